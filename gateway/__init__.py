@@ -1,0 +1,1 @@
+"""Market Gateway: between energy market parties and the data hubs."""

@@ -1,0 +1,1 @@
+"""Canonical models, periods and identifiers. No I/O."""

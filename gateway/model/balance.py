@@ -1,0 +1,130 @@
+"""Agreements, the balance areas that follow from them, and the questions asked of an area."""
+
+from datetime import date, datetime, time
+from enum import StrEnum, auto
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from gateway.model.calendar import Calendar
+from gateway.model.listing import Page
+from gateway.model.party import AgreementType, Relation
+from gateway.model.period import Period
+
+TALLINN = Calendar(ZoneInfo("Europe/Tallinn"))
+_GAS_DAYS = TALLINN._replace(day_starts_at=time(7))
+
+GRID_AGREEMENTS = frozenset({AgreementType.GRID, AgreementType.BORDER_GRID})
+POINT_AGREEMENTS = GRID_AGREEMENTS | {AgreementType.SUPPLY}
+PARTY_AGREEMENTS = frozenset({AgreementType.PORTFOLIO, AgreementType.NAMED_SUPPLIER})
+
+
+class Commodity(StrEnum):
+    ELECTRICITY = auto()
+    GAS = auto()
+
+    @property
+    def calendar(self) -> Calendar:
+        return _GAS_DAYS if self is Commodity.GAS else TALLINN
+
+
+class PointType(StrEnum):
+    REGULAR = auto()
+    BORDER = auto()
+
+
+class Action(StrEnum):
+    ADDED = auto()
+    REMOVED = auto()
+
+
+class Agreement(NamedTuple):
+    commodity: Commodity
+    point: str | None
+    type: AgreementType
+    provider: str
+    customer: str
+    period: Period
+
+    @property
+    def identity(self) -> tuple[AgreementType, str, str, datetime]:
+        """What tells it from the other agreements of its commodity and point."""
+        return self.type, self.provider, self.customer, self.period.start
+
+
+class AgreementEntry(NamedTuple):
+    """One row of an import."""
+
+    agreement: Agreement
+    reason: str | None = None
+
+    @property
+    def removes(self) -> bool:
+        return self.reason is not None and self.reason.strip().upper().startswith("DELETE")
+
+
+class Area(NamedTuple):
+    """One BRP's balance area in one market."""
+
+    brp: str
+    commodity: Commodity
+
+
+class AreaView(NamedTuple):
+    """All that a BRP may see of a point. The supplier is here only inside its own chain."""
+
+    point_type: PointType
+    customer: str
+    grid_operator: str
+    grid_brp: str | None
+    supplier: str | None = None
+    supply_basis: AgreementType | None = None
+
+    @property
+    def in_supply_chain(self) -> bool:
+        return self.supplier is not None
+
+
+class AreaSpan(NamedTuple):
+    """A point's unchanging stretch in an area, and whether membership begins or ends with it."""
+
+    area: Area
+    point: str
+    period: Period
+    view: AreaView
+    begins_membership: bool
+    ends_membership: bool
+
+
+class BalanceItem(NamedTuple):
+    point: str
+    point_type: PointType
+    in_supply_chain: bool
+    period: Period
+    customers: tuple[Relation, ...]
+    providers: tuple[Relation, ...] | None = None
+    action: Action | None = None
+
+
+class Context(NamedTuple):
+    """Whom a request claims to come from, and which area it is about."""
+
+    commodity: Commodity
+    party: str | None = None
+    role: str | None = None
+    purpose: str | None = None
+    brp: str | None = None
+
+
+class AreaSearch(NamedTuple):
+    context: Context
+    period: Period
+    point_types: tuple[PointType, ...] = ()
+    page: Page | None = None
+
+
+class AreaChanges(NamedTuple):
+    context: Context
+    include_participants: bool
+    day: date | None = None
+    actions: tuple[Action, ...] = ()
+    page: Page | None = None

@@ -1,0 +1,31 @@
+"""Lists of answers, whole or a page at a time."""
+
+from collections.abc import Iterable
+from typing import Generic, NamedTuple, TypeVar
+
+T = TypeVar("T")
+
+
+class Paging(NamedTuple):
+    page: int
+    total_pages: int
+    total_items: int
+
+
+class Page(NamedTuple):
+    number: int
+    size: int
+
+    @property
+    def offset(self) -> int:
+        return self.number * self.size
+
+    def among(self, total_items: int) -> Paging:
+        return Paging(self.number, -(-total_items // self.size), total_items)
+
+
+class Listing(NamedTuple, Generic[T]):
+    """`items` may be a stream, which can be read once."""
+
+    items: Iterable[T]
+    paging: Paging | None = None

@@ -1,0 +1,84 @@
+"""Half-open periods, and all the arithmetic on them."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import UTC, datetime
+from typing import NamedTuple, TypeVar
+
+T = TypeVar("T")
+
+DAWN = datetime.min.replace(tzinfo=UTC)
+FOREVER = datetime.max.replace(tzinfo=UTC)
+
+
+class Period(NamedTuple):
+    """From `start`, inclusive, to `end`, exclusive. An open period has no `end`."""
+
+    start: datetime
+    end: datetime | None = None
+
+    @property
+    def until(self) -> datetime:
+        """The end, in a form that can be compared."""
+        return self.end or FOREVER
+
+    def contains(self, instant: datetime) -> bool:
+        return self.start <= instant < self.until
+
+    def intersect(self, other: "Period") -> "Period | None":
+        start = max(self.start, other.start)
+        first_to_end = self if self.until <= other.until else other
+        return Period(start, first_to_end.end) if start < first_to_end.until else None
+
+    def subtract(self, others: Iterable["Period"]) -> list["Period"]:
+        """The parts of this period that none of the others covers."""
+        covered = join((other, True) for other in sorted(others, key=lambda other: other.start))
+        return [piece for piece, is_covered in overlay(self, covered) if not is_covered]
+
+
+ALWAYS = Period(DAWN)
+
+# Values over time: sorted by start, never overlapping, possibly with gaps.
+Timeline = Sequence[tuple[Period, T]]
+
+
+def join(spans: Iterable[tuple[Period, T]]) -> list[tuple[Period, T]]:
+    """Merge neighbours that meet or overlap and hold the same value. Spans come sorted by start."""
+    joined: list[tuple[Period, T]] = []
+    for period, value in spans:
+        if joined and joined[-1][1] == value and period.start <= joined[-1][0].until:
+            last = joined[-1][0]
+            if period.until > last.until:
+                joined[-1] = (Period(last.start, period.end), value)
+        else:
+            joined.append((period, value))
+    return joined
+
+
+def overlay(period: Period, timeline: Timeline[T]) -> Iterator[tuple[Period, T | None]]:
+    """Cut a period wherever the timeline changes. A gap in the timeline comes with None."""
+    start, until = period.start, period.until
+    for span, value in timeline:
+        if span.start >= until:
+            break
+        span_until = span.until
+        if span_until <= start:
+            continue
+        if span.start > start:
+            yield Period(start, span.start), None
+            start = span.start
+        if span_until >= until:
+            yield Period(start, period.end), value
+            return
+        yield Period(start, span_until), value
+        start = span_until
+    yield Period(start, period.end), None
+
+
+def overlapping(spans: Iterable[tuple[Period, T]]) -> Iterator[tuple[T, T]]:
+    """Each value that starts while an earlier one still holds, after that earlier one."""
+    longest: tuple[Period, T] | None = None
+    for span in sorted(spans, key=lambda span: span[0].start):
+        if longest and span[0].start < longest[0].until:
+            yield longest[1], span[1]
+        if not longest or span[0].until > longest[0].until:
+            longest = span

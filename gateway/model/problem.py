@@ -1,0 +1,94 @@
+"""Why something was refused, in no market's particular words."""
+
+from collections.abc import Sequence
+from enum import StrEnum, auto
+from typing import NamedTuple
+
+MOST_FAULTS = 100
+
+
+class Cause(StrEnum):
+    MISSING = auto()
+    NOT_IN_CODE_LIST = auto()
+    PATTERN = auto()
+    UNREADABLE_VALUE = auto()
+    UNREADABLE_DOCUMENT = auto()
+    TOO_SMALL = auto()
+    TOO_BIG = auto()
+    EMPTY_PERIOD = auto()
+    CHECK_CHARACTER = auto()
+    INCONSISTENT = auto()
+    UNAUTHENTICATED = auto()
+    FORBIDDEN = auto()
+    NOT_FOUND = auto()
+    WRONG_METHOD = auto()
+    NOT_ACCEPTABLE = auto()
+    BODY_TOO_LARGE = auto()
+    UNSUPPORTED_FORMAT = auto()
+    TOO_MANY_FAILURES = auto()
+    INTERNAL = auto()
+    UNAVAILABLE = auto()
+
+
+class Violation(NamedTuple):
+    """One broken rule: where, which, and in words. `row` is set for a register file."""
+
+    attribute: str
+    rule: str
+    message: str
+    cause: Cause = Cause.INCONSISTENT
+    args: tuple[str, ...] = ()
+    row: int | None = None
+
+    def __str__(self) -> str:
+        place = f"row {self.row}: " if self.row else ""
+        return f"{place}{self.message} [{self.rule}]"
+
+
+class Problem(NamedTuple):
+    """A refusal as the caller receives it."""
+
+    id: str
+    trace_id: str
+    cause: Cause
+    message: str
+    args: tuple[str, ...] = ()
+    violations: tuple[Violation, ...] = ()
+
+
+class Refusal(Exception):
+    """The request will not be served. The message is safe to show to whoever sent it."""
+
+    def __init__(
+        self,
+        cause: Cause,
+        message: str,
+        *,
+        details: tuple[str, ...] = (),
+        violations: Sequence[Violation] = (),
+        retry_after: int | None = None,
+    ) -> None:
+        super().__init__(message)
+        self.cause = cause
+        self.details = details
+        self.violations = tuple(violations)
+        self.retry_after = retry_after
+
+    @classmethod
+    def of(cls, violations: Sequence[Violation]) -> "Refusal":
+        first, *others = shown = violations[:MOST_FAULTS]
+        message = f"row {first.row}: {first.message}" if first.row else first.message
+        if others:
+            at_least = "at least " if len(shown) == MOST_FAULTS else ""
+            message += f" (and {at_least}{len(others)} more)"
+        return cls(first.cause, message, details=first.args, violations=shown)
+
+
+class SetupError(Exception):
+    """The gateway's own settings, tables or database are at fault. For the operator's eyes only."""
+
+
+def printable(text: str, most: int = 80) -> str:
+    """A sender's text, cut short and made safe to repeat in XML, a log or a terminal."""
+    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text[:most])
+    return shown + "..." if len(text) > most else shown
