@@ -1,0 +1,1 @@
+"""The message core: attribute tables, validation, mapping, formats and contracts."""

@@ -1,0 +1,1 @@
+"""OpenAPI, XSD and WSDL, all made from the attribute tables."""

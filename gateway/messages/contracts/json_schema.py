@@ -1,0 +1,48 @@
+"""JSON Schema for attributes and tables. The OpenAPI document and the XSD are both cut from it."""
+
+from gateway.messages.tables import Attribute, Table
+from gateway.messages.values import CodeList, Schema
+
+_LIST_KEYWORDS = {"minItems"}
+
+
+def reference(name: str) -> Schema:
+    return {"$ref": f"#/components/schemas/{name}"}
+
+
+def value_constraints(attribute: Attribute) -> Schema:
+    """What the row's rules ask of each single value."""
+    return {k: v for k, v in _constraints(attribute).items() if k not in _LIST_KEYWORDS}
+
+
+def list_constraints(attribute: Attribute) -> Schema:
+    return {k: v for k, v in _constraints(attribute).items() if k in _LIST_KEYWORDS}
+
+
+def _constraints(attribute: Attribute) -> Schema:
+    return {keyword: value for rule in attribute.rules for keyword, value in rule.schema.items()}
+
+
+def attribute_schema(attribute: Attribute) -> Schema:
+    kind = attribute.type
+    schema = reference(kind.name) if isinstance(kind, Table | CodeList) else kind.schema()
+    schema = schema | value_constraints(attribute)
+    if attribute.is_list:
+        schema = {"type": "array", "items": schema} | list_constraints(attribute)
+    rules = "".join(f" {rule.key}: {rule.description}" for rule in attribute.rules)
+    schema["description"] = attribute.description + rules
+    if attribute.default is not None:
+        schema["default"] = attribute.default
+    if attribute.example is not None:
+        schema["examples"] = [attribute.example]
+    return schema
+
+
+def table_schema(table: Table) -> Schema:
+    return {
+        "type": "object",
+        "description": table.description,
+        "properties": {each.name: attribute_schema(each) for each in table.attributes},
+        "required": [each.name for each in table.attributes if each.required],
+        "additionalProperties": False,
+    }

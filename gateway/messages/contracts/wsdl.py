@@ -1,0 +1,80 @@
+"""The WSDL: document/literal, with a SOAP 1.1 and a SOAP 1.2 port."""
+
+from collections.abc import Iterable
+
+from lxml import etree
+from lxml.builder import ElementMaker
+
+from gateway.messages.catalogue import Catalogue, Operation
+from gateway.messages.contracts.xsd import XSD, schema_element
+from gateway.messages.formats.xml import NAMESPACE
+
+_SERVICE = "MarketGateway"
+_PREFIXES = {
+    "wsdl": "http://schemas.xmlsoap.org/wsdl/",
+    "soap": "http://schemas.xmlsoap.org/wsdl/soap/",
+    "soap12": "http://schemas.xmlsoap.org/wsdl/soap12/",
+    "xs": XSD,
+    "tns": NAMESPACE,
+}
+wsdl = ElementMaker(namespace=_PREFIXES["wsdl"], nsmap=_PREFIXES)
+_PORTS = {
+    f"{_SERVICE}Soap11": ElementMaker(namespace=_PREFIXES["soap"]),
+    f"{_SERVICE}Soap12": ElementMaker(namespace=_PREFIXES["soap12"]),
+}
+
+
+def wsdl_element(catalogue: Catalogue, address: str) -> etree._Element:
+    operations = list(catalogue.operations.values())
+    names = dict.fromkeys(
+        message.table.name
+        for operation in operations
+        for message in (operation.request, operation.reply, operation.market.error)
+    )
+    return wsdl.definitions(
+        wsdl.types(schema_element(catalogue)),
+        *(wsdl.message(wsdl.part(name="parameters", element=f"tns:{n}"), name=n) for n in names),
+        wsdl.portType(*map(_abstract, operations), name=_SERVICE),
+        *(_binding(name, soap, operations) for name, soap in _PORTS.items()),
+        wsdl.service(
+            *(
+                wsdl.port(soap.address(location=address), name=name, binding=f"tns:{name}")
+                for name, soap in _PORTS.items()
+            ),
+            name=_SERVICE,
+        ),
+        name=_SERVICE,
+        targetNamespace=NAMESPACE,
+    )
+
+
+def _abstract(operation: Operation) -> etree._Element:
+    error = operation.market.error.table.name
+    return wsdl.operation(
+        wsdl.documentation(operation.summary),
+        wsdl.input(message=f"tns:{operation.request.table.name}"),
+        wsdl.output(message=f"tns:{operation.reply.table.name}"),
+        wsdl.fault(message=f"tns:{error}", name=error),
+        name=operation.name,
+    )
+
+
+def _binding(name: str, soap: ElementMaker, operations: Iterable[Operation]) -> etree._Element:
+    return wsdl.binding(
+        soap.binding(style="document", transport="http://schemas.xmlsoap.org/soap/http"),
+        *(
+            wsdl.operation(
+                soap.operation(soapAction=f"{NAMESPACE}:{operation.name}"),
+                wsdl.input(soap.body(use="literal")),
+                wsdl.output(soap.body(use="literal")),
+                wsdl.fault(
+                    soap.fault(name=(error := operation.market.error.table.name), use="literal"),
+                    name=error,
+                ),
+                name=operation.name,
+            )
+            for operation in operations
+        ),
+        name=name,
+        type=f"tns:{_SERVICE}",
+    )

@@ -1,0 +1,41 @@
+"""A message after decoding and before validation: dicts, lists and scalars, whatever the format."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+# Attribute names as the table spells them, with typed values and wire codes.
+Record = dict[str, Any]
+
+
+class Repeated(list[Any]):
+    """The values of a name that stands more than once: a list in XML, otherwise a mistake."""
+
+
+class Blank(str):
+    """The content of an empty XML element, which may be text, an object or nothing at all."""
+
+
+class Document(NamedTuple):
+    content: Any
+    root: str | None = None
+
+
+class Row(NamedTuple):
+    """One row of a register file."""
+
+    number: int
+    names: tuple[str, ...]
+    values: Sequence[Any]
+
+
+def gather(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    """Like `dict`, but a later value never silently replaces an earlier one."""
+    gathered: dict[str, Any] = {}
+    for name, value in pairs:
+        if name not in gathered:
+            gathered[name] = value
+        elif isinstance(gathered[name], Repeated):
+            gathered[name].append(value)
+        else:
+            gathered[name] = Repeated([gathered[name], value])
+    return gathered

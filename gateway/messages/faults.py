@@ -1,0 +1,81 @@
+"""The rules that hold for every message, and how a broken rule is put into words."""
+
+import difflib
+import re
+from collections.abc import Iterable
+from enum import Enum
+
+from gateway.model.problem import Cause, Refusal, Violation, printable
+
+MOST_NESTING = 32
+
+
+class Fault(Exception):
+    """A broken rule that does not yet know its place. `complaint` follows the attribute's name."""
+
+    def __init__(self, key: str, cause: Cause, complaint: str, *details: str) -> None:
+        super().__init__(complaint)
+        self.key = key
+        self.cause = cause
+        self.details = details
+
+    def at(self, path: str, row: int | None = None) -> Violation:
+        field = re.sub(r"\[\d+\]$", "", path.rpartition(".")[2])
+        args: tuple[str, ...]
+        match self.cause:
+            case Cause.CHECK_CHARACTER:
+                args = ()
+            case Cause.EMPTY_PERIOD:
+                args = ("Period", *self.details, field)
+            case Cause.UNREADABLE_DOCUMENT | Cause.INCONSISTENT:
+                args = (field or "document", str(self))
+            case _:
+                args = (field, *self.details)
+        return Violation(path, self.key, f"{path or 'The document'} {self}", self.cause, args, row)
+
+    def refusal(self, row: int | None = None) -> Refusal:
+        """For a fault in the document as a whole, which ends the reading."""
+        return Refusal.of([self.at("", row)])
+
+
+class General(Enum):
+    REQUIRED = "GEN-001", Cause.MISSING, "A required attribute is present and not null."
+    TYPE = "GEN-002", Cause.UNREADABLE_VALUE, "A value is of its attribute's type."
+    CODE = "GEN-003", Cause.NOT_IN_CODE_LIST, "A code is in its code list."
+    SHAPE = "GEN-004", Cause.PATTERN, "An identifier has the right length and characters."
+    CHECK = "GEN-005", Cause.CHECK_CHARACTER, "An identifier's check character is right."
+    UNKNOWN = "GEN-006", Cause.UNREADABLE_DOCUMENT, "A request has no attribute but its table's."
+    REPEATED = "GEN-007", Cause.UNREADABLE_DOCUMENT, "Only a list is given more than once."
+    SYNTAX = "GEN-008", Cause.UNREADABLE_DOCUMENT, "The document is well formed."
+    NESTING = "GEN-009", Cause.UNREADABLE_DOCUMENT, f"Nesting is at most {MOST_NESTING} deep."
+    DTD = "GEN-010", Cause.UNREADABLE_DOCUMENT, "XML has no DTD and declares no entity."
+
+    def __init__(self, key: str, cause: Cause, description: str) -> None:
+        self.key = key
+        self.cause = cause
+        self.description = description
+
+    def fault(self, complaint: str, *details: str) -> Fault:
+        return Fault(self.key, self.cause, complaint, *details)
+
+
+def too_deep() -> Fault:
+    return General.NESTING.fault(f"is nested more than {MOST_NESTING} levels deep")
+
+
+def shown(value: object) -> str:
+    """A sender's value, as an error repeats it."""
+    if isinstance(value, dict | list):
+        return "{...}" if isinstance(value, dict) else "[...]"
+    return str(value).lower() if isinstance(value, bool) else printable(str(value))
+
+
+def nearest(name: str, known: Iterable[str], cutoff: float = 0.0) -> str | None:
+    by_folded = {each.casefold(): each for each in known}
+    matches = difflib.get_close_matches(name[:100].casefold(), by_folded, 1, cutoff)
+    return by_folded[matches[0]] if matches else None
+
+
+def either(choices: Iterable[str]) -> str:
+    *others, last = choices
+    return f"{', '.join(others)} or {last}" if others else last

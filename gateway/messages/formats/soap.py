@@ -1,0 +1,119 @@
+"""SOAP 1.1 and 1.2 envelopes around the XML form, with faults and WS-Security's UsernameToken."""
+
+from collections.abc import Iterator
+from enum import Enum
+from typing import NamedTuple
+
+from lxml import etree
+
+from gateway.messages.document import Document, Record
+from gateway.messages.faults import General
+from gateway.messages.formats import xml
+from gateway.messages.tables import Table
+from gateway.model.problem import Cause, Refusal, printable
+
+_UNDERSTOOD_HEADERS = {"Security"}
+_XML_LANG = "{http://www.w3.org/XML/1998/namespace}lang"
+
+
+class Version(Enum):
+    SOAP_11 = "http://schemas.xmlsoap.org/soap/envelope/", "text/xml"
+    SOAP_12 = "http://www.w3.org/2003/05/soap-envelope", "application/soap+xml"
+
+    def __init__(self, namespace: str, media_type: str) -> None:
+        self.namespace = namespace
+        self.media_type = media_type
+
+    def tag(self, name: str) -> str:
+        return f"{{{self.namespace}}}{name}"
+
+
+class EnvelopeRefusal(Refusal):
+    """A refusal for which SOAP has a fault code of its own."""
+
+    def __init__(self, fault_code: str, complaint: str) -> None:
+        violation = General.SYNTAX.fault(complaint).at("")
+        super().__init__(
+            violation.cause, violation.message, details=violation.args, violations=[violation]
+        )
+        self.fault_code = fault_code
+
+
+class Envelope(NamedTuple):
+    version: Version
+    node: xml.Node
+
+    @classmethod
+    def of(cls, root: xml.Node) -> "Envelope":
+        if root.name != "Envelope":
+            complaint = f"is no SOAP envelope: its root is <{printable(root.name)}>"
+            raise General.SYNTAX.fault(complaint).refusal()
+        for version in Version:
+            if root.namespace == version.namespace:
+                return cls(version, root)
+        raise EnvelopeRefusal("VersionMismatch", "is in the namespace of neither SOAP 1.1 nor 1.2")
+
+    def _headers(self) -> list[xml.Node]:
+        return [header for block in self.node.all("Header") for header in block.children]
+
+    def credentials(self) -> tuple[str, str] | None:
+        """The user name and password of a UsernameToken."""
+        for security in (header for header in self._headers() if header.name == "Security"):
+            for token in security.all("UsernameToken"):
+                names, passwords = token.all("Username"), token.all("Password")
+                if not names or not passwords:
+                    message = "The UsernameToken needs a Username and a Password"
+                    raise Refusal(Cause.UNAUTHENTICATED, message)
+                if passwords[0].attributes.get("Type", "").endswith("Digest"):
+                    message = "Send the password as PasswordText: secrets are stored hashed"
+                    raise Refusal(Cause.UNAUTHENTICATED, message)
+                return names[0].text.strip(), passwords[0].text.strip()
+        return None
+
+    def document(self) -> Document:
+        """The message in the body; for a fault, the error in its detail."""
+        for header in self._headers():
+            is_demanded = header.attributes.get(self.version.tag("mustUnderstand")) in ("1", "true")
+            if is_demanded and header.name not in _UNDERSTOOD_HEADERS:
+                complaint = f"has the header {printable(header.name)}, which is not understood"
+                raise EnvelopeRefusal("MustUnderstand", complaint)
+        inside = [child for body in self.node.all("Body") for child in body.children]
+        if len(inside) == 1 and inside[0].name == "Fault":
+            details = inside[0].all("detail") + inside[0].all("Detail")
+            inside = [child for detail in details for child in detail.children]
+        if len(inside) != 1:
+            complaint = f"must have one message in its Body, not {len(inside)}"
+            raise General.SYNTAX.fault(complaint).refusal()
+        return inside[0].document()
+
+
+def _body(version: Version) -> list[xml.Wrapper]:
+    return [
+        xml.Wrapper(version.tag("Envelope"), {"soap": version.namespace}),
+        xml.Wrapper(version.tag("Body")),
+    ]
+
+
+def encode(version: Version, table: Table, record: Record) -> Iterator[bytes]:
+    return xml.encode(table, record, _body(version))
+
+
+def encode_fault(
+    version: Version, table: Table, record: Record, refusal: Refusal
+) -> Iterator[bytes]:
+    is_ours = refusal.cause in (Cause.INTERNAL, Cause.UNAVAILABLE)
+    if version is Version.SOAP_11:
+        blame, detail = "Server" if is_ours else "Client", "detail"
+        code_holder = code = etree.Element("faultcode")
+        reason_holder = reason = etree.Element("faultstring")
+    else:
+        blame, detail = "Receiver" if is_ours else "Sender", version.tag("Detail")
+        prefixes = {"soap": version.namespace}
+        code_holder = etree.Element(version.tag("Code"), nsmap=prefixes)
+        code = etree.SubElement(code_holder, version.tag("Value"))
+        reason_holder = etree.Element(version.tag("Reason"), nsmap=prefixes)
+        reason = etree.SubElement(reason_holder, version.tag("Text"), {_XML_LANG: "en"})
+    code.text = f"soap:{refusal.fault_code if isinstance(refusal, EnvelopeRefusal) else blame}"
+    reason.text = str(refusal)
+    fault = xml.Wrapper(version.tag("Fault"), leading=[code_holder, reason_holder])
+    return xml.encode(table, record, [*_body(version), fault, xml.Wrapper(detail)])

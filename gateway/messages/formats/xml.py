@@ -1,0 +1,177 @@
+"""XML: elements bear the attribute names, and a list is a repeated element."""
+
+import io
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from typing import Any, NamedTuple
+
+from lxml import etree
+
+from gateway.messages.document import Blank, Document, Record, Row, gather
+from gateway.messages.faults import MOST_NESTING, Fault, General, too_deep
+from gateway.messages.formats.text import Source
+from gateway.messages.tables import Table
+from gateway.model.calendar import utc_text
+from gateway.model.problem import printable
+
+NAMESPACE = "urn:market-gateway:v1"
+_XSI = "{http://www.w3.org/2001/XMLSchema-instance}"
+_CHUNK = 1 << 16
+
+
+@dataclass(slots=True)
+class Node:
+    namespace: str
+    name: str
+    attributes: Mapping[str, str]
+    children: list["Node"] = field(default_factory=list)
+    text: str = ""
+
+    def all(self, name: str) -> list["Node"]:
+        return [child for child in self.children if child.name == name]
+
+    def content(self) -> Any:
+        """XML attributes and stray text get names that no table has, so validation sees them."""
+        if self.attributes.get(f"{_XSI}nil") in ("true", "1") and not self.children:
+            return self.text.strip() or None
+        pairs = [(child.name, child.content()) for child in self.children]
+        pairs += [(f"@{k}", v) for k, v in self.attributes.items() if not k.startswith(_XSI)]
+        if not pairs:
+            return self.text if self.text.strip() else Blank(self.text)
+        if self.text.strip():
+            pairs.append(("#text", self.text))
+        return gather(pairs)
+
+    def document(self) -> Document:
+        return Document(self.content(), self.name)
+
+
+class _Builder:
+    """The parser's target. It stops at a DTD before any of it is read."""
+
+    def __init__(self) -> None:
+        self.open = [Node("", "", {})]
+
+    def doctype(self, *_: object) -> None:
+        raise General.DTD.fault("has a DTD, which is not allowed")
+
+    def start(self, tag: str, attributes: Mapping[str, str]) -> None:
+        if len(self.open) > MOST_NESTING:
+            raise too_deep()
+        namespace, _, name = tag.rpartition("}")
+        node = Node(namespace[1:], name, attributes)
+        self.open[-1].children.append(node)
+        self.open.append(node)
+
+    def data(self, text: str) -> None:
+        node = self.open[-1]
+        if not node.children or not text.isspace():
+            node.text += text
+
+    def end(self, _tag: str) -> None:
+        self.open.pop()
+
+    def close(self) -> None:
+        """lxml insists on this method."""
+
+
+def _grow(source: Source) -> Iterator[tuple[Node, bool]]:
+    """The root after each piece of the text, and whether its last child is still being read."""
+    builder = _Builder()
+    parser = etree.XMLParser(  # type: ignore[call-overload]
+        target=builder, encoding="utf-8", resolve_entities=False, no_network=True
+    )
+    top, started = builder.open[0], False
+    try:
+        for chunk in source.chunks():
+            parser.feed((chunk if started else chunk.lstrip()).encode())
+            started = started or not chunk.isspace()
+            if top.children:
+                yield top.children[0], len(builder.open) > 2
+        parser.close()
+    except etree.XMLSyntaxError as error:
+        complaint = f"is not well-formed XML: {printable(error.msg, 200)}"
+        raise General.SYNTAX.fault(complaint).refusal() from None
+    except Fault as fault:
+        raise fault.refusal() from None
+    if not top.children or len(builder.open) > 1:
+        raise General.SYNTAX.fault("is not well-formed XML: it is cut short").refusal()
+    yield top.children[0], False
+
+
+def parse(source: Source) -> Node:
+    *_, (root, _) = _grow(source)
+    return root
+
+
+def root_name(source: Source) -> str:
+    return next(_grow(source))[0].name
+
+
+def rows(source: Source) -> Iterator[Row]:
+    """The root's children, without holding the file in memory."""
+    number = 0
+    for root, last_is_open in _grow(source):
+        done = len(root.children) - last_is_open
+        for node in root.children[:done]:
+            number, content = number + 1, node.content()
+            if not isinstance(content, dict):
+                complaint = f"has <{printable(node.name)}> where a row of elements belongs"
+                raise General.SYNTAX.fault(complaint).refusal(number)
+            yield Row(number, tuple(content), list(content.values()))
+        del root.children[:done]
+
+
+class Wrapper(NamedTuple):
+    """An element around the message, with the ready-made elements that come first inside it."""
+
+    tag: str
+    prefixes: Mapping[str, str] = {}
+    leading: Sequence[etree._Element] = ()
+
+
+def encode(table: Table, record: Record, around: Sequence[Wrapper] = ()) -> Iterator[bytes]:
+    buffer = io.BytesIO()
+    with etree.xmlfile(buffer, encoding="utf-8") as writer, ExitStack() as opened:
+        writer.write_declaration()
+        for wrapper in around:
+            opened.enter_context(writer.element(wrapper.tag, nsmap=dict(wrapper.prefixes)))
+            writer.write(*wrapper.leading)
+        root = f"{{{NAMESPACE}}}{table.name}"
+        opened.enter_context(writer.element(root, nsmap={None: NAMESPACE}))
+        for name, value in _elements(table, record):
+            _write(writer, table, name, value)
+            if buffer.tell() >= _CHUNK:
+                yield buffer.getvalue()
+                buffer.seek(0)
+                buffer.truncate()
+    yield buffer.getvalue()
+
+
+def _elements(table: Table, record: Record) -> Iterator[tuple[str, Any]]:
+    for attribute in table.attributes:
+        value = record.get(attribute.name)
+        if value is not None:
+            for each in value if attribute.is_list else (value,):
+                yield attribute.name, each
+
+
+def _write(writer: Any, table: Table, name: str, value: Any) -> None:
+    kind = table.by_name[name].type
+    # The root has made ours the default namespace, so plain names fall into it.
+    with writer.element(name):
+        if isinstance(kind, Table):
+            for inner_name, inner in _elements(kind, value):
+                _write(writer, kind, inner_name, inner)
+        else:
+            writer.write(text_of(value))
+
+
+def text_of(value: object) -> str:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, date):
+        return utc_text(value) if isinstance(value, datetime) else value.isoformat()
+    return str(value).lower()

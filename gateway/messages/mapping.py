@@ -1,0 +1,126 @@
+"""Between wire attributes and canonical models, in both directions, as `mappings/` says."""
+
+import typing
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from operator import attrgetter
+from types import NoneType, UnionType
+from typing import Any
+
+from gateway.messages.document import Record
+from gateway.messages.meaning import Meaning
+from gateway.messages.tables import Attribute, Table, value_at
+from gateway.messages.values import CodeList
+
+Convert = Callable[[Any], Any]
+
+
+@dataclass(frozen=True)
+class TableMapping:
+    """`fields` leads from wire paths to field paths in `model`, a NamedTuple."""
+
+    model: Any
+    fields: Mapping[str, str]
+
+
+class Mapper:
+    """Turns the declared mappings into functions, once, so that a record costs no look-ups."""
+
+    def __init__(self, mappings: Mapping[str, TableMapping]) -> None:
+        self._mappings = mappings
+
+    def _mapping_of(self, table: Table) -> TableMapping:
+        mapping = self._mappings.get(table.name)
+        if mapping is None or mapping.model is None:
+            raise ValueError(f"no mapping gives {table.name} a model")
+        return mapping
+
+    def reader(self, table: Table) -> Callable[[Meaning], Any]:
+        mapping = self._mapping_of(table)
+        sources = {
+            field: self._source(path, table.at(path)) for path, field in mapping.fields.items()
+        }
+        return _builder(mapping.model, sources)
+
+    def _source(self, path: str, attribute: Attribute) -> Convert:
+        if not isinstance(attribute.type, Table):
+            return lambda meaning: value_at(meaning, path)
+        read = self.reader(attribute.type)
+
+        def source(meaning: Meaning) -> Any:
+            value = value_at(meaning, path)
+            if value is None:
+                return None
+            return tuple(map(read, value)) if attribute.is_list else read(value)
+
+        return source
+
+    def writer(self, table: Table) -> Callable[[Any], Record]:
+        return self._writer(table, self._mapping_of(table).fields)
+
+    def _writer(self, table: Table, fields: Mapping[str, str]) -> Callable[[Any], Record]:
+        plan: list[tuple[str, Convert, Convert | None]] = []
+        for attribute in table.attributes:
+            name = attribute.name
+            if name in fields:
+                convert = self._to_wire(attribute, streamed=name == table.bare_list)
+                plan.append((name, attrgetter(fields[name]), convert))
+            elif isinstance(attribute.type, Table) and (inner := _under(name, fields)):
+                plan.append((name, self._writer(attribute.type, inner), None))
+            elif attribute.default is not None:
+                plan.append((name, _constant(attribute.default), None))
+
+        def write(model: Any) -> Record:
+            record = {}
+            for name, get, convert in plan:
+                value = get(model)
+                if value is not None:
+                    record[name] = convert(value) if convert else value
+            return record
+
+        return write
+
+    def _to_wire(self, attribute: Attribute, streamed: bool) -> Convert | None:
+        convert: Convert
+        if isinstance(attribute.type, Table):
+            convert = self.writer(attribute.type)
+        elif isinstance(attribute.type, CodeList):
+            convert = attribute.type.to_wire.__getitem__
+        else:
+            return list if attribute.is_list else None
+        if streamed:
+            return lambda values: (convert(value) for value in values)
+        return (lambda values: list(map(convert, values))) if attribute.is_list else convert
+
+
+def _constant(value: Any) -> Convert:
+    return lambda _: value
+
+
+def _under(name: str, by_path: Mapping[str, Any]) -> dict[str, Any]:
+    prefix = f"{name}."
+    return {p.removeprefix(prefix): value for p, value in by_path.items() if p.startswith(prefix)}
+
+
+def _builder(model: Any, sources: Mapping[str, Convert]) -> Callable[[Meaning], Any]:
+    if strays := {path.partition(".")[0] for path in sources} - set(model._fields):
+        raise ValueError(f"{model.__name__} has no field {min(strays)}")
+    hints = typing.get_type_hints(model)
+    plan = []
+    for name in model._fields:
+        inner = _under(name, sources)
+        source = _builder(_without_none(hints[name]), inner) if inner else sources.get(name)
+        plan.append((source or _constant(None), model._field_defaults.get(name)))
+
+    def build(meaning: Meaning) -> Any:
+        return model._make(
+            [default if (value := source(meaning)) is None else value for source, default in plan]
+        )
+
+    return build
+
+
+def _without_none(hint: Any) -> Any:
+    if isinstance(hint, UnionType):
+        return next(each for each in typing.get_args(hint) if each is not NoneType)
+    return hint

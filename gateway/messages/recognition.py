@@ -1,0 +1,86 @@
+"""Which message a file holds: by its XML root, or else by the attribute names that it uses."""
+
+from collections.abc import Sequence
+
+from gateway.messages import formats
+from gateway.messages.catalogue import Catalogue, Message
+from gateway.messages.faults import General, either, nearest
+from gateway.messages.formats import Format, xml
+from gateway.messages.formats.text import Source
+from gateway.messages.rows import read_rows, squash
+from gateway.messages.tables import Table
+from gateway.model.problem import Refusal
+
+
+class Doubt(Exception):
+    """The file could hold more than one message."""
+
+    def __init__(self, candidates: Sequence[Message]) -> None:
+        super().__init__(f"This could be {either(each.name for each in candidates)}")
+
+
+def recognise(catalogue: Catalogue, source: Source, form: Format) -> Message:
+    if not source.first_character():
+        raise General.SYNTAX.fault("is empty").refusal()
+    if form in (Format.XML, Format.SOAP):
+        root = xml.root_name(source) if form is Format.XML else formats.decode(source, form).root
+        if message := catalogue.find(root or ""):
+            return message
+    names, is_list = _names(catalogue, source, form)
+    fits = {
+        message.name: _fit(message.table.entry, names)
+        for message in catalogue.messages.values()
+        if is_list == bool(message.table.bare_list)
+    }
+    best = max(fits.values())
+    if names and not best[0]:
+        offered = either(catalogue.messages)
+        raise General.UNKNOWN.fault(f"has none of the attributes of {offered}").refusal()
+    candidates = [catalogue.messages[name] for name, fit in fits.items() if fit == best]
+    if is_list and not names:
+        candidates = [catalogue.messages[name] for name in fits]
+    if len(candidates) > 1:
+        raise Doubt(candidates)
+    return candidates[0]
+
+
+def _names(catalogue: Catalogue, source: Source, form: Format) -> tuple[list[str], bool]:
+    """The first object's attribute names, and whether it is one of a list."""
+    if form is Format.CSV or source.first_character() == "[":
+        tables = [register.file.table.entry for register in catalogue.registers.values()]
+        try:
+            first = next(read_rows(source, form, *tables), None)
+        except Refusal:
+            if form is Format.JSON:
+                formats.decode(source, form)  # Its error, if it has one, gives line and column.
+            raise
+        return list(first.names) if first else [], True
+    if form is Format.JSON:
+        try:
+            return list(formats.decode(source, form).content), False
+        except Refusal as refusal:
+            try:  # JSON Lines is no JSON document.
+                rows = read_rows(source, form)
+                return list(next(rows).names), bool(next(rows))
+            except (Refusal, StopIteration):
+                raise refusal from None
+    content = formats.decode(source, form).content
+    if not isinstance(content, dict):
+        return [], False
+    if len(content) == 1:
+        [inner] = content.values()
+        first_entry = inner[0] if isinstance(inner, list) else inner
+        if isinstance(first_entry, dict) and _names_a_list(catalogue, *content):
+            return list(first_entry), True
+    return list(content), False
+
+
+def _names_a_list(catalogue: Catalogue, name: str) -> bool:
+    return any(each.table.bare_list == name for each in catalogue.messages.values())
+
+
+def _fit(table: Table, names: Sequence[str]) -> tuple[int, int]:
+    """First how many of the names the table knows, then how few required ones are missing."""
+    known = {squash(name): name for name in table.by_name}
+    found = {known[match] for name in names[:100] if (match := nearest(squash(name), known, 0.8))}
+    return len(found), -sum(each.required and each.name not in found for each in table.attributes)

@@ -1,0 +1,92 @@
+"""An attribute table in memory."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+from gateway.messages.rules import Rule
+from gateway.messages.values import ValueType
+from gateway.model.calendar import Calendar
+
+
+@dataclass(frozen=True, eq=False)
+class Attribute:
+    name: str
+    type: "ValueType | Table"
+    description: str = ""
+    required: bool = False
+    is_list: bool = False
+    default: Any = None
+    example: Any = None
+    bare_date: Literal["start", "end"] | None = None
+    # A request falls back on this HTTP header; a reply repeats the value in it.
+    header: str | None = None
+    rules: tuple[Rule, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    name: str
+    description: str
+    attributes: tuple[Attribute, ...]
+    calendar: Calendar
+    # The path of a code whose own calendar says when a bare date starts.
+    calendar_of: str | None = None
+    # The list that stands alone as the JSON form.
+    bare_list: str | None = None
+
+    @cached_property
+    def by_name(self) -> dict[str, Attribute]:
+        return {attribute.name: attribute for attribute in self.attributes}
+
+    @cached_property
+    def _by_folded_name(self) -> dict[str, Attribute]:
+        return {name.casefold(): attribute for name, attribute in self.by_name.items()}
+
+    def find(self, name: str) -> Attribute | None:
+        """The attribute that a sender means, whatever the letter case and surrounding spaces."""
+        return self._by_folded_name.get(name.strip().casefold())
+
+    @property
+    def entry(self) -> "Table":
+        """The table of the bare list's entries, or else this one."""
+        inner = self.by_name[self.bare_list].type if self.bare_list else self
+        assert isinstance(inner, Table)
+        return inner
+
+    def at(self, path: str) -> Attribute:
+        name, _, rest = path.partition(".")
+        attribute = self.by_name.get(name)
+        if attribute and not rest:
+            return attribute
+        if attribute and isinstance(attribute.type, Table):
+            return attribute.type.at(rest)
+        raise ValueError(f"{self.name} has no attribute {path}")
+
+    def walk(self) -> Iterator[tuple[str, Attribute]]:
+        """Every attribute with its path, down through objects but not through lists."""
+        for attribute in self.attributes:
+            yield attribute.name, attribute
+            if isinstance(attribute.type, Table) and not attribute.is_list:
+                for path, inner in attribute.type.walk():
+                    yield f"{attribute.name}.{path}", inner
+
+    @cached_property
+    def headers(self) -> dict[str, str]:
+        """HTTP header to attribute path."""
+        return {attribute.header: path for path, attribute in self.walk() if attribute.header}
+
+
+def value_at(values: Mapping[str, Any], path: str) -> Any:
+    if "." not in path:
+        return values.get(path)
+    name, _, rest = path.partition(".")
+    return value_at(values.get(name) or {}, rest)
+
+
+def put_at(values: dict[str, Any], path: str, value: Any) -> None:
+    *parents, name = path.split(".")
+    for parent in parents:
+        values = values.setdefault(parent, {})
+    values[name] = value

@@ -1,0 +1,76 @@
+"""Validating and translating a message on its own, with no server and no register."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import orjson
+
+from gateway.messages import formats
+from gateway.messages.catalogue import Catalogue, Message, Register
+from gateway.messages.document import Record
+from gateway.messages.formats import Format, soap
+from gateway.messages.formats.text import Source
+from gateway.messages.intake import Intake
+from gateway.messages.meaning import interpreter
+from gateway.messages.recognition import recognise
+from gateway.messages.rows import read_rows
+from gateway.messages.validation import SURVIVABLE
+from gateway.model.problem import Refusal, Violation
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A valid message. A register file's rows are read as they are written out, and only once."""
+
+    message: Message
+    form: Format
+    record: Record
+    warnings: list[Violation]
+    is_error: bool = False
+
+    def encode(self, form: Format) -> Iterator[bytes]:
+        if form is Format.SOAP and self.is_error:
+            problem = self._model()
+            refusal = Refusal(problem.cause, problem.message)
+            return soap.encode_fault(soap.Version.SOAP_11, self.message.table, self.record, refusal)
+        return formats.encode(self.message.table, self.record, form)
+
+    def canonical(self) -> bytes:
+        options = orjson.OPT_UTC_Z | orjson.OPT_INDENT_2
+        return orjson.dumps(self._model(), default=lambda model: model._asdict(), option=options)
+
+    def _model(self) -> Any:
+        return self.message.to_model(interpreter(self.message.table)(self.record))
+
+
+def read_message(catalogue: Catalogue, source: Source, message: Message | None = None) -> Reading:
+    """Recognise and validate a message, or refuse it with every rule that it breaks."""
+    form = formats.sniff(source)
+    message = message or recognise(catalogue, source, form)
+    register = next((each for each in catalogue.registers.values() if each.file is message), None)
+    if register and form is not Format.SOAP:
+        return _read_register(register, source, form)
+    record, _, violations = message.check(
+        formats.decode(source, Format.JSON if form is Format.CSV else form)
+    )
+    # A reply may come from a newer gateway, or hold codes that were imported leniently.
+    is_request = register or any(each.request is message for each in catalogue.operations.values())
+    if faults := [each for each in violations if is_request or each.rule not in SURVIVABLE]:
+        raise Refusal.of(faults)
+    is_error = any(market.error is message for market in catalogue.markets.values())
+    return Reading(message, form, record, violations, is_error)
+
+
+def _read_register(register: Register, source: Source, form: Format) -> Reading:
+    table = register.file.table
+
+    def records(intake: Intake) -> Iterable[Record]:
+        return (record for _, record, _ in intake.sound_rows())
+
+    trial = Intake(register, read_rows(source, form, table.entry))
+    for _ in records(trial):
+        pass
+    trial.settle()
+    rows = records(Intake(register, read_rows(source, form, table.entry)))
+    return Reading(register.file, form, {str(table.bare_list): rows}, list(trial.report().warnings))

@@ -1,0 +1,195 @@
+"""The types that an attribute can have: how each is read, and how a contract describes it."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import Any
+
+from gateway.messages.faults import Fault, General, either, shown
+from gateway.model import identifiers
+from gateway.model.calendar import Calendar, in_utc
+
+Schema = dict[str, Any]
+
+# What XML 1.0 cannot carry is refused in every format, so that all formats hold the same texts.
+_NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
+_ZONE = r"(?:Z|[+-]\d\d(?::?[0-5]\d)?)"
+_DATE = re.compile(rf"(\d{{4}}-\d\d-\d\d){_ZONE}?", re.ASCII)  # xs:date may carry a zone.
+_INSTANT = re.compile(
+    rf"\d{{4}}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:[.,](\d{{1,9}}))?)?{_ZONE}?", re.ASCII
+)
+_DATE_OR_INSTANT: Schema = {
+    "anyOf": [{"type": "string", "format": "date"}, {"type": "string", "format": "date-time"}]
+}
+
+
+class ValueType(ABC):
+    name: str
+
+    @abstractmethod
+    def read(self, raw: object) -> Any:
+        """The typed value, or a Fault. Text is taken for any type, as XML and CSV have no other."""
+
+    @abstractmethod
+    def schema(self) -> Schema:
+        """JSON Schema for the values that the gateway writes. The XSD follows from it."""
+
+    def doubt(self, value: Any) -> Fault | None:
+        """A fault that leaves the value usable."""
+        return None
+
+
+def unreadable(raw: object, wanted: str) -> Fault:
+    return General.TYPE.fault(f"must be {wanted}, not '{shown(raw)}'", shown(raw))
+
+
+class Text(ValueType):
+    name = "text"
+
+    def read(self, raw: object) -> str:
+        if not isinstance(raw, str):
+            raise unreadable(raw, "text")
+        if found := _NOT_XML.search(raw):
+            raise General.TYPE.fault(f"must not hold U+{ord(found[0]):04X}", shown(raw))
+        return str(raw)
+
+    def schema(self) -> Schema:
+        return {"type": "string"}
+
+
+class Boolean(ValueType):
+    name = "boolean"
+
+    def read(self, raw: object) -> bool:
+        if isinstance(raw, bool):
+            return raw
+        if isinstance(raw, str) and (word := raw.strip().lower()) in ("true", "1", "false", "0"):
+            return word in ("true", "1")
+        raise unreadable(raw, "true or false")
+
+    def schema(self) -> Schema:
+        return {"type": "boolean"}
+
+
+class Integer(ValueType):
+    name = "integer"
+
+    def read(self, raw: object) -> int:
+        if (
+            type(raw) is int
+            or (isinstance(raw, float) and raw.is_integer())
+            or (isinstance(raw, str) and re.fullmatch(r"[+-]?[0-9]{1,40}", raw.strip()))
+        ):
+            number = int(raw)
+            if number.bit_length() < 64:
+                return number
+        raise unreadable(raw, "a whole number that fits 64 bits")
+
+    def schema(self) -> Schema:
+        return {"type": "integer"}
+
+
+@dataclass(frozen=True)
+class Instant(ValueType):
+    """A bare date stays a date: which instant it means may depend on other attributes."""
+
+    calendar: Calendar
+    takes_dates: bool
+    name = "instant"
+
+    def read(self, raw: object) -> date | datetime:
+        text = raw.strip().upper() if isinstance(raw, str) else ""
+        try:
+            if self.takes_dates and (found := _DATE.fullmatch(text)):
+                return date.fromisoformat(found[1])
+            if found := _INSTANT.fullmatch(text):
+                instant = datetime.fromisoformat(text)
+                if not instant.microsecond and int(found[1] or 0):
+                    # A nanosecond past midnight is still past midnight.
+                    instant = instant.replace(microsecond=1)
+                return in_utc(instant.replace(tzinfo=instant.tzinfo or self.calendar.zone))
+        except ValueError:
+            raise unreadable(raw, "a date and time that exist") from None
+        or_date = "a date like 2026-07-01 or " if self.takes_dates else ""
+        raise unreadable(raw, f"{or_date}an instant like 2026-07-01T00:00:00+03:00")
+
+    def schema(self) -> Schema:
+        return _DATE_OR_INSTANT if self.takes_dates else {"type": "string", "format": "date-time"}
+
+
+class Day(Instant):
+    """A calendar day, given as a date or as any instant in it."""
+
+    name = "day"
+
+    def read(self, raw: object) -> date:
+        value = super().read(raw)
+        return self.calendar.date_of(value) if isinstance(value, datetime) else value
+
+
+@dataclass(frozen=True)
+class Identifier(ValueType):
+    name: str
+    pattern: str
+    fold: Callable[[str], str]
+    shape_fault: Callable[[str], str | None]
+    check_fault: Callable[[str], str | None] = lambda _: None
+
+    def read(self, raw: object) -> str:
+        if not isinstance(raw, str):
+            raise unreadable(raw, "text")
+        value = self.fold(raw.strip())
+        if complaint := self.shape_fault(value):
+            raise General.SHAPE.fault(f"'{shown(raw)}' {complaint}", shown(raw), self.pattern)
+        return value
+
+    def doubt(self, value: str) -> Fault | None:
+        complaint = self.check_fault(value)
+        return General.CHECK.fault(f"'{value}' {complaint}") if complaint else None
+
+    def schema(self) -> Schema:
+        return {"type": "string", "pattern": f"^(?:{self.pattern})$"}
+
+
+class CodeList(ValueType):
+    def __init__(self, name: str, codes: Mapping[Any, str]) -> None:
+        self.name = name
+        self.to_wire = dict(codes)
+        self.to_canonical: dict[str, Any] = {}
+        for canonical, code in codes.items():
+            self.to_canonical.setdefault(code, canonical)
+        self._by_folded = {code.casefold(): code for code in self.to_canonical}
+
+    def read(self, raw: object) -> str:
+        if isinstance(raw, str) and (code := self._by_folded.get(raw.strip().casefold())):
+            return code
+        allowed = either(self.to_canonical)
+        raise General.CODE.fault(f"can be {allowed}, not '{shown(raw)}'", allowed)
+
+    def schema(self) -> Schema:
+        return {"type": "string", "enum": list(self.to_canonical)}
+
+
+def _patterned(name: str, pattern: str, fold: Callable[[str], str], complaint: str) -> Identifier:
+    matches = re.compile(pattern).fullmatch
+    return Identifier(name, pattern, fold, lambda text: None if matches(text) else complaint)
+
+
+PLAIN_TYPES: dict[str, ValueType] = {
+    each.name: each
+    for each in (
+        Text(),
+        Boolean(),
+        Integer(),
+        Identifier(
+            "eic",
+            identifiers.EIC_PATTERN,
+            str.upper,
+            identifiers.eic_shape_fault,
+            identifiers.eic_check_fault,
+        ),
+        _patterned("uuid", "[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", str.lower, "is no UUID"),
+    )
+}

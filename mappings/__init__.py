@@ -1,0 +1,1 @@
+"""Mappings: wire paths to canonical fields, and code lists."""

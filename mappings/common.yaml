@@ -1,0 +1,18 @@
+mappings:
+  BrokenRule:
+    model: model.problem.Violation
+    fields: {row: row, attribute: attribute, rule: rule, message: message}
+
+  ImportReport:
+    model: model.imports.ImportReport
+    fields:
+      added: added
+      changed: changed
+      removed: removed
+      unchanged: unchanged
+      notUsed: not_used
+      warnings: warnings
+
+  Paging:
+    model: model.listing.Paging
+    fields: {page: page, totalPages: total_pages, totalElements: total_items}

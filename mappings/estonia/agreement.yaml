@@ -1,0 +1,16 @@
+mappings:
+  Agreements:
+    model: model.listing.Listing
+    fields: {agreement: items}
+
+  Agreement:
+    model: model.balance.AgreementEntry
+    fields:
+      agreementType: agreement.type
+      meterEic: agreement.point
+      serviceProviderEic: agreement.provider
+      customerEic: agreement.customer
+      commodityType: agreement.commodity
+      validFrom: agreement.period.start
+      validTo: agreement.period.end
+      reason: reason

@@ -1,0 +1,1 @@
+"""Attribute tables: what each message holds, and its rules."""

@@ -1,0 +1,100 @@
+register:
+  kind: agreement
+  file: Agreements
+  loader: estonia.importing.load_agreements
+  not_used: {agreementType: [GENERAL_SERVICE, BORDER_SUPPLY, AGGREGATION, JOINT_INVOICE]}
+  # Judged on the state after the whole import.
+  conflicts:
+    contradiction:
+      key: AGR-101
+      attribute: validTo
+      description: Rows about the same agreement agree on its end, and on whether to remove it.
+    two_grids:
+      key: AGR-102
+      attribute: validFrom
+      description: A point has one grid agreement at a time.
+    two_supplies:
+      key: AGR-103
+      attribute: validFrom
+      description: A point has one supply agreement at a time.
+    two_portfolios:
+      key: AGR-104
+      attribute: validFrom
+      description: A customer has one portfolio agreement at a time.
+    two_named_suppliers:
+      key: AGR-105
+      attribute: validFrom
+      description: A grid operator has one named supplier at a time.
+    supply_without_grid:
+      key: AGR-106
+      attribute: meterEic
+      description: GRID agreements cover a supply agreement from its start to its end.
+    portfolio_loop:
+      key: AGR-107
+      attribute: serviceProviderEic
+      description: Portfolios never form a loop.
+
+tables:
+  Agreements:
+    message: agreement
+    description: Agreements for the register. Importing one again updates its end.
+    bare_list: agreement
+    attributes:
+      - name: agreement
+        type: Agreement
+        list: true
+        required: true
+        description: The agreements. In JSON this list is the whole body; in CSV each is a row.
+
+  Agreement:
+    description: An agreement is identified by its type, point, parties, commodity and start.
+    calendar_of: commodityType
+    attributes:
+      - name: agreementType
+        type: AgreementType
+        required: true
+        description: GENERAL_SERVICE, BORDER_SUPPLY, AGGREGATION and JOINT_INVOICE are not used.
+        example: GRID
+      - name: meterEic
+        type: eic
+        description: The metering point.
+        example: 38ZEE-POINT1---N
+        rules:
+          - {key: AGR-001, check: estonia.checks.point_is_named, with: [agreementType], cause: missing}
+          - {key: AGR-002, check: estonia.checks.no_point_is_named, with: [agreementType]}
+      - name: serviceProviderEic
+        type: eic
+        required: true
+        description: The grid operator, the supplier or the portfolio provider.
+        example: 38X-NORTH------G
+      - name: customerEic
+        type: eic
+        required: true
+        description: The party served. On a border point, the operator that is fed.
+        example: 38X-CUST1------F
+        rules:
+          - {key: AGR-003, check: estonia.checks.parties_differ, with: [serviceProviderEic, agreementType]}
+      - name: commodityType
+        type: CommodityType
+        default: ELECTRICITY
+        description: The market. The two never mix.
+      - name: validFrom
+        type: instant
+        bare_date: start
+        required: true
+        description: The start, inclusive.
+        example: "2026-01-01"
+        rules:
+          - {key: AGR-004, check: estonia.checks.starts_a_market_day, with: [commodityType]}
+      - name: validTo
+        type: instant
+        bare_date: end
+        description: The end, exclusive. A bare date includes that whole market day.
+        rules:
+          - {key: AGR-005, after: validFrom}
+          - {key: AGR-006, check: estonia.checks.starts_a_market_day, with: [commodityType]}
+      - name: reason
+        type: text
+        description: A value that starts with DELETE removes the agreement.
+      - {name: agreementId, type: text, description: Accepted and not stored.}
+      - {name: preliminaryTerminationFee, type: boolean, description: Accepted and not stored.}
