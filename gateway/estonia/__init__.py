@@ -1,0 +1,1 @@
+"""Estonia: balance areas, and the `search` and `change` services."""

@@ -1,0 +1,73 @@
+"""The agreements between parties in one market, and each party's BRP that follows from them."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+from gateway.model.balance import Agreement
+from gateway.model.party import AgreementType
+from gateway.model.period import ALWAYS, Period, Timeline, join
+
+_Spans = dict[str, list[tuple[Period, str]]]
+
+
+def providers_by_customer(agreements: Iterable[Agreement], kind: AgreementType) -> _Spans:
+    spans: _Spans = defaultdict(list)
+    for agreement in agreements:
+        if agreement.type is kind:
+            spans[agreement.customer].append((agreement.period, agreement.provider))
+    return _timelines(spans)
+
+
+def _timelines(spans: _Spans) -> _Spans:
+    return {party: join(sorted(each, key=lambda s: s[0].start)) for party, each in spans.items()}
+
+
+class Portfolios:
+    """Needs agreements that neither overlap nor form a loop."""
+
+    def __init__(self, agreements: Iterable[Agreement], tso: str) -> None:
+        agreements = list(agreements)
+        self._named = providers_by_customer(agreements, AgreementType.NAMED_SUPPLIER)
+        self._providers = providers_by_customer(agreements, AgreementType.PORTFOLIO)
+        self._providers.pop(tso, None)
+        self._brps = self._hand_down(tso)
+
+    def _hand_down(self, tso: str) -> _Spans:
+        """From the TSO downwards, without recursion, since a chain may be of any depth."""
+        customers: _Spans = defaultdict(list)
+        for customer, timeline in self._providers.items():
+            for period, provider in timeline:
+                customers[provider].append((period, customer))
+        brps: _Spans = defaultdict(list, {tso: [(ALWAYS, tso)]})
+        pending = [(brp, period, brp) for period, brp in customers[tso]]
+        while pending:
+            party, period, brp = pending.pop()
+            brps[party].append((period, brp))
+            for agreed, customer in customers[party]:
+                if shared := period.intersect(agreed):
+                    pending.append((customer, shared, brp))
+        return _timelines(brps)
+
+    def brp(self, party: str) -> Timeline[str]:
+        return self._brps.get(party, ())
+
+    def provider(self, party: str) -> Timeline[str]:
+        return self._providers.get(party, ())
+
+    def named_supplier(self, grid_operator: str) -> Timeline[str]:
+        return self._named.get(grid_operator, ())
+
+    def differences(self, other: "Portfolios") -> set[str]:
+        """The parties whose points may lie in other areas, or look different, under `other`."""
+        parties = {p for each in (self, other) for p in (*each._providers, *each._named)}
+        moved = {
+            party
+            for party in parties
+            if self.brp(party) != other.brp(party) or self.provider(party) != other.provider(party)
+        }
+        return moved | {
+            party
+            for party in parties
+            if self.named_supplier(party) != other.named_supplier(party)
+            or any(supplier in moved for _, supplier in self.named_supplier(party))
+        }

@@ -1,0 +1,94 @@
+"""The balance area rule: from one point's agreements to its spans in the BRPs' areas.
+
+The work grows with the number of agreements, never with the number of days.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from typing import NamedTuple
+
+from gateway.estonia.portfolios import Portfolios
+from gateway.model.balance import GRID_AGREEMENTS, Agreement, Area, AreaSpan, AreaView, PointType
+from gateway.model.party import AgreementType
+from gateway.model.period import Period, Timeline, join, overlay
+
+
+class _Supply(NamedTuple):
+    supplier: str
+    basis: AgreementType
+    brp: str | None
+    # Tells a supply agreement from its renewal.
+    agreed_from: datetime | None = None
+
+
+_Seen = tuple[AreaView, datetime | None]
+
+
+def area_spans(agreements: Sequence[Agreement], portfolios: Portfolios) -> Iterator[AreaSpan]:
+    """`agreements` are all those of one point in one market, and obey the register's rules."""
+    in_order = sorted(agreements, key=lambda agreement: agreement.period.start)
+    supplies = [(each.period, each) for each in in_order if each.type is AgreementType.SUPPLY]
+    seen_by: dict[str, list[tuple[Period, _Seen]]] = defaultdict(list)
+    for grid in in_order:
+        if grid.type in GRID_AGREEMENTS:
+            for period, brp, seen in _views(grid, supplies, portfolios):
+                seen_by[brp].append((period, seen))
+    for brp, timeline in seen_by.items():
+        commodity, point = in_order[0].commodity, in_order[0].point
+        assert point
+        items = join(timeline)
+        memberships = join((period, view.in_supply_chain) for period, (view, _) in items)
+        starts = {period.start for period, _ in memberships}
+        ends = {period.end for period, _ in memberships if period.end}
+        for period, (view, _) in items:
+            yield AreaSpan(
+                Area(brp, commodity),
+                point,
+                period,
+                view,
+                period.start in starts,
+                period.end in ends,
+            )
+
+
+def _views(
+    grid: Agreement, supplies: Timeline[Agreement], portfolios: Portfolios
+) -> Iterator[tuple[Period, str, _Seen]]:
+    """Whose area the point is in, and when, with what that BRP may see."""
+    is_border = grid.type is AgreementType.BORDER_GRID
+    point_type = PointType.BORDER if is_border else PointType.REGULAR
+    side = _border_supply(grid, portfolios) if is_border else _supply(grid, supplies, portfolios)
+    for supplied, supply in side:
+        for period, grid_brp in overlay(supplied, portfolios.brp(grid.provider)):
+            if supply.brp == grid_brp:
+                continue
+            public = (point_type, grid.customer, grid.provider, grid_brp)
+            if grid_brp:
+                yield period, grid_brp, (AreaView(*public), None)
+            if supply.brp:
+                view = AreaView(*public, supply.supplier, supply.basis)
+                yield period, supply.brp, (view, supply.agreed_from)
+
+
+def _supply(
+    grid: Agreement, supplies: Timeline[Agreement], portfolios: Portfolios
+) -> Iterator[tuple[Period, _Supply]]:
+    for span, agreement in overlay(grid.period, supplies):
+        if agreement:
+            supplier, start = agreement.provider, agreement.period.start
+            for period, brp in overlay(span, portfolios.brp(supplier)):
+                yield period, _Supply(supplier, AgreementType.SUPPLY, brp, start)
+            continue
+        for general, named in overlay(span, portfolios.named_supplier(grid.provider)):
+            supplier = named or grid.provider
+            for period, brp in overlay(general, portfolios.brp(supplier)):
+                yield period, _Supply(supplier, AgreementType.GENERAL_SERVICE, brp)
+
+
+def _border_supply(grid: Agreement, portfolios: Portfolios) -> Iterator[tuple[Period, _Supply]]:
+    fed = grid.customer
+    for span, provider in overlay(grid.period, portfolios.provider(fed)):
+        for period, brp in overlay(span, portfolios.brp(fed)):
+            # Only the TSO has a BRP and no provider: it supplies itself.
+            yield period, _Supply(provider or fed, AgreementType.BORDER_SUPPLY, brp)

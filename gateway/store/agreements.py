@@ -1,0 +1,157 @@
+"""Stored agreements, and the staging table through which an import passes."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence, Set
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from itertools import groupby, islice
+from operator import itemgetter
+from typing import Any, NamedTuple, TypeVar
+
+from sqlalchemy import (
+    Boolean,
+    Column,
+    Executable,
+    Integer,
+    MetaData,
+    Table,
+    and_,
+    bindparam,
+    or_,
+    select,
+)
+
+from gateway.model.balance import Agreement, Commodity
+from gateway.model.party import AgreementType
+from gateway.model.period import Period
+from gateway.store.database import Connection, insert_rows
+from gateway.store.tables import agreement, period_of, to_micros
+
+T = TypeVar("T")
+Batches = AbstractContextManager[Iterator[dict[str, list[T]]]]
+
+_POINTS_A_BATCH = 2000
+_ROWS_A_BATCH = 5000
+# Past this many, reading every point is no slower than picking, and SQLite limits parameters.
+_MOST_PARTIES = 1000
+_COMMODITIES = {each.value: each for each in Commodity}
+_TYPES = {each.value: each for each in AgreementType}
+
+_staged = Table(
+    "staged_agreement",
+    MetaData(),
+    *(Column(column.name, column.type) for column in agreement.c),
+    Column("number", Integer),
+    Column("removes", Boolean),
+    prefixes=["TEMPORARY"],
+)
+
+
+class Staged(NamedTuple):
+    number: int
+    removes: bool
+    agreement: Agreement
+
+
+def _row(agreement: Agreement) -> tuple[Any, ...]:
+    commodity, point, kind, provider, customer, (start, end) = agreement
+    dates = to_micros(start), end and to_micros(end)
+    return str(commodity), point or "", str(kind), provider, customer, *dates
+
+
+def _agreement(row: Sequence[Any]) -> Agreement:
+    commodity, point, kind, provider, customer, start, end, *_ = row
+    period = period_of(start, end)
+    return Agreement(
+        _COMMODITIES[commodity], point or None, _TYPES[kind], provider, customer, period
+    )
+
+
+def _by_point(
+    rows: Iterable[Sequence[Any]], convert: Callable[[Sequence[Any]], T]
+) -> Iterator[tuple[str, list[T]]]:
+    return ((point, list(map(convert, group))) for point, group in groupby(rows, itemgetter(1)))
+
+
+@contextmanager
+def _batches(
+    connection: Connection, query: Executable, convert: Callable[[Sequence[Any]], T]
+) -> Iterator[Iterator[dict[str, list[T]]]]:
+    with connection.execute(query, execution_options={"yield_per": _ROWS_A_BATCH}) as rows:
+        points = _by_point(rows, convert)
+        yield iter(lambda: dict(islice(points, _POINTS_A_BATCH)), {})
+
+
+def on_points(
+    connection: Connection, commodity: Commodity, points: Sequence[str]
+) -> dict[str, list[Agreement]]:
+    query = select(agreement).where(
+        agreement.c.commodity == commodity.value, agreement.c.point.in_(points)
+    )
+    return dict(_by_point(connection.execute(query.order_by(agreement.c.point)), _agreement))
+
+
+def between_parties(connection: Connection, commodity: Commodity) -> list[Agreement]:
+    return on_points(connection, commodity, [""]).get("", [])
+
+
+def portfolio_periods(
+    connection: Connection, commodity: Commodity, provider: str, customer: str
+) -> list[Period]:
+    query = select(agreement.c.valid_from, agreement.c.valid_to).filter_by(
+        commodity=commodity.value,
+        point="",
+        type=AgreementType.PORTFOLIO.value,
+        provider=provider,
+        customer=customer,
+    )
+    return [period_of(start, end) for start, end in connection.execute(query)]
+
+
+def served_by(
+    connection: Connection, commodity: Commodity, parties: Set[str] | None
+) -> Batches[Agreement]:
+    """All the agreements of at least the points on which one of the parties has a part."""
+    columns = agreement.c
+    query = select(agreement).where(columns.commodity == commodity.value, columns.point > "")
+    if parties is not None and len(parties) <= _MOST_PARTIES:
+        is_fed = and_(
+            columns.type == AgreementType.BORDER_GRID.value, columns.customer.in_(parties)
+        )
+        theirs = query.with_only_columns(columns.point).correlate(None)
+        query = query.where(
+            columns.point.in_(theirs.where(or_(columns.provider.in_(parties), is_fed)))
+        )
+    return _batches(connection, query.order_by(columns.point), _agreement)
+
+
+def replace(connection: Connection, old: Sequence[Agreement], new: Sequence[Agreement]) -> None:
+    if old:
+        key = agreement.primary_key.columns.keys()
+        connection.execute(
+            agreement.delete().where(*(agreement.c[name] == bindparam(name) for name in key)),
+            [dict(zip(key, _row(each), strict=False)) for each in old],
+        )
+    insert_rows(connection, agreement, [_row(each) for each in new])
+
+
+@dataclass(frozen=True)
+class Staging:
+    connection: Connection
+    size: int
+
+    def by_point(self, commodity: Commodity) -> Batches[Staged]:
+        query = select(_staged).filter_by(commodity=commodity.value).order_by("point", "number")
+        return _batches(
+            self.connection, query, lambda row: Staged(row[-2], row[-1], _agreement(row))
+        )
+
+
+@contextmanager
+def staging(connection: Connection, rows: Iterator[Staged]) -> Iterator[Staging]:
+    _staged.create(connection)  # If anything fails, the rollback takes it away.
+    size = 0
+    while batch := [(*_row(r.agreement), r.number, r.removes) for r in islice(rows, _ROWS_A_BATCH)]:
+        insert_rows(connection, _staged, batch)
+        size += len(batch)
+    yield Staging(connection, size)
+    _staged.drop(connection)

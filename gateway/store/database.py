@@ -1,0 +1,155 @@
+"""Connections, transactions and migrations, alike on SQLite and PostgreSQL."""
+
+import logging
+import sqlite3
+import time
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Literal
+
+from alembic import command
+from alembic.config import Config
+from alembic.runtime.migration import MigrationContext
+from alembic.script import ScriptDirectory
+from sqlalchemy import URL, Connection, Engine, Table, create_engine, event
+from sqlalchemy.exc import DatabaseError, DBAPIError, OperationalError
+
+from gateway.model.problem import SetupError
+
+__all__ = ["Connection", "Database", "insert_rows"]
+
+log = logging.getLogger(__name__)
+
+Part = Literal["register", "traffic"]
+_MIGRATIONS = Path(__file__).parent / "migrations"
+
+
+class Database:
+    """One part of the store. Opening it creates or migrates its tables."""
+
+    def __init__(self, url: URL, part: Part) -> None:
+        self._part = part
+        self._alembic_options = {"version_table": f"{part}_version"}
+        self._is_sqlite = url.get_backend_name() == "sqlite"
+        self._engine = _sqlite(url, part) if self._is_sqlite else _postgresql(url)
+        self._migrate()
+
+    @contextmanager
+    def reading(self) -> Iterator[Connection]:
+        """Sees one committed state throughout, and never waits for a writer."""
+        with self._transaction() as connection:
+            connection.exec_driver_sql(
+                "BEGIN"
+                if self._is_sqlite
+                else "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY"
+            )
+            yield connection
+
+    @contextmanager
+    def writing(self) -> Iterator[Connection]:
+        """Writers take turns, so what one has checked still holds when it commits."""
+        with self._transaction() as connection:
+            if self._is_sqlite:
+                _when_free(connection, "BEGIN IMMEDIATE")
+            else:
+                lock = zlib.crc32(f"gateway {self._part}".encode())
+                connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({lock})")
+            yield connection
+
+    def probe(self) -> None:
+        """Raise unless the database answers and holds its tables."""
+        if self._revision() is None:
+            raise SetupError(f"The database {self._engine.url} has lost its tables")
+
+    def close(self) -> None:
+        """Drop the idle connections. The database stays usable, also in a forked process."""
+        self._engine.dispose()
+
+    @contextmanager
+    def _transaction(self) -> Iterator[Connection]:
+        try:
+            with self._engine.begin() as connection:
+                yield connection
+        except DBAPIError as error:
+            # The other subclasses are mistakes in our SQL, not a database out of order.
+            if type(error) in (OperationalError, DatabaseError) or error.connection_invalidated:
+                raise SetupError(f"The database {self._engine.url} failed: {error.orig}") from error
+            raise
+
+    def _revision(self) -> str | None:
+        with self.reading() as connection:
+            context = MigrationContext.configure(connection, opts=self._alembic_options)
+            return context.get_current_revision()
+
+    def _migrate(self) -> None:
+        config = Config()
+        config.set_main_option("path_separator", "newline")
+        for option, folder in (("script_location", ""), ("version_locations", self._part)):
+            config.set_main_option(option, str(_MIGRATIONS / folder).replace("%", "%%"))
+        known = [script.revision for script in ScriptDirectory.from_config(config).walk_revisions()]
+        current = self._revision()
+        if current == known[0]:
+            return
+        if current and current not in known:
+            raise SetupError(f"The database {self._engine.url} was written by a newer release")
+        if self._is_sqlite:
+            with self._transaction() as connection:
+                _when_free(connection, "PRAGMA journal_mode = WAL")
+        with self.writing() as connection:
+            config.attributes.update(self._alembic_options, connection=connection)
+            command.upgrade(config, "head")
+
+
+def _sqlite(url: URL, part: Part) -> Engine:
+    path = Path(str(url.database)).absolute()
+    if part != "register":
+        path = path.with_stem(f"{path.stem}-{part}")
+    try:
+        if not path.exists():
+            path.touch(mode=0o600)  # It will hold the signing key and customers' data.
+    except OSError as error:
+        raise SetupError(f"Cannot create the database {path}: {error.strerror}") from error
+    # Transactions are begun by hand: the driver's own begin too late to give a snapshot.
+    engine = create_engine(
+        url.set(database=str(path)), max_overflow=-1, connect_args={"isolation_level": None}
+    )
+
+    @event.listens_for(engine, "connect")
+    def configure(connection: sqlite3.Connection, _: object) -> None:
+        connection.execute("PRAGMA foreign_keys = ON")
+        connection.execute(f"PRAGMA journal_size_limit = {64 << 20}")
+
+    return engine
+
+
+def _postgresql(url: URL) -> Engine:
+    return create_engine(
+        url.set(drivername="postgresql+psycopg"),
+        max_overflow=-1,
+        pool_pre_ping=True,
+        connect_args={} if "connect_timeout" in url.query else {"connect_timeout": 5},
+    )
+
+
+def _when_free(connection: Connection, statement: str) -> None:
+    """SQLite gives up on a lock after five seconds, and an import may hold it for longer."""
+    while True:
+        try:
+            connection.exec_driver_sql(statement)
+        except OperationalError as error:
+            if getattr(error.orig, "sqlite_errorcode", 0) & 0xFF != sqlite3.SQLITE_BUSY:
+                raise
+            log.warning("Waiting for another writer to finish")
+            time.sleep(0.05)
+        else:
+            return
+
+
+def insert_rows(connection: Connection, table: Table, rows: Sequence[tuple[Any, ...]]) -> None:
+    """Insert tuples in column order. SQLAlchemy's own way costs more than the database does."""
+    if rows:
+        mark = "?" if connection.dialect.name == "sqlite" else "%s"
+        names, marks = ", ".join(table.c.keys()), ", ".join([mark] * len(table.c))
+        connection.exec_driver_sql(f"INSERT INTO {table.name} ({names}) VALUES ({marks})", rows)

@@ -1,0 +1,82 @@
+"""Stored balance areas. A question about an area is one query, read in the order of its reply."""
+
+from collections.abc import Collection, Iterator, Sequence
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import CompoundSelect, Select, func, literal, null, or_, select, union_all
+
+from gateway.model.balance import Action, Area, AreaSpan, AreaView, Commodity, PointType
+from gateway.model.listing import Page
+from gateway.model.party import AgreementType
+from gateway.model.period import Period
+from gateway.store.database import Connection, insert_rows
+from gateway.store.tables import area_span, period_of, to_micros
+
+Query = Select[*tuple[Any, ...]] | CompoundSelect[*tuple[Any, ...]]
+
+_ROWS_A_FETCH = 1000
+_POINT_TYPES = {each.value: each for each in PointType}
+_BASES = {each.value: each for each in AgreementType}
+_ACTIONS = {each.value: each for each in Action}
+_MOMENTS = {Action.ADDED: area_span.c.added_at, Action.REMOVED: area_span.c.removed_at}
+
+
+def replace(
+    connection: Connection, commodity: Commodity, points: Sequence[str], spans: Sequence[AreaSpan]
+) -> None:
+    """Give these points these spans, in place of all that they had in any area."""
+    theirs = area_span.delete().filter_by(commodity=commodity.value)
+    connection.execute(theirs.where(area_span.c.point.in_(points)))
+    insert_rows(connection, area_span, [_row(span) for span in spans])
+
+
+def _row(span: AreaSpan) -> tuple[Any, ...]:
+    (brp, commodity), point, period, (point_type, *parties, basis), begins, ends = span
+    start, end = to_micros(period.start), period.end and to_micros(period.end)
+    view = str(point_type), *parties, basis and str(basis)
+    moments = start if begins else None, end if ends else None
+    return brp, str(commodity), point, start, end, *view, *moments
+
+
+def _in_area(area: Area, action: Any) -> Select[*tuple[Any, ...]]:
+    shown = (area_span.c[name] for name in ("point", "valid_from", "valid_to", *AreaView._fields))
+    query = select(*shown, action.label("action"))
+    return query.filter_by(brp=area.brp, commodity=area.commodity.value)
+
+
+def overlapping(area: Area, period: Period, point_types: Collection[PointType]) -> Query:
+    columns = area_span.c
+    query = _in_area(area, null()).where(
+        columns.valid_from < to_micros(period.until),
+        or_(columns.valid_to.is_(None), columns.valid_to > to_micros(period.start)),
+        columns.point_type.in_([each.value for each in point_types]),
+    )
+    return query.order_by(columns.point, columns.valid_from)
+
+
+def changing(area: Area, at: datetime, actions: Collection[Action]) -> Query:
+    """The spans with which membership ends or begins. One that ends started first."""
+    parts = (
+        _in_area(area, literal(action.value)).where(_MOMENTS[action] == to_micros(at))
+        for action in actions
+    )
+    return union_all(*parts).order_by("point", "valid_from")
+
+
+def count(connection: Connection, query: Query) -> int:
+    total = select(func.count()).select_from(query.order_by(None).subquery())
+    return connection.execute(total).scalar_one()
+
+
+def fetch(
+    connection: Connection, query: Query, page: Page | None
+) -> Iterator[tuple[str, Period, AreaView, Action | None]]:
+    if page:
+        query = query.limit(page.size).offset(page.offset)
+    with connection.execute(query, execution_options={"yield_per": _ROWS_A_FETCH}) as rows:
+        for point, start, end, kind, customer, operator, grid_brp, supplier, basis, action in rows:
+            view = AreaView(
+                _POINT_TYPES[kind], customer, operator, grid_brp, supplier, _BASES.get(basis)
+            )
+            yield point, period_of(start, end), view, _ACTIONS.get(action)

@@ -1,0 +1,119 @@
+"""The tables as they are today. `migrations/` says how a database gets there."""
+
+from datetime import UTC, datetime, timedelta
+from functools import lru_cache
+
+from sqlalchemy import (
+    BigInteger,
+    Column,
+    Index,
+    Integer,
+    MetaData,
+    PrimaryKeyConstraint,
+    Table,
+    Text,
+    text,
+)
+
+from gateway.model.period import Period
+
+# Sorted bytewise on both databases, whatever the server's locale.
+Code = Text().with_variant(Text(collation="C"), "postgresql")
+# Microseconds since 1970 in UTC: the same on both databases, and cheap to compare and to read.
+Instant = BigInteger
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MICROSECOND = timedelta(microseconds=1)
+
+
+@lru_cache(maxsize=16_384)
+def to_micros(instant: datetime) -> int:
+    return (instant - _EPOCH) // _MICROSECOND
+
+
+def from_micros(micros: int) -> datetime:
+    return _EPOCH + micros * _MICROSECOND
+
+
+@lru_cache(maxsize=16_384)
+def period_of(start: int, end: int | None) -> Period:
+    return Period(from_micros(start), None if end is None else from_micros(end))
+
+
+register = MetaData()
+
+fact = Table(
+    "fact",
+    register,
+    Column("name", Code, primary_key=True),
+    Column("value", Text, nullable=False),
+)
+
+client = Table(
+    "client",
+    register,
+    Column("id", Integer, primary_key=True),
+    Column("client_id", Code, nullable=False, unique=True),
+    Column("secret_hash", Text, nullable=False),
+    Column("role", Code, nullable=False),
+    Column("party", Code),
+    Column("created_at", Instant, nullable=False),
+    Column("revoked_at", Instant),
+)
+
+agreement = Table(
+    "agreement",
+    register,
+    Column("commodity", Code),
+    Column("point", Code),  # Empty for an agreement between parties.
+    Column("type", Code),
+    Column("provider", Code),
+    Column("customer", Code),
+    Column("valid_from", Instant),
+    Column("valid_to", Instant),
+    PrimaryKeyConstraint("commodity", "point", "type", "provider", "customer", "valid_from"),
+    sqlite_with_rowid=False,
+)
+
+# Follows from `agreement`. A row holds only what its BRP may see, and lies in the order of a reply.
+area_span = Table(
+    "area_span",
+    register,
+    Column("brp", Code),
+    Column("commodity", Code),
+    Column("point", Code),
+    Column("valid_from", Instant),
+    Column("valid_to", Instant),
+    Column("point_type", Code, nullable=False),
+    Column("customer", Code, nullable=False),
+    Column("grid_operator", Code, nullable=False),
+    Column("grid_brp", Code),
+    Column("supplier", Code),
+    Column("supply_basis", Code),
+    Column("added_at", Instant),  # valid_from, if membership begins with this span.
+    Column("removed_at", Instant),  # valid_to, if membership ends with it.
+    PrimaryKeyConstraint("brp", "commodity", "point", "valid_from"),
+    Index("area_span_by_point", "point"),
+    *(
+        Index(
+            f"area_span_by_{moment}",
+            *("brp", "commodity", moment, "point"),
+            sqlite_where=text(f"{moment} IS NOT NULL"),
+            postgresql_where=text(f"{moment} IS NOT NULL"),
+        )
+        for moment in ("added_at", "removed_at")
+    ),
+    sqlite_with_rowid=False,
+)
+
+# What requests write. SQLite keeps it in a second file, so that no request waits for an import.
+traffic = MetaData()
+
+failure = Table(
+    "failure",
+    traffic,
+    Column("subject", Code, nullable=False),
+    Column("failed_at", Instant, nullable=False),
+    Index("failure_by_subject", "subject", "failed_at"),
+    Index("failure_by_time", "failed_at"),
+)

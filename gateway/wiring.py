@@ -1,0 +1,89 @@
+"""The gateway put together. Routes and commands both go through this."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from gateway.estonia.register import AgreementRegister
+from gateway.messages.catalogue import Catalogue, Operation, Register
+from gateway.messages.document import Document
+from gateway.messages.formats import Format
+from gateway.messages.formats.text import Source
+from gateway.messages.intake import Intake, Progress
+from gateway.messages.loader import built_in_catalogue
+from gateway.messages.rows import read_rows
+from gateway.model.calendar import Clock, system_clock
+from gateway.model.imports import ImportReport
+from gateway.model.party import Caller
+from gateway.model.problem import Refusal, Violation
+from gateway.settings import Settings
+from gateway.store.clients import Clients
+from gateway.store.database import Database
+from gateway.store.failures import FailureLimit
+
+
+@dataclass(frozen=True)
+class Gateway:
+    settings: Settings
+    clock: Clock
+    catalogue: Catalogue
+    register: Database
+    traffic: Database
+    clients: Clients
+    failures: FailureLimit
+    # By market: the first argument of its handlers and loaders.
+    services: Mapping[str, Any]
+
+    def answer(
+        self,
+        operation: Operation,
+        caller: Caller,
+        document: Document,
+        headers: Mapping[str, str] | None = None,
+        found_earlier: Sequence[Violation] = (),
+    ) -> Any:
+        """Validate, map, authorise and handle a decoded request. Returns the canonical reply."""
+        checked = operation.request.check(document, headers)
+        if violations := [*found_earlier, *checked.violations]:
+            raise Refusal.of(violations)
+        request = operation.request.to_model(checked.meaning)
+        services = self.services[operation.market.name]
+        grant = operation.authorise(services, caller, request)
+        return operation.handle(services, grant, request)
+
+    def load(
+        self,
+        register: Register,
+        source: Source,
+        form: Format,
+        lenient: bool = False,
+        progress: Progress | None = None,
+    ) -> ImportReport:
+        """Import a register file, all or nothing."""
+        rows = read_rows(source, form, register.file.table.entry)
+        intake = Intake(register, rows, lenient, progress)
+        register.load(self.services[register.market.name], intake)
+        return intake.report()
+
+    def close(self) -> None:
+        self.register.close()
+        self.traffic.close()
+
+
+def open_gateway(
+    settings: Settings, clock: Clock = system_clock, catalogue: Catalogue | None = None
+) -> Gateway:
+    """Creates or migrates the database."""
+    catalogue = catalogue or built_in_catalogue()
+    register = Database(settings.database_url, "register")
+    traffic = Database(settings.database_url, "traffic")
+    return Gateway(
+        settings,
+        clock,
+        catalogue,
+        register,
+        traffic,
+        Clients(register, clock),
+        FailureLimit(traffic, clock, settings.failures_per_minute),
+        services={"estonia": AgreementRegister(register, settings.tso_eic, clock)},
+    )
