@@ -1,0 +1,45 @@
+"""The `gateway` command."""
+
+import logging
+from typing import Any
+
+import click
+
+from gateway.cli import balance, clients, demo, importing, messages, serve
+from gateway.model.problem import MOST_FAULTS, Refusal, SetupError
+
+
+class _Commands(click.Group):
+    """A user's mistake ends in a message and exit status 1, never in a traceback."""
+
+    def invoke(self, context: click.Context) -> Any:
+        try:
+            return super().invoke(context)
+        except Refusal as refusal:
+            lines = [str(violation) for violation in refusal.violations] or [str(refusal)]
+            if len(lines) == MOST_FAULTS:
+                lines.append(f"Only the first {MOST_FAULTS} faults are shown.")
+            raise click.ClickException("\n".join(lines)) from refusal
+        except BrokenPipeError:
+            raise  # click ends quietly when `head` has seen enough.
+        except (SetupError, OSError) as error:
+            raise click.ClickException(str(error)) from error
+
+
+@click.group(
+    cls=_Commands,
+    commands=[
+        balance.balance,
+        clients.client,
+        demo.demo,
+        importing.import_file,
+        messages.translate,
+        messages.validate,
+        serve.serve,
+    ],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+@click.version_option(package_name="market-gateway")
+def main() -> None:
+    """Market Gateway: between energy market parties and the data hubs."""
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")

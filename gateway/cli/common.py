@@ -1,0 +1,43 @@
+"""What the commands share: the gateway, files in and results out."""
+
+import shutil
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from tempfile import TemporaryFile
+from typing import IO
+
+import click
+
+from gateway.model.problem import Violation
+from gateway.settings import Settings
+from gateway.wiring import Gateway, open_gateway
+
+
+def configured_gateway() -> Gateway:
+    """The gateway that the settings describe, closed when the command ends."""
+    gateway = open_gateway(Settings.from_environment())
+    return click.get_current_context().with_resource(closing(gateway))
+
+
+@contextmanager
+def rereadable(file: IO[bytes]) -> Iterator[IO[bytes]]:
+    """A pipe is copied, since telling the format takes one look and reading it another."""
+    if file.seekable():
+        yield file
+        return
+    with TemporaryFile() as copy:
+        shutil.copyfileobj(file, copy)
+        yield copy
+
+
+def write_out(chunks: Iterable[bytes], target: IO[bytes] | None = None) -> None:
+    target = target or sys.stdout.buffer
+    target.writelines(chunks)
+    target.write(b"\n")
+    target.flush()
+
+
+def warn(warnings: Iterable[Violation]) -> None:
+    for warning in warnings:
+        click.echo(f"Warning: {warning}", err=True)

@@ -1,0 +1,72 @@
+"""Who is calling: secrets, bearer tokens and the limit on failed logins."""
+
+import secrets
+
+import jwt
+from flask import request
+
+from gateway.model.party import Caller
+from gateway.model.problem import Cause, Refusal
+from gateway.store import facts
+from gateway.store.clients import Client
+from gateway.store.database import Database
+from gateway.wiring import Gateway
+
+_ALGORITHM = "HS256"
+_AUDIENCE = "market-gateway"
+_KEY = "signing_key"
+
+
+def _stored_key(database: Database) -> str:
+    with database.reading() as connection:
+        key = facts.get(connection, _KEY)
+    if key is None:
+        with database.writing() as connection:
+            key = facts.get(connection, _KEY) or secrets.token_hex(32)
+            facts.put(connection, _KEY, key)
+    return key
+
+
+class Authenticator:
+    def __init__(self, gateway: Gateway) -> None:
+        self.token_seconds = gateway.settings.token_seconds
+        self._gateway = gateway
+        self._key = gateway.settings.signing_key or _stored_key(gateway.register)
+
+    def log_in(self, client_id: str, secret: str) -> Client:
+        client = self._gateway.clients.find(client_id.strip().lower())
+        is_right = client is not None and client.has_secret(secret) and not client.revoked_at
+        # By client and address together, so that nobody can lock another's client out from afar.
+        subject = f"login {client.client_id if client else 'unknown'} {request.remote_addr}"
+        self._gateway.failures.admit(subject, failed=not is_right)
+        if client is None or not is_right:
+            raise Refusal(Cause.UNAUTHENTICATED, "The client id or secret is wrong")
+        return client
+
+    def token_for(self, client_id: str) -> str:
+        now = int(self._gateway.clock().timestamp())
+        claims = {"sub": client_id, "aud": _AUDIENCE, "exp": now + self.token_seconds}
+        return jwt.encode(claims, self._key, _ALGORITHM)
+
+    def bearer(self) -> Caller:
+        """The client is looked up each time, so revoking it takes effect at once."""
+        scheme, _, token = request.headers.get("Authorization", "").strip().partition(" ")
+        if scheme.lower() != "bearer":
+            message = "Send 'Authorization: Bearer' with a token from /oauth/token"
+            raise Refusal(Cause.UNAUTHENTICATED, message)
+        try:
+            claims = jwt.decode(
+                token.strip(),
+                self._key,
+                [_ALGORITHM],
+                audience=_AUDIENCE,
+                options={"require": ["sub", "exp"], "verify_exp": False},
+            )
+        except jwt.InvalidTokenError:
+            raise Refusal(Cause.UNAUTHENTICATED, "The token is not valid") from None
+        if claims["exp"] <= self._gateway.clock().timestamp():
+            raise Refusal(Cause.UNAUTHENTICATED, "The token has expired")
+        client = self._gateway.clients.find(claims["sub"])
+        if client is None or client.revoked_at:
+            raise Refusal(Cause.UNAUTHENTICATED, "The token's client has been revoked")
+        return client.caller

@@ -1,0 +1,81 @@
+"""Request bodies: unpacked, held to their limits, and of a format that we read."""
+
+import gzip
+import io
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from tempfile import SpooledTemporaryFile
+from typing import IO
+
+from flask import request
+
+from gateway.messages.faults import General
+from gateway.messages.formats import Format
+from gateway.messages.formats.text import Source
+from gateway.model.problem import Cause, Refusal, printable
+
+MESSAGE_LIMIT = 1 << 20
+UPLOAD_LIMIT = 1 << 30
+_CHUNK = 1 << 16
+
+MEDIA_TYPES = {
+    "application/json": Format.JSON,
+    "application/xml": Format.XML,
+    "text/xml": Format.XML,
+}
+UPLOAD_MEDIA_TYPES = MEDIA_TYPES | {"application/x-ndjson": Format.JSON, "text/csv": Format.CSV}
+
+
+def _too_large(size: int, limit: int) -> Refusal:
+    message = f"The body, unpacked, is larger than {limit >> 20} MiB"
+    return Refusal(Cause.BODY_TOO_LARGE, message, details=("body", str(size), str(limit)))
+
+
+def unsupported(header: str, remedy: str) -> Refusal:
+    value = printable(request.headers.get(header, ""))
+    return Refusal(Cause.UNSUPPORTED_FORMAT, f"{header} '{value}' is not read here; {remedy}")
+
+
+def _copy_body(target: IO[bytes], limit: int) -> None:
+    declared = request.content_length or 0
+    if declared > limit:
+        raise _too_large(declared, limit)
+    coding = request.headers.get("Content-Encoding", "").strip().lower()
+    if coding not in ("", "identity", "gzip", "x-gzip"):
+        raise unsupported("Content-Encoding", "use gzip or none")
+    is_packed = coding.endswith("gzip")
+    stream = gzip.GzipFile(fileobj=request.stream, mode="rb") if is_packed else request.stream
+    size = 0
+    while chunk := _read(stream):
+        if (size := size + len(chunk)) > limit:
+            raise _too_large(size, limit)
+        target.write(chunk)
+    # gunicorn hands over a body that stops early as if it were whole.
+    if not is_packed and size < declared:
+        raise General.SYNTAX.fault(f"is cut short: {size} of {declared} bytes came").refusal()
+
+
+def _read(stream: IO[bytes] | gzip.GzipFile) -> bytes:
+    try:
+        return stream.read(_CHUNK)
+    except (OSError, EOFError, zlib.error):
+        raise General.SYNTAX.fault("is cut short, or wrongly packed or chunked").refusal() from None
+
+
+def message_bytes() -> bytes:
+    body = io.BytesIO()
+    _copy_body(body, MESSAGE_LIMIT)
+    return body.getvalue()
+
+
+def message() -> Source:
+    return Source(message_bytes(), request.mimetype_params.get("charset"))
+
+
+@contextmanager
+def upload() -> Iterator[Source]:
+    """The whole upload is received first, so that a slow sender holds no lock."""
+    with SpooledTemporaryFile(MESSAGE_LIMIT) as file:
+        _copy_body(file, UPLOAD_LIMIT)
+        yield Source(file, request.mimetype_params.get("charset"))

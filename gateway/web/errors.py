@@ -1,0 +1,86 @@
+"""What every reply has in common, and how a refusal or a failure becomes one."""
+
+import logging
+
+from flask import Flask, Response, request
+from werkzeug.exceptions import HTTPException, MethodNotAllowed, NotFound
+
+from gateway.messages.formats import soap
+from gateway.model.calendar import utc_text
+from gateway.model.problem import Cause, Problem, Refusal, SetupError, printable
+from gateway.web import replies
+from gateway.web.replies import call
+from gateway.wiring import Gateway
+
+log = logging.getLogger(__name__)
+
+STATUSES = dict.fromkeys(Cause, 400) | {
+    Cause.UNAUTHENTICATED: 401,
+    Cause.FORBIDDEN: 403,
+    Cause.NOT_FOUND: 404,
+    Cause.WRONG_METHOD: 405,
+    Cause.NOT_ACCEPTABLE: 406,
+    Cause.BODY_TOO_LARGE: 413,
+    Cause.UNSUPPORTED_FORMAT: 415,
+    Cause.TOO_MANY_FAILURES: 429,
+    Cause.INTERNAL: 500,
+    Cause.UNAVAILABLE: 503,
+}
+
+
+def install(app: Flask, gateway: Gateway) -> None:
+    @app.errorhandler(Exception)
+    def refuse(error: Exception) -> Response:
+        refusal, current = _as_refusal(error), call()
+        problem = Problem(
+            current.reply_id,
+            current.trace_id,
+            refusal.cause,
+            str(refusal),
+            refusal.details,
+            refusal.violations,
+        )
+        message = (current.market or gateway.catalogue.home).error
+        record = message.to_record(problem)
+        if current.soap_version:
+            chunks = soap.encode_fault(current.soap_version, message.table, record, refusal)
+        else:
+            chunks = replies.encode(message, record)
+        response = replies.respond(chunks, STATUSES[refusal.cause])
+        if refusal.cause is Cause.UNAUTHENTICATED:
+            response.headers["WWW-Authenticate"] = "Bearer"
+        if refusal.retry_after:
+            response.headers["Retry-After"] = str(refusal.retry_after)
+        if isinstance(error, MethodNotAllowed):
+            response.allow.update(sorted(error.valid_methods or ()))
+        return response
+
+    @app.after_request
+    def finish(response: Response) -> Response:
+        headers = response.headers
+        headers["x-document-identification"] = call().reply_id
+        headers["x-document-date-time"] = utc_text(gateway.clock())
+        if request_id := call().request_id:
+            headers["x-original-document-identification"] = request_id
+        headers["X-Content-Type-Options"] = "nosniff"
+        headers.setdefault("Cache-Control", "no-store")
+        replies.compress(response)
+        return response
+
+
+def _as_refusal(error: Exception) -> Refusal:
+    if isinstance(error, Refusal):
+        return error
+    path = printable(request.path)
+    if isinstance(error, NotFound):
+        return Refusal(Cause.NOT_FOUND, f"There is nothing at {path}; /docs lists the routes")
+    if isinstance(error, MethodNotAllowed):
+        return Refusal(Cause.WRONG_METHOD, f"{path} does not take {printable(request.method)}")
+    if isinstance(error, HTTPException) and (error.code or 500) < 500:
+        details = ("request", error.name)
+        return Refusal(Cause.UNREADABLE_DOCUMENT, str(error.description), details=details)
+    if isinstance(error, SetupError):
+        log.error("Trace %s: %s", call().trace_id, error)
+        return Refusal(Cause.UNAVAILABLE, "The gateway's database is not available")
+    log.error("Trace %s: %s failed", call().trace_id, path, exc_info=error)
+    return Refusal(Cause.INTERNAL, "The gateway failed; its log has the cause under this trace id")

@@ -1,0 +1,32 @@
+"""The SOAP route. The element in the body picks the operation; SOAPAction is not read."""
+
+from flask import Flask, Response, request
+
+from gateway.messages.formats import xml
+from gateway.messages.formats.soap import Envelope, Version
+from gateway.web import bodies, replies
+from gateway.web.auth import Authenticator
+from gateway.web.rest import check_headers, headers
+from gateway.wiring import Gateway
+
+SOAP_PATH = "/soap"
+
+
+def install(app: Flask, gateway: Gateway, authenticator: Authenticator) -> None:
+    @app.post(SOAP_PATH)
+    def soap() -> Response:
+        call = replies.call()
+        is_12 = request.mimetype == Version.SOAP_12.media_type
+        call.soap_version = Version.SOAP_12 if is_12 else Version.SOAP_11
+        faults = check_headers(gateway.catalogue)
+        envelope = Envelope.of(xml.parse(bodies.message()))
+        call.soap_version = envelope.version
+        credentials = envelope.credentials()
+        caller = (
+            authenticator.log_in(*credentials).caller if credentials else authenticator.bearer()
+        )
+        document = envelope.document()
+        operation = gateway.catalogue.operation(document.root or "")
+        call.market = operation.market
+        answer = gateway.answer(operation, caller, document, headers(), faults)
+        return replies.reply(operation.reply, answer)
