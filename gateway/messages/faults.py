@@ -1,6 +1,7 @@
 """The rules that hold for every message, and how a broken rule is put into words."""
 
 import difflib
+import json
 import re
 from collections.abc import Iterable
 from enum import Enum
@@ -67,7 +68,7 @@ def shown(value: object) -> str:
     """A sender's value, as an error repeats it."""
     if isinstance(value, dict | list):
         return "{...}" if isinstance(value, dict) else "[...]"
-    return str(value).lower() if isinstance(value, bool) else printable(str(value))
+    return printable(value if isinstance(value, str) else json.dumps(value, default=str))
 
 
 def nearest(name: str, known: Iterable[str], cutoff: float = 0.0) -> str | None:

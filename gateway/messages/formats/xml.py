@@ -27,21 +27,26 @@ class Node:
     name: str
     attributes: Mapping[str, str]
     children: list["Node"] = field(default_factory=list)
-    text: str = ""
+    pieces: list[str] = field(default_factory=list)
+
+    @property
+    def text(self) -> str:
+        return "".join(self.pieces)
 
     def all(self, name: str) -> list["Node"]:
         return [child for child in self.children if child.name == name]
 
     def content(self) -> Any:
         """XML attributes and stray text get names that no table has, so validation sees them."""
+        text = self.text
         if self.attributes.get(f"{_XSI}nil") in ("true", "1") and not self.children:
-            return self.text.strip() or None
+            return text.strip() or None
         pairs = [(child.name, child.content()) for child in self.children]
         pairs += [(f"@{k}", v) for k, v in self.attributes.items() if not k.startswith(_XSI)]
         if not pairs:
-            return self.text if self.text.strip() else Blank(self.text)
-        if self.text.strip():
-            pairs.append(("#text", self.text))
+            return text if text.strip() else Blank(text)
+        if text.strip():
+            pairs.append(("#text", text))
         return gather(pairs)
 
     def document(self) -> Document:
@@ -68,7 +73,7 @@ class _Builder:
     def data(self, text: str) -> None:
         node = self.open[-1]
         if not node.children or not text.isspace():
-            node.text += text
+            node.pieces.append(text)
 
     def end(self, _tag: str) -> None:
         self.open.pop()

@@ -1,0 +1,31 @@
+"""`gateway demo`: what it prints works when pasted, and it leaves nothing behind."""
+
+import json
+import shutil
+import signal
+import subprocess
+
+import pytest
+
+from tests.support.commands import running
+
+
+@pytest.mark.skipif(not shutil.which("curl"), reason="the demo's requests are curl commands")
+@pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGINT])
+def test_the_printed_requests_work(tmp_path, stop):
+    untouched = f"sqlite:///{tmp_path}/own.db"
+    with running("demo", TMPDIR=str(tmp_path), GATEWAY_DATABASE_URL=untouched) as demo:
+        answers = []
+        for line in demo.stdout:
+            if line.startswith("curl "):
+                pasted = f"{line.strip()} --fail --noproxy '*'"
+                answers.append(subprocess.check_output(pasted, shell=True, text=True, timeout=30))
+            if "/oauth/token" in line:
+                break
+        changes, search, xml, soap, token = answers
+        assert {each["balanceStateAction"] for each in json.loads(changes)} == {"ADDED", "REMOVED"}
+        assert len(json.loads(search)) == xml.count("<meterEic>") == soap.count("<meterEic>") == 2
+        assert json.loads(token)["token_type"] == "Bearer"
+        demo.send_signal(stop)
+        assert demo.wait(30) == 0
+    assert list(tmp_path.iterdir()) == []

@@ -1,0 +1,91 @@
+"""Random markets around both clock changes, against the naive day-by-day calculation."""
+
+from datetime import date, timedelta
+from itertools import pairwise
+from random import Random
+
+import pytest
+
+from tests.support.estonia import TSO
+from tests.support.naive import NaiveMarket
+from tests.support.random_market import PARTIES, random_market
+
+COMMODITIES = ["ELECTRICITY", "NATURAL_GAS"]
+
+
+def fortnight(seed):
+    first = date(2026, 3, 22) if seed % 2 else date(2026, 10, 18)
+    return [first + timedelta(n) for n in range(14)]
+
+
+def markets(random, days):
+    return [row for each in COMMODITIES for row in random_market(random, days, each)]
+
+
+def brps(naive):
+    with_tso = (row for row in naive.rows if row["serviceProviderEic"] == TSO)
+    return {TSO} | {
+        r["customerEic"] for r in with_tso if r["agreementType"] == "PORTFOLIO_SUPPLIER"
+    }
+
+
+def context(commodity):
+    return {"marketParticipantContext": {"commodityType": commodity}}
+
+
+def keys(items, action=None):
+    chosen = (each for each in items if each.get("balanceStateAction") == action)
+    return {(each["meterEic"], each["inSupplyChain"]) for each in chosen}
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_search_and_change_agree_with_the_naive_calculation(api, seed):
+    random, days = Random(seed), fortnight(seed)
+    rows = markets(random, days)
+    api.load(random.sample(rows, len(rows)))
+    changes_seen = 0
+    for commodity in COMMODITIES:
+        naive, market = NaiveMarket(rows, commodity, days), context(commodity)
+        for brp in sorted(brps(naive)):
+            items = list(naive.items(brp))
+            assert api.search(brp, **market) == items
+            yesterday = set()
+            for day in days:
+                changes = api.change(str(day), brp, includeParticipants=True, **market)
+                assert changes == naive.changes(items, day)
+                today = api.search(brp, periodStart=str(day), periodEnd=str(day), **market)
+                assert today == list(naive.members(items, day).values())
+                assert yesterday - keys(changes, "REMOVED") | keys(changes, "ADDED") == keys(today)
+                yesterday = keys(today)
+                changes_seen += len(changes)
+    assert changes_seen > 20
+
+
+def identity(row):
+    return tuple(value for name, value in row.items() if name != "validTo")
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_small_imports_leave_the_same_areas_as_one_whole(api, seed):
+    """Each step swaps one party's or one point's agreements for those of another market."""
+    random, days = Random(seed), fortnight(seed)
+    states = [markets(random, days)]
+    subjects = [*PARTIES, *sorted({row["meterEic"] for row in states[0] if "meterEic" in row})[:2]]
+    for subject in random.sample(subjects, len(subjects)):
+        kind = random.choice(["PORTFOLIO_SUPPLIER", "PORTFOLIO_SUPPLIER", "NAMED_SUPPLIER"])
+
+        def is_swapped(row, subject=subject, kind=kind):
+            if "meterEic" in row:
+                return row["meterEic"] == subject
+            return (row["customerEic"], row["agreementType"]) == (subject, kind)
+
+        kept = [row for row in states[-1] if not is_swapped(row)]
+        states.append(kept + list(filter(is_swapped, markets(random, days))))
+    for before, after in pairwise([[], *states]):
+        staying = set(map(identity, after))
+        gone = [row | {"reason": "DELETE"} for row in before if identity(row) not in staying]
+        api.load(gone + [row for row in after if row not in before])
+        for commodity in COMMODITIES:
+            naive = NaiveMarket(after, commodity, days)
+            for brp in sorted(brps(naive)):
+                assert api.search(brp, **context(commodity)) == list(naive.items(brp))

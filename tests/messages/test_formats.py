@@ -1,0 +1,108 @@
+"""Every message in every format, both ways."""
+
+import json
+from itertools import product
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from lxml import etree
+
+from gateway.messages.formats import Format
+from gateway.messages.formats.text import Source
+from gateway.messages.loader import built_in_catalogue
+from gateway.messages.recognition import Doubt
+from gateway.messages.translation import read_message
+from gateway.model.problem import Refusal
+from tests.support.samples import sample, sample_file
+
+CATALOGUE = built_in_catalogue()
+FORMS = [Format.JSON, Format.XML, Format.SOAP]
+
+
+def translate(data, form):
+    return b"".join(read_message(CATALOGUE, Source(data)).encode(form))
+
+
+@pytest.fixture(scope="module")
+def xsd(example):
+    return etree.XMLSchema(etree.fromstring(example.http.get("/schema.xsd").data))
+
+
+@pytest.mark.parametrize(
+    ("name", "source", "target"), list(product(CATALOGUE.messages, FORMS, FORMS))
+)
+def test_every_message_crosses_every_format(xsd, name, source, target):
+    original = sample_file(name).read_bytes()
+    crossed = translate(translate(original, source), target)
+    reading = read_message(CATALOGUE, Source(crossed))
+    assert (reading.message.name, reading.form, reading.warnings) == (name, target, [])
+    assert reading.canonical() == read_message(CATALOGUE, Source(original)).canonical()
+    assert json.loads(translate(crossed, Format.JSON)) == sample(name)
+    if target is not Format.JSON:
+        xsd.assertValid(next(etree.fromstring(crossed).iter("{urn:market-gateway:v1}*")))
+
+
+def test_the_canonical_form_has_instants_and_no_wire_names():
+    request = {
+        "periodStart": "2026-03-28",
+        "periodEnd": "2026-03-28",
+        "meteringPointTypes": "BORDER",
+        "marketParticipantContext": {"commodityType": "NATURAL_GAS"},
+        "pagination": {"pageSize": 5},
+    }
+    assert json.loads(
+        read_message(CATALOGUE, Source(json.dumps(request).encode())).canonical()
+    ) == {
+        "context": {"commodity": "gas", "party": None, "role": None, "purpose": None, "brp": None},
+        "period": {"start": "2026-03-28T05:00:00Z", "end": "2026-03-29T04:00:00Z"},
+        "point_types": ["border"],
+        "page": {"number": 0, "size": 5},
+    }
+
+
+@given(st.text(max_size=50) | st.text("\r\n\t <>&]'\"0", max_size=8))
+def test_text_survives_xml_or_is_refused_in_every_format(text):
+    request = {"updatePeriodStart": "2026-07-01", "marketParticipantContext": {"purpose": text}}
+    data = json.dumps(request).encode()
+    try:
+        etree.Element("a").text = text
+    except ValueError:
+        with pytest.raises(Refusal, match="must not hold U"):
+            translate(data, Format.JSON)
+    else:
+        assert json.loads(translate(translate(data, Format.SOAP), Format.JSON)) == request
+
+
+@pytest.mark.parametrize(
+    ("declared", "encoding"),
+    [("utf-8", "utf-8-sig"), ("utf-16", "utf-16"), ("utf-16", "utf-8"), ("windows-1257", "cp1257")],
+)
+def test_xml_is_read_in_its_declared_encoding_in_any_order_and_without_a_namespace(
+    declared, encoding
+):
+    text = f"""
+        <?xml version="1.0" encoding="{declared}"?>
+        <x:request xmlns:x="urn:other" xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance">
+          <marketParticipantContext>
+            <purpose>Šõ<!-- c --><![CDATA[<>]]></purpose>
+          </marketParticipantContext>
+          <pagination xsi:nil="true"/> <meteringPointActions/>
+          <x:includeParticipants> 1 </x:includeParticipants>
+        </x:request>"""
+    expected = {"includeParticipants": True, "marketParticipantContext": {"purpose": "Šõ<>"}}
+    assert json.loads(translate(text.encode(encoding), Format.JSON)) == expected
+
+
+_SEEDS = [
+    translate(sample_file(n).read_bytes(), f)[:1500] for n in CATALOGUE.messages for f in FORMS
+]
+
+
+@given(st.sampled_from(_SEEDS), st.integers(0, 600), st.integers(0, 40), st.binary(max_size=6))
+def test_damaged_bytes_give_a_result_or_a_clear_refusal(data, place, length, patch):
+    try:
+        outcome = translate(data[:place] + patch + data[place + length :], Format.XML)
+    except (Refusal, Doubt) as refusal:
+        outcome = str(refusal)
+    assert outcome
