@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Sequence
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import CompoundSelect, Select, func, literal, null, or_, select, union_all
+from sqlalchemy import CompoundSelect, Select, and_, func, literal, null, or_, select, union_all
 
 from gateway.model.balance import Action, Area, AreaSpan, AreaView, Commodity, PointType
 from gateway.model.listing import Page
@@ -19,7 +19,7 @@ _ROWS_A_FETCH = 1000
 _POINT_TYPES = {each.value: each for each in PointType}
 _BASES = {each.value: each for each in AgreementType}
 _ACTIONS = {each.value: each for each in Action}
-_MOMENTS = {Action.ADDED: area_span.c.added_at, Action.REMOVED: area_span.c.removed_at}
+_MOMENTS = {Action.ADDED: "added_at", Action.REMOVED: "removed_at"}
 
 
 def replace(
@@ -39,15 +39,16 @@ def _row(span: AreaSpan) -> tuple[Any, ...]:
     return brp, str(commodity), point, start, end, *view, *moments
 
 
-def _in_area(area: Area, action: Any) -> Select[*tuple[Any, ...]]:
-    shown = (area_span.c[name] for name in ("point", "valid_from", "valid_to", *AreaView._fields))
-    query = select(*shown, action.label("action"))
-    return query.filter_by(brp=area.brp, commodity=area.commodity.value)
+def _shown(action: Any) -> Select[*tuple[Any, ...]]:
+    names = ("point", "valid_from", "valid_to", *AreaView._fields)
+    return select(*(area_span.c[name].label(name) for name in names), action.label("action"))
 
 
 def overlapping(area: Area, period: Period, point_types: Collection[PointType]) -> Query:
     columns = area_span.c
-    query = _in_area(area, null()).where(
+    query = _shown(null()).where(
+        columns.brp == area.brp,
+        columns.commodity == area.commodity.value,
         columns.valid_from < to_micros(period.until),
         or_(columns.valid_to.is_(None), columns.valid_to > to_micros(period.start)),
         columns.point_type.in_([each.value for each in point_types]),
@@ -57,8 +58,18 @@ def overlapping(area: Area, period: Period, point_types: Collection[PointType]) 
 
 def changing(area: Area, at: datetime, actions: Collection[Action]) -> Query:
     """The spans with which membership ends or begins. One that ends started first."""
+    # Asked directly, SQLite walks the whole area. Asked for keys alone it takes the index,
+    # and an outer join keeps it from turning the two around.
+    keys = area_span.alias("keys")
+    same_span = and_(*(keys.c[column.name] == column for column in area_span.primary_key))
     parts = (
-        _in_area(area, literal(action.value)).where(_MOMENTS[action] == to_micros(at))
+        _shown(literal(action.value))
+        .outerjoin_from(keys, area_span, same_span)
+        .where(
+            keys.c.brp == area.brp,
+            keys.c.commodity == area.commodity.value,
+            keys.c[_MOMENTS[action]] == to_micros(at),
+        )
         for action in actions
     )
     return union_all(*parts).order_by("point", "valid_from")

@@ -88,9 +88,10 @@ def _response(status: int, message: Message) -> Schema:
 
 def _parameters(place: str, table: Table, paths: dict[str, str] | None = None) -> list[Schema]:
     paths = {name: name for name in table.by_name} if paths is None else paths
+    schemas = {name: attribute_schema(table.at(path)) for name, path in paths.items()}
     return [
-        {"name": name, "in": place, "schema": attribute_schema(table.at(path))}
-        for name, path in paths.items()
+        {"name": name, "in": place, "description": schema.pop("description"), "schema": schema}
+        for name, schema in schemas.items()
     ]
 
 
