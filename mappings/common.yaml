@@ -1,7 +1,7 @@
 mappings:
   BrokenRule:
     model: model.problem.Violation
-    fields: {row: row, attribute: attribute, rule: rule, message: message}
+    fields: [row, attribute, rule, message]
 
   ImportReport:
     model: model.imports.ImportReport

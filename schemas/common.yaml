@@ -63,3 +63,24 @@ tables:
         required: true
         header: x-total-elements
         description: The number of items in the whole answer.
+
+  ListOptions:
+    description: >-
+      The query string of a list. Any field may be filtered too, as `field=op.value`, with eq, neq,
+      lt, lte, gt, gte, in.(a,b) or is.null.
+    attributes:
+      - {name: select, type: text, description: "The fields wanted, separated by commas."}
+      - name: order
+        type: text
+        description: >-
+          Fields separated by commas, each perhaps with .asc or .desc, then .nullsfirst or .nullslast.
+      - name: limit
+        type: integer
+        description: The most rows wanted. Without it all are streamed.
+        rules:
+          - {key: LIST-001, minimum: 0}
+          - {key: LIST-002, maximum: 10000}
+      - name: offset
+        type: integer
+        description: How many rows to pass over.
+        rules: [{key: LIST-003, minimum: 0}]

@@ -1,42 +1,20 @@
-"""Everything that `schemas/` and `mappings/` declare: markets, messages, operations, registers."""
+"""Everything that `schemas/` and `mappings/` declare."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import takewhile
 from typing import Any, NamedTuple
 
-from gateway.messages.document import Document, Record
 from gateway.messages.faults import General, either
 from gateway.messages.meaning import Meaning
+from gateway.messages.message import Market, Message
+from gateway.messages.resources import Resource
 from gateway.messages.tables import Table
-from gateway.messages.validation import Checked, check
-from gateway.messages.values import CodeList, ValueType
+from gateway.messages.values import CodeList
 from gateway.model.problem import Cause, Refusal, printable
 
 REGISTER_PATH = "/api/v1/register"
-
-
-@dataclass(frozen=True)
-class Message:
-    """A table that travels on its own. Its XML root element bears the table's name."""
-
-    name: str
-    table: Table
-    to_model: Callable[[Meaning], Any]
-    to_record: Callable[[Any], Record]
-
-    def check(self, document: Document, headers: Mapping[str, str] | None = None) -> Checked:
-        content, bare_list = document.content, self.table.bare_list
-        if bare_list and document.root is None:
-            content = {bare_list: content}
-        return check(self.table, content, headers)
-
-
-@dataclass(frozen=True)
-class Market:
-    name: str
-    error: Message
-    roles: CodeList
-    party: ValueType
 
 
 @dataclass(frozen=True)
@@ -48,8 +26,12 @@ class Operation:
     summary: str
     method: str
     path: str
+    over_soap: bool
     request: Message
     reply: Message
+    roles: Sequence[str]
+    # For the contract: how it may refuse, besides the ways that every route has.
+    refusals: Sequence[Cause]
     authorise: Callable[[Any, Any, Any], Any]
     handle: Callable[[Any, Any, Any], Any]
 
@@ -62,8 +44,8 @@ class Conflict(NamedTuple):
     """A rule about the register as a whole."""
 
     key: str
-    attribute: str
     description: str
+    attribute: str | None = None
 
 
 @dataclass(frozen=True)
@@ -74,6 +56,7 @@ class Register:
     kind: str
     file: Message
     to_entry: Callable[[Meaning], Any]
+    attribute_of: Mapping[str, str]
     load: Callable[[Any, Any], None]
     not_used: Mapping[str, Sequence[str]]
     conflicts: Mapping[str, Conflict]
@@ -91,27 +74,43 @@ class Catalogue:
     markets: Mapping[str, Market]
     operations: Mapping[str, Operation]
     registers: Mapping[str, Register]
+    resources: Mapping[str, Resource]
 
-    @property
-    def home(self) -> Market:
-        """The market whose error form serves a request that belongs to none."""
-        return next(iter(self.markets.values()))
+    @cached_property
+    def requests(self) -> list[Message]:
+        writes = (write for each in self.resources.values() for write in each.writes.values())
+        return [each.request for each in self.operations.values()] + [w.request for w in writes]
+
+    def market_of(self, path: str) -> Market:
+        """The market with the route most like this path, whose form of error it is to get."""
+        routes = [(each.path, each.market) for each in self.operations.values()]
+        routes += [(each.path, each.market) for each in self.registers.values()]
+        routes += [(p, each.market) for each in self.resources.values() for p in each.paths]
+
+        def likeness(route: tuple[str, Market]) -> int:
+            pairs = zip(route[0].split("/"), path.split("/"), strict=False)
+            return len(list(takewhile(lambda pair: pair[0] == pair[1], pairs)))
+
+        return max(routes, key=likeness)[1]
+
+    @cached_property
+    def _by_any_name(self) -> dict[str, Message]:
+        messages = self.messages.values()
+        return {each.table.name.casefold(): each for each in messages} | dict(self.messages)
 
     def find(self, name: str) -> Message | None:
         """A message by its short name or its XML name."""
-        wanted = name.strip().casefold()
-        for message in self.messages.values():
-            if wanted in (message.name, message.table.name.casefold()):
-                return message
-        return None
+        return self._by_any_name.get(name.strip().casefold())
 
-    def operation(self, root: str) -> Operation:
-        request = self.find(root)
-        for operation in self.operations.values():
+    def operation(self, name: str) -> Operation:
+        """One of those that are offered over SOAP, by either name of its request."""
+        request = self.find(name)
+        offered = [each for each in self.operations.values() if each.over_soap]
+        for operation in offered:
             if operation.request is request:
                 return operation
-        offered = either(self.operations)
-        raise General.UNKNOWN.fault(f"asks for {printable(root)}; ask for {offered}").refusal()
+        names = either(each.name for each in offered)
+        raise General.UNKNOWN.fault(f"asks for {printable(name)}; ask for {names}").refusal()
 
     def register(self, kind: str) -> Register:
         if register := self.registers.get(kind.strip().lower()):

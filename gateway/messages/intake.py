@@ -23,11 +23,13 @@ class Intake:
         rows: Iterable[Row],
         lenient: bool = False,
         progress: Progress | None = None,
+        identity: int = 0,
     ) -> None:
+        self.identity = identity
         self.progress: Progress = progress or (lambda done, total: None)
         self.tally: Counter[Outcome] = Counter()
         self.faults: list[Violation] = []
-        self._register = register
+        self.register = register
         self._rows = rows
         self._tolerated = General.CHECK.key if lenient else None
         self._checker = RowChecker(register.file.table.entry)
@@ -35,7 +37,7 @@ class Intake:
 
     def entries(self) -> Iterator[tuple[int, Any]]:
         """The canonical form of each sound row that is of use, with the row's number."""
-        to_entry = self._register.to_entry
+        to_entry = self.register.to_entry
         for number, record, meaning in self.sound_rows():
             if self._is_used(record):
                 yield number, to_entry(meaning)
@@ -55,7 +57,7 @@ class Intake:
             raise Refusal.of(list(dict.fromkeys([*self.faults, *refusal.violations]))) from None
 
     def _is_used(self, record: Record) -> bool:
-        return all(record.get(name) not in codes for name, codes in self._register.not_used.items())
+        return all(record.get(name) not in codes for name, codes in self.register.not_used.items())
 
     def _pass(self, row: Row, violations: list[Violation]) -> bool:
         faults_before = len(self.faults)
@@ -66,10 +68,11 @@ class Intake:
                 self._warnings.append(violation._replace(row=row.number))
         return len(self.faults) == faults_before
 
-    def conflict(self, name: str, row: int | None, complaint: str) -> None:
-        """Record that the register would break one of its rules."""
-        rule = self._register.conflicts[name]
-        self.faults.append(Fault(rule.key, Cause.INCONSISTENT, complaint).at(rule.attribute, row))
+    def conflict(self, name: str, row: int | None, complaint: str, field: str = "") -> None:
+        """Record that the register would break one of its rules, in a canonical `field`."""
+        rule = self.register.conflicts[name]
+        attribute = rule.attribute or self.register.attribute_of[field]
+        self.faults.append(Fault(rule.key, Cause.INCONSISTENT, complaint).at(attribute, row))
         if len(self.faults) >= MOST_FAULTS:
             self.settle()
 

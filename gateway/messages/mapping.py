@@ -29,14 +29,14 @@ class Mapper:
     def __init__(self, mappings: Mapping[str, TableMapping]) -> None:
         self._mappings = mappings
 
-    def _mapping_of(self, table: Table) -> TableMapping:
+    def mapping_of(self, table: Table) -> TableMapping:
         mapping = self._mappings.get(table.name)
         if mapping is None or mapping.model is None:
             raise ValueError(f"no mapping gives {table.name} a model")
         return mapping
 
     def reader(self, table: Table) -> Callable[[Meaning], Any]:
-        mapping = self._mapping_of(table)
+        mapping = self.mapping_of(table)
         sources = {
             field: self._source(path, table.at(path)) for path, field in mapping.fields.items()
         }
@@ -56,18 +56,21 @@ class Mapper:
         return source
 
     def writer(self, table: Table) -> Callable[[Any], Record]:
-        return self._writer(table, self._mapping_of(table).fields)
+        return self._writer(table, self.mapping_of(table).fields)
 
     def _writer(self, table: Table, fields: Mapping[str, str]) -> Callable[[Any], Record]:
         plan: list[tuple[str, Convert, Convert | None]] = []
+        nullable = {attribute.name for attribute in table.attributes if attribute.nullable}
         for attribute in table.attributes:
             name = attribute.name
             if name in fields:
                 convert = self._to_wire(attribute, streamed=name == table.bare_list)
-                plan.append((name, attrgetter(fields[name]), convert))
+                get = attrgetter(fields[name])
+                is_omitted_if_empty = attribute.is_list and not attribute.required
+                plan.append((name, _unless_empty(get) if is_omitted_if_empty else get, convert))
             elif isinstance(attribute.type, Table) and (inner := _under(name, fields)):
                 plan.append((name, self._writer(attribute.type, inner), None))
-            elif attribute.default is not None:
+            elif attribute.default is not None or attribute.nullable:
                 plan.append((name, _constant(attribute.default), None))
 
         def write(model: Any) -> Record:
@@ -76,6 +79,8 @@ class Mapper:
                 value = get(model)
                 if value is not None:
                     record[name] = convert(value) if convert else value
+                elif name in nullable:
+                    record[name] = None
             return record
 
         return write
@@ -95,6 +100,10 @@ class Mapper:
 
 def _constant(value: Any) -> Convert:
     return lambda _: value
+
+
+def _unless_empty(get: Convert) -> Convert:
+    return lambda model: get(model) or None
 
 
 def _under(name: str, by_path: Mapping[str, Any]) -> dict[str, Any]:

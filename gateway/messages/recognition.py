@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 
 from gateway.messages import formats
-from gateway.messages.catalogue import Catalogue, Message
+from gateway.messages.catalogue import Catalogue
 from gateway.messages.faults import General, either, nearest
 from gateway.messages.formats import Format, xml
 from gateway.messages.formats.text import Source
+from gateway.messages.message import Message
 from gateway.messages.rows import read_rows, squash
 from gateway.messages.tables import Table
 from gateway.model.problem import Refusal
@@ -16,7 +17,8 @@ class Doubt(Exception):
     """The file could hold more than one message."""
 
     def __init__(self, candidates: Sequence[Message]) -> None:
-        super().__init__(f"This could be {either(each.name for each in candidates)}")
+        names = [each.name for each in candidates]
+        super().__init__(f"This could be {either(names) if len(names) < 5 else 'many messages'}")
 
 
 def recognise(catalogue: Catalogue, source: Source, form: Format) -> Message:
@@ -34,14 +36,14 @@ def recognise(catalogue: Catalogue, source: Source, form: Format) -> Message:
     }
     best = max(fits.values())
     if names and not best[0]:
-        offered = either(catalogue.messages)
-        raise General.UNKNOWN.fault(f"has none of the attributes of {offered}").refusal()
-    candidates = [catalogue.messages[name] for name, fit in fits.items() if fit == best]
-    if is_list and not names:
-        candidates = [catalogue.messages[name] for name in fits]
-    if len(candidates) > 1:
+        raise General.UNKNOWN.fault("has none of the attributes of any message").refusal()
+    candidates = [catalogue.messages[n] for n, fit in fits.items() if fit == best or not names]
+    if not all(candidates[0].is_version_of(each) for each in candidates):
         raise Doubt(candidates)
-    return candidates[0]
+    if len(candidates) == 1:
+        return candidates[0]
+    document = formats.decode(source, form)
+    return min(candidates, key=lambda version: len(version.check(document).violations))
 
 
 def _names(catalogue: Catalogue, source: Source, form: Format) -> tuple[list[str], bool]:
@@ -79,8 +81,10 @@ def _names_a_list(catalogue: Catalogue, name: str) -> bool:
     return any(each.table.bare_list == name for each in catalogue.messages.values())
 
 
-def _fit(table: Table, names: Sequence[str]) -> tuple[int, int]:
-    """First how many of the names the table knows, then how few required ones are missing."""
-    known = {squash(name): name for name in table.by_name}
-    found = {known[match] for name in names[:100] if (match := nearest(squash(name), known, 0.8))}
-    return len(found), -sum(each.required and each.name not in found for each in table.attributes)
+def _fit(table: Table, names: Sequence[str]) -> tuple[int, int, int]:
+    """How well the table knows the names; then how few it lacks, required or not."""
+    rows = {squash(row.name): row for row in table.attributes if not row.read_only}
+    given = {squash(name) for name in names[:100]}
+    found = {match for name in given if (match := nearest(name, rows, 0.8))}
+    lacking = [row for name, row in rows.items() if name not in found]
+    return len(found) + len(found & given), -sum(row.required for row in lacking), -len(lacking)

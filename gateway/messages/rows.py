@@ -12,7 +12,7 @@ from gateway.messages.formats.text import Source
 from gateway.messages.meaning import broken_rules, interpreter
 from gateway.messages.tables import Attribute, Table
 from gateway.messages.validation import Checked, check
-from gateway.messages.values import Instant, Text, ValueType
+from gateway.messages.values import Identifier, Instant, Text, ValueType
 from gateway.model.problem import MOST_FAULTS, Refusal, Violation, printable
 
 _DOTTED_DATE = re.compile(r"(\d\d?)\.(\d\d?)\.(\d{4})(?:\s+(\d\d?)(:.*))?", re.ASCII)
@@ -38,7 +38,7 @@ def read_rows(source: Source, form: Format, *tables: Table) -> Iterator[Row]:
 
 def _tidy(attribute: Attribute, cell: Any) -> Any:
     """A cell as a message would spell it. An empty one is absent."""
-    if isinstance(attribute.type, Text) and type(cell) is int:
+    if isinstance(attribute.type, Text | Identifier) and type(cell) is int:
         return str(cell)
     if not isinstance(cell, str):
         return cell

@@ -17,6 +17,10 @@ class Attribute:
     description: str = ""
     required: bool = False
     is_list: bool = False
+    # Written as null when it has no value, instead of being left out.
+    nullable: bool = False
+    # Known to a request only so that writing it can be refused by name.
+    read_only: bool = False
     default: Any = None
     example: Any = None
     bare_date: Literal["start", "end"] | None = None
@@ -31,6 +35,7 @@ class Table:
     description: str
     attributes: tuple[Attribute, ...]
     calendar: Calendar
+    utc_as: str
     # The path of a code whose own calendar says when a bare date starts.
     calendar_of: str | None = None
     # The list that stands alone as the JSON form.

@@ -7,12 +7,14 @@ from typing import Any
 import orjson
 
 from gateway.messages import formats
-from gateway.messages.catalogue import Catalogue, Message, Register
+from gateway.messages.catalogue import Catalogue, Register
 from gateway.messages.document import Record
+from gateway.messages.faults import General
 from gateway.messages.formats import Format, soap
 from gateway.messages.formats.text import Source
 from gateway.messages.intake import Intake
 from gateway.messages.meaning import interpreter
+from gateway.messages.message import Message
 from gateway.messages.recognition import recognise
 from gateway.messages.rows import read_rows
 from gateway.messages.validation import SURVIVABLE
@@ -54,8 +56,10 @@ def read_message(catalogue: Catalogue, source: Source, message: Message | None =
     record, _, violations = message.check(
         formats.decode(source, Format.JSON if form is Format.CSV else form)
     )
+    read_only = General.UNKNOWN.fault("cannot be written in this message")
+    violations += [read_only.at(name) for name in record if message.table.by_name[name].read_only]
     # A reply may come from a newer gateway, or hold codes that were imported leniently.
-    is_request = register or any(each.request is message for each in catalogue.operations.values())
+    is_request = register or message in catalogue.requests
     if faults := [each for each in violations if is_request or each.rule not in SURVIVABLE]:
         raise Refusal.of(faults)
     is_error = any(market.error is message for market in catalogue.markets.values())

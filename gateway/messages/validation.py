@@ -142,7 +142,7 @@ class _TableSchema(Schema):
 def _is_absent(attribute: Attribute, value: Any) -> bool:
     if isinstance(value, Blank):
         return not isinstance(attribute.type, Text | Table)
-    return value is None
+    return value is None and not attribute.nullable
 
 
 @cache
@@ -150,6 +150,7 @@ def _field(attribute: Attribute) -> fields.Field[Any]:
     missing = [General.REQUIRED.fault("is required")]
     options: dict[str, Any] = {
         "required": attribute.required,
+        "allow_none": attribute.nullable,
         "error_messages": {"required": missing, "null": missing},
     }
     single = (

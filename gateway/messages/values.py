@@ -59,6 +59,15 @@ class Text(ValueType):
         return {"type": "string"}
 
 
+class Name(Text):
+    """An identifier whose shape the row's own rules give."""
+
+    name = "identifier"
+
+    def read(self, raw: object) -> str:
+        return super().read(raw).strip()
+
+
 class Boolean(ValueType):
     name = "boolean"
 
@@ -190,6 +199,21 @@ PLAIN_TYPES: dict[str, ValueType] = {
             identifiers.eic_shape_fault,
             identifiers.eic_check_fault,
         ),
+        Identifier(
+            "gsrn",
+            identifiers.GSRN_PATTERN,
+            str.upper,
+            identifiers.gsrn_shape_fault,
+            identifiers.gs1_check_fault,
+        ),
+        Identifier(
+            "business_id",
+            identifiers.BUSINESS_ID_PATTERN,
+            str.upper,
+            identifiers.business_id_shape_fault,
+            identifiers.business_id_check_fault,
+        ),
+        Name(),
         _patterned("uuid", "[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", str.lower, "is no UUID"),
     )
 }

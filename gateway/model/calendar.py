@@ -22,8 +22,8 @@ def in_utc(instant: datetime) -> datetime:
         return DAWN if instant.year == DAWN.year else FOREVER
 
 
-def utc_text(instant: datetime) -> str:
-    return in_utc(instant).isoformat().replace("+00:00", "Z")
+def utc_text(instant: datetime, utc_as: str = "Z") -> str:
+    return in_utc(instant).isoformat().replace("+00:00", utc_as)
 
 
 class Calendar(NamedTuple):

@@ -1,11 +1,18 @@
-"""Energy Identification Codes (EIC), which name parties and metering points."""
+"""The codes that name parties and points: EIC, GSRN, GLN and Norway's own numbers."""
 
 import re
 
+from stdnum import ean
 from stdnum.eu import eic
 
 EIC_PATTERN = "[0-9]{2}[XYZWTVA][A-Z0-9\\-]{12}[A-Z0-9]"
+GSRN_PATTERN = "[0-9]{18}"
+GLN_PATTERN = "[0-9]{13}"
+ORGANISATION_PATTERN = "[1-9][0-9]{8}"
+PERSON_PATTERN = "[0-9]{11}"
+BUSINESS_ID_PATTERN = "|".join([ORGANISATION_PATTERN, PERSON_PATTERN, GLN_PATTERN, EIC_PATTERN])
 _EIC = re.compile(EIC_PATTERN)
+_ROUNDED = re.compile(r"[0-9][.,][0-9]+E\+?[0-9]+")
 
 
 def eic_shape_fault(code: str) -> str | None:
@@ -24,6 +31,42 @@ def eic_check_fault(code: str) -> str | None:
     if right == "-":
         return "has a wrong check character, and no EIC can start with these 15 characters"
     return f"has a wrong check character: it should be {right}, as in {code[:-1]}{right}"
+
+
+def _number_fault(code: str, pattern: str, complaint: str) -> str | None:
+    if re.fullmatch(pattern, code):
+        return None
+    if _ROUNDED.fullmatch(code):
+        return "is a number that a spreadsheet has rounded; format the column as text"
+    return complaint
+
+
+def gsrn_shape_fault(code: str) -> str | None:
+    return _number_fault(code, GSRN_PATTERN, "is no GSRN, which has 18 digits")
+
+
+def gs1_check_fault(code: str) -> str | None:
+    """For a GSRN or a GLN."""
+    right = ean.calc_check_digit(code[:-1])
+    return None if right == code[-1] else f"has a wrong check digit: it should be {right}"
+
+
+def business_id_shape_fault(code: str) -> str | None:
+    complaint = "is no organisation number (9 digits), identity number (11), GLN (13) or EIC"
+    if len(code) == 10 and code.isdecimal():
+        complaint += "; a spreadsheet may have dropped a leading zero"
+    return _number_fault(code, BUSINESS_ID_PATTERN, complaint)
+
+
+def business_id_check_fault(code: str) -> str | None:
+    """Test environments use made-up Norwegian numbers, so those are not checked."""
+    if len(code) == 16:
+        return eic_check_fault(code)
+    return gs1_check_fault(code) if len(code) == 13 else None
+
+
+def is_person(business_id: str) -> bool:
+    return re.fullmatch(PERSON_PATTERN, business_id) is not None
 
 
 def parse_eic(text: str) -> str:

@@ -1,6 +1,7 @@
 """Lists of answers, whole or a page at a time."""
 
 from collections.abc import Iterable
+from datetime import datetime
 from typing import Generic, NamedTuple, TypeVar
 
 T = TypeVar("T")
@@ -29,3 +30,26 @@ class Listing(NamedTuple, Generic[T]):
 
     items: Iterable[T]
     paging: Paging | None = None
+
+
+class Filter(NamedTuple):
+    """`operator` is eq, neq, lt, lte, gt or gte; `in`, with a tuple; or `is`, with None."""
+
+    field: str
+    operator: str
+    value: object
+
+
+class Ordering(NamedTuple):
+    field: str
+    descending: bool
+    nulls_first: bool
+
+
+class ListQuery(NamedTuple):
+    filters: tuple[Filter, ...] = ()
+    valid_at: datetime | None = None
+    select: tuple[str, ...] = ()
+    order: tuple[Ordering, ...] = ()
+    limit: int | None = None
+    offset: int | None = None

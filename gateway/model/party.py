@@ -9,10 +9,14 @@ OPERATOR = "operator"
 
 
 class Caller(NamedTuple):
-    """One party in one role. The gateway's own operator is no party."""
+    """One party in one role. The gateway's own operator is no party.
+
+    `identity` numbers the client. A command has no client, and acts as the gateway itself: 0.
+    """
 
     role: str
     party: str | None = None
+    identity: int = 0
 
 
 class PointRole(StrEnum):

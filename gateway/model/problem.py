@@ -48,8 +48,8 @@ class Violation(NamedTuple):
 class Problem(NamedTuple):
     """A refusal as the caller receives it."""
 
-    id: str
-    trace_id: str
+    id: str | None
+    trace_id: str | None
     cause: Cause
     message: str
     args: tuple[str, ...] = ()

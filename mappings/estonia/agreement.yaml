@@ -1,8 +1,4 @@
 mappings:
-  Agreements:
-    model: model.listing.Listing
-    fields: {agreement: items}
-
   Agreement:
     model: model.balance.AgreementEntry
     fields:

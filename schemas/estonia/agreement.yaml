@@ -1,6 +1,5 @@
 register:
-  kind: agreement
-  file: Agreements
+  kinds: {agreement: Agreement}
   loader: estonia.importing.load_agreements
   not_used: {agreementType: [GENERAL_SERVICE, BORDER_SUPPLY, AGGREGATION, JOINT_INVOICE]}
   # Judged on the state after the whole import.
@@ -35,17 +34,6 @@ register:
       description: Portfolios never form a loop.
 
 tables:
-  Agreements:
-    message: agreement
-    description: Agreements for the register. Importing one again updates its end.
-    bare_list: agreement
-    attributes:
-      - name: agreement
-        type: Agreement
-        list: true
-        required: true
-        description: The agreements. In JSON this list is the whole body; in CSV each is a row.
-
   Agreement:
     description: An agreement is identified by its type, point, parties, commodity and start.
     calendar_of: commodityType

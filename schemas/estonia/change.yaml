@@ -1,10 +1,11 @@
-operation:
-  summary: List a day's changes to a balance area
-  route: POST /api/v1/balance-settlement-point/change
-  request: GetBalanceSettlementPointChanges
-  reply: GetBalanceSettlementPointChangesResponse
-  authorise: estonia.access.permitted_area
-  handler: estonia.services.change
+operations:
+  - summary: List a day's changes to a balance area
+    route: POST /api/v1/balance-settlement-point/change
+    soap: true
+    request: GetBalanceSettlementPointChanges
+    reply: GetBalanceSettlementPointChangesResponse
+    authorise: estonia.access.permitted_area
+    handler: estonia.services.change
 
 tables:
   GetBalanceSettlementPointChanges:

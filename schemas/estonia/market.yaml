@@ -1,8 +1,9 @@
 market:
   calendar: model.balance.TALLINN
+  utc_as: Z
   error: Error
   roles: MarketParticipantRole
-  party: eic
+  party: estonia.access.party_of_client
 
 tables:
   Error:

@@ -1,10 +1,11 @@
-operation:
-  summary: Search a balance area
-  route: POST /api/v1/balance-settlement-point/search
-  request: SearchBalanceSettlementPoints
-  reply: SearchBalanceSettlementPointsResponse
-  authorise: estonia.access.permitted_area
-  handler: estonia.services.search
+operations:
+  - summary: Search a balance area
+    route: POST /api/v1/balance-settlement-point/search
+    soap: true
+    request: SearchBalanceSettlementPoints
+    reply: SearchBalanceSettlementPointsResponse
+    authorise: estonia.access.permitted_area
+    handler: estonia.services.search
 
 tables:
   SearchBalanceSettlementPoints:

@@ -1,5 +1,7 @@
 """JSON Schema for attributes and tables. The OpenAPI document and the XSD are both cut from it."""
 
+from collections.abc import Iterable
+
 from gateway.messages.tables import Attribute, Table
 from gateway.messages.values import CodeList, Schema
 
@@ -8,6 +10,16 @@ _LIST_KEYWORDS = {"minItems"}
 
 def reference(name: str) -> Schema:
     return {"$ref": f"#/components/schemas/{name}"}
+
+
+def named_types(roots: Iterable[Table]) -> list[Table | CodeList]:
+    """The tables, and every table and code list that they use."""
+    found: list[Table | CodeList] = list(roots)
+    for kind in found:
+        for attribute in kind.attributes if isinstance(kind, Table) else ():
+            if isinstance(attribute.type, Table | CodeList) and attribute.type not in found:
+                found.append(attribute.type)
+    return found
 
 
 def value_constraints(attribute: Attribute) -> Schema:
@@ -29,6 +41,10 @@ def attribute_schema(attribute: Attribute) -> Schema:
     schema = schema | value_constraints(attribute)
     if attribute.is_list:
         schema = {"type": "array", "items": schema} | list_constraints(attribute)
+    if attribute.nullable:
+        schema = {"anyOf": [schema, {"type": "null"}]}
+    if attribute.read_only:
+        schema["readOnly"] = True
     rules = "".join(f" {rule.key}: {rule.description}" for rule in attribute.rules)
     schema["description"] = attribute.description + rules
     if attribute.default is not None:

@@ -25,14 +25,11 @@ _PORTS = {
 
 
 def wsdl_element(catalogue: Catalogue, address: str) -> etree._Element:
-    operations = list(catalogue.operations.values())
-    names = dict.fromkeys(
-        message.table.name
-        for operation in operations
-        for message in (operation.request, operation.reply, operation.market.error)
-    )
+    operations = [operation for operation in catalogue.operations.values() if operation.over_soap]
+    messages = [m for each in operations for m in (each.request, each.reply, each.market.error)]
+    names = dict.fromkeys(message.table.name for message in messages)
     return wsdl.definitions(
-        wsdl.types(schema_element(catalogue)),
+        wsdl.types(schema_element(messages)),
         *(wsdl.message(wsdl.part(name="parameters", element=f"tns:{n}"), name=n) for n in names),
         wsdl.portType(*map(_abstract, operations), name=_SERVICE),
         *(_binding(name, soap, operations) for name, soap in _PORTS.items()),

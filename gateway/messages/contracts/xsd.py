@@ -1,11 +1,13 @@
 """The XML Schema of every message."""
 
+from collections.abc import Iterable
+
 from lxml import etree
 from lxml.builder import ElementMaker
 
-from gateway.messages.catalogue import Catalogue
-from gateway.messages.contracts.json_schema import list_constraints, value_constraints
+from gateway.messages.contracts.json_schema import list_constraints, named_types, value_constraints
 from gateway.messages.formats.xml import NAMESPACE, text_of
+from gateway.messages.message import Message
 from gateway.messages.tables import Attribute, Table
 from gateway.messages.values import CodeList, Schema
 
@@ -22,14 +24,15 @@ _BASES = {
 _FACETS = {"minimum": "minInclusive", "maximum": "maxInclusive", "maxLength": "maxLength"}
 
 
-def schema_element(catalogue: Catalogue) -> etree._Element:
-    roots = [message.table.name for message in catalogue.messages.values()]
+def schema_element(messages: Iterable[Message]) -> etree._Element:
+    roots = list(dict.fromkeys(message.table for message in messages))
     return xs.schema(
-        *(xs.element(name=name, type=f"tns:{name}") for name in roots),
-        *(_complex_type(table) for table in catalogue.tables.values()),
+        *(xs.element(name=root.name, type=f"tns:{root.name}") for root in roots),
         *(
-            xs.simpleType(_restriction("xs:string", codes.schema()), name=name)
-            for name, codes in catalogue.code_lists.items()
+            _complex_type(kind)
+            if isinstance(kind, Table)
+            else xs.simpleType(_restriction("xs:string", kind.schema()), name=kind.name)
+            for kind in named_types(roots)
         ),
         targetNamespace=NAMESPACE,
         elementFormDefault="qualified",
@@ -56,6 +59,8 @@ def _element(attribute: Attribute) -> etree._Element:
         element.set("maxOccurs", "unbounded")
     elif not attribute.required:
         element.set("minOccurs", "0")
+    if attribute.nullable:
+        element.set("nillable", "true")
     kind, schema = attribute.type, value_constraints(attribute)
     if isinstance(kind, Table | CodeList):
         base = f"tns:{kind.name}"

@@ -118,11 +118,12 @@ def rows(source: Source) -> Iterator[Row]:
 
 
 def encode(table: Table, record: Record) -> Iterator[bytes]:
+    option = orjson.OPT_UTC_Z if table.utc_as == "Z" else None
     if table.bare_list is None:
-        yield orjson.dumps(record, option=orjson.OPT_UTC_Z)
+        yield orjson.dumps(record, option=option)
         return
     entries, opening = iter(record[table.bare_list]), b"["
     while batch := list(islice(entries, _BATCH)):
-        yield opening + orjson.dumps(batch, option=orjson.OPT_UTC_Z)[1:-1]
+        yield opening + orjson.dumps(batch, option=option)[1:-1]
         opening = b","
     yield b"[]" if opening == b"[" else b"]"

@@ -56,6 +56,9 @@ class Envelope(NamedTuple):
     def _headers(self) -> list[xml.Node]:
         return [header for block in self.node.all("Header") for header in block.children]
 
+    def body(self) -> list[xml.Node]:
+        return [child for body in self.node.all("Body") for child in body.children]
+
     def credentials(self) -> tuple[str, str] | None:
         """The user name and password of a UsernameToken."""
         for security in (header for header in self._headers() if header.name == "Security"):
@@ -77,7 +80,7 @@ class Envelope(NamedTuple):
             if is_demanded and header.name not in _UNDERSTOOD_HEADERS:
                 complaint = f"has the header {printable(header.name)}, which is not understood"
                 raise EnvelopeRefusal("MustUnderstand", complaint)
-        inside = [child for body in self.node.all("Body") for child in body.children]
+        inside = self.body()
         if len(inside) == 1 and inside[0].name == "Fault":
             details = inside[0].all("detail") + inside[0].all("Detail")
             inside = [child for detail in details for child in detail.children]

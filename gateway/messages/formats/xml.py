@@ -18,6 +18,8 @@ from gateway.model.problem import printable
 
 NAMESPACE = "urn:market-gateway:v1"
 _XSI = "{http://www.w3.org/2001/XMLSchema-instance}"
+_XSI_PREFIX = {"xsi": _XSI[1:-1]}
+_NIL = {f"{_XSI}nil": "true"}
 _CHUNK = 1 << 16
 
 
@@ -157,8 +159,8 @@ def encode(table: Table, record: Record, around: Sequence[Wrapper] = ()) -> Iter
 
 def _elements(table: Table, record: Record) -> Iterator[tuple[str, Any]]:
     for attribute in table.attributes:
-        value = record.get(attribute.name)
-        if value is not None:
+        if attribute.name in record:
+            value = record[attribute.name]
             for each in value if attribute.is_list else (value,):
                 yield attribute.name, each
 
@@ -166,17 +168,19 @@ def _elements(table: Table, record: Record) -> Iterator[tuple[str, Any]]:
 def _write(writer: Any, table: Table, name: str, value: Any) -> None:
     kind = table.by_name[name].type
     # The root has made ours the default namespace, so plain names fall into it.
-    with writer.element(name):
+    with writer.element(name, _NIL, _XSI_PREFIX) if value is None else writer.element(name):
+        if value is None:
+            return
         if isinstance(kind, Table):
             for inner_name, inner in _elements(kind, value):
                 _write(writer, kind, inner_name, inner)
         else:
-            writer.write(text_of(value))
+            writer.write(text_of(value, table.utc_as))
 
 
-def text_of(value: object) -> str:
+def text_of(value: object, utc_as: str = "Z") -> str:
     if isinstance(value, str):
         return value
     if isinstance(value, date):
-        return utc_text(value) if isinstance(value, datetime) else value.isoformat()
+        return utc_text(value, utc_as) if isinstance(value, datetime) else value.isoformat()
     return str(value).lower()

@@ -1,0 +1,49 @@
+"""A message, and the market that it belongs to."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from gateway.messages.document import Document, Record
+from gateway.messages.meaning import Meaning
+from gateway.messages.tables import Table
+from gateway.messages.validation import Checked, check
+from gateway.messages.values import CodeList
+from gateway.model.party import Caller
+
+if TYPE_CHECKING:
+    from gateway.messages.resources import Guard, Resource
+
+
+@dataclass(frozen=True)
+class Message:
+    """A table that travels on its own. Its XML root element bears the table's name."""
+
+    name: str
+    table: Table
+    to_model: Callable[[Meaning], Any]
+    to_record: Callable[[Any], Record]
+
+    def check(self, document: Document, headers: Mapping[str, str] | None = None) -> Checked:
+        content, bare_list = document.content, self.table.bare_list
+        if bare_list and document.root is None:
+            content = {bare_list: content}
+        return check(self.table, content, headers)
+
+    def is_version_of(self, other: "Message") -> bool:
+        """Versions of a message have the same attributes, under other rules."""
+        return self.table.by_name.keys() == other.table.by_name.keys() and (
+            self is other or not self.table.bare_list
+        )
+
+
+@dataclass(frozen=True)
+class Market:
+    """Its functions take the market's services first, as its handlers do."""
+
+    name: str
+    error: Message
+    roles: CodeList
+    # From a role and what the operator typed to the party's id, or a ValueError.
+    party_of_client: Callable[[Any, str, str], str]
+    guard: Callable[[Any, "Resource", Caller], "Guard"] | None

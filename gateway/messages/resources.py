@@ -1,0 +1,67 @@
+"""A resource: rows that are listed, read, created and updated under a table of access policies."""
+
+from collections.abc import Callable, Mapping, Sequence, Set
+from dataclasses import dataclass
+from enum import StrEnum, auto
+from typing import Any, NamedTuple, Protocol
+
+from gateway.messages.document import Record
+from gateway.messages.message import Market, Message
+from gateway.model.listing import ListQuery, Ordering
+
+
+class Access(StrEnum):
+    READ = auto()
+    CREATE = auto()
+    UPDATE = auto()
+
+
+class Policy(NamedTuple):
+    """`rows(stored, asker)` picks, and perhaps masks, the rows that these roles may have."""
+
+    key: str
+    roles: Sequence[str]
+    access: Sequence[Access]
+    rows: Callable[[Any, Any], Any]
+
+
+class Write(NamedTuple):
+    request: Message
+    handle: Callable[..., Any]
+
+
+@dataclass(frozen=True)
+class Resource:
+    market: Market
+    name: str
+    paths: Sequence[str]
+    row: Message
+    rows: Message
+    writes: Mapping[Access, Write]
+    policies: Sequence[Policy]
+    # Attribute, then kind of access, to the roles that have it.
+    matrix: Mapping[str, Mapping[Access, Sequence[str]]]
+    stored: Any
+    model: Any
+    field_of: Mapping[str, str]
+    # Follows any order asked for, so that pages never overlap.
+    order: Sequence[Ordering]
+
+    @property
+    def has_ids(self) -> bool:
+        return "id" in self.field_of
+
+    def attributes_for(self, role: str, access: Access) -> set[str]:
+        return {name for name, rights in self.matrix.items() if role in rights.get(access, ())}
+
+
+class Guard(Protocol):
+    """One caller's way to one resource. What comes back holds only what they may read."""
+
+    def list(self, query: ListQuery) -> Record: ...
+
+    def read(self, row_id: int) -> Record: ...
+
+    def create(self, given: Set[str], draft: Any) -> Record: ...
+
+    def update(self, row_id: int, given: Set[str], draft: Any) -> Record: ...
