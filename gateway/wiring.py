@@ -11,11 +11,13 @@ from gateway.messages.formats import Format
 from gateway.messages.formats.text import Source
 from gateway.messages.intake import Intake, Progress
 from gateway.messages.loader import built_in_catalogue
+from gateway.messages.resources import Guard, Resource
 from gateway.messages.rows import read_rows
 from gateway.model.calendar import Clock, system_clock
 from gateway.model.imports import ImportReport
 from gateway.model.party import Caller
-from gateway.model.problem import Refusal, Violation
+from gateway.model.problem import Cause, Refusal, Violation
+from gateway.norway.services import Norway
 from gateway.settings import Settings
 from gateway.store.clients import Clients
 from gateway.store.database import Database
@@ -47,9 +49,16 @@ class Gateway:
         if violations := [*found_earlier, *checked.violations]:
             raise Refusal.of(violations)
         request = operation.request.to_model(checked.meaning)
+        if caller.role not in operation.roles:
+            raise Refusal(Cause.FORBIDDEN, f"This is not for a client in the role {caller.role}")
         services = self.services[operation.market.name]
         grant = operation.authorise(services, caller, request)
         return operation.handle(services, grant, request)
+
+    def guard(self, resource: Resource, caller: Caller) -> Guard:
+        """The only way to a resource's rows: as its policies let this caller have them."""
+        assert resource.market.guard
+        return resource.market.guard(self.services[resource.market.name], resource, caller)
 
     def load(
         self,
@@ -58,10 +67,11 @@ class Gateway:
         form: Format,
         lenient: bool = False,
         progress: Progress | None = None,
+        identity: int = 0,
     ) -> ImportReport:
         """Import a register file, all or nothing."""
         rows = read_rows(source, form, register.file.table.entry)
-        intake = Intake(register, rows, lenient, progress)
+        intake = Intake(register, rows, lenient, progress, identity)
         register.load(self.services[register.market.name], intake)
         return intake.report()
 
@@ -77,6 +87,11 @@ def open_gateway(
     catalogue = catalogue or built_in_catalogue()
     register = Database(settings.database_url, "register")
     traffic = Database(settings.database_url, "traffic")
+    failures = FailureLimit(traffic, clock, settings.failures_per_minute)
+    services = {
+        "estonia": AgreementRegister(register, settings.tso_eic, clock),
+        "norway": Norway(register, clock, failures),
+    }
     return Gateway(
         settings,
         clock,
@@ -84,6 +99,6 @@ def open_gateway(
         register,
         traffic,
         Clients(register, clock),
-        FailureLimit(traffic, clock, settings.failures_per_minute),
-        services={"estonia": AgreementRegister(register, settings.tso_eic, clock)},
+        failures,
+        services,
     )

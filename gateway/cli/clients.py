@@ -5,10 +5,10 @@ import json
 import click
 
 from gateway.cli.common import configured_gateway
-from gateway.messages.catalogue import Catalogue
 from gateway.messages.faults import Fault, either
 from gateway.model.calendar import utc_text
 from gateway.model.party import OPERATOR, Caller
+from gateway.wiring import Gateway
 
 
 @click.group()
@@ -22,16 +22,16 @@ def client() -> None:
 def add(role: str, party: str | None) -> None:
     """Add a client. Its secret is printed this once."""
     gateway = configured_gateway()
-    credentials = gateway.clients.add(_caller(gateway.catalogue, role, party))
+    credentials = gateway.clients.add(_caller(gateway, role, party))
     click.echo(json.dumps(credentials._asdict()))
 
 
-def _caller(catalogue: Catalogue, role: str, party: str | None) -> Caller:
+def _caller(gateway: Gateway, role: str, party: str | None) -> Caller:
     if role.strip().lower() == OPERATOR:
         if party:
             raise click.UsageError(f"The role {OPERATOR} takes no --party")
         return Caller(OPERATOR)
-    for market in catalogue.markets.values():
+    for market in gateway.catalogue.markets.values():
         try:
             code = market.roles.read(role)
         except Fault:
@@ -39,13 +39,12 @@ def _caller(catalogue: Catalogue, role: str, party: str | None) -> Caller:
         if party is None:
             raise click.UsageError(f"The role {code} needs --party")
         try:
-            identifier = market.party.read(party)
-            if doubt := market.party.doubt(identifier):
-                raise doubt
-        except Fault as fault:
-            raise click.UsageError(f"--party {fault}") from fault
-        return Caller(code, str(identifier))
-    roles = [code for market in catalogue.markets.values() for code in market.roles.to_canonical]
+            return Caller(code, market.party_of_client(gateway.services[market.name], code, party))
+        except ValueError as error:
+            raise click.UsageError(f"--party {error}") from error
+    roles = [
+        code for market in gateway.catalogue.markets.values() for code in market.roles.to_canonical
+    ]
     raise click.UsageError(f"--role can be {either([*roles, OPERATOR])}")
 
 

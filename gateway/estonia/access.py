@@ -4,17 +4,22 @@ from datetime import date
 
 from gateway.estonia.register import AgreementRegister
 from gateway.model.balance import TALLINN, Area, AreaChanges, AreaSearch
+from gateway.model.identifiers import parse_eic
 from gateway.model.party import Caller
 from gateway.model.problem import Cause, Refusal
 
 BRP_ROLE = "OPEN_SUPPLIER"
 
 
+def party_of_client(_register: AgreementRegister, _role: str, text: str) -> str:
+    return parse_eic(text)
+
+
 def permitted_area(
     register: AgreementRegister, caller: Caller, request: AreaSearch | AreaChanges
 ) -> Area:
     context, is_tso = request.context, caller.party == register.tso
-    if caller.party is None or not (is_tso or caller.role == BRP_ROLE):
+    if not caller.party or not (is_tso or caller.role == BRP_ROLE):
         raise _forbidden(f"Only a BRP in the role {BRP_ROLE}, or the TSO, is answered")
     if context.party not in (None, caller.party) or context.role not in (None, caller.role):
         raise _forbidden(f"The context must be the token's: {caller.party} as {caller.role}")

@@ -12,7 +12,6 @@ from sqlalchemy import (
     Column,
     Executable,
     Integer,
-    MetaData,
     Table,
     and_,
     bindparam,
@@ -24,6 +23,7 @@ from gateway.model.balance import Agreement, Commodity
 from gateway.model.party import AgreementType
 from gateway.model.period import Period
 from gateway.store.database import Connection, insert_rows
+from gateway.store.staging import fill, temporary
 from gateway.store.tables import agreement, period_of, to_micros
 
 T = TypeVar("T")
@@ -35,15 +35,6 @@ _ROWS_A_BATCH = 5000
 _MOST_PARTIES = 1000
 _COMMODITIES = {each.value: each for each in Commodity}
 _TYPES = {each.value: each for each in AgreementType}
-
-_staged = Table(
-    "staged_agreement",
-    MetaData(),
-    *(Column(column.name, column.type) for column in agreement.c),
-    Column("number", Integer),
-    Column("removes", Boolean),
-    prefixes=["TEMPORARY"],
-)
 
 
 class Staged(NamedTuple):
@@ -137,10 +128,11 @@ def replace(connection: Connection, old: Sequence[Agreement], new: Sequence[Agre
 @dataclass(frozen=True)
 class Staging:
     connection: Connection
+    rows: Table
     size: int
 
     def by_point(self, commodity: Commodity) -> Batches[Staged]:
-        query = select(_staged).filter_by(commodity=commodity.value).order_by("point", "number")
+        query = select(self.rows).filter_by(commodity=commodity.value).order_by("point", "number")
         return _batches(
             self.connection, query, lambda row: Staged(row[-2], row[-1], _agreement(row))
         )
@@ -148,10 +140,8 @@ class Staging:
 
 @contextmanager
 def staging(connection: Connection, rows: Iterator[Staged]) -> Iterator[Staging]:
-    _staged.create(connection)  # If anything fails, the rollback takes it away.
-    size = 0
-    while batch := [(*_row(r.agreement), r.number, r.removes) for r in islice(rows, _ROWS_A_BATCH)]:
-        insert_rows(connection, _staged, batch)
-        size += len(batch)
-    yield Staging(connection, size)
-    _staged.drop(connection)
+    columns = [Column(column.name, column.type) for column in agreement.c]
+    more = Column("number", Integer), Column("removes", Boolean)
+    plain = ((*_row(row.agreement), row.number, row.removes) for row in rows)
+    with temporary(connection, "staged_agreement", *columns, *more) as table:
+        yield Staging(connection, table, fill(connection, table, plain))

@@ -43,7 +43,7 @@ def _hash(secret: str) -> str:
 
 def _client(row: Row[Any]) -> Client:
     revoked_at = None if row.revoked_at is None else from_micros(row.revoked_at)
-    caller = Caller(row.role, row.party)
+    caller = Caller(row.role, row.party, row.id)
     return Client(row.client_id, caller, row.secret_hash, from_micros(row.created_at), revoked_at)
 
 

@@ -14,11 +14,12 @@ from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from sqlalchemy import URL, Connection, Engine, Table, create_engine, event
+from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import DatabaseError, DBAPIError, OperationalError
 
 from gateway.model.problem import SetupError
 
-__all__ = ["Connection", "Database", "insert_rows"]
+__all__ = ["Connection", "Database", "insert_rows", "upsert"]
 
 log = logging.getLogger(__name__)
 
@@ -145,6 +146,11 @@ def _when_free(connection: Connection, statement: str) -> None:
             time.sleep(0.05)
         else:
             return
+
+
+def upsert(connection: Connection, table: Table) -> sqlite.Insert | postgresql.Insert:
+    """An insert that can be told what to do on a conflict."""
+    return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
 
 
 def insert_rows(connection: Connection, table: Table, rows: Sequence[tuple[Any, ...]]) -> None:

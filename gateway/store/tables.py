@@ -6,12 +6,14 @@ from functools import lru_cache
 from sqlalchemy import (
     BigInteger,
     Column,
+    Dialect,
     Index,
     Integer,
     MetaData,
     PrimaryKeyConstraint,
     Table,
     Text,
+    TypeDecorator,
     text,
 )
 
@@ -31,6 +33,7 @@ def to_micros(instant: datetime) -> int:
     return (instant - _EPOCH) // _MICROSECOND
 
 
+@lru_cache(maxsize=16_384)
 def from_micros(micros: int) -> datetime:
     return _EPOCH + micros * _MICROSECOND
 
@@ -38,6 +41,19 @@ def from_micros(micros: int) -> datetime:
 @lru_cache(maxsize=16_384)
 def period_of(start: int, end: int | None) -> Period:
     return Period(from_micros(start), None if end is None else from_micros(end))
+
+
+class Moment(TypeDecorator[datetime]):
+    """An Instant that queries take and give as a datetime."""
+
+    impl = Instant
+    cache_ok = True
+
+    def process_bind_param(self, value: datetime | None, dialect: Dialect) -> int | None:
+        return None if value is None else to_micros(value)
+
+    def process_result_value(self, value: int | None, dialect: Dialect) -> datetime | None:
+        return None if value is None else from_micros(value)
 
 
 register = MetaData()

@@ -2,7 +2,7 @@
 
 from flask import Flask
 
-from gateway.web import contracts, errors, health, rest, soap, tokens
+from gateway.web import contracts, errors, health, resources, rest, soap, tokens
 from gateway.web.auth import Authenticator
 from gateway.wiring import Gateway
 
@@ -13,6 +13,7 @@ def create_app(gateway: Gateway) -> Flask:
     errors.install(app, gateway)
     tokens.install(app, authenticator)
     rest.install(app, gateway, authenticator)
+    resources.install(app, gateway, authenticator)
     soap.install(app, gateway, authenticator)
     contracts.install(app, gateway.catalogue)
     health.install(app, gateway)

@@ -20,7 +20,8 @@ def install(app: Flask, catalogue: Catalogue) -> None:
 
     @app.get("/schema.xsd")
     def schema() -> Response:
-        return Response(xsd.serialise(xsd.schema_element(catalogue)), mimetype="text/xml")
+        element = xsd.schema_element(catalogue.messages.values())
+        return Response(xsd.serialise(element), mimetype="text/xml")
 
     @app.get(SOAP_PATH)
     def service_description() -> Response:

@@ -40,7 +40,7 @@ def install(app: Flask, gateway: Gateway) -> None:
             refusal.details,
             refusal.violations,
         )
-        message = (current.market or gateway.catalogue.home).error
+        message = (current.market or gateway.catalogue.market_of(request.path)).error
         record = message.to_record(problem)
         if current.soap_version:
             chunks = soap.encode_fault(current.soap_version, message.table, record, refusal)
@@ -62,6 +62,7 @@ def install(app: Flask, gateway: Gateway) -> None:
         headers["x-document-date-time"] = utc_text(gateway.clock())
         if request_id := call().request_id:
             headers["x-original-document-identification"] = request_id
+        headers["x-trace-id"] = call().trace_id
         headers["X-Content-Type-Options"] = "nosniff"
         headers.setdefault("Cache-Control", "no-store")
         replies.compress(response)

@@ -1,18 +1,29 @@
 """The OpenAPI document: the tables' schemas, on the routes that carry them."""
 
+from collections.abc import Iterator, Sequence
 from http import HTTPStatus
 from importlib.metadata import version
 from typing import Any
 
 from apispec import APISpec
 
-from gateway.messages.catalogue import Catalogue, Market, Message, Operation, Register
-from gateway.messages.contracts.json_schema import attribute_schema, reference, table_schema
+from gateway.messages.catalogue import Catalogue, Operation, Register
+from gateway.messages.contracts.json_schema import (
+    attribute_schema,
+    named_types,
+    reference,
+    table_schema,
+)
 from gateway.messages.formats import Format
 from gateway.messages.formats.xml import NAMESPACE
+from gateway.messages.message import Market, Message
+from gateway.messages.query import COMPARISONS, VALID_AT, has_period
+from gateway.messages.resources import Access, Resource
 from gateway.messages.tables import Table
 from gateway.messages.values import Schema
+from gateway.model.problem import Cause
 from gateway.web.bodies import MEDIA_TYPES, UPLOAD_MEDIA_TYPES
+from gateway.web.errors import STATUSES
 from gateway.web.tokens import GRANT, KEYCLOAK_PATH, TOKEN_PATH
 
 _DESCRIPTION = (
@@ -36,23 +47,27 @@ def openapi_document(catalogue: Catalogue) -> dict[str, Any]:
     flows = {"clientCredentials": {"tokenUrl": TOKEN_PATH, "scopes": {}}}
     spec.components.security_scheme("oauth", {"type": "oauth2", "flows": flows})
     spec.components.security_scheme("bearer", {"type": "http", "scheme": "bearer"})
-    roots = {message.table.name for message in catalogue.messages.values()}
-    for name, table in catalogue.tables.items():
-        xml = {"xml": {"name": name, "namespace": NAMESPACE}} if name in roots else {}
-        spec.components.schema(name, table_schema(table) | xml)
-    for name, codes in catalogue.code_lists.items():
-        spec.components.schema(name, codes.schema())
+    roots = [message.table for message in catalogue.messages.values()]
+    for kind in named_types(roots):
+        xml = {"xml": {"name": kind.name, "namespace": NAMESPACE}} if kind in roots else {}
+        schema = table_schema(kind) if isinstance(kind, Table) else kind.schema()
+        spec.components.schema(kind.name, schema | xml)
     for operation in catalogue.operations.values():
         spec.path(operation.path, operations=_operation(catalogue, operation))
     for register in catalogue.registers.values():
         spec.path(register.path, operations=_upload(catalogue, register))
+    for resource in catalogue.resources.values():
+        for path in resource.paths:
+            for suffix, method, described in _resource(catalogue, resource):
+                name = f"{method}{path}{'_by_id' if suffix else ''}".replace("/", "_")
+                spec.path(path + suffix, operations={method: described | {"operationId": name}})
     spec.path(TOKEN_PATH, operations=_token("GetToken", "Get a token"))
     spec.path(
         KEYCLOAK_PATH.replace("<", "{").replace(">", "}"),
         operations=_token("GetTokenAsFromKeycloak", "Get a token where an Estfeed client looks"),
         parameters=[{"name": "realm", "in": "path", "schema": _TEXT | {"pattern": "^[a-z-]+$"}}],
     )
-    unavailable = {"503": _response(503, catalogue.home.error)}
+    unavailable = {"503": _response(503, catalogue.market_of("/ready").error)}
     spec.path("/health", operations=_status("Health", "Whether the process answers", {}))
     spec.path("/ready", operations=_status("Ready", "Whether the database answers", unavailable))
     return spec.to_dict()
@@ -71,9 +86,13 @@ def _content(message: Message, media_types: dict[str, Format] = MEDIA_TYPES) -> 
     }
 
 
-def _example(table: Table) -> Schema:
-    """Without one, Swagger UI invents a request that names someone else's party."""
-    return {each.name: each.example for each in table.attributes if each.example is not None}
+def _body(message: Message, media_types: dict[str, Format] = MEDIA_TYPES) -> Schema:
+    """With an example, or Swagger UI would invent a request that names someone else's party."""
+    table, content = message.table, _content(message, media_types)
+    rows = [row for row in table.entry.attributes if row.example is not None and not row.read_only]
+    example = {row.name: row.example for row in rows}
+    content["application/json"]["example"] = [example] if table.bare_list else example
+    return {"content": content, "required": any(row.required for row in table.attributes)}
 
 
 def _response(status: int, message: Message) -> Schema:
@@ -82,7 +101,7 @@ def _response(status: int, message: Message) -> Schema:
         name: {"description": description, "schema": _TEXT | {"format": text_format}}
         for name, (description, text_format) in _DOCUMENT_HEADERS.items()
     } | {name: {"schema": attribute_schema(table.at(path))} for name, path in table.headers.items()}
-    description = table.description if status == 200 else HTTPStatus(status).phrase
+    description = table.description if status < 300 else HTTPStatus(status).phrase
     return {"description": description, "headers": headers, "content": _content(message)}
 
 
@@ -96,38 +115,80 @@ def _parameters(place: str, table: Table, paths: dict[str, str] | None = None) -
 
 
 def _secured(
-    catalogue: Catalogue, market: Market, reply: Message, parameters: list[Schema], content: Schema
+    catalogue: Catalogue,
+    market: Market,
+    summary: str,
+    reply: Message,
+    parameters: Sequence[Schema] = (),
+    refusals: Sequence[Cause] = (),
+    status: int = 200,
 ) -> Schema:
-    errors = {str(status): _response(status, market.error) for status in _ERROR_STATUSES}
+    statuses = sorted({*_ERROR_STATUSES, *(STATUSES[cause] for cause in refusals)})
+    errors = {str(each): _response(each, market.error) for each in statuses}
     return {
+        "summary": summary,
         "tags": [market.name.capitalize()],
         "security": _SECURITY,
-        "parameters": _parameters("header", catalogue.tables["DocumentHeaders"]) + parameters,
-        "requestBody": {"content": content},
-        "responses": {"200": _response(200, reply)} | errors,
+        "parameters": [*_parameters("header", catalogue.tables["DocumentHeaders"]), *parameters],
+        "responses": {str(status): _response(status, reply)} | errors,
     }
 
 
 def _operation(catalogue: Catalogue, operation: Operation) -> Schema:
-    table, content = operation.request.table, _content(operation.request)
-    for form in content.values():
-        form["example"] = _example(table)
+    table = operation.request.table
     fallbacks = _parameters("header", table, table.headers)
-    described = _secured(catalogue, operation.market, operation.reply, fallbacks, content)
-    described["requestBody"]["required"] = any(each.required for each in table.attributes)
-    words = {"summary": operation.summary, "description": table.description}
-    return {operation.method.lower(): {"operationId": operation.name, **words, **described}}
+    described = _secured(
+        catalogue,
+        operation.market,
+        operation.summary,
+        operation.reply,
+        fallbacks,
+        operation.refusals,
+    )
+    words = {"operationId": operation.name, "description": table.description}
+    return {operation.method.lower(): described | words | {"requestBody": _body(operation.request)}}
 
 
 def _upload(catalogue: Catalogue, register: Register) -> Schema:
-    table, content = register.file.table, _content(register.file, UPLOAD_MEDIA_TYPES)
-    content["application/json"]["example"] = [_example(table.entry)]
+    table, report = register.file.table, catalogue.messages["import-report"]
     options = _parameters("query", catalogue.tables["ImportOptions"])
-    report = catalogue.messages["import-report"]
-    described = _secured(catalogue, register.market, report, options, content)
-    described["requestBody"]["required"] = True
-    words = {"summary": f"Import {register.kind} rows", "description": table.description}
-    return {"post": {"operationId": f"Import{table.name}", **words, **described}}
+    described = _secured(
+        catalogue, register.market, f"Import {register.kind} rows", report, options
+    )
+    words = {
+        "operationId": f"Import{table.name}",
+        "description": table.description,
+        "tags": ["Register"],
+    }
+    return {"post": described | words | {"requestBody": _body(register.file, UPLOAD_MEDIA_TYPES)}}
+
+
+def _resource(catalogue: Catalogue, resource: Resource) -> Iterator[tuple[str, str, Schema]]:
+    """Each route's suffix to the resource's path, its method and its description."""
+    table, options = resource.row.table, catalogue.tables["ListOptions"]
+    is_filter = _TEXT | {"pattern": rf"^({'|'.join(COMPARISONS)}|in|is)\."}
+    query = _parameters("query", options) + [
+        {"name": row.name, "in": "query", "description": row.description, "schema": is_filter}
+        for row in table.attributes
+    ]
+    if has_period(table):
+        query.append({"name": VALID_AT, "in": "query", "schema": _TEXT | {"format": "date-time"}})
+    listing = _secured(catalogue, resource.market, "List", resource.rows, query)
+    yield "", "get", listing | {"description": f"{table.description} {options.description}"}
+
+    def of_one_row(summary: str, by_id: bool, status: int = 200) -> Schema:
+        row_id = [{"name": "id", "in": "path", "schema": {"type": "integer"}}] * by_id
+        missing = [Cause.NOT_FOUND]
+        return _secured(catalogue, resource.market, summary, resource.row, row_id, missing, status)
+
+    if resource.has_ids:
+        yield "/{id}", "get", of_one_row("Read", by_id=True)
+    for access, write in resource.writes.items():
+        body = {"requestBody": _body(write.request)}
+        if access is Access.CREATE:
+            yield "", "post", of_one_row("Create", by_id=False, status=201) | body
+        else:
+            yield "/{id}", "patch", of_one_row("Update", by_id=True) | body
 
 
 def _object(description: str, **properties: Schema) -> Schema:

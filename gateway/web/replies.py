@@ -9,10 +9,10 @@ from itertools import chain, islice
 from flask import Response, g, request
 
 from gateway.messages import formats
-from gateway.messages.catalogue import Market, Message
 from gateway.messages.document import Record
 from gateway.messages.formats import Format, soap
 from gateway.messages.formats.xml import text_of
+from gateway.messages.message import Market, Message
 from gateway.messages.tables import value_at
 from gateway.model.problem import Cause, Refusal
 from gateway.web.bodies import MEDIA_TYPES
@@ -62,9 +62,8 @@ def negotiate(request_format: Format | None = None) -> None:
     call().media_type = media_type
 
 
-def reply(message: Message, model: object) -> Response:
-    record = message.to_record(model)
-    response = respond(encode(message, record))
+def reply(message: Message, record: Record, status: int = 200) -> Response:
+    response = respond(encode(message, record), status)
     for header, path in message.table.headers.items():
         if (value := value_at(record, path)) is not None:
             response.headers[header] = text_of(value)

@@ -2,14 +2,23 @@
 
 from flask import Flask, Response, request
 
+from gateway.messages.catalogue import Catalogue
 from gateway.messages.formats import xml
 from gateway.messages.formats.soap import Envelope, Version
+from gateway.messages.message import Market
 from gateway.web import bodies, replies
 from gateway.web.auth import Authenticator
-from gateway.web.rest import check_headers, headers
+from gateway.web.requests import check_headers, headers
 from gateway.wiring import Gateway
 
 SOAP_PATH = "/soap"
+
+
+def _market_asked(catalogue: Catalogue, envelope: Envelope) -> Market | None:
+    """Even a refused login gets the fault that the WSDL declares for its operation."""
+    asked = (catalogue.find(node.name) for node in envelope.body())
+    request = next(asked, None)
+    return next((op.market for op in catalogue.operations.values() if op.request is request), None)
 
 
 def install(app: Flask, gateway: Gateway, authenticator: Authenticator) -> None:
@@ -21,12 +30,12 @@ def install(app: Flask, gateway: Gateway, authenticator: Authenticator) -> None:
         faults = check_headers(gateway.catalogue)
         envelope = Envelope.of(xml.parse(bodies.message()))
         call.soap_version = envelope.version
+        call.market = _market_asked(gateway.catalogue, envelope)
         credentials = envelope.credentials()
         caller = (
             authenticator.log_in(*credentials).caller if credentials else authenticator.bearer()
         )
         document = envelope.document()
         operation = gateway.catalogue.operation(document.root or "")
-        call.market = operation.market
         answer = gateway.answer(operation, caller, document, headers(), faults)
-        return replies.reply(operation.reply, answer)
+        return replies.reply(operation.reply, operation.reply.to_record(answer))

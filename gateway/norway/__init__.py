@@ -1,0 +1,1 @@
+"""Norway: the register, the controllable unit lookup, relations and comments."""

@@ -1,0 +1,158 @@
+"""The one place where the policy tables are enforced, for rows and for fields.
+
+The policies make a query of what the asker may see. Filters, order and paging go around that
+query, so they cannot reach what it hides.
+"""
+
+import operator
+from collections.abc import Callable, Iterator, Set
+from typing import Any
+
+from sqlalchemy import (
+    ColumnElement,
+    FromClause,
+    Subquery,
+    cast,
+    false,
+    literal,
+    null,
+    or_,
+    select,
+    union,
+)
+
+from gateway.messages.document import Record
+from gateway.messages.faults import General
+from gateway.messages.resources import Access, Resource
+from gateway.model.flexibility import Stamp
+from gateway.model.listing import Filter, ListQuery
+from gateway.model.party import Caller
+from gateway.model.problem import Cause, Refusal
+from gateway.norway.identity import asker_of
+from gateway.norway.services import Norway
+from gateway.store.database import Connection
+
+_ROWS_A_FETCH = 1000
+_OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
+    "eq": operator.eq,
+    "neq": operator.ne,
+    "lt": operator.lt,
+    "lte": operator.le,
+    "gt": operator.gt,
+    "gte": operator.ge,
+    "in": ColumnElement.in_,
+    "is": ColumnElement.is_,
+}
+
+
+class Guard:
+    def __init__(self, norway: Norway, resource: Resource, caller: Caller) -> None:
+        self._readable = resource.attributes_for(caller.role, Access.READ)
+        if not self._readable:
+            message = f"A client in the role {caller.role} may read no field of {resource.name}"
+            raise Refusal(Cause.FORBIDDEN, message)
+        self._norway, self._resource = norway, resource
+        self._asker = asker_of(norway, caller)
+
+    def list(self, query: ListQuery) -> Record:
+        used = {each.field for each in query.filters} | {each.field for each in query.order}
+        period = {"valid_from", "valid_to"} if query.valid_at else set()
+        self._refuse_fields(Access.READ, used | period | set(query.select))
+
+        def stream() -> Iterator[Record]:
+            with self._norway.database.reading() as connection:
+                yield from self._fetch(connection, query)
+
+        return {self._resource.name: stream()}
+
+    def read(self, row_id: int) -> Record:
+        with self._norway.database.reading() as connection:
+            return self._one(connection, row_id)
+
+    def create(self, given: Set[str], draft: Any) -> Record:
+        self._refuse_fields(Access.CREATE, given)
+        stored = self._resource.stored
+        values = (
+            cast(null() if value is None else literal(value, column.type), column.type).label(
+                column.name
+            )
+            for column in stored.c
+            for value in [getattr(draft, column.name, None)]
+        )
+        # The policies judge the row as it would be, before anything is written.
+        would_be = self._permitted(Access.CREATE, select(*values).subquery())
+        with self._norway.database.writing() as connection:
+            if connection.execute(select(would_be)).first() is None:
+                raise self._denied(Access.CREATE)
+            write = self._resource.writes[Access.CREATE].handle
+            return self._one(connection, write(connection, self._asker, self._stamp(), draft))
+
+    def update(self, row_id: int, given: Set[str], draft: Any) -> Record:
+        self._refuse_fields(Access.UPDATE, given)
+        if not given:
+            raise General.REQUIRED.fault("names no field to update").refusal()
+        permitted = self._permitted(Access.UPDATE, self._resource.stored)
+        with self._norway.database.writing() as connection:
+            self._one(connection, row_id)
+            if connection.execute(select(permitted).filter_by(id=row_id)).first() is None:
+                raise self._denied(Access.UPDATE)
+            write = self._resource.writes[Access.UPDATE].handle
+            write(connection, self._asker, self._stamp(), draft._replace(id=row_id))
+            return self._one(connection, row_id)
+
+    def _stamp(self) -> Stamp:
+        return Stamp(self._norway.clock(), self._asker.identity)
+
+    def _refuse_fields(self, access: Access, names: Set[str]) -> None:
+        role = self._asker.party_type
+        allowed = self._resource.attributes_for(role, access)
+        if denied := sorted(names - allowed):
+            raise Refusal(Cause.FORBIDDEN, f"A {role} may not {access} {', '.join(denied)}")
+        if not allowed:
+            raise self._denied(access)
+
+    def _denied(self, access: Access) -> Refusal:
+        return Refusal(
+            Cause.FORBIDDEN, f"No policy lets this client {access} this {self._resource.name}"
+        )
+
+    def _permitted(self, access: Access, rows: FromClause) -> Subquery:
+        granted = [
+            policy.rows(rows, self._asker)
+            for policy in self._resource.policies
+            if access in policy.access and self._asker.party_type in policy.roles
+        ] or [select(rows).where(false())]
+        query: Subquery = (granted[0] if len(granted) == 1 else union(*granted)).subquery()
+        return query
+
+    def _one(self, connection: Connection, row_id: int) -> Record:
+        found = list(self._fetch(connection, ListQuery((Filter("id", "eq", row_id),))))
+        if not found:
+            raise Refusal(Cause.NOT_FOUND, f"There is no {self._resource.name} with this id")
+        return found[0]
+
+    def _fetch(self, connection: Connection, query: ListQuery) -> Iterator[Record]:
+        resource = self._resource
+        visible = self._permitted(Access.READ, resource.stored).c
+        column = {name: visible[field] for name, field in resource.field_of.items()}
+        statement = select(*(visible[field] for field in resource.model._fields))
+        for name, comparison, value in query.filters:
+            operand = literal(value) if isinstance(value, bool) else value
+            statement = statement.where(_OPERATORS[comparison](column[name], operand))
+        if query.valid_at:
+            start, end = column["valid_from"], column["valid_to"]
+            statement = statement.where(
+                or_(start.is_(None), start <= query.valid_at),
+                or_(end.is_(None), end > query.valid_at),
+            )
+        for name, descending, nulls_first in (*query.order, *resource.order):
+            key = column[name].desc() if descending else column[name].asc()
+            if resource.row.table.by_name[name].nullable:
+                key = key.nulls_first() if nulls_first else key.nulls_last()
+            statement = statement.order_by(key)
+        statement = statement.limit(query.limit).offset(query.offset)
+        shown = set(query.select) or self._readable
+        with connection.execute(statement, execution_options={"yield_per": _ROWS_A_FETCH}) as rows:
+            for row in rows:
+                record = resource.row.to_record(resource.model._make(row))
+                yield {name: value for name, value in record.items() if name in shown}

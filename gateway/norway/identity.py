@@ -1,0 +1,31 @@
+"""From a client to its party in the register."""
+
+from sqlalchemy import bindparam, select
+
+from gateway.model.flexibility import Asker, PartyType
+from gateway.model.party import Caller
+from gateway.model.problem import Cause, Refusal
+from gateway.norway.services import Norway
+from gateway.store.norway import party
+
+_TYPE = select(party.c.type).where(party.c.id == bindparam("id"))
+
+
+def _is_party(norway: Norway, text: str, role: str) -> bool:
+    if not text.isdecimal() or len(text) > 19 or int(text).bit_length() > 63:
+        return False
+    with norway.database.reading() as connection:
+        return bool(connection.scalar(_TYPE, {"id": int(text)}) == role)
+
+
+def party_of_client(norway: Norway, role: str, text: str) -> str:
+    if not _is_party(norway, text.strip(), role):
+        raise ValueError(f"{text!r} is not the id of a party of type {role}; import it first")
+    return str(int(text))
+
+
+def asker_of(norway: Norway, caller: Caller, _request: object = None) -> Asker:
+    """An import may have changed the party's type since the client was added."""
+    if not caller.party or not _is_party(norway, caller.party, caller.role):
+        raise Refusal(Cause.FORBIDDEN, f"The register has no {caller.role} with this client's id")
+    return Asker(int(caller.party), PartyType(caller.role), caller.identity)

@@ -1,0 +1,132 @@
+"""The functions that the policy tables name. Each picks, from `rows`, what the asker may have.
+
+They start from the asker's own index entries, so a list costs what the asker can see. A docstring
+describes its policy on the reference page.
+"""
+
+from typing import Any
+
+from sqlalchemy import ColumnElement, FromClause, Select, and_, case, exists, or_, select
+
+from gateway.model.flexibility import Asker, Visibility
+from gateway.store.norway import application, comment, notice, notification, tenure
+from gateway.store.staging import overlap
+
+Rows = Select[*tuple[Any, ...]]
+
+
+def every_row(rows: FromClause, asker: Asker) -> Rows:
+    """Every row."""
+    return select(rows)
+
+
+def addressed_to_them(rows: FromClause, asker: Asker) -> Rows:
+    """Those addressed to their party."""
+    return select(rows).where(rows.c.party_id == asker.party_id)
+
+
+def as_end_user(rows: FromClause, asker: Asker) -> Rows:
+    """The rows in which they are the end user."""
+    return addressed_to_them(rows, asker)
+
+
+def _theirs(rows: FromClause, asker: Asker) -> ColumnElement[bool]:
+    return and_(tenure.c.party_id == asker.party_id, tenure.c.point_id == rows.c.point_id)
+
+
+def while_theirs(rows: FromClause, asker: Asker) -> Rows:
+    """The rows that overlap the time in which the point is in one of their grid areas."""
+    # One row may overlap several periods of tenure. Only the first of them lets it through.
+    earlier = tenure.alias()
+    has_passed = exists().where(
+        earlier.c.party_id == tenure.c.party_id,
+        earlier.c.point_id == tenure.c.point_id,
+        earlier.c.valid_from < tenure.c.valid_from,
+        overlap(earlier, rows),
+    )
+    joined = tenure.join(rows, _theirs(rows, asker))
+    return select(rows).select_from(joined).where(overlap(tenure, rows), ~has_passed)
+
+
+def masked_to_contracts(rows: FromClause, asker: Asker) -> Rows:
+    """The rows that overlap one of their contracts on the point, with a date outside the contracts
+    as null. None on a point where one of their contracts spans several end users."""
+    held = tenure.alias()
+
+    def shown_if(date: ColumnElement[Any], *conditions: ColumnElement[bool]) -> ColumnElement[Any]:
+        is_held = and_(held.c.party_id == asker.party_id, held.c.point_id == rows.c.point_id)
+        return case((exists().where(is_held, *conditions).correlate(rows), date))
+
+    start, end, is_open = rows.c.valid_from, rows.c.valid_to, held.c.valid_to.is_(None)
+    is_in_doubt = exists().where(
+        notice.c.point_id == rows.c.point_id, notice.c.party_id == asker.party_id
+    )
+    return (
+        while_theirs(rows, asker)
+        .with_only_columns(
+            *rows.c["id", "point_id", "party_id"],
+            shown_if(
+                start, held.c.valid_from <= start, or_(is_open, start < held.c.valid_to)
+            ).label(start.name),
+            shown_if(end, held.c.valid_from < end, or_(is_open, end <= held.c.valid_to)).label(
+                end.name
+            ),
+            # The latest stamp would give away the moment at which a hidden date changed.
+            rows.c.first_recorded_at.label("recorded_at"),
+            rows.c.first_recorded_by.label("recorded_by"),
+        )
+        .where(~is_in_doubt)
+    )
+
+
+def cut_to_their_time(rows: FromClause, asker: Asker) -> Rows:
+    """The rows, cut to the time in which the point is in their grid areas or under their
+    contracts. A gap splits a row."""
+    row, held = rows.c, tenure.c
+    start = case((row.valid_from > held.valid_from, row.valid_from), else_=held.valid_from)
+    ends_first = or_(held.valid_to.is_(None), row.valid_to < held.valid_to)
+    end = case((ends_first, row.valid_to), else_=held.valid_to)
+    return (
+        select(
+            *row["point_id", "party_id", "direction"],
+            start.label("valid_from"),
+            end.label("valid_to"),
+        )
+        .select_from(tenure.join(rows, _theirs(rows, asker)))
+        .where(overlap(tenure, rows))
+    )
+
+
+def _is_on_their_application(rows: FromClause, asker: Asker) -> ColumnElement[bool]:
+    parties = application.c.service_provider_id, application.c.system_operator_id
+    theirs = select(application.c.id).where(or_(*(each == asker.party_id for each in parties)))
+    return rows.c.application_id.in_(theirs)
+
+
+def on_their_applications(rows: FromClause, asker: Asker) -> Rows:
+    """Comments on the applications to which they are a party."""
+    return select(rows).where(_is_on_their_application(rows, asker))
+
+
+def created_by_this_client(rows: FromClause, asker: Asker) -> Rows:
+    """The comments that this very client created."""
+    return select(rows).where(rows.c.created_by == asker.identity)
+
+
+def visible_comments(rows: FromClause, asker: Asker) -> Rows:
+    """Their party's own comments, and those for any involved party on their applications."""
+    is_shared = rows.c.visibility == Visibility.ANY_INVOLVED_PARTY.value
+    is_own = rows.c.party_id == asker.party_id
+    return select(rows).where(or_(is_own, and_(is_shared, _is_on_their_application(rows, asker))))
+
+
+def of_visible_comments(rows: FromClause, asker: Asker) -> Rows:
+    """Those about comments that the latest visibility lets them read."""
+    visible = visible_comments(comment, asker).with_only_columns(comment.c.id)
+    return select(rows).where(rows.c.comment_id.in_(visible))
+
+
+def notified_to_them(rows: FromClause, asker: Asker) -> Rows:
+    """The events of which their party was notified."""
+    told = addressed_to_them(notification, asker).with_only_columns(notification.c.event_id)
+    return select(rows).where(rows.c.id.in_(told))

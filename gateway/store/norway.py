@@ -1,0 +1,200 @@
+"""The Norwegian tables. A column bears the name of the canonical field that it holds.
+
+`info` tells an import what the keys cannot: which type a referred party has (`party_type`), which
+columns name a subject whose periods must not overlap (`timeline`), and what no two rows share
+(`unique`, which is checked after the import so that two rows can swap values).
+"""
+
+from typing import Any
+
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    ForeignKey,
+    Index,
+    Integer,
+    PrimaryKeyConstraint,
+    Table,
+)
+
+from gateway.model.flexibility import PartyType
+from gateway.store.tables import Code, Moment, register
+
+# SQLite counts up only a key that is declared INTEGER.
+Id = BigInteger().with_variant(Integer, "sqlite")
+
+
+def _id(counts_up: bool = False) -> Column[int]:
+    return Column("id", Id, primary_key=True, autoincrement=counts_up)
+
+
+def _text(name: str, nullable: bool = False, **options: Any) -> Column[str]:
+    return Column(name, Code, nullable=nullable, **options)
+
+
+def _business_id() -> Column[str]:
+    return _text("business_id", index=True, info={"unique": True})
+
+
+def _refers(name: str, table: str, nullable: bool = False, **options: Any) -> Column[int]:
+    return Column(name, Id, ForeignKey(f"{table}.id"), nullable=nullable, **options)
+
+
+def _party(name: str, kind: PartyType, **options: Any) -> Column[int]:
+    return _refers(name, "party", index=True, info={"party_type": kind}, **options)
+
+
+def _period() -> list[Column[Any]]:
+    return [Column("valid_from", Moment, nullable=False), Column("valid_to", Moment)]
+
+
+def _stamp(verb: str) -> list[Column[Any]]:
+    at, by = f"{verb}_at", f"{verb}_by"
+    return [Column(at, Moment, nullable=False), Column(by, BigInteger, nullable=False)]
+
+
+def _timeline(name: str, subject: list[Column[Any]], *columns: Column[Any]) -> Table:
+    names = [column.name for column in subject]
+    key = PrimaryKeyConstraint(*names, "valid_from")
+    options: dict[str, Any] = {"info": {"timeline": names}, "sqlite_with_rowid": False}
+    return Table(name, register, *subject, *columns, *_period(), key, **options)
+
+
+def _on_point() -> Column[int]:
+    return _refers("point_id", "accounting_point")
+
+
+party = Table(
+    "party",
+    register,
+    _id(),
+    _text("type"),
+    _text("business_id", index=True),
+    _text("name", nullable=True),
+)
+grid_area = Table(
+    "metering_grid_area",
+    register,
+    _id(),
+    _business_id(),
+    _party("system_operator_id", PartyType.SYSTEM_OPERATOR, nullable=True),
+)
+point = Table("accounting_point", register, _id(), _business_id())
+end_user = _timeline(
+    "accounting_point_end_user",
+    [_on_point()],
+    _party("party_id", PartyType.END_USER),
+    Column("id", BigInteger, index=True, unique=True),  # Null only inside a transaction.
+    *_stamp("recorded"),
+    *_stamp("first_recorded"),
+)
+supplier = _timeline(
+    "accounting_point_energy_supplier", [_on_point()], _party("party_id", PartyType.ENERGY_SUPPLIER)
+)
+point_area = _timeline(
+    "accounting_point_metering_grid_area",
+    [_on_point()],
+    _refers("area_id", "metering_grid_area", index=True),
+)
+responsibility = _timeline(
+    "energy_supplier_balance_responsibility",
+    [
+        _refers("area_id", "metering_grid_area"),
+        _party("supplier_id", PartyType.ENERGY_SUPPLIER),
+        _text("direction"),
+    ],
+    _party("party_id", PartyType.BALANCE_RESPONSIBLE_PARTY),
+)
+unit = Table(
+    "controllable_unit",
+    register,
+    _id(),
+    _business_id(),
+    _text("name"),
+    _refers("point_id", "accounting_point", index=True),
+    _text("status"),
+)
+technical_resource = Table(
+    "technical_resource",
+    register,
+    _id(),
+    _text("name"),
+    _refers("unit_id", "controllable_unit", index=True),
+)
+contract = Table(
+    "controllable_unit_service_provider",
+    register,
+    _id(),
+    _refers("unit_id", "controllable_unit", index=True),
+    _party("party_id", PartyType.SERVICE_PROVIDER),
+    *_period(),
+    info={"timeline": ["unit_id"]},
+)
+application = Table(
+    "service_providing_group_product_application",
+    register,
+    _id(),
+    _party("service_provider_id", PartyType.SERVICE_PROVIDER),
+    _party("system_operator_id", PartyType.SYSTEM_OPERATOR),
+)
+
+# These three follow from the tables above.
+point_brp = _timeline(
+    "point_brp",
+    [Column("point_id", BigInteger), _text("direction")],
+    Column("party_id", BigInteger, nullable=False),
+)
+# The joined periods in which a point is a system operator's, or under a provider's contracts.
+tenure = _timeline(
+    "tenure", [Column("party_id", BigInteger), Column("point_id", BigInteger, index=True)]
+)
+notice = Table(
+    "notice",
+    register,
+    _id(),
+    Column("point_id", BigInteger, nullable=False),
+    Column("party_id", BigInteger, nullable=False, index=True),
+    Index("notice_by_point", "point_id", "party_id"),
+    *map(_text, ("status", "type", "source")),
+    *_stamp("recorded"),
+)
+
+
+def _comment_columns(**options: Any) -> list[Column[Any]]:
+    return [
+        _id(counts_up=True),
+        _refers("application_id", application.name, **options),
+        *_stamp("created"),
+        *map(_text, ("visibility", "content")),
+        *_stamp("recorded"),
+    ]
+
+
+comment = Table(
+    "comment", register, *_comment_columns(index=True), _refers("party_id", "party", index=True)
+)
+comment_version = Table(
+    "comment_version",
+    register,
+    *_comment_columns(),
+    _refers("comment_id", "comment", index=True),
+    *_stamp("replaced"),
+)
+event = Table(
+    "event",
+    register,
+    _id(counts_up=True),
+    _refers("comment_id", "comment", index=True),
+    Column("time", Moment, nullable=False),
+    *map(_text, ("specversion", "type", "source")),
+)
+notification = Table(
+    "notification",
+    register,
+    _id(counts_up=True),
+    _refers("event_id", "event"),
+    _refers("party_id", "party", index=True),
+    Column("acknowledged", Boolean, nullable=False),
+    *_stamp("recorded"),
+)

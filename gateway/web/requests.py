@@ -1,0 +1,54 @@
+"""What the routes read from a request: its headers, its query string and its message."""
+
+from typing import Any
+
+from flask import request
+
+from gateway.messages import formats
+from gateway.messages.catalogue import Catalogue
+from gateway.messages.document import Document
+from gateway.messages.faults import General
+from gateway.messages.formats import Format
+from gateway.messages.message import Message
+from gateway.messages.validation import check
+from gateway.model.problem import Violation, printable
+from gateway.web import bodies, replies
+
+
+def headers() -> dict[str, str]:
+    return {name.lower(): value for name, value in request.headers.items()}
+
+
+def check_headers(catalogue: Catalogue) -> list[Violation]:
+    """Note the request's own id for the reply, and return what is wrong with it."""
+    table = catalogue.tables["DocumentHeaders"]
+    given: dict[str, Any] = {name: request.headers.get(name) or None for name in table.by_name}
+    record, _, violations = check(table, given)
+    if "x-document-identification" in record:
+        replies.call().request_id = given["x-document-identification"].strip()
+    return violations
+
+
+def stray_parameters() -> list[Violation]:
+    """A filter in the query string would be passed over, and so widen the answer."""
+    fault = General.UNKNOWN.fault("is in the query string; attributes belong in the body")
+    return [fault.at(printable(name)) for name in request.args]
+
+
+def decode(catalogue: Catalogue, expected: Message) -> Document:
+    source = bodies.message()
+    if not source.first_character():
+        replies.negotiate()
+        return Document({})
+    form = bodies.MEDIA_TYPES.get(request.mimetype)
+    if form is None and request.mimetype:
+        raise bodies.unsupported("Content-Type", "use application/json or application/xml")
+    form = form or (Format.XML if source.first_character() == "<" else Format.JSON)
+    replies.negotiate(form)
+    document = formats.decode(source, form)
+    if document.root == "Envelope":
+        raise General.SYNTAX.fault("is a SOAP envelope; send it to /soap").refusal()
+    other = catalogue.find(document.root or "")
+    if other and not other.is_version_of(expected):
+        raise General.UNKNOWN.fault(f"is {other.table.name}, not {expected.table.name}").refusal()
+    return document

@@ -1,0 +1,78 @@
+"""The routes of each resource in the catalogue. All that they give comes from its guard."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from flask import Flask, Response, request
+
+from gateway.messages.catalogue import Catalogue
+from gateway.messages.faults import Fault
+from gateway.messages.query import parse_query
+from gateway.messages.resources import Access, Guard, Resource
+from gateway.messages.values import Integer
+from gateway.model.problem import Refusal
+from gateway.web import replies
+from gateway.web.auth import Authenticator
+from gateway.web.requests import check_headers, decode, stray_parameters
+from gateway.wiring import Gateway
+
+
+@dataclass(frozen=True)
+class _Rows:
+    catalogue: Catalogue
+    resource: Resource
+    guard: Guard
+
+    def list(self) -> Response:
+        options, parameters = self.catalogue.tables["ListOptions"], request.args.items(multi=True)
+        query = parse_query(self.resource.row.table, options, parameters)
+        return replies.reply(self.resource.rows, self.guard.list(query))
+
+    def read(self, row_id: int) -> Response:
+        return replies.reply(self.resource.row, self.guard.read(row_id))
+
+    def create(self) -> Response:
+        record = self.guard.create(*self._written(Access.CREATE))
+        response = replies.reply(self.resource.row, record, 201)
+        response.location = f"{request.path}/{record['id']}"
+        return response
+
+    def update(self, row_id: int) -> Response:
+        record = self.guard.update(row_id, *self._written(Access.UPDATE))
+        return replies.reply(self.resource.row, record)
+
+    def _written(self, access: Access) -> tuple[set[str], object]:
+        message = self.resource.writes[access].request
+        record, meaning, violations = message.check(decode(self.catalogue, message))
+        if violations:
+            raise Refusal.of(violations)
+        return set(record), message.to_model(meaning)
+
+
+def install(app: Flask, gateway: Gateway, authenticator: Authenticator) -> None:
+    catalogue = gateway.catalogue
+
+    def serve(resource: Resource, action: Callable[..., Response], **path: str) -> Response:
+        faults = check_headers(catalogue) + ([] if action is _Rows.list else stray_parameters())
+        guard = gateway.guard(resource, authenticator.bearer())
+        replies.negotiate()
+        try:
+            ids = [Integer().read(text) for text in path.values()]
+        except Fault as fault:
+            faults.append(fault.at("id"))
+        if faults:
+            raise Refusal.of(faults)
+        return action(_Rows(catalogue, resource, guard), *ids)
+
+    for resource in catalogue.resources.values():
+        for path in resource.paths:
+            for is_offered, method, rule, action in (
+                (True, "GET", path, _Rows.list),
+                (resource.has_ids, "GET", f"{path}/<row_id>", _Rows.read),
+                (Access.CREATE in resource.writes, "POST", path, _Rows.create),
+                (Access.UPDATE in resource.writes, "PATCH", f"{path}/<row_id>", _Rows.update),
+            ):
+                if is_offered:
+                    view = partial(serve, resource, action)
+                    app.add_url_rule(rule, f"{method} {rule}", view, methods=[method])

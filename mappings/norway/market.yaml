@@ -1,0 +1,4 @@
+mappings:
+  ErrorMessage:
+    model: model.problem.Problem
+    fields: {code: cause, message: message, violations: violations}
