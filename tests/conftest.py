@@ -8,6 +8,7 @@ from hypothesis import HealthCheck, settings
 from tests.support.api import Api
 from tests.support.commands import Commands
 from tests.support.estonia import EXAMPLE
+from tests.support.norway import Norway
 
 settings.register_profile(
     "seeded",
@@ -63,3 +64,25 @@ def example(module_database_url):
 def run(database_url, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     return Commands(database_url)
+
+
+@pytest.fixture
+def norway(api):
+    """A gateway over the Norwegian sample market."""
+    return Norway(api).load_sample()
+
+
+@pytest.fixture(scope="module")
+def sample_norway(example):
+    """The same, shared by a module's tests: leave its register alone."""
+    return Norway(example).load_sample()
+
+
+def pytest_collection_modifyitems(items):
+    """On PostgreSQL, only the tests that use the database have anything to add."""
+    if os.environ.get("GATEWAY_TEST_POSTGRESQL"):
+        items[:] = [
+            each
+            for each in items
+            if {"database_url", "module_database_url"} & set(each.fixturenames)
+        ]

@@ -14,14 +14,22 @@ from gateway.messages.loader import built_in_catalogue
 from gateway.messages.recognition import Doubt
 from gateway.messages.translation import read_message
 from gateway.model.problem import Refusal
-from tests.support.samples import sample, sample_file
+from tests.support.samples import sample
 
 CATALOGUE = built_in_catalogue()
 FORMS = [Format.JSON, Format.XML, Format.SOAP]
 
 
-def translate(data, form):
-    return b"".join(read_message(CATALOGUE, Source(data)).encode(form))
+def read(data, name=None):
+    return read_message(CATALOGUE, Source(data), CATALOGUE.messages.get(name))
+
+
+def translate(data, form, name=None):
+    return b"".join(read(data, name).encode(form))
+
+
+def sample_bytes(name):
+    return json.dumps(sample(name)).encode()
 
 
 @pytest.fixture(scope="module")
@@ -33,14 +41,18 @@ def xsd(example):
     ("name", "source", "target"), list(product(CATALOGUE.messages, FORMS, FORMS))
 )
 def test_every_message_crosses_every_format(xsd, name, source, target):
-    original = sample_file(name).read_bytes()
-    crossed = translate(translate(original, source), target)
-    reading = read_message(CATALOGUE, Source(crossed))
+    crossed = translate(translate(sample_bytes(name), source, name), target, name)
+    reading = read(crossed, name if target is Format.JSON else None)
     assert (reading.message.name, reading.form, reading.warnings) == (name, target, [])
-    assert reading.canonical() == read_message(CATALOGUE, Source(original)).canonical()
-    assert json.loads(translate(crossed, Format.JSON)) == sample(name)
+    assert reading.canonical() == read(sample_bytes(name), name).canonical()
+    assert json.loads(translate(crossed, Format.JSON, name)) == sample(name)
     if target is not Format.JSON:
         xsd.assertValid(next(etree.fromstring(crossed).iter("{urn:market-gateway:v1}*")))
+
+
+@pytest.mark.parametrize("name", CATALOGUE.messages)
+def test_json_is_recognised_by_its_attribute_names(name):
+    assert read(sample_bytes(name)).message.name == name
 
 
 def test_the_canonical_form_has_instants_and_no_wire_names():
@@ -94,9 +106,7 @@ def test_xml_is_read_in_its_declared_encoding_in_any_order_and_without_a_namespa
     assert json.loads(translate(text.encode(encoding), Format.JSON)) == expected
 
 
-_SEEDS = [
-    translate(sample_file(n).read_bytes(), f)[:1500] for n in CATALOGUE.messages for f in FORMS
-]
+_SEEDS = [translate(sample_bytes(n), f, n)[:1500] for n in CATALOGUE.messages for f in FORMS]
 
 
 @given(st.sampled_from(_SEEDS), st.integers(0, 600), st.integers(0, 40), st.binary(max_size=6))

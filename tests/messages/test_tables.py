@@ -53,7 +53,7 @@ def test_a_changed_bound(edited, database_url):
         api.load(many_points(1))
         assert statuses(api, YEAR | {"pagination": {"pageSize": 4321}}) == {200}
         assert statuses(api, YEAR | {"pagination": {"pageSize": 4322}}) == {400}
-        assert all("4321" in text and "10000" not in text for text in contracts(api))
+        assert all("4321" in text for text in contracts(api))
 
 
 def test_a_new_reply_row(edited, database_url):

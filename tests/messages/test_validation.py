@@ -14,6 +14,7 @@ from gateway.messages.translation import read_message
 from gateway.model.problem import Refusal
 from tests.support.api import broken, elements, ok
 from tests.support.estonia import ALPHA, SEARCH, YEAR
+from tests.support.norway import COMMENTS
 from tests.support.samples import sample
 
 CATALOGUE = built_in_catalogue()
@@ -72,6 +73,10 @@ OWN_RULES = {
     "BSP-ITEM-001": ("search-reply", f"{ITEM}.dateEnd", "2020-01-01T00:00Z"),
     "BSP-ITEM-002": ("search-reply", f"{ITEM}.customers", []),
     "BSP-ITEM-003": ("search-reply", f"{ITEM}.serviceProviders", None),
+    "CUL-001": ("lookup", "end_user", "028362"),
+    "CUL-002": ("lookup", "accounting_point", None),
+    "CUL-003": ("lookup-v1", "end_user", "02836200002"),
+    "SPGPAC-VAL001": (f"{COMMENTS}-create", "content", "x" * 2049),
     "ERR-001": ("error", "cause.traceId", "trace"),
 }
 
@@ -83,10 +88,14 @@ def test_a_rows_own_rule(key):
 
 
 def test_no_rule_lacks_a_failing_case():
-    """A register's rules are checked, in the same way, beside its import."""
-    in_registers = {register.file.table.entry for register in CATALOGUE.registers.values()}
-    tables = [table for table in CATALOGUE.tables.values() if table not in in_registers]
-    assert {r.key for t in tables for row in t.attributes for r in row.rules} == set(OWN_RULES)
+    """Those of the registers and of lists' queries are checked where these are tested."""
+
+    def keys(tables):
+        return {rule.key for table in tables for row in table.attributes for rule in row.rules}
+
+    elsewhere = [register.file.table.entry for register in CATALOGUE.registers.values()]
+    elsewhere.append(CATALOGUE.tables["ListOptions"])
+    assert keys(CATALOGUE.tables.values()) - keys(elsewhere) == set(OWN_RULES)
     assert {rule.key for rule in General} <= {case[0] for case in ERRORS}
 
 

@@ -3,17 +3,21 @@
 import csv
 import json
 
+from gateway.messages.loader import built_in_catalogue
 from tests.support.estonia import ROOT
 
 
-def sample_file(name):
-    [file] = (ROOT / "samples").rglob(f"{name}.*")
-    return file
-
-
 def sample(name):
-    file = sample_file(name)
+    """From `samples/`; for the messages of a resource, from its table's examples."""
+    table = built_in_catalogue().messages[name].table
+    file = next((ROOT / "samples").rglob(f"{name}.*"), None)
+    if file is None:
+        rows = [row for row in table.entry.attributes if not row.read_only]
+        example = {row.name: row.example for row in rows}
+        return [example] if table.bare_list else example
     text = file.read_text("utf-8")
     if file.suffix == ".json":
         return json.loads(text)
-    return [{k: v for k, v in row.items() if v} for row in csv.DictReader(text.splitlines())]
+    numbers = {row.name for row in table.entry.attributes if row.type.name == "integer"}
+    rows = csv.DictReader(text.splitlines())
+    return [{k: int(v) if k in numbers else v for k, v in row.items() if v} for row in rows][:40]

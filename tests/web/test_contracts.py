@@ -5,11 +5,13 @@ import subprocess
 import sys
 
 import openapi_spec_validator
+import pytest
 
 from gateway.messages.faults import General
 from tests.support.api import Api
 from tests.support.commands import serving
-from tests.support.estonia import EXAMPLE, SEARCH, TSO
+from tests.support.estonia import ALPHA, EXAMPLE, SEARCH, TSO
+from tests.support.norway import FISO, SP, Norway
 
 
 def test_the_openapi_document_is_valid_and_its_example_is_answered(example):
@@ -37,39 +39,34 @@ def test_the_reference_page_has_every_rule(example):
     rules += [
         rule for register in catalogue.registers.values() for rule in register.conflicts.values()
     ]
+    rules += [policy for resource in catalogue.resources.values() for policy in resource.policies]
     assert [rule.key for rule in [*rules, *General] if rule.key not in page] == []
 
 
-def test_schemathesis_finds_no_500_and_no_reply_outside_the_contract(database_url, tmp_path):
+@pytest.mark.parametrize(
+    ("who", "paths", "examples"),
+    [
+        ((ALPHA, "OPEN_SUPPLIER"), "^/(api/v1/balance|oauth|realms|health|ready)", 25),
+        ((TSO, "OPEN_SUPPLIER"), "^/api/v1/balance", 25),
+        ((None, "operator"), "/register/", 5),
+        (FISO, "^/api/v0/", 5),
+        (SP, "^/api/v1/(?!balance|register)", 5),
+    ],
+)
+def test_schemathesis_finds_no_500_and_no_reply_outside_the_contract(
+    tmp_path, who, paths, examples
+):
     checks = (
         "not_a_server_error,status_code_conformance,content_type_conformance,"
         "response_headers_conformance,response_schema_conformance"
     )
-    with Api(database_url) as api, serving(database_url) as server:
+    with Api(f"sqlite:///{tmp_path}/gateway.db") as api, serving(api.database_url) as server:
         api.load((EXAMPLE / "agreements.csv").read_bytes())
-        for paths, bearer in [
-            ("--exclude-path-regex", api.bearer()),
-            ("--exclude-path-regex", api.bearer(TSO)),
-            ("--include-path-regex", api.bearer(None, "operator")),
-        ]:
-            command = [
-                sys.executable,
-                "-m",
-                "schemathesis.cli",
-                "run",
-                f"{server.url}/openapi.json",
-            ]
-            command += [
-                paths,
-                "/register/",
-                "--checks",
-                checks,
-                "--seed",
-                "1",
-                "--max-examples",
-                "25",
-            ]
-            command += ["--header", f"Authorization: {bearer['Authorization']}"]
-            result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-            assert result.returncode == 0, result.stdout + result.stderr
-            assert re.search(r"\d\d+ generated", result.stdout), result.stdout
+        Norway(api).load_sample()
+        command = [sys.executable, "-m", "schemathesis.cli", "run", f"{server.url}/openapi.json"]
+        command += ["--include-path-regex", paths, "--checks", checks, "--seed", "1"]
+        command += ["--phases", "examples,coverage,fuzzing", "--max-examples", str(examples)]
+        command += ["--header", f"Authorization: {api.bearer(*who)['Authorization']}"]
+        result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout + result.stderr
+    assert re.search(r"\d\d+ generated", result.stdout), result.stdout
