@@ -1,16 +1,21 @@
 """The `GATEWAY_*` settings, read and checked in this one place."""
 
 import difflib
+import ipaddress
 import os
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, fields
+from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
 from dotenv import dotenv_values
 from sqlalchemy import URL, make_url
 from sqlalchemy.exc import ArgumentError
 
-from gateway.model.identifiers import parse_eic
+from gateway.model.elhub import TIMELINES
+from gateway.model.identifiers import GLN_PATTERN, parse_eic
 from gateway.model.problem import SetupError
 
 _PREFIX = "GATEWAY_"
@@ -34,28 +39,92 @@ def _signing_key(text: str) -> str:
     return text
 
 
-def _count(text: str) -> int:
-    if not (text.isdecimal() and 0 < int(text) <= 10**9):
-        raise ValueError(f"must be a whole number from 1 to a billion, not {text!r}")
-    return int(text)
+def _number(kind: Callable[[str], float], least: float, most: float) -> Callable[[str], float]:
+    def parse(text: str) -> float:
+        if re.fullmatch("[0-9]+" if kind is int else r"[0-9]*\.?[0-9]+", text):
+            if least <= kind(text) <= most:
+                return kind(text)
+        what = "whole number" if kind is int else "number"
+        raise ValueError(f"must be a {what} from {least:,} to {most:,}, not {text!r}")
+
+    return parse
 
 
-_PARSERS: dict[str, Callable[[str], Any]] = {
-    "database_url": _database_url,
-    "tso_eic": parse_eic,
-    "signing_key": _signing_key,
-    "token_seconds": _count,
-    "failures_per_minute": _count,
-}
+def _one_of(*choices: str) -> Callable[[str], str]:
+    def parse(text: str) -> str:
+        for choice in choices:
+            if choice.casefold() == text.strip().casefold():
+                return choice
+        raise ValueError(f"can be {', '.join(choices)}, not {text!r}")
+
+    return parse
+
+
+def _timelines(text: str) -> tuple[str, ...]:
+    return tuple(map(_one_of(*TIMELINES), text.split(",")))
+
+
+def _url(text: str) -> str:
+    parts = urlsplit(text)
+    if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
+        raise ValueError("must start with https:// or http:// and name a host")
+    if parts.username or parts.query:
+        raise ValueError("must hold no user name and no query")
+    return text.rstrip("/")
+
+
+def _gln(text: str) -> str:
+    if not re.fullmatch(GLN_PATTERN, text):
+        raise ValueError(f"must be a GLN of 13 digits, not {text!r}")
+    return text
+
+
+def _path(text: str) -> Path:
+    if not os.access(text, os.R_OK):
+        raise ValueError(f"names {text}, which cannot be read")
+    return Path(text).absolute()
+
+
+def _is_loopback(url: str) -> bool:
+    host = urlsplit(url).hostname or ""
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+_count = _number(int, 1, 10**9)
+_seconds = _number(float, 0.01, 86_400)
+
+
+def _setting(parse: Callable[[str], Any], default: Any = None, secret: bool = False) -> Any:
+    return field(default_factory=lambda: default, repr=not secret, metadata={"parse": parse})
 
 
 @dataclass(frozen=True)
 class Settings:
-    database_url: URL = field(default_factory=lambda: make_url("sqlite:///gateway.db"))
-    tso_eic: str = "10X1001A1001A39W"
-    signing_key: str | None = field(default=None, repr=False)
-    token_seconds: int = 3600
-    failures_per_minute: int = 20
+    database_url: URL = _setting(_database_url, make_url("sqlite:///gateway.db"))
+    tso_eic: str = _setting(parse_eic, "10X1001A1001A39W")
+    signing_key: str | None = _setting(_signing_key, secret=True)
+    token_seconds: int = _setting(_count, 3600)
+    failures_per_minute: int = _setting(_count, 20)
+    hub_deadline: float = _setting(_seconds, 60)
+
+    elhub_url: str | None = _setting(_url)
+    elhub_gln: str | None = _setting(_gln)
+    elhub_role: str = _setting(_one_of("DDQ", "DDK", "DDM", "AG"), "DDQ")
+    elhub_hub_gln: str = _setting(_gln, "7080003824349")
+    elhub_key: Path | None = _setting(_path)
+    elhub_cert: Path | None = _setting(_path)
+    elhub_hub_cert: Path | None = _setting(_path)
+    elhub_digest: str = _setting(_one_of("SHA-1", "SHA-256"), "SHA-1")
+    elhub_lookup_seconds: float = _setting(_seconds, 5)
+    elhub_poll_seconds: float = _setting(_seconds, 0.2)
+    elhub_visible: tuple[str, ...] = _setting(_timelines, TIMELINES)
+    elhub_history_days: int = _setting(_number(int, 0, 36_500), 0)
+    elhub_sync_points: int = _setting(_count, 1000)
+    elhub_sync_rate: float = _setting(_number(float, 0.01, 1000), 5)
+    adapter_key: str | None = _setting(str, secret=True)
 
     @classmethod
     def from_environment(cls) -> "Settings":
@@ -68,21 +137,37 @@ class Settings:
 
     @classmethod
     def parse(cls, variables: Mapping[str, str | None]) -> "Settings":
+        parsers = {each.name: each.metadata["parse"] for each in fields(cls)}
         values, faults = {}, []
         for variable, text in variables.items():
             if not variable.startswith(_PREFIX) or not (text := (text or "").strip()):
                 continue
             name = variable.removeprefix(_PREFIX).lower()
-            if name in _PARSERS:
+            if name in parsers:
                 try:
-                    values[name] = _PARSERS[name](text)
+                    values[name] = parsers[name](text)
                 except ValueError as error:
                     faults.append(f"{variable} {error}")
             # Others use the prefix too (CGI, Kubernetes), so only a near miss is refused.
-            elif meant := difflib.get_close_matches(name, _PARSERS, 1, 0.8):
-                faults.append(
-                    f"{variable} is no setting; did you mean {_PREFIX}{meant[0].upper()}?"
-                )
-        if faults:
+            elif meant := difflib.get_close_matches(name, parsers, 1, 0.85):
+                faults.append(f"{variable} is no setting; did you mean {_variable(meant[0])}?")
+        settings = cls(**values)
+        if faults := faults or list(settings._faults_together()):
             raise SetupError("\n".join(faults))
-        return cls(**values)
+        return settings
+
+    def _faults_together(self) -> Iterator[str]:
+        if self.elhub_url:
+            yield from self._needed("with GATEWAY_ELHUB_URL", "elhub_gln")
+            signing = "elhub_key", "elhub_cert", "elhub_hub_cert"
+            if any(getattr(self, name) for name in signing):
+                yield from self._needed("for signing", *signing)
+            elif not _is_loopback(self.elhub_url):
+                yield from self._needed("unless Elhub is on loopback", *signing)
+
+    def _needed(self, why: str, *names: str) -> Iterator[str]:
+        return (f"{_variable(name)} is needed {why}" for name in names if not getattr(self, name))
+
+
+def _variable(name: str) -> str:
+    return _PREFIX + name.upper()

@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 from gateway.estonia.register import AgreementRegister
+from gateway.hubs.transport import Transport
 from gateway.messages.catalogue import Catalogue, Operation, Register
 from gateway.messages.document import Document
 from gateway.messages.formats import Format
@@ -17,11 +18,23 @@ from gateway.model.calendar import Clock, system_clock
 from gateway.model.imports import ImportReport
 from gateway.model.party import Caller
 from gateway.model.problem import Cause, Refusal, Violation
+from gateway.norway.elhub import client as elhub_client
+from gateway.norway.elhub.connector import Elhub
+from gateway.norway.elhub.inbox import Inbox
 from gateway.norway.services import Norway
 from gateway.settings import Settings
 from gateway.store.clients import Clients
 from gateway.store.database import Database
 from gateway.store.failures import FailureLimit
+from gateway.store.hub_health import HubHealth
+
+
+class Hub(Protocol):
+    @property
+    def health(self) -> HubHealth: ...
+
+    def sync(self, progress: Progress) -> str:
+        """Refresh what the gateway holds from this hub, and say what was done."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +48,8 @@ class Gateway:
     failures: FailureLimit
     # By market: the first argument of its handlers and loaders.
     services: Mapping[str, Any]
+    hubs: Mapping[str, Hub]
+    inbox: Inbox
 
     def answer(
         self,
@@ -88,9 +103,16 @@ def open_gateway(
     register = Database(settings.database_url, "register")
     traffic = Database(settings.database_url, "traffic")
     failures = FailureLimit(traffic, clock, settings.failures_per_minute)
+    inbox = Inbox(register, catalogue, clock, settings.elhub_visible)
+    hubs: dict[str, Hub] = {}
+    elhub = None
+    if settings.elhub_url:
+        transport = Transport(elhub_client.NAME, elhub_client.MOST_BYTES)
+        client = elhub_client.ElhubClient(settings, catalogue, clock, transport)
+        hubs["elhub"] = elhub = Elhub(settings, client, inbox, HubHealth(traffic, clock, "elhub"))
     services = {
         "estonia": AgreementRegister(register, settings.tso_eic, clock),
-        "norway": Norway(register, clock, failures),
+        "norway": Norway(register, clock, failures, elhub),
     }
     return Gateway(
         settings,
@@ -101,4 +123,6 @@ def open_gateway(
         Clients(register, clock),
         failures,
         services,
+        hubs,
+        inbox,
     )

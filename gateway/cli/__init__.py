@@ -1,11 +1,11 @@
 """The `gateway` command."""
 
-import logging
 from typing import Any
 
 import click
 
-from gateway.cli import balance, clients, demo, importing, messages, serve
+from gateway import logs
+from gateway.cli import balance, clients, demo, importing, inbox, messages, serve, simulate, sync
 from gateway.model.problem import MOST_FAULTS, Refusal, SetupError
 
 
@@ -36,10 +36,13 @@ class _Commands(click.Group):
         messages.translate,
         messages.validate,
         serve.serve,
+        inbox.inbox,
+        simulate.simulate,
+        sync.sync,
     ],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="market-gateway")
 def main() -> None:
     """Market Gateway: between energy market parties and the data hubs."""
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
+    logs.configure()

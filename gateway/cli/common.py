@@ -2,12 +2,14 @@
 
 import shutil
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from tempfile import TemporaryFile
 from typing import IO
 
 import click
+from rich.console import Console
+from rich.progress import Progress
 
 from gateway.model.problem import Violation
 from gateway.settings import Settings
@@ -36,6 +38,19 @@ def write_out(chunks: Iterable[bytes], target: IO[bytes] | None = None) -> None:
     target.writelines(chunks)
     target.write(b"\n")
     target.flush()
+
+
+class ProgressBars(Progress):
+    def counter(self, description: str) -> Callable[[int, int], None]:
+        task = self.add_task(description, total=None)
+        return lambda done, total: self.update(task, completed=done, total=total)
+
+
+def progress_bars() -> ProgressBars:
+    """Shown on a terminal only, and gone when the work is done."""
+    return ProgressBars(
+        console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()
+    )
 
 
 def warn(warnings: Iterable[Violation]) -> None:

@@ -1,35 +1,42 @@
 """`gateway demo`: the sample markets, served from a throw-away database."""
 
 import json
+import secrets
 import shlex
 from datetime import date, timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import click
-from sqlalchemy import URL
 
-from gateway.cli.sample_markets import CALLERS, SAMPLE_DAY, load_sample_markets
 from gateway.cli.serve import port_option
 from gateway.messages import formats
 from gateway.messages.formats import Format
 from gateway.model.balance import TALLINN
-from gateway.settings import Settings
+from gateway.model.calendar import system_clock
+from gateway.simulators.processes import simulated
+from gateway.simulators.sample_markets import CALLERS, SAMPLE_DAY, sample_gateway
 from gateway.web import create_app, server
+from gateway.web.adapter import ADAPTER_PATH
 from gateway.web.auth import Authenticator
-from gateway.wiring import Gateway, open_gateway
+from gateway.wiring import Gateway
 
 
 @click.command()
-@port_option
+@port_option(8000)
 def demo(port: int) -> None:
     """Serve the sample markets, and print requests to try. Nothing is kept."""
     listener, url = server.listen("127.0.0.1", port)
-    with TemporaryDirectory(prefix="gateway-demo-") as folder:
-        database = URL.create("sqlite", database=str(Path(folder, "demo.db")))
-        gateway = open_gateway(Settings(database, token_seconds=7 * 24 * 3600))
-        today = TALLINN.date_of(gateway.clock())
-        load_sample_markets(gateway, today - SAMPLE_DAY)
+    today = TALLINN.date_of(system_clock())
+    with (
+        TemporaryDirectory(prefix="gateway-demo-") as folder,
+        simulated("elhub", "--signed-only") as elhub,
+    ):
+        own = {
+            "GATEWAY_TOKEN_SECONDS": str(7 * 24 * 3600),
+            "GATEWAY_ADAPTER_KEY": secrets.token_hex(16),
+        }
+        gateway = sample_gateway(Path(folder), today - SAMPLE_DAY, own | elhub)
         guide = _guide(gateway, url, today)
         app = create_app(gateway)
         gateway.close()  # No connection may cross the fork.
@@ -41,16 +48,18 @@ def _guide(gateway: Gateway, url: str, today: date) -> str:
     lines = [
         f"# Market Gateway is serving the sample markets on {url}. Ctrl-C stops it.",
         f"# Swagger UI: {url}/docs   Attributes and rules: {url}/reference",
-        f"# WSDL: {url}/soap?wsdl",
+        f"# WSDL: {url}/soap?wsdl   Simulated Elhub: {gateway.settings.elhub_url}",
         "#",
     ]
     for name, (role, party, _) in CALLERS.items():
         lines.append(f"# {name}: {role} {party or ''}".rstrip())
         lines.append(f"#   {json.dumps(clients[name]._asdict())}")
     # Each request carries its own token, so that any one of them can be pasted alone.
-    tokens = Authenticator(gateway)
+    issue = Authenticator(gateway).token_for
+    tokens = {name: issue(each.client_id) for name, each in clients.items()}
+    tokens["FIS"] = str(gateway.settings.adapter_key)
     for title, asker, path, options in _requests(gateway, today):
-        bearer = f"Authorization: Bearer {tokens.token_for(clients[asker].client_id)}"
+        bearer = f"Authorization: Bearer {tokens[asker]}"
         lines += ["", f"# {asker}: {title}", _curl(url + path, *options, "-H", bearer)]
     login = "-u", ":".join(clients["BRP"]), "-d", "grant_type=client_credentials"
     return "\n".join([*lines, "", "# A token of your own", _curl(f"{url}/oauth/token", *login)])
@@ -72,6 +81,8 @@ def _requests(gateway: Gateway, today: date) -> list[tuple[str, str, str, list[s
     _, envelope = b"".join(formats.encode(change.request.table, two, Format.SOAP)).split(b"\n")
     soap = ["-H", "Content-Type: text/xml", "-d", envelope.decode()]
     known = _json({"end_user": "910000001", "accounting_point": "707057500000000018"})
+    hub_only = "707057500000001015"
+    new = _json({"end_user": "910000101", "accounting_point": hub_only})
     comment = _json({"service_providing_group_product_application_id": 1, "content": "Hei!"})
     provider, comments = "Service provider", "service_providing_group_product_application_comment"
     return [
@@ -80,6 +91,13 @@ def _requests(gateway: Gateway, today: date) -> list[tuple[str, str, str, list[s
         ("the same as XML", "BRP", search.path, [*week, "-H", "Accept: application/xml"]),
         ("the changes over SOAP", "BRP", "/soap", soap),
         ("the units behind a point", provider, lookup.path, known),
+        ("a point that only Elhub knows", provider, lookup.path, new),
+        (
+            "that point, through the adapter",
+            "FIS",
+            f"{ADAPTER_PATH}/{hub_only}?valid_from={today}",
+            [],
+        ),
         ("end users, with dates masked", provider, "/api/v1/accounting_point_end_user?limit=3", []),
         ("contracts that span two end users", provider, "/api/v1/notice", []),
         ("a comment on an application", provider, f"/api/v1/{comments}", comment),

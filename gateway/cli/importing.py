@@ -1,14 +1,11 @@
 """`gateway import`."""
 
 import io
-import sys
 from typing import IO
 
 import click
-from rich.console import Console
-from rich.progress import Progress
 
-from gateway.cli.common import configured_gateway, rereadable, warn
+from gateway.cli.common import configured_gateway, progress_bars, rereadable, warn
 from gateway.messages import formats
 from gateway.messages.formats.text import Source
 from gateway.messages.loader import built_in_catalogue
@@ -30,17 +27,11 @@ def import_file(kind: str, file: IO[bytes], lenient: bool) -> None:
     except Refusal as refusal:
         raise click.UsageError(str(refusal)) from refusal
     gateway = configured_gateway()
-    bars = Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty())
-    with rereadable(file) as whole, bars:
+    with rereadable(file) as whole, progress_bars() as bars:
         size = whole.seek(0, io.SEEK_END)
         source = Source(bars.wrap_file(whole, size, description="Reading"))  # type: ignore[arg-type]
-        applying = bars.add_task("Applying", total=None)
         report = gateway.load(
-            register,
-            source,
-            formats.sniff(source),
-            lenient,
-            lambda done, total: bars.update(applying, completed=done, total=total),
+            register, source, formats.sniff(source), lenient, bars.counter("Applying")
         )
     warn(report.warnings)
     click.echo(

@@ -1,22 +1,24 @@
 """`gateway serve`."""
 
+from collections.abc import Callable
+from typing import Any
+
 import click
 
 from gateway.cli.common import configured_gateway
 from gateway.web import create_app, server
 
-port_option = click.option(
-    "--port",
-    type=click.IntRange(0, 65535),
-    default=8000,
-    show_default=True,
-    help="0 picks a free port.",
-)
+
+def port_option(default: int) -> Callable[[Any], Any]:
+    ports = click.IntRange(0, 65535)
+    return click.option(
+        "--port", type=ports, default=default, show_default=True, help="0 picks a free port."
+    )
 
 
 @click.command()
 @click.option("--host", default="127.0.0.1", show_default=True, help="The address to listen on.")
-@port_option
+@port_option(8000)
 @click.option(
     "--workers", type=click.IntRange(1), default=2, show_default=True, help="Worker processes."
 )

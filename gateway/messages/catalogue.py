@@ -81,6 +81,11 @@ class Catalogue:
         writes = (write for each in self.resources.values() for write in each.writes.values())
         return [each.request for each in self.operations.values()] + [w.request for w in writes]
 
+    @cached_property
+    def own_messages(self) -> list[Message]:
+        """Those that our contracts describe. A hub publishes its own."""
+        return [each for each in self.messages.values() if not each.table.namespace]
+
     def market_of(self, path: str) -> Market:
         """The market with the route most like this path, whose form of error it is to get."""
         routes = [(each.path, each.market) for each in self.operations.values()]

@@ -16,6 +16,7 @@ class Declaration(NamedTuple):
     place: str
     market: str
     spec: Any
+    namespace: str | None = None
 
     @contextmanager
     def blamed(self) -> Iterator[Any]:
@@ -44,7 +45,7 @@ class Folder:
             for name, spec in file.spec.items():
                 if name in entries:
                     raise SetupError(f"{file.place}: {name} is also in {entries[name].place}")
-                entries[name] = Declaration(f"{file.place}, {name}", file.market, spec)
+                entries[name] = file._replace(place=f"{file.place}, {name}", spec=spec)
         return entries
 
 
@@ -57,7 +58,7 @@ def _read(folder: Traversable, path: str, market: str) -> Iterator[Declaration]:
             with Declaration(place, market, None).blamed():
                 loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
                 content = dict(yaml.load(entry.read_text("utf-8"), loader))
-            yield Declaration(place, market, content)
+            yield Declaration(place, market, content, content.get("namespace"))
 
 
 def named(name: str) -> Any:

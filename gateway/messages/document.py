@@ -3,6 +3,9 @@
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
+# In XML, an element's own text goes by this name, and its attributes by theirs after an @.
+TEXT = "#text"
+
 # Attribute names as the table spells them, with typed values and wire codes.
 Record = dict[str, Any]
 

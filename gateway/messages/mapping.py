@@ -1,7 +1,7 @@
 """Between wire attributes and canonical models, in both directions, as `mappings/` says."""
 
 import typing
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from operator import attrgetter
 from types import NoneType, UnionType
@@ -69,7 +69,8 @@ class Mapper:
                 is_omitted_if_empty = attribute.is_list and not attribute.required
                 plan.append((name, _unless_empty(get) if is_omitted_if_empty else get, convert))
             elif isinstance(attribute.type, Table) and (inner := _under(name, fields)):
-                plan.append((name, self._writer(attribute.type, inner), None))
+                whole = _itself if attribute.required else _if_any_of(inner.values())
+                plan.append((name, whole, self._writer(attribute.type, inner)))
             elif attribute.default is not None or attribute.nullable:
                 plan.append((name, _constant(attribute.default), None))
 
@@ -100,6 +101,16 @@ class Mapper:
 
 def _constant(value: Any) -> Convert:
     return lambda _: value
+
+
+def _itself(model: Any) -> Any:
+    return model
+
+
+def _if_any_of(fields: Iterable[str]) -> Convert:
+    """An optional object that would hold no value of the model's is left out."""
+    getters = [attrgetter(field) for field in fields]
+    return lambda model: model if any(get(model) is not None for get in getters) else None
 
 
 def _unless_empty(get: Convert) -> Convert:

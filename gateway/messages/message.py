@@ -28,6 +28,8 @@ class Message:
         content, bare_list = document.content, self.table.bare_list
         if bare_list and document.root is None:
             content = {bare_list: content}
+        elif document.root and isinstance(content, dict) and list(content) == [self.table.name]:
+            content = content[self.table.name]  # As Elhub's operations wrap their documents.
         return check(self.table, content, headers)
 
     def is_version_of(self, other: "Message") -> bool:

@@ -17,8 +17,12 @@ from gateway.model.problem import Refusal, Violation, printable
 COMPARISONS = ("eq", "neq", "lt", "lte", "gt", "gte")
 VALID_AT = "valid_at"
 _ORDERING = re.compile(r"([^.]*)(?:\.(asc|desc))?(?:\.nulls(first|last))?")
-# In a query string an unescaped plus arrives as a space.
 _LOST_PLUS = re.compile(r"(?<=:\d\d)((?:\.\d+)?) (?=\d\d(:?\d\d)?$)")
+
+
+def restore_plus(instant: str) -> str:
+    """In a query string, the unescaped plus of an offset arrives as a space."""
+    return _LOST_PLUS.sub(r"\1+", instant)
 
 
 def has_period(table: Table) -> bool:
@@ -110,6 +114,6 @@ def _value(attribute: Attribute, text: str) -> Any:
     kind = attribute.type
     assert isinstance(kind, ValueType)
     if isinstance(kind, Instant):
-        value: date = Instant(kind.calendar, takes_dates=True).read(_LOST_PLUS.sub(r"\1+", text))
+        value: date = Instant(kind.calendar, takes_dates=True).read(restore_plus(text))
         return value if isinstance(value, datetime) else kind.calendar.start_of(value)
     return kind.to_canonical[kind.read(text)] if isinstance(kind, CodeList) else kind.read(text)

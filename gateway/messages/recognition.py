@@ -28,6 +28,12 @@ def recognise(catalogue: Catalogue, source: Source, form: Format) -> Message:
         root = xml.root_name(source) if form is Format.XML else formats.decode(source, form).root
         if message := catalogue.find(root or ""):
             return message
+        content = formats.decode(source, form).content
+        for message in catalogue.messages.values():
+            if isinstance(content, dict) and list(content) == [message.table.name]:
+                return message
+        if isinstance(content, dict) and "ProcessEnergyContext" in content:
+            raise General.UNKNOWN.fault(f"is a {root}, which the gateway does not read").refusal()
     names, is_list = _names(catalogue, source, form)
     fits = {
         message.name: _fit(message.table.entry, names)
@@ -38,12 +44,13 @@ def recognise(catalogue: Catalogue, source: Source, form: Format) -> Message:
     if names and not best[0]:
         raise General.UNKNOWN.fault("has none of the attributes of any message").refusal()
     candidates = [catalogue.messages[n] for n, fit in fits.items() if fit == best or not names]
+    if len(candidates) > 1 and names and not is_list:
+        document = formats.decode(source, form)
+        faults = [len(each.check(document).violations) for each in candidates]
+        candidates = [each for each, n in zip(candidates, faults, strict=True) if n == min(faults)]
     if not all(candidates[0].is_version_of(each) for each in candidates):
         raise Doubt(candidates)
-    if len(candidates) == 1:
-        return candidates[0]
-    document = formats.decode(source, form)
-    return min(candidates, key=lambda version: len(version.check(document).violations))
+    return candidates[0]
 
 
 def _names(catalogue: Catalogue, source: Source, form: Format) -> tuple[list[str], bool]:

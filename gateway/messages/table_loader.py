@@ -103,6 +103,7 @@ class TableLoader:
                 else:
                     rows[row["name"]] = self._attribute(calendar, **row)
             options = {k: v for k, v in spec.items() if k not in ("attributes", "message")}
+            options.setdefault("namespace", declared.namespace)
             table = Table(
                 name, attributes=tuple(rows.values()), calendar=calendar, utc_as=utc_as, **options
             )

@@ -38,6 +38,8 @@ class Table:
     utc_as: str
     # The path of a code whose own calendar says when a bare date starts.
     calendar_of: str | None = None
+    # Set for a hub's table, which holds only the part of its documents that we use.
+    namespace: str | None = None
     # The list that stands alone as the JSON form.
     bare_list: str | None = None
 
@@ -59,6 +61,14 @@ class Table:
         inner = self.by_name[self.bare_list].type if self.bare_list else self
         assert isinstance(inner, Table)
         return inner
+
+    @cached_property
+    def namespaces(self) -> list[str]:
+        """Its own, then those of the tables inside it."""
+        inner = (
+            n for row in self.attributes if isinstance(row.type, Table) for n in row.type.namespaces
+        )
+        return list(dict.fromkeys([self.namespace, *inner])) if self.namespace else []
 
     def at(self, path: str) -> Attribute:
         name, _, rest = path.partition(".")

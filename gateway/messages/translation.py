@@ -62,6 +62,11 @@ def read_message(catalogue: Catalogue, source: Source, message: Message | None =
     is_request = register or message in catalogue.requests
     if faults := [each for each in violations if is_request or each.rule not in SURVIVABLE]:
         raise Refusal.of(faults)
+    if message.table.namespace and violations:
+        names = sorted({each.attribute.rpartition(".")[2] for each in violations})
+        violations = [
+            General.UNKNOWN.fault(f"has parts that are not read: {', '.join(names)}").at("")
+        ]
     is_error = any(market.error is message for market in catalogue.markets.values())
     return Reading(message, form, record, violations, is_error)
 

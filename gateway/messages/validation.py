@@ -7,11 +7,11 @@ from typing import Any, ClassVar, NamedTuple
 from marshmallow import EXCLUDE, Schema, ValidationError, fields, pre_load, validates_schema
 from marshmallow.exceptions import SCHEMA
 
-from gateway.messages.document import Blank, Record, Repeated, gather
+from gateway.messages.document import TEXT, Blank, Record, Repeated, gather
 from gateway.messages.faults import Fault, General, nearest
 from gateway.messages.meaning import Meaning, broken_rules, interpreter
 from gateway.messages.tables import Attribute, Table, put_at, value_at
-from gateway.messages.values import Text, ValueType, unreadable
+from gateway.messages.values import Text, ValueType, ZonedInstant, unreadable
 from gateway.model.problem import MOST_FAULTS, Violation, printable
 
 # Faults that leave the attribute's value, if it has one, fit for use.
@@ -115,6 +115,8 @@ class _TableSchema(Schema):
     @pre_load
     def respell(self, content: Any, **_: Any) -> dict[str, Any]:
         _refuse_repeats(content)
+        if isinstance(content, str) and TEXT in self.table.by_name:
+            content = {TEXT: content}
         if not isinstance(content, dict | Blank):
             raise ValidationError([unreadable(content, "an object")])
         given = gather(
@@ -141,7 +143,7 @@ class _TableSchema(Schema):
 
 def _is_absent(attribute: Attribute, value: Any) -> bool:
     if isinstance(value, Blank):
-        return not isinstance(attribute.type, Text | Table)
+        return not isinstance(attribute.type, Text | Table | ZonedInstant)
     return value is None and not attribute.nullable
 
 

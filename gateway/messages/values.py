@@ -4,7 +4,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 from typing import Any
 
 from gateway.messages.faults import Fault, General, either, shown
@@ -20,6 +20,7 @@ _DATE = re.compile(rf"(\d{{4}}-\d\d-\d\d){_ZONE}?", re.ASCII)  # xs:date may car
 _INSTANT = re.compile(
     rf"\d{{4}}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:[.,](\d{{1,9}}))?)?{_ZONE}?", re.ASCII
 )
+_DECIMAL = r"[+-]?([0-9]{1,18}(\.[0-9]*)?|\.[0-9]+)(e-[0-9]+)?"
 _DATE_OR_INSTANT: Schema = {
     "anyOf": [{"type": "string", "format": "date"}, {"type": "string", "format": "date-time"}]
 }
@@ -100,6 +101,19 @@ class Integer(ValueType):
         return {"type": "integer"}
 
 
+class Number(ValueType):
+    name = "number"
+
+    def read(self, raw: object) -> float:
+        text = repr(raw) if type(raw) in (int, float) else raw
+        if isinstance(text, str) and re.fullmatch(_DECIMAL, text.strip()):
+            return float(text)
+        raise unreadable(raw, "a decimal number")
+
+    def schema(self) -> Schema:
+        return {"type": "number"}
+
+
 @dataclass(frozen=True)
 class Instant(ValueType):
     """A bare date stays a date: which instant it means may depend on other attributes."""
@@ -126,6 +140,17 @@ class Instant(ValueType):
 
     def schema(self) -> Schema:
         return _DATE_OR_INSTANT if self.takes_dates else {"type": "string", "format": "date-time"}
+
+
+class ZonedInstant(Instant):
+    """As a hub writes it. Nothing is guessed, since a lost end would read as an open one."""
+
+    name = "zoned_instant"
+
+    def read(self, raw: object) -> date | datetime:
+        if isinstance(raw, str) and not re.search(f":[0-9.]+{_ZONE}$", raw.strip()):
+            raise unreadable(raw, "an instant with Z or an offset")
+        return super().read(raw)
 
 
 class Day(Instant):
@@ -192,6 +217,8 @@ PLAIN_TYPES: dict[str, ValueType] = {
         Text(),
         Boolean(),
         Integer(),
+        Number(),
+        ZonedInstant(Calendar(UTC), takes_dates=False),
         Identifier(
             "eic",
             identifiers.EIC_PATTERN,

@@ -8,6 +8,9 @@ from zoneinfo import ZoneInfo
 from gateway.model.calendar import Calendar
 
 OSLO = Calendar(ZoneInfo("Europe/Oslo"))
+# The ids that the gateway gives to what it learns from Elhub. No market code is such a number, and
+# JavaScript reads them exactly.
+ASSIGNED_IDS = range(5 * 10**15, 6 * 10**15)
 
 
 class PartyType(StrEnum):

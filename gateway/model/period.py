@@ -74,6 +74,18 @@ def overlay(period: Period, timeline: Timeline[T]) -> Iterator[tuple[Period, T |
     yield Period(start, period.end), None
 
 
+def align(timelines: Sequence[Timeline[T]]) -> list[tuple[Period, tuple[T | None, ...]]]:
+    """Cut time wherever any of the timelines changes, with what each holds there."""
+    pieces: list[tuple[Period, tuple[T | None, ...]]] = [(ALWAYS, ())]
+    for timeline in timelines:
+        pieces = [
+            (piece, (*values, value))
+            for period, values in pieces
+            for piece, value in overlay(period, timeline)
+        ]
+    return pieces
+
+
 def overlapping(spans: Iterable[tuple[Period, T]]) -> Iterator[tuple[T, T]]:
     """Each value that starts while an earlier one still holds, after that earlier one."""
     longest: tuple[Period, T] | None = None

@@ -28,6 +28,11 @@ class Cause(StrEnum):
     TOO_MANY_FAILURES = auto()
     INTERNAL = auto()
     UNAVAILABLE = auto()
+    HUB_FAILED = auto()
+    HUB_TIMEOUT = auto()
+
+
+HUB_CAUSES = frozenset({Cause.HUB_FAILED, Cause.HUB_TIMEOUT})
 
 
 class Violation(NamedTuple):

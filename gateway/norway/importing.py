@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import BigInteger, Column, Select, Table, case, literal, null, select
+from sqlalchemy import BigInteger, Column, Select, Table, case, exists, literal, null, select
 
 from gateway.messages.intake import Intake
-from gateway.model.flexibility import OSLO, Stamp
+from gateway.model.flexibility import ASSIGNED_IDS, OSLO, Stamp
 from gateway.norway import derived
 from gateway.norway.services import Norway
 from gateway.store import norway as tables
@@ -28,6 +28,8 @@ def load_rows(norway: Norway, intake: Intake) -> None:
     ):
         stamp = Stamp(norway.clock(), intake.identity)
         _check_rows(staging, intake)
+        if target in (tables.party, tables.grid_area, tables.point):
+            _check_assigned_ids(staging, intake)
         intake.settle()
         intake.tally["unchanged"] = staging.drop_unchanged()
         intake.tally["changed"], intake.tally["added"] = map(staging.count, (True, False))
@@ -54,6 +56,24 @@ def _check_rows(staging: Staging, intake: Intake) -> None:
                 intake.conflict(
                     "dangling", number, f"{value} is no {what} in the register", column.name
                 )
+
+
+def _check_assigned_ids(staging: Staging, intake: Intake) -> None:
+    rows, stored = staging.rows.c, staging.target.c
+    is_same = [stored[name] == rows[name] for name in ("business_id", "type") if name in rows]
+    first, last = ASSIGNED_IDS[0], ASSIGNED_IDS[-1]
+    completes = exists().where(stored.id == rows.id, *is_same)
+    for (number,) in staging.first(
+        select(rows.number).where(rows.id.between(first, last), ~completes)
+    ):
+        intake.conflict("assigned", number, "is kept for what the gateway learns from Elhub", "id")
+    # `+ 0` keeps SQLite on the index of business ids.
+    learnt = select(stored.id).where(
+        (stored.id + 0).between(first, last), stored.id != rows.id, *is_same
+    )
+    for number, assigned in staging.suspects(learnt):
+        complaint = f"was learnt from Elhub under the id {assigned}; use that id"
+        intake.conflict("assigned", number, complaint, "business_id")
 
 
 def _check_outcome(staging: Staging, intake: Intake) -> None:

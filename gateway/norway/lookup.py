@@ -36,6 +36,8 @@ def look_up(norway: Norway, asker: Asker, request: Lookup) -> Found:
     if found is None:
         what = "accounting point" if request.point else "controllable unit"
         raise Refusal(Cause.NOT_FOUND, f"There is no such {what}")
+    if not business_id and norway.hub and not norway.hub.shows_end_users:
+        raise Refusal(Cause.HUB_FAILED, "Elhub does not show end users to the gateway's role")
     is_right = _names(request.end_user, business_id)
     norway.failures.admit(guesser, failed=not is_right)
     if not is_right:

@@ -9,6 +9,9 @@ from gateway.store.failures import FailureLimit
 
 
 class Hub(Protocol):
+    @property
+    def shows_end_users(self) -> bool: ...
+
     def learn(self, gsrn: str) -> bool:
         """Store what the hub knows of a point, or return False if it knows no such point.
 

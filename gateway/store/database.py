@@ -1,9 +1,10 @@
 """Connections, transactions and migrations, alike on SQLite and PostgreSQL."""
 
+import fcntl
 import logging
+import math
 import sqlite3
 import time
-import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,7 +14,7 @@ from alembic import command
 from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
-from sqlalchemy import URL, Connection, Engine, Table, create_engine, event
+from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, func, select
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import DatabaseError, DBAPIError, OperationalError
 
@@ -25,6 +26,8 @@ log = logging.getLogger(__name__)
 
 Part = Literal["register", "traffic"]
 _MIGRATIONS = Path(__file__).parent / "migrations"
+# Parameters would put personal data into error messages.
+_ENGINE: dict[str, Any] = {"max_overflow": -1, "hide_parameters": True}
 
 
 class Database:
@@ -49,15 +52,41 @@ class Database:
             yield connection
 
     @contextmanager
-    def writing(self) -> Iterator[Connection]:
-        """Writers take turns, so what one has checked still holds when it commits."""
+    def writing(self, patience: float = math.inf) -> Iterator[Connection]:
+        """Writers take turns, so what one has checked still holds when it commits.
+
+        One that has waited `patience` seconds for its turn fails.
+        """
         with self._transaction() as connection:
             if self._is_sqlite:
-                _when_free(connection, "BEGIN IMMEDIATE")
+                _when_free(connection, "BEGIN IMMEDIATE", patience)
             else:
-                lock = zlib.crc32(f"gateway {self._part}".encode())
-                connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({lock})")
+                if patience < math.inf:
+                    connection.exec_driver_sql(
+                        f"SET LOCAL lock_timeout = {int(patience * 1000) + 1}"
+                    )
+                connection.execute(select(func.pg_advisory_xact_lock(_lock_key(self._part))))
             yield connection
+
+    @contextmanager
+    def alone(self, task: str) -> Iterator[bool]:
+        """Whether we alone are at this task, among all who share the database.
+
+        It does not wait. The turn ends with the process, however that ends.
+        """
+        if not self._is_sqlite:
+            with self._transaction() as connection:
+                yield bool(
+                    connection.scalar(select(func.pg_try_advisory_xact_lock(_lock_key(task))))
+                )
+            return
+        with Path(f"{self._engine.url.database}-{task}.lock").open("a") as file:
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                is_ours = True
+            except BlockingIOError:
+                is_ours = False
+            yield is_ours
 
     def probe(self) -> None:
         """Raise unless the database answers and holds its tables."""
@@ -81,6 +110,8 @@ class Database:
 
     def _revision(self) -> str | None:
         with self.reading() as connection:
+            if self._is_sqlite:  # Another process may be making the file at this moment.
+                _when_free(connection, "SELECT count(*) FROM sqlite_master")
             context = MigrationContext.configure(connection, opts=self._alembic_options)
             return context.get_current_revision()
 
@@ -113,9 +144,8 @@ def _sqlite(url: URL, part: Part) -> Engine:
     except OSError as error:
         raise SetupError(f"Cannot create the database {path}: {error.strerror}") from error
     # Transactions are begun by hand: the driver's own begin too late to give a snapshot.
-    engine = create_engine(
-        url.set(database=str(path)), max_overflow=-1, connect_args={"isolation_level": None}
-    )
+    options = {"isolation_level": None, "timeout": 0.5}
+    engine = create_engine(url.set(database=str(path)), connect_args=options, **_ENGINE)
 
     @event.listens_for(engine, "connect")
     def configure(connection: sqlite3.Connection, _: object) -> None:
@@ -128,22 +158,32 @@ def _sqlite(url: URL, part: Part) -> Engine:
 def _postgresql(url: URL) -> Engine:
     return create_engine(
         url.set(drivername="postgresql+psycopg"),
-        max_overflow=-1,
         pool_pre_ping=True,
         connect_args={} if "connect_timeout" in url.query else {"connect_timeout": 5},
+        **_ENGINE,
     )
 
 
-def _when_free(connection: Connection, statement: str) -> None:
-    """SQLite gives up on a lock after five seconds, and an import may hold it for longer."""
+def _lock_key(name: str) -> Any:
+    """Gateways in different schemas of one database do not wait for each other."""
+    return func.hashtext(func.concat(func.current_schema(), f" gateway {name}"))
+
+
+def _when_free(connection: Connection, statement: str, patience: float = math.inf) -> None:
+    """SQLite's own wait is short, so that this one can be long, be told of and be interrupted."""
+    started, has_warned = time.monotonic(), False
     while True:
         try:
             connection.exec_driver_sql(statement)
         except OperationalError as error:
-            if getattr(error.orig, "sqlite_errorcode", 0) & 0xFF != sqlite3.SQLITE_BUSY:
+            is_busy = getattr(error.orig, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_BUSY
+            waited = time.monotonic() - started
+            if not is_busy or waited > patience:
                 raise
-            log.warning("Waiting for another writer to finish")
-            time.sleep(0.05)
+            if waited > 5 and not has_warned:
+                log.warning("Waiting for another writer to finish")
+                has_warned = True
+            time.sleep(0.01)
         else:
             return
 

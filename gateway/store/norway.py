@@ -11,9 +11,11 @@ from sqlalchemy import (
     BigInteger,
     Boolean,
     Column,
+    Double,
     ForeignKey,
     Index,
     Integer,
+    LargeBinary,
     PrimaryKeyConstraint,
     Table,
 )
@@ -80,7 +82,15 @@ grid_area = Table(
     _business_id(),
     _party("system_operator_id", PartyType.SYSTEM_OPERATOR, nullable=True),
 )
-point = Table("accounting_point", register, _id(), _business_id())
+point = Table(
+    "accounting_point",
+    register,
+    _id(),
+    _business_id(),
+    Column("latitude", Double),
+    Column("longitude", Double),
+    Column("asked_at", Moment, nullable=False, server_default="0", index=True),  # Of Elhub.
+)
 end_user = _timeline(
     "accounting_point_end_user",
     [_on_point()],
@@ -197,4 +207,25 @@ notification = Table(
     _refers("party_id", "party", index=True),
     Column("acknowledged", Boolean, nullable=False),
     *_stamp("recorded"),
+)
+
+point_flow = _timeline("point_flow", [_on_point()], _text("flow"))
+elhub_request = Table(
+    "elhub_request",
+    register,
+    _text("id", primary_key=True),
+    _text("gsrn", index=True),
+    Column("asked_at", Moment, nullable=False),
+    Column("is_awaited", Boolean, nullable=False),
+    _text("outcome", nullable=True),
+)
+# Every document lately received. `xml` is kept only for those that were not applied.
+elhub_document = Table(
+    "elhub_document",
+    register,
+    _text("digest", primary_key=True),
+    Column("received_at", Moment, nullable=False, index=True),
+    _text("kind"),
+    _text("fault", nullable=True),
+    Column("xml", LargeBinary),
 )

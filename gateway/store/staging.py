@@ -61,13 +61,13 @@ class Staging:
         rest = (self.rows.c[n].is_not_distinct_from(other.c[n]) for n in self.fields)
         return and_(_alike(self.rows, other, self.key), *rest)
 
-    def _first(self, query: Select[*tuple[Any, ...]]) -> Sequence[Row[*tuple[Any, ...]]]:
+    def first(self, query: Select[*tuple[Any, ...]]) -> Sequence[Row[*tuple[Any, ...]]]:
         return self.connection.execute(query.order_by(self.rows.c.number).limit(MOST_FAULTS)).all()
 
-    def _suspects(self, culprit: Select[Any]) -> Sequence[Row[*tuple[Any, ...]]]:
+    def suspects(self, culprit: Select[Any]) -> Sequence[Row[*tuple[Any, ...]]]:
         """Each row for which `culprit` finds something, with what it finds."""
         found = culprit.limit(1).correlate(self.rows).scalar_subquery()
-        return self._first(select(self.rows.c.number, found).where(found.is_not(None)))
+        return self.first(select(self.rows.c.number, found).where(found.is_not(None)))
 
     def _earlier_twins(self) -> tuple[FromClause, Select[Any]]:
         twin = self.rows.alias()
@@ -79,7 +79,7 @@ class Staging:
         twin, twins = self._earlier_twins()
         first = twins.order_by(twin.c.number).limit(1).correlate(self.rows).scalar_subquery()
         other = self.rows.alias()
-        return self._suspects(
+        return self.suspects(
             select(other.c.number).where(other.c.number == first, ~self._is_equal(other))
         )
 
@@ -90,12 +90,12 @@ class Staging:
         match = exists().where(referred == value)
         if "party_type" in column.info:
             match = match.where(referred.table.c.type == column.info["party_type"].value)
-        return self._first(select(self.rows.c.number, value).where(~match))
+        return self.first(select(self.rows.c.number, value).where(~match))
 
     def still_referred_to(self, column: Column[Any]) -> Sequence[Row[*tuple[Any, ...]]]:
         """(number, id) of each staged party whose new type does not suit a stored reference."""
         is_unfit = self.rows.c.type != column.info["party_type"].value
-        return self._suspects(select(column).where(is_unfit, column == self.rows.c.id))
+        return self.suspects(select(column).where(is_unfit, column == self.rows.c.id))
 
     def drop_unchanged(self) -> int:
         """Leaves one row for each key that is new or different."""
@@ -124,13 +124,13 @@ class Staging:
         same_subject = _alike(self.rows, target, target.info["timeline"])
         is_other = ~_alike(self.rows, target, self.key)
         clashing = select(target.c.valid_from).where(same_subject, is_other)
-        return self._suspects(clashing.where(overlap(self.rows, target)))
+        return self.suspects(clashing.where(overlap(self.rows, target)))
 
     def shared(self, name: str) -> Sequence[Row[*tuple[Any, ...]]]:
         """Once applied: (number, the id of another row with the same value)"""
         target = self.target
         is_twin = and_(target.c[name] == self.rows.c[name], target.c.id != self.rows.c.id)
-        return self._suspects(select(target.c.id).where(is_twin))
+        return self.suspects(select(target.c.id).where(is_twin))
 
 
 @contextmanager

@@ -133,3 +133,11 @@ failure = Table(
     Index("failure_by_subject", "subject", "failed_at"),
     Index("failure_by_time", "failed_at"),
 )
+
+hub_health = Table(
+    "hub_health",
+    traffic,
+    Column("hub", Text, primary_key=True),
+    *(Column(name, Moment) for name in ("answered_at", "failed_at", "synced_at")),
+    Column("failure", Text),
+)

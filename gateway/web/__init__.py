@@ -2,7 +2,7 @@
 
 from flask import Flask
 
-from gateway.web import contracts, errors, health, resources, rest, soap, tokens
+from gateway.web import adapter, contracts, errors, health, resources, rest, soap, tokens
 from gateway.web.auth import Authenticator
 from gateway.wiring import Gateway
 
@@ -15,6 +15,7 @@ def create_app(gateway: Gateway) -> Flask:
     rest.install(app, gateway, authenticator)
     resources.install(app, gateway, authenticator)
     soap.install(app, gateway, authenticator)
+    adapter.install(app, gateway)
     contracts.install(app, gateway.catalogue)
     health.install(app, gateway)
     return app

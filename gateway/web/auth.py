@@ -27,6 +27,13 @@ def _stored_key(database: Database) -> str:
     return key
 
 
+def bearer_token() -> str:
+    scheme, _, token = request.headers.get("Authorization", "").strip().partition(" ")
+    if scheme.lower() != "bearer":
+        raise Refusal(Cause.UNAUTHENTICATED, "Send a token as 'Authorization: Bearer ...'")
+    return token.strip()
+
+
 class Authenticator:
     def __init__(self, gateway: Gateway) -> None:
         self.token_seconds = gateway.settings.token_seconds
@@ -50,13 +57,9 @@ class Authenticator:
 
     def bearer(self) -> Caller:
         """The client is looked up each time, so revoking it takes effect at once."""
-        scheme, _, token = request.headers.get("Authorization", "").strip().partition(" ")
-        if scheme.lower() != "bearer":
-            message = "Send 'Authorization: Bearer' with a token from /oauth/token"
-            raise Refusal(Cause.UNAUTHENTICATED, message)
         try:
             claims = jwt.decode(
-                token.strip(),
+                bearer_token(),
                 self._key,
                 [_ALGORITHM],
                 audience=_AUDIENCE,

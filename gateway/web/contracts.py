@@ -20,7 +20,7 @@ def install(app: Flask, catalogue: Catalogue) -> None:
 
     @app.get("/schema.xsd")
     def schema() -> Response:
-        element = xsd.schema_element(catalogue.messages.values())
+        element = xsd.schema_element(catalogue.own_messages)
         return Response(xsd.serialise(element), mimetype="text/xml")
 
     @app.get(SOAP_PATH)

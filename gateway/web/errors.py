@@ -24,7 +24,9 @@ STATUSES = dict.fromkeys(Cause, 400) | {
     Cause.UNSUPPORTED_FORMAT: 415,
     Cause.TOO_MANY_FAILURES: 429,
     Cause.INTERNAL: 500,
+    Cause.HUB_FAILED: 502,
     Cause.UNAVAILABLE: 503,
+    Cause.HUB_TIMEOUT: 504,
 }
 
 
@@ -42,7 +44,9 @@ def install(app: Flask, gateway: Gateway) -> None:
         )
         message = (current.market or gateway.catalogue.market_of(request.path)).error
         record = message.to_record(problem)
-        if current.soap_version:
+        if current.has_plain_errors:
+            current.media_type, chunks = "text/plain", iter([str(refusal).encode()])
+        elif current.soap_version:
             chunks = soap.encode_fault(current.soap_version, message.table, record, refusal)
         else:
             chunks = replies.encode(message, record)

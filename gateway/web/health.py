@@ -11,7 +11,9 @@ def install(app: Flask, gateway: Gateway) -> None:
         return {"status": "ok"}
 
     @app.get("/ready")
-    def ready() -> dict[str, str]:
+    def ready() -> dict[str, object]:
+        """A failing hub leaves the gateway ready: another gateway would fare no better."""
         gateway.register.probe()
         gateway.traffic.probe()
-        return {"status": "ok"}
+        hubs = {name: hub.health.get().state for name, hub in gateway.hubs.items()}
+        return {"status": "degraded" if "failing" in hubs.values() else "ok", "hubs": hubs}

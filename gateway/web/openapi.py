@@ -22,6 +22,7 @@ from gateway.messages.resources import Access, Resource
 from gateway.messages.tables import Table
 from gateway.messages.values import Schema
 from gateway.model.problem import Cause
+from gateway.web.adapter import ADAPTER_PATH
 from gateway.web.bodies import MEDIA_TYPES, UPLOAD_MEDIA_TYPES
 from gateway.web.errors import STATUSES
 from gateway.web.tokens import GRANT, KEYCLOAK_PATH, TOKEN_PATH
@@ -47,7 +48,7 @@ def openapi_document(catalogue: Catalogue) -> dict[str, Any]:
     flows = {"clientCredentials": {"tokenUrl": TOKEN_PATH, "scopes": {}}}
     spec.components.security_scheme("oauth", {"type": "oauth2", "flows": flows})
     spec.components.security_scheme("bearer", {"type": "http", "scheme": "bearer"})
-    roots = [message.table for message in catalogue.messages.values()]
+    roots = [message.table for message in catalogue.own_messages]
     for kind in named_types(roots):
         xml = {"xml": {"name": kind.name, "namespace": NAMESPACE}} if kind in roots else {}
         schema = table_schema(kind) if isinstance(kind, Table) else kind.schema()
@@ -61,6 +62,7 @@ def openapi_document(catalogue: Catalogue) -> dict[str, Any]:
             for suffix, method, described in _resource(catalogue, resource):
                 name = f"{method}{path}{'_by_id' if suffix else ''}".replace("/", "_")
                 spec.path(path + suffix, operations={method: described | {"operationId": name}})
+    spec.path(f"{ADAPTER_PATH}/{{gsrn}}", operations=_adapter(catalogue))
     spec.path(TOKEN_PATH, operations=_token("GetToken", "Get a token"))
     spec.path(
         KEYCLOAK_PATH.replace("<", "{").replace(">", "}"),
@@ -189,6 +191,26 @@ def _resource(catalogue: Catalogue, resource: Resource) -> Iterator[tuple[str, s
             yield "", "post", of_one_row("Create", by_id=False, status=201) | body
         else:
             yield "/{id}", "patch", of_one_row("Update", by_id=True) | body
+
+
+def _adapter(catalogue: Catalogue) -> Schema:
+    query, reply = catalogue.tables["AdapterQuery"], catalogue.messages["adapter-reply"].table
+    parameters = [
+        each | {"in": "path" if row.name == "gsrn" else "query", "required": row.required}
+        for each, row in zip(_parameters("query", query), query.attributes, strict=True)
+    ]
+    found = {
+        "description": reply.description,
+        "content": {"application/json": {"schema": reference(reply.name)}},
+    }
+    error = {"description": "An error", "content": {"text/plain": {"schema": _TEXT}}}
+    words = {
+        "operationId": "ReadAccountingPoint",
+        "summary": "The adapter for FIS",
+        "tags": ["Norway"],
+    }
+    rest = {"parameters": parameters, "responses": {"200": found, "default": error}}
+    return {"get": {**words, "security": [{"bearer": []}], **rest}}
 
 
 def _object(description: str, **properties: Schema) -> Schema:

@@ -28,6 +28,7 @@ class Call:
     media_type: str
     market: Market | None = None
     soap_version: soap.Version | None = None
+    has_plain_errors: bool = False
     request_id: str | None = None
     reply_id: str = field(default_factory=lambda: str(uuid.uuid4()))
     trace_id: str = field(default_factory=lambda: uuid.uuid4().hex)

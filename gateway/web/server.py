@@ -1,6 +1,7 @@
 """Runs a WSGI app under gunicorn."""
 
 import os
+import signal
 import socket
 from collections.abc import Callable
 from typing import Any
@@ -13,11 +14,20 @@ from gateway.model.problem import SetupError
 _OPTIONS = {
     # With threads, a long reply or import neither blocks its worker nor trips the watchdog.
     "worker_class": "gthread",
-    "threads": 8,
+    "threads": 16,
     "graceful_timeout": 30,
     "control_socket_disable": True,
     "loglevel": "warning",
+    # gunicorn's own handlers can miss a signal in a worker that is starting, or deadlock on
+    # Ctrl-C, which reaches a worker twice. Either way it then waits out the graceful timeout.
+    "post_fork": lambda _arbiter, _worker: _exit_on(signal.SIGINT, signal.SIGQUIT, signal.SIGTERM),
+    "post_worker_init": lambda _worker: _exit_on(signal.SIGINT, signal.SIGQUIT),
 }
+
+
+def _exit_on(*signals: signal.Signals) -> None:
+    for each in signals:
+        signal.signal(each, lambda *_: os._exit(0))
 
 
 def listen(host: str, port: int) -> tuple[socket.socket, str]:

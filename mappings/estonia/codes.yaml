@@ -63,6 +63,8 @@ codes:
       too_many_failures: opp.error.technical.authentication
       forbidden: opp.error.validation.unauthorized-user
       not_found: opp.error.technical.not-found.resource
+      hub_failed: opp.error.technical.no-response
+      hub_timeout: opp.error.technical.no-response
       internal: opp.error.technical.general
       unavailable: opp.error.technical.general
       wrong_method: opp.error.technical.general

@@ -48,4 +48,6 @@ codes:
       unsupported_format: HTTP415
       too_many_failures: HTTP429
       internal: HTTP500
+      hub_failed: HTTP502
       unavailable: HTTP503
+      hub_timeout: HTTP504

@@ -6,7 +6,7 @@ operations:
     request: LookupControllableUnit
     reply: LookupControllableUnitResponse
     roles: [service_provider, flexibility_information_system_operator]
-    refusals: [not_found, too_many_failures]
+    refusals: [not_found, too_many_failures, hub_failed, hub_timeout]
     authorise: norway.identity.asker_of
     handler: norway.lookup.look_up
   - <<: *lookup

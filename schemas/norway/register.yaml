@@ -30,6 +30,11 @@ register:
     type_in_use:
       key: NOREG-105
       description: A party keeps its type while another row refers to it.
+    assigned:
+      key: NOREG-106
+      description: >-
+        What the gateway learnt from Elhub keeps its id. An id of 16 digits that starts with 5 is
+        imported only to complete that row, under the same business_id.
 
 tables:
   Identified:

@@ -18,6 +18,7 @@ _BASES = {
     "string": "xs:string",
     "boolean": "xs:boolean",
     "integer": "xs:long",
+    "number": "xs:double",
     "date": "xs:date",
     "date-time": "xs:dateTime",
 }

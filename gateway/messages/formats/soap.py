@@ -10,7 +10,7 @@ from gateway.messages.document import Document, Record
 from gateway.messages.faults import General
 from gateway.messages.formats import xml
 from gateway.messages.tables import Table
-from gateway.model.problem import Cause, Refusal, printable
+from gateway.model.problem import HUB_CAUSES, Cause, Refusal, printable
 
 _UNDERSTOOD_HEADERS = {"Security"}
 _XML_LANG = "{http://www.w3.org/XML/1998/namespace}lang"
@@ -104,7 +104,7 @@ def encode(version: Version, table: Table, record: Record) -> Iterator[bytes]:
 def encode_fault(
     version: Version, table: Table, record: Record, refusal: Refusal
 ) -> Iterator[bytes]:
-    is_ours = refusal.cause in (Cause.INTERNAL, Cause.UNAVAILABLE)
+    is_ours = refusal.cause in (Cause.INTERNAL, Cause.UNAVAILABLE, *HUB_CAUSES)
     if version is Version.SOAP_11:
         blame, detail = "Server" if is_ours else "Client", "detail"
         code_holder = code = etree.Element("faultcode")

@@ -5,16 +5,17 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from datetime import date, datetime
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 from lxml import etree
 
-from gateway.messages.document import Blank, Document, Record, Row, gather
+from gateway.messages.document import TEXT, Blank, Document, Record, Row, gather
 from gateway.messages.faults import MOST_NESTING, Fault, General, too_deep
 from gateway.messages.formats.text import Source
 from gateway.messages.tables import Table
 from gateway.model.calendar import utc_text
-from gateway.model.problem import printable
+from gateway.model.problem import Refusal, printable
 
 NAMESPACE = "urn:market-gateway:v1"
 _XSI = "{http://www.w3.org/2001/XMLSchema-instance}"
@@ -48,7 +49,7 @@ class Node:
         if not pairs:
             return text if text.strip() else Blank(text)
         if text.strip():
-            pairs.append(("#text", text))
+            pairs.append((TEXT, text))
         return gather(pairs)
 
     def document(self) -> Document:
@@ -84,6 +85,10 @@ class _Builder:
         """lxml insists on this method."""
 
 
+def malformed(why: str) -> Refusal:
+    return General.SYNTAX.fault(f"is not well-formed XML: {why}").refusal()
+
+
 def _grow(source: Source) -> Iterator[tuple[Node, bool]]:
     """The root after each piece of the text, and whether its last child is still being read."""
     builder = _Builder()
@@ -99,12 +104,11 @@ def _grow(source: Source) -> Iterator[tuple[Node, bool]]:
                 yield top.children[0], len(builder.open) > 2
         parser.close()
     except etree.XMLSyntaxError as error:
-        complaint = f"is not well-formed XML: {printable(error.msg, 200)}"
-        raise General.SYNTAX.fault(complaint).refusal() from None
+        raise malformed(printable(error.msg, 200)) from None
     except Fault as fault:
         raise fault.refusal() from None
     if not top.children or len(builder.open) > 1:
-        raise General.SYNTAX.fault("is not well-formed XML: it is cut short").refusal()
+        raise malformed("it is cut short")
     yield top.children[0], False
 
 
@@ -146,10 +150,12 @@ def encode(table: Table, record: Record, around: Sequence[Wrapper] = ()) -> Iter
         for wrapper in around:
             opened.enter_context(writer.element(wrapper.tag, nsmap=dict(wrapper.prefixes)))
             writer.write(*wrapper.leading)
-        root = f"{{{NAMESPACE}}}{table.name}"
-        opened.enter_context(writer.element(root, nsmap={None: NAMESPACE}))
+        default, *others = table.namespaces or [NAMESPACE]
+        prefixes = {None: default} | {f"n{n}": each for n, each in enumerate(others, 1)}
+        opened.enter_context(writer.element(f"{{{default}}}{table.name}", nsmap=prefixes))
         for name, value in _elements(table, record):
-            _write(writer, table, name, value)
+            # The root has set the default namespace, so plain names fall into it.
+            _write(writer, name, table.by_name[name].type, value, table.utc_as)
             if buffer.tell() >= _CHUNK:
                 yield buffer.getvalue()
                 buffer.seek(0)
@@ -165,17 +171,21 @@ def _elements(table: Table, record: Record) -> Iterator[tuple[str, Any]]:
                 yield attribute.name, each
 
 
-def _write(writer: Any, table: Table, name: str, value: Any) -> None:
-    kind = table.by_name[name].type
-    # The root has made ours the default namespace, so plain names fall into it.
-    with writer.element(name, _NIL, _XSI_PREFIX) if value is None else writer.element(name):
-        if value is None:
-            return
-        if isinstance(kind, Table):
-            for inner_name, inner in _elements(kind, value):
-                _write(writer, kind, inner_name, inner)
-        else:
-            writer.write(text_of(value, table.utc_as))
+def _write(writer: Any, tag: str, kind: object, value: Any, utc_as: str) -> None:
+    if value is None:
+        with writer.element(tag, _NIL, _XSI_PREFIX):
+            pass
+    elif not isinstance(kind, Table):
+        with writer.element(tag):
+            writer.write(text_of(value, utc_as))
+    elif TEXT in kind.by_name:
+        with writer.element(tag, {k[1:]: text_of(v) for k, v in value.items() if k != TEXT}):
+            writer.write(text_of(value[TEXT]))
+    else:
+        prefix = f"{{{kind.namespace}}}" if kind.namespace else ""
+        with writer.element(tag):
+            for name, inner in _elements(kind, value):
+                _write(writer, prefix + name, kind.by_name[name].type, inner, utc_as)
 
 
 def text_of(value: object, utc_as: str = "Z") -> str:
@@ -183,4 +193,4 @@ def text_of(value: object, utc_as: str = "Z") -> str:
         return value
     if isinstance(value, date):
         return utc_text(value, utc_as) if isinstance(value, datetime) else value.isoformat()
-    return str(value).lower()
+    return format(Decimal(repr(value)), "f") if isinstance(value, float) else str(value).lower()

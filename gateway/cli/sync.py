@@ -1,0 +1,45 @@
+"""`gateway sync`."""
+
+import signal
+import sys
+import time
+
+import click
+
+from gateway.cli.common import configured_gateway, progress_bars
+from gateway.model.problem import Refusal, SetupError
+from gateway.wiring import Gateway
+
+
+@click.command()
+@click.option(
+    "--every",
+    type=click.FloatRange(0, min_open=True),
+    metavar="SECONDS",
+    help="Keep going, with this pause between rounds.",
+)
+def sync(every: float | None) -> None:
+    """Refresh from the configured hubs."""
+    gateway = configured_gateway()
+    if not gateway.hubs:
+        raise click.UsageError("No hub is configured; set GATEWAY_ESTFEED_URL or GATEWAY_ELHUB_URL")
+    if every is None:
+        sys.exit(0 if _round(gateway) else 1)
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # Every step is safe to stop in.
+    while True:
+        _round(gateway)
+        time.sleep(every)
+
+
+def _round(gateway: Gateway) -> bool:
+    """One hub's failure does not keep the other from its turn."""
+    has_succeeded = True
+    for name, hub in gateway.hubs.items():
+        try:
+            with progress_bars() as bars:
+                summary = hub.sync(bars.counter(name))
+            click.echo(f"{name}: {summary}")
+        except (Refusal, SetupError) as failure:
+            click.echo(f"Error: {name}: {failure}", err=True)
+            has_succeeded = False
+    return has_succeeded

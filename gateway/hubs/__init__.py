@@ -1,0 +1,1 @@
+"""What the connectors share: deadlines, retries and calls over HTTP."""

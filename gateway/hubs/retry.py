@@ -1,0 +1,60 @@
+"""Deadlines, and trying again within them."""
+
+import random
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+from gateway.model.problem import Cause, Refusal
+
+T = TypeVar("T")
+
+_MOST_ATTEMPTS = 5
+_FIRST_PAUSE = 0.2
+
+
+class HubFailure(Refusal):
+    """A hub gave no usable answer. The message never repeats data from its reply."""
+
+    def __init__(
+        self,
+        message: str,
+        *,
+        is_passing: bool = False,
+        is_timeout: bool = False,
+        retry_after: int | None = None,
+    ) -> None:
+        cause = Cause.HUB_TIMEOUT if is_timeout else Cause.HUB_FAILED
+        super().__init__(cause, message, retry_after=retry_after)
+        self.is_passing = is_passing
+
+
+class Deadline:
+    def __init__(self, seconds: float) -> None:
+        self.seconds = seconds
+        self._end = time.monotonic() + seconds
+
+    @property
+    def remaining(self) -> float:
+        return max(0.0, self._end - time.monotonic())
+
+    def missed_by(self, hub: str) -> HubFailure:
+        return HubFailure(f"{hub} did not answer within {self.seconds:g} seconds", is_timeout=True)
+
+    def pause(self, seconds: float) -> None:
+        time.sleep(min(seconds, self.remaining))
+
+
+def with_retries(deadline: Deadline, attempt: Callable[[], T]) -> T:
+    """Try again after a passing failure, as long as the wait fits the deadline."""
+    for attempts_made in range(1, _MOST_ATTEMPTS):
+        try:
+            return attempt()
+        except HubFailure as failure:
+            back_off = _FIRST_PAUSE * 2 ** (attempts_made - 1) * random.uniform(0.5, 1)
+            pause = max(back_off, failure.retry_after or 0)
+            # A last try with no time left would turn a known failure into a timeout.
+            if not failure.is_passing or pause + _FIRST_PAUSE >= deadline.remaining:
+                raise
+            time.sleep(pause)
+    return attempt()

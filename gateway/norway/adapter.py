@@ -1,0 +1,16 @@
+"""The accounting point adapter that Elhub's flexibility system asks for."""
+
+from gateway.model.elhub import PointHistory
+from gateway.model.period import Period
+from gateway.model.problem import Cause, Refusal
+from gateway.norway import timelines
+from gateway.norway.services import Norway
+
+
+def read_point(norway: Norway, gsrn: str, period: Period) -> PointHistory:
+    """FIS reads 404 as "no such point", so it is given only when that is known."""
+    if norway.hub is None or norway.hub.learn(gsrn):
+        with norway.database.reading() as connection:
+            if history := timelines.history(connection, gsrn, period):
+                return history
+    raise Refusal(Cause.NOT_FOUND, "There is no such accounting point")

@@ -1,0 +1,131 @@
+"""The three calls to Elhub. zeep builds and signs them; replies are read with lxml."""
+
+from datetime import timedelta
+from importlib.resources import as_file, files
+from typing import Any, NamedTuple
+
+import zeep
+from lxml import etree
+
+from gateway.hubs.retry import Deadline, HubFailure
+from gateway.hubs.transport import Reply, Transport
+from gateway.messages.catalogue import Catalogue
+from gateway.messages.formats.soap import Version
+from gateway.model.calendar import Clock
+from gateway.model.elhub import ACCEPTED, Heading, Poll, Query, Receipt
+from gateway.model.privacy import masked
+from gateway.model.problem import Refusal, printable
+from gateway.norway.elhub import documents, signing
+from gateway.settings import Settings
+
+NAME = "Elhub"
+MOST_BYTES = 128 << 20
+_SOAP = Version.SOAP_11
+
+
+class Batch(NamedTuple):
+    id: str
+    documents: list[etree._Element]
+
+
+class ElhubClient:
+    def __init__(
+        self, settings: Settings, catalogue: Catalogue, clock: Clock, transport: Transport
+    ) -> None:
+        self._settings, self._messages, self._clock = settings, catalogue.messages, clock
+        self._transport = transport
+        with as_file(files("gateway.schemas") / "norway/elhub/elhub.wsdl") as wsdl:
+            self._zeep: Any = zeep.Client(str(wsdl))
+        self._signer, self._hub_certificate = None, None
+        if settings.elhub_key and settings.elhub_cert and settings.elhub_hub_cert:
+            self._signer = signing.Signer.load(
+                settings.elhub_key, settings.elhub_cert, settings.elhub_digest
+            )
+            self._hub_certificate = signing.load_certificate(settings.elhub_hub_cert)
+
+    def query_for(self, gsrn: str) -> Query:
+        heading = self._heading(documents.QUERY_DOCUMENT, documents.MASTER_DATA_PROCESS)
+        query, now = Query(heading, documents.MASTER_DATA, gsrn), heading.created_at
+        if reach := timedelta(days=self._settings.elhub_history_days):
+            return query._replace(valid_from=now - reach, valid_to=now + reach)
+        return query._replace(at=now)
+
+    def send(self, query: Query, deadline: Deadline) -> None:
+        self._call("Query", "RequestDataFromElhub", "elhub-request", query, deadline)
+
+    def poll(self, deadline: Deadline) -> Batch | None:
+        poll = Poll(self._heading(documents.QUERY_DOCUMENT, documents.POLL_PROCESS))
+        content = self._call("PollMarketProcesses", "PollForData", "elhub-poll", poll, deadline)
+        if [documents.name_of(each) for each in content] != ["PollForDataResponse"]:
+            raise HubFailure(f"{NAME} answered a poll with something else than a batch")
+        if not documents.children(content[0]):
+            return None
+        batch_id = "".join(content[0].xpath("*[local-name() = 'Identification']//text()")).strip()
+        if not batch_id:
+            raise HubFailure(f"{NAME}'s batch has no Identification")
+        return Batch(batch_id, content[0].findall("{*}ResultDataSet/*"))
+
+    def acknowledge(self, batch: Batch, deadline: Deadline) -> None:
+        heading = self._heading(documents.RECEIPT_DOCUMENT, documents.POLL_PROCESS)
+        receipt = Receipt(heading, ACCEPTED, batch.id)
+        self._call(
+            "PollMarketProcesses", "AcknowledgePoll", "elhub-acknowledgement", receipt, deadline
+        )
+
+    def _heading(self, document_type: str, process: str) -> Heading:
+        settings = self._settings
+        parties = str(settings.elhub_gln), settings.elhub_hub_gln
+        return documents.heading(
+            document_type, process, parties, settings.elhub_role, self._clock()
+        )
+
+    def _call(
+        self, port: str, operation: str, message: str, model: Any, deadline: Deadline
+    ) -> list[etree._Element]:
+        """What the reply's Body holds."""
+        document = documents.to_element(self._messages[message], model)
+        envelope = self._zeep.create_message(
+            self._zeep.bind("Elhub", port), operation, _value_1=document
+        )
+        if self._signer:
+            self._signer.sign(envelope)
+        headers = {
+            "Content-Type": f"{_SOAP.media_type}; charset=utf-8",
+            "SOAPAction": f'"{operation}"',
+        }
+        request = etree.tostring(envelope, xml_declaration=True, encoding="utf-8")
+        url = f"{self._settings.elhub_url}/{port}"
+        with self._transport.post(url, headers, request, deadline) as reply:
+            if reply.status not in (200, 202):
+                raise self._failure(reply)
+            data = reply.body.read()
+        return documents.children(self._body(data)) if data else []
+
+    def _body(self, data: bytes) -> etree._Element:
+        try:
+            envelope = documents.parse(data)
+            if self._hub_certificate:
+                return signing.signed_body(envelope, self._hub_certificate)
+            [body] = envelope.findall(_SOAP.tag("Body"))
+        except (Refusal, ValueError):
+            raise HubFailure(
+                f"{NAME}'s reply is cut short or is no SOAP", is_passing=True
+            ) from None
+        except signing.BadSignature as fault:
+            raise HubFailure(f"{NAME}'s reply was refused: its signature {fault}") from None
+        return body
+
+    def _failure(self, reply: Reply) -> HubFailure:
+        """A fault carries no data, so it is believed without a signature."""
+        try:
+            fault = documents.parse(reply.body.read()).find(".//{*}ElhubSOAPFault")
+        except Refusal:
+            fault = None
+        if reply.status != 500 or fault is None:
+            return self._transport.failure(reply)
+        group, words = (
+            fault.findtext(f"{{*}}{name}", "").strip() for name in ("CodeGroup", "Description")
+        )
+        said = printable(masked(f"{group}: {words}"), 120)
+        message = f"{NAME} answered with a fault of the group {said}"
+        return HubFailure(message, is_passing=group == "System")

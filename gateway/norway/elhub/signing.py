@@ -1,0 +1,136 @@
+"""WS-Security with X.509: a signed Body and a signed, short-lived Timestamp."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import xmlsec
+from lxml import etree
+from zeep import ns
+from zeep.wsse.signature import BinarySignature
+from zeep.wsse.utils import WSU, get_security_header
+
+from gateway.messages.formats.soap import Version
+from gateway.model.calendar import utc_text
+from gateway.model.problem import SetupError
+
+_LIFETIME = timedelta(seconds=60)
+_CLOCK_SKEW = timedelta(seconds=30)
+_PREFIXES = {"soap": Version.SOAP_11.namespace, "wsse": ns.WSSE, "wsu": ns.WSU, "ds": ns.DS}
+_ALGORITHMS = {
+    "SHA-1": (xmlsec.constants.TransformRsaSha1, xmlsec.constants.TransformSha1),
+    "SHA-256": (xmlsec.constants.TransformRsaSha256, xmlsec.constants.TransformSha256),
+}
+
+
+class BadSignature(Exception):
+    """The message continues "the signature ..."."""
+
+
+def read_certificate(pem: bytes) -> xmlsec.Key:
+    return xmlsec.Key.from_memory(pem, xmlsec.constants.KeyDataFormatCertPem)
+
+
+def load_certificate(path: Path) -> bytes:
+    pem = path.read_bytes()
+    try:
+        read_certificate(pem)
+    except xmlsec.Error:
+        raise SetupError(f"{path} is no certificate in PEM") from None
+    return pem
+
+
+@dataclass(frozen=True)
+class Signer:
+    signature: BinarySignature
+
+    @classmethod
+    def load(cls, key: Path, certificate: Path, digest: str = "SHA-1") -> "Signer":
+        """Tries the pair out, so that a mistake shows at start and not in the first lookup."""
+        pem = load_certificate(certificate)
+        # The empty password keeps OpenSSL from asking for one on the terminal.
+        signer = cls(BinarySignature(key, certificate, "", *_ALGORITHMS[digest]))
+        trial = etree.Element(Version.SOAP_11.tag("Envelope"))
+        etree.SubElement(trial, Version.SOAP_11.tag("Body"))
+        try:
+            signer.sign(trial)
+            signed_body(etree.fromstring(etree.tostring(trial)), pem)
+        except (xmlsec.Error, BadSignature):
+            raise SetupError(f"{key} is not the unencrypted RSA key of {certificate}") from None
+        return signer
+
+    def sign(self, envelope: etree._Element, at: datetime | None = None) -> None:
+        """zeep adds no Timestamp, but signs one that is already there."""
+        created = (at or datetime.now(UTC)).replace(microsecond=0)
+        stamp = WSU.Timestamp(
+            WSU.Created(utc_text(created)), WSU.Expires(utc_text(created + _LIFETIME))
+        )
+        security = get_security_header(envelope)
+        security.append(stamp)
+        self.signature.apply(envelope, {})
+        # Elhub's policy asks for the strict layout: what a signature uses comes before it.
+        security.append(_only(security, "ds:Signature"))
+
+
+def _only(parent: etree._Element, path: str) -> etree._Element:
+    found = parent.findall(path, _PREFIXES)
+    if len(found) != 1:
+        raise BadSignature("is missing" if not found else "is ambiguous")
+    return found[0]
+
+
+def is_signed(envelope: etree._Element) -> bool:
+    return envelope.find("soap:Header/wsse:Security/ds:Signature", _PREFIXES) is not None
+
+
+def signed_body(envelope: etree._Element, certificate: bytes) -> etree._Element:
+    """The Body, if the holder of the certificate signed this very element, lately.
+
+    zeep's own check takes our certificate for the hub's, and does not ask what was signed.
+    """
+    security = _only(envelope, "soap:Header/wsse:Security")
+    signature, body = _only(security, "ds:Signature"), _only(envelope, "soap:Body")
+    stamp = _only(security, "wsu:Timestamp")
+    uris = [
+        each.get("URI", "") for each in signature.iterfind("ds:SignedInfo/ds:Reference", _PREFIXES)
+    ]
+    if not {f"#{each.get(f'{{{ns.WSU}}}Id')}" for each in (body, stamp)} <= set(uris):
+        raise BadSignature("does not cover the Body and the Timestamp")
+    context = _context(certificate)
+    try:
+        # Only references inside this envelope, so that nothing is ever fetched.
+        for uri in [*uris, *(each.get("URI", "") for each in signature.iter("{*}Reference"))]:
+            if not uri.startswith("#"):
+                raise BadSignature("refers to something outside the message")
+        for uri in uris:
+            [signed] = envelope.xpath("//*[@wsu:Id = $id]", namespaces=_PREFIXES, id=uri[1:])
+            context.register_id(signed, "Id", ns.WSU)
+        context.verify(signature)
+    except (xmlsec.Error, ValueError):
+        raise BadSignature("does not match the message or the certificate") from None
+    _check_freshness(stamp)
+    return body
+
+
+def _context(certificate: bytes) -> xmlsec.SignatureContext:
+    """With no other transforms allowed, a signature covers whole elements."""
+    context = xmlsec.SignatureContext()
+    context.key = read_certificate(certificate)
+    context.enable_reference_transform(xmlsec.constants.TransformExclC14N)
+    context.enable_signature_transform(xmlsec.constants.TransformExclC14N)
+    for signing, digest in _ALGORITHMS.values():
+        context.enable_signature_transform(signing)
+        context.enable_reference_transform(digest)
+    return context
+
+
+def _check_freshness(stamp: etree._Element) -> None:
+    texts = ("".join(_only(stamp, f"wsu:{name}").itertext()) for name in ("Created", "Expires"))
+    now = datetime.now(UTC)
+    try:
+        created, expires = (datetime.fromisoformat(text.strip()) for text in texts)
+        is_fresh = created <= now + _CLOCK_SKEW and now - _CLOCK_SKEW < expires
+    except (ValueError, TypeError):
+        raise BadSignature("has a Timestamp that cannot be read") from None
+    if not is_fresh:
+        raise BadSignature("has expired, or one of the two clocks is wrong")

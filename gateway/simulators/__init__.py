@@ -1,0 +1,1 @@
+"""Stand-ins for the hubs: real HTTP servers over the sample markets."""

@@ -1,0 +1,184 @@
+"""A stand-in for Elhub: it queues, batches, redelivers, and signs and checks signatures."""
+
+import ssl
+import threading
+import uuid
+from base64 import b64decode
+from collections import defaultdict
+from copy import deepcopy
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+import xmlsec
+from flask import Flask, Response, g, request
+from lxml import etree
+from lxml.builder import ElementMaker
+
+from gateway.messages.formats.soap import Version
+from gateway.model.calendar import utc_text
+from gateway.model.elhub import ACCEPTED, Poll, Query, Receipt
+from gateway.model.problem import Refusal
+from gateway.norway.elhub import documents, signing
+from gateway.simulators.certificates import key_pair
+from gateway.simulators.elhub_market import ElhubMarket
+from gateway.simulators.mischief import Mischief
+from gateway.wiring import Gateway
+
+_GLN = "7080009900061"
+_BATCH = 10
+_NIL = {"{http://www.w3.org/2001/XMLSchema-instance}nil": "true"}
+_soap = ElementMaker(namespace=Version.SOAP_11.namespace, nsmap={"soap": Version.SOAP_11.namespace})
+_polling, _common = (
+    ElementMaker(namespace=namespace, nsmap={"hub": namespace})
+    for namespace in (
+        "urn:no:elhub:emif:wsdl:polling:marketprocesses:v2",
+        "urn:no:elhub:emif:wsdl:common:v2",
+    )
+)
+# Service and operation to the message that the request wraps.
+_OPERATIONS = {
+    ("Query", "RequestDataFromElhub"): "elhub-request",
+    ("PollMarketProcesses", "PollForData"): "elhub-poll",
+    ("PollMarketProcesses", "AcknowledgePoll"): "elhub-acknowledgement",
+}
+
+
+class _Fault(Exception):
+    def __init__(self, group: str, description: str) -> None:
+        detail = _common.ElhubSOAPFault(
+            _common.CodeGroup(group),
+            _common.Description(description[:100]),
+            _common.ExceptionDateTime(utc_text(datetime.now(UTC).replace(microsecond=0))),
+        )
+        plain = ElementMaker()
+        self.element = _soap.Fault(
+            plain.faultcode("soap:Server"), plain.faultstring(description), plain.detail(detail)
+        )
+
+
+@dataclass
+class _Queue:
+    waiting: list[etree._Element] = field(default_factory=list)
+    # The batch that was handed out and not yet acknowledged: its id and its size.
+    out: tuple[str, int] | None = None
+
+
+class ElhubSimulator:
+    def __init__(
+        self, gateway: Gateway, shift: timedelta, certificates: Path, signed_only: bool
+    ) -> None:
+        self._market, self._messages = ElhubMarket(gateway, shift), gateway.catalogue.messages
+        self._own, self._client = key_pair(certificates, "hub"), key_pair(certificates, "gateway")
+        self._signer, self._impostor = (
+            signing.Signer.load(*each) for each in (self._own, self._client)
+        )
+        self._signed_only = signed_only
+        self._lock = threading.Lock()
+        self._queues: dict[str, _Queue] = defaultdict(_Queue)
+        self._seen: set[str] = set()
+        self.app = Flask(__name__)
+        self.mischief = Mischief(self.app, gateway.catalogue)
+        self.app.add_url_rule(
+            "/<any(Query, PollMarketProcesses):service>", view_func=self._serve, methods=["POST"]
+        )
+        self.app.add_url_rule(
+            "/control/queue/<gln>", view_func=self._queue, methods=["GET", "POST"]
+        )
+
+    def settings(self, url: str) -> dict[str, object]:
+        """What a gateway needs to reach this simulator."""
+        key, certificate = self._client
+        return {
+            "ELHUB_URL": url,
+            "ELHUB_GLN": _GLN,
+            "ELHUB_KEY": key,
+            "ELHUB_CERT": certificate,
+            "ELHUB_HUB_CERT": self._own[1],
+        }
+
+    def _queue(self, gln: str) -> dict[str, int]:
+        """POST puts any document into a party's queue. Both tell how many are there."""
+        with self._lock:
+            if request.method == "POST":
+                self._queues[gln].waiting.append(documents.parse(request.get_data()))
+            return {"documents": len(self._queues[gln].waiting)}
+
+    def _serve(self, service: str) -> Response:
+        try:
+            envelope = documents.parse(request.get_data())
+            wrapper = envelope.find("{*}Body/*")
+            operation = (
+                "" if wrapper is None else documents.name_of(wrapper).removesuffix("Request")
+            )
+            if failure := self.mischief.before(operation):
+                return failure
+            if group := g.mischief.get("fault"):
+                raise _Fault(group, "The simulator was told to fail")
+            model = self._read(self._body(envelope), _OPERATIONS.get((service, operation)))
+            with self._lock:
+                return self._reply(200, *self._handle(model))
+        except Refusal as refusal:
+            return self._reply(500, _Fault("XSD", str(refusal)).element)
+        except _Fault as fault:
+            return self._reply(500, fault.element)
+
+    def _body(self, envelope: etree._Element) -> Any:
+        if not (self._signed_only or signing.is_signed(envelope)):
+            return envelope.find("{*}Body")
+        try:
+            travelling = ssl.DER_cert_to_PEM_cert(
+                b64decode(envelope.findtext(".//{*}BinarySecurityToken", ""))
+            )
+            trusted = self._client[1].read_bytes() if self._signed_only else travelling.encode()
+            return signing.signed_body(envelope, trusted)
+        except signing.BadSignature as fault:
+            raise _Fault("Security", f"The signature {fault}") from None
+        except (ValueError, xmlsec.Error):
+            raise _Fault("Security", "No certificate travels with the request") from None
+
+    def _read(self, body: Any, name: str | None) -> Query | Poll | Receipt:
+        document = None if body is None else body.find("*/*")
+        if name is None or document is None:
+            raise _Fault("XSD", "This service has no such operation")
+        model: Query | Poll | Receipt = documents.to_model(
+            self._messages[name], documents.to_node(document)
+        )
+        return model
+
+    def _handle(self, model: Query | Poll | Receipt) -> list[etree._Element]:
+        if model.heading.id in self._seen:
+            raise _Fault("UUID", "This Identification has been used before")
+        self._seen.add(model.heading.id)
+        queue = self._queues[model.heading.sender]
+        if isinstance(model, Query):
+            queue.waiting.append(self._market.answer(model))
+        elif isinstance(model, Poll):
+            return [_next_batch(queue)]
+        elif queue.out and (model.request_id, model.status) == (queue.out[0], ACCEPTED):
+            del queue.waiting[: queue.out[1]]
+            queue.out = None
+        return []
+
+    def _reply(self, status: int, *content: etree._Element) -> Response:
+        envelope = _soap.Envelope(_soap.Body(*content))
+        spoilt = g.get("mischief", {}).get("signature")
+        if spoilt != "missing":
+            signer = self._impostor if spoilt == "foreign" else self._signer
+            signer.sign(
+                envelope, datetime.now(UTC) - timedelta(minutes=5 if spoilt == "expired" else 0)
+            )
+            # Elhub does not include its certificate.
+            etree.strip_elements(envelope, "{*}BinarySecurityToken", "{*}KeyInfo")
+        if spoilt == "altered":
+            envelope[-1].text = " "
+        return Response(etree.tostring(envelope), status, mimetype=Version.SOAP_11.media_type)
+
+
+def _next_batch(queue: _Queue) -> etree._Element:
+    if not queue.waiting:
+        return _polling.PollForDataResponse(_NIL)
+    batch_id, size = queue.out = queue.out or (str(uuid.uuid4()), min(_BATCH, len(queue.waiting)))
+    batch = _polling.ResultDataSet(*map(deepcopy, queue.waiting[:size]))
+    return _polling.PollForDataResponse(_polling.Identification(batch_id), batch)

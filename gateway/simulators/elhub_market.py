@@ -1,0 +1,84 @@
+"""What the simulated Elhub knows, and the documents with which it answers."""
+
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+
+from lxml import etree
+
+from gateway.model.elhub import (
+    NO_SUCH_POINT,
+    REJECTED,
+    TIMELINES,
+    Entity,
+    Flow,
+    PointFacts,
+    Query,
+    Reason,
+    Receipt,
+    Report,
+)
+from gateway.model.flexibility import Stamp
+from gateway.model.period import ALWAYS, Period, align
+from gateway.norway import timelines
+from gateway.norway.elhub import documents
+from gateway.simulators.sample_markets import sample_text
+from gateway.store.database import Connection
+from gateway.wiring import Gateway
+
+_UNSUPPORTED = "E14"
+
+
+class ElhubMarket:
+    """The sample market, and some points that only the hub knows."""
+
+    def __init__(self, gateway: Gateway, shift: timedelta) -> None:
+        self._gateway, self._messages = gateway, gateway.catalogue.messages
+        element = documents.parse(sample_text("norway/elhub-point.xml", shift).encode())
+        report = documents.to_model(self._messages["elhub-point"], documents.to_node(element))
+        with gateway.register.writing() as connection:
+            for facts in report.points:
+                timelines.rewrite(connection, [facts], (), Stamp(gateway.clock(), 0))
+
+    def answer(self, query: Query) -> etree._Element:
+        asked, gateway = query.heading, self._gateway
+        parties = asked.recipient, asked.sender
+        heading = documents.heading(
+            asked.document_type, asked.process, parties, asked.role, gateway.clock()
+        )
+        is_supported = query.kind == documents.MASTER_DATA and query.point
+        with gateway.register.reading() as connection:
+            facts = tuple(_facts(connection, query, heading.created_at)) if is_supported else ()
+        if facts:
+            return documents.to_element(self._messages["elhub-point"], Report(heading, facts))
+        heading = heading._replace(document_type=documents.RECEIPT_DOCUMENT)
+        reason = Reason(NO_SUCH_POINT if is_supported else _UNSUPPORTED)
+        receipt = Receipt(heading, REJECTED, asked.id, (reason,))
+        return documents.to_element(self._messages["elhub-acknowledgement"], receipt)
+
+
+def _facts(connection: Connection, query: Query, now: datetime) -> Iterator[PointFacts]:
+    gsrn = str(query.point)
+    history = timelines.history(connection, gsrn, ALWAYS)
+    point_id = timelines.point_id_of(connection, gsrn)
+    if history is None or point_id is None:
+        return
+    held = [timelines.read_timeline(connection, point_id, field) for field in TIMELINES]
+    for period, (user, supplier, area, flow) in align(held):
+        if query.valid_from:
+            is_asked_for = bool(period.intersect(Period(query.valid_from, query.valid_to)))
+        else:
+            is_asked_for = period.contains(query.at or now)
+        if is_asked_for and area:
+            entity = Entity.of(user) if user else None
+            place = history.latitude, history.longitude
+            yield PointFacts(
+                gsrn,
+                period,
+                query.heading.id,
+                user,
+                entity,
+                supplier,
+                area,
+                Flow(flow or Flow.CONSUMPTION),
+                *place,
+            )

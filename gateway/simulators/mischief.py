@@ -1,0 +1,70 @@
+"""What both simulators can be told: to be slow, to fail, or to cut a reply short."""
+
+import socket
+import threading
+import time
+from collections import Counter
+from collections.abc import Iterator
+from http import HTTPStatus
+from typing import Any
+
+from flask import Flask, Response, g, request
+
+from gateway.messages.catalogue import Catalogue
+from gateway.messages.formats import json
+from gateway.messages.formats.text import Source
+from gateway.messages.validation import check
+from gateway.model.problem import Refusal
+
+
+class Mischief:
+    """`POST /control` gives an order. `GET /control` counts the calls since, by operation."""
+
+    def __init__(self, app: Flask, catalogue: Catalogue) -> None:
+        self._table = catalogue.tables["Mischief"]
+        self._lock = threading.Lock()
+        self.order({})
+        app.add_url_rule("/control", view_func=self._control, methods=["GET", "POST"])
+        app.after_request(_cut_short)
+        app.register_error_handler(
+            Refusal, lambda refusal: (str(refusal), 400, {"Content-Type": "text/plain"})
+        )
+
+    def order(self, content: Any) -> None:
+        _, order, faults = check(self._table, content)
+        if faults:
+            raise Refusal.of(faults)
+        with self._lock:
+            self._order, self._calls = order, Counter[str]()
+
+    def _control(self) -> dict[str, int]:
+        if request.method == "POST":
+            self.order(json.decode(Source(request.get_data())).content)
+        return dict(self._calls)
+
+    def before(self, operation: str) -> Response | None:
+        """Applies the order to this call, where `g.mischief` keeps it. May give the reply."""
+        with self._lock:
+            self._calls[operation] += 1
+            order = self._order
+            applies = order.get("only", operation) == operation and order.get("times", 1) > 0
+            if applies and "times" in order:
+                order["times"] -= 1
+        g.mischief = order if applies else {}
+        time.sleep(max(0, g.mischief.get("delay", 0)))
+        if status := g.mischief.get("status"):
+            headers = {"Retry-After": "1"} if status == HTTPStatus.TOO_MANY_REQUESTS else {}
+            return Response(f"<html><body><h1>{status}</h1></body></html>", status, headers)
+        return None
+
+
+def _cut_short(response: Response) -> Response:
+    if g.get("mischief", {}).get("cut"):
+        data, connection = response.get_data(), request.environ["gunicorn.socket"]
+
+        def half() -> Iterator[bytes]:
+            yield data[: len(data) // 2]
+            connection.shutdown(socket.SHUT_RDWR)
+
+        response.content_length, response.response = len(data), half()
+    return response

@@ -1,0 +1,57 @@
+"""The sample markets, loaded as they stand or moved in time."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import date, timedelta
+from importlib.resources import files
+from pathlib import Path
+
+from sqlalchemy import URL
+
+from gateway.messages.formats import Format
+from gateway.messages.formats.text import Source
+from gateway.model.calendar import Clock, system_clock, utc_text
+from gateway.model.flexibility import OSLO
+from gateway.model.party import OPERATOR, Caller
+from gateway.settings import Settings
+from gateway.wiring import Gateway, open_gateway
+
+# The markets are written around this day.
+SAMPLE_DAY = date(2026, 7, 1)
+
+CALLERS = {
+    "BRP": Caller("OPEN_SUPPLIER", "38X-BIRCH------9"),
+    "Its competitor": Caller("OPEN_SUPPLIER", "38X-PINE-------7"),
+    "TSO": Caller("GRID_OPERATOR", "10X1001A1001A39W"),
+    "Service provider": Caller("service_provider", "4"),
+    "System operator": Caller("system_operator", "2"),
+    "FIS operator": Caller("flexibility_information_system_operator", "1"),
+    "Operator": Caller(OPERATOR),
+}
+
+
+def sample_text(path: str, shift: timedelta) -> str:
+    """A sample file with its dates moved. A market day stays one, in summer as in winter."""
+
+    def moved(found: re.Match[str]) -> str:
+        day = date.fromisoformat(found[1]) + shift
+        return utc_text(OSLO.start_of(day)) if found[2] else str(day)
+
+    text = files("gateway.samples").joinpath(path).read_text("utf-8")
+    return re.sub(r"(?<=[,>])(\d{4}-\d\d-\d\d)(T00:00:00\+0[12]:00)?(?=[,<\n])", moved, text)
+
+
+def sample_gateway(
+    folder: Path,
+    shift: timedelta,
+    variables: Mapping[str, str] | None = None,
+    clock: Clock = system_clock,
+) -> Gateway:
+    """A gateway with a new database in the folder. It heeds no setting but those given."""
+    database = URL.create("sqlite", database=str(folder / "gateway.db"))
+    gateway = open_gateway(replace(Settings.parse(variables or {}), database_url=database), clock)
+    for register in gateway.catalogue.registers.values():
+        text = sample_text(f"{register.market.name}/{register.kind}.csv", shift)
+        gateway.load(register, Source(text.encode()), Format.CSV)
+    return gateway
