@@ -22,10 +22,25 @@ def test_the_printed_requests_work(tmp_path, stop):
                 answers.append(subprocess.check_output(pasted, shell=True, text=True, timeout=30))
             if "/oauth/token" in line:
                 break
-        changes, search, xml, soap, lookup, end_users, notices, comment, token = answers
+        (
+            changes,
+            search,
+            xml,
+            soap,
+            lookup,
+            from_hub,
+            adapted,
+            end_users,
+            notices,
+            comment,
+            token,
+        ) = answers
         assert {each["balanceStateAction"] for each in json.loads(changes)} == {"ADDED", "REMOVED"}
         assert len(json.loads(search)) == xml.count("<meterEic>") == soap.count("<meterEic>") == 2
         assert len(json.loads(lookup)["controllable_units"]) == 2
+        assert (
+            json.loads(from_hub)["accounting_point"]["business_id"] == json.loads(adapted)["gsrn"]
+        )
         assert [row["valid_from"] for row in json.loads(end_users)] == [None] * 3
         assert (len(json.loads(notices)), json.loads(comment)["content"]) == (1, "Hei!")
         assert json.loads(token)["token_type"] == "Bearer"

@@ -46,7 +46,7 @@ def test_every_message_crosses_every_format(xsd, name, source, target):
     assert (reading.message.name, reading.form, reading.warnings) == (name, target, [])
     assert reading.canonical() == read(sample_bytes(name), name).canonical()
     assert json.loads(translate(crossed, Format.JSON, name)) == sample(name)
-    if target is not Format.JSON:
+    if target is not Format.JSON and reading.message in CATALOGUE.own_messages:
         xsd.assertValid(next(etree.fromstring(crossed).iter("{urn:market-gateway:v1}*")))
 
 

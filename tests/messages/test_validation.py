@@ -24,7 +24,7 @@ def faults_with(name, path, value):
     """The faults of the message's sample after one value is spoilt."""
     message, content = CATALOGUE.messages[name], copy.deepcopy(sample(name))
     holder = {message.table.bare_list: content} if message.table.bare_list else content
-    *parents, last = [int(p) if p.isdigit() else p for p in re.findall(r"\w+", path)]
+    *parents, last = [int(p) if p.isdigit() else p for p in re.findall(r"[\w#@]+", path)]
     for parent in parents:
         holder = holder[parent]
     holder[last] = value
@@ -54,7 +54,7 @@ ROWS = [
 
 @pytest.mark.parametrize(("name", "path", "attribute"), ROWS)
 def test_every_row_refuses_a_wrong_type_and_if_required_an_absence(name, path, attribute):
-    [wrong] = faults_with(name, path, 1.5)[:1]
+    [wrong] = faults_with(name, path, [[1]])[:1]
     assert wrong.rule in ("GEN-002", "GEN-003")
     assert wrong.attribute.removesuffix("[0]").endswith(attribute.name)
     if attribute.required and not attribute.is_list:
@@ -63,6 +63,7 @@ def test_every_row_refuses_a_wrong_type_and_if_required_an_absence(name, path, a
 
 
 ITEM = "balanceSettlementPoint[0]"
+FACTS, ID = "PayloadMasterdataMPEvent[0]", "Identification.#text"
 OWN_RULES = {
     "BSP-SEARCH-002": ("search", "periodEnd", "2026-06-30"),
     "BSP-CONTEXT-001": ("search", "marketParticipantContext.purpose", "x" * 51),
@@ -77,6 +78,11 @@ OWN_RULES = {
     "CUL-002": ("lookup", "accounting_point", None),
     "CUL-003": ("lookup-v1", "end_user", "02836200002"),
     "SPGPAC-VAL001": (f"{COMMENTS}-create", "content", "x" * 2049),
+    "EMIF-001": ("elhub-point", f"{FACTS}.MeteringPointUsedDomainLocation.{ID}", "point"),
+    "EMIF-002": ("elhub-point", f"{FACTS}.MeteringGridAreaUsedDomainLocation.{ID}", "Y" * 17),
+    "EMIF-003": ("elhub-point", f"{FACTS}.ConsumerInvolvedCustomerParty.{ID}", "1" * 12),
+    "EMIF-004": ("elhub-point", f"{FACTS}.EndOfOccurrence", "2020-01-01T00:00:00Z"),
+    "EMIF-005": ("elhub-point", "PayloadMasterdataMPEvent", []),
     "ERR-001": ("error", "cause.traceId", "trace"),
 }
 
@@ -88,13 +94,13 @@ def test_a_rows_own_rule(key):
 
 
 def test_no_rule_lacks_a_failing_case():
-    """Those of the registers and of lists' queries are checked where these are tested."""
+    """Those of the registers and of query strings and orders are checked where these are tested."""
 
     def keys(tables):
         return {rule.key for table in tables for row in table.attributes for rule in row.rules}
 
     elsewhere = [register.file.table.entry for register in CATALOGUE.registers.values()]
-    elsewhere.append(CATALOGUE.tables["ListOptions"])
+    elsewhere += [CATALOGUE.tables[name] for name in ("ListOptions", "AdapterQuery", "Mischief")]
     assert keys(CATALOGUE.tables.values()) - keys(elsewhere) == set(OWN_RULES)
     assert {rule.key for rule in General} <= {case[0] for case in ERRORS}
 

@@ -90,6 +90,7 @@ REFUSED = [
     ("NOREG-103", "valid_from", RESPONSIBILITY, [responsibility("2026-01-01")]),
     ("NOREG-104", "business_id", "accounting_point", [{"id": 50, "business_id": gsrn(1)}]),
     ("NOREG-104", "business_id", "controllable_unit", [unit(50, 1, business_id=unit_id(1))]),
+    ("NOREG-106", "id", "party", [party(5 * 10**15 + 1, "end_user", "910000500")]),
     ("NOREG-105", "type", "party", [party(8, "third_party", "910000500")]),
 ]
 

@@ -48,7 +48,7 @@ def running(*arguments, **environment):
             yield process
         finally:
             if process.poll() is None:
-                os.killpg(process.pid, signal.SIGKILL)
+                os.killpg(process.pid, signal.SIGINT)
 
 
 def serving(database_url, **environment):

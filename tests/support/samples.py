@@ -3,7 +3,10 @@
 import csv
 import json
 
+from gateway.messages.formats import Format
+from gateway.messages.formats.text import Source
 from gateway.messages.loader import built_in_catalogue
+from gateway.messages.translation import read_message
 from tests.support.estonia import ROOT
 
 
@@ -16,6 +19,9 @@ def sample(name):
         example = {row.name: row.example for row in rows}
         return [example] if table.bare_list else example
     text = file.read_text("utf-8")
+    if file.suffix == ".xml":
+        reading = read_message(built_in_catalogue(), Source(text.encode()))
+        return json.loads(b"".join(reading.encode(Format.JSON)))
     if file.suffix == ".json":
         return json.loads(text)
     numbers = {row.name for row in table.entry.attributes if row.type.name == "integer"}

@@ -46,7 +46,7 @@ def test_the_reference_page_has_every_rule(example):
 @pytest.mark.parametrize(
     ("who", "paths", "examples"),
     [
-        ((ALPHA, "OPEN_SUPPLIER"), "^/(api/v1/balance|oauth|realms|health|ready)", 25),
+        ((ALPHA, "OPEN_SUPPLIER"), "^/(api/v1/balance|adapter|oauth|realms|health|ready)", 25),
         ((TSO, "OPEN_SUPPLIER"), "^/api/v1/balance", 25),
         ((None, "operator"), "/register/", 5),
         (FISO, "^/api/v0/", 5),

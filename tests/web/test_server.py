@@ -40,7 +40,10 @@ def send(server, head, body):
 def test_sigterm_lets_a_reply_finish_and_leaves_no_process(large):
     with serving(large.database_url) as server:
         assert requests.get(f"{server.url}/health", timeout=30).json() == {"status": "ok"}
-        assert requests.get(f"{server.url}/ready", timeout=30).json() == {"status": "ok"}
+        assert requests.get(f"{server.url}/ready", timeout=30).json() == {
+            "status": "ok",
+            "hubs": {},
+        }
         with stream(server, large) as reply:
             server.terminate()
             assert reply.headers["Transfer-Encoding"] == "chunked"
