@@ -93,6 +93,12 @@ def _is_loopback(url: str) -> bool:
         return host == "localhost"
 
 
+def _secure_url(text: str) -> str:
+    if not (_url(text).startswith("https:") or _is_loopback(text)):
+        raise ValueError("carries credentials, so it must start with https:// unless on loopback")
+    return _url(text)
+
+
 _count = _number(int, 1, 10**9)
 _seconds = _number(float, 0.01, 86_400)
 
@@ -109,6 +115,15 @@ class Settings:
     token_seconds: int = _setting(_count, 3600)
     failures_per_minute: int = _setting(_count, 20)
     hub_deadline: float = _setting(_seconds, 60)
+
+    estfeed_url: str | None = _setting(_secure_url)
+    estfeed_token_url: str | None = _setting(_secure_url)
+    estfeed_client_id: str | None = _setting(str)
+    estfeed_client_secret: str | None = _setting(str, secret=True)
+    estfeed_party: str | None = _setting(parse_eic)
+    estfeed_fresh_seconds: int = _setting(_count, 3600)
+    estfeed_days: int = _setting(_number(int, 1, 36_500), 10_000)
+    mappings_dir: Path | None = _setting(_path)
 
     elhub_url: str | None = _setting(_url)
     elhub_gln: str | None = _setting(_gln)
@@ -157,6 +172,9 @@ class Settings:
         return settings
 
     def _faults_together(self) -> Iterator[str]:
+        if self.estfeed_url:
+            parts = ("token_url", "client_id", "client_secret", "party")
+            yield from self._needed("with GATEWAY_ESTFEED_URL", *(f"estfeed_{p}" for p in parts))
         if self.elhub_url:
             yield from self._needed("with GATEWAY_ELHUB_URL", "elhub_gln")
             signing = "elhub_key", "elhub_cert", "elhub_hub_cert"

@@ -4,8 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from gateway.estonia.estfeed.client import EstfeedClient
+from gateway.estonia.estfeed.connector import Estfeed
 from gateway.estonia.register import AgreementRegister
-from gateway.hubs.transport import Transport
+from gateway.estonia.source import AreaSource, Estonia
 from gateway.messages.catalogue import Catalogue, Operation, Register
 from gateway.messages.document import Document
 from gateway.messages.formats import Format
@@ -18,12 +20,13 @@ from gateway.model.calendar import Clock, system_clock
 from gateway.model.imports import ImportReport
 from gateway.model.party import Caller
 from gateway.model.problem import Cause, Refusal, Violation
-from gateway.norway.elhub import client as elhub_client
+from gateway.norway.elhub.client import ElhubClient
 from gateway.norway.elhub.connector import Elhub
 from gateway.norway.elhub.inbox import Inbox
 from gateway.norway.services import Norway
 from gateway.settings import Settings
 from gateway.store.clients import Clients
+from gateway.store.copies import Copies
 from gateway.store.database import Database
 from gateway.store.failures import FailureLimit
 from gateway.store.hub_health import HubHealth
@@ -63,7 +66,9 @@ class Gateway:
         checked = operation.request.check(document, headers)
         if violations := [*found_earlier, *checked.violations]:
             raise Refusal.of(violations)
-        request = operation.request.to_model(checked.meaning)
+        return self.handle(operation, caller, operation.request.to_model(checked.meaning))
+
+    def handle(self, operation: Operation, caller: Caller, request: Any) -> Any:
         if caller.role not in operation.roles:
             raise Refusal(Cause.FORBIDDEN, f"This is not for a client in the role {caller.role}")
         services = self.services[operation.market.name]
@@ -95,6 +100,11 @@ class Gateway:
         self.traffic.close()
 
 
+def _estfeed(settings: Settings, catalogue: Catalogue, clock: Clock, traffic: Database) -> Estfeed:
+    client, health = EstfeedClient(settings, catalogue, clock), HubHealth(traffic, clock, "estfeed")
+    return Estfeed(settings, client, Copies(traffic, clock), health, clock)
+
+
 def open_gateway(
     settings: Settings, clock: Clock = system_clock, catalogue: Catalogue | None = None
 ) -> Gateway:
@@ -105,13 +115,15 @@ def open_gateway(
     failures = FailureLimit(traffic, clock, settings.failures_per_minute)
     inbox = Inbox(register, catalogue, clock, settings.elhub_visible)
     hubs: dict[str, Hub] = {}
+    source: AreaSource = AgreementRegister(register, settings.tso_eic, clock)
+    if settings.estfeed_url:
+        hubs["estfeed"] = source = _estfeed(settings, catalogue, clock, traffic)
     elhub = None
     if settings.elhub_url:
-        transport = Transport(elhub_client.NAME, elhub_client.MOST_BYTES)
-        client = elhub_client.ElhubClient(settings, catalogue, clock, transport)
+        client = ElhubClient(settings, catalogue, clock)
         hubs["elhub"] = elhub = Elhub(settings, client, inbox, HubHealth(traffic, clock, "elhub"))
     services = {
-        "estonia": AgreementRegister(register, settings.tso_eic, clock),
+        "estonia": Estonia(source, register, settings.tso_eic, clock),
         "norway": Norway(register, clock, failures, elhub),
     }
     return Gateway(

@@ -77,6 +77,8 @@ def _ask(
     operation = gateway.catalogue.operation(name)
     document = Document(request | {"marketParticipantContext": {"commodityType": commodity}})
     listing = gateway.answer(operation, Caller(BRP_ROLE, party), document)
+    if listing.as_of:
+        click.echo(f"As the hub had it at {_local(listing.as_of)}", err=True)
     if form == "table":
         chunks = _table(listing.items, with_action=name == "change")
     else:

@@ -15,7 +15,7 @@ from gateway.messages.formats import Format
 from gateway.model.balance import TALLINN
 from gateway.model.calendar import system_clock
 from gateway.simulators.processes import simulated
-from gateway.simulators.sample_markets import CALLERS, SAMPLE_DAY, sample_gateway
+from gateway.simulators.sample_markets import CALLERS, gateway_in, load_samples
 from gateway.web import create_app, server
 from gateway.web.adapter import ADAPTER_PATH
 from gateway.web.auth import Authenticator
@@ -31,24 +31,28 @@ def demo(port: int) -> None:
     with (
         TemporaryDirectory(prefix="gateway-demo-") as folder,
         simulated("elhub", "--signed-only") as elhub,
+        simulated("estfeed") as estfeed,
     ):
         own = {
             "GATEWAY_TOKEN_SECONDS": str(7 * 24 * 3600),
             "GATEWAY_ADAPTER_KEY": secrets.token_hex(16),
         }
-        gateway = sample_gateway(Path(folder), today - SAMPLE_DAY, own | elhub)
-        guide = _guide(gateway, url, today)
+        gateway = gateway_in(Path(folder), own | elhub)
+        load_samples(gateway, today)
+        guide = _guide(gateway, url, today, estfeed)
         app = create_app(gateway)
         gateway.close()  # No connection may cross the fork.
         server.serve(app, listener, 2, lambda: click.echo(guide))
 
 
-def _guide(gateway: Gateway, url: str, today: date) -> str:
+def _guide(gateway: Gateway, url: str, today: date, estfeed: dict[str, str]) -> str:
     clients = {name: gateway.clients.add(caller) for name, caller in CALLERS.items()}
     lines = [
         f"# Market Gateway is serving the sample markets on {url}. Ctrl-C stops it.",
         f"# Swagger UI: {url}/docs   Attributes and rules: {url}/reference",
         f"# WSDL: {url}/soap?wsdl   Simulated Elhub: {gateway.settings.elhub_url}",
+        "# A BRP's own gateway reaches the simulated Estfeed with:",
+        *(f"#   {name}={value}" for name, value in estfeed.items()),
         "#",
     ]
     for name, (role, party, _) in CALLERS.items():

@@ -1,19 +1,23 @@
 """`gateway simulate`."""
 
 from collections.abc import Callable
-from datetime import datetime, timedelta
+from datetime import date, datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import IO, Any
 
 import click
 
 from gateway.cli.serve import port_option
+from gateway.messages import formats
+from gateway.messages.formats.text import Source
 from gateway.model.balance import TALLINN
 from gateway.model.calendar import system_clock
+from gateway.model.identifiers import parse_eic
 from gateway.simulators.elhub import ElhubSimulator
+from gateway.simulators.estfeed import EstfeedSimulator, Habits
 from gateway.simulators.processes import READY
-from gateway.simulators.sample_markets import SAMPLE_DAY, sample_gateway
+from gateway.simulators.sample_markets import CALLERS, gateway_in, load_samples
 from gateway.web import server
 from gateway.wiring import Gateway
 
@@ -43,13 +47,13 @@ def _shared_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _run(
-    build: Callable[[Gateway, timedelta, Path], Any], port: int, day: datetime | None, **order: Any
+    build: Callable[[Gateway, date, Path], Any], port: int, day: datetime | None, **order: Any
 ) -> None:
     listener, url = server.listen("127.0.0.1", port)
-    shift = (day.date() if day else TALLINN.date_of(system_clock())) - SAMPLE_DAY
+    centre = day.date() if day else TALLINN.date_of(system_clock())
     with TemporaryDirectory(prefix="gateway-simulator-") as folder:
-        gateway = sample_gateway(Path(folder), shift)
-        simulator = build(gateway, shift, Path(folder))
+        gateway = gateway_in(Path(folder))
+        simulator = build(gateway, centre, Path(folder))
         simulator.mischief.order(order)
         lines = [f"GATEWAY_{name}={value}" for name, value in simulator.settings(url).items()]
         gateway.close()  # No connection may cross the fork.
@@ -69,7 +73,42 @@ def _run(
 def elhub(certificates: Path | None, signed_only: bool, **options: Any) -> None:
     """Elhub's Query and PollMarketProcesses services."""
 
-    def build(gateway: Gateway, shift: timedelta, folder: Path) -> ElhubSimulator:
-        return ElhubSimulator(gateway, shift, (certificates or folder).absolute(), signed_only)
+    def build(gateway: Gateway, day: date, folder: Path) -> ElhubSimulator:
+        return ElhubSimulator(gateway, day, (certificates or folder).absolute(), signed_only)
+
+    _run(build, **options)
+
+
+@simulate.command()
+@port_option(8002)
+@_shared_options
+@click.option("--agreements", type=click.File("rb"), help="Serve these, not the sample market.")
+@click.option(
+    "--party", type=parse_eic, default=CALLERS["BRP"].party, help="The BRP to print settings for."
+)
+@click.option(
+    "--token-seconds", type=click.FloatRange(0, min_open=True), default=300, show_default=True
+)
+@click.option("--cut-dates", is_flag=True, help="Cut dates to the period asked for.")
+@click.option(
+    "--page-size", type=click.IntRange(1), help="Answer in pages, even if none is asked for."
+)
+def estfeed(
+    agreements: IO[bytes] | None,
+    party: str,
+    token_seconds: float,
+    cut_dates: bool,
+    page_size: int | None,
+    **options: Any,
+) -> None:
+    """Estfeed's token service and its `search`."""
+
+    def build(gateway: Gateway, day: date, _folder: Path) -> EstfeedSimulator:
+        if agreements:
+            source = Source(agreements.read())
+            gateway.load(gateway.catalogue.register("agreement"), source, formats.sniff(source))
+        else:
+            load_samples(gateway, day)
+        return EstfeedSimulator(gateway, Habits(party, token_seconds, cut_dates, page_size))
 
     _run(build, **options)

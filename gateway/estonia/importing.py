@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from gateway.estonia import areas, conflicts
 from gateway.estonia.portfolios import Portfolios
-from gateway.estonia.register import AgreementRegister
+from gateway.estonia.source import Estonia
 from gateway.messages.intake import Intake
 from gateway.model.balance import Agreement, AgreementEntry, Commodity
 from gateway.store import agreements as stored
@@ -17,10 +17,10 @@ from gateway.store.agreements import Staged
 from gateway.store.database import Connection
 
 
-def load_agreements(register: AgreementRegister, intake: Intake) -> None:
-    with register.database.writing() as connection:
-        areas.follow_tso(connection, register.tso)
-        _Import(connection, register.tso, intake).run()
+def load_agreements(estonia: Estonia, intake: Intake) -> None:
+    with estonia.database.writing() as connection:
+        areas.follow_tso(connection, estonia.tso)
+        _Import(connection, estonia.tso, intake).run()
         intake.settle()
 
 

@@ -22,39 +22,35 @@ class _Supply(NamedTuple):
     agreed_from: datetime | None = None
 
 
-_Seen = tuple[AreaView, datetime | None]
+# What a BRP sees of a point, and when its own supply agreement began.
+Seen = tuple[AreaView, datetime | None]
 
 
 def area_spans(agreements: Sequence[Agreement], portfolios: Portfolios) -> Iterator[AreaSpan]:
     """`agreements` are all those of one point in one market, and obey the register's rules."""
     in_order = sorted(agreements, key=lambda agreement: agreement.period.start)
     supplies = [(each.period, each) for each in in_order if each.type is AgreementType.SUPPLY]
-    seen_by: dict[str, list[tuple[Period, _Seen]]] = defaultdict(list)
+    seen_by: dict[str, list[tuple[Period, Seen]]] = defaultdict(list)
     for grid in in_order:
         if grid.type in GRID_AGREEMENTS:
             for period, brp, seen in _views(grid, supplies, portfolios):
                 seen_by[brp].append((period, seen))
     for brp, timeline in seen_by.items():
-        commodity, point = in_order[0].commodity, in_order[0].point
-        assert point
-        items = join(timeline)
-        memberships = join((period, view.in_supply_chain) for period, (view, _) in items)
-        starts = {period.start for period, _ in memberships}
-        ends = {period.end for period, _ in memberships if period.end}
-        for period, (view, _) in items:
-            yield AreaSpan(
-                Area(brp, commodity),
-                point,
-                period,
-                view,
-                period.start in starts,
-                period.end in ends,
-            )
+        yield from spans_of(Area(brp, in_order[0].commodity), str(in_order[0].point), timeline)
+
+
+def spans_of(area: Area, point: str, timeline: Timeline[Seen]) -> Iterator[AreaSpan]:
+    items = join(timeline)
+    memberships = join((period, view.in_supply_chain) for period, (view, _) in items)
+    starts = {period.start for period, _ in memberships}
+    ends = {period.end for period, _ in memberships if period.end}
+    for period, (view, _) in items:
+        yield AreaSpan(area, point, period, view, period.start in starts, period.end in ends)
 
 
 def _views(
     grid: Agreement, supplies: Timeline[Agreement], portfolios: Portfolios
-) -> Iterator[tuple[Period, str, _Seen]]:
+) -> Iterator[tuple[Period, str, Seen]]:
     """Whose area the point is in, and when, with what that BRP may see."""
     is_border = grid.type is AgreementType.BORDER_GRID
     point_type = PointType.BORDER if is_border else PointType.REGULAR

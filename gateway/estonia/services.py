@@ -1,6 +1,6 @@
 """The handlers of `search` and `change`."""
 
-from gateway.estonia.register import AgreementRegister
+from gateway.estonia.source import Estonia
 from gateway.model.balance import (
     TALLINN,
     Action,
@@ -11,16 +11,18 @@ from gateway.model.balance import (
     PointType,
 )
 from gateway.model.listing import Listing
+from gateway.model.period import Period
 
 
-def search(register: AgreementRegister, area: Area, request: AreaSearch) -> Listing[BalanceItem]:
+def search(estonia: Estonia, area: Area, request: AreaSearch) -> Listing[BalanceItem]:
     point_types = set(request.point_types or PointType)
-    return register.search(area, request.period, point_types, request.page)
+    return estonia.source.search(area, request.period, point_types, request.page)
 
 
-def change(register: AgreementRegister, area: Area, request: AreaChanges) -> Listing[BalanceItem]:
-    day = request.day or TALLINN.date_of(register.clock())
-    # Agreements start and end only as a market day starts, so all of a day's changes lie there.
-    at = area.commodity.calendar.start_of(day)
-    actions = set(request.actions or Action)
-    return register.changes(area, at, actions, request.page, request.include_participants)
+def change(estonia: Estonia, area: Area, request: AreaChanges) -> Listing[BalanceItem]:
+    date = request.day or TALLINN.date_of(estonia.clock())
+    day = Period(TALLINN.start_of(date), TALLINN.end_of(date))
+    changes = estonia.source.changes(area, day, set(request.actions or Action), request.page)
+    if request.include_participants:
+        return changes
+    return changes._replace(items=(item._replace(providers=None) for item in changes.items))

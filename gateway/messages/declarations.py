@@ -55,10 +55,14 @@ def _read(folder: Traversable, path: str, market: str) -> Iterator[Declaration]:
         if entry.is_dir():
             yield from _read(entry, place, market or entry.name)
         elif entry.name.endswith(".yaml"):
-            with Declaration(place, market, None).blamed():
-                loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-                content = dict(yaml.load(entry.read_text("utf-8"), loader))
-            yield Declaration(place, market, content, content.get("namespace"))
+            yield read_file(entry, place, market)
+
+
+def read_file(file: Traversable, place: str, market: str) -> Declaration:
+    with Declaration(place, market, None).blamed():
+        loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+        content = dict(yaml.load(file.read_bytes(), loader))
+    return Declaration(place, market, content, content.get("namespace"))
 
 
 def named(name: str) -> Any:

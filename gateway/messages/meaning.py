@@ -1,7 +1,7 @@
 """From a record to what it means: defaults filled in, codes canonical, bare dates as instants."""
 
 from collections.abc import Callable, Iterator, Sequence, Set
-from datetime import UTC, date, datetime
+from datetime import date, datetime
 from functools import cache
 from typing import Any
 
@@ -9,10 +9,8 @@ from gateway.messages.document import Record
 from gateway.messages.tables import Attribute, Table, value_at
 from gateway.messages.values import CodeList
 from gateway.model.calendar import Calendar
+from gateway.model.period import OPEN_FROM
 from gateway.model.problem import Violation
-
-# Many systems write an open end as the last day there is.
-_OPEN_END = datetime(9999, 12, 31, tzinfo=UTC)
 
 Meaning = dict[str, Any]
 
@@ -53,7 +51,7 @@ def _instant(value: date, attribute: Attribute, calendar: Calendar) -> datetime 
     if attribute.bare_date == "start":
         return value if isinstance(value, datetime) else calendar.start_of(value)
     end = value if isinstance(value, datetime) else calendar.end_of(value)
-    return end if end < _OPEN_END else None
+    return end if end < OPEN_FROM else None
 
 
 def broken_rules(

@@ -26,10 +26,11 @@ class Page(NamedTuple):
 
 
 class Listing(NamedTuple, Generic[T]):
-    """`items` may be a stream, which can be read once."""
+    """`items` may be a stream, which can be read once. `as_of` dates data that is a copy."""
 
     items: Iterable[T]
     paging: Paging | None = None
+    as_of: datetime | None = None
 
 
 class Filter(NamedTuple):

@@ -8,6 +8,8 @@ T = TypeVar("T")
 
 DAWN = datetime.min.replace(tzinfo=UTC)
 FOREVER = datetime.max.replace(tzinfo=UTC)
+# Many systems write an open end as the last day there is.
+OPEN_FROM = datetime(9999, 12, 31, tzinfo=UTC)
 
 
 class Period(NamedTuple):

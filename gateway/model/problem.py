@@ -79,6 +79,9 @@ class Refusal(Exception):
         self.violations = tuple(violations)
         self.retry_after = retry_after
 
+    def as_problem(self, reply_id: str, trace_id: str) -> Problem:
+        return Problem(reply_id, trace_id, self.cause, str(self), self.details, self.violations)
+
     @classmethod
     def of(cls, violations: Sequence[Violation]) -> "Refusal":
         first, *others = shown = violations[:MOST_FAULTS]

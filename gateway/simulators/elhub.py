@@ -7,7 +7,7 @@ from base64 import b64decode
 from collections import defaultdict
 from copy import deepcopy
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -66,10 +66,8 @@ class _Queue:
 
 
 class ElhubSimulator:
-    def __init__(
-        self, gateway: Gateway, shift: timedelta, certificates: Path, signed_only: bool
-    ) -> None:
-        self._market, self._messages = ElhubMarket(gateway, shift), gateway.catalogue.messages
+    def __init__(self, gateway: Gateway, day: date, certificates: Path, signed_only: bool) -> None:
+        self._market, self._messages = ElhubMarket(gateway, day), gateway.catalogue.messages
         self._own, self._client = key_pair(certificates, "hub"), key_pair(certificates, "gateway")
         self._signer, self._impostor = (
             signing.Signer.load(*each) for each in (self._own, self._client)

@@ -1,7 +1,7 @@
 """What the simulated Elhub knows, and the documents with which it answers."""
 
 from collections.abc import Iterator
-from datetime import datetime, timedelta
+from datetime import date, datetime
 
 from lxml import etree
 
@@ -21,7 +21,7 @@ from gateway.model.flexibility import Stamp
 from gateway.model.period import ALWAYS, Period, align
 from gateway.norway import timelines
 from gateway.norway.elhub import documents
-from gateway.simulators.sample_markets import sample_text
+from gateway.simulators.sample_markets import load_samples, sample_text
 from gateway.store.database import Connection
 from gateway.wiring import Gateway
 
@@ -31,9 +31,10 @@ _UNSUPPORTED = "E14"
 class ElhubMarket:
     """The sample market, and some points that only the hub knows."""
 
-    def __init__(self, gateway: Gateway, shift: timedelta) -> None:
+    def __init__(self, gateway: Gateway, day: date) -> None:
+        load_samples(gateway, day)
         self._gateway, self._messages = gateway, gateway.catalogue.messages
-        element = documents.parse(sample_text("norway/elhub-point.xml", shift).encode())
+        element = documents.parse(sample_text("norway/elhub-point.xml", day).encode())
         report = documents.to_model(self._messages["elhub-point"], documents.to_node(element))
         with gateway.register.writing() as connection:
             for facts in report.points:

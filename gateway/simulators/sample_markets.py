@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import date
 from importlib.resources import files
 from pathlib import Path
 
@@ -15,10 +15,12 @@ from gateway.model.calendar import Clock, system_clock, utc_text
 from gateway.model.flexibility import OSLO
 from gateway.model.party import OPERATOR, Caller
 from gateway.settings import Settings
+from gateway.store import facts
 from gateway.wiring import Gateway, open_gateway
 
 # The markets are written around this day.
 SAMPLE_DAY = date(2026, 7, 1)
+_DAY = "sample_day"
 
 CALLERS = {
     "BRP": Caller("OPEN_SUPPLIER", "38X-BIRCH------9"),
@@ -31,27 +33,35 @@ CALLERS = {
 }
 
 
-def sample_text(path: str, shift: timedelta) -> str:
+def sample_text(path: str, centre: date) -> str:
     """A sample file with its dates moved. A market day stays one, in summer as in winter."""
 
     def moved(found: re.Match[str]) -> str:
-        day = date.fromisoformat(found[1]) + shift
+        day = date.fromisoformat(found[1]) + (centre - SAMPLE_DAY)
         return utc_text(OSLO.start_of(day)) if found[2] else str(day)
 
     text = files("gateway.samples").joinpath(path).read_text("utf-8")
     return re.sub(r"(?<=[,>])(\d{4}-\d\d-\d\d)(T00:00:00\+0[12]:00)?(?=[,<\n])", moved, text)
 
 
-def sample_gateway(
-    folder: Path,
-    shift: timedelta,
-    variables: Mapping[str, str] | None = None,
-    clock: Clock = system_clock,
+def gateway_in(
+    folder: Path, variables: Mapping[str, str] | None = None, clock: Clock = system_clock
 ) -> Gateway:
-    """A gateway with a new database in the folder. It heeds no setting but those given."""
+    """A gateway whose database lies in the folder. It heeds no setting but those given."""
     database = URL.create("sqlite", database=str(folder / "gateway.db"))
-    gateway = open_gateway(replace(Settings.parse(variables or {}), database_url=database), clock)
+    return open_gateway(replace(Settings.parse(variables or {}), database_url=database), clock)
+
+
+def load_samples(gateway: Gateway, day: date) -> None:
+    """Load both markets, centred on the day."""
     for register in gateway.catalogue.registers.values():
-        text = sample_text(f"{register.market.name}/{register.kind}.csv", shift)
+        text = sample_text(f"{register.market.name}/{register.kind}.csv", day)
         gateway.load(register, Source(text.encode()), Format.CSV)
-    return gateway
+    with gateway.register.writing() as connection:
+        facts.put(connection, _DAY, str(day))
+
+
+def sample_day_of(gateway: Gateway) -> date | None:
+    with gateway.register.reading() as connection:
+        day = facts.get(connection, _DAY)
+    return date.fromisoformat(day) if day else None

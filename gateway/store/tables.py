@@ -2,9 +2,11 @@
 
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
+from typing import Any
 
 from sqlalchemy import (
     BigInteger,
+    Boolean,
     Column,
     Dialect,
     Index,
@@ -91,36 +93,41 @@ agreement = Table(
     sqlite_with_rowid=False,
 )
 
-# Follows from `agreement`. A row holds only what its BRP may see, and lies in the order of a reply.
-area_span = Table(
-    "area_span",
-    register,
-    Column("brp", Code),
-    Column("commodity", Code),
-    Column("point", Code),
-    Column("valid_from", Instant),
-    Column("valid_to", Instant),
-    Column("point_type", Code, nullable=False),
-    Column("customer", Code, nullable=False),
-    Column("grid_operator", Code, nullable=False),
-    Column("grid_brp", Code),
-    Column("supplier", Code),
-    Column("supply_basis", Code),
-    Column("added_at", Instant),  # valid_from, if membership begins with this span.
-    Column("removed_at", Instant),  # valid_to, if membership ends with it.
-    PrimaryKeyConstraint("brp", "commodity", "point", "valid_from"),
-    Index("area_span_by_point", "point"),
-    *(
-        Index(
-            f"area_span_by_{moment}",
-            *("brp", "commodity", moment, "point"),
-            sqlite_where=text(f"{moment} IS NOT NULL"),
-            postgresql_where=text(f"{moment} IS NOT NULL"),
-        )
-        for moment in ("added_at", "removed_at")
-    ),
-    sqlite_with_rowid=False,
-)
+
+def _spans(name: str, metadata: MetaData, *key: Column[Any]) -> Table:
+    """A row holds only what its BRP may see, and lies in the order of a reply."""
+    scope = [column.name for column in key]
+    return Table(
+        name,
+        metadata,
+        *key,
+        Column("point", Code),
+        Column("valid_from", Instant),
+        Column("valid_to", Instant),
+        *(
+            Column(each, Code, nullable=False)
+            for each in ("point_type", "customer", "grid_operator")
+        ),
+        *(Column(each, Code) for each in ("grid_brp", "supplier", "supply_basis")),
+        Column("added_at", Instant),  # valid_from, if membership begins with this span.
+        Column("removed_at", Instant),  # valid_to, if membership ends with it.
+        PrimaryKeyConstraint(*scope, "point", "valid_from"),
+        *(
+            Index(
+                f"{name}_by_{moment}",
+                *(*scope, moment, "point"),
+                sqlite_where=text(f"{moment} IS NOT NULL"),
+                postgresql_where=text(f"{moment} IS NOT NULL"),
+            )
+            for moment in ("added_at", "removed_at")
+        ),
+        sqlite_with_rowid=False,
+    )
+
+
+# Follows from `agreement`.
+area_span = _spans("area_span", register, Column("brp", Code), Column("commodity", Code))
+Index("area_span_by_point", area_span.c.point)
 
 # What requests write. SQLite keeps it in a second file, so that no request waits for an import.
 traffic = MetaData()
@@ -141,3 +148,15 @@ hub_health = Table(
     *(Column(name, Moment) for name in ("answered_at", "failed_at", "synced_at")),
     Column("failure", Text),
 )
+
+area_copy = Table(
+    "area_copy",
+    traffic,
+    Column("id", Integer, primary_key=True),
+    *(Column(name, Code, nullable=False) for name in ("brp", "commodity")),
+    *(Column(name, Moment, nullable=False) for name in ("valid_from", "valid_to", "as_of")),
+    Column("is_synced", Boolean, nullable=False),
+    Column("completed_at", Moment),
+    Column("size", Integer),
+)
+copy_span = _spans("copy_span", traffic, Column("copy_id", Integer))

@@ -40,5 +40,4 @@ def install(app: Flask, gateway: Gateway) -> None:
             raise Refusal.of(faults)
         period = Period(asked["valid_from"], asked.get("valid_to"))
         history = read_point(gateway.services["norway"], asked["gsrn"], period)
-        message = gateway.catalogue.messages["adapter-reply"]
-        return replies.reply(message, message.to_record(history))
+        return replies.answer(gateway.catalogue.messages["adapter-reply"], history)

@@ -7,7 +7,7 @@ from werkzeug.exceptions import HTTPException, MethodNotAllowed, NotFound
 
 from gateway.messages.formats import soap
 from gateway.model.calendar import utc_text
-from gateway.model.problem import Cause, Problem, Refusal, SetupError, printable
+from gateway.model.problem import Cause, Refusal, SetupError, printable
 from gateway.web import replies
 from gateway.web.replies import call
 from gateway.wiring import Gateway
@@ -34,16 +34,8 @@ def install(app: Flask, gateway: Gateway) -> None:
     @app.errorhandler(Exception)
     def refuse(error: Exception) -> Response:
         refusal, current = _as_refusal(error), call()
-        problem = Problem(
-            current.reply_id,
-            current.trace_id,
-            refusal.cause,
-            str(refusal),
-            refusal.details,
-            refusal.violations,
-        )
         message = (current.market or gateway.catalogue.market_of(request.path)).error
-        record = message.to_record(problem)
+        record = message.to_record(refusal.as_problem(current.reply_id, current.trace_id))
         if current.has_plain_errors:
             current.media_type, chunks = "text/plain", iter([str(refusal).encode()])
         elif current.soap_version:

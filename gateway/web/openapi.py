@@ -37,6 +37,7 @@ _TEXT = {"type": "string"}
 _DOCUMENT_HEADERS = {
     "x-document-identification": ("The reply's own id.", "uuid"),
     "x-document-date-time": ("When the reply was made.", "date-time"),
+    "x-data-as-of": ("When the data was read from a hub, if it was.", "date-time"),
     "x-original-document-identification": ("The request's id, if it had one.", "uuid"),
 }
 

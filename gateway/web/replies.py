@@ -14,6 +14,7 @@ from gateway.messages.formats import Format, soap
 from gateway.messages.formats.xml import text_of
 from gateway.messages.message import Market, Message
 from gateway.messages.tables import value_at
+from gateway.model.listing import Listing
 from gateway.model.problem import Cause, Refusal
 from gateway.web.bodies import MEDIA_TYPES
 
@@ -68,6 +69,13 @@ def reply(message: Message, record: Record, status: int = 200) -> Response:
     for header, path in message.table.headers.items():
         if (value := value_at(record, path)) is not None:
             response.headers[header] = text_of(value)
+    return response
+
+
+def answer(message: Message, model: object) -> Response:
+    response = reply(message, message.to_record(model))
+    if isinstance(model, Listing) and model.as_of:
+        response.headers["x-data-as-of"] = text_of(model.as_of)
     return response
 
 

@@ -24,7 +24,7 @@ def install(app: Flask, gateway: Gateway, authenticator: Authenticator) -> None:
         caller = authenticator.bearer()
         document = decode(catalogue, operation.request)
         answer = gateway.answer(operation, caller, document, headers(), faults)
-        return replies.reply(operation.reply, operation.reply.to_record(answer))
+        return replies.answer(operation.reply, answer)
 
     for operation in catalogue.operations.values():
         view = partial(serve, operation)
@@ -48,5 +48,4 @@ def install(app: Flask, gateway: Gateway, authenticator: Authenticator) -> None:
             report = gateway.load(
                 register, source, form, options.meaning["lenient"], identity=caller.identity
             )
-        message = catalogue.messages["import-report"]
-        return replies.reply(message, message.to_record(report))
+        return replies.answer(catalogue.messages["import-report"], report)

@@ -38,4 +38,4 @@ def install(app: Flask, gateway: Gateway, authenticator: Authenticator) -> None:
         document = envelope.document()
         operation = gateway.catalogue.operation(document.root or "")
         answer = gateway.answer(operation, caller, document, headers(), faults)
-        return replies.reply(operation.reply, operation.reply.to_record(answer))
+        return replies.answer(operation.reply, answer)

@@ -4,6 +4,7 @@ operations:
     soap: true
     request: SearchBalanceSettlementPoints
     reply: SearchBalanceSettlementPointsResponse
+    refusals: [hub_failed, hub_timeout]
     authorise: estonia.access.permitted_area
     handler: estonia.services.search
 

@@ -2,7 +2,9 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
@@ -90,31 +92,75 @@ class _Window:
         self.position += found
         return found
 
-    def row(self, number: int) -> Row:
+    def value(self) -> Any:
         self.peek()
         value, self.position = _value(self.text, self.position, MOST_NESTING - 1)
-        if not isinstance(value, dict):
-            raise unreadable(value, "a list of objects")
-        return Row(number, tuple(value), list(value.values()))
+        return value
+
+    def expect(self, character: str) -> None:
+        if not self.take(character):
+            raise json.JSONDecodeError(f"Expecting '{character}'", "", 0)
+
+    def until(self, closing: str) -> Iterator[None]:
+        """Stops before each entry of the array or object that has just been opened."""
+        is_first = True
+        while not self.take(closing):
+            if not is_first:
+                self.expect(",")
+            is_first = False
+            yield
+
+    def finish(self) -> None:
+        if self.peek():
+            raise json.JSONDecodeError("Extra data at the end", "", 0)
+
+
+@contextmanager
+def _refusing(row: Callable[[], int | None] = lambda: None) -> Iterator[None]:
+    try:
+        yield
+    except json.JSONDecodeError as error:
+        raise General.SYNTAX.fault(f"is not JSON: {error.msg}").refusal(row()) from None
+    except Fault as fault:
+        raise fault.refusal(row()) from None
 
 
 def rows(source: Source) -> Iterator[Row]:
     """The objects of an array, or of JSON Lines, without holding the file in memory."""
     window, number = _Window(source), 0
-    try:
+    with _refusing(lambda: number):
+        for _ in window.until("]") if window.take("[") else iter(window.peek, ""):
+            number += 1
+            if not isinstance(value := window.value(), dict):
+                raise unreadable(value, "a list of objects")
+            yield Row(number, tuple(value), list(value.values()))
+        window.finish()
+
+
+def members(source: Source) -> Iterator[tuple[str, Any]]:
+    """An object's members, or a bare array as one with no name. An array comes as a stream."""
+    window = _Window(source)
+
+    def entries() -> Iterator[Any]:
+        with _refusing():
+            yield from (window.value() for _ in window.until("]"))
+
+    def member(name: str) -> Iterator[tuple[str, Any]]:
         if window.take("["):
-            while not window.take("]"):
-                if number and not window.take(","):
-                    raise json.JSONDecodeError("Expecting ',' or ']'", "", 0)
-                yield window.row(number := number + 1)
-            if window.peek():
-                raise json.JSONDecodeError("Extra data after the array", "", 0)
-        while window.peek():
-            yield window.row(number := number + 1)
-    except json.JSONDecodeError as error:
-        raise General.SYNTAX.fault(f"is not JSON: {error.msg}").refusal(number) from None
-    except Fault as fault:
-        raise fault.refusal(number) from None
+            yield name, (stream := entries())
+            deque(stream, maxlen=0)  # Whatever the reader left.
+        else:
+            yield name, window.value()
+
+    with _refusing():
+        if window.take("{"):
+            for _ in window.until("}"):
+                name = str(window.value())
+                window.expect(":")
+                yield from member(name)
+        else:
+            yield from member("")
+        window.finish()
 
 
 def encode(table: Table, record: Record) -> Iterator[bytes]:

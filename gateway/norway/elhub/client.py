@@ -19,7 +19,6 @@ from gateway.norway.elhub import documents, signing
 from gateway.settings import Settings
 
 NAME = "Elhub"
-MOST_BYTES = 128 << 20
 _SOAP = Version.SOAP_11
 
 
@@ -29,11 +28,9 @@ class Batch(NamedTuple):
 
 
 class ElhubClient:
-    def __init__(
-        self, settings: Settings, catalogue: Catalogue, clock: Clock, transport: Transport
-    ) -> None:
+    def __init__(self, settings: Settings, catalogue: Catalogue, clock: Clock) -> None:
         self._settings, self._messages, self._clock = settings, catalogue.messages, clock
-        self._transport = transport
+        self._transport = Transport(NAME, most_bytes=128 << 20)
         with as_file(files("gateway.schemas") / "norway/elhub/elhub.wsdl") as wsdl:
             self._zeep: Any = zeep.Client(str(wsdl))
         self._signer, self._hub_certificate = None, None

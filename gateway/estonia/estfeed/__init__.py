@@ -1,0 +1,1 @@
+"""The connector to Estfeed: a BRP's balance area, as the hub has it."""

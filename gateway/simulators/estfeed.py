@@ -1,0 +1,156 @@
+"""A stand-in for Estfeed: expiring tokens, `search` in the draft's shape, and no `change`."""
+
+import secrets
+import time
+import uuid
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+import orjson
+from flask import Flask, Response, request
+
+from gateway.estonia.access import BRP_ROLE
+from gateway.messages.formats import json
+from gateway.messages.formats.text import Source
+from gateway.model.balance import BalanceItem
+from gateway.model.party import AgreementType, Caller, Relation
+from gateway.model.period import ALWAYS, Period, join
+from gateway.model.problem import Cause, Refusal
+from gateway.simulators.mischief import Mischief
+from gateway.wiring import Gateway
+
+_TOKEN_PATH = "/realms/estfeed/protocol/openid-connect/token"
+_SECRET = "simulated"
+
+
+@dataclass(frozen=True)
+class Habits:
+    party: str
+    token_seconds: float
+    cut_dates: bool
+    page_size: int | None
+
+
+class EstfeedSimulator:
+    """Any party logs in with its EIC as the client id."""
+
+    def __init__(self, gateway: Gateway, habits: Habits) -> None:
+        self._gateway, self._habits = gateway, habits
+        self._search = gateway.catalogue.operation("search")
+        self._tokens: dict[str, tuple[str, float]] = {}
+        self.app = Flask(__name__)
+        self.mischief = Mischief(self.app, gateway.catalogue)
+        self.app.before_request(
+            lambda: (
+                self.mischief.before(request.path.rpartition("/")[2])
+                if request.path != "/control"
+                else None
+            )
+        )
+        self.app.post(_TOKEN_PATH)(self._token)
+        self.app.post(self._search.path)(self._answer)
+        self.app.post(gateway.catalogue.operation("change").path)(self._switched_off)
+
+    def settings(self, url: str) -> dict[str, object]:
+        """What a gateway needs to reach this simulator."""
+        party = self._habits.party
+        addresses = {"ESTFEED_URL": url, "ESTFEED_TOKEN_URL": url + _TOKEN_PATH}
+        return addresses | {
+            "ESTFEED_CLIENT_ID": party,
+            "ESTFEED_CLIENT_SECRET": _SECRET,
+            "ESTFEED_PARTY": party,
+        }
+
+    def _token(self) -> Response:
+        form, seconds = request.form, self._habits.token_seconds
+        if (form.get("grant_type"), form.get("client_secret")) != ("client_credentials", _SECRET):
+            return _json({"error": "unauthorized_client"}, 401)
+        token = secrets.token_urlsafe()
+        self._tokens[token] = form.get("client_id", ""), time.monotonic() + seconds
+        return _json({"access_token": token, "token_type": "Bearer", "expires_in": seconds})
+
+    def _switched_off(self) -> Response:
+        return self._error(Refusal(Cause.NOT_FOUND, "The change service is switched off"), 404)
+
+    def _answer(self) -> Response:
+        party, expires = self._tokens.get(request.headers.get("Authorization", "")[7:], ("", 0))
+        if time.monotonic() >= expires:
+            return self._error(Refusal(Cause.UNAUTHENTICATED, "The token is not valid"), 401)
+        try:
+            return _json(self._points(party))
+        except Refusal as refusal:
+            return self._error(refusal, 403 if refusal.cause is Cause.FORBIDDEN else 400)
+
+    def _points(self, party: str) -> object:
+        document, message = json.decode(Source(request.get_data())), self._search.request
+        _, meaning, faults = message.check(document)
+        if faults:
+            raise Refusal.of(faults)
+        asked = message.to_model(meaning)
+        if not (
+            asked.context.party
+            and request.headers.get("x-document-identification")
+            and request.headers.get("x-document-date-time")
+        ):
+            raise Refusal(
+                Cause.MISSING, "marketParticipantContext and the document headers are required"
+            )
+        items = self._gateway.handle(
+            self._search, Caller(BRP_ROLE, party), asked._replace(page=None)
+        ).items
+        points = list(self._as_drafted(items, asked.period if self._habits.cut_dates else ALWAYS))
+        page, size = asked.page or (0, self._habits.page_size)
+        if size is None:
+            return points
+        paging = {"page": page, "totalPages": -(-len(points) // size)}
+        return {
+            "balanceSettlementPoints": points[page * size : (page + 1) * size],
+            "pagination": paging,
+        }
+
+    def _as_drafted(self, items: Iterable[BalanceItem], within: Period) -> Iterator[dict[str, Any]]:
+        types = self._gateway.catalogue.code_lists["AgreementType"].to_wire
+        for point, group in groupby(items, lambda item: item.point):
+            own = list(group)
+            customers = _entries((each for item in own for each in item.customers), within)
+            providers = _entries((each for item in own for each in item.providers or ()), within)
+            yield {
+                "meterEic": point,
+                "customers": [{"customerEic": party, **dates} for party, _, dates in customers],
+                "serviceProviders": [
+                    {"serviceProviderEic": party, "agreementType": types[basis], **dates}
+                    for party, basis, dates in providers
+                ],
+            }
+
+    def _error(self, refusal: Refusal, status: int) -> Response:
+        message = self._search.market.error
+        record = message.to_record(refusal.as_problem(str(uuid.uuid4()), uuid.uuid4().hex))
+        del record["violations"]
+        return _json(record, status)
+
+
+def _entries(
+    relations: Iterable[Relation], within: Period
+) -> Iterator[tuple[str, Any, dict[str, Any]]]:
+    """An entry runs on across items, as an agreement would. Each supply agreement has its own."""
+    by_party: dict[tuple[str, Any], list[tuple[Period, object]]] = {}
+    for party, period, _, basis in relations:
+        own_agreement = period.start if basis is AgreementType.SUPPLY else None
+        by_party.setdefault((party, basis), []).append((period, own_agreement))
+    for (party, basis), spans in by_party.items():
+        for whole, _ in join(spans):
+            if shown := whole.intersect(within):
+                yield (
+                    party,
+                    basis,
+                    {"dateStart": shown.start} | ({"dateEnd": shown.end} if shown.end else {}),
+                )
+
+
+def _json(content: object, status: int = 200) -> Response:
+    return Response(
+        orjson.dumps(content, option=orjson.OPT_UTC_Z), status, mimetype="application/json"
+    )

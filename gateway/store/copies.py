@@ -1,0 +1,107 @@
+"""Copies of a balance area from the hub. One counts only once all of it is stored."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import islice
+from typing import NamedTuple
+
+from sqlalchemy import select
+
+from gateway.model.balance import Area, AreaSpan
+from gateway.model.calendar import Clock
+from gateway.model.period import Period
+from gateway.model.problem import Cause, Refusal
+from gateway.store import spans
+from gateway.store.database import Connection, Database, insert_rows
+from gateway.store.tables import area_copy, copy_span
+
+# Written and deleted in short transactions, so that other writers get their turns in between.
+_ROWS_A_BATCH = 2000
+
+
+class Copy(NamedTuple):
+    id: int
+    as_of: datetime
+    completed_at: datetime
+    is_synced: bool
+    size: int
+
+    @property
+    def scope(self) -> spans.Scope:
+        return spans.Scope(copy_span, {"copy_id": self.id})
+
+
+@dataclass(frozen=True)
+class Copies:
+    database: Database
+    clock: Clock
+
+    def covering(self, area: Area, period: Period) -> list[Copy]:
+        """The latest first."""
+        copy = area_copy.c
+        query = select(*copy[Copy._fields]).filter_by(**spans.of_area(area).key)
+        query = query.where(
+            copy.completed_at.is_not(None),
+            copy.valid_from <= period.start,
+            copy.valid_to >= period.until,
+        )
+        with self.database.reading() as connection:
+            return [Copy(*row) for row in connection.execute(query.order_by(copy.id.desc()))]
+
+    @contextmanager
+    def snapshot(self, copy: Copy) -> Iterator[Connection]:
+        with self.database.reading() as connection:
+            if not connection.scalar(select(area_copy.c.completed_at).filter_by(id=copy.id)):
+                raise Refusal(
+                    Cause.UNAVAILABLE, "The copy of the area was just replaced; ask again"
+                )
+            yield connection
+
+    def add(
+        self, area: Area, period: Period, as_of: datetime, is_synced: bool, rows: Iterator[AreaSpan]
+    ) -> Copy:
+        """The caller is alone in adding copies of this area."""
+        known = {
+            "valid_from": period.start,
+            "valid_to": period.end,
+            "as_of": as_of,
+            "is_synced": is_synced,
+        }
+        insert = (
+            area_copy.insert().values(known | spans.of_area(area).key).returning(area_copy.c.id)
+        )
+        with self.database.writing() as connection:
+            copy_id, size = connection.execute(insert).scalar_one(), 0
+        self._prune(area, sparing=copy_id)
+        while batch := [(copy_id, *spans.row_of(each)) for each in islice(rows, _ROWS_A_BATCH)]:
+            with self.database.writing() as connection:
+                insert_rows(connection, copy_span, batch)
+            size += len(batch)
+        copy = Copy(copy_id, as_of, self.clock(), is_synced, size)
+        with self.database.writing() as connection:
+            connection.execute(area_copy.update().filter_by(id=copy_id).values(copy._asdict()))
+        return copy
+
+    def _prune(self, area: Area, sparing: int) -> None:
+        """Leaves the latest synchronised copy, and the latest of the others."""
+        with self.database.reading() as connection:
+            copies = connection.execute(
+                select(area_copy).filter_by(**spans.of_area(area).key).order_by("id")
+            ).all()
+        latest = {each.is_synced: each.id for each in copies if each.completed_at}
+        for copy_id in {each.id for each in copies} - {sparing, *latest.values()}:
+            itself = area_copy.c.id == copy_id
+            some = select(copy_span.c.point).filter_by(copy_id=copy_id).limit(_ROWS_A_BATCH)
+            delete = (
+                copy_span.delete()
+                .filter_by(copy_id=copy_id)
+                .where(copy_span.c.point.in_(some.correlate(None)))
+            )
+            while True:
+                with self.database.writing() as connection:
+                    connection.execute(area_copy.update().where(itself).values(completed_at=None))
+                    if not connection.execute(delete).rowcount:
+                        connection.execute(area_copy.delete().where(itself))
+                        break

@@ -1,0 +1,30 @@
+# How Estfeed's reply to `search` is read: the hub's name on the left, ours on the right.
+#
+# For a hub with other names, copy this file into a folder, edit it, and point
+# GATEWAY_MAPPINGS_DIR at the folder. A dot leads into an object. Where several names lead to the
+# same field, the first that is present counts. Anything not named here is passed over.
+estfeed:
+  reply:
+    pagination.page: page
+    pagination.totalPages: total_pages
+  item:
+    meterEic: point
+    customers: customers
+    serviceProviders: providers
+    # The draft's shape has none of these four.
+    meteringPointType: point_type
+    inSupplyChain: in_supply_chain
+    dateStart: start
+    dateEnd: end
+  customer:
+    customerEic: party
+    dateStart: start
+    dateEnd: end
+  provider:
+    serviceProviderEic: party
+    agreementType: basis
+    serviceProviderRole: role
+    dateStart: start
+    dateEnd: end
+  # The codes of codes.yaml are always understood. List any others here, such as `OPEN_SUPPLY: SUPPLY`.
+  other_codes: {}
