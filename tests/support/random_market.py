@@ -26,7 +26,7 @@ OPERATORS = [NORTH, SOUTH, TSO, GAMMA]
 CUSTOMERS = [party("CUST1"), party("CUST2")]
 
 
-def random_market(random, days, commodity):
+def random_market(random, days, commodity, points=8):
     """Nothing starts on the first of the days, and nothing changes on the last."""
 
     def stretches(first=days[1], last=None):
@@ -45,7 +45,7 @@ def random_market(random, days, commodity):
         rows += [portfolio(random.choice(providers), customer, *dates(s)) for s in stretches()]
     for operator in OPERATORS:
         rows += [named(random.choice(PARTIES), operator, *dates(s)) for s in stretches()[::2]]
-    for number in range(1, 9):
+    for number in range(1, points + 1):
         for stretch in stretches():
             owner, fed = random.sample(OPERATORS, 2)
             if random.random() < 0.25:

@@ -29,10 +29,9 @@ SAMPLES = [
 @pytest.fixture(scope="module")
 def official():
     folder = reference("elhub-emif/wsdl/xsd")
-    imports = "".join(
-        f'<import namespace="{etree.parse(file).getroot().get("targetNamespace")}" schemaLocation="{file.as_uri()}"/>'
-        for file in (folder.resolve() / "Query.xsd", folder.resolve() / "PollMarketProcesses.xsd")
-    )
+    files = [folder.resolve() / f"{name}.xsd" for name in ("Query", "PollMarketProcesses")]
+    spaces = {etree.parse(file).getroot().get("targetNamespace"): file.as_uri() for file in files}
+    imports = "".join(f'<import namespace="{n}" schemaLocation="{u}"/>' for n, u in spaces.items())
     return etree.XMLSchema(
         etree.fromstring(f'<schema xmlns="http://www.w3.org/2001/XMLSchema">{imports}</schema>')
     )

@@ -1,0 +1,376 @@
+"""What Estfeed may answer, scripted with `responses`."""
+
+import json
+import time
+from urllib.parse import parse_qs
+
+import pytest
+import requests
+import responses
+
+from gateway.model.problem import SetupError
+from tests.support.api import Api
+from tests.support.estonia import (
+    ALPHA,
+    BETA,
+    CUSTOMER,
+    EXAMPLE,
+    ROOT,
+    SEARCH,
+    SOUTH,
+    SUN,
+    YEAR,
+    point,
+)
+
+HUB = "http://127.0.0.1:9"
+TOKEN = f"{HUB}/token"
+SETTINGS = {
+    "estfeed_url": HUB,
+    "estfeed_token_url": TOKEN,
+    "estfeed_client_id": "id",
+    "estfeed_client_secret": "hunter2",
+    "estfeed_party": ALPHA,
+    "hub_deadline": 1.8,
+}
+OURS = json.loads((EXAMPLE / "search-2026-alpha.json").read_text())
+NEW_YEAR, JULY, LONG_DAY = "2025-12-31T22:00:00Z", "2026-06-30T21:00:00Z", "2026-10-24T21:00:00Z"
+
+
+def drafted(number, *providers):
+    """Each provider is a party, an agreement type, a start and perhaps an end."""
+    names = ("serviceProviderEic", "agreementType", "dateStart", "dateEnd")
+    always = [(SOUTH, "GRID", "2010-01-01T00:00+02:00")]
+    return {
+        "meterEic": point(number),
+        "customers": [{"customerEic": CUSTOMER, "dateStart": "2010-01-01T00:00+02:00"}],
+        "serviceProviders": [
+            dict(zip(names, each, strict=False)) for each in [*always, *providers]
+        ],
+    }
+
+
+def supplied(number, *dates):
+    ours = [(SUN, "SUPPLY", *dates), (ALPHA, "PORTFOLIO_SUPPLIER", *dates)]
+    return drafted(number, (BETA, "PORTFOLIO_SUPPLIER", NEW_YEAR), *ours)
+
+
+def page(number, total, *items):
+    return {"json": {"points": items, "pagination": {"page": number, "totalPages": total}}}
+
+
+class Hub:
+    def __init__(self, mock):
+        self.mock = mock
+
+    def script(self, *replies, tokens=({"json": {"access_token": "t1", "expires_in": 300}},)):
+        """The last of each is repeated."""
+        for url, answers in [(TOKEN, tokens), (HUB + SEARCH, replies)]:
+            for answer in answers:
+                self.mock.post(url, **answer)
+
+    def requests(self, url=HUB + SEARCH):
+        return [call.request for call in self.mock.calls if call.request.url == url]
+
+
+@pytest.fixture
+def hub():
+    with responses.RequestsMock(assert_all_requests_are_fired=False) as mock:
+        yield Hub(mock)
+
+
+@pytest.fixture
+def own(database_url):
+    with Api(database_url, **SETTINGS) as api:
+        yield api
+
+
+def failure(own):
+    reply = own.post(SEARCH, YEAR)
+    assert (reply.status_code, reply.json["cause"]["code"]) == (
+        502,
+        "opp.error.technical.no-response",
+    )
+    assert "hunter2" not in reply.text
+    return reply.json["cause"]["message"]
+
+
+def test_each_call_has_its_context_and_its_own_headers(own, hub):
+    hub.script(page(0, 2, *OURS[:4]), page(1, 2, *OURS[4:]))
+    assert own.search() == OURS
+    [login], (first, second) = hub.requests(TOKEN), hub.requests()
+    assert parse_qs(login.body.decode()) == {
+        "grant_type": ["client_credentials"],
+        "scope": ["openid"],
+        "client_id": ["id"],
+        "client_secret": ["hunter2"],
+    }
+    assert json.loads(first.body)["marketParticipantContext"] == {
+        "marketParticipantIdentification": ALPHA,
+        "marketParticipantRole": "OPEN_SUPPLIER",
+        "commodityType": "ELECTRICITY",
+    }
+    assert [json.loads(each.body).get("pagination") for each in (first, second)] == [
+        None,
+        {"page": 1, "pageSize": 4},
+    ]
+    assert first.headers["x-document-identification"] != second.headers["x-document-identification"]
+    assert first.headers["x-document-date-time"] == "2026-07-01T09:00:00Z"
+
+
+@pytest.mark.parametrize(("expires_in", "refusals"), [(300, [{"status": 401}]), (0, [])])
+def test_a_token_that_expires_mid_paging_is_renewed(own, hub, expires_in, refusals):
+    tokens = [{"json": {"access_token": each, "expires_in": expires_in}} for each in ("t1", "t2")]
+    hub.script(page(0, 2, *OURS[:3]), *refusals, page(1, 2, *OURS[3:]), tokens=tokens)
+    assert own.search() == OURS
+    assert [each.headers["Authorization"][-2:] for each in hub.requests()] == ["t1"] * (
+        1 + len(refusals)
+    ) + ["t2"]
+
+
+def test_a_second_401_is_a_failure(own, hub):
+    hub.script({"status": 401})
+    assert ("401" in failure(own), len(hub.requests())) == (True, 2)
+
+
+@pytest.mark.parametrize(
+    ("answer", "words", "is_retried"),
+    [
+        (
+            {"status": 401, "json": {"error": "unauthorized_client"}},
+            "refused the gateway's credentials",
+            False,
+        ),
+        ({"status": 503, "body": "<html>"}, "token service answered with HTTP status 503", True),
+        (
+            {"body": requests.ConnectionError()},
+            "connection to Estfeed's token service failed",
+            True,
+        ),
+        ({"body": "<html>"}, "answered with no token", False),
+        ({"json": {"access_token": "a\r\nb"}}, "answered with no token", False),
+    ],
+)
+def test_a_token_service_that_is_down_is_told_from_wrong_credentials(
+    own, hub, answer, words, is_retried
+):
+    hub.script(tokens=[answer])
+    assert words in failure(own)
+    assert (len(hub.requests(TOKEN)) > 1) == is_retried
+
+
+def test_retry_after_is_waited_out_if_it_fits_the_deadline(own, hub, monkeypatch):
+    pauses = []
+    monkeypatch.setattr(time, "sleep", pauses.append)
+    hub.script(*({"status": 429, "headers": {"Retry-After": each}} for each in ("1", "120")))
+    reply = own.post(SEARCH, YEAR)
+    assert (reply.status_code, reply.headers["Retry-After"], pauses, len(hub.requests())) == (
+        502,
+        "120",
+        [1],
+        2,
+    )
+
+
+@pytest.mark.parametrize("body", ["", "<html><h1>Oops</h1></html>", "[]"])
+@pytest.mark.parametrize(
+    ("status", "is_retried"),
+    [
+        (429, True),
+        (502, True),
+        (503, True),
+        (504, True),
+        (400, False),
+        (404, False),
+        (500, False),
+        (302, False),
+    ],
+)
+def test_a_reply_is_judged_by_its_status_before_its_body(own, hub, body, status, is_retried):
+    hub.script(
+        {"status": status, "body": body, "headers": {"Location": f"{HUB}/login"}}, {"json": OURS}
+    )
+    assert own.search() == OURS if is_retried else str(status) in failure(own)
+
+
+def test_the_hubs_403_is_the_callers(own, hub):
+    hub.script({"status": 403})
+    assert own.post(SEARCH, YEAR).status_code == 403
+
+
+def spoilt(**changes):
+    return json.dumps([OURS[0], OURS[1] | changes])
+
+
+UNUSABLE = {
+    "cut": json.dumps(OURS)[:-1],
+    "cut in a wrapper": json.dumps({"points": OURS})[:-1],
+    "empty": "",
+    "a login page": "<html></html>",
+    "null": "null",
+    "no list": json.dumps({"error": "maintenance"}),
+    "other names": json.dumps({"points": [{"eic": point(1)}], "warnings": []}),
+    "an item with no point": spoilt(meterEic=None),
+    "no customers": spoilt(customers=[]),
+    "a bad date": spoilt(dateEnd="soon"),
+    "an end before the start": spoilt(dateEnd="2020-01-01T00:00Z"),
+    "in the chain with no supplier": spoilt(inSupplyChain=True),
+    "an unknown code": json.dumps([drafted(1, (SUN, "OPEN_SUPPLY", JULY))]),
+    "two suppliers": json.dumps([drafted(1, (SUN, "SUPPLY", JULY), (BETA, "SUPPLY", NEW_YEAR))]),
+    "somebody else's point": json.dumps([drafted(1, (BETA, "PORTFOLIO_SUPPLIER", JULY))]),
+    "two stories": spoilt(meterEic=OURS[0]["meterEic"]),
+}
+
+
+@pytest.mark.parametrize("name", UNUSABLE)
+def test_a_reply_that_is_cut_or_cannot_be_mapped_is_never_data(own, hub, name):
+    hub.script({"body": UNUSABLE[name]})
+    assert "Estfeed's reply" in failure(own)
+
+
+SAME = {
+    "a byte-order mark": [{"body": json.dumps(OURS).encode("utf-8-sig")}],
+    "unknown attributes": [
+        {"json": {"notes": [{"a": 1}], "data": [each | {"new": [{}]} for each in OURS], "v": 2}}
+    ],
+    "another order": [{"json": OURS[::-1]}],
+    "totalPages too high": [page(0, 10**9, *OURS[:3]), page(1, 10**9, *OURS[3:]), page(2, 10**9)],
+    "an item repeated across pages": [page(0, 2, *OURS[:4]), page(1, 2, *OURS[3:])],
+    "pages told in a header": [
+        {"json": part, "headers": {"x-total-pages": "2"}} for part in (OURS[:3], OURS[3:])
+    ],
+    "a dropped connection": [{"body": requests.ConnectionError()}, {"json": OURS}],
+    "a supplier that should be hidden": [
+        {
+            "json": [
+                each
+                if each["inSupplyChain"]
+                else each
+                | {
+                    "serviceProviders": [
+                        *each["serviceProviders"],
+                        {"serviceProviderEic": SUN, "agreementType": "SUPPLY"},
+                    ]
+                }
+                for each in OURS
+            ]
+        }
+    ],
+}
+
+
+@pytest.mark.parametrize("name", SAME)
+def test_these_change_nothing(own, hub, name):
+    hub.script(*SAME[name])
+    assert own.search() == OURS
+
+
+def test_a_hub_that_ignores_the_page_asked_for_is_a_failure(own, hub):
+    hub.script(page(0, 2, *OURS[:3]))
+    assert "page" in failure(own)
+
+
+def test_a_wrong_check_character_is_passed_on(own, hub):
+    hub.script({"json": [supplied(1, JULY) | {"meterEic": "38ZEE-POINT1---A"}]})
+    assert own.search()[0]["meterEic"] == "38ZEE-POINT1---A"
+
+
+def test_the_drafts_timeline_is_cut_at_every_nested_date_around_a_25_hour_day(own, hub):
+    next_day = "2026-10-25T22:00:00Z"
+    flipping = drafted(
+        2,
+        (ALPHA, "PORTFOLIO_SUPPLIER", JULY),
+        (SUN, "SUPPLY", LONG_DAY),
+        (BETA, "PORTFOLIO_SUPPLIER", LONG_DAY),
+        (SUN, "AGGREGATION", next_day),
+    )
+    hub.script(
+        {"json": [supplied(1, "2026-10-25T00:00+03:00", "2026-10-26T00:00+02:00"), flipping]}
+    )
+
+    def changes(day):
+        return [
+            (
+                each["meterEic"],
+                each["balanceStateAction"],
+                each["inSupplyChain"],
+                each["dateStart"],
+                each.get("dateEnd"),
+            )
+            for each in own.change(day)
+        ]
+
+    assert changes("2026-10-24") == []
+    assert changes("2026-10-25") == [
+        (point(1), "ADDED", True, LONG_DAY, next_day),
+        (point(2), "REMOVED", False, JULY, LONG_DAY),
+        (point(2), "ADDED", True, LONG_DAY, None),
+    ]
+    assert changes("2026-10-26") == [(point(1), "REMOVED", True, LONG_DAY, next_day)]
+    roles = [
+        (each["serviceProviderRole"], each["serviceProviderEic"])
+        for each in own.search()[0]["serviceProviders"]
+    ]
+    assert roles == [
+        ("GRID_OPERATOR", SOUTH),
+        ("GRID_OPERATOR_BRP", BETA),
+        ("OPEN_SUPPLIER", SUN),
+        ("OPEN_SUPPLIER_BRP", ALPHA),
+    ]
+
+
+@pytest.fixture
+def remapped(tmp_path, database_url):
+    def open_with(*replacements):
+        text = (ROOT / "mappings/estonia/estfeed.yaml").read_text()
+        for old, new in replacements:
+            text = text.replace(old, new)
+        (tmp_path / "estfeed.yaml").write_text(text)
+        return Api(database_url, **SETTINGS, mappings_dir=tmp_path)
+
+    return open_with
+
+
+def test_a_hub_with_other_names_needs_only_another_mapping_file(remapped, hub):
+    text = json.dumps(
+        [
+            {k: v for k, v in each.items() if k != "meterEic"}
+            | {"meteringPoint": {"eic": each["meterEic"]}}
+            for each in OURS
+        ]
+    )
+    hub.script(
+        {"body": text.replace("dateStart", "validFrom").replace('"SUPPLY"', '"OPEN_SUPPLY"')}
+    )
+    edits = [
+        ("meterEic:", "meteringPoint.eic:"),
+        ("dateStart:", "validFrom:"),
+        ("other_codes: {}", "other_codes: {OPEN_SUPPLY: SUPPLY}"),
+    ]
+    with remapped(*edits) as own:
+        assert own.search() == OURS
+
+
+@pytest.mark.parametrize(
+    ("edit", "words"),
+    [
+        ((": point\n", ": spot\n"), "spot is none of"),
+        (("meterEic:", "#"), "nothing leads to point"),
+    ],
+)
+def test_a_mistake_in_the_mapping_is_named_at_start(remapped, edit, words):
+    with pytest.raises(SetupError, match=words):
+        remapped(edit)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"estfeed_party": ""}, "GATEWAY_ESTFEED_PARTY is needed"),
+        ({"estfeed_token_url": "http://hub.invalid/token"}, "must start with https"),
+        ({"mappings_dir": ROOT / "docs"}, "has no estfeed"),
+    ],
+)
+def test_the_settings_are_checked_at_start(database_url, changes, words):
+    with pytest.raises(SetupError, match=words):
+        Api(database_url, **SETTINGS | changes)
