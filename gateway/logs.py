@@ -1,16 +1,56 @@
-"""The log: on standard error, and never with an identity number or a birth date in it."""
+"""The log: JSON lines on standard error, with no secret, identity number or birth date in them."""
 
 import logging
+import sys
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from datetime import UTC, datetime
 
-from gateway.model.privacy import masked
+import orjson
+
+from gateway.model.privacy import masked, without_secrets
+
+# The request or the round of work in hand. The journal's entries bear the same id.
+trace_id: ContextVar[str | None] = ContextVar("trace_id", default=None)
 
 
-class _Masking(logging.Formatter):
+@contextmanager
+def new_trace() -> Iterator[str]:
+    token = trace_id.set(trace := uuid.uuid4().hex)
+    try:
+        yield trace
+    finally:
+        trace_id.reset(token)
+
+
+class _Formatter(logging.Formatter):
+    def __init__(self, as_json: bool) -> None:
+        super().__init__()
+        self._as_json = as_json
+
     def format(self, record: logging.LogRecord) -> str:
-        return masked(super().format(record))
+        line = {
+            "time": datetime.fromtimestamp(record.created, UTC),
+            "level": record.levelname,
+            "message": masked(without_secrets(super().format(record))),
+            "trace_id": trace_id.get(),
+            **getattr(record, "facts", {}),
+        }
+        if self._as_json:
+            return orjson.dumps(line, option=orjson.OPT_UTC_Z).decode()
+        trace = f" [{line['trace_id']}]" if line["trace_id"] else ""
+        return f"{line['time']:%H:%M:%S} {line['level']} {line['message']}{trace}"
 
 
 def configure() -> None:
+    """A terminal gets plain lines."""
     handler = logging.StreamHandler()
-    handler.setFormatter(_Masking("%(asctime)s %(levelname)s %(message)s"))
+    handler.setFormatter(_Formatter(as_json=not sys.stderr.isatty()))
     logging.basicConfig(handlers=[handler])
+
+
+def log_traffic() -> None:
+    """A line for each request and hub call, as befits a command that keeps running."""
+    logging.getLogger("gateway").setLevel(logging.INFO)

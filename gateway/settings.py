@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -114,6 +115,7 @@ class Settings:
     signing_key: str | None = _setting(_signing_key, secret=True)
     token_seconds: int = _setting(_count, 3600)
     failures_per_minute: int = _setting(_count, 20)
+    journal_days: int = _setting(_number(int, 1, 36_500), 30)
     hub_deadline: float = _setting(_seconds, 60)
 
     estfeed_url: str | None = _setting(_secure_url)
@@ -140,6 +142,12 @@ class Settings:
     elhub_sync_points: int = _setting(_count, 1000)
     elhub_sync_rate: float = _setting(_number(float, 0.01, 1000), 5)
     adapter_key: str | None = _setting(str, secret=True)
+
+    @cached_property
+    def secrets(self) -> list[str]:
+        """Those long enough to be told from ordinary text."""
+        values = (getattr(self, each.name) for each in fields(self) if not each.repr)
+        return [value for value in values if value and len(value) >= 8]
 
     @classmethod
     def from_environment(cls) -> "Settings":

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import timedelta
 from typing import Any, Protocol
 
 from gateway.estonia.estfeed.client import EstfeedClient
 from gateway.estonia.estfeed.connector import Estfeed
 from gateway.estonia.register import AgreementRegister
 from gateway.estonia.source import AreaSource, Estonia
+from gateway.hubs.transport import Witness
 from gateway.messages.catalogue import Catalogue, Operation, Register
 from gateway.messages.document import Document
 from gateway.messages.formats import Format
@@ -16,6 +18,7 @@ from gateway.messages.intake import Intake, Progress
 from gateway.messages.loader import built_in_catalogue
 from gateway.messages.resources import Guard, Resource
 from gateway.messages.rows import read_rows
+from gateway.metrics import Metrics
 from gateway.model.calendar import Clock, system_clock
 from gateway.model.imports import ImportReport
 from gateway.model.party import Caller
@@ -24,12 +27,15 @@ from gateway.norway.elhub.client import ElhubClient
 from gateway.norway.elhub.connector import Elhub
 from gateway.norway.elhub.inbox import Inbox
 from gateway.norway.services import Norway
+from gateway.recorder import Recorder
 from gateway.settings import Settings
 from gateway.store.clients import Clients
 from gateway.store.copies import Copies
 from gateway.store.database import Database
 from gateway.store.failures import FailureLimit
 from gateway.store.hub_health import HubHealth
+from gateway.store.journal import Journal
+from gateway.store.resends import Resends
 
 
 class Hub(Protocol):
@@ -49,10 +55,16 @@ class Gateway:
     traffic: Database
     clients: Clients
     failures: FailureLimit
+    recorder: Recorder
+    resends: Resends
     # By market: the first argument of its handlers and loaders.
     services: Mapping[str, Any]
     hubs: Mapping[str, Hub]
     inbox: Inbox
+
+    @property
+    def journal(self) -> Journal:
+        return self.recorder.journal
 
     def answer(
         self,
@@ -100,11 +112,6 @@ class Gateway:
         self.traffic.close()
 
 
-def _estfeed(settings: Settings, catalogue: Catalogue, clock: Clock, traffic: Database) -> Estfeed:
-    client, health = EstfeedClient(settings, catalogue, clock), HubHealth(traffic, clock, "estfeed")
-    return Estfeed(settings, client, Copies(traffic, clock), health, clock)
-
-
 def open_gateway(
     settings: Settings, clock: Clock = system_clock, catalogue: Catalogue | None = None
 ) -> Gateway:
@@ -112,20 +119,22 @@ def open_gateway(
     catalogue = catalogue or built_in_catalogue()
     register = Database(settings.database_url, "register")
     traffic = Database(settings.database_url, "traffic")
+    kept_for = timedelta(days=settings.journal_days)
+    recorder = Recorder(Journal(traffic, clock, kept_for), Metrics(), settings)
     failures = FailureLimit(traffic, clock, settings.failures_per_minute)
     inbox = Inbox(register, catalogue, clock, settings.elhub_visible)
+
     hubs: dict[str, Hub] = {}
     source: AreaSource = AgreementRegister(register, settings.tso_eic, clock)
     if settings.estfeed_url:
-        hubs["estfeed"] = source = _estfeed(settings, catalogue, clock, traffic)
+        estfeed = EstfeedClient(settings, catalogue, Witness("estfeed", clock, recorder.finish))
+        health = HubHealth(traffic, clock, "estfeed")
+        hubs["estfeed"] = source = Estfeed(settings, estfeed, Copies(traffic, clock), health, clock)
     elhub = None
     if settings.elhub_url:
-        client = ElhubClient(settings, catalogue, clock)
+        client = ElhubClient(settings, catalogue, Witness("elhub", clock, recorder.finish))
         hubs["elhub"] = elhub = Elhub(settings, client, inbox, HubHealth(traffic, clock, "elhub"))
-    services = {
-        "estonia": Estonia(source, register, settings.tso_eic, clock),
-        "norway": Norway(register, clock, failures, elhub),
-    }
+
     return Gateway(
         settings,
         clock,
@@ -134,7 +143,12 @@ def open_gateway(
         traffic,
         Clients(register, clock),
         failures,
-        services,
-        hubs,
-        inbox,
+        recorder,
+        Resends(register, clock, kept_for),
+        services={
+            "estonia": Estonia(source, register, settings.tso_eic, clock),
+            "norway": Norway(register, clock, failures, elhub),
+        },
+        hubs=hubs,
+        inbox=inbox,
     )

@@ -5,7 +5,19 @@ from typing import Any
 import click
 
 from gateway import logs
-from gateway.cli import balance, clients, demo, importing, inbox, messages, serve, simulate, sync
+from gateway.cli import (
+    balance,
+    clients,
+    demo,
+    importing,
+    inbox,
+    journal,
+    messages,
+    replay,
+    serve,
+    simulate,
+    sync,
+)
 from gateway.model.problem import MOST_FAULTS, Refusal, SetupError
 
 
@@ -37,6 +49,8 @@ class _Commands(click.Group):
         messages.validate,
         serve.serve,
         inbox.inbox,
+        journal.journal,
+        replay.replay,
         simulate.simulate,
         sync.sync,
     ],

@@ -3,13 +3,14 @@
 import json
 import secrets
 import shlex
+import sys
 from datetime import date, timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import click
 
-from gateway.cli.serve import port_option
+from gateway.cli.serve import port_option, prepare_to_serve
 from gateway.messages import formats
 from gateway.messages.formats import Format
 from gateway.model.balance import TALLINN
@@ -26,6 +27,7 @@ from gateway.wiring import Gateway
 @port_option(8000)
 def demo(port: int) -> None:
     """Serve the sample markets, and print requests to try. Nothing is kept."""
+    prepare_to_serve()
     listener, url = server.listen("127.0.0.1", port)
     today = TALLINN.date_of(system_clock())
     with (
@@ -66,7 +68,12 @@ def _guide(gateway: Gateway, url: str, today: date, estfeed: dict[str, str]) -> 
         bearer = f"Authorization: Bearer {tokens[asker]}"
         lines += ["", f"# {asker}: {title}", _curl(url + path, *options, "-H", bearer)]
     login = "-u", ":".join(clients["BRP"]), "-d", "grant_type=client_credentials"
-    return "\n".join([*lines, "", "# A token of your own", _curl(f"{url}/oauth/token", *login)])
+    lines += ["", "# A token of your own", _curl(f"{url}/oauth/token", *login)]
+    database = shlex.quote(f"GATEWAY_DATABASE_URL={gateway.settings.database_url}")
+    journal = f"env {database} {shlex.quote(sys.executable)} -m gateway journal list"
+    return "\n".join(
+        [*lines, "", "# The journal of all that; `show` and `export` work the same way", journal]
+    )
 
 
 def _curl(*arguments: str) -> str:

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from gateway import logs, metrics
 from gateway.cli.common import configured_gateway
 from gateway.web import create_app, server
 
@@ -16,6 +17,11 @@ def port_option(default: int) -> Callable[[Any], Any]:
     )
 
 
+def prepare_to_serve() -> None:
+    logs.log_traffic()
+    click.get_current_context().with_resource(metrics.shared_by_workers())
+
+
 @click.command()
 @click.option("--host", default="127.0.0.1", show_default=True, help="The address to listen on.")
 @port_option(8000)
@@ -24,6 +30,7 @@ def port_option(default: int) -> Callable[[Any], Any]:
 )
 def serve(host: str, port: int, workers: int) -> None:
     """Serve the gateway, after creating or migrating its database."""
+    prepare_to_serve()
     gateway = configured_gateway()
     app = create_app(gateway)
     listener, url = server.listen(host, port)

@@ -6,6 +6,7 @@ import time
 
 import click
 
+from gateway import logs
 from gateway.cli.common import configured_gateway, progress_bars
 from gateway.model.problem import Refusal, SetupError
 from gateway.wiring import Gateway
@@ -36,10 +37,11 @@ def _round(gateway: Gateway) -> bool:
     has_succeeded = True
     for name, hub in gateway.hubs.items():
         try:
-            with progress_bars() as bars:
+            with logs.new_trace() as trace, progress_bars() as bars:
                 summary = hub.sync(bars.counter(name))
             click.echo(f"{name}: {summary}")
+            click.echo(f"Its calls are in the journal as trace {trace}", err=True)
         except (Refusal, SetupError) as failure:
-            click.echo(f"Error: {name}: {failure}", err=True)
+            click.echo(f"Error: {name}: {failure} (trace {trace})", err=True)
             has_succeeded = False
     return has_succeeded

@@ -3,15 +3,20 @@
 import math
 import threading
 import time
-from collections.abc import Iterator, Mapping
+import uuid
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from email.utils import parsedate_to_datetime
 from tempfile import SpooledTemporaryFile
 from typing import IO, NamedTuple
+from urllib.parse import urlsplit
 
 import requests
 
 from gateway.hubs.retry import Deadline, HubFailure
+from gateway.logs import trace_id
+from gateway.model.calendar import Clock
+from gateway.model.traffic import Capture, Content, Entry
 
 _PASSING_STATUSES = {429, 502, 503, 504}
 _IN_MEMORY = 1 << 20
@@ -23,17 +28,44 @@ class Reply(NamedTuple):
     body: IO[bytes]
 
 
+class Witness(NamedTuple):
+    """Is told of every call to one hub."""
+
+    hub: str
+    clock: Clock
+    record: Callable[[Entry], None]
+
+
 class Transport:
-    def __init__(self, name: str, most_bytes: int) -> None:
+    def __init__(self, name: str, most_bytes: int, witness: Witness) -> None:
         self.name = name
+        self._witness = witness
         self._most_bytes = most_bytes
 
     @contextmanager
     def post(
         self, url: str, headers: Mapping[str, str], body: bytes, deadline: Deadline
     ) -> Iterator[Reply]:
+        hub, clock, record = self._witness
+        route = headers.get("SOAPAction", "").strip('"') or urlsplit(url).path
+        entry = Entry(trace_id.get() or uuid.uuid4().hex, clock(), "POST", route, url, hub)
+        entry.request, received, started = (
+            Content(headers, body, len(body)),
+            Capture(),
+            time.perf_counter(),
+        )
         with SpooledTemporaryFile(_IN_MEMORY) as file:
-            yield self._receive(url, headers, body, deadline, file)
+            try:
+                reply = self._receive(url, headers, body, deadline, file, received)
+                entry.status, entry.reply = reply[0], received.content(reply[1])
+            except HubFailure as failure:
+                entry.failure = str(failure)
+                raise
+            finally:
+                entry.seconds = round(time.perf_counter() - started, 6)
+                record(entry)
+            file.seek(0)
+            yield Reply(*reply, file)
 
     def failure(self, reply: Reply) -> HubFailure:
         """For a status that is no answer. The body is not read: it may be HTML, or empty."""
@@ -44,8 +76,14 @@ class Transport:
         )
 
     def _receive(
-        self, url: str, headers: Mapping[str, str], body: bytes, deadline: Deadline, file: IO[bytes]
-    ) -> Reply:
+        self,
+        url: str,
+        headers: Mapping[str, str],
+        body: bytes,
+        deadline: Deadline,
+        file: IO[bytes],
+        received: Capture,
+    ) -> tuple[int, Mapping[str, str]]:
         if not (seconds := deadline.remaining):
             raise deadline.missed_by(self.name)
         try:
@@ -58,7 +96,8 @@ class Transport:
             ):
                 for chunk in response.iter_content(1 << 16):
                     file.write(chunk)
-                    if file.tell() > self._most_bytes:
+                    received.add(chunk)
+                    if received.size > self._most_bytes:
                         raise HubFailure(
                             f"{self.name}'s reply is over {self._most_bytes >> 20} MiB"
                         )
@@ -71,8 +110,7 @@ class Transport:
             raise deadline.missed_by(self.name) from error
         if not deadline.remaining:
             raise deadline.missed_by(self.name)
-        file.seek(0)
-        return Reply(response.status_code, response.headers, file)
+        return response.status_code, response.headers
 
 
 @contextmanager

@@ -98,6 +98,19 @@ class Catalogue:
 
         return max(routes, key=likeness)[1]
 
+    def reply_to(self, method: str, path: str, status: int) -> Message | None:
+        """The message with which a JSON route answers, if it is one of the tables' routes."""
+        if not path.startswith("/api/"):
+            return self.messages["adapter-reply"] if path.startswith("/adapter/") else None
+        if status >= 400:
+            return self.market_of(path).error
+        if path.startswith(REGISTER_PATH):
+            return self.messages["import-report"]
+        for resource in self.resources.values():
+            if path in resource.paths or path.rpartition("/")[0] in resource.paths:
+                return resource.rows if method == "GET" and path in resource.paths else resource.row
+        return next((each.reply for each in self.operations.values() if each.path == path), None)
+
     @cached_property
     def _by_any_name(self) -> dict[str, Message]:
         messages = self.messages.values()

@@ -125,7 +125,9 @@ def _resource(loaded: TableLoader, market: Market, name: str, spec: Any) -> Reso
         market,
         name,
         paths=[f"{prefix}/{name}" for prefix in spec["routes"]],
-        row=loaded.add_message(f"{name}-reply", table),
+        row=loaded.add_message(f"{name}-reply", table)
+        if "id" in mapping.fields
+        else loaded.message(name, table),
         rows=loaded.add_message(f"{name}-list", loaded.list_of(listed, f"{table.name}List", name)),
         writes=writes,
         policies=[

@@ -55,9 +55,13 @@ class TableLoader:
             if "message" in declared.spec:
                 self.add_message(declared.spec["message"], table)
 
-    def add_message(self, name: str, table: Table) -> Message:
+    def message(self, name: str, table: Table) -> Message:
         with Declaration(f"the mapping of {table.name}", "", None).blamed():
-            message = Message(name, table, self.mapper.reader(table), self.mapper.writer(table))
+            return Message(name, table, self.mapper.reader(table), self.mapper.writer(table))
+
+    def add_message(self, name: str, table: Table) -> Message:
+        """One that travels on its own."""
+        message = self.message(name, table)
         if self.messages.setdefault(name, message) is not message:
             raise ValueError(f"there are two messages named {name}")
         return message

@@ -21,6 +21,8 @@ class Attribute:
     nullable: bool = False
     # Known to a request only so that writing it can be refused by name.
     read_only: bool = False
+    # Differs from run to run, so a replay does not compare it.
+    generated: bool = False
     default: Any = None
     example: Any = None
     bare_date: Literal["start", "end"] | None = None

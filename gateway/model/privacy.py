@@ -1,14 +1,38 @@
-"""Keeping national identity numbers and birth dates out of what operators read."""
+"""Keeping secrets, national identity numbers and birth dates out of what operators read."""
 
 import re
+from collections.abc import Iterable
 
-# Eleven digits, perhaps with a space after the date; or a date as DDMMYY, where the day or the
-# month may have 40 or 80 added, as in D-numbers and made-up numbers.
-_PERSONAL = re.compile(
-    r"(?<![\w.-])(?:\d{6} ?\d{5}|[0-7]\d[014589]\d\d\d)(?![\w-])",
-    re.ASCII,
-)
+SECRET = "[secret]"
+MASK = "*"
+
+_IDENTITY_NUMBER = re.compile(r"(?<![0-9A-Za-z])\d{11}(?![0-9A-Za-z-])", re.ASCII)
+# Six digits may be a birth date, and ten or twelve a mistyped identity number.
+_PERHAPS_PERSONAL = re.compile(r"(?<![\w.-])(?:\d{6}[ -]?\d{4,6}|\d{6})(?![\w-])", re.ASCII)
+_SECRETS = [
+    # An element's content runs to its end tag or, in a broken document, to the end.
+    r"(<([\w.-]+:|)(Password|GivenName|FamilyName|CompleteNumber)\b[^>]*(?<!/)>).*?(?=</\2\3|\Z)",
+    r"""((?:secret|password|_token)"?\s*:\s*")(?:[^"\\]|\\.)*""",
+    r"((?:secret|password|_token)=)[^&\s]*",
+    r"()\beyJ[\w-]{8,}\.[\w-]+\.[\w-]*",  # A token, wherever it strays,
+    r"()\b[0-9a-f]{64}\b",  # and a client's secret.
+]
+_SECRET_PATTERNS = [re.compile(each, re.IGNORECASE | re.DOTALL) for each in _SECRETS]
+_HINT = re.compile("secret|password|_token|name|number|eyj|[0-9a-f]{64}")
 
 
-def masked(text: str) -> str:
-    return _PERSONAL.sub(lambda found: "*" * len(found[0]), text)
+def masked(text: str, strictly: bool = True) -> str:
+    """`strictly` also masks what only may be personal, and so some innocent numbers too."""
+    for pattern in (_IDENTITY_NUMBER, _PERHAPS_PERSONAL)[: 1 + strictly]:
+        text = pattern.sub(lambda found: MASK * len(found[0]), text)
+    return text
+
+
+def without_secrets(text: str, known: Iterable[str] = ()) -> str:
+    """Also without the names and contact details in Elhub's documents."""
+    for secret in known:
+        text = text.replace(secret, SECRET)
+    if _HINT.search(text.lower()):
+        for pattern in _SECRET_PATTERNS:
+            text = pattern.sub(rf"\1{SECRET}", text)
+    return text

@@ -23,6 +23,7 @@ class Cause(StrEnum):
     NOT_FOUND = auto()
     WRONG_METHOD = auto()
     NOT_ACCEPTABLE = auto()
+    ID_IN_USE = auto()
     BODY_TOO_LARGE = auto()
     UNSUPPORTED_FORMAT = auto()
     TOO_MANY_FAILURES = auto()

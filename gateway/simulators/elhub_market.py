@@ -5,6 +5,8 @@ from datetime import date, datetime
 
 from lxml import etree
 
+from gateway.messages.formats import xml
+from gateway.messages.formats.text import Source
 from gateway.model.elhub import (
     NO_SUCH_POINT,
     REJECTED,
@@ -28,16 +30,20 @@ from gateway.wiring import Gateway
 _UNSUPPORTED = "E14"
 
 
+def hub_only_facts(gateway: Gateway, day: date) -> tuple[PointFacts, ...]:
+    node = xml.parse(Source(sample_text("norway/elhub-point.xml", day).encode()))
+    report: Report = documents.to_model(gateway.catalogue.messages["elhub-point"], node)
+    return report.points
+
+
 class ElhubMarket:
     """The sample market, and some points that only the hub knows."""
 
     def __init__(self, gateway: Gateway, day: date) -> None:
         load_samples(gateway, day)
         self._gateway, self._messages = gateway, gateway.catalogue.messages
-        element = documents.parse(sample_text("norway/elhub-point.xml", day).encode())
-        report = documents.to_model(self._messages["elhub-point"], documents.to_node(element))
         with gateway.register.writing() as connection:
-            for facts in report.points:
+            for facts in hub_only_facts(gateway, day):
                 timelines.rewrite(connection, [facts], (), Stamp(gateway.clock(), 0))
 
     def answer(self, query: Query) -> etree._Element:

@@ -7,6 +7,7 @@ import sqlite3
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, Literal
 
@@ -35,6 +36,7 @@ class Database:
 
     def __init__(self, url: URL, part: Part) -> None:
         self._part = part
+        self._writer: ContextVar[Connection | None] = ContextVar("writer", default=None)
         self._alembic_options = {"version_table": f"{part}_version"}
         self._is_sqlite = url.get_backend_name() == "sqlite"
         self._engine = _sqlite(url, part) if self._is_sqlite else _postgresql(url)
@@ -55,8 +57,12 @@ class Database:
     def writing(self, patience: float = math.inf) -> Iterator[Connection]:
         """Writers take turns, so what one has checked still holds when it commits.
 
-        One that has waited `patience` seconds for its turn fails.
+        One that has waited `patience` seconds for its turn fails. Inside another, this is a part
+        of that transaction.
         """
+        if outer := self._writer.get():
+            yield outer
+            return
         with self._transaction() as connection:
             if self._is_sqlite:
                 _when_free(connection, "BEGIN IMMEDIATE", patience)
@@ -66,7 +72,11 @@ class Database:
                         f"SET LOCAL lock_timeout = {int(patience * 1000) + 1}"
                     )
                 connection.execute(select(func.pg_advisory_xact_lock(_lock_key(self._part))))
-            yield connection
+            token = self._writer.set(connection)
+            try:
+                yield connection
+            finally:
+                self._writer.reset(token)
 
     @contextmanager
     def alone(self, task: str) -> Iterator[bool]:
@@ -149,6 +159,8 @@ def _sqlite(url: URL, part: Part) -> Engine:
 
     @event.listens_for(engine, "connect")
     def configure(connection: sqlite3.Connection, _: object) -> None:
+        if part == "traffic":  # Safe from a crash. Only a power cut may cost the last entries.
+            connection.execute("PRAGMA synchronous = NORMAL")
         connection.execute("PRAGMA foreign_keys = ON")
         connection.execute(f"PRAGMA journal_size_limit = {64 << 20}")
 

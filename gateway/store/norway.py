@@ -14,17 +14,13 @@ from sqlalchemy import (
     Double,
     ForeignKey,
     Index,
-    Integer,
     LargeBinary,
     PrimaryKeyConstraint,
     Table,
 )
 
 from gateway.model.flexibility import PartyType
-from gateway.store.tables import Code, Moment, register
-
-# SQLite counts up only a key that is declared INTEGER.
-Id = BigInteger().with_variant(Integer, "sqlite")
+from gateway.store.tables import Code, Id, Moment, register
 
 
 def _id(counts_up: bool = False) -> Column[int]:

@@ -9,8 +9,10 @@ from sqlalchemy import (
     Boolean,
     Column,
     Dialect,
+    Double,
     Index,
     Integer,
+    LargeBinary,
     MetaData,
     PrimaryKeyConstraint,
     Table,
@@ -23,6 +25,8 @@ from gateway.model.period import Period
 
 # Sorted bytewise on both databases, whatever the server's locale.
 Code = Text().with_variant(Text(collation="C"), "postgresql")
+# SQLite counts up only a key that is declared INTEGER.
+Id = BigInteger().with_variant(Integer, "sqlite")
 # Microseconds since 1970 in UTC: the same on both databases, and cheap to compare and to read.
 Instant = BigInteger
 
@@ -77,6 +81,15 @@ client = Table(
     Column("party", Code),
     Column("created_at", Instant, nullable=False),
     Column("revoked_at", Instant),
+)
+
+resend = Table(
+    "resend",
+    register,
+    *(Column(name, Text, primary_key=True) for name in ("sender", "document_id")),
+    Column("at", Moment, nullable=False, index=True),
+    Column("fingerprint", Text, nullable=False),
+    Column("answer", LargeBinary, nullable=False),
 )
 
 agreement = Table(
@@ -160,3 +173,21 @@ area_copy = Table(
     Column("size", Integer),
 )
 copy_span = _spans("copy_span", traffic, Column("copy_id", Integer))
+
+_CONTENT = {"headers": Text, "body": LargeBinary, "size": BigInteger, "digest": Text}
+journal = Table(
+    "journal",
+    traffic,
+    Column("id", Id, primary_key=True),
+    Column("trace_id", Text, nullable=False, index=True),
+    Column("at", Moment, nullable=False, index=True),
+    *(Column(name, Text, nullable=False) for name in ("method", "route", "target")),
+    *(Column(name, Text) for name in ("hub", "client_id", "role", "party", "failure")),
+    Column("status", Integer),
+    Column("seconds", Double),
+    *(
+        Column(f"{side}_{name}", kind)
+        for side in ("request", "reply")
+        for name, kind in _CONTENT.items()
+    ),
+)

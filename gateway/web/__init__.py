@@ -1,21 +1,59 @@
 """The HTTP side: REST and SOAP routes, tokens and contracts."""
 
-from flask import Flask
+from functools import partial
 
-from gateway.web import adapter, contracts, errors, health, resources, rest, soap, tokens
+from flask import Flask, Response
+
+from gateway.model.calendar import utc_text
+from gateway.model.problem import SetupError
+from gateway.web import (
+    adapter,
+    contracts,
+    health,
+    journaling,
+    metrics,
+    replies,
+    resources,
+    rest,
+    soap,
+    tokens,
+)
 from gateway.web.auth import Authenticator
+from gateway.web.call import call
+from gateway.web.errors import error_response
 from gateway.wiring import Gateway
 
 
 def create_app(gateway: Gateway) -> Flask:
     app = Flask(__name__, static_folder=None)
+    app.before_request(partial(journaling.begin, gateway))
+    app.register_error_handler(Exception, partial(error_response, gateway.catalogue))
+    app.after_request(partial(_finish, gateway))
     authenticator = Authenticator(gateway)
-    errors.install(app, gateway)
+    for routes in (rest, resources, soap, metrics):
+        routes.install(app, gateway, authenticator)
     tokens.install(app, authenticator)
-    rest.install(app, gateway, authenticator)
-    resources.install(app, gateway, authenticator)
-    soap.install(app, gateway, authenticator)
     adapter.install(app, gateway)
     contracts.install(app, gateway.catalogue)
     health.install(app, gateway)
     return app
+
+
+def _finish(gateway: Gateway, response: Response) -> Response:
+    current = call()
+    try:
+        if journaling.is_journaled():
+            journaling.record(gateway.recorder, response)
+    except SetupError as error:
+        response.close()
+        response = error_response(gateway.catalogue, error)
+    headers = response.headers
+    headers["x-document-identification"] = current.reply_id
+    headers["x-document-date-time"] = utc_text(gateway.clock())
+    if current.request_id:
+        headers["x-original-document-identification"] = current.request_id
+    headers["x-trace-id"] = current.entry.trace_id
+    headers["X-Content-Type-Options"] = "nosniff"
+    headers.setdefault("Cache-Control", "no-store")
+    replies.compress(response)
+    return response

@@ -12,6 +12,7 @@ from gateway.model.problem import Cause, Refusal
 from gateway.norway.adapter import read_point
 from gateway.web import replies
 from gateway.web.auth import bearer_token
+from gateway.web.call import call
 from gateway.wiring import Gateway
 
 ADAPTER_PATH = "/adapter/accounting_point"
@@ -26,11 +27,11 @@ def install(app: Flask, gateway: Gateway) -> None:
         gateway.failures.admit(f"adapter {request.remote_addr}", failed=not is_right)
         if not is_right:
             raise Refusal(Cause.UNAUTHENTICATED, "The adapter key is wrong")
+        call().entry.role = "adapter"
 
     @app.get(f"{ADAPTER_PATH}/<gsrn>")
     def accounting_point(gsrn: str) -> Response:
-        call = replies.call()
-        call.media_type, call.has_plain_errors = "application/json", True
+        call().media_type, call().has_plain_errors = "application/json", True
         authenticate()
         given = ((name, restore_plus(text)) for name, text in request.args.items(multi=True))
         _, asked, faults = check(

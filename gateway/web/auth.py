@@ -5,11 +5,12 @@ import secrets
 import jwt
 from flask import request
 
-from gateway.model.party import Caller
+from gateway.model.party import OPERATOR, Caller
 from gateway.model.problem import Cause, Refusal
 from gateway.store import facts
 from gateway.store.clients import Client
 from gateway.store.database import Database
+from gateway.web.call import call
 from gateway.wiring import Gateway
 
 _ALGORITHM = "HS256"
@@ -48,7 +49,7 @@ class Authenticator:
         self._gateway.failures.admit(subject, failed=not is_right)
         if client is None or not is_right:
             raise Refusal(Cause.UNAUTHENTICATED, "The client id or secret is wrong")
-        return client
+        return _noted(client)
 
     def token_for(self, client_id: str) -> str:
         now = int(self._gateway.clock().timestamp())
@@ -72,4 +73,20 @@ class Authenticator:
         client = self._gateway.clients.find(claims["sub"])
         if client is None or client.revoked_at:
             raise Refusal(Cause.UNAUTHENTICATED, "The token's client has been revoked")
-        return client.caller
+        return _noted(client).caller
+
+    def operator(self) -> Caller:
+        caller = self.bearer()
+        if caller.role != OPERATOR:
+            raise Refusal(Cause.FORBIDDEN, f"This is only for a client in the role {OPERATOR}")
+        return caller
+
+
+def _noted(client: Client) -> Client:
+    entry = call().entry
+    entry.client_id, entry.role, entry.party = (
+        client.client_id,
+        client.caller.role,
+        client.caller.party,
+    )
+    return client

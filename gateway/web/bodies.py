@@ -14,6 +14,8 @@ from gateway.messages.faults import General
 from gateway.messages.formats import Format
 from gateway.messages.formats.text import Source
 from gateway.model.problem import Cause, Refusal, printable
+from gateway.model.traffic import Capture
+from gateway.web.call import call
 
 MESSAGE_LIMIT = 1 << 20
 UPLOAD_LIMIT = 1 << 30
@@ -46,14 +48,15 @@ def _copy_body(target: IO[bytes], limit: int) -> None:
         raise unsupported("Content-Encoding", "use gzip or none")
     is_packed = coding.endswith("gzip")
     stream = gzip.GzipFile(fileobj=request.stream, mode="rb") if is_packed else request.stream
-    size = 0
+    body = call().body = Capture()
     while chunk := _read(stream):
-        if (size := size + len(chunk)) > limit:
-            raise _too_large(size, limit)
+        body.add(chunk)
+        if body.size > limit:
+            raise _too_large(body.size, limit)
         target.write(chunk)
     # gunicorn hands over a body that stops early as if it were whole.
-    if not is_packed and size < declared:
-        raise General.SYNTAX.fault(f"is cut short: {size} of {declared} bytes came").refusal()
+    if not is_packed and body.size < declared:
+        raise General.SYNTAX.fault(f"is cut short: {body.size} of {declared} bytes came").refusal()
 
 
 def _read(stream: IO[bytes] | gzip.GzipFile) -> bytes:

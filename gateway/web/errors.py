@@ -1,16 +1,15 @@
-"""What every reply has in common, and how a refusal or a failure becomes one."""
+"""How a refusal or a failure becomes a reply."""
 
 import logging
 
-from flask import Flask, Response, request
+from flask import Response, request
 from werkzeug.exceptions import HTTPException, MethodNotAllowed, NotFound
 
+from gateway.messages.catalogue import Catalogue
 from gateway.messages.formats import soap
-from gateway.model.calendar import utc_text
 from gateway.model.problem import Cause, Refusal, SetupError, printable
 from gateway.web import replies
-from gateway.web.replies import call
-from gateway.wiring import Gateway
+from gateway.web.call import call
 
 log = logging.getLogger(__name__)
 
@@ -20,6 +19,7 @@ STATUSES = dict.fromkeys(Cause, 400) | {
     Cause.NOT_FOUND: 404,
     Cause.WRONG_METHOD: 405,
     Cause.NOT_ACCEPTABLE: 406,
+    Cause.ID_IN_USE: 409,
     Cause.BODY_TOO_LARGE: 413,
     Cause.UNSUPPORTED_FORMAT: 415,
     Cause.TOO_MANY_FAILURES: 429,
@@ -30,42 +30,27 @@ STATUSES = dict.fromkeys(Cause, 400) | {
 }
 
 
-def install(app: Flask, gateway: Gateway) -> None:
-    @app.errorhandler(Exception)
-    def refuse(error: Exception) -> Response:
-        refusal, current = _as_refusal(error), call()
-        message = (current.market or gateway.catalogue.market_of(request.path)).error
-        record = message.to_record(refusal.as_problem(current.reply_id, current.trace_id))
-        if current.has_plain_errors:
-            current.media_type, chunks = "text/plain", iter([str(refusal).encode()])
-        elif current.soap_version:
-            chunks = soap.encode_fault(current.soap_version, message.table, record, refusal)
-        else:
-            chunks = replies.encode(message, record)
-        response = replies.respond(chunks, STATUSES[refusal.cause])
-        if refusal.cause is Cause.UNAUTHENTICATED:
-            response.headers["WWW-Authenticate"] = "Bearer"
-        if refusal.retry_after:
-            response.headers["Retry-After"] = str(refusal.retry_after)
-        if isinstance(error, MethodNotAllowed):
-            response.allow.update(sorted(error.valid_methods or ()))
-        return response
-
-    @app.after_request
-    def finish(response: Response) -> Response:
-        headers = response.headers
-        headers["x-document-identification"] = call().reply_id
-        headers["x-document-date-time"] = utc_text(gateway.clock())
-        if request_id := call().request_id:
-            headers["x-original-document-identification"] = request_id
-        headers["x-trace-id"] = call().trace_id
-        headers["X-Content-Type-Options"] = "nosniff"
-        headers.setdefault("Cache-Control", "no-store")
-        replies.compress(response)
-        return response
+def error_response(catalogue: Catalogue, error: Exception) -> Response:
+    refusal, current = as_refusal(error), call()
+    message = (current.market or catalogue.market_of(request.path)).error
+    record = message.to_record(refusal.as_problem(current.reply_id, current.entry.trace_id))
+    if current.has_plain_errors:
+        current.media_type, chunks = "text/plain", iter([str(refusal).encode()])
+    elif current.soap_version:
+        chunks = soap.encode_fault(current.soap_version, message.table, record, refusal)
+    else:
+        chunks = replies.encode(message, record)
+    response = replies.respond(iter([b"".join(chunks)]), STATUSES[refusal.cause])
+    if refusal.cause is Cause.UNAUTHENTICATED:
+        response.headers["WWW-Authenticate"] = "Bearer"
+    if refusal.retry_after:
+        response.headers["Retry-After"] = str(refusal.retry_after)
+    if isinstance(error, MethodNotAllowed):
+        response.allow.update(sorted(error.valid_methods or ()))
+    return response
 
 
-def _as_refusal(error: Exception) -> Refusal:
+def as_refusal(error: Exception) -> Refusal:
     if isinstance(error, Refusal):
         return error
     path = printable(request.path)
@@ -77,7 +62,7 @@ def _as_refusal(error: Exception) -> Refusal:
         details = ("request", error.name)
         return Refusal(Cause.UNREADABLE_DOCUMENT, str(error.description), details=details)
     if isinstance(error, SetupError):
-        log.error("Trace %s: %s", call().trace_id, error)
+        log.error("%s", error)
         return Refusal(Cause.UNAVAILABLE, "The gateway's database is not available")
-    log.error("Trace %s: %s failed", call().trace_id, path, exc_info=error)
+    log.error("%s failed", path, exc_info=error)
     return Refusal(Cause.INTERNAL, "The gateway failed; its log has the cause under this trace id")

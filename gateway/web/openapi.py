@@ -156,7 +156,12 @@ def _upload(catalogue: Catalogue, register: Register) -> Schema:
     table, report = register.file.table, catalogue.messages["import-report"]
     options = _parameters("query", catalogue.tables["ImportOptions"])
     described = _secured(
-        catalogue, register.market, f"Import {register.kind} rows", report, options
+        catalogue,
+        register.market,
+        f"Import {register.kind} rows",
+        report,
+        options,
+        [Cause.ID_IN_USE],
     )
     words = {
         "operationId": f"Import{table.name}",
@@ -181,7 +186,7 @@ def _resource(catalogue: Catalogue, resource: Resource) -> Iterator[tuple[str, s
 
     def of_one_row(summary: str, by_id: bool, status: int = 200) -> Schema:
         row_id = [{"name": "id", "in": "path", "schema": {"type": "integer"}}] * by_id
-        missing = [Cause.NOT_FOUND]
+        missing = [Cause.NOT_FOUND, Cause.ID_IN_USE]
         return _secured(catalogue, resource.market, summary, resource.row, row_id, missing, status)
 
     if resource.has_ids:

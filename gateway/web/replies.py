@@ -1,51 +1,34 @@
 """Replies: their format, their document headers, and streaming."""
 
-import uuid
 import zlib
 from collections.abc import Generator, Iterable, Iterator
-from dataclasses import dataclass, field
 from itertools import chain, islice
 
-from flask import Response, g, request
+from flask import Response, request
 
 from gateway.messages import formats
 from gateway.messages.document import Record
 from gateway.messages.formats import Format, soap
 from gateway.messages.formats.xml import text_of
-from gateway.messages.message import Market, Message
+from gateway.messages.message import Message
 from gateway.messages.tables import value_at
 from gateway.model.listing import Listing
 from gateway.model.problem import Cause, Refusal
 from gateway.web.bodies import MEDIA_TYPES
+from gateway.web.call import call
 
 # A reply that fits is sent whole, with its length.
 _MOST_BUFFERED_CHUNKS = 4
 
 
-@dataclass
-class Call:
-    """What is known so far about the request in hand, and so about the form of its reply."""
-
-    media_type: str
-    market: Market | None = None
-    soap_version: soap.Version | None = None
-    has_plain_errors: bool = False
-    request_id: str | None = None
-    reply_id: str = field(default_factory=lambda: str(uuid.uuid4()))
-    trace_id: str = field(default_factory=lambda: uuid.uuid4().hex)
-
-
-def call() -> Call:
-    if "call" not in g:
-        g.call = Call(_preferred_media_type() or _offers()[0])
-    current: Call = g.call
-    return current
+def media_type() -> str:
+    return call().media_type or _preferred_media_type() or _offers()[0]
 
 
 def _offers(default: str = "") -> list[str]:
     """With no preference, the reply follows the request."""
     own = default or request.mimetype
-    return sorted(MEDIA_TYPES, key=lambda media_type: media_type != own)
+    return sorted(MEDIA_TYPES, key=lambda each: each != own)
 
 
 def _preferred_media_type(default: str = "") -> str | None:
@@ -58,10 +41,10 @@ def _preferred_media_type(default: str = "") -> str | None:
 
 def negotiate(request_format: Format | None = None) -> None:
     is_undeclared_xml = request_format is Format.XML and request.mimetype not in MEDIA_TYPES
-    media_type = _preferred_media_type("application/xml" if is_undeclared_xml else "")
-    if media_type is None:
+    chosen = _preferred_media_type("application/xml" if is_undeclared_xml else "")
+    if chosen is None:
         raise Refusal(Cause.NOT_ACCEPTABLE, "Accept must allow application/json or application/xml")
-    call().media_type = media_type
+    call().media_type = chosen
 
 
 def reply(message: Message, record: Record, status: int = 200) -> Response:
@@ -82,18 +65,18 @@ def answer(message: Message, model: object) -> Response:
 def encode(message: Message, record: Record) -> Iterator[bytes]:
     if version := call().soap_version:
         return soap.encode(version, message.table, record)
-    return formats.encode(message.table, record, MEDIA_TYPES[call().media_type])
+    return formats.encode(message.table, record, MEDIA_TYPES[media_type()])
 
 
 def respond(chunks: Iterator[bytes], status: int = 200) -> Response:
     """The first chunks are made before the status is sent, so an early failure gets a proper
     error. A later one breaks the connection: a cut reply must never look whole."""
     version = call().soap_version
-    media_type = version.media_type if version else call().media_type
+    mimetype = version.media_type if version else media_type()
     first = list(islice(chunks, _MOST_BUFFERED_CHUNKS))
     if len(first) < _MOST_BUFFERED_CHUNKS:
-        return Response(b"".join(first), status, mimetype=media_type)
-    response = Response(chain(first, chunks), status, mimetype=media_type)
+        return Response(b"".join(first), status, mimetype=mimetype)
+    response = Response(chain(first, chunks), status, mimetype=mimetype)
     if isinstance(chunks, Generator):
         response.call_on_close(chunks.close)  # Frees the connection if the client hangs up.
     return response

@@ -9,10 +9,12 @@ from gateway.messages.catalogue import Catalogue
 from gateway.messages.document import Document
 from gateway.messages.faults import General
 from gateway.messages.formats import Format
+from gateway.messages.formats.text import Source
 from gateway.messages.message import Message
 from gateway.messages.validation import check
 from gateway.model.problem import Violation, printable
 from gateway.web import bodies, replies
+from gateway.web.call import call
 
 
 def headers() -> dict[str, str]:
@@ -25,7 +27,7 @@ def check_headers(catalogue: Catalogue) -> list[Violation]:
     given: dict[str, Any] = {name: request.headers.get(name) or None for name in table.by_name}
     record, _, violations = check(table, given)
     if "x-document-identification" in record:
-        replies.call().request_id = given["x-document-identification"].strip()
+        call().request_id = given["x-document-identification"].strip()
     return violations
 
 
@@ -35,8 +37,7 @@ def stray_parameters() -> list[Violation]:
     return [fault.at(printable(name)) for name in request.args]
 
 
-def decode(catalogue: Catalogue, expected: Message) -> Document:
-    source = bodies.message()
+def decode(catalogue: Catalogue, expected: Message, source: Source) -> Document:
     if not source.first_character():
         replies.negotiate()
         return Document({})

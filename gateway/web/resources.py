@@ -6,26 +6,32 @@ from functools import partial
 
 from flask import Flask, Response, request
 
-from gateway.messages.catalogue import Catalogue
+from gateway.messages.document import Record
 from gateway.messages.faults import Fault
 from gateway.messages.query import parse_query
 from gateway.messages.resources import Access, Guard, Resource
 from gateway.messages.values import Integer
+from gateway.model.party import Caller
 from gateway.model.problem import Refusal
-from gateway.web import replies
+from gateway.web import bodies, replies
 from gateway.web.auth import Authenticator
 from gateway.web.requests import check_headers, decode, stray_parameters
+from gateway.web.writes import write
 from gateway.wiring import Gateway
 
 
 @dataclass(frozen=True)
 class _Rows:
-    catalogue: Catalogue
+    gateway: Gateway
+    caller: Caller
     resource: Resource
     guard: Guard
 
     def list(self) -> Response:
-        options, parameters = self.catalogue.tables["ListOptions"], request.args.items(multi=True)
+        options, parameters = (
+            self.gateway.catalogue.tables["ListOptions"],
+            request.args.items(multi=True),
+        )
         query = parse_query(self.resource.row.table, options, parameters)
         return replies.reply(self.resource.rows, self.guard.list(query))
 
@@ -33,21 +39,26 @@ class _Rows:
         return replies.reply(self.resource.row, self.guard.read(row_id))
 
     def create(self) -> Response:
-        record = self.guard.create(*self._written(Access.CREATE))
-        response = replies.reply(self.resource.row, record, 201)
+        response, record = self._write(Access.CREATE, self.guard.create, 201)
         response.location = f"{request.path}/{record['id']}"
         return response
 
     def update(self, row_id: int) -> Response:
-        record = self.guard.update(row_id, *self._written(Access.UPDATE))
-        return replies.reply(self.resource.row, record)
+        return self._write(Access.UPDATE, partial(self.guard.update, row_id), 200)[0]
 
-    def _written(self, access: Access) -> tuple[set[str], object]:
-        message = self.resource.writes[access].request
-        record, meaning, violations = message.check(decode(self.catalogue, message))
-        if violations:
-            raise Refusal.of(violations)
-        return set(record), message.to_model(meaning)
+    def _write(
+        self, access: Access, store: Callable[[set[str], object], Record], status: int
+    ) -> tuple[Response, Record]:
+        message, source = self.resource.writes[access].request, bodies.message()
+        document = decode(self.gateway.catalogue, message, source)
+
+        def work() -> Record:
+            record, meaning, violations = message.check(document)
+            if violations:
+                raise Refusal.of(violations)
+            return store(set(record), message.to_model(meaning))
+
+        return write(self.gateway, self.caller, self.resource.row, work, status)
 
 
 def install(app: Flask, gateway: Gateway, authenticator: Authenticator) -> None:
@@ -55,7 +66,8 @@ def install(app: Flask, gateway: Gateway, authenticator: Authenticator) -> None:
 
     def serve(resource: Resource, action: Callable[..., Response], **path: str) -> Response:
         faults = check_headers(catalogue) + ([] if action is _Rows.list else stray_parameters())
-        guard = gateway.guard(resource, authenticator.bearer())
+        caller = authenticator.bearer()
+        guard = gateway.guard(resource, caller)
         replies.negotiate()
         try:
             ids = [Integer().read(text) for text in path.values()]
@@ -63,7 +75,7 @@ def install(app: Flask, gateway: Gateway, authenticator: Authenticator) -> None:
             faults.append(fault.at("id"))
         if faults:
             raise Refusal.of(faults)
-        return action(_Rows(catalogue, resource, guard), *ids)
+        return action(_Rows(gateway, caller, resource, guard), *ids)
 
     for resource in catalogue.resources.values():
         for path in resource.paths:

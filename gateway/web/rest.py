@@ -6,13 +6,13 @@ from flask import Flask, Response, request
 
 from gateway.messages import formats
 from gateway.messages.catalogue import REGISTER_PATH, Operation
-from gateway.messages.document import gather
+from gateway.messages.document import Record, gather
 from gateway.messages.validation import check
-from gateway.model.party import OPERATOR
-from gateway.model.problem import Cause, Refusal
+from gateway.model.problem import Refusal
 from gateway.web import bodies, replies
 from gateway.web.auth import Authenticator
 from gateway.web.requests import check_headers, decode, headers, stray_parameters
+from gateway.web.writes import write
 from gateway.wiring import Gateway
 
 
@@ -22,7 +22,7 @@ def install(app: Flask, gateway: Gateway, authenticator: Authenticator) -> None:
     def serve(operation: Operation) -> Response:
         faults = check_headers(catalogue) + stray_parameters()
         caller = authenticator.bearer()
-        document = decode(catalogue, operation.request)
+        document = decode(catalogue, operation.request, bodies.message())
         answer = gateway.answer(operation, caller, document, headers(), faults)
         return replies.answer(operation.reply, answer)
 
@@ -33,9 +33,7 @@ def install(app: Flask, gateway: Gateway, authenticator: Authenticator) -> None:
     @app.post(f"{REGISTER_PATH}/<kind>")
     def upload(kind: str) -> Response:
         faults = check_headers(catalogue)
-        caller = authenticator.bearer()
-        if caller.role != OPERATOR:
-            raise Refusal(Cause.FORBIDDEN, f"Only the role {OPERATOR} writes the register")
+        caller = authenticator.operator()
         register = catalogue.register(kind)
         replies.negotiate()
         options = check(catalogue.tables["ImportOptions"], gather(request.args.items(multi=True)))
@@ -43,9 +41,14 @@ def install(app: Flask, gateway: Gateway, authenticator: Authenticator) -> None:
             raise Refusal.of(faults)
         if request.mimetype.startswith("multipart/"):
             raise bodies.unsupported("Content-Type", "send the file itself as the body")
+        message = catalogue.messages["import-report"]
         with bodies.upload() as source:
-            form = bodies.UPLOAD_MEDIA_TYPES.get(request.mimetype) or formats.sniff(source)
-            report = gateway.load(
-                register, source, form, options.meaning["lenient"], identity=caller.identity
-            )
-        return replies.answer(catalogue.messages["import-report"], report)
+
+            def load() -> Record:
+                form = bodies.UPLOAD_MEDIA_TYPES.get(request.mimetype) or formats.sniff(source)
+                lenient = options.meaning["lenient"]
+                return message.to_record(
+                    gateway.load(register, source, form, lenient, identity=caller.identity)
+                )
+
+            return write(gateway, caller, message, load)[0]

@@ -1,5 +1,6 @@
 """Runs a WSGI app under gunicorn."""
 
+import logging
 import os
 import signal
 import socket
@@ -21,8 +22,13 @@ _OPTIONS = {
     # gunicorn's own handlers can miss a signal in a worker that is starting, or deadlock on
     # Ctrl-C, which reaches a worker twice. Either way it then waits out the graceful timeout.
     "post_fork": lambda _arbiter, _worker: _exit_on(signal.SIGINT, signal.SIGQUIT, signal.SIGTERM),
+    "on_starting": lambda arbiter: _join_our_log(arbiter.log.error_log),
     "post_worker_init": lambda _worker: _exit_on(signal.SIGINT, signal.SIGQUIT),
 }
+
+
+def _join_our_log(logger: logging.Logger) -> None:
+    logger.handlers, logger.propagate = [], True
 
 
 def _exit_on(*signals: signal.Signals) -> None:

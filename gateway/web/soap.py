@@ -8,6 +8,7 @@ from gateway.messages.formats.soap import Envelope, Version
 from gateway.messages.message import Market
 from gateway.web import bodies, replies
 from gateway.web.auth import Authenticator
+from gateway.web.call import call
 from gateway.web.requests import check_headers, headers
 from gateway.wiring import Gateway
 
@@ -24,18 +25,18 @@ def _market_asked(catalogue: Catalogue, envelope: Envelope) -> Market | None:
 def install(app: Flask, gateway: Gateway, authenticator: Authenticator) -> None:
     @app.post(SOAP_PATH)
     def soap() -> Response:
-        call = replies.call()
+        current = call()
         is_12 = request.mimetype == Version.SOAP_12.media_type
-        call.soap_version = Version.SOAP_12 if is_12 else Version.SOAP_11
+        current.soap_version = Version.SOAP_12 if is_12 else Version.SOAP_11
         faults = check_headers(gateway.catalogue)
         envelope = Envelope.of(xml.parse(bodies.message()))
-        call.soap_version = envelope.version
-        call.market = _market_asked(gateway.catalogue, envelope)
+        current.soap_version = envelope.version
+        current.market = _market_asked(gateway.catalogue, envelope)
         credentials = envelope.credentials()
         caller = (
             authenticator.log_in(*credentials).caller if credentials else authenticator.bearer()
         )
-        document = envelope.document()
+        document = envelope.message().document()
         operation = gateway.catalogue.operation(document.root or "")
         answer = gateway.answer(operation, caller, document, headers(), faults)
         return replies.answer(operation.reply, answer)

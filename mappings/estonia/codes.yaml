@@ -68,5 +68,6 @@ codes:
       internal: opp.error.technical.general
       unavailable: opp.error.technical.general
       wrong_method: opp.error.technical.general
+      id_in_use: opp.error.technical.general
       not_acceptable: opp.error.technical.general
       unsupported_format: opp.error.technical.general

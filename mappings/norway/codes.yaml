@@ -44,6 +44,7 @@ codes:
       not_found: HTTP404
       wrong_method: HTTP405
       not_acceptable: HTTP406
+      id_in_use: HTTP409
       body_too_large: HTTP413
       unsupported_format: HTTP415
       too_many_failures: HTTP429

@@ -10,7 +10,7 @@ tables:
     message: error
     description: Estfeed's error envelope, with every broken rule added.
     attributes:
-      - {name: id, type: uuid, required: true, description: The id of this reply.}
+      - {name: id, type: uuid, required: true, generated: true, description: The id of this reply.}
       - {name: cause, type: ErrorCause, required: true, description: The first fault.}
       - name: violations
         type: Violation
@@ -26,7 +26,8 @@ tables:
       - name: traceId
         type: text
         required: true
-        description: Finds this request in the gateway's log.
+        generated: true
+        description: Finds this request in the journal and the log.
         rules: [{key: ERR-001, pattern: "[0-9a-f]{32}"}]
       - name: args
         type: text

@@ -129,7 +129,7 @@ tables:
   Comment:
     description: A comment on a product application of a service providing group.
     attributes:
-      - {name: id, type: integer, required: true, description: The row's id., example: 9}
+      - {name: id, type: integer, required: true, generated: true, description: The row's id., example: 9}
       - name: service_providing_group_product_application_id
         type: integer
         required: true
@@ -138,11 +138,13 @@ tables:
       - name: created_by
         type: integer
         required: true
+        generated: true
         description: The identity of the client that created the comment.
         example: 3
       - name: created_at
         type: instant
         required: true
+        generated: true
         description: When the comment was created.
         example: "2026-07-01T09:00:00+00:00"
       - name: visibility
@@ -165,40 +167,44 @@ tables:
       - name: service_providing_group_product_application_comment_id
         type: integer
         required: true
+        generated: true
         description: The comment.
         example: 9
       - name: replaced_at
         type: instant
         required: true
+        generated: true
         description: When it was replaced.
         example: "2026-07-02T09:00:00+00:00"
       - name: replaced_by
         type: integer
         required: true
+        generated: true
         description: The identity of the client that replaced it.
         example: 3
 
   Notification:
     description: Tells a party of an event.
     attributes:
-      - {name: id, type: integer, required: true, description: The row's id., example: 5}
+      - {name: id, type: integer, required: true, generated: true, description: The row's id., example: 5}
       - name: acknowledged
         type: boolean
         required: true
         description: Set by the party once it has seen the notification.
         example: true
-      - {name: event_id, type: integer, required: true, description: The event., example: 12}
+      - {name: event_id, type: integer, required: true, generated: true, description: The event., example: 12}
       - {name: party_id, type: integer, required: true, description: The party told., example: 2}
       - include: Recorded
 
   Event:
     description: A comment was created or updated.
     attributes:
-      - {name: id, type: integer, required: true, description: The row's id., example: 12}
+      - {name: id, type: integer, required: true, generated: true, description: The row's id., example: 12}
       - {name: specversion, type: text, required: true, description: Of CloudEvents., example: "1.0"}
       - name: time
         type: instant
         required: true
+        generated: true
         description: When it happened.
         example: "2026-07-01T09:00:00+00:00"
       - name: type
@@ -209,5 +215,6 @@ tables:
       - name: source
         type: text
         required: true
+        generated: true
         description: The comment.
         example: /service_providing_group_product_application_comment/9

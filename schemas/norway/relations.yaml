@@ -99,11 +99,13 @@ tables:
       - name: recorded_at
         type: instant
         required: true
+        generated: true
         description: When the row was recorded.
         example: "2026-07-01T09:00:00+00:00"
       - name: recorded_by
         type: integer
         required: true
+        generated: true
         description: The identity of the client that recorded it; 0 for the gateway itself.
         example: 3
 

@@ -10,12 +10,12 @@ from urllib.parse import urlencode
 from gateway.estonia.access import BRP_ROLE
 from gateway.estonia.estfeed.mapping import Item, Paging, ReplyMapping, Unmappable
 from gateway.hubs.retry import Deadline, HubFailure, with_retries
-from gateway.hubs.transport import Reply, Transport
+from gateway.hubs.transport import Reply, Transport, Witness
 from gateway.messages.catalogue import Catalogue
 from gateway.messages.formats import json
 from gateway.messages.formats.text import Source
 from gateway.model.balance import Area, AreaSearch, Context
-from gateway.model.calendar import Clock, utc_text
+from gateway.model.calendar import utc_text
 from gateway.model.listing import Page
 from gateway.model.period import Period
 from gateway.model.problem import Cause, Refusal
@@ -35,8 +35,8 @@ class _Points(NamedTuple):
 
 
 class Tokens:
-    def __init__(self, settings: Settings) -> None:
-        self._settings, self._transport = settings, Transport(TOKEN_SERVICE, most_bytes=1 << 20)
+    def __init__(self, settings: Settings, witness: Witness) -> None:
+        self._settings, self._transport = settings, Transport(TOKEN_SERVICE, 1 << 20, witness)
         self._lock = threading.Lock()
         self._token, self._good_until = "", 0.0
 
@@ -74,9 +74,9 @@ class Tokens:
 
 
 class EstfeedClient:
-    def __init__(self, settings: Settings, catalogue: Catalogue, clock: Clock) -> None:
-        self._settings, self._clock = settings, clock
-        self._tokens, self._transport = Tokens(settings), Transport(NAME, most_bytes=4 << 30)
+    def __init__(self, settings: Settings, catalogue: Catalogue, witness: Witness) -> None:
+        self._settings, self._clock = settings, witness.clock
+        self._tokens, self._transport = Tokens(settings, witness), Transport(NAME, 4 << 30, witness)
         self._search = catalogue.operation("search")
         self._mapping = ReplyMapping(catalogue, settings.mappings_dir)
 

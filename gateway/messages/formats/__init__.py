@@ -27,7 +27,7 @@ def decode(source: Source, form: Format) -> Document:
     if form is Format.JSON:
         return json.decode(source)
     root = xml.parse(source)
-    return soap.Envelope.of(root).document() if form is Format.SOAP else root.document()
+    return (soap.Envelope.of(root).message() if form is Format.SOAP else root).document()
 
 
 def encode(table: Table, record: Record, form: Format) -> Iterator[bytes]:

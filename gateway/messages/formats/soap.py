@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from lxml import etree
 
-from gateway.messages.document import Document, Record
+from gateway.messages.document import Record
 from gateway.messages.faults import General
 from gateway.messages.formats import xml
 from gateway.messages.tables import Table
@@ -73,7 +73,7 @@ class Envelope(NamedTuple):
                 return names[0].text.strip(), passwords[0].text.strip()
         return None
 
-    def document(self) -> Document:
+    def message(self) -> xml.Node:
         """The message in the body; for a fault, the error in its detail."""
         for header in self._headers():
             is_demanded = header.attributes.get(self.version.tag("mustUnderstand")) in ("1", "true")
@@ -87,7 +87,7 @@ class Envelope(NamedTuple):
         if len(inside) != 1:
             complaint = f"must have one message in its Body, not {len(inside)}"
             raise General.SYNTAX.fault(complaint).refusal()
-        return inside[0].document()
+        return inside[0]
 
 
 def _body(version: Version) -> list[xml.Wrapper]:

@@ -8,10 +8,9 @@ import zeep
 from lxml import etree
 
 from gateway.hubs.retry import Deadline, HubFailure
-from gateway.hubs.transport import Reply, Transport
+from gateway.hubs.transport import Reply, Transport, Witness
 from gateway.messages.catalogue import Catalogue
 from gateway.messages.formats.soap import Version
-from gateway.model.calendar import Clock
 from gateway.model.elhub import ACCEPTED, Heading, Poll, Query, Receipt
 from gateway.model.privacy import masked
 from gateway.model.problem import Refusal, printable
@@ -28,9 +27,9 @@ class Batch(NamedTuple):
 
 
 class ElhubClient:
-    def __init__(self, settings: Settings, catalogue: Catalogue, clock: Clock) -> None:
-        self._settings, self._messages, self._clock = settings, catalogue.messages, clock
-        self._transport = Transport(NAME, most_bytes=128 << 20)
+    def __init__(self, settings: Settings, catalogue: Catalogue, witness: Witness) -> None:
+        self._settings, self._messages, self._clock = settings, catalogue.messages, witness.clock
+        self._transport = Transport(NAME, 128 << 20, witness)
         with as_file(files("gateway.schemas") / "norway/elhub/elhub.wsdl") as wsdl:
             self._zeep: Any = zeep.Client(str(wsdl))
         self._signer, self._hub_certificate = None, None

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import orjson
 from lxml import etree
-from sqlalchemy import and_, select
+from sqlalchemy import and_, func, select
 from sqlalchemy.exc import OperationalError
 
 from gateway.messages.catalogue import Catalogue
@@ -183,6 +183,10 @@ class Inbox:
                 query.order_by("received_at", "digest"), execution_options={"yield_per": 10}
             )
             yield from map(Kept._make, rows)
+
+    def count(self) -> int:
+        with self.database.reading() as connection:
+            return connection.execute(select(func.count(elhub_document.c.xml))).scalar_one()
 
     def forget(self, digest: str) -> None:
         with self.database.writing() as connection:

@@ -1,0 +1,134 @@
+"""`gateway journal`."""
+
+import json
+from collections.abc import Callable
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+import click
+
+from gateway.cli.common import configured_gateway
+from gateway.model.calendar import utc_text
+from gateway.model.problem import Cause, Refusal, printable
+from gateway.model.traffic import Content, Entry
+from gateway.replay.exchanges import dump
+from gateway.replay.export import scenario_of
+from gateway.store.journal import Selection, parse_moment, parse_status
+
+_LISTED = ("trace_id", "at", "role", "party", "method", "route", "status", "seconds", "failure")
+
+
+@click.group()
+def journal() -> None:
+    """The record of every message in and out."""
+
+
+def _filters(command: Callable[..., None]) -> Callable[..., None]:
+    for option in (
+        click.option(
+            "--until", type=parse_moment, metavar="TIME", help="Before this instant or date."
+        ),
+        click.option(
+            "--since", type=parse_moment, metavar="TIME", help="In UTC, unless it has an offset."
+        ),
+        click.option("--status", type=parse_status, metavar="STATUS", help="Such as 403, or 4xx."),
+        click.option("--route", help="Any part of a route, such as `lookup`."),
+        click.option(
+            "--party", type=str.upper, metavar="ID", help="An EIC, or a Norwegian party's id."
+        ),
+    ):
+        command = option(command)
+    return command
+
+
+@journal.command("list")
+@_filters
+@click.option(
+    "--limit",
+    type=click.IntRange(1, 10**9),
+    default=100,
+    show_default=True,
+    help="The newest so many.",
+)
+@click.option("--json", "as_json", is_flag=True, help="One JSON object a line.")
+def list_entries(limit: int, as_json: bool, **filters: Any) -> None:
+    """List requests, oldest first."""
+    for entry in configured_gateway().journal.find(Selection(**filters), limit):
+        listed = {name: getattr(entry, name) for name in _LISTED}
+        click.echo(json.dumps(listed, default=utc_text) if as_json else _line(entry))
+
+
+def _line(entry: Entry) -> str:
+    took = "" if entry.seconds is None else f"{entry.seconds * 1000:.0f} ms"
+    who = entry.hub or entry.party or entry.role or "-"
+    return (
+        f"{entry.at:%Y-%m-%dT%H:%M:%SZ}  {entry.trace_id}  {entry.status or '---'} {took:>9}"
+        f"  {who:<16}  {entry.method} {entry.route}"
+    )
+
+
+@journal.command()
+@click.argument("trace_id")
+def show(trace_id: str) -> None:
+    """Show a request and its reply, with the hub calls that it caused."""
+    entries = list(
+        configured_gateway().journal.find(Selection([trace_id.strip().lower()]), bodies=True)
+    )
+    if not entries:
+        raise Refusal(Cause.NOT_FOUND, f"The journal has no trace '{printable(trace_id)}'")
+    for entry in sorted(entries, key=lambda each: each.hub is not None):
+        click.echo(f"== {_line(entry)}\n> {entry.method} {entry.target}")
+        _show(">", entry.request)
+        click.echo(f"< {entry.status or ''} {entry.failure or ''}".rstrip())
+        _show("<", entry.reply)
+
+
+def _show(mark: str, content: Content) -> None:
+    lines = [f"{mark} {name}: {value}" for name, value in content.headers.items()]
+    if content.body:
+        lines += content.body.decode().splitlines()
+    elif content.size:
+        lines.append(f"({content.size} bytes, not kept; SHA-256 {content.digest or 'unknown'})")
+    # A sender's text must not drive the operator's terminal.
+    click.echo("".join(f"{printable(line, len(line))}\n" for line in lines))
+
+
+@journal.command()
+@_filters
+@click.option(
+    "--trace", "trace_ids", multiple=True, metavar="ID", help="Only this trace; may be repeated."
+)
+@click.argument("target", type=click.Path(path_type=Path, allow_dash=True), default="-")
+def export(target: Path, **filters: Any) -> None:
+    """Write requests as exchanges for `gateway replay`.
+
+    TARGET is a .yaml file, or a folder in which to write journal.yaml. By default they go to
+    standard output.
+    """
+    gateway = configured_gateway()
+    entries = gateway.journal.find(Selection(**filters), bodies=True)
+    scenario = scenario_of(
+        gateway, entries, lambda warning: click.echo(f"Warning: {warning}", err=True)
+    )
+    if not scenario["exchanges"]:
+        raise Refusal(Cause.NOT_FOUND, "No request in the journal matches")
+    if str(target) == "-":
+        click.echo(dump(scenario), nl=False)
+        return
+    file = target if target.suffix in (".yaml", ".yml") else target / "journal.yaml"
+    file.parent.mkdir(parents=True, exist_ok=True)
+    file.write_text(dump(scenario), "utf-8")
+    click.echo(f"{len(scenario['exchanges'])} exchanges written to {file}", err=True)
+
+
+@journal.command()
+@click.option(
+    "--days", type=click.IntRange(0, 36_500), help="Keep this many, not GATEWAY_JOURNAL_DAYS."
+)
+def prune(days: int | None) -> None:
+    """Delete old entries now. A running gateway also does so by itself."""
+    entries = configured_gateway().journal
+    click.echo(
+        f"{entries.prune(entries.kept_for if days is None else timedelta(days))} entries deleted"
+    )

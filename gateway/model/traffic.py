@@ -1,0 +1,64 @@
+"""A message and its answer, in or out, as the journal holds them."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import NamedTuple
+
+MOST_KEPT = 1 << 20
+
+
+class Content(NamedTuple):
+    """A body that is not kept is known by its size and, if all of it was seen, its digest."""
+
+    headers: Mapping[str, str] = {}
+    body: bytes | None = None
+    size: int = 0
+    digest: str | None = None
+
+
+class Capture:
+    """Watches a body go by."""
+
+    def __init__(self) -> None:
+        self.size = 0
+        self._chunks: list[bytes] = []
+        self._hash = hashlib.sha256()
+
+    def add(self, chunk: bytes) -> None:
+        self.size += len(chunk)
+        self._hash.update(chunk)
+        if self.size <= MOST_KEPT:
+            self._chunks.append(chunk)
+
+    @property
+    def digest(self) -> str:
+        return self._hash.hexdigest()
+
+    def content(self, headers: Mapping[str, str], most: int = MOST_KEPT) -> Content:
+        if self.size > most:
+            return Content(headers, None, self.size, self.digest)
+        return Content(headers, b"".join(self._chunks), self.size)
+
+
+@dataclass
+class Entry:
+    """`hub` is set for a call that the gateway made, which shares its cause's trace id."""
+
+    trace_id: str
+    at: datetime
+    method: str
+    route: str
+    target: str
+    hub: str | None = None
+    client_id: str | None = None
+    role: str | None = None
+    party: str | None = None
+    status: int | None = None
+    seconds: float | None = None
+    request: Content = field(default_factory=Content)
+    reply: Content = field(default_factory=Content)
+    # Why there is no reply, or only a part of one.
+    failure: str | None = None
+    id: int | None = None

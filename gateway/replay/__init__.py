@@ -1,0 +1,1 @@
+"""Exchanges: readable files of requests and expected replies, replayed through today's code."""

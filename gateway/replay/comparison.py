@@ -1,0 +1,134 @@
+"""Replies compared by meaning: not by key order, prefixes, offsets or generated values."""
+
+import hashlib
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from itertools import zip_longest
+from typing import Any, NamedTuple
+
+import orjson
+
+from gateway.messages.catalogue import Catalogue
+from gateway.messages.faults import Fault
+from gateway.messages.formats import json, soap, xml
+from gateway.messages.formats.text import Source
+from gateway.messages.tables import Table
+from gateway.messages.values import Instant
+from gateway.model.privacy import MASK, SECRET
+from gateway.model.problem import Refusal, printable
+from gateway.replay.exchanges import Expected
+
+_GENERATED, _ABSENT = "(generated)", object()
+# The token route has no table.
+_OF_A_TOKEN = ("access_token", "expires_in")
+
+
+class Actual(NamedTuple):
+    status: int
+    headers: Mapping[str, str]
+    body: bytes
+
+
+def differences(
+    catalogue: Catalogue, method: str, path: str, expected: Expected, actual: Actual
+) -> list[str]:
+    found = list(_differences(expected.status, actual.status, "status"))
+    if found:
+        return [*found, f"the reply was: {printable(actual.body.decode(errors='replace'), 400)}"]
+    for name, value in expected.headers.items():
+        got = actual.headers.get(name)
+        if name.lower() == "content-type":
+            value, got = value.partition(";")[0], got and got.partition(";")[0]
+        found += _differences(str(value), _ABSENT if got is None else got, f"header {name}")
+    if expected.sha256:
+        found += _differences(expected.sha256, hashlib.sha256(actual.body).hexdigest(), "sha256")
+    if expected.text is not None:
+        message = catalogue.reply_to(method, path.partition("?")[0], actual.status)
+        sides = (
+            _meaning(catalogue, message.table if message else None, each)
+            for each in (expected.text.encode(), actual.body)
+        )
+        found += _differences(next(sides), next(sides), "body")
+    return found
+
+
+def _meaning(catalogue: Catalogue, table: Table | None, body: bytes) -> Any:
+    try:
+        source = Source(body)
+        if source.first_character() == "<":
+            return _xml_meaning(catalogue, xml.parse(source))
+        content = json.decode(source).content
+    except Refusal:
+        return body.decode(errors="replace").splitlines()
+    if table is None and isinstance(content, dict) and "cause" in content:
+        table = catalogue.market_of("/").error.table  # For a route that does not exist.
+    if table is None and isinstance(content, dict):
+        return {name: _GENERATED if name in _OF_A_TOKEN else each for name, each in content.items()}
+    return _normal(table and table.entry, content)
+
+
+def _xml_meaning(catalogue: Catalogue, root: xml.Node) -> Any:
+    name = f"{{{root.namespace}}}{root.name}"
+    if root.name != "Envelope":
+        message = catalogue.find(root.name)
+        return {
+            "root": name,
+            root.name: _normal(message.table if message else None, root.content()),
+        }
+    envelope = soap.Envelope.of(root)
+    codes = [code for part in envelope.body() for code in part.all("faultcode") + part.all("Code")]
+    blames = [(code.children or [code])[0].text.strip().rpartition(":")[2] for code in codes]
+    return {"envelope": name, "fault": blames, **_xml_meaning(catalogue, envelope.message())}
+
+
+def _normal(table: Table | None, content: Any) -> Any:
+    if isinstance(content, list):
+        return [_normal(table, each) for each in content]
+    if not isinstance(content, dict) or table is None:
+        return content
+    normal = dict(content)
+    for row in table.attributes:
+        if (value := content.get(row.name)) is None:
+            continue
+        if row.generated:
+            value = _GENERATED
+        elif isinstance(row.type, Table):
+            value = _normal(row.type, value)
+        elif isinstance(row.type, Instant):
+            with suppress(Fault):
+                value = xml.text_of(row.type.read(value))
+        # In XML a list of one looks like a single value.
+        normal[row.name] = [value] if row.is_list and not isinstance(value, list) else value
+    return normal
+
+
+def _differences(expected: Any, actual: Any, place: str) -> Iterator[str]:
+    if isinstance(expected, dict) and isinstance(actual, dict):
+        for name in expected | actual:
+            yield from _differences(
+                expected.get(name, _ABSENT), actual.get(name, _ABSENT), f"{place}.{name}"
+            )
+    elif isinstance(expected, list) and isinstance(actual, list):
+        if len(expected) != len(actual):
+            yield f"{place}: expected {len(expected)} entries, got {len(actual)}"
+        for index, pair in enumerate(zip_longest(expected, actual, fillvalue=_ABSENT)):
+            yield from _differences(*pair, f"{place}[{index}]")
+    elif not _is_same(expected, actual):
+        yield f"{place}: expected {_shown(expected)}, got {_shown(actual)}"
+
+
+def _is_same(expected: Any, actual: Any) -> bool:
+    if not (isinstance(expected, str) and isinstance(actual, str)):
+        return bool(expected == actual and isinstance(expected, bool) == isinstance(actual, bool))
+    # What the journal masked matches whatever stood there.
+    pattern = re.sub(
+        rf"(\\{MASK}){{6,}}", lambda run: f"[0-9*]{{{len(run[0]) // 2}}}", re.escape(expected)
+    )
+    return expected == actual or bool(
+        re.fullmatch(pattern.replace(re.escape(SECRET), ".*"), actual, re.S)
+    )
+
+
+def _shown(value: Any) -> str:
+    return "nothing" if value is _ABSENT else printable(orjson.dumps(value).decode(), 200)

@@ -1,0 +1,96 @@
+"""From the journal to exchanges, so that an incident becomes a test."""
+
+import json
+import re
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from gateway.model.calendar import utc_text
+from gateway.model.privacy import SECRET
+from gateway.model.traffic import Content, Entry
+from gateway.replay.player import BASIC, CLIENT_ID, CLIENT_SECRET
+from gateway.simulators.sample_markets import sample_day_of
+from gateway.store.journal import Selection
+from gateway.web.tokens import KEYCLOAK_PATH, TOKEN_PATH
+from gateway.wiring import Gateway
+
+_EXPECTED_HEADERS = ("content-type", "location", "x-resend", "x-total-elements", "x-total-pages")
+
+
+def scenario_of(
+    gateway: Gateway, entries: Iterable[Entry], warn: Callable[[str], None]
+) -> dict[str, Any]:
+    """The content of one file, with the entries in their order."""
+    exchanges, hubs, clients = [], set[str](), dict[tuple[str, str | None], list[str | None]]()
+    for entry in entries:
+        if entry.hub or entry.route.startswith("/console"):
+            continue
+        if (
+            entry.failure
+            or entry.status is None
+            or (entry.request.size and entry.request.body is None)
+        ):
+            warn(f"Trace {entry.trace_id} is left out: the journal does not hold all of it")
+            continue
+        exchange: dict[str, Any] = {"name": f"Trace {entry.trace_id}"}
+        if entry.role:
+            known = clients.setdefault((entry.role, entry.party), [])
+            known += [entry.client_id] * (entry.client_id not in known)
+            number = known.index(entry.client_id) + 1
+            who = {
+                "role": entry.role,
+                "party": entry.party,
+                "client": number if number > 1 else None,
+            }
+            exchange["as"] = {name: value for name, value in who.items() if value}
+        exchanges.append(
+            exchange
+            | {"at": utc_text(entry.at), "request": _request(entry), "reply": _reply(entry)}
+        )
+        hubs |= {each.hub for each in gateway.journal.find(Selection([entry.trace_id])) if each.hub}
+    setup = {"day": str(sample_day_of(gateway) or ""), "hubs": sorted(hubs)}
+    return {name: value for name, value in setup.items() if value} | {"exchanges": exchanges}
+
+
+def _body(content: Content) -> dict[str, Any]:
+    """As data if it is JSON, unless that would lose something, such as a name given twice."""
+    text = (content.body or b"").decode()
+    if "json" in content.headers.get("content-type", ""):
+        try:
+            data, pairs = json.loads(text), json.loads(text, object_pairs_hook=list)
+            again = json.dumps(data, allow_nan=False, ensure_ascii=False).encode()
+            if (
+                data is not None
+                and json.loads(again, object_pairs_hook=list) == pairs
+                and not re.search(r"\d{19}", text)
+            ):
+                return {"json": data}
+        except (ValueError, RecursionError):
+            pass
+    return {"body": text} if text else {}
+
+
+def _request(entry: Entry) -> dict[str, Any]:
+    headers, content = dict(entry.request.headers), entry.request
+    text = (content.body or b"").decode()
+    if "content-type" in headers:  # The journal holds UTF-8, whatever was sent.
+        headers["content-type"] = headers["content-type"].partition(";")[0]
+    text = re.sub(r"""(?<=encoding=["'])[\w-]+(?=["'][^>]*\?>)""", "utf-8", text, count=1)
+    if entry.client_id and entry.client_id in text and SECRET in text:
+        text = text.replace(entry.client_id, CLIENT_ID).replace(SECRET, CLIENT_SECRET)
+    elif entry.client_id and entry.route in (TOKEN_PATH, KEYCLOAK_PATH):
+        headers["authorization"] = f"Basic {BASIC}"
+    if headers.get("accept") == "*/*":
+        del headers["accept"]
+    request = {"method": entry.method, "path": entry.target} | (
+        {"headers": headers} if headers else {}
+    )
+    return request | _body(content._replace(body=text.encode()))
+
+
+def _reply(entry: Entry) -> dict[str, Any]:
+    reply: dict[str, Any] = {"status": entry.status}
+    if entry.status in (401, 429):  # Their words depend on a secret, or on the second.
+        return reply
+    reply["headers"] = {k: v for k, v in entry.reply.headers.items() if k in _EXPECTED_HEADERS}
+    return reply | ({"sha256": entry.reply.digest} if entry.reply.digest else _body(entry.reply))

@@ -1,0 +1,195 @@
+"""What exchanges are replayed against: the sample markets in process, or a running gateway."""
+
+import json
+import shutil
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime, time
+from functools import partial
+from itertools import count
+from pathlib import Path
+from tempfile import TemporaryDirectory, mkdtemp
+from typing import Any
+
+import requests
+from sqlalchemy import select
+
+from gateway.model.elhub import Entity
+from gateway.model.party import Caller
+from gateway.model.problem import SetupError
+from gateway.replay.comparison import Actual
+from gateway.replay.exchanges import ADAPTER, Exchange, Scenario, Who
+from gateway.simulators.elhub_market import hub_only_facts
+from gateway.simulators.processes import simulated
+from gateway.simulators.sample_markets import SAMPLE_DAY, gateway_in, load_samples
+from gateway.store.clients import Credentials
+from gateway.store.norway import party
+from gateway.web import create_app
+from gateway.wiring import Gateway
+
+_TIMEOUT = 300
+
+
+class Unfit(Exception):
+    """The exchange cannot be replayed against this target."""
+
+
+@dataclass
+class Stage:
+    """A gateway on which one file is played."""
+
+    send: Callable[[str, str, Mapping[str, str], bytes], Actual]
+    new_client: Callable[[Who], Credentials]
+    prepare: Callable[[Exchange], None]
+    # From an end user's id, and the lookup that named them, to their identity number.
+    unmask: Callable[[int, str], str]
+    clients: dict[Who, Credentials] = field(default_factory=dict)
+
+
+class SampleMarkets:
+    """Each file gets a fresh copy. A simulator is started when a file first needs it."""
+
+    def __init__(self) -> None:
+        self._opened = ExitStack()
+        self._folder = Path(
+            self._opened.enter_context(TemporaryDirectory(prefix="gateway-replay-"))
+        )
+        self._simulators: dict[tuple[str, date], dict[str, str]] = {}
+        self._glns = (f"70800098{n:05}" for n in count())
+
+    def close(self) -> None:
+        self._opened.close()
+
+    @contextmanager
+    def stage(self, scenario: Scenario) -> Iterator[Stage]:
+        now, controls = datetime.combine(scenario.day, time(), UTC), []
+        variables = {"GATEWAY_ADAPTER_KEY": "the-adapter-key", "GATEWAY_TOKEN_SECONDS": str(10**9)}
+        for hub in scenario.hubs:
+            # With a GLN, and so a queue, of its own.
+            variables |= self._simulator(hub, scenario.day) | {
+                "GATEWAY_ELHUB_GLN": next(self._glns)
+            }
+            controls.append(f"{variables[f'GATEWAY_{hub.upper()}_URL']}/control")
+        variables |= {name: str(value) for name, value in scenario.settings.items()}
+
+        def prepare(exchange: Exchange) -> None:
+            nonlocal now
+            now = exchange.at
+            for control in controls:
+                order = requests.post(control, json=exchange.mischief or {}, timeout=_TIMEOUT)
+                if not order.ok:
+                    raise SetupError(f"{scenario.path}, mischief: {order.text}")
+
+        def send(method: str, path: str, headers: Mapping[str, str], body: bytes) -> Actual:
+            reply = http.open(path, method=method, headers=dict(headers), data=body, buffered=True)
+            return Actual(
+                reply.status_code,
+                requests.structures.CaseInsensitiveDict(reply.headers),
+                reply.data,
+            )
+
+        folder = Path(mkdtemp(dir=self._folder))
+        shutil.copytree(self._markets(scenario.day, now), folder, dirs_exist_ok=True)
+        with closing(gateway_in(folder, variables, lambda: now)) as gateway:
+            http = create_app(gateway).test_client()
+            yield Stage(send, partial(_add_client, gateway), prepare, partial(_unmask, gateway))
+
+    def _markets(self, day: date, now: datetime) -> Path:
+        if not (folder := self._folder / str(day)).exists():
+            folder.mkdir()
+            with closing(gateway_in(folder, clock=lambda: now)) as gateway:
+                load_samples(gateway, day)
+        return folder
+
+    def _simulator(self, hub: str, day: date) -> dict[str, str]:
+        if (hub, day) not in self._simulators:
+            self._simulators[hub, day] = self._opened.enter_context(
+                simulated(hub, "--day", str(day))
+            )
+        return self._simulators[hub, day]
+
+
+def _add_client(gateway: Gateway, who: Who) -> Credentials:
+    if who.role == ADAPTER:
+        return Credentials(ADAPTER, gateway.settings.adapter_key or "none")
+    return gateway.clients.add(Caller(who.role, who.party))
+
+
+def _unmask(gateway: Gateway, party_id: int, request: str) -> str:
+    with gateway.register.reading() as connection:
+        known = connection.scalar(select(party.c.business_id).filter_by(id=party_id))
+    people = (each for each in hub_only_facts(gateway, SAMPLE_DAY) if each.entity is Entity.PERSON)
+    if number := known or next((each.end_user for each in people if each.point in request), None):
+        return str(number)
+    raise Unfit(f"end user {party_id} is masked, and is not of the sample market")
+
+
+class RunningGateway:
+    """Its clock, its settings and its hubs are as they are."""
+
+    def __init__(self, url: str, credentials: Path | None, beside: Gateway | None) -> None:
+        """Clients come from the file, or else are added to the database of `beside` for a while."""
+        self._url, self._beside = url.rstrip("/"), beside
+        self._listed = _read_credentials(credentials) if credentials else []
+        self._clients: dict[Who, Credentials] = {}
+        self._added: list[str] = []
+
+    def close(self) -> None:
+        for client_id in self._added:
+            if self._beside and client_id != ADAPTER:
+                self._beside.clients.revoke(client_id)
+
+    @contextmanager
+    def stage(self, scenario: Scenario) -> Iterator[Stage]:
+        def prepare(exchange: Exchange) -> None:
+            if scenario.settings or any(each.mischief for each in scenario.exchanges):
+                raise Unfit("its file needs settings of its own, or a hub that misbehaves")
+
+        def unmask(party_id: int, _request: str) -> str:
+            raise Unfit(f"the identity number of end user {party_id} is masked")
+
+        yield Stage(self._send, self._client, prepare, unmask, self._clients)
+
+    def _client(self, who: Who) -> Credentials:
+        listed = [each for caller, each in self._listed if caller == (who.role, who.party)]
+        if len(listed) >= who.client:
+            return listed[who.client - 1]
+        if self._beside is None:
+            raise SetupError(
+                f"--credentials has no client {who.client} of {who.party or ''} as {who.role}"
+            )
+        credentials = _add_client(self._beside, who)
+        self._added.append(credentials.client_id)
+        return credentials
+
+    def _send(self, method: str, path: str, headers: Mapping[str, str], body: bytes) -> Actual:
+        try:
+            reply = requests.request(
+                method,
+                self._url + path,
+                headers=headers,
+                data=body,
+                timeout=_TIMEOUT,
+                allow_redirects=False,
+            )
+        except requests.RequestException as error:
+            raise SetupError(f"{self._url} gave no whole reply: {type(error).__name__}") from error
+        return Actual(reply.status_code, reply.headers, reply.content)
+
+
+def _read_credentials(file: Path) -> list[tuple[tuple[str, str | None], Credentials]]:
+    try:
+        lines: list[Any] = [
+            json.loads(line) for line in file.read_text("utf-8-sig").splitlines() if line.strip()
+        ]
+        return [
+            (
+                (each["role"], each.get("party") and str(each["party"])),
+                Credentials(each["client_id"], each["client_secret"]),
+            )
+            for each in lines
+        ]
+    except (ValueError, LookupError, TypeError):
+        message = "one JSON object a line, with role, party, client_id and client_secret"
+        raise SetupError(f"{file} must hold {message}") from None

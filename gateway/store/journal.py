@@ -1,0 +1,129 @@
+"""The journal's entries in the database."""
+
+import re
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, fields
+from datetime import UTC, datetime, timedelta
+from typing import Any, NamedTuple
+
+import orjson
+from sqlalchemy import Row, bindparam, null, select
+from sqlalchemy.exc import DBAPIError
+
+from gateway.model.calendar import Clock, in_utc
+from gateway.model.period import DAWN, FOREVER
+from gateway.model.problem import SetupError
+from gateway.model.traffic import Content, Entry
+from gateway.store.database import Database
+from gateway.store.tables import journal
+
+_SIDES = ("request", "reply")
+_PLAIN = [each.name for each in fields(Entry) if each.name not in (*_SIDES, "id")]
+_INSERT = journal.insert().returning(journal.c.id)
+_UPDATE = journal.update().where(journal.c.id == bindparam("known"))
+_PATIENCE = 5
+_ROWS_A_PRUNING = 1000
+
+
+class Selection(NamedTuple):
+    """`route` is any part of one. `status` is a span, such as (400, 499)."""
+
+    trace_ids: Sequence[str] = ()
+    party: str | None = None
+    route: str | None = None
+    status: tuple[int, int] | None = None
+    since: datetime | None = None
+    until: datetime | None = None
+
+
+def parse_status(text: str) -> tuple[int, int]:
+    if not re.fullmatch("[1-5]([0-9][0-9]|xx)", text := text.strip().lower()):
+        raise ValueError("a status is written like 403 or 4xx")
+    return int(text.replace("x", "0")), int(text.replace("x", "9"))
+
+
+def parse_moment(text: str) -> datetime:
+    try:
+        moment = datetime.fromisoformat(text.strip())
+    except ValueError:
+        raise ValueError("a time is written like 2026-07-01 or 2026-07-01T09:30Z") from None
+    return in_utc(moment.replace(tzinfo=moment.tzinfo or UTC))
+
+
+def _entry(row: Row[*tuple[Any, ...]]) -> Entry:
+    values = row._asdict()
+    for side in _SIDES:
+        headers, *rest = (values.pop(f"{side}_{name}") for name in Content._fields)
+        values[side] = Content(orjson.loads(headers), *rest)
+    return Entry(**values)
+
+
+@dataclass
+class Journal:
+    database: Database
+    clock: Clock
+    kept_for: timedelta
+    _next_pruning: float = field(default=0, init=False)
+
+    def save(self, entry: Entry) -> int:
+        values = {name: getattr(entry, name) for name in _PLAIN}
+        for side in _SIDES:
+            content = getattr(entry, side)._replace(
+                headers=orjson.dumps(getattr(entry, side).headers).decode()
+            )
+            values |= {f"{side}_{name}": value for name, value in content._asdict().items()}
+        try:
+            if time.monotonic() >= self._next_pruning:
+                has_more = self._prune_some(self.kept_for) == _ROWS_A_PRUNING
+                self._next_pruning = time.monotonic() + (0 if has_more else 60)
+            with self.database.writing(_PATIENCE) as connection:
+                if entry.id is None:
+                    return int(connection.execute(_INSERT, values).scalar_one())
+                connection.execute(_UPDATE, values | {"known": entry.id})
+                return entry.id
+        except DBAPIError as error:
+            raise SetupError(f"The journal cannot be written: {error.orig}") from error
+
+    def find(
+        self, selection: Selection, latest: int | None = None, bodies: bool = False
+    ) -> Iterator[Entry]:
+        """Oldest first; with `latest`, only that many of the newest. Without trace ids, the hub
+        calls are left out."""
+        entry = journal.c
+        shown = [
+            c if bodies or not c.name.endswith("_body") else null().label(c.name) for c in entry
+        ]
+        query = select(*shown).where(entry.at >= self.clock() - self.kept_for)
+        trace_ids, party, route, status, since, until = selection
+        query = query.where(entry.trace_id.in_(trace_ids) if trace_ids else entry.hub.is_(None))
+        query = query.where(entry.at >= (since or DAWN), entry.at < (until or FOREVER))
+        if party:
+            query = query.where(entry.party == party)
+        if route:
+            query = query.where(entry.route.contains(route, autoescape=True))
+        if status:
+            query = query.where(entry.status.between(*status))
+        if latest:
+            query = select(
+                query.order_by(entry.at.desc(), entry.id.desc()).limit(latest).subquery()
+            )
+        with self.database.reading() as connection:
+            in_order = query.order_by(*query.selected_columns["at", "id"])
+            yield from map(
+                _entry, connection.execute(in_order, execution_options={"yield_per": 50})
+            )
+
+    def prune(self, kept_for: timedelta) -> int:
+        return sum(iter(lambda: self._prune_some(kept_for), 0))
+
+    def _prune_some(self, kept_for: timedelta) -> int:
+        expired = (
+            select(journal.c.id)
+            .where(journal.c.at < self.clock() - kept_for)
+            .limit(_ROWS_A_PRUNING)
+        )
+        with self.database.writing(_PATIENCE) as connection:
+            return connection.execute(
+                journal.delete().where(journal.c.id.in_(expired.correlate(None)))
+            ).rowcount

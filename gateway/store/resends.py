@@ -1,0 +1,45 @@
+"""Writes that bear an id: each has one effect and one answer, however often it is sent."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import timedelta
+
+from sqlalchemy import select
+
+from gateway.model.calendar import Clock
+from gateway.model.party import Caller
+from gateway.model.problem import Cause, Refusal
+from gateway.store.database import Database
+from gateway.store.tables import resend
+
+
+@dataclass(frozen=True)
+class Resends:
+    database: Database
+    clock: Clock
+    kept_for: timedelta
+
+    def once(
+        self, caller: Caller, document_id: str, fingerprint: str, write: Callable[[], bytes]
+    ) -> tuple[bytes, bool]:
+        """The answer, and whether it is an earlier one.
+
+        The write and its id share one transaction. So a refused write does not use the id up,
+        and of two that race the second finds the first one's answer.
+        """
+        key, now = (
+            {"sender": f"{caller.role} {caller.party}", "document_id": document_id},
+            self.clock(),
+        )
+        with self.database.writing() as connection:
+            connection.execute(resend.delete().where(resend.c.at < now - self.kept_for))
+            if first := connection.execute(select(resend).filter_by(**key)).first():
+                if first.fingerprint != fingerprint:
+                    message = "This x-document-identification was used for another request"
+                    raise Refusal(Cause.ID_IN_USE, message)
+                return first.answer, True
+            answer = write()
+            connection.execute(
+                resend.insert(), key | {"at": now, "fingerprint": fingerprint, "answer": answer}
+            )
+        return answer, False

@@ -1,0 +1,30 @@
+"""What is known so far about the request in hand, and so about its reply and its journal entry."""
+
+import time
+import uuid
+from dataclasses import dataclass, field
+
+from flask import g
+
+from gateway.messages.formats import soap
+from gateway.messages.message import Market
+from gateway.model.traffic import Capture, Entry
+
+
+@dataclass
+class Call:
+    entry: Entry
+    media_type: str | None = None
+    market: Market | None = None
+    soap_version: soap.Version | None = None
+    has_plain_errors: bool = False
+    request_id: str | None = None
+    reply_id: str = field(default_factory=lambda: str(uuid.uuid4()))
+    # Set once the body has been read.
+    body: Capture | None = None
+    started: float = field(default_factory=time.perf_counter)
+
+
+def call() -> Call:
+    current: Call = g.call
+    return current

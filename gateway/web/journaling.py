@@ -1,0 +1,94 @@
+"""Every request's way into the journal.
+
+Nothing is done and nothing is told without an entry: a write is journaled before it is made, and
+a read before its answer leaves.
+"""
+
+import time
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from functools import partial
+from urllib.parse import quote
+
+from flask import Response, g, request
+
+from gateway import logs
+from gateway.model.problem import Refusal, printable
+from gateway.model.traffic import MOST_KEPT, Capture, Content, Entry
+from gateway.recorder import Recorder
+from gateway.web import bodies
+from gateway.web.call import Call, call
+from gateway.wiring import Gateway
+
+# These carry no messages.
+_UNJOURNALED = (
+    "/health",
+    "/ready",
+    "/metrics",
+    "/docs",
+    "/openapi.json",
+    "/schema.xsd",
+    "/reference",
+    "/soap",
+    "/console/static",
+)
+# So that a stranger cannot fill the disk a mebibyte at a time.
+_MOST_KEPT_OF_A_STRANGER = 16 << 10
+
+
+def begin(gateway: Gateway) -> None:
+    logs.trace_id.set(trace_id := uuid.uuid4().hex)
+    query = quote(request.query_string, safe="%&=,()+:*")
+    target = quote(request.path) + (f"?{query}" if query else "")
+    rule = request.url_rule
+    # A route labels metrics, so it holds nothing that a caller can choose.
+    method, route = printable(request.method, 10), rule.rule if rule else "(unknown)"
+    g.call = Call(Entry(trace_id, gateway.clock(), method, route, target))
+
+
+def is_journaled() -> bool:
+    return request.method != "GET" or not call().entry.route.startswith(_UNJOURNALED)
+
+
+def note_request() -> None:
+    current, size = call(), request.content_length or 0
+    most = MOST_KEPT if current.entry.role else _MOST_KEPT_OF_A_STRANGER
+    if current.body is None and 0 < size <= most:
+        with suppress(Refusal):  # It was refused unread, and is read now only for the journal.
+            bodies.message_bytes()
+    headers, body = dict(request.headers), current.body
+    current.entry.request = body.content(headers, most) if body else Content(headers, size=size)
+
+
+def record(recorder: Recorder, response: Response) -> None:
+    """Raises SetupError if the reply must not be sent, because there is no entry for it."""
+    current = call()
+    entry, headers, sent = current.entry, dict(response.headers), Capture()
+    note_request()
+    entry.status = response.status_code
+
+    def note_reply() -> None:
+        entry.seconds = round(time.perf_counter() - current.started, 6)
+        entry.reply = sent.content(headers)
+
+    if not response.is_streamed:
+        sent.add(response.get_data())
+        note_reply()
+        is_saved_now = entry.id is None  # Otherwise it is a write, and already made.
+        if is_saved_now:
+            recorder.save(entry)
+        recorder.finish(entry, is_saved=is_saved_now)
+        return
+
+    def watched(chunks: Iterable[bytes]) -> Iterator[bytes]:
+        for chunk in chunks:
+            sent.add(chunk)
+            yield chunk
+        entry.failure = None
+
+    entry.failure = "The reply was not sent to its end"
+    recorder.save(entry)
+    response.response = watched(response.iter_encoded())
+    response.call_on_close(note_reply)
+    response.call_on_close(partial(recorder.finish, entry))

@@ -1,0 +1,34 @@
+"""`GET /metrics`."""
+
+from collections.abc import Iterator
+
+from flask import Flask, Response
+from prometheus_client import CONTENT_TYPE_LATEST, Metric
+from prometheus_client.core import GaugeMetricFamily
+
+from gateway.web.auth import Authenticator
+from gateway.wiring import Gateway
+
+
+def install(app: Flask, gateway: Gateway, authenticator: Authenticator) -> None:
+    @app.get("/metrics")
+    def metrics() -> Response:
+        authenticator.operator()
+        text = gateway.recorder.metrics.exposition(list(_gauges(gateway)))
+        return Response(text, content_type=CONTENT_TYPE_LATEST)
+
+
+def _gauges(gateway: Gateway) -> Iterator[Metric]:
+    """From the database, so they tell of `gateway sync` and of other machines too."""
+    failing = GaugeMetricFamily("gateway_hub_failing", "1 if the last call failed", labels=["hub"])
+    synced = GaugeMetricFamily(
+        "gateway_hub_synced_timestamp_seconds", "The last good sync", labels=["hub"]
+    )
+    for name, hub in gateway.hubs.items():
+        health = hub.health.get()
+        failing.add_metric([name], bool(health.failure))
+        synced.add_metric([name], health.synced_at.timestamp() if health.synced_at else 0)
+    yield from (failing, synced)
+    yield GaugeMetricFamily(
+        "gateway_inbox_documents", "Kept from Elhub's queue", gateway.inbox.count()
+    )
