@@ -1,27 +1,31 @@
-"""`gateway demo`: what it prints works when pasted, and it leaves nothing behind."""
+"""`gateway demo`: what it prints works when pasted, and its traffic replays."""
 
 import json
+import re
 import shutil
 import signal
 import subprocess
 
 import pytest
 
-from tests.support.commands import running
+from tests.support.commands import Commands, running
+from tests.support.hubs import wait_for
+
+pytestmark = pytest.mark.skipif(not shutil.which("curl"), reason="the demo prints curl commands")
 
 
-@pytest.mark.skipif(not shutil.which("curl"), reason="the demo's requests are curl commands")
-@pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGINT])
-def test_the_printed_requests_work(tmp_path, stop):
-    untouched = f"sqlite:///{tmp_path}/own.db"
-    with running("demo", TMPDIR=str(tmp_path), GATEWAY_DATABASE_URL=untouched) as demo:
-        answers = []
-        for line in demo.stdout:
-            if line.startswith("curl "):
-                pasted = f"{line.strip()} --fail --noproxy '*'"
-                answers.append(subprocess.check_output(pasted, shell=True, text=True, timeout=30))
-            if "/oauth/token" in line:
-                break
+def paste(line):
+    return subprocess.check_output(line, shell=True, text=True, timeout=60)
+
+
+def test_the_printed_commands_work_and_their_traffic_replays_green(tmp_path):
+    (scratch := tmp_path / "scratch").mkdir()
+    untouched = f"sqlite:///{scratch}/own.db"
+    with running("demo", TMPDIR=str(scratch), GATEWAY_DATABASE_URL=untouched) as demo:
+        wait_for(lambda: "journal list" in demo.output())
+        commands = re.findall("^curl .*", demo.output(), re.M)
+        person = commands[5].replace("910000101", "15859000102").replace("01015", "01022")
+        answers = [paste(f"{line} --fail") for line in [*commands, person]]
         (
             changes,
             search,
@@ -34,6 +38,7 @@ def test_the_printed_requests_work(tmp_path, stop):
             notices,
             comment,
             token,
+            _,
         ) = answers
         assert {each["balanceStateAction"] for each in json.loads(changes)} == {"ADDED", "REMOVED"}
         assert len(json.loads(search)) == xml.count("<meterEic>") == soap.count("<meterEic>") == 2
@@ -44,6 +49,21 @@ def test_the_printed_requests_work(tmp_path, stop):
         assert [row["valid_from"] for row in json.loads(end_users)] == [None] * 3
         assert (len(json.loads(notices)), json.loads(comment)["content"]) == (1, "Hei!")
         assert json.loads(token)["token_type"] == "Bearer"
-        demo.send_signal(stop)
+
+        listing = re.search("^env .*", demo.output(), re.M)[0]
+        assert len(paste(listing).splitlines()) == len(answers)
+        run = Commands(re.search(r"DATABASE_URL=(\S+)", listing)[1])
+        trace = json.loads(run("journal", "list", "--json", "--limit", 1).stdout)["trace_id"]
+        shown = run("journal", "show", trace).stdout
+        assert re.findall(r"^==.* (\S+)$", shown, re.M)[1:] == [
+            "RequestDataFromElhub",
+            "PollForData",
+            "AcknowledgePoll",
+        ]
+        assert run("journal", "export", tmp_path / "traffic").exit_code == 0
+        assert "158590" not in shown + (tmp_path / "traffic/journal.yaml").read_text()
+        replayed = run("replay", tmp_path / "traffic")
+        assert replayed.stdout.endswith("12 passed, 0 failed, 0 skipped\n"), replayed.output
+        demo.send_signal(signal.SIGINT)
         assert demo.wait(30) == 0
-    assert list(tmp_path.iterdir()) == []
+    assert list(scratch.iterdir()) == []

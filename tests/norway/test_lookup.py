@@ -11,9 +11,21 @@ from tests.support.api import broken, elements, ok
 from tests.support.commands import serving
 from tests.support.estonia import ALPHA
 from tests.support.norway import END_USERS, ONE_OF_EACH, OTHER_SP, SP, gsrn, stay, unit_id
-from tests.support.samples import sample
 
 FIRM, STRANGER, PERSON = "910000001", "910000999", "02836200002"
+FOUND = {
+    "accounting_point": {"id": 1, "business_id": gsrn(1)},
+    "end_user": {"id": 101},
+    "controllable_units": [
+        {
+            "id": 1,
+            "business_id": unit_id(1),
+            "name": "Heat pump",
+            "technical_resources": [{"id": 1, "name": "Compressor"}],
+        },
+        {"id": 13, "business_id": unit_id(13), "name": "Battery", "technical_resources": []},
+    ],
+}
 VERSIONS = pytest.mark.parametrize("version", ["v0", "v1"])
 DECISION_TABLE = {
     "unit: does not exist": (FIRM, {"controllable_unit": unit_id(99)}, 404, None),
@@ -45,7 +57,7 @@ def test_the_decision_table(sample_norway, version, row):
 
 def test_the_reply_names_the_point_the_end_user_and_the_resources(sample_norway):
     reply = sample_norway.look_up(f" {FIRM} ", accounting_point=gsrn(1))
-    assert ok(reply) == sample("lookup-reply")
+    assert ok(reply) == FOUND
 
 
 @pytest.mark.parametrize(
@@ -158,7 +170,7 @@ def test_zeep_gets_the_same_answer_and_norways_fault(sample_norway):
     with serving(sample_norway.api.database_url) as server:
         look_up = zeep.Client(f"{server.url}/soap?wsdl", wsse=token).service.LookupControllableUnit
         found = look_up(end_user=FIRM, accounting_point=gsrn(1))
-        assert zeep.helpers.serialize_object(found, dict) == sample("lookup-reply")
+        assert zeep.helpers.serialize_object(found, dict) == FOUND
         for end_user, password, code in [
             (STRANGER, token.password, "HTTP403"),
             (FIRM, "guess", "HTTP401"),

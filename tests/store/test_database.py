@@ -5,6 +5,7 @@ from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 
 from gateway.store import tables
+from gateway.store.journal import Selection
 from tests.support.estonia import SEARCH, YEAR, many_points
 
 
@@ -32,13 +33,14 @@ def test_without_its_tables_the_gateway_is_alive_but_not_ready(api):
     assert [api.http.get(path).status_code for path in ("/health", "/ready")] == [200, 503]
 
 
-def test_a_failure_is_logged_under_its_trace_id_and_not_shown(api, caplog):
+def test_a_failure_is_logged_and_journaled_and_not_shown(api, caplog):
     api.load(many_points(1))
     with api.gateway.register.writing() as connection:
         connection.exec_driver_sql("UPDATE area_span SET valid_to = 9e18")
     reply = api.post(SEARCH, YEAR)
     assert (reply.status_code, reply.json["cause"]["code"]) == (500, "opp.error.technical.general")
-    assert reply.json["cause"]["traceId"] in caplog.text
+    [entry] = api.gateway.journal.find(Selection([reply.json["cause"]["traceId"]]))
+    assert entry.status == 500
     assert "OverflowError" in caplog.text
     assert "Overflow" not in reply.text
 

@@ -6,10 +6,12 @@ import signal
 import subprocess
 import sys
 from contextlib import contextmanager
+from tempfile import TemporaryFile
 
 from click.testing import CliRunner
 
 from gateway.cli import main
+from tests.support.hubs import wait_for
 
 
 class Commands:
@@ -25,25 +27,25 @@ class Commands:
 
 
 def start(*arguments, **environment):
+    """`output()` is all that it has printed so far. A file cannot fill up, as a pipe would."""
     inherited = {k: v for k, v in os.environ.items() if not k.startswith("GATEWAY_")}
-    return subprocess.Popen(
-        [sys.executable, "-m", "gateway", *map(str, arguments)],
-        env=inherited | environment,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        text=True,
-        start_new_session=True,
+    file = TemporaryFile()  # noqa: SIM115
+    command = [sys.executable, "-m", "gateway", *map(str, arguments)]
+    process = subprocess.Popen(
+        command, env=inherited | environment, stdout=file, stderr=file, start_new_session=True
     )
+    process.output = lambda: os.pread(file.fileno(), 1 << 26, 0).decode()
+    return process
 
 
 @contextmanager
 def running(*arguments, **environment):
-    """The process, with the address that its first line gives as `url`."""
+    """The process, with the first address that it prints as `url`."""
     with start(*arguments, "--port", 0, **environment) as process:
         try:
-            first_line = process.stdout.readline()
-            found = re.search(r"http://127\.0\.0\.1:\d+", first_line)
-            assert found, first_line + process.stdout.read()
+            wait_for(lambda: "http://" in process.output() or process.poll() is not None)
+            found = re.search(r"http://127\.0\.0\.1:\d+", process.output())
+            assert found, process.output()
             process.url = found[0]
             yield process
         finally:

@@ -48,7 +48,8 @@ def test_sigterm_lets_a_reply_finish_and_leaves_no_process(large):
             server.terminate()
             assert reply.headers["Transfer-Encoding"] == "chunked"
             assert reply.content.count(b"<meterEic>") == POINTS
-        assert (server.wait(30), server.stdout.read()) == (0, "")
+        assert server.wait(30) == 0
+        assert [json.loads(line)["level"] for line in server.output().splitlines()[1:]] == ["INFO"]
         with pytest.raises(ProcessLookupError):
             os.killpg(server.pid, signal.SIGCONT)
 
@@ -91,8 +92,8 @@ def test_a_port_in_use_is_one_clear_line(database_url):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
         process = start("serve", "--port", port, GATEWAY_DATABASE_URL=database_url)
-        output, _ = process.communicate(timeout=60)
-    assert (process.returncode, output) == (
+        process.wait(60)
+    assert (process.returncode, process.output()) == (
         1,
         f"Error: Cannot listen on 127.0.0.1 port {port}: Address already in use\n",
     )

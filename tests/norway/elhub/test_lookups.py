@@ -249,8 +249,7 @@ def test_no_identity_number_or_birth_date_reaches_the_log(connect, hub):
                     path, json=body, headers=norway.api.bearer(*SP), timeout=30
                 ).text
             )
-        server.terminate()
-        log = server.stdout.read()
+    log = server.output()
     assert "cannot be read" in log
     assert "born ******" in log
     assert person[:6] not in log
