@@ -2,7 +2,7 @@ PYTHON ?= python3
 PORT ?= 8000
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint bench
 
 demo: .venv/has-gateway
 	@exec $(BIN)/gateway demo --port $(PORT)
@@ -15,6 +15,9 @@ lint: .venv/has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict
 	$(BIN)/lint-imports --no-logo
+
+bench: .venv/has-bench
+	$(BIN)/python -m benchmarks $(POINTS)
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -82,6 +82,8 @@ class Recorder:
 
 def _as_text(body: bytes, headers: Mapping[str, str]) -> str | None:
     """None for a workbook or an archive, in which nothing could be masked."""
+    if body.isascii() and b"\0" not in body:
+        return body.decode()
     charset = parse_options_header(headers.get("content-type"))[1].get("charset")
     try:
         return "".join(Source(body, charset).chunks())

@@ -115,6 +115,8 @@ class Settings:
     signing_key: str | None = _setting(_signing_key, secret=True)
     token_seconds: int = _setting(_count, 3600)
     failures_per_minute: int = _setting(_count, 20)
+    stall_seconds: int = _setting(_count, 60)
+    proxies: int = _setting(_number(int, 0, 9), 0)
     journal_days: int = _setting(_number(int, 1, 36_500), 30)
     hub_deadline: float = _setting(_seconds, 60)
 

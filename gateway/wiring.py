@@ -17,7 +17,6 @@ from gateway.messages.formats.text import Source
 from gateway.messages.intake import Intake, Progress
 from gateway.messages.loader import built_in_catalogue
 from gateway.messages.resources import Guard, Resource
-from gateway.messages.rows import read_rows
 from gateway.metrics import Metrics
 from gateway.model.calendar import Clock, system_clock
 from gateway.model.imports import ImportReport
@@ -102,8 +101,7 @@ class Gateway:
         identity: int = 0,
     ) -> ImportReport:
         """Import a register file, all or nothing."""
-        rows = read_rows(source, form, register.file.table.entry)
-        intake = Intake(register, rows, lenient, progress, identity)
+        intake = Intake(register, source, form, lenient, progress, identity)
         register.load(self.services[register.market.name], intake)
         return intake.report()
 

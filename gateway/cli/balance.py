@@ -1,6 +1,7 @@
 """`gateway balance`: the two Estonian services, without a server."""
 
 import os
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from datetime import datetime
@@ -32,7 +33,7 @@ _COLUMNS = {
 
 
 def _area_options(command: Callable[..., None]) -> Callable[..., None]:
-    formats_offered = click.Choice(["table", "json", "xml"], case_sensitive=False)
+    formats_offered = click.Choice(["table", "json", "xml", "csv", "xlsx"], case_sensitive=False)
     for option in (
         click.option("--output", type=click.Path(dir_okay=False), help="Write to this file."),
         click.option("--format", "form", type=formats_offered, default="table", show_default=True),
@@ -73,6 +74,8 @@ def _ask(
     form: str,
     output: str | None,
 ) -> None:
+    if form == Format.XLSX and not output and sys.stdout.isatty():
+        raise click.UsageError("--format xlsx needs --output")
     gateway = configured_gateway()
     operation = gateway.catalogue.operation(name)
     document = Document(request | {"marketParticipantContext": {"commodityType": commodity}})
@@ -85,7 +88,7 @@ def _ask(
         reply = operation.reply
         chunks = formats.encode(reply.table, reply.to_record(listing), Format(form))
     with _whole_file(output) as target:
-        write_out(chunks, target)
+        write_out(chunks, target, ending=b"" if form in (Format.CSV, Format.XLSX) else b"\n")
 
 
 @contextmanager

@@ -33,10 +33,12 @@ def rereadable(file: IO[bytes]) -> Iterator[IO[bytes]]:
         yield copy
 
 
-def write_out(chunks: Iterable[bytes], target: IO[bytes] | None = None) -> None:
+def write_out(
+    chunks: Iterable[bytes], target: IO[bytes] | None = None, ending: bytes = b"\n"
+) -> None:
     target = target or sys.stdout.buffer
     target.writelines(chunks)
-    target.write(b"\n")
+    target.write(ending)
     target.flush()
 
 

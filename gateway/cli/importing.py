@@ -19,7 +19,7 @@ from gateway.model.problem import Refusal
 def import_file(kind: str, file: IO[bytes], lenient: bool) -> None:
     """Load FILE into the register, all or nothing.
 
-    KIND is what the rows are, such as `agreement`. FILE is CSV, JSON, JSON Lines or XML;
+    KIND is what the rows are, such as `agreement`. FILE is CSV, XLSX, JSON, JSON Lines or XML;
     `-` is standard input.
     """
     try:
@@ -29,7 +29,7 @@ def import_file(kind: str, file: IO[bytes], lenient: bool) -> None:
     gateway = configured_gateway()
     with rereadable(file) as whole, progress_bars() as bars:
         size = whole.seek(0, io.SEEK_END)
-        source = Source(bars.wrap_file(whole, size, description="Reading"))  # type: ignore[arg-type]
+        source = Source.of_file(bars.wrap_file(whole, size, description="Reading"))  # type: ignore[arg-type]
         report = gateway.load(
             register, source, formats.sniff(source), lenient, bars.counter("Applying")
         )

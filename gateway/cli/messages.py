@@ -24,7 +24,7 @@ def _read(file: IO[bytes], name: str | None) -> Reading:
     message = catalogue.find(name) if name else None
     if name and message is None:
         raise click.UsageError(f"--message can be {either(catalogue.messages)}")
-    source = Source(click.get_current_context().with_resource(rereadable(file)))
+    source = Source.of_file(click.get_current_context().with_resource(rereadable(file)))
     try:
         reading = read_message(catalogue, source, message)
     except Doubt as doubt:
@@ -44,7 +44,7 @@ def validate(file: IO[bytes], name: str | None) -> None:
     try:
         reading = _read(file, name)
     except Refusal as refusal:
-        click.echo("\n".join(map(str, refusal.violations)))
+        click.echo("\n".join(map(str, refusal.violations or [refusal])))
         raise click.exceptions.Exit(1) from refusal
     click.echo(f"Valid: {reading.message.name}, as {reading.form.upper()}")
 

@@ -33,6 +33,6 @@ def serve(host: str, port: int, workers: int) -> None:
     prepare_to_serve()
     gateway = configured_gateway()
     app = create_app(gateway)
-    listener, url = server.listen(host, port)
+    listener, url = server.listen(host, port, gateway.settings.stall_seconds)
     gateway.close()  # No connection may cross the fork.
     server.serve(app, listener, workers, lambda: click.echo(f"Serving on {url}", err=True))

@@ -1,6 +1,7 @@
 """Keeps the stored balance areas in step with the stored agreements."""
 
 import logging
+import uuid
 from collections.abc import Mapping, Sequence, Set
 
 from gateway.estonia.portfolios import Portfolios
@@ -11,7 +12,7 @@ from gateway.store.database import Connection
 
 log = logging.getLogger(__name__)
 
-_TSO = "areas_tso"
+_STAMP = "areas_tso"
 
 
 def work_out(
@@ -33,15 +34,18 @@ def rework(
             work_out(connection, commodity, portfolios, batch)
 
 
-def are_for(connection: Connection, tso: str) -> bool:
-    return facts.get(connection, _TSO) in (None, tso)
+def version_for(connection: Connection, tso: str) -> str | None:
+    """What tells this state of the areas from every other; None if they are for another TSO."""
+    stamp = facts.get(connection, _STAMP) or tso
+    return stamp if stamp.startswith(tso) else None
 
 
-def follow_tso(connection: Connection, tso: str) -> None:
-    """Who is a BRP depends on who the TSO is, so another TSO means other areas."""
-    if not are_for(connection, tso):
+def renew(connection: Connection, tso: str) -> None:
+    """To be called before the areas change. Who is a BRP depends on who the TSO is, so another
+    TSO means other areas."""
+    if version_for(connection, tso) is None:
         log.warning("The TSO is now %s: working every balance area out again", tso)
         for commodity in Commodity:
             portfolios = Portfolios(agreements.between_parties(connection, commodity), tso)
             rework(connection, commodity, portfolios, None)
-    facts.put(connection, _TSO, tso)
+    facts.put(connection, _STAMP, f"{tso} {uuid.uuid4()}")

@@ -29,11 +29,15 @@ class Clash(NamedTuple):
 def on_a_point(agreements: Sequence[Agreement], dropped: Sequence[Agreement]) -> Iterator[Clash]:
     """`dropped` are the agreements that the import removes or changes: one may leave a gap."""
     grids = [each for each in agreements if each.type in GRID_AGREEMENTS]
-    supplies = [each for each in agreements if each.type is AgreementType.SUPPLY]
-    yield from _overlaps("two_grids", grids, "grid agreements")
-    yield from _overlaps("two_supplies", supplies, "supply agreements")
+    supplies = [each for each in agreements if each.type not in GRID_AGREEMENTS]
+    if len(grids) > 1:
+        yield from _overlaps("two_grids", grids, "grid agreements")
+    if len(supplies) > 1:
+        yield from _overlaps("two_supplies", supplies, "supply agreements")
     regular = [each for each in grids if each.type is AgreementType.GRID]
     for supply in supplies:
+        if any(each.period.covers(supply.period) for each in regular):
+            continue
         if gaps := supply.period.subtract(each.period for each in regular):
             complaint = (
                 f"{supply.point} would be supplied by {supply.provider}"
@@ -54,8 +58,6 @@ def between_parties(agreements: Sequence[Agreement]) -> Iterator[Clash]:
 
 
 def _overlaps(name: str, agreements: Sequence[Agreement], what: str) -> Iterator[Clash]:
-    if len(agreements) < 2:
-        return
     for earlier, later in overlapping((each.period, each) for each in agreements):
         complaint = (
             f"{utc_text(later.period.start)} would give {later.point or later.customer} two {what}"

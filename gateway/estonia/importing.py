@@ -10,16 +10,19 @@ from collections.abc import Iterable, Iterator, Sequence
 from gateway.estonia import areas, conflicts
 from gateway.estonia.portfolios import Portfolios
 from gateway.estonia.source import Estonia
+from gateway.messages.faults import General
 from gateway.messages.intake import Intake
 from gateway.model.balance import Agreement, AgreementEntry, Commodity
 from gateway.store import agreements as stored
 from gateway.store.agreements import Staged
 from gateway.store.database import Connection
 
+_MOST_PARTY_ROWS = 100_000
+
 
 def load_agreements(estonia: Estonia, intake: Intake) -> None:
     with estonia.database.writing() as connection:
-        areas.follow_tso(connection, estonia.tso)
+        areas.renew(connection, estonia.tso)
         _Import(connection, estonia.tso, intake).run()
         intake.settle()
 
@@ -83,6 +86,9 @@ class _Import:
             row = Staged(number, entry.removes, entry.agreement)
             if entry.agreement.point:
                 yield row
+            elif sum(map(len, self.party_rows.values())) == _MOST_PARTY_ROWS:
+                complaint = f"has over {_MOST_PARTY_ROWS:,} agreements between parties"
+                raise General.SYNTAX.fault(complaint).refusal(number)
             else:
                 self.party_rows[entry.agreement.commodity].append(row)
 

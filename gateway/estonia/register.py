@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
 from gateway.estonia import areas
@@ -20,6 +20,7 @@ class AgreementRegister:
     database: Database
     tso: str
     clock: Clock
+    pager: spans.Pager = field(default_factory=spans.Pager)
 
     def refusal_of(self, area: Area, asker: str) -> str | None:
         with self.database.reading() as connection:
@@ -36,23 +37,23 @@ class AgreementRegister:
         self, area: Area, period: Period, point_types: Collection[PointType], page: Page | None
     ) -> Listing[BalanceItem]:
         query = spans.overlapping(spans.of_area(area), period, point_types)
-        return listing(self._snapshot, area.brp, query, page)
+        return listing(self._snapshot, self.pager, area.brp, query, page)
 
     def changes(
         self, area: Area, day: Period, actions: Collection[Action], page: Page | None
     ) -> Listing[BalanceItem]:
         query = spans.changing(spans.of_area(area), day, actions)
-        return listing(self._snapshot, area.brp, query, page)
+        return listing(self._snapshot, self.pager, area.brp, query, page)
 
     @contextmanager
-    def _snapshot(self) -> Iterator[Connection]:
+    def _snapshot(self) -> Iterator[tuple[Connection, object]]:
         while True:
             with self.database.reading() as connection:
-                if areas.are_for(connection, self.tso):
-                    yield connection
+                if (version := areas.version_for(connection, self.tso)) is not None:
+                    yield connection, version
                     return
             with self.database.writing() as connection:
-                areas.follow_tso(connection, self.tso)
+                areas.renew(connection, self.tso)
 
 
 def _a_year_before(day: date) -> date:

@@ -6,6 +6,7 @@ The work grows with the number of agreements, never with the number of days.
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import datetime
+from operator import attrgetter
 from typing import NamedTuple
 
 from gateway.estonia.portfolios import Portfolios
@@ -28,7 +29,7 @@ Seen = tuple[AreaView, datetime | None]
 
 def area_spans(agreements: Sequence[Agreement], portfolios: Portfolios) -> Iterator[AreaSpan]:
     """`agreements` are all those of one point in one market, and obey the register's rules."""
-    in_order = sorted(agreements, key=lambda agreement: agreement.period.start)
+    in_order = sorted(agreements, key=attrgetter("period.start"))
     supplies = [(each.period, each) for each in in_order if each.type is AgreementType.SUPPLY]
     seen_by: dict[str, list[tuple[Period, Seen]]] = defaultdict(list)
     for grid in in_order:
@@ -40,6 +41,10 @@ def area_spans(agreements: Sequence[Agreement], portfolios: Portfolios) -> Itera
 
 
 def spans_of(area: Area, point: str, timeline: Timeline[Seen]) -> Iterator[AreaSpan]:
+    if len(timeline) == 1:  # As for most points.
+        [(period, (view, _))] = timeline
+        yield AreaSpan(area, point, period, view, True, period.end is not None)
+        return
     items = join(timeline)
     memberships = join((period, view.in_supply_chain) for period, (view, _) in items)
     starts = {period.start for period, _ in memberships}

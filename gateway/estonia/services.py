@@ -10,7 +10,7 @@ from gateway.model.balance import (
     BalanceItem,
     PointType,
 )
-from gateway.model.listing import Listing
+from gateway.model.listing import Listing, mapped
 from gateway.model.period import Period
 
 
@@ -25,4 +25,4 @@ def change(estonia: Estonia, area: Area, request: AreaChanges) -> Listing[Balanc
     changes = estonia.source.changes(area, day, set(request.actions or Action), request.page)
     if request.include_participants:
         return changes
-    return changes._replace(items=(item._replace(providers=None) for item in changes.items))
+    return changes._replace(items=mapped(changes.items, lambda item: item._replace(providers=None)))

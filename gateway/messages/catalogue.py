@@ -7,6 +7,7 @@ from itertools import takewhile
 from typing import Any, NamedTuple
 
 from gateway.messages.faults import General, either
+from gateway.messages.mapping import TableMapping
 from gateway.messages.meaning import Meaning
 from gateway.messages.message import Market, Message
 from gateway.messages.resources import Resource
@@ -56,10 +57,15 @@ class Register:
     kind: str
     file: Message
     to_entry: Callable[[Meaning], Any]
-    attribute_of: Mapping[str, str]
+    mapping: TableMapping
     load: Callable[[Any, Any], None]
     not_used: Mapping[str, Sequence[str]]
     conflicts: Mapping[str, Conflict]
+
+    @property
+    def attribute_of(self) -> dict[str, str]:
+        """By canonical field."""
+        return {field: name for name, field in self.mapping.fields.items()}
 
     @property
     def path(self) -> str:

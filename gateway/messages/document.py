@@ -6,6 +6,10 @@ from typing import Any, NamedTuple
 # In XML, an element's own text goes by this name, and its attributes by theirs after an @.
 TEXT = "#text"
 
+# How far down a file its header row is looked for, and how long one row may be.
+MOST_TITLE_ROWS = 50
+LONGEST_ROW = 1 << 20
+
 # Attribute names as the table spells them, with typed values and wire codes.
 Record = dict[str, Any]
 

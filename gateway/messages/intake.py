@@ -1,13 +1,17 @@
 """One register file on its way in: its sound entries, its faults and its tally."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, Literal
 
 from gateway.messages.catalogue import Register
 from gateway.messages.document import Record, Row
 from gateway.messages.faults import Fault, General
-from gateway.messages.rows import RowChecker
+from gateway.messages.formats import Format
+from gateway.messages.formats.text import Source
+from gateway.messages.rows import RowChecker, read_rows
+from gateway.messages.validation import Checked
 from gateway.model.imports import ImportReport
 from gateway.model.problem import MOST_FAULTS, Cause, Refusal, Violation
 
@@ -20,59 +24,73 @@ class Intake:
     def __init__(
         self,
         register: Register,
-        rows: Iterable[Row],
+        source: Source,
+        form: Format,
         lenient: bool = False,
         progress: Progress | None = None,
         identity: int = 0,
     ) -> None:
-        self.identity = identity
+        self.register, self.identity = register, identity
         self.progress: Progress = progress or (lambda done, total: None)
         self.tally: Counter[Outcome] = Counter()
         self.faults: list[Violation] = []
-        self.register = register
-        self._rows = rows
+        self._rows = read_rows(source, form, register.file.table.entry)
         self._tolerated = General.CHECK.key if lenient else None
-        self._checker = RowChecker(register.file.table.entry)
+        self._checker = RowChecker(register)
         self._warnings: list[Violation] = []
+        if source.guess:
+            self._warnings.append(
+                General.SYNTAX.fault(f"is not UTF-8, and was read as {source.guess}").at("")
+            )
 
     def entries(self) -> Iterator[tuple[int, Any]]:
         """The canonical form of each sound row that is of use, with the row's number."""
-        to_entry = self.register.to_entry
-        for number, record, meaning in self.sound_rows():
-            if self._is_used(record):
-                yield number, to_entry(meaning)
-            else:
-                self.tally["not_used"] += 1
-
-    def sound_rows(self) -> Iterator[tuple[int, Record, dict[str, Any]]]:
-        """Faults in a row that is of no use do not count."""
-        try:
+        entry_if_sound = self._checker.entry_if_sound
+        with self._keeping_faults():
             for row in self._rows:
-                record, meaning, violations = self._checker.check(row)
-                if not violations or not self._is_used(record) or self._pass(row, violations):
-                    yield row.number, record, meaning
-                elif len(self.faults) >= MOST_FAULTS:
-                    self.settle()
+                if entry := entry_if_sound(row):
+                    yield row.number, entry
+                elif checked := self._judged(row):
+                    if self._is_used(checked.record):
+                        yield row.number, self.register.to_entry(checked.meaning)
+                    else:
+                        self.tally["not_used"] += 1
+
+    def records(self) -> Iterator[Record]:
+        """Each sound row as it was written, of use or not."""
+        with self._keeping_faults():
+            yield from (checked.record for row in self._rows if (checked := self._judged(row)))
+
+    @contextmanager
+    def _keeping_faults(self) -> Iterator[None]:
+        try:
+            yield
         except Refusal as refusal:
+            if not refusal.violations:
+                raise
             raise Refusal.of(list(dict.fromkeys([*self.faults, *refusal.violations]))) from None
 
     def _is_used(self, record: Record) -> bool:
         return all(record.get(name) not in codes for name, codes in self.register.not_used.items())
 
-    def _pass(self, row: Row, violations: list[Violation]) -> bool:
-        faults_before = len(self.faults)
-        for violation in violations:
+    def _judged(self, row: Row) -> Checked | None:
+        """Faults in a row that is of no use do not count."""
+        checked, faults_before = self._checker.check(row), len(self.faults)
+        for violation in checked.violations if self._is_used(checked.record) else ():
             if violation.rule != self._tolerated:
-                self.faults.append(violation._replace(row=row.number))
+                self._note(violation._replace(row=row.number))
             elif len(self._warnings) < MOST_FAULTS:
                 self._warnings.append(violation._replace(row=row.number))
-        return len(self.faults) == faults_before
+        return checked if len(self.faults) == faults_before else None
 
     def conflict(self, name: str, row: int | None, complaint: str, field: str = "") -> None:
         """Record that the register would break one of its rules, in a canonical `field`."""
         rule = self.register.conflicts[name]
         attribute = rule.attribute or self.register.attribute_of[field]
-        self.faults.append(Fault(rule.key, Cause.INCONSISTENT, complaint).at(attribute, row))
+        self._note(Fault(rule.key, Cause.INCONSISTENT, complaint).at(attribute, row))
+
+    def _note(self, fault: Violation) -> None:
+        self.faults.append(fault)
         if len(self.faults) >= MOST_FAULTS:
             self.settle()
 

@@ -88,9 +88,7 @@ def _registers(loaded: TableLoader, market: Market, spec: Any) -> Iterator[Regis
             kind,
             file=loaded.add_message(kind, loaded.list_of(table, f"{table.name}s", kind)),
             to_entry=loaded.mapper.reader(table),
-            attribute_of={
-                field: name for name, field in loaded.mappings[table.name].fields.items()
-            },
+            mapping=loaded.mapper.mapping_of(table),
             load=named(spec["loader"]),
             not_used=spec.get("not_used", {}),
             conflicts=conflicts,

@@ -11,6 +11,7 @@ from gateway.messages.document import Record
 from gateway.messages.meaning import Meaning
 from gateway.messages.tables import Attribute, Table, value_at
 from gateway.messages.values import CodeList
+from gateway.model.listing import mapped
 
 Convert = Callable[[Any], Any]
 
@@ -68,7 +69,7 @@ class Mapper:
                 get = attrgetter(fields[name])
                 is_omitted_if_empty = attribute.is_list and not attribute.required
                 plan.append((name, _unless_empty(get) if is_omitted_if_empty else get, convert))
-            elif isinstance(attribute.type, Table) and (inner := _under(name, fields)):
+            elif isinstance(attribute.type, Table) and (inner := under(name, fields)):
                 whole = _itself if attribute.required else _if_any_of(inner.values())
                 plan.append((name, whole, self._writer(attribute.type, inner)))
             elif attribute.default is not None or attribute.nullable:
@@ -95,7 +96,7 @@ class Mapper:
         else:
             return list if attribute.is_list else None
         if streamed:
-            return lambda values: (convert(value) for value in values)
+            return lambda values: mapped(values, convert)
         return (lambda values: list(map(convert, values))) if attribute.is_list else convert
 
 
@@ -117,7 +118,7 @@ def _unless_empty(get: Convert) -> Convert:
     return lambda model: get(model) or None
 
 
-def _under(name: str, by_path: Mapping[str, Any]) -> dict[str, Any]:
+def under(name: str, by_path: Mapping[str, Any]) -> dict[str, Any]:
     prefix = f"{name}."
     return {p.removeprefix(prefix): value for p, value in by_path.items() if p.startswith(prefix)}
 
@@ -128,8 +129,8 @@ def _builder(model: Any, sources: Mapping[str, Convert]) -> Callable[[Meaning], 
     hints = typing.get_type_hints(model)
     plan = []
     for name in model._fields:
-        inner = _under(name, sources)
-        source = _builder(_without_none(hints[name]), inner) if inner else sources.get(name)
+        inner = under(name, sources)
+        source = _builder(without_none(hints[name]), inner) if inner else sources.get(name)
         plan.append((source or _constant(None), model._field_defaults.get(name)))
 
     def build(meaning: Meaning) -> Any:
@@ -140,7 +141,7 @@ def _builder(model: Any, sources: Mapping[str, Convert]) -> Callable[[Meaning], 
     return build
 
 
-def _without_none(hint: Any) -> Any:
+def without_none(hint: Any) -> Any:
     if isinstance(hint, UnionType):
         return next(each for each in typing.get_args(hint) if each is not NoneType)
     return hint

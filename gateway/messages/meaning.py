@@ -30,7 +30,7 @@ def interpreter(table: Table) -> Callable[[Record], Meaning]:
         calendar = code.calendar if code else table.calendar
         for attribute in dated:
             if value := meaning.get(attribute.name):
-                meaning[attribute.name] = _instant(value, attribute, calendar)
+                meaning[attribute.name] = instant_of(value, attribute, calendar)
         return meaning
 
     return interpret
@@ -47,7 +47,7 @@ def _converter(attribute: Attribute) -> Callable[[Any], Any] | None:
     return (lambda values: tuple(map(convert, values))) if attribute.is_list else convert
 
 
-def _instant(value: date, attribute: Attribute, calendar: Calendar) -> datetime | None:
+def instant_of(value: date, attribute: Attribute, calendar: Calendar) -> datetime | None:
     if attribute.bare_date == "start":
         return value if isinstance(value, datetime) else calendar.start_of(value)
     end = value if isinstance(value, datetime) else calendar.end_of(value)

@@ -22,7 +22,7 @@ class Doubt(Exception):
 
 
 def recognise(catalogue: Catalogue, source: Source, form: Format) -> Message:
-    if not source.first_character():
+    if not (source.is_workbook or source.first_character()):
         raise General.SYNTAX.fault("is empty").refusal()
     if form in (Format.XML, Format.SOAP):
         root = xml.root_name(source) if form is Format.XML else formats.decode(source, form).root
@@ -55,7 +55,7 @@ def recognise(catalogue: Catalogue, source: Source, form: Format) -> Message:
 
 def _names(catalogue: Catalogue, source: Source, form: Format) -> tuple[list[str], bool]:
     """The first object's attribute names, and whether it is one of a list."""
-    if form is Format.CSV or source.first_character() == "[":
+    if form in (Format.CSV, Format.XLSX) or source.first_character() == "[":
         tables = [register.file.table.entry for register in catalogue.registers.values()]
         try:
             first = next(read_rows(source, form, *tables), None)

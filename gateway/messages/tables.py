@@ -42,6 +42,8 @@ class Table:
     calendar_of: str | None = None
     # Set for a hub's table, which holds only the part of its documents that we use.
     namespace: str | None = None
+    # In CSV and XLSX, a list of these gets a set of columns for each code of this attribute.
+    listed_by: str | None = None
     # The list that stands alone as the JSON form.
     bare_list: str | None = None
 

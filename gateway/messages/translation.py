@@ -1,6 +1,7 @@
 """Validating and translating a message on its own, with no server and no register."""
 
-from collections.abc import Iterable, Iterator
+from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +17,6 @@ from gateway.messages.intake import Intake
 from gateway.messages.meaning import interpreter
 from gateway.messages.message import Message
 from gateway.messages.recognition import recognise
-from gateway.messages.rows import read_rows
 from gateway.messages.validation import SURVIVABLE
 from gateway.model.problem import Refusal, Violation
 
@@ -72,14 +72,8 @@ def read_message(catalogue: Catalogue, source: Source, message: Message | None =
 
 
 def _read_register(register: Register, source: Source, form: Format) -> Reading:
-    table = register.file.table
-
-    def records(intake: Intake) -> Iterable[Record]:
-        return (record for _, record, _ in intake.sound_rows())
-
-    trial = Intake(register, read_rows(source, form, table.entry))
-    for _ in records(trial):
-        pass
+    trial = Intake(register, source, form)
+    deque(trial.entries(), maxlen=0)
     trial.settle()
-    rows = records(Intake(register, read_rows(source, form, table.entry)))
-    return Reading(register.file, form, {str(table.bare_list): rows}, list(trial.report().warnings))
+    record = {register.kind: Intake(register, source, form).records()}
+    return Reading(register.file, form, record, list(trial.report().warnings))

@@ -73,6 +73,8 @@ class _Value(fields.Field[Any]):
     def _deserialize(self, value: Any, *_: Any, **__: Any) -> Any:
         _refuse_repeats(value)
         try:
+            if isinstance(value, Fault):  # Found when a file's cell was respelt.
+                raise value
             typed = self.value_type.read(value)
         except Fault as fault:
             raise ValidationError([fault]) from None

@@ -2,6 +2,7 @@
 
 from datetime import date, datetime, time
 from enum import StrEnum, auto
+from functools import cached_property
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -22,7 +23,7 @@ class Commodity(StrEnum):
     ELECTRICITY = auto()
     GAS = auto()
 
-    @property
+    @cached_property
     def calendar(self) -> Calendar:
         return _GAS_DAYS if self is Commodity.GAS else TALLINN
 

@@ -1,6 +1,8 @@
 """The codes that name parties and points: EIC, GSRN, GLN and Norway's own numbers."""
 
 import re
+import string
+from operator import mul
 
 from stdnum import ean
 from stdnum.eu import eic
@@ -12,6 +14,8 @@ ORGANISATION_PATTERN = "[1-9][0-9]{8}"
 PERSON_PATTERN = "[0-9]{11}"
 BUSINESS_ID_PATTERN = "|".join([ORGANISATION_PATTERN, PERSON_PATTERN, GLN_PATTERN, EIC_PATTERN])
 _EIC = re.compile(EIC_PATTERN)
+_WORTH = bytes.maketrans(f"{string.digits}{string.ascii_uppercase}-".encode(), bytes(range(37)))
+_WEIGHTS = tuple(range(16, 0, -1))
 _ROUNDED = re.compile(r"[0-9][.,][0-9]+E\+?[0-9]+")
 
 
@@ -25,9 +29,10 @@ def eic_shape_fault(code: str) -> str | None:
 
 def eic_check_fault(code: str) -> str | None:
     """What is wrong with the last character of a well-shaped EIC."""
-    right = eic.calc_check_digit(code)
-    if right == code[-1]:
+    # The weighted sum of a right code divides by 37. The library takes ten times as long to say so.
+    if sum(map(mul, code.encode().translate(_WORTH), _WEIGHTS)) % 37 == 0:
         return None
+    right = eic.calc_check_digit(code)
     if right == "-":
         return "has a wrong check character, and no EIC can start with these 15 characters"
     return f"has a wrong check character: it should be {right}, as in {code[:-1]}{right}"

@@ -1,10 +1,12 @@
 """Lists of answers, whole or a page at a time."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from dataclasses import dataclass
 from datetime import datetime
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 T = TypeVar("T")
+U = TypeVar("U")
 
 
 class Paging(NamedTuple):
@@ -54,3 +56,33 @@ class ListQuery(NamedTuple):
     order: tuple[Ordering, ...] = ()
     limit: int | None = None
     offset: int | None = None
+
+
+# A row's shape, and the values that set it apart from other rows of that shape.
+UniformRow = tuple[Hashable, tuple[Any, ...]]
+
+
+@dataclass(frozen=True)
+class Uniform(Generic[T]):
+    """Many items of few shapes, so that a format can write each shape once and fill it in.
+
+    `batches(write)` gives the rows, with each instant passed through `write`. Every other value is
+    an identifier that no format needs to escape. `build(shape, *values)` makes the item, and
+    `blanks` has a value of the right type for each position, which no real row holds.
+    """
+
+    batches: Callable[[Callable[[datetime], Any]], Iterable[list[UniformRow]]]
+    build: Callable[..., T]
+    blanks: tuple[str | datetime, ...]
+
+    def __iter__(self) -> Iterator[T]:
+        for batch in self.batches(lambda instant: instant):
+            for shape, values in batch:
+                yield self.build(shape, *values)
+
+
+def mapped(items: Iterable[T], convert: Callable[[T], U]) -> Iterable[U]:
+    """Lazily, and without hiding that the items are uniform."""
+    if isinstance(items, Uniform):
+        return Uniform(items.batches, lambda *row: convert(items.build(*row)), items.blanks)
+    return (convert(item) for item in items)

@@ -26,6 +26,9 @@ class Period(NamedTuple):
     def contains(self, instant: datetime) -> bool:
         return self.start <= instant < self.until
 
+    def covers(self, other: "Period") -> bool:
+        return self.start <= other.start and (self.end is None or other.until <= self.end)
+
     def intersect(self, other: "Period") -> "Period | None":
         start = max(self.start, other.start)
         first_to_end = self if self.until <= other.until else other
@@ -58,18 +61,18 @@ def join(spans: Iterable[tuple[Period, T]]) -> list[tuple[Period, T]]:
 
 def overlay(period: Period, timeline: Timeline[T]) -> Iterator[tuple[Period, T | None]]:
     """Cut a period wherever the timeline changes. A gap in the timeline comes with None."""
-    start, until = period.start, period.until
+    start, until = period.start, period.end or FOREVER
     for span, value in timeline:
         if span.start >= until:
             break
-        span_until = span.until
+        span_until = span.end or FOREVER
         if span_until <= start:
             continue
         if span.start > start:
             yield Period(start, span.start), None
             start = span.start
         if span_until >= until:
-            yield Period(start, period.end), value
+            yield period if start is period.start else Period(start, period.end), value
             return
         yield Period(start, span_until), value
         start = span_until

@@ -5,6 +5,7 @@ from enum import StrEnum, auto
 from typing import NamedTuple
 
 MOST_FAULTS = 100
+MOST_UPLOAD_BYTES = 1 << 30
 
 
 class Cause(StrEnum):
@@ -27,6 +28,7 @@ class Cause(StrEnum):
     BODY_TOO_LARGE = auto()
     UNSUPPORTED_FORMAT = auto()
     TOO_MANY_FAILURES = auto()
+    TOO_MANY_STREAMS = auto()
     INTERNAL = auto()
     UNAVAILABLE = auto()
     HUB_FAILED = auto()

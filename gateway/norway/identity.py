@@ -7,15 +7,16 @@ from gateway.model.party import Caller
 from gateway.model.problem import Cause, Refusal
 from gateway.norway.services import Norway
 from gateway.store.norway import party
+from gateway.store.statements import Statement
 
-_TYPE = select(party.c.type).where(party.c.id == bindparam("id"))
+_TYPE = Statement(select(party.c.type).where(party.c.id == bindparam("id")))
 
 
 def _is_party(norway: Norway, text: str, role: str) -> bool:
     if not text.isdecimal() or len(text) > 19 or int(text).bit_length() > 63:
         return False
     with norway.database.reading() as connection:
-        return bool(connection.scalar(_TYPE, {"id": int(text)}) == role)
+        return _TYPE.rows(connection, id=int(text)) == [(role,)]
 
 
 def party_of_client(norway: Norway, role: str, text: str) -> str:

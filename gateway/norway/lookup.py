@@ -1,10 +1,9 @@
 """The controllable unit lookup."""
 
 import hmac
-from datetime import datetime
 from itertools import groupby
 
-from sqlalchemy import ColumnElement, or_, select
+from sqlalchemy import bindparam, or_, select
 
 from gateway.model.flexibility import (
     Asker,
@@ -18,17 +17,41 @@ from gateway.model.flexibility import (
 from gateway.model.identifiers import is_person
 from gateway.model.problem import Cause, Refusal
 from gateway.norway.services import Norway
-from gateway.store.database import Connection
 from gateway.store.norway import end_user, party, point, technical_resource, unit
+from gateway.store.statements import Statement
+from gateway.store.tables import to_micros
 
 _EXISTS = unit.c.status != UnitStatus.TERMINATED.value
+_IS_THE_UNIT = unit.c.business_id == bindparam("asked")
+_POINTS = select(point.c.id, point.c.business_id)
+_UNITS = (
+    select(*unit.c["id", "business_id", "name"], *technical_resource.c["id", "name"])
+    .outerjoin(technical_resource)
+    .where(_EXISTS)
+    .order_by(unit.c.id, technical_resource.c.id)
+)
+_BY_POINT = (
+    Statement(_POINTS.where(point.c.business_id == bindparam("asked"))),
+    Statement(_UNITS.where(unit.c.point_id == bindparam("point"))),
+)
+_BY_UNIT = (
+    Statement(_POINTS.join(unit).where(_IS_THE_UNIT, _EXISTS)),
+    Statement(_UNITS.where(_IS_THE_UNIT)),
+)
+_END_USER = Statement(
+    select(party.c.id, party.c.business_id)
+    .join(end_user)
+    .where(end_user.c.point_id == bindparam("point"), end_user.c.valid_from <= bindparam("now"))
+    .where(or_(end_user.c.valid_to.is_(None), end_user.c.valid_to > bindparam("now")))
+)
 
 
 def look_up(norway: Norway, asker: Asker, request: Lookup) -> Found:
     # Counted by party, so that more clients buy no more guesses.
     guesser = f"lookup {asker.party_id}"
-    norway.failures.admit(guesser, failed=False)
     found, business_id = _find(norway, request)
+    if not (found and found.units):  # Past the limit, neither the hub nor a 404 is to be had.
+        norway.failures.admit(guesser, failed=False)
     if request.point and norway.hub and not (found and found.units):
         found, business_id = (
             _find(norway, request) if norway.hub.learn(request.point) else (None, "")
@@ -52,42 +75,24 @@ def _names(given: str, business_id: str) -> bool:
 
 def _find(norway: Norway, request: Lookup) -> tuple[Found | None, str]:
     """What would be answered, and the business id of the end user now; empty if there is none."""
-    is_asked_for = unit.c.business_id == request.unit
-    points = select(point.c.id, point.c.business_id)
-    if request.point:
-        points = points.where(point.c.business_id == request.point)
-    else:
-        points = points.join(unit).where(is_asked_for, _EXISTS)
+    points, units = _BY_POINT if request.point else _BY_UNIT
     with norway.database.reading() as connection:
-        row = connection.execute(points).first()
-        if row is None:
-            return None, ""
-        user_id, business_id = _end_user(connection, row.id, norway.clock())
-        units = _units(connection, unit.c.point_id == row.id if request.point else is_asked_for)
-    return Found(Point(*row), user_id, units), business_id
-
-
-def _end_user(connection: Connection, point_id: int, now: datetime) -> tuple[int, str]:
-    relation = end_user.c
-    query = (
-        select(party.c.id, party.c.business_id)
-        .join(end_user)
-        .where(relation.point_id == point_id, relation.valid_from <= now)
-        .where(or_(relation.valid_to.is_(None), relation.valid_to > now))
-    )
-    row = connection.execute(query).first()
-    return (row.id, row.business_id) if row else (0, "")
-
-
-def _units(connection: Connection, which: ColumnElement[bool]) -> tuple[FoundUnit, ...]:
-    resource = technical_resource.c
-    query = (
-        select(unit.c.id, unit.c.business_id, unit.c.name, resource.id, resource.name)
-        .outerjoin(technical_resource)
-        .where(which, _EXISTS)
-        .order_by(unit.c.id, resource.id)
-    )
-    return tuple(
-        FoundUnit(*own, tuple(TechnicalResource(row[3], row[4]) for row in rows if row[3]))
-        for own, rows in groupby(connection.execute(query), lambda row: (row[0], row[1], row[2]))
-    )
+        asked = request.point or request.unit
+        for point_id, gsrn in points.rows(connection, asked=asked):
+            now = to_micros(norway.clock())
+            [(user_id, business_id)] = _END_USER.rows(connection, point=point_id, now=now) or [
+                (0, "")
+            ]
+            found = tuple(
+                FoundUnit(
+                    own[0],
+                    own[1],
+                    own[2],
+                    tuple(TechnicalResource(*row[3:]) for row in rows if row[3]),
+                )
+                for own, rows in groupby(
+                    units.rows(connection, point=point_id, asked=asked), lambda row: row[:3]
+                )
+            )
+            return Found(Point(point_id, gsrn), user_id, found), business_id
+    return None, ""

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence, Set
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
-from itertools import groupby, islice
+from itertools import chain, groupby, islice
 from operator import itemgetter
 from typing import Any, NamedTuple, TypeVar
 
@@ -24,6 +24,7 @@ from gateway.model.party import AgreementType
 from gateway.model.period import Period
 from gateway.store.database import Connection, insert_rows
 from gateway.store.staging import fill, temporary
+from gateway.store.statements import Statement
 from gateway.store.tables import agreement, period_of, to_micros
 
 T = TypeVar("T")
@@ -34,7 +35,15 @@ _ROWS_A_BATCH = 5000
 # Past this many, reading every point is no slower than picking, and SQLite limits parameters.
 _MOST_PARTIES = 1000
 _COMMODITIES = {each.value: each for each in Commodity}
+_NAMES = {each: each.value for each in (*Commodity, *AgreementType)}
 _TYPES = {each.value: each for each in AgreementType}
+
+
+_PORTFOLIO_PERIODS = Statement(
+    select(agreement.c.valid_from, agreement.c.valid_to)
+    .filter_by(point="", type=AgreementType.PORTFOLIO.value)
+    .filter_by(**{name: bindparam(name) for name in ("commodity", "provider", "customer")})
+)
 
 
 class Staged(NamedTuple):
@@ -45,12 +54,19 @@ class Staged(NamedTuple):
 
 def _row(agreement: Agreement) -> tuple[Any, ...]:
     commodity, point, kind, provider, customer, (start, end) = agreement
-    dates = to_micros(start), end and to_micros(end)
-    return str(commodity), point or "", str(kind), provider, customer, *dates
+    return (
+        _NAMES[commodity],
+        point or "",
+        _NAMES[kind],
+        provider,
+        customer,
+        to_micros(start),
+        end and to_micros(end),
+    )
 
 
 def _agreement(row: Sequence[Any]) -> Agreement:
-    commodity, point, kind, provider, customer, start, end, *_ = row
+    commodity, point, kind, provider, customer, start, end = row[:7]
     period = period_of(start, end)
     return Agreement(
         _COMMODITIES[commodity], point or None, _TYPES[kind], provider, customer, period
@@ -67,8 +83,8 @@ def _by_point(
 def _batches(
     connection: Connection, query: Executable, convert: Callable[[Sequence[Any]], T]
 ) -> Iterator[Iterator[dict[str, list[T]]]]:
-    with connection.execute(query, execution_options={"yield_per": _ROWS_A_BATCH}) as rows:
-        points = _by_point(rows, convert)
+    with connection.execute(query, execution_options={"yield_per": _ROWS_A_BATCH}) as result:
+        points = _by_point(chain.from_iterable(result.partitions()), convert)
         yield iter(lambda: dict(islice(points, _POINTS_A_BATCH)), {})
 
 
@@ -88,14 +104,10 @@ def between_parties(connection: Connection, commodity: Commodity) -> list[Agreem
 def portfolio_periods(
     connection: Connection, commodity: Commodity, provider: str, customer: str
 ) -> list[Period]:
-    query = select(agreement.c.valid_from, agreement.c.valid_to).filter_by(
-        commodity=commodity.value,
-        point="",
-        type=AgreementType.PORTFOLIO.value,
-        provider=provider,
-        customer=customer,
+    rows = _PORTFOLIO_PERIODS.rows(
+        connection, commodity=commodity.value, provider=provider, customer=customer
     )
-    return [period_of(start, end) for start, end in connection.execute(query)]
+    return [period_of(start, end) for start, end in rows]
 
 
 def served_by(

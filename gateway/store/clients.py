@@ -4,20 +4,22 @@ import hashlib
 import hmac
 import re
 import secrets
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from sqlalchemy import Row, bindparam, select
+from sqlalchemy import bindparam, select
 
 from gateway.model.calendar import Clock
 from gateway.model.party import Caller
 from gateway.model.problem import Cause, Refusal, printable
 from gateway.store.database import Database
+from gateway.store.statements import Statement
 from gateway.store.tables import client, from_micros, to_micros
 
 _CLIENT_ID = re.compile("[0-9a-f]{20}")
-_BY_ID = select(client).where(client.c.client_id == bindparam("client_id"))
+_BY_ID = Statement(select(client).where(client.c.client_id == bindparam("client_id")))
 
 
 class Credentials(NamedTuple):
@@ -41,10 +43,12 @@ def _hash(secret: str) -> str:
     return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
 
 
-def _client(row: Row[Any]) -> Client:
-    revoked_at = None if row.revoked_at is None else from_micros(row.revoked_at)
-    caller = Caller(row.role, row.party, row.id)
-    return Client(row.client_id, caller, row.secret_hash, from_micros(row.created_at), revoked_at)
+def _client(row: Sequence[Any]) -> Client:
+    identity, client_id, secret_hash, role, party, created, revoked = row
+    revoked_at = None if revoked is None else from_micros(revoked)
+    return Client(
+        client_id, Caller(role, party, identity), secret_hash, from_micros(created), revoked_at
+    )
 
 
 @dataclass(frozen=True)
@@ -70,8 +74,7 @@ class Clients:
         if not _CLIENT_ID.fullmatch(client_id):
             return None
         with self.database.reading() as connection:
-            row = connection.execute(_BY_ID, {"client_id": client_id}).first()
-        return _client(row) if row else None
+            return next(map(_client, _BY_ID.rows(connection, client_id=client_id)), None)
 
     def all(self) -> list[Client]:
         with self.database.reading() as connection:

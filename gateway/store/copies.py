@@ -51,13 +51,13 @@ class Copies:
             return [Copy(*row) for row in connection.execute(query.order_by(copy.id.desc()))]
 
     @contextmanager
-    def snapshot(self, copy: Copy) -> Iterator[Connection]:
+    def snapshot(self, copy: Copy) -> Iterator[tuple[Connection, object]]:
         with self.database.reading() as connection:
             if not connection.scalar(select(area_copy.c.completed_at).filter_by(id=copy.id)):
                 raise Refusal(
                     Cause.UNAVAILABLE, "The copy of the area was just replaced; ask again"
                 )
-            yield connection
+            yield connection, copy
 
     def add(
         self, area: Area, period: Period, as_of: datetime, is_synced: bool, rows: Iterator[AreaSpan]

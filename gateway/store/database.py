@@ -4,22 +4,25 @@ import fcntl
 import logging
 import math
 import sqlite3
+import threading
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from pathlib import Path
+from types import NoneType
 from typing import Any, Literal
 
 from alembic import command
 from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
-from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, func, select
+from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, func, select, text
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import DatabaseError, DBAPIError, OperationalError
 
 from gateway.model.problem import SetupError
+from gateway.store.statements import Statement, as_sqlalchemy_error, driver_of
 
 __all__ = ["Connection", "Database", "insert_rows", "upsert"]
 
@@ -29,13 +32,15 @@ Part = Literal["register", "traffic"]
 _MIGRATIONS = Path(__file__).parent / "migrations"
 # Parameters would put personal data into error messages.
 _ENGINE: dict[str, Any] = {"max_overflow": -1, "hide_parameters": True}
+_BEGIN, _BEGIN_WRITING = Statement(text("BEGIN")), Statement(text("BEGIN IMMEDIATE"))
+_SNAPSHOT = Statement(text("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY"))
 
 
 class Database:
     """One part of the store. Opening it creates or migrates its tables."""
 
     def __init__(self, url: URL, part: Part) -> None:
-        self._part = part
+        self._part, self._turn = part, threading.Lock()
         self._writer: ContextVar[Connection | None] = ContextVar("writer", default=None)
         self._alembic_options = {"version_table": f"{part}_version"}
         self._is_sqlite = url.get_backend_name() == "sqlite"
@@ -46,11 +51,7 @@ class Database:
     def reading(self) -> Iterator[Connection]:
         """Sees one committed state throughout, and never waits for a writer."""
         with self._transaction() as connection:
-            connection.exec_driver_sql(
-                "BEGIN"
-                if self._is_sqlite
-                else "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY"
-            )
+            (_BEGIN if self._is_sqlite else _SNAPSHOT).rows(connection)
             yield connection
 
     @contextmanager
@@ -63,9 +64,9 @@ class Database:
         if outer := self._writer.get():
             yield outer
             return
-        with self._transaction() as connection:
+        with self._in_line(patience), self._transaction() as connection:
             if self._is_sqlite:
-                _when_free(connection, "BEGIN IMMEDIATE", patience)
+                _when_free(connection, _BEGIN_WRITING, patience)
             else:
                 if patience < math.inf:
                     connection.exec_driver_sql(
@@ -77,6 +78,20 @@ class Database:
                 yield connection
             finally:
                 self._writer.reset(token)
+
+    def appending(self, patience: float) -> AbstractContextManager[Connection]:
+        """For a write that depends on no other. On PostgreSQL these do not take turns."""
+        return self.writing(patience) if self._is_sqlite else self._transaction()
+
+    @contextmanager
+    def _in_line(self, patience: float) -> Iterator[None]:
+        """This process's own writers queue here. SQLite would have them sleep and try again."""
+        if not self._turn.acquire(timeout=patience if patience < math.inf else -1):
+            raise SetupError(f"The database {self._engine.url} is busy with another writer")
+        try:
+            yield
+        finally:
+            self._turn.release()
 
     @contextmanager
     def alone(self, task: str) -> Iterator[bool]:
@@ -121,7 +136,7 @@ class Database:
     def _revision(self) -> str | None:
         with self.reading() as connection:
             if self._is_sqlite:  # Another process may be making the file at this moment.
-                _when_free(connection, "SELECT count(*) FROM sqlite_master")
+                _when_free(connection, Statement(text("SELECT count(*) FROM sqlite_master")))
             context = MigrationContext.configure(connection, opts=self._alembic_options)
             return context.get_current_revision()
 
@@ -138,7 +153,7 @@ class Database:
             raise SetupError(f"The database {self._engine.url} was written by a newer release")
         if self._is_sqlite:
             with self._transaction() as connection:
-                _when_free(connection, "PRAGMA journal_mode = WAL")
+                _when_free(connection, Statement(text("PRAGMA journal_mode = WAL")))
         with self.writing() as connection:
             config.attributes.update(self._alembic_options, connection=connection)
             command.upgrade(config, "head")
@@ -153,6 +168,9 @@ def _sqlite(url: URL, part: Part) -> Engine:
             path.touch(mode=0o600)  # It will hold the signing key and customers' data.
     except OSError as error:
         raise SetupError(f"Cannot create the database {path}: {error.strerror}") from error
+    # Without an adapter the driver hunts for one at every null, which doubles a bulk insert's time.
+    sqlite3.register_adapter(NoneType, lambda nothing: nothing)
+    sqlite3.register_adapter(bool, int)
     # Transactions are begun by hand: the driver's own begin too late to give a snapshot.
     options = {"isolation_level": None, "timeout": 0.5}
     engine = create_engine(url.set(database=str(path)), connect_args=options, **_ENGINE)
@@ -181,12 +199,12 @@ def _lock_key(name: str) -> Any:
     return func.hashtext(func.concat(func.current_schema(), f" gateway {name}"))
 
 
-def _when_free(connection: Connection, statement: str, patience: float = math.inf) -> None:
+def _when_free(connection: Connection, statement: Statement, patience: float = math.inf) -> None:
     """SQLite's own wait is short, so that this one can be long, be told of and be interrupted."""
     started, has_warned = time.monotonic(), False
     while True:
         try:
-            connection.exec_driver_sql(statement)
+            statement.rows(connection)
         except OperationalError as error:
             is_busy = getattr(error.orig, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_BUSY
             waited = time.monotonic() - started
@@ -205,9 +223,15 @@ def upsert(connection: Connection, table: Table) -> sqlite.Insert | postgresql.I
     return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
 
 
-def insert_rows(connection: Connection, table: Table, rows: Sequence[tuple[Any, ...]]) -> None:
+def insert_rows(connection: Connection, table: Table, rows: Iterable[tuple[Any, ...]]) -> None:
     """Insert tuples in column order. SQLAlchemy's own way costs more than the database does."""
-    if rows:
-        mark = "?" if connection.dialect.name == "sqlite" else "%s"
-        names, marks = ", ".join(table.c.keys()), ", ".join([mark] * len(table.c))
-        connection.exec_driver_sql(f"INSERT INTO {table.name} ({names}) VALUES ({marks})", rows)
+    driver, into = driver_of(connection), f"{table.name} ({', '.join(table.c.keys())})"
+    try:
+        if connection.dialect.name == "sqlite":
+            driver.executemany(f"INSERT INTO {into} VALUES ({', '.join('?' * len(table.c))})", rows)
+        else:
+            with driver.cursor() as cursor, cursor.copy(f"COPY {into} FROM STDIN") as copy:
+                for row in rows:
+                    copy.write_row(row)
+    except connection.dialect.loaded_dbapi.Error as error:
+        raise as_sqlalchemy_error(connection, error) from error

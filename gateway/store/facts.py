@@ -1,14 +1,16 @@
 """Single named values that the gateway keeps for itself."""
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 
 from gateway.store.database import Connection
+from gateway.store.statements import Statement
 from gateway.store.tables import fact
+
+_VALUE = Statement(select(fact.c.value).where(fact.c.name == bindparam("name")))
 
 
 def get(connection: Connection, name: str) -> str | None:
-    value: str | None = connection.scalar(select(fact.c.value).where(fact.c.name == name))
-    return value
+    return next((str(value) for (value,) in _VALUE.rows(connection, name=name)), None)
 
 
 def put(connection: Connection, name: str, value: str) -> None:

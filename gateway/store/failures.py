@@ -4,14 +4,22 @@ import math
 from dataclasses import dataclass
 from datetime import timedelta
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 
 from gateway.model.calendar import Clock
 from gateway.model.problem import Cause, Refusal
 from gateway.store.database import Connection, Database
+from gateway.store.statements import Statement
 from gateway.store.tables import failure, from_micros, to_micros
 
 _WINDOW = timedelta(minutes=1)
+_OLDEST_THAT_COUNTS = Statement(
+    select(failure.c.failed_at)
+    .filter_by(subject=bindparam("subject"))
+    .order_by(failure.c.failed_at.desc())
+    .offset(bindparam("later"))
+    .limit(1)
+)
 
 
 @dataclass(frozen=True)
@@ -33,12 +41,10 @@ class FailureLimit:
                 )
 
     def _refuse_past_limit(self, connection: Connection, subject: str) -> None:
-        latest = select(failure.c.failed_at).filter_by(subject=subject)
-        latest = latest.order_by(failure.c.failed_at.desc())
-        oldest_that_counts = connection.scalar(latest.offset(self.per_minute - 1).limit(1))
-        if oldest_that_counts is None:
+        counted = _OLDEST_THAT_COUNTS.rows(connection, subject=subject, later=self.per_minute - 1)
+        if not counted:
             return
-        wait = math.ceil((from_micros(oldest_that_counts) + _WINDOW - self.clock()).total_seconds())
+        wait = math.ceil((from_micros(counted[0][0]) + _WINDOW - self.clock()).total_seconds())
         if wait > 0:
             message = f"Too many failed attempts; try again in {wait} seconds"
             raise Refusal(Cause.TOO_MANY_FAILURES, message, retry_after=wait)

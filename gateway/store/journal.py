@@ -16,12 +16,14 @@ from gateway.model.period import DAWN, FOREVER
 from gateway.model.problem import SetupError
 from gateway.model.traffic import Content, Entry
 from gateway.store.database import Database
-from gateway.store.tables import journal
+from gateway.store.statements import Statement
+from gateway.store.tables import journal, to_micros
 
 _SIDES = ("request", "reply")
 _PLAIN = [each.name for each in fields(Entry) if each.name not in (*_SIDES, "id")]
-_INSERT = journal.insert().returning(journal.c.id)
-_UPDATE = journal.update().where(journal.c.id == bindparam("known"))
+_VALUES: dict[str, Any] = {name: bindparam(name) for name in journal.c.keys()[1:]}
+_INSERT = Statement(journal.insert().values(_VALUES).returning(journal.c.id))
+_UPDATE = Statement(journal.update().values(_VALUES).where(journal.c.id == bindparam("known")))
 _PATIENCE = 5
 _ROWS_A_PRUNING = 1000
 
@@ -67,20 +69,19 @@ class Journal:
     _next_pruning: float = field(default=0, init=False)
 
     def save(self, entry: Entry) -> int:
-        values = {name: getattr(entry, name) for name in _PLAIN}
+        values = {name: getattr(entry, name) for name in _PLAIN} | {"at": to_micros(entry.at)}
         for side in _SIDES:
-            content = getattr(entry, side)._replace(
-                headers=orjson.dumps(getattr(entry, side).headers).decode()
-            )
-            values |= {f"{side}_{name}": value for name, value in content._asdict().items()}
+            headers, body, size, digest = getattr(entry, side)
+            values[f"{side}_headers"], values[f"{side}_body"] = orjson.dumps(headers).decode(), body
+            values[f"{side}_size"], values[f"{side}_digest"] = min(size, 2**62), digest
         try:
             if time.monotonic() >= self._next_pruning:
                 has_more = self._prune_some(self.kept_for) == _ROWS_A_PRUNING
                 self._next_pruning = time.monotonic() + (0 if has_more else 60)
-            with self.database.writing(_PATIENCE) as connection:
+            with self.database.appending(_PATIENCE) as connection:
                 if entry.id is None:
-                    return int(connection.execute(_INSERT, values).scalar_one())
-                connection.execute(_UPDATE, values | {"known": entry.id})
+                    return int(_INSERT.rows(connection, **values)[0][0])
+                _UPDATE.rows(connection, **values, known=entry.id)
                 return entry.id
         except DBAPIError as error:
             raise SetupError(f"The journal cannot be written: {error.orig}") from error

@@ -1,37 +1,48 @@
 """Stored balance areas. A question about an area is one query, read in the order of its reply."""
 
 from collections.abc import Collection, Iterator, Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 from sqlalchemy import (
-    ColumnElement,
-    CompoundSelect,
+    BigInteger,
     FromClause,
-    Select,
     Table,
     and_,
+    bindparam,
     func,
-    literal,
+    literal_column,
     null,
     or_,
     select,
+    tuple_,
     union_all,
 )
 
-from gateway.model.balance import Action, Area, AreaSpan, AreaView, Commodity, PointType
+from gateway.model.balance import Action, Area, AreaSpan, Commodity, PointType
 from gateway.model.listing import Page
-from gateway.model.party import AgreementType
-from gateway.model.period import Period
+from gateway.model.period import DAWN, Period
 from gateway.store.database import Connection, insert_rows
-from gateway.store.tables import area_span, period_of, to_micros
+from gateway.store.statements import Statement
+from gateway.store.tables import Code, area_span, to_micros
 
-Query = Select[*tuple[Any, ...]] | CompoundSelect[*tuple[Any, ...]]
-
-_ROWS_A_FETCH = 1000
-_POINT_TYPES = {each.value: each for each in PointType}
-_BASES = {each.value: each for each in AgreementType}
-_ACTIONS = {each.value: each for each in Action}
+# A row is these columns and then its action. The first four set it apart from others of its shape.
+_COLUMNS = (
+    "point",
+    "customer",
+    "valid_from",
+    "valid_to",
+    "point_type",
+    "grid_operator",
+    "grid_brp",
+    "supplier",
+    "supply_basis",
+)
 _MOMENTS = {Action.ADDED: "added_at", Action.REMOVED: "removed_at"}
+_ROWS_A_FETCH = 500
+_ROWS_A_BOOKMARK = 512
+_MOST_QUESTIONS = 64
+_START = {"point": "", "valid_from": to_micros(DAWN)}
 
 
 class Scope(NamedTuple):
@@ -40,8 +51,17 @@ class Scope(NamedTuple):
     table: Table
     key: dict[str, Any]
 
-    def holds(self, rows: FromClause) -> ColumnElement[bool]:
-        return and_(*(rows.c[name] == value for name, value in self.key.items()))
+
+class _Statements(NamedTuple):
+    every_row: Statement
+    some_rows: Statement
+    total: Statement
+
+
+class Query(NamedTuple):
+    statements: _Statements
+    values: dict[str, Any]
+    can_be_long: bool
 
 
 def of_area(area: Area) -> Scope:
@@ -54,63 +74,127 @@ def replace(
     """Give these points these spans, in place of all that they had in any area."""
     theirs = area_span.delete().filter_by(commodity=commodity.value)
     connection.execute(theirs.where(area_span.c.point.in_(points)))
-    rows = [(span.area.brp, commodity.value, *row_of(span)) for span in spans]
-    insert_rows(connection, area_span, rows)
+    name = commodity.value
+    insert_rows(connection, area_span, [(span.area.brp, name, *row_of(span)) for span in spans])
 
 
 def row_of(span: AreaSpan) -> tuple[Any, ...]:
     """The columns that follow a scope's key."""
-    _, point, period, (point_type, *parties, basis), begins, ends = span
-    start, end = to_micros(period.start), period.end and to_micros(period.end)
-    view = str(point_type), *parties, basis and str(basis)
+    _, point, (first, last), (kind, customer, operator, grid_brp, supplier, basis), begins, ends = (
+        span
+    )
+    start, end = to_micros(first), last and to_micros(last)
+    view = str(kind), customer, operator, grid_brp, supplier, basis and str(basis)
     return point, start, end, *view, start if begins else None, end if ends else None
 
 
-def _shown(table: Table, action: Any) -> Select[*tuple[Any, ...]]:
-    names = ("point", "valid_from", "valid_to", *AreaView._fields)
-    return select(*(table.c[name].label(name) for name in names), action.label("action"))
+def _in_scope(table: Table, rows: FromClause) -> Any:
+    return and_(
+        *(rows.c[name] == bindparam(name) for name in table.primary_key.columns.keys()[:-2])
+    )
+
+
+def _statements(query: Any) -> _Statements:
+    ordered = query.order_by("point", "valid_from")
+    some = ordered.limit(bindparam("size", type_=BigInteger)).offset(
+        bindparam("skip", type_=BigInteger)
+    )
+    return _Statements(
+        *map(Statement, (ordered, some, select(func.count()).select_from(query.subquery())))
+    )
+
+
+@cache
+def _overlapping(table: Table) -> _Statements:
+    span, mark = (
+        table.c,
+        (bindparam("point", type_=Code), bindparam("valid_from", type_=BigInteger)),
+    )
+    return _statements(
+        select(*span[_COLUMNS], null()).where(
+            _in_scope(table, table),
+            tuple_(span.point, span.valid_from) >= tuple_(*mark),
+            span.valid_from < bindparam("until"),
+            or_(span.valid_to.is_(None), span.valid_to > bindparam("since")),
+            or_(
+                span.point_type == bindparam("one_type"), span.point_type == bindparam("other_type")
+            ),
+        )
+    )
 
 
 def overlapping(scope: Scope, period: Period, point_types: Collection[PointType]) -> Query:
-    columns = scope.table.c
-    query = _shown(scope.table, null()).where(
-        scope.holds(scope.table),
-        columns.valid_from < to_micros(period.until),
-        or_(columns.valid_to.is_(None), columns.valid_to > to_micros(period.start)),
-        columns.point_type.in_([each.value for each in point_types]),
+    types = {"one_type": min(point_types).value, "other_type": max(point_types).value}
+    edges = {"since": to_micros(period.start), "until": to_micros(period.until)}
+    return Query(_overlapping(scope.table), scope.key | types | edges | _START, can_be_long=True)
+
+
+@cache
+def _changing(table: Table, actions: frozenset[Action]) -> _Statements:
+    # Asked directly, SQLite walks the whole area. Asked for keys alone it takes the index,
+    # and an outer join keeps it from turning the two around.
+    keys = table.alias("keys")
+    same_span = and_(*(keys.c[column.name] == column for column in table.primary_key))
+    parts = (
+        select(
+            *(table.c[name].label(name) for name in _COLUMNS),
+            literal_column(f"'{action}'").label("action"),
+        )
+        .outerjoin_from(keys, table, same_span)
+        .where(
+            _in_scope(table, keys),
+            keys.c[_MOMENTS[action]].between(bindparam("first"), bindparam("last")),
+        )
+        for action in actions
     )
-    return query.order_by(columns.point, columns.valid_from)
+    return _statements(union_all(*parts))
 
 
 def changing(scope: Scope, day: Period, actions: Collection[Action]) -> Query:
     """The spans with which membership ends or begins. One that ends started first."""
-    # Asked directly, SQLite walks the whole area. Asked for keys alone it takes the index,
-    # and an outer join keeps it from turning the two around.
-    table, keys = scope.table, scope.table.alias("keys")
-    same_span = and_(*(keys.c[column.name] == column for column in table.primary_key))
-    first, last = to_micros(day.start), to_micros(day.until) - 1
-    parts = (
-        _shown(table, literal(action.value))
-        .outerjoin_from(keys, table, same_span)
-        .where(scope.holds(keys), keys.c[_MOMENTS[action]].between(first, last))
-        for action in actions
-    )
-    return union_all(*parts).order_by("point", "valid_from")
+    edges = {"first": to_micros(day.start), "last": to_micros(day.until) - 1}
+    return Query(_changing(scope.table, frozenset(actions)), scope.key | edges, can_be_long=False)
 
 
-def count(connection: Connection, query: Query) -> int:
-    total = select(func.count()).select_from(query.order_by(None).subquery())
-    return connection.execute(total).scalar_one()
+def every_row(connection: Connection, query: Query) -> Iterator[list[Any]]:
+    return query.statements.every_row.batches(connection, _ROWS_A_FETCH, **query.values)
 
 
-def fetch(
-    connection: Connection, query: Query, page: Page | None
-) -> Iterator[tuple[str, Period, AreaView, Action | None]]:
-    if page:
-        query = query.limit(page.size).offset(page.offset)
-    with connection.execute(query, execution_options={"yield_per": _ROWS_A_FETCH}) as rows:
-        for point, start, end, kind, customer, operator, grid_brp, supplier, basis, action in rows:
-            view = AreaView(
-                _POINT_TYPES[kind], customer, operator, grid_brp, supplier, _BASES.get(basis)
-            )
-            yield point, period_of(start, end), view, _ACTIONS.get(action)
+class Pager:
+    """The first page asked of a long answer walks it once, to count it and to leave bookmarks.
+    Any other page then starts from the nearest, until the data has another version."""
+
+    def __init__(self) -> None:
+        self._known: dict[object, tuple[int, list[dict[str, Any]]]] = {}
+
+    def page(
+        self, connection: Connection, version: object, query: Query, page: Page
+    ) -> tuple[list[Any], int]:
+        """The rows, and how many the whole answer has."""
+        values, skip = query.values, page.offset
+        if query.can_be_long:
+            total, bookmarks = self._bookmarks(connection, version, query)
+            nearest = min(skip // _ROWS_A_BOOKMARK, len(bookmarks) - 1)
+            values, skip = values | bookmarks[nearest], skip - nearest * _ROWS_A_BOOKMARK
+        else:
+            [(total,)] = query.statements.total.rows(connection, **values)
+        return query.statements.some_rows.rows(
+            connection, **values, size=page.size, skip=skip
+        ), total
+
+    def _bookmarks(
+        self, connection: Connection, version: object, query: Query
+    ) -> tuple[int, list[dict[str, Any]]]:
+        question = version, *query.values.values()
+        if known := self._known.get(question):
+            return known
+        bookmarks, hop = [_START], query.statements.some_rows
+        while rows := hop.rows(
+            connection, **query.values | bookmarks[-1], size=1, skip=_ROWS_A_BOOKMARK
+        ):
+            bookmarks.append({"point": rows[0][0], "valid_from": rows[0][2]})
+        [(rest,)] = query.statements.total.rows(connection, **query.values | bookmarks[-1])
+        if len(self._known) >= _MOST_QUESTIONS:
+            self._known.clear()
+        self._known[question] = known = (len(bookmarks) - 1) * _ROWS_A_BOOKMARK + rest, bookmarks
+        return known

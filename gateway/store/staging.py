@@ -27,6 +27,7 @@ from sqlalchemy import (
 
 from gateway.model.problem import MOST_FAULTS
 from gateway.store.database import Connection, insert_rows, upsert
+from gateway.store.statements import driver_of
 from gateway.store.tables import to_micros
 
 _ROWS_A_BATCH = 5000
@@ -137,8 +138,23 @@ class Staging:
 def temporary(connection: Connection, name: str, *columns: Column[Any]) -> Iterator[Table]:
     table = Table(name, MetaData(), *columns, prefixes=["TEMPORARY"])
     table.create(connection)  # If anything fails, the rollback takes it away.
-    yield table
+    with _roomy_cache(connection):
+        yield table
     table.drop(connection)
+
+
+@contextmanager
+def _roomy_cache(connection: Connection) -> Iterator[None]:
+    """An import writes all over several indexes. A reader is better off with SQLite's 2 MiB."""
+    if connection.dialect.name != "sqlite":
+        yield
+        return
+    driver = driver_of(connection)
+    driver.execute("PRAGMA main.cache_size = -131072")
+    try:
+        yield
+    finally:
+        driver.execute("PRAGMA main.cache_size = -2000")
 
 
 def fill(connection: Connection, table: Table, rows: Iterator[tuple[Any, ...]]) -> int:

@@ -3,9 +3,10 @@
 from functools import partial
 
 from flask import Flask, Response
+from werkzeug.middleware.proxy_fix import ProxyFix
 
 from gateway.model.calendar import utc_text
-from gateway.model.problem import SetupError
+from gateway.model.problem import Refusal, SetupError
 from gateway.web import (
     adapter,
     contracts,
@@ -21,14 +22,17 @@ from gateway.web import (
 from gateway.web.auth import Authenticator
 from gateway.web.call import call
 from gateway.web.errors import error_response
+from gateway.web.streams import Streams
 from gateway.wiring import Gateway
 
 
 def create_app(gateway: Gateway) -> Flask:
     app = Flask(__name__, static_folder=None)
+    if hops := gateway.settings.proxies:
+        app.wsgi_app = ProxyFix(app.wsgi_app, x_for=hops, x_proto=hops)  # type: ignore[method-assign]
     app.before_request(partial(journaling.begin, gateway))
     app.register_error_handler(Exception, partial(error_response, gateway.catalogue))
-    app.after_request(partial(_finish, gateway))
+    app.after_request(partial(_finish, gateway, Streams()))
     authenticator = Authenticator(gateway)
     for routes in (rest, resources, soap, metrics):
         routes.install(app, gateway, authenticator)
@@ -39,8 +43,14 @@ def create_app(gateway: Gateway) -> Flask:
     return app
 
 
-def _finish(gateway: Gateway, response: Response) -> Response:
+def _finish(gateway: Gateway, streams: Streams, response: Response) -> Response:
     current = call()
+    try:
+        if response.is_streamed and current.entry.role:
+            streams.admit(response)
+    except Refusal as refusal:
+        response.close()
+        response = error_response(gateway.catalogue, refusal)
     try:
         if journaling.is_journaled():
             journaling.record(gateway.recorder, response)

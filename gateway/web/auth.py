@@ -1,6 +1,9 @@
 """Who is calling: secrets, bearer tokens and the limit on failed logins."""
 
 import secrets
+import time
+from functools import lru_cache
+from typing import Any
 
 import jwt
 from flask import request
@@ -16,6 +19,8 @@ from gateway.wiring import Gateway
 _ALGORITHM = "HS256"
 _AUDIENCE = "market-gateway"
 _KEY = "signing_key"
+# How long a revoked client's token may go on working.
+_RECHECK_SECONDS = 1
 
 
 def _stored_key(database: Database) -> str:
@@ -40,6 +45,7 @@ class Authenticator:
         self.token_seconds = gateway.settings.token_seconds
         self._gateway = gateway
         self._key = gateway.settings.signing_key or _stored_key(gateway.register)
+        self._recently_verified = lru_cache(1024)(self._verify)
 
     def log_in(self, client_id: str, secret: str) -> Client:
         client = self._gateway.clients.find(client_id.strip().lower())
@@ -57,23 +63,24 @@ class Authenticator:
         return jwt.encode(claims, self._key, _ALGORITHM)
 
     def bearer(self) -> Caller:
-        """The client is looked up each time, so revoking it takes effect at once."""
+        return self.holder_of(bearer_token())
+
+    def holder_of(self, token: str) -> Caller:
+        expires, client = self._recently_verified(token, time.monotonic() // _RECHECK_SECONDS)
+        if expires <= self._gateway.clock().timestamp():
+            raise Refusal(Cause.UNAUTHENTICATED, "The token has expired")
+        return _noted(client).caller
+
+    def _verify(self, token: str, _moment: float) -> tuple[int, Client]:
         try:
-            claims = jwt.decode(
-                bearer_token(),
-                self._key,
-                [_ALGORITHM],
-                audience=_AUDIENCE,
-                options={"require": ["sub", "exp"], "verify_exp": False},
-            )
+            options: Any = {"require": ["sub", "exp"], "verify_exp": False}
+            claims = jwt.decode(token, self._key, [_ALGORITHM], audience=_AUDIENCE, options=options)
         except jwt.InvalidTokenError:
             raise Refusal(Cause.UNAUTHENTICATED, "The token is not valid") from None
-        if claims["exp"] <= self._gateway.clock().timestamp():
-            raise Refusal(Cause.UNAUTHENTICATED, "The token has expired")
         client = self._gateway.clients.find(claims["sub"])
         if client is None or client.revoked_at:
             raise Refusal(Cause.UNAUTHENTICATED, "The token's client has been revoked")
-        return _noted(client).caller
+        return claims["exp"], client
 
     def operator(self) -> Caller:
         caller = self.bearer()

@@ -13,12 +13,11 @@ from flask import request
 from gateway.messages.faults import General
 from gateway.messages.formats import Format
 from gateway.messages.formats.text import Source
-from gateway.model.problem import Cause, Refusal, printable
+from gateway.model.problem import MOST_UPLOAD_BYTES, Cause, Refusal, printable
 from gateway.model.traffic import Capture
 from gateway.web.call import call
 
 MESSAGE_LIMIT = 1 << 20
-UPLOAD_LIMIT = 1 << 30
 _CHUNK = 1 << 16
 
 MEDIA_TYPES = {
@@ -26,7 +25,11 @@ MEDIA_TYPES = {
     "application/xml": Format.XML,
     "text/xml": Format.XML,
 }
-UPLOAD_MEDIA_TYPES = MEDIA_TYPES | {"application/x-ndjson": Format.JSON, "text/csv": Format.CSV}
+LIST_MEDIA_TYPES = MEDIA_TYPES | {
+    "text/csv": Format.CSV,
+    "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet": Format.XLSX,
+}
+UPLOAD_MEDIA_TYPES = LIST_MEDIA_TYPES | {"application/x-ndjson": Format.JSON}
 
 
 def _too_large(size: int, limit: int) -> Refusal:
@@ -80,5 +83,5 @@ def message() -> Source:
 def upload() -> Iterator[Source]:
     """The whole upload is received first, so that a slow sender holds no lock."""
     with SpooledTemporaryFile(MESSAGE_LIMIT) as file:
-        _copy_body(file, UPLOAD_LIMIT)
-        yield Source(file, request.mimetype_params.get("charset"))
+        _copy_body(file, MOST_UPLOAD_BYTES)
+        yield Source.of_file(file, request.mimetype_params.get("charset"))

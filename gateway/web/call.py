@@ -15,6 +15,8 @@ from gateway.model.traffic import Capture, Entry
 class Call:
     entry: Entry
     media_type: str | None = None
+    # The format of a request that did not declare one.
+    request_type: str | None = None
     market: Market | None = None
     soap_version: soap.Version | None = None
     has_plain_errors: bool = False

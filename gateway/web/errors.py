@@ -23,6 +23,7 @@ STATUSES = dict.fromkeys(Cause, 400) | {
     Cause.BODY_TOO_LARGE: 413,
     Cause.UNSUPPORTED_FORMAT: 415,
     Cause.TOO_MANY_FAILURES: 429,
+    Cause.TOO_MANY_STREAMS: 429,
     Cause.INTERNAL: 500,
     Cause.HUB_FAILED: 502,
     Cause.UNAVAILABLE: 503,
@@ -39,6 +40,7 @@ def error_response(catalogue: Catalogue, error: Exception) -> Response:
     elif current.soap_version:
         chunks = soap.encode_fault(current.soap_version, message.table, record, refusal)
     else:
+        current.media_type = None  # Not CSV or XLSX, in which an error has no form.
         chunks = replies.encode(message, record)
     response = replies.respond(iter([b"".join(chunks)]), STATUSES[refusal.cause])
     if refusal.cause is Cause.UNAUTHENTICATED:

@@ -23,7 +23,7 @@ from gateway.messages.tables import Table
 from gateway.messages.values import Schema
 from gateway.model.problem import Cause
 from gateway.web.adapter import ADAPTER_PATH
-from gateway.web.bodies import MEDIA_TYPES, UPLOAD_MEDIA_TYPES
+from gateway.web.bodies import LIST_MEDIA_TYPES, MEDIA_TYPES, UPLOAD_MEDIA_TYPES
 from gateway.web.errors import STATUSES
 from gateway.web.tokens import GRANT, KEYCLOAK_PATH, TOKEN_PATH
 
@@ -31,7 +31,7 @@ _DESCRIPTION = (
     "Every attribute and rule is on the [reference page](/reference). The same operations are"
     " offered over SOAP ([WSDL](/soap?wsdl)), and the XML form has an [XSD](/schema.xsd)."
 )
-_ERROR_STATUSES = (400, 401, 403, 406, 413, 415, 503)
+_ERROR_STATUSES = (400, 401, 403, 406, 413, 415, 429, 503)
 _SECURITY: list[dict[str, list[str]]] = [{"oauth": []}, {"bearer": []}]
 _TEXT = {"type": "string"}
 _DOCUMENT_HEADERS = {
@@ -104,8 +104,9 @@ def _response(status: int, message: Message) -> Schema:
         name: {"description": description, "schema": _TEXT | {"format": text_format}}
         for name, (description, text_format) in _DOCUMENT_HEADERS.items()
     } | {name: {"schema": attribute_schema(table.at(path))} for name, path in table.headers.items()}
+    content = _content(message, LIST_MEDIA_TYPES if table.bare_list else MEDIA_TYPES)
     description = table.description if status < 300 else HTTPStatus(status).phrase
-    return {"description": description, "headers": headers, "content": _content(message)}
+    return {"description": description, "headers": headers, "content": content}
 
 
 def _parameters(place: str, table: Table, paths: dict[str, str] | None = None) -> list[Schema]:

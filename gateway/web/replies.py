@@ -2,19 +2,23 @@
 
 import zlib
 from collections.abc import Generator, Iterable, Iterator
+from functools import lru_cache
 from itertools import chain, islice
 
 from flask import Response, request
+from werkzeug.datastructures import MIMEAccept
+from werkzeug.http import parse_accept_header
 
 from gateway.messages import formats
 from gateway.messages.document import Record
-from gateway.messages.formats import Format, soap
+from gateway.messages.faults import either
+from gateway.messages.formats import soap
 from gateway.messages.formats.xml import text_of
 from gateway.messages.message import Message
 from gateway.messages.tables import value_at
 from gateway.model.listing import Listing
 from gateway.model.problem import Cause, Refusal
-from gateway.web.bodies import MEDIA_TYPES
+from gateway.web.bodies import LIST_MEDIA_TYPES, MEDIA_TYPES
 from gateway.web.call import call
 
 # A reply that fits is sent whole, with its length.
@@ -22,28 +26,30 @@ _MOST_BUFFERED_CHUNKS = 4
 
 
 def media_type() -> str:
-    return call().media_type or _preferred_media_type() or _offers()[0]
+    return call().media_type or _preferred(MEDIA_TYPES) or _preferred(MEDIA_TYPES, "*/*") or ""
 
 
-def _offers(default: str = "") -> list[str]:
-    """With no preference, the reply follows the request."""
-    own = default or request.mimetype
-    return sorted(MEDIA_TYPES, key=lambda each: each != own)
+def _preferred(offers: Iterable[str], accept: str | None = None) -> str | None:
+    accept = accept or request.headers.get("Accept") or "*/*"
+    return _best_match(tuple(offers), accept, call().request_type or request.mimetype)
 
 
-def _preferred_media_type(default: str = "") -> str | None:
-    # Parameters such as a charset play no part in the choice.
-    accepted = type(request.accept_mimetypes)(
-        [(value.partition(";")[0].strip(), q) for value, q in request.accept_mimetypes]
+@lru_cache(maxsize=256)
+def _best_match(offers: tuple[str, ...], accept: str, own: str) -> str | None:
+    """With no preference, the reply follows the request. A charset plays no part in the choice."""
+    accepted = MIMEAccept(
+        [(value.partition(";")[0].strip(), q) for value, q in parse_accept_header(accept)]
     )
-    return accepted.best_match(_offers(default)) if accepted else _offers(default)[0]
+    return accepted.best_match(
+        sorted(offers, key=lambda each: each != own or own not in MEDIA_TYPES)
+    )
 
 
-def negotiate(request_format: Format | None = None) -> None:
-    is_undeclared_xml = request_format is Format.XML and request.mimetype not in MEDIA_TYPES
-    chosen = _preferred_media_type("application/xml" if is_undeclared_xml else "")
-    if chosen is None:
-        raise Refusal(Cause.NOT_ACCEPTABLE, "Accept must allow application/json or application/xml")
+def negotiate(message: Message) -> None:
+    """Settle the form in which the message is to be answered."""
+    offers = LIST_MEDIA_TYPES if message.table.bare_list else MEDIA_TYPES
+    if (chosen := _preferred(offers)) is None:
+        raise Refusal(Cause.NOT_ACCEPTABLE, f"Accept must allow {either(offers)}")
     call().media_type = chosen
 
 
@@ -65,7 +71,7 @@ def answer(message: Message, model: object) -> Response:
 def encode(message: Message, record: Record) -> Iterator[bytes]:
     if version := call().soap_version:
         return soap.encode(version, message.table, record)
-    return formats.encode(message.table, record, MEDIA_TYPES[media_type()])
+    return formats.encode(message.table, record, LIST_MEDIA_TYPES[media_type()])
 
 
 def respond(chunks: Iterator[bytes], status: int = 200) -> Response:
@@ -83,7 +89,9 @@ def respond(chunks: Iterator[bytes], status: int = 200) -> Response:
 
 
 def compress(response: Response) -> None:
-    response.vary.add("Accept-Encoding")
+    response.headers["Vary"] = "Accept, Accept-Encoding"
+    if "Accept-Encoding" not in request.headers:
+        return
     if (
         not request.accept_encodings["gzip"]
         or response.direct_passthrough

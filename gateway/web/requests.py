@@ -13,7 +13,7 @@ from gateway.messages.formats.text import Source
 from gateway.messages.message import Message
 from gateway.messages.validation import check
 from gateway.model.problem import Violation, printable
-from gateway.web import bodies, replies
+from gateway.web import bodies
 from gateway.web.call import call
 
 
@@ -25,6 +25,8 @@ def check_headers(catalogue: Catalogue) -> list[Violation]:
     """Note the request's own id for the reply, and return what is wrong with it."""
     table = catalogue.tables["DocumentHeaders"]
     given: dict[str, Any] = {name: request.headers.get(name) or None for name in table.by_name}
+    if not any(given.values()):
+        return []
     record, _, violations = check(table, given)
     if "x-document-identification" in record:
         call().request_id = given["x-document-identification"].strip()
@@ -39,13 +41,13 @@ def stray_parameters() -> list[Violation]:
 
 def decode(catalogue: Catalogue, expected: Message, source: Source) -> Document:
     if not source.first_character():
-        replies.negotiate()
         return Document({})
     form = bodies.MEDIA_TYPES.get(request.mimetype)
     if form is None and request.mimetype:
         raise bodies.unsupported("Content-Type", "use application/json or application/xml")
     form = form or (Format.XML if source.first_character() == "<" else Format.JSON)
-    replies.negotiate(form)
+    if form is Format.XML and not request.mimetype:
+        call().request_type = "application/xml"
     document = formats.decode(source, form)
     if document.root == "Envelope":
         raise General.SYNTAX.fault("is a SOAP envelope; send it to /soap").refusal()

@@ -51,6 +51,7 @@ class _Rows:
     ) -> tuple[Response, Record]:
         message, source = self.resource.writes[access].request, bodies.message()
         document = decode(self.gateway.catalogue, message, source)
+        replies.negotiate(self.resource.row)  # Again, now that the request's format is known.
 
         def work() -> Record:
             record, meaning, violations = message.check(document)
@@ -68,7 +69,7 @@ def install(app: Flask, gateway: Gateway, authenticator: Authenticator) -> None:
         faults = check_headers(catalogue) + ([] if action is _Rows.list else stray_parameters())
         caller = authenticator.bearer()
         guard = gateway.guard(resource, caller)
-        replies.negotiate()
+        replies.negotiate(resource.rows if action is _Rows.list else resource.row)
         try:
             ids = [Integer().read(text) for text in path.values()]
         except Fault as fault:

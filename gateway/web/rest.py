@@ -23,6 +23,7 @@ def install(app: Flask, gateway: Gateway, authenticator: Authenticator) -> None:
         faults = check_headers(catalogue) + stray_parameters()
         caller = authenticator.bearer()
         document = decode(catalogue, operation.request, bodies.message())
+        replies.negotiate(operation.reply)
         answer = gateway.answer(operation, caller, document, headers(), faults)
         return replies.answer(operation.reply, answer)
 
@@ -35,13 +36,13 @@ def install(app: Flask, gateway: Gateway, authenticator: Authenticator) -> None:
         faults = check_headers(catalogue)
         caller = authenticator.operator()
         register = catalogue.register(kind)
-        replies.negotiate()
+        message = catalogue.messages["import-report"]
+        replies.negotiate(message)
         options = check(catalogue.tables["ImportOptions"], gather(request.args.items(multi=True)))
         if faults := faults + options.violations:
             raise Refusal.of(faults)
         if request.mimetype.startswith("multipart/"):
             raise bodies.unsupported("Content-Type", "send the file itself as the body")
-        message = catalogue.messages["import-report"]
         with bodies.upload() as source:
 
             def load() -> Record:

@@ -4,6 +4,7 @@ import logging
 import os
 import signal
 import socket
+import struct
 from collections.abc import Callable
 from typing import Any
 
@@ -11,11 +12,12 @@ from flask import Flask
 from gunicorn.app.base import BaseApplication
 
 from gateway.model.problem import SetupError
+from gateway.web.streams import THREADS
 
 _OPTIONS = {
     # With threads, a long reply or import neither blocks its worker nor trips the watchdog.
     "worker_class": "gthread",
-    "threads": 16,
+    "threads": THREADS,
     "graceful_timeout": 30,
     "control_socket_disable": True,
     "loglevel": "warning",
@@ -36,12 +38,15 @@ def _exit_on(*signals: signal.Signals) -> None:
         signal.signal(each, lambda *_: os._exit(0))
 
 
-def listen(host: str, port: int) -> tuple[socket.socket, str]:
+def listen(host: str, port: int, stall_seconds: int = 0) -> tuple[socket.socket, str]:
     """Bind before gunicorn starts: a port in use is then one clear error, and 0 finds one."""
     is_ipv6 = ":" in host
     try:
         family = socket.AF_INET6 if is_ipv6 else socket.AF_INET
         listener = socket.create_server((host, port), family=family)
+        # Connections inherit these, so a peer that neither reads nor writes gives its thread back.
+        for option in (socket.SO_SNDTIMEO, socket.SO_RCVTIMEO):
+            listener.setsockopt(socket.SOL_SOCKET, option, struct.pack("ll", stall_seconds, 0))
     except OSError as error:
         cause = str(error.strerror).partition(" (")[0]
         raise SetupError(f"Cannot listen on {host} port {port}: {cause}") from error

@@ -48,6 +48,7 @@ codes:
       body_too_large: HTTP413
       unsupported_format: HTTP415
       too_many_failures: HTTP429
+      too_many_streams: HTTP429
       internal: HTTP500
       hub_failed: HTTP502
       unavailable: HTTP503

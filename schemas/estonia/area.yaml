@@ -97,6 +97,7 @@ tables:
 
   ServiceProvider:
     description: A party that serves a point.
+    listed_by: serviceProviderRole
     attributes:
       - {name: serviceProviderEic, type: eic, required: true, description: The party.}
       - name: serviceProviderRole

@@ -67,7 +67,7 @@ REFUSED = {
         ("GEN-002", "validFrom", 4),
         "03/04/2026",
     ),
-    "not UTF-8": (CLEAN.encode() + b"\xf5", ("GEN-008", ""), "line 22"),
+    "not UTF-8": ((CLEAN + "õ").encode() + b"\xf5", ("GEN-008", ""), "line 22"),
     "gzip unannounced": (gzip.compress(CLEAN.encode()), ("GEN-008", ""), "gzip"),
     "cut JSON": (json.dumps(ROWS)[:-1], ("GEN-008", "", 20), "not JSON"),
     "JSON after the array": (json.dumps(ROWS) * 2, ("GEN-008", "", 20), "Extra data"),
@@ -107,11 +107,29 @@ _CELLS = st.sampled_from(
         *("\x00", None, True, 1.5, [], {"a": 1}),
     ]
 )
-_TABLE = built_in_catalogue().tables["Agreement"]
-_FAST = RowChecker(_TABLE)
+_REGISTER = built_in_catalogue().registers["agreement"]
+_CHECKER = RowChecker(_REGISTER)
 
 
-@given(st.dictionaries(st.sampled_from(list(_TABLE.by_name)), _CELLS, max_size=2))
-def test_the_fast_path_agrees_with_marshmallow(spoilt):
-    row = grid(1, SOUTH) | spoilt
-    assert _FAST.check(Row(1, tuple(row), list(row.values()))) == check(_TABLE, row)
+@given(
+    st.dictionaries(
+        st.sampled_from(
+            [
+                "agreementType",
+                "meterEic",
+                "customerEic",
+                "commodityType",
+                "validFrom",
+                "validTo",
+                "reason",
+            ]
+        ),
+        _CELLS,
+        max_size=2,
+    )
+)
+def test_the_compiled_path_agrees_with_marshmallow(spoilt):
+    cells = dict.fromkeys(_REGISTER.file.table.entry.by_name) | grid(1, SOUTH) | spoilt
+    row = Row(1, tuple(cells), list(cells.values()))
+    _, meaning, violations = check(_REGISTER.file.table.entry, cells)
+    assert _CHECKER.entry_if_sound(row) == (None if violations else _REGISTER.to_entry(meaning))

@@ -12,8 +12,8 @@ def counting_steps():
     def watch(connection, *_):
         connection.connection.set_progress_handler(lambda: steps.append(1), 1)
 
-    event.listen(Engine, "before_cursor_execute", watch)
+    event.listen(Engine, "begin", watch)
     try:
         yield steps
     finally:
-        event.remove(Engine, "before_cursor_execute", watch)
+        event.remove(Engine, "begin", watch)

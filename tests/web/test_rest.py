@@ -80,7 +80,7 @@ def test_a_reply_carries_its_own_id_and_the_requests(example, body):
 
 
 @pytest.mark.parametrize("accept", [JSON, XML])
-@pytest.mark.parametrize("points", [1, 1000])
+@pytest.mark.parametrize("points", [1, 2000])
 def test_replies_are_gzipped_on_request_and_long_ones_are_streamed(api, points, accept):
     api.load(
         gzip.compress(json.dumps(many_points(points)).encode()),

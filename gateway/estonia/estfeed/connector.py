@@ -7,7 +7,7 @@ and one call serves every question.
 
 from collections.abc import Callable, Collection, Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, timedelta
 from functools import partial
 
@@ -46,6 +46,7 @@ class Estfeed:
     copies: Copies
     health: HubHealth
     clock: Clock
+    pager: spans.Pager = field(default_factory=spans.Pager)
 
     def refusal_of(self, area: Area, asker: str) -> str | None:
         party = self.settings.estfeed_party
@@ -85,7 +86,7 @@ class Estfeed:
     def _answer(
         self, area: Area, copy: Copy, query: spans.Query, page: Page | None
     ) -> Listing[BalanceItem]:
-        answer = listing(partial(self.copies.snapshot, copy), area.brp, query, page)
+        answer = listing(partial(self.copies.snapshot, copy), self.pager, area.brp, query, page)
         return answer._replace(as_of=copy.as_of)
 
     def _copy_for(self, area: Area, question: Period, page: Page | None) -> Copy:

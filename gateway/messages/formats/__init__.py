@@ -1,10 +1,11 @@
 """The forms that a message takes on the wire."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from enum import StrEnum, auto
+from functools import partial
 
 from gateway.messages.document import Document, Record
-from gateway.messages.formats import json, soap, xml
+from gateway.messages.formats import json, sheets, soap, xml
 from gateway.messages.formats.text import Source
 from gateway.messages.tables import Table
 
@@ -14,9 +15,21 @@ class Format(StrEnum):
     XML = auto()
     SOAP = auto()
     CSV = auto()
+    XLSX = auto()
+
+
+_ENCODERS: dict[Format, Callable[[Table, Record], Iterator[bytes]]] = {
+    Format.JSON: json.encode,
+    Format.XML: xml.encode,
+    Format.SOAP: partial(soap.encode, soap.Version.SOAP_11),
+    Format.CSV: sheets.encode_csv,
+    Format.XLSX: sheets.encode_xlsx,
+}
 
 
 def sniff(source: Source) -> Format:
+    if source.is_workbook:
+        return Format.XLSX
     first = source.first_character()
     if first == "<":
         return Format.SOAP if xml.root_name(source) == "Envelope" else Format.XML
@@ -32,6 +45,4 @@ def decode(source: Source, form: Format) -> Document:
 
 def encode(table: Table, record: Record, form: Format) -> Iterator[bytes]:
     """The message in pieces, so that a long list is never whole in memory."""
-    if form is Format.SOAP:
-        return soap.encode(soap.Version.SOAP_11, table, record)
-    return json.encode(table, record) if form is Format.JSON else xml.encode(table, record)
+    return _ENCODERS[form](table, record)

@@ -5,12 +5,9 @@ import io
 from collections.abc import Callable, Iterator
 from itertools import islice
 
-from gateway.messages.document import Row
+from gateway.messages.document import LONGEST_ROW, MOST_TITLE_ROWS, Row
 from gateway.messages.faults import General
 from gateway.messages.formats.text import Source
-
-_MOST_TITLE_ROWS = 50
-_LONGEST_LINE = 1 << 20
 
 
 def _lines(source: Source) -> Iterator[str]:
@@ -19,7 +16,7 @@ def _lines(source: Source) -> Iterator[str]:
         # The last line may go on in the next chunk, if only by the LF of a CRLF.
         *lines, rest = io.StringIO(rest + chunk, newline="").readlines() or [""]
         yield from lines
-        if len(rest) > _LONGEST_LINE:
+        if len(rest) > LONGEST_ROW:
             raise General.SYNTAX.fault("has a line longer than 1 MiB").refusal()
     yield rest
 
@@ -33,7 +30,7 @@ def _cells(line: str, separator: str) -> list[str]:
 
 def _find_header(source: Source, is_known: Callable[[str], bool]) -> tuple[int, str]:
     """How many lines stand above the header, and the separator that it uses."""
-    for above, line in enumerate(islice(_lines(source), _MOST_TITLE_ROWS)):
+    for above, line in enumerate(islice(_lines(source), MOST_TITLE_ROWS)):
         known, separator = max((sum(map(is_known, _cells(line, each))), each) for each in ",;\t")
         if known > 1:
             return above, separator
@@ -53,7 +50,7 @@ def rows(source: Source, is_known: Callable[[str], bool]) -> Iterator[Row]:
         for cells in reader:
             if len(cells) > len(names) and "".join(cells[len(names) :]).strip():
                 raise csv.Error(f"{len(cells)} cells under a header of {len(names)}")
-            if "".join(cells).strip():
+            if (cells and cells[0].strip()) or "".join(cells).strip():
                 yield Row(number, names, cells)
             number = above + reader.line_num + 1
     except csv.Error as error:

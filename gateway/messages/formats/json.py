@@ -5,19 +5,21 @@ import re
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from itertools import islice
 from typing import Any
 
 import orjson
 
-from gateway.messages.document import Document, Record, Row, gather
+from gateway.messages.document import LONGEST_ROW, Document, Record, Row, gather
 from gateway.messages.faults import MOST_NESTING, Fault, General, too_deep
+from gateway.messages.formats.stencils import stamped
 from gateway.messages.formats.text import Source
 from gateway.messages.tables import Table
 from gateway.messages.values import unreadable
+from gateway.model.listing import Uniform
 
 _BATCH = 200
-_LONGEST_ROW = 1 << 20
 _SPACE = re.compile(r"\s*")
 
 
@@ -80,7 +82,7 @@ class _Window:
     def peek(self) -> str:
         while True:
             self.position = _skip_space(self.text, self.position)
-            if self.chunks is None or len(self.text) - self.position > _LONGEST_ROW:
+            if self.chunks is None or len(self.text) - self.position > LONGEST_ROW:
                 return self.text[self.position : self.position + 1]
             more = list(islice(self.chunks, 16))
             self.text, self.position = self.text[self.position :] + "".join(more), 0
@@ -168,8 +170,13 @@ def encode(table: Table, record: Record) -> Iterator[bytes]:
     if table.bare_list is None:
         yield orjson.dumps(record, option=option)
         return
-    entries, opening = iter(record[table.bare_list]), b"["
-    while batch := list(islice(entries, _BATCH)):
-        yield opening + orjson.dumps(batch, option=option)[1:-1]
+    entries, opening, write = record[table.bare_list], b"[", partial(orjson.dumps, option=option)
+    if isinstance(entries, Uniform):
+        pieces = stamped(entries, table.utc_as, write, between=",")
+    else:
+        stream = iter(entries)
+        pieces = (write(batch)[1:-1] for batch in iter(lambda: list(islice(stream, _BATCH)), []))
+    for piece in pieces:
+        yield opening + piece
         opening = b","
     yield b"[]" if opening == b"[" else b"]"

@@ -3,13 +3,15 @@
 import codecs
 import io
 import re
+from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 from typing import IO
 
 from gateway.messages.faults import General
 from gateway.model.problem import printable
 
-_CHUNK = 1 << 16
+PIECE = 1 << 16
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -17,9 +19,11 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_CODE_PAGES = ("Windows-1252", "Windows-1257")
+_OUR_LETTERS = "æøåéõäöüšž"
 _NOT_TEXT = (
-    (b"PK\x03\x04", "a workbook or a ZIP archive; save it as CSV"),
-    (b"\xd0\xcf\x11\xe0", "a workbook; save it as CSV"),
+    *((mark, "a workbook, which only a register file may be") for mark in _WORKBOOKS),
     (b"\x1f\x8b", "packed with gzip; unpack it, or send Content-Encoding: gzip"),
 )
 _XML_DECLARATION = re.compile(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"']([\w.-]+)")
@@ -48,20 +52,55 @@ def _encoding(head: bytes, charset: str | None) -> str:
     return "utf-8" if encoding.startswith(("utf-16", "utf-32")) else encoding
 
 
+def _code_page(file: IO[bytes]) -> str | None:
+    """If nothing in the file is UTF-8 but its ASCII: the page that gives it the most Norwegian and
+    Estonian letters. Each of the two reads the other's as punctuation or Icelandic."""
+    file.seek(0)
+    decoder, counts = codecs.getincrementaldecoder("utf-8")("ignore"), Counter[int]()
+    for data in iter(partial(file.read, PIECE), b""):
+        if not data.isascii():
+            if not decoder.decode(data).isascii():
+                return None
+            counts.update(data.translate(None, bytes(range(128))))
+
+    def letters(page: str) -> int:
+        return sum(
+            n
+            for byte, n in counts.items()
+            if bytes([byte]).decode(page, "replace").lower() in _OUR_LETTERS
+        )
+
+    return max(_CODE_PAGES, key=letters) if counts else None
+
+
 class Source:
     """A message or a file, which can be read from its start any number of times."""
 
     def __init__(self, data: bytes | IO[bytes], charset: str | None = None) -> None:
-        self._file = io.BytesIO(data) if isinstance(data, bytes) else data
-        self._file.seek(0)
-        self._encoding = _encoding(self._file.read(256), charset)
+        self.file = io.BytesIO(data) if isinstance(data, bytes) else data
+        self.file.seek(0)
+        self._head, self._charset = self.file.read(256), charset
+        self.is_workbook = self._head.startswith(_WORKBOOKS)
+        self.guess: str | None = None
+
+    @classmethod
+    def of_file(cls, file: IO[bytes], charset: str | None = None) -> "Source":
+        """People's files come in code pages too, which nothing in them declares."""
+        source = cls(file, charset)
+        if not (source.is_workbook or charset) and source._encoding == "utf-8":
+            source.guess = source._charset = _code_page(file)
+        return source
+
+    @property
+    def _encoding(self) -> str:
+        return _encoding(self._head, self._charset)
 
     def chunks(self) -> Iterator[str]:
         decoder = codecs.getincrementaldecoder(self._encoding)()
-        self._file.seek(0)
+        self.file.seek(0)
         line = 1
         while True:
-            data = self._file.read(_CHUNK)
+            data = self.file.read(PIECE)
             try:
                 text = decoder.decode(data, final=not data)
             except UnicodeDecodeError as error:

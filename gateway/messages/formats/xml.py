@@ -1,20 +1,23 @@
 """XML: elements bear the attribute names, and a list is a repeated element."""
 
 import io
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from decimal import Decimal
+from functools import partial
 from typing import Any, NamedTuple
 
 from lxml import etree
 
-from gateway.messages.document import TEXT, Blank, Document, Record, Row, gather
+from gateway.messages.document import LONGEST_ROW, TEXT, Blank, Document, Record, Row, gather
 from gateway.messages.faults import MOST_NESTING, Fault, General, too_deep
-from gateway.messages.formats.text import Source
-from gateway.messages.tables import Table
+from gateway.messages.formats.stencils import stamped
+from gateway.messages.formats.text import PIECE, Source
+from gateway.messages.tables import Attribute, Table
 from gateway.model.calendar import utc_text
+from gateway.model.listing import Uniform
 from gateway.model.problem import Refusal, printable
 
 NAMESPACE = "urn:market-gateway:v1"
@@ -123,9 +126,12 @@ def root_name(source: Source) -> str:
 
 def rows(source: Source) -> Iterator[Row]:
     """The root's children, without holding the file in memory."""
-    number = 0
+    number = pieces = 0
     for root, last_is_open in _grow(source):
         done = len(root.children) - last_is_open
+        pieces = 0 if done else pieces + 1
+        if pieces * PIECE > LONGEST_ROW:
+            raise General.SYNTAX.fault("has a row longer than 1 MiB").refusal(number + 1)
         for node in root.children[:done]:
             number, content = number + 1, node.content()
             if not isinstance(content, dict):
@@ -153,22 +159,39 @@ def encode(table: Table, record: Record, around: Sequence[Wrapper] = ()) -> Iter
         default, *others = table.namespaces or [NAMESPACE]
         prefixes = {None: default} | {f"n{n}": each for n, each in enumerate(others, 1)}
         opened.enter_context(writer.element(f"{{{default}}}{table.name}", nsmap=prefixes))
-        for name, value in _elements(table, record):
-            # The root has set the default namespace, so plain names fall into it.
-            _write(writer, name, table.by_name[name].type, value, table.utc_as)
-            if buffer.tell() >= _CHUNK:
-                yield buffer.getvalue()
-                buffer.seek(0)
-                buffer.truncate()
+        for row in table.attributes:
+            if isinstance(entries := record.get(row.name), Uniform):
+                writer.flush()
+                yield _drained(buffer)
+                yield from stamped(entries, table.utc_as, partial(_fragment, row, table.utc_as))
+                continue
+            for value in _values(row, record):
+                # The root has set the default namespace, so plain names fall into it.
+                _write(writer, row.name, row.type, value, table.utc_as)
+                if buffer.tell() >= _CHUNK:
+                    yield _drained(buffer)
     yield buffer.getvalue()
 
 
-def _elements(table: Table, record: Record) -> Iterator[tuple[str, Any]]:
-    for attribute in table.attributes:
-        if attribute.name in record:
-            value = record[attribute.name]
-            for each in value if attribute.is_list else (value,):
-                yield attribute.name, each
+def _drained(buffer: io.BytesIO) -> bytes:
+    data = buffer.getvalue()
+    buffer.seek(0)
+    buffer.truncate()
+    return data
+
+
+def _fragment(row: Attribute, utc_as: str, value: Record) -> bytes:
+    buffer = io.BytesIO()
+    with etree.xmlfile(buffer, encoding="utf-8") as writer:
+        _write(writer, row.name, row.type, value, utc_as)
+    return buffer.getvalue()
+
+
+def _values(row: Attribute, record: Record) -> Iterable[Any]:
+    if row.name not in record:
+        return ()
+    values: Iterable[Any] = record[row.name] if row.is_list else (record[row.name],)
+    return values
 
 
 def _write(writer: Any, tag: str, kind: object, value: Any, utc_as: str) -> None:
@@ -184,8 +207,9 @@ def _write(writer: Any, tag: str, kind: object, value: Any, utc_as: str) -> None
     else:
         prefix = f"{{{kind.namespace}}}" if kind.namespace else ""
         with writer.element(tag):
-            for name, inner in _elements(kind, value):
-                _write(writer, prefix + name, kind.by_name[name].type, inner, utc_as)
+            for row in kind.attributes:
+                for inner in _values(row, value):
+                    _write(writer, prefix + row.name, row.type, inner, utc_as)
 
 
 def text_of(value: object, utc_as: str = "Z") -> str:

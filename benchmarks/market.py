@@ -1,0 +1,75 @@
+"""A seeded market with a year of switches. The largest area holds about three points in eight."""
+
+import random
+from datetime import UTC, date, datetime, timedelta
+
+from stdnum import ean
+from stdnum.eu import eic
+
+from gateway.store import norway
+from gateway.store.database import insert_rows
+from gateway.store.tables import to_micros
+
+HEADER = "agreementType,meterEic,serviceProviderEic,customerEic,validFrom,validTo\n"
+TSO = "10X1001A1001A39W"
+# On this day, and on no other, a market of any size has the same 100 changes in the largest area.
+QUIET_DAY = date(2026, 7, 1)
+
+
+def code(stem):
+    body = next(
+        each for last in "-0" if eic.calc_check_digit(each := stem.ljust(14, "-") + last) != "-"
+    )
+    return body + eic.calc_check_digit(body)
+
+
+BRPS, SUPPLIERS, OPERATORS = (
+    [code(f"38X-{k}{n}") for n in range(c)] for k, c in [("B", 8), ("S", 40), ("G", 30)]
+)
+LARGEST = BRPS[0]
+
+
+def agreements(points):
+    chance = random.Random(1)
+    yield HEADER
+    for brp in BRPS:
+        yield f"PORTFOLIO_SUPPLIER,,{TSO},{brp},2025-01-01,\n"
+    for party in SUPPLIERS + OPERATORS:
+        brp = LARGEST if party in SUPPLIERS[:12] + OPERATORS[:3] else chance.choice(BRPS[1:])
+        yield f"PORTFOLIO_SUPPLIER,,{brp},{party},2025-01-01,\n"
+    days = [day for n in range(365) if (day := date(2026, 1, 1) + timedelta(n)) != QUIET_DAY]
+    # Shuffled, since an export seldom comes in the order of our keys.
+    for place, number in enumerate(chance.sample(range(points), points)):
+        meter, customer = code(f"38ZEE-{number:08}"), code(f"38X-C{number:08}")
+        start = date(2025, 1, 1) + timedelta(chance.randrange(360))
+        operator, (first, second) = chance.choice(OPERATORS), chance.sample(SUPPLIERS, 2)
+        switch = chance.choice(days) if chance.random() < 0.15 else None
+        if place < 100:
+            operator, first, second, switch = OPERATORS[-1], SUPPLIERS[-1], SUPPLIERS[0], QUIET_DAY
+        yield f"GRID,{meter},{operator},{customer},{start},\n"
+        last_day = switch - timedelta(1) if switch else ""
+        yield f"SUPPLY,{meter},{first},{customer},{start},{last_day}\n"
+        if switch:
+            yield f"SUPPLY,{meter},{second},{customer},{switch},\n"
+
+
+def gsrn(number):
+    body = f"7070575{number:010}"
+    return body + ean.calc_check_digit(body)
+
+
+def add_norway(gateway, points):
+    """Straight into the tables: only the lookup over them is measured."""
+    since, numbers = to_micros(datetime(2024, 12, 31, 23, tzinfo=UTC)), range(1, points + 1)
+    with gateway.register.writing() as connection:
+        for table, rows in [
+            (norway.party, [(points + 1, "service_provider", "910000000", None)]),
+            (norway.party, ((n, "end_user", str(920_000_000 + n), None) for n in numbers)),
+            (norway.point, ((n, gsrn(n), None, None, 0) for n in numbers)),
+            (norway.end_user, ((n, n, n, since, 0, since, 0, since, None) for n in numbers)),
+            (
+                norway.unit,
+                ((n, f"00000000-0000-4000-8000-{n:012}", "Unit", n, "active") for n in numbers),
+            ),
+        ]:
+            insert_rows(connection, table, rows)

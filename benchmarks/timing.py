@@ -1,0 +1,98 @@
+"""Servers as processes on loopback, and ways to time them."""
+
+import http.client
+import os
+import signal
+import socket
+import statistics
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+
+def python(*arguments, **variables):
+    environment = {k: v for k, v in os.environ.items() if not k.startswith("GATEWAY_")} | variables
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    return subprocess.Popen([sys.executable, "-m", *arguments], env=environment, **quiet)
+
+
+def command(*arguments, **variables):
+    """The seconds that it took, and its peak memory in MiB."""
+    started, process = time.perf_counter(), python(*arguments, **variables)
+    peak = 0
+    while process.poll() is None:
+        peak = max(peak, peak_memory(process.pid))
+        time.sleep(0.02)
+    assert process.returncode == 0, arguments
+    return time.perf_counter() - started, peak
+
+
+def peak_memory(pid):
+    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
+    return next((int(line.split()[1]) / 1024 for line in lines if line.startswith("VmHWM")), 0)
+
+
+class Server:
+    def __init__(self, process, port):
+        self.process, self.port = process, port
+
+    def worker_memory(self):
+        pid = self.process.pid
+        return max(map(peak_memory, Path(f"/proc/{pid}/task/{pid}/children").read_text().split()))
+
+    def post(self, path, body=b"", headers=None, into=None):
+        """The seconds until the last byte."""
+        with closing(http.client.HTTPConnection("127.0.0.1", self.port, timeout=900)) as connection:
+            started = time.perf_counter()
+            connection.request("POST", path, body, headers or {})
+            reply = connection.getresponse()
+            assert reply.status == 200, reply.read()
+            chunks = list(iter(lambda: reply.read(1 << 20), b""))
+            seconds = time.perf_counter() - started
+        if into is not None:
+            into[:] = chunks
+        return seconds
+
+    def rate(self, path, body, headers, seconds=3):
+        """Requests a second, over four connections that are kept open."""
+
+        def keep_asking(_):
+            with closing(
+                http.client.HTTPConnection("127.0.0.1", self.port, timeout=60)
+            ) as connection:
+                count = 0
+                while time.perf_counter() < end:
+                    connection.request("POST", path, body, headers)
+                    reply = connection.getresponse()
+                    assert (reply.status, bool(reply.read())) == (200, True)
+                    count += 1
+                return count
+
+        end = time.perf_counter() + seconds
+        with ThreadPoolExecutor(4) as pool:
+            return sum(pool.map(keep_asking, range(4))) / seconds
+
+
+@contextmanager
+def serving(*arguments, **variables):
+    """`{port}` in an argument becomes a free port."""
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    with python(*(each.format(port=port) for each in arguments), **variables) as process:
+        try:
+            while socket.socket().connect_ex(("127.0.0.1", port)):
+                assert process.poll() is None, arguments
+                time.sleep(0.1)
+            time.sleep(1.5)  # For its worker.
+            yield Server(process, port)
+        finally:
+            process.send_signal(signal.SIGINT)
+
+
+def medians(*measures, runs):
+    """Taken in turns, so that a machine that slows down slows them all."""
+    rounds = [[measure() for measure in measures] for _ in range(runs)]
+    return [statistics.median(each) for each in zip(*rounds, strict=True)]

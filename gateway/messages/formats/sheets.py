@@ -1,0 +1,107 @@
+"""A list as CSV or XLSX: one row an entry, every cell text, and no cell a formula."""
+
+import csv
+import io
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import chain, islice
+from tempfile import TemporaryDirectory, TemporaryFile
+from typing import Any
+
+import xlsxwriter
+
+from gateway.messages.document import Record
+from gateway.messages.formats.xml import text_of
+from gateway.messages.tables import Table
+from gateway.messages.values import CodeList
+
+_BATCH = 500
+_ROWS_A_SHEET = 1_048_575
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+
+
+def _columns(table: Table) -> dict[str, Callable[[Record], Any]]:
+    """A nested list gives its own attributes as columns: once, or once for each code that it is
+    `listed_by`. Those that the entry has too, such as its dates, are not repeated."""
+    columns: dict[str, Callable[[Record], Any]] = {}
+    for row in table.attributes:
+        if not isinstance(inner := row.type, Table):
+            columns[row.name] = partial(_cell, name=row.name)
+            continue
+        by = inner.listed_by
+        codes = inner.by_name[by].type if by else None
+        for code in codes.to_canonical if isinstance(codes, CodeList) else [None]:
+            for name in inner.by_name:
+                if name != by and name not in table.by_name:
+                    pick = partial(_nested, holder=row.name, by=by, code=code, name=name)
+                    columns[f"{code}.{name}" if code else name] = pick
+    return columns
+
+
+def _cell(record: Record, name: str) -> Any:
+    return record.get(name)
+
+
+def _nested(record: Record, holder: str, by: str | None, code: str | None, name: str) -> str:
+    return " ".join(
+        text_of(each[name]) for each in record.get(holder, ()) if not by or each[by] == code
+    )
+
+
+def _rows(table: Table, record: Record) -> Iterator[list[str]]:
+    entries, columns = iter(record[str(table.bare_list)]), _columns(table.entry)
+    first = list(islice(entries, 1))
+    if first and not any(row.required for row in table.entry.attributes):
+        columns = {name: columns[name] for name in first[0]}  # As `select` picked them.
+    yield list(columns)
+    for entry in chain(first, entries):
+        yield [
+            "" if (v := pick(entry)) is None else text_of(v, table.utc_as)
+            for pick in columns.values()
+        ]
+
+
+def encode_csv(table: Table, record: Record) -> Iterator[bytes]:
+    """CSV has no way to mark text, so an apostrophe goes before what could start a formula."""
+    rows = _rows(table, record)
+    while batch := list(islice(rows, _BATCH)):
+        text = io.StringIO()
+        csv.writer(text).writerows(
+            ["'" + cell if cell.lstrip(" ").startswith(_FORMULA_STARTS) else cell for cell in row]
+            for row in batch
+        )
+        yield text.getvalue().encode()
+
+
+def encode_xlsx(table: Table, record: Record) -> Iterator[bytes]:
+    """Built on disk. A list too long for one sheet goes on in the next."""
+    rows = _rows(table, record)
+    header = next(rows)
+    with TemporaryDirectory() as folder, TemporaryFile() as file:
+        options = {"constant_memory": True, "tmpdir": folder, "use_zip64": True}
+        with xlsxwriter.Workbook(file, options) as workbook:
+            text, bold = (
+                workbook.add_format({"num_format": "@", "bold": each}) for each in (False, True)
+            )
+            first: list[list[str]] = []
+            while not workbook.worksheets() or (first := list(islice(rows, 1))):
+                sheet = workbook.add_worksheet()
+                sheet.freeze_panes(1, 0)
+                sheet.set_column(0, len(header) - 1, 22)
+                for number, row in enumerate(
+                    islice(chain([header], first, rows), _ROWS_A_SHEET + 1)
+                ):
+                    for column, cell in enumerate(row):
+                        if cell:
+                            _write_text(sheet, number, column, cell, text if number else bold)
+        file.seek(0)
+        yield from iter(partial(file.read, 1 << 16), b"")
+
+
+def _write_text(sheet: Any, row: int, column: int, cell: str, style: Any) -> None:
+    if cell.startswith("<r>") and cell.endswith(
+        "</r>"
+    ):  # XlsxWriter would take it for its own markup.
+        sheet.write_rich_string(row, column, cell[:1], cell[1:2], cell[2:], style)
+    else:
+        sheet.write_string(row, column, cell, style)

@@ -1,0 +1,38 @@
+"""The fast way through a long list: each shape is written the ordinary way once, then filled in."""
+
+import re
+from collections.abc import Callable, Hashable, Iterator
+from datetime import datetime
+from operator import itemgetter
+from typing import Any
+
+from gateway.messages.document import Record
+from gateway.model.calendar import utc_text
+from gateway.model.listing import Uniform
+
+_Stencil = tuple[str, Callable[[Any], Any]]
+
+
+def stamped(
+    entries: Uniform[Record], utc_as: str, write: Callable[[Record], bytes], between: str = ""
+) -> Iterator[bytes]:
+    """One piece for each batch, as `write` would have written its entries."""
+
+    def text_of(value: str | datetime) -> str:
+        return value if isinstance(value, str) else utc_text(value, utc_as)
+
+    def cut(shape: Hashable) -> _Stencil:
+        blanks = [text_of(each) for each in entries.blanks]
+        is_blank = re.compile("|".join(map(re.escape, blanks)))
+        text = write(entries.build(shape, *entries.blanks)).decode().replace("%", "%%")
+        positions = [blanks.index(each) for each in is_blank.findall(text)]
+        return is_blank.sub("%s", text), itemgetter(*positions) if positions else lambda _: ()
+
+    stencils: dict[Hashable, _Stencil] = {}
+    for batch in entries.batches(text_of):
+        pieces = []
+        for shape, values in batch:
+            text, pick = stencils.get(shape) or stencils.setdefault(shape, cut(shape))
+            pieces.append(text % pick(values))
+        if pieces:
+            yield between.join(pieces).encode()

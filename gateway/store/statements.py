@@ -1,0 +1,64 @@
+"""Statements that every request runs, compiled once and handed straight to the driver.
+
+SQLAlchemy's own way from an expression to rows costs several times what these queries do. The
+price is that values go in and come out as the database holds them.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from sqlalchemy import Connection
+from sqlalchemy.exc import DBAPIError
+
+
+class Statement:
+    def __init__(self, expression: Any) -> None:
+        self._expression = expression
+        self._compiled: dict[str, tuple[str, dict[str, Any]]] = {}
+
+    def _sql(self, connection: Connection, values: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
+        name = connection.dialect.name
+        if name not in self._compiled:
+            dialect = type(connection.dialect)(
+                paramstyle="named" if name == "sqlite" else "pyformat"
+            )  # type: ignore[call-arg]
+            compiled = self._expression.compile(dialect=dialect)
+            self._compiled[name] = str(compiled), compiled.params
+        sql, constants = self._compiled[name]
+        return sql, {**constants, **values}
+
+    def rows(self, connection: Connection, **values: Any) -> list[Any]:
+        try:
+            cursor = driver_of(connection).execute(*self._sql(connection, values))
+            return list(cursor.fetchall()) if cursor.description else []
+        except connection.dialect.loaded_dbapi.Error as error:
+            raise as_sqlalchemy_error(connection, error) from error
+
+    def batches(self, connection: Connection, size: int, **values: Any) -> Iterator[list[Any]]:
+        """Without holding all the rows, on either side of the wire."""
+        driver = driver_of(connection)
+        try:
+            cursor = (
+                driver.cursor() if connection.dialect.name == "sqlite" else driver.cursor("stream")
+            )
+            try:
+                cursor.execute(*self._sql(connection, values))
+                while batch := cursor.fetchmany(size):
+                    yield batch
+            finally:
+                cursor.close()
+        except connection.dialect.loaded_dbapi.Error as error:
+            raise as_sqlalchemy_error(connection, error) from error
+
+
+def driver_of(connection: Connection) -> Any:
+    return connection.connection.driver_connection
+
+
+def as_sqlalchemy_error(connection: Connection, error: Exception) -> Exception:
+    dialect = connection.dialect
+    if is_lost := dialect.is_disconnect(error, connection.connection, None):  # type: ignore[arg-type]
+        connection.invalidate()
+    return DBAPIError.instance(
+        None, None, error, dialect.loaded_dbapi.Error, connection_invalidated=is_lost
+    )
