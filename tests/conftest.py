@@ -85,4 +85,5 @@ def pytest_collection_modifyitems(items):
             each
             for each in items
             if {"database_url", "module_database_url"} & set(each.fixturenames)
+            and not each.get_closest_marker("any_database")
         ]

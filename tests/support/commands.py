@@ -53,5 +53,5 @@ def running(*arguments, **environment):
                 os.killpg(process.pid, signal.SIGINT)
 
 
-def serving(database_url, **environment):
-    return running("serve", GATEWAY_DATABASE_URL=database_url, **environment)
+def serving(database_url, *options, **environment):
+    return running("serve", *options, GATEWAY_DATABASE_URL=database_url, **environment)

@@ -305,7 +305,8 @@ exchanges:
     json:
       id: 35a91055-2eb6-4527-93f9-d994214a4ffe
       cause:
-        message: Accept must allow application/json or application/xml
+        message: Accept must allow application/json, application/xml, text/xml, text/csv or
+          application/vnd.openxmlformats-officedocument.spreadsheetml.sheet
         code: opp.error.technical.general
         traceId: 5cc734a75ffa4796808bc49f5e951874
         args: []
