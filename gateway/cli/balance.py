@@ -1,4 +1,4 @@
-"""`gateway balance`: the two Estonian services, without a server."""
+"""`gateway balance`: the Estonian services, without a server."""
 
 import os
 import sys
@@ -16,7 +16,9 @@ from gateway.messages import formats
 from gateway.messages.document import Document
 from gateway.messages.formats import Format
 from gateway.model.balance import TALLINN, BalanceItem
+from gateway.model.explanation import Explanation
 from gateway.model.identifiers import parse_eic
+from gateway.model.listing import Listing
 from gateway.model.party import Caller, PointRole
 
 _COLUMNS = {
@@ -66,6 +68,16 @@ def change(date: str | None, **options: Any) -> None:
     _ask("change", {"updatePeriodStart": date, "includeParticipants": True}, **options)
 
 
+@balance.command()
+@_area_options
+@click.option("--point", required=True, metavar="EIC", help="The metering point.")
+def explain(point: str, **options: Any) -> None:
+    """Show a point's timeline, and why it is in or out of the area."""
+    if options["form"] in (Format.CSV, Format.XLSX):
+        raise click.UsageError("An explanation comes as a table, JSON or XML")
+    _ask("explain", {"meterEic": point}, **options)
+
+
 def _ask(
     name: str,
     request: dict[str, Any],
@@ -79,14 +91,16 @@ def _ask(
     gateway = configured_gateway()
     operation = gateway.catalogue.operation(name)
     document = Document(request | {"marketParticipantContext": {"commodityType": commodity}})
-    listing = gateway.answer(operation, Caller(BRP_ROLE, party), document)
-    if listing.as_of:
-        click.echo(f"As the hub had it at {_local(listing.as_of)}", err=True)
-    if form == "table":
-        chunks = _table(listing.items, with_action=name == "change")
+    answer = gateway.answer(operation, Caller(BRP_ROLE, party), document)
+    if isinstance(answer, Listing) and answer.as_of:
+        click.echo(f"As the hub had it at {_local(answer.as_of)}", err=True)
+    if form == "table" and isinstance(answer, Explanation):
+        chunks = _story(answer)
+    elif form == "table":
+        chunks = _table(answer.items, with_action=name == "change")
     else:
         reply = operation.reply
-        chunks = formats.encode(reply.table, reply.to_record(listing), Format(form))
+        chunks = formats.encode(reply.table, reply.to_record(answer), Format(form))
     with _whole_file(output) as target:
         write_out(chunks, target, ending=b"" if form in (Format.CSV, Format.XLSX) else b"\n")
 
@@ -118,7 +132,6 @@ def _table(items: Iterable[BalanceItem], with_action: bool) -> Iterator[bytes]:
     count = 0
     for item in items:
         count += 1
-        parties = {relation.role: relation.party for relation in item.providers or ()}
         yield line(
             (item.action or "").upper(),
             item.point,
@@ -126,11 +139,23 @@ def _table(items: Iterable[BalanceItem], with_action: bool) -> Iterator[bytes]:
             "+" if item.in_supply_chain else "-",
             *map(_local, item.period),
             item.customers[0].party,
-            parties[PointRole.GRID_OPERATOR],
-            parties.get(PointRole.SUPPLIER, ""),
+            item.party(PointRole.GRID_OPERATOR) or "",
+            item.party(PointRole.SUPPLIER) or "",
         )
     yield f"{count} item{'s' * (count != 1)}. Times are in {TALLINN.zone}.".encode()
 
 
+def _story(explanation: Explanation) -> Iterator[bytes]:
+    for each in explanation.stretches:
+        lines = [
+            f"From {_local(each.period.start)}. {each.side.words}.",
+            f"  Cause: {'; '.join(c.words for c in each.causes)}",
+        ]
+        for side, chain in (("Supply", each.supply_chain), ("Grid", each.grid_chain)):
+            lines += [f"  {side} chain: {' > '.join(chain)}"] * bool(chain)
+        yield "\n".join([*lines, ""]).encode()
+    yield f"Times are in {TALLINN.zone}.".encode()
+
+
 def _local(instant: datetime | None) -> str:
-    return f"{instant.astimezone(TALLINN.zone):%Y-%m-%d %H:%M}" if instant else ""
+    return TALLINN.wall_clock(instant) if instant else ""

@@ -17,6 +17,7 @@ from gateway.model.balance import TALLINN
 from gateway.model.calendar import system_clock
 from gateway.simulators.processes import simulated
 from gateway.simulators.sample_markets import CALLERS, gateway_in, load_samples
+from gateway.store.clients import Credentials
 from gateway.web import create_app, server
 from gateway.web.adapter import ADAPTER_PATH
 from gateway.web.auth import Authenticator
@@ -41,16 +42,23 @@ def demo(port: int) -> None:
         }
         gateway = gateway_in(Path(folder), own | elhub)
         load_samples(gateway, today)
-        guide = _guide(gateway, url, today, estfeed)
-        app = create_app(gateway)
+        clients = {name: gateway.clients.add(caller) for name, caller in CALLERS.items()}
+        guide = _guide(gateway, url, today, estfeed, clients)
+        app = create_app(gateway, one_click=clients)
         gateway.close()  # No connection may cross the fork.
         server.serve(app, listener, 2, lambda: click.echo(guide))
 
 
-def _guide(gateway: Gateway, url: str, today: date, estfeed: dict[str, str]) -> str:
-    clients = {name: gateway.clients.add(caller) for name, caller in CALLERS.items()}
+def _guide(
+    gateway: Gateway,
+    url: str,
+    today: date,
+    estfeed: dict[str, str],
+    clients: dict[str, Credentials],
+) -> str:
     lines = [
         f"# Market Gateway is serving the sample markets on {url}. Ctrl-C stops it.",
+        f"# Console: {url}/console",
         f"# Swagger UI: {url}/docs   Attributes and rules: {url}/reference",
         f"# WSDL: {url}/soap?wsdl   Simulated Elhub: {gateway.settings.elhub_url}",
         "# A BRP's own gateway reaches the simulated Estfeed with:",

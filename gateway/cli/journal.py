@@ -11,7 +11,7 @@ import click
 from gateway.cli.common import configured_gateway
 from gateway.model.calendar import utc_text
 from gateway.model.problem import Cause, Refusal, printable
-from gateway.model.traffic import Content, Entry
+from gateway.model.traffic import Entry
 from gateway.replay.exchanges import dump
 from gateway.replay.export import scenario_of
 from gateway.store.journal import Selection, parse_moment, parse_status
@@ -72,26 +72,13 @@ def _line(entry: Entry) -> str:
 @click.argument("trace_id")
 def show(trace_id: str) -> None:
     """Show a request and its reply, with the hub calls that it caused."""
-    entries = list(
-        configured_gateway().journal.find(Selection([trace_id.strip().lower()]), bodies=True)
-    )
-    if not entries:
-        raise Refusal(Cause.NOT_FOUND, f"The journal has no trace '{printable(trace_id)}'")
-    for entry in sorted(entries, key=lambda each: each.hub is not None):
-        click.echo(f"== {_line(entry)}\n> {entry.method} {entry.target}")
-        _show(">", entry.request)
-        click.echo(f"< {entry.status or ''} {entry.failure or ''}".rstrip())
-        _show("<", entry.reply)
-
-
-def _show(mark: str, content: Content) -> None:
-    lines = [f"{mark} {name}: {value}" for name, value in content.headers.items()]
-    if content.body:
-        lines += content.body.decode().splitlines()
-    elif content.size:
-        lines.append(f"({content.size} bytes, not kept; SHA-256 {content.digest or 'unknown'})")
-    # A sender's text must not drive the operator's terminal.
-    click.echo("".join(f"{printable(line, len(line))}\n" for line in lines))
+    for entry in configured_gateway().journal.trace(trace_id):
+        text = (
+            f"== {_line(entry)}\n> {entry.method} {entry.target}\n{entry.request}\n\n"
+            f"< {entry.status or entry.failure}\n{entry.reply}\n{entry.failure or ''}"
+        )
+        # A sender's text must not drive the operator's terminal.
+        click.echo("\n".join(printable(line, len(line)) for line in text.split("\n")))
 
 
 @journal.command()

@@ -10,7 +10,7 @@ from gateway.messages.formats import Format
 from gateway.messages.formats.text import Source
 from gateway.messages.loader import built_in_catalogue
 from gateway.messages.recognition import Doubt
-from gateway.messages.translation import Reading, read_message
+from gateway.messages.translation import FORMS, Reading, read_message
 from gateway.model.problem import Refusal
 
 _file_argument = click.argument("file", type=click.File("rb"))
@@ -54,7 +54,7 @@ def validate(file: IO[bytes], name: str | None) -> None:
 @click.option(
     "--to",
     required=True,
-    type=click.Choice(["json", "xml", "soap", "canonical"], case_sensitive=False),
+    type=click.Choice(FORMS, case_sensitive=False),
     help="`canonical` is the model that the handlers see, written as JSON.",
 )
 @_message_option
@@ -65,4 +65,4 @@ def translate(file: IO[bytes], to: str, name: str | None) -> None:
     if to == Format.JSON and table.bare_list:
         for lost in reading.record.keys() - {table.bare_list}:
             click.echo(f"Warning: {lost} is left out; with JSON it travels in headers", err=True)
-    write_out([reading.canonical()] if to == "canonical" else reading.encode(Format(to)))
+    write_out(reading.written_as(to))

@@ -1,7 +1,9 @@
 """Who may ask about which balance area."""
 
+from typing import Protocol
+
 from gateway.estonia.source import Estonia
-from gateway.model.balance import Area, AreaChanges, AreaSearch
+from gateway.model.balance import Area, Context
 from gateway.model.identifiers import parse_eic
 from gateway.model.party import Caller
 from gateway.model.problem import Cause, Refusal
@@ -9,11 +11,16 @@ from gateway.model.problem import Cause, Refusal
 BRP_ROLE = "OPEN_SUPPLIER"
 
 
+class HasContext(Protocol):
+    @property
+    def context(self) -> Context: ...
+
+
 def party_of_client(_estonia: Estonia, _role: str, text: str) -> str:
     return parse_eic(text)
 
 
-def permitted_area(estonia: Estonia, caller: Caller, request: AreaSearch | AreaChanges) -> Area:
+def permitted_area(estonia: Estonia, caller: Caller, request: HasContext) -> Area:
     context, is_tso = request.context, caller.party == estonia.tso
     if not caller.party or not (is_tso or caller.role == BRP_ROLE):
         raise _forbidden(f"Only a BRP in the role {BRP_ROLE}, or the TSO, is answered")

@@ -1,11 +1,11 @@
 """The agreements between parties in one market, and each party's BRP that follows from them."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from gateway.model.balance import Agreement
 from gateway.model.party import AgreementType
-from gateway.model.period import ALWAYS, Period, Timeline, join
+from gateway.model.period import ALWAYS, Period, Timeline, join, overlay
 
 _Spans = dict[str, list[tuple[Period, str]]]
 
@@ -56,6 +56,19 @@ class Portfolios:
 
     def named_supplier(self, grid_operator: str) -> Timeline[str]:
         return self._named.get(grid_operator, ())
+
+    def chains(
+        self, party: str, brp: str, period: Period
+    ) -> Iterator[tuple[Period, tuple[str, ...]]]:
+        """The portfolios from the party up to its BRP, over a period in which it is that BRP's."""
+        pending: list[tuple[Period, tuple[str, ...]]] = [(period, (party,))]
+        while pending:
+            span, chain = pending.pop()
+            if chain[-1] == brp:
+                yield span, chain
+            else:
+                upward = overlay(span, self.provider(chain[-1]))
+                pending += reversed([(piece, (*chain, above)) for piece, above in upward if above])
 
     def differences(self, other: "Portfolios") -> set[str]:
         """The parties whose points may lie in other areas, or look different, under `other`."""

@@ -29,15 +29,21 @@ Seen = tuple[AreaView, datetime | None]
 
 def area_spans(agreements: Sequence[Agreement], portfolios: Portfolios) -> Iterator[AreaSpan]:
     """`agreements` are all those of one point in one market, and obey the register's rules."""
-    in_order = sorted(agreements, key=attrgetter("period.start"))
-    supplies = [(each.period, each) for each in in_order if each.type is AgreementType.SUPPLY]
     seen_by: dict[str, list[tuple[Period, Seen]]] = defaultdict(list)
-    for grid in in_order:
-        if grid.type in GRID_AGREEMENTS:
-            for period, brp, seen in _views(grid, supplies, portfolios):
-                seen_by[brp].append((period, seen))
+    for period, grid, grid_brp, supply in sides(agreements, portfolios):
+        if supply.brp == grid_brp:
+            continue
+        point_type = (
+            PointType.BORDER if grid.type is AgreementType.BORDER_GRID else PointType.REGULAR
+        )
+        public = (point_type, grid.customer, grid.provider, grid_brp)
+        if grid_brp:
+            seen_by[grid_brp].append((period, (AreaView(*public), None)))
+        if supply.brp:
+            view = AreaView(*public, supply.supplier, supply.basis)
+            seen_by[supply.brp].append((period, (view, supply.agreed_from)))
     for brp, timeline in seen_by.items():
-        yield from spans_of(Area(brp, in_order[0].commodity), str(in_order[0].point), timeline)
+        yield from spans_of(Area(brp, agreements[0].commodity), str(agreements[0].point), timeline)
 
 
 def spans_of(area: Area, point: str, timeline: Timeline[Seen]) -> Iterator[AreaSpan]:
@@ -53,23 +59,23 @@ def spans_of(area: Area, point: str, timeline: Timeline[Seen]) -> Iterator[AreaS
         yield AreaSpan(area, point, period, view, period.start in starts, period.end in ends)
 
 
-def _views(
-    grid: Agreement, supplies: Timeline[Agreement], portfolios: Portfolios
-) -> Iterator[tuple[Period, str, Seen]]:
-    """Whose area the point is in, and when, with what that BRP may see."""
-    is_border = grid.type is AgreementType.BORDER_GRID
-    point_type = PointType.BORDER if is_border else PointType.REGULAR
-    side = _border_supply(grid, portfolios) if is_border else _supply(grid, supplies, portfolios)
-    for supplied, supply in side:
-        for period, grid_brp in overlay(supplied, portfolios.brp(grid.provider)):
-            if supply.brp == grid_brp:
-                continue
-            public = (point_type, grid.customer, grid.provider, grid_brp)
-            if grid_brp:
-                yield period, grid_brp, (AreaView(*public), None)
-            if supply.brp:
-                view = AreaView(*public, supply.supplier, supply.basis)
-                yield period, supply.brp, (view, supply.agreed_from)
+def sides(
+    agreements: Sequence[Agreement], portfolios: Portfolios
+) -> Iterator[tuple[Period, Agreement, str | None, _Supply]]:
+    """Over time: the grid agreement, the grid side's BRP, and the supply side."""
+    in_order = sorted(agreements, key=attrgetter("period.start"))
+    supplies = [(each.period, each) for each in in_order if each.type not in GRID_AGREEMENTS]
+    for grid in in_order:
+        if grid.type in GRID_AGREEMENTS:
+            is_border = grid.type is AgreementType.BORDER_GRID
+            side = (
+                _border_supply(grid, portfolios)
+                if is_border
+                else _supply(grid, supplies, portfolios)
+            )
+            for supplied, supply in side:
+                for period, grid_brp in overlay(supplied, portfolios.brp(grid.provider)):
+                    yield period, grid, grid_brp, supply
 
 
 def _supply(

@@ -1,4 +1,4 @@
-"""The handlers of `search` and `change`."""
+"""The handlers of `search`, `change` and `explain`."""
 
 from gateway.estonia.source import Estonia
 from gateway.model.balance import (
@@ -10,8 +10,10 @@ from gateway.model.balance import (
     BalanceItem,
     PointType,
 )
+from gateway.model.explanation import Explanation, PointQuestion
 from gateway.model.listing import Listing, mapped
 from gateway.model.period import Period
+from gateway.model.problem import Cause, Refusal
 
 
 def search(estonia: Estonia, area: Area, request: AreaSearch) -> Listing[BalanceItem]:
@@ -26,3 +28,11 @@ def change(estonia: Estonia, area: Area, request: AreaChanges) -> Listing[Balanc
     if request.include_participants:
         return changes
     return changes._replace(items=mapped(changes.items, lambda item: item._replace(providers=None)))
+
+
+def explain(estonia: Estonia, area: Area, request: PointQuestion) -> Explanation:
+    if stretches := estonia.source.explain(area, request.point):
+        return Explanation(request.point, tuple(stretches))
+    raise Refusal(
+        Cause.NOT_FOUND, "There is no such point, or no side of it has ever been this BRP's"
+    )

@@ -1,7 +1,7 @@
 """Validating and translating a message on its own, with no server and no register."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +20,8 @@ from gateway.messages.recognition import recognise
 from gateway.messages.validation import SURVIVABLE
 from gateway.model.problem import Refusal, Violation
 
+FORMS = ("json", "xml", "soap", "canonical")
+
 
 @dataclass(frozen=True)
 class Reading:
@@ -30,6 +32,10 @@ class Reading:
     record: Record
     warnings: list[Violation]
     is_error: bool = False
+
+    def written_as(self, to: str) -> Iterable[bytes]:
+        """In one of FORMS."""
+        return [self.canonical()] if to == "canonical" else self.encode(Format(to))
 
     def encode(self, form: Format) -> Iterator[bytes]:
         if form is Format.SOAP and self.is_error:

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 from gateway.model.calendar import Calendar
 from gateway.model.listing import Page
-from gateway.model.party import AgreementType, Relation
+from gateway.model.party import AgreementType, PointRole, Relation
 from gateway.model.period import Period
 
 TALLINN = Calendar(ZoneInfo("Europe/Tallinn"))
@@ -104,6 +104,9 @@ class BalanceItem(NamedTuple):
     customers: tuple[Relation, ...]
     providers: tuple[Relation, ...] | None = None
     action: Action | None = None
+
+    def party(self, role: PointRole) -> str | None:
+        return next((each.party for each in self.providers or () if each.role == role), None)
 
 
 class Context(NamedTuple):

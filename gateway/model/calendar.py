@@ -37,6 +37,9 @@ class Calendar(NamedTuple):
         except OverflowError:
             return instant.date()
 
+    def wall_clock(self, instant: datetime) -> str:
+        return instant.astimezone(self.zone).isoformat(" ")[:16]
+
     def start_of(self, day: date) -> datetime:
         return _start_of(self, day)
 

@@ -17,6 +17,14 @@ class Content(NamedTuple):
     size: int = 0
     digest: str | None = None
 
+    def __str__(self) -> str:
+        lines = [f"{name}: {value}" for name, value in self.headers.items()]
+        if self.body:
+            lines += ["", self.body.decode(errors="replace")]
+        elif self.size:
+            lines += ["", f"({self.size} bytes, not kept; SHA-256 {self.digest or 'unknown'})"]
+        return "\n".join(lines)
+
 
 class Capture:
     """Watches a body go by."""

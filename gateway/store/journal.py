@@ -13,7 +13,7 @@ from sqlalchemy.exc import DBAPIError
 
 from gateway.model.calendar import Clock, in_utc
 from gateway.model.period import DAWN, FOREVER
-from gateway.model.problem import SetupError
+from gateway.model.problem import Cause, Refusal, SetupError, printable
 from gateway.model.traffic import Content, Entry
 from gateway.store.database import Database
 from gateway.store.statements import Statement
@@ -29,7 +29,8 @@ _ROWS_A_PRUNING = 1000
 
 
 class Selection(NamedTuple):
-    """`route` is any part of one. `status` is a span, such as (400, 499)."""
+    """`route` is any part of one. `status` is a span, such as (400, 499). Routes that start
+    with `not_under` are left out."""
 
     trace_ids: Sequence[str] = ()
     party: str | None = None
@@ -37,6 +38,7 @@ class Selection(NamedTuple):
     status: tuple[int, int] | None = None
     since: datetime | None = None
     until: datetime | None = None
+    not_under: str | None = None
 
 
 def parse_status(text: str) -> tuple[int, int]:
@@ -96,13 +98,15 @@ class Journal:
             c if bodies or not c.name.endswith("_body") else null().label(c.name) for c in entry
         ]
         query = select(*shown).where(entry.at >= self.clock() - self.kept_for)
-        trace_ids, party, route, status, since, until = selection
+        trace_ids, party, route, status, since, until, not_under = selection
         query = query.where(entry.trace_id.in_(trace_ids) if trace_ids else entry.hub.is_(None))
         query = query.where(entry.at >= (since or DAWN), entry.at < (until or FOREVER))
         if party:
             query = query.where(entry.party == party)
         if route:
             query = query.where(entry.route.contains(route, autoescape=True))
+        if not_under:
+            query = query.where(~entry.route.startswith(not_under, autoescape=True))
         if status:
             query = query.where(entry.status.between(*status))
         if latest:
@@ -114,6 +118,13 @@ class Journal:
             yield from map(
                 _entry, connection.execute(in_order, execution_options={"yield_per": 50})
             )
+
+    def trace(self, trace_id: str) -> list[Entry]:
+        """The request first, and then the hub calls that it caused."""
+        wanted = printable(trace_id.strip().lower())
+        if entries := list(self.find(Selection([wanted]), bodies=True)):
+            return sorted(entries, key=lambda each: each.hub is not None)
+        raise Refusal(Cause.NOT_FOUND, f"The journal has no trace '{wanted}'")
 
     def prune(self, kept_for: timedelta) -> int:
         return sum(iter(lambda: self._prune_some(kept_for), 0))

@@ -156,6 +156,16 @@ def changing(scope: Scope, day: Period, actions: Collection[Action]) -> Query:
     return Query(_changing(scope.table, frozenset(actions)), scope.key | edges, can_be_long=False)
 
 
+@cache
+def _of_point(table: Table) -> _Statements:
+    is_it = table.c.point == bindparam("point")
+    return _statements(select(*table.c[_COLUMNS], null()).where(_in_scope(table, table), is_it))
+
+
+def of_point(scope: Scope, point: str) -> Query:
+    return Query(_of_point(scope.table), scope.key | {"point": point}, can_be_long=False)
+
+
 def every_row(connection: Connection, query: Query) -> Iterator[list[Any]]:
     return query.statements.every_row.batches(connection, _ROWS_A_FETCH, **query.values)
 

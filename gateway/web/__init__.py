@@ -1,5 +1,6 @@
 """The HTTP side: REST and SOAP routes, tokens and contracts."""
 
+from collections.abc import Mapping
 from functools import partial
 
 from flask import Flask, Response
@@ -7,8 +8,10 @@ from werkzeug.middleware.proxy_fix import ProxyFix
 
 from gateway.model.calendar import utc_text
 from gateway.model.problem import Refusal, SetupError
+from gateway.store.clients import Credentials
 from gateway.web import (
     adapter,
+    console,
     contracts,
     health,
     journaling,
@@ -26,7 +29,8 @@ from gateway.web.streams import Streams
 from gateway.wiring import Gateway
 
 
-def create_app(gateway: Gateway) -> Flask:
+def create_app(gateway: Gateway, one_click: Mapping[str, Credentials] | None = None) -> Flask:
+    """`one_click` is for the demo: the console's sign-in page offers these clients to anyone."""
     app = Flask(__name__, static_folder=None)
     if hops := gateway.settings.proxies:
         app.wsgi_app = ProxyFix(app.wsgi_app, x_for=hops, x_proto=hops)  # type: ignore[method-assign]
@@ -39,6 +43,7 @@ def create_app(gateway: Gateway) -> Flask:
     tokens.install(app, authenticator)
     adapter.install(app, gateway)
     contracts.install(app, gateway.catalogue)
+    console.install(app, gateway, authenticator, one_click or {})
     health.install(app, gateway)
     return app
 

@@ -1,5 +1,6 @@
 """Who is calling: secrets, bearer tokens and the limit on failed logins."""
 
+import hmac
 import secrets
 import time
 from functools import lru_cache
@@ -82,11 +83,17 @@ class Authenticator:
             raise Refusal(Cause.UNAUTHENTICATED, "The token's client has been revoked")
         return claims["exp"], client
 
-    def operator(self) -> Caller:
-        caller = self.bearer()
-        if caller.role != OPERATOR:
-            raise Refusal(Cause.FORBIDDEN, f"This is only for a client in the role {OPERATOR}")
-        return caller
+    def seal(self, text: str) -> str:
+        """What only a holder of the signing key can make of the text."""
+        return hmac.new(
+            self._key.encode(), f"seal {text}".encode(errors="replace"), "sha256"
+        ).hexdigest()
+
+
+def only_operator(caller: Caller) -> Caller:
+    if caller.role != OPERATOR:
+        raise Refusal(Cause.FORBIDDEN, f"This is only for a client in the role {OPERATOR}")
+    return caller
 
 
 def _noted(client: Client) -> Client:

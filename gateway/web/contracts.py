@@ -1,5 +1,7 @@
 """The open routes that describe the gateway: OpenAPI, Swagger UI, XSD, WSDL and the reference."""
 
+from functools import cache
+
 import orjson
 from flask import Flask, Response, render_template, request
 from flask_swagger_ui import get_swaggerui_blueprint
@@ -12,11 +14,11 @@ from gateway.web.soap import SOAP_PATH
 
 
 def install(app: Flask, catalogue: Catalogue) -> None:
-    openapi = orjson.dumps(openapi_document(catalogue))
+    openapi = cache(lambda: orjson.dumps(openapi_document(catalogue)))
 
     @app.get("/openapi.json")
     def openapi_json() -> Response:
-        return Response(openapi, mimetype="application/json")
+        return Response(openapi(), mimetype="application/json")
 
     @app.get("/schema.xsd")
     def schema() -> Response:

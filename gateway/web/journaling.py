@@ -51,9 +51,14 @@ def is_journaled() -> bool:
     return request.method != "GET" or not call().entry.route.startswith(_UNJOURNALED)
 
 
+def _most_kept() -> int:
+    """The console's forms and pages are no messages, and hold what guards a session."""
+    return 0 if request.blueprint == "console" else MOST_KEPT
+
+
 def note_request() -> None:
     current, size = call(), request.content_length or 0
-    most = MOST_KEPT if current.entry.role else _MOST_KEPT_OF_A_STRANGER
+    most = _most_kept() if current.entry.role else min(_most_kept(), _MOST_KEPT_OF_A_STRANGER)
     if current.body is None and 0 < size <= most:
         with suppress(Refusal):  # It was refused unread, and is read now only for the journal.
             bodies.message_bytes()
@@ -65,12 +70,13 @@ def record(recorder: Recorder, response: Response) -> None:
     """Raises SetupError if the reply must not be sent, because there is no entry for it."""
     current = call()
     entry, headers, sent = current.entry, dict(response.headers), Capture()
+    most = _most_kept()
     note_request()
     entry.status = response.status_code
 
     def note_reply() -> None:
         entry.seconds = round(time.perf_counter() - current.started, 6)
-        entry.reply = sent.content(headers)
+        entry.reply = sent.content(headers, most)
 
     if not response.is_streamed:
         sent.add(response.get_data())

@@ -6,14 +6,14 @@ from flask import Flask, Response
 from prometheus_client import CONTENT_TYPE_LATEST, Metric
 from prometheus_client.core import GaugeMetricFamily
 
-from gateway.web.auth import Authenticator
+from gateway.web.auth import Authenticator, only_operator
 from gateway.wiring import Gateway
 
 
 def install(app: Flask, gateway: Gateway, authenticator: Authenticator) -> None:
     @app.get("/metrics")
     def metrics() -> Response:
-        authenticator.operator()
+        only_operator(authenticator.bearer())
         text = gateway.recorder.metrics.exposition(list(_gauges(gateway)))
         return Response(text, content_type=CONTENT_TYPE_LATEST)
 

@@ -10,7 +10,7 @@ from gateway.messages.document import Record, gather
 from gateway.messages.validation import check
 from gateway.model.problem import Refusal
 from gateway.web import bodies, replies
-from gateway.web.auth import Authenticator
+from gateway.web.auth import Authenticator, only_operator
 from gateway.web.requests import check_headers, decode, headers, stray_parameters
 from gateway.web.writes import write
 from gateway.wiring import Gateway
@@ -34,7 +34,7 @@ def install(app: Flask, gateway: Gateway, authenticator: Authenticator) -> None:
     @app.post(f"{REGISTER_PATH}/<kind>")
     def upload(kind: str) -> Response:
         faults = check_headers(catalogue)
-        caller = authenticator.operator()
+        caller = only_operator(authenticator.bearer())
         register = catalogue.register(kind)
         message = catalogue.messages["import-report"]
         replies.negotiate(message)

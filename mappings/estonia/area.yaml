@@ -1,12 +1,14 @@
 mappings:
-  AreaRequest:
+  AreaAsker:
     fields:
       marketParticipantContext.marketParticipantIdentification: context.party
       marketParticipantContext.marketParticipantRole: context.role
       marketParticipantContext.commodityType: context.commodity
       marketParticipantContext.purpose: context.purpose
       balanceResponsiblePartyEic: context.brp
-      pagination: page
+
+  AreaRequest:
+    fields: {pagination: page}
 
   Pagination:
     model: model.listing.Page

@@ -1,7 +1,7 @@
 # What `search` and `change` share.
 tables:
-  AreaRequest:
-    description: The attributes of both requests.
+  AreaAsker:
+    description: Who asks, and about which area.
     attributes:
       - name: marketParticipantContext
         type: MarketParticipantContext
@@ -10,6 +10,11 @@ tables:
       - name: balanceResponsiblePartyEic
         type: eic
         description: For the TSO only, whose area it asks for. Our addition.
+
+  AreaRequest:
+    description: The attributes of both `search` and `change`.
+    attributes:
+      - include: AreaAsker
       - name: pagination
         type: Pagination
         description: One page of the answer. Without it the whole answer is streamed.

@@ -1,12 +1,12 @@
 """Random markets around both clock changes, against the naive day-by-day calculation."""
 
 from datetime import date, timedelta
-from itertools import pairwise
+from itertools import pairwise, product
 from random import Random
 
 import pytest
 
-from tests.support.estonia import TSO
+from tests.support.estonia import EXPLAIN, TSO
 from tests.support.naive import NaiveMarket
 from tests.support.random_market import PARTIES, random_market
 
@@ -36,6 +36,28 @@ def context(commodity):
 def keys(items, action=None):
     chosen = (each for each in items if each.get("balanceStateAction") == action)
     return {(each["meterEic"], each["inSupplyChain"]) for each in chosen}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_explain_agrees_with_the_naive_calculation(api, seed):
+    random, days = Random(seed), fortnight(seed)
+    rows = random_market(random, days, "ELECTRICITY")
+    api.load(rows)
+    naive, sides = NaiveMarket(rows, "ELECTRICITY", days), set()
+    for brp, meter in product(sorted(brps(naive)), {row.get("meterEic") for row in rows} - {None}):
+        periods = api.post(EXPLAIN, {"meterEic": meter}, brp).json.get("periods", [])
+        for day in days:
+            begun = [each for each in periods if each["dateStart"] <= naive.start(day)]
+            told, seen = begun[-1] if begun else {"inArea": False}, naive.seen(day, meter, brp)
+            assert told["inArea"] == bool(seen)
+            if seen:
+                assert told["side"] == ("SUPPLY" if seen[0] else "GRID")
+                assert ("supplierEic" in told) == seen[0]
+                chain = told["supplyChain" if seen[0] else "gridChain"]
+                assert [naive.provider(day, each) for each in chain[:-1]] == chain[1:]
+                assert chain[-1] == brp
+                sides.add(told["side"])
+    assert sides == {"SUPPLY", "GRID"}
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -40,10 +40,9 @@ def test_every_documented_outcome_has_a_sample():
         if reply.status >= 400 and reply.json
     }
     text = "".join(reply.text for reply in outcomes("estonia"))
-    never_by_a_sender = {"opp.error.technical.not-found.resource"}
     assert {
         code for code in CATALOGUE.code_lists["ErrorCode"].to_canonical if code not in text
-    } == never_by_a_sender
+    } == set()
     assert len(codes) > 9
     assert {reply.status for reply in outcomes("estonia")} >= {200, 400, 401, 403, 409, 502, 504}
     assert {reply.status for reply in outcomes("norway")} >= {

@@ -6,7 +6,7 @@ from gateway.model.party import Caller
 from gateway.settings import Settings
 from gateway.web import create_app
 from gateway.wiring import open_gateway
-from tests.support.estonia import ALPHA, CHANGE, SEARCH, UPLOAD, YEAR
+from tests.support.estonia import ALPHA, CHANGE, EXPLAIN, SEARCH, UPLOAD, YEAR
 
 
 class Api:
@@ -57,6 +57,9 @@ class Api:
 
     def change(self, day, party=ALPHA, **request):
         return ok(self.post(CHANGE, {"updatePeriodStart": day} | request, party))
+
+    def explain(self, meter, party=ALPHA, **request):
+        return ok(self.post(EXPLAIN, {"meterEic": meter} | request, party))["periods"]
 
 
 def ok(reply):

@@ -6,6 +6,7 @@ ROOT = Path(__file__).parents[2]
 EXAMPLE = ROOT / "tests/estonia/example"
 SEARCH = "/api/v1/balance-settlement-point/search"
 CHANGE = "/api/v1/balance-settlement-point/change"
+EXPLAIN = "/api/v1/balance-settlement-point/explain"
 UPLOAD = "/api/v1/register/agreement"
 YEAR = {"periodStart": "2026-01-01", "periodEnd": "2026-12-31"}
 JULY_FIRST = {"updatePeriodStart": "2026-07-01", "includeParticipants": True}

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from datetime import date, timedelta
 from functools import partial
 
+from gateway.estonia import explaining
 from gateway.estonia.estfeed.client import NAME, EstfeedClient
 from gateway.estonia.estfeed.mapping import Unmappable
 from gateway.estonia.estfeed.sorting import Sorter
@@ -20,6 +21,7 @@ from gateway.estonia.rule import spans_of
 from gateway.hubs.retry import Deadline, HubFailure
 from gateway.model.balance import TALLINN, Action, Area, AreaSpan, BalanceItem, Commodity, PointType
 from gateway.model.calendar import Clock
+from gateway.model.explanation import Stretch
 from gateway.model.listing import Listing, Page
 from gateway.model.period import Period
 from gateway.model.problem import Cause, Refusal
@@ -64,6 +66,12 @@ class Estfeed:
     ) -> Listing[BalanceItem]:
         copy = self._copy_for(area, day, page)
         return self._answer(area, copy, spans.changing(copy.scope, day, actions), page)
+
+    def explain(self, area: Area, point: str) -> list[Stretch]:
+        copy = self._copy_for(area, Period(now := self.clock(), now), None)
+        return explaining.from_items(
+            self._answer(area, copy, spans.of_point(copy.scope, point), None).items
+        )
 
     def sync(self, progress: Callable[[int, int], None]) -> str:
         now, done = self.clock(), []

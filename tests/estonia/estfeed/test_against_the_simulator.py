@@ -65,6 +65,20 @@ def test_change_is_the_registers_on_every_day_of_a_year(market, database_url, ha
             assert own.search(**context(commodity)) == register.search(**context(commodity))
 
 
+def test_explain_tells_what_the_hubs_reply_allows(market, own):
+    def inside(periods):
+        return {(each["side"], each["dateStart"]) for each in periods if each["inArea"]}
+
+    for item in market[0].search()[:8]:
+        periods = own.explain(item["meterEic"])
+        side = "SUPPLY" if item["inSupplyChain"] else "GRID"
+        assert (side, item["dateStart"]) in inside(periods)
+        assert inside(periods) <= inside(market[0].explain(item["meterEic"]))
+        assert periods[0]["causes"] == ["ADDED"]
+        assert {each["side"] for each in periods if not each["inArea"]} <= {"UNKNOWN"}
+        assert not any(each.get("supplyChain") or each.get("gridChain") for each in periods)
+
+
 def test_a_date_that_the_hub_cut_is_no_change_even_with_the_narrowest_margin(market, database_url):
     register, options = market
 

@@ -99,6 +99,7 @@ def test_twenty_lookups_at_once_through_two_workers_each_get_their_own_answer(co
         ({"signature": "expired"}, 502, False, "has expired"),
     ],
 )
+@pytest.mark.any_database
 def test_a_hub_that_misbehaves_never_gives_a_false_403_or_404(
     connect, hub, operation, mischief, status, is_retried, words
 ):
@@ -117,6 +118,7 @@ def test_a_hub_that_misbehaves_never_gives_a_false_403_or_404(
 
 @pytest.mark.parametrize("operation", ["RequestDataFromElhub", "PollForData", "AcknowledgePoll"])
 @pytest.mark.parametrize("mischief", [{"status": 503}, {"cut": True}, {"fault": "System"}])
+@pytest.mark.any_database
 def test_a_passing_failure_is_got_over(connect, hub, operation, mischief):
     norway = connect()
     hub.order(only=operation, times=1, **mischief)

@@ -1,0 +1,54 @@
+"""The console: server-rendered pages over the same services, under the same policies."""
+
+from collections.abc import Mapping
+
+from flask import Blueprint, Flask, Response, make_response, redirect, render_template, url_for
+from werkzeug.wrappers import Response as AnyResponse
+
+from gateway.model.problem import Cause
+from gateway.store.clients import Credentials
+from gateway.web.auth import Authenticator
+from gateway.web.console import area, filters, inspector, operations
+from gateway.web.console.session import Sessions
+from gateway.web.errors import STATUSES, as_refusal
+from gateway.wiring import Gateway
+
+# No script runs at all, and nothing comes from elsewhere.
+_POLICY = (
+    "default-src 'none'; style-src 'self'; form-action 'self'; base-uri 'none';"
+    " frame-ancestors 'none'"
+)
+
+
+def install(
+    app: Flask, gateway: Gateway, authenticator: Authenticator, one_click: Mapping[str, Credentials]
+) -> None:
+    console = Blueprint(
+        "console",
+        __name__,
+        url_prefix="/console",
+        static_folder="../static",
+        static_url_path="/static",
+    )
+    Sessions(authenticator, one_click).install(console)
+    for pages in (area, inspector, operations):
+        pages.install(console, gateway)
+    app.jinja_env.filters.update(filters.FILTERS)
+    app.jinja_env.trim_blocks = app.jinja_env.lstrip_blocks = True
+
+    @console.errorhandler(Exception)
+    def refuse(error: Exception) -> AnyResponse:
+        refusal = as_refusal(error)
+        if refusal.cause is Cause.UNAUTHENTICATED:
+            return redirect(url_for("console.sign_in"), 303)
+        return make_response(
+            render_template("console/refused.html", refusal=refusal), STATUSES[refusal.cause]
+        )
+
+    @console.after_request
+    def protect(response: Response) -> Response:
+        response.headers["Content-Security-Policy"] = _POLICY
+        response.headers["Referrer-Policy"] = "same-origin"
+        return response
+
+    app.register_blueprint(console)

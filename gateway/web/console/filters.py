@@ -1,0 +1,30 @@
+"""What the templates need beside their data."""
+
+from collections.abc import Callable
+from datetime import datetime
+from typing import Any
+from urllib.parse import urlencode
+
+from flask import request, url_for
+
+from gateway.model.balance import TALLINN
+
+# What says whose area is looked at goes along from page to page.
+CONTEXT = ("commodity", "brp")
+
+
+def local(instant: datetime | None) -> str:
+    return TALLINN.wall_clock(instant).removesuffix(" 00:00") if instant else ""
+
+
+def link(page: str, /, keep_query: bool = False, **changes: Any) -> str:
+    kept = {
+        name: value
+        for name, value in request.args.items()
+        if value and (keep_query or name in CONTEXT)
+    }
+    query = urlencode(kept | changes)
+    return url_for(f"console.{page}") + (f"?{query}" if query else "")
+
+
+FILTERS: dict[str, Callable[..., str]] = {"local": local, "link": link, "thousands": "{:,}".format}

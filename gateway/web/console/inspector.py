@@ -1,0 +1,77 @@
+"""An integrator's page: a pasted message, with its broken rules or in its other forms."""
+
+import re
+from typing import Any
+
+import orjson
+from flask import Blueprint, render_template, request
+from lxml import etree
+
+from gateway.messages import formats
+from gateway.messages.catalogue import Catalogue
+from gateway.messages.formats.text import Source
+from gateway.messages.recognition import Doubt, recognise
+from gateway.messages.tables import Table
+from gateway.messages.translation import FORMS, read_message
+from gateway.model.problem import Refusal
+from gateway.web.console.session import form
+from gateway.wiring import Gateway
+
+
+def install(console: Blueprint, gateway: Gateway) -> None:
+    @console.route("/inspect", methods=["GET", "POST"])
+    def inspect() -> str:
+        posted = form() if request.method == "POST" else {}
+        findings = (
+            _inspect(gateway.catalogue, posted.get("text", ""), posted.get("message", ""))
+            if posted
+            else {}
+        )
+        return render_template(
+            "console/inspect.html",
+            names=sorted(gateway.catalogue.messages),
+            posted=posted,
+            **findings,
+        )
+
+
+def _inspect(catalogue: Catalogue, text: str, name: str) -> dict[str, Any]:
+    source, message = Source(text.encode(), "utf-8"), catalogue.find(name)
+    try:
+        message = message or recognise(catalogue, source, formats.sniff(source))
+        reading = read_message(catalogue, source, message)
+    except Doubt as doubt:
+        return {"doubt": doubt}
+    except Refusal as refusal:
+        table = message.table if message else None
+        return {
+            "message": message,
+            "broken": [
+                (each, _row_of(table, each.attribute) or each.rule) for each in refusal.violations
+            ],
+        }
+    # A register file's rows can be read only once, so each form has a reading of its own.
+    forms = {
+        to: _indented(b"".join(read_message(catalogue, source, message).written_as(to)))
+        for to in FORMS
+    }
+    return {"message": message, "warnings": reading.warnings, "forms": forms}
+
+
+def _row_of(table: Table | None, path: str) -> str | None:
+    """The anchor on the reference page: the attribute's row, or else the table that lacks it."""
+    if table is None or not path:
+        return None
+    *parents, last = re.sub(r"\[\d+\]", "", path).split(".")
+    if table.bare_list not in (*parents, last):
+        table = table.entry
+    for name in parents:
+        if (row := table.find(name)) and isinstance(row.type, Table):
+            table = row.type
+    return f"{table.name}.{last}" if last in table.by_name else table.name
+
+
+def _indented(data: bytes) -> str:
+    if data.startswith(b"<"):
+        return etree.tostring(etree.fromstring(data), pretty_print=True, encoding="unicode")
+    return orjson.dumps(orjson.loads(data), option=orjson.OPT_INDENT_2).decode()

@@ -1,0 +1,47 @@
+"""An operator's pages: the journal and the hubs."""
+
+from flask import Blueprint, render_template, request
+
+from gateway.model.problem import Cause, Refusal, printable
+from gateway.store.journal import Selection, parse_moment, parse_status
+from gateway.web.auth import only_operator
+from gateway.web.console.session import caller
+from gateway.wiring import Gateway
+
+_NEWEST = 100
+_FILTERS = ("party", "route", "status", "since", "until")
+
+
+def _selection() -> Selection:
+    party, route, status, since, until = (
+        printable(request.args.get(name, "").strip()) for name in _FILTERS
+    )
+    try:
+        start, end = (parse_moment(each) if each else None for each in (since, until))
+        statuses = parse_status(status) if status else None
+        # The console's own pages would crowd the messages out.
+        hidden = None if route else "/console"
+        return Selection((), party.upper(), route, statuses, start, end, hidden)
+    except ValueError as error:
+        raise Refusal(Cause.UNREADABLE_VALUE, str(error).capitalize()) from None
+
+
+def install(console: Blueprint, gateway: Gateway) -> None:
+    @console.get("/journal")
+    def journal() -> str:
+        only_operator(caller())
+        entries = list(gateway.journal.find(_selection(), _NEWEST))[::-1]
+        return render_template("console/journal.html", entries=entries, newest=_NEWEST)
+
+    @console.get("/trace")
+    def trace() -> str:
+        only_operator(caller())
+        return render_template(
+            "console/trace.html", entries=gateway.journal.trace(request.args.get("id", ""))
+        )
+
+    @console.get("/hubs")
+    def hubs() -> str:
+        only_operator(caller())
+        health = {name: hub.health.get() for name, hub in gateway.hubs.items()}
+        return render_template("console/hubs.html", hubs=health, kept=gateway.inbox.count())

@@ -1,0 +1,109 @@
+"""The four tasks, done in Chromium on the demo."""
+
+import json
+import re
+import shutil
+import subprocess
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+from python_calamine import CalamineWorkbook
+
+from tests.support.commands import running
+from tests.support.hubs import wait_for
+
+CHROMIUM = shutil.which("chromium")
+MARKUP = "<img src=x onerror=alert(1)><b id=injected>"
+
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="chromium is not installed")
+
+
+@pytest.fixture(scope="module")
+def demo():
+    with running("demo") as demo:
+        wait_for(lambda: "journal list" in demo.output())
+        yield demo
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        loopback_only = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=[loopback_only])
+
+
+@pytest.fixture
+def page(demo, browser):
+    with browser.new_context() as context:
+        page, complaints = context.new_page(), []
+        page.on("console", lambda said: complaints.append(said.text))
+        page.goto(f"{demo.url}/console")
+        yield page
+        assert not [each for each in complaints if "Content Security Policy" in each]
+
+
+def press(page, name, role="button"):
+    page.get_by_role(role, name=name, exact=True).click()
+
+
+def test_an_analyst_signs_in_by_keyboard_and_downloads_a_days_changes(demo, page):
+    credentials = json.loads(re.search(r"# BRP: .*\n#\s+(.*)", demo.output())[1])
+    expect(page.get_by_label("Client id")).to_be_focused()
+    for text, key in zip(credentials.values(), ["Tab", "Enter"], strict=True):
+        page.keyboard.type(text)
+        page.keyboard.press(key)
+    size = page.locator(".figures dd").first.inner_text()
+    title = page.locator(".chart a:has(.today) title").text_content()
+    changes = sum(map(int, re.findall(r"(\d+) (?:added|removed)", title)))
+    page.locator(".chart a:has(.today)").click()
+    expect(page.locator("tbody tr")).to_have_count(changes)
+    shown = page.locator("tbody a").all_inner_texts()
+    with page.expect_download() as download:
+        press(page, "XLSX", "link")
+    with download.value.path().open("rb") as file:
+        header, *rows = CalamineWorkbook.from_filelike(file).get_sheet_by_index(0).to_python()
+    assert [row[header.index("meterEic")] for row in rows] == shown != []
+    press(page, "Search", "link")
+    expect(page.get_by_text(f"{size} items")).to_be_visible()
+
+
+def test_an_analyst_learns_why_a_point_left(page):
+    press(page, "BRP")
+    press(page, "Changes", "link")
+    press(page, "38ZEE-00000058-Y", "link")
+    before, after = page.locator(".timeline li").first, page.locator(".timeline li").last
+    expect(before).to_contain_text("the supply side is yours")
+    expect(before).to_contain_text("Supply chain")
+    expect(after).to_contain_text("supply ended")
+
+
+def test_an_integrator_follows_a_broken_rule_to_its_row_and_translates(page):
+    press(page, "Service provider")
+    message = {"periodStart": "2026-07-01", "periodEnd": "2026-07-31", "meteringPointTypes": MARKUP}
+    page.get_by_role("textbox").fill(json.dumps(message))
+    press(page, "Check")
+    expect(page.locator(".broken li")).to_have_count(1)
+    expect(page.locator("#injected, img")).to_have_count(0)
+    page.get_by_role("textbox").fill(json.dumps(message | {"meteringPointTypes": "border"}))
+    press(page, "Check")
+    expect(page.locator("pre").nth(2)).to_contain_text("Envelope")
+    page.get_by_role("textbox").fill(json.dumps(message | {"meteringPointTypes": "ROUND"}))
+    press(page, "Check")
+    page.locator(".broken a").click()
+    expect(page.locator("tr:target")).to_contain_text("meteringPointTypes")
+
+
+def test_an_operator_opens_a_message_with_its_hub_calls_and_markup_stays_text(demo, page):
+    commands = re.findall("^curl .*", demo.output(), re.M)
+    for command in (commands[5], commands[9].replace("Hei!", MARKUP)):
+        subprocess.run(f"{command} --fail", shell=True, check=True, capture_output=True)
+    press(page, "Operator")
+    for route, text in [("lookup", "PollForData"), ("comment", MARKUP)]:
+        press(page, "Journal", "link")
+        page.get_by_label("Route").fill(route)
+        press(page, "Search")
+        page.locator("tbody a").first.click()
+        expect(page.locator("main")).to_contain_text(text)
+    expect(page.locator("#injected, img")).to_have_count(0)
+    press(page, "Hubs", "link")
+    expect(page.locator(".facts dd").nth(1)).to_have_text(re.compile(r"\d{4}-\d\d-\d\d"))
