@@ -29,9 +29,7 @@ def translate(data: bytes | str, to: str, message: str | None = None) -> bytes:
 
 def _read(data: bytes | str, name: str | None) -> Reading:
     catalogue = built_in_catalogue()
-    message = catalogue.find(name) if name else None
-    if name and message is None:
-        raise ValueError(f"message can be {either(catalogue.messages)}")
+    message = catalogue.message(name) if name else None
     if isinstance(data, str):
         return read_message(catalogue, Source(data.encode(errors="replace"), "utf-8"), message)
     return read_message(catalogue, Source.of_file(io.BytesIO(data)), message)

@@ -86,6 +86,8 @@ def test_the_python_interface():
     exec(blocks("docs/messages.md", "python")[-1], names := {})
     assert names["validate"](names["xml"]) == []
     assert [each.rule for each in names["validate"]("{")] == ["GEN-008"]
+    with pytest.raises(ValueError, match="could be"):
+        names["validate"]("[]")
 
 
 def test_adding_a_message_takes_four_new_files(tmp_path):

@@ -5,7 +5,6 @@ from typing import IO
 import click
 
 from gateway.cli.common import rereadable, warn, write_out
-from gateway.messages.faults import either
 from gateway.messages.formats import Format
 from gateway.messages.formats.text import Source
 from gateway.messages.loader import built_in_catalogue
@@ -21,9 +20,10 @@ _message_option = click.option(
 
 def _read(file: IO[bytes], name: str | None) -> Reading:
     catalogue = built_in_catalogue()
-    message = catalogue.find(name) if name else None
-    if name and message is None:
-        raise click.UsageError(f"--message can be {either(catalogue.messages)}")
+    try:
+        message = catalogue.message(name) if name else None
+    except ValueError as error:
+        raise click.UsageError(f"--{error}") from error
     source = Source.of_file(click.get_current_context().with_resource(rereadable(file)))
     try:
         reading = read_message(catalogue, source, message)

@@ -126,6 +126,12 @@ class Catalogue:
         """A message by its short name or its XML name."""
         return self._by_any_name.get(name.strip().casefold())
 
+    def message(self, name: str) -> Message:
+        """As `find`, for a name that a person has typed."""
+        if message := self.find(name):
+            return message
+        raise ValueError(f"message can be {either(self.messages)}")
+
     def operation(self, name: str) -> Operation:
         """One of those that are offered over SOAP, by either name of its request."""
         request = self.find(name)

@@ -13,7 +13,7 @@ from gateway.messages.tables import Table
 from gateway.model.problem import Refusal
 
 
-class Doubt(Exception):
+class Doubt(ValueError):
     """The file could hold more than one message."""
 
     def __init__(self, candidates: Sequence[Message]) -> None:

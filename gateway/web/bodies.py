@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from tempfile import SpooledTemporaryFile
 from typing import IO
+from urllib.parse import parse_qsl
 
 from flask import request
 
@@ -73,6 +74,10 @@ def message_bytes() -> bytes:
     body = io.BytesIO()
     _copy_body(body, MESSAGE_LIMIT)
     return body.getvalue()
+
+
+def form() -> dict[str, str]:
+    return dict(parse_qsl(message_bytes().decode(errors="replace")))
 
 
 def message() -> Source:

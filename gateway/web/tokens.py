@@ -1,6 +1,6 @@
 """The OAuth 2 client credentials grant. Its errors have the form that RFC 6749 gives them."""
 
-from urllib.parse import parse_qsl, unquote_plus
+from urllib.parse import unquote_plus
 
 from flask import Flask, Response, jsonify, request
 
@@ -20,7 +20,7 @@ def install(app: Flask, authenticator: Authenticator) -> None:
     @app.post(KEYCLOAK_PATH)
     def token(realm: str = "") -> Response:
         try:
-            form = dict(parse_qsl(bodies.message_bytes().decode(errors="replace")))
+            form = bodies.form()
             if "grant_type" not in form:
                 return _error(400, "invalid_request", f"Send the form field grant_type={GRANT}")
             if form["grant_type"] != GRANT:

@@ -10,7 +10,7 @@ from flask import request, url_for
 from gateway.model.balance import TALLINN
 
 # What says whose area is looked at goes along from page to page.
-CONTEXT = ("commodity", "brp")
+_CONTEXT = ("commodity", "brp")
 
 
 def local(instant: datetime | None) -> str:
@@ -21,7 +21,7 @@ def link(page: str, /, keep_query: bool = False, **changes: Any) -> str:
     kept = {
         name: value
         for name, value in request.args.items()
-        if value and (keep_query or name in CONTEXT)
+        if value and (keep_query or name in _CONTEXT)
     }
     query = urlencode(kept | changes)
     return url_for(f"console.{page}") + (f"?{query}" if query else "")

@@ -4,7 +4,6 @@ import hmac
 import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass
-from urllib.parse import parse_qsl
 
 from flask import Blueprint, Response, g, redirect, render_template, request, url_for
 from werkzeug.wrappers import Response as AnyResponse
@@ -50,8 +49,7 @@ class Sessions:
     def install(self, console: Blueprint) -> None:
         console.before_request(self._admit)
         console.after_request(self._keep_nonce)
-        console.add_url_rule("", "home", self._home)
-        console.add_url_rule("/", "home_again", self._home)
+        console.add_url_rule("", "home", self._home, strict_slashes=False)
         console.add_url_rule("/sign-in", "sign_in", self._sign_in, methods=["GET", "POST"])
         console.add_url_rule("/sign-out", "sign_out", self._sign_out, methods=["POST"])
 
@@ -63,12 +61,10 @@ class Sessions:
         if request.endpoint not in _OPEN:
             g.caller = self.authenticator.holder_of(token)
         if request.method == "POST":
-            g.form = dict(parse_qsl(bodies.message_bytes().decode(errors="replace")))
+            g.form = bodies.form()
             is_sealed = hmac.compare_digest(g.form.get("csrf", "").encode(), g.csrf.encode())
-            if not is_sealed or request.headers.get("Sec-Fetch-Site") in (
-                "cross-site",
-                "same-site",
-            ):
+            is_foreign = request.headers.get("Sec-Fetch-Site") in ("cross-site", "same-site")
+            if is_foreign or not is_sealed:
                 raise Refusal(
                     Cause.FORBIDDEN, "This form has expired. Go back, reload it and try again"
                 )
