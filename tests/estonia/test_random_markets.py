@@ -4,11 +4,10 @@ from datetime import date, timedelta
 from itertools import pairwise, product
 from random import Random
 
-import pytest
-
 from tests.support.estonia import EXPLAIN, TSO
 from tests.support.naive import NaiveMarket
 from tests.support.random_market import PARTIES, random_market
+from tests.support.seeds import seeded
 
 COMMODITIES = ["ELECTRICITY", "NATURAL_GAS"]
 
@@ -38,7 +37,7 @@ def keys(items, action=None):
     return {(each["meterEic"], each["inSupplyChain"]) for each in chosen}
 
 
-@pytest.mark.parametrize("seed", range(3))
+@seeded(3)
 def test_explain_agrees_with_the_naive_calculation(api, seed):
     random, days = Random(seed), fortnight(seed)
     rows = random_market(random, days, "ELECTRICITY")
@@ -60,7 +59,7 @@ def test_explain_agrees_with_the_naive_calculation(api, seed):
     assert sides == {"SUPPLY", "GRID"}
 
 
-@pytest.mark.parametrize("seed", range(12))
+@seeded(12)
 def test_search_and_change_agree_with_the_naive_calculation(api, seed):
     random, days = Random(seed), fortnight(seed)
     rows = markets(random, days)
@@ -87,7 +86,7 @@ def identity(row):
     return tuple(value for name, value in row.items() if name != "validTo")
 
 
-@pytest.mark.parametrize("seed", range(12))
+@seeded(12)
 def test_small_imports_leave_the_same_areas_as_one_whole(api, seed):
     """Each step swaps one party's or one point's agreements for those of another market."""
     random, days = Random(seed), fortnight(seed)

@@ -5,8 +5,6 @@ from itertools import groupby
 from random import Random
 from urllib.parse import quote
 
-import pytest
-
 from tests.support.api import Api
 from tests.support.estonia import ROOT
 from tests.support.norway import (
@@ -24,6 +22,7 @@ from tests.support.norway import (
     stay,
     unit,
 )
+from tests.support.seeds import seeded
 
 DAYS = [date(2026, 3, 20) + timedelta(n) for n in range(20)]
 POINTS, DIRECTIONS = range(1, 7), ("consumption", "production")
@@ -164,7 +163,7 @@ def naive_brps(market, who):
                 yield point, brp, direction, midnight(start), end and midnight(end)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@seeded(12)
 def test_the_relations_agree_with_a_day_by_day_calculation(api, seed):
     random = Random(seed)
     market = random_market(random)
@@ -238,7 +237,7 @@ def random_query(random, resource):
     return f"{resource}?{'&'.join(random.sample(parts, random.randint(1, 3)))}"
 
 
-@pytest.mark.parametrize("seed", range(12))
+@seeded(12)
 def test_what_a_service_provider_may_not_see_changes_none_of_its_replies(api, tmp_path, seed):
     random = Random(seed)
     market = without_repeat_stays(random_market(random))

@@ -51,6 +51,7 @@ def own(hub, database_url):
         yield api
 
 
+@pytest.mark.any_database
 @pytest.mark.parametrize("habits", [(), ("--cut-dates", "--page-size", 7)])
 def test_change_is_the_registers_on_every_day_of_a_year(market, database_url, habits):
     register, options = market

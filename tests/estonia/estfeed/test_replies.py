@@ -133,6 +133,7 @@ def test_a_second_401_is_a_failure(own, hub):
     assert ("401" in failure(own), len(hub.requests())) == (True, 2)
 
 
+@pytest.mark.any_database
 @pytest.mark.parametrize(
     ("answer", "words", "is_retried"),
     [
@@ -173,6 +174,7 @@ def test_retry_after_is_waited_out_if_it_fits_the_deadline(own, hub, monkeypatch
 
 
 @pytest.mark.parametrize("body", ["", "<html><h1>Oops</h1></html>", "[]"])
+@pytest.mark.any_database
 @pytest.mark.parametrize(
     ("status", "is_retried"),
     [
@@ -222,6 +224,7 @@ UNUSABLE = {
 }
 
 
+@pytest.mark.any_database
 @pytest.mark.parametrize("name", UNUSABLE)
 def test_a_reply_that_is_cut_or_cannot_be_mapped_is_never_data(own, hub, name):
     hub.script({"body": UNUSABLE[name]})
