@@ -1,12 +1,12 @@
-import os
-import uuid
+import gc
+from contextlib import closing
 
 import pytest
-import sqlalchemy
 from hypothesis import HealthCheck, settings
 
 from tests.support.api import Api
 from tests.support.commands import Commands
+from tests.support.databases import POSTGRESQL, Databases
 from tests.support.estonia import EXAMPLE
 from tests.support.norway import Norway
 
@@ -20,29 +20,22 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-def new_database(folder):
-    """An empty database: SQLite, or a schema on the server that GATEWAY_TEST_POSTGRESQL names."""
-    server = os.environ.get("GATEWAY_TEST_POSTGRESQL")
-    if not server:
-        yield f"sqlite:///{folder}/gateway.db"
-        return
-    url, schema = sqlalchemy.make_url(server), f"test_{uuid.uuid4().hex}"
-    admin = sqlalchemy.create_engine(url, isolation_level="AUTOCOMMIT")
-    with admin.connect() as connection:
-        connection.exec_driver_sql(f"CREATE SCHEMA {schema}")
-        yield url.update_query_dict({"options": f"-csearch_path={schema}"}).render_as_string(False)
-        connection.exec_driver_sql(f"DROP SCHEMA {schema} CASCADE")
-    admin.dispose()
+@pytest.fixture(scope="session")
+def databases():
+    with closing(Databases()) as databases:
+        yield databases
 
 
 @pytest.fixture
-def database_url(tmp_path):
-    yield from new_database(tmp_path)
+def database_url(databases, tmp_path, request):
+    with databases.url(tmp_path, "throwaway_database" in request.keywords) as url:
+        yield url
 
 
 @pytest.fixture(scope="module")
-def module_database_url(tmp_path_factory):
-    yield from new_database(tmp_path_factory.mktemp("database"))
+def module_database_url(databases, tmp_path_factory):
+    with databases.url(tmp_path_factory.mktemp("database")) as url:
+        yield url
 
 
 @pytest.fixture
@@ -69,7 +62,7 @@ def run(database_url, tmp_path, monkeypatch):
 @pytest.fixture
 def norway(api):
     """A gateway over the Norwegian sample market."""
-    return Norway(api).load_sample()
+    return Norway(api).copy_sample()
 
 
 @pytest.fixture(scope="module")
@@ -80,10 +73,14 @@ def sample_norway(example):
 
 def pytest_collection_modifyitems(items):
     """On PostgreSQL, only the tests that use the database have anything to add."""
-    if os.environ.get("GATEWAY_TEST_POSTGRESQL"):
+    if POSTGRESQL:
         items[:] = [
             each
             for each in items
             if {"database_url", "module_database_url"} & set(each.fixturenames)
             and not each.get_closest_marker("any_database")
         ]
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Or every full collection walks thousands of collected tests.

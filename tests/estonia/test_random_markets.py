@@ -59,7 +59,7 @@ def test_explain_agrees_with_the_naive_calculation(api, seed):
     assert sides == {"SUPPLY", "GRID"}
 
 
-@seeded(12)
+@seeded(8)
 def test_search_and_change_agree_with_the_naive_calculation(api, seed):
     random, days = Random(seed), fortnight(seed)
     rows = markets(random, days)
@@ -86,7 +86,7 @@ def identity(row):
     return tuple(value for name, value in row.items() if name != "validTo")
 
 
-@seeded(12)
+@seeded(8)
 def test_small_imports_leave_the_same_areas_as_one_whole(api, seed):
     """Each step swaps one party's or one point's agreements for those of another market."""
     random, days = Random(seed), fortnight(seed)

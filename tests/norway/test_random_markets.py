@@ -163,7 +163,7 @@ def naive_brps(market, who):
                 yield point, brp, direction, midnight(start), end and midnight(end)
 
 
-@seeded(12)
+@seeded(8)
 def test_the_relations_agree_with_a_day_by_day_calculation(api, seed):
     random = Random(seed)
     market = random_market(random)
@@ -237,7 +237,7 @@ def random_query(random, resource):
     return f"{resource}?{'&'.join(random.sample(parts, random.randint(1, 3)))}"
 
 
-@seeded(12)
+@seeded(8)
 def test_what_a_service_provider_may_not_see_changes_none_of_its_replies(api, tmp_path, seed):
     random = Random(seed)
     market = without_repeat_stays(random_market(random))

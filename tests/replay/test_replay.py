@@ -95,6 +95,7 @@ def test_a_folder_with_no_exchanges_is_an_error(run, tmp_path):
     assert (result.exit_code, "holds no exchanges" in result.stderr) == (1, True)
 
 
+@pytest.mark.any_database
 def test_against_a_running_gateway(norway, replay, tmp_path):
     norway.api.load((ROOT / "samples/estonia/agreement.csv").read_bytes())
     listed = {"role": SP[1], "party": 4, **norway.api.credentials(*SP)._asdict()}

@@ -8,6 +8,8 @@ from gateway.store import tables
 from gateway.store.journal import Selection
 from tests.support.estonia import SEARCH, YEAR, many_points
 
+pytestmark = pytest.mark.throwaway_database
+
 
 @pytest.mark.parametrize("part", ["register", "traffic"])
 def test_the_migrations_build_the_declared_tables(api, part):

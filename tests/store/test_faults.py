@@ -83,6 +83,7 @@ def test_two_imports_at_once_leave_a_state_that_obeys_the_rules(api, tmp_path):
     assert size(api) == (2000 if one.returncode == 0 else 0)
 
 
+@pytest.mark.throwaway_database
 def test_servers_that_start_together_on_an_empty_database_migrate_it_once(database_url):
     with ExitStack() as started:
         servers = [

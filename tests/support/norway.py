@@ -1,9 +1,13 @@
 """The Norwegian sample market's parties, and ways to call as them."""
 
 from datetime import UTC, date, datetime, time
+from functools import cache
+from tempfile import TemporaryDirectory
 from zoneinfo import ZoneInfo
 
-from tests.support.api import ok
+from gateway.store.database import upsert
+from gateway.store.tables import client, fact, register
+from tests.support.api import Api, ok
 from tests.support.estonia import ROOT
 
 KINDS = [
@@ -57,6 +61,19 @@ def midnight(day):
     return local.astimezone(UTC).isoformat()
 
 
+@cache
+def _sample_rows():
+    with TemporaryDirectory() as folder, Api(f"sqlite:///{folder}/gateway.db") as api:
+        Norway(api).load_sample()
+        with api.gateway.register.reading() as connection:
+            return [
+                (table, rows)
+                for table in register.sorted_tables
+                if table not in (client, fact)
+                and (rows := connection.execute(table.select()).mappings().all())
+            ]
+
+
 class Norway:
     def __init__(self, api):
         self.api = api
@@ -64,6 +81,13 @@ class Norway:
     def load_sample(self):
         for kind in KINDS:
             self.load(kind, (ROOT / f"samples/norway/{kind}.csv").read_bytes())
+        return self
+
+    def copy_sample(self):
+        """The same rows, much sooner."""
+        with self.api.gateway.register.writing() as connection:
+            for table, rows in _sample_rows():
+                connection.execute(upsert(connection, table).on_conflict_do_nothing(), rows)
         return self
 
     def upload(self, kind, rows):

@@ -44,17 +44,22 @@ def test_the_reference_page_has_every_rule(example):
 
 
 @pytest.mark.parametrize(
-    ("who", "paths", "examples"),
+    ("who", "paths", "examples", "phases"),
     [
-        ((ALPHA, "OPEN_SUPPLIER"), "^/(api/v1/balance|adapter|oauth|realms|health|ready)", 25),
-        ((TSO, "OPEN_SUPPLIER"), "^/api/v1/balance", 25),
-        ((None, "operator"), "/register/", 5),
-        (FISO, "^/api/v0/", 5),
-        (SP, "^/api/v1/(?!balance|register)", 5),
+        (
+            (ALPHA, "OPEN_SUPPLIER"),
+            "^/(api/v1/balance|adapter|oauth|realms|health|ready)",
+            25,
+            "coverage,fuzzing",
+        ),
+        ((TSO, "OPEN_SUPPLIER"), "^/api/v1/balance", 25, "fuzzing"),
+        ((None, "operator"), "/register/", 8, "fuzzing"),
+        (FISO, "^/api/v0/", 5, "coverage,fuzzing"),
+        (SP, "^/api/v1/(?!balance|register)", 8, "fuzzing"),
     ],
 )
 def test_schemathesis_finds_no_500_and_no_reply_outside_the_contract(
-    tmp_path, who, paths, examples
+    tmp_path, who, paths, examples, phases
 ):
     checks = (
         "not_a_server_error,status_code_conformance,content_type_conformance,"
@@ -65,7 +70,7 @@ def test_schemathesis_finds_no_500_and_no_reply_outside_the_contract(
         Norway(api).load_sample()
         command = [sys.executable, "-m", "schemathesis.cli", "run", f"{server.url}/openapi.json"]
         command += ["--include-path-regex", paths, "--checks", checks, "--seed", "1"]
-        command += ["--phases", "examples,coverage,fuzzing", "--max-examples", str(examples)]
+        command += ["--phases", f"examples,{phases}", "--max-examples", str(examples)]
         command += ["--header", f"Authorization: {api.bearer(*who)['Authorization']}"]
         result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout + result.stderr

@@ -6,6 +6,7 @@ import json
 import re
 from datetime import timedelta
 
+import pytest
 import requests
 
 from gateway.store.journal import Selection
@@ -93,6 +94,7 @@ def test_entries_expire(database_url, run):
     assert run("journal", "prune", "--days", 0).stdout == "1 entries deleted\n"
 
 
+@pytest.mark.throwaway_database
 def test_no_secret_or_identity_number_is_in_the_database_or_the_log(norway):
     api = norway.api
     client_id, secret = api.credentials(*SP)

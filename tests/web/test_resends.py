@@ -75,6 +75,7 @@ def test_reads_are_always_answered_afresh(api, same):
     assert len(ok(api.post(CHANGE, body, headers=same))) == 2
 
 
+@pytest.mark.throwaway_database
 def test_a_write_whose_id_cannot_be_stored_is_neither_made_nor_confirmed(api, same):
     api.bearer(None, "operator")
     refuse = "ALTER TABLE resend ADD COLUMN spoiler INTEGER DEFAULT 0 CHECK (spoiler > 0)"

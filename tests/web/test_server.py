@@ -37,6 +37,7 @@ def send(server, head, body):
         return connection.makefile("rb").read().decode()
 
 
+@pytest.mark.any_database
 def test_sigterm_lets_a_reply_finish_and_leaves_no_process(large):
     with serving(large.database_url) as server:
         assert requests.get(f"{server.url}/health", timeout=30).json() == {"status": "ok"}
@@ -88,6 +89,7 @@ def test_an_upload_that_stops_early_is_not_taken_for_a_shorter_file(api):
         assert '"added":1' in whole
 
 
+@pytest.mark.any_database
 def test_a_port_in_use_is_one_clear_line(database_url):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]

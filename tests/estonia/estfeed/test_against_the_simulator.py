@@ -80,6 +80,7 @@ def test_explain_tells_what_the_hubs_reply_allows(market, own):
         assert not any(each.get("supplyChain") or each.get("gridChain") for each in periods)
 
 
+@pytest.mark.any_database
 def test_a_date_that_the_hub_cut_is_no_change_even_with_the_narrowest_margin(market, database_url):
     register, options = market
 

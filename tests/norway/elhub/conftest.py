@@ -36,6 +36,6 @@ def connect(hub, database_url):
             settings = (
                 hub.settings | {"adapter_key": "key", "elhub_poll_seconds": 0.02} | unsigned | more
             )
-            return Norway(opened.enter_context(Api(database_url, **settings))).load_sample()
+            return Norway(opened.enter_context(Api(database_url, **settings))).copy_sample()
 
         yield connect

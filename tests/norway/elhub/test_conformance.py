@@ -135,6 +135,7 @@ def test_a_zeep_client_from_the_official_wsdls_talks_to_the_simulator(hub):
     assert hub.queue(hub.gln) == 0
 
 
+@pytest.mark.any_database
 def test_the_simulator_checks_signatures(connect):
     with simulator("elhub", "--signed-only") as strict:
         own_key = {name: strict.settings[name] for name in ("elhub_url", "elhub_hub_cert")}

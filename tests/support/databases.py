@@ -1,0 +1,54 @@
+"""Databases with no rows: SQLite files, or schemas on the server in GATEWAY_TEST_POSTGRESQL."""
+
+import os
+import uuid
+from contextlib import contextmanager
+
+import sqlalchemy
+
+from gateway.store import tables
+
+POSTGRESQL = os.environ.get("GATEWAY_TEST_POSTGRESQL")
+
+
+class Databases:
+    """Migrating a schema takes longer than most tests, so it is emptied and used again."""
+
+    def __init__(self):
+        self._spare = []
+        if POSTGRESQL:
+            self._admin = sqlalchemy.create_engine(POSTGRESQL, poolclass=sqlalchemy.NullPool)
+
+    @contextmanager
+    def url(self, folder, is_throwaway=False):
+        if not POSTGRESQL:
+            yield f"sqlite:///{folder}/gateway.db"
+            return
+        if self._spare and not is_throwaway:
+            schema = self._spare.pop()
+        else:
+            schema = f"test_{uuid.uuid4().hex}"
+            self._execute(f"CREATE SCHEMA {schema}")
+        url = self._admin.url.update_query_dict({"options": f"-csearch_path={schema}"})
+        yield url.render_as_string(hide_password=False)
+        if is_throwaway or not sqlalchemy.inspect(self._admin).has_table("journal", schema):
+            self._execute(f"DROP SCHEMA {schema} CASCADE")
+            return
+        self._execute(
+            *(
+                f"DELETE FROM {schema}.{table.name}"
+                for part in (tables.register, tables.traffic)
+                for table in reversed(part.sorted_tables)
+            ),
+            "SELECT setval(oid, 1, false) FROM pg_class"
+            f" WHERE relkind = 'S' AND relnamespace = '{schema}'::regnamespace",
+        )
+        self._spare.append(schema)
+
+    def close(self):
+        for schema in self._spare:
+            self._execute(f"DROP SCHEMA {schema} CASCADE")
+
+    def _execute(self, *statements):
+        with self._admin.begin() as connection:
+            connection.exec_driver_sql("; ".join(statements))
