@@ -82,5 +82,5 @@ def pytest_collection_modifyitems(items):
         ]
 
 
-def pytest_collection_finish():
-    gc.freeze()  # Or every full collection walks thousands of collected tests.
+def pytest_configure():
+    gc.set_threshold(50_000)  # Or much of a run goes on walking thousands of collected tests.

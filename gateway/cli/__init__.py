@@ -1,6 +1,5 @@
 """The `gateway` command."""
 
-import gc
 from typing import Any
 
 import click
@@ -61,5 +60,3 @@ class _Commands(click.Group):
 def main() -> None:
     """Market Gateway: between energy market parties and the data hubs."""
     logs.configure()
-    # An import makes millions of short-lived objects and no cycles. The default collects every 700.
-    gc.set_threshold(50_000, 20, 100)
