@@ -18,6 +18,7 @@ from gateway.store import norway as tables
 from gateway.store.database import Connection, insert_rows
 from gateway.store.tables import to_micros
 
+TABLES = tables.point_brp, tables.tenure, tables.notice, tables.end_user
 _NOTICE_TYPE = "no.elhub.flex.controllable_unit_service_provider.end_user.multiple"
 
 _Spans = dict[Any, list[tuple[Period, Row[*tuple[Any, ...]]]]]

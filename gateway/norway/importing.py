@@ -11,6 +11,7 @@ from gateway.model.flexibility import ASSIGNED_IDS, OSLO, Stamp
 from gateway.norway import derived
 from gateway.norway.services import Norway
 from gateway.store import norway as tables
+from gateway.store import planner
 from gateway.store.database import upsert
 from gateway.store.staging import Staging, staged, temporary
 from gateway.store.tables import Moment, register
@@ -40,9 +41,11 @@ def load_rows(norway: Norway, intake: Intake) -> None:
         _check_outcome(staging, intake)
         intake.settle()
         point_ids = connection.scalars(select(touched.c.id).order_by(touched.c.id)).all()
-        for done in range(0, len(point_ids), _POINTS_A_BATCH):
-            derived.refresh(connection, point_ids[done : done + _POINTS_A_BATCH], stamp)
-            intake.progress(done, len(point_ids))
+        starts = range(0, len(point_ids), _POINTS_A_BATCH)
+        batches = (point_ids[start : start + _POINTS_A_BATCH] for start in starts)
+        for number, batch in enumerate(planner.writing(connection, batches, *derived.TABLES)):
+            derived.refresh(connection, batch, stamp)
+            intake.progress(starts[number], len(point_ids))
 
 
 def _check_rows(staging: Staging, intake: Intake) -> None:

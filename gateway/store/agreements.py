@@ -22,10 +22,11 @@ from sqlalchemy import (
 from gateway.model.balance import Agreement, Commodity
 from gateway.model.party import AgreementType
 from gateway.model.period import Period
+from gateway.store import planner
 from gateway.store.database import Connection, insert_rows
 from gateway.store.staging import fill, temporary
 from gateway.store.statements import Statement
-from gateway.store.tables import agreement, period_of, to_micros
+from gateway.store.tables import agreement, area_span, period_of, to_micros
 
 T = TypeVar("T")
 Batches = AbstractContextManager[Iterator[dict[str, list[T]]]]
@@ -83,9 +84,13 @@ def _by_point(
 def _batches(
     connection: Connection, query: Executable, convert: Callable[[Sequence[Any]], T]
 ) -> Iterator[Iterator[dict[str, list[T]]]]:
+    """For those who go on to rewrite these points."""
     with connection.execute(query, execution_options={"yield_per": _ROWS_A_BATCH}) as result:
         points = _by_point(chain.from_iterable(result.partitions()), convert)
-        yield iter(lambda: dict(islice(points, _POINTS_A_BATCH)), {})
+        batches: Iterator[dict[str, list[T]]] = iter(
+            lambda: dict(islice(points, _POINTS_A_BATCH)), {}
+        )
+        yield planner.writing(connection, batches, agreement, area_span)
 
 
 def on_points(

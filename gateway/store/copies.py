@@ -7,13 +7,13 @@ from datetime import datetime
 from itertools import islice
 from typing import NamedTuple
 
-from sqlalchemy import select
+from sqlalchemy import func, select
 
 from gateway.model.balance import Area, AreaSpan
 from gateway.model.calendar import Clock
 from gateway.model.period import Period
 from gateway.model.problem import Cause, Refusal
-from gateway.store import spans
+from gateway.store import planner, spans
 from gateway.store.database import Connection, Database, insert_rows
 from gateway.store.tables import area_copy, copy_span
 
@@ -81,6 +81,7 @@ class Copies:
             size += len(batch)
         copy = Copy(copy_id, as_of, self.clock(), is_synced, size)
         with self.database.writing() as connection:
+            planner.wrote(connection, size, copy_span)
             connection.execute(area_copy.update().filter_by(id=copy_id).values(copy._asdict()))
         return copy
 
@@ -93,11 +94,13 @@ class Copies:
         latest = {each.is_synced: each.id for each in copies if each.completed_at}
         for copy_id in {each.id for each in copies} - {sparing, *latest.values()}:
             itself = area_copy.c.id == copy_id
-            some = select(copy_span.c.point).filter_by(copy_id=copy_id).limit(_ROWS_A_BATCH)
+            # Not a join: the planner has not heard of a copy that was broken off.
+            points = select(copy_span.c.point).filter_by(copy_id=copy_id).order_by("point")
+            last = select(func.max(points.limit(_ROWS_A_BATCH).subquery().c.point))
             delete = (
                 copy_span.delete()
                 .filter_by(copy_id=copy_id)
-                .where(copy_span.c.point.in_(some.correlate(None)))
+                .where(copy_span.c.point <= last.scalar_subquery())
             )
             while True:
                 with self.database.writing() as connection:

@@ -186,10 +186,12 @@ def _sqlite(url: URL, part: Part) -> Engine:
 
 
 def _postgresql(url: URL) -> Engine:
+    patience = {} if "connect_timeout" in url.query else {"connect_timeout": 5}
     return create_engine(
         url.set(drivername="postgresql+psycopg"),
         pool_pre_ping=True,
-        connect_args={} if "connect_timeout" in url.query else {"connect_timeout": 5},
+        # A prepared statement ends up with one plan for the largest area and for the smallest.
+        connect_args={"prepare_threshold": None} | patience,
         **_ENGINE,
     )
 

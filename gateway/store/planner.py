@@ -1,0 +1,33 @@
+"""Tells PostgreSQL's planner of bulk writes.
+
+Autovacuum cannot see into an import, and comes late after it. A planner that believes a large
+table to be empty reads all of it for every batch and every question. SQLite's plans do not depend
+on statistics.
+"""
+
+from collections.abc import Iterable, Iterator, Sized
+from typing import TypeVar
+
+from sqlalchemy import Connection, Table
+
+Batch = TypeVar("Batch", bound=Sized)
+
+# Fewer do not spoil a plan, and sampling a large table would cost more than writing them.
+_MANY_ROWS = 1000
+
+
+def wrote(connection: Connection, rows: int, *tables: Table) -> None:
+    if rows >= _MANY_ROWS and connection.dialect.name == "postgresql":
+        connection.exec_driver_sql(f"ANALYZE {', '.join(table.name for table in tables)}")
+
+
+def writing(connection: Connection, batches: Iterable[Batch], *tables: Table) -> Iterator[Batch]:
+    """The batches, for a loop that writes each to the tables. The planner is told whenever what
+    has been written doubles, and at the end."""
+    rows = told = 0
+    for batch in batches:
+        yield batch
+        rows += len(batch)
+        if rows >= 2 * told:
+            wrote(connection, told := rows, *tables)
+    wrote(connection, rows - told, *tables)

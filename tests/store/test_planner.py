@@ -1,0 +1,51 @@
+"""PostgreSQL plans for the rows that a bulk write left, without waiting for autovacuum."""
+
+import pytest
+import responses
+
+from tests.support.api import Api
+from tests.support.databases import POSTGRESQL
+from tests.support.estonia import ALPHA, SOUTH, many_points
+from tests.support.norway import END_USERS, gsrn, stay
+
+# More than one batch of every writer.
+POINTS = 2100
+pytestmark = [
+    pytest.mark.throwaway_database,
+    pytest.mark.skipif(not POSTGRESQL, reason="SQLite keeps no statistics"),
+]
+
+
+def expected_rows(api, rows):
+    with api.gateway.register.reading() as connection:
+        [plan] = connection.exec_driver_sql(f"EXPLAIN (FORMAT JSON) SELECT FROM {rows}").scalar()
+    return plan["Plan"]["Plan Rows"]
+
+
+def test_agreements_and_a_copy_of_their_area(api):
+    api.load(many_points(POINTS))
+    about_all = pytest.approx(POINTS, rel=0.1)
+    assert expected_rows(api, f"agreement WHERE provider = '{SOUTH}'") == about_all
+    assert expected_rows(api, f"area_span WHERE brp = '{ALPHA}'") == about_all
+
+    hub = "http://127.0.0.1:9"
+    names = {"url": hub, "token_url": f"{hub}/token", "party": ALPHA}
+    names |= {"client_id": "id", "client_secret": "secret"}
+    settings = {f"estfeed_{name}": value for name, value in names.items()}
+    with responses.RequestsMock() as mock, Api(api.database_url, **settings) as own:
+        mock.post(names["token_url"], json={"access_token": "t"})
+        mock.post(f"{hub}/api/v1/balance-settlement-point/search", json=api.search())
+        assert len(own.search()) == POINTS
+    assert expected_rows(api, "copy_span WHERE copy_id = 1") == about_all
+
+
+def test_the_norwegian_register(norway):
+    points = range(100, 100 + POINTS)
+    norway.load("accounting_point", [{"id": n, "business_id": gsrn(n)} for n in points])
+    norway.load(END_USERS, [stay(n, 110, "2025-01-01") for n in points])
+    placed = {"metering_grid_area_id": 2, "valid_from": "2025-01-01"}
+    norway.load(
+        "accounting_point_metering_grid_area", [{"accounting_point_id": n} | placed for n in points]
+    )
+    for rows in (f"{END_USERS} WHERE party_id = 110", "tenure WHERE party_id = 3"):
+        assert expected_rows(norway.api, rows) == pytest.approx(POINTS, rel=0.1)
