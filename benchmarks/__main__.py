@@ -1,32 +1,29 @@
 """Measures, checks that the rivals give the same answer, and prints the table for the docs."""
 
 import csv
-import json
 import os
 import sqlite3
 import sys
 import threading
 import time
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from functools import partial
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from itertools import islice
-from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import orjson
 from lxml import etree
+from sqlalchemy import Column, MetaData, NullPool, Table, Text, create_engine
 
 from benchmarks import market
-from benchmarks.timing import command, medians, serving
+from benchmarks.served import CHANGE, SEARCH, YEAR, Market, empty_database
+from benchmarks.timing import command, medians
 from gateway.messages.formats import Format
 from gateway.messages.formats.text import Source
-from gateway.model.party import Caller
-from gateway.simulators.sample_markets import gateway_in
-from gateway.web.auth import Authenticator
+from gateway.store.database import insert_rows
+from tests.support.databases import POSTGRESQL
 
-SEARCH, CHANGE = (f"/api/v1/balance-settlement-point/{name}" for name in ("search", "change"))
-YEAR = {"periodStart": "2026-01-01", "periodEnd": "2026-12-31"}
 ENVELOPE = '<s:Envelope xmlns:s="http://schemas.xmlsoap.org/soap/envelope/"><s:Body>{}</s:Body></s:Envelope>'
 
 
@@ -37,69 +34,21 @@ def report(measure, figures, value, target=None, at_most=False, unit="times"):
     print(f"| {measure} | {figures} | {value:.3g} {unit} | {wanted} | {verdict} |", flush=True)
 
 
-class Market:
-    """Generated, imported by the command, and served by one worker."""
-
-    def __init__(self, opened, points):
-        self.points, self.folder = points, Path(opened.enter_context(TemporaryDirectory()))
-        self.file, self.database = self.folder / "agreements.csv", self.folder / "gateway.db"
-        self.variables = {"GATEWAY_DATABASE_URL": f"sqlite:///{self.database}"}
-        with self.file.open("w") as file:
-            file.writelines(market.agreements(points))
-        self.gateway = opened.enter_context(closing(gateway_in(self.folder)))
-        start_up, _ = command("gateway", "client", "list", **self.variables)
-        seconds, self.import_memory = command(
-            "gateway", "import", "agreement", str(self.file), **self.variables
-        )
-        self.import_seconds = seconds - start_up
-        market.add_norway(self.gateway, points)
-        self.brp = self.headers("OPEN_SUPPLIER", market.LARGEST)
-        self.provider = self.headers("service_provider", str(points + 1))
-        self.server = opened.enter_context(
-            serving("gateway", "serve", "--workers", "1", "--port", "{port}", **self.variables)
-        )
-
-    def headers(self, role, party):
-        token = Authenticator(self.gateway).token_for(
-            self.gateway.clients.add(Caller(role, party)).client_id
-        )
-        return {"Authorization": f"Bearer {token}", "Content-Type": "application/json"}
-
-    def ask(self, path, body, into=None):
-        return self.server.post(path, json.dumps(body), self.brp, into)
-
-    def lookup(self):
-        number = self.points // 2
-        body = {"end_user": str(920_000_000 + number), "accounting_point": market.gsrn(number)}
-        return "/api/v1/controllable_unit/lookup", json.dumps(body).encode(), self.provider
-
-    def rival(self, name):
-        app, database = f"benchmarks.rivals:{name}", str(self.database)
-        if name == "with_fastapi":
-            return serving(
-                "uvicorn",
-                "--factory",
-                app,
-                "--port",
-                "{port}",
-                "--no-access-log",
-                BENCH_DATABASE=database,
-            )
-        options = ("--threads", "16", "--timeout", "900", "--no-control-socket")
-        return serving(
-            "gunicorn", f"{app}()", "--bind", "127.0.0.1:{port}", *options, BENCH_DATABASE=database
-        )
+def bare_import(large):
+    """The seconds and the rows. It goes into a database of its own."""
+    table = Table("bare", MetaData(), *(Column(name, Text) for name in "abcdef"))
+    with ExitStack() as opened, large.file.open() as file:
+        [url] = empty_database(opened, opened.enter_context(TemporaryDirectory())).values()
+        engine, started = create_engine(url, poolclass=NullPool), time.perf_counter()
+        with engine.begin() as connection:
+            table.create(connection)
+            insert_rows(connection, table, reader := csv.reader(file))
+        return time.perf_counter() - started, reader.line_num - 1
 
 
 def imports(small, large):
-    with closing(sqlite3.connect(large.folder / "bare.db")) as bare, large.file.open() as file:
-        started = time.perf_counter()
-        bare.execute("CREATE TABLE row (a, b, c, d, e, f)")
-        rows = bare.executemany(
-            "INSERT INTO row VALUES (?, ?, ?, ?, ?, ?)", csv.reader(file)
-        ).rowcount
-        bare.commit()
-        floor, full = time.perf_counter() - started, large.import_seconds
+    floor, rows = bare_import(large)
+    full = large.import_seconds
     report(
         f"Full import, {rows:,} rows, to the small market's",
         f"{full:.1f} s, {small.import_seconds:.1f} s",
@@ -138,9 +87,7 @@ def imports(small, large):
 
 
 def whole_area(large):
-    ours, theirs = [], []
-    large.ask(SEARCH, YEAR, ours)
-    items = orjson.loads(b"".join(ours))
+    items, theirs = large.items, []
     for name, title, runs in [
         ("bare", "a bare loop", 3),
         ("with_fastapi", "FastAPI", 1),
@@ -148,7 +95,7 @@ def whole_area(large):
     ]:
         with large.rival(name) as rival:
             we, they = medians(
-                partial(large.ask, SEARCH, YEAR), partial(rival.post, "/", into=theirs), runs=runs
+                partial(large.ask, SEARCH, YEAR), partial(rival.send, "/", into=theirs), runs=runs
             )
         assert orjson.loads(b"".join(theirs)) == items, name
         if name == "bare":
@@ -161,7 +108,6 @@ def whole_area(large):
             )
         else:
             report(f"... faster than {title}", f"{we:.2f} s, {they:.1f} s", they / we, 3)
-    return len(items)
 
 
 def over_soap(small):
@@ -179,9 +125,9 @@ def over_soap(small):
     )
     with small.rival("with_spyne") as rival:
         we, they = medians(
-            partial(small.server.post, "/soap", search, small.brp | as_xml, ours),
+            partial(small.server.send, "/soap", search, small.brp | as_xml, ours),
             partial(
-                rival.post, "/", ENVELOPE.format('<search xmlns="urn:rival"/>'), as_xml, theirs
+                rival.send, "/", ENVELOPE.format('<search xmlns="urn:rival"/>'), as_xml, theirs
             ),
             runs=1,
         )
@@ -194,7 +140,7 @@ def over_soap(small):
     )
 
 
-def small_questions(small, large, items):
+def small_questions(small, large):
     def compare(title, measure, runs=101):
         on_large, on_small = medians(partial(measure, large), partial(measure, small), runs=runs)
         report(
@@ -205,6 +151,8 @@ def small_questions(small, large, items):
             True,
         )
 
+    last = {each: len(each.items) // 100 - 1 for each in (small, large)}
+
     def page(each, number, **more):
         return each.ask(SEARCH, YEAR | more | {"pagination": {"page": number, "pageSize": 100}})
 
@@ -213,19 +161,24 @@ def small_questions(small, large, items):
         "100 changes, large market to small",
         lambda each: each.ask(CHANGE, {"updatePeriodStart": str(market.QUIET_DAY)}),
     )
-    compare("A lookup", lambda each: each.server.post(*each.lookup()))
+    compare("A lookup", lambda each: each.server.send(*each.lookup()))
     compare(
         "A page of 100, the first time that a search is paged",
         lambda each: page(each, 0, periodEnd=next(days)),
         runs=5,
     )
     compare("... its first page after that", lambda each: page(each, 0))
-    compare("... its last full page", lambda each: page(each, items[each] // 100 - 1))
+    compare("... its last full page", lambda each: page(each, last[each]))
+    for name in ("overview", "changes", "search"):
+        compare(f"The console's {name}", partial(Market.console, page=name), runs=11)
+
+
+def rates(large):
     no_change = CHANGE, b'{"updatePeriodStart": "2024-01-01"}', large.brp
     with large.rival("bare") as rival:
-        rates = (partial(large.server.rate, *each) for each in (no_change, large.lookup()))
+        ours = (partial(large.server.rate, *each) for each in (no_change, large.lookup()))
         change, lookup, bare = medians(
-            *rates, partial(rival.rate, "/small", b"{}", large.brp), runs=3
+            *ours, partial(rival.rate, "/small", b"{}", large.brp), runs=3
         )
     report(
         "Requests a second, `change` to a bare Flask route",
@@ -238,20 +191,21 @@ def small_questions(small, large, items):
 
 def from_the_hub(each):
     """A BRP's gateway copies the area from a hub that answers it all at once."""
-    chunks = []
-    each.ask(SEARCH, YEAR, chunks)
 
     class Hub(BaseHTTPRequestHandler):
         def do_POST(self):
             asked = self.rfile.read(int(self.headers["Content-Length"]))
             self.send_response(403 if b"NATURAL_GAS" in asked else 200)
             self.end_headers()
-            self.wfile.writelines(chunks if b"ELECTRICITY" in asked else [b'{"access_token": "t"}'])
+            self.wfile.writelines(
+                [each.area] if b"ELECTRICITY" in asked else [b'{"access_token": "t"}']
+            )
 
         def log_message(self, *_):
             pass
 
-    with HTTPServer(("127.0.0.1", 0), Hub) as hub:
+    assert each.items
+    with HTTPServer(("127.0.0.1", 0), Hub) as hub, ExitStack() as opened:
         threading.Thread(target=hub.serve_forever, daemon=True).start()
         url = f"http://127.0.0.1:{hub.server_port}"
         names = {
@@ -262,34 +216,43 @@ def from_the_hub(each):
             "PARTY": market.LARGEST,
         }
         variables = {f"GATEWAY_ESTFEED_{name}": value for name, value in names.items()}
-        figures = command(
-            "gateway", "sync", GATEWAY_DATABASE_URL=f"sqlite:///{each.folder}/own.db", **variables
-        )
+        variables |= empty_database(opened, opened.enter_context(TemporaryDirectory()))
+        figures = command("gateway", "sync", **variables)
         hub.shutdown()
     return figures
 
 
 def main(points):
-    versions = f"Python {sys.version.split()[0]}; SQLite {sqlite3.sqlite_version}"
+    database = "PostgreSQL" if POSTGRESQL else f"SQLite {sqlite3.sqlite_version}"
+    versions = f"Python {sys.version.split()[0]}; {database}"
     print(f"{points:,} points; {os.cpu_count()} cores; {versions}\n")
     print("| Measure | Figures | Result | Target | |\n|---|---|---|---|---|")
     with ExitStack() as opened:
         small, large = Market(opened, points // 10), Market(opened, points)
         imports(small, large)
-        chunks = []
-        small.ask(SEARCH, YEAR, chunks)
-        items = {small: len(orjson.loads(b"".join(chunks))), large: whole_area(large)}
+        if POSTGRESQL:  # The rivals read SQLite.
+            more, less = medians(
+                *(partial(each.ask, SEARCH, YEAR) for each in (large, small)), runs=3
+            )
+            report(
+                "Whole area as JSON, to the small market's",
+                f"{more:.2f} s, {less:.2f} s",
+                more / less,
+            )
+        else:
+            whole_area(large)
+            over_soap(small)
         less, more = small.server.worker_memory(), large.server.worker_memory()
         report(
-            "A worker's memory while streaming it",
+            "A worker's memory while streaming the area",
             f"{less:.0f} MiB on the small market",
             more,
             200,
             True,
             "MiB",
         )
-        over_soap(small)
-        small_questions(small, large, items)
+        small_questions(small, large)
+        rates(large)
         (_, less), (seconds, more) = from_the_hub(small), from_the_hub(large)
         report(
             "Memory while copying that area from Estfeed",

@@ -6,7 +6,7 @@ from datetime import UTC, date, datetime, timedelta
 from stdnum import ean
 from stdnum.eu import eic
 
-from gateway.store import norway
+from gateway.store import norway, planner
 from gateway.store.database import insert_rows
 from gateway.store.tables import to_micros
 
@@ -73,3 +73,4 @@ def add_norway(gateway, points):
             ),
         ]:
             insert_rows(connection, table, rows)
+            planner.wrote(connection, points, table)

@@ -43,11 +43,11 @@ class Server:
         pid = self.process.pid
         return max(map(peak_memory, Path(f"/proc/{pid}/task/{pid}/children").read_text().split()))
 
-    def post(self, path, body=b"", headers=None, into=None):
+    def send(self, path, body=b"", headers=None, into=None, method="POST"):
         """The seconds until the last byte."""
         with closing(http.client.HTTPConnection("127.0.0.1", self.port, timeout=900)) as connection:
             started = time.perf_counter()
-            connection.request("POST", path, body, headers or {})
+            connection.request(method, path, body, headers or {})
             reply = connection.getresponse()
             assert reply.status == 200, reply.read()
             chunks = list(iter(lambda: reply.read(1 << 20), b""))
