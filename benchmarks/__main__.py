@@ -141,13 +141,13 @@ def over_soap(small):
 
 
 def small_questions(small, large):
-    def compare(title, measure, runs=101):
+    def compare(title, measure, runs=101, target=1.5):
         on_large, on_small = medians(partial(measure, large), partial(measure, small), runs=runs)
         report(
             title,
             f"{on_large * 1000:.1f} ms, {on_small * 1000:.1f} ms",
             on_large / on_small,
-            1.5,
+            target,
             True,
         )
 
@@ -169,8 +169,9 @@ def small_questions(small, large):
     )
     compare("... its first page after that", lambda each: page(each, 0))
     compare("... its last full page", lambda each: page(each, last[each]))
+    # No target: an ordinary day has ten times the changes on the large market.
     for name in ("overview", "changes", "search"):
-        compare(f"The console's {name}", partial(Market.console, page=name), runs=11)
+        compare(f"The console's {name}", partial(Market.console, page=name), runs=11, target=None)
 
 
 def rates(large):
