@@ -37,6 +37,7 @@ def load_rows(norway: Norway, intake: Intake) -> None:
         # Before and after, since a unit or a contract may move from one point to another.
         _note_points(staging, touched)
         _apply(staging, stamp)
+        planner.wrote(connection, intake.tally["changed"] + intake.tally["added"], target)
         _note_points(staging, touched)
         _check_outcome(staging, intake)
         intake.settle()
@@ -45,7 +46,7 @@ def load_rows(norway: Norway, intake: Intake) -> None:
         batches = (point_ids[start : start + _POINTS_A_BATCH] for start in starts)
         for number, batch in enumerate(planner.writing(connection, batches, *derived.TABLES)):
             derived.refresh(connection, batch, stamp)
-            intake.progress(starts[number], len(point_ids))
+            intake.progress(number * _POINTS_A_BATCH, len(point_ids))
 
 
 def _check_rows(staging: Staging, intake: Intake) -> None:

@@ -26,7 +26,6 @@ from sqlalchemy import (
 )
 
 from gateway.model.problem import MOST_FAULTS
-from gateway.store import planner
 from gateway.store.database import Connection, insert_rows, upsert
 from gateway.store.statements import driver_of
 from gateway.store.tables import to_micros
@@ -119,8 +118,6 @@ class Staging:
         )
         changes = {name: insert.excluded[name] for name in self.fields} | on_update(insert.excluded)
         self.connection.execute(insert.on_conflict_do_update(index_elements=self.key, set_=changes))
-        size = self.connection.execute(select(func.count()).select_from(self.rows)).scalar_one()
-        planner.wrote(self.connection, size, self.target)
 
     def overlaps(self) -> Sequence[Row[*tuple[Any, ...]]]:
         """Once applied: (number, the start of another period of the same subject)"""
