@@ -4,11 +4,9 @@ import csv
 import os
 import sqlite3
 import sys
-import threading
 import time
 from contextlib import ExitStack
 from functools import partial
-from http.server import BaseHTTPRequestHandler, HTTPServer
 from itertools import islice
 from tempfile import TemporaryDirectory
 
@@ -17,12 +15,14 @@ from lxml import etree
 from sqlalchemy import Column, MetaData, NullPool, Table, Text, create_engine
 
 from benchmarks import market
-from benchmarks.served import CHANGE, SEARCH, YEAR, Market, empty_database
+from benchmarks.served import Market, empty_database
 from benchmarks.timing import command, medians
 from gateway.messages.formats import Format
 from gateway.messages.formats.text import Source
 from gateway.store.database import insert_rows
 from tests.support.databases import POSTGRESQL
+from tests.support.estonia import CHANGE, SEARCH, YEAR
+from tests.support.hubs import estfeed_settings, stub
 
 ENVELOPE = '<s:Envelope xmlns:s="http://schemas.xmlsoap.org/soap/envelope/"><s:Body>{}</s:Body></s:Envelope>'
 
@@ -87,7 +87,7 @@ def imports(small, large):
 
 
 def whole_area(large):
-    items, theirs = large.items, []
+    items, theirs = orjson.loads(large.area()), []
     for name, title, runs in [
         ("bare", "a bare loop", 3),
         ("with_fastapi", "FastAPI", 1),
@@ -140,7 +140,7 @@ def over_soap(small):
     )
 
 
-def small_questions(small, large):
+def small_questions(small, large, items):
     def compare(title, measure, runs=101, target=1.5):
         on_large, on_small = medians(partial(measure, large), partial(measure, small), runs=runs)
         report(
@@ -150,8 +150,6 @@ def small_questions(small, large):
             target,
             True,
         )
-
-    last = {each: len(each.items) // 100 - 1 for each in (small, large)}
 
     def page(each, number, **more):
         return each.ask(SEARCH, YEAR | more | {"pagination": {"page": number, "pageSize": 100}})
@@ -168,7 +166,7 @@ def small_questions(small, large):
         runs=5,
     )
     compare("... its first page after that", lambda each: page(each, 0))
-    compare("... its last full page", lambda each: page(each, last[each]))
+    compare("... its last full page", lambda each: page(each, items[each] // 100 - 1))
     # No target: an ordinary day has ten times the changes on the large market.
     for name in ("overview", "changes", "search"):
         compare(f"The console's {name}", partial(Market.console, page=name), runs=11, target=None)
@@ -192,35 +190,18 @@ def rates(large):
 
 def from_the_hub(each):
     """A BRP's gateway copies the area from a hub that answers it all at once."""
+    area = each.area()
 
-    class Hub(BaseHTTPRequestHandler):
-        def do_POST(self):
-            asked = self.rfile.read(int(self.headers["Content-Length"]))
-            self.send_response(403 if b"NATURAL_GAS" in asked else 200)
-            self.end_headers()
-            self.wfile.writelines(
-                [each.area] if b"ELECTRICITY" in asked else [b'{"access_token": "t"}']
-            )
+    def answer(_, asked):
+        if b"NATURAL_GAS" in asked:
+            return 403, b""
+        return 200, area if b"ELECTRICITY" in asked else b'{"access_token": "t"}'
 
-        def log_message(self, *_):
-            pass
-
-    assert each.items
-    with HTTPServer(("127.0.0.1", 0), Hub) as hub, ExitStack() as opened:
-        threading.Thread(target=hub.serve_forever, daemon=True).start()
-        url = f"http://127.0.0.1:{hub.server_port}"
-        names = {
-            "URL": url,
-            "TOKEN_URL": url,
-            "CLIENT_ID": "id",
-            "CLIENT_SECRET": "secret",
-            "PARTY": market.LARGEST,
-        }
-        variables = {f"GATEWAY_ESTFEED_{name}": value for name, value in names.items()}
+    with stub(answer) as url, ExitStack() as opened:
+        settings = estfeed_settings(url, market.LARGEST)
+        variables = {f"GATEWAY_{name.upper()}": value for name, value in settings.items()}
         variables |= empty_database(opened, opened.enter_context(TemporaryDirectory()))
-        figures = command("gateway", "sync", **variables)
-        hub.shutdown()
-    return figures
+        return command("gateway", "sync", **variables)
 
 
 def main(points):
@@ -231,6 +212,7 @@ def main(points):
     with ExitStack() as opened:
         small, large = Market(opened, points // 10), Market(opened, points)
         imports(small, large)
+        items = {each: len(orjson.loads(each.area())) for each in (small, large)}
         if POSTGRESQL:  # The rivals read SQLite.
             more, less = medians(
                 *(partial(each.ask, SEARCH, YEAR) for each in (large, small)), runs=3
@@ -242,7 +224,6 @@ def main(points):
             )
         else:
             whole_area(large)
-            over_soap(small)
         less, more = small.server.worker_memory(), large.server.worker_memory()
         report(
             "A worker's memory while streaming the area",
@@ -252,7 +233,9 @@ def main(points):
             True,
             "MiB",
         )
-        small_questions(small, large)
+        if not POSTGRESQL:
+            over_soap(small)
+        small_questions(small, large, items)
         rates(large)
         (_, less), (seconds, more) = from_the_hub(small), from_the_hub(large)
         report(

@@ -2,11 +2,8 @@
 
 import json
 from contextlib import closing
-from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
-
-import orjson
 
 from benchmarks import market
 from benchmarks.timing import command, serving
@@ -15,9 +12,7 @@ from gateway.settings import Settings
 from gateway.web.auth import Authenticator
 from gateway.wiring import open_gateway
 from tests.support.databases import Databases
-
-SEARCH, CHANGE = (f"/api/v1/balance-settlement-point/{name}" for name in ("search", "change"))
-YEAR = {"periodStart": "2026-01-01", "periodEnd": "2026-12-31"}
+from tests.support.estonia import SEARCH, YEAR
 
 
 def empty_database(opened, folder):
@@ -48,15 +43,10 @@ class Market:
             serving("gateway", "serve", "--workers", "1", "--port", "{port}", **self.variables)
         )
 
-    @cached_property
     def area(self):
         """The reply to a search for the whole year."""
         self.ask(SEARCH, YEAR, chunks := [])
         return b"".join(chunks)
-
-    @cached_property
-    def items(self):
-        return orjson.loads(self.area)
 
     def headers(self, role, party):
         token = Authenticator(self.gateway).token_for(

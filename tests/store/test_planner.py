@@ -5,7 +5,8 @@ import responses
 
 from tests.support.api import Api
 from tests.support.databases import POSTGRESQL
-from tests.support.estonia import ALPHA, SOUTH, many_points
+from tests.support.estonia import ALPHA, SEARCH, SOUTH, many_points
+from tests.support.hubs import estfeed_settings
 from tests.support.norway import END_USERS, gsrn, stay
 
 # More than one batch of every writer.
@@ -29,12 +30,10 @@ def test_agreements_and_a_copy_of_their_area(api):
     assert expected_rows(api, f"area_span WHERE brp = '{ALPHA}'") == about_all
 
     hub = "http://127.0.0.1:9"
-    names = {"url": hub, "token_url": f"{hub}/token", "party": ALPHA}
-    names |= {"client_id": "id", "client_secret": "secret"}
-    settings = {f"estfeed_{name}": value for name, value in names.items()}
+    settings = estfeed_settings(hub, ALPHA)
     with responses.RequestsMock() as mock, Api(api.database_url, **settings) as own:
-        mock.post(names["token_url"], json={"access_token": "t"})
-        mock.post(f"{hub}/api/v1/balance-settlement-point/search", json=api.search())
+        mock.post(settings["estfeed_token_url"], json={"access_token": "t"})
+        mock.post(hub + SEARCH, json=api.search())
         assert len(own.search()) == POINTS
     assert expected_rows(api, "copy_span WHERE copy_id = 1") == about_all
 

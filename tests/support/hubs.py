@@ -35,6 +35,17 @@ def simulator(hub, *options):
         yield Simulator(hub, variables)
 
 
+def estfeed_settings(url, party):
+    """For a gateway in front of a scripted hub."""
+    return {
+        "estfeed_url": url,
+        "estfeed_token_url": f"{url}/token",
+        "estfeed_client_id": "id",
+        "estfeed_client_secret": "hunter2",
+        "estfeed_party": party,
+    }
+
+
 def wait_for(condition):
     for _ in range(1500):
         if condition():

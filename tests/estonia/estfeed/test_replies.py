@@ -22,17 +22,11 @@ from tests.support.estonia import (
     YEAR,
     point,
 )
+from tests.support.hubs import estfeed_settings
 
 HUB = "http://127.0.0.1:9"
-TOKEN = f"{HUB}/token"
-SETTINGS = {
-    "estfeed_url": HUB,
-    "estfeed_token_url": TOKEN,
-    "estfeed_client_id": "id",
-    "estfeed_client_secret": "hunter2",
-    "estfeed_party": ALPHA,
-    "hub_deadline": 1.8,
-}
+SETTINGS = estfeed_settings(HUB, ALPHA) | {"hub_deadline": 1.8}
+TOKEN = SETTINGS["estfeed_token_url"]
 OURS = json.loads((EXAMPLE / "search-2026-alpha.json").read_text())
 NEW_YEAR, JULY, LONG_DAY = "2025-12-31T22:00:00Z", "2026-06-30T21:00:00Z", "2026-10-24T21:00:00Z"
 
