@@ -1,5 +1,7 @@
 """What is small stays small as the register grows."""
 
+from types import SimpleNamespace
+
 import pytest
 
 from tests.support.api import Api
@@ -24,6 +26,13 @@ from tests.support.norway import (
     unit,
 )
 from tests.support.work import counting_steps
+
+
+@pytest.fixture(autouse=True)
+def still_timers(monkeypatch):
+    """Or a token's recheck, or the journal's pruning, is counted for whichever task it meets."""
+    for module in ("gateway.web.auth", "gateway.store.journal"):
+        monkeypatch.setattr(f"{module}.time", SimpleNamespace(monotonic=lambda: 0))
 
 
 @pytest.mark.parametrize(
