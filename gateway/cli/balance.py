@@ -46,9 +46,13 @@ def revisions(**options: Any) -> None:
 @click.option(
     "--until", type=int, metavar="N", help="The one that you want; the latest by default."
 )
-def difference(since: int, until: int | None, **options: Any) -> None:
+@click.option(
+    "--effective-before", metavar="DATE", help="Only the points that differ before this day."
+)
+def difference(since: int, until: int | None, effective_before: str | None, **options: Any) -> None:
     """List the points that differ between two revisions."""
-    ask("difference", {"fromRevision": since, "toRevision": until}, **options)
+    request = {"fromRevision": since, "toRevision": until, "effectiveBefore": effective_before}
+    ask("difference", request, **options)
 
 
 @balance.command()

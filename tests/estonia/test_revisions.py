@@ -224,6 +224,21 @@ def test_what_has_changed_in_settled_months(corrected):
     assert points(effectiveBefore=MARCH) == []
 
 
+def test_pages_of_differences_are_counted_apart_for_each_effective_before(corrected, run):
+    def total(**request):
+        asked = {"fromRevision": 1, "pagination": {"pageSize": 1}} | request
+        return corrected.post(DIFFERENCE, asked).headers["x-total-elements"]
+
+    totals = total(effectiveBefore="2026-07-01"), total(), total(effectiveBefore=MARCH)
+    assert totals == ("1", "2", "0")
+    options = "--party", ALPHA, "--since", 0, "--format", "json", "--effective-before"
+    listed = (
+        json.loads(run("balance", "difference", *options, d).stdout)
+        for d in ("2026-01-01", "2026-01-02")
+    )
+    assert [bool(each) for each in listed] == [False, True]
+
+
 def test_a_revision_that_does_not_exist_yet_or_any_longer(corrected):
     def statuses(number):
         asked = [(SEARCH, YEAR | {"revision": number}), (CHANGE, {"revision": number})]

@@ -68,10 +68,25 @@ def as_fis_describes(reply):
 @pytest.mark.parametrize("more", [{}, {"sub": OWN_PARTY}, {"iat": -10, "exp": 110}, {"iat": 10}])
 def test_an_assertion_gives_a_token_once(api, client_id, more):
     first, again = (redeem(api, text) for text in [assertion(api, client_id, **more)] * 2)
-    bearer = {"Authorization": f"Bearer {as_fis_describes(first)['access_token']}"}
+    bearer = {"Authorization": f"Bearer {first.json['access_token']}"}
     assert api.http.get("/api/v1/notice", headers=bearer).json[0]["party_id"] == int(SP[0])
-    assert "has been used" in as_fis_describes(again)["error_description"]
+    assert "has been used" in again.json["error_description"]
     assert "eyJ" not in repr(list(api.gateway.journal.find(Selection(), bodies=True)))
+
+
+def test_a_jti_stays_used_for_as_long_as_its_assertion_could_be_valid(api, client_id):
+    early = assertion(api, client_id, iat=10, exp=130, jti="once")
+    assert redeem(api, early).status_code == 200
+    api.now += timedelta(seconds=19)
+    assert "has been used" in redeem(api, early).json["error_description"]
+    api.now += timedelta(seconds=110)
+    assert "has been used" in redeem(api, assertion(api, client_id, jti="once")).text
+
+
+def test_the_replies_are_as_fis_describes_them(api, client_id):
+    first, again = (redeem(api, text) for text in [assertion(api, client_id)] * 2)
+    assert "access_token" in as_fis_describes(first)
+    assert as_fis_describes(again)["error"] == "invalid_grant"
 
 
 @pytest.mark.parametrize(
