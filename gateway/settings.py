@@ -7,6 +7,7 @@ import os
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
+from datetime import timedelta
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -186,6 +187,10 @@ class Settings:
     fis_client_id: str | None = _setting(str)
     fis_key: Path | None = _setting(_path)
     fis_party: str | None = _setting(parse_fis_party)
+
+    @property
+    def fresh_for(self) -> timedelta:
+        return timedelta(seconds=self.estfeed_fresh_seconds)
 
     @cached_property
     def secrets(self) -> list[str]:

@@ -25,7 +25,7 @@ from gateway.messages.formats.text import Source
 from gateway.messages.resources import Guard, Resource
 from gateway.metering.feed import MeteringFeed
 from gateway.metering.feed_client import FeedClient
-from gateway.metering.services import MeteredEstonia
+from gateway.metering.services import FeedSource, MeteredEstonia
 from gateway.metrics import Metrics
 from gateway.model.balance import Area, Commodity
 from gateway.model.calendar import Clock, system_clock
@@ -209,6 +209,10 @@ def open_gateway(
         for commodity in Commodity:
             copier.adopt_released(Area(str(settings.estfeed_party), commodity))
         hubs["estfeed"] = source = Estfeed(history, str(settings.estfeed_party), copier)
+    feed = None
+    if settings.estfeed_feed_url:
+        own_area = Area(str(settings.estfeed_party), Commodity.ELECTRICITY)
+        feed = FeedSource(settings.estfeed_feed_url, own_area)
     estonia = MeteredEstonia(
         source,
         register,
@@ -218,11 +222,11 @@ def open_gateway(
         timedelta(days=settings.metering_days),
         catalogue,
         settings.mappings_dir,
+        feed,
     )
-    if settings.estfeed_feed_url:
-        feed = FeedClient(settings, Witness(_FEED, clock, recorder.finish))
-        name = f"{settings.estfeed_feed_url} {settings.estfeed_party}"
-        hubs[_FEED] = MeteringFeed(estonia, feed, name, HubHealth(traffic, clock, _FEED))
+    if feed:
+        reader = FeedClient(settings, Witness(_FEED, clock, recorder.finish))
+        hubs[_FEED] = MeteringFeed(estonia, reader, feed.name, HubHealth(traffic, clock, _FEED))
     elhub, mailbox = None, None
     if settings.elhub_url:
         client = ElhubClient(settings, catalogue, Witness("elhub", clock, recorder.finish))

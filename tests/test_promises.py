@@ -5,6 +5,7 @@ import os
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 import requests
@@ -12,6 +13,7 @@ import requests
 from gateway.store.journal import Selection
 from tests.support.api import Api, ok
 from tests.support.commands import need, running
+from tests.support.databases import POSTGRESQL
 from tests.support.emif import notice_of_supply
 from tests.support.estonia import ALPHA, BIRCH, CHANGE, FAULTS, SEARCH, YEAR
 from tests.support.hubs import simulator
@@ -30,7 +32,13 @@ CORRECTED = {
             ("relations", "BRPs, cut to a provider's contract", "its end is over two weeks ahead"),
         ]
         for form in ("", ", as XML")
-    }
+    },
+    "a322961": {
+        (
+            "estonia/exchanges/metering.yaml",
+            "An older reading is not used",
+        ): "it now gives a warning"
+    },
 }
 
 
@@ -43,7 +51,8 @@ def release(request, tmp_path_factory):
 
 @pytest.mark.throwaway_database
 def test_what_a_release_stored_opens_whole(release, database_url, tmp_path, monkeypatch):
-    *_, old = release
+    commit, _, old = release
+    is_first = commit == RELEASES[0]
     old = old | {"GATEWAY_DATABASE_URL": database_url, "GATEWAY_TOKEN_SECONDS": "999999999"}
     monkeypatch.chdir(tmp_path)
 
@@ -104,7 +113,7 @@ def test_what_a_release_stored_opens_whole(release, database_url, tmp_path, monk
         before = [ask(*each) for each in questions]
         assert [each.get("dateEnd") for each in ask(1, "POST", SEARCH, YEAR).json()] == [
             "2026-06-30T21:00:00Z",
-            None,
+            *[None] * is_first,
         ]
     assert all(each.ok and each.json() for each in before)
 
@@ -133,15 +142,18 @@ def test_what_a_release_stored_opens_whole(release, database_url, tmp_path, monk
         )
         assert (again.json, again.headers["x-resend"]) == (made, "true")
         assert [each["dateEnd"] for each in api.search(ALPHA)] == ["2026-06-30T21:00:00Z"]
-        assert [each["revision"] for each in api.revisions(BIRCH)] == [1]
-        assert [each["revision"] for each in api.revisions(ALPHA)] == [2, 1]  # The correction.
-        assert len(api.search(ALPHA, revision=1)) == 2
+        # The samples come in two imports, and the first release kept no revisions.
+        assert [each["revision"] for each in api.revisions(BIRCH)] == [2] * (not is_first) + [1]
+        # What the first release had wrong is corrected as revision 2.
+        assert [each["revision"] for each in api.revisions(ALPHA)] == [2] * is_first + [1]
+        assert len(api.search(ALPHA, revision=1)) == 1 + is_first
         page = api.post(SEARCH, YEAR | {"pagination": {"pageSize": 1}}, BIRCH)
         assert page.headers["x-total-elements"] == str(len(before[0].json()))
         assert [each.kind for each in api.gateway.inbox.kept()] == ["NotifyEndOfSupply"]
         assert [api.gateway.inbox.is_in_doubt(gsrn(n)) for n in (7, 8)] == [True, False]
-    with Api(database_url, **estfeed.settings, hub_deadline=0.2) as own:  # The hub is down by now.
-        assert own.search(BIRCH) == own.search(BIRCH, revision=1) == before[0].json()
+    if is_first:  # It kept the hub's area beside the register's. The hub is down by now.
+        with Api(database_url, **estfeed.settings, hub_deadline=0.2) as own:
+            assert own.search(BIRCH) == own.search(BIRCH, revision=1) == before[0].json()
 
 
 STOCK = """
@@ -190,3 +202,55 @@ def test_a_releases_copy_of_the_hubs_area_opens_as_revision_1(release, database_
         with Api(database_url, **estfeed.settings, hub_deadline=0.2) as own:
             assert own.search(BIRCH) == own.search(BIRCH, revision=1) == then != []
             assert [each["revision"] for each in own.revisions(BIRCH)] == [1]
+
+
+GAS_POINT = "38ZEE-00000281-X"
+
+
+@pytest.mark.throwaway_database
+def test_a_releases_values_subscriptions_and_backup_open_whole(release, database_url, run):
+    commit, source, old = release
+    if commit == RELEASES[0]:
+        pytest.skip("it had none of these")
+    settings = {"GATEWAY_METERING_DAYS": "36500"}
+    old = os.environ | old | settings | {"GATEWAY_DATABASE_URL": database_url}
+
+    def released(*arguments):
+        command = [sys.executable, "-m", "gateway", *map(str, arguments)]
+        return subprocess.check_output(command, env=old, text=True)
+
+    released("import", "agreement", source / "samples/estonia/agreement.csv")
+    released("import", "metering_data", source / "samples/estonia/metering/v2.json")
+    Path("hours.json").write_text(
+        (FAULTS / "gas-hours.json")
+        .read_text()
+        .replace("07-03T", "07-01T")
+        .replace("07-04T0", "07-02T0")
+    )
+    gas = "--commodity", "NATURAL_GAS"
+    released("import", "metering_data", FAULTS / "gas-day.json", "hours.json", *gas)
+    client = json.loads(released("client", "add", "--role", "OPEN_SUPPLIER", "--party", BIRCH))
+    receiver = "--url", "http://127.0.0.1:9/", "--message", "difference"
+    released("subscription", "add", "--client", client["client_id"], *receiver)
+    asked = "--party", BIRCH, "--format", "csv", "--from", "2026-07-01", "--to", "2026-10-25"
+    questions = [
+        ("balance", "energy", *asked, "--resolution", "P1D"),
+        ("balance", "energy", *asked, "--resolution", "P1D", *gas),
+        ("balance", "gaps", *asked, *gas),
+        ("balance", "metering-data", *asked, "--point", "38ZEE-00000010-0"),
+        ("balance", "metering-data", *asked, "--point", GAS_POINT, *gas),
+        ("balance", "revisions", *asked[:4]),
+    ]
+    then, subscribed = [released(*each) for each in questions], released("subscription", "list")
+    assert ",250.0," in then[1]
+    places = [database_url]
+    if not POSTGRESQL:
+        released("backup", "monday.zip")
+        places.append("sqlite:///restored.db")
+        assert run("restore", "monday.zip", "--yes", GATEWAY_DATABASE_URL=places[1]).exit_code == 0
+    for each in ({"GATEWAY_DATABASE_URL": url} | settings for url in places):
+        assert [run(*question, **each).stdout for question in questions] == then
+        listed = json.loads(run("subscription", "list", **each).stdout)
+        assert json.loads(subscribed).items() <= listed.items()
+        again = run("import", "metering_data", FAULTS / "gas-day.json", *gas, **each)
+        assert again.stdout == "0 added, 0 changed, 0 removed, 1 unchanged, 0 not used\n"

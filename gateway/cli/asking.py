@@ -15,6 +15,7 @@ from gateway.estonia.access import BRP_ROLE
 from gateway.messages import formats
 from gateway.messages.document import Document
 from gateway.messages.formats import Format
+from gateway.model.freshness import NEVER, stale_warning
 from gateway.model.identifiers import parse_eic
 from gateway.model.party import Caller
 
@@ -57,7 +58,9 @@ def ask(
     operation = gateway.catalogue.operation(name)
     document = Document(request | {"marketParticipantContext": {"commodityType": commodity}})
     answer = gateway.answer(operation, Caller(BRP_ROLE, party), document)
-    if answer.as_of:
+    if warning := stale_warning(answer.as_of, gateway.clock(), gateway.settings.fresh_for):
+        click.echo(f"Warning: {warning}", err=True)
+    if answer.as_of and answer.as_of != NEVER:
         click.echo(f"As the hub had it at {local(answer.as_of)}", err=True)
     if form == "table":
         chunks = WRITERS[name](answer)

@@ -25,7 +25,9 @@ _ITEM = {
 }
 
 
-def _table(columns: dict[str, int], rows: Iterable[Iterable[str]], noun: str) -> Iterator[bytes]:
+def _table(
+    columns: dict[str, int], rows: Iterable[Iterable[str]], noun: str = "", summary: str = ""
+) -> Iterator[bytes]:
     """Fixed widths, so that a row is printed as soon as it is read."""
 
     def line(cells: Iterable[str]) -> bytes:
@@ -37,7 +39,11 @@ def _table(columns: dict[str, int], rows: Iterable[Iterable[str]], noun: str) ->
     for row in rows:
         count += 1
         yield line(row)
-    yield f"{count} {noun}{'s' * (count != 1)}. Times are in {TALLINN.zone}.".encode()
+    yield f"{summary or _counted(count, noun)}. Times are in {TALLINN.zone}.".encode()
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def _cells(item: BalanceItem) -> list[str]:
@@ -103,9 +109,16 @@ def _amount(amount: Amount | None) -> str:
 
 def _metering_data(answer: Listing[Series]) -> Iterator[bytes]:
     rows = (
-        [point, local(each.start), _amount(each.given), _amount(each.taken), *map(_kwh, each[-2:])]
-        for point, readings in answer.items
-        for each in readings
+        [
+            series.point,
+            local(each.start),
+            _amount(each.given),
+            _amount(each.taken),
+            _kwh(each.net_given),
+            _kwh(each.net_taken),
+        ]
+        for series in answer.items
+        for each in series.readings
     )
     columns = {"Point": 16, "From": 16, "In, kWh": 15, "Out, kWh": 15, "Net in": 13, "Net out": 0}
     return _table(columns, rows, "period")
@@ -140,7 +153,10 @@ def _reconcile(answer: Findings) -> Iterator[bytes]:
 
     columns = {"Finding": 14, "From": 16, "Until": 16, "kWh at stake": 13, "Missing": 7}
     columns |= {"About": 16, "The file against the market": 0}
-    return _table(columns, map(cells, answer.items), "finding")
+    unchecked = answer.not_compared
+    summary = _counted(len(answer.items) - unchecked, "finding")
+    summary += f", and {unchecked} not compared" * bool(unchecked)
+    return _table(columns, map(cells, answer.items), summary=summary)
 
 
 def local(instant: datetime | None) -> str:

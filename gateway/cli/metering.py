@@ -53,14 +53,16 @@ def gaps(start: str, end: str, **options: Any) -> None:
 @area_options
 @period_options
 @click.argument("file", type=click.File("rb"))
-def reconcile(start: str, end: str, file: IO[bytes], **options: Any) -> None:
+@revision_option
+def reconcile(start: str, end: str, file: IO[bytes], revision: int | None, **options: Any) -> None:
     """Check FILE, your contracts or Elering's balance management report, against the area.
 
-    The exit status is 0 with no finding, 1 with some, and 2 if nothing could be compared.
+    The exit status is 1 with a finding. With none it is 0, or 2 if the file or any of its rows
+    could not be compared.
     """
     with explained(exit_code=2), rereadable(file) as whole:
         request = {"periodStart": start, "periodEnd": end, "file": Source.of_file(whole)}
-        findings = ask("reconcile", request, **options)
+        findings = ask("reconcile", request | {"revision": revision}, **options)
     if findings.note:
         click.echo(f"Note: {findings.note}", err=True)
-    sys.exit(1 if findings.items else 0)
+    sys.exit(1 if len(findings.items) > findings.not_compared else 2 if findings.items else 0)

@@ -113,7 +113,7 @@ class History:
             rows = spans.some_rows(connection, own, mark, skip, page.size)
         return Listing(items.uniform(area.brp, lambda: [rows]), page.among(total), revision=number)
 
-    def grouped(self, area: Area, number: int, period: Period) -> list[Any]:
+    def grouped(self, area: Area, number: int, period: Period) -> list[spans.SpanGroup]:
         query = spans.overlapping(period, set(PointType))
         with self._holding(area, number) as (connection, head):
             own = query.of(revisions.key_of(area), number, is_latest=number == head.latest)

@@ -11,11 +11,11 @@ from gateway.messages.declaring.mapping import TableMapping
 from gateway.messages.declaring.tables import NAMESPACE, Table
 from gateway.messages.declaring.value_types import CodeList
 from gateway.messages.document import Record, Row
-from gateway.messages.faults import General, either
+from gateway.messages.faults import Fault, General, either
 from gateway.messages.formats.soap import Version
 from gateway.messages.message import Market, Message
 from gateway.messages.resources import Resource, ResourceOperation, Write
-from gateway.model.problem import Cause, Refusal, printable
+from gateway.model.problem import Cause, Refusal, Violation, printable
 
 REGISTER_PATH = "/api/v1/register"
 SOAP_PATH = "/soap"
@@ -79,6 +79,8 @@ class Layout:
     to_entry: Callable[[Meaning], Any]
     mapping: TableMapping
     not_used: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    # Columns that such a file is known to have and that are not read. None is a misspelling.
+    unread_columns: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -107,6 +109,12 @@ class Register:
     def attribute_of(self) -> dict[str, str]:
         """By canonical field."""
         return {path: name for name, path in self.layout.mapping.fields.items()}
+
+    def violation(self, name: str, row: int | None, complaint: str, field: str = "") -> Violation:
+        """A breach of one of the `conflicts`, perhaps in a canonical `field`."""
+        rule = self.conflicts[name]
+        attribute = rule.attribute or self.attribute_of[field]
+        return Fault(rule.key, Cause.INCONSISTENT, complaint).at(attribute, row)
 
     @property
     def path(self) -> str:

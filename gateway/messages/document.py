@@ -22,6 +22,14 @@ class Blank(str):
     """The content of an empty XML element, which may be text, an object or nothing at all."""
 
 
+class NumberCell(str):
+    """A workbook's number as text. Its point is the decimal mark, whatever the text cells use."""
+
+
+class NoHeader(Exception):
+    """A CSV file or a workbook has no row that names its attributes."""
+
+
 class Upload:
     """A file that stands for an attribute, where a message would have it in Base64."""
 

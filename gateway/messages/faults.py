@@ -5,6 +5,7 @@ import json
 import re
 from collections.abc import Iterable
 from enum import Enum
+from functools import lru_cache
 
 from gateway.model.problem import Cause, Refusal, Violation, printable
 
@@ -73,9 +74,23 @@ def shown(value: object) -> str:
 
 
 def nearest(name: str, known: Iterable[str], cutoff: float = 0.0) -> str | None:
-    by_folded = {each.casefold(): each for each in known}
+    """The known name that is most like this one. A name for `in` is never offered for `out`."""
+    by_folded = {each.casefold(): each for each in known if not is_opposite(name, each)}
     matches = difflib.get_close_matches(name[:100].casefold(), by_folded, 1, cutoff)
     return by_folded[matches[0]] if matches else None
+
+
+def is_opposite(name: str, other: str) -> bool:
+    """Whether one name is about the direction `in`, and the other about `out`."""
+    return {_direction(name[:100]), _direction(other[:100])} == {"in", "out"}
+
+
+@lru_cache(maxsize=1024)
+def _direction(name: str) -> str | None:
+    words = {word.lower() for word in re.findall("[A-Z]+(?![a-z])|[A-Z]?[a-z]+", name)}
+    if words & {"out", "leaving"} or name.lower().startswith("outq"):
+        return "out"
+    return "in" if words & {"in", "entering"} or name.lower().startswith("inq") else None
 
 
 def either(choices: Iterable[str]) -> str:

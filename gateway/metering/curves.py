@@ -1,81 +1,115 @@
 """The handler of `metering-data`: each point's own values, as far as the BRP may have them."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import Any
+from datetime import datetime
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gateway.metering import days
+from gateway.messages.document import Record
+from gateway.metering import access, days
 from gateway.metering.days import YEARS, Day
-from gateway.metering.packing import ESTIMATED, HAS_VOLUME, SHELF, Channel, is_zero, unpack
+from gateway.metering.members import Members
+from gateway.metering.packing import (
+    ESTIMATED,
+    HAS_VOLUME,
+    SHELF,
+    WHOLE_DAY,
+    Channel,
+    is_zero,
+    unpack,
+)
 from gateway.metering.services import MeteredEstonia
-from gateway.model.balance import Area, PointType
+from gateway.model.balance import Area, Commodity
 from gateway.model.listing import Listing
-from gateway.model.metering import Amount, CurveQuestion, Reading, ReadingType, Series
-from gateway.model.period import ALWAYS, Period, union
-from gateway.store.estonia import spans
-from gateway.store.metering.blocks import ARRAYS, Blocks
-from gateway.store.tables import from_micros
+from gateway.model.metering import Amount, CurveQuestion, Reading, ReadingType, Resolution, Series
+from gateway.model.period import Period, union
+from gateway.store.metering.blocks import Blocks
+from gateway.store.tables import from_micros, period_of
+
+_ARRAYS = ("flags", "amounts", "extras", "times")
 
 
 def metering_data(estonia: MeteredEstonia, area: Area, request: CurveQuestion) -> Listing[Series]:
     points, period = sorted(set(request.points)), request.period.intersect(YEARS)
     if period is None:
         return Listing([])
-    permitted = _permitted(estonia, area, points, period)
+    asked = Members.of([(point, period) for point in points])
+    visible, permitted = access.visible(estonia, area, period, asked), defaultdict(list)
+    for point, start, end in zip(visible.names, visible.starts, visible.ends, strict=True):
+        permitted[point].append(period_of(int(start), int(end)))
 
     def stream() -> Iterator[Series]:
         with estonia.metering.reading() as connection:
             blocks = Blocks(connection, area.commodity)
-            seats, stamps = (
-                blocks.seats(points),
-                blocks.stamps(*days.ordinals(area.commodity, period)),
-            )
-            stored = [days.numbered(area.commodity, ordinal) for ordinal in stamps]
+            seats = blocks.seats(points)
+            ordinals = blocks.stamps(*days.ordinals(area.commodity, period))
+            stored = [days.numbered(area.commodity, ordinal) for ordinal in ordinals]
             for point in (each for each in points if each in seats):
-                own = [each for piece in permitted[point] if (each := piece.intersect(period))]
+                own = union(permitted[point])
                 readings = [r for day in stored for r in _readings(blocks, day, seats[point], own)]
                 if readings:
                     yield Series(point, tuple(readings))
 
-    return Listing(stream())
+    return Listing(stream(), as_of=estonia.with_values(area, None))
 
 
-def _permitted(
-    estonia: MeteredEstonia, area: Area, points: list[str], period: Period
-) -> dict[str, list[Period]]:
-    """While the supply side is the BRP's, or the point is a border point of its area."""
-    source = estonia.source
-    if source.is_one_partys:
-        return {point: [ALWAYS] for point in points}
-    number, own = source.latest(area, period, None).revision, source.in_own_grids(area, points)
-    for point in points:
-        for item in source.history.items(area, number, spans.of_point(point), None).items:
-            if item.in_supply_chain or item.point_type is PointType.BORDER:
-                own.setdefault(point, []).append(item.period)
-    return {point: union(own.get(point, [])) for point in points}
+class _Value(NamedTuple):
+    flags: int = 0
+    amount: int = 0
+    extra: int = 0
+    time: int = 0
 
 
-def _readings(blocks: Blocks, day: Day, seat: int, periods: Sequence[Period]) -> Iterator[Reading]:
+def _readings(blocks: Blocks, day: Day, seat: int, periods: Sequence[Period]) -> list[Reading]:
     slots = [slot for period in periods for slot in day.slots_in(period)]
     shelf, row = divmod(seat, SHELF)
-    zeros, channels = [0] * day.slots, dict[int, list[Any]]()
-    for _, channel, *packed in blocks.of_day(day.ordinal, shelf, shelf, ARRAYS) if slots else ():
+    zeros, channels = [0] * day.slots, dict[int, list[_Value]]()
+    for _, channel, *packed in blocks.of_day(day.ordinal, shelf, shelf, _ARRAYS) if slots else ():
         if np.any(flags := unpack(packed[0], day.slots, row)):
             rest = (zeros if is_zero(e) else unpack(e, day.slots, row).tolist() for e in packed[1:])
-            channels[channel] = list(zip(flags.tolist(), *rest, strict=True))
-    nothing = [(0, 0, 0, 0)] * day.slots
-    columns = [channels.get(channel, nothing) for channel in Channel]
-    for slot in slots if channels else ():
-        given, taken, net = (column[slot] for column in columns)
-        if given[0] or taken[0] or net[0]:
-            read_at = from_micros(max(given[3], taken[3], net[3]))
-            pair = (net[1] / 1000, net[2] / 1000) if net[0] else (None, None)
-            yield Reading(day.start_of(slot), read_at, _amount(*given), _amount(*taken), *pair)
+            channels[channel] = list(map(_Value, flags.tolist(), *rest))
+    given, taken, net = (channels.get(channel, [_Value()] * day.slots) for channel in Channel)
+    slots = [each for each in slots if given[each].flags or taken[each].flags or net[each].flags]
+    readings = [_reading(day.start_of(n), given[n], taken[n], net[n]) for n in slots]
+    is_daily = (given[0].flags | taken[0].flags) & WHOLE_DAY
+    if day.commodity is Commodity.GAS and slots == [0] and not is_daily:
+        return [readings[0]._replace(resolution=Resolution.HOUR)]  # Or it would read as the day's.
+    return readings
 
 
-def _amount(flags: int, wh: int, litres: int, _time: int) -> Amount | None:
-    if not flags:
+def _reading(start: datetime, given: _Value, taken: _Value, net: _Value) -> Reading:
+    latest = max(given.time, taken.time, net.time)
+    reading = Reading(start, from_micros(latest), _amount(given, latest), _amount(taken, latest))
+    if not net.flags:
+        return reading
+    return reading._replace(
+        net_given=net.amount / 1000,
+        net_taken=net.extra / 1000,
+        net_read_at=_if_earlier(net, latest),
+    )
+
+
+def _amount(value: _Value, latest: int) -> Amount | None:
+    if not value.flags:
         return None
-    kind = ReadingType.ESTIMATED if flags & ESTIMATED else ReadingType.MEASURED
-    return Amount(kind, wh / 1000, litres / 1000 if flags & HAS_VOLUME else None)
+    kind = ReadingType.ESTIMATED if value.flags & ESTIMATED else ReadingType.MEASURED
+    m3 = value.extra / 1000 if value.flags & HAS_VOLUME else None
+    return Amount(kind, value.amount / 1000, m3, _if_earlier(value, latest))
+
+
+def _if_earlier(value: _Value, latest: int) -> datetime | None:
+    return from_micros(value.time) if value.time < latest else None
+
+
+def rows_by_reading_time(period: Record) -> Iterator[Record]:
+    """Split a period into a CSV or XLSX row for each reading time, as a row has only one."""
+    rows: dict[Any, Record] = defaultdict(dict)
+    for name in ("inQty", "outQty"):
+        if name in period:
+            rows[period[name].get("rTime", period["rTime"])][name] = period[name]
+    for name in ("netQtyIn", "netQtyOut"):
+        if name in period:
+            rows[period.get("netRTime", period["rTime"])][name] = period[name]
+    return ({"pS": period["pS"], "rTime": time} | rows[time] for time in sorted(rows))

@@ -49,7 +49,7 @@ class Rows(NamedTuple):
 
 def energy(estonia: MeteredEstonia, area: Area, request: EnergyQuestion) -> Listing[Energy]:
     number, as_of = estonia.source.at(area, request.period, None, request.revision)
-    has_net = area.commodity is Commodity.ELECTRICITY
+    as_of, has_net = estonia.with_values(area, as_of), area.commodity is Commodity.ELECTRICITY
 
     def rows() -> Iterator[Rows]:
         return summed(estonia, area, number, request.period, request.resolution)

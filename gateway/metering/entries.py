@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from gateway.messages.declaring.value_types import unreadable
-from gateway.messages.faults import General, shown
+from gateway.messages.declaring.value_types import PLAIN_TYPES, unreadable
+from gateway.messages.faults import Fault, General, shown
 from gateway.messages.files.scrutiny import Scrutiny
 from gateway.messages.formats.json import Window, refusing
 from gateway.messages.formats.text import Source
+from gateway.store.tables import to_micros
 
 # Enough for all the days that are kept by default, however the text is indented.
 LONGEST_ENTRY = 32 << 20
@@ -22,18 +24,27 @@ _LOOK_AHEAD = 2000
 _MOST_NESTING = 8
 
 
+@dataclass(eq=False)
+class FeedMessage:
+    """`created` is in microseconds, or 0 if it has no time. It is None until the message ends."""
+
+    created: int | None = None
+
+
 class Entry(NamedTuple):
     """`content` is as the quick way has decoded the `text`; or with no text, as any file's row."""
 
     number: int
     content: Any
     text: str | None = None
+    message: FeedMessage | None = None
 
 
 class _Walk:
     def __init__(self, scrutiny: Scrutiny, decode: Callable[[str], Any]) -> None:
         self._scrutiny, self._decode = scrutiny, decode
         self.number = self.pages = self.most_pages = 0
+        self._message: FeedMessage | None = None
 
     def document(self, source: Source, depth: int = 0) -> Iterator[Entry]:
         window = Window(source, LONGEST_ENTRY)
@@ -55,12 +66,13 @@ class _Walk:
             text = _guessed_object(window)
             if (entry := text and self._decode(text)) and text:
                 window.position += len(text)
-                yield Entry(self.number, entry, text)
+                yield Entry(self.number, entry, text, self._message)
             else:
-                yield Entry(self.number, window.value())
+                yield Entry(self.number, window.value(), None, self._message)
 
     def _wrapper(self, window: Window, depth: int) -> Iterator[Entry]:
         rest, has_content = dict[str, Any](), False
+        outer, self._message = self._message, (own := FeedMessage())
         for name in window.names():
             if name in _LISTS and window.peek() in ("[", "{"):
                 has_content = True
@@ -82,9 +94,17 @@ class _Walk:
             raise General.SYNTAX.fault(f"{message} holds no metering data{why}")
         if shown(rest.get("reason")).strip().upper().startswith("DELETE"):
             raise General.SYNTAX.fault(f"{message} deletes values, which the gateway cannot do")
+        own.created, self._message = _created(rest.get("createdTime"), message), outer
         paging = rest.get("page") or rest.get("pagination")
         if isinstance(paging, dict) and type(total := paging.get("totalPages")) is int:
             self.pages, self.most_pages = self.pages + 1, max(self.most_pages, total)
+
+
+def _created(text: object, message: str) -> int:
+    try:
+        return 0 if text is None else max(0, to_micros(PLAIN_TYPES["zoned_instant"].read(text)))
+    except Fault as fault:
+        raise General.SYNTAX.fault(f"{message} has a createdTime that {fault}") from None
 
 
 def _is_a_wrapper(window: Window) -> bool:

@@ -4,8 +4,10 @@ import logging
 from collections import Counter
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from itertools import islice
 from tempfile import TemporaryFile
 
+from gateway.messages.catalogue import Register
 from gateway.messages.files.intake import Intake, Progress
 from gateway.messages.formats import Format
 from gateway.messages.formats.text import Source
@@ -17,7 +19,7 @@ from gateway.metering.services import MeteredEstonia
 from gateway.model.balance import Commodity
 from gateway.model.calendar import in_words
 from gateway.model.period import Period
-from gateway.model.problem import Refusal
+from gateway.model.problem import Refusal, Violation
 from gateway.store.engine.database import Connection
 from gateway.store.hub_health import HubHealth
 from gateway.store.metering import metering_feed
@@ -30,6 +32,9 @@ _OVERLAP = timedelta(minutes=5)
 _KEPT_BY_THE_HUB = timedelta(days=7)
 # So that the oldest window is still the hub's when the question gets there.
 _MARGIN = timedelta(minutes=1)
+_MOST_WARNINGS_SHOWN = 10
+# Warnings that stay on record. A value that a later message replaces at once is no loss.
+_NOT_USED = ("older_reading", "too_old")
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,7 @@ class MeteringFeed:
         now, tally, gaps = self.estonia.clock().replace(microsecond=0), Counter[str](), []
         with self.estonia.metering.reading() as connection:
             position = metering_feed.position(connection, self.name)
+        warnings: dict[str, None] = {}
         origin = max(position or now - _KEPT_BY_THE_HUB, now - _KEPT_BY_THE_HUB)
         while True:
             oldest = self.estonia.clock().replace(microsecond=0) - _KEPT_BY_THE_HUB + _MARGIN
@@ -60,58 +66,68 @@ class MeteringFeed:
             gap = Period(position, oldest) if position and position < oldest else None
             gaps += [_gap_in_words(gap)] if gap else []
             position = min(start + _WINDOW, now)
-            tally += self._read(Period(start, position), gap)
+            tally += self._read(Period(start, position), gap, warnings)
             progress((position - origin) // _OVERLAP, (now - origin) // _OVERLAP)
             if position == now:
                 break
         values = f"{tally['added']} values added, {tally['changed']} changed"
+        values += f", {tally['not_used']} not used" * bool(tally["not_used"])
         said = [f"read {tally['read']} messages: {values}"]
         if tally["set aside"]:
             said.append(f"{tally['set aside']} set aside, see `gateway feed list`")
-        return "; ".join(said + gaps)
+        lines = ["; ".join(said + gaps)]
+        lines += [f"Warning: {each}" for each in islice(warnings, _MOST_WARNINGS_SHOWN)]
+        if (more := len(warnings) - _MOST_WARNINGS_SHOWN) > 0:
+            lines.append(f"{more} more warnings are in the log; see also `gateway feed list`")
+        return "\n".join(lines)
 
-    def _read(self, window: Period, gap: Period | None) -> Counter[str]:
-        """The whole window is fetched first, so that a slow hub holds up no import."""
-        estonia, tally = self.estonia, Counter[str]()
+    def _read(self, window: Period, gap: Period | None, told: dict[str, None]) -> Counter[str]:
+        """Store one window, and add its warnings to `told`."""
+        estonia, now = self.estonia, self.estonia.clock()
         with estonia.metering.reading() as connection:
             seen = metering_feed.seen(connection, self.name)
+        register, set_aside = estonia.catalogue.register("metering_data"), 0
+        quick, warnings = Quick(register, Commodity.ELECTRICITY), list[Violation]()
+        # The whole window is fetched first, so that a slow hub holds up no import.
         with TemporaryFile() as file:
-            places = {
-                each.id: (file.tell(), file.write(each.body))
-                for each in self.client.messages(window)
-                if each.id not in seen
-            }
-            register = estonia.catalogue.register("metering_data")
-            quick = Quick(register, Commodity.ELECTRICITY, now := estonia.clock())
+            fresh = (each for each in self.client.messages(window) if each.id not in seen)
+            sizes = {each.id: file.write(each.body) for each in fresh}
+            file.seek(0)
             with importing.writing(estonia, Commodity.ELECTRICITY) as writer:
                 connection = writer.connection
-                # Ids grow with time, in whatever order the pages have them.
-                for message_id in sorted(places, key=_as_a_number):
-                    file.seek(places[message_id][0])
-                    body = file.read(places[message_id][1])
-                    # Lenient, since the hub has taken these points for its own.
-                    intake = Intake(
-                        register, Source(body), Format.JSON, True, commodity=Commodity.ELECTRICITY
-                    )
+                for message_id, size in sizes.items():
+                    body = file.read(size)
                     try:
-                        sound = list(batches(intake, quick))
-                        intake.settle()
+                        warnings += _add_message(writer, register, quick, body)
                     except Refusal as refusal:
                         _lose(connection, now, f"message {message_id} set aside: {refusal}", body)
-                        tally["set aside"] += 1
-                        continue
-                    for batch in sound:
-                        writer.add(batch)
+                        set_aside += 1
+                for rule, complaint in writer.finish():
+                    warnings.append(warning := register.violation(rule, None, complaint))
+                    if rule in _NOT_USED:
+                        metering_feed.add_loss(connection, now, str(warning), None)
                 if gap:
                     _lose(connection, now, _gap_in_words(gap))
-                metering_feed.advance(connection, self.name, window.start, window.until, places)
+                metering_feed.advance(connection, self.name, window.start, window.until, sizes)
                 metering_feed.forget_losses(connection, now - estonia.kept_for)
-        tally.update(read=len(places), added=writer.tally["added"], changed=writer.tally["changed"])
-        return tally
+        for text in dict.fromkeys(str(each._replace(row=None)) for each in warnings):
+            log.warning("The feed of metering data: %s", text)
+            told[text] = None
+        tally = Counter({"read": len(sizes), "set aside": set_aside})
+        return tally + Counter({str(outcome): n for outcome, n in writer.tally.items()})
 
 
-def _as_a_number(message_id: str) -> int:
-    return int(message_id) if message_id.isdecimal() else 0
+def _add_message(
+    writer: importing.Writer, register: Register, quick: Quick, body: bytes
+) -> tuple[Violation, ...]:
+    """Add all of a message's values and return its warnings, or add none and raise a Refusal."""
+    # Lenient, since the hub has accepted these points.
+    intake = Intake(register, Source(body), Format.JSON, True, commodity=Commodity.ELECTRICITY)
+    valid = list(batches(intake, quick))
+    intake.settle()
+    for batch in valid:
+        writer.add(batch)
+    return intake.warnings
 
 
 def _gap_in_words(gap: Period) -> str:

@@ -1,47 +1,29 @@
 """A file of metering data, in any of its shapes, as the tables judge it."""
 
 from collections.abc import Callable, Iterator
-from datetime import datetime
 from functools import cache
-from itertools import groupby, islice
 from typing import Any
 
 from gateway.messages.checking.validation import check
 from gateway.messages.declaring.tables import Table
-from gateway.messages.document import Record, Row
+from gateway.messages.document import Record
 from gateway.messages.faults import General
 from gateway.messages.files.intake import Intake
 from gateway.messages.files.rows import misspelt
 from gateway.messages.formats import Format, xml
-from gateway.metering import entries, wall_times
+from gateway.metering import entries
 from gateway.metering.days import OWN_RESOLUTION
 from gateway.metering.entries import LONGEST_ENTRY, Entry
 from gateway.metering.quick import PLACES_A_DAY, place_of
 from gateway.model.balance import Commodity
 from gateway.model.calendar import utc_text
-from gateway.model.listing import Listing
-from gateway.model.metering import Amount, Reading, Resolution, Run, Series, TemplateRow
-from gateway.model.problem import Violation
+from gateway.model.metering import Amount, Reading, Resolution, Run, Series
+from gateway.model.problem import Violation, printable
 
 # Validation holds several copies of what it is given.
-_PERIODS_A_CHECK = 2000
+PERIODS_A_CHECK = 2000
 # A node of the tree takes ten times its text.
 _LONGEST_XML = LONGEST_ENTRY // 2
-
-
-def records(intake: Intake) -> Iterator[Record]:
-    """The sound entries, as the version 2 list has them."""
-    with intake.keeping_faults():
-        if intake.has_header:
-            found = from_template(intake)
-        else:
-            found = (each for entry in entries_of(intake) for each in checked(intake, entry))
-        yield from (as_record(intake, series) for series in found)
-
-
-def as_record(intake: Intake, series: Series) -> Record:
-    [record] = intake.register.file.to_record(Listing([series]))[intake.register.kind]
-    return dict(record)
 
 
 def entries_of(intake: Intake, decode: Callable[[str], Any] = lambda _: None) -> Iterator[Entry]:
@@ -64,21 +46,28 @@ def checked(intake: Intake, entry: Entry) -> Iterator[Series]:
         if not intake.passes(faults, entry.number):
             continue
         model = layout.to_entry(meaning)
-        readings = (
-            [r for run in model.runs for r in _of_run(intake, entry.number, run)]
-            if is_v1
-            else model.readings
+        if is_v1:
+            readings = [each for run in model.runs for each in _of_run(run)]
+        else:
+            readings = [
+                each._replace(resolution=each.resolution or meaning.get("resolution"))
+                for each in model.readings
+            ]
+        # XML has no empty list, but in JSON one shows that the values are not elsewhere.
+        if violations and not readings and content.get("periods") != []:
+            refuse_if_unread(intake, entry.number)
+        yield Series(
+            model.point, tuple(each for each in readings if fits(intake, entry.number, each))
         )
-        yield Series(model.point, tuple(r for r in readings if _fits(intake, entry.number, r)))
 
 
 def _pieces(content: Record) -> Iterator[tuple[int, Record]]:
     periods = content.get("periods")
-    if not isinstance(periods, list) or len(periods) <= _PERIODS_A_CHECK:
+    if not isinstance(periods, list) or len(periods) <= PERIODS_A_CHECK:
         yield 0, content
         return
-    for offset in range(0, len(periods), _PERIODS_A_CHECK):
-        yield offset, content | {"periods": periods[offset : offset + _PERIODS_A_CHECK]}
+    for offset in range(0, len(periods), PERIODS_A_CHECK):
+        yield offset, content | {"periods": periods[offset : offset + PERIODS_A_CHECK]}
 
 
 def _moved(violation: Violation, offset: int) -> Violation:
@@ -110,30 +99,46 @@ def _is_harmless(intake: Intake, violation: Violation) -> bool:
     return True
 
 
-def _of_run(intake: Intake, number: int, run: Run) -> Iterator[Reading]:
+def _of_run(run: Run) -> Iterator[Reading]:
     """Each direction has its own reading time, and so becomes a period of its own."""
-    if (commodity := intake.options.get("commodity")) and run.resolution:
-        is_daily = commodity is Commodity.GAS and run.resolution is Resolution.DAY
-        places = (place_of(commodity, each.start) or 0 for each in run.readings)
-        if is_daily and any(place % PLACES_A_DAY for place in places):
-            intake.conflict("other_resolution", number, "is P1D, but a period starts no gas day")
-        elif not is_daily and run.resolution is not OWN_RESOLUTION[commodity]:
-            intake.conflict("other_resolution", number, f"is not a resolution of {commodity}")
-    for start, _, given, taken, *_ in run.readings:
+    for reading in run.readings:
+        given, taken = reading.given, reading.taken
+        empty = Reading(reading.start, resolution=run.resolution)
         if given and taken and given.read_at != taken.read_at:
-            yield Reading(start, given.read_at, given)
+            yield empty._replace(read_at=given.read_at, given=_without_time(given))
             given = None
-        yield Reading(start, (taken or given or Reading(start)).read_at, given, taken)
+        read_at = (taken or given or empty).read_at
+        yield empty._replace(
+            read_at=read_at, given=_without_time(given), taken=_without_time(taken)
+        )
 
 
-def _fits(intake: Intake, number: int, reading: Reading, sheet: str = "") -> bool:
-    """A file that is only validated has no commodity."""
-    commodity, where = intake.options.get("commodity"), f" in the sheet '{sheet}'" * bool(sheet)
+def _without_time(amount: Amount | None) -> Amount | None:
+    return amount and amount._replace(read_at=None)
+
+
+def in_sheet(sheet: str) -> str:
+    return f" in the sheet '{printable(sheet)}'" if sheet else ""
+
+
+def fits(intake: Intake, number: int, reading: Reading, sheet: str = "") -> bool:
+    """Check a period against the import's commodity. A file that is only validated has none."""
+    commodity, where = intake.options.get("commodity"), in_sheet(sheet)
     has_volume = any(each and each.m3 is not None for each in (reading.given, reading.taken))
-    if place_of(commodity or Commodity.ELECTRICITY, reading.start) is None:
+    place = place_of(commodity or Commodity.ELECTRICITY, reading.start)
+    is_daily = commodity is Commodity.GAS and reading.resolution is Resolution.DAY
+    if place is None:
         unit = "an hour" if commodity is Commodity.GAS else "a quarter of an hour"
         complaint = f"{utc_text(reading.start)}{where} does not start {unit} from 2000 to 2199"
         intake.conflict("off_the_grid", number, complaint)
+    elif is_daily and place % PLACES_A_DAY:
+        intake.conflict(
+            "other_resolution", number, f"is P1D{where}, but a period starts no gas day"
+        )
+    elif commodity and not is_daily and reading.resolution not in (None, OWN_RESOLUTION[commodity]):
+        allowed = "PT1H or P1D" if commodity is Commodity.GAS else "PT15M"
+        complaint = f"is not a resolution of {commodity}{where}, which has {allowed}"
+        intake.conflict("other_resolution", number, complaint)
     elif commodity is Commodity.ELECTRICITY and has_volume:
         complaint = f"has m3{where}; for gas, give the commodity NATURAL_GAS"
         intake.conflict("other_commodity", number, complaint)
@@ -144,42 +149,8 @@ def _fits(intake: Intake, number: int, reading: Reading, sheet: str = "") -> boo
     return False
 
 
-def from_template(intake: Intake) -> Iterator[Series]:
-    layout = intake.register.shapes["template"]
-    calendar = (intake.options.get("commodity") or Commodity.ELECTRICITY).calendar
-
-    def filled() -> Iterator[tuple[str, Any, tuple[Row, TemplateRow]]]:
-        rows = intake.at_least_one(intake.rows_of_every_sheet(layout.table))
-        for row, entry in intake.sound(layout, rows):
-            # A blank row of the repeated hour still tells which its neighbours are.
-            if _has_values(entry) or len(wall_times.instants_of(calendar, entry.start)) > 1:
-                yield entry.point, entry.start, (row._replace(values=()), entry)
-            else:
-                intake.tally["not_used"] += 1
-
-    def refuse(found: tuple[Row, TemplateRow], why: str) -> None:
-        row, entry = found
-        where = f" in the sheet '{row.sheet}'" * bool(row.sheet)
-        intake.conflict("unclear_hour", row.number, f"{entry.start}{where} {why}; give its offset")
-
-    def readings() -> Iterator[tuple[str, Reading]]:
-        for start, (row, entry) in wall_times.in_order(calendar, filled(), refuse):
-            reading = _reading(start, entry)
-            if _fits(intake, row.number, reading, row.sheet):
-                yield entry.point, reading
-
-    for point, own in groupby(readings(), lambda each: each[0]):
-        while some := tuple(reading for _, reading in islice(own, _PERIODS_A_CHECK)):
-            yield Series(point, some)
-
-
-def _has_values(row: TemplateRow) -> bool:
-    return any(each is not None for each in (row.given.kwh, row.taken.kwh, row.net_given))
-
-
-def _reading(start: datetime, row: TemplateRow) -> Reading:
-    def unless_blank(amount: Amount) -> Amount | None:
-        return None if amount.kwh is None else amount
-
-    given, taken = unless_blank(row.given), unless_blank(row.taken)
-    return Reading(start, row.read_at, given, taken, row.net_given, row.net_taken)
+def refuse_if_unread(intake: Intake, number: int | None = None) -> None:
+    """Refuse a file or an entry that gave no value, if some of it was passed over."""
+    if (names := intake.passed_over) and (number or not intake.faults):
+        complaint = f"holds no value that can be read; it has the unknown {', '.join(names[:5])}"
+        intake.note(General.SYNTAX.fault(complaint).at("", number))

@@ -4,16 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gateway.metering import days
-from gateway.metering.members import Members, eics, values_of
+from gateway.metering import access, days
+from gateway.metering.members import Members, values_of
 from gateway.metering.packing import Array
 from gateway.metering.services import MeteredEstonia
-from gateway.model.balance import Area, PointType
+from gateway.model.balance import Area
 from gateway.model.listing import Listing
 from gateway.model.metering import Gap, GapQuestion
 from gateway.model.period import Period
 from gateway.store.metering.blocks import Blocks
-from gateway.store.tables import period_of, to_micros
+from gateway.store.tables import period_of
 
 _GAPS_A_BATCH = 10_000
 
@@ -21,7 +21,9 @@ _GAPS_A_BATCH = 10_000
 def gaps(estonia: MeteredEstonia, area: Area, request: GapQuestion) -> Listing[Gap]:
     period, page = request.period, request.page
     number, as_of = estonia.source.latest(area, period, page)
-    members = _permitted(estonia, area, number, period)
+    entitled = access.entitled(estonia, area, number, period)
+    members = _in_whole_periods(entitled, days.STEP[area.commodity])
+    as_of = estonia.with_values(area, as_of)
     found = _joined(members, _missing(estonia, area, members, period))
     shown = found[page.rows] if page else found
 
@@ -33,24 +35,10 @@ def gaps(estonia: MeteredEstonia, area: Area, request: GapQuestion) -> Listing[G
     return Listing(stream(), page.among(len(found)) if page else None, as_of, number)
 
 
-def _permitted(estonia: MeteredEstonia, area: Area, number: int, period: Period) -> Members:
-    """Each stretch is cut to the metering periods that start in it."""
-    rows = [
-        (start, end, points)
-        for supplier, _, kind, start, end, points in estonia.history.grouped(area, number, period)
-        if supplier is not None or kind == PointType.BORDER
-    ]
-    rows += [
-        (to_micros(own.start), to_micros(own.until), point)
-        for point, periods in estonia.source.in_own_grids(area, None).items()
-        for own in filter(None, map(period.intersect, periods))
-    ]
-    counts, step = [len(row[2]) // 16 for row in rows], days.STEP[area.commodity]
-    starts, ends = (
-        np.repeat(np.array([-(-row[n] // step) * step for row in rows], np.int64), counts)
-        for n in (0, 1)
-    )
-    return Members(eics("".join(row[2] for row in rows)), starts, ends, np.arange(len(starts)))
+def _in_whole_periods(members: Members, step: int) -> Members:
+    """Cut each stretch to the metering periods that start in it."""
+    starts, ends = (-(-edges // step) * step for edges in (members.starts, members.ends))
+    return Members(members.points, starts, ends, np.arange(len(starts)))
 
 
 def _missing(estonia: MeteredEstonia, area: Area, members: Members, period: Period) -> Array:

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gateway.metering.days import Day
-from gateway.metering.packing import ESTIMATED, SHELF, Array, Channel, is_zero, unpack
-from gateway.model.balance import Commodity
+from gateway.metering.packing import ESTIMATED, SHELF, WHOLE_DAY, Array, Channel, is_zero, unpack
 from gateway.model.period import Period
+from gateway.store.estonia.spans import SpanGroup
 from gateway.store.metering.blocks import Blocks
 from gateway.store.tables import to_micros
 
@@ -41,6 +41,41 @@ class Members:
         points = eics("".join(point for point, _ in stretches))
         return cls(points, starts, ends, np.arange(len(stretches)))
 
+    @classmethod
+    def of_groups(cls, groups: Sequence[SpanGroup]) -> "Members":
+        """Each with the position of its group as its label."""
+        sizes = [len(each.points) // _EIC.itemsize for each in groups]
+        columns = [e.start for e in groups], [e.end for e in groups], range(len(groups))
+        points = eics("".join(each.points for each in groups))
+        return cls(points, *(np.repeat(np.array(each, np.int64), sizes) for each in columns))
+
+    @classmethod
+    def joined(cls, *parts: "Members") -> "Members":
+        columns = zip(*((e.points, e.starts, e.ends, e.labels) for e in parts), strict=True)
+        return cls(*map(np.concatenate, columns))
+
+    def cut_to(self, period: Period) -> "Members":
+        return self._between(slice(None), to_micros(period.start), to_micros(period.until))
+
+    def intersect(self, other: "Members") -> "Members":
+        """The parts of these stretches in which the other has the same point. Labels are kept."""
+        order = np.argsort(other.points, kind="stable")
+        first = np.searchsorted(other.points[order], self.points, "left")
+        counts = np.searchsorted(other.points[order], self.points, "right") - first
+        ours = np.repeat(np.arange(len(counts)), counts)
+        theirs = order[np.repeat(first + counts - counts.cumsum(), counts) + np.arange(len(ours))]
+        return self._between(ours, other.starts[theirs], other.ends[theirs])
+
+    def _between(self, rows: Array | slice, starts: Array | int, ends: Array | int) -> "Members":
+        starts, ends = np.maximum(self.starts[rows], starts), np.minimum(self.ends[rows], ends)
+        kept = starts < ends
+        return Members(self.points[rows][kept], starts[kept], ends[kept], self.labels[rows][kept])
+
+    @property
+    def names(self) -> list[str]:
+        names: list[str] = self.points.astype(str).tolist()
+        return names
+
     @cached_property
     def numbers(self) -> Array:
         """The same for the same point, and in the order of the points."""
@@ -49,8 +84,7 @@ class Members:
     def seats(self, blocks: Blocks) -> Array:
         """-1 for a point that has never had a value."""
         if len(self.points) <= _FEW:
-            names = self.points.astype(str).tolist()
-            known = blocks.seats(names)
+            known = blocks.seats(names := self.names)
             return np.array([known.get(name, -1) for name in names], np.int64)
         text, numbers = blocks.every_seat()
         if not text:
@@ -137,14 +171,13 @@ def _chunk(
         if (own_flags := stacked(channel, 0)) is not None:
             flags |= own_flags
     is_covered = flags != 0
-    if day.commodity is Commodity.GAS:  # One value at its start is the whole gas day's.
-        is_covered[is_covered[:, 0] & ~is_covered[:, 1:].any(axis=1)] = True
+    is_covered[(flags[:, 0] & WHOLE_DAY) != 0] = True
     plain = [stacked(Channel.GIVEN, 1), stacked(Channel.TAKEN, 1)]
     net: list[Array | None] = [None, None]
     if (has_net := stacked(Channel.NET, 0)) is not None:
         for side, values in enumerate(plain):
             pair = stacked(Channel.NET, 1 + side)
-            net[side] = _signed_less(pair, values, has_net)
+            net[side] = _signed_less(pair, values, has_net != 0)
     matrices = [*plain, *net, is_covered, (flags & ESTIMATED) != 0]
     if (partial := np.flatnonzero((first[members] > 0) | (end[members] < day.slots))).size:
         slots, some = np.arange(day.slots), members[partial, None]

@@ -18,8 +18,12 @@ from gateway.model.problem import SetupError
 Array = NDArray[Any]
 
 SHELF = 256
-# The bits of `flags`.
-PRESENT, ESTIMATED, HAS_VOLUME = 1, 2, 4
+# The bits of `flags`. WHOLE_DAY: a gas day's one value. TIME_ASSUMED: it had no reading time.
+PRESENT, ESTIMATED, HAS_VOLUME, WHOLE_DAY, TIME_ASSUMED = 1, 2, 4, 8, 16
+VALUE_FLAGS = PRESENT | ESTIMATED | HAS_VOLUME | WHOLE_DAY
+STORED_FLAGS = VALUE_FLAGS | TIME_ASSUMED
+# Only during an import. OWN_LENGTH: the file states the commodity's own resolution.
+OWN_LENGTH, FROM_FEED = 64, 128
 
 
 class Channel(IntEnum):

@@ -16,16 +16,19 @@ from msgspec import NODEFAULT, UNSET
 
 from gateway.messages.catalogue import Register
 from gateway.messages.declaring.tables import Attribute, Table
-from gateway.messages.declaring.value_types import PLAIN_TYPES, CodeList, Quantity
+from gateway.messages.declaring.value_types import PLAIN_TYPES, CodeList, Quantity, is_float_noise
 from gateway.messages.faults import Fault
 from gateway.metering.days import OWN_RESOLUTION, YEARS, day_at
-from gateway.metering.packing import ESTIMATED, HAS_VOLUME, PRESENT, Array, Channel
+from gateway.metering.entries import FeedMessage
+from gateway.metering.packing import ESTIMATED, HAS_VOLUME, OWN_LENGTH, PRESENT, Array, Channel
 from gateway.model.balance import Commodity
 from gateway.model.metering import ReadingType
 from gateway.store.tables import to_micros
 
 # A place is a day's ordinal times this, plus a slot.
 PLACES_A_DAY = 128
+# In place of a reading time that was not given.
+NO_TIME = -1
 _MOST_REMEMBERED = 200_000
 _EIC, _INSTANT = PLAIN_TYPES["eic"], PLAIN_TYPES["zoned_instant"]
 
@@ -50,6 +53,7 @@ class Batch(NamedTuple):
     channels: dict[Channel, Values]
     # How many periods have no value at all.
     blanks: int
+    message: FeedMessage | None = None
 
 
 def place_of(commodity: Commodity, start: datetime) -> int | None:
@@ -72,10 +76,11 @@ def _struct(table: Table, is_respelt: bool, takes_null: bool) -> Any:
         kind = list[kind] if row.is_list else kind
         return kind | None if takes_null and not row.required else kind
 
+    rows = [row for row in table.attributes if not row.rare]
     return msgspec.defstruct(
         table.name,
-        [(r.name, type_of(r), NODEFAULT if r.required else UNSET) for r in table.attributes],
-        rename={row.name: row.also[0] for row in table.attributes if row.also and is_respelt},
+        [(row.name, type_of(row), NODEFAULT if row.required else UNSET) for row in rows],
+        rename={row.name: row.also[0] for row in rows if row.also and is_respelt},
         kw_only=True,
         forbid_unknown_fields=True,
         gc=False,
@@ -122,8 +127,8 @@ class _Strings:
 
 
 class Quick:
-    def __init__(self, register: Register, commodity: Commodity, now: datetime) -> None:
-        self._commodity, self._now = commodity, to_micros(now)
+    def __init__(self, register: Register, commodity: Commodity) -> None:
+        self.commodity = commodity
         v2, v1 = register.layout.table, register.shapes["v1"].table
         self._variants = [(v2, False), (v2, True), (v1, False)]
         self._decoders = [msgspec.json.Decoder(_struct(*each, True)) for each in self._variants]
@@ -137,7 +142,7 @@ class Quick:
         self._places, self._times = _Remembered(self._place), _Remembered(_micros)
 
     def _place(self, text: str) -> int:
-        if (place := place_of(self._commodity, _INSTANT.read(text))) is None:
+        if (place := place_of(self.commodity, _INSTANT.read(text))) is None:
             raise Declined
         return place
 
@@ -162,34 +167,35 @@ class Quick:
                 continue
         return None
 
-    def batch(
-        self, entries: Sequence[Any], texts: Sequence[str] = (), is_checked: bool = False
-    ) -> Batch:
+    def batch(self, entries: Sequence[Any], texts: Sequence[str] = ()) -> Batch:
         """From entries of one kind, and the JSON that they were decoded from. Raises Declined."""
         strings = _Strings()
         try:
-            points, runs = self._points(entries, strings), list(map(periods_of, entries))
-            if not is_checked and any(
-                _EIC.read(each) != each or _EIC.doubt(each) for each in points
-            ):
+            points, flags = self._points(entries, strings)
+            if any(_EIC.read(each) != each or _EIC.doubt(each) for each in points):
                 raise Declined
+            runs = list(map(periods_of, entries))
             owners = np.repeat(np.arange(len(points)), [len(each) for each in runs])
             channels, blanks = self._channels(list(chain.from_iterable(runs)), owners, strings)
         except Fault:
             raise Declined from None
         if texts and 2 * strings.count != sum(map(_quotes, texts)):
             raise Declined
+        for values in channels.values() if flags else ():
+            values.flags[:] |= flags
         return Batch(points, channels, blanks)
 
-    def _points(self, entries: Sequence[Any], strings: _Strings) -> list[str]:
+    def _points(self, entries: Sequence[Any], strings: _Strings) -> tuple[list[str], int]:
+        """The entries' points, and the flags of the resolution that all of them state."""
         strings.count += 3 * len(entries)
         if not _is_v1(entries[0]):
-            return [each.meteringPointEic for each in entries]
+            return [each.meteringPointEic for each in entries], 0
         runs = [run for each in entries for run in each.periods]
         strings.count += len(runs)
-        if set(strings.given([run.r for run in runs], 2)[1]) - {self._resolution}:
+        stated = strings.given([run.r for run in runs], 2)[1]
+        if stated and stated != [self._resolution] * len(runs):
             raise Declined
-        return [each.meterEic for each in entries]
+        return [each.meterEic for each in entries], OWN_LENGTH if stated else 0
 
     def _channels(
         self, periods: list[Any], owners: Array, strings: _Strings
@@ -214,7 +220,7 @@ class Quick:
             other, taken = strings.given([each.netQtyOut for each in periods])
             if given or taken:
                 everywhere = np.arange(len(periods))
-                if self._commodity is Commodity.GAS or not np.array_equal(
+                if self.commodity is Commodity.GAS or not np.array_equal(
                     everywhere[at], everywhere[other]
                 ):
                     raise Declined
@@ -229,7 +235,7 @@ class Quick:
 
     def _times_of(self, holders: list[Any], strings: _Strings) -> Array:
         at, texts = strings.given([each.rTime for each in holders], 2)
-        times = np.full(len(holders), self._now)
+        times = np.full(len(holders), NO_TIME)
         times[at] = self._times.of(texts)
         return times
 
@@ -239,7 +245,7 @@ class Quick:
         litres = np.zeros(len(amounts), np.int64)
         at, volumes = strings.given([each.m3 for each in amounts])
         if volumes:
-            if self._commodity is not Commodity.GAS:
+            if self.commodity is not Commodity.GAS:
                 raise Declined
             litres[at] = self._whole(volumes)
             flags[at] |= HAS_VOLUME
@@ -248,11 +254,13 @@ class Quick:
     def _whole(self, column: list[float]) -> Array:
         """In thousandths. The table's rules are bounds, so the extremes answer for all."""
         numbers = np.fromiter(column, np.float64, len(column))
-        extremes = float(numbers.min()), float(numbers.max())
+        with np.errstate(over="ignore", invalid="ignore"):
+            whole = np.rint(numbers * 1000)
+            is_exact = np.array_equal(rounded := whole / 1000, numbers)
+            if not (is_exact or is_float_noise(numbers, rounded).all()):
+                raise Declined
+        extremes = float(rounded.min()), float(rounded.max())
         if any(rule.test(each) for rule in self._rules for each in extremes):
-            raise Declined
-        whole = np.rint(numbers * 1000)
-        if not np.array_equal(whole / 1000, numbers):
             raise Declined
         return whole.astype(np.int64)
 
@@ -266,9 +274,13 @@ def periods_of(entry: Any) -> list[Any]:
     return [each for run in entry.periods for each in run.aI] if _is_v1(entry) else entry.periods
 
 
-def _micros(text: str) -> int:
+def reading_micros(instant: datetime) -> int:
     """Any time before 1970 is old enough, and a stored number is never negative."""
-    return max(0, to_micros.__wrapped__(_INSTANT.read(text)))
+    return max(0, to_micros.__wrapped__(instant))
+
+
+def _micros(text: str) -> int:
+    return reading_micros(_INSTANT.read(text))
 
 
 def _quotes(text: str) -> int:

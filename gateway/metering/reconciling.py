@@ -1,6 +1,6 @@
 """The handler of `reconcile`. The file's header tells which check is meant."""
 
-from itertools import islice
+from collections.abc import Iterator
 
 from gateway.messages import formats
 from gateway.messages.faults import General
@@ -8,29 +8,53 @@ from gateway.messages.files.rows import read_rows, squash
 from gateway.messages.files.scrutiny import Scrutiny
 from gateway.messages.formats.text import Source
 from gateway.metering import contracts, report
+from gateway.metering.file_mapping import FILE, FileMapping, file_mapping
 from gateway.metering.services import MeteredEstonia
 from gateway.model.balance import Area
+from gateway.model.problem import printable
 from gateway.model.reconciliation import FileToCheck, Findings
 
 _MOST_WARNINGS = 5
+# A proxy allows a reply's headers 4 KiB by default.
+_LONGEST_NOTE = 2500
+_MOST_IN_MEMORY = 10_000
+_ADVICE = (
+    f". To keep your own names, list them under contract_headers or report_headers in {FILE},"
+    " in the folder that GATEWAY_MAPPINGS_DIR names"
+)
 
 
 def reconcile(estonia: MeteredEstonia, area: Area, request: FileToCheck) -> Findings:
-    source = Source.of_attribute(request.file)
+    source, period = Source.of_attribute(request.file), request.period
     file = Scrutiny(source, formats.sniff(source))
-    own, reported = estonia.catalogue.layouts["OwnContract"], report.Mapping.of(estonia)
-    tables = own.table, reported.layout.table
-    first = next(read_rows(source, file.form, *tables, passed_over=lambda _: None), None)
-    if first is None:
+    mapping = file_mapping(estonia.catalogue, estonia.mappings_dir)
+    compare = report.compare if _is_a_report(file, mapping) else contracts.compare
+    number, as_of = estonia.source.at(area, period, None, request.revision)
+    as_of = estonia.with_values(area, as_of)
+    findings, notes = compare(estonia, area, number, period, file, mapping)
+    note = " ".join([*notes, *_of_warnings(file, mapping)])
+    # It goes into a header too.
+    note = printable(note.encode("ascii", "backslashreplace").decode(), _LONGEST_NOTE)
+    items = tuple(findings) if len(findings) <= _MOST_IN_MEMORY else findings
+    return Findings(items, note or None, as_of, number)
+
+
+def _is_a_report(file: Scrutiny, mapping: FileMapping) -> bool:
+    tables = mapping.contracts.table, mapping.report.table
+    rows = read_rows(file.source, file.form, *tables, passed_over=lambda _: None, advice=_ADVICE)
+    if (first := next(rows, None)) is None:
         raise General.SYNTAX.fault("holds no rows to compare").refusal()
     names = set(map(squash, first.names))
     of_contracts, of_report = (len(names & set(map(squash, t.by_any_name))) for t in tables)
-    number, as_of = estonia.source.latest(area, request.period, None)
-    if of_report > of_contracts:
-        findings, notes = report.compare(estonia, area, number, request.period, file, reported)
-    else:
-        findings, notes = contracts.compare(estonia, area, number, request.period, file, own)
-    notes += [f"{each.message}." for each in islice(file.warnings, _MOST_WARNINGS)]
-    # It goes into a header too.
-    note = " ".join(notes).encode("ascii", "backslashreplace").decode()
-    return Findings(tuple(findings), note or None, as_of, number)
+    return of_report > of_contracts
+
+
+def _of_warnings(file: Scrutiny, mapping: FileMapping) -> Iterator[str]:
+    known = {squash(printable(each)) for each in mapping.report.unread_columns}
+    unread = [name for name in file.passed_over if squash(name) in known]
+    others = [each for each in file.warnings if each.attribute not in unread]
+    yield from (f"{each.message}." for each in others[:_MOST_WARNINGS])
+    if (more := len(others) - _MOST_WARNINGS) > 0:
+        yield f"There are {more} more warnings."
+    if unread:
+        yield f"These columns are not compared: {'; '.join(unread)}."

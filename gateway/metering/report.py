@@ -1,67 +1,98 @@
-"""Elering's balance management report against the area's own sums."""
+"""Comparing Elering's balance management report with the area's own sums."""
 
-from collections.abc import Iterator
-from dataclasses import replace
-from datetime import datetime, timedelta
-from itertools import pairwise
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from functools import partial
+from itertools import groupby
+from operator import attrgetter
 
-from gateway.estonia.estfeed.mapping import hub_mapping
-from gateway.messages.catalogue import Layout
-from gateway.messages.document import Row
 from gateway.messages.faults import General
-from gateway.messages.files.rows import squash
 from gateway.messages.files.scrutiny import Scrutiny
-from gateway.metering import days, wall_times
-from gateway.metering.energy import summed
-from gateway.metering.quick import PLACES_A_DAY, place_of
+from gateway.metering import report_file
+from gateway.metering.energy import Rows, summed
+from gateway.metering.file_mapping import FileMapping
+from gateway.metering.packing import Array
+from gateway.metering.report_file import Report, Reported
 from gateway.metering.services import MeteredEstonia
-from gateway.metering.sums import ESTIMATES, GIVEN, MISSING, POINTS, TAKEN, Group
+from gateway.metering.sums import ESTIMATES, MEASURES, MISSING, POINTS, Group
 from gateway.model.balance import Area, Commodity
-from gateway.model.calendar import utc_text
-from gateway.model.metering import Resolution
-from gateway.model.period import Period
-from gateway.model.reconciliation import Finding, FindingKind, ReportRow
-from gateway.store.tables import from_micros
+from gateway.model.calendar import in_words
+from gateway.model.period import Period, union
+from gateway.model.reconciliation import Finding, FindingKind
+from gateway.store.spool import Spool
 
-# Wh given, Wh taken, and points.
-_Reported = dict[datetime, dict[Group, tuple[int, int, int]]]
+_NOTHING = [0] * len(MEASURES)
 
 
-class Mapping(NamedTuple):
-    layout: Layout
-    # By squashed name: whether a sheet has the subtracted points.
-    sheets: dict[str, bool]
-
-    @classmethod
-    def of(cls, estonia: MeteredEstonia) -> "Mapping":
-        layout = estonia.catalogue.layouts["BalanceReportRow"]
-        with hub_mapping(estonia.mappings_dir, "estfeed-metering.yaml").blamed() as spec:
-            rows, sheets = dict(layout.table.by_name), spec["report_sheets"]
-            for name, texts in spec["report_headers"].items():
-                rows[name] = replace(rows[name], also=_texts(texts))
-            sides = {
-                squash(name): side == "subtracted"
-                for side in ("added", "subtracted")
-                for name in _texts(sheets[side])
-            }
-        table = replace(layout.table, attributes=tuple(rows.values()))
-        return cls(replace(layout, table=table), sides)
-
-
-def _texts(given: Any) -> tuple[str, ...]:
-    return (given,) if isinstance(given, str) else tuple(map(str, given))
-
-
-class _Difference(NamedTuple):
-    """Of one group in one period. Energy is in Wh."""
+@dataclass
+class _Difference:
+    """A group's stretch in which the report disagrees, or is not compared. Energy is in Wh."""
 
     group: Group
     kind: FindingKind
     period: Period
-    counts: tuple[int, int]
-    # Given and taken as reported and as stored; then those at stake, missing and estimated.
-    sums: tuple[int, ...]
+    reported_points: int
+    points: int
+    # In, out, net in and net out.
+    reported: tuple[int | None, ...]
+    stored: list[int]
+    at_stake: int
+    missing: int
+    estimated: int
+
+    def is_continued_by(self, later: "_Difference") -> bool:
+        likeness = attrgetter("kind", "reported_points", "points")
+        return self.period.end == later.period.start and likeness(self) == likeness(later)
+
+    def extend(self, later: "_Difference") -> None:
+        self.period = Period(self.period.start, later.period.end)
+        pairs = zip(self.reported, later.reported, strict=True)
+        self.reported = tuple(None if a is None or b is None else a + b for a, b in pairs)
+        self.stored = list(map(sum, zip(self.stored, later.stored, strict=True)))
+        self.at_stake += later.at_stake
+        self.missing += later.missing
+        self.estimated += later.estimated
+
+
+class _Comparison:
+    """The report's rows in the period that is asked for."""
+
+    def __init__(self, report: Report, commodity: Commodity, period: Period) -> None:
+        self._report, self._period = report, period
+        self._period_at = partial(report_file.period_at, commodity, report.resolution)
+        self._starts, self._sides = dict[datetime, None](), set[bool]()
+        self._count, self._incomplete, self.has_net = 0, 0, False
+        for each in self._rows():
+            self._starts[each.start], self._count = None, self._count + 1
+            self._sides.add(each.group.is_subtracted)
+            self.has_net = self.has_net or each.quantities[2:] != (None, None)
+        self.covered = union(map(self._period_at, self._starts))
+
+    def _rows(self) -> Iterator[Reported]:
+        return (each for each in self._report.rows if self._period.contains(each.start))
+
+    def differences(self, sums: Iterable[Rows]) -> Iterator[_Difference]:
+        reported = groupby(self._rows(), attrgetter("start"))
+        for rows in sums:
+            for n, start in enumerate(rows.starts):
+                if start in self._starts:
+                    theirs = {each.group: each for each in next(reported)[1]}
+                    ours = _of_sides(rows.groups, rows.sums[..., n], self._sides)
+                    self._incomplete += sum(bool(each[MISSING]) for each in ours.values())
+                    yield from _differences(self._period_at(start), theirs, ours)
+
+    def notes(self) -> Iterator[str]:
+        if lacking := self._period.subtract(self.covered):
+            later = ", and later" * (len(lacking) > 1)
+            yield f"The report has nothing {in_words(lacking[0])}{later}."
+        if len(self._sides) < 2:
+            yield f"It has no {'added' if True in self._sides else 'subtracted'} points to compare."
+        if self._incomplete:
+            yield f"Quantities are not compared in {self._incomplete} rows that lack a value here."
+        if outside := len(self._report.rows) - self._count:
+            yield f"{outside} of its rows are outside the period that is asked for."
+        yield from self._report.notes
 
 
 def compare(
@@ -70,135 +101,94 @@ def compare(
     number: int,
     period: Period,
     file: Scrutiny,
-    mapping: Mapping,
-) -> tuple[list[Finding], list[str]]:
-    reported, commodity = _read(file, mapping, area.commodity), area.commodity
-    resolution = _resolution(commodity, sorted(reported))
-    stretches = {s: _stretch(commodity, resolution, s) for s in reported if period.contains(s)}
-    if not stretches:
+    mapping: FileMapping,
+) -> tuple[Spool[Finding], list[str]]:
+    """The findings, and notes on what was not compared."""
+    report = report_file.read(file, mapping, area.commodity, period)
+    comparison = _Comparison(report, area.commodity, period)
+    if not (covered := comparison.covered):
         raise General.SYNTAX.fault("has no row in the period that is asked for").refusal()
-    sides = {group.is_subtracted for start in stretches for group in reported[start]}
-    covered = Period(min(stretches), stretches[max(stretches)].end)
-    differences, incomplete = list[_Difference](), 0
-    for rows in summed(estonia, area, number, covered, resolution):
-        for n, start in enumerate(rows.starts):
-            if start in stretches:
-                sums = rows.sums[[GIVEN, TAKEN, POINTS, MISSING, ESTIMATES], :, n].T.tolist()
-                ours = {
-                    g: s for g, s in zip(rows.groups, sums, strict=True) if g.is_subtracted in sides
-                }
-                incomplete += sum(bool(each[3]) for each in ours.values())
-                differences += _differences(stretches[start], reported[start], ours)
-    notes = []
-    if lacking := period.subtract(stretches.values()):
-        first = f"from {utc_text(lacking[0].start)} until {utc_text(lacking[0].until)}"
-        notes.append(f"The report has nothing {first}{', and later' * (len(lacking) > 1)}.")
-    if len(sides) < 2:
-        notes.append(f"It has no {'added' if True in sides else 'subtracted'} points to compare.")
-    if incomplete:
-        notes.append(f"Quantities are not compared in {incomplete} rows that lack a value here.")
-    return list(_longest(differences)), notes
+    sums = summed(
+        estonia, area, number, Period(covered[0].start, covered[-1].end), report.resolution
+    )
+    joined = _longest(comparison.differences(sums))
+    in_order = Spool(joined, key=lambda each: (each.group, each.period.start))
+    return Spool(_finding(each, comparison.has_net) for each in in_order), list(comparison.notes())
 
 
-def _read(file: Scrutiny, mapping: Mapping, commodity: Commodity) -> _Reported:
-    def refuse(found: tuple[Row, Group, ReportRow], why: str, fault: Any = General.TYPE) -> None:
-        row, _, entry = found
-        file.passes([fault.fault(f"{entry.start} {why}").at("DateTime")], row.number, row.sheet)
-
-    def grouped() -> Iterator[tuple[Group, Any, tuple[Row, Group, ReportRow]]]:
-        for row, entry in file.sound(mapping.layout, _rows(file, mapping)):
-            is_subtracted = mapping.sheets.get(squash(row.sheet), entry.supplier is None)
-            supplier = "" if is_subtracted else entry.supplier or ""
-            group = Group(is_subtracted, entry.grid_operator, supplier)
-            yield group, entry.start, (row._replace(values=()), group, entry)
-
-    reported: _Reported = {}
-    for start, found in wall_times.in_order(commodity.calendar, grouped(), refuse):
-        _, group, entry = found
-        if place_of(commodity, start) is None:
-            refuse(found, f"starts no metering period of {commodity}")
-        elif group in reported.setdefault(start, {}):
-            refuse(found, "stands twice for the same group", General.REPEATED)
-        else:
-            wh = round(entry.given * 1000), round(entry.taken * 1000)
-            reported[start][group] = *wh, entry.points
-    file.settle()
-    return reported
-
-
-def _rows(file: Scrutiny, mapping: Mapping) -> Iterator[Row]:
-    """Another sheet may share a few columns, as the totals do. It is read only if it has all."""
-    table, is_ours = mapping.layout.table, dict[str, bool]()
-    required = [{squash(n) for n in (r.name, *r.also)} for r in table.attributes if r.required]
-    for row in file.rows_of_every_sheet(table):
-        if row.sheet not in is_ours:
-            has_all = all(each & set(map(squash, row.names)) for each in required)
-            is_ours[row.sheet] = has_all or not row.sheet or squash(row.sheet) in mapping.sheets
-        if is_ours[row.sheet]:
-            yield row
-
-
-def _resolution(commodity: Commodity, starts: list[datetime]) -> Resolution:
-    """A report does not say. Its periods are as long as the shortest step between them."""
-    step = min((later - start for start, later in pairwise(starts)), default=None)
-    if step == timedelta(hours=1) and not any(start.minute for start in starts):
-        return Resolution.HOUR
-    is_daily = step and step <= timedelta(hours=25)
-    if is_daily and not any((place_of(commodity, start) or 0) % PLACES_A_DAY for start in starts):
-        return Resolution.DAY
-    return days.OWN_RESOLUTION[commodity]
-
-
-def _stretch(commodity: Commodity, resolution: Resolution, start: datetime) -> Period:
-    if resolution is Resolution.DAY:
-        return Period(start, from_micros(days.day_at(commodity, start).end))
-    return Period(start, start + timedelta(minutes=60 if resolution is Resolution.HOUR else 15))
+def _of_sides(groups: list[Group], sums: Array, sides: set[bool]) -> dict[Group, list[int]]:
+    by_group = zip(groups, sums.T.tolist(), strict=True)
+    return {group: own for group, own in by_group if group.is_subtracted in sides}
 
 
 def _differences(
-    period: Period, theirs: dict[Group, tuple[int, int, int]], ours: dict[Group, list[int]]
+    period: Period, theirs: dict[Group, Reported], ours: dict[Group, list[int]]
 ) -> Iterator[_Difference]:
     for group in theirs.keys() | ours.keys():
-        their_given, their_taken, their_points = theirs.get(group, (0, 0, 0))
-        given, taken, points, missing, estimated = ours.get(group, [0] * 5)
-        at_stake = 0 if missing else abs(their_given - given) + abs(their_taken - taken)
-        sums = their_given, their_taken, given, taken, at_stake, missing, estimated
-        if their_points != points:
-            yield _Difference(group, FindingKind.OTHER_COUNT, period, (their_points, points), sums)
+        row, sums = theirs.get(group), ours.get(group, _NOTHING)
+        points, reported = (row.points, row.quantities) if row else (0, (0, 0, 0, 0))
+        stored = sums[:MISSING]
+        off = [0 if a is None else abs(a - b) for a, b in zip(reported, stored, strict=True)]
+        at_stake = 0 if sums[MISSING] else max(sum(off[:2]), sum(off[2:]))
+        if points != sums[POINTS]:
+            kind = FindingKind.OTHER_COUNT
+        elif sums[MISSING]:
+            kind = FindingKind.NOT_COMPARED
         elif at_stake:
-            yield _Difference(group, FindingKind.OTHER_QUANTITY, period, (points, points), sums)
-
-
-def _longest(differences: list[_Difference]) -> Iterator[Finding]:
-    runs: list[list[_Difference]] = []
-    for each in sorted(differences, key=lambda each: (each.group, each.period.start)):
-        last = runs[-1][-1] if runs else None
-        is_alike = last and (last.group, last.kind, last.counts) == (
-            each.group,
-            each.kind,
-            each.counts,
-        )
-        if last and is_alike and last.period.end == each.period.start:
-            runs[-1].append(each)
+            kind = FindingKind.OTHER_QUANTITY
         else:
-            runs.append([each])
-    for run in runs:
-        (group, kind, period, counts, _) = run[0]
-        *wh, missing, estimated = map(sum, zip(*(each.sums for each in run), strict=True))
-        their_given, their_taken, given, taken, at_stake = (each / 1000 for each in wh)
-        yield Finding(
+            continue
+        quantities = reported, stored
+        yield _Difference(
+            group,
             kind,
-            Period(period.start, run[-1].period.end),
-            is_added=not group.is_subtracted,
-            grid_operator=group.grid_operator,
-            supplier=group.supplier or None,
-            reported_points=counts[0],
-            points=counts[1],
-            reported_given=their_given,
-            reported_taken=their_taken,
-            given=given,
-            taken=taken,
-            at_stake=at_stake,
-            missing=missing,
-            estimated=estimated,
+            period,
+            points,
+            sums[POINTS],
+            *quantities,
+            at_stake,
+            sums[MISSING],
+            sums[ESTIMATES],
         )
+
+
+def _longest(differences: Iterable[_Difference]) -> Iterator[_Difference]:
+    """Join each group's consecutive differences of one kind. They come in order of time."""
+    last: dict[Group, _Difference] = {}
+    for each in differences:
+        if (earlier := last.get(each.group)) and earlier.is_continued_by(each):
+            earlier.extend(each)
+            continue
+        if earlier:
+            yield earlier
+        last[each.group] = each
+    yield from last.values()
+
+
+def _finding(found: _Difference, has_net: bool) -> Finding:
+    def kwh(quantities: Sequence[int | None]) -> list[float | None]:
+        shown = quantities if has_net else [*quantities[:2], None, None]
+        return [None if each is None else each / 1000 for each in shown]
+
+    reported_given, reported_taken, reported_net_given, reported_net_taken = kwh(found.reported)
+    given, taken, net_given, net_taken = kwh(found.stored)
+    return Finding(
+        found.kind,
+        found.period,
+        is_added=not found.group.is_subtracted,
+        grid_operator=found.group.grid_operator,
+        supplier=found.group.supplier or None,
+        reported_points=found.reported_points,
+        points=found.points,
+        reported_given=reported_given,
+        reported_taken=reported_taken,
+        given=given,
+        taken=taken,
+        at_stake=None if found.kind is FindingKind.NOT_COMPARED else found.at_stake / 1000,
+        missing=found.missing,
+        estimated=found.estimated,
+        reported_net_given=reported_net_given,
+        reported_net_taken=reported_net_taken,
+        net_given=net_given,
+        net_taken=net_taken,
+    )

@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
 import orjson
 
-from gateway.metering import days
+from gateway.metering import access, days
 from gateway.metering.days import Day
-from gateway.metering.members import Members, eics, values_of
+from gateway.metering.members import Members, values_of
 from gateway.metering.packing import Array, is_zero, pack, unpack
 from gateway.metering.services import MeteredEstonia
 from gateway.model.balance import Area
@@ -22,6 +22,8 @@ from gateway.store.tables import from_micros
 GIVEN, TAKEN, NET_GIVEN, NET_TAKEN, MISSING, ESTIMATES, POINTS = MEASURES = range(7)
 # Sums of days further ahead are not kept, so that asking cannot fill the disk.
 _DAYS_AHEAD = 62
+# Part of every kept sum's key. Raise it when the same values and area would give other sums.
+_RULE = "rule-2"
 
 
 class Group(NamedTuple):
@@ -38,6 +40,10 @@ class DaySums(NamedTuple):
     sums: Array
     # No point enters or leaves a group during the day.
     is_steady: bool
+
+    def without_empty_groups(self) -> "DaySums":
+        used = np.flatnonzero(self.sums[POINTS].any(axis=1))
+        return self._replace(groups=[self.groups[n] for n in used], sums=self.sums[:, used])
 
     def packed(self) -> bytes:
         head = orjson.dumps([list(map(tuple, self.groups)), self.is_steady])
@@ -63,34 +69,46 @@ class AreaSums:
     def _area_now(self) -> tuple[list[Group], Members]:
         """The members' labels are positions among the groups."""
         period = days.whole_days(self._area.commodity, self._period)
-        rows = self._estonia.history.grouped(self._area, self._number, period)
-        own = [Group(supplier is None, operator, supplier or "") for supplier, operator, *_ in rows]
-        groups = sorted(set(own))
+        spans = self._estonia.history.grouped(self._area, self._number, period)
+        own = [Group(not e.is_added, e.grid_operator, e.supplier or "") for e in spans]
+        groups, members = sorted(set(own)), Members.of_groups(spans)
         label_of = {group: label for label, group in enumerate(groups)}
-        counts = [len(row[-1]) // 16 for row in rows]
-        columns = [row[3] for row in rows], [row[4] for row in rows], [label_of[g] for g in own]
-        points = eics("".join(row[-1] for row in rows))
-        return groups, Members(points, *(np.repeat(np.array(c, np.int64), counts) for c in columns))
+        members.labels = np.array([label_of[each] for each in own], np.int64)[members.labels]
+        return groups, members
 
     def __iter__(self) -> Iterator[tuple[Day, DaySums]]:
         """All days are of one state of the values."""
-        (brp, commodity), period, seats = self._area, self._period, None
-        version = self._estonia.history.versions(self._area, self._number)
-        with self._estonia.metering.reading() as connection:
-            blocks = Blocks(connection, commodity)
-            stamps = blocks.stamps(*days.ordinals(commodity, period))
-            for day in days.days_in(commodity, period):
-                stamp = f"{stamps.get(day.ordinal)} {version(from_micros(day.end))}"
-                if kept := blocks.sums(brp, day.ordinal, stamp):
+        estonia, area, period = self._estonia, self._area, self._period
+        version = estonia.history.versions(area, self._number)
+        with estonia.metering.reading() as connection:
+            blocks = Blocks(connection, area.commodity)
+            stamps = blocks.stamps(*days.ordinals(area.commodity, period))
+            # Asked after the values' snapshot is taken, so that they are no newer than the answer.
+            is_whole = access.may_sum_all(estonia, area, self._number, period)
+
+            @cache
+            def summed() -> tuple[Members, Array]:
+                members = self._area_now[1]
+                if not is_whole:
+                    whole_days = days.whole_days(area.commodity, period)
+                    members = access.visible(estonia, area, whole_days, members)
+                return members, members.seats(blocks)
+
+            for day in days.days_in(area.commodity, period):
+                stamp = f"{_RULE} {stamps.get(day.ordinal)} {version(from_micros(day.end))}"
+                if is_whole and (kept := blocks.sums(area.brp, day.ordinal, stamp)):
                     yield day, DaySums.unpacked(kept, day)
                     continue
-                if seats is None and day.ordinal in stamps:
-                    seats = self._area_now[1].seats(blocks)
-                made = self._sum(blocks, day, seats if day.ordinal in stamps else None)
-                self._keep(day, stamp, made)
+                made = self._count_points(day)
+                if day.ordinal in stamps:
+                    _add_values(made.sums, blocks, day, *summed())
+                made = made.without_empty_groups()
+                if is_whole:
+                    self._keep(day, stamp, made)
                 yield day, made
 
-    def _sum(self, blocks: Blocks, day: Day, seats: Array | None) -> DaySums:
+    def _count_points(self, day: Day) -> DaySums:
+        """The sums of a day without values."""
         groups, members = self._area_now
         sums = np.zeros((len(MEASURES), len(groups), day.slots), np.int64)
         first, end = members.slots(day)
@@ -98,21 +116,7 @@ class AreaSums:
         steps = np.bincount(rows + first, minlength=size) - np.bincount(rows + end, minlength=size)
         sums[POINTS] = steps.reshape(len(groups), day.slots + 1).cumsum(axis=1)[:, :-1]
         sums[MISSING] = sums[POINTS]
-        for own, *matrices, is_covered, is_estimated in (
-            () if seats is None else values_of(blocks, day, members, seats)
-        ):
-            labels = members.labels[own]
-            for measure, matrix in zip(
-                (*MEASURES[:4], ESTIMATES), (*matrices, is_estimated), strict=True
-            ):
-                if matrix is not None:
-                    _add(sums[measure], labels, matrix)
-            sums[MISSING] -= np.bincount(labels, minlength=len(groups))[:, None]
-            _add(sums[MISSING], labels, ~is_covered)
-        sums[[NET_GIVEN, NET_TAKEN]] += sums[[GIVEN, TAKEN]]
-        used = np.flatnonzero(sums[POINTS].any(axis=1))
-        is_steady = bool(((end - first) % day.slots == 0).all())
-        return DaySums([groups[n] for n in used], sums[:, used], is_steady)
+        return DaySums(groups, sums, is_steady=bool(((end - first) % day.slots == 0).all()))
 
     def _keep(self, day: Day, stamp: str, made: DaySums) -> None:
         """Unless an import has the store: an answer never waits for that."""
@@ -135,6 +139,20 @@ class AreaSums:
         pairs = np.unique(members.labels[own] * size + numbers)
         counts = np.bincount(pairs // max(size, 1), minlength=len(groups))
         return dict(zip(groups, counts.tolist(), strict=True)), len(np.unique(numbers))
+
+
+def _add_values(sums: Array, blocks: Blocks, day: Day, members: Members, seats: Array) -> None:
+    for own, *matrices, is_covered, is_estimated in values_of(blocks, day, members, seats):
+        labels = members.labels[own]
+        for measure, matrix in zip(
+            (*MEASURES[:4], ESTIMATES), (*matrices, is_estimated), strict=True
+        ):
+            if matrix is not None:
+                _add(sums[measure], labels, matrix)
+        # Few values are missing, so it is quicker to add those than to subtract the others.
+        sums[MISSING] -= np.bincount(labels, minlength=sums.shape[1])[:, None]
+        _add(sums[MISSING], labels, ~is_covered)
+    sums[[NET_GIVEN, NET_TAKEN]] += sums[[GIVEN, TAKEN]]
 
 
 def _add(sums: Array, labels: Array, matrix: Array) -> None:

@@ -9,6 +9,9 @@ from gateway.model.calendar import Calendar, in_utc
 
 T = TypeVar("T")
 
+# It has eight quarters. A few more are let through, to be refused for what is wrong with them.
+_MOST_IN_THE_REPEATED_HOUR = 12
+
 
 @lru_cache(maxsize=65_536)
 def instants_of(calendar: Calendar, written: date | datetime) -> tuple[datetime, ...]:
@@ -53,5 +56,7 @@ def in_order(
             yield instants[0], row
         else:
             held.setdefault(key, []).append((instants, row))
+            if len(held[key]) > _MOST_IN_THE_REPEATED_HOUR:
+                refuse(held.pop(key)[0][1], "is in the repeated hour, which has too many rows")
     for key in list(held):
         yield from release(key, None)

@@ -39,6 +39,8 @@ class Reading(NamedTuple):
     taken: Amount | None = None
     net_given: float | None = None
     net_taken: float | None = None
+    net_read_at: datetime | None = None
+    resolution: Resolution | None = None
 
 
 class Series(NamedTuple):
@@ -66,6 +68,7 @@ class TemplateRow(NamedTuple):
     taken: Amount
     net_given: float | None
     net_taken: float | None
+    resolution: Resolution | None = None
 
 
 class CurveQuestion(NamedTuple):

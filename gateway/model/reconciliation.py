@@ -1,5 +1,6 @@
 """A BRP's own files, and where they disagree with its area."""
 
+from collections.abc import Collection
 from datetime import date, datetime
 from enum import StrEnum, auto
 from typing import NamedTuple
@@ -15,12 +16,15 @@ class FindingKind(StrEnum):
     OTHER_SUPPLIER = auto()
     OTHER_COUNT = auto()
     OTHER_QUANTITY = auto()
+    # No disagreement, but no agreement either: the report's quantities could not be checked.
+    NOT_COMPARED = auto()
 
 
 class FileToCheck(NamedTuple):
     context: Context
     period: Period
     file: object
+    revision: int | None = None
 
 
 class Contract(NamedTuple):
@@ -41,6 +45,8 @@ class ReportRow(NamedTuple):
     given: float
     taken: float
     points: int
+    net_given: float | None = None
+    net_taken: float | None = None
 
 
 class Finding(NamedTuple):
@@ -66,6 +72,10 @@ class Finding(NamedTuple):
     missing: int | None = None
     estimated: int | None = None
     note: str | None = None
+    reported_net_given: float | None = None
+    reported_net_taken: float | None = None
+    net_given: float | None = None
+    net_taken: float | None = None
 
     @property
     def subject(self) -> str:
@@ -77,9 +87,13 @@ class Finding(NamedTuple):
         """What the file has, and what the market has, in a few words."""
         if self.kind is FindingKind.OTHER_COUNT:
             return f"{self.reported_points} points", f"{self.points} points"
-        if self.kind is FindingKind.OTHER_QUANTITY:
+        if self.kind in (FindingKind.OTHER_QUANTITY, FindingKind.NOT_COMPARED):
             reported = f"{self.reported_given} in, {self.reported_taken} out"
-            return reported, f"{self.given} in, {self.taken} out"
+            stored = f"{self.given} in, {self.taken} out"
+            if self.reported_net_given is not None:
+                reported += f" (net {self.reported_net_given}, {self.reported_net_taken})"
+                stored += f" (net {self.net_given}, {self.net_taken})"
+            return reported, stored + " so far" * bool(self.missing)
         agreed = " ".join(filter(None, [self.contract_customer, self.contract_supplier]))
         if self.kind is FindingKind.NOT_SUPPLIED:
             return agreed or "a contract", ""
@@ -88,7 +102,14 @@ class Finding(NamedTuple):
 
 
 class Findings(NamedTuple):
-    items: tuple[Finding, ...]
+    """`items` is a tuple, unless there are so many that they are read from a temporary file."""
+
+    items: Collection[Finding]
     note: str | None = None
     as_of: datetime | None = None
     revision: int | None = None
+
+    @property
+    def not_compared(self) -> int:
+        """How many of the items are stretches that could not be checked, and not findings."""
+        return sum(each.kind is FindingKind.NOT_COMPARED for each in self.items)

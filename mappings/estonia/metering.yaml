@@ -7,6 +7,7 @@ codes:
   Resolution:
     model: model.metering.Resolution
     values: {quarter: PT15M, hour: PT1H, day: P1D, month: P1M}
+    also: {15 MINUTES: PT15M, HOURLY: PT1H, PT60M: PT1H, DAILY: P1D}
 
   FindingKind:
     model: model.reconciliation.FindingKind
@@ -17,6 +18,7 @@ codes:
       other_supplier: OTHER_SUPPLIER
       other_count: OTHER_COUNT
       other_quantity: OTHER_QUANTITY
+      not_compared: NOT_COMPARED
 
 mappings:
   MeteringSeries:
@@ -25,11 +27,19 @@ mappings:
 
   MeteringPeriod:
     model: model.metering.Reading
-    fields: {pS: start, rTime: read_at, inQty: given, outQty: taken, netQtyIn: net_given, netQtyOut: net_taken}
+    fields:
+      pS: start
+      rTime: read_at
+      inQty: given
+      outQty: taken
+      netQtyIn: net_given
+      netQtyOut: net_taken
+      netRTime: net_read_at
+      resolution: resolution
 
   MeteredQuantity:
     model: model.metering.Amount
-    fields: {rType: type, kwh: kwh, m3: m3}
+    fields: {rType: type, kwh: kwh, m3: m3, rTime: read_at}
 
   MeteringSeriesV1:
     model: model.metering.RunsOfPoint
@@ -45,14 +55,16 @@ mappings:
 
   MeteredQuantityV1:
     model: model.metering.Amount
-    fields: {rTime: read_at}
 
   MeteringTemplateRow:
     model: model.metering.TemplateRow
     fields:
       Metering Point EIC: point
       Period Start: start
+      Resolution: resolution
       Reading Time: read_at
+      Reading Time IN: given.read_at
+      Reading Time OUT: taken.read_at
       IN Quantity kWh: given.kwh
       IN Quantity M3: given.m3
       Reading Type IN: given.type
@@ -141,6 +153,10 @@ mappings:
       missingValues: missing
       estimatedValues: estimated
       note: note
+      reportedNetInQuantity: reported_net_given
+      reportedNetOutQuantity: reported_net_taken
+      netInQuantity: net_given
+      netOutQuantity: net_taken
 
   OwnContract:
     model: model.reconciliation.Contract
@@ -160,4 +176,6 @@ mappings:
       DateTime: start
       inQuantity: given
       outQuantity: taken
+      netInQuantity: net_given
+      netOutQuantity: net_taken
       meteringPointsTotal: points

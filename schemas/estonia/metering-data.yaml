@@ -1,7 +1,7 @@
 register:
   kinds: {metering_data: MeteringSeries}
   shapes: {v1: MeteringSeriesV1, template: MeteringTemplateRow}
-  records: metering.files.records
+  records: metering.records.records
   loader: metering.importing.load
   options: MeteringImportOptions
   part: metering
@@ -26,6 +26,32 @@ register:
       key: MET-105
       attribute: pS
       description: A warning. Values from before the days that are kept are not used.
+    older_reading:
+      key: MET-106
+      attribute: rTime
+      description: A warning. A value that loses to a different one in the store is not used.
+    replaced_in_file:
+      key: MET-107
+      attribute: rTime
+      description: A warning. A value that loses to a different one in the same import is not used.
+    future_reading:
+      key: MET-108
+      attribute: rTime
+      description: A warning. A reading time that is over five minutes in the future loses to any that is not.
+    seems_hourly:
+      key: MET-109
+      attribute: pS
+      description: >-
+        A point's electricity does not have six or more periods that all start on the hour, or only dates,
+        unless its resolution is stated. Only a warning in a lenient import, and in JSON or XML.
+    taken_as_an_hour:
+      key: MET-110
+      attribute: resolution
+      description: A warning. A lone gas value at 07:00 is one hour's if the point has other hours of that day.
+    day_replaced:
+      key: MET-111
+      attribute: resolution
+      description: A warning. A gas day's one value is removed by later hours, even if they do not fill the day.
 
 operations:
   - summary: Get the metering data of some points
@@ -58,14 +84,16 @@ tables:
         required: true
         description: In a reply, in the order of time.
         example: [{pS: "2026-07-01T00:00:00+03:00", outQty: {rType: M, kwh: 0.25}}]
+      - {name: resolution, also: [r], type: Resolution, rare: true, description: The length of all of its periods. Our addition.}
 
   MeteringPeriod:
     description: The values of a quarter of an hour; for gas, of an hour or a whole gas day.
+    sheet_rows: metering.curves.rows_by_reading_time
     attributes:
       - {name: pS, type: zoned_instant, required: true, description: The period's start.}
       - name: rTime
         type: zoned_instant
-        description: When the meter was read; by default, at the import. In a reply, the latest of the period's values.
+        description: When the meter was read; by default, at the feed message's createdTime or the import. In a reply, the latest of the period's values.
       - {name: inQty, type: MeteredQuantity, description: "What entered the grid: production."}
       - {name: outQty, type: MeteredQuantity, description: "What left the grid: consumption."}
       - name: netQtyIn
@@ -83,6 +111,12 @@ tables:
           - {key: MET-001, minimum: 0}
           - {key: MET-002, maximum: 1000000000}
           - {key: MET-003, check: metering.checks.is_a_pair, with: [netQtyIn], cause: missing}
+      - {name: netRTime, type: zoned_instant, rare: true, description: "When the net pair was read, if not at rTime. Our addition."}
+      - name: resolution
+        also: [r]
+        type: Resolution
+        rare: true
+        description: The period's length. A reply has it only for a lone gas value at 07:00 that is one hour's. Our addition.
 
   MeteredQuantity:
     description: The value of one direction.
@@ -90,6 +124,7 @@ tables:
       - {name: rType, type: ReadingType, required: true, description: "M is measured, and E estimated."}
       - {name: kwh, type: quantity, required: true, description: The energy., rules: *amount}
       - {name: m3, type: quantity, description: The volume of gas., rules: *amount}
+      - {name: rTime, type: zoned_instant, rare: true, description: "When it was read, if not at the period's rTime. Our addition."}
 
   MeteringSeriesV1:
     description: One point's values, as in version 1 of the hub's messages.
@@ -113,8 +148,8 @@ tables:
   MeteredQuantityV1:
     description: The value of one direction, with its own reading time.
     attributes:
-      - {name: rTime, type: zoned_instant, description: "When the meter was read; by default, at the import."}
       - include: MeteredQuantity
+      - {name: rTime, type: zoned_instant, description: "When the meter was read; by default, at the import."}
 
   MeteringTemplateRow:
     description: A row of the hub's template, or of our own CSV and XLSX.
@@ -122,10 +157,13 @@ tables:
       - {name: Metering Point EIC, also: [Meter EIC], type: eic, required: true, description: The metering point.}
       - {name: Period Start, also: [pS], type: wall_time, required: true, description: "In Tallinn, unless it has an offset."}
       - {name: Reading Time, also: [rTime], type: instant, description: "By default, the time of the import. Our addition."}
-      - {name: IN Quantity kWh, also: [inQty.kwh], type: quantity, description: Production., rules: *amount}
-      - {name: OUT Quantity kWh, also: [outQty.kwh], type: quantity, description: Consumption., rules: *amount}
+      - {name: Reading Time IN, type: instant, description: "When production was read, as in the older template."}
+      - {name: Reading Time OUT, type: instant, description: When consumption was read.}
+      - {name: Resolution, type: Resolution, description: "15 MINUTES, HOURLY or DAILY; or the code."}
+      - {name: IN Quantity kWh, also: [inQty.kwh, Quantity KWH IN], type: quantity, description: Production., rules: *amount}
+      - {name: OUT Quantity kWh, also: [outQty.kwh, Quantity KWH OUT], type: quantity, description: Consumption., rules: *amount}
       - name: IN Quantity M3
-        also: [inQty.m3]
+        also: [inQty.m3, Quantity M3 IN]
         type: quantity
         description: The volume of gas that entered the grid.
         rules:
@@ -133,7 +171,7 @@ tables:
           - {key: MET-002, maximum: 1000000000}
           - {key: MET-004, check: metering.checks.has_its_energy, with: [IN Quantity kWh]}
       - name: OUT Quantity M3
-        also: [outQty.m3]
+        also: [outQty.m3, Quantity M3 OUT]
         type: quantity
         description: The volume of gas that left it.
         rules:

@@ -5,7 +5,7 @@ operations:
     body: file
     request: ReconcileBalanceArea
     reply: ReconcileBalanceAreaResponse
-    refusals: [hub_failed, hub_timeout]
+    refusals: [gone, hub_failed, hub_timeout]
     authorise: estonia.access.permitted_area
     handler: metering.reconciling.reconcile
 
@@ -24,6 +24,7 @@ tables:
         required: true
         personal: true
         description: Rows of OwnContract or of BalanceReportRow, read like a register file.
+      - include: AtRevision
 
   ReconcileBalanceAreaResponse:
     message: reconcile-reply
@@ -34,14 +35,15 @@ tables:
       - {name: note, type: text, header: x-note, description: What could not be read or compared.}
 
   Finding:
-    description: A longest stretch over which the file and the area disagree in the same way.
+    description: A longest stretch over which the file and the area disagree in the same way, or cannot be compared.
     optional_sets:
       - [meterEic, contractCustomerEic, marketCustomerEic, contractSupplierEic, marketSupplierEic]
       - [inSupplyChain, gridOperatorEic, openSupplierEic, reportedInQuantity, reportedOutQuantity, reportedMeteringPointsTotal, meteringPointsTotal]
+      - [reportedNetInQuantity, reportedNetOutQuantity, netInQuantity, netOutQuantity]
     attributes:
       - {name: meterEic, type: eic, description: "The point, if contracts were checked."}
       - include: AreaGroup
-      - {name: finding, type: FindingKind, required: true, description: How they disagree.}
+      - {name: finding, type: FindingKind, required: true, description: "How they disagree. NOT_COMPARED: the counts agree, but values are missing here."}
       - include: Stretch
       - {name: contractCustomerEic, type: eic, description: The customer in the file.}
       - {name: marketCustomerEic, type: eic, description: The customer in the market.}
@@ -55,10 +57,14 @@ tables:
       - {name: outQuantity, type: quantity, description: "Consumption, likewise."}
       - name: kwhAtStake
         type: quantity
-        description: Production and consumption together. For a report, their differences in the periods that lack no value.
+        description: Production and consumption together. For a report, their differences, plain or net if those are larger, in the periods that lack no value.
       - {name: missingValues, type: integer, description: How many values the sums lack.}
       - {name: estimatedValues, type: integer, description: How many of theirs are estimated.}
       - {name: note, type: text, description: Why the finding may be none.}
+      - {name: reportedNetInQuantity, type: quantity, description: "The report's net production, if it has net columns."}
+      - {name: reportedNetOutQuantity, type: quantity, description: The report's net consumption.}
+      - {name: netInQuantity, type: quantity, description: Net production by the stored values.}
+      - {name: netOutQuantity, type: quantity, description: "Net consumption, likewise."}
 
   OwnContract:
     description: A row of a BRP's own list of contracts.
@@ -78,4 +84,6 @@ tables:
       - {name: DateTime, type: wall_time, required: true, description: "The balance period's start; in Tallinn, unless it has an offset."}
       - {name: inQuantity, type: quantity, required: true, description: Production.}
       - {name: outQuantity, type: quantity, required: true, description: Consumption.}
+      - {name: netInQuantity, type: quantity, description: Net production. Compared if it is given.}
+      - {name: netOutQuantity, type: quantity, description: Net consumption. Compared if it is given.}
       - {name: meteringPointsTotal, type: integer, required: true, description: How many points the group has.}

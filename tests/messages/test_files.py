@@ -4,6 +4,7 @@ import csv
 import gzip
 import io
 import json
+from contextlib import nullcontext
 
 import pytest
 from hypothesis import given
@@ -107,7 +108,7 @@ _CELLS = st.sampled_from(
     ]
 )
 _REGISTER = built_in_catalogue().registers["agreement"]
-_CHECKER = RowChecker(_REGISTER.layout, False, lambda _: None)
+_CHECKER = RowChecker(_REGISTER.layout, False, lambda _: None, lambda: nullcontext([]))
 
 
 @given(

@@ -91,15 +91,35 @@ def test_only_a_brp_is_answered_and_only_about_its_own(metered, path):
     )
 
 
-def test_an_old_revision_keeps_its_sums_and_a_new_one_is_never_stale(metered):
-    before = energy(metered, resolution="P1D")
-    metered.load([supply(1, SUN, "2026-01-01", "2026-06-29")])
-    assert energy(metered, resolution="P1D")[0]["saldo"] == -48
-    assert energy(metered, resolution="P1D", revision=1) == before
+def test_an_old_revision_sums_only_what_the_brp_may_have_today(metered):
+    def day(**request):
+        [row] = energy(metered, resolution="P1D", **request)
+        return row["saldo"], row["meteringPointsTotal"], row["missingValues"]
+
+    assert day() == day(revision=1) == (-74, 3, 3 * 95)
+    metered.load([supply(1, SUN, "2026-01-01", "2026-06-29"), supply(1, BETA, "2026-06-30")])
+    assert day() == day(revision=2) == (-48, 2, 2 * 95)
+    # Neither the point that moved to BETA nor the subtracted one: only the border point.
+    assert day(revision=1) == (-100, 3, 3 * 95 + 2)
     load(metered, [series(2, period("00:00", 101))])
-    assert energy(metered, resolution="P1D")[0]["saldo"] == -49
-    assert energy(metered, resolution="P1D", revision=1)[0]["saldo"] == -75
-    assert energy(metered, resolution="P1D", revision=0)[0]["meteringPointsTotal"] == 0
+    assert (day()[0], day(revision=1)[0], day()[0], day(revision=0)) == (-49, -101, -49, (0, 0, 0))
+
+
+def test_a_point_that_becomes_a_subtracted_one_is_not_singled_out(metered):
+    metered.load([supply(4, ALPHA, "2026-01-01", "2026-06-29"), supply(4, BETA, "2026-06-30")])
+    subtracted = [
+        [r["outQuantity"] for r in energy(metered, breakdown=True, revision=n, **FIRST_QUARTER)][-1]
+        for n in (1, 2)
+    ]
+    assert subtracted == [0, 55 + 9]
+
+
+def test_sums_that_an_earlier_rule_made_are_not_served(metered, monkeypatch):
+    with monkeypatch.context() as earlier:
+        earlier.setattr("gateway.metering.sums._RULE", "rule-0")
+        earlier.setattr("gateway.metering.sums._add_values", lambda *_: None)
+        assert energy(metered, **FIRST_QUARTER)[0]["saldo"] == 0
+    assert energy(metered, **FIRST_QUARTER)[0]["saldo"] == -74
 
 
 def test_a_period_that_cuts_an_hour_counts_only_the_quarters_that_start_in_it(market):

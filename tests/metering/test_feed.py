@@ -1,9 +1,12 @@
 """The hub's feed: against the simulator over real sockets, and against a scripted hub."""
 
 import json
+import re
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
+from random import Random
 from urllib.parse import parse_qsl, urlsplit
+from uuid import UUID
 
 import pytest
 import requests
@@ -11,12 +14,24 @@ import responses
 
 from gateway.model.problem import Refusal
 from tests.support.api import Api
-from tests.support.estfeed import HUB, SETTINGS, TOKEN
-from tests.support.estonia import ALPHA, BIRCH, GAPS, ROOT, SEARCH, point
+from tests.support.console import sign_in
+from tests.support.estfeed import HUB, NEW_YEAR, SETTINGS, TOKEN, supplied
+from tests.support.estonia import (
+    ALPHA,
+    BIRCH,
+    ENERGY,
+    GAPS,
+    METERING_DATA,
+    RECONCILE,
+    ROOT,
+    SEARCH,
+    point,
+)
 from tests.support.hubs import simulator
-from tests.support.metering import energy, period, series, utc, values
+from tests.support.metering import energy, load, period, series, utc, values
 
 FEED = f"{HUB}/api/v2/data-distributions/metering-data/electricity"
+READ = "2026-07-01T06:00:00Z"
 LONG = {"GATEWAY_METERING_DAYS": "36500"}
 
 
@@ -27,9 +42,9 @@ class Scripted:
         mock.add_callback("GET", FEED, self.answer)
 
     def add(self, at, *content):
-        number = len(self.messages) + 1
+        its_id = str(UUID(int=Random(len(self.messages)).getrandbits(128)))
         self.messages.append(
-            {"id": number, "createdTime": utc(at), "reason": "CREATE", "content": content}
+            {"id": its_id, "createdTime": utc(at), "reason": "CREATE", "content": content}
         )
 
     def answer(self, request):
@@ -93,10 +108,10 @@ def test_windows_are_at_most_an_hour_overlap_and_cover_the_seven_days(own, hub):
     assert len({headers["x-document-identification"] for _, headers in hub.asked}) == len(edges)
 
 
-def test_messages_count_once_in_the_order_of_their_ids_and_a_late_one_is_caught(own, hub):
-    for kwh in (1, 2, 3):
-        hub.add(own.now + timedelta(minutes=kwh), series(1, period(taken=kwh)))
-    assert sync(own, minutes=4) == "read 3 messages: 1 values added, 0 changed"
+def test_messages_count_once_in_the_order_of_their_creation_and_a_late_one_is_caught(own, hub):
+    for kwh in (1, 3, 2):
+        hub.add(own.now + timedelta(minutes=kwh), series(1, period(taken=kwh, rTime=READ)))
+    assert sync(own, minutes=4).startswith("read 3 messages: 1 values added, 0 changed, 2 not used")
     hub.add(own.now - timedelta(minutes=1), series(2, period(taken=5)))
     assert sync(own, minutes=1) == "read 1 messages: 1 values added, 0 changed"
     assert sync(own, hours=3).startswith("read 0 ")
@@ -111,10 +126,78 @@ def test_a_bad_message_is_set_aside_whole_and_can_be_mended(own, hub, run):
     assert "set aside" not in sync(own, minutes=1)
     assert stored(own) == {point(1): 1, point(4): 4}
     [line] = run("feed", "list").stdout.splitlines()
-    assert "message 2 set aside: row 2: periods[0].outQty.kwh must be at least 0" in line
+    assert (
+        f"{hub.messages[1]['id']} set aside: row 2: periods[0].outQty.kwh must be at least 0"
+        in line
+    )
     mended = run("feed", "show", line.split()[0]).stdout.replace("-3}", "3}")
     assert run("import", "metering_data", "-", input=mended, **LONG).stdout.startswith("2 added")
     assert run("feed", "show", 99).exit_code == 1
+
+
+def test_a_value_that_loses_is_told_and_stays_on_record(own, hub, run):
+    hub.add(own.now + timedelta(minutes=2), series(1, period(taken=2, rTime=READ)))
+    sync(own, minutes=3)
+    # It appears late, in the next window's overlap.
+    hub.add(own.now - timedelta(minutes=2), series(1, period(taken=1, rTime=READ, quality="?")))
+    said = sync(own, minutes=1)
+    told = f"{point(1)} at 2026-06-29T21:00:00Z stays 2.000 kWh measured"
+    assert ("1 not used" in said, told in said, "quality is not a known" in said) == (True,) * 3
+    assert (told in run("feed", "list").stdout, stored(own)) == (True, {point(1): 2})
+
+
+def test_the_hubs_correction_replaces_a_backfill_and_an_estimate_that_have_no_time(own, hub):
+    load(own, [series(1, period(taken=9))])
+    hub.add(own.now, series(2, period(taken=5)))
+    sync(own, hours=2)
+    read_since = utc(own.now - timedelta(hours=1))
+    corrections = (
+        series(1, period(taken=1, rTime=READ)),
+        series(2, period(taken=2, rTime=read_since)),
+    )
+    hub.add(own.now, *corrections)
+    sync(own, minutes=1)
+    assert stored(own) == {point(1): 1, point(2): 2}
+
+
+def test_a_reply_is_as_old_as_its_oldest_source(database_url, run):
+    asked = {"periodStart": "2026-06-30", "periodEnd": "2026-06-30"}
+    with (
+        responses.RequestsMock(assert_all_requests_are_fired=False) as mock,
+        Api(database_url, estfeed_feed_url=HUB, **SETTINGS) as own,
+    ):
+        feed = Scripted(mock)
+        mock.post(HUB + SEARCH, json=[supplied(1, NEW_YEAR)])
+
+        def as_of(path, body, **options):
+            return own.post(path, body, **options).headers["x-data-as-of"]
+
+        def with_values():
+            query = "?periodStart=2026-06-30&periodEnd=2026-06-30"
+            return {
+                *(as_of(path, asked) for path in (ENERGY, GAPS)),
+                as_of(ENERGY, asked | {"revision": 1}),
+                as_of(METERING_DATA, asked | {"meterEics": [point(1)]}),
+                as_of(RECONCILE + query, f"meterEic,validFrom\n{point(1)},2026-01-01\n"),
+            }
+
+        sign_in(own.http, own.credentials())
+        assert with_values() == {"1970-01-01T00:00:00Z"}
+        assert "never been read" in own.http.get("/console/energy").text
+        sync(own)
+        assert "This data is" not in own.http.get("/console/energy").text
+        feed.add(own.now + timedelta(minutes=1), series(1, period(taken=1)))
+        feed.spoil = SPOILT["an error"]
+        with pytest.raises(Refusal):
+            sync(own, days=2)
+        assert (with_values(), as_of(SEARCH, asked)) == ({"2026-07-01T09:00:00Z"}, utc(own.now))
+        for page in ("energy", "gaps", f"curve?eic={point(1)}"):
+            assert "This data is 2 days old" in own.http.get(f"/console/{page}").text
+        settings = SETTINGS | {"estfeed_feed_url": HUB}
+        variables = {f"GATEWAY_{name.upper()}": str(value) for name, value in settings.items()}
+        days = "--from", "2026-06-30", "--to", "2026-06-30"
+        said = run("balance", "energy", "--party", ALPHA, *days, **variables).stderr
+    assert re.search("Warning: This data is .* old.* since 2026-07-01 12:00", said), said
 
 
 def test_a_stop_of_over_seven_days_is_reported_as_a_gap(own, run):

@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import uuid
+from datetime import UTC, datetime
 
 import pytest
 from hypothesis import given, settings
@@ -92,6 +93,7 @@ def test_the_sample_in_every_shape_gives_the_same_values(market, name):
     expected = json.loads(FILES["v2.json"])
     meters = [each["meteringPointEic"] for each in expected]
     market.load([row | {"meterEic": m} for m in meters for row in (grid(1, SOUTH), supply(1, SUN))])
+    market.now = datetime(2026, 11, 1, tzinfo=UTC)
     report = load(market, FILES[name])
     stored = values(market, meterEics=meters, **AUTUMN)
     left_out = {"rTime"} | ({"netQtyIn", "netQtyOut"} if name == "v1.json" else set())
@@ -116,9 +118,10 @@ def test_the_latest_reading_wins_and_on_a_tie_the_later_arrival(market):
             1, period("00:00", kwh, **({"rTime": f"2026-07-{day:02}T00:00:00Z"} if day else {}))
         )
 
+    assert counts(load(market, [read(1, 1)])) == (1, 0, 0, 0)
+    assert counts(load(market, [read(2)])) == (0, 1, 0, 0)  # Read at the import, at 09:00 that day.
+    market.now = datetime(2026, 8, 1, tzinfo=UTC)
     steps = [
-        ([read(1, 1)], (1, 0, 0, 0), 1),
-        ([read(2)], (0, 1, 0, 0), 2),  # Read at the import, at 09:00 on that day.
         ([read(3, 1)], (0, 0, 0, 1), 2),
         ([read(2, 5)], (0, 0, 1, 0), 2),
         ([read(4, 4)], (0, 0, 0, 1), 2),
@@ -147,6 +150,7 @@ def test_long_entries_of_one_length_each_keep_their_own_days_and_their_own_readi
 
 
 def test_in_version_1_each_direction_has_its_own_reading_time(market):
+    market.now = datetime(2026, 8, 1, tzinfo=UTC)
     load(market, [series(1, period("00:00", 1, 1, rTime="2026-07-02T00:00:00Z"))])
     both = {
         name: measured(2, rTime=f"2026-07-0{day}T00:00:00Z")
@@ -312,7 +316,9 @@ def test_the_quick_way_takes_nothing_that_the_table_refuses_and_reads_it_alike(m
         )
         assert quick.status_code == slow.status_code < 500
         assert {k: v for k, v in quick.json.items() if k not in ("id", "cause")} == {
-            k: v for k, v in slow.json.items() if k not in ("id", "cause")
+            k: v
+            for k, v in json.loads(slow.text.replace(point(2), point(1))).items()
+            if k not in ("id", "cause")
         }
         outcomes.add(quick.status_code)
 

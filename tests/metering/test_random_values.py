@@ -1,19 +1,24 @@
 """Random markets and random values, around both clock changes, against naive sums of Decimals."""
 
+import json
 from datetime import date, timedelta
 from itertools import product
 from random import Random
+from urllib.parse import urlencode
+from uuid import UUID
 
 import pytest
 
 from tests.support.api import ok
-from tests.support.estonia import ALPHA, ENERGY, GAPS, METERING_DATA
-from tests.support.metering import TALLINN, NaiveMeters, energy, load, utc
+from tests.support.estonia import ALPHA, ENERGY, GAPS, METERING_DATA, NORTH, RECONCILE, point
+from tests.support.metering import TALLINN, NaiveMeters, energy, load, measured, utc
 from tests.support.naive import NaiveMarket
 from tests.support.random_market import brps, random_market
 from tests.support.seeds import seeded
 
-READ_TIMES = [None, *(f"2026-{m:02}-01T10:00:00Z" for m in (4, 4, 6, 11))]
+# The test's clock shows 8 November, so the last two are in the future.
+READ_TIMES = [None, None, *(f"2026-{m:02}-01T10:00:00Z" for m in (4, 4, 6, 11, 12))]
+READ_TIMES.append("2062-01-01T10:00:00Z")
 
 
 def eight_days(seed):
@@ -23,8 +28,10 @@ def eight_days(seed):
 
 
 def random_values(random, naive, days):
+    """Each point's day comes once or twice, for the same periods."""
+
     def kwh():
-        return random.randrange(random.choice([1, 300, 70_000, 10**12])) / 1000
+        return random.randrange(random.choice([2, 300, 70_000, 10**12])) / 1000
 
     def amount():
         volume = {"m3": kwh()} if naive.is_gas and random.random() < 0.7 else {}
@@ -32,21 +39,62 @@ def random_values(random, naive, days):
 
     entries = []
     for meter, day in product(naive.meters(), days):
-        starts, share = naive.starts(day), random.choice([0, 0, 0.1, 0.9, 1])
-        if naive.is_gas and random.random() < 0.4:
-            starts, share = starts[:1], 1
-        names = random.choice([["outQty"], ["inQty"], ["inQty", "outQty"]])
-        read_at, has_net = random.choice(READ_TIMES), not naive.is_gas and random.random() < 0.3
-        periods = [
-            {"pS": random.choice([utc(start), start.astimezone(TALLINN).isoformat()])}
-            | ({"rTime": read_at} if read_at else {})
-            | {name: amount() for name in names}
-            | ({"netQtyIn": kwh(), "netQtyOut": kwh()} if has_net and random.random() < 0.8 else {})
-            for start in starts
-            if random.random() < share
-        ]
-        entries += [{"meteringPointEic": meter, "periods": periods}] * random.choice([1, 1, 1, 2])
+        share = random.choice([0, 0, 0.1, 0.9, 1])
+        starts = [each for each in naive.starts(day) if random.random() < share]
+        resolution = random.choice([None, "PT1H" if naive.is_gas else "PT15M"])
+        if naive.is_gas and random.random() < 0.5:
+            starts, resolution = naive.starts(day)[:1], random.choice([None, "PT1H", "P1D"])
+        for _ in range(random.choice([1, 1, 2])):
+            names = random.choice([["outQty"], ["inQty"], ["inQty", "outQty"]])
+            read_at, has_net = random.choice(READ_TIMES), not naive.is_gas and random.random() < 0.3
+            periods = [
+                {"pS": random.choice([utc(start), start.astimezone(TALLINN).isoformat()])}
+                | ({"rTime": read_at} if read_at else {})
+                | {name: amount() for name in names}
+                | (
+                    {"netQtyIn": kwh(), "netQtyOut": kwh()}
+                    if has_net and random.random() < 0.8
+                    else {}
+                )
+                for start in starts
+            ]
+            stated = {"resolution": resolution} if resolution else {}
+            entries.append({"meteringPointEic": meter, "periods": periods} | stated)
     return random.sample(entries, len(entries))
+
+
+def as_written(entry):
+    """A stated resolution as version 1 has it, unless that would lose a net pair."""
+    if "resolution" not in entry or any("netQtyIn" in each for each in entry["periods"]):
+        return entry
+
+    def of_v1(each):
+        read = {"rTime": each["rTime"]} if "rTime" in each else {}
+        return {"pS": each["pS"]} | {n: each[n] | read for n in ("inQty", "outQty") if n in each}
+
+    run = {"r": entry["resolution"], "aI": list(map(of_v1, entry["periods"]))}
+    return {"meterEic": entry["meteringPointEic"], "periods": [run]}
+
+
+def import_a_file(api, naive, entries, commodity, _random):
+    load(api, list(map(as_written, entries)), commodity)
+    naive.take(entries, api.now)
+
+
+def import_the_feed(api, naive, entries, commodity, random):
+    """Saved pages, with their messages and each one's attributes in any order."""
+    messages = []
+    for number in range(5):
+        created = api.now - timedelta(minutes=50 - number)
+        naive.take(entries[number::5], api.now, created)
+        message = {
+            "id": str(UUID(int=random.getrandbits(128))),
+            "createdTime": utc(created),
+            "content": list(map(as_written, entries[number::5])),
+        }
+        messages.append(dict(random.sample(list(message.items()), 3)))
+    random.shuffle(messages)
+    load(api, json.dumps([{"content": messages[:2]}, {"content": messages[2:]}]), commodity)
 
 
 def agree(api, naive, days, context, random, brp):
@@ -76,10 +124,10 @@ def test_sums_gaps_and_values_agree_after_every_import(api, seed, commodity):
     late = [row for row in rows if row["agreementType"] == "SUPPLY" and random.random() < 0.3]
     naive = NaiveMeters(NaiveMarket([row for row in rows if row not in late], commodity, days))
     seen = 0
-    for step in ("values", "agreements", "values", "late agreements", "values"):
-        if step == "values":
-            load(api, entries := random_values(random, naive, days), commodity)
-            naive.take(entries, api.now)
+    steps = import_a_file, "agreements", import_the_feed, import_a_file, "late", import_the_feed
+    for number, step in enumerate(steps):
+        if callable(step):
+            step(api, naive, random_values(random, naive, days), commodity, random)
             api.now += timedelta(hours=1)
         elif step == "agreements":
             api.load(naive.market.rows)
@@ -88,7 +136,7 @@ def test_sums_gaps_and_values_agree_after_every_import(api, seed, commodity):
             naive.market.rows = rows
         if seen or step == "agreements":
             for brp in {ALPHA, random.choice(sorted(brps(naive.market)))}:
-                seen += 1 + agree(api, naive, days, context, Random(f"{seed}{step}{brp}"), brp)
+                seen += 1 + agree(api, naive, days, context, Random(f"{seed}{number}{brp}"), brp)
     assert seen > 500
 
 
@@ -117,7 +165,6 @@ def test_values_that_a_brp_may_not_see_change_only_their_own_sums(api, seed):
                 "periods": [
                     {
                         "pS": utc(start),
-                        "rTime": "2027-01-01T00:00:00Z",
                         "outQty": {"rType": "E", "kwh": 7},
                     }
                 ],
@@ -131,6 +178,7 @@ def test_values_that_a_brp_may_not_see_change_only_their_own_sums(api, seed):
         return bool(entries)
 
     before = observed()
+    api.now += timedelta(hours=1)
     assert overwrite(is_in_the_area=False)
     assert observed() == before
     has_subtracted = overwrite(is_in_the_area=True)
@@ -138,3 +186,54 @@ def test_values_that_a_brp_may_not_see_change_only_their_own_sums(api, seed):
     assert (own, revisions) == (before[0][:2], before[1])
     changed = [row for row in sums if row not in before[0][2]]
     assert {row["inSupplyChain"] for row in changed} == ({False} if has_subtracted else set())
+
+
+@pytest.mark.parametrize("commodity", ["ELECTRICITY", "NATURAL_GAS"])
+@seeded(3)
+def test_values_that_a_brp_may_not_have_today_change_no_reply_at_an_earlier_revision(
+    api, seed, commodity
+):
+    random, all_days = Random(seed + 20), eight_days(seed)
+    days, rows = all_days[2:6], random_market(random, all_days, commodity, points=14)
+    market = NaiveMarket(rows, commodity, all_days)
+    naive, then = NaiveMeters(market), NaiveMarket(rows, commodity, all_days)
+    # At first ALPHA supplies every point that has a supplier.
+    then.rows = [
+        row | {"serviceProviderEic": ALPHA} if row["agreementType"] == "SUPPLY" else row
+        for row in rows
+    ]
+    api.load(then.rows)
+    replaced = [row | {"reason": "DELETE"} for row in then.rows if row not in rows]
+    api.load(replaced + rows)
+    api.now += timedelta(days=130)
+    import_a_file(api, naive, random_values(random, naive, days), commodity, random)
+    period = {"periodStart": str(days[0]), "periodEnd": str(days[-1]), "revision": 1}
+    asked = period | {"marketParticipantContext": {"commodityType": commodity}}
+    report = "gridOperatorEIC,openSupplierEIC,DateTime,inQuantity,outQuantity,meteringPointsTotal\n"
+    report += "".join(f"{NORTH},{s},{day},1,1,99\n" for day in days for s in ("", ALPHA))
+    contracts = f"meterEic,validFrom\n{point(99)},2026-01-01\n"
+
+    def observed():
+        query = f"{RECONCILE}?{urlencode(period | {'commodityType': commodity})}"
+        sums = [energy(api, breakdown=each, **asked) for each in (True, False)]
+        return *sums, *(ok(api.post(query, file)) for file in (report, contracts))
+
+    old = NaiveMeters(then)
+    hidden = [(m, d) for m, d in product(naive.meters(), days) if not naive.may_have(d, m, ALPHA)]
+    old.values = {
+        (meter, start, name): value
+        for meter, day in set(product(naive.meters(), days)) - set(hidden)
+        for start in naive.starts(day)
+        for name, value in naive.at(meter, start).items()
+    }
+    before, own = observed(), "PT1H" if naive.is_gas else "PT15M"
+    assert before[0] == old.energy(old.cells(ALPHA, days), own, breakdown=True)
+    assert any(old.may_have(day, meter, ALPHA) for meter, day in hidden)
+    api.now += timedelta(hours=1)
+    seven = {"inQty": measured(7, rType="E"), "outQty": measured(7, rType="E")}
+    entries = [
+        {"meteringPointEic": meter, "periods": [{"pS": utc(s)} | seven for s in naive.starts(day)]}
+        for meter, day in hidden
+    ]
+    assert load(api, entries, commodity)["notUsed"] == 0
+    assert observed() == before

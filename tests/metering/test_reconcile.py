@@ -2,16 +2,20 @@
 
 import base64
 import csv
+import gzip
 import io
 import re
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
+from pathlib import Path
 from random import Random
 
 import pytest
+import requests
 import responses
 from lxml import etree
 
 from tests.support.api import Api, broken, elements, envelope, ok
+from tests.support.commands import serving
 from tests.support.console import csrf, sign_in
 from tests.support.estfeed import NEW_YEAR, SETTINGS, Hub, drafted, supplied
 from tests.support.estonia import (
@@ -19,6 +23,7 @@ from tests.support.estonia import (
     BETA,
     BIRCH,
     CUSTOMER,
+    FAULTS,
     NORTH,
     RECONCILE,
     ROOT,
@@ -267,7 +272,10 @@ def test_a_true_report_has_no_finding(api, naive, resolution):
     for row in (each for each in rows if each["missingValues"]):
         row["outQuantity"] += 5  # Elering has what we lack.
     reply = api.post(RECONCILE + ASKED, report(rows))
-    assert (ok(reply), "Quantities are not compared in" in reply.headers["x-note"]) == ([], True)
+    assert "Quantities are not compared in" in reply.headers["x-note"]
+    assert [(each["finding"], each["reportedOutQuantity"]) for each in ok(reply)] == [
+        ("NOT_COMPARED", float(each["outQuantity"])) for each in rows if each["missingValues"]
+    ]
 
 
 def test_each_mistake_planted_in_a_report_is_found(api, naive):
@@ -285,7 +293,8 @@ def test_each_mistake_planted_in_a_report_is_found(api, naive):
         at(time, False)["outQuantity"] += 2
     rows.remove(gone := at("25T10:00", True))
     rows.append(gone | {"openSupplierEic": BETA, "periodStart": "2026-10-25T12:00:00Z"})
-    found = sorted(findings(api, report(rows), ASKED), key=lambda each: each["dateStart"])
+    found = [e for e in findings(api, report(rows), ASKED) if e["finding"] != "NOT_COMPARED"]
+    found.sort(key=lambda each: each["dateStart"])
     assert [
         (e["finding"], e["inSupplyChain"], e["dateStart"][8:16], e["dateEnd"][8:16]) for e in found
     ] == [
@@ -308,7 +317,7 @@ def test_a_report_says_what_it_does_not_cover_and_may_have_other_headers(
     (tmp_path / "estfeed-metering.yaml").write_text(text.replace("Balance period", "Aeg"))
     file = "gridOperatorEIC;Aeg;inQuantity;outQuantity;meteringPointsTotal\n"
     file += f"{NORTH};30.06.2026 00:00;0;1,5;1\n"
-    load(market, [series(3, period(taken=1.5))])
+    load(market, [series(3, *whole_day(3, 0)["periods"][1:], period(taken=1.5))])
     with Api(database_url, mappings_dir=tmp_path) as api:
         reply = api.post(RECONCILE + JUNE, file)
         assert broken(api.post(RECONCILE + ASKED, file)) == [("GEN-008", "")]
@@ -317,6 +326,138 @@ def test_a_report_says_what_it_does_not_cover_and_may_have_other_headers(
         ]
     assert (ok(reply), reply.headers["x-note"]) == (
         [],
-        f"The report has nothing from {FIRST} until 2026-06-29T21:00:00Z, and later."
-        " It has no added points to compare.",
+        f"The report has nothing from {FIRST} until 2026-06-29T21:00:00Z."
+        " It has no added points to compare. Its one period is taken to be a day.",
     )
+
+
+REPORT = ["gridOperatorEIC", "DateTime", "inQuantity", "outQuantity", "meteringPointsTotal"]
+ONE_DAY = "?periodStart=2026-06-30&periodEnd=2026-06-30"
+
+
+def daily(*cells, more=()):
+    return [[*REPORT, *more], [NORTH, "30.06.2026 00:00", *cells]]
+
+
+def test_what_could_not_be_compared_is_in_every_form_and_in_the_exit_status(market, run, tmp_path):
+    (file := tmp_path / "report.xlsx").write_bytes(workbook(BH_GO=daily(0, 288_000, 1)))
+    options = file, "--party", ALPHA, "--from", "2026-06-30", "--to", "2026-06-30"
+    for form in ("table", "json", "xml", "csv"):
+        result = run("balance", "reconcile", *options, "--format", form)
+        assert (result.exit_code, "NOT_COMPARED" in result.stdout, "288000" in result.stdout) == (
+            2,
+            True,
+            True,
+        )
+    assert "0 findings, and 1 not compared" in run("balance", "reconcile", *options).stdout
+    for kwh, status in (3000, 0), (3001, 1):
+        load(market, [whole_day(3, kwh)])
+        assert (
+            run("balance", "reconcile", *options, GATEWAY_METERING_DAYS="36500").exit_code == status
+        )
+
+
+def test_the_net_columns_are_compared(market):
+    net = {"netQtyIn": 0, "netQtyOut": 0.75}
+    load(market, [series(3, *(each | net for each in whole_day(3, 1, 0.25)["periods"]))])
+    more = "netInQuantity", "netOutQuantity", "netOutQuantityIsolated", "inQuantityM3"
+    reply = market.post(RECONCILE + ONE_DAY, workbook(BH_GO=daily(24, 96, 1, 0, 72, more=more)))
+    assert ok(reply) == []
+    assert "not compared: netOutQuantityIsolated; inQuantityM3." in reply.headers["x-note"]
+    [found] = findings(market, workbook(BH_GO=daily(24, 96, 1, 0, 80, more=more)), ONE_DAY)
+    names = "finding", "reportedNetOutQuantity", "netOutQuantity", "kwhAtStake"
+    assert [found[each] for each in names] == ["OTHER_QUANTITY", 80, 72, 8]
+    assert findings(market, workbook(BH_GO=daily(24, 96, 1, 5, more=more[3:])), ONE_DAY) == []
+
+
+def test_the_second_report_is_not_taken_for_the_first(market):
+    load(market, [whole_day(3, 1)])
+    second = daily(0, 5, 7, SUN, more=["openSupplierEIC"])
+    reply = market.post(RECONCILE + ONE_DAY, workbook(BH_OS_GO=second, BH_GO=daily(0, 96, 1)))
+    assert (ok(reply), "'BH_OS_GO' is not compared" in reply.headers["x-note"]) == ([], True)
+    for sheets, words in [
+        ({"BH_OS_GO": second}, "it is of another report"),
+        ({"BH_GO": daily(0, 96, 1), "BH_OS": [["Müüja", "Aeg"], [SUN, 1]]}, "sheet 'BH_OS'"),
+    ]:
+        reply = market.post(RECONCILE + ONE_DAY, workbook(**sheets))
+        assert (reply.status_code, words in reply.json["cause"]["message"]) == (400, True)
+
+
+def test_days_that_do_not_follow_each_other_are_still_days(market):
+    load(market, [whole_day(3, 1, day=f"2026-06-{day}") for day in (27, 30)])
+    rows = [*daily(0, 96, 1), [NORTH, "27.06.2026 00:00", 0, 96, 1]]
+    assert findings(market, workbook(BH_GO=rows)) == []
+
+
+def test_at_an_earlier_revision(market, run):
+    load(market, [whole_day(1, 1)])
+    market.load([supply(1, SUN, "2026-01-01", "2026-06-29"), supply(1, BETA, "2026-06-30")])
+    file = contracts((1, "2026-01-01", "", OTHER))
+    assert [each["finding"] for each in findings(market, file, ONE_DAY)] == ["NOT_SUPPLIED"]
+    [then] = findings(market, file, ONE_DAY + "&revision=1")
+    assert (then["finding"], then["outQuantity"], then["missingValues"]) == (
+        "OTHER_CUSTOMER",
+        0,
+        96,
+    )
+    options = "--party", ALPHA, "--from", "2026-06-30", "--to", "2026-06-30", "--revision"
+    results = [run("balance", "reconcile", "-", *options, n, input=file) for n in (1, 3)]
+    assert [each.exit_code for each in results] == [1, 2]
+
+
+def test_contracts_with_names_of_their_own(market, database_url, tmp_path):
+    file = (FAULTS / "contracts-in-estonian.csv").read_bytes()
+    said = market.post(RECONCILE + JUNE, file).json["cause"]["message"]
+    assert re.search("columns meterEic, validFrom; or .*contract_headers.*MAPPINGS_DIR", said)
+    names = "contract_headers: {meterEic: Mõõtepunkt, validFrom: Algus, validTo: Lõpp}"
+    (tmp_path / "estfeed-metering.yaml").write_text(names)
+    with Api(database_url, mappings_dir=tmp_path) as api:
+        assert [each["finding"] for each in findings(api, file)].count("NOT_SUPPLIED") == 3
+
+
+def test_a_point_has_a_limited_number_of_contracts(market):
+    rows = ((1, "2026-06-01", "", party(f"C{n:07}")) for n in range(10_001))
+    reply = market.post(RECONCILE + JUNE, contracts(*rows))
+    assert "over 10,000 different contracts" in reply.json["cause"]["message"]
+
+
+def _large_report():
+    start = datetime(2026, 6, 1, tzinfo=TALLINN)
+    operators = [party(f"G{n:07}") for n in range(250)]
+    return (
+        ",".join(REPORT)
+        + "\n"
+        + "".join(
+            f"{each},{(start + timedelta(minutes=15 * n)).isoformat()},0,1,{n % 2}\n"
+            for n in range(2000)
+            for each in operators
+        )
+    )
+
+
+LARGE = {
+    "one row, two million times": lambda: HEADER + f"{point(1)},2026-01-01,,,,\n" * 2_000_000,
+    "a finding for each row": lambda: contracts(*((n, "2026-01-01") for n in range(10, 500_000))),
+    "wide cells": lambda: contracts(
+        *((1, " " * (40_000 + n) + "\t2026-01-01") for n in range(8000))
+    ).replace(", ", ",\t"),
+    "a report": _large_report,
+}
+
+
+@pytest.mark.thorough
+@pytest.mark.any_database
+@pytest.mark.parametrize("name", LARGE)
+def test_a_workers_memory_does_not_grow_with_the_file(market, name):
+    headers = market.bearer() | {"Content-Encoding": "gzip"}
+
+    def post(server, text):
+        packed = gzip.compress(text.encode(), 1)
+        url = server.url + RECONCILE + JUNE
+        assert requests.post(url, packed, headers=headers, timeout=600).status_code == 200
+        [worker] = Path(f"/proc/{server.pid}/task/{server.pid}/children").read_text().split()
+        return int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{worker}/status").read_text())[1])
+
+    with serving(market.database_url, "--workers", 1) as server:
+        before = post(server, contracts((1, "2026-01-01")))
+        assert post(server, LARGE[name]()) - before < 100 * 1024

@@ -5,6 +5,7 @@ import json
 from collections import defaultdict
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import xlsxwriter
@@ -71,23 +72,56 @@ def workbook(**sheets):
     return file.getvalue()
 
 
+class Stored(NamedTuple):
+    read_at: datetime
+    value: dict
+    is_time_assumed: bool
+    is_whole_day: bool
+
+
 class NaiveMeters:
     """One dictionary entry for each value, and Decimals."""
 
     def __init__(self, market):
         self.market, self.is_gas, self.values = market, bool(market.hour), {}
 
-    def take(self, entries, now):
-        for entry in entries:
-            for each in entry["periods"]:
+    def take(self, entries, now, created=None):
+        """A file, or a message of the feed. Each entry is within one market day."""
+
+        def beats(new, old):
+            if old.is_time_assumed and created:
+                return True
+            return (new.read_at <= now, new.read_at) >= (old.read_at <= now, old.read_at)
+
+        for entry in (each for each in entries if each["periods"]):
+            meter, periods = entry["meteringPointEic"], entry["periods"]
+            local = datetime.fromisoformat(periods[0]["pS"]).astimezone(TALLINN)
+            starts = self.starts((local - timedelta(hours=self.market.hour)).date())
+            is_lone = [datetime.fromisoformat(each["pS"]) for each in periods] == starts[:1]
+            is_lone = is_lone and not any(self.at(meter, each) for each in starts[1:])
+            default = "P1D" if self.is_gas and is_lone else None
+            is_whole_day, arrived = entry.get("resolution", default) == "P1D", defaultdict(dict)
+            for each in periods:
                 parts = {name: each[name] for name in ("inQty", "outQty") if name in each}
                 if "netQtyIn" in each:
                     parts["net"] = {name: each[name] for name in ("netQtyIn", "netQtyOut")}
-                read_at = datetime.fromisoformat(each["rTime"]) if "rTime" in each else now
+                known = datetime.fromisoformat(each["rTime"]) if "rTime" in each else created
                 for name, value in parts.items():
-                    key = entry["meteringPointEic"], datetime.fromisoformat(each["pS"]), name
-                    if key not in self.values or self.values[key][0] <= read_at:
-                        self.values[key] = read_at, value
+                    key = meter, datetime.fromisoformat(each["pS"]), name
+                    arrived[name][key] = Stored(known or now, value, not known, is_whole_day)
+            for name, own in arrived.items():
+                day = {k: self.values[k] for s in starts if (k := (meter, s, name)) in self.values}
+                self._merge(day, own, beats)
+
+    def _merge(self, day, arrived, beats):
+        if len({each.is_whole_day for each in [*day.values(), *arrived.values()]}) > 1:
+            if not any(all(beats(new, old) for old in day.values()) for new in arrived.values()):
+                return
+            for key in day:
+                del self.values[key]
+        for key, new in arrived.items():
+            if key not in self.values or beats(new, self.values[key]):
+                self.values[key] = new
 
     def starts(self, day):
         start, end = (datetime.fromisoformat(self.market.start(day + timedelta(n))) for n in (0, 1))
@@ -100,8 +134,9 @@ class NaiveMeters:
 
     def lacking(self, meter, day):
         starts = self.starts(day)
-        had = [s for s in starts if self.at(meter, s).keys() - {"net"}]
-        return [] if self.is_gas and had == starts[:1] else [s for s in starts if s not in had]
+        if any(each.is_whole_day for each in self.at(meter, starts[0]).values()):
+            return []
+        return [s for s in starts if not self.at(meter, s).keys() - {"net"}]
 
     def meters(self):
         return sorted({row["meterEic"] for row in self.market.rows if "meterEic" in row})
@@ -118,16 +153,24 @@ class NaiveMeters:
     def metering_data(self, brp, days):
         found = []
         for meter in self.meters():
-            periods = []
-            for start in (s for d in days if self.may_have(d, meter, brp) for s in self.starts(d)):
-                if own := self.at(meter, start):
-                    read_at = max(when for when, _ in own.values())
-                    parts = {name: value for name, (_, value) in own.items()}
-                    periods.append(
-                        {"pS": utc(start), "rTime": utc(read_at)} | parts.pop("net", {}) | parts
-                    )
+            own = (d for d in days if self.may_have(d, meter, brp))
+            periods = [each for day in own for each in self._periods(meter, day)]
             found += [{"meteringPointEic": meter, "periods": periods}] * bool(periods)
         return found
+
+    def _periods(self, meter, day):
+        starts = self.starts(day)
+        had = [each for each in starts if self.at(meter, each)]
+        for start in had:
+            own = self.at(meter, start)
+            latest = max(each.read_at for each in own.values())
+            row = {"pS": utc(start), "rTime": utc(latest)}
+            for name, (read_at, value, *_) in own.items():
+                if read_at != latest:
+                    value = value | {"netRTime" if name == "net" else "rTime": utc(read_at)}
+                row |= value if name == "net" else {name: value}
+            is_one_hour = self.is_gas and had == starts[:1] and self.lacking(meter, day)
+            yield row | ({"resolution": "PT1H"} if is_one_hour else {})
 
     def gaps(self, brp, days):
         found, step = [], timedelta(minutes=60 if self.is_gas else 15)
@@ -153,7 +196,7 @@ class NaiveMeters:
                 group = not seen[0], parties["GRID_OPERATOR"], parties.get("OPEN_SUPPLIER", "")
                 lacking = set(self.lacking(meter, day))
                 for start in self.starts(day):
-                    own = {name: value for name, (_, value) in self.at(meter, start).items()}
+                    own = {name: each.value for name, each in self.at(meter, start).items()}
                     plain = [own.get(name, {"kwh": 0})["kwh"] for name in ("inQty", "outQty")]
                     kwh = [
                         Decimal(str(n))

@@ -7,7 +7,7 @@ import tarfile
 
 from tests.support.estonia import ROOT
 
-RELEASES = ["02d275f"]
+RELEASES = ["02d275f", "a322961"]
 
 
 def is_here(commit):

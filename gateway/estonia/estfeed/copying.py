@@ -105,7 +105,7 @@ class Copier:
         return read._replace(revision=head.latest) if is_stored else None
 
     def _fresh(self, area: Area, question: Period, page: Page | None) -> Read | None:
-        now, fresh_for = self.clock(), timedelta(seconds=self.settings.estfeed_fresh_seconds)
+        now, fresh_for = self.clock(), self.settings.fresh_for
         shared_for = _PAGED_FOR if page and page.number else _SHARED_FOR
         if not (read := self._covering(area, question)):
             return None

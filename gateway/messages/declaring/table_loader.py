@@ -138,6 +138,8 @@ class TableLoader:
                     rows[row["name"]] = attribute_of(calendar, self._named_type, **row)
             options = {k: v for k, v in spec.items() if k not in ("attributes", "message")}
             options.setdefault("namespace", declared.namespace)
+            if "sheet_rows" in options:
+                options["sheet_rows"] = named(options["sheet_rows"])
             table = Table(
                 name, attributes=tuple(rows.values()), calendar=calendar, utc_as=utc_as, **options
             )

@@ -1,13 +1,13 @@
 """An attribute table in memory."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
 
 from gateway.messages.declaring.rules import Rule
 from gateway.messages.declaring.value_types import ValueType
-from gateway.messages.document import TEXT
+from gateway.messages.document import TEXT, Record
 from gateway.model.calendar import Calendar
 
 NAMESPACE = "urn:market-gateway:v1"
@@ -28,6 +28,8 @@ class Attribute:
     generated: bool = False
     # About a person, so the journal does not keep it.
     personal: bool = False
+    # Seldom given, so it has no column in CSV and XLSX, and no place in a fast decoder.
+    rare: bool = False
     default: Any = None
     example: Any = None
     bare_date: Literal["start", "end"] | None = None
@@ -63,6 +65,8 @@ class Table:
     known_by: Sequence[str] | None = None
     # Sets of attributes that all entries of a list have, or none. CSV and XLSX omit an unused one.
     optional_sets: Sequence[Sequence[str]] = ()
+    # Gives the CSV and XLSX rows of one entry, where a single row cannot hold it.
+    sheet_rows: Callable[[Record], Iterable[Record]] | None = None
 
     @cached_property
     def by_name(self) -> dict[str, Attribute]:

@@ -119,6 +119,11 @@ class Number(ValueType):
         return {"type": "number"}
 
 
+def is_float_noise(value: Any, rounded: Any) -> Any:
+    """Whether two numbers, or arrays, differ only by the error of floating point arithmetic."""
+    return abs(value - rounded) <= 1e-8 + 1e-15 * abs(rounded)
+
+
 class Quantity(Number):
     """With three decimals at most, so that it is a whole number of thousandths."""
 
@@ -127,9 +132,9 @@ class Quantity(Number):
     def read(self, raw: object) -> float:
         is_scaled = isinstance(raw, str) and re.fullmatch(_SCALED, raw.strip())
         value = float(str(raw)) if is_scaled else super().read(raw)
-        if round(value, 3) != value:
+        if not is_float_noise(value, rounded := round(value, 3)):
             raise unreadable(raw, "a number with at most three decimals")
-        return value
+        return rounded + 0.0  # Never -0.0.
 
     def schema(self) -> Schema:
         return {"type": "number", "format": "decimal"}

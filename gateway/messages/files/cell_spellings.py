@@ -21,7 +21,7 @@ _INVISIBLE = "\u200b\u200e\u200f\u2060\ufeff"
 _APOSTROPHES = "'\u2019`\u00b4"
 
 
-def tidy(attribute: Attribute, cell: Any) -> Any:
+def tidy(attribute: Attribute, cell: Any, day_first: bool | None = None) -> Any:
     """None for an empty cell, and a Fault for one that hides its value or could mean two things."""
     kind = attribute.type
     if not isinstance(cell, str):
@@ -33,7 +33,7 @@ def tidy(attribute: Attribute, cell: Any) -> Any:
             return General.TYPE.fault(f"holds the spreadsheet error {text}", text)
     if not text:
         return None
-    respelt = _respelt(kind, text)
+    respelt = as_iso(text, day_first) if isinstance(kind, Instant) else _respelt(kind, text)
     if isinstance(respelt, str) and respelt != text and isinstance(kind, ValueType):
         try:
             kind.read(respelt)
@@ -51,9 +51,7 @@ def _unwrapped(text: str, is_prose: bool) -> str:
     return text if is_prose or text[:1] not in _APOSTROPHES else text.strip(_APOSTROPHES).strip()
 
 
-def _respelt(kind: object, text: str) -> str | Fault:
-    if isinstance(kind, Instant):
-        return as_iso(text)
+def _respelt(kind: object, text: str) -> str:
     if isinstance(kind, Quantity):
         return _with_a_point("".join(text.split()))
     if isinstance(kind, Integer):

@@ -17,15 +17,24 @@ from gateway.messages.files.cell_spellings import tidy
 
 # Dates, codes and providers recur all through a file, and a point's rows often lie together.
 _REMEMBERED = 8192
+# A longer one is left to the validator, so that it is not cached.
+_LONGEST_CELL = 500
 
 
-def _cell_reader(attribute: Attribute) -> Callable[[Any], Any]:
+def cell_readers(table: Table, day_first: Mapping[str, bool]) -> dict[str, Callable[[Any], Any]]:
+    """By attribute. `day_first` has the columns whose order of day and month is known."""
+    return {row.name: _cell_reader(row, day_first.get(row.name)) for row in table.attributes}
+
+
+def _cell_reader(attribute: Attribute, day_first: bool | None) -> Callable[[Any], Any]:
     kind = attribute.type
     assert isinstance(kind, ValueType)
     default = attribute.default
 
     def read(cell: Any) -> Any:
-        raw = tidy(attribute, cell)
+        if isinstance(cell, str) and len(cell) > _LONGEST_CELL:
+            raise TypeError
+        raw = tidy(attribute, cell, day_first)
         if isinstance(raw, Fault):
             raise raw
         value = default if raw is None else kind.read(raw)
@@ -83,6 +92,7 @@ def compile_row(
     mapping: TableMapping,
     columns: Mapping[str, int],
     not_used: Mapping[str, Sequence[str]],
+    readers: Mapping[str, Callable[[Any], Any]],
 ) -> Callable[[Sequence[Any]], Any]:
     """From a row's cells to its canonical entry, or to None. `columns` says where each cell is."""
     scope = _Scope(Fault=Fault, new=tuple.__new__, calendar=table.calendar)
@@ -103,7 +113,7 @@ def compile_row(
     parameter = {name: variable[name] for name in recurring if name in columns}
     for row in table.attributes:
         given = (cell | parameter).get(row.name, "None")
-        add(f"{variable[row.name]} = {named(_cell_reader(row))}({given})", row.name)
+        add(f"{variable[row.name]} = {named(readers[row.name])}({given})", row.name)
     for name, codes in not_used.items():
         kind = table.by_name[name].type
         assert isinstance(kind, CodeList)

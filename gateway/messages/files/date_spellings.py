@@ -38,8 +38,20 @@ _DATES = [
 ]
 
 
-def as_iso(text: str) -> str | Fault:
-    """The text as it stands if it is none of these ways."""
+class UnclearOrder(Fault):
+    """A date such as 03/07/2026, in a column that does not show which comes first."""
+
+
+def is_day_first(text: str) -> bool | None:
+    """What a date such as 26/07/2026 shows of its column's order. None if it shows nothing."""
+    if not (found := _DATES[-1].fullmatch(" ".join(text.split()))):
+        return None
+    one, other = int(found["one"]), int(found["other"])
+    return one > 12 if min(one, other) <= 12 < max(one, other) <= 31 else None
+
+
+def as_iso(text: str, day_first: bool | None = None) -> str | Fault:
+    """Respell a date and time as in ISO 8601. Any other text is returned as it stands."""
     plain = " ".join(text.split())
     found = next(filter(None, (each.fullmatch(plain) for each in _DATES)), None)
     if found is None:
@@ -48,9 +60,14 @@ def as_iso(text: str) -> str | Fault:
         return text
     parts = found.groupdict()
     if "one" in parts:
-        month, day = sorted((int(parts["one"]), int(parts["other"])))
-        if month != day <= 12:
-            return _unclear(text, "could have its day or its month first; write it like 2026-04-03")
+        one, other = int(parts["one"]), int(parts["other"])
+        month, day = sorted((one, other))
+        if day_first is not None:
+            day, month = (one, other) if day_first else (other, one)
+        elif month != day <= 12:
+            complaint = "could have its day or its month first; write it like 2026-04-03"
+            key, cause = General.TYPE.key, General.TYPE.cause
+            return UnclearOrder(key, cause, f"'{shown(text)}' {complaint}", shown(text))
     elif "name" in parts:
         month, day = _month_named(parts["name"].lower()), int(parts["day"])
         if not month:

@@ -6,13 +6,12 @@ from typing import Any, Literal, TypeVar
 
 from gateway.messages.catalogue import Register
 from gateway.messages.document import Record, Row
-from gateway.messages.faults import Fault, General
+from gateway.messages.faults import General
 from gateway.messages.files.rows import is_feed, read_rows
 from gateway.messages.files.scrutiny import Scrutiny
 from gateway.messages.formats import Format
 from gateway.messages.formats.text import Source
 from gateway.model.imports import ImportReport
-from gateway.model.problem import Cause, Violation
 
 T = TypeVar("T")
 Outcome = Literal["added", "changed", "removed", "unchanged", "not_used"]
@@ -66,16 +65,13 @@ class Intake(Scrutiny):
 
     def conflict(self, name: str, row: int | None, complaint: str, field: str = "") -> None:
         """Record that the register would break one of its rules, in a canonical `field`."""
-        self.note(self._broken(name, row, complaint, field))
+        violation = self.register.violation(name, row, complaint, field)
+        if self.faults[-1:] != [violation]:
+            self.note(violation)
 
     def caution(self, name: str, row: int | None, complaint: str) -> None:
         """The same, for a rule that only warns."""
-        self.warn(self._broken(name, row, complaint))
-
-    def _broken(self, name: str, row: int | None, complaint: str, field: str = "") -> Violation:
-        rule = self.register.conflicts[name]
-        attribute = rule.attribute or self.register.attribute_of[field]
-        return Fault(rule.key, Cause.INCONSISTENT, complaint).at(attribute, row)
+        self.warn(self.register.violation(name, row, complaint))
 
     def report(self) -> ImportReport:
         return ImportReport(warnings=self.warnings, **{str(k): n for k, n in self.tally.items()})

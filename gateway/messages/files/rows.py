@@ -2,17 +2,20 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import suppress
-from itertools import islice
-from typing import Any
+from contextlib import AbstractContextManager, suppress
+from functools import lru_cache
+from itertools import chain, islice
+from typing import Any, NamedTuple
 
 from gateway.messages.catalogue import Layout, Register
 from gateway.messages.checking.validation import Checked, check
 from gateway.messages.declaring.tables import Table
-from gateway.messages.document import Row
-from gateway.messages.faults import General, nearest
+from gateway.messages.declaring.value_types import Instant
+from gateway.messages.document import NoHeader, Row
+from gateway.messages.faults import General, is_opposite, nearest
 from gateway.messages.files.cell_spellings import tidy
-from gateway.messages.files.compiled_rows import compile_row
+from gateway.messages.files.compiled_rows import cell_readers, compile_row
+from gateway.messages.files.date_spellings import UnclearOrder, is_day_first
 from gateway.messages.formats import Format, csv, json, workbook, xml
 from gateway.messages.formats.text import Source
 from gateway.model.problem import Refusal, printable
@@ -20,7 +23,7 @@ from gateway.model.problem import Refusal, printable
 # How like an absent column's name another must be to count as a misspelling of it.
 _MISSPELT = 0.8
 # Rows of JSON or XML may each have other names. Past this many headers, no more are compiled.
-_MOST_HEADERS = 64
+_MOST_HEADERS, _LONGEST_HEADER = 64, 20_000
 # How far into a file a feed's list is looked for.
 _MOST_MEMBERS = 20
 
@@ -31,22 +34,37 @@ def squash(name: str) -> str:
 
 
 def misspelt(name: str, absent: Iterable[str]) -> str | None:
-    """The absent name, squashed, that this one may be meant for."""
-    return nearest(squash(name), map(squash, absent), _MISSPELT)
+    """The absent name that this one may be meant for."""
+    by_squashed = {squash(each): each for each in absent if not is_opposite(name, each)}
+    return by_squashed.get(nearest(squash(name), by_squashed, _MISSPELT) or "")
 
 
 def read_rows(
-    source: Source, form: Format, *tables: Table, passed_over: Callable[[str], None] | None = None
+    source: Source,
+    form: Format,
+    *tables: Table,
+    passed_over: Callable[[str], None] | None = None,
+    advice: str = "",
 ) -> Iterator[Row]:
-    """With `passed_over`, every sheet of a workbook is read, or else named to it."""
+    """Read a file's rows. `advice` ends the refusal of a file whose header is not recognised.
+
+    With `passed_over`, every sheet of a workbook is read, or else named to it.
+    """
     known = {squash(name) for table in tables for name in table.by_any_name}
     if source.is_workbook:
-        return workbook.rows(source.file, lambda name: squash(name) in known, passed_over)
-    if not source.first_character():
+        rows = workbook.rows(source.file, lambda name: squash(name) in known, passed_over)
+    elif not source.first_character():
         raise General.SYNTAX.fault("is empty").refusal()
-    if form in (Format.CSV, Format.XLSX):
-        return csv.rows(source, lambda name: squash(name) in known)
-    return json.rows(source) if form is Format.JSON else xml.rows(source)
+    elif form in (Format.CSV, Format.XLSX):
+        rows = csv.rows(source, lambda name: squash(name) in known)
+    else:
+        return json.rows(source) if form is Format.JSON else xml.rows(source)
+    try:
+        return chain(list(islice(rows, 1)), rows)
+    except NoHeader as missing:
+        needed = (", ".join(e.name for e in table.attributes if e.required) for table in tables)
+        hint = f". It needs the columns {'; or '.join(needed)}" if len(tables) < 3 else ""
+        raise General.SYNTAX.fault(f"{missing}{hint}{advice}").refusal() from None
 
 
 def is_feed(register: Register, source: Source, form: Format) -> bool:
@@ -62,53 +80,99 @@ def is_feed(register: Register, source: Source, form: Format) -> bool:
     return False
 
 
+class _Header(NamedTuple):
+    columns: dict[str, int]
+    read: Callable[[Sequence[Any]], Any]
+
+
 class RowChecker:
-    def __init__(self, layout: Layout, has_header: bool, pass_over: Callable[[str], None]) -> None:
-        self._has_header, self._pass_over = has_header, pass_over
+    """Checks and reads a file's rows. `reread` gives them again, from the start."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        has_header: bool,
+        pass_over: Callable[[str], None],
+        reread: Callable[[], AbstractContextManager[Iterable[Row]]],
+    ) -> None:
+        self._has_header, self._pass_over, self._reread = has_header, pass_over, reread
         self._layout, self._table = layout, layout.table
         self._by_squashed = {squash(n): each.name for n, each in self._table.by_any_name.items()}
-        self._headers: dict[
-            tuple[str, ...], tuple[dict[str, int], Callable[[Sequence[Any]], Any]]
-        ] = {}
+        self._unread = set(map(squash, layout.unread_columns))
+        self._headers: dict[tuple[str, ...], _Header] = {}
+        # By column, whether the day comes first. Looked for only when a date leaves doubt.
+        self._day_first: dict[str, bool] | None = None
+        self._readers = cell_readers(self._table, {})
 
     def entry_if_sound(self, row: Row) -> Any:
         """The quick way. None means: ask `check`."""
         header = self._headers.get(row.names)
         if header is None:
-            if len(self._headers) >= _MOST_HEADERS:
+            is_long = sum(map(len, row.names)) + len(row.names) > _LONGEST_HEADER
+            if len(self._headers) >= (1 if is_long else _MOST_HEADERS):
                 return None
             columns, layout = self._columns(row), self._layout
-            header = columns, compile_row(self._table, layout.mapping, columns, layout.not_used)
-            self._headers[row.names] = header
-        return header[1](row.values)
+            read = compile_row(self._table, layout.mapping, columns, layout.not_used, self._readers)
+            header = self._headers[row.names] = _Header(columns, read)
+        return header.read(row.values)
+
+    def cells(self, row: Row) -> dict[str, Any]:
+        """By attribute."""
+        header = self._headers.get(row.names)
+        columns = header.columns if header else self._columns(row)
+        return {n: row.values[i] if i < len(row.values) else None for n, i in columns.items()}
 
     def check(self, row: Row) -> Checked:
-        columns = self._headers[row.names][0] if row.names in self._headers else self._columns(row)
-        given = ((name, index) for name, index in columns.items() if index < len(row.values))
+        cells = self.cells(row)
+        if self._day_first is None and any(map(self._leaves_doubt, cells.items())):
+            self._day_first = self._date_orders()
+            self._readers = cell_readers(self._table, self._day_first)
+            self._headers.clear()
+        rows, day_first = self._table.by_name, self._day_first or {}
         checked = check(
-            self._table, {n: tidy(self._table.by_name[n], row.values[i]) for n, i in given}
+            self._table, {n: tidy(rows[n], c, day_first.get(n)) for n, c in cells.items()}
         )
         if self._has_header:
             hint = ", and the header has no such column; a header is one row, with every name in it"
             checked.violations[:] = [
-                each if each.attribute in columns else each._replace(message=each.message + hint)
+                each if each.attribute in cells else each._replace(message=each.message + hint)
                 for each in checked.violations
             ]
         return checked
+
+    def _leaves_doubt(self, cell: tuple[str, Any]) -> bool:
+        name, value = cell
+        return isinstance(tidy(self._table.by_name[name], value), UnclearOrder)
+
+    def _date_orders(self) -> dict[str, bool]:
+        """Whether the day comes first, for each column whose dates such as 26/07/2026 all agree."""
+        dated = [each.name for each in self._table.attributes if isinstance(each.type, Instant)]
+        orders: dict[str, set[bool | None]] = {name: set() for name in dated}
+        attribute_of = lru_cache(_MOST_HEADERS)(
+            lambda header: self._by_squashed.get(squash(header))
+        )
+        # A fault that ends this reading will end the main one too, and be told there.
+        with suppress(Refusal), self._reread() as rows:
+            for row in rows:
+                for header, cell in zip(row.names, row.values, strict=False):
+                    if (name := attribute_of(header)) in orders and isinstance(cell, str):
+                        orders[name].add(is_day_first(cell))
+        return {n: True in own for n, own in orders.items() if len(own - {None}) == 1}
 
     def _columns(self, row: Row) -> dict[str, int]:
         """Other columns are passed over, unless one looks like a misspelling: a lost
         `validTo` would silently leave every agreement open."""
         found = [self._by_squashed.get(squash(name)) for name in row.names]
-        absent = [squashed for squashed, name in self._by_squashed.items() if name not in found]
+        absent = [n for n, each in self._table.by_any_name.items() if each.name not in found]
         columns: dict[str, int] = {}
         faults = []
         for index, (header, name) in enumerate(zip(row.names, found, strict=True)):
             if name:
                 if columns.setdefault(name, index) != index:
                     faults.append(General.REPEATED.fault("is given twice").at(name, row.number))
-            elif meant := misspelt(header, absent):
-                complaint = f"is not a known attribute, but is close to {self._by_squashed[meant]}"
+            elif squash(header) not in self._unread and (meant := misspelt(header, absent)):
+                meant = self._by_squashed[squash(meant)]
+                complaint = f"is not a known attribute, but is close to {meant}"
                 faults.append(General.UNKNOWN.fault(complaint).at(printable(header), row.number))
             elif header.strip():
                 self._pass_over(header)

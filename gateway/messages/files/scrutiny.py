@@ -1,7 +1,7 @@
 """One file as it is read: its sound rows, its faults and its warnings."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import chain, islice, zip_longest
 from typing import Any
@@ -9,9 +9,11 @@ from typing import Any
 from gateway.messages.catalogue import Layout
 from gateway.messages.checking.validation import Checked
 from gateway.messages.declaring.tables import Table
+from gateway.messages.declaring.value_types import Quantity
 from gateway.messages.document import Record, Row
 from gateway.messages.faults import General
-from gateway.messages.files.rows import RowChecker, read_rows
+from gateway.messages.files.decimal_marks import DecimalMarks
+from gateway.messages.files.rows import RowChecker, read_rows, squash
 from gateway.messages.formats import Format
 from gateway.messages.formats.text import Source
 from gateway.model.problem import MOST_FAULTS, Refusal, Violation, printable
@@ -28,18 +30,21 @@ class Scrutiny:
         for warning in source.warnings:
             self.warn(warning)
 
-    def rows_of_every_sheet(self, *tables: Table) -> Iterator[Row]:
+    def rows_of_every_sheet(self, table: Table, needed: Container[str] = ()) -> Iterator[Row]:
+        """A sheet with no header row is a warning, or a fault if its squashed name is `needed`."""
+
         def passed_over(sheet: str) -> None:
             complaint = f"has no header row in the sheet '{printable(sheet)}', which is not read"
-            self.warn(General.SYNTAX.fault(complaint).at(""))
+            tell = self.note if squash(sheet) in needed else self.warn
+            tell(General.SYNTAX.fault(complaint).at(""))
 
-        return read_rows(self.source, self.form, *tables, passed_over=passed_over)
+        return read_rows(self.source, self.form, table, passed_over=passed_over)
 
     def sound(self, layout: Layout, rows: Iterable[Row]) -> Iterator[tuple[Row, Any]]:
         """Each row without a fault, in its canonical form; or with None, if it is of no use."""
         checker = self._checker(layout)
         with self.keeping_faults():
-            for row in rows:
+            for row in self._with_one_decimal_mark(layout, checker, rows):
                 if entry := checker.entry_if_sound(row):
                     yield row, entry
                 elif checked := self._judged(layout, checker, row):
@@ -53,12 +58,43 @@ class Scrutiny:
             yield from (c.record for row in rows if (c := self._judged(layout, checker, row)))
 
     def _checker(self, layout: Layout) -> RowChecker:
-        return RowChecker(layout, self.has_header, self.pass_over)
+        @contextmanager
+        def reread() -> Iterator[Iterator[Row]]:
+            position = self.source.file.tell()
+            try:
+                yield read_rows(self.source, self.form, layout.table, passed_over=lambda _: None)
+            finally:
+                self.source.file.seek(position)
+
+        return RowChecker(layout, self.has_header, self.pass_over, reread)
+
+    def _with_one_decimal_mark(
+        self, layout: Layout, checker: RowChecker, rows: Iterable[Row]
+    ) -> Iterable[Row]:
+        names = [each.name for each in layout.table.attributes if isinstance(each.type, Quantity)]
+
+        def watched() -> Iterator[Row]:
+            marks = DecimalMarks()
+            for row in rows:
+                yield row
+                cells = checker.cells(row)
+                for name in names:
+                    if type(cell := cells.get(name)) is str and cell:  # Not a NumberCell.
+                        marks.add(row, name, cell)
+            for column, sheet, number, fault, is_warning in marks.doubts():
+                (self.warn if is_warning else self.note)(_placed(fault.at(column), number, sheet))
+
+        return watched() if names else rows
 
     def pass_over(self, name: str) -> None:
-        if len(self._ignored) < MOST_FAULTS and name not in self._ignored:
+        if len(self._ignored) < MOST_FAULTS and (shown := printable(name)) not in self._ignored:
             fault = General.UNKNOWN.fault("is not a known attribute, and was passed over")
-            self._ignored[name] = fault.at(printable(name))
+            self._ignored[shown] = fault.at(shown)
+
+    @property
+    def passed_over(self) -> list[str]:
+        """The unknown attributes so far."""
+        return list(self._ignored)
 
     @contextmanager
     def keeping_faults(self) -> Iterator[None]:
@@ -80,9 +116,7 @@ class Scrutiny:
         """Note a row's violations, and say whether it is sound for all that."""
         faults_before = len(self.faults)
         for each in violations:
-            where = f", in the sheet '{printable(sheet)}'" if sheet else ""
-            placed = each._replace(row=row, message=each.message + where)
-            (self.warn if each.rule == self._tolerated else self.note)(placed)
+            (self.warn if each.rule == self._tolerated else self.note)(_placed(each, row, sheet))
         return len(self.faults) == faults_before
 
     def warn(self, warning: Violation) -> None:
@@ -104,6 +138,11 @@ class Scrutiny:
         """Of a flood of warnings, each rule gets its share."""
         by_turns = zip_longest(self._ignored.values(), *self._warnings.values())
         return tuple(islice(filter(None, chain.from_iterable(by_turns)), MOST_FAULTS))
+
+
+def _placed(violation: Violation, row: int, sheet: str) -> Violation:
+    where = f", in the sheet '{printable(sheet)}'" if sheet else ""
+    return violation._replace(row=row, message=violation.message + where)
 
 
 def _is_used(layout: Layout, record: Record) -> bool:

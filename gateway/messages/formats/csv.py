@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Iterator
 from itertools import islice
 
-from gateway.messages.document import LONGEST_ROW, MOST_TITLE_ROWS, Row
+from gateway.messages.document import LONGEST_ROW, MOST_TITLE_ROWS, NoHeader, Row
 from gateway.messages.faults import General
 from gateway.messages.formats.text import Source
 
@@ -51,8 +51,7 @@ def _find_header(source: Source, is_known: Callable[[str], bool]) -> tuple[int, 
             ).refusal()
         if known > 1:
             return above, separator
-    complaint = "is not JSON or XML, and has no CSV header row that names its attributes"
-    raise General.SYNTAX.fault(complaint).refusal()
+    raise NoHeader("is not JSON or XML, and has no CSV header row that names its attributes")
 
 
 def rows(source: Source, is_known: Callable[[str], bool]) -> Iterator[Row]:

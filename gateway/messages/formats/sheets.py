@@ -26,12 +26,12 @@ def _columns(table: Table) -> dict[str, Callable[[Record], Any]]:
     """A nested list gives its own attributes as columns: once, or once for each code that it is
     `listed_by`. Those that the entry has too, such as its dates, are not repeated."""
     columns: dict[str, Callable[[Record], Any]] = {}
-    for row in table.attributes:
+    for row in (each for each in table.attributes if not each.rare):
         if not isinstance(inner := row.type, Table):
             columns[row.name] = partial(_cell, name=row.name)
             continue
         if not row.is_list:
-            paths = (f"{row.name}.{name}" for name in inner.by_name)
+            paths = (f"{row.name}.{each.name}" for each in inner.attributes if not each.rare)
             columns |= {path: partial(value_at, path=path) for path in paths}
             continue
         by = inner.listed_by
@@ -71,7 +71,11 @@ def _flat(table: Table, entries: Iterable[Record]) -> tuple[Table, Iterator[Reco
     for inner in deep.values():
         rows |= inner.by_name
     flat = (
-        entry | {_SIDE: name} | each for entry in entries for name in deep for each in entry[name]
+        entry | {_SIDE: name} | row
+        for entry in entries
+        for name, inner in deep.items()
+        for each in entry[name]
+        for row in (inner.sheet_rows(each) if inner.sheet_rows else [each])
     )
     return replace(table, attributes=tuple(rows.values())), flat
 

@@ -12,19 +12,20 @@ import subprocess
 import sys
 import zipfile
 from collections.abc import Callable, Iterator
-from datetime import date, datetime
+from datetime import date, datetime, time, timedelta
 from itertools import count, groupby, islice
 from tempfile import TemporaryFile
 from typing import IO, Any
 
 from python_calamine import CalamineSheet, CalamineWorkbook
 
-from gateway.messages.document import MOST_TITLE_ROWS, Row
+from gateway.messages.document import LONGEST_ROW, MOST_TITLE_ROWS, NoHeader, NumberCell, Row
 from gateway.messages.faults import General
 from gateway.messages.formats.cell_marks import Book, Marks, column_name
 from gateway.model.problem import MOST_UPLOAD_BYTES, Cause, Refusal, printable
 
 _MOST_MEMORY = 1 << 30
+_LONGEST_LINE = 4 * LONGEST_ROW
 _NO_MARKS = Marks({}, set())
 _OTHER_KIND = "cannot be told for sure in this kind of workbook; save it as XLSX or CSV"
 
@@ -50,9 +51,7 @@ def rows(
         if passed_over and used != sheet:
             passed_over(sheet)
     if used is None:
-        raise General.SYNTAX.fault(
-            "has no sheet with a header row that names its attributes"
-        ).refusal()
+        raise NoHeader("has no sheet with a header row that names its attributes")
 
 
 def _cell(cell: Any) -> Any:
@@ -60,6 +59,9 @@ def _cell(cell: Any) -> Any:
         return General.TYPE.fault(
             f"in cell {cell['place']} {printable(cell['why'], 120)}", cell["place"]
         )
+    if isinstance(cell, float):
+        # A spreadsheet keeps 15 digits, so a longer number is shown for what it is: rounded.
+        return NumberCell(f"{cell:.5E}" if abs(cell) >= 1e15 else f"{cell:.15g}")
     return cell
 
 
@@ -92,11 +94,16 @@ def _check_size(file: IO[bytes]) -> None:
 
 def _plain(cell: object) -> object:
     if isinstance(cell, float | int) and not isinstance(cell, bool):
-        # A spreadsheet keeps 15 digits, so a longer number is shown for what it is: rounded.
-        return f"{cell:.5E}" if abs(cell) >= 1e15 else f"{cell:.15g}"
+        return float(cell)
     if isinstance(cell, date):
-        return cell.isoformat()
+        return (_as_shown(cell) if isinstance(cell, datetime) else cell).isoformat()
     return cell if isinstance(cell, str | bool) else str(cell)
+
+
+def _as_shown(cell: datetime) -> datetime:
+    """Round to the second, as a spreadsheet does: dragging a time down drifts by milliseconds."""
+    half = timedelta(milliseconds=500)
+    return (min(cell, datetime.max - half) + half).replace(microsecond=0)  # noqa: DTZ901
 
 
 def convert() -> None:
@@ -107,11 +114,16 @@ def convert() -> None:
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     data = sys.stdin.buffer.read()
     workbook, book = CalamineWorkbook.from_filelike(io.BytesIO(data)), _as_xlsx(data)
+    size = 0
     for name in workbook.sheet_names:
         sheet = workbook.get_sheet_by_name(name)
         if sheet.start:
             for number, cells in _marked(sheet, book.rows(name)) if book else _unmarked(sheet):
-                print(json.dumps([name, number, cells]))
+                size += len(line := json.dumps([name, number, cells]))
+                # One shared text may stand in every cell, so the file's size bounds neither.
+                if len(line) > _LONGEST_LINE or size > _MOST_MEMORY:
+                    raise MemoryError
+                print(line)
 
 
 def _as_xlsx(data: bytes) -> Book | None:
@@ -151,9 +163,12 @@ def _marked(
             continue
         unseen = dict(_covered(open_merges, number)) | marks.unseen
         row += [""] * (max(unseen, default=0) + 1 - len(row))
-        for column in marks.with_time:
-            if column < len(row) and type(day := row[column]) is date:
-                row[column] = datetime(day.year, day.month, day.day)  # noqa: DTZ001
+        for column, cell in enumerate(row):
+            if type(cell) is date and column in marks.with_time:
+                row[column] = datetime.combine(cell, time())
+            elif type(cell) is datetime and column not in marks.with_time:
+                shown = _as_shown(cell)
+                row[column] = shown if shown.time() != time() else shown.date()
         yield (
             number,
             [

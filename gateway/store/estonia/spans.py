@@ -168,10 +168,26 @@ def _grouping(is_of_the_past: bool) -> Select[*tuple[Any, ...]]:
     return select(*shared, func.aggregate_strings(point, "")).group_by(*shared)
 
 
-def grouped(connection: Connection, query: Query) -> list[Any]:
-    """An `overlapping` query's spans, cut to its period: each supplier, grid operator, type, start
-    and end, with the points that share them run together. Rows would cost far more."""
-    return list(connection.execute(_grouping(query.is_of_the_past), query.values))
+class SpanGroup(NamedTuple):
+    """Spans that differ only in their point. Instants are in microseconds."""
+
+    supplier: str | None
+    grid_operator: str
+    point_type: str
+    start: int
+    end: int
+    # The EICs, concatenated: a row for each would cost far more.
+    points: str
+
+    @property
+    def is_added(self) -> bool:
+        return self.supplier is not None
+
+
+def grouped(connection: Connection, query: Query) -> list[SpanGroup]:
+    """Group the spans of an `overlapping` query, after cutting them to its period."""
+    rows = connection.execute(_grouping(query.is_of_the_past), query.values)
+    return list(map(SpanGroup._make, rows))
 
 
 def extend(connection: Connection, query: Query, marks: list[Mark], page: Page) -> list[Mark]:

@@ -29,7 +29,7 @@ block = Table(
     *_key("day", "shelf", "channel"),
     *(
         Column(name, LargeBinary, nullable=False)
-        for name in ("flags", "amounts", "extras", "times")
+        for name in ("flags", "amounts", "extras", "times", "created")
     ),
 )
 # The stamp is new whenever a value of the day is.

@@ -15,7 +15,7 @@ from gateway.store.engine.inserts import insert_rows, upsert
 from gateway.store.engine.statements import Statement, among
 from gateway.store.metering import block, day_stamp, day_sums, seat
 
-ARRAYS = ("flags", "amounts", "extras", "times")
+ARRAYS = ("flags", "amounts", "extras", "times", "created")
 _POINTS_A_QUERY = 5000
 _BLOCKS_A_FETCH = 64
 _KEY: dict[str, Any] = {name: bindparam(name) for name in ("commodity", "day", "shelf", "channel")}
@@ -51,6 +51,11 @@ class Blocks:
             found.update(self.connection.execute(query.where(some)).all())
         return found
 
+    def points(self, seats: Collection[int]) -> dict[int, str]:
+        query = select(seat.c.seat, seat.c.point).filter_by(**self._own)
+        rows = self.connection.execute(query.where(seat.c.seat.in_(seats))).all() if seats else ()
+        return dict(rows)
+
     def every_seat(self) -> tuple[str, str]:
         """The points run together, and their seats between commas. Rows would cost far more."""
         query = select(
@@ -74,9 +79,9 @@ class Blocks:
         within = query.where(day_stamp.c.day.between(first, last)).order_by("day")
         return dict(self.connection.execute(within).all())
 
-    def get(self, day: int, shelf: int, channel: int) -> Sequence[bytes] | None:
+    def get(self, day: int, shelf: int, channel: int) -> Sequence[bytes]:
         rows = _ONE.rows(self.connection, **self._own, day=day, shelf=shelf, channel=channel)
-        return rows[0] if rows else None
+        return rows[0] if rows else ()
 
     def of_day(self, day: int, first: int, last: int, arrays: tuple[str, ...]) -> Iterator[Any]:
         """Shelf, channel and the arrays named, for a range of shelves."""

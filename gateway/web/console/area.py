@@ -1,10 +1,11 @@
 """A settlement analyst's pages: the area, a day's changes, search, revisions, and one point."""
 
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 from flask import Blueprint, Response, render_template
 
+from gateway.model.freshness import stale_warning
 from gateway.model.problem import Cause, Refusal
 from gateway.web.console.asking import Pages, download, given
 from gateway.web.errors import STATUSES
@@ -79,7 +80,10 @@ def install(console: Blueprint, gateway: Gateway) -> None:
     pages = _Pages(gateway)
     for name in ("overview", "changes", "search", "revisions", "difference", "point"):
         console.add_url_rule(f"/{name}", view_func=getattr(pages, name))
-    fresh_for = timedelta(seconds=gateway.settings.estfeed_fresh_seconds)
+
+    def warning(as_of: datetime | None) -> str | None:
+        return stale_warning(as_of, gateway.clock(), gateway.settings.fresh_for)
+
     console.context_processor(
-        lambda: {"tso": gateway.settings.tso_eic, "now": gateway.clock(), "fresh_for": fresh_for}
+        lambda: {"tso": gateway.settings.tso_eic, "now": gateway.clock(), "stale_warning": warning}
     )

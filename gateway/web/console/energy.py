@@ -2,6 +2,7 @@
 
 from calendar import monthrange
 from datetime import date, datetime, timedelta
+from heapq import nlargest
 from typing import Any
 
 from flask import Blueprint, Response, g, render_template, request
@@ -10,7 +11,7 @@ from gateway.messages.declaring.value_types import Day
 from gateway.messages.faults import Fault
 from gateway.metering import days
 from gateway.model.balance import TALLINN, Commodity
-from gateway.model.metering import Energy, Reading, ReadingType
+from gateway.model.metering import Energy, Reading, ReadingType, Resolution
 from gateway.model.problem import Refusal
 from gateway.web.console.asking import Pages, given
 from gateway.web.console.charts import Column, chart
@@ -42,16 +43,19 @@ class _Pages(Pages):
         if given("format"):
             asked = {"resolution": fine, "breakdown": bool(given("breakdown"))}
             return self.saved("energy", self.ask("energy", **asked, **period))
-        curve = self.ask("energy", resolution=fine, **period)
-        # At one revision, so that the figures agree.
-        whole = period | {"resolution": "P1M", "revision": curve.revision}
-        [total] = self.ask("energy", **whole).items
+        while True:  # Until no new revision came in between, so that the figures agree.
+            curve = self.ask("energy", resolution=fine, **period)
+            columns = [_of_area(row, is_month) for row in curve.items]
+            [total] = self.ask("energy", resolution="P1M", **period).items
+            groups = self.ask("energy", resolution="P1M", breakdown=True, **period)
+            if groups.revision == curve.revision:
+                break
         return render_template(
             "console/energy.html",
             answer=curve,
             total=total,
-            groups=list(self.ask("energy", breakdown=True, **whole).items),
-            chart=chart([_of_area(row, is_month) for row in curve.items]),
+            groups=list(groups.items),
+            chart=chart(columns),
             day=day,
             period={"from": first, "to": last},
         )
@@ -61,7 +65,7 @@ class _Pages(Pages):
         return self.listed("gaps", {"start": start, "end": end}, periodStart=start, periodEnd=end)
 
     def curve(self) -> str | Response:
-        day, columns = self.day, []
+        day, answer, columns = self.day, None, []
         if point := given("eic"):
             answer = self.ask("metering-data", meterEics=point, **_between(day, day))
             if given("format"):
@@ -72,10 +76,13 @@ class _Pages(Pages):
                 own = days.numbered(commodity, day.toordinal())
                 starts = [own.start_of(slot) for slot in range(own.slots)]
                 is_daily = commodity is Commodity.GAS and list(readings) == starts[:1]
+                is_daily = is_daily and readings[starts[0]].resolution is not Resolution.HOUR
                 columns = [
                     _of_point(s, readings.get(s)) for s in (readings if is_daily else starts)
                 ]
-        return render_template("console/curve.html", chart=columns and chart(columns), day=day)
+        return render_template(
+            "console/curve.html", answer=answer, chart=columns and chart(columns), day=day
+        )
 
     def reconcile(self) -> Response | tuple[str, int]:
         yesterday, answer, refusal = self.today - timedelta(1), None, None
@@ -89,11 +96,11 @@ class _Pages(Pages):
                 refusal = error
         if answer and given("format"):
             return self.saved("reconcile", answer)
-        largest = sorted(answer.items if answer else (), key=lambda each: -(each.at_stake or 0))
+        findings = answer.items if answer else ()
         page = render_template(
             "console/reconcile.html",
             answer=answer,
-            findings=largest[:_MOST_FINDINGS],
+            findings=nlargest(_MOST_FINDINGS, findings, key=lambda each: each.at_stake or 0),
             refusal=refusal,
             start=start,
             end=end,

@@ -1,7 +1,7 @@
 """What the templates need beside their data."""
 
 from collections.abc import Callable
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Any
 from urllib.parse import urlencode
 
@@ -11,6 +11,7 @@ from markupsafe import Markup, escape
 from gateway.model.balance import TALLINN
 from gateway.model.calendar import Calendar
 from gateway.model.flexibility import OSLO
+from gateway.model.freshness import roughly
 
 # What says whose area is looked at goes along from page to page.
 _CONTEXT = ("commodity", "brp")
@@ -18,13 +19,6 @@ _CONTEXT = ("commodity", "brp")
 
 def local(instant: datetime | None, calendar: Calendar = TALLINN) -> str:
     return calendar.wall_clock(instant).removesuffix(" 00:00") if instant else ""
-
-
-def roughly(age: timedelta) -> str:
-    units = (("day", 86_400), ("hour", 3600), ("minute", 60), ("second", 1))
-    whole = ((int(age.total_seconds() // seconds), unit) for unit, seconds in units)
-    number, unit = next((each for each in whole if each[0]), (0, "second"))
-    return f"{number} {unit}{'s' * (number != 1)}"
 
 
 def breakable(name: str) -> Markup:

@@ -40,7 +40,11 @@ exchanges:
       removed: 0
       unchanged: 0
       notUsed: 1
-      warnings: []
+      warnings:
+      - attribute: rTime
+        rule: MET-106
+        message: 'rTime 2026-06-30T05:00:00Z loses: the outQty of 38ZEE-00000009-E at 2026-06-29T21:00:00Z stays
+          30.000 kWh measured, read at 2026-07-01T09:00:00Z, and 29.500 kWh estimated is not used'
 
 - name: A competitor's customer is left out
   as: {role: OPEN_SUPPLIER, party: 38X-BIRCH------9}
