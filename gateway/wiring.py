@@ -5,13 +5,15 @@ from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Any, Protocol
 
+from gateway.estonia.areas.history import History
+from gateway.estonia.areas.register import AgreementRegister
+from gateway.estonia.estfeed.area_cache import Copier
 from gateway.estonia.estfeed.client import EstfeedClient
 from gateway.estonia.estfeed.connector import Estfeed
-from gateway.estonia.estfeed.copying import Copier
-from gateway.estonia.estfeed.keeping import Keeper
-from gateway.estonia.history import History
-from gateway.estonia.register import AgreementRegister
-from gateway.estonia.source import AreaSource
+from gateway.estonia.estfeed.feed_client import FeedClient
+from gateway.estonia.estfeed.metering_feed import MeteringFeed
+from gateway.estonia.estfeed.snapshots import Keeper
+from gateway.estonia.source import AreaSource, Estonia, FeedSource
 from gateway.hubs.transport import Witness
 from gateway.identity.issuer import Issuer
 from gateway.identity.provider import Provider, Publications
@@ -19,13 +21,10 @@ from gateway.masking import Masker
 from gateway.messages.catalogue import Catalogue, Operation, Register
 from gateway.messages.checking.validation import Checked
 from gateway.messages.document import Document
-from gateway.messages.files.intake import Intake, Progress
+from gateway.messages.files.import_context import Intake, Progress
 from gateway.messages.formats import Format
 from gateway.messages.formats.text import Source
 from gateway.messages.resources import Guard, Resource
-from gateway.metering.feed import MeteringFeed
-from gateway.metering.feed_client import FeedClient
-from gateway.metering.services import FeedSource, MeteredEstonia
 from gateway.metrics import Metrics
 from gateway.model.balance import Area, Commodity
 from gateway.model.calendar import Clock, system_clock
@@ -36,7 +35,7 @@ from gateway.norway.elhub.client import ElhubClient
 from gateway.norway.elhub.connector import Elhub
 from gateway.norway.elhub.inbox import Inbox
 from gateway.norway.elhub.mailbox import Mailbox
-from gateway.norway.elhub.post import Post
+from gateway.norway.elhub.queue_poller import Post
 from gateway.norway.fis import connector as fis_connector
 from gateway.norway.fis import resends as fis_resends
 from gateway.norway.fis.client import FisClient
@@ -49,12 +48,12 @@ from gateway.store import metering as metering_tables
 from gateway.store import tables
 from gateway.store.clients import Clients
 from gateway.store.engine.database import Database
-from gateway.store.estonia.plans import Plans
-from gateway.store.estonia.readings import Readings
+from gateway.store.estonia.query_plans import Plans
+from gateway.store.estonia.sync_log import Readings
+from gateway.store.expiring_keys import Marks
 from gateway.store.failures import FailureLimit
 from gateway.store.hub_health import HubHealth
 from gateway.store.journal import Journal
-from gateway.store.marks import Marks
 from gateway.store.resends import Once, Resends
 from gateway.store.subscriptions import Subscriptions
 
@@ -213,7 +212,7 @@ def open_gateway(
     if settings.estfeed_feed_url:
         own_area = Area(str(settings.estfeed_party), Commodity.ELECTRICITY)
         feed = FeedSource(settings.estfeed_feed_url, own_area)
-    estonia = MeteredEstonia(
+    estonia = Estonia(
         source,
         register,
         settings.tso_eic,

@@ -13,9 +13,9 @@ from urllib.parse import urlsplit
 import click
 
 from gateway.cli.common import configured_gateway
-from gateway.delivery import orders, parcels, sending
-from gateway.delivery.courier import Courier
 from gateway.hubs.sessions import Tls
+from gateway.jobs.delivery import outbox, sending, subscribing
+from gateway.jobs.delivery.dispatcher import Courier
 from gateway.messages.faults import Fault
 from gateway.model.balance import Context
 from gateway.model.calendar import utc_text
@@ -44,7 +44,7 @@ def _start_options(command: Callable[..., None]) -> Callable[..., None]:
     return day(revision(command))
 
 
-def _start(day: datetime | None, revision: int | None) -> orders.Start:
+def _start(day: datetime | None, revision: int | None) -> subscribing.Start:
     if day and revision is not None:
         raise click.UsageError("Give --from-day or --from-revision, and not both")
     if day and not 2000 <= day.year <= 2100:
@@ -83,7 +83,7 @@ def subscription() -> None:
 @click.option(
     "--format",
     "form",
-    type=click.Choice([each.value for each in parcels.MEDIA_TYPES], False),
+    type=click.Choice([each.value for each in outbox.MEDIA_TYPES], False),
     default="json",
     show_default=True,
 )
@@ -109,7 +109,7 @@ def add(client_id: str, url: str, message: str, form: str, **options: Any) -> No
     except Fault as fault:
         raise click.UsageError(f"--commodity {fault}") from None
     client_id = client_id.strip().lower()
-    made = orders.subscribe(
+    made = subscribing.subscribe(
         gateway, client_id, Topic(message), form, context, receiver, start, options["partner"]
     )
     click.echo(json.dumps({"subscription_id": made.id, "secret": receiver.secret}))
@@ -120,7 +120,7 @@ def list_subscriptions() -> None:
     """List the subscriptions and how far each has come, one JSON object a line."""
     gateway = configured_gateway()
     for each in gateway.subscriptions.all():
-        click.echo(json.dumps(orders.state_of(gateway, each), default=utc_text))
+        click.echo(json.dumps(subscribing.state_of(gateway, each), default=utc_text))
 
 
 @subscription.command()
@@ -138,7 +138,7 @@ def rewind(subscription_id: str, from_day: datetime | None, from_revision: int |
     """Deliver again from a day or a revision."""
     if (start := _start(from_day, from_revision)) is None:
         raise click.UsageError("Give --from-day or --from-revision")
-    orders.rewind(configured_gateway(), subscription_id, start)
+    subscribing.rewind(configured_gateway(), subscription_id, start)
     click.echo(f"Rewound {subscription_id} to {start}", err=True)
 
 
@@ -163,7 +163,7 @@ def deliver(every: float | None) -> None:
             time.sleep(every)
     courier.set_out()
     courier.wait()
-    owed = [e for e in gateway.subscriptions.all() if parcels.backlog_of(gateway, e).size]
+    owed = [e for e in gateway.subscriptions.all() if outbox.backlog_of(gateway, e).size]
     for each in owed:
         retry = (
             f"; the next try is due at {utc_text(each.retry_at.replace(microsecond=0))}"

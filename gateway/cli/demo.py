@@ -11,8 +11,8 @@ from tempfile import TemporaryDirectory
 import click
 
 from gateway.cli.serve import port_option, prepare_to_serve
-from gateway.delivery.orders import subscribe
-from gateway.delivery.sending import new_secret
+from gateway.jobs.delivery.sending import new_secret
+from gateway.jobs.delivery.subscribing import subscribe
 from gateway.messages import formats
 from gateway.messages.formats import Format
 from gateway.model.balance import TALLINN, Commodity, Context

@@ -4,7 +4,7 @@ import click
 
 from gateway.cli.common import configured_gateway, write_out
 from gateway.model.calendar import utc_text
-from gateway.store.metering import metering_feed
+from gateway.store.metering import feed_log
 
 
 @click.group()
@@ -16,7 +16,7 @@ def feed() -> None:
 def list_losses() -> None:
     """List the messages that were set aside, and the gaps, oldest first."""
     with configured_gateway().metering.reading() as connection:
-        for number, at, what in metering_feed.losses(connection):
+        for number, at, what in feed_log.losses(connection):
             click.echo(f"{number}  {utc_text(at.replace(microsecond=0))}  {what}")
 
 
@@ -25,7 +25,7 @@ def list_losses() -> None:
 def show(number: int) -> None:
     """Print a message that was set aside, to mend and give to `gateway import metering_data`."""
     with configured_gateway().metering.reading() as connection:
-        message = metering_feed.message_of(connection, number)
+        message = feed_log.message_of(connection, number)
     if message is None:
         raise click.ClickException(f"No message was set aside as number {number}")
     write_out([message])

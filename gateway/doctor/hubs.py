@@ -10,14 +10,14 @@ from cryptography import x509
 from gateway.doctor.findings import Finding, Verdict
 from gateway.estonia.access import BRP_ROLE
 from gateway.estonia.estfeed.client import EstfeedClient, Rejected
+from gateway.estonia.estfeed.feed_client import FeedClient
+from gateway.estonia.estfeed.item_timelines import views
 from gateway.estonia.estfeed.mapping import Item
 from gateway.estonia.estfeed.tokens import Tokens
-from gateway.estonia.estfeed.views import views
 from gateway.hubs.retry import Deadline
 from gateway.hubs.transport import Witness
 from gateway.messages.formats.text import text_of_file
 from gateway.messages.loader import built_in_catalogue
-from gateway.metering.feed_client import FeedClient
 from gateway.model.balance import TALLINN, AreaSearch, Commodity, Context
 from gateway.model.calendar import Clock, in_utc
 from gateway.model.listing import Page

@@ -1,1 +1,1 @@
-"""Estonia: balance areas, and the `search` and `change` services."""
+"""Estonia: balance areas, the Estfeed connector, metering data and settlement."""

@@ -3,17 +3,21 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
+from pathlib import Path
 from typing import ClassVar, NamedTuple
 
-from gateway.estonia.history import History
-from gateway.model.balance import Action, Area, BalanceItem, PointType
+from gateway.estonia.areas.history import History
+from gateway.messages.catalogue import Catalogue
+from gateway.model.balance import TALLINN, Action, Area, BalanceItem, PointType
 from gateway.model.calendar import Clock
 from gateway.model.explanation import Explanation, Stretch
+from gateway.model.freshness import NEVER
 from gateway.model.listing import Listing, Page
 from gateway.model.period import Period
 from gateway.store.engine.database import Database
 from gateway.store.estonia import spans
+from gateway.store.metering import feed_log
 
 
 class Latest(NamedTuple):
@@ -80,13 +84,45 @@ class AreaSource(ABC):
         return list(self.explanation(area, point).stretches)
 
 
+class FeedSource(NamedTuple):
+    """A hub's feed of one BRP's metering values."""
+
+    url: str
+    area: Area
+
+    @property
+    def name(self) -> str:
+        """Each hub and party has a position of its own."""
+        return f"{self.url} {self.area.brp}"
+
+
 @dataclass(frozen=True)
 class Estonia:
+    """The first argument of every Estonian handler."""
+
     source: AreaSource
     database: Database
     tso: str
     clock: Clock
+    metering: Database
+    # How long metering values are kept.
+    kept_for: timedelta
+    catalogue: Catalogue
+    mappings_dir: Path | None
+    feed: FeedSource | None
 
     @property
     def history(self) -> History:
         return self.source.history
+
+    @property
+    def first_day_kept(self) -> int:
+        return (TALLINN.date_of(self.clock()) - self.kept_for).toordinal()
+
+    def oldest_source(self, area: Area, as_of: datetime | None) -> datetime | None:
+        """Date a reply that holds values: by the area's `as_of`, or the feed's if that is older."""
+        if not self.feed or self.feed.area != area:
+            return as_of
+        with self.metering.reading() as connection:
+            read_until = feed_log.position(connection, self.feed.name) or NEVER
+        return min(read_until, as_of or read_until)

@@ -9,7 +9,7 @@ from cryptography.hazmat.primitives.asymmetric.rsa import RSAPublicKey
 
 from gateway.identity.claims import moment, refused, unverified, verified
 from gateway.store.clients import Client
-from gateway.store.marks import Marks
+from gateway.store.expiring_keys import Marks
 
 _WHAT, _ALGORITHM = "assertion", "RS256"
 _FRESH_SECONDS, _LONGEST_SECONDS = 10, 120

@@ -15,7 +15,7 @@ from gateway.model.period import FOREVER
 from gateway.model.problem import Cause, Refusal, printable
 from gateway.model.traffic import Entry
 from gateway.settings import secure_url
-from gateway.store.marks import Marks
+from gateway.store.expiring_keys import Marks
 
 log = logging.getLogger(__name__)
 

@@ -3,7 +3,7 @@
 from datetime import datetime
 
 from gateway.model.period import FOREVER
-from gateway.store.marks import Marks
+from gateway.store.expiring_keys import Marks
 
 
 def note(marks: Marks, client_id: str, minute: datetime) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 from sqlalchemy import BigInteger, Column, Select, Table, case, exists, literal, null, select
 
-from gateway.messages.files.intake import Intake
+from gateway.messages.files.import_context import Intake
 from gateway.model.flexibility import ASSIGNED_IDS, OSLO, Stamp
 from gateway.norway import derived
 from gateway.norway.services import Norway

@@ -20,7 +20,7 @@ from gateway.model.calendar import Clock, system_clock
 from gateway.model.problem import SetupError
 from gateway.partners.assembly import Messages, Route, catalogue_of
 from gateway.partners.files import MAIN_FILE, FormatFiles, Spot
-from gateway.partners.fitting import Fitting
+from gateway.partners.mapping_checker import Fitting
 from gateway.partners.paths import TODAY, steps_of
 from gateway.partners.routes import check_path
 from gateway.partners.shapes import FormatShape, OperationShape

@@ -23,7 +23,7 @@ from gateway.model.problem import Refusal
 from gateway.norway.elhub import documents, signing
 from gateway.simulators.certificates import key_pair
 from gateway.simulators.elhub_market import ElhubMarket
-from gateway.simulators.mischief import Mischief
+from gateway.simulators.fault_injection import Mischief
 from gateway.wiring import Gateway
 
 _GLN = "7080009900061"

@@ -15,16 +15,16 @@ import orjson
 from flask import Flask, Response, g, request
 
 from gateway.estonia.access import BRP_ROLE
+from gateway.estonia.estfeed.feed_client import PATH as FEED_PATH
 from gateway.messages.document import Record
 from gateway.messages.formats import json
 from gateway.messages.formats.text import Source
-from gateway.metering.feed_client import PATH as FEED_PATH
 from gateway.model.balance import AreaSearch, BalanceItem
 from gateway.model.party import AgreementType, Caller, Relation
 from gateway.model.period import ALWAYS, Period, join
 from gateway.model.problem import Cause, Refusal
 from gateway.simulators.estfeed_feed import Feed
-from gateway.simulators.mischief import Mischief
+from gateway.simulators.fault_injection import Mischief
 from gateway.wiring import Gateway
 
 _TOKEN_PATH = "/realms/estfeed/protocol/openid-connect/token"

@@ -12,7 +12,7 @@ from gateway.norway.fis.contract import API_PATH, VERSION
 from gateway.norway.identity import as_fis_names
 from gateway.norway.source import source_of
 from gateway.simulators.certificates import key_pair
-from gateway.simulators.mischief import Mischief
+from gateway.simulators.fault_injection import Mischief
 from gateway.store.norway import parties
 from gateway.wiring import Gateway
 

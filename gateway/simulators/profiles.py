@@ -10,10 +10,10 @@ import numpy as np
 import orjson
 
 from gateway.estonia.access import BRP_ROLE
+from gateway.estonia.metering import days
+from gateway.estonia.metering.packing import Array
 from gateway.messages.formats import Format
 from gateway.messages.formats.text import Source
-from gateway.metering import days
-from gateway.metering.packing import Array
 from gateway.model.balance import TALLINN, Commodity, Context
 from gateway.model.calendar import utc_text
 from gateway.model.metering import GapQuestion

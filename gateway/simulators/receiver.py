@@ -7,7 +7,7 @@ import orjson
 from flask import Flask, Response, request
 from werkzeug.middleware.dispatcher import DispatcherMiddleware
 
-from gateway.delivery.sending import signature
+from gateway.jobs.delivery.sending import signature
 
 PATH = "/demo/receiver"
 

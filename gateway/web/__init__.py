@@ -15,9 +15,9 @@ from gateway.web.errors import error_response
 from gateway.web.routes import (
     adapter,
     contracts,
+    fis_proxy,
     health,
     metrics,
-    passing_on,
     resources,
     rest,
     soap,
@@ -39,7 +39,7 @@ def create_app(gateway: Gateway, one_click: Mapping[str, Credentials] | None = N
     for routes in (rest, resources, soap, metrics):
         routes.install(app, gateway, authenticator)
     if gateway.fis:
-        passing_on.install(app, gateway, authenticator, gateway.fis)
+        fis_proxy.install(app, gateway, authenticator, gateway.fis)
     tokens.install(app, authenticator)
     adapter.install(app, gateway)
     contracts.install(app, gateway)

@@ -1,8 +1,8 @@
 register:
   kinds: {agreement: Agreement}
-  loader: estonia.importing.load_agreements
+  loader: estonia.areas.importing.load_agreements
   not_used: {agreementType: [GENERAL_SERVICE, BORDER_SUPPLY, AGGREGATION, JOINT_INVOICE]}
-  feed: {lists: [dataDistributions, content], reader: estonia.feed.rows}
+  feed: {lists: [dataDistributions, content], reader: estonia.areas.agreement_feed.rows}
   # Judged on the state after the whole import.
   conflicts:
     contradiction:
@@ -61,8 +61,8 @@ tables:
         description: The metering point.
         example: 38ZEE-POINT1---N
         rules:
-          - {key: AGR-001, check: estonia.checks.point_is_named, with: [agreementType], cause: missing}
-          - {key: AGR-002, check: estonia.checks.no_point_is_named, with: [agreementType]}
+          - {key: AGR-001, check: estonia.areas.checks.point_is_named, with: [agreementType], cause: missing}
+          - {key: AGR-002, check: estonia.areas.checks.no_point_is_named, with: [agreementType]}
       - name: serviceProviderEic
         type: eic
         required: true
@@ -74,7 +74,7 @@ tables:
         description: The party served. On a border point, the operator that is fed.
         example: 38X-CUST1------F
         rules:
-          - {key: AGR-003, check: estonia.checks.parties_differ, with: [serviceProviderEic, agreementType]}
+          - {key: AGR-003, check: estonia.areas.checks.parties_differ, with: [serviceProviderEic, agreementType]}
       - name: commodityType
         type: CommodityType
         default: ELECTRICITY
@@ -86,14 +86,14 @@ tables:
         description: The start, inclusive.
         example: "2026-01-01"
         rules:
-          - {key: AGR-004, check: estonia.checks.starts_a_market_day, with: [commodityType]}
+          - {key: AGR-004, check: estonia.areas.checks.starts_a_market_day, with: [commodityType]}
       - name: validTo
         type: instant
         bare_date: end
         description: The end, exclusive. A bare date includes that whole market day.
         rules:
           - {key: AGR-005, after: validFrom}
-          - {key: AGR-006, check: estonia.checks.starts_a_market_day, with: [commodityType]}
+          - {key: AGR-006, check: estonia.areas.checks.starts_a_market_day, with: [commodityType]}
       - name: reason
         type: text
         description: A value that starts with DELETE removes the agreement.

@@ -6,7 +6,7 @@ operations:
     reply: GetBalanceSettlementPointChangesResponse
     refusals: [gone, hub_failed, hub_timeout]
     authorise: estonia.access.permitted_area
-    handler: estonia.services.change
+    handler: estonia.areas.handlers.change
 
 tables:
   GetBalanceSettlementPointChanges:

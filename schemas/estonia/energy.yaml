@@ -7,14 +7,14 @@ operations:
     reply: GetBalanceAreaEnergyResponse
     refusals: [gone, hub_failed, hub_timeout]
     authorise: estonia.access.permitted_area
-    handler: metering.energy.energy
+    handler: estonia.settlement.energy.energy
   - <<: *energy
     summary: List the stretches without metering data
     route: POST /api/v1/balance-settlement-point/gaps
     request: GetMeteringGaps
     reply: GetMeteringGapsResponse
     refusals: [hub_failed, hub_timeout]
-    handler: metering.gaps.gaps
+    handler: estonia.metering.gaps.gaps
 
 tables:
   SummedPeriod:
@@ -29,7 +29,7 @@ tables:
         example: "2026-01-02"
         rules:
           - {key: BSP-SEARCH-002, after: periodStart}
-          - {key: MET-008, check: metering.checks.can_be_summed, with: [periodStart]}
+          - {key: MET-008, check: estonia.metering.checks.can_be_summed, with: [periodStart]}
 
   GetBalanceAreaEnergy:
     message: energy
@@ -42,7 +42,7 @@ tables:
         type: Resolution
         description: The length of a row's period, in market days and months. By default the commodity's own.
         example: PT1H
-        rules: [{key: MET-009, check: metering.checks.is_metered, with: [marketParticipantContext.commodityType]}]
+        rules: [{key: MET-009, check: estonia.metering.checks.is_metered, with: [marketParticipantContext.commodityType]}]
       - name: breakdown
         type: boolean
         default: false

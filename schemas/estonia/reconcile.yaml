@@ -7,7 +7,7 @@ operations:
     reply: ReconcileBalanceAreaResponse
     refusals: [gone, hub_failed, hub_timeout]
     authorise: estonia.access.permitted_area
-    handler: metering.reconciling.reconcile
+    handler: estonia.settlement.reconcile.reconcile
 
 files: [OwnContract, BalanceReportRow]
 

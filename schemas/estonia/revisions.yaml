@@ -7,14 +7,14 @@ operations:
     reply: GetBalanceSettlementPointRevisionsResponse
     refusals: [hub_failed, hub_timeout]
     authorise: estonia.access.permitted_area
-    handler: estonia.services.revisions
+    handler: estonia.areas.handlers.revisions
   - <<: *revisions
     summary: List the points that differ between two revisions
     route: POST /api/v1/balance-settlement-point/difference
     request: GetBalanceSettlementPointDifference
     reply: GetBalanceSettlementPointDifferenceResponse
     refusals: [gone, hub_failed, hub_timeout]
-    handler: estonia.services.difference
+    handler: estonia.areas.handlers.difference
 
 tables:
   GetBalanceSettlementPointRevisions:

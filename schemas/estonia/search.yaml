@@ -6,7 +6,7 @@ operations:
     reply: SearchBalanceSettlementPointsResponse
     refusals: [gone, hub_failed, hub_timeout]
     authorise: estonia.access.permitted_area
-    handler: estonia.services.search
+    handler: estonia.areas.handlers.search
 
 tables:
   SearchBalanceSettlementPoints:

@@ -82,7 +82,7 @@ def test_a_changed_code(edited, database_url):
         ("schemas/estonia/area.yaml", "required:", "requierd:", "area.yaml.*requierd"),
         ("schemas/estonia/area.yaml", "type: instant", "type: moment", "area.yaml.*moment"),
         ("schemas/estonia/area.yaml", "after: periodStart", "after: start", "no attribute start"),
-        ("schemas/estonia/search.yaml", "services.search", "services.seek", "search.yaml.*seek"),
+        ("schemas/estonia/search.yaml", "handlers.search", "handlers.seek", "search.yaml.*seek"),
         ("schemas/estonia/search.yaml", "  authorise:", "  #", "search.yaml.*authorise"),
         ("schemas/estonia/area.yaml", "default: ELECTRICITY", "default: COAL", "area.yaml.*COAL"),
         ("schemas/estonia/area.yaml", "tables:", "tables: [", "area.yaml"),

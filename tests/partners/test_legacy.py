@@ -10,7 +10,7 @@ from lxml import etree
 from openapi_spec_validator import validate
 from zeep.wsse.username import UsernameToken
 
-from gateway.delivery.courier import Courier
+from gateway.jobs.delivery.dispatcher import Courier
 from gateway.store.journal import Selection
 from tests.support.api import Api, envelope
 from tests.support.commands import serving

@@ -21,7 +21,7 @@ MISTAKES = [
     (
         F,
         "answered_by: search",
-        "answered_by: estonia.services.search",
+        "answered_by: estonia.areas.handlers.search",
         "answered_by can be change,",
     ),
     (F, "answered_by: search", "answered_by: reconcile", "answered_by can be"),

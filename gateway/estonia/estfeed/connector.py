@@ -8,8 +8,8 @@ and one reading serves every question.
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from gateway.estonia import explaining
-from gateway.estonia.estfeed.copying import Copier
+from gateway.estonia.areas import explaining
+from gateway.estonia.estfeed.area_cache import Copier
 from gateway.estonia.source import AreaSource, Latest
 from gateway.hubs.retry import HubFailure
 from gateway.model.balance import Area, Commodity

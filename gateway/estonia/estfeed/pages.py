@@ -4,7 +4,7 @@ from collections.abc import Callable
 from itertools import count
 
 from gateway.estonia.estfeed.mapping import Counts, Item, Unusable
-from gateway.estonia.estfeed.sorting import Digests
+from gateway.estonia.estfeed.temporary_tables import Digests
 from gateway.model.listing import Page
 
 Take = Callable[[Item], None]

@@ -12,7 +12,7 @@ from gateway.messages.checking.recognition import recognise
 from gateway.messages.checking.validation import SURVIVABLE
 from gateway.messages.document import Record
 from gateway.messages.faults import General
-from gateway.messages.files.intake import Intake
+from gateway.messages.files.import_context import Intake
 from gateway.messages.formats import Format, soap
 from gateway.messages.formats.text import Source
 from gateway.messages.message import Message

@@ -15,7 +15,7 @@ from gateway.messages.declaring.tables import Table
 from gateway.messages.declaring.value_types import unreadable
 from gateway.messages.document import LONGEST_ROW, Document, Record, Row, gather
 from gateway.messages.faults import MOST_NESTING, Fault, General, too_deep
-from gateway.messages.formats.stencils import stamped
+from gateway.messages.formats.row_templates import stamped
 from gateway.messages.formats.text import PIECE, Source
 from gateway.model.listing import Uniform
 

@@ -13,7 +13,7 @@ from gateway.messages.declaring.tables import Attribute, Table, value_at
 from gateway.messages.declaring.value_types import CodeList, Quantity, Text
 from gateway.messages.document import Record
 from gateway.messages.formats import xlsx
-from gateway.messages.formats.stencils import stamped
+from gateway.messages.formats.row_templates import stamped
 from gateway.messages.formats.xml import text_of
 from gateway.model.listing import Uniform
 

@@ -21,7 +21,7 @@ from python_calamine import CalamineSheet, CalamineWorkbook
 
 from gateway.messages.document import LONGEST_ROW, MOST_TITLE_ROWS, NoHeader, NumberCell, Row
 from gateway.messages.faults import General
-from gateway.messages.formats.cell_marks import Book, Marks, column_name
+from gateway.messages.formats.cell_metadata import Book, Marks, column_name
 from gateway.model.problem import MOST_UPLOAD_BYTES, Cause, Refusal, printable
 
 _MOST_MEMORY = 1 << 30

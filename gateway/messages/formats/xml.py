@@ -14,7 +14,7 @@ from lxml import etree
 from gateway.messages.declaring.tables import Attribute, Table
 from gateway.messages.document import LONGEST_ROW, TEXT, Blank, Document, Record, Row, gather
 from gateway.messages.faults import MOST_NESTING, Fault, General, too_deep
-from gateway.messages.formats.stencils import stamped
+from gateway.messages.formats.row_templates import stamped
 from gateway.messages.formats.text import PIECE, Source
 from gateway.model.calendar import utc_text
 from gateway.model.listing import Uniform

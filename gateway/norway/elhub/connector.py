@@ -13,7 +13,7 @@ from gateway.model.period import Period
 from gateway.norway.elhub import reports
 from gateway.norway.elhub.client import NAME
 from gateway.norway.elhub.mailbox import Answer, Outcome
-from gateway.norway.elhub.post import Post
+from gateway.norway.elhub.queue_poller import Post
 from gateway.norway.timelines import JUST_BEFORE, Told
 from gateway.settings import Settings
 from gateway.store.hub_health import HubHealth

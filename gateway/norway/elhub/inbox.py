@@ -18,7 +18,7 @@ from gateway.model.elhub import NO_SUCH_POINT, REJECTED, PointFacts, Receipt, Re
 from gateway.model.flexibility import Stamp
 from gateway.model.problem import Refusal, SetupError
 from gateway.norway import timelines
-from gateway.norway.elhub import documents, doubts, reports
+from gateway.norway.elhub import documents, reports, stale_points
 from gateway.norway.elhub.mailbox import Letter
 from gateway.norway.timelines import Assign
 from gateway.store.engine.database import Connection, Database
@@ -85,7 +85,7 @@ class Inbox:
         if fault:
             kind = documents.name_of(letter.document)
             log.warning("A %s from Elhub cannot be read, and is kept: %s", kind, fault)
-        doubts.note(connection, letter.document, self.clock())
+        stale_points.note(connection, letter.document, self.clock())
         kept = elhub_document.update().filter_by(digest=digest)
         connection.execute(kept.values(fault=fault, xml=documents.to_bytes(letter.document)))
 
@@ -115,7 +115,7 @@ class Inbox:
 
     def is_in_doubt(self, gsrn: str) -> bool:
         with self.database.reading() as connection:
-            return doubts.is_in_doubt(connection, gsrn, self.clock())
+            return stale_points.is_in_doubt(connection, gsrn, self.clock())
 
     def due_for_refresh(self, most: int) -> Sequence[str]:
         """The points that have waited longest. They go to the back of the line."""

@@ -8,7 +8,7 @@ from gateway.model.elhub import PointFacts
 from gateway.model.flexibility import Stamp
 from gateway.model.period import DAWN, Period, union
 from gateway.norway import timelines
-from gateway.norway.elhub import doubts
+from gateway.norway.elhub import stale_points
 from gateway.norway.timelines import Assign
 from gateway.store.engine.database import Connection
 
@@ -60,10 +60,10 @@ def apply(connection: Connection, reading: Reading, stamp: Stamp, assign: Assign
     timelines.rewrite(connection, reading.facts, reading.complete, stamp, assign)
     last = max(reading.facts, key=lambda each: each.period.start)
     if reading.settles:
-        doubts.lift(connection, last.point, until=reading.settles)
+        stale_points.lift(connection, last.point, until=reading.settles)
     # An end may be the end user's, or only that of some other fact. A known successor tells.
     if last.period.end and last.end_user and not reading.is_of_the_past:
         point_id = timelines.point_id_of(connection, last.point) or 0
         end = timelines.midnight_before(last.period.end)
         if timelines.end_user_at(connection, point_id, end) in (None, last.end_user):
-            doubts.hold(connection, last.point, end)
+            stale_points.hold(connection, last.point, end)

@@ -10,7 +10,7 @@ import orjson
 from gateway.hubs.retry import Deadline
 from gateway.messages.catalogue import Catalogue
 from gateway.messages.document import Record
-from gateway.messages.files.intake import Progress
+from gateway.messages.files.import_context import Progress
 from gateway.messages.resources import Access, Guard, Resource
 from gateway.model.flexibility import Found, Lookup, parse_fis_party
 from gateway.model.identifiers import is_person

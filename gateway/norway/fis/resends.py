@@ -11,7 +11,7 @@ from gateway.hubs.retry import Deadline
 from gateway.model.party import Caller
 from gateway.model.problem import Refusal
 from gateway.norway.fis.client import FisClient, OutcomeUnknown
-from gateway.store.marks import Marks
+from gateway.store.expiring_keys import Marks
 from gateway.store.resends import id_in_use
 
 _ON_ITS_WAY, _UNKNOWN = "sent", "unknown"

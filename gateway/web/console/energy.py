@@ -7,9 +7,9 @@ from typing import Any
 
 from flask import Blueprint, Response, g, render_template, request
 
+from gateway.estonia.metering import days
 from gateway.messages.declaring.value_types import Day
 from gateway.messages.faults import Fault
-from gateway.metering import days
 from gateway.model.balance import TALLINN, Commodity
 from gateway.model.metering import Energy, Reading, ReadingType, Resolution
 from gateway.model.problem import Refusal

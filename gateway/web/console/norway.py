@@ -13,7 +13,7 @@ from gateway.model.flexibility import Found
 from gateway.model.identifiers import is_person
 from gateway.model.problem import Cause, Refusal
 from gateway.norway.source import source_of
-from gateway.web.console import lanes
+from gateway.web.console import timeline
 from gateway.web.console.asking import given
 from gateway.web.console.filters import link
 from gateway.web.console.rows import RowPages
@@ -56,7 +56,7 @@ class _Pages(RowPages):
                     "accounting_point_balance_responsible_party",
                 )
             )
-            shown = {"chart": lanes.chart(users, brps, caller().role, self.gateway.clock())}
+            shown = {"chart": timeline.chart(users, brps, caller().role, self.gateway.clock())}
         return render_template("console/accounting_point.html", **shown)
 
     def _on_point(self, name: str, text: str) -> list[Record]:

@@ -2,7 +2,7 @@
 
 from flask import Blueprint, render_template, request
 
-from gateway.delivery.orders import state_of
+from gateway.jobs.delivery.subscribing import state_of
 from gateway.model.problem import Cause, Refusal, printable
 from gateway.store.journal import Selection, parse_moment, parse_status
 from gateway.web.auth import only_operator

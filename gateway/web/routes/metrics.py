@@ -6,7 +6,7 @@ from flask import Flask, Response
 from prometheus_client import CONTENT_TYPE_LATEST, Metric
 from prometheus_client.core import GaugeMetricFamily
 
-from gateway.delivery.parcels import backlog_of
+from gateway.jobs.delivery.outbox import backlog_of
 from gateway.web.auth import Authenticator, only_operator
 from gateway.wiring import Gateway
 

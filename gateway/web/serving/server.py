@@ -13,7 +13,7 @@ from gunicorn.app.base import BaseApplication
 from gunicorn.http import message
 
 from gateway.model.problem import SetupError
-from gateway.web.serving.seats import THREADS, Seats
+from gateway.web.serving.concurrency import THREADS, Seats
 
 # Far more than a list takes, so that the refusal of a long query is ours and not gunicorn's.
 _LONGEST_LINE = 1 << 20

@@ -8,7 +8,7 @@ from flask import Response
 
 from gateway.model.problem import Cause, Refusal
 from gateway.web.call import call
-from gateway.web.serving.seats import SEATS
+from gateway.web.serving.concurrency import SEATS
 
 _MOST_A_PARTY = SEATS // 2
 

@@ -105,7 +105,7 @@ def test_the_pages_end(own, hub, monkeypatch):
         number = request.get("pagination", {}).get("page", 0)
         return page(number, 10**9, supplied(100 + number, JULY))
 
-    monkeypatch.setattr("gateway.estonia.estfeed.reading._MOST_CALLS", 30)
+    monkeypatch.setattr("gateway.estonia.estfeed.area_download._MOST_CALLS", 30)
     hub.serve(endless)
     assert ("over 30 calls" in failure(own), len(asked(hub))) == (True, 30)
 

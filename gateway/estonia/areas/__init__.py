@@ -1,0 +1,1 @@
+"""Balance areas: their rule, the import of agreements, revisions, and `search` and `change`."""

@@ -1,0 +1,45 @@
+"""The file of agreements that was imported last. The same bytes again would change nothing."""
+
+import hashlib
+from collections.abc import Sequence
+from functools import partial
+from importlib.metadata import version
+
+import orjson
+
+from gateway.messages.files.import_context import Intake
+from gateway.model.problem import Cause, Violation
+from gateway.store import facts
+from gateway.store.engine.database import Connection
+
+_FACT = "last_agreements"
+
+
+class LastFile:
+    def __init__(self, connection: Connection, intake: Intake) -> None:
+        self._connection, self._intake, source = connection, intake, intake.source
+        # All that decides how the bytes are read.
+        way = version("market-gateway"), intake.form, intake.is_lenient, source.charset
+        digest = hashlib.sha256(orjson.dumps(way))
+        source.file.seek(0)
+        for piece in iter(partial(source.file.read, 1 << 20), b""):
+            digest.update(piece)
+        self._digest = digest.hexdigest()
+
+    def is_repeated(self) -> bool:
+        """If so, the intake is told what reading it would have found."""
+        digest, tally, warnings = orjson.loads(facts.get(self._connection, _FACT) or "[0, 0, 0]")
+        if digest != self._digest or self._intake.is_feed:
+            return False
+        self._intake.tally.update(tally)
+        for attribute, rule, message, cause, args, row in warnings:
+            warning = Violation(attribute, rule, message, Cause(cause), tuple(args), row)
+            if warning not in self._intake.source.warnings:
+                self._intake.warn(warning)
+        return True
+
+    def note(self, warnings: Sequence[Violation]) -> None:
+        not_used = self._intake.tally["not_used"]
+        tally = {"not_used": not_used, "unchanged": self._intake.tally.total() - not_used}
+        noted = self._digest, tally, list(map(tuple, warnings))
+        facts.put(self._connection, _FACT, orjson.dumps(noted).decode())

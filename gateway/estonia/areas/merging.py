@@ -1,0 +1,58 @@
+"""The rows of an import laid over the stored agreements of one point, or those between parties."""
+
+from collections.abc import Iterable
+
+from gateway.messages.files.import_context import Intake
+from gateway.model.balance import Agreement
+from gateway.store.estonia.agreements import Staged
+
+
+class Merge:
+    def __init__(self, before: Iterable[Agreement], rows: Iterable[Staged], intake: Intake) -> None:
+        state = {agreement.identity: agreement for agreement in before}
+        self.rows: dict[object, Staged] = {}
+        self.dropped: list[Agreement] = []
+        self.new: list[Agreement] = []
+        for row in rows:
+            identity = row.agreement.identity
+            old, twin = state.get(identity), self.rows.setdefault(identity, row)
+            if twin is not row and not _agree(twin, row):
+                complaint = f"contradicts row {twin.number}, which is about the same agreement"
+                intake.conflict("contradiction", row.number, complaint)
+            elif old == (None if row.removes else row.agreement):
+                intake.tally["unchanged"] += 1
+            else:
+                intake.tally["removed" if row.removes else "changed" if old else "added"] += 1
+                if old:
+                    self.dropped.append(state.pop(identity))
+                if not row.removes:
+                    self.new.append(state.setdefault(identity, row.agreement))
+        self.after = list(state.values())
+
+    def row_of(self, agreement: Agreement) -> int | None:
+        row = self.rows.get(agreement.identity)
+        return row.number if row else None
+
+
+def _agree(one: Staged, other: Staged) -> bool:
+    return one.removes == other.removes and (one.removes or one.agreement == other.agreement)
+
+
+def latest_messages(
+    rows: Iterable[Staged], applied: dict[object, int], intake: Intake
+) -> list[Staged]:
+    """Of a feed's messages about one agreement only the last counts, even if an earlier import
+    held it. `applied` has the ids of those."""
+    latest: dict[object, Staged] = {}
+    in_order = sorted(rows, key=lambda row: row.number)
+    for row in in_order:
+        latest[row.agreement.point, row.agreement.identity] = row
+    taken = []
+    for key, row in latest.items():
+        if row.number >= applied.get(key, row.number):
+            taken.append(row)
+        else:
+            complaint = f"is passed over: message {applied[key]} about this agreement is later"
+            intake.caution("overtaken", row.number, complaint)
+    intake.tally["unchanged"] += len(in_order) - len(taken)
+    return taken

@@ -1,0 +1,124 @@
+"""The balance area rule: from one point's agreements to its spans in the BRPs' areas.
+
+The work grows with the number of agreements, never with the number of days.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from operator import attrgetter
+from typing import NamedTuple
+
+from gateway.estonia.areas.portfolios import Portfolios
+from gateway.estonia.areas.supplies import as_in_force
+from gateway.model.balance import GRID_AGREEMENTS, Agreement, Area, AreaSpan, AreaView, PointType
+from gateway.model.party import AgreementType
+from gateway.model.period import Period, Timeline, join, overlay
+
+
+class _Supply(NamedTuple):
+    supplier: str
+    basis: AgreementType
+    brp: str | None
+    # Tells a supply agreement from its renewal.
+    agreed_from: datetime | None = None
+
+
+# What a BRP sees of a point, and when its own supply agreement began.
+Seen = tuple[AreaView, datetime | None]
+
+
+def area_spans(
+    agreements: Sequence[Agreement], portfolios: Portfolios, suspects: set[str]
+) -> Iterator[AreaSpan]:
+    """`agreements` are all those of one point in one market, and obey the register's rules.
+
+    Where a side has no BRP, the provider of the agreement behind it is added to `suspects`.
+    """
+    seen_by: dict[str, list[tuple[Period, Seen]]] = defaultdict(list)
+    for period, grid, grid_brp, supply in sides(agreements, portfolios):
+        if not (grid_brp and supply.brp):
+            is_agreed = grid_brp and supply.basis is AgreementType.SUPPLY
+            suspects.add(supply.supplier if is_agreed else grid.provider)
+        if supply.brp == grid_brp:
+            continue
+        point_type = (
+            PointType.BORDER if grid.type is AgreementType.BORDER_GRID else PointType.REGULAR
+        )
+        public = (point_type, grid.customer, grid.provider, grid_brp)
+        if grid_brp:
+            seen_by[grid_brp].append((period, (AreaView(*public), None)))
+        if supply.brp:
+            view = AreaView(*public, supply.supplier, supply.basis)
+            seen_by[supply.brp].append((period, (view, supply.agreed_from)))
+    for brp, timeline in seen_by.items():
+        yield from spans_of(Area(brp, agreements[0].commodity), str(agreements[0].point), timeline)
+
+
+def without_brp(
+    agreements: Sequence[Agreement], portfolios: Portfolios
+) -> Iterator[tuple[str, Period]]:
+    """The parties that leave a side of the point in no area, and when."""
+    for period, grid, grid_brp, supply in sides(agreements, portfolios):
+        if not grid_brp:
+            yield grid.provider, period
+        if not supply.brp:
+            yield (
+                grid.customer if grid.type is AgreementType.BORDER_GRID else supply.supplier,
+                period,
+            )
+
+
+def spans_of(area: Area, point: str, timeline: Timeline[Seen]) -> Iterator[AreaSpan]:
+    if len(timeline) == 1:  # As for most points.
+        [(period, (view, _))] = timeline
+        yield AreaSpan(area, point, period, view, True, period.end is not None)
+        return
+    items = join(timeline)
+    memberships = join((period, view.in_supply_chain) for period, (view, _) in items)
+    starts = {period.start for period, _ in memberships}
+    ends = {period.end for period, _ in memberships if period.end}
+    for period, (view, _) in items:
+        yield AreaSpan(area, point, period, view, period.start in starts, period.end in ends)
+
+
+def sides(
+    agreements: Sequence[Agreement], portfolios: Portfolios
+) -> Iterator[tuple[Period, Agreement, str | None, _Supply]]:
+    """Over time: the grid agreement, the grid side's BRP, and the supply side."""
+    in_order = sorted(as_in_force(agreements), key=attrgetter("period.start"))
+    supplies = [(each.period, each) for each in in_order if each.type not in GRID_AGREEMENTS]
+    for grid in in_order:
+        if grid.type in GRID_AGREEMENTS:
+            is_border = grid.type is AgreementType.BORDER_GRID
+            side = (
+                _border_supply(grid, portfolios)
+                if is_border
+                else _supply(grid, supplies, portfolios)
+            )
+            for supplied, supply in side:
+                for period, grid_brp in overlay(supplied, portfolios.brp(grid.provider)):
+                    yield period, grid, grid_brp, supply
+
+
+def _supply(
+    grid: Agreement, supplies: Timeline[Agreement], portfolios: Portfolios
+) -> Iterator[tuple[Period, _Supply]]:
+    for span, agreement in overlay(grid.period, supplies):
+        if agreement:
+            supplier, start = agreement.provider, agreement.period.start
+            for period, brp in overlay(span, portfolios.brp(supplier)):
+                yield period, _Supply(supplier, AgreementType.SUPPLY, brp, start)
+            continue
+        for general, named in overlay(span, portfolios.named_supplier(grid.provider)):
+            supplier = named or grid.provider
+            for period, brp in overlay(general, portfolios.brp(supplier)):
+                yield period, _Supply(supplier, AgreementType.GENERAL_SERVICE, brp)
+
+
+def _border_supply(grid: Agreement, portfolios: Portfolios) -> Iterator[tuple[Period, _Supply]]:
+    fed = grid.customer
+    for span, provider in overlay(grid.period, portfolios.provider(fed)):
+        for period, brp in overlay(span, portfolios.brp(fed)):
+            # Only the TSO has a BRP and no provider: it supplies itself.
+            yield period, _Supply(provider or fed, AgreementType.BORDER_SUPPLY, brp)

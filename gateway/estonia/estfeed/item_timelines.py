@@ -1,0 +1,193 @@
+"""From an item of the hub's, in the draft's shape or in ours, to what the BRP sees over time.
+
+What is odd in an item is passed over with a warning, unless it leaves the membership in doubt.
+"""
+
+from collections.abc import Callable, Iterator
+from datetime import datetime
+from itertools import chain, pairwise
+from typing import TypeVar
+
+from gateway.estonia.areas.rule import Seen
+from gateway.estonia.estfeed.mapping import Entry, Item, Provider, Unusable
+from gateway.model.balance import GRID_AGREEMENTS, UNNAMED, AreaView, PointType
+from gateway.model.party import AgreementType, PointRole
+from gateway.model.period import ALWAYS, DAWN, FOREVER, OPEN_FROM, Period
+
+E = TypeVar("E", Entry, Provider)
+
+_GRID, _SUPPLY, _PORTFOLIO = AgreementType.GRID, AgreementType.SUPPLY, AgreementType.PORTFOLIO
+_SUPPLIES = {_SUPPLY, AgreementType.GENERAL_SERVICE, AgreementType.BORDER_SUPPLY}
+_KIND_OF_BASIS = {
+    **dict.fromkeys(GRID_AGREEMENTS, _GRID),
+    **dict.fromkeys(_SUPPLIES, _SUPPLY),
+    _PORTFOLIO: _PORTFOLIO,
+}
+_KIND_OF_ROLE = {
+    PointRole.GRID_OPERATOR: _GRID,
+    PointRole.SUPPLIER: _SUPPLY,
+    PointRole.GRID_OPERATOR_BRP: _PORTFOLIO,
+    PointRole.SUPPLIER_BRP: _PORTFOLIO,
+}
+
+
+def views(item: Item, brp: str, warn: Callable[[str], None]) -> list[tuple[Period, Seen]]:
+    timeline = list(_Point(item, brp, warn).timeline())
+    if not timeline:
+        warn("is listed, but is at no time in the area")
+    return timeline
+
+
+def _kind(provider: Provider) -> AgreementType | None:
+    """Which of the three agreements that decide membership it is, if any."""
+    if provider.role:
+        return _KIND_OF_ROLE[provider.role]
+    return _KIND_OF_BASIS.get(provider.basis) if provider.basis else None
+
+
+def _is_unclear(provider: Provider) -> bool:
+    """It may be any of the three."""
+    return not (provider.basis or provider.role) or bool(_kind(provider) and not provider.party)
+
+
+class _Point:
+    def __init__(self, item: Item, brp: str, warn: Callable[[str], None]) -> None:
+        self.item, self.brp, self.warn = item, brp, warn
+        self.providers = item.providers or ()
+        self.names_brp = any(each.party == brp and _kind(each) for each in self.providers)
+
+    def in_doubt(self, why: str) -> Unusable:
+        return Unusable(f"whether {self.item.point} is in the area cannot be told: {why}")
+
+    def timeline(self) -> Iterator[tuple[Period, Seen]]:
+        """The draft gives a point no dates of its own, so it is cut at every nested date."""
+        self.check()
+        customers = self.dated(self.item.customers or (), lambda _: False)
+        providers = self.dated(self.providers, lambda each: bool(_kind(each)))
+        periods = [period for period, _ in (*customers, *providers)]
+        for start, end in pairwise(sorted({edge for p in periods for edge in (p.start, p.until)})):
+            if seen := self.seen(_at(start, customers), _at(start, providers)):
+                yield Period(start, None if end >= OPEN_FROM else end), seen
+
+    def check(self) -> None:
+        item = self.item
+        for field, complaint in item.unread:
+            if field not in ("customers", "point_type"):
+                raise self.in_doubt(f"it {complaint}")
+        entries: list[Entry | Provider] = [*(item.customers or ()), *self.providers]
+        for _, complaint in chain(item.unread, *(each.unread for each in entries)):
+            self.warn(complaint)
+        kinds = {_kind(each) for each in self.providers if each.party}
+        if _GRID not in kinds:
+            raise self.in_doubt("it has no grid operator")
+        if not (_SUPPLY in kinds or self.names_brp or item.in_supply_chain is not None):
+            raise self.in_doubt("it names neither a supplier nor the asking party")
+
+    def dated(self, entries: tuple[E, ...], decides: Callable[[E], bool]) -> list[tuple[Period, E]]:
+        item, dated = self.item, []
+        own = Period(item.start or DAWN, item.end)
+        if own.until < own.start:
+            raise self.in_doubt("it ends before it starts")
+        for entry in entries:
+            start, end = entry.start or item.start, entry.end or item.end or FOREVER
+            is_read = not any(field in ("start", "end") for field, _ in entry.unread)
+            if start and start <= end and is_read:
+                period = Period(start, end)
+            elif decides(entry):
+                raise self.in_doubt("an agreement has no start, or dates that cannot be used")
+            else:
+                self.warn("has an entry with no usable dates")
+                if not (isinstance(entry, Provider) and _is_unclear(entry)):
+                    continue
+                period = ALWAYS
+            if shared := period.intersect(own):
+                dated.append((shared, entry))
+        return dated
+
+    def seen(self, customers: list[Entry], providers: list[Provider]) -> Seen | None:
+        grids, supplies, portfolios = (
+            [each for each in providers if each.party and _kind(each) is kind]
+            for kind in (_GRID, _SUPPLY, _PORTFOLIO)
+        )
+        unclear = [each for each in providers if _is_unclear(each)]
+        in_chain = self.side(supplies, portfolios, unclear)
+        if in_chain is None:
+            return None
+        if not grids:
+            if unclear:
+                raise self.in_doubt("an entry that cannot be read may be its grid agreement")
+            return None
+        grid = self.grid(grids)
+        is_border = grid.basis is AgreementType.BORDER_GRID
+        point_type = self.item.point_type or (PointType.BORDER if is_border else PointType.REGULAR)
+        # Outside the chain a supplier is never kept, even if the hub names one.
+        supply = self.supply(supplies) if in_chain else None
+        grid_brp = self.grid_brp(portfolios, in_chain, grid, supply)
+        view = AreaView(point_type, self.customer(customers), str(grid.party), grid_brp)
+        if not in_chain:
+            return view, None
+        if supply is None:
+            return view._replace(supplier=UNNAMED), None
+        basis = supply.basis if supply.basis in _SUPPLIES else _SUPPLY
+        agreed_from = supply.start or self.item.start if basis is _SUPPLY else None
+        return view._replace(supplier=supply.party, supply_basis=basis), agreed_from
+
+    def side(
+        self, supplies: list[Provider], portfolios: list[Provider], unclear: list[Provider]
+    ) -> bool | None:
+        """True while added, False while subtracted, and None while not in the area."""
+        told, is_ours = (
+            self.item.in_supply_chain,
+            any(each.party == self.brp for each in portfolios),
+        )
+        if told is not None:
+            is_named_now = is_ours or (told and bool(supplies))
+            return told if is_named_now or not self.names_brp else None
+        if supplies:
+            return True
+        # The grid side's BRP is always shown. If that can only be us, the point is subtracted.
+        if unclear and (
+            any(each.party != self.brp for each in portfolios)
+            if is_ours
+            else not self.names_brp or any(each.party == self.brp for each in unclear)
+        ):
+            raise self.in_doubt("an entry that cannot be read may be its supply or its portfolio")
+        return False if is_ours else None
+
+    def grid(self, grids: list[Provider]) -> Provider:
+        if len({each.party for each in grids}) > 1:
+            self.warn("has two grid operators at once, of which the later is kept")
+        return max(grids, key=lambda each: (each.start or DAWN, each.party))
+
+    def supply(self, supplies: list[Provider]) -> Provider | None:
+        if len(parties := {each.party for each in supplies}) == 1:
+            return supplies[0]
+        if self.item.in_supply_chain is None:
+            raise self.in_doubt("it has two suppliers at once")
+        self.warn(f"is in the supply chain with {len(parties)} suppliers, and is shown with none")
+        return None
+
+    def customer(self, customers: list[Entry]) -> str:
+        if len(parties := {each.party for each in customers if each.party}) == 1:
+            return parties.pop()
+        self.warn(
+            "has two customers at once, and is shown with none" if parties else "has no customer"
+        )
+        return UNNAMED
+
+    def grid_brp(
+        self, portfolios: list[Provider], in_chain: bool, grid: Provider, supply: Provider | None
+    ) -> str | None:
+        named = {each.party for each in portfolios if each.role is PointRole.GRID_OPERATOR_BRP}
+        others = {each.party for each in portfolios if not each.role} - {self.brp}
+        if len(others) > in_chain:
+            self.warn("has a further portfolio provider in a chain")
+            others -= {supply and supply.party}
+        if not in_chain:
+            return self.brp
+        found = named or (others & {grid.party}) or others
+        return found.pop() if len(found) == 1 else None
+
+
+def _at(instant: datetime, dated: list[tuple[Period, E]]) -> list[E]:
+    return [each for period, each in dated if period.contains(instant)]

@@ -1,0 +1,139 @@
+"""Following the hub's feed. Its position moves only in the transaction that stores a window."""
+
+import logging
+from collections import Counter
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from itertools import islice
+from tempfile import TemporaryFile
+
+from gateway.estonia.estfeed.feed_client import FeedClient
+from gateway.estonia.metering import importing
+from gateway.estonia.metering.batches import batches
+from gateway.estonia.metering.fast_decoder import Quick
+from gateway.estonia.source import Estonia
+from gateway.messages.catalogue import Register
+from gateway.messages.files.import_context import Intake, Progress
+from gateway.messages.formats import Format
+from gateway.messages.formats.text import Source
+from gateway.model.balance import Commodity
+from gateway.model.calendar import in_words
+from gateway.model.period import Period
+from gateway.model.problem import Refusal, Violation
+from gateway.store.engine.database import Connection
+from gateway.store.hub_health import HubHealth
+from gateway.store.metering import feed_log
+
+log = logging.getLogger(__name__)
+
+_WINDOW = timedelta(hours=1)
+# A message may appear a little after the time that it bears.
+_OVERLAP = timedelta(minutes=5)
+_KEPT_BY_THE_HUB = timedelta(days=7)
+# So that the oldest window is still the hub's when the question gets there.
+_MARGIN = timedelta(minutes=1)
+_MOST_WARNINGS_SHOWN = 10
+# Warnings that stay on record. A value that a later message replaces at once is no loss.
+_NOT_USED = ("older_reading", "too_old")
+
+
+@dataclass(frozen=True)
+class MeteringFeed:
+    estonia: Estonia
+    client: FeedClient
+    # The hub and the party: another of either has a position of its own.
+    name: str
+    health: HubHealth
+
+    def sync(self, progress: Progress, accept: bool = False) -> str:
+        with self.estonia.metering.alone("feed") as is_ours:
+            if not is_ours:
+                return "another sync is reading the feed"
+            with self.health.watching():
+                said = self._catch_up(progress)
+        self.health.synced()
+        return said
+
+    def _catch_up(self, progress: Progress) -> str:
+        now, tally, gaps = self.estonia.clock().replace(microsecond=0), Counter[str](), []
+        with self.estonia.metering.reading() as connection:
+            position = feed_log.position(connection, self.name)
+        warnings: dict[str, None] = {}
+        origin = max(position or now - _KEPT_BY_THE_HUB, now - _KEPT_BY_THE_HUB)
+        while True:
+            oldest = self.estonia.clock().replace(microsecond=0) - _KEPT_BY_THE_HUB + _MARGIN
+            start = max(oldest, min(position, now) - _OVERLAP) if position else oldest
+            gap = Period(position, oldest) if position and position < oldest else None
+            gaps += [_gap_in_words(gap)] if gap else []
+            position = min(start + _WINDOW, now)
+            tally += self._read(Period(start, position), gap, warnings)
+            progress((position - origin) // _OVERLAP, (now - origin) // _OVERLAP)
+            if position == now:
+                break
+        values = f"{tally['added']} values added, {tally['changed']} changed"
+        values += f", {tally['not_used']} not used" * bool(tally["not_used"])
+        said = [f"read {tally['read']} messages: {values}"]
+        if tally["set aside"]:
+            said.append(f"{tally['set aside']} set aside, see `gateway feed list`")
+        lines = ["; ".join(said + gaps)]
+        lines += [f"Warning: {each}" for each in islice(warnings, _MOST_WARNINGS_SHOWN)]
+        if (more := len(warnings) - _MOST_WARNINGS_SHOWN) > 0:
+            lines.append(f"{more} more warnings are in the log; see also `gateway feed list`")
+        return "\n".join(lines)
+
+    def _read(self, window: Period, gap: Period | None, told: dict[str, None]) -> Counter[str]:
+        """Store one window, and add its warnings to `told`."""
+        estonia, now = self.estonia, self.estonia.clock()
+        with estonia.metering.reading() as connection:
+            seen = feed_log.seen(connection, self.name)
+        register, set_aside = estonia.catalogue.register("metering_data"), 0
+        quick, warnings = Quick(register, Commodity.ELECTRICITY), list[Violation]()
+        # The whole window is fetched first, so that a slow hub holds up no import.
+        with TemporaryFile() as file:
+            fresh = (each for each in self.client.messages(window) if each.id not in seen)
+            sizes = {each.id: file.write(each.body) for each in fresh}
+            file.seek(0)
+            with importing.writing(estonia, Commodity.ELECTRICITY) as writer:
+                connection = writer.connection
+                for message_id, size in sizes.items():
+                    body = file.read(size)
+                    try:
+                        warnings += _add_message(writer, register, quick, body)
+                    except Refusal as refusal:
+                        _lose(connection, now, f"message {message_id} set aside: {refusal}", body)
+                        set_aside += 1
+                for rule, complaint in writer.finish():
+                    warnings.append(warning := register.violation(rule, None, complaint))
+                    if rule in _NOT_USED:
+                        feed_log.add_loss(connection, now, str(warning), None)
+                if gap:
+                    _lose(connection, now, _gap_in_words(gap))
+                feed_log.advance(connection, self.name, window.start, window.until, sizes)
+                feed_log.forget_losses(connection, now - estonia.kept_for)
+        for text in dict.fromkeys(str(each._replace(row=None)) for each in warnings):
+            log.warning("The feed of metering data: %s", text)
+            told[text] = None
+        tally = Counter({"read": len(sizes), "set aside": set_aside})
+        return tally + Counter({str(outcome): n for outcome, n in writer.tally.items()})
+
+
+def _add_message(
+    writer: importing.Writer, register: Register, quick: Quick, body: bytes
+) -> tuple[Violation, ...]:
+    """Add all of a message's values and return its warnings, or add none and raise a Refusal."""
+    # Lenient, since the hub has accepted these points.
+    intake = Intake(register, Source(body), Format.JSON, True, commodity=Commodity.ELECTRICITY)
+    valid = list(batches(intake, quick))
+    intake.settle()
+    for batch in valid:
+        writer.add(batch)
+    return intake.warnings
+
+
+def _gap_in_words(gap: Period) -> str:
+    return f"a gap: the hub no longer has the messages made {in_words(gap)}"
+
+
+def _lose(connection: Connection, now: datetime, what: str, message: bytes | None = None) -> None:
+    log.warning("The feed of metering data: %s", what)
+    feed_log.add_loss(connection, now, what, message)

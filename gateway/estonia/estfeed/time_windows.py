@@ -1,0 +1,59 @@
+"""A long period cut into pieces that the hub can answer, and their answers joined again.
+
+Neighbours are both asked about one day, and meet at a seam in the middle of it. No agreement starts
+or ends there, so a date that the hub cut is never taken for a real one, and a point that one
+neighbour lacks shows.
+"""
+
+from collections.abc import Collection, Iterable, Iterator
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+from gateway.estonia.areas.rule import Seen
+from gateway.estonia.estfeed.mapping import Unusable
+from gateway.model.calendar import Calendar, utc_text
+from gateway.model.period import DAWN, Period, Timeline, join, overlapping
+
+_HALF_A_DAY = timedelta(hours=12)
+
+
+class Piece(NamedTuple):
+    asked: Period
+    used: Period
+
+    @classmethod
+    def after(
+        cls, seam: datetime | None, whole: Period, days: int | None, calendar: Calendar
+    ) -> "Piece":
+        start = seam - _HALF_A_DAY if seam else whole.start
+        last_day = calendar.date_of(start) + timedelta(days - 1) if days else None
+        if last_day is None or calendar.end_of(last_day) >= whole.until:
+            return cls(Period(start, whole.end), Period(seam or DAWN))
+        next_seam = calendar.start_of(last_day) + _HALF_A_DAY
+        return cls(Period(start, calendar.end_of(last_day)), Period(seam or DAWN, next_seam))
+
+    def share_of(self, timeline: Iterable[tuple[Period, Seen]]) -> Iterator[tuple[Period, Seen]]:
+        for period, seen in timeline:
+            # The hub may have cut the date to the period asked for, so it proves no end.
+            uncut = Period(period.start) if period.end == self.asked.end else period
+            if shared := uncut.intersect(self.used):
+                yield shared, seen
+
+
+def joined(point: str, spans: Timeline[Seen], seams: Collection[datetime]) -> Timeline[Seen]:
+    timeline = join(spans)
+    if next(overlapping(timeline), None):
+        raise Unusable(f"it says two things about {point} at once")
+    if not seams:
+        return timeline
+    mended: list[tuple[Period, Seen]] = []
+    for period, (view, agreed_from) in timeline:
+        if mended and period.start in seams:
+            before, seen = mended[-1]
+            if (before.end, seen[0]) == (period.start, view):
+                mended[-1] = Period(before.start, period.end), seen
+                continue
+        mended.append((period, (view, agreed_from)))
+    for edge in (edge for period, _ in mended for edge in period if edge and edge in seams):
+        raise Unusable(f"its answers for two periods differ about {point} at {utc_text(edge)}")
+    return mended

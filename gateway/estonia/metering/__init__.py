@@ -1,0 +1,1 @@
+"""Metering values: reading, storing and giving them."""

@@ -1,0 +1,156 @@
+"""A file of metering data, in any of its shapes, as the tables judge it."""
+
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import Any
+
+from gateway.estonia.metering import json_entries
+from gateway.estonia.metering.days import OWN_RESOLUTION
+from gateway.estonia.metering.fast_decoder import PLACES_A_DAY, place_of
+from gateway.estonia.metering.json_entries import LONGEST_ENTRY, Entry
+from gateway.messages.checking.validation import check
+from gateway.messages.declaring.tables import Table
+from gateway.messages.document import Record
+from gateway.messages.faults import General
+from gateway.messages.files.import_context import Intake
+from gateway.messages.files.rows import misspelt
+from gateway.messages.formats import Format, xml
+from gateway.model.balance import Commodity
+from gateway.model.calendar import utc_text
+from gateway.model.metering import Amount, Reading, Resolution, Run, Series
+from gateway.model.problem import Violation, printable
+
+# Validation holds several copies of what it is given.
+PERIODS_A_CHECK = 2000
+# A node of the tree takes ten times its text.
+_LONGEST_XML = LONGEST_ENTRY // 2
+
+
+def entries_of(intake: Intake, decode: Callable[[str], Any] = lambda _: None) -> Iterator[Entry]:
+    if not intake.source.first_character():
+        raise General.SYNTAX.fault("is empty").refusal()
+    if intake.form is Format.JSON:
+        return intake.at_least_one(json_entries.entries(intake, decode))
+    rows = intake.at_least_one(xml.rows(intake.source, _LONGEST_XML))
+    return (Entry(row.number, dict(zip(row.names, row.values, strict=True))) for row in rows)
+
+
+def checked(intake: Intake, entry: Entry) -> Iterator[Series]:
+    """Less than all, if the entry has a fault."""
+    register = intake.register
+    is_v1 = any(name.strip().casefold() == "metereic" for name in entry.content)
+    layout = register.shapes["v1"] if is_v1 else register.layout
+    for offset, content in _pieces(entry.content):
+        _, meaning, violations = check(layout.table, content)
+        faults = [_moved(each, offset) for each in violations if not _is_harmless(intake, each)]
+        if not intake.passes(faults, entry.number):
+            continue
+        model = layout.to_entry(meaning)
+        if is_v1:
+            readings = [each for run in model.runs for each in _of_run(run)]
+        else:
+            readings = [
+                each._replace(resolution=each.resolution or meaning.get("resolution"))
+                for each in model.readings
+            ]
+        # XML has no empty list, but in JSON one shows that the values are not elsewhere.
+        if violations and not readings and content.get("periods") != []:
+            refuse_if_unread(intake, entry.number)
+        yield Series(
+            model.point, tuple(each for each in readings if fits(intake, entry.number, each))
+        )
+
+
+def _pieces(content: Record) -> Iterator[tuple[int, Record]]:
+    periods = content.get("periods")
+    if not isinstance(periods, list) or len(periods) <= PERIODS_A_CHECK:
+        yield 0, content
+        return
+    for offset in range(0, len(periods), PERIODS_A_CHECK):
+        yield offset, content | {"periods": periods[offset : offset + PERIODS_A_CHECK]}
+
+
+def _moved(violation: Violation, offset: int) -> Violation:
+    """To its place in the whole entry."""
+    name, _, rest = violation.attribute.partition("[")
+    if not (offset and name == "periods"):
+        return violation
+    position, _, inner = rest.partition("]")
+    path = f"periods[{int(position) + offset}]{inner}"
+    return violation._replace(
+        attribute=path, message=violation.message.replace(violation.attribute, path, 1)
+    )
+
+
+@cache
+def _names_in(table: Table) -> frozenset[str]:
+    inner = (_names_in(row.type) for row in table.attributes if isinstance(row.type, Table))
+    return frozenset(table.by_any_name).union(*inner)
+
+
+def _is_harmless(intake: Intake, violation: Violation) -> bool:
+    """An unknown attribute is passed over, unless it is like one of ours: a value would be lost."""
+    if violation.rule != General.UNKNOWN.key:
+        return False
+    register, name = intake.register, violation.attribute.rpartition(".")[2]
+    if misspelt(name, _names_in(register.layout.table) | _names_in(register.shapes["v1"].table)):
+        return False
+    intake.pass_over(name)
+    return True
+
+
+def _of_run(run: Run) -> Iterator[Reading]:
+    """Each direction has its own reading time, and so becomes a period of its own."""
+    for reading in run.readings:
+        given, taken = reading.given, reading.taken
+        empty = Reading(reading.start, resolution=run.resolution)
+        if given and taken and given.read_at != taken.read_at:
+            yield empty._replace(read_at=given.read_at, given=_without_time(given))
+            given = None
+        read_at = (taken or given or empty).read_at
+        yield empty._replace(
+            read_at=read_at, given=_without_time(given), taken=_without_time(taken)
+        )
+
+
+def _without_time(amount: Amount | None) -> Amount | None:
+    return amount and amount._replace(read_at=None)
+
+
+def in_sheet(sheet: str) -> str:
+    return f" in the sheet '{printable(sheet)}'" if sheet else ""
+
+
+def fits(intake: Intake, number: int, reading: Reading, sheet: str = "") -> bool:
+    """Check a period against the import's commodity. A file that is only validated has none."""
+    commodity, where = intake.options.get("commodity"), in_sheet(sheet)
+    has_volume = any(each and each.m3 is not None for each in (reading.given, reading.taken))
+    place = place_of(commodity or Commodity.ELECTRICITY, reading.start)
+    is_daily = commodity is Commodity.GAS and reading.resolution is Resolution.DAY
+    if place is None:
+        unit = "an hour" if commodity is Commodity.GAS else "a quarter of an hour"
+        complaint = f"{utc_text(reading.start)}{where} does not start {unit} from 2000 to 2199"
+        intake.conflict("off_the_grid", number, complaint)
+    elif is_daily and place % PLACES_A_DAY:
+        intake.conflict(
+            "other_resolution", number, f"is P1D{where}, but a period starts no gas day"
+        )
+    elif commodity and not is_daily and reading.resolution not in (None, OWN_RESOLUTION[commodity]):
+        allowed = "PT1H or P1D" if commodity is Commodity.GAS else "PT15M"
+        complaint = f"is not a resolution of {commodity}{where}, which has {allowed}"
+        intake.conflict("other_resolution", number, complaint)
+    elif commodity is Commodity.ELECTRICITY and has_volume:
+        complaint = f"has m3{where}; for gas, give the commodity NATURAL_GAS"
+        intake.conflict("other_commodity", number, complaint)
+    elif commodity is Commodity.GAS and reading.net_given is not None:
+        intake.conflict("other_commodity", number, f"has a net pair{where}, which gas has not")
+    else:
+        return True
+    return False
+
+
+def refuse_if_unread(intake: Intake, number: int | None = None) -> None:
+    """Refuse a file or an entry that gave no value, if some of it was passed over."""
+    if (names := intake.passed_over) and (number or not intake.faults):
+        complaint = f"holds no value that can be read; it has the unknown {', '.join(names[:5])}"
+        intake.note(General.SYNTAX.fault(complaint).at("", number))

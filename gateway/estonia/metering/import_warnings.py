@@ -1,0 +1,86 @@
+"""Warnings about an import's values, one for each rule, point, day and direction."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from gateway.estonia.metering.days import Day
+from gateway.estonia.metering.packing import ESTIMATED, SHELF, WHOLE_DAY, Channel
+from gateway.estonia.metering.precedence import BlockValues
+from gateway.model.calendar import utc_text
+from gateway.model.problem import MOST_FAULTS
+from gateway.store.metering.blocks import Blocks
+from gateway.store.tables import from_micros
+
+_NAMES = {Channel.GIVEN: "inQty", Channel.TAKEN: "outQty", Channel.NET: "net pair"}
+# By the rule's name in the table. Each follows the name of the rule's attribute.
+_TEXTS = {
+    "older_reading": "{read} loses: the {what} stays {kept}, read at {kept_read}, and {value} is"
+    " not used",
+    "replaced_in_file": "{read} loses to another in the same import: the {what} is {kept}, read at"
+    " {kept_read}, and {value} is not used",
+    "future_reading": "{read} is in the future, so the {what} loses to any other reading",
+    "taken_as_an_hour": "is not stated, and the day has other hours: the {what}, {value}, is taken"
+    " as one hour's",
+    "day_replaced": "changes to hours that do not fill the day: the {what}, {value}, is removed",
+}
+
+
+class Place(NamedTuple):
+    day: Day
+    shelf: int
+    channel: Channel
+
+
+class _Case(NamedTuple):
+    seat: int
+    # With `{point}` still to be filled in.
+    text: str
+
+
+class ImportWarnings:
+    def __init__(self) -> None:
+        self.counts: Counter[str] = Counter()
+        self._cases: dict[str, list[_Case]] = defaultdict(list)
+
+    def add(
+        self, rule: str, place: Place, values: BlockValues, kept: BlockValues | None = None
+    ) -> None:
+        """Note values that break a rule. `kept` has, for each, the value that it lost to."""
+        if not values.size:
+            return
+        self.counts[rule] += values.size
+        rows, slots = np.divmod(values.cells, place.day.slots)
+        for row in np.unique(rows)[: MOST_FAULTS - len(self._cases[rule])]:
+            own = np.flatnonzero(rows == row)
+            first, last = own[slots[own].argmin()], slots[own].max()
+            start = utc_text(place.day.start_of(int(slots[first])))
+            text = _TEXTS[rule].format(
+                what=f"{_NAMES[place.channel]} of {{point}} at {start}",
+                value=_quantity(place.channel, values, first),
+                read=utc_text(from_micros(int(values.times[first]))),
+                kept=kept and _quantity(place.channel, kept, first),
+                kept_read=kept and utc_text(from_micros(int(kept.times[first]))),
+            )
+            if len(own) > 1:
+                until = utc_text(place.day.start_of(int(last) + 1))
+                text += f"; likewise {len(own) - 1} more until {until}"
+            self._cases[rule].append(_Case(place.shelf * SHELF + int(row), text))
+
+    def texts(self, blocks: Blocks) -> Iterator[tuple[str, str]]:
+        """Each rule's name and complaint. Where there are many, their total comes first."""
+        points = blocks.points({case.seat for own in self._cases.values() for case in own})
+        for rule, cases in self._cases.items():
+            if len(cases) > MOST_FAULTS // 10:
+                yield rule, f"gives this warning for {self.counts[rule]} values in all"
+            yield from ((rule, case.text.format(point=points[case.seat])) for case in cases)
+
+
+def _quantity(channel: Channel, values: BlockValues, index: int) -> str:
+    kwh, flags = values.amounts[index] / 1000, values.flags[index]
+    if channel is Channel.NET:
+        return f"{kwh:.3f} kWh in and {values.extras[index] / 1000:.3f} out"
+    kind, length = "estimated" if flags & ESTIMATED else "measured", bool(flags & WHOLE_DAY)
+    return f"{kwh:.3f} kWh {kind}{' for the whole day' * length}"

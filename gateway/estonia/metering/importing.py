@@ -1,0 +1,93 @@
+"""Importing metering data, all or nothing."""
+
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+from tempfile import TemporaryFile
+
+from gateway.estonia.metering import days
+from gateway.estonia.metering.batches import batches
+from gateway.estonia.metering.fast_decoder import Batch, Quick
+from gateway.estonia.metering.import_warnings import ImportWarnings
+from gateway.estonia.metering.merging import Merger
+from gateway.estonia.metering.staging import Staging
+from gateway.estonia.source import Estonia
+from gateway.messages.faults import General
+from gateway.messages.files.import_context import Intake, Outcome, Progress
+from gateway.model.balance import Commodity
+from gateway.model.problem import SetupError
+from gateway.store.metering.blocks import Blocks
+from gateway.store.tables import to_micros
+
+
+class Writer:
+    """Takes batches of values, and merges them into the store when it is flushed."""
+
+    def __init__(
+        self, merger: Merger, staging: Staging, first_day: int, progress: Progress
+    ) -> None:
+        self.connection, self.tally = merger.blocks.connection, merger.tally
+        self.value_count = self._too_old = 0
+        self._merger, self._staging = merger, staging
+        self._first_day, self._progress = first_day, progress
+
+    def add(self, batch: Batch) -> None:
+        self.tally["not_used"] += batch.blanks
+        self.value_count += sum(len(each.places) for each in batch.channels.values())
+        self._staging.add(batch)
+        # A message's creation time may follow its values.
+        if self._staging.is_full and (not batch.message or batch.message.created is not None):
+            self._flush()
+
+    def _flush(self) -> None:
+        blocks, touched = self._merger.blocks, set()
+        total, staged = self._staging.drain()
+        for done, (ordinal, shelf, channels) in enumerate(staged, 1):
+            if ordinal < self._first_day:
+                self._too_old += (count := sum(values.size for values, _ in channels.values()))
+                self.tally["not_used"] += count
+            elif self._merger.merge(days.numbered(blocks.commodity, ordinal), shelf, channels):
+                touched.add(ordinal)
+            self._progress(done, total)
+        blocks.restamp(touched)
+
+    def finish(self) -> list[tuple[str, str]]:
+        """Store the values, and return each warning's rule and complaint."""
+        self._flush()
+        warnings = list(self._merger.warnings.texts(self._merger.blocks))
+        if self._too_old:
+            first = date.fromordinal(self._first_day)
+            complaint = f"is before {first}, the first day that is kept, for {self._too_old} values"
+            warnings.append(("too_old", complaint))
+        return warnings
+
+
+@contextmanager
+def writing(
+    estonia: Estonia, commodity: Commodity, progress: Progress = lambda done, total: None
+) -> Iterator[Writer]:
+    """One transaction. It also drops the days that are no longer kept."""
+    first_day = estonia.first_day_kept
+    try:
+        with estonia.metering.writing() as connection, TemporaryFile() as file:
+            for each in Commodity:
+                Blocks(connection, each).drop_before(first_day)
+            blocks, now = Blocks(connection, commodity), to_micros(estonia.clock())
+            merger = Merger(blocks, now, Counter[Outcome](), ImportWarnings())
+            yield Writer(merger, Staging(blocks, file, now), first_day, progress)
+    except OSError as error:
+        raise SetupError(f"Metering data could not be staged in TMPDIR: {error}") from error
+
+
+def load(estonia: Estonia, intake: Intake) -> None:
+    commodity = intake.options.setdefault("commodity", Commodity.ELECTRICITY)
+    with writing(estonia, commodity, intake.progress) as writer:
+        for batch in batches(intake, Quick(intake.register, commodity)):
+            writer.add(batch)
+        intake.settle()
+        if not writer.value_count and not intake.warnings:
+            intake.warn(General.SYNTAX.fault("holds no values").at(""))
+        for rule, complaint in writer.finish():
+            intake.caution(rule, None, complaint)
+    intake.tally.update(writer.tally)

@@ -1,0 +1,137 @@
+"""The points' entries in a JSON file: a list, pages of the hub's feed, or its single messages."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from gateway.messages.declaring.value_types import PLAIN_TYPES, unreadable
+from gateway.messages.faults import Fault, General, shown
+from gateway.messages.files.file_validator import Scrutiny
+from gateway.messages.formats.json import Window, refusing
+from gateway.messages.formats.text import Source
+from gateway.store.tables import to_micros
+
+# Enough for all the days that are kept by default, however the text is indented.
+LONGEST_ENTRY = 32 << 20
+_LISTS = ("content", "dataDistributions")
+_ERRORS = ("cause", "code", "error")
+_OF_A_POINT = ("meteringPointEic", "meterEic", "periods")
+_OF_A_WRAPPER = (*_LISTS, *_ERRORS, "createdTime", "contentMissingReason")
+_TELLING = re.compile(rf'"({"|".join(_OF_A_POINT + _OF_A_WRAPPER)})"')
+_LOOK_AHEAD = 2000
+# Lists of pages, of messages, of points.
+_MOST_NESTING = 8
+
+
+@dataclass(eq=False)
+class FeedMessage:
+    """`created` is in microseconds, or 0 if it has no time. It is None until the message ends."""
+
+    created: int | None = None
+
+
+class Entry(NamedTuple):
+    """`content` is as the quick way has decoded the `text`; or with no text, as any file's row."""
+
+    number: int
+    content: Any
+    text: str | None = None
+    message: FeedMessage | None = None
+
+
+class _Walk:
+    def __init__(self, scrutiny: Scrutiny, decode: Callable[[str], Any]) -> None:
+        self._scrutiny, self._decode = scrutiny, decode
+        self.number = self.pages = self.most_pages = 0
+        self._message: FeedMessage | None = None
+
+    def document(self, source: Source, depth: int = 0) -> Iterator[Entry]:
+        window = Window(source, LONGEST_ENTRY)
+        while window.peek():
+            yield from self._value(window, depth)
+
+    def _value(self, window: Window, depth: int) -> Iterator[Entry]:
+        if depth > _MOST_NESTING:
+            raise General.SYNTAX.fault("has lists within lists where points belong")
+        if window.take("["):
+            for _ in window.until("]"):
+                yield from self._value(window, depth + 1)
+        elif window.peek() != "{":
+            raise unreadable(window.value(), "a list of objects")
+        elif _is_a_wrapper(window):
+            yield from self._wrapper(window, depth)
+        else:
+            self.number += 1
+            text = _guessed_object(window)
+            if (entry := text and self._decode(text)) and text:
+                window.position += len(text)
+                yield Entry(self.number, entry, text, self._message)
+            else:
+                yield Entry(self.number, window.value(), None, self._message)
+
+    def _wrapper(self, window: Window, depth: int) -> Iterator[Entry]:
+        rest, has_content = dict[str, Any](), False
+        outer, self._message = self._message, (own := FeedMessage())
+        for name in window.names():
+            if name in _LISTS and window.peek() in ("[", "{"):
+                has_content = True
+                yield from self._value(window, depth + 1)
+                continue
+            rest[name] = value = window.value()
+            if name in _LISTS and isinstance(value, str) and value.strip():
+                has_content = True  # As version 1 of the feed has it.
+                yield from self.document(Source(value.encode(errors="replace"), "utf-8"), depth + 1)
+        if any(rest.get(name) for name in _ERRORS):
+            raise General.SYNTAX.fault("holds an error of the hub's in place of a page")
+        message = f"has a message, {shown(rest.get('id'))}, that"
+        if not has_content:
+            why = (
+                f" ({shown(rest['contentMissingReason'])})"
+                if "contentMissingReason" in rest
+                else ""
+            )
+            raise General.SYNTAX.fault(f"{message} holds no metering data{why}")
+        if shown(rest.get("reason")).strip().upper().startswith("DELETE"):
+            raise General.SYNTAX.fault(f"{message} deletes values, which the gateway cannot do")
+        own.created, self._message = _created(rest.get("createdTime"), message), outer
+        paging = rest.get("page") or rest.get("pagination")
+        if isinstance(paging, dict) and type(total := paging.get("totalPages")) is int:
+            self.pages, self.most_pages = self.pages + 1, max(self.most_pages, total)
+
+
+def _created(text: object, message: str) -> int:
+    try:
+        return 0 if text is None else max(0, to_micros(PLAIN_TYPES["zoned_instant"].read(text)))
+    except Fault as fault:
+        raise General.SYNTAX.fault(f"{message} has a createdTime that {fault}") from None
+
+
+def _is_a_wrapper(window: Window) -> bool:
+    found = _TELLING.search(window.text, window.position, window.position + _LOOK_AHEAD)
+    return bool(found and found[1] in _OF_A_WRAPPER)
+
+
+def _guessed_object(window: Window) -> str | None:
+    """Up to the first brace after its list. It is the whole object if it can be decoded."""
+    while True:
+        text, start = window.text, window.position
+        if (opened := text.find("[", start, max(0, text.find("}", start)))) < 0:
+            return None
+        closed = text.find("]", opened)
+        while closed >= 0 and (opened := text.find("[", opened + 1, closed)) >= 0:
+            closed = text.find("]", closed + 1)
+        if closed >= 0 and (end := text.find("}", closed)) >= 0:
+            return text[start : end + 1]
+        if not window.widen():
+            return None
+
+
+def entries(scrutiny: Scrutiny, decode: Callable[[str], Any]) -> Iterator[Entry]:
+    """Numbered from 1, through the whole file."""
+    walk = _Walk(scrutiny, decode)
+    with refusing(lambda: walk.number or None):
+        yield from walk.document(scrutiny.source)
+    if walk.pages < walk.most_pages:
+        complaint = f"holds {walk.pages} of the feed's {walk.most_pages} pages"
+        scrutiny.warn(General.SYNTAX.fault(complaint).at(""))

@@ -1,0 +1,37 @@
+"""A file of metering data as the version 2 list, for `validate` and `translate`."""
+
+from collections.abc import Iterator
+
+from gateway.estonia.metering import entry_validation, template
+from gateway.messages.document import Record
+from gateway.messages.files.import_context import Intake
+from gateway.model.listing import Listing
+from gateway.model.metering import Resolution, Series
+
+
+def records(intake: Intake) -> Iterator[Record]:
+    register, has_values = intake.register, False
+    with intake.keeping_faults():
+        if intake.has_header:
+            found = template.series(intake)
+        else:
+            found = (
+                s
+                for entry in entry_validation.entries_of(intake)
+                for s in entry_validation.checked(intake, entry)
+            )
+        for series in map(_without_default_resolution, found):
+            has_values = has_values or any(
+                each.given or each.taken or each.net_given is not None for each in series.readings
+            )
+            yield from register.file.to_record(Listing([series]))[register.kind]
+    if not has_values:
+        entry_validation.refuse_if_unread(intake)
+
+
+def _without_default_resolution(series: Series) -> Series:
+    readings = (
+        each._replace(resolution=None) if each.resolution is Resolution.QUARTER else each
+        for each in series.readings
+    )
+    return series._replace(readings=tuple(readings))

@@ -1,0 +1,60 @@
+"""The handler of `reconcile`. The file's header tells which check is meant."""
+
+from collections.abc import Iterator
+
+from gateway.estonia.settlement import contracts, report
+from gateway.estonia.settlement.file_mapping import FILE, FileMapping, file_mapping
+from gateway.estonia.source import Estonia
+from gateway.messages import formats
+from gateway.messages.faults import General
+from gateway.messages.files.file_validator import Scrutiny
+from gateway.messages.files.rows import read_rows, squash
+from gateway.messages.formats.text import Source
+from gateway.model.balance import Area
+from gateway.model.problem import printable
+from gateway.model.reconciliation import FileToCheck, Findings
+
+_MOST_WARNINGS = 5
+# A proxy allows a reply's headers 4 KiB by default.
+_LONGEST_NOTE = 2500
+_MOST_IN_MEMORY = 10_000
+_ADVICE = (
+    f". To keep your own names, list them under contract_headers or report_headers in {FILE},"
+    " in the folder that GATEWAY_MAPPINGS_DIR names"
+)
+
+
+def reconcile(estonia: Estonia, area: Area, request: FileToCheck) -> Findings:
+    source, period = Source.of_attribute(request.file), request.period
+    file = Scrutiny(source, formats.sniff(source))
+    mapping = file_mapping(estonia.catalogue, estonia.mappings_dir)
+    compare = report.compare if _is_a_report(file, mapping) else contracts.compare
+    number, as_of = estonia.source.at(area, period, None, request.revision)
+    as_of = estonia.oldest_source(area, as_of)
+    findings, notes = compare(estonia, area, number, period, file, mapping)
+    note = " ".join([*notes, *_of_warnings(file, mapping)])
+    # It goes into a header too.
+    note = printable(note.encode("ascii", "backslashreplace").decode(), _LONGEST_NOTE)
+    items = tuple(findings) if len(findings) <= _MOST_IN_MEMORY else findings
+    return Findings(items, note or None, as_of, number)
+
+
+def _is_a_report(file: Scrutiny, mapping: FileMapping) -> bool:
+    tables = mapping.contracts.table, mapping.report.table
+    rows = read_rows(file.source, file.form, *tables, passed_over=lambda _: None, advice=_ADVICE)
+    if (first := next(rows, None)) is None:
+        raise General.SYNTAX.fault("holds no rows to compare").refusal()
+    names = set(map(squash, first.names))
+    of_contracts, of_report = (len(names & set(map(squash, t.by_any_name))) for t in tables)
+    return of_report > of_contracts
+
+
+def _of_warnings(file: Scrutiny, mapping: FileMapping) -> Iterator[str]:
+    known = {squash(printable(each)) for each in mapping.report.unread_columns}
+    unread = [name for name in file.passed_over if squash(name) in known]
+    others = [each for each in file.warnings if each.attribute not in unread]
+    yield from (f"{each.message}." for each in others[:_MOST_WARNINGS])
+    if (more := len(others) - _MOST_WARNINGS) > 0:
+        yield f"There are {more} more warnings."
+    if unread:
+        yield f"These columns are not compared: {'; '.join(unread)}."

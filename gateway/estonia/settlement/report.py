@@ -1,0 +1,194 @@
+"""Comparing Elering's balance management report with the area's own sums."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from functools import partial
+from itertools import groupby
+from operator import attrgetter
+
+from gateway.estonia.metering.packing import Array
+from gateway.estonia.settlement import report_file
+from gateway.estonia.settlement.energy import Rows, summed
+from gateway.estonia.settlement.file_mapping import FileMapping
+from gateway.estonia.settlement.report_file import Report, Reported
+from gateway.estonia.settlement.sums import ESTIMATES, MEASURES, MISSING, POINTS, Group
+from gateway.estonia.source import Estonia
+from gateway.messages.faults import General
+from gateway.messages.files.file_validator import Scrutiny
+from gateway.model.balance import Area, Commodity
+from gateway.model.calendar import in_words
+from gateway.model.period import Period, union
+from gateway.model.reconciliation import Finding, FindingKind
+from gateway.store.spool import Spool
+
+_NOTHING = [0] * len(MEASURES)
+
+
+@dataclass
+class _Difference:
+    """A group's stretch in which the report disagrees, or is not compared. Energy is in Wh."""
+
+    group: Group
+    kind: FindingKind
+    period: Period
+    reported_points: int
+    points: int
+    # In, out, net in and net out.
+    reported: tuple[int | None, ...]
+    stored: list[int]
+    at_stake: int
+    missing: int
+    estimated: int
+
+    def is_continued_by(self, later: "_Difference") -> bool:
+        likeness = attrgetter("kind", "reported_points", "points")
+        return self.period.end == later.period.start and likeness(self) == likeness(later)
+
+    def extend(self, later: "_Difference") -> None:
+        self.period = Period(self.period.start, later.period.end)
+        pairs = zip(self.reported, later.reported, strict=True)
+        self.reported = tuple(None if a is None or b is None else a + b for a, b in pairs)
+        self.stored = list(map(sum, zip(self.stored, later.stored, strict=True)))
+        self.at_stake += later.at_stake
+        self.missing += later.missing
+        self.estimated += later.estimated
+
+
+class _Comparison:
+    """The report's rows in the period that is asked for."""
+
+    def __init__(self, report: Report, commodity: Commodity, period: Period) -> None:
+        self._report, self._period = report, period
+        self._period_at = partial(report_file.period_at, commodity, report.resolution)
+        self._starts, self._sides = dict[datetime, None](), set[bool]()
+        self._count, self._incomplete, self.has_net = 0, 0, False
+        for each in self._rows():
+            self._starts[each.start], self._count = None, self._count + 1
+            self._sides.add(each.group.is_subtracted)
+            self.has_net = self.has_net or each.quantities[2:] != (None, None)
+        self.covered = union(map(self._period_at, self._starts))
+
+    def _rows(self) -> Iterator[Reported]:
+        return (each for each in self._report.rows if self._period.contains(each.start))
+
+    def differences(self, sums: Iterable[Rows]) -> Iterator[_Difference]:
+        reported = groupby(self._rows(), attrgetter("start"))
+        for rows in sums:
+            for n, start in enumerate(rows.starts):
+                if start in self._starts:
+                    theirs = {each.group: each for each in next(reported)[1]}
+                    ours = _of_sides(rows.groups, rows.sums[..., n], self._sides)
+                    self._incomplete += sum(bool(each[MISSING]) for each in ours.values())
+                    yield from _differences(self._period_at(start), theirs, ours)
+
+    def notes(self) -> Iterator[str]:
+        if lacking := self._period.subtract(self.covered):
+            later = ", and later" * (len(lacking) > 1)
+            yield f"The report has nothing {in_words(lacking[0])}{later}."
+        if len(self._sides) < 2:
+            yield f"It has no {'added' if True in self._sides else 'subtracted'} points to compare."
+        if self._incomplete:
+            yield f"Quantities are not compared in {self._incomplete} rows that lack a value here."
+        if outside := len(self._report.rows) - self._count:
+            yield f"{outside} of its rows are outside the period that is asked for."
+        yield from self._report.notes
+
+
+def compare(
+    estonia: Estonia,
+    area: Area,
+    number: int,
+    period: Period,
+    file: Scrutiny,
+    mapping: FileMapping,
+) -> tuple[Spool[Finding], list[str]]:
+    """The findings, and notes on what was not compared."""
+    report = report_file.read(file, mapping, area.commodity, period)
+    comparison = _Comparison(report, area.commodity, period)
+    if not (covered := comparison.covered):
+        raise General.SYNTAX.fault("has no row in the period that is asked for").refusal()
+    sums = summed(
+        estonia, area, number, Period(covered[0].start, covered[-1].end), report.resolution
+    )
+    joined = _longest(comparison.differences(sums))
+    in_order = Spool(joined, key=lambda each: (each.group, each.period.start))
+    return Spool(_finding(each, comparison.has_net) for each in in_order), list(comparison.notes())
+
+
+def _of_sides(groups: list[Group], sums: Array, sides: set[bool]) -> dict[Group, list[int]]:
+    by_group = zip(groups, sums.T.tolist(), strict=True)
+    return {group: own for group, own in by_group if group.is_subtracted in sides}
+
+
+def _differences(
+    period: Period, theirs: dict[Group, Reported], ours: dict[Group, list[int]]
+) -> Iterator[_Difference]:
+    for group in theirs.keys() | ours.keys():
+        row, sums = theirs.get(group), ours.get(group, _NOTHING)
+        points, reported = (row.points, row.quantities) if row else (0, (0, 0, 0, 0))
+        stored = sums[:MISSING]
+        off = [0 if a is None else abs(a - b) for a, b in zip(reported, stored, strict=True)]
+        at_stake = 0 if sums[MISSING] else max(sum(off[:2]), sum(off[2:]))
+        if points != sums[POINTS]:
+            kind = FindingKind.OTHER_COUNT
+        elif sums[MISSING]:
+            kind = FindingKind.NOT_COMPARED
+        elif at_stake:
+            kind = FindingKind.OTHER_QUANTITY
+        else:
+            continue
+        quantities = reported, stored
+        yield _Difference(
+            group,
+            kind,
+            period,
+            points,
+            sums[POINTS],
+            *quantities,
+            at_stake,
+            sums[MISSING],
+            sums[ESTIMATES],
+        )
+
+
+def _longest(differences: Iterable[_Difference]) -> Iterator[_Difference]:
+    """Join each group's consecutive differences of one kind. They come in order of time."""
+    last: dict[Group, _Difference] = {}
+    for each in differences:
+        if (earlier := last.get(each.group)) and earlier.is_continued_by(each):
+            earlier.extend(each)
+            continue
+        if earlier:
+            yield earlier
+        last[each.group] = each
+    yield from last.values()
+
+
+def _finding(found: _Difference, has_net: bool) -> Finding:
+    def kwh(quantities: Sequence[int | None]) -> list[float | None]:
+        shown = quantities if has_net else [*quantities[:2], None, None]
+        return [None if each is None else each / 1000 for each in shown]
+
+    reported_given, reported_taken, reported_net_given, reported_net_taken = kwh(found.reported)
+    given, taken, net_given, net_taken = kwh(found.stored)
+    return Finding(
+        found.kind,
+        found.period,
+        is_added=not found.group.is_subtracted,
+        grid_operator=found.group.grid_operator,
+        supplier=found.group.supplier or None,
+        reported_points=found.reported_points,
+        points=found.points,
+        reported_given=reported_given,
+        reported_taken=reported_taken,
+        given=given,
+        taken=taken,
+        at_stake=None if found.kind is FindingKind.NOT_COMPARED else found.at_stake / 1000,
+        missing=found.missing,
+        estimated=found.estimated,
+        reported_net_given=reported_net_given,
+        reported_net_taken=reported_net_taken,
+        net_given=net_given,
+        net_taken=net_taken,
+    )

@@ -1,0 +1,1 @@
+"""The periodic work: syncing the hubs, and delivering to subscribers."""

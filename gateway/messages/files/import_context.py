@@ -1,0 +1,77 @@
+"""One register file on its way in: its entries, the register's own rules, and its tally."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import Any, Literal, TypeVar
+
+from gateway.messages.catalogue import Register
+from gateway.messages.document import Record, Row
+from gateway.messages.faults import General
+from gateway.messages.files.file_validator import Scrutiny
+from gateway.messages.files.rows import is_feed, read_rows
+from gateway.messages.formats import Format
+from gateway.messages.formats.text import Source
+from gateway.model.imports import ImportReport
+
+T = TypeVar("T")
+Outcome = Literal["added", "changed", "removed", "unchanged", "not_used"]
+# Told how many rows have been applied, and how many there are.
+Progress = Callable[[int, int], None]
+
+
+class Intake(Scrutiny):
+    def __init__(
+        self,
+        register: Register,
+        source: Source,
+        form: Format,
+        lenient: bool = False,
+        progress: Progress | None = None,
+        identity: int = 0,
+        **options: Any,
+    ) -> None:
+        """`options` are those that the register's own table of options has besides."""
+        super().__init__(source, form, lenient)
+        self.register, self.identity, self.options = register, identity, options
+        self.progress: Progress = progress or (lambda done, total: None)
+        self.tally: Counter[Outcome] = Counter()
+        self.is_feed = is_feed(register, source, form)
+
+    def _rows(self) -> Iterator[Row]:
+        if self.is_feed and self.register.read_feed:
+            return self.at_least_one(self.register.read_feed(self.source, self))
+        return self.at_least_one(read_rows(self.source, self.form, self.register.layout.table))
+
+    def at_least_one(self, rows: Iterator[T]) -> Iterator[T]:
+        if first := next(rows, None):
+            yield first
+            yield from rows
+        else:
+            self.warn(General.SYNTAX.fault("holds no rows").at(""))
+
+    def entries(self) -> Iterator[tuple[int, Any]]:
+        """The canonical form of each sound row that is of use, with the row's number."""
+        for row, entry in self.sound(self.register.layout, self._rows()):
+            if entry is None:
+                self.tally["not_used"] += 1
+            else:
+                yield row.number, entry
+
+    def records(self) -> Iterator[Record]:
+        """Each sound row as it was written, of use or not."""
+        if self.register.read_records:
+            return self.register.read_records(self)
+        return self.as_written(self.register.layout, self._rows())
+
+    def conflict(self, name: str, row: int | None, complaint: str, field: str = "") -> None:
+        """Record that the register would break one of its rules, in a canonical `field`."""
+        violation = self.register.violation(name, row, complaint, field)
+        if self.faults[-1:] != [violation]:
+            self.note(violation)
+
+    def caution(self, name: str, row: int | None, complaint: str) -> None:
+        """The same, for a rule that only warns."""
+        self.warn(self.register.violation(name, row, complaint))
+
+    def report(self) -> ImportReport:
+        return ImportReport(warnings=self.warnings, **{str(k): n for k, n in self.tally.items()})

@@ -1,1 +1,0 @@
-"""Estonia's metering data: its import, the hub's feed, the sums of an area, and checks of both."""
