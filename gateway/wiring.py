@@ -3,14 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
+from functools import cache, cached_property
 from typing import Any, Protocol
 
 from gateway.estonia.areas.history import History
 from gateway.estonia.areas.register import AgreementRegister
 from gateway.estonia.estfeed.area_cache import Copier
-from gateway.estonia.estfeed.client import EstfeedClient
+from gateway.estonia.estfeed.client import FEED, EstfeedClient
 from gateway.estonia.estfeed.connector import Estfeed
-from gateway.estonia.estfeed.feed_client import FeedClient
 from gateway.estonia.estfeed.metering_feed import MeteringFeed
 from gateway.estonia.estfeed.snapshots import Keeper
 from gateway.estonia.source import AreaSource, Estonia, FeedSource
@@ -57,8 +57,6 @@ from gateway.store.journal import Journal
 from gateway.store.resends import Once, Resends
 from gateway.store.subscriptions import Subscriptions
 
-_FEED = "estfeed-feed"
-
 
 class Hub(Protocol):
     @property
@@ -72,28 +70,48 @@ class Hub(Protocol):
 
 
 @dataclass(frozen=True)
-class Gateway:
+class _Base:
+    """What the markets and the connectors are built on."""
+
     settings: Settings
     clock: Clock
     catalogue: Catalogue
     register: Database
     traffic: Database
     metering: Database
+    recorder: Recorder
+
+    def witness(self, hub: str) -> Witness:
+        return Witness(hub, self.clock, self.recorder.finish)
+
+    def health_of(self, hub: str) -> HubHealth:
+        return HubHealth(self.traffic, self.clock, hub)
+
+
+@dataclass(frozen=True)
+class Gateway(_Base):
+    estonia: Estonia
+    norway: Norway
+    hubs: Mapping[str, Hub]
     clients: Clients
     failures: FailureLimit
-    recorder: Recorder
     resends: Resends
-    # By market: the first argument of its handlers and loaders.
-    services: Mapping[str, Any]
-    hubs: Mapping[str, Hub]
     inbox: Inbox
-    history: History
     subscriptions: Subscriptions
     marks: Marks
     issuer: Issuer | None
     # Only with Elhub.
-    mailbox: Database | None = None
-    fis: Fis | None = None
+    mailbox: Database | None
+    fis: Fis | None
+
+    @cached_property
+    def services(self) -> Mapping[str, Estonia | Norway]:
+        """By market: the first argument of its handlers and loaders."""
+        return {"estonia": self.estonia, "norway": self.norway}
+
+    @property
+    def history(self) -> History:
+        return self.estonia.history
 
     @property
     def journal(self) -> Journal:
@@ -179,86 +197,89 @@ class Gateway:
 def open_gateway(
     settings: Settings, clock: Clock = system_clock, catalogue: Catalogue | None = None
 ) -> Gateway:
-    """Creates or migrates the database."""
-    catalogue = with_formats(settings.formats_dir, catalogue, clock)
-    register = Database(settings.database_url, "register")
-    traffic = Database(settings.database_url, "traffic")
-    metering = Database(settings.database_url, "metering")
-    kept_for = timedelta(days=settings.journal_days)
-    recorder = Recorder(
-        Journal(traffic, clock, kept_for), Metrics(), Masker(catalogue, settings.secrets)
+    """Open the store, creating or migrating it, and connect the hubs that the settings name."""
+    base = _open_base(settings, clock, with_formats(settings.formats_dir, catalogue, clock))
+    register, journal_age = base.register, timedelta(days=settings.journal_days)
+    clients, marks = Clients(register, clock), Marks(base.traffic, clock)
+    failures = FailureLimit(base.traffic, clock, settings.failures_per_minute)
+    inbox = Inbox(register, base.catalogue, clock, settings.elhub_visible)
+    estonia, hubs = _open_estonia(base)
+    mailbox = Database(settings.database_url, "mailbox") if settings.elhub_url else None
+    elhub = _connect_elhub(base, mailbox, inbox) if mailbox else None
+    fis = _connect_fis(base, marks)
+    hubs |= {name: hub for name, hub in (("elhub", elhub), ("fis", fis)) if hub}
+    return Gateway(
+        **vars(base),
+        estonia=estonia,
+        norway=Norway(register, clock, failures, elhub, fis),
+        hubs=hubs,
+        clients=clients,
+        failures=failures,
+        resends=Resends(register, tables.resend, clock, journal_age),
+        inbox=inbox,
+        subscriptions=Subscriptions(register),
+        marks=marks,
+        issuer=_connect_issuer(base, clients, marks),
+        mailbox=mailbox,
+        fis=fis,
     )
-    failures = FailureLimit(traffic, clock, settings.failures_per_minute)
-    inbox = Inbox(register, catalogue, clock, settings.elhub_visible)
 
-    clients, marks, issuer = Clients(register, clock), Marks(traffic, clock), None
-    if settings.oidc_issuer:
-        provider = Provider(settings.oidc_issuer, Witness("issuer", clock, recorder.finish))
-        issuer = Issuer(settings, provider, Publications(provider, marks), clients, clock)
 
-    hubs: dict[str, Hub] = {}
-    history = History(register, clock, timedelta(days=settings.revision_days))
+def _open_base(settings: Settings, clock: Clock, catalogue: Catalogue) -> _Base:
+    url = settings.database_url
+    register, traffic = Database(url, "register"), Database(url, "traffic")
+    journal = Journal(traffic, clock, timedelta(days=settings.journal_days))
+    recorder = Recorder(journal, Metrics(), Masker(catalogue, settings.secrets))
+    return _Base(settings, clock, catalogue, register, traffic, Database(url, "metering"), recorder)
+
+
+def _open_estonia(base: _Base) -> tuple[Estonia, dict[str, Hub]]:
+    settings, clock, party = base.settings, base.clock, str(base.settings.estfeed_party)
+    history = History(base.register, clock, timedelta(days=settings.revision_days))
     source: AreaSource = AgreementRegister(history, settings.tso_eic, clock)
-    if settings.estfeed_url:
-        estfeed = EstfeedClient(settings, catalogue, Witness("estfeed", clock, recorder.finish))
-        keeper = Keeper(history, settings.estfeed_url)
-        readings = Readings(traffic, settings.estfeed_url)
-        plans, health = Plans(traffic, settings.estfeed_url), HubHealth(traffic, clock, "estfeed")
-        copier = Copier(settings, estfeed, keeper, readings, plans, health, clock)
+    hubs, feed = dict[str, Hub](), None
+    client = cache(lambda: EstfeedClient(settings, base.catalogue, base.witness("estfeed")))
+    if url := settings.estfeed_url:
+        stores = Keeper(history, url), Readings(base.traffic, url), Plans(base.traffic, url)
+        copier = Copier(settings, client(), *stores, base.health_of("estfeed"), clock)
         for commodity in Commodity:
-            copier.adopt_released(Area(str(settings.estfeed_party), commodity))
-        hubs["estfeed"] = source = Estfeed(history, str(settings.estfeed_party), copier)
-    feed = None
+            copier.adopt_released(Area(party, commodity))
+        hubs["estfeed"] = source = Estfeed(history, party, copier)
     if settings.estfeed_feed_url:
-        own_area = Area(str(settings.estfeed_party), Commodity.ELECTRICITY)
-        feed = FeedSource(settings.estfeed_feed_url, own_area)
+        feed = FeedSource(settings.estfeed_feed_url, Area(party, Commodity.ELECTRICITY))
     estonia = Estonia(
         source,
-        register,
+        base.register,
         settings.tso_eic,
         clock,
-        metering,
+        base.metering,
         timedelta(days=settings.metering_days),
-        catalogue,
+        base.catalogue,
         settings.mappings_dir,
         feed,
     )
     if feed:
-        reader = FeedClient(settings, Witness(_FEED, clock, recorder.finish))
-        hubs[_FEED] = MeteringFeed(estonia, reader, feed.name, HubHealth(traffic, clock, _FEED))
-    elhub, mailbox = None, None
-    if settings.elhub_url:
-        client = ElhubClient(settings, catalogue, Witness("elhub", clock, recorder.finish))
-        mailbox = Database(settings.database_url, "mailbox")
-        post = Post(client, Mailbox(mailbox, catalogue, clock), inbox, settings.elhub_poll_seconds)
-        hubs["elhub"] = elhub = Elhub(settings, post, HubHealth(traffic, clock, "elhub"))
-    fis = None
-    if settings.fis_url:
-        own = FisClient(settings, Witness("fis", clock, recorder.finish))
-        resends = fis_resends.Resends(own, marks, kept_for, 2 * settings.hub_deadline)
-        hubs["fis"] = fis = Fis(settings, catalogue, own, resends, HubHealth(traffic, clock, "fis"))
+        hubs[FEED] = MeteringFeed(estonia, client(), feed.name, base.health_of(FEED))
+    return estonia, hubs
 
-    return Gateway(
-        settings,
-        clock,
-        catalogue,
-        register,
-        traffic,
-        metering,
-        clients,
-        failures,
-        recorder,
-        Resends(register, tables.resend, clock, kept_for),
-        services={
-            "estonia": estonia,
-            "norway": Norway(register, clock, failures, elhub, fis),
-        },
-        hubs=hubs,
-        inbox=inbox,
-        history=history,
-        subscriptions=Subscriptions(register),
-        marks=marks,
-        issuer=issuer,
-        mailbox=mailbox,
-        fis=fis,
-    )
+
+def _connect_elhub(base: _Base, database: Database, inbox: Inbox) -> Elhub:
+    client = ElhubClient(base.settings, base.catalogue, base.witness("elhub"))
+    mailbox = Mailbox(database, base.catalogue, base.clock)
+    post = Post(client, mailbox, inbox, base.settings.elhub_poll_seconds)
+    return Elhub(base.settings, post, base.health_of("elhub"))
+
+
+def _connect_fis(base: _Base, marks: Marks) -> Fis | None:
+    if not (settings := base.settings).fis_url:
+        return None
+    client, kept_for = FisClient(settings, base.witness("fis")), timedelta(settings.journal_days)
+    resends = fis_resends.Resends(client, marks, kept_for, 2 * settings.hub_deadline)
+    return Fis(settings, base.catalogue, client, resends, base.health_of("fis"))
+
+
+def _connect_issuer(base: _Base, clients: Clients, marks: Marks) -> Issuer | None:
+    if not base.settings.oidc_issuer:
+        return None
+    provider = Provider(base.settings.oidc_issuer, base.witness("issuer"))
+    return Issuer(base.settings, provider, Publications(provider, marks), clients, base.clock)

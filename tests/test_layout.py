@@ -1,5 +1,6 @@
 """What lists the tree does not fall behind it."""
 
+import inspect
 import pkgutil
 import re
 import subprocess
@@ -83,3 +84,17 @@ def test_help_imports_no_command_and_lists_them_all(run):
     assert [each for each in loaded if each.startswith("gateway.")] == ["gateway.cli"]
     names = re.findall(r"^  ([a-z]+)  ", run("--help").stdout, re.M)
     assert {run(name, "--help").stdout.split()[2] for name in names} == set(names) > {"import"}
+
+
+def test_each_function_that_a_table_names_takes_its_own_markets_services(api):
+    """The tables name them as text, which mypy cannot follow."""
+    catalogue = api.gateway.catalogue
+    named = [
+        *((e.market, f) for e in catalogue.operations.values() for f in (e.authorise, e.handle)),
+        *((each.market, each.load) for each in catalogue.registers.values()),
+        *((each.market, each.guard) for each in catalogue.resources.values()),
+        *((each, each.party_of_client) for each in catalogue.markets.values()),
+    ]
+    for market, function in named:
+        first, *_ = inspect.signature(function).parameters.values()
+        assert first.annotation is type(api.gateway.services[market.name]), function

@@ -9,10 +9,11 @@ from gateway.cli.common import rereadable, warn, write_out
 from gateway.messages.catalogue import Catalogue
 from gateway.messages.checking.recognition import Doubt
 from gateway.messages.checking.translation import FORMS, Reading
+from gateway.messages.declaring.yaml_nodes import Mistakes
 from gateway.messages.formats import Format
 from gateway.messages.formats.text import Source
 from gateway.model.problem import Refusal
-from gateway.partners.loader import Mistakes, with_formats
+from gateway.partners.loader import with_formats
 from gateway.partners.recognition import message_named, read_any
 from gateway.partners.translation import translated
 from gateway.settings import formats_dir

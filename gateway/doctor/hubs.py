@@ -10,10 +10,8 @@ from cryptography import x509
 from gateway.doctor.findings import Finding, Verdict
 from gateway.estonia.access import BRP_ROLE
 from gateway.estonia.estfeed.client import EstfeedClient, Rejected
-from gateway.estonia.estfeed.feed_client import FeedClient
 from gateway.estonia.estfeed.item_timelines import views
 from gateway.estonia.estfeed.mapping import Item
-from gateway.estonia.estfeed.tokens import Tokens
 from gateway.hubs.retry import Deadline
 from gateway.hubs.transport import Witness
 from gateway.messages.formats.text import text_of_file
@@ -38,7 +36,7 @@ def examine_estfeed(settings: Settings, clock: Clock) -> Iterator[Finding]:
     witness = Witness("estfeed", clock, calls.append)
     try:
         client = EstfeedClient(settings, built_in_catalogue(), witness)
-        Tokens(settings, witness).get(Deadline(settings.hub_deadline))
+        client.tokens.get(Deadline(settings.hub_deadline))
     except SetupError as error:
         yield Finding(Verdict.FAIL, "Estfeed mapping", str(error))
     except Refusal as refusal:
@@ -91,8 +89,9 @@ def _search(
 def examine_feed(settings: Settings, clock: Clock) -> Finding:
     now = clock().replace(microsecond=0)
     try:
-        client = FeedClient(settings, Witness("estfeed-feed", clock, lambda _: None))
-        count = client.page(Period(now - timedelta(minutes=5), now), 0).page.total_elements
+        client = EstfeedClient(settings, built_in_catalogue(), Witness("", clock, lambda _: None))
+        window = Period(now - timedelta(minutes=5), now)
+        count = client.feed_page(window, None, lambda _: None).total_items
     except (Refusal, SetupError) as error:
         remedy = REACH.format("GATEWAY_ESTFEED_FEED_URL")
         remedy += " If the hub has other query names, map them in GATEWAY_MAPPINGS_DIR."

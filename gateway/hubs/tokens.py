@@ -2,11 +2,12 @@
 
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
 from urllib.parse import urlencode
 
 from gateway.hubs.retry import Deadline, HubFailure
-from gateway.hubs.transport import Transport, Witness
+from gateway.hubs.transport import Reply, Transport, Witness
 from gateway.messages.formats import json
 from gateway.messages.formats.text import Source
 from gateway.model.problem import Refusal
@@ -19,6 +20,21 @@ class TokenService:
         self._url, self._form, self._transport = url, form, Transport(name, 1 << 20, witness)
         self._lock = threading.Lock()
         self._token, self._good_until = "", 0.0
+
+    @contextmanager
+    def call(
+        self,
+        send: Callable[[str], AbstractContextManager[Reply]],
+        deadline: Deadline,
+        renew_on: Container[int] = (401,),
+    ) -> Iterator[Reply]:
+        """Send with the token, and once more with a new one if the hub refuses that."""
+        with send(token := self.get(deadline)) as reply:
+            if reply.status not in renew_on:
+                yield reply
+                return
+        with send(self.get(deadline, refused=token)) as reply:
+            yield reply
 
     def get(self, deadline: Deadline, refused: str | None = None) -> str:
         with self._lock:

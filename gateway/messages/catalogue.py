@@ -12,7 +12,9 @@ from gateway.messages.declaring.tables import NAMESPACE, Table
 from gateway.messages.declaring.value_types import CodeList
 from gateway.messages.document import Record, Row
 from gateway.messages.faults import Fault, General, either
+from gateway.messages.formats import Format
 from gateway.messages.formats.soap import Version
+from gateway.messages.formats.text import Source
 from gateway.messages.message import Market, Message
 from gateway.messages.resources import Resource, ResourceOperation, Write
 from gateway.model.problem import Cause, Refusal, Violation, printable
@@ -100,10 +102,13 @@ class Register:
     # `read_records(intake)`, which gives the entries of any of them in the kind's own table.
     shapes: Mapping[str, Layout] = field(default_factory=dict)
     read_records: Callable[[Any], Iterator[Record]] | None = None
-    # A page of the hub's feed has its messages in one of these. `read_feed(source, intake)`
-    # gives their rows.
-    feed_lists: Sequence[str] = ()
-    read_feed: Callable[[Any, Any], Iterator[Row]] | None = None
+    # For a kind that the hub has a feed of: whether JSON holds its pages, and their rows.
+    is_feed: Callable[[Source, Table], bool] | None = None
+    read_feed: Callable[[Source, Any], Iterator[Row]] | None = None
+
+    def holds_feed(self, source: Source, form: Format) -> bool:
+        is_json = form is Format.JSON and not source.is_workbook
+        return bool(is_json and self.is_feed and self.is_feed(source, self.layout.table))
 
     @property
     def attribute_of(self) -> dict[str, str]:

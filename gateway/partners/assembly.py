@@ -11,11 +11,11 @@ from gateway.messages.contracts.json_schema import named_types
 from gateway.messages.declaring.mapping import TableMapping
 from gateway.messages.declaring.tables import Table
 from gateway.messages.declaring.value_types import CodeList
+from gateway.messages.declaring.yaml_nodes import Spot
 from gateway.messages.document import Record
 from gateway.messages.formats.soap import Version
 from gateway.messages.message import Message, Occasion
 from gateway.model.calendar import Clock
-from gateway.partners.files import Spot
 from gateway.partners.mapper import RecordMapper
 from gateway.partners.message import PartnerMessage
 from gateway.partners.shapes import FormatShape, OperationShape

@@ -13,23 +13,21 @@ from gateway.messages.checking.validation import check
 from gateway.messages.contracts import wsdl, xsd
 from gateway.messages.contracts.json_schema import named_types
 from gateway.messages.declaring.tables import NAMESPACE, Table, put_at
+from gateway.messages.declaring.yaml_nodes import Declarations, Mistakes, Spot, read_yaml
 from gateway.messages.document import Record
 from gateway.messages.faults import either
 from gateway.messages.loader import built_in_catalogue
 from gateway.model.calendar import Clock, system_clock
 from gateway.model.problem import SetupError
 from gateway.partners.assembly import Messages, Route, catalogue_of
-from gateway.partners.files import MAIN_FILE, FormatFiles, Spot
 from gateway.partners.mapping_checker import Fitting
 from gateway.partners.paths import TODAY, steps_of
 from gateway.partners.routes import check_path
 from gateway.partners.shapes import FormatShape, OperationShape
 from gateway.partners.tables import FormatTables, Marks
 
-
-class Mistakes(SetupError):
-    def __init__(self, mistakes: Sequence[str]) -> None:
-        super().__init__("\n".join(mistakes))
+MAIN_FILE = "format.yaml"
+_SECTIONS = ("format", "operations", "tables", "mappings", "codes")
 
 
 def with_formats(
@@ -52,13 +50,19 @@ def with_formats(
     except OSError as error:
         raise SetupError(f"{error.filename} cannot be read: {error.strerror}") from error
     if mistakes:
-        raise Mistakes(sorted(mistakes, key=_by_place))
+        raise Mistakes(mistakes)
     return replace(own, partners={name: each for name, each in partners.items() if each})
 
 
-def _by_place(mistake: str) -> tuple[str, int]:
-    file, line, _ = re.split(r":([0-9]+): ", mistake, maxsplit=1)
-    return file, int(line)
+def _files_in(folder: Path, mistakes: list[str]) -> Iterator[Spot]:
+    for file in sorted(folder.iterdir()):
+        if file.suffix in (".yaml", ".yml") and not file.name.startswith("."):
+            yield read_yaml(file, mistakes, _SECTIONS)
+        elif file.suffix == ".py":
+            Spot(mistakes, file).blame("A format holds no Python, and this is never run")
+    if not (folder / MAIN_FILE).is_file():
+        (missing := Spot(mistakes, folder / MAIN_FILE)).blame("A format needs this file")
+        yield missing
 
 
 class _Format:
@@ -67,8 +71,9 @@ class _Format:
     ) -> None:
         self._name, self._own, self._clock, self._taken = folder.name, own, clock, taken
         self._mistakes, self._earlier = mistakes, len(mistakes)
-        self._files = FormatFiles(folder, mistakes)
-        self._spot, *others = self._files.sections("format") or [self._files.main]
+        self._files = Declarations(list(_files_in(folder, mistakes)))
+        self._main = next(each for each in self._files.files if each.file.name == MAIN_FILE)
+        self._spot, *others = self._files.sections("format") or [self._main]
         for other in others:
             other.blame(f"is also in {self._spot.file.name}")
         shape = self._spot.read(FormatShape) if self._spot.name else None
@@ -79,12 +84,12 @@ class _Format:
         return len(self._mistakes) == self._earlier
 
     def catalogue(self) -> Catalogue | None:
-        if not self._files.is_whole:
+        if not all(isinstance(each.value, dict) for each in self._files.files):
             return None  # Or all that an unreadable file holds would be told as missing.
         self._check_names()
         routes = list(self._routes())
         if not self._files.sections("operations"):
-            self._files.main.blame("A format needs operations")
+            self._main.blame("A format needs operations")
         market = routes[0].built_in.market if routes else next(iter(self._own.markets.values()))
         like = replace(market.error.table, xmlns=self._shape.namespace)
         marks: Marks = {}
@@ -115,7 +120,7 @@ class _Format:
         shape, spot = self._shape, self._spot
         if not re.fullmatch("[a-z][a-z0-9_-]*", self._name) or self._name == OWN_FORMAT:
             complaint = f"A format's folder has a name in small letters, other than {OWN_FORMAT}"
-            self._files.main.blame(complaint)
+            self._main.blame(complaint)
         if not re.fullmatch(r"([A-Za-z][\w+.-]*:[\w:/?#@!$&()*+,;=.~-]+)?", shape.namespace, re.A):
             spot["namespace"].blame("namespace must be a URI, like urn:partner:points")
         if shape.namespace == NAMESPACE:

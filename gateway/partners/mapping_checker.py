@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 from typing import Any
 
 from gateway.messages.declaring.mapping import TableMapping, under
+from gateway.messages.declaring.shapes import MappingShape
 from gateway.messages.declaring.table_loader import pairs
 from gateway.messages.declaring.tables import Attribute, Table
 from gateway.messages.declaring.value_types import (
@@ -17,17 +18,16 @@ from gateway.messages.declaring.value_types import (
     Number,
     Text,
 )
+from gateway.messages.declaring.yaml_nodes import Declarations, Spot
 from gateway.messages.faults import either, nearest
-from gateway.partners.files import FormatFiles, Spot
 from gateway.partners.paths import ID, NOW, REQUEST, UP, steps_of
-from gateway.partners.shapes import MappingShape
 from gateway.partners.tables import FormatTables, is_text
 
 
 class Fitting:
     """`marks` gathers what the rows take over from the attributes that they stand for."""
 
-    def __init__(self, files: FormatFiles, loaded: FormatTables) -> None:
+    def __init__(self, files: Declarations, loaded: FormatTables) -> None:
         self.loaded, self._declared = loaded, files.entries("mappings")
         self.marks: dict[tuple[str, str], dict[str, Any]] = defaultdict(dict)
         self.fields = {name: self._fields_of(name) for name in loaded.tables}

@@ -15,7 +15,7 @@ from gateway.messages.faults import nearest
 from gateway.messages.formats.text import text_of_file
 from gateway.model.calendar import in_utc
 from gateway.model.problem import SetupError
-from gateway.partners.files import MAIN_FILE
+from gateway.partners.loader import MAIN_FILE
 from gateway.simulators.sample_markets import SAMPLE_DAY
 
 HUBS = ("estfeed", "elhub")
@@ -129,7 +129,7 @@ def _checked(spec: Any, where: str, *required: str, **kinds: type) -> dict[str, 
 
 
 def _scenario(file: Path) -> Scenario:
-    with Declaration(str(file), "", None).blamed():
+    with Declaration(str(file)).blamed():
         content = yaml.load(text_of_file(file), _Loader)
         if not isinstance(content, dict) or not content.get("exchanges"):
             raise ValueError("it holds no exchanges")
@@ -140,7 +140,7 @@ def _scenario(file: Path) -> Scenario:
         exchanges, at = [], datetime.fromisoformat(f"{day}T09:00Z")
         for number, spec in enumerate(content["exchanges"], 1):
             name = f" ({spec['name']})" if isinstance(spec, dict) and spec.get("name") else ""
-            with Declaration(f"{file}, exchange {number}{name}", "", None).blamed():
+            with Declaration(f"{file}, exchange {number}{name}").blamed():
                 exchanges.append(_exchange(spec, at))
             at = exchanges[-1].at
         return Scenario(file, exchanges, day, tuple(hubs), content.get("settings", {}))

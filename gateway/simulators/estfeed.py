@@ -15,7 +15,7 @@ import orjson
 from flask import Flask, Response, g, request
 
 from gateway.estonia.access import BRP_ROLE
-from gateway.estonia.estfeed.feed_client import PATH as FEED_PATH
+from gateway.estonia.estfeed.client import FEED_PATH
 from gateway.messages.document import Record
 from gateway.messages.formats import json
 from gateway.messages.formats.text import Source

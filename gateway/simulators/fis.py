@@ -19,7 +19,7 @@ from gateway.wiring import Gateway
 
 class FisSimulator:
     def __init__(self, gateway: Gateway, served: Flask, party_id: int, folder: Path) -> None:
-        self._norway, self._served = gateway.services["norway"], served
+        self._norway, self._served = gateway.norway, served
         if not (party := parties.find(gateway.register, party_id)):
             raise Refusal(Cause.NOT_FOUND, f"The sample market has no party {party_id}")
         caller = Caller(party.type, str(party_id))

@@ -79,7 +79,7 @@ class Authenticator:
         gateway, client = self._gateway, None
         try:
             client = gateway.clients.find(assertions.client_id_in(assertion))
-            party = as_fis_names(gateway.services["norway"], client.caller) if client else None
+            party = as_fis_names(gateway.norway, client.caller) if client else None
             client = assertions.redeem(assertion, client, audience, party, gateway.marks)
         except Refusal:
             self._count(client, failed=True)

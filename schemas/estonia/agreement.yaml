@@ -2,7 +2,7 @@ register:
   kinds: {agreement: Agreement}
   loader: estonia.areas.importing.load_agreements
   not_used: {agreementType: [GENERAL_SERVICE, BORDER_SUPPLY, AGGREGATION, JOINT_INVOICE]}
-  feed: {lists: [dataDistributions, content], reader: estonia.areas.agreement_feed.rows}
+  feed: {recognised_by: estonia.areas.agreement_feed.is_feed, reader: estonia.areas.agreement_feed.rows}
   # Judged on the state after the whole import.
   conflicts:
     contradiction:

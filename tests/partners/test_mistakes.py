@@ -5,8 +5,9 @@ import re
 
 import pytest
 
+from gateway.messages.declaring.yaml_nodes import Mistakes
 from gateway.model.problem import SetupError
-from gateway.partners.loader import Mistakes, with_formats
+from gateway.partners.loader import with_formats
 from gateway.simulators import receiver
 from tests.support.api import Api, envelope
 from tests.support.estonia import EXAMPLE

@@ -63,7 +63,11 @@ class Reading:
             pages.read_all(partial(self._ask, piece.asked, types), self.plan.page_size, take)
 
     def _ask(
-        self, period: Period, types: tuple[PointType, ...], page: Page | None, take: pages.Take
+        self,
+        period: Period,
+        types: tuple[PointType, ...],
+        page: Page | None,
+        take: pages.Take[Item],
     ) -> Counts:
         self._calls += 1
         if self._calls > _MOST_CALLS:

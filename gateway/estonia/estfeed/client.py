@@ -1,24 +1,35 @@
-"""One call to Estfeed's `search`: its token, its retries, and what a refusal means."""
+"""Calls to Estfeed's `search` and its feed: the token, the retries, and what a refusal means."""
 
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
+from urllib.parse import urlencode
 
+from gateway.estonia.access import BRP_ROLE
 from gateway.estonia.estfeed import replies
-from gateway.estonia.estfeed.mapping import NAME, Counts, Item, ReplyMapping
-from gateway.estonia.estfeed.replies import Complaint
-from gateway.estonia.estfeed.tokens import Tokens
+from gateway.estonia.estfeed.mapping import NAME, Counts, Item, ReplyMapping, hub_mapping
+from gateway.estonia.estfeed.replies import Complaint, RawMessage
 from gateway.hubs.retry import Deadline, HubFailure, with_retries
+from gateway.hubs.tokens import TokenService
 from gateway.hubs.transport import Reply, Transport, Witness
 from gateway.messages.catalogue import Catalogue
 from gateway.messages.formats import json
-from gateway.model.balance import AreaSearch
+from gateway.model.balance import AreaSearch, Commodity
 from gateway.model.calendar import utc_text
+from gateway.model.listing import Page
+from gateway.model.period import Period
 from gateway.model.problem import Cause, Refusal
 from gateway.settings import Settings
 
+# The feed's name in the journal, the metrics and `/ready`.
+FEED = "estfeed-feed"
+FEED_PATH = "/api/v2/data-distributions/metering-data/electricity"
+# A message may hold 35,040 periods, which is some 6 MB.
+_FIRST_FEED_PAGE = Page(0, 25)
+
 
 class Rejected(HubFailure):
-    """The hub will not take the question as it is put."""
+    """The hub refused the request as invalid."""
 
     def __init__(self, message: str, complaint: Complaint) -> None:
         super().__init__(message)
@@ -28,9 +39,21 @@ class Rejected(HubFailure):
 class EstfeedClient:
     def __init__(self, settings: Settings, catalogue: Catalogue, witness: Witness) -> None:
         self._settings, self._clock = settings, witness.clock
-        self._tokens, self._transport = Tokens(settings, witness), Transport(NAME, 4 << 30, witness)
+        form = {
+            "grant_type": "client_credentials",
+            "scope": "openid",
+            "client_id": settings.estfeed_client_id,
+            "client_secret": settings.estfeed_client_secret,
+        }
+        url = str(settings.estfeed_token_url)
+        self.tokens = TokenService(f"{NAME}'s token service", url, lambda: form, witness)
+        self._hub = Transport(NAME, 4 << 30, witness)
+        self._feed = Transport(f"{NAME}'s feed", 1 << 28, witness._replace(hub=FEED))
         self._search = catalogue.operation("search")
         self._mapping = ReplyMapping(catalogue, settings.mappings_dir)
+        with hub_mapping(settings.mappings_dir, "estfeed-metering.yaml").blamed() as spec:
+            query = (hub_mapping(None, "estfeed-metering.yaml").spec | spec)["feed_query"]
+            self._feed_query = [str(query[name]) for name in ("start", "end", "page", "size")]
 
     def search(
         self,
@@ -39,51 +62,81 @@ class EstfeedClient:
         deadline: Deadline,
         may_be_too_heavy: bool = False,
     ) -> Counts:
-        """Hand over the items of one reply. Unless this returns, none may be used.
+        """Pass the items of one reply to `take`. None may be used unless this returns.
 
-        A question that `may_be_too_heavy` strains the hub twice at most.
+        A request that `may_be_too_heavy` is given up once it has overloaded the hub twice.
         """
         message, url = self._search.request, f"{self._settings.estfeed_url}{self._search.path}"
         body = b"".join(json.encode(message.table, message.to_record(request)))
-        refused, strains = None, 0
-
-        def call() -> Counts:
-            nonlocal refused
-            token = self._tokens.get(deadline, refused)
-            with self._transport.post(url, self._headers(token), body, deadline) as reply:
-                if reply.status == 200:
-                    return replies.read(reply, self._mapping, take)
-                # The hub answers 403, too, to a token that it cannot process.
-                if reply.status not in (401, 403) or refused:
-                    raise self._failure(reply, request)
-            refused = token
-            return call()
+        commodity, overloads = request.context.commodity, 0
 
         def attempt() -> Counts:
-            nonlocal strains
+            nonlocal overloads
             try:
-                return call()
+                headers = {"Content-Type": "application/json"}
+                with self._call(self._hub, url, headers, body, commodity, deadline) as reply:
+                    return replies.read(reply, self._mapping, take)
             except HubFailure as failure:
-                strains += failure.is_strain
-                failure.is_passing &= not (may_be_too_heavy and strains > 1)
+                overloads += failure.is_strain
+                failure.is_passing &= not (may_be_too_heavy and overloads > 1)
                 raise
 
         return with_retries(deadline, attempt)
 
-    def _headers(self, token: str) -> dict[str, str]:
-        return {
-            "Authorization": f"Bearer {token}",
-            "Content-Type": "application/json",
-            "Accept": "application/json",
-            "x-document-identification": str(uuid.uuid4()),
-            "x-document-date-time": utc_text(self._clock()),
+    def feed_page(
+        self, window: Period, page: Page | None, take: Callable[[RawMessage], None]
+    ) -> Counts:
+        """Pass one page of the messages that were created in the window to `take`."""
+        values = utc_text(window.start), utc_text(window.until), *(page or _FIRST_FEED_PAGE)
+        query = urlencode(dict(zip(self._feed_query, values, strict=True)))
+        url = f"{self._settings.estfeed_feed_url}{FEED_PATH}?{query}"
+        deadline = Deadline(self._settings.hub_deadline)
+        headers = {
+            "x-market-participant-eic": str(self._settings.estfeed_party),
+            "x-market-participant-role": BRP_ROLE,
+            "x-commodity-type": "ELECTRICITY",
         }
 
-    def _failure(self, reply: Reply, request: AreaSearch) -> Refusal:
-        complaint = Complaint.of(reply)
-        failure = self._transport.failure(reply, complaint.reference)
+        def attempt() -> Counts:
+            with self._call(
+                self._feed, url, headers, b"", Commodity.ELECTRICITY, deadline
+            ) as reply:
+                return replies.read_feed_page(reply, take)
+
+        return with_retries(deadline, attempt)
+
+    @contextmanager
+    def _call(
+        self,
+        transport: Transport,
+        url: str,
+        headers: Mapping[str, str],
+        body: bytes,
+        commodity: Commodity,
+        deadline: Deadline,
+    ) -> Iterator[Reply]:
+        """POST the body, or GET if there is none. Any status but 200 raises a Refusal."""
+
+        def send(token: str) -> AbstractContextManager[Reply]:
+            usual = {
+                "Authorization": f"Bearer {token}",
+                "Accept": "application/json",
+                "x-document-identification": str(uuid.uuid4()),
+                "x-document-date-time": utc_text(self._clock()),
+            }
+            return transport.call(
+                "POST" if body else "GET", url, {**usual, **headers}, body, deadline
+            )
+
+        # The hub answers 403, too, to a token that it cannot process.
+        with self.tokens.call(send, deadline, renew_on=(401, 403)) as reply:
+            if reply.status == 200:
+                yield reply
+                return
+            complaint = Complaint.of(reply)
+            failure = transport.failure(reply, complaint.reference)
         if reply.status == 403 and not complaint.is_technical:
-            party, commodity = request.context.party, request.context.commodity
-            message = f"{NAME} does not answer {party} as a BRP for {commodity}"
-            return Refusal(Cause.FORBIDDEN, message + complaint.reference)
-        return Rejected(str(failure), complaint) if reply.status in (400, 422) else failure
+            party = self._settings.estfeed_party
+            message = f"{transport.name} does not answer {party} as a BRP for {commodity}"
+            raise Refusal(Cause.FORBIDDEN, message + complaint.reference)
+        raise Rejected(str(failure), complaint) if reply.status in (400, 422) else failure

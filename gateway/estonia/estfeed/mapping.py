@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from gateway.hubs.retry import HubFailure
 from gateway.messages.catalogue import Catalogue
 from gateway.messages.declaring.value_types import PLAIN_TYPES, Instant
-from gateway.messages.declaring.yaml_files import Declaration, read_file
+from gateway.messages.declaring.yaml_files import HUB_MAPPINGS, Declaration, read_file
 from gateway.messages.document import Repeated
 from gateway.messages.faults import Fault, either, shown
 from gateway.model.balance import TALLINN, PointType
@@ -19,7 +19,6 @@ from gateway.model.privacy import masked
 from gateway.model.problem import SetupError
 
 NAME = "Estfeed"
-_FILES = ("estfeed.yaml", "estfeed-metering.yaml")
 # What the mapping calls a list of points that has no paging beside it.
 _WHOLE_LIST = "whole_list"
 
@@ -123,11 +122,15 @@ class ReplyMapping:
 def hub_mapping(folder: Path | None, name: str) -> Declaration:
     """The file of that name in the operator's own folder, or else ours."""
     places = (folder, folder / "estonia") if folder else ()
-    own = {each: p / each for p in reversed(places) for each in _FILES if (p / each).is_file()}
+    own = {
+        each: p / each for p in reversed(places) for each in HUB_MAPPINGS if (p / each).is_file()
+    }
     if folder and not own:
-        raise SetupError(f"GATEWAY_MAPPINGS_DIR names {folder}, which has no {either(_FILES)}")
+        raise SetupError(
+            f"GATEWAY_MAPPINGS_DIR names {folder}, which has no {either(HUB_MAPPINGS)}"
+        )
     file = own.get(name) or files("gateway.mappings") / "estonia" / name
-    return read_file(file, str(file), "estonia")
+    return read_file(file)
 
 
 def _paths(names: Mapping[str, str], field: str) -> list[list[str]]:

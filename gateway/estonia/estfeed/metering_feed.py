@@ -4,10 +4,14 @@ import logging
 from collections import Counter
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import partial
 from itertools import islice
 from tempfile import TemporaryFile
+from typing import IO
 
-from gateway.estonia.estfeed.feed_client import FeedClient
+from gateway.estonia.estfeed import pages
+from gateway.estonia.estfeed.client import EstfeedClient
+from gateway.estonia.estfeed.replies import RawMessage
 from gateway.estonia.metering import importing
 from gateway.estonia.metering.batches import batches
 from gateway.estonia.metering.fast_decoder import Quick
@@ -40,7 +44,7 @@ _NOT_USED = ("older_reading", "too_old")
 @dataclass(frozen=True)
 class MeteringFeed:
     estonia: Estonia
-    client: FeedClient
+    client: EstfeedClient
     # The hub and the party: another of either has a position of its own.
     name: str
     health: HubHealth
@@ -81,6 +85,18 @@ class MeteringFeed:
             lines.append(f"{more} more warnings are in the log; see also `gateway feed list`")
         return "\n".join(lines)
 
+    def _download(self, window: Period, seen: set[str], file: IO[bytes]) -> dict[str, int]:
+        """Write the window's new messages to the file. Returns each one's size, by id."""
+        sizes: dict[str, int] = {}
+
+        def save(message: RawMessage) -> None:
+            if message.id not in seen and message.id not in sizes:
+                sizes[message.id] = file.write(message.body)
+
+        pages.read_all(partial(self.client.feed_page, window), None, save)
+        file.seek(0)
+        return sizes
+
     def _read(self, window: Period, gap: Period | None, told: dict[str, None]) -> Counter[str]:
         """Store one window, and add its warnings to `told`."""
         estonia, now = self.estonia, self.estonia.clock()
@@ -90,9 +106,7 @@ class MeteringFeed:
         quick, warnings = Quick(register, Commodity.ELECTRICITY), list[Violation]()
         # The whole window is fetched first, so that a slow hub holds up no import.
         with TemporaryFile() as file:
-            fresh = (each for each in self.client.messages(window) if each.id not in seen)
-            sizes = {each.id: file.write(each.body) for each in fresh}
-            file.seek(0)
+            sizes = self._download(window, seen, file)
             with importing.writing(estonia, Commodity.ELECTRICITY) as writer:
                 connection = writer.connection
                 for message_id, size in sizes.items():

@@ -2,19 +2,23 @@
 
 from collections.abc import Callable
 from itertools import count
+from typing import TypeVar
 
-from gateway.estonia.estfeed.mapping import Counts, Item, Unusable
+from gateway.estonia.estfeed.mapping import Counts, Unusable
 from gateway.estonia.estfeed.temporary_tables import Digests
 from gateway.model.listing import Page
 
-Take = Callable[[Item], None]
+T = TypeVar("T")
+Take = Callable[[T], None]
 
 
-def read_all(ask: Callable[[Page | None, Take], Counts], size: int | None, take: Take) -> None:
+def read_all(
+    ask: Callable[[Page | None, Take[T]], Counts], size: int | None, take: Take[T]
+) -> None:
     """With no `size`, no page is asked for at first. The hub may page all the same."""
     with Digests() as seen:
 
-        def note(item: Item) -> None:
+        def note(item: T) -> None:
             seen.add(hash(item))
             take(item)
 

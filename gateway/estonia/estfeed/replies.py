@@ -1,10 +1,16 @@
-"""One reply of Estfeed's: a list of points in a shape that we know, or an error."""
+"""One reply of Estfeed's: a list of points, a page of the feed, or an error."""
 
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from hashlib import sha256
 from typing import Any, NamedTuple
 
+import msgspec
+
 from gateway.estonia.estfeed.mapping import NAME, Counts, Item, ReplyMapping, Unusable
+from gateway.estonia.feed_envelope import LISTS, Envelope
 from gateway.hubs.retry import HubFailure
 from gateway.hubs.transport import Reply
 from gateway.messages.document import LONGEST_ROW
@@ -78,12 +84,12 @@ def read(reply: Reply, mapping: ReplyMapping, take: Callable[[Item], None]) -> C
         is_begun = b"{" in (head := reply.body.read(16)) or b"[" in head or not head
         raise HubFailure(f"{NAME}'s reply is cut short or is no JSON", is_strain=is_begun) from None
     counts = mapping.counts(body.rest)._replace(received=size)
-    for header, field in _HEADERS.items():
+    for header, name in _HEADERS.items():
         if (text := reply.headers.get(header)) is not None:
             told: Any = int(text) if re.fullmatch("[0-9]{1,18}", text.strip()) else None
-            if told is None or getattr(counts, field) not in (None, told):
+            if told is None or getattr(counts, name) not in (None, told):
                 raise Unusable(f"its header {header} is no number, or not that of its body")
-            counts = counts._replace(**{field: told})
+            counts = counts._replace(**{name: told})
     body.recognise(counts)
     return counts
 
@@ -123,3 +129,35 @@ class _Body:
         is_bare = "" in lists or (len(rest) == 1 and self._list is not None)
         if not (is_bare or counts.are_told or named in lists):
             raise Unusable(f"it is no bare array, and has no paging that we know{reference}")
+
+
+@dataclass(frozen=True)
+class RawMessage:
+    """A message of the feed, not yet decoded. Two with the same id are the same."""
+
+    id: str
+    body: bytes = field(compare=False)
+
+
+def read_feed_page(reply: Reply, take: Callable[[RawMessage], None]) -> Counts:
+    try:
+        page, lists = _split(reply.body.read())
+        [messages] = (msgspec.json.decode(each, type=list[msgspec.Raw]) for each in lists)
+    except (ValueError, RecursionError) as error:
+        raise Unusable(f"it is no page of the feed: {printable(str(error))}") from None
+    pages, items = page.count("totalPages"), page.count("totalElements")
+    if pages is None or items is None:
+        raise Unusable("a page of the feed has no totals")
+    for raw in messages:
+        its_id = None
+        with suppress(ValueError, RecursionError):  # It is set aside when its content is read.
+            its_id = _split(raw)[0].id
+        take(RawMessage(printable(str(its_id or sha256(raw).hexdigest()[:20])), bytes(raw)))
+    return Counts(page.count("number"), None, pages, items, received=len(messages))
+
+
+def _split(data: bytes | msgspec.Raw) -> tuple[Envelope, list[msgspec.Raw]]:
+    """Decode an object's attributes, but leave its lists as text."""
+    members = msgspec.json.decode(data, type=dict[str, msgspec.Raw])
+    lists = [members.pop(name) for name in LISTS if name in members]
+    return Envelope({name: msgspec.json.decode(raw) for name, raw in members.items()}), lists

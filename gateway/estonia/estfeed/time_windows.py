@@ -46,14 +46,13 @@ def joined(point: str, spans: Timeline[Seen], seams: Collection[datetime]) -> Ti
         raise Unusable(f"it says two things about {point} at once")
     if not seams:
         return timeline
-    mended: list[tuple[Period, Seen]] = []
-    for period, (view, agreed_from) in timeline:
-        if mended and period.start in seams:
-            before, seen = mended[-1]
-            if (before.end, seen[0]) == (period.start, view):
-                mended[-1] = Period(before.start, period.end), seen
-                continue
-        mended.append((period, (view, agreed_from)))
+    spans = list(timeline)
+    for n in range(1, len(spans)):
+        # Each window dates a supply agreement from its own start, so that is no renewal.
+        (before, earlier), (period, (view, _)) = spans[n - 1], spans[n]
+        if period.start in seams and (before.end, earlier[0]) == (period.start, view):
+            spans[n] = period, earlier
+    mended = join(spans)
     for edge in (edge for period, _ in mended for edge in period if edge and edge in seams):
         raise Unusable(f"its answers for two periods differ about {point} at {utc_text(edge)}")
     return mended

@@ -3,7 +3,10 @@
 from collections.abc import Iterator
 from datetime import date, datetime, timedelta
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
 
 from gateway.model.balance import TALLINN, Commodity
 from gateway.model.metering import Resolution
@@ -17,6 +20,14 @@ OWN_RESOLUTION = {Commodity.ELECTRICITY: Resolution.QUARTER, Commodity.GAS: Reso
 STEP = {Commodity.ELECTRICITY: HOUR // 4, Commodity.GAS: HOUR}
 
 
+Micros = TypeVar("Micros", int, NDArray[np.int64])
+
+
+def round_up(instant: Micros, step: int) -> Micros:
+    """The start of the first metering period that starts at or after the instant."""
+    return -(-instant // step) * step
+
+
 class Day(NamedTuple):
     commodity: Commodity
     ordinal: int
@@ -28,11 +39,13 @@ class Day(NamedTuple):
     def end(self) -> int:
         return self.start + self.slots * self.step
 
+    def slot_from(self, instant: Micros) -> Micros:
+        """The number of the first slot that starts at or after the instant."""
+        return (round_up(instant, self.step) - self.start) // self.step
+
     def slots_in(self, period: Period) -> range:
         """Those that start in it."""
-        first, end = (
-            -((self.start - to_micros(e)) // self.step) for e in (period.start, period.until)
-        )
+        first, end = (self.slot_from(to_micros(edge)) for edge in (period.start, period.until))
         return range(max(first, 0), min(end, self.slots))
 
     def start_of(self, slot: int) -> datetime:

@@ -22,7 +22,7 @@ def gaps(estonia: Estonia, area: Area, request: GapQuestion) -> Listing[Gap]:
     period, page = request.period, request.page
     number, as_of = estonia.source.latest(area, period, page)
     entitled = access.entitled(estonia, area, number, period)
-    members = _in_whole_periods(entitled, days.STEP[area.commodity])
+    members = entitled.in_whole_periods(days.STEP[area.commodity])
     as_of = estonia.oldest_source(area, as_of)
     found = _joined(members, _missing(estonia, area, members, period))
     shown = found[page.rows] if page else found
@@ -33,12 +33,6 @@ def gaps(estonia: Estonia, area: Area, request: GapQuestion) -> Listing[Gap]:
                 yield Gap(members.points[member].decode(), period_of(start, end))
 
     return Listing(stream(), page.among(len(found)) if page else None, as_of, number)
-
-
-def _in_whole_periods(members: Members, step: int) -> Members:
-    """Cut each stretch to the metering periods that start in it."""
-    starts, ends = (-(-edges // step) * step for edges in (members.starts, members.ends))
-    return Members(members.points, starts, ends, np.arange(len(starts)))
 
 
 def _missing(estonia: Estonia, area: Area, members: Members, period: Period) -> Array:

@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from gateway.messages.declaring.value_types import PLAIN_TYPES, unreadable
-from gateway.messages.faults import Fault, General, shown
+from gateway.estonia.feed_envelope import LISTS, NAMES, Envelope, SavedPages
+from gateway.messages.declaring.value_types import unreadable
+from gateway.messages.faults import General
 from gateway.messages.files.file_validator import Scrutiny
 from gateway.messages.formats.json import Window, refusing
 from gateway.messages.formats.text import Source
@@ -14,11 +15,8 @@ from gateway.store.tables import to_micros
 
 # Enough for all the days that are kept by default, however the text is indented.
 LONGEST_ENTRY = 32 << 20
-_LISTS = ("content", "dataDistributions")
-_ERRORS = ("cause", "code", "error")
 _OF_A_POINT = ("meteringPointEic", "meterEic", "periods")
-_OF_A_WRAPPER = (*_LISTS, *_ERRORS, "createdTime", "contentMissingReason")
-_TELLING = re.compile(rf'"({"|".join(_OF_A_POINT + _OF_A_WRAPPER)})"')
+_TELLING = re.compile(rf'"({"|".join(_OF_A_POINT + NAMES)})"')
 _LOOK_AHEAD = 2000
 # Lists of pages, of messages, of points.
 _MOST_NESTING = 8
@@ -43,7 +41,7 @@ class Entry(NamedTuple):
 class _Walk:
     def __init__(self, scrutiny: Scrutiny, decode: Callable[[str], Any]) -> None:
         self._scrutiny, self._decode = scrutiny, decode
-        self.number = self.pages = self.most_pages = 0
+        self.number, self.pages = 0, SavedPages()
         self._message: FeedMessage | None = None
 
     def document(self, source: Source, depth: int = 0) -> Iterator[Entry]:
@@ -74,42 +72,27 @@ class _Walk:
         rest, has_content = dict[str, Any](), False
         outer, self._message = self._message, (own := FeedMessage())
         for name in window.names():
-            if name in _LISTS and window.peek() in ("[", "{"):
+            if name in LISTS and window.peek() in ("[", "{"):
                 has_content = True
                 yield from self._value(window, depth + 1)
                 continue
             rest[name] = value = window.value()
-            if name in _LISTS and isinstance(value, str) and value.strip():
+            if name in LISTS and isinstance(value, str) and value.strip():
                 has_content = True  # As version 1 of the feed has it.
                 yield from self.document(Source(value.encode(errors="replace"), "utf-8"), depth + 1)
-        if any(rest.get(name) for name in _ERRORS):
-            raise General.SYNTAX.fault("holds an error of the hub's in place of a page")
-        message = f"has a message, {shown(rest.get('id'))}, that"
+        (envelope := Envelope(rest)).refuse_an_error()
         if not has_content:
-            why = (
-                f" ({shown(rest['contentMissingReason'])})"
-                if "contentMissingReason" in rest
-                else ""
-            )
-            raise General.SYNTAX.fault(f"{message} holds no metering data{why}")
-        if shown(rest.get("reason")).strip().upper().startswith("DELETE"):
-            raise General.SYNTAX.fault(f"{message} deletes values, which the gateway cannot do")
-        own.created, self._message = _created(rest.get("createdTime"), message), outer
-        paging = rest.get("page") or rest.get("pagination")
-        if isinstance(paging, dict) and type(total := paging.get("totalPages")) is int:
-            self.pages, self.most_pages = self.pages + 1, max(self.most_pages, total)
-
-
-def _created(text: object, message: str) -> int:
-    try:
-        return 0 if text is None else max(0, to_micros(PLAIN_TYPES["zoned_instant"].read(text)))
-    except Fault as fault:
-        raise General.SYNTAX.fault(f"{message} has a createdTime that {fault}") from None
+            raise envelope.fault(f"holds no metering data{envelope.why_empty}")
+        if envelope.has_reason("DELETE"):
+            raise envelope.fault("deletes values, which the gateway cannot do")
+        created = envelope.created
+        own.created, self._message = max(0, to_micros(created)) if created else 0, outer
+        self.pages.add(envelope)
 
 
 def _is_a_wrapper(window: Window) -> bool:
     found = _TELLING.search(window.text, window.position, window.position + _LOOK_AHEAD)
-    return bool(found and found[1] in _OF_A_WRAPPER)
+    return bool(found and found[1] in NAMES)
 
 
 def _guessed_object(window: Window) -> str | None:
@@ -132,6 +115,5 @@ def entries(scrutiny: Scrutiny, decode: Callable[[str], Any]) -> Iterator[Entry]
     walk = _Walk(scrutiny, decode)
     with refusing(lambda: walk.number or None):
         yield from walk.document(scrutiny.source)
-    if walk.pages < walk.most_pages:
-        complaint = f"holds {walk.pages} of the feed's {walk.most_pages} pages"
-        scrutiny.warn(General.SYNTAX.fault(complaint).at(""))
+    for warning in walk.pages.warnings():
+        scrutiny.warn(warning)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gateway.estonia.metering.days import Day
+from gateway.estonia.metering.days import Day, round_up
 from gateway.estonia.metering.packing import (
     ESTIMATED,
     SHELF,
@@ -65,6 +65,11 @@ class Members:
     def cut_to(self, period: Period) -> "Members":
         return self._between(slice(None), to_micros(period.start), to_micros(period.until))
 
+    def in_whole_periods(self, step: int) -> "Members":
+        """Cut each to the metering periods that start in it, and label it with its position."""
+        starts, ends = round_up(self.starts, step), round_up(self.ends, step)
+        return Members(self.points, starts, ends, np.arange(len(starts)))
+
     def intersect(self, other: "Members") -> "Members":
         """The parts of these stretches in which the other has the same point. Labels are kept."""
         order = np.argsort(other.points, kind="stable")
@@ -104,10 +109,7 @@ class Members:
 
     def slots(self, day: Day) -> tuple[Array, Array]:
         """For each, the first of the day's slots that start in its stretch, and the end of them."""
-        first, end = (
-            -((day.start - edges.clip(day.start, day.end)) // day.step)
-            for edges in (self.starts, self.ends)
-        )
+        first, end = (day.slot_from(e.clip(day.start, day.end)) for e in (self.starts, self.ends))
         return first, end
 
 

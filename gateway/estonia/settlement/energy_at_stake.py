@@ -26,7 +26,7 @@ def with_energy(
     """Add kWh to each finding but NOT_SUPPLIED, where they would reveal another BRP's point."""
     totals = (
         row.tolist()
-        for members in _passes(filter(_has_energy, findings))
+        for members in _passes(filter(_has_energy, findings), days.STEP[area.commodity])
         for row in _sums(estonia, area, number, period, members)
     )
     for finding in findings:
@@ -46,13 +46,11 @@ def _has_energy(finding: Finding) -> bool:
     return finding.kind is not FindingKind.NOT_SUPPLIED
 
 
-def _passes(findings: Iterable[Finding]) -> Iterator[Members]:
+def _passes(findings: Iterable[Finding], step: int) -> Iterator[Members]:
     stretches = ((str(each.point), each.period) for each in findings)
     batches = map(Members.of, iter(lambda: list(islice(stretches, _FINDINGS_A_BATCH)), []))
     while some := list(islice(batches, _FINDINGS_A_PASS // _FINDINGS_A_BATCH)):
-        members = Members.joined(*some)
-        members.labels = np.arange(len(members.points))
-        yield members
+        yield Members.joined(*some).in_whole_periods(step)
 
 
 def _sums(estonia: Estonia, area: Area, number: int, period: Period, members: Members) -> Array:
@@ -72,5 +70,5 @@ def _sums(estonia: Estonia, area: Area, number: int, period: Period, members: Me
                         labels = summed.labels[chunk.members]
                         np.add.at(total, labels, matrix.sum(axis=1, dtype=np.int64))
     step = days.STEP[area.commodity]
-    missing = -members.starts // step - -members.ends // step - present
+    missing = (members.ends - members.starts) // step - present
     return np.column_stack([given, taken, missing, estimated])

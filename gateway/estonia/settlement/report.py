@@ -1,11 +1,12 @@
 """Comparing Elering's balance management report with the area's own sums."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
 from itertools import groupby
 from operator import attrgetter
+from typing import Any, NamedTuple
 
 from gateway.estonia.metering.packing import Array
 from gateway.estonia.settlement import report_file
@@ -18,16 +19,15 @@ from gateway.messages.faults import General
 from gateway.messages.files.file_validator import Scrutiny
 from gateway.model.balance import Area, Commodity
 from gateway.model.calendar import in_words
-from gateway.model.period import Period, union
+from gateway.model.period import Period, join, union
 from gateway.model.reconciliation import Finding, FindingKind
 from gateway.store.spool import Spool
 
 _NOTHING = [0] * len(MEASURES)
 
 
-@dataclass
-class _Difference:
-    """A group's stretch in which the report disagrees, or is not compared. Energy is in Wh."""
+class _Difference(NamedTuple):
+    """A group's period in which the report disagrees, or is not compared. Energy is in Wh."""
 
     group: Group
     kind: FindingKind
@@ -41,18 +41,9 @@ class _Difference:
     missing: int
     estimated: int
 
-    def is_continued_by(self, later: "_Difference") -> bool:
-        likeness = attrgetter("kind", "reported_points", "points")
-        return self.period.end == later.period.start and likeness(self) == likeness(later)
-
-    def extend(self, later: "_Difference") -> None:
-        self.period = Period(self.period.start, later.period.end)
-        pairs = zip(self.reported, later.reported, strict=True)
-        self.reported = tuple(None if a is None or b is None else a + b for a, b in pairs)
-        self.stored = list(map(sum, zip(self.stored, later.stored, strict=True)))
-        self.at_stake += later.at_stake
-        self.missing += later.missing
-        self.estimated += later.estimated
+    @property
+    def likeness(self) -> tuple[FindingKind, int, int]:
+        return self.kind, self.reported_points, self.points
 
 
 class _Comparison:
@@ -111,9 +102,8 @@ def compare(
     sums = summed(
         estonia, area, number, Period(covered[0].start, covered[-1].end), report.resolution
     )
-    joined = _longest(comparison.differences(sums))
-    in_order = Spool(joined, key=lambda each: (each.group, each.period.start))
-    return Spool(_finding(each, comparison.has_net) for each in in_order), list(comparison.notes())
+    in_order = Spool(comparison.differences(sums), key=attrgetter("group", "period.start"))
+    return Spool(_findings(in_order, comparison.has_net)), list(comparison.notes())
 
 
 def _of_sides(groups: list[Group], sums: Array, sides: set[bool]) -> dict[Group, list[int]]:
@@ -152,43 +142,42 @@ def _differences(
         )
 
 
-def _longest(differences: Iterable[_Difference]) -> Iterator[_Difference]:
-    """Join each group's consecutive differences of one kind. They come in order of time."""
-    last: dict[Group, _Difference] = {}
-    for each in differences:
-        if (earlier := last.get(each.group)) and earlier.is_continued_by(each):
-            earlier.extend(each)
-            continue
-        if earlier:
-            yield earlier
-        last[each.group] = each
-    yield from last.values()
+def _findings(differences: Iterable[_Difference], has_net: bool) -> Iterator[Finding]:
+    """Join each group's consecutive differences of one kind. They come by group and time."""
+    for _, of_group in groupby(differences, attrgetter("group")):
+        own = deque(of_group)
+        for period, _ in join((each.period, each.likeness) for each in own):
+            run = [own.popleft()]
+            while own and period.covers(own[0].period):
+                run.append(own.popleft())
+            yield _finding(period, run, has_net)
 
 
-def _finding(found: _Difference, has_net: bool) -> Finding:
-    def kwh(quantities: Sequence[int | None]) -> list[float | None]:
-        shown = quantities if has_net else [*quantities[:2], None, None]
-        return [None if each is None else each / 1000 for each in shown]
+def _finding(period: Period, run: list[_Difference], has_net: bool) -> Finding:
+    def kwh(rows: Iterable[Sequence[Any]]) -> list[float | None]:
+        totals = [None if None in each else sum(each) / 1000 for each in zip(*rows, strict=True)]
+        return totals if has_net else [*totals[:2], None, None]
 
-    reported_given, reported_taken, reported_net_given, reported_net_taken = kwh(found.reported)
-    given, taken, net_given, net_taken = kwh(found.stored)
+    first, at_stake = run[0], sum(each.at_stake for each in run) / 1000
+    reported_in, reported_out, reported_net_in, reported_net_out = kwh(e.reported for e in run)
+    stored_in, stored_out, net_in, net_out = kwh(each.stored for each in run)
     return Finding(
-        found.kind,
-        found.period,
-        is_added=not found.group.is_subtracted,
-        grid_operator=found.group.grid_operator,
-        supplier=found.group.supplier or None,
-        reported_points=found.reported_points,
-        points=found.points,
-        reported_given=reported_given,
-        reported_taken=reported_taken,
-        given=given,
-        taken=taken,
-        at_stake=None if found.kind is FindingKind.NOT_COMPARED else found.at_stake / 1000,
-        missing=found.missing,
-        estimated=found.estimated,
-        reported_net_given=reported_net_given,
-        reported_net_taken=reported_net_taken,
-        net_given=net_given,
-        net_taken=net_taken,
+        first.kind,
+        period,
+        is_added=not first.group.is_subtracted,
+        grid_operator=first.group.grid_operator,
+        supplier=first.group.supplier or None,
+        reported_points=first.reported_points,
+        points=first.points,
+        reported_given=reported_in,
+        reported_taken=reported_out,
+        given=stored_in,
+        taken=stored_out,
+        at_stake=None if first.kind is FindingKind.NOT_COMPARED else at_stake,
+        missing=sum(each.missing for each in run),
+        estimated=sum(each.estimated for each in run),
+        reported_net_given=reported_net_in,
+        reported_net_taken=reported_net_out,
+        net_given=net_in,
+        net_taken=net_out,
     )

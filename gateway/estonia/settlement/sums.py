@@ -133,7 +133,7 @@ class AreaSums:
         """How many are in each group, and in the area, at the start of any slot in that stretch."""
         groups, members = self._area_now
         step = days.STEP[self._area.commodity]
-        first_slot = -(-members.starts.clip(min=start) // step) * step
+        first_slot = days.round_up(members.starts.clip(min=start), step)
         own = first_slot < members.ends.clip(max=end)
         numbers, size = members.numbers[own], len(members.points)
         pairs = np.unique(members.labels[own] * size + numbers)

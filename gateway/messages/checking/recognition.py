@@ -6,7 +6,7 @@ from gateway.messages import formats
 from gateway.messages.catalogue import Catalogue
 from gateway.messages.declaring.tables import Table
 from gateway.messages.faults import General, either, nearest
-from gateway.messages.files.rows import is_feed, read_rows, squash
+from gateway.messages.files.rows import read_rows, squash
 from gateway.messages.formats import Format, xml
 from gateway.messages.formats.text import Source
 from gateway.messages.message import Message
@@ -34,7 +34,7 @@ def recognise(catalogue: Catalogue, source: Source, form: Format) -> Message:
                 return message
         if isinstance(content, dict) and "ProcessEnergyContext" in content:
             raise General.UNKNOWN.fault(f"is a {root}, which the gateway does not read").refusal()
-    feeds = (each.file for each in catalogue.registers.values() if is_feed(each, source, form))
+    feeds = (each.file for each in catalogue.registers.values() if each.holds_feed(source, form))
     return next(feeds, None) or _by_names(catalogue, source, form)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
-from gateway.messages.declaring.table_loader import TableLoader
+from gateway.messages.declaring.built_in_tables import BuiltInTables
 from gateway.messages.declaring.tables import Attribute, Table
 from gateway.messages.declaring.yaml_files import named
 from gateway.messages.message import Market, Message
@@ -13,7 +13,7 @@ from gateway.messages.resources import Access, Policy, Resource, ResourceOperati
 
 
 def load_resource(
-    loaded: TableLoader, market: Market, name: str, spec: Any, guard: str
+    loaded: BuiltInTables, market: Market, name: str, spec: Any, guard: str
 ) -> Resource:
     table = loaded.tables[spec["table"]]
     mapping = loaded.mapper.mapping_of(table)
@@ -60,7 +60,7 @@ def load_resource(
     )
 
 
-def resource_operations(loaded: TableLoader, resource: Resource) -> Iterator[ResourceOperation]:
+def resource_operations(loaded: BuiltInTables, resource: Resource) -> Iterator[ResourceOperation]:
     """One for each route. Its request holds what the route takes in its path, query and body."""
     table = resource.row.table
 

@@ -1,12 +1,14 @@
-"""Builds attribute tables, code lists and mappings from their declarations."""
+"""Builds attribute tables and code lists from YAML. A mistake is noted, and the rest is read."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from datetime import UTC
-from typing import Any
+from typing import Any, ClassVar
+
+import msgspec
 
 from gateway.messages.declaring import rules
-from gateway.messages.declaring.mapping import Mapper, TableMapping
+from gateway.messages.declaring.shapes import CodesShape, IncludeShape, RowShape, TableShape
 from gateway.messages.declaring.tables import Attribute, Table
 from gateway.messages.declaring.value_types import (
     PLAIN_TYPES,
@@ -14,24 +16,19 @@ from gateway.messages.declaring.value_types import (
     Date,
     Day,
     Instant,
+    Text,
     ValueType,
 )
-from gateway.messages.declaring.yaml_files import Declaration, Folder, named
-from gateway.messages.message import Message
+from gateway.messages.declaring.yaml_files import named
+from gateway.messages.declaring.yaml_nodes import Declarations, Spot
+from gateway.messages.faults import nearest
 from gateway.model.calendar import Calendar
-from gateway.model.listing import Listing
 from gateway.model.problem import Cause
 
 
 def pairs(values: list[str] | dict[str, str]) -> dict[str, str]:
     """A list stands for names that are the same on both sides."""
     return values if isinstance(values, dict) else {value: value for value in values}
-
-
-def _code_list(name: str, values: Any, model: str | None = None, **more: Any) -> CodeList:
-    canonical = named(model) if model else str
-    codes = {canonical(value): code for value, code in pairs(values).items()}
-    return CodeList(name, codes, **more)
 
 
 def _rule(key: str, **spec: Any) -> rules.Rule:
@@ -43,9 +40,10 @@ def _rule(key: str, **spec: Any) -> rules.Rule:
 
 
 def attribute_of(
-    calendar: Calendar, named_type: Callable[[str], ValueType | Table], /, **row: Any
+    calendar: Calendar, named_type: Callable[[str], ValueType | Table], shape: RowShape
 ) -> Attribute:
-    """`named_type` finds a code list or a table."""
+    """Build a row. `named_type` finds a code list or a table."""
+    row = msgspec.to_builtins(shape)
     name = row.pop("type")
     kind: ValueType | Table
     if name == Instant.name:
@@ -64,90 +62,118 @@ def attribute_of(
     return Attribute(type=kind, is_list=row.pop("list", False), rules=tuple(own_rules), **row)
 
 
-class TableLoader:
-    def __init__(self, schemas: Folder, mappings: Folder) -> None:
-        self._declared_tables = schemas.entries("tables")
-        self._declared_mappings = mappings.entries("mappings")
-        self._conventions = {"": (Calendar(UTC), "Z")}
-        for market in schemas.sections("market"):
-            with market.blamed() as spec:
-                self._conventions[market.market] = named(spec["calendar"]), spec["utc_as"]
-        self.code_lists: dict[str, CodeList] = {}
-        for name, codes in mappings.entries("codes").items():
-            with codes.blamed() as spec:
-                self.code_lists[name] = _code_list(name, **spec)
-        self.mappings = {name: self._mapping(name) for name in self._declared_mappings}
-        self.mapper = Mapper(self.mappings)
+class TableLoader(ABC):
+    """The built-in tables and a partner's differ only in what their subclass allows."""
+
+    table_shape: ClassVar[type[TableShape]] = TableShape
+    row_shape: ClassVar[type[RowShape]] = RowShape
+    codes_shape: ClassVar[type[CodesShape]] = CodesShape
+
+    def __init__(self, tables: Declarations, codes: Declarations) -> None:
+        self.declared, self.declared_codes = tables.entries("tables"), codes.entries("codes")
+        self.code_lists = {n: self._code_list(n, each) for n, each in self.declared_codes.items()}
         self.tables: dict[str, Table] = {}
-        self.messages: dict[str, Message] = {}
-        for name, declared in self._declared_tables.items():
-            table = self._table(name)
-            if "message" in declared.spec:
-                self.add_message(declared.spec["message"], table)
+        # By table and row. A row with a mistake is here too.
+        self.spots: dict[tuple[str, str], Spot] = {}
+        self.includes: dict[str, list[str]] = {name: [] for name in self.declared}
+        self._open: list[str] = []
+        for name in self.declared.keys() & self.declared_codes.keys():
+            self.declared_codes[name].blame("is also the name of a table")
+        for name in self.declared:
+            self.table(name)
 
-    def message(self, name: str, table: Table) -> Message:
-        with Declaration(f"the mapping of {table.name}", "", None).blamed():
-            return Message(name, table, self.mapper.reader(table), self.mapper.writer(table))
+    @abstractmethod
+    def _empty_table(self, name: str, spot: Spot) -> Table:
+        """A table without rows, with the calendar and the namespace that it is to have."""
 
-    def add_message(self, name: str, table: Table) -> Message:
-        """One that travels on its own."""
-        message = self.message(name, table)
-        if self.messages.setdefault(name, message) is not message:
-            raise ValueError(f"there are two messages named {name}")
-        return message
+    @abstractmethod
+    def _row(self, table: Table, shape: RowShape) -> Attribute:
+        """Build a row, or raise a ValueError."""
 
-    def message_of(self, table_name: str) -> Message:
-        return {each.table.name: each for each in self.messages.values()}[table_name]
+    def _check_in_table(self, table: Table, row: Attribute) -> None:
+        for rule in row.rules:
+            for path in rule.reads:
+                table.at(path)
 
-    def variant(self, table: Table, name: str, attributes: Iterable[Attribute]) -> Table:
-        """The same table and mapping, with its rows under other conditions."""
-        self.mappings[name] = self.mappings[table.name]
-        self.tables[name] = replace(table, name=name, attributes=tuple(attributes))
+    def table(self, name: str) -> Table:
+        if name in self._open:
+            raise ValueError(f"{name} would hold itself")
+        if name not in self.declared:
+            raise ValueError(f"there is no table {name}{_hint(name, self.declared)}")
+        if name not in self.tables:
+            self._open.append(name)
+            self.tables[name] = self._table(name, self.declared[name])
+            self._open.pop()
         return self.tables[name]
 
-    def list_of(self, table: Table, name: str, element: str) -> Table:
-        """A bare array in JSON; in XML, a root around repeated elements."""
-        entries = Attribute(element, table, "The rows.", required=True, is_list=True)
-        self.mappings[name] = TableMapping(Listing, {element: "items"})
-        self.tables[name] = replace(
-            table, name=name, attributes=(entries,), bare_list=element, calendar_of=None
-        )
-        return self.tables[name]
-
-    def _mapping(self, name: str) -> TableMapping:
-        """A table that includes another's rows includes their mappings too."""
-        with self._declared_mappings[name].blamed() as spec:
-            fields: dict[str, str] = {}
-            for row in self._declared_tables[name].spec["attributes"]:
-                if row.get("include") in self._declared_mappings:
-                    fields |= self._mapping(row["include"]).fields
-            model = named(spec["model"]) if "model" in spec else None
-            return TableMapping(model, fields | pairs(spec.get("fields", [])))
-
-    def _table(self, name: str) -> Table:
-        if name in self.tables:
-            return self.tables[name]
-        declared = self._declared_tables[name]
-        with declared.blamed() as spec:
-            calendar, utc_as = self._conventions[declared.market]
-            rows: dict[str, Attribute] = {}
-            for row in spec["attributes"]:
-                if "include" in row:
-                    rows |= self._table(row["include"]).by_name
-                else:
-                    rows[row["name"]] = attribute_of(calendar, self._named_type, **row)
-            options = {k: v for k, v in spec.items() if k not in ("attributes", "message")}
-            options.setdefault("namespace", declared.namespace)
+    def _table(self, name: str, spot: Spot) -> Table:
+        table, listed = self._empty_table(name, spot), spot["attributes"]
+        options = msgspec.to_builtins(spot.read(self.table_shape)) or {}
+        options.pop("message", None)
+        rows: dict[str, Attribute] = {}
+        for number in range(len(listed.value) if isinstance(listed.value, list) else 0):
+            own = listed[number]
+            with own.named(f"{name}.{own['name'].value or own['include'].value}").blamed():
+                rows |= self._rows(table, own)
+        with spot.blamed():
             if "sheet_rows" in options:
                 options["sheet_rows"] = named(options["sheet_rows"])
-            table = Table(
-                name, attributes=tuple(rows.values()), calendar=calendar, utc_as=utc_as, **options
-            )
-            reads = [path for each in rows.values() for rule in each.rules for path in rule.reads]
-            for path in filter(None, [table.calendar_of, table.bare_list, *reads]):
-                table.at(path)
-        self.tables[name] = table
+            table = replace(table, **options | {"attributes": self._finished(name, rows.values())})
+            if table.calendar_of:
+                table.at(table.calendar_of)
+        for row in table.attributes:
+            with self.spots[name, row.name].blamed():
+                self._check_in_table(table, row)
+        bare = rows.get(table.bare_list or "")
+        if table.bare_list and not (bare and bare.is_list and isinstance(bare.type, Table)):
+            spot["bare_list"].blame("bare_list must name one of its rows, a list of a table")
+            return replace(table, bare_list=None)
         return table
 
-    def _named_type(self, name: str) -> ValueType | Table:
-        return self.code_lists.get(name) or self._table(name)
+    def _finished(self, _table: str, rows: Iterable[Attribute]) -> tuple[Attribute, ...]:
+        return tuple(rows)
+
+    def _rows(self, table: Table, spot: Spot) -> dict[str, Attribute]:
+        if spot["include"].value is not None:
+            if not (include := spot.named(table.name).read(IncludeShape)):
+                return {}
+            other = self.table(include.include)
+            self.includes[table.name].append(other.name)
+            self.spots |= {
+                (table.name, n): e for (t, n), e in self.spots.items() if t == other.name
+            }
+            return other.by_name
+        name = str(spot["name"].value)
+        spot = spot.named(f"{table.name}.{name}")
+        if (first := self.spots.get((table.name, name))) and first.name == spot.name:
+            raise ValueError(f"is also on line {first.line}")
+        self.spots[table.name, name] = spot
+        return {name: self._row(table, shape)} if (shape := spot.read(self.row_shape)) else {}
+
+    def _named_type(self, name: str, more_types: Iterable[str] = ()) -> ValueType | Table:
+        if name in self.declared:
+            return self.table(name)
+        if name not in self.code_lists:
+            known = [*(more_types or PLAIN_TYPES), *self.declared, *self.code_lists]
+            raise ValueError(f"there is no type {name}{_hint(name, known)}")
+        return self.code_lists[name]
+
+    def _code_list(self, name: str, spot: Spot) -> CodeList:
+        shape = spot.read(self.codes_shape) or CodesShape([])
+        codes = pairs(shape.values)
+        for code in codes.values():
+            with spot.blamed():
+                if not code or Text().read(code).strip() != code:
+                    raise ValueError(f"'{code}' cannot be a code")
+        if len(set(codes.values())) != len({code.casefold() for code in codes.values()}):
+            spot.blame("has codes that differ only in their letter case")
+        for stray in sorted(set(shape.also.values()) - set(codes.values())):
+            spot["also"].blame(f"also leads to {stray}, which is not one of its codes")
+        with spot.blamed():
+            if model := getattr(shape, "model", None):
+                codes = {named(model)(value): code for value, code in codes.items()}
+        return CodeList(name, codes, shape.also)
+
+
+def _hint(name: str, known: Iterable[str]) -> str:
+    return f"; the nearest is {near}" if (near := nearest(name, known)) else ""

@@ -1,4 +1,4 @@
-"""The YAML files of `schemas/` and `mappings/`, with each mistake blamed on its file."""
+"""Plain YAML files that hold no tables: the hubs' replaceable mappings."""
 
 import pkgutil
 from collections.abc import Iterator
@@ -12,12 +12,12 @@ from gateway.messages.faults import Fault
 from gateway.messages.formats.text import text_of_file
 from gateway.model.problem import SetupError
 
+HUB_MAPPINGS = ("estfeed.yaml", "estfeed-metering.yaml")
+
 
 class Declaration(NamedTuple):
     place: str
-    market: str
-    spec: Any
-    namespace: str | None = None
+    spec: Any = None
 
     @contextmanager
     def blamed(self) -> Iterator[Any]:
@@ -29,41 +29,9 @@ class Declaration(NamedTuple):
             raise SetupError(f"{self.place}: {error}") from error
 
 
-class Folder:
-    def __init__(self, folder: Traversable, name: str) -> None:
-        self.files = list(_read(folder, name, market=""))
-
-    def sections(self, section: str) -> list[Declaration]:
-        """The section of that name, from each file that has one."""
-        return [
-            each._replace(spec=each.spec[section]) for each in self.files if section in each.spec
-        ]
-
-    def entries(self, section: str) -> dict[str, Declaration]:
-        """The named entries of those sections."""
-        entries: dict[str, Declaration] = {}
-        for file in self.sections(section):
-            for name, spec in file.spec.items():
-                if name in entries:
-                    raise SetupError(f"{file.place}: {name} is also in {entries[name].place}")
-                entries[name] = file._replace(place=f"{file.place}, {name}", spec=spec)
-        return entries
-
-
-def _read(folder: Traversable, path: str, market: str) -> Iterator[Declaration]:
-    for entry in sorted(folder.iterdir(), key=lambda entry: entry.name):
-        place = f"{path}/{entry.name}"
-        if entry.is_dir():
-            yield from _read(entry, place, market or entry.name)
-        elif entry.name.endswith(".yaml"):
-            yield read_file(entry, place, market)
-
-
-def read_file(file: Traversable, place: str, market: str) -> Declaration:
-    with Declaration(place, market, None).blamed():
-        loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-        content = dict(yaml.load(text_of_file(file), loader))
-    return Declaration(place, market, content, content.get("namespace"))
+def read_file(file: Traversable) -> Declaration:
+    with Declaration(str(file)).blamed():
+        return Declaration(str(file), dict(yaml.load(text_of_file(file), yaml.CSafeLoader)))
 
 
 def named(name: str) -> Any:

@@ -8,7 +8,7 @@ from gateway.messages.catalogue import Register
 from gateway.messages.document import Record, Row
 from gateway.messages.faults import General
 from gateway.messages.files.file_validator import Scrutiny
-from gateway.messages.files.rows import is_feed, read_rows
+from gateway.messages.files.rows import read_rows
 from gateway.messages.formats import Format
 from gateway.messages.formats.text import Source
 from gateway.model.imports import ImportReport
@@ -35,7 +35,7 @@ class Intake(Scrutiny):
         self.register, self.identity, self.options = register, identity, options
         self.progress: Progress = progress or (lambda done, total: None)
         self.tally: Counter[Outcome] = Counter()
-        self.is_feed = is_feed(register, source, form)
+        self.is_feed = register.holds_feed(source, form)
 
     def _rows(self) -> Iterator[Row]:
         if self.is_feed and self.register.read_feed:

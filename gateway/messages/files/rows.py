@@ -7,7 +7,7 @@ from functools import lru_cache
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
-from gateway.messages.catalogue import Layout, Register
+from gateway.messages.catalogue import Layout
 from gateway.messages.checking.validation import Checked, check
 from gateway.messages.declaring.tables import Table
 from gateway.messages.declaring.value_types import Instant
@@ -24,8 +24,6 @@ from gateway.model.problem import Refusal, printable
 _MISSPELT = 0.8
 # Rows of JSON or XML may each have other names. Past this many headers, no more are compiled.
 _MOST_HEADERS, _LONGEST_HEADER = 64, 20_000
-# How far into a file a feed's list is looked for.
-_MOST_MEMBERS = 20
 
 
 def squash(name: str) -> str:
@@ -65,19 +63,6 @@ def read_rows(
         needed = (", ".join(e.name for e in table.attributes if e.required) for table in tables)
         hint = f". It needs the columns {'; or '.join(needed)}" if len(tables) < 3 else ""
         raise General.SYNTAX.fault(f"{missing}{hint}{advice}").refusal() from None
-
-
-def is_feed(register: Register, source: Source, form: Format) -> bool:
-    """Whether the file holds pages of a hub's feed, and not rows."""
-    if form is not Format.JSON or source.is_workbook or not register.feed_lists:
-        return False
-    with suppress(Refusal):
-        for name, value in islice(json.members(source, of_each=True), _MOST_MEMBERS):
-            if name in register.file.table.entry.by_name:
-                break
-            if name in register.feed_lists and isinstance(value, Iterator):
-                return True
-    return False
 
 
 class _Header(NamedTuple):

@@ -2,7 +2,8 @@
 
 import time
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import jwt
@@ -103,24 +104,25 @@ class FisClient:
         is_write: bool = False,
     ) -> Answer:
         """`target` follows the API's path. A write goes again only if it was surely not made."""
-        url, refused = f"{self._settings.fis_url}{API_PATH}{target}", None
+        url = f"{self._settings.fis_url}{API_PATH}{target}"
         usual = {"Accept": "application/json", "Api-Version": VERSION, **headers}
         usual |= {"Content-Type": "application/json"} if body else {}
 
-        def attempt() -> Answer:
-            nonlocal refused
-            token, status = self.tokens.get(deadline, refused), None
-            own = usual | {"Authorization": f"Bearer {token}"}
+        @contextmanager
+        def send(token: str) -> Iterator[Reply]:
+            status, own = None, usual | {"Authorization": f"Bearer {token}"}
             try:
                 with self._transport.call(method, url, own, body, deadline) as reply:
-                    if (status := reply.status) != 401 or refused:
-                        return self._answer(reply)
+                    status = reply.status
+                    yield reply
             except HubFailure as failure:
                 if is_write and _may_have_arrived(failure, status):
                     raise OutcomeUnknown(failure, failure.cause is Cause.HUB_TIMEOUT) from failure
                 raise
-            refused = token
-            return attempt()
+
+        def attempt() -> Answer:
+            with self.tokens.call(send, deadline) as reply:
+                return self._answer(reply)
 
         return with_retries(deadline, attempt)
 

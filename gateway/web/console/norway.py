@@ -69,7 +69,7 @@ class _Pages(RowPages):
         return [] if its_id is None else self.listed(name, accounting_point_id=f"eq.{its_id}")
 
     def _point_id(self, gsrn: str) -> int | None:
-        return source_of(self.gateway.services["norway"]).point_id(gsrn)
+        return source_of(self.gateway.norway).point_id(gsrn)
 
     def notifications(self) -> str | Response:
         if request.method == "POST":

@@ -40,5 +40,5 @@ def install(app: Flask, gateway: Gateway) -> None:
         if faults:
             raise Refusal.of(faults)
         period = Period(asked["valid_from"], asked.get("valid_to"))
-        history = read_point(gateway.services["norway"], asked["gsrn"], period)
+        history = read_point(gateway.norway, asked["gsrn"], period)
         return replies.answer(gateway.catalogue.messages["adapter-reply"], history)

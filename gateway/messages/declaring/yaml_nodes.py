@@ -1,11 +1,11 @@
-"""A format's YAML files, and its mistakes, each with the file and the line that it stands on."""
+"""YAML values that know their file and line, so that a mistake can be reported with its place."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, TypeVar
+from dataclasses import dataclass, replace
+from importlib.resources.abc import Traversable
+from typing import Any, NamedTuple, TypeVar
 
 import msgspec
 import yaml
@@ -16,8 +16,6 @@ from gateway.model.problem import SetupError, printable
 
 T = TypeVar("T")
 
-MAIN_FILE = "format.yaml"
-_SECTIONS = ("format", "operations", "tables", "mappings", "codes")
 _TAG = "tag:yaml.org,2002:"
 
 
@@ -29,8 +27,13 @@ class _Entries(list[Any]):
     lines: list[int]
 
 
-class _Loader(yaml.SafeLoader):
-    """It notes lines. A date, and a code like NO or 007 stay as written."""
+class _Loader(yaml.composer.Composer, yaml.CSafeLoader):
+    """Notes each value's line. A date, and a code like NO or 007, stay as written."""
+
+    def __init__(self, text: str) -> None:
+        # Python's composer, since deep nesting would crash the C one.
+        yaml.CSafeLoader.__init__(self, text)
+        yaml.composer.Composer.__init__(self)
 
     def keys(self, node: yaml.MappingNode) -> _Keys:
         seen = set()
@@ -66,10 +69,12 @@ class Spot:
     """A value in a file. `name` is the table, the row or the like that it is about."""
 
     mistakes: list[str]
-    file: Path
+    file: Traversable
     line: int = 1
     name: str = ""
     value: Any = None
+    # Of a built-in file: the subfolder that it is in.
+    market: str = ""
 
     def blame(self, complaint: str) -> None:
         about = f"{self.name}: " if self.name else ""
@@ -78,11 +83,13 @@ class Spot:
             self.mistakes.append(mistake)
 
     @contextmanager
-    def blamed(self) -> Iterator[None]:
-        """A mistake ends the block, and the reading goes on after it."""
+    def blamed(self) -> Iterator[Any]:
+        """Give the value. A mistake ends the block, and the reading goes on after it."""
         try:
-            yield
-        except (ValueError, Fault, re.error) as error:
+            yield self.value
+        except KeyError as error:
+            self.blame(f"{error} is missing or unknown")
+        except (ValueError, TypeError, AttributeError, ImportError, Fault, re.error) as error:
             self.blame(str(error))
 
     def __getitem__(self, key: Any) -> "Spot":
@@ -91,10 +98,10 @@ class Spot:
             value, line = self.value[key], self.value.lines[key]
         except (LookupError, TypeError, AttributeError):
             value, line = None, self.line
-        return Spot(self.mistakes, self.file, line, self.name, value)
+        return Spot(self.mistakes, self.file, line, self.name, value, self.market)
 
     def named(self, name: object) -> "Spot":
-        return Spot(self.mistakes, self.file, self.line, str(name), self.value)
+        return Spot(self.mistakes, self.file, self.line, str(name), self.value, self.market)
 
     def read(self, shape: type[T]) -> T | None:
         try:
@@ -113,25 +120,22 @@ def _in_our_words(complaint: str) -> str:
     return f"{where.replace('$.', '')}: {what}" if where else what
 
 
-class FormatFiles:
-    def __init__(self, folder: Path, mistakes: list[str]) -> None:
-        self.main = Spot(mistakes, folder / MAIN_FILE)
-        self._files: list[Spot] = []
-        for file in sorted(folder.iterdir()):
-            spot = Spot(mistakes, file)
-            if file.suffix in (".yaml", ".yml") and not file.name.startswith("."):
-                self._files.append(own := _read(spot))
-                self.main = own if file.name == MAIN_FILE else self.main
-            elif file.suffix == ".py":
-                spot.blame("A format holds no Python, and this is never run")
-        if not self.main.file.is_file():
-            self.main.blame("A format needs this file")
-        self.is_whole = self.main.file.is_file() and all(
-            isinstance(each.value, dict) for each in self._files
-        )
+class Mistakes(SetupError):
+    def __init__(self, mistakes: Iterable[str]) -> None:
+        def place(mistake: str) -> tuple[str, int]:
+            file, *rest = re.split(r":([0-9]+): ", mistake, maxsplit=1)
+            return file, int(rest[0]) if rest else 0
+
+        super().__init__("\n".join(sorted(mistakes, key=place)))
+
+
+class Declarations(NamedTuple):
+    """Some YAML files, whose sections are read as one."""
+
+    files: list[Spot]
 
     def sections(self, section: str) -> list[Spot]:
-        return [each[section].named(section) for each in self._files if each[section].value]
+        return [each[section].named(section) for each in self.files if each[section].value]
 
     def entries(self, section: str) -> dict[str, Spot]:
         entries: dict[str, Spot] = {}
@@ -143,18 +147,20 @@ class FormatFiles:
         return entries
 
 
-def _read(spot: Spot) -> Spot:
+def read_yaml(file: Traversable, mistakes: list[str], sections: Sequence[str]) -> Spot:
+    """Read a file that may have these sections. Its value is None if it cannot be read."""
+    spot = Spot(mistakes, file)
     try:
-        content = yaml.load(text_of_file(spot.file), _Loader)
+        content = yaml.load(text_of_file(file), _Loader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        Spot(spot.mistakes, spot.file, line).blame(f"This cannot be read as YAML: {error.problem}")
+        replace(spot, line=line).blame(f"This cannot be read as YAML: {error.problem}")
         return spot
     except (yaml.YAMLError, SetupError, OSError, ValueError, TypeError, RecursionError) as error:
         spot.blame(f"This cannot be read: {error}")
         return spot
-    spot = Spot(spot.mistakes, spot.file, value={} if content is None else content)
+    spot = replace(spot, value={} if content is None else content)
     for name in spot.read(dict[str, Any]) or ():
-        if name not in _SECTIONS:
-            spot[name].blame(f"A format cannot say {name}; a file holds {either(_SECTIONS)}")
+        if name not in sections:
+            spot[name].blame(f"A format cannot say {name}; a file holds {either(sections)}")
     return spot

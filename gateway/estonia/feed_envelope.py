@@ -1,0 +1,82 @@
+"""The pages and messages of Estfeed's feeds, in either version, apart from their content."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from gateway.messages.declaring.value_types import PLAIN_TYPES
+from gateway.messages.faults import Fault, General, shown
+from gateway.model.problem import Violation
+
+# Where a page has its messages, and a message its content.
+LISTS = ("content", "dataDistributions")
+_ERRORS = ("cause", "code", "error")
+_CREATED, _WHY_EMPTY = "createdTime", "contentMissingReason"
+# An object with one of these is a page or a message, and not content.
+NAMES = (*LISTS, *_ERRORS, _CREATED, _WHY_EMPTY)
+
+
+@dataclass(frozen=True)
+class Envelope:
+    """The attributes of a page or of a message."""
+
+    attributes: Mapping[str, Any]
+
+    def refuse_an_error(self) -> None:
+        if any(self.attributes.get(name) for name in _ERRORS):
+            raise General.SYNTAX.fault("holds an error of the hub's in place of a page").refusal()
+
+    def count(self, name: str) -> int | None:
+        """One of a page's numbers: `number`, `size`, `totalPages` or `totalElements`."""
+        paging = self.attributes.get("page") or self.attributes.get("pagination")
+        value = paging.get(name) if isinstance(paging, dict) else None
+        return value if type(value) is int else None
+
+    @property
+    def id(self) -> Any:
+        return self.attributes.get("id")
+
+    @property
+    def created(self) -> datetime | None:
+        """Raises a Fault if the time cannot be read."""
+        text = self.attributes.get(_CREATED)
+        try:
+            return None if text is None else PLAIN_TYPES["zoned_instant"].read(text)
+        except Fault as fault:
+            raise self.fault(f"has a {_CREATED} that {fault}") from None
+
+    @property
+    def resource_type(self) -> str | None:
+        return shown(self.attributes["resourceType"]) if "resourceType" in self.attributes else None
+
+    @property
+    def reason(self) -> str:
+        return shown(self.attributes.get("reason"))
+
+    def has_reason(self, *starts: str) -> bool:
+        return self.reason.strip().upper().startswith(starts)
+
+    @property
+    def why_empty(self) -> str:
+        """The hub's reason for a message without content, in brackets, if it gives one."""
+        return f" ({shown(why)})" if (why := self.attributes.get(_WHY_EMPTY)) else ""
+
+    def fault(self, complaint: str) -> Fault:
+        return General.SYNTAX.fault(f"has a message, {shown(self.id)}, that {complaint}")
+
+
+@dataclass
+class SavedPages:
+    """Counts a file's pages, to warn if it lacks some."""
+
+    held: int = 0
+    total: int = 0
+
+    def add(self, page: Envelope) -> None:
+        if (total := page.count("totalPages")) is not None:
+            self.held, self.total = self.held + 1, max(self.total, total)
+
+    def warnings(self) -> list[Violation]:
+        complaint = f"holds {self.held} of the feed's {self.total} pages"
+        return [General.SYNTAX.fault(complaint).at("")] if self.held < self.total else []

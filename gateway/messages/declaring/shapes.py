@@ -1,0 +1,90 @@
+"""The keys of a table, a row, a code list and a mapping. Only the built-in ones can name code."""
+
+from typing import Any, Literal
+
+from msgspec import Struct
+
+Scalar = str | int | float | bool
+
+
+class Shape(Struct, forbid_unknown_fields=True, omit_defaults=True):
+    pass
+
+
+class TableShape(Shape):
+    attributes: list[Any]
+    description: str = ""
+    bare_list: str | None = None
+
+
+class IncludeShape(Shape):
+    include: str
+
+
+class RuleShape(Shape):
+    key: str
+    minimum: int | float | None = None
+    maximum: int | float | None = None
+    max_length: int | None = None
+    min_items: int | None = None
+    max_items: int | None = None
+    pattern: str | None = None
+    after: str | None = None
+
+
+class RowShape(Shape, rename={"is_list": "list"}):
+    name: str
+    type: str
+    description: str = ""
+    required: bool = False
+    is_list: bool = False
+    nullable: bool = False
+    personal: bool = False
+    default: Scalar | None = None
+    fixed: str | None = None
+    example: Any = None
+    bare_date: Literal["start", "end"] | None = None
+    also: list[str] = []
+    rules: list[RuleShape] = []
+
+
+class MappingShape(Shape):
+    fields: dict[str, str] | list[str]
+
+
+class CodesShape(Shape):
+    values: dict[Any, str] | list[str]
+    also: dict[str, str] = {}
+
+
+class BuiltInTableShape(TableShape):
+    message: str | None = None
+    namespace: str | None = None
+    calendar_of: str | None = None
+    listed_by: str | None = None
+    known_by: list[str] | None = None
+    optional_sets: list[list[str]] = []
+    sheet_rows: str | None = None
+
+
+class BuiltInRuleShape(RuleShape, rename={"reads": "with"}):
+    check: str | None = None
+    reads: list[str] = []
+    cause: str | None = None
+
+
+class BuiltInRowShape(RowShape):
+    generated: bool = False
+    rare: bool = False
+    header: str | None = None
+    default: Any = None
+    rules: list[BuiltInRuleShape] = []  # type: ignore[assignment]
+
+
+class BuiltInMappingShape(Shape):
+    fields: dict[str, str] | list[str] = []
+    model: str | None = None
+
+
+class BuiltInCodesShape(CodesShape):
+    model: str | None = None
