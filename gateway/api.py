@@ -3,7 +3,7 @@
 import io
 
 from gateway.messages.catalogue import Catalogue
-from gateway.messages.checking.translation import FORMS, Reading
+from gateway.messages.checking.translation import FORMS, ValidMessage
 from gateway.messages.faults import either
 from gateway.messages.formats.text import Source
 from gateway.model.problem import Refusal, Violation
@@ -39,7 +39,7 @@ def translate(
     return b"".join(reading.written_as(to))
 
 
-def _read(catalogue: Catalogue, data: bytes | str, name: str | None) -> Reading:
+def _read(catalogue: Catalogue, data: bytes | str, name: str | None) -> ValidMessage:
     message = message_named(catalogue, name) if name else None
     if isinstance(data, str):
         return read_any(catalogue, Source(data.encode(errors="replace"), "utf-8"), message)

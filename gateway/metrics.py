@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 from prometheus_client import CollectorRegistry, Counter, Histogram, Metric, generate_latest, values
 from prometheus_client.multiprocess import MultiProcessCollector
 
-from gateway.model.traffic import Entry
+from gateway.model.traffic import JournalEntry
 
 _FOLDER = "PROMETHEUS_MULTIPROC_DIR"
 _BUCKETS = (0.005, 0.025, 0.1, 0.5, 1, 2.5, 5, 15, 60, 300)
@@ -49,7 +49,7 @@ class Metrics:
             "gateway_journal_failures", "Entries that could not be written", registry=registry
         )
 
-    def observe(self, entry: Entry) -> None:
+    def observe(self, entry: JournalEntry) -> None:
         name, labels = (
             ("hub_call", [entry.hub, entry.route]) if entry.hub else ("request", [entry.route])
         )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from gateway.masking import Masker
 from gateway.metrics import Metrics
 from gateway.model.problem import SetupError
-from gateway.model.traffic import Entry
+from gateway.model.traffic import JournalEntry
 from gateway.store.journal import Journal
 
 log = logging.getLogger(__name__)
@@ -18,7 +18,7 @@ class Recorder:
     metrics: Metrics
     masker: Masker
 
-    def save(self, entry: Entry) -> None:
+    def save(self, entry: JournalEntry) -> None:
         """Write the entry as it stands, over any earlier state of it, or raise SetupError."""
         try:
             entry.id = self.journal.save(self.masker.safe(entry))
@@ -26,7 +26,7 @@ class Recorder:
             self.metrics.journal_failures.inc()
             raise
 
-    def finish(self, entry: Entry, is_saved: bool = False) -> None:
+    def finish(self, entry: JournalEntry, is_saved: bool = False) -> None:
         """The message is past recall by now, so a journal that fails is only reported."""
         facts = {"trace_id": entry.trace_id}
         try:

@@ -8,20 +8,20 @@ from typing import Any, Protocol
 
 from gateway.estonia.areas.history import History
 from gateway.estonia.areas.register import AgreementRegister
-from gateway.estonia.estfeed.area_cache import Copier
+from gateway.estonia.estfeed.area_cache import AreaCache
 from gateway.estonia.estfeed.client import FEED, EstfeedClient
 from gateway.estonia.estfeed.connector import Estfeed
 from gateway.estonia.estfeed.metering_feed import MeteringFeed
-from gateway.estonia.estfeed.snapshots import Keeper
+from gateway.estonia.estfeed.snapshots import SnapshotWriter
 from gateway.estonia.source import AreaSource, Estonia, FeedSource
-from gateway.hubs.transport import Witness
+from gateway.hubs.transport import CallRecorder
 from gateway.identity.issuer import Issuer
-from gateway.identity.provider import Provider, Publications
+from gateway.identity.provider import JwksCache, Provider
 from gateway.masking import Masker
 from gateway.messages.catalogue import Catalogue, Operation, Register
 from gateway.messages.checking.validation import Checked
 from gateway.messages.document import Document
-from gateway.messages.files.import_context import Intake, Progress
+from gateway.messages.files.import_context import ImportContext, Progress
 from gateway.messages.formats import Format
 from gateway.messages.formats.text import Source
 from gateway.messages.resources import Guard, Resource
@@ -35,11 +35,11 @@ from gateway.norway.elhub.client import ElhubClient
 from gateway.norway.elhub.connector import Elhub
 from gateway.norway.elhub.inbox import Inbox
 from gateway.norway.elhub.mailbox import Mailbox
-from gateway.norway.elhub.queue_poller import Post
+from gateway.norway.elhub.queue_poller import QueuePoller
 from gateway.norway.fis import connector as fis_connector
-from gateway.norway.fis import resends as fis_resends
 from gateway.norway.fis.client import FisClient
 from gateway.norway.fis.connector import Fis
+from gateway.norway.fis.resends import FisResends
 from gateway.norway.services import Norway
 from gateway.partners.loader import with_formats
 from gateway.recorder import Recorder
@@ -48,13 +48,13 @@ from gateway.store import metering as metering_tables
 from gateway.store import tables
 from gateway.store.clients import Clients
 from gateway.store.engine.database import Database
-from gateway.store.estonia.query_plans import Plans
-from gateway.store.estonia.sync_log import Readings
-from gateway.store.expiring_keys import Marks
+from gateway.store.estonia.query_plans import QueryPlans
+from gateway.store.estonia.sync_log import SyncLog
+from gateway.store.expiring_keys import ExpiringKeyStore
 from gateway.store.failures import FailureLimit
 from gateway.store.hub_health import HubHealth
 from gateway.store.journal import Journal
-from gateway.store.resends import Once, Resends
+from gateway.store.resends import IdempotencyStore, Resends
 from gateway.store.subscriptions import Subscriptions
 
 
@@ -81,8 +81,8 @@ class _Base:
     metering: Database
     recorder: Recorder
 
-    def witness(self, hub: str) -> Witness:
-        return Witness(hub, self.clock, self.recorder.finish)
+    def call_recorder(self, hub: str) -> CallRecorder:
+        return CallRecorder(hub, self.clock, self.recorder.finish)
 
     def health_of(self, hub: str) -> HubHealth:
         return HubHealth(self.traffic, self.clock, hub)
@@ -98,7 +98,7 @@ class Gateway(_Base):
     resends: Resends
     inbox: Inbox
     subscriptions: Subscriptions
-    marks: Marks
+    expiring: ExpiringKeyStore
     issuer: Issuer | None
     # Only with Elhub.
     mailbox: Database | None
@@ -108,6 +108,11 @@ class Gateway(_Base):
     def services(self) -> Mapping[str, Estonia | Norway]:
         """By market: the first argument of its handlers and loaders."""
         return {"estonia": self.estonia, "norway": self.norway}
+
+    @property
+    def marks(self) -> ExpiringKeyStore:
+        """The released name of `expiring`."""
+        return self.expiring
 
     @property
     def history(self) -> History:
@@ -164,14 +169,14 @@ class Gateway(_Base):
         **options: Any,
     ) -> ImportReport:
         """Import a register file, all or nothing."""
-        intake = Intake(register, source, form, lenient, progress, identity, **options)
-        register.load(self.services[register.market.name], intake)
-        return intake.report()
+        context = ImportContext(register, source, form, lenient, progress, identity, **options)
+        register.load(self.services[register.market.name], context)
+        return context.report()
 
     def database_of(self, part: str) -> Database:
         return self.metering if part == "metering" else self.register
 
-    def writes_to(self, part: str) -> Once:
+    def writes_to(self, part: str) -> IdempotencyStore:
         """The ids of the writes to a part of the store, or to FIS."""
         if self.fis and part == fis_connector.PART:
             return self.fis.resends
@@ -200,13 +205,13 @@ def open_gateway(
     """Open the store, creating or migrating it, and connect the hubs that the settings name."""
     base = _open_base(settings, clock, with_formats(settings.formats_dir, catalogue, clock))
     register, journal_age = base.register, timedelta(days=settings.journal_days)
-    clients, marks = Clients(register, clock), Marks(base.traffic, clock)
+    clients, expiring = Clients(register, clock), ExpiringKeyStore(base.traffic, clock)
     failures = FailureLimit(base.traffic, clock, settings.failures_per_minute)
     inbox = Inbox(register, base.catalogue, clock, settings.elhub_visible)
     estonia, hubs = _open_estonia(base)
     mailbox = Database(settings.database_url, "mailbox") if settings.elhub_url else None
     elhub = _connect_elhub(base, mailbox, inbox) if mailbox else None
-    fis = _connect_fis(base, marks)
+    fis = _connect_fis(base, expiring)
     hubs |= {name: hub for name, hub in (("elhub", elhub), ("fis", fis)) if hub}
     return Gateway(
         **vars(base),
@@ -218,8 +223,8 @@ def open_gateway(
         resends=Resends(register, tables.resend, clock, journal_age),
         inbox=inbox,
         subscriptions=Subscriptions(register),
-        marks=marks,
-        issuer=_connect_issuer(base, clients, marks),
+        expiring=expiring,
+        issuer=_connect_issuer(base, clients, expiring),
         mailbox=mailbox,
         fis=fis,
     )
@@ -238,13 +243,17 @@ def _open_estonia(base: _Base) -> tuple[Estonia, dict[str, Hub]]:
     history = History(base.register, clock, timedelta(days=settings.revision_days))
     source: AreaSource = AgreementRegister(history, settings.tso_eic, clock)
     hubs, feed = dict[str, Hub](), None
-    client = cache(lambda: EstfeedClient(settings, base.catalogue, base.witness("estfeed")))
+    client = cache(lambda: EstfeedClient(settings, base.catalogue, base.call_recorder("estfeed")))
     if url := settings.estfeed_url:
-        stores = Keeper(history, url), Readings(base.traffic, url), Plans(base.traffic, url)
-        copier = Copier(settings, client(), *stores, base.health_of("estfeed"), clock)
+        stores = (
+            SnapshotWriter(history, url),
+            SyncLog(base.traffic, url),
+            QueryPlans(base.traffic, url),
+        )
+        areas = AreaCache(settings, client(), *stores, base.health_of("estfeed"), clock)
         for commodity in Commodity:
-            copier.adopt_released(Area(party, commodity))
-        hubs["estfeed"] = source = Estfeed(history, party, copier)
+            areas.adopt_released(Area(party, commodity))
+        hubs["estfeed"] = source = Estfeed(history, party, areas)
     if settings.estfeed_feed_url:
         feed = FeedSource(settings.estfeed_feed_url, Area(party, Commodity.ELECTRICITY))
     estonia = Estonia(
@@ -264,22 +273,25 @@ def _open_estonia(base: _Base) -> tuple[Estonia, dict[str, Hub]]:
 
 
 def _connect_elhub(base: _Base, database: Database, inbox: Inbox) -> Elhub:
-    client = ElhubClient(base.settings, base.catalogue, base.witness("elhub"))
+    client = ElhubClient(base.settings, base.catalogue, base.call_recorder("elhub"))
     mailbox = Mailbox(database, base.catalogue, base.clock)
-    post = Post(client, mailbox, inbox, base.settings.elhub_poll_seconds)
+    post = QueuePoller(client, mailbox, inbox, base.settings.elhub_poll_seconds)
     return Elhub(base.settings, post, base.health_of("elhub"))
 
 
-def _connect_fis(base: _Base, marks: Marks) -> Fis | None:
+def _connect_fis(base: _Base, expiring: ExpiringKeyStore) -> Fis | None:
     if not (settings := base.settings).fis_url:
         return None
-    client, kept_for = FisClient(settings, base.witness("fis")), timedelta(settings.journal_days)
-    resends = fis_resends.Resends(client, marks, kept_for, 2 * settings.hub_deadline)
+    client, kept_for = (
+        FisClient(settings, base.call_recorder("fis")),
+        timedelta(settings.journal_days),
+    )
+    resends = FisResends(client, expiring, kept_for, 2 * settings.hub_deadline)
     return Fis(settings, base.catalogue, client, resends, base.health_of("fis"))
 
 
-def _connect_issuer(base: _Base, clients: Clients, marks: Marks) -> Issuer | None:
+def _connect_issuer(base: _Base, clients: Clients, expiring: ExpiringKeyStore) -> Issuer | None:
     if not base.settings.oidc_issuer:
         return None
-    provider = Provider(base.settings.oidc_issuer, base.witness("issuer"))
-    return Issuer(base.settings, provider, Publications(provider, marks), clients, base.clock)
+    provider = Provider(base.settings.oidc_issuer, base.call_recorder("issuer"))
+    return Issuer(base.settings, provider, JwksCache(provider, expiring), clients, base.clock)

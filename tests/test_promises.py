@@ -2,9 +2,11 @@
 
 import json
 import os
+import pkgutil
 import re
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -150,7 +152,7 @@ def test_what_a_release_stored_opens_whole(release, database_url, tmp_path, monk
         page = api.post(SEARCH, YEAR | {"pagination": {"pageSize": 1}}, BIRCH)
         assert page.headers["x-total-elements"] == str(len(before[0].json()))
         assert [each.kind for each in api.gateway.inbox.kept()] == ["NotifyEndOfSupply"]
-        assert [api.gateway.inbox.is_in_doubt(gsrn(n)) for n in (7, 8)] == [True, False]
+        assert [api.gateway.inbox.is_stale(gsrn(n)) for n in (7, 8)] == [True, False]
     if is_first:  # It kept the hub's area beside the register's. The hub is down by now.
         with Api(database_url, **estfeed.settings, hub_deadline=0.2) as own:
             assert own.search(BIRCH) == own.search(BIRCH, revision=1) == before[0].json()
@@ -254,3 +256,36 @@ def test_a_releases_values_subscriptions_and_backup_open_whole(release, database
         assert json.loads(subscribed).items() <= listed.items()
         again = run("import", "metering_data", FAULTS / "gas-day.json", *gas, **each)
         assert again.stdout == "0 added, 0 changed, 0 removed, 1 unchanged, 0 not used\n"
+
+
+NAMES = """
+import dataclasses, importlib, inspect, json, pkgutil, re
+import gateway.model
+from gateway.wiring import Gateway
+
+def members(value):
+    fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) else ()
+    return [*vars(value), *(each.name for each in fields)] if isinstance(value, type) else []
+
+names = [f"gateway.wiring:Gateway.{each}" for each in members(Gateway)]
+for found in pkgutil.iter_modules(gateway.model.__path__, "gateway.model."):
+    source = inspect.getsource(module := importlib.import_module(found.name))
+    for name, value in vars(module).items():
+        if re.search(rf"^(class |def )?{name}\\b", source, re.M):
+            own = [name, *(f"{name}.{each}" for each in members(value))]
+            names += [f"{found.name}:{each}" for each in own]
+print(json.dumps([each for each in names if ":_" not in each and "._" not in each]))
+"""
+
+
+@pytest.mark.any_database
+def test_a_releases_models_and_gateway_keep_their_names(release):
+    def exists(path):
+        holder, _, last = path.rpartition("." if "." in path.partition(":")[2] else ":")
+        with suppress(AttributeError):
+            found = pkgutil.resolve_name(holder)
+            return hasattr(found, last) or last in getattr(found, "__dataclass_fields__", ())
+
+    listed = subprocess.check_output([sys.executable, "-c", NAMES], env=os.environ | release[2])
+    assert len(names := json.loads(listed)) > 300
+    assert [each for each in names if not exists(each)] == []

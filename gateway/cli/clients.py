@@ -105,7 +105,7 @@ def list_clients() -> None:
             "created_at": each.created_at,
             "revoked_at": each.revoked_at,
             "name": each.name,
-            "last_used_at": usage.last_of(gateway.marks, each.client_id),
+            "last_used_at": usage.last_of(gateway.expiring, each.client_id),
         }
         is_overlapping = each.old_until and each.old_until > gateway.clock()
         more = {

@@ -15,13 +15,13 @@ import click
 from gateway.cli.common import configured_gateway
 from gateway.hubs.sessions import Tls
 from gateway.jobs.delivery import outbox, sending, subscribing
-from gateway.jobs.delivery.dispatcher import Courier
+from gateway.jobs.delivery.dispatcher import WebhookDispatcher
 from gateway.messages.faults import Fault
 from gateway.model.balance import Context
 from gateway.model.calendar import utc_text
 from gateway.model.identifiers import parse_eic
 from gateway.model.problem import SetupError
-from gateway.model.subscription import Parcel, Receiver, Subscription, Topic
+from gateway.model.subscription import OutboxMessage, Receiver, Subscription, Topic
 from gateway.settings import secure_url
 
 _FILE = click.Path(exists=True, dir_okay=False, resolve_path=True)
@@ -152,17 +152,17 @@ def rewind(subscription_id: str, from_day: datetime | None, from_revision: int |
 def deliver(every: float | None) -> None:
     """Send what is due. Exits with 1 if something is still owed."""
     gateway = configured_gateway()
-    courier = Courier(gateway, _tell)
+    dispatcher = WebhookDispatcher(gateway, _tell)
     if every is not None:
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # Every step is safe to stop in.
         while True:
             try:
-                courier.set_out()
+                dispatcher.start_due()
             except SetupError as error:
                 click.echo(f"Error: {error}", err=True)
             time.sleep(every)
-    courier.set_out()
-    courier.wait()
+    dispatcher.start_due()
+    dispatcher.wait()
     owed = [e for e in gateway.subscriptions.all() if outbox.backlog_of(gateway, e).size]
     for each in owed:
         retry = (
@@ -174,6 +174,6 @@ def deliver(every: float | None) -> None:
     sys.exit(1 if owed else 0)
 
 
-def _tell(which: Subscription, parcel: Parcel) -> None:
-    told = ", ".join(f"{name} {parcel.headers[name]}" for name in _TOLD if name in parcel.headers)
-    click.echo(f"{which.id}: delivered {which.topic} {parcel.id} ({told})")
+def _tell(which: Subscription, message: OutboxMessage) -> None:
+    told = ", ".join(f"{name} {message.headers[name]}" for name in _TOLD if name in message.headers)
+    click.echo(f"{which.id}: delivered {which.topic} {message.id} ({told})")

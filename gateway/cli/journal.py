@@ -11,7 +11,7 @@ import click
 from gateway.cli.common import configured_gateway
 from gateway.model.calendar import utc_text
 from gateway.model.problem import Cause, Refusal, printable
-from gateway.model.traffic import Entry
+from gateway.model.traffic import JournalEntry
 from gateway.replay.exchanges import dump
 from gateway.replay.export import scenario_of
 from gateway.settings import Settings
@@ -72,7 +72,7 @@ def list_entries(limit: int, as_json: bool, **filters: Any) -> None:
         click.echo(json.dumps(listed, default=utc_text) if as_json else _line(entry))
 
 
-def _line(entry: Entry) -> str:
+def _line(entry: JournalEntry) -> str:
     took = "" if entry.seconds is None else f"{entry.seconds * 1000:.0f} ms"
     person = f"  by {entry.person}" if entry.person else ""
     who = entry.party or entry.hub or entry.role or "-"

@@ -7,8 +7,8 @@ import click
 
 from gateway.cli.common import rereadable, warn, write_out
 from gateway.messages.catalogue import Catalogue
-from gateway.messages.checking.recognition import Doubt
-from gateway.messages.checking.translation import FORMS, Reading
+from gateway.messages.checking.recognition import AmbiguousMessage
+from gateway.messages.checking.translation import FORMS, ValidMessage
 from gateway.messages.declaring.yaml_nodes import Mistakes
 from gateway.messages.formats import Format
 from gateway.messages.formats.text import Source
@@ -28,7 +28,7 @@ def _catalogue() -> Catalogue:
     return with_formats(formats_dir())
 
 
-def _read(catalogue: Catalogue, file: IO[bytes], name: str | None) -> Reading:
+def _read(catalogue: Catalogue, file: IO[bytes], name: str | None) -> ValidMessage:
     try:
         message = message_named(catalogue, name) if name else None
     except ValueError as error:
@@ -36,7 +36,7 @@ def _read(catalogue: Catalogue, file: IO[bytes], name: str | None) -> Reading:
     source = Source.of_file(click.get_current_context().with_resource(rereadable(file)))
     try:
         return read_any(catalogue, source, message)
-    except Doubt as doubt:
+    except AmbiguousMessage as doubt:
         raise click.UsageError(f"{doubt}; say which with --message") from doubt
 
 

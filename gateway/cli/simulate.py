@@ -19,7 +19,7 @@ from gateway.model.calendar import system_clock
 from gateway.model.identifiers import parse_eic
 from gateway.simulators import profiles
 from gateway.simulators.elhub import ElhubSimulator
-from gateway.simulators.estfeed import EstfeedSimulator, Habits
+from gateway.simulators.estfeed import Behaviour, EstfeedSimulator
 from gateway.simulators.estfeed_feed import Feed
 from gateway.simulators.fis import FisSimulator
 from gateway.simulators.processes import READY
@@ -120,7 +120,7 @@ def estfeed(
             gateway.load(gateway.catalogue.register("agreement"), source, formats.sniff(source))
         else:
             load_samples(gateway, day)
-        habits = Habits(party, token_seconds, cut_dates, page_size, newer_paging, feed)
+        habits = Behaviour(party, token_seconds, cut_dates, page_size, newer_paging, feed)
         lists = profiles.distributed_to(gateway, party, day) if feed else ()
         return EstfeedSimulator(gateway, habits, Feed(lists))
 
@@ -143,7 +143,7 @@ def fis(party: int, **options: Any) -> None:
         # Its market lives on that day. Assertions are still judged by the true time.
         shift = day - TALLINN.date_of(system_clock())
         moved = gateway_in(folder, clock=lambda: system_clock() + shift)
-        with closing(replace(moved, marks=gateway.marks)) as own:
+        with closing(replace(moved, expiring=gateway.expiring)) as own:
             load_samples(own, day)
             return FisSimulator(own, create_app(own), party, folder)
 

@@ -3,19 +3,19 @@
 from collections.abc import Iterator
 
 from gateway.doctor import database, fis, hubs, issuer
-from gateway.doctor.findings import Finding, Verdict
+from gateway.doctor.findings import CheckResult, Verdict
 from gateway.model.calendar import Clock, system_clock
 from gateway.model.problem import SetupError
 from gateway.settings import Settings
 
 
-def examine(clock: Clock = system_clock) -> Iterator[Finding]:
+def examine(clock: Clock = system_clock) -> Iterator[CheckResult]:
     try:
         settings = Settings.from_environment()
     except SetupError as error:
-        yield from (Finding(Verdict.FAIL, "settings", line) for line in str(error).splitlines())
+        yield from (CheckResult(Verdict.FAIL, "settings", line) for line in str(error).splitlines())
         return
-    yield Finding(Verdict.OK, "settings", "every value can be used")
+    yield CheckResult(Verdict.OK, "settings", "every value can be used")
     yield from database.examine(settings.database_url)
     if settings.oidc_issuer:
         yield issuer.examine(settings.oidc_issuer, clock)
@@ -30,4 +30,4 @@ def examine(clock: Clock = system_clock) -> Iterator[Finding]:
     if not any(
         [settings.estfeed_url, settings.estfeed_feed_url, settings.elhub_url, settings.fis_url]
     ):
-        yield Finding(Verdict.OK, "hubs", "none is configured, so the register answers")
+        yield CheckResult(Verdict.OK, "hubs", "none is configured, so the register answers")

@@ -11,7 +11,7 @@ from pathlib import Path
 from sqlalchemy import URL, text
 from sqlalchemy.exc import DBAPIError
 
-from gateway.doctor.findings import Finding, Verdict
+from gateway.doctor.findings import CheckResult, Verdict
 from gateway.model.problem import SetupError
 from gateway.store.engine import files, schema, sqlite
 from gateway.store.engine.postgresql import Postgresql
@@ -25,29 +25,31 @@ _SESSION = text(
 )
 
 
-def examine(url: URL) -> Iterator[Finding]:
+def examine(url: URL) -> Iterator[CheckResult]:
     try:
         yield from _sqlite(url) if files.is_sqlite(url) else _postgresql(url)
     except (SetupError, OSError) as error:
-        yield Finding(Verdict.FAIL, "database", str(error))
+        yield CheckResult(Verdict.FAIL, "database", str(error))
     except DBAPIError as error:
         remedy = "Check GATEWAY_DATABASE_URL, and that the server runs and lets this user in."
-        yield Finding(Verdict.FAIL, "database", str(error.orig), remedy)
+        yield CheckResult(Verdict.FAIL, "database", str(error.orig), remedy)
     yield _room(
         Path(tempfile.gettempdir()), _AMPLE_ROOM, "Uploads and imports spill here; TMPDIR moves it."
     )
 
 
-def _sqlite(url: URL) -> Iterator[Finding]:
+def _sqlite(url: URL) -> Iterator[CheckResult]:
     sqlite.check_library()
     register = files.path_of(url, "register")
     if not os.access(folder := register.parent, os.W_OK | os.X_OK):
         remedy = "Create the folder for this user, or change GATEWAY_DATABASE_URL."
-        yield Finding(Verdict.FAIL, "database", f"{folder} is missing or cannot be written", remedy)
+        yield CheckResult(
+            Verdict.FAIL, "database", f"{folder} is missing or cannot be written", remedy
+        )
         return
     if not register.exists():
         words = f"SQLite {sqlite3.sqlite_version}; the first command will create {register}"
-        yield Finding(Verdict.OK, "database", words)
+        yield CheckResult(Verdict.OK, "database", words)
     paths = {part: path for part in PARTS if (path := files.path_of(url, part)).exists()}
     for part, path in paths.items():
         yield _file(part, path)
@@ -57,9 +59,11 @@ def _sqlite(url: URL) -> Iterator[Finding]:
     yield _room(folder, max(_AMPLE_ROOM, 2 * size), remedy)
 
 
-def _file(part: Part, path: Path) -> Finding:
+def _file(part: Part, path: Path) -> CheckResult:
     if not os.access(path, os.R_OK | os.W_OK):
-        return Finding(Verdict.FAIL, "database", f"{path} cannot be written", "Run as its owner.")
+        return CheckResult(
+            Verdict.FAIL, "database", f"{path} cannot be written", "Run as its owner."
+        )
     try:
         with closing(sqlite3.connect(path)) as connection:
             connection.execute("PRAGMA query_only = ON")
@@ -71,49 +75,51 @@ def _file(part: Part, path: Path) -> Finding:
                 [(revision,)] = connection.execute(query)
     except sqlite3.Error as error:
         remedy = "If the disk has room and this is the right file, use `gateway restore`."
-        return Finding(Verdict.FAIL, "database", f"{path} cannot be read: {error}", remedy)
+        return CheckResult(Verdict.FAIL, "database", f"{path} cannot be read: {error}", remedy)
     if path.stat().st_mode & 0o007 and revision == schema.revisions(part)[0]:
-        return Finding(Verdict.WARN, "database", f"anyone may read {path}", f"chmod 600 {path}")
+        return CheckResult(Verdict.WARN, "database", f"anyone may read {path}", f"chmod 600 {path}")
     return _revision(part, revision, str(path))
 
 
-def _postgresql(url: URL) -> Iterator[Finding]:
+def _postgresql(url: URL) -> Iterator[CheckResult]:
     with closing(Postgresql(url, "register")) as server, server.engine.connect() as connection:
         server.check(connection)
         version, encoding, is_read_only, name, may_create = connection.execute(_SESSION).one()
-        yield Finding(
+        yield CheckResult(
             Verdict.OK, "database", f"PostgreSQL {version} at {server.name}, schema {name}"
         )
         if is_read_only == "on":
             remedy = "Connect to the primary, with default_transaction_read_only off."
-            yield Finding(Verdict.FAIL, "database", "the session is read-only", remedy)
+            yield CheckResult(Verdict.FAIL, "database", "the session is read-only", remedy)
         if encoding != "UTF8":
             remedy = "Create it with ENCODING 'UTF8', or some names cannot be stored."
-            yield Finding(Verdict.WARN, "database", f"its encoding is {encoding}", remedy)
+            yield CheckResult(Verdict.WARN, "database", f"its encoding is {encoding}", remedy)
         revisions = {part: schema.revision_of(connection, part) for part in PARTS[1:]}
     if not may_create and any(schema.revisions(p)[0] != r for p, r in revisions.items()):
         remedy = f"GRANT CREATE ON SCHEMA {name} to this user."
-        yield Finding(Verdict.FAIL, "database", "the tables cannot be made or migrated", remedy)
+        yield CheckResult(Verdict.FAIL, "database", "the tables cannot be made or migrated", remedy)
     yield from (_revision(part, revision, f"the {part}") for part, revision in revisions.items())
 
 
-def _revision(part: Part, revision: str | None, name: str) -> Finding:
+def _revision(part: Part, revision: str | None, name: str) -> CheckResult:
     known = schema.revisions(part)
     if revision is None:
-        return Finding(Verdict.OK, "database", f"{name} is empty; the first command sets it up")
+        return CheckResult(Verdict.OK, "database", f"{name} is empty; the first command sets it up")
     if revision not in known:
         remedy = "Install that release again, or restore a backup."
-        return Finding(Verdict.FAIL, "database", f"{name} was written by a newer release", remedy)
+        return CheckResult(
+            Verdict.FAIL, "database", f"{name} was written by a newer release", remedy
+        )
     if revision != known[0]:
         remedy = "The next command migrates it, so back it up first."
-        return Finding(Verdict.WARN, "database", f"{name} is of an older release", remedy)
-    return Finding(Verdict.OK, "database", f"{name} is up to date")
+        return CheckResult(Verdict.WARN, "database", f"{name} is of an older release", remedy)
+    return CheckResult(Verdict.OK, "database", f"{name} is up to date")
 
 
-def _room(folder: Path, ample: int, remedy: str) -> Finding:
+def _room(folder: Path, ample: int, remedy: str) -> CheckResult:
     free = shutil.disk_usage(folder).free
     words = f"{free >> 20:,} MiB in {folder}"
     if free >= ample:
-        return Finding(Verdict.OK, "free space", words)
+        return CheckResult(Verdict.OK, "free space", words)
     verdict = Verdict.FAIL if free < _LEAST_ROOM else Verdict.WARN
-    return Finding(verdict, "free space", f"only {words}; keep {ample >> 20:,} MiB", remedy)
+    return CheckResult(verdict, "free space", f"only {words}; keep {ample >> 20:,} MiB", remedy)

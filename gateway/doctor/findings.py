@@ -10,7 +10,7 @@ class Verdict(StrEnum):
     FAIL = "FAIL"
 
 
-class Finding(NamedTuple):
+class CheckResult(NamedTuple):
     verdict: Verdict
     subject: str
     words: str

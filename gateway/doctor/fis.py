@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-from gateway.doctor.findings import Finding, Verdict
+from gateway.doctor.findings import CheckResult, Verdict
 from gateway.doctor.hubs import REACH, clock_of
 from gateway.hubs.retry import Deadline
-from gateway.hubs.transport import Witness
+from gateway.hubs.transport import CallRecorder
 from gateway.model.calendar import Clock
 from gateway.model.problem import Refusal, SetupError
-from gateway.model.traffic import Entry
+from gateway.model.traffic import JournalEntry
 from gateway.norway.fis.client import FisClient
 from gateway.norway.fis.connector import SMALL_QUESTION
 from gateway.settings import Settings
@@ -19,20 +19,20 @@ _REFUSED = (
 )
 
 
-def examine(settings: Settings, clock: Clock) -> Iterator[Finding]:
-    calls: list[Entry] = []
+def examine(settings: Settings, clock: Clock) -> Iterator[CheckResult]:
+    calls: list[JournalEntry] = []
     subject = "FIS key"
     try:
-        client, subject = FisClient(settings, Witness("fis", clock, calls.append)), "FIS token"
+        client, subject = FisClient(settings, CallRecorder("fis", clock, calls.append)), "FIS token"
         client.tokens.get(deadline := Deadline(settings.hub_deadline))
-        yield Finding(Verdict.OK, subject, "granted")
+        yield CheckResult(Verdict.OK, subject, "granted")
         subject = "FIS"
         client.call("GET", SMALL_QUESTION, deadline).accepted()
-        yield Finding(Verdict.OK, subject, "a small question was answered")
+        yield CheckResult(Verdict.OK, subject, "a small question was answered")
     except SetupError as error:
-        yield Finding(Verdict.FAIL, subject, str(error))
+        yield CheckResult(Verdict.FAIL, subject, str(error))
     except Refusal as refusal:
         is_refused = calls and calls[-1].status in (400, 401, 403)
         remedy = _REFUSED if is_refused else REACH.format("GATEWAY_FIS_URL")
-        yield Finding(Verdict.FAIL, subject, str(refusal), remedy)
+        yield CheckResult(Verdict.FAIL, subject, str(refusal), remedy)
     yield from clock_of("FIS", calls)

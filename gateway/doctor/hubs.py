@@ -7,13 +7,13 @@ from pathlib import Path
 
 from cryptography import x509
 
-from gateway.doctor.findings import Finding, Verdict
+from gateway.doctor.findings import CheckResult, Verdict
 from gateway.estonia.access import BRP_ROLE
 from gateway.estonia.estfeed.client import EstfeedClient, Rejected
 from gateway.estonia.estfeed.item_timelines import views
-from gateway.estonia.estfeed.mapping import Item
+from gateway.estonia.estfeed.mapping import HubItem
 from gateway.hubs.retry import Deadline
-from gateway.hubs.transport import Witness
+from gateway.hubs.transport import CallRecorder
 from gateway.messages.formats.text import text_of_file
 from gateway.messages.loader import built_in_catalogue
 from gateway.model.balance import TALLINN, AreaSearch, Commodity, Context
@@ -21,7 +21,7 @@ from gateway.model.calendar import Clock, in_utc
 from gateway.model.listing import Page
 from gateway.model.period import Period
 from gateway.model.problem import Cause, Refusal, SetupError
-from gateway.model.traffic import Entry
+from gateway.model.traffic import JournalEntry
 from gateway.norway.elhub.client import ElhubClient
 from gateway.norway.elhub.signing import CLOCK_LEEWAY
 from gateway.settings import Settings
@@ -31,21 +31,21 @@ _NOTICEABLE = timedelta(seconds=5)
 REACH = "Check {}, the network and any proxy; a company's own CA goes in REQUESTS_CA_BUNDLE."
 
 
-def examine_estfeed(settings: Settings, clock: Clock) -> Iterator[Finding]:
-    calls: list[Entry] = []
-    witness = Witness("estfeed", clock, calls.append)
+def examine_estfeed(settings: Settings, clock: Clock) -> Iterator[CheckResult]:
+    calls: list[JournalEntry] = []
+    call_recorder = CallRecorder("estfeed", clock, calls.append)
     try:
-        client = EstfeedClient(settings, built_in_catalogue(), witness)
+        client = EstfeedClient(settings, built_in_catalogue(), call_recorder)
         client.tokens.get(Deadline(settings.hub_deadline))
     except SetupError as error:
-        yield Finding(Verdict.FAIL, "Estfeed mapping", str(error))
+        yield CheckResult(Verdict.FAIL, "Estfeed mapping", str(error))
     except Refusal as refusal:
         remedy = REACH.format("GATEWAY_ESTFEED_TOKEN_URL")
         if calls and calls[-1].status in (400, 401):
             remedy = "Check GATEWAY_ESTFEED_CLIENT_ID and GATEWAY_ESTFEED_CLIENT_SECRET."
-        yield Finding(Verdict.FAIL, "Estfeed token", str(refusal), remedy)
+        yield CheckResult(Verdict.FAIL, "Estfeed token", str(refusal), remedy)
     else:
-        yield Finding(Verdict.OK, "Estfeed token", "granted")
+        yield CheckResult(Verdict.OK, "Estfeed token", "granted")
         answers = [_search(client, settings, each, clock) for each in Commodity]
         is_a_brp = any(finding.verdict is not Verdict.FAIL for finding, _ in answers)
         for finding, is_refused in answers:
@@ -56,13 +56,13 @@ def examine_estfeed(settings: Settings, clock: Clock) -> Iterator[Finding]:
 
 def _search(
     client: EstfeedClient, settings: Settings, commodity: Commodity, clock: Clock
-) -> tuple[Finding, bool]:
+) -> tuple[CheckResult, bool]:
     """Also whether the hub refused the party."""
     party, subject, oddities = str(settings.estfeed_party), f"Estfeed {commodity}", set[str]()
     today, calendar = TALLINN.date_of(clock()), commodity.calendar
     day = Period(calendar.start_of(today), calendar.end_of(today))
 
-    def read(item: Item) -> None:
+    def read(item: HubItem) -> None:
         views(item, party, oddities.add)
 
     request = AreaSearch(Context(commodity, party, BRP_ROLE), day, page=Page(0, 5))
@@ -78,37 +78,43 @@ def _search(
             remedy = "If the hub has other names, give it a mapping in GATEWAY_MAPPINGS_DIR."
         elif isinstance(refusal, Rejected) or "traceId" in str(refusal):
             remedy = "Elering's support can tell the cause from the code and the traceId."
-        return Finding(Verdict.FAIL, subject, str(refusal), remedy), is_refused
+        return CheckResult(Verdict.FAIL, subject, str(refusal), remedy), is_refused
     words = f"a search of today was answered with {counts.received} items"
     if oddities:
         remedy = "Such points are kept. If it is true of all, see to the mapping."
-        return Finding(Verdict.WARN, subject, f"{words}; a point {min(oddities)}", remedy), False
-    return Finding(Verdict.OK, subject, words), False
+        return CheckResult(
+            Verdict.WARN, subject, f"{words}; a point {min(oddities)}", remedy
+        ), False
+    return CheckResult(Verdict.OK, subject, words), False
 
 
-def examine_feed(settings: Settings, clock: Clock) -> Finding:
+def examine_feed(settings: Settings, clock: Clock) -> CheckResult:
     now = clock().replace(microsecond=0)
     try:
-        client = EstfeedClient(settings, built_in_catalogue(), Witness("", clock, lambda _: None))
+        client = EstfeedClient(
+            settings, built_in_catalogue(), CallRecorder("", clock, lambda _: None)
+        )
         window = Period(now - timedelta(minutes=5), now)
         count = client.feed_page(window, None, lambda _: None).total_items
     except (Refusal, SetupError) as error:
         remedy = REACH.format("GATEWAY_ESTFEED_FEED_URL")
         remedy += " If the hub has other query names, map them in GATEWAY_MAPPINGS_DIR."
-        return Finding(Verdict.FAIL, "Estfeed feed", str(error), remedy)
-    return Finding(Verdict.OK, "Estfeed feed", f"the last five minutes have {count} messages")
+        return CheckResult(Verdict.FAIL, "Estfeed feed", str(error), remedy)
+    return CheckResult(Verdict.OK, "Estfeed feed", f"the last five minutes have {count} messages")
 
 
-def examine_elhub(settings: Settings, clock: Clock) -> Iterator[Finding]:
+def examine_elhub(settings: Settings, clock: Clock) -> Iterator[CheckResult]:
     for variable, path in (("CERT", settings.elhub_cert), ("HUB_CERT", settings.elhub_hub_cert)):
         if path:
             yield _certificate(f"GATEWAY_ELHUB_{variable}", path, clock)
-    calls: list[Entry] = []
+    calls: list[JournalEntry] = []
     try:
-        client = ElhubClient(settings, built_in_catalogue(), Witness("elhub", clock, calls.append))
+        client = ElhubClient(
+            settings, built_in_catalogue(), CallRecorder("elhub", clock, calls.append)
+        )
         client.greet(Deadline(settings.hub_deadline))
     except SetupError as error:
-        yield Finding(
+        yield CheckResult(
             Verdict.FAIL, "Elhub keys", str(error), "Check GATEWAY_ELHUB_KEY and both certificates."
         )
     except Refusal as refusal:
@@ -122,33 +128,33 @@ def examine_elhub(settings: Settings, clock: Clock) -> Iterator[Finding]:
                 "Check that Elhub has our certificate for GATEWAY_ELHUB_GLN and"
                 " GATEWAY_ELHUB_ROLE, and that it takes GATEWAY_ELHUB_DIGEST."
             )
-        yield Finding(Verdict.FAIL, "Elhub", str(refusal), remedy)
+        yield CheckResult(Verdict.FAIL, "Elhub", str(refusal), remedy)
     else:
         how = "signed both ways" if settings.elhub_key else "unsigned"
-        yield Finding(Verdict.OK, "Elhub", f"a question was answered, {how}")
+        yield CheckResult(Verdict.OK, "Elhub", f"a question was answered, {how}")
     yield from clock_of("Elhub", calls)
 
 
-def _certificate(subject: str, path: Path, clock: Clock) -> Finding:
+def _certificate(subject: str, path: Path, clock: Clock) -> CheckResult:
     try:
         certificate = x509.load_pem_x509_certificate(text_of_file(path).encode())
     except (ValueError, SetupError, OSError):
-        return Finding(Verdict.FAIL, subject, f"{path} is no certificate in PEM")
+        return CheckResult(Verdict.FAIL, subject, f"{path} is no certificate in PEM")
     start, end, now = certificate.not_valid_before_utc, certificate.not_valid_after_utc, clock()
     if now < start:
-        return Finding(
+        return CheckResult(
             Verdict.FAIL, subject, f"not valid before {start:%Y-%m-%d}", "Check the clock."
         )
     if now > end:
-        return Finding(Verdict.FAIL, subject, f"expired on {end:%Y-%m-%d}", "Get a new one.")
+        return CheckResult(Verdict.FAIL, subject, f"expired on {end:%Y-%m-%d}", "Get a new one.")
     if now > end - _SOON:
-        return Finding(
+        return CheckResult(
             Verdict.WARN, subject, f"expires on {end:%Y-%m-%d}", "Get a new one by then."
         )
-    return Finding(Verdict.OK, subject, f"valid until {end:%Y-%m-%d}")
+    return CheckResult(Verdict.OK, subject, f"valid until {end:%Y-%m-%d}")
 
 
-def clock_of(hub: str, calls: list[Entry]) -> Iterator[Finding]:
+def clock_of(hub: str, calls: list[JournalEntry]) -> Iterator[CheckResult]:
     subject, answered = f"clock against {hub}", [each for each in calls if each.status]
     if not answered:
         return
@@ -156,14 +162,14 @@ def clock_of(hub: str, calls: list[Entry]) -> Iterator[Finding]:
     try:
         theirs = in_utc(parsedate_to_datetime(last.reply.headers.get("Date", "")))
     except (ValueError, OverflowError):
-        yield Finding(Verdict.WARN, subject, "its reply has no date to compare with")
+        yield CheckResult(Verdict.WARN, subject, "its reply has no date to compare with")
         return
     # The date has whole seconds, and was written at some time during the call.
     took = timedelta(seconds=last.seconds or 0)
     ahead, behind = last.at - theirs - timedelta(seconds=1), theirs - last.at - took
     if (off := max(ahead, behind)) < _NOTICEABLE:
-        yield Finding(Verdict.OK, subject, f"within {_NOTICEABLE.seconds} seconds")
+        yield CheckResult(Verdict.OK, subject, f"within {_NOTICEABLE.seconds} seconds")
         return
     words = f"ours is {off.total_seconds():,.0f} seconds {'ahead' if off == ahead else 'behind'}"
     verdict = Verdict.FAIL if off > CLOCK_LEEWAY else Verdict.WARN
-    yield Finding(verdict, subject, words, "Synchronise this machine's clock, as with NTP.")
+    yield CheckResult(verdict, subject, words, "Synchronise this machine's clock, as with NTP.")

@@ -31,7 +31,7 @@ class Latest(NamedTuple):
 class AreaSource(ABC):
     history: History
     # A BRP's own gateway holds only what came to that BRP, and knows nothing outside its area.
-    is_one_partys: ClassVar[bool] = False
+    is_single_party: ClassVar[bool] = False
 
     @abstractmethod
     def refusal_of(self, area: Area, asker: str) -> str | None:

@@ -16,21 +16,21 @@ _FIRST_PAUSE = 0.2
 class HubFailure(Refusal):
     """A hub gave no usable answer. The message never repeats personal data from its reply.
 
-    `is_strain`: the hub took the question and did not get through it, so a smaller one may work.
+    `is_overload`: the hub took the question and did not get through it, so a smaller one may work.
     """
 
     def __init__(
         self,
         message: str,
         *,
-        is_passing: bool = False,
+        is_retryable: bool = False,
         is_timeout: bool = False,
-        is_strain: bool = False,
+        is_overload: bool = False,
         retry_after: int | None = None,
     ) -> None:
         cause = Cause.HUB_TIMEOUT if is_timeout else Cause.HUB_FAILED
         super().__init__(cause, message, retry_after=retry_after)
-        self.is_passing, self.is_strain = is_passing, is_strain
+        self.is_retryable, self.is_overload = is_retryable, is_overload
 
 
 class Deadline:
@@ -42,9 +42,9 @@ class Deadline:
     def remaining(self) -> float:
         return max(0.0, self._end - time.monotonic())
 
-    def missed_by(self, hub: str, is_strain: bool = False) -> HubFailure:
+    def missed_by(self, hub: str, is_overload: bool = False) -> HubFailure:
         message = f"{hub} did not answer within {self.seconds:g} seconds"
-        return HubFailure(message, is_timeout=True, is_strain=is_strain)
+        return HubFailure(message, is_timeout=True, is_overload=is_overload)
 
     def pause(self, seconds: float) -> None:
         time.sleep(min(seconds, self.remaining))
@@ -59,7 +59,7 @@ def with_retries(deadline: Deadline, attempt: Callable[[], T]) -> T:
             back_off = _FIRST_PAUSE * 2 ** (attempts_made - 1) * random.uniform(0.5, 1)
             pause = max(back_off, failure.retry_after or 0)
             # A last try with no time left would turn a known failure into a timeout.
-            if not failure.is_passing or pause + _FIRST_PAUSE >= deadline.remaining:
+            if not failure.is_retryable or pause + _FIRST_PAUSE >= deadline.remaining:
                 raise
             time.sleep(pause)
     return attempt()

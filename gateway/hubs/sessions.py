@@ -50,7 +50,7 @@ def session_for(url: str, tls: Tls = USUAL_TLS) -> requests.Session:
     return session
 
 
-class Line(HTTPAdapter):
+class DeadlineAdapter(HTTPAdapter):
     """A timeout applies to each read, so it never ends a handshake, headers or a body that
     trickle. Shutting the socket does."""
 

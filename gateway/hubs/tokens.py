@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, contextmanager
 from urllib.parse import urlencode
 
 from gateway.hubs.retry import Deadline, HubFailure
-from gateway.hubs.transport import Reply, Transport, Witness
+from gateway.hubs.transport import CallRecorder, Reply, Transport
 from gateway.messages.formats import json
 from gateway.messages.formats.text import Source
 from gateway.model.problem import Refusal
@@ -15,9 +15,13 @@ from gateway.model.problem import Refusal
 
 class TokenService:
     def __init__(
-        self, name: str, url: str, form: Callable[[], Mapping[str, object]], witness: Witness
+        self,
+        name: str,
+        url: str,
+        form: Callable[[], Mapping[str, object]],
+        call_recorder: CallRecorder,
     ) -> None:
-        self._url, self._form, self._transport = url, form, Transport(name, 1 << 20, witness)
+        self._url, self._form, self._transport = url, form, Transport(name, 1 << 20, call_recorder)
         self._lock = threading.Lock()
         self._token, self._good_until = "", 0.0
 
@@ -43,7 +47,7 @@ class TokenService:
                 try:
                     self._token, seconds = self._fetch(deadline)
                 except HubFailure as failure:
-                    failure.is_strain = False  # A smaller question would not help here.
+                    failure.is_overload = False  # A smaller question would not help here.
                     raise
                 self._good_until = asked_at + seconds - min(30, seconds / 10)
             return self._token

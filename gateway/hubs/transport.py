@@ -14,10 +14,10 @@ from urllib.parse import urlsplit
 import requests
 
 from gateway.hubs.retry import Deadline, HubFailure
-from gateway.hubs.sessions import USUAL_TLS, Line, Tls, session_for
+from gateway.hubs.sessions import USUAL_TLS, DeadlineAdapter, Tls, session_for
 from gateway.logs import trace_id
 from gateway.model.calendar import Clock
-from gateway.model.traffic import Capture, Entry
+from gateway.model.traffic import Capture, JournalEntry
 
 _PASSING_STATUSES = {429, 502, 503, 504}
 _STRAINED_STATUSES = {408, 413, 504}
@@ -30,20 +30,22 @@ class Reply(NamedTuple):
     body: IO[bytes]
 
 
-class Witness(NamedTuple):
+class CallRecorder(NamedTuple):
     """Is told of every call to one hub: before it is made, and with its outcome."""
 
     hub: str
     clock: Clock
-    record: Callable[[Entry], None]
-    announce: Callable[[Entry], None] = lambda _: None
+    record: Callable[[JournalEntry], None]
+    announce: Callable[[JournalEntry], None] = lambda _: None
 
 
 class Transport:
-    def __init__(self, name: str, most_bytes: int, witness: Witness, tls: Tls = USUAL_TLS) -> None:
+    def __init__(
+        self, name: str, most_bytes: int, call_recorder: CallRecorder, tls: Tls = USUAL_TLS
+    ) -> None:
         self.name = name
         self._tls = tls
-        self._witness = witness
+        self._call_recorder = call_recorder
         self._most_bytes = most_bytes
 
     def post(
@@ -55,11 +57,11 @@ class Transport:
     def call(
         self, method: str, url: str, headers: Mapping[str, str], body: bytes, deadline: Deadline
     ) -> Iterator[Reply]:
-        hub, clock, record, announce = self._witness
+        hub, clock, record, announce = self._call_recorder
         # A route labels metrics, so it holds no row's id.
         path = re.sub("/[0-9]+$", "/<row_id>", urlsplit(url).path)
         route = headers.get("SOAPAction", "").strip('"') or path
-        entry = Entry(trace_id.get() or uuid.uuid4().hex, clock(), method, route, url, hub)
+        entry = JournalEntry(trace_id.get() or uuid.uuid4().hex, clock(), method, route, url, hub)
         sent, received = Capture(), Capture()
         sent.add(body)
         entry.request = sent.content(headers)
@@ -82,8 +84,8 @@ class Transport:
         """For a status that is no answer. The body is not read: it may be HTML, or empty."""
         return HubFailure(
             f"{self.name} answered with HTTP status {reply.status}{detail}",
-            is_passing=reply.status in _PASSING_STATUSES,
-            is_strain=reply.status in _STRAINED_STATUSES,
+            is_retryable=reply.status in _PASSING_STATUSES,
+            is_overload=reply.status in _STRAINED_STATUSES,
             retry_after=retry_after(reply.headers),
         )
 
@@ -99,7 +101,7 @@ class Transport:
     ) -> tuple[int, Mapping[str, str]]:
         if not (seconds := deadline.remaining):
             raise deadline.missed_by(self.name)
-        line = Line()
+        line = DeadlineAdapter()
         try:
             with session_for(url, self._tls) as session, line.cut_after(seconds):
                 session.mount(f"{urlsplit(url).scheme}://", line)
@@ -120,9 +122,9 @@ class Transport:
             if isinstance(error, requests.exceptions.SSLError) and not received.size:
                 raise HubFailure(f"No secure connection could be made to {self.name}") from error
             message = f"The connection to {self.name} failed or was cut"
-            raise HubFailure(message, is_passing=True, is_strain=line.was_connected) from error
+            raise HubFailure(message, is_retryable=True, is_overload=line.was_connected) from error
         if not deadline.remaining:
-            raise deadline.missed_by(self.name, is_strain=True)
+            raise deadline.missed_by(self.name, is_overload=True)
         return response.status_code, response.headers
 
     def _copy(self, response: requests.Response, file: IO[bytes], received: Capture) -> None:
@@ -131,7 +133,7 @@ class Transport:
             received.add(chunk)
             if received.size > self._most_bytes:
                 message = f"{self.name}'s reply is over {self._most_bytes >> 20} MiB"
-                raise HubFailure(message, is_strain=True)
+                raise HubFailure(message, is_overload=True)
 
 
 def retry_after(headers: Mapping[str, str]) -> int | None:

@@ -9,7 +9,7 @@ from cryptography.hazmat.primitives.asymmetric.rsa import RSAPublicKey
 
 from gateway.identity.claims import moment, refused, unverified, verified
 from gateway.store.clients import Client
-from gateway.store.expiring_keys import Marks
+from gateway.store.expiring_keys import ExpiringKeyStore
 
 _WHAT, _ALGORITHM = "assertion", "RS256"
 _FRESH_SECONDS, _LONGEST_SECONDS = 10, 120
@@ -34,10 +34,14 @@ def client_id_in(assertion: str) -> str:
 
 
 def redeem(
-    assertion: str, client: Client | None, audience: str, party: str | None, marks: Marks
+    assertion: str,
+    client: Client | None,
+    audience: str,
+    party: str | None,
+    expiring: ExpiringKeyStore,
 ) -> Client:
     """`party` is the client's own, as `sub` would name it. An assertion is redeemed only once."""
-    now = marks.clock()
+    now = expiring.clock()
     if unverified(assertion, _WHAT)[0].get("alg") != _ALGORITHM:
         raise refused(f"The assertion must be signed with {_ALGORITHM}")
     keys = client.public_keys(now) if client and not client.revoked_at else []
@@ -55,6 +59,6 @@ def redeem(
         raise refused("The assertion needs a jti")
     its_id = hashlib.sha256(claims["jti"].encode(errors="replace")).hexdigest()
     until = now + timedelta(seconds=_FRESH_SECONDS + _LONGEST_SECONDS)
-    if not marks.claim(f"assertion {client.client_id} {its_id}", until):
+    if not expiring.claim(f"assertion {client.client_id} {its_id}", until):
         raise refused("The assertion's jti has been used")
     return client

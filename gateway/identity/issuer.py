@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import jwt
 
 from gateway.identity.claims import Claims, refused, unverified, verified
-from gateway.identity.provider import Provider, Publications, Published
+from gateway.identity.provider import JwksCache, Provider, Published
 from gateway.model.calendar import Clock
 from gateway.model.problem import Cause, Refusal, printable
 from gateway.settings import Settings
@@ -46,7 +46,7 @@ class Person(NamedTuple):
 class Issuer:
     settings: Settings
     provider: Provider
-    publications: Publications
+    publications: JwksCache
     clients: Clients
     clock: Clock
 

@@ -10,12 +10,12 @@ from urllib.parse import urlsplit
 import orjson
 
 from gateway.hubs.retry import Deadline, HubFailure
-from gateway.hubs.transport import Transport, Witness
+from gateway.hubs.transport import CallRecorder, Transport
 from gateway.model.period import FOREVER
 from gateway.model.problem import Cause, Refusal, printable
-from gateway.model.traffic import Entry
+from gateway.model.traffic import JournalEntry
 from gateway.settings import secure_url
-from gateway.store.expiring_keys import Marks
+from gateway.store.expiring_keys import ExpiringKeyStore
 
 log = logging.getLogger(__name__)
 
@@ -29,15 +29,15 @@ Published = dict[str, Any]
 
 
 class Provider:
-    def __init__(self, issuer: str, witness: Witness) -> None:
-        def without_bodies(entry: Entry) -> None:
+    def __init__(self, issuer: str, call_recorder: CallRecorder) -> None:
+        def without_bodies(entry: JournalEntry) -> None:
             entry.request, entry.reply = (
                 e._replace(body=None) for e in (entry.request, entry.reply)
             )
-            witness.record(entry)
+            call_recorder.record(entry)
 
         self.issuer = issuer
-        self._transport = Transport(NAME, 1 << 20, witness._replace(record=without_bodies))
+        self._transport = Transport(NAME, 1 << 20, call_recorder._replace(record=without_bodies))
 
     def ask(
         self,
@@ -87,17 +87,17 @@ def endpoint(url: object) -> str:
     return str(url)
 
 
-class Publications:
+class JwksCache:
     """The last good copy is kept for as long as the provider gives no other."""
 
-    def __init__(self, provider: Provider, marks: Marks) -> None:
-        self._provider, self._marks = provider, marks
+    def __init__(self, provider: Provider, expiring: ExpiringKeyStore) -> None:
+        self._provider, self._expiring = provider, expiring
 
     def get(self) -> Published:
         stored = self._stored()
         if stored is None:
             return self._renewed("first")
-        if self._marks.claim(self._key("fresh"), self._marks.clock() + _FRESH_FOR):
+        if self._expiring.claim(self._key("fresh"), self._expiring.clock() + _FRESH_FOR):
             return self._fetched() or stored
         return stored
 
@@ -106,12 +106,12 @@ class Publications:
         return self._renewed("miss")
 
     def _renewed(self, why: str) -> Published:
-        turn, until = self._key(why), self._marks.clock() + _PAUSE
-        if self._marks.claim(turn, until):
+        turn, until = self._key(why), self._expiring.clock() + _PAUSE
+        if self._expiring.claim(turn, until):
             self._fetched()
-            self._marks.put(turn, until, _DONE)
+            self._expiring.put(turn, until, _DONE)
         waiting = Deadline(_SECONDS_BEHIND_ANOTHER)
-        while self._marks.get(turn) == "" and waiting.remaining:
+        while self._expiring.get(turn) == "" and waiting.remaining:
             time.sleep(0.05)
         if stored := self._stored():
             return stored
@@ -124,12 +124,12 @@ class Publications:
         except HubFailure as failure:
             log.warning("%s", failure)
             return None
-        self._marks.put(self._key("published"), FOREVER, orjson.dumps(published).decode())
-        self._marks.put(self._key("fresh"), self._marks.clock() + _FRESH_FOR)
+        self._expiring.put(self._key("published"), FOREVER, orjson.dumps(published).decode())
+        self._expiring.put(self._key("fresh"), self._expiring.clock() + _FRESH_FOR)
         return published
 
     def _stored(self) -> Published | None:
-        text = self._marks.get(self._key("published"))
+        text = self._expiring.get(self._key("published"))
         return dict(orjson.loads(text)) if text else None
 
     def _key(self, name: str) -> str:

@@ -3,13 +3,13 @@
 from datetime import datetime
 
 from gateway.model.period import FOREVER
-from gateway.store.expiring_keys import Marks
+from gateway.store.expiring_keys import ExpiringKeyStore
 
 
-def note(marks: Marks, client_id: str, minute: datetime) -> None:
-    marks.put(f"used {client_id}", FOREVER, minute.isoformat())
+def note(expiring: ExpiringKeyStore, client_id: str, minute: datetime) -> None:
+    expiring.put(f"used {client_id}", FOREVER, minute.isoformat())
 
 
-def last_of(marks: Marks, client_id: str) -> datetime | None:
-    text = marks.get(f"used {client_id}")
+def last_of(expiring: ExpiringKeyStore, client_id: str) -> datetime | None:
+    text = expiring.get(f"used {client_id}")
     return datetime.fromisoformat(text) if text else None

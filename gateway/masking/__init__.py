@@ -9,7 +9,14 @@ from urllib.parse import quote, unquote
 from werkzeug.http import parse_options_header
 
 from gateway.masking.bodies import Body, Undecodable, masked_pairs
-from gateway.masking.values import Place, Values, has_free_text, is_personal, is_valid, row_named
+from gateway.masking.values import (
+    ValueContext,
+    ValueMasker,
+    has_free_text,
+    is_personal,
+    is_valid,
+    row_named,
+)
 from gateway.messages.catalogue import REGISTER_PATH, Catalogue
 from gateway.messages.declaring.tables import Attribute, Table
 from gateway.messages.declaring.value_types import PLAIN_TYPES, Integer, Text
@@ -21,7 +28,7 @@ from gateway.messages.resources import Access
 from gateway.model.listing import filters_in
 from gateway.model.problem import Refusal
 from gateway.model.subscription import Topic
-from gateway.model.traffic import Content, Entry, delivery_route
+from gateway.model.traffic import Content, JournalEntry, delivery_route
 
 # No other header is kept, so none that carries a secret can be.
 _HEADERS = frozenset(
@@ -41,7 +48,7 @@ _ACCESS = {"POST": Access.CREATE, "PATCH": Access.UPDATE}
 
 class Masker:
     def __init__(self, catalogue: Catalogue, secrets: Iterable[str]) -> None:
-        values = Values(catalogue, secrets)
+        values = ValueMasker(catalogue, secrets)
         self._own = _FormatMasker(catalogue, values)
         self._by_route = {
             route: masker
@@ -50,12 +57,12 @@ class Masker:
             for route in masker.routes
         }
 
-    def safe(self, entry: Entry) -> Entry:
+    def safe(self, entry: JournalEntry) -> JournalEntry:
         return self._by_route.get(entry.route, self._own).safe(entry)
 
 
 class _FormatMasker:
-    def __init__(self, catalogue: Catalogue, values: Values) -> None:
+    def __init__(self, catalogue: Catalogue, values: ValueMasker) -> None:
         self._catalogue, self._values = catalogue, values
         operations = catalogue.operations.values()
         self._asked = {each.path: each.request.table for each in operations}
@@ -69,10 +76,10 @@ class _FormatMasker:
         self._resources = {p: each for each in catalogue.resources.values() for p in each.paths}
         self.routes = [*self._asked, *catalogue.soap_paths]
 
-    def safe(self, entry: Entry) -> Entry:
+    def safe(self, entry: JournalEntry) -> JournalEntry:
         path, mark, query = entry.target.partition("?")
         table, is_upload = self._request_table(entry, path), path.startswith(REGISTER_PATH)
-        start = Place(table, bool(entry.hub) or table is None or is_personal(table))
+        start = ValueContext(table, bool(entry.hub) or table is None or is_personal(table))
         request, asked = self._content(entry.request, start, entry, is_upload)
         kept_path = self._values.scanned(path) if entry.hub else self._path(path, entry.route)
         target = kept_path + mark + self._query(path, query)
@@ -82,7 +89,7 @@ class _FormatMasker:
         else:
             is_guarded = bool(entry.hub) or table is None or is_personal(table)
             is_echo = (asked.is_guarded and bool(entry.request.size)) or target != entry.target
-            reply, _ = self._content(entry.reply, Place(table, is_guarded, is_echo), entry)
+            reply, _ = self._content(entry.reply, ValueContext(table, is_guarded, is_echo), entry)
         return replace(
             entry,
             target=target,
@@ -92,14 +99,14 @@ class _FormatMasker:
             failure=entry.failure and self._values.scanned(entry.failure),
         )
 
-    def _request_table(self, entry: Entry, path: str) -> Table | None:
+    def _request_table(self, entry: JournalEntry, path: str) -> Table | None:
         if table := self._asked.get(entry.route if entry.hub else path):
             return table
         resource = self._resources.get(entry.route.partition("/<")[0])
         write = resource and resource.writes.get(_ACCESS.get(entry.method, Access.READ))
         return write.request.table if write else None
 
-    def _reply_table(self, entry: Entry, path: str, asked: Table | None) -> Table | None:
+    def _reply_table(self, entry: JournalEntry, path: str, asked: Table | None) -> Table | None:
         is_refusal = (entry.status or 0) >= 400
         if asked in self._answers and not is_refusal:
             return self._answers[asked]
@@ -142,7 +149,7 @@ class _FormatMasker:
                 return text
             if resource and self._is_harmless_filter(resource.row.table, name, text):
                 return text
-            plain, place = restore_plus(text), Place(None, is_guarded=True)
+            plain, place = restore_plus(text), ValueContext(None, is_guarded=True)
             return (
                 text
                 if values.kept(place, name, row, plain) == plain
@@ -180,8 +187,8 @@ class _FormatMasker:
         }
 
     def _content(
-        self, content: Content, start: Place, entry: Entry, is_upload: bool = False
-    ) -> tuple[Content, Place]:
+        self, content: Content, start: ValueContext, entry: JournalEntry, is_upload: bool = False
+    ) -> tuple[Content, ValueContext]:
         """Also the place of the message that it turns out to hold."""
         is_ours = content is entry.reply and not entry.hub
         headers = self._headers(content.headers, _OURS if is_ours else frozenset())

@@ -10,7 +10,7 @@ from urllib.parse import quote_plus, unquote_plus
 
 from lxml import etree
 
-from gateway.masking.values import Place, Values, is_personal, row_named
+from gateway.masking.values import ValueContext, ValueMasker, is_personal, row_named
 from gateway.messages.catalogue import Catalogue
 from gateway.messages.declaring.tables import Attribute, Table
 from gateway.messages.document import MOST_TITLE_ROWS, TEXT
@@ -41,24 +41,26 @@ _DECODER = json.JSONDecoder(
 class Body:
     """`message` ends as the place of the message that was found in it, if any."""
 
-    def __init__(self, catalogue: Catalogue, values: Values, start: Place, is_a_hubs: bool) -> None:
+    def __init__(
+        self, catalogue: Catalogue, values: ValueMasker, start: ValueContext, is_a_hubs: bool
+    ) -> None:
         self.message = start
         self._catalogue, self._values, self._is_a_hubs = catalogue, values, is_a_hubs
         self._is_changed = False
 
-    def _kept(self, place: Place, name: str, row: Attribute | None, text: str) -> str:
+    def _kept(self, place: ValueContext, name: str, row: Attribute | None, text: str) -> str:
         return self._noted(text, self._values.kept(place, name, row, text))
 
     def _noted(self, text: str, kept: str) -> str:
         self._is_changed |= kept != text
         return kept
 
-    def _inside(self, place: Place, name: str, row: Attribute | None) -> Place:
+    def _inside(self, place: ValueContext, name: str, row: Attribute | None) -> ValueContext:
         """What no row declares is looked through, as a wrapper."""
         if row and isinstance(row.type, Table):
             return place._replace(table=row.type)
         if (row and row.personal) or (not row and self._values.is_telling(name)):
-            return Place(None, is_guarded=True)
+            return ValueContext(None, is_guarded=True)
         return place
 
     def as_json(self, text: str) -> str:
@@ -73,7 +75,9 @@ class Body:
         kept = [self._json(each, start, "", None, MOST_NESTING + 1) for each in found]
         return "\n".join(map(_written, kept)) if self._is_changed else text
 
-    def _json(self, value: Any, place: Place, name: str, row: Attribute | None, depth: int) -> Any:
+    def _json(
+        self, value: Any, place: ValueContext, name: str, row: Attribute | None, depth: int
+    ) -> Any:
         if isinstance(value, str):
             kept = self._kept(place, name, row, value)
             return value if kept == value else kept
@@ -108,7 +112,7 @@ class Body:
         self._element(root, self.message, MOST_NESTING + 1)
         return etree.tostring(root, encoding="unicode") if self._is_changed else text
 
-    def _element(self, element: etree._Element, place: Place, depth: int) -> None:
+    def _element(self, element: etree._Element, place: ValueContext, depth: int) -> None:
         if not depth:
             raise Undecodable
         name = str(element.tag).rpartition("}")[2]
@@ -134,8 +138,8 @@ class Body:
                 )
 
     def _inside_element(
-        self, place: Place, name: str, row: Attribute | None, is_root: bool
-    ) -> Place:
+        self, place: ValueContext, name: str, row: Attribute | None, is_root: bool
+    ) -> ValueContext:
         if not row and (message := self._catalogue.find(name)) and message.table.name == name:
             is_guarded = self._is_a_hubs or is_personal(message.table)
             self.message = place._replace(table=message.table, is_guarded=is_guarded)
@@ -144,7 +148,7 @@ class Body:
             return place._replace(table=place.table.entry)  # A row may have any name.
         return self._inside(place, name, row)
 
-    def _attribute(self, place: Place, name: str, row: Attribute | None, value: str) -> str:
+    def _attribute(self, place: ValueContext, name: str, row: Attribute | None, value: str) -> str:
         is_an_address = not row and value.startswith(("http://", "urn:")) and " " not in value
         return (
             self._noted(value, self._values.scanned(value))
@@ -199,13 +203,13 @@ class Body:
     def as_form(self, text: str) -> str:
         if not all("=" in pair for pair in text.split("&")):
             raise Undecodable
-        place = Place(None, is_guarded=True)
+        place = ValueContext(None, is_guarded=True)
         return masked_pairs(
             text, self._values, lambda name, value: self._values.kept(place, name, None, value)
         )
 
 
-def masked_pairs(text: str, values: Values, kept: Callable[[str, str], str]) -> str:
+def masked_pairs(text: str, values: ValueMasker, kept: Callable[[str, str], str]) -> str:
     """A form or a query string. What stays is left as it was written."""
 
     def as_written(raw: str, decoded: str, new: str) -> str:

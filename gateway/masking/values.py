@@ -11,8 +11,8 @@ from gateway.messages.catalogue import Catalogue
 from gateway.messages.declaring.tables import Attribute, Table
 from gateway.messages.declaring.value_types import Instant, Integer, Text, ValueType
 from gateway.messages.faults import Fault
-from gateway.messages.files.cell_spellings import tidy
-from gateway.messages.files.rows import squash
+from gateway.messages.files.cell_spellings import clean_cell
+from gateway.messages.files.rows import normalise
 from gateway.model.identifiers import EIC_PATTERN, GLN_PATTERN, GSRN_PATTERN, ORGANISATION_PATTERN
 from gateway.model.privacy import MASK, SECRET, WITHHELD, masked, without_secrets
 
@@ -50,7 +50,7 @@ _NO_PERSON = re.compile(f"{ORGANISATION_PATTERN}|{GLN_PATTERN}|{EIC_PATTERN}")
 _SHORT = 40
 
 
-class Place(NamedTuple):
+class ValueContext(NamedTuple):
     """Where a value stands. In a guarded message only what is known to be harmless is kept. An
     echo is a reply to such a message, and may quote it."""
 
@@ -76,11 +76,11 @@ def has_free_text(table: Table) -> bool:
 
 @cache
 def _by_squashed(table: Table) -> dict[str, Attribute]:
-    return {squash(name): row for name, row in table.by_any_name.items()}
+    return {normalise(name): row for name, row in table.by_any_name.items()}
 
 
 def row_named(table: Table | None, name: str) -> Attribute | None:
-    return (table.by_name.get(name) or _by_squashed(table).get(squash(name))) if table else None
+    return (table.by_name.get(name) or _by_squashed(table).get(normalise(name))) if table else None
 
 
 def is_valid(row: Attribute, text: str) -> bool:
@@ -99,7 +99,7 @@ def _is_valid(row: Attribute, text: str) -> bool:
     if type(kind) is Instant:  # A filter may be a date.
         kind = Instant(kind.calendar, takes_dates=True)
     try:
-        value = kind.read(tidy(row, text))
+        value = kind.read(clean_cell(row, text))
     except Fault:
         return False
     if isinstance(kind, Integer) and 10**9 < value < 10**11:  # An id, or a person's number?
@@ -110,12 +110,12 @@ def _is_valid(row: Attribute, text: str) -> bool:
 _is_valid_remembered = lru_cache(4096)(_is_valid)
 
 
-class Values:
+class ValueMasker:
     def __init__(self, catalogue: Catalogue, secrets: Iterable[str]) -> None:
         self._secrets, formats = list(secrets), catalogue.formats.values()
         tables = [table for each in formats for table in each.tables.values()]
         rows = [row for table in tables for row in table.attributes]
-        self._personal_names = {squash(row.name) for row in rows if row.personal}
+        self._personal_names = {normalise(row.name) for row in rows if row.personal}
         code_lists = (codes for each in formats for codes in each.code_lists.values())
         codes = (code for each in code_lists for code in each.to_canonical)
         names = [_OTHER_WORDS, *codes, *(t.name for t in tables), *(row.name for row in rows)]
@@ -123,13 +123,13 @@ class Values:
         self._vocabulary = {word for word in words if not word.isdecimal()}
 
     def is_secret(self, name: str) -> bool:
-        return squash(name).endswith(_SECRET_ENDINGS)
+        return normalise(name).endswith(_SECRET_ENDINGS)
 
     def is_telling(self, name: str) -> bool:
         """Whether the name alone says that its value must not be kept."""
-        return self.is_secret(name) or squash(name) in self._personal_names
+        return self.is_secret(name) or normalise(name) in self._personal_names
 
-    def kept(self, place: Place, name: str, row: Attribute | None, text: str) -> str:
+    def kept(self, place: ValueContext, name: str, row: Attribute | None, text: str) -> str:
         if not text.strip():
             return text
         if row is None:
@@ -147,12 +147,12 @@ class Values:
             return self.if_harmless(text)
         return self.scanned(text)
 
-    def _of_no_row(self, place: Place, name: str, text: str) -> str:
+    def _of_no_row(self, place: ValueContext, name: str, text: str) -> str:
         if self.is_secret(name):
             return SECRET
-        if squash(name) in _PROTOCOL_PROSE:
+        if normalise(name) in _PROTOCOL_PROSE:
             return self._unquoted(text)
-        if squash(name) in _PROTOCOL_WORDS and len(text.split()) == 1:
+        if normalise(name) in _PROTOCOL_WORDS and len(text.split()) == 1:
             return self.scanned(text, strictly=True)
         return (
             self.if_harmless(text)

@@ -87,7 +87,7 @@ class Layout:
 
 @dataclass(frozen=True)
 class Register:
-    """One KIND of register file. `load(services, intake)` stores its entries."""
+    """One KIND of register file. `load(services, context)` stores its entries."""
 
     market: Market
     kind: str
@@ -99,7 +99,7 @@ class Register:
     options: Table
     part: str = "register"
     # For a kind that is more than flat rows: the other tables that a file may have, and
-    # `read_records(intake)`, which gives the entries of any of them in the kind's own table.
+    # `read_records(context)`, which gives the entries of any of them in the kind's own table.
     shapes: Mapping[str, Layout] = field(default_factory=dict)
     read_records: Callable[[Any], Iterator[Record]] | None = None
     # For a kind that the hub has a feed of: whether JSON holds its pages, and their rows.

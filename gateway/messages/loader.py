@@ -12,7 +12,7 @@ from gateway.messages.catalogue import Catalogue, Conflict, Layout, Operation, R
 from gateway.messages.declaring.built_in_tables import BuiltInTables
 from gateway.messages.declaring.resource_loader import load_resource, resource_operations
 from gateway.messages.declaring.yaml_files import HUB_MAPPINGS, named
-from gateway.messages.declaring.yaml_nodes import Declarations, Mistakes, Spot, read_yaml
+from gateway.messages.declaring.yaml_nodes import Declarations, Mistakes, YamlNode, read_yaml
 from gateway.messages.message import Market
 from gateway.messages.resources import Resource
 from gateway.model.problem import Cause
@@ -42,7 +42,7 @@ def load_catalogue(schemas_folder: Traversable, mappings_folder: Traversable) ->
 
 def _files_in(
     folder: Traversable, mistakes: list[str], sections: Sequence[str], market: str = ""
-) -> Iterator[Spot]:
+) -> Iterator[YamlNode]:
     for entry in sorted(folder.iterdir(), key=lambda entry: entry.name):
         if entry.is_dir():
             yield from _files_in(entry, mistakes, sections, market or entry.name)

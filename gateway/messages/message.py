@@ -15,7 +15,7 @@ from gateway.messages.headers import headers_of, headers_of_answer
 from gateway.model.problem import Refusal
 
 
-class Occasion(NamedTuple):
+class ReplyContext(NamedTuple):
     """What a message may say of its own sending, and of the request that it answers."""
 
     id: str
@@ -51,7 +51,7 @@ class Message:
         problem = self.model_of(record)
         return Refusal(problem.cause, problem.message or self.table.name)
 
-    def written(self, model: Any, occasion: Occasion) -> tuple[Record, dict[str, str]]:
+    def written(self, model: Any, occasion: ReplyContext) -> tuple[Record, dict[str, str]]:
         """As it is sent: its record, and the HTTP headers that go with it."""
         record = self.to_record(model)
         return record, headers_of(self.table, record) | headers_of_answer(model)

@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from functools import lru_cache
 from typing import NamedTuple
 
-from gateway.model.period import DAWN, FOREVER, Period
+from gateway.model.period import BEGINNING, FOREVER, Period
 
 Clock = Callable[[], datetime]
 
@@ -19,7 +19,7 @@ def in_utc(instant: datetime) -> datetime:
     try:
         return instant.astimezone(UTC)
     except OverflowError:
-        return DAWN if instant.year == DAWN.year else FOREVER
+        return BEGINNING if instant.year == BEGINNING.year else FOREVER
 
 
 def utc_text(instant: datetime, utc_as: str = "Z") -> str:

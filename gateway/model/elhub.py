@@ -35,7 +35,7 @@ class Flow(StrEnum):
         return () if self is Flow.EXCHANGE else (self.value,)
 
 
-class Heading(NamedTuple):
+class DocumentHeader(NamedTuple):
     id: str
     document_type: str
     created_at: datetime
@@ -46,7 +46,7 @@ class Heading(NamedTuple):
 
 
 class Query(NamedTuple):
-    heading: Heading
+    heading: DocumentHeader
     kind: str
     point: str | None
     at: datetime | None = None
@@ -55,7 +55,7 @@ class Query(NamedTuple):
 
 
 class Poll(NamedTuple):
-    heading: Heading
+    heading: DocumentHeader
     party: str | None = None
 
 
@@ -64,7 +64,7 @@ class Reason(NamedTuple):
 
 
 class Receipt(NamedTuple):
-    heading: Heading
+    heading: DocumentHeader
     status: str
     request_id: str
     reasons: tuple[Reason, ...] = ()
@@ -94,12 +94,12 @@ class PointFound(NamedTuple):
 
 
 class Report(NamedTuple):
-    heading: Heading
+    heading: DocumentHeader
     points: tuple[Any, ...]
 
 
 class CustomerReport(NamedTuple):
-    heading: Heading
+    heading: DocumentHeader
     point: str
     at: datetime
     end_user: str | None
@@ -114,7 +114,7 @@ class PollReply(NamedTuple):
 
 
 class PointSearch(NamedTuple):
-    heading: Heading
+    heading: DocumentHeader
     point: str | None
     end_user: str | None
     entity: Entity | None
@@ -124,7 +124,7 @@ class PointSearch(NamedTuple):
     meter: str | None
 
 
-class Held(NamedTuple):
+class TimelineEntry(NamedTuple):
     value: Any
     period: Period
     entity: Entity | None = None
@@ -132,9 +132,14 @@ class Held(NamedTuple):
 
 class PointHistory(NamedTuple):
     point: str
-    end_users: tuple[Held, ...]
-    suppliers: tuple[Held, ...]
-    grid_areas: tuple[Held, ...]
-    directions: tuple[Held, ...] = ()
+    end_users: tuple[TimelineEntry, ...]
+    suppliers: tuple[TimelineEntry, ...]
+    grid_areas: tuple[TimelineEntry, ...]
+    directions: tuple[TimelineEntry, ...] = ()
     latitude: float | None = None
     longitude: float | None = None
+
+
+# Released names.
+Heading = DocumentHeader
+Held = TimelineEntry

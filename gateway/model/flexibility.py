@@ -57,7 +57,7 @@ class Asker(NamedTuple):
     now: datetime
 
 
-class Stamp(NamedTuple):
+class AuditStamp(NamedTuple):
     recorded_at: datetime
     recorded_by: int
 
@@ -148,7 +148,7 @@ class FoundUnit(NamedTuple):
     resources: tuple[TechnicalResource, ...]
 
 
-class Found(NamedTuple):
+class LookupResult(NamedTuple):
     point: Point
     end_user_id: int
     units: tuple[FoundUnit, ...]
@@ -225,3 +225,8 @@ class Event(NamedTuple):
     type: str
     source: str
     subject: str | None
+
+
+# Released names.
+Found = LookupResult
+Stamp = AuditStamp

@@ -98,11 +98,11 @@ class ListQuery(NamedTuple):
 
 
 # A row's shape, and the values that set it apart from other rows of that shape.
-UniformRow = tuple[Hashable, tuple[Any, ...]]
+TemplatedRow = tuple[Hashable, tuple[Any, ...]]
 
 
 @dataclass(frozen=True)
-class Uniform(Generic[T]):
+class TemplatedRows(Generic[T]):
     """Many items of few shapes, so that a format can write each shape once and fill it in.
 
     `batches(write)` gives the rows, with each instant passed through `write`, and numbers too, a
@@ -111,7 +111,7 @@ class Uniform(Generic[T]):
     position, which no real row holds.
     """
 
-    batches: Callable[[Callable[[Any], Any]], Iterable[list[UniformRow]]]
+    batches: Callable[[Callable[[Any], Any]], Iterable[list[TemplatedRow]]]
     build: Callable[..., T]
     blanks: tuple[str | float | datetime, ...]
 
@@ -123,6 +123,11 @@ class Uniform(Generic[T]):
 
 def mapped(items: Iterable[T], convert: Callable[[T], U]) -> Iterable[U]:
     """Lazily, and without hiding that the items are uniform."""
-    if isinstance(items, Uniform):
-        return Uniform(items.batches, lambda *row: convert(items.build(*row)), items.blanks)
+    if isinstance(items, TemplatedRows):
+        return TemplatedRows(items.batches, lambda *row: convert(items.build(*row)), items.blanks)
     return (convert(item) for item in items)
+
+
+# Released names.
+Uniform = TemplatedRows
+UniformRow = TemplatedRow

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 
 T = TypeVar("T")
 
-DAWN = datetime.min.replace(tzinfo=UTC)
+BEGINNING = datetime.min.replace(tzinfo=UTC)
 FOREVER = datetime.max.replace(tzinfo=UTC)
 # Many systems write an open end as the last day there is.
 OPEN_FROM = datetime(9999, 12, 31, tzinfo=UTC)
@@ -40,7 +40,7 @@ class Period(NamedTuple):
         return [piece for piece, is_covered in overlay(self, covered) if not is_covered]
 
 
-ALWAYS = Period(DAWN)
+ALWAYS = Period(BEGINNING)
 
 # Values over time: sorted by start, never overlapping, possibly with gaps.
 Timeline = Sequence[tuple[Period, T]]
@@ -104,3 +104,7 @@ def overlapping(spans: Iterable[tuple[Period, T]]) -> Iterator[tuple[T, T]]:
             yield longest[1], span[1]
         if not longest or span[0].until > longest[0].until:
             longest = span
+
+
+# Released names.
+DAWN = BEGINNING

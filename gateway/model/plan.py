@@ -11,7 +11,7 @@ _PAGE_SIZE = 500
 _DAYS = (3640, 1090, 364, 88, 27)
 
 
-class Plan(NamedTuple):
+class QueryPlan(NamedTuple):
     """By default one question: the whole period, both types of point, and no page."""
 
     days: int | None = None
@@ -23,25 +23,29 @@ class Plan(NamedTuple):
         return [(each,) for each in PointType] if self.by_type else [()]
 
     @property
-    def lightest(self) -> "Plan":
+    def lightest(self) -> "QueryPlan":
         return self._replace(by_type=True, page_size=self.page_size or _PAGE_SIZE)
 
-    def lighter(self) -> "Plan | None":
+    def lighter(self) -> "QueryPlan | None":
         """Over the same days."""
         lighter = self.lightest if self.by_type else self._replace(by_type=True)
         return None if lighter == self else lighter
 
-    def shorter_than(self, period: Period) -> "Plan | None":
+    def shorter_than(self, period: Period) -> "QueryPlan | None":
         # Less one, since a clock change adds an hour or takes one.
         days = (period.until - period.start).days - 1
         return next((self._replace(days=each) for each in _DAYS if each < days), None)
 
-    def longer(self) -> "Plan":
+    def longer(self) -> "QueryPlan":
         longer = (each for each in reversed(_DAYS) if self.days and each > self.days)
         return self._replace(days=next(longer, None))
 
-    def with_smaller_pages(self, most: int | None) -> "Plan | None":
+    def with_smaller_pages(self, most: int | None) -> "QueryPlan | None":
         if self.page_size is None:
             return self._replace(page_size=_PAGE_SIZE)
         size = most if most and most <= self.page_size * 0.9 else self.page_size // 2
         return self._replace(page_size=size) if size else None
+
+
+# Released names.
+Plan = QueryPlan

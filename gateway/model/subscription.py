@@ -33,7 +33,7 @@ class Receiver:
         return urlsplit(self.url)._replace(query="", fragment="").geturl()
 
 
-class Place(NamedTuple):
+class Cursor(NamedTuple):
     """What comes next: a market day, or a part of the difference from the revision that the
     receiver has. Once a part is taken, the rest lead to the same `to_revision`."""
 
@@ -43,13 +43,13 @@ class Place(NamedTuple):
     part: int = 0
 
 
-class Parcel(NamedTuple):
+class OutboxMessage(NamedTuple):
     """A message that is stored until it is taken, so that every attempt sends the same."""
 
     id: str
     headers: dict[str, str]
     body: bytes
-    then: Place
+    then: Cursor
 
 
 class Subscription(NamedTuple):
@@ -62,7 +62,7 @@ class Subscription(NamedTuple):
     brp: str
     commodity: Commodity
     receiver: Receiver
-    place: Place
+    place: Cursor
     # The name of the partner format that it is delivered in.
     partner: str | None = None
     version: int = 0
@@ -77,3 +77,8 @@ class Backlog(NamedTuple):
 
     size: int = 0
     since: datetime | None = None
+
+
+# Released names.
+Parcel = OutboxMessage
+Place = Cursor

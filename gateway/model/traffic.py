@@ -53,7 +53,7 @@ class Capture:
 
 
 @dataclass
-class Entry:
+class JournalEntry:
     """`hub` is set for a call that the gateway made, which shares its cause's trace id."""
 
     trace_id: str
@@ -78,3 +78,7 @@ class Entry:
 
 def delivery_route(topic: str, partner: str | None) -> str:
     return f"{DELIVERY} {topic}" + (f" as {partner}" if partner else "")
+
+
+# Released names.
+Entry = JournalEntry

@@ -1,6 +1,6 @@
 """Writing comments, and telling the other party. The guard has allowed it."""
 
-from gateway.model.flexibility import Asker, Comment, Notification, PartyType, Stamp
+from gateway.model.flexibility import Asker, AuditStamp, Comment, Notification, PartyType
 from gateway.model.problem import Cause, Refusal
 from gateway.norway.policies import may_read_comment
 from gateway.store.engine.database import Connection
@@ -10,7 +10,7 @@ _APPLICATION = "service_providing_group_product_application"
 _RESOURCE = f"{_APPLICATION}_comment"
 
 
-def create(connection: Connection, asker: Asker, stamp: Stamp, draft: Comment) -> int:
+def create(connection: Connection, asker: Asker, stamp: AuditStamp, draft: Comment) -> int:
     if not comments.has_application(connection, draft.application_id):
         raise Refusal(Cause.NOT_FOUND, f"There is no application {draft.application_id}")
     comment_id = comments.add(connection, asker, stamp, draft)
@@ -18,17 +18,19 @@ def create(connection: Connection, asker: Asker, stamp: Stamp, draft: Comment) -
     return comment_id
 
 
-def update(connection: Connection, asker: Asker, stamp: Stamp, changes: Comment) -> None:
+def update(connection: Connection, asker: Asker, stamp: AuditStamp, changes: Comment) -> None:
     comments.change(connection, stamp, changes)
     _announce(connection, asker, stamp, changes.id, "update")
 
 
-def acknowledge(connection: Connection, asker: Asker, stamp: Stamp, changes: Notification) -> None:
+def acknowledge(
+    connection: Connection, asker: Asker, stamp: AuditStamp, changes: Notification
+) -> None:
     comments.acknowledge(connection, stamp, changes)
 
 
 def _announce(
-    connection: Connection, actor: Asker, stamp: Stamp, comment_id: int, verb: str
+    connection: Connection, actor: Asker, stamp: AuditStamp, comment_id: int, verb: str
 ) -> None:
     application = comments.application_of(connection, comment_id)
     event_id = comments.add_event(

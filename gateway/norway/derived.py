@@ -12,7 +12,7 @@ from typing import Any
 
 from sqlalchemy import Row, Select, bindparam, select
 
-from gateway.model.flexibility import Stamp
+from gateway.model.flexibility import AuditStamp
 from gateway.model.period import Period, join
 from gateway.store import norway as tables
 from gateway.store.engine.database import Connection
@@ -25,7 +25,7 @@ _NOTICE_TYPE = "no.elhub.flex.controllable_unit_service_provider.end_user.multip
 _Spans = dict[Any, list[tuple[Period, Row[*tuple[Any, ...]]]]]
 
 
-def refresh(connection: Connection, point_ids: Sequence[int], stamp: Stamp) -> None:
+def refresh(connection: Connection, point_ids: Sequence[int], stamp: AuditStamp) -> None:
     def on_points(query: Select[*tuple[Any, ...]]) -> _Spans:
         query = query.where(query.selected_columns.point_id.in_(point_ids))
         return _spans(connection, query, "point_id")
@@ -95,7 +95,7 @@ def _in_doubt(contracts: _Spans, end_users: _Spans) -> Iterator[Row[*tuple[Any, 
 
 
 def _post_notices(
-    connection: Connection, point_ids: Sequence[int], contracts: Sequence[Any], stamp: Stamp
+    connection: Connection, point_ids: Sequence[int], contracts: Sequence[Any], stamp: AuditStamp
 ) -> None:
     """A notice that still holds keeps its stamp."""
     notice = tables.notice

@@ -21,7 +21,7 @@ from sqlalchemy import (
 
 from gateway.messages.document import Record
 from gateway.messages.resources import Access, Resource
-from gateway.model.flexibility import Stamp
+from gateway.model.flexibility import AuditStamp
 from gateway.model.listing import Filter, ListQuery, filters_in
 from gateway.model.party import Caller
 from gateway.model.problem import Cause, Refusal
@@ -89,8 +89,8 @@ class Guard:
             write(connection, self._asker, self._stamp(), draft._replace(id=row_id))
             return self._one(connection, row_id)
 
-    def _stamp(self) -> Stamp:
-        return Stamp(self._norway.clock(), self._asker.identity)
+    def _stamp(self) -> AuditStamp:
+        return AuditStamp(self._norway.clock(), self._asker.identity)
 
     def _refuse_fields(self, access: Access, names: Set[str]) -> None:
         role = self._asker.party_type

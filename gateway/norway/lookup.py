@@ -3,28 +3,28 @@
 import hmac
 from typing import NamedTuple
 
-from gateway.model.flexibility import Asker, Found, Lookup, Point
+from gateway.model.flexibility import Asker, Lookup, LookupResult, Point
 from gateway.model.identifiers import is_person
 from gateway.model.problem import Cause, Refusal
 from gateway.norway import timelines
 from gateway.norway.services import Norway
-from gateway.norway.timelines import Told
+from gateway.norway.timelines import HubFacts
 from gateway.store.norway import units
 
 
 class _Known(NamedTuple):
     """What would be answered, and the business id of the end user now; empty if there is none."""
 
-    found: Found
+    found: LookupResult
     end_user: str
 
 
-def look_up(norway: Norway, asker: Asker, request: Lookup) -> Found:
+def look_up(norway: Norway, asker: Asker, request: Lookup) -> LookupResult:
     # Counted by party, so that more clients buy no more guesses.
     guesser, hub = f"lookup {asker.party_id}", norway.hub
     known = _find(norway, request)
     gsrn = known.found.point.business_id if known else request.point
-    if not (known and known.found.units) or (hub and gsrn and hub.is_in_doubt(gsrn)):
+    if not (known and known.found.units) or (hub and gsrn and hub.is_stale(gsrn)):
         # Past the limit, neither the hub nor a 404 is to be had.
         norway.failures.admit(guesser, failed=False)
         if hub and gsrn:
@@ -53,13 +53,15 @@ def _find(norway: Norway, request: Lookup) -> _Known | None:
             return None
         user_id, business_id = units.end_user(connection, point.id, norway.clock())
         return _Known(
-            Found(point, user_id, units.asked(connection, request, point.id)), business_id
+            LookupResult(point, user_id, units.asked(connection, request, point.id)), business_id
         )
 
 
-def _as_told(norway: Norway, request: Lookup, gsrn: str, told: Told) -> _Known:
+def _as_told(norway: Norway, request: Lookup, gsrn: str, told: HubFacts) -> _Known:
     """The register may not have taken in the hub's answer yet."""
     with norway.database.reading() as connection:
         point_id, user_id, business_id = timelines.holder(connection, gsrn, told, norway.clock())
-        found = Found(Point(point_id, gsrn), user_id, units.asked(connection, request, point_id))
+        found = LookupResult(
+            Point(point_id, gsrn), user_id, units.asked(connection, request, point_id)
+        )
     return _Known(found, business_id)

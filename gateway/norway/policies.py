@@ -61,7 +61,7 @@ def masked_to_contracts(rows: FromClause, asker: Asker) -> Rows:
         return case((exists().where(is_held, *conditions).correlate(rows), date))
 
     start, end, is_open = rows.c.valid_from, rows.c.valid_to, held.c.valid_to.is_(None)
-    is_in_doubt = exists().where(
+    is_stale = exists().where(
         notice.c.point_id == rows.c.point_id, notice.c.party_id == asker.party_id
     )
     return (
@@ -78,7 +78,7 @@ def masked_to_contracts(rows: FromClause, asker: Asker) -> Rows:
             rows.c.first_recorded_at.label("recorded_at"),
             rows.c.first_recorded_by.label("recorded_by"),
         )
-        .where(~is_in_doubt)
+        .where(~is_stale)
     )
 
 

@@ -5,22 +5,22 @@ from typing import Protocol
 
 from gateway.messages.resources import Guard, Resource
 from gateway.model.calendar import Clock
-from gateway.model.flexibility import Found, Lookup
+from gateway.model.flexibility import Lookup, LookupResult
 from gateway.model.party import Caller
 from gateway.model.period import Period
-from gateway.norway.timelines import Told
+from gateway.norway.timelines import HubFacts
 from gateway.store.engine.database import Database
 from gateway.store.failures import FailureLimit
 
 
-class Hub(Protocol):
+class PointHub(Protocol):
     @property
     def shows_end_users(self) -> bool: ...
 
-    def is_in_doubt(self, gsrn: str) -> bool:
+    def is_stale(self, gsrn: str) -> bool:
         """Whether the hub has told of a change since it last said who has the point."""
 
-    def learn(self, gsrn: str, period: Period | None = None) -> Told | None:
+    def learn(self, gsrn: str, period: Period | None = None) -> HubFacts | None:
         """What the hub knows of a point now and over the period; None if it knows no such point.
         The register takes it in as soon as it is free.
 
@@ -28,7 +28,7 @@ class Hub(Protocol):
         """
 
 
-class Source(Protocol):
+class NorwaySource(Protocol):
     """Where a party's answers come from: the register, or FIS."""
 
     def party_of_client(self, role: str, text: str) -> str:
@@ -37,7 +37,7 @@ class Source(Protocol):
     def admit(self, caller: Caller) -> None:
         """Refuse a caller that this source does not answer."""
 
-    def look_up(self, caller: Caller, request: Lookup) -> Found: ...
+    def look_up(self, caller: Caller, request: Lookup) -> LookupResult: ...
 
     def guard(self, resource: Resource, caller: Caller) -> Guard: ...
 
@@ -50,6 +50,6 @@ class Norway:
     database: Database
     clock: Clock
     failures: FailureLimit
-    hub: Hub | None = None
+    hub: PointHub | None = None
     # In place of the register.
-    fis: Source | None = None
+    fis: NorwaySource | None = None

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 from gateway.messages.resources import Guard, Resource
-from gateway.model.flexibility import Found, Lookup
+from gateway.model.flexibility import Lookup, LookupResult
 from gateway.model.party import Caller
 from gateway.norway import guard as policed
 from gateway.norway import identity, lookup
-from gateway.norway.services import Norway, Source
+from gateway.norway.services import Norway, NorwaySource
 from gateway.store.norway import units
 
 
@@ -21,7 +21,7 @@ class _Register:
     def admit(self, caller: Caller) -> None:
         identity.asker_of(self.norway, caller)
 
-    def look_up(self, caller: Caller, request: Lookup) -> Found:
+    def look_up(self, caller: Caller, request: Lookup) -> LookupResult:
         return lookup.look_up(self.norway, identity.as_asker(self.norway, caller), request)
 
     def guard(self, resource: Resource, caller: Caller) -> Guard:
@@ -33,7 +33,7 @@ class _Register:
         return point.id if point else None
 
 
-def source_of(norway: Norway) -> Source:
+def source_of(norway: Norway) -> NorwaySource:
     return norway.fis or _Register(norway)
 
 
@@ -46,7 +46,7 @@ def admitted(norway: Norway, caller: Caller, _request: object) -> Caller:
     return caller
 
 
-def look_up(norway: Norway, caller: Caller, request: Lookup) -> Found:
+def look_up(norway: Norway, caller: Caller, request: Lookup) -> LookupResult:
     return source_of(norway).look_up(caller, request)
 
 

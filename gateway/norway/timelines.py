@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Table, func, select
 
-from gateway.model.elhub import Entity, Flow, Held, PointFacts, PointHistory
-from gateway.model.flexibility import ASSIGNED_IDS, OSLO, PartyType, Stamp
+from gateway.model.elhub import Entity, Flow, PointFacts, PointHistory, TimelineEntry
+from gateway.model.flexibility import ASSIGNED_IDS, OSLO, AuditStamp, PartyType
 from gateway.model.period import Period, Timeline, join
 from gateway.norway import derived
 from gateway.store import norway as tables
@@ -24,7 +24,7 @@ JUST_BEFORE = timedelta(seconds=1)
 Assign = Callable[[str, str, int], int]
 
 
-class Told(NamedTuple):
+class HubFacts(NamedTuple):
     """What the hub has just said of a point. For a field in `complete`, silence means none."""
 
     facts: Sequence[PointFacts]
@@ -76,7 +76,7 @@ def end_user_at(connection: Connection, point_id: int, moment: datetime) -> str 
 
 
 def _as_told(
-    connection: Connection, point_id: int | None, field: str, told: Told | None
+    connection: Connection, point_id: int | None, field: str, told: HubFacts | None
 ) -> Timeline[str]:
     timeline = read_timeline(connection, point_id, field) if point_id else []
     for each in _in_order(told.facts if told else ()):
@@ -85,7 +85,9 @@ def _as_told(
     return timeline
 
 
-def holder(connection: Connection, gsrn: str, told: Told, now: datetime) -> tuple[int, int, str]:
+def holder(
+    connection: Connection, gsrn: str, told: HubFacts, now: datetime
+) -> tuple[int, int, str]:
     """The point's id, and its end user's id and business id, as they are or are going to be."""
     point_id = _id_of(connection, tables.point, {"business_id": gsrn}, told.assign)
     users = _as_told(connection, point_id, "end_user", told)
@@ -99,14 +101,14 @@ def holder(connection: Connection, gsrn: str, told: Told, now: datetime) -> tupl
 
 
 def history(
-    connection: Connection, gsrn: str, asked: Period, told: Told | None = None
+    connection: Connection, gsrn: str, asked: Period, told: HubFacts | None = None
 ) -> PointHistory | None:
     point = connection.execute(select(tables.point).filter_by(business_id=gsrn)).first()
     if point is None and told is None:
         return None
     users, suppliers, areas, flows = (
         [
-            Held(value, p)
+            TimelineEntry(value, p)
             for p, value in join(_as_told(connection, point.id if point else None, field, told))
             if p.intersect(asked)
         ]
@@ -118,7 +120,11 @@ def history(
         tuple(each._replace(entity=Entity.of(each.value)) for each in users),
         tuple(suppliers),
         tuple(areas),
-        tuple(Held(ways, each.period) for each in flows if (ways := Flow(each.value).directions)),
+        tuple(
+            TimelineEntry(ways, each.period)
+            for each in flows
+            if (ways := Flow(each.value).directions)
+        ),
         *_place(told.facts if told else ()) or stored,
     )
 
@@ -127,11 +133,11 @@ def rewrite(
     connection: Connection,
     facts: Sequence[PointFacts],
     complete: Collection[str],
-    stamp: Stamp,
+    stamp: AuditStamp,
     assign: Assign = lambda _table, _key, last: last + 1,
 ) -> None:
     """Replace one point's timelines over the facts' periods, creating what the register lacks."""
-    told = Told(facts, complete, assign)
+    told = HubFacts(facts, complete, assign)
     point_id = _id_for(connection, tables.point, {"business_id": facts[0].point}, assign)
     for field, kept in _KEPT.items():
         old = read_timeline(connection, point_id, field)
@@ -190,7 +196,7 @@ def _store(
     kept: _Kept,
     old: Timeline[str],
     new: Timeline[str],
-    stamp: Stamp,
+    stamp: AuditStamp,
     assign: Assign,
 ) -> None:
     """A row that keeps its start and its value keeps its id, and an unchanged one its stamp too."""

@@ -11,10 +11,10 @@ from gateway.messages.contracts.json_schema import named_types
 from gateway.messages.declaring.mapping import TableMapping
 from gateway.messages.declaring.tables import Table
 from gateway.messages.declaring.value_types import CodeList
-from gateway.messages.declaring.yaml_nodes import Spot
+from gateway.messages.declaring.yaml_nodes import YamlNode
 from gateway.messages.document import Record
 from gateway.messages.formats.soap import Version
-from gateway.messages.message import Message, Occasion
+from gateway.messages.message import Message, ReplyContext
 from gateway.model.calendar import Clock
 from gateway.partners.mapper import RecordMapper
 from gateway.partners.message import PartnerMessage
@@ -24,7 +24,7 @@ from gateway.partners.shapes import FormatShape, OperationShape
 class Route(NamedTuple):
     shape: OperationShape
     built_in: Operation
-    spot: Spot
+    node: YamlNode
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Messages:
         )
 
         def to_record(model: Any) -> Record:
-            return made.written(model, Occasion(str(uuid.uuid4()), self.clock()))[0]
+            return made.written(model, ReplyContext(str(uuid.uuid4()), self.clock()))[0]
 
         made = PartnerMessage(
             f"{self.format}/{name}",

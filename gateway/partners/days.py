@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from gateway.messages.declaring.tables import Attribute
 from gateway.model.calendar import Calendar
-from gateway.model.listing import Uniform, UniformRow
+from gateway.model.listing import TemplatedRow, TemplatedRows
 
 _REMEMBERED = 1 << 14
 
@@ -27,7 +27,7 @@ def day_of(instant: datetime, calendar: Calendar, is_end: bool) -> date:
     return day - timedelta(days=1) if is_end and day > date.min else day
 
 
-def with_days(entries: Uniform[Any], calendar: Calendar) -> Uniform[Any]:
+def with_days(entries: TemplatedRows[Any], calendar: Calendar) -> TemplatedRows[Any]:
     """Each row also has its instants as days, so that a stencil has blanks for them."""
     places = [n for n, blank in enumerate(entries.blanks) if isinstance(blank, datetime)]
     if not places:
@@ -37,7 +37,7 @@ def with_days(entries: Uniform[Any], calendar: Calendar) -> Uniform[Any]:
     def texts(instant: datetime) -> tuple[str, ...]:
         return tuple(str(day_of(instant, calendar, is_end)) for is_end in (False, True))
 
-    def batches(write: Callable[[Any], Any]) -> Iterator[list[UniformRow]]:
+    def batches(write: Callable[[Any], Any]) -> Iterator[list[TemplatedRow]]:
         days: dict[Any, tuple[str, ...]] = {None: ("", "")}
 
         def noting(value: Any) -> Any:
@@ -55,4 +55,6 @@ def with_days(entries: Uniform[Any], calendar: Calendar) -> Uniform[Any]:
 
     instants: Any = pick(entries.blanks)[:-1]
     blanks = (*entries.blanks, *chain.from_iterable(map(texts, instants)))
-    return Uniform(batches, lambda shape, *values: entries.build(shape, *values[:count]), blanks)
+    return TemplatedRows(
+        batches, lambda shape, *values: entries.build(shape, *values[:count]), blanks
+    )

@@ -13,18 +13,18 @@ from gateway.messages.checking.validation import check
 from gateway.messages.contracts import wsdl, xsd
 from gateway.messages.contracts.json_schema import named_types
 from gateway.messages.declaring.tables import NAMESPACE, Table, put_at
-from gateway.messages.declaring.yaml_nodes import Declarations, Mistakes, Spot, read_yaml
+from gateway.messages.declaring.yaml_nodes import Declarations, Mistakes, YamlNode, read_yaml
 from gateway.messages.document import Record
 from gateway.messages.faults import either
 from gateway.messages.loader import built_in_catalogue
 from gateway.model.calendar import Clock, system_clock
 from gateway.model.problem import SetupError
 from gateway.partners.assembly import Messages, Route, catalogue_of
-from gateway.partners.mapping_checker import Fitting
+from gateway.partners.mapping_checker import MappingChecker
 from gateway.partners.paths import TODAY, steps_of
 from gateway.partners.routes import check_path
 from gateway.partners.shapes import FormatShape, OperationShape
-from gateway.partners.tables import FormatTables, Marks
+from gateway.partners.tables import FormatTables, InheritedFlags
 
 MAIN_FILE = "format.yaml"
 _SECTIONS = ("format", "operations", "tables", "mappings", "codes")
@@ -46,7 +46,7 @@ def with_formats(
             if each.is_dir() and not each.name.startswith((".", "_")):
                 partners[each.name] = _Format(each, own, clock, mistakes, taken).catalogue()
             elif each.suffix in (".yaml", ".yml"):
-                Spot(mistakes, each).blame("This belongs in the subfolder of a format")
+                YamlNode(mistakes, each).blame("This belongs in the subfolder of a format")
     except OSError as error:
         raise SetupError(f"{error.filename} cannot be read: {error.strerror}") from error
     if mistakes:
@@ -54,14 +54,14 @@ def with_formats(
     return replace(own, partners={name: each for name, each in partners.items() if each})
 
 
-def _files_in(folder: Path, mistakes: list[str]) -> Iterator[Spot]:
+def _files_in(folder: Path, mistakes: list[str]) -> Iterator[YamlNode]:
     for file in sorted(folder.iterdir()):
         if file.suffix in (".yaml", ".yml") and not file.name.startswith("."):
             yield read_yaml(file, mistakes, _SECTIONS)
         elif file.suffix == ".py":
-            Spot(mistakes, file).blame("A format holds no Python, and this is never run")
+            YamlNode(mistakes, file).blame("A format holds no Python, and this is never run")
     if not (folder / MAIN_FILE).is_file():
-        (missing := Spot(mistakes, folder / MAIN_FILE)).blame("A format needs this file")
+        (missing := YamlNode(mistakes, folder / MAIN_FILE)).blame("A format needs this file")
         yield missing
 
 
@@ -73,10 +73,10 @@ class _Format:
         self._mistakes, self._earlier = mistakes, len(mistakes)
         self._files = Declarations(list(_files_in(folder, mistakes)))
         self._main = next(each for each in self._files.files if each.file.name == MAIN_FILE)
-        self._spot, *others = self._files.sections("format") or [self._main]
+        self._node, *others = self._files.sections("format") or [self._main]
         for other in others:
-            other.blame(f"is also in {self._spot.file.name}")
-        shape = self._spot.read(FormatShape) if self._spot.name else None
+            other.blame(f"is also in {self._node.file.name}")
+        shape = self._node.read(FormatShape) if self._node.name else None
         self._shape = shape or FormatShape()
 
     @property
@@ -92,41 +92,41 @@ class _Format:
             self._main.blame("A format needs operations")
         market = routes[0].built_in.market if routes else next(iter(self._own.markets.values()))
         like = replace(market.error.table, xmlns=self._shape.namespace)
-        marks: Marks = {}
+        marks: InheritedFlags = {}
         # A reply may repeat a row of the request, which is marked only by the first round.
         for _ in range(3):
             loaded = FormatTables(self._files, self._own, like, marks)
-            marks = (fitting := self._fitted(loaded, routes, like)).marks
+            marks = (checker := self._fitted(loaded, routes, like)).marks
         if not self._is_sound:
             return None
-        messages = Messages(self._name, loaded.tables, fitting.mappings, self._own, self._clock)
+        messages = Messages(self._name, loaded.tables, checker.mappings, self._own, self._clock)
         made = catalogue_of(messages, self._shape, routes)
         try:
             etree.XMLSchema(etree.fromstring(xsd.serialise(xsd.schema_element(made.own_messages))))
             if made.ports:
                 wsdl.wsdl_element(made, "")
         except (etree.XMLSchemaParseError, ValueError) as error:
-            self._spot_of(str(error), loaded).blame(f"an XML Schema cannot say this: {error}")
+            self._node_of(str(error), loaded).blame(f"an XML Schema cannot say this: {error}")
         return made
 
-    def _spot_of(self, complaint: str, loaded: FormatTables) -> Spot:
+    def _node_of(self, complaint: str, loaded: FormatTables) -> YamlNode:
         for table in loaded.tables.values():
             for row in table.attributes:
                 if any(f"'{rule.bound}'" in complaint for rule in row.rules):
-                    return loaded.spots[table.name, row.name]
-        return self._spot
+                    return loaded.nodes[table.name, row.name]
+        return self._node
 
     def _check_names(self) -> None:
-        shape, spot = self._shape, self._spot
+        shape, node = self._shape, self._node
         if not re.fullmatch("[a-z][a-z0-9_-]*", self._name) or self._name == OWN_FORMAT:
             complaint = f"A format's folder has a name in small letters, other than {OWN_FORMAT}"
             self._main.blame(complaint)
         if not re.fullmatch(r"([A-Za-z][\w+.-]*:[\w:/?#@!$&()*+,;=.~-]+)?", shape.namespace, re.A):
-            spot["namespace"].blame("namespace must be a URI, like urn:partner:points")
+            node["namespace"].blame("namespace must be a URI, like urn:partner:points")
         if shape.namespace == NAMESPACE:
-            spot["namespace"].blame("this namespace is the gateway's own")
+            node["namespace"].blame("this namespace is the gateway's own")
         if shape.soap is not None:
-            with spot["soap"].blamed():
+            with node["soap"].blamed():
                 self._take(shape.soap)
                 if not shape.namespace:
                     raise ValueError("a WSDL needs a namespace")
@@ -140,59 +140,63 @@ class _Format:
         markets = set[str]()
         for listed in self._files.sections("operations"):
             for number in range(len(listed.read(list[Any]) or ())):
-                spot = listed[number].named(f"operation {number + 1}")
-                if not (shape := spot.read(OperationShape)):
+                node = listed[number].named(f"operation {number + 1}")
+                if not (shape := node.read(OperationShape)):
                     continue
-                with spot["route"].blamed():
+                with node["route"].blamed():
                     if not shape.route.startswith("POST "):
                         raise ValueError("a route is POST and a path")
                     self._take(shape.route.removeprefix("POST "))
                 if not (built_in := offered.get(shape.answered_by)):
-                    spot["answered_by"].blame(f"answered_by can be {either(offered)}")
+                    node["answered_by"].blame(f"answered_by can be {either(offered)}")
                 elif markets - {built_in.market.name}:
-                    spot["answered_by"].blame("the operations of one format are of one market")
+                    node["answered_by"].blame("the operations of one format are of one market")
                 else:
                     markets.add(built_in.market.name)
-                    yield Route(shape, built_in, spot)
+                    yield Route(shape, built_in, node)
 
-    def _fitted(self, loaded: FormatTables, routes: Sequence[Route], error: Table) -> Fitting:
-        fitting, requests = Fitting(self._files, loaded), list[Table]()
+    def _fitted(
+        self, loaded: FormatTables, routes: Sequence[Route], error: Table
+    ) -> MappingChecker:
+        checker, requests = MappingChecker(self._files, loaded), list[Table]()
         answers = {self._shape.error, *(each.shape.reply for each in routes)}
-        for shape, built_in, spot in routes:
-            with spot["request"].blamed():
+        for shape, built_in, node in routes:
+            with node["request"].blamed():
                 request = loaded.table(shape.request)
                 if request in requests or request.name in answers:
                     raise ValueError(
                         f"{request.name} is another message too; a request has its own"
                     )
                 requests.append(request)
-                fitting.request(request, built_in.request.table)
-                _check_defaults(shape, built_in.request.table, fitting, spot)
-                with spot["reply"].blamed():
-                    fitting.reply(loaded.table(shape.reply), built_in.reply.table, [request])
+                checker.request(request, built_in.request.table)
+                _check_defaults(shape, built_in.request.table, checker, node)
+                with node["reply"].blamed():
+                    checker.reply(loaded.table(shape.reply), built_in.reply.table, [request])
         if self._shape.error and routes:
-            with self._spot["error"].blamed():
+            with self._node["error"].blamed():
                 if any(each.shape.reply == self._shape.error for each in routes):
                     raise ValueError(f"{self._shape.error} is a reply too")
-                fitting.error(loaded.table(self._shape.error), error, requests)
+                checker.error(loaded.table(self._shape.error), error, requests)
         elif routes:
             declared = loaded.declared | loaded.declared_codes
             for name in declared.keys() & {each.name for each in named_types([error])}:
                 declared[name].blame("is a name in the built-in error; rename it, or give `error`")
-        return fitting
+        return checker
 
 
-def _check_defaults(shape: OperationShape, table: Table, fitting: Fitting, spot: Spot) -> None:
+def _check_defaults(
+    shape: OperationShape, table: Table, checker: MappingChecker, node: YamlNode
+) -> None:
     for path, value in shape.defaults.items():
-        with spot["defaults"][path].blamed():
+        with node["defaults"][path].blamed():
             if path not in dict(table.walk()):
                 raise ValueError(f"{table.name} has no attribute {path}")
             put_at(content := Record(), path, "2026-01-01" if value == TODAY else value)
             for each in check(table, content).violations:
                 if each.attribute.partition("[")[0] == path:
                     raise ValueError(each.message)
-    fields = [*fitting.mappings[shape.request].fields.values(), *shape.defaults]
+    fields = [*checker.mappings[shape.request].fields.values(), *shape.defaults]
     given = {steps_of(field)[0].name for field in fields}
     for row in table.attributes:
         if row.required and row.name not in given:
-            spot.blame(f"{shape.answered_by} needs {row.name}; map it, or give it in defaults")
+            node.blame(f"{shape.answered_by} needs {row.name}; map it, or give it in defaults")

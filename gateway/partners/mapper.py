@@ -12,7 +12,7 @@ from gateway.messages.declaring.value_types import CodeList, Date, Instant
 from gateway.messages.document import Record
 from gateway.messages.faults import Fault, General
 from gateway.model.calendar import Calendar
-from gateway.model.listing import Uniform, mapped
+from gateway.model.listing import TemplatedRows, mapped
 from gateway.model.problem import Cause, Refusal
 from gateway.partners.days import LocalDay, day_of, with_days
 from gateway.partners.paths import UP, Step, get, merged, put, steps_of
@@ -70,7 +70,7 @@ class RecordMapper(Mapper):
             own = partial(self._as_written, attribute, holder)
             if not attribute.is_list:
                 return own(value)
-            if isinstance(value, Uniform):
+            if isinstance(value, TemplatedRows):
                 value = with_days(value, self._calendar)
             return list(map(own, value)) if isinstance(value, list) else mapped(value, own)
 

@@ -18,13 +18,13 @@ from gateway.messages.declaring.value_types import (
     Number,
     Text,
 )
-from gateway.messages.declaring.yaml_nodes import Declarations, Spot
+from gateway.messages.declaring.yaml_nodes import Declarations, YamlNode
 from gateway.messages.faults import either, nearest
 from gateway.partners.paths import ID, NOW, REQUEST, UP, steps_of
 from gateway.partners.tables import FormatTables, is_text
 
 
-class Fitting:
+class MappingChecker:
     """`marks` gathers what the rows take over from the attributes that they stand for."""
 
     def __init__(self, files: Declarations, loaded: FormatTables) -> None:
@@ -38,13 +38,13 @@ class Fitting:
         for name in self._declared.keys() - loaded.tables.keys():
             self._declared[name].blame("is a mapping, but no table has this name")
 
-    def _fields_of(self, name: str) -> dict[str, tuple[str, Spot]]:
-        fields: dict[str, tuple[str, Spot]] = {}
+    def _fields_of(self, name: str) -> dict[str, tuple[str, YamlNode]]:
+        fields: dict[str, tuple[str, YamlNode]] = {}
         for other in self.loaded.includes[name]:
             fields |= self._fields_of(other)
-        if (spot := self._declared.get(name)) and (shape := spot.read(MappingShape)):
+        if (node := self._declared.get(name)) and (shape := node.read(MappingShape)):
             for path, field in pairs(shape.fields).items():
-                fields[path] = field, spot["fields"][path].named(f"{name}.{path}")
+                fields[path] = field, node["fields"][path].named(f"{name}.{path}")
         return fields
 
     def request(self, table: Table, built_in: Table) -> None:
@@ -73,7 +73,7 @@ class _Fit:
 
     def __init__(
         self,
-        whole: Fitting,
+        whole: MappingChecker,
         is_request: bool = False,
         requests: Sequence[Table] = (),
         is_error: bool = False,
@@ -85,8 +85,8 @@ class _Fit:
     def table(self, table: Table, within: Sequence[Table]) -> None:
         """`within` ends with the built-in table, after those of the entries that hold it."""
         fields = self._fields[table.name]
-        for path, (field, spot) in fields.items():
-            with spot.blamed():
+        for path, (field, node) in fields.items():
+            with node.blamed():
                 if found := self._own_row(table, path, fields):
                     self._link(*found, field, within)
         if not self._is_request:
@@ -98,7 +98,7 @@ class _Fit:
         """None for one whose own mistake has been told."""
         name, _, rest = path.partition(".")
         if not (row := table.by_name.get(name)):
-            if (table.name, name) in self._loaded.spots:
+            if (table.name, name) in self._loaded.nodes:
                 return None
             raise _unknown(table, name)
         if not rest:
@@ -118,7 +118,7 @@ class _Fit:
                 self._check_filled(row.type, inner)
             elif row.default is None and not row.nullable:
                 complaint = "is required, but has no mapping, no default and no fixed value"
-                self._loaded.spots[table.name, row.name].blame(complaint)
+                self._loaded.nodes[table.name, row.name].blame(complaint)
 
     def _link(self, table: Table, row: Attribute, field: str, within: Sequence[Table]) -> None:
         if field.startswith("$"):

@@ -12,7 +12,7 @@ from gateway.messages.declaring.tables import Attribute, Table, put_at, value_at
 from gateway.messages.declaring.value_types import CodeList, Day
 from gateway.messages.document import Document, Record
 from gateway.messages.formats.xml import text_of
-from gateway.messages.message import Message, Occasion
+from gateway.messages.message import Message, ReplyContext
 from gateway.model.calendar import Calendar, Clock
 from gateway.model.problem import Refusal, Violation
 from gateway.partners.days import LocalDay
@@ -58,11 +58,11 @@ class PartnerMessage(Message):
             raise Refusal.of(faults)
         return checked.record
 
-    def written(self, model: Any, occasion: Occasion) -> tuple[Record, dict[str, str]]:
+    def written(self, model: Any, occasion: ReplyContext) -> tuple[Record, dict[str, str]]:
         record, headers = self.built_in.written(model, occasion)
         return self.from_built_in(record, occasion), headers
 
-    def from_built_in(self, record: Record, occasion: Occasion) -> Record:
+    def from_built_in(self, record: Record, occasion: ReplyContext) -> Record:
         asked = interpreter(occasion.request, True)(occasion.asked) if occasion.request else {}
         now = occasion.now.replace(microsecond=0)
         return self.write(record | {ID: occasion.id, NOW: now, REQUEST: asked})

@@ -5,8 +5,8 @@ from contextlib import suppress
 
 from gateway.messages import formats
 from gateway.messages.catalogue import Catalogue
-from gateway.messages.checking.recognition import Doubt, recognise
-from gateway.messages.checking.translation import Reading, read_message
+from gateway.messages.checking.recognition import AmbiguousMessage, recognise
+from gateway.messages.checking.translation import ValidMessage, read_message
 from gateway.messages.formats import Format, soap, xml
 from gateway.messages.formats.text import Source
 from gateway.messages.message import Message
@@ -25,7 +25,7 @@ def format_of(catalogue: Catalogue, message: Message) -> Catalogue:
     return catalogue.partners.get(message.name.rpartition("/")[0], catalogue)
 
 
-def read_any(catalogue: Catalogue, source: Source, message: Message | None = None) -> Reading:
+def read_any(catalogue: Catalogue, source: Source, message: Message | None = None) -> ValidMessage:
     message = message or recognise_any(catalogue, source)
     return read_message(format_of(catalogue, message), source, message)
 
@@ -36,13 +36,13 @@ def recognise_any(catalogue: Catalogue, source: Source) -> Message:
         with suppress(Refusal):
             if message := _by_root(catalogue, source, form):
                 return message
-    if catalogue.partners and form is Format.JSON and (fitting := _by_content(catalogue, source)):
-        with suppress(Refusal, Doubt):
+    if catalogue.partners and form is Format.JSON and (checker := _by_content(catalogue, source)):
+        with suppress(Refusal, AmbiguousMessage):
             if not read_message(catalogue, source).warnings:
                 return recognise(catalogue, source, form)
-        if len(fitting) > 1:
-            raise Doubt(fitting)
-        return fitting[0]
+        if len(checker) > 1:
+            raise AmbiguousMessage(checker)
+        return checker[0]
     return recognise(catalogue, source, form)
 
 

@@ -20,7 +20,7 @@ from gateway.messages.declaring.value_types import (
     Number,
     ValueType,
 )
-from gateway.messages.declaring.yaml_nodes import Declarations, Spot
+from gateway.messages.declaring.yaml_nodes import Declarations, YamlNode
 from gateway.messages.document import TEXT
 from gateway.messages.faults import either
 
@@ -29,7 +29,7 @@ _NAME = r"[^\W\d][\w-]*"
 _NOT_OFFERED = ("day", "file", "wall_time", "zoned_instant")
 _TYPES = [*(name for name in PLAIN_TYPES if name not in _NOT_OFFERED), "instant", "date"]
 # By table and row: what it takes over from its mapping, such as that it is personal.
-Marks = Mapping[tuple[str, str], Mapping[str, Any]]
+InheritedFlags = Mapping[tuple[str, str], Mapping[str, Any]]
 
 
 def is_text(kind: object) -> bool:
@@ -39,15 +39,17 @@ def is_text(kind: object) -> bool:
 
 
 class FormatTables(TableLoader):
-    def __init__(self, files: Declarations, own: Catalogue, like: Table, marks: Marks) -> None:
+    def __init__(
+        self, files: Declarations, own: Catalogue, like: Table, marks: InheritedFlags
+    ) -> None:
         """Its tables have the calendar and the namespace of `like`."""
         self._like, self._marks, self._own = like, marks, own
         super().__init__(files, files)
-        for name, spot in [*self.declared.items(), *self.declared_codes.items()]:
+        for name, node in [*self.declared.items(), *self.declared_codes.items()]:
             if not re.fullmatch(_NAME, name) or name in (*_TYPES, *_NOT_OFFERED):
-                spot.blame("cannot be the name of a table or a code list")
+                node.blame("cannot be the name of a table or a code list")
 
-    def _empty_table(self, name: str, spot: Spot) -> Table:
+    def _empty_table(self, name: str, node: YamlNode) -> Table:
         return Table(name, "", (), self._like.calendar, self._like.utc_as, xmlns=self._like.xmlns)
 
     def _finished(self, table: str, rows: Iterable[Attribute]) -> tuple[Attribute, ...]:

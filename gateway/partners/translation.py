@@ -10,20 +10,20 @@ import orjson
 
 from gateway.messages.catalogue import Catalogue
 from gateway.messages.checking.interpretation import interpreter
-from gateway.messages.checking.translation import Reading
+from gateway.messages.checking.translation import ValidMessage
 from gateway.messages.checking.validation import SURVIVABLE, check
 from gateway.messages.declaring.tables import Table, put_at
 from gateway.messages.declaring.value_types import CodeList
 from gateway.messages.document import Record
 from gateway.messages.faults import General, either
-from gateway.messages.message import Message, Occasion
+from gateway.messages.message import Message, ReplyContext
 from gateway.model.calendar import system_clock, utc_text
 from gateway.model.problem import Cause, Refusal, Violation
 from gateway.partners.message import PartnerMessage
 from gateway.partners.recognition import format_of
 
 
-def translated(catalogue: Catalogue, reading: Reading, target: Catalogue) -> Reading:
+def translated(catalogue: Catalogue, reading: ValidMessage, target: Catalogue) -> ValidMessage:
     """Its warnings say what the target leaves out."""
     message, record = reading.message, reading.record
     if format_of(catalogue, message) is target:
@@ -65,7 +65,7 @@ def _carried(own: PartnerMessage, request: Table, record: Record) -> tuple[Recor
     whole = record | {n: list(v) if isinstance(v, Iterator) else v for n, v in whole.items()}
     first_shifts: list[Violation] = []
     for asked in _requests_for(own, request):
-        occasion = Occasion(str(uuid.uuid4()), system_clock(), request, asked)
+        occasion = ReplyContext(str(uuid.uuid4()), system_clock(), request, asked)
         written = _valid(own.table, own.from_built_in(whole, occasion))
         back = own.as_built_in(written).meaning
         changes = {path: (old, new) for path, old, new in _changes(meant, back, "")}

@@ -9,7 +9,7 @@ from gateway.messages.catalogue import Catalogue
 from gateway.messages.faults import General
 from gateway.model.calendar import utc_text
 from gateway.model.privacy import SECRET
-from gateway.model.traffic import Content, Entry
+from gateway.model.traffic import Content, JournalEntry
 from gateway.replay.exchanges import HUBS
 from gateway.replay.player import BASIC, CLIENT_ID, CLIENT_SECRET
 from gateway.simulators.sample_markets import sample_day_of
@@ -22,7 +22,7 @@ _EXPECTED_HEADERS = ("content-type", "location", "x-resend", "x-total-elements",
 
 
 def scenario_of(
-    gateway: Gateway, entries: Iterable[Entry], warn: Callable[[str], None]
+    gateway: Gateway, entries: Iterable[JournalEntry], warn: Callable[[str], None]
 ) -> dict[str, Any]:
     """The content of one file, with the entries in their order."""
     exchanges, hubs, clients = [], set[str](), dict[tuple[str, str | None], list[str | None]]()
@@ -80,7 +80,7 @@ def _body(content: Content) -> dict[str, Any]:
     return {"body": text} if text else {}
 
 
-def _request(entry: Entry) -> dict[str, Any]:
+def _request(entry: JournalEntry) -> dict[str, Any]:
     headers, content = dict(entry.request.headers), entry.request
     text = (content.body or b"").decode()
     if "content-type" in headers:  # The journal holds UTF-8, whatever was sent.
@@ -98,7 +98,7 @@ def _request(entry: Entry) -> dict[str, Any]:
     return request | _body(content._replace(body=text.encode()))
 
 
-def _reply(catalogue: Catalogue, entry: Entry) -> dict[str, Any]:
+def _reply(catalogue: Catalogue, entry: JournalEntry) -> dict[str, Any]:
     status = status_on_the_wire(catalogue, entry.route, entry.status or 0, entry.reply.body or b"")
     reply: dict[str, Any] = {"status": status}
     # Their words depend on a secret, on the second, or on text that the journal has obscured.

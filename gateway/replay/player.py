@@ -17,7 +17,7 @@ from lxml.builder import E
 from gateway.model.problem import SetupError, printable
 from gateway.replay.comparison import differences
 from gateway.replay.exchanges import ADAPTER, Exchange, Scenario, Who
-from gateway.replay.targets import Stage, Unfit
+from gateway.replay.targets import NotReplayable, ReplaySession
 from gateway.store.clients import Credentials
 from gateway.web.routes.tokens import GRANT, TOKEN_PATH
 
@@ -28,7 +28,7 @@ _END_USER = re.compile(r'"end_user":\s*\{\s*"id":\s*(\d+)|end_user>\s*<(?:\w+:)?
 
 
 class Target(Protocol):
-    def stage(self, scenario: Scenario) -> AbstractContextManager[Stage]: ...
+    def stage(self, scenario: Scenario) -> AbstractContextManager[ReplaySession]: ...
 
 
 class Result(NamedTuple):
@@ -55,7 +55,7 @@ def play(scenarios: Sequence[Scenario], target: Target) -> Iterator[Result]:
                 started = time.perf_counter()
                 try:
                     found, skipped = player.play(exchange), None
-                except Unfit as why:
+                except NotReplayable as why:
                     found, skipped = [], str(why)
                 yield Result(
                     scenario.path, exchange.name, time.perf_counter() - started, found, skipped
@@ -63,7 +63,7 @@ def play(scenarios: Sequence[Scenario], target: Target) -> Iterator[Result]:
 
 
 class _Player:
-    def __init__(self, stage: Stage) -> None:
+    def __init__(self, stage: ReplaySession) -> None:
         self._stage = stage
         self._tokens: dict[Who, str] = {}
         # The address that the file expects a new row to have, to the one that it got.

@@ -36,12 +36,12 @@ from gateway.wiring import Gateway
 _TIMEOUT = 300
 
 
-class Unfit(Exception):
+class NotReplayable(Exception):
     """The exchange cannot be replayed against this target."""
 
 
 @dataclass
-class Stage:
+class ReplaySession:
     """A gateway on which one file is played."""
 
     catalogue: Catalogue
@@ -68,7 +68,7 @@ class SampleMarkets:
         self._opened.close()
 
     @contextmanager
-    def stage(self, scenario: Scenario) -> Iterator[Stage]:
+    def stage(self, scenario: Scenario) -> Iterator[ReplaySession]:
         now, controls = datetime.combine(scenario.day, time(), UTC), []
         variables = {"GATEWAY_ADAPTER_KEY": "the-adapter-key", "GATEWAY_TOKEN_SECONDS": str(10**9)}
         variables["GATEWAY_FORMATS_DIR"] = str(_formats())
@@ -101,7 +101,7 @@ class SampleMarkets:
         shutil.copytree(self._markets(scenario.day, now), folder, dirs_exist_ok=True)
         with closing(gateway_in(folder, variables, lambda: now)) as gateway:
             http = create_app(gateway).test_client()
-            yield Stage(
+            yield ReplaySession(
                 gateway.catalogue,
                 send,
                 partial(_add_client, gateway),
@@ -140,7 +140,7 @@ def _unmask(gateway: Gateway, party_id: int, request: str) -> str:
     people = (each for each in hub_only_facts(gateway, SAMPLE_DAY) if each.entity is Entity.PERSON)
     if number := known or next((each.end_user for each in people if each.point in request), None):
         return str(number)
-    raise Unfit(f"end user {party_id} is masked, and is not of the sample market")
+    raise NotReplayable(f"end user {party_id} is masked, and is not of the sample market")
 
 
 class RunningGateway:
@@ -159,15 +159,15 @@ class RunningGateway:
                 self._beside.clients.revoke(client_id)
 
     @contextmanager
-    def stage(self, scenario: Scenario) -> Iterator[Stage]:
+    def stage(self, scenario: Scenario) -> Iterator[ReplaySession]:
         def prepare(exchange: Exchange) -> None:
             if scenario.settings or any(each.mischief for each in scenario.exchanges):
-                raise Unfit("its file needs settings of its own, or a hub that misbehaves")
+                raise NotReplayable("its file needs settings of its own, or a hub that misbehaves")
 
         def unmask(party_id: int, _request: str) -> str:
-            raise Unfit(f"the identity number of end user {party_id} is masked")
+            raise NotReplayable(f"the identity number of end user {party_id} is masked")
 
-        yield Stage(
+        yield ReplaySession(
             with_formats(_formats()), self._send, self._client, prepare, unmask, self._clients
         )
 

@@ -23,7 +23,7 @@ from gateway.model.problem import Refusal
 from gateway.norway.elhub import documents, signing
 from gateway.simulators.certificates import key_pair
 from gateway.simulators.elhub_market import ElhubMarket
-from gateway.simulators.fault_injection import Mischief
+from gateway.simulators.fault_injection import FaultInjector
 from gateway.wiring import Gateway
 
 _GLN = "7080009900061"
@@ -82,7 +82,7 @@ class ElhubSimulator:
         self._queues: dict[str, _Queue] = defaultdict(_Queue)
         self._seen: set[str] = set()
         self.app = Flask(__name__)
-        self.mischief = Mischief(self.app, gateway.catalogue)
+        self.mischief = FaultInjector(self.app, gateway.catalogue)
         self.app.add_url_rule(
             "/<any(Query, PollMarketProcesses):service>", view_func=self._serve, methods=["POST"]
         )

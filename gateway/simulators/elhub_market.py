@@ -11,16 +11,16 @@ from gateway.model.elhub import (
     NO_SUCH_POINT,
     REJECTED,
     TIMELINES,
+    DocumentHeader,
     Entity,
     Flow,
-    Heading,
     PointFacts,
     Query,
     Reason,
     Receipt,
     Report,
 )
-from gateway.model.flexibility import Stamp
+from gateway.model.flexibility import AuditStamp
 from gateway.model.period import ALWAYS, Period, align
 from gateway.norway import timelines
 from gateway.norway.elhub import documents
@@ -45,7 +45,7 @@ class ElhubMarket:
         self._gateway, self._messages = gateway, gateway.catalogue.messages
         with gateway.register.writing() as connection:
             for facts in hub_only_facts(gateway, day):
-                timelines.rewrite(connection, [facts], (), Stamp(gateway.clock(), 0))
+                timelines.rewrite(connection, [facts], (), AuditStamp(gateway.clock(), 0))
 
     def answer(self, query: Query) -> etree._Element:
         asked = query.heading
@@ -57,12 +57,12 @@ class ElhubMarket:
         report = Report(self._heading(asked, asked.document_type), facts)
         return documents.to_element(self._messages["elhub-point"], report)
 
-    def refusal(self, asked: Heading, reason: str) -> etree._Element:
+    def refusal(self, asked: DocumentHeader, reason: str) -> etree._Element:
         heading = self._heading(asked, documents.RECEIPT_DOCUMENT)
         receipt = Receipt(heading, REJECTED, asked.id, (Reason(reason),))
         return documents.to_element(self._messages["elhub-acknowledgement"], receipt)
 
-    def _heading(self, asked: Heading, document_type: str) -> Heading:
+    def _heading(self, asked: DocumentHeader, document_type: str) -> DocumentHeader:
         parties, now = (asked.recipient, asked.sender), self._gateway.clock()
         return documents.heading(document_type, asked.process, parties, asked.role, now)
 

@@ -24,7 +24,7 @@ from gateway.model.party import AgreementType, Caller, Relation
 from gateway.model.period import ALWAYS, Period, join
 from gateway.model.problem import Cause, Refusal
 from gateway.simulators.estfeed_feed import Feed
-from gateway.simulators.fault_injection import Mischief
+from gateway.simulators.fault_injection import FaultInjector
 from gateway.wiring import Gateway
 
 _TOKEN_PATH = "/realms/estfeed/protocol/openid-connect/token"
@@ -32,7 +32,7 @@ _SECRET = "simulated"
 
 
 @dataclass(frozen=True)
-class Habits:
+class Behaviour:
     party: str
     token_seconds: float
     cut_dates: bool
@@ -44,12 +44,12 @@ class Habits:
 class EstfeedSimulator:
     """Any party logs in with its EIC as the client id."""
 
-    def __init__(self, gateway: Gateway, habits: Habits, feed: Feed | None = None) -> None:
+    def __init__(self, gateway: Gateway, habits: Behaviour, feed: Feed | None = None) -> None:
         self._gateway, self._habits = gateway, habits
         self._search = gateway.catalogue.operation("search")
         self._tokens: dict[str, tuple[str, float]] = {}
         self.app = Flask(__name__)
-        self.mischief = Mischief(self.app, gateway.catalogue)
+        self.mischief = FaultInjector(self.app, gateway.catalogue)
         self.app.before_request(self._misbehave)
         self.app.post(_TOKEN_PATH)(self._token)
         self.app.add_url_rule(

@@ -18,7 +18,7 @@ from gateway.messages.formats.text import Source
 from gateway.model.problem import Refusal
 
 
-class Mischief:
+class FaultInjector:
     """`POST /control` gives an order. `GET /control` counts the calls since, by operation."""
 
     def __init__(self, app: Flask, catalogue: Catalogue) -> None:

@@ -12,7 +12,7 @@ from gateway.norway.fis.contract import API_PATH, VERSION
 from gateway.norway.identity import as_fis_names
 from gateway.norway.source import source_of
 from gateway.simulators.certificates import key_pair
-from gateway.simulators.fault_injection import Mischief
+from gateway.simulators.fault_injection import FaultInjector
 from gateway.store.norway import parties
 from gateway.wiring import Gateway
 
@@ -31,7 +31,7 @@ class FisSimulator:
         self._client_id = gateway.clients.add_with_key(caller, None, pem.decode())
         self._party = as_fis_names(self._norway, caller)
         self.app = Flask(__name__)
-        self.mischief = Mischief(self.app, gateway.catalogue)
+        self.mischief = FaultInjector(self.app, gateway.catalogue)
         methods = ["GET", "POST", "PATCH", "DELETE"]
         self.app.add_url_rule("/<path:path>", view_func=self._serve, methods=methods)
 

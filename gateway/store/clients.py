@@ -156,7 +156,7 @@ class Clients:
     def find(self, client_id: str) -> Client | None:
         if not _CLIENT_ID.fullmatch(client_id):
             return None
-        rows = self.database.at_once(partial(_BY_ID.rows, client_id=client_id))
+        rows = self.database.autocommit(partial(_BY_ID.rows, client_id=client_id))
         return next(map(_client, rows), None)
 
     def all(self) -> list[Client]:

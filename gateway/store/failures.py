@@ -34,7 +34,7 @@ class FailureLimit:
         """Count an attempt. Past the limit it is refused, right or wrong, so it tells nothing."""
         count = partial(_OLDEST_THAT_COUNTS.rows, subject=subject, later=self.per_minute - 1)
         if not failed:
-            self._refuse_past_limit(self.database.at_once(count))
+            self._refuse_past_limit(self.database.autocommit(count))
             return
         with self.database.writing() as connection:
             self._refuse_past_limit(count(connection))

@@ -13,15 +13,15 @@ from sqlalchemy import Row, bindparam, func, null, or_, select
 from sqlalchemy.exc import DBAPIError
 
 from gateway.model.calendar import Clock, in_utc
-from gateway.model.period import DAWN, FOREVER
+from gateway.model.period import BEGINNING, FOREVER
 from gateway.model.problem import Cause, Refusal, SetupError, printable
-from gateway.model.traffic import DELIVERY, Content, Entry
+from gateway.model.traffic import DELIVERY, Content, JournalEntry
 from gateway.store.engine.database import Database
 from gateway.store.engine.statements import Statement
 from gateway.store.tables import journal, to_micros
 
 _SIDES = ("request", "reply")
-_PLAIN = [each.name for each in fields(Entry) if each.name not in (*_SIDES, "id")]
+_PLAIN = [each.name for each in fields(JournalEntry) if each.name not in (*_SIDES, "id")]
 _VALUES: dict[str, Any] = {name: bindparam(name) for name in journal.c.keys()[1:]}
 _INSERT = Statement(journal.insert().values(_VALUES).returning(journal.c.id))
 # By trace too: the entry may have been made in a file that is gone.
@@ -34,7 +34,7 @@ _UPDATE = Statement(
 _DELETE_PROBE = Statement(journal.delete().filter_by(id=bindparam("known"), trace_id=""))
 # More than most entries, so that a probe fails no later than they do.
 _PROBE = bytes(16 << 10)
-_PATIENCE = 5
+_TIMEOUT = 5
 _ROWS_A_PRUNING = 1000
 
 
@@ -65,12 +65,12 @@ def parse_moment(text: str) -> datetime:
     return in_utc(moment.replace(tzinfo=moment.tzinfo or UTC))
 
 
-def _entry(row: Row[*tuple[Any, ...]]) -> Entry:
+def _entry(row: Row[*tuple[Any, ...]]) -> JournalEntry:
     values = row._asdict()
     for side in _SIDES:
         headers, *rest = (values.pop(f"{side}_{name}") for name in Content._fields)
         values[side] = Content(orjson.loads(headers), *rest)
-    return Entry(**values)
+    return JournalEntry(**values)
 
 
 @dataclass
@@ -80,7 +80,7 @@ class Journal:
     kept_for: timedelta
     _next_pruning: float = field(default=0, init=False)
 
-    def save(self, entry: Entry) -> int:
+    def save(self, entry: JournalEntry) -> int:
         values = {name: getattr(entry, name) for name in _PLAIN} | {"at": to_micros(entry.at)}
         for side in _SIDES:
             headers, body, size, digest = getattr(entry, side)
@@ -92,19 +92,19 @@ class Journal:
                 with suppress(SetupError):  # An entry may fit where a deletion does not.
                     if self._prune_some(self.kept_for, _ROWS_A_PRUNING) == _ROWS_A_PRUNING:
                         self._next_pruning = 0
-            known = entry.id and self.database.append(_UPDATE, _PATIENCE, **values, known=entry.id)
-            return int((known or self.database.append(_INSERT, _PATIENCE, **values))[0][0])
+            known = entry.id and self.database.append(_UPDATE, _TIMEOUT, **values, known=entry.id)
+            return int((known or self.database.append(_INSERT, _TIMEOUT, **values))[0][0])
         except DBAPIError as error:
             raise SetupError(f"The journal cannot be written: {error.orig}") from error
 
     def probe(self) -> None:
         """Raise unless an entry can be written. This one has expired already, so none sees it."""
-        written = self.save(Entry("", DAWN, "", "", "", request=Content(body=_PROBE)))
-        self.database.append(_DELETE_PROBE, _PATIENCE, known=written)
+        written = self.save(JournalEntry("", BEGINNING, "", "", "", request=Content(body=_PROBE)))
+        self.database.append(_DELETE_PROBE, _TIMEOUT, known=written)
 
     def find(
         self, selection: Selection, latest: int | None = None, bodies: bool = False
-    ) -> Iterator[Entry]:
+    ) -> Iterator[JournalEntry]:
         """Oldest first; with `latest`, only that many of the newest. Without trace ids, the hub
         calls are left out."""
         entry = journal.c
@@ -115,7 +115,7 @@ class Journal:
         trace_ids, party, route, status, since, until, not_under = selection
         is_its_own = or_(entry.hub.is_(None), entry.hub == DELIVERY)
         query = query.where(entry.trace_id.in_(trace_ids) if trace_ids else is_its_own)
-        query = query.where(entry.at >= (since or DAWN), entry.at < (until or FOREVER))
+        query = query.where(entry.at >= (since or BEGINNING), entry.at < (until or FOREVER))
         if party:
             query = query.where(func.upper(entry.party) == party.upper())
         if route:
@@ -134,7 +134,7 @@ class Journal:
                 _entry, connection.execute(in_order, execution_options={"yield_per": 50})
             )
 
-    def trace(self, trace_id: str) -> list[Entry]:
+    def trace(self, trace_id: str) -> list[JournalEntry]:
         """The request first, and then the hub calls that it caused."""
         wanted = printable(trace_id.strip().lower())
         if entries := list(self.find(Selection([wanted]), bodies=True)):
@@ -159,7 +159,7 @@ class Journal:
 
     def _prune_some(self, kept_for: timedelta, most: int) -> int:
         expired = select(journal.c.id).where(journal.c.at < self.clock() - kept_for).limit(most)
-        with self.database.writing(_PATIENCE) as connection:
+        with self.database.writing(_TIMEOUT) as connection:
             return connection.execute(
                 journal.delete().where(journal.c.id.in_(expired.correlate(None)))
             ).rowcount

@@ -14,14 +14,14 @@ from gateway.model.problem import Cause, Refusal
 from gateway.store.engine.database import Database
 
 
-class Once(Protocol):
+class IdempotencyStore(Protocol):
     def once(
         self,
         caller: Caller,
         document_id: str,
         fingerprint: str,
         write: Callable[[], bytes],
-        patience: float,
+        timeout: float,
     ) -> tuple[bytes, bool]:
         """The answer, and whether it is an earlier one."""
 
@@ -43,7 +43,7 @@ class Resends:
         document_id: str,
         fingerprint: str,
         write: Callable[[], bytes],
-        patience: float = math.inf,
+        timeout: float = math.inf,
     ) -> tuple[bytes, bool]:
         """The write and its id share one transaction. So a refused write does not use the id up,
         and of two that race the second finds the first one's answer."""
@@ -52,7 +52,7 @@ class Resends:
             self.clock(),
         )
         resend = self.table
-        with self.database.writing(patience) as connection:
+        with self.database.writing(timeout) as connection:
             connection.execute(resend.delete().where(resend.c.at < now - self.kept_for))
             if first := connection.execute(select(resend).filter_by(**key)).first():
                 if first.fingerprint != fingerprint:

@@ -10,20 +10,20 @@ from sqlalchemy import select
 
 from gateway.model.balance import Commodity
 from gateway.model.problem import Cause, Refusal, printable
-from gateway.model.subscription import Parcel, Place, Receiver, Subscription, Topic
+from gateway.model.subscription import Cursor, OutboxMessage, Receiver, Subscription, Topic
 from gateway.store.engine.database import Database
-from gateway.store.tables import parcel, subscription
+from gateway.store.tables import message, subscription
 
 _RECEIVER = [each.name for each in fields(Receiver)]
 
 
-def _text_of(place: Place) -> str:
+def _text_of(place: Cursor) -> str:
     return orjson.dumps(place._asdict()).decode()
 
 
-def _place(text: str) -> Place:
+def _place(text: str) -> Cursor:
     stored = orjson.loads(text)
-    return Place(**stored | {"day": stored["day"] and date.fromisoformat(stored["day"])})
+    return Cursor(**stored | {"day": stored["day"] and date.fromisoformat(stored["day"])})
 
 
 def _subscription(row: Any) -> Subscription:
@@ -66,23 +66,23 @@ class Subscriptions:
 
     def remove(self, its_id: str) -> None:
         with self.database.writing() as connection:
-            connection.execute(parcel.delete().filter_by(subscription_id=self.get(its_id).id))
+            connection.execute(message.delete().filter_by(subscription_id=self.get(its_id).id))
             connection.execute(subscription.delete().filter_by(id=its_id))
 
-    def rewind(self, its_id: str, place: Place) -> None:
+    def rewind(self, its_id: str, place: Cursor) -> None:
         with self.database.writing():
             self._move(self.get(its_id), place)
 
-    def parcel_of(self, which: Subscription) -> Parcel | None:
+    def message_of(self, which: Subscription) -> OutboxMessage | None:
         with self.database.reading() as connection:
-            row = connection.execute(select(parcel).filter_by(subscription_id=which.id)).first()
+            row = connection.execute(select(message).filter_by(subscription_id=which.id)).first()
         if row is None:
             return None
-        return Parcel(
+        return OutboxMessage(
             row.id, orjson.loads(row.headers), zlib.decompress(row.body), _place(row.place)
         )
 
-    def hold(self, which: Subscription, made: Parcel) -> None:
+    def hold(self, which: Subscription, made: OutboxMessage) -> None:
         values = {
             "subscription_id": which.id,
             "id": made.id,
@@ -92,19 +92,19 @@ class Subscriptions:
         }
         with self.database.writing() as connection:
             if self._change(which):
-                connection.execute(parcel.insert().values(values))
+                connection.execute(message.insert().values(values))
 
-    def taken(self, which: Subscription, sent: Parcel, now: datetime) -> None:
+    def taken(self, which: Subscription, sent: OutboxMessage, now: datetime) -> None:
         self._move(which, sent.then, delivered_at=now)
 
     def failed(self, which: Subscription, why: str, retry_at: datetime) -> None:
         self._change(which, failures=which.failures + 1, failure=why, retry_at=retry_at)
 
-    def _move(self, which: Subscription, place: Place, **more: datetime) -> None:
+    def _move(self, which: Subscription, place: Cursor, **more: datetime) -> None:
         well = {"failures": 0, "failure": None, "retry_at": None}
         with self.database.writing() as connection:
             if self._change(which, place=_text_of(place), **well, **more):
-                connection.execute(parcel.delete().filter_by(subscription_id=which.id))
+                connection.execute(message.delete().filter_by(subscription_id=which.id))
 
     def _change(self, which: Subscription, **values: object) -> bool:
         unchanged = subscription.update().filter_by(id=which.id, version=which.version)

@@ -229,7 +229,7 @@ subscription = Table(
     *(Column(name, Integer, nullable=False) for name in ("version", "failures")),
     *(Column(name, Moment) for name in ("retry_at", "delivered_at")),
 )
-parcel = Table(
+message = Table(
     "parcel",
     register,
     Column("subscription_id", Text, primary_key=True),

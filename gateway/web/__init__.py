@@ -24,7 +24,7 @@ from gateway.web.routes import (
     tokens,
 )
 from gateway.web.serving.address import as_callers_see_it
-from gateway.web.serving.streams import Streams
+from gateway.web.serving.streams import StreamLimiter
 from gateway.wiring import Gateway
 
 
@@ -34,7 +34,7 @@ def create_app(gateway: Gateway, one_click: Mapping[str, Credentials] | None = N
     app.wsgi_app = as_callers_see_it(app.wsgi_app, gateway.settings)  # type: ignore[assignment]
     app.before_request(partial(journaling.begin, gateway))
     app.register_error_handler(Exception, error_response)
-    app.after_request(partial(_finish, gateway, Streams()))
+    app.after_request(partial(_finish, gateway, StreamLimiter()))
     authenticator = Authenticator(gateway)
     for routes in (rest, resources, soap, metrics):
         routes.install(app, gateway, authenticator)
@@ -48,7 +48,7 @@ def create_app(gateway: Gateway, one_click: Mapping[str, Credentials] | None = N
     return app
 
 
-def _finish(gateway: Gateway, streams: Streams, response: Response) -> Response:
+def _finish(gateway: Gateway, streams: StreamLimiter, response: Response) -> Response:
     current = call()
     try:
         if response.is_streamed and current.entry.role:

@@ -80,7 +80,7 @@ class Authenticator:
         try:
             client = gateway.clients.find(assertions.client_id_in(assertion))
             party = as_fis_names(gateway.norway, client.caller) if client else None
-            client = assertions.redeem(assertion, client, audience, party, gateway.marks)
+            client = assertions.redeem(assertion, client, audience, party, gateway.expiring)
         except Refusal:
             self._count(client, failed=True)
             raise
@@ -145,7 +145,7 @@ class Authenticator:
 
     def _store_use(self, client_id: str, minute: datetime) -> None:
         with suppress(SetupError):  # The journal, in the same database, will tell of it.
-            usage.note(self._gateway.marks, client_id, minute)
+            usage.note(self._gateway.expiring, client_id, minute)
 
     def seal(self, text: str) -> str:
         """What only a holder of the signing key can make of the text."""
@@ -164,7 +164,7 @@ def _chosen(clients: Sequence[Client]) -> Client:
     """Among several, the one that the request's headers name."""
     if len(clients) == 1:
         return clients[0]
-    fitting = [
+    checker = [
         each
         for each in clients
         if all(
@@ -172,8 +172,8 @@ def _chosen(clients: Sequence[Client]) -> Client:
             for header, value in zip(_CHOOSING, (each.client_id, *each.caller[:2]), strict=True)
         )
     ]
-    if len(fitting) == 1:
-        return fitting[0]
+    if len(checker) == 1:
+        return checker[0]
     choices = either(f"{e.client_id} ({e.caller.role} {e.caller.party or ''})" for e in clients)
     raise Refusal(
         Cause.FORBIDDEN, f"The token fits several clients; send {_CHOOSING[0]}: {choices}"

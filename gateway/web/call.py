@@ -13,13 +13,13 @@ from gateway.messages.declaring.tables import Table
 from gateway.messages.document import Record
 from gateway.messages.formats import soap
 from gateway.messages.formats.addressing import Addressing
-from gateway.messages.message import Occasion
-from gateway.model.traffic import Capture, Entry
+from gateway.messages.message import ReplyContext
+from gateway.model.traffic import Capture, JournalEntry
 
 
 @dataclass
 class Call:
-    entry: Entry
+    entry: JournalEntry
     # Of the format that the route belongs to.
     catalogue: Catalogue
     media_type: str | None = None
@@ -38,8 +38,8 @@ class Call:
     started: float = field(default_factory=time.perf_counter)
 
     @property
-    def occasion(self) -> Occasion:
-        return Occasion(self.reply_id, self.entry.at, *self.asked)
+    def occasion(self) -> ReplyContext:
+        return ReplyContext(self.reply_id, self.entry.at, *self.asked)
 
     def soap_headers(self, is_fault: bool = False) -> list[etree._Element]:
         if not self.addressing:

@@ -17,7 +17,7 @@ from gateway import logs
 from gateway.messages.queries.query import LONGEST_QUERY
 from gateway.model.privacy import WITHHELD
 from gateway.model.problem import Refusal, printable
-from gateway.model.traffic import MOST_KEPT, Capture, Content, Entry
+from gateway.model.traffic import MOST_KEPT, Capture, Content, JournalEntry
 from gateway.recorder import Recorder
 from gateway.web import bodies
 from gateway.web.call import Call, call
@@ -49,7 +49,7 @@ def begin(gateway: Gateway) -> None:
     rule = request.url_rule
     # A route labels metrics, so it holds nothing that a caller can choose.
     method, route = printable(request.method, 10), rule.rule if rule else "(unknown)"
-    entry = Entry(trace_id, gateway.clock(), method, route, target)
+    entry = JournalEntry(trace_id, gateway.clock(), method, route, target)
     g.call = Call(entry, gateway.catalogue.at(request.path))
 
 

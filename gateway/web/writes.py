@@ -17,7 +17,7 @@ from gateway.wiring import Gateway
 
 
 def once(
-    gateway: Gateway, caller: Caller, work: Callable[[], bytes], patience: float, part: str
+    gateway: Gateway, caller: Caller, work: Callable[[], bytes], timeout: float, part: str
 ) -> tuple[bytes, bool]:
     """The answer, and whether it is an earlier one. The body has been read by now."""
     current = call()
@@ -28,7 +28,7 @@ def once(
     asked = f"{request.method} {current.entry.target} {current.body and current.body.digest}"
     fingerprint = hashlib.sha256(asked.encode()).hexdigest()
     return gateway.writes_to(part).once(
-        caller, current.request_id.lower(), fingerprint, work, patience
+        caller, current.request_id.lower(), fingerprint, work, timeout
     )
 
 
@@ -38,12 +38,12 @@ def write(
     message: Message,
     work: Callable[[], Record],
     status: int = 200,
-    patience: float = math.inf,
+    timeout: float = math.inf,
     part: str = "register",
 ) -> tuple[Response, Record]:
     """The reply is made only once the work is committed."""
     answer, is_resend = once(
-        gateway, caller, lambda: b"".join(json.encode(message.table, work())), patience, part
+        gateway, caller, lambda: b"".join(json.encode(message.table, work())), timeout, part
     )
     document = json.decode(Source(answer))
     record = document.content | message.check(document).record  # A hub's new code stays as it is.

@@ -17,11 +17,11 @@ mappings:
   AdapterPeriod:
     fields: {valid_from: period.start, valid_to: period.end}
   AdapterRelation:
-    model: model.elhub.Held
+    model: model.elhub.TimelineEntry
     fields: {business_id: value}
   AdapterEndUser:
-    model: model.elhub.Held
+    model: model.elhub.TimelineEntry
     fields: {entity_type: entity}
   AdapterDirection:
-    model: model.elhub.Held
+    model: model.elhub.TimelineEntry
     fields: {direction: value}

@@ -6,7 +6,7 @@ mappings:
     model: model.flexibility.Lookup
 
   LookupControllableUnitResponse:
-    model: model.flexibility.Found
+    model: model.flexibility.LookupResult
     fields: {accounting_point: point, end_user.id: end_user_id, controllable_units: units}
   FoundPoint:
     model: model.flexibility.Point

@@ -9,14 +9,14 @@ import pytest
 
 from gateway.hubs.retry import Deadline, HubFailure
 from gateway.hubs.sessions import session_for
-from gateway.hubs.transport import Transport, Witness
+from gateway.hubs.transport import CallRecorder, Transport
 from gateway.model.calendar import system_clock
 from gateway.model.problem import Cause
 from tests.support.hubs import stub
 
 
 def call(url, seconds=30):
-    transport = Transport("Hub", 1 << 20, Witness("hub", system_clock, lambda entry: None))
+    transport = Transport("Hub", 1 << 20, CallRecorder("hub", system_clock, lambda entry: None))
     with transport.post(url, {"Authorization": "Bearer ours"}, b"{}", Deadline(seconds)) as reply:
         return reply.body.read()
 

@@ -132,6 +132,6 @@ def test_the_compiled_path_agrees_with_marshmallow(spoilt):
     cells = dict.fromkeys(_REGISTER.file.table.entry.by_name) | grid(1, SOUTH) | spoilt
     row = Row(1, tuple(cells), list(cells.values()))
     _, meaning, violations = _CHECKER.check(row)
-    assert _CHECKER.entry_if_sound(row) == (
+    assert _CHECKER.entry_if_valid(row) == (
         None if violations else _REGISTER.layout.to_entry(meaning)
     )

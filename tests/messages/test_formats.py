@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from lxml import etree
 
-from gateway.messages.checking.recognition import Doubt
+from gateway.messages.checking.recognition import AmbiguousMessage
 from gateway.messages.checking.translation import read_message
 from gateway.messages.formats import Format
 from gateway.messages.formats.text import Source
@@ -116,7 +116,7 @@ _SEEDS = [translate(sample_bytes(n), f, n)[:1500] for n in CATALOGUE.messages fo
 def test_damaged_bytes_give_a_result_or_a_clear_refusal(data, place, length, patch):
     try:
         outcome = translate(data[:place] + patch + data[place + length :], Format.XML)
-    except (Refusal, Doubt) as refusal:
+    except (Refusal, AmbiguousMessage) as refusal:
         outcome = str(refusal)
     assert outcome
 

@@ -15,7 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gateway.api import translate
-from gateway.messages.checking.recognition import Doubt
+from gateway.messages.checking.recognition import AmbiguousMessage
 from gateway.model.problem import Refusal
 from tests.support.api import broken, elements
 from tests.support.estonia import ROOT, UPLOAD
@@ -164,7 +164,7 @@ def test_a_code_page_is_named_in_a_warning(api):
 def outcome(data):
     try:
         return translate(data, "json")
-    except (Refusal, Doubt) as refusal:
+    except (Refusal, AmbiguousMessage) as refusal:
         return str(refusal)
 
 

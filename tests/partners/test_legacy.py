@@ -10,7 +10,7 @@ from lxml import etree
 from openapi_spec_validator import validate
 from zeep.wsse.username import UsernameToken
 
-from gateway.jobs.delivery.dispatcher import Courier
+from gateway.jobs.delivery.dispatcher import WebhookDispatcher
 from gateway.store.journal import Selection
 from tests.support.api import Api, envelope
 from tests.support.commands import serving
@@ -195,8 +195,8 @@ def test_a_subscription_delivers_in_it(own, run):
         return run(*arguments, GATEWAY_FORMATS_DIR=str(SAMPLES))
 
     def deliver(api):
-        (courier := Courier(api.gateway, lambda *_: None)).set_out()
-        courier.wait()
+        (dispatcher := WebhookDispatcher(api.gateway, lambda *_: None)).start_due()
+        dispatcher.wait()
 
     with receiving() as receiver:
         assert "no operation answered by" in add("--message", "difference", "--as", "legacy").output

@@ -38,7 +38,7 @@ def importing(api, file, rows):
 
 def is_being_written(api):
     try:
-        with api.gateway.register.writing(patience=0):
+        with api.gateway.register.writing(timeout=0):
             return False
     except SetupError:
         return True

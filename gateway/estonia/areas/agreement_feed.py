@@ -13,7 +13,7 @@ from gateway.messages.declaring.tables import Table
 from gateway.messages.declaring.value_types import PLAIN_TYPES
 from gateway.messages.document import Row
 from gateway.messages.faults import Fault, General
-from gateway.messages.files.import_context import Intake
+from gateway.messages.files.import_context import ImportContext
 from gateway.messages.formats import json
 from gateway.messages.formats.text import Source
 from gateway.model.problem import Refusal
@@ -32,28 +32,28 @@ def is_feed(source: Source, agreement: Table) -> bool:
     return False
 
 
-def rows(source: Source, intake: Intake) -> Iterator[Row]:
+def rows(source: Source, context: ImportContext) -> Iterator[Row]:
     pages = SavedPages()
     for name, value in json.members(source, of_each=True):
         if name in LISTS and isinstance(value, Iterator):
             for message in value:
-                yield from _rows_of(Envelope(message if isinstance(message, dict) else {}), intake)
+                yield from _rows_of(Envelope(message if isinstance(message, dict) else {}), context)
         else:
             (page := Envelope({name: value})).refuse_an_error()
             pages.add(page)
     for warning in pages.warnings():
-        intake.warn(warning)
+        context.warn(warning)
 
 
-def _rows_of(message: Envelope, intake: Intake) -> Iterator[Row]:
+def _rows_of(message: Envelope, context: ImportContext) -> Iterator[Row]:
     try:
         number = PLAIN_TYPES["integer"].read(message.id)
     except Fault as no_id:
         raise Refusal.of([no_id.at("id")]) from None
     if (kind := message.resource_type) is not None and kind.strip().upper() != "AGREEMENT":
-        intake.tally["not_used"] += 1
+        context.tally["not_used"] += 1
         fault = General.CODE.fault(f"is '{kind}', so it is not used")
-        intake.warn(fault.at("resourceType", number))
+        context.warn(fault.at("resourceType", number))
         return
     if not message.has_reason("CREATE", "UPDATE", "DELETE"):
         complaint = f"must start with CREATE, UPDATE or DELETE, not '{message.reason}'"

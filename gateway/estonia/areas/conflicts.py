@@ -18,7 +18,7 @@ _ONE_AT_A_TIME = {
 _MOST_NAMED_IN_A_LOOP = 10
 
 
-class Clash(NamedTuple):
+class AgreementConflict(NamedTuple):
     """`agreements` are those that take part, the likeliest culprit first."""
 
     name: str
@@ -27,7 +27,9 @@ class Clash(NamedTuple):
     is_gap: bool = False
 
 
-def on_a_point(agreements: Sequence[Agreement], dropped: Sequence[Agreement]) -> Iterator[Clash]:
+def on_a_point(
+    agreements: Sequence[Agreement], dropped: Sequence[Agreement]
+) -> Iterator[AgreementConflict]:
     """`dropped` are the agreements that the import removes or changes: one may leave a gap."""
     grids = [each for each in agreements if each.type in GRID_AGREEMENTS]
     supplies = [
@@ -49,10 +51,10 @@ def on_a_point(agreements: Sequence[Agreement], dropped: Sequence[Agreement]) ->
                 f" with no GRID agreement at {utc_text(gaps[0].start)}"
             )
             lost = [each for each in dropped if each.type is AgreementType.GRID]
-            yield Clash("supply_without_grid", complaint, [supply, *lost], is_gap=True)
+            yield AgreementConflict("supply_without_grid", complaint, [supply, *lost], is_gap=True)
 
 
-def supplies_of_another(agreements: Sequence[Agreement]) -> Iterator[Clash]:
+def supplies_of_another(agreements: Sequence[Agreement]) -> Iterator[AgreementConflict]:
     """These only warn: the hub itself cuts such an agreement short."""
     customers = {each.customer for each in agreements if each.type is AgreementType.GRID}
     for supply in (each for each in agreements if each.type is AgreementType.SUPPLY):
@@ -64,10 +66,10 @@ def supplies_of_another(agreements: Sequence[Agreement]) -> Iterator[Clash]:
             f"{supply.customer} does not have {supply.point} throughout its supply agreement with"
             f" {supply.provider}, which {'is kept' if period == supply.period else is_cut}"
         )
-        yield Clash("supply_of_another", complaint, [supply, *agreements])
+        yield AgreementConflict("supply_of_another", complaint, [supply, *agreements])
 
 
-def between_parties(agreements: Sequence[Agreement]) -> Iterator[Clash]:
+def between_parties(agreements: Sequence[Agreement]) -> Iterator[AgreementConflict]:
     groups: dict[tuple[AgreementType, str], list[Agreement]] = defaultdict(list)
     for agreement in agreements:
         groups[agreement.type, agreement.customer].append(agreement)
@@ -81,17 +83,19 @@ def _dated(agreements: Sequence[Agreement]) -> list[tuple[Period, Agreement]]:
     return [(each.period, each) for each in agreements]
 
 
-def _overlaps(name: str, dated: Sequence[tuple[Period, Agreement]], what: str) -> Iterator[Clash]:
+def _overlaps(
+    name: str, dated: Sequence[tuple[Period, Agreement]], what: str
+) -> Iterator[AgreementConflict]:
     for earlier, later in overlapping(dated):
         complaint = (
             f"{utc_text(later.period.start)} would give {later.point or later.customer} two {what}"
             f" at once: with {later.provider}, and with {earlier.provider}"
             f" from {utc_text(earlier.period.start)}"
         )
-        yield Clash(name, complaint, [later, earlier])
+        yield AgreementConflict(name, complaint, [later, earlier])
 
 
-def _loops(by_customer: dict[str, list[Agreement]]) -> Iterator[Clash]:
+def _loops(by_customer: dict[str, list[Agreement]]) -> Iterator[AgreementConflict]:
     """A loop closes when its last agreement starts, so only starts need a look."""
     starting: dict[datetime, list[str]] = defaultdict(list)
     for customer, agreements in by_customer.items():
@@ -114,9 +118,9 @@ def _loops(by_customer: dict[str, list[Agreement]]) -> Iterator[Clash]:
                 yield _loop(loop, instant)
 
 
-def _loop(loop: list[Agreement], instant: datetime) -> Clash:
+def _loop(loop: list[Agreement], instant: datetime) -> AgreementConflict:
     parties = [each.customer for each in loop[:_MOST_NAMED_IN_A_LOOP]]
     parties += ["..."] * (len(loop) > len(parties)) + [loop[0].customer]
     complaint = f"closes a loop of portfolios at {utc_text(instant)}: {' in '.join(parties)}"
     latest_first = sorted(loop, key=lambda each: each.period.start, reverse=True)
-    return Clash("portfolio_loop", complaint, latest_first)
+    return AgreementConflict("portfolio_loop", complaint, latest_first)

@@ -17,7 +17,7 @@ from gateway.model.problem import Cause, Refusal
 from gateway.model.revision import PointDifference, Revision
 from gateway.store.engine.database import Connection, Database
 from gateway.store.estonia import differences, revisions, spans
-from gateway.store.estonia.revising import Reviser
+from gateway.store.estonia.revising import RevisionWriter
 from gateway.store.estonia.revisions import Head
 from gateway.store.tables import to_micros
 
@@ -33,14 +33,14 @@ class History:
     _bookmarks: dict[object, spans.Bookmarks] = field(default_factory=dict)
 
     @contextmanager
-    def revising(self, patience: float = math.inf) -> Iterator[tuple[Connection, Reviser]]:
+    def revising(self, timeout: float = math.inf) -> Iterator[tuple[Connection, RevisionWriter]]:
         """One transaction, which gives each area that it changes one revision."""
-        with self.database.writing(patience) as connection:
-            yield connection, (reviser := Reviser(connection))
-            reviser.finish(self.clock(), self.kept_for)
+        with self.database.writing(timeout) as connection:
+            yield connection, (writer := RevisionWriter(connection))
+            writer.finish(self.clock(), self.kept_for)
 
     def head(self, area: Area) -> Head:
-        return self.database.at_once(lambda connection: revisions.head_of(connection, area))
+        return self.database.autocommit(lambda connection: revisions.head_of(connection, area))
 
     def record(self, area: Area, number: int) -> Revision | None:
         with self.database.reading() as connection:
@@ -78,9 +78,9 @@ class History:
             yield connection, head
 
     def items(
-        self, area: Area, number: int, query: spans.Query, page: Page | None
+        self, area: Area, number: int, query: spans.SpanQuery, page: Page | None
     ) -> Listing[BalanceItem]:
-        def asked(head: Head) -> spans.Query:
+        def asked(head: Head) -> spans.SpanQuery:
             return query.of(revisions.key_of(area), number, is_latest=number == head.latest)
 
         def stream() -> Iterator[list[Any]]:
@@ -90,7 +90,7 @@ class History:
         def in_one_go() -> Iterable[list[Any]]:
             """Most answers are short, and of a revision that is still the latest afterwards."""
             own, most = asked(Head(latest=number)), spans.ROWS_A_FETCH
-            rows = self.database.at_once(lambda line: spans.some_rows(line, own, {}, 0, most))
+            rows = self.database.autocommit(lambda line: spans.some_rows(line, own, {}, 0, most))
             return [rows] if len(rows) < most and self.head(area).latest == number else stream()
 
         if page is None:
@@ -136,7 +136,7 @@ class History:
     ) -> Listing[PointDifference]:
         limit = to_micros(before or FOREVER)
 
-        def stream(point: str = "") -> Generator[differences.Differing]:
+        def stream(point: str = "") -> Generator[differences.SpanDifference]:
             with (
                 self._holding(area, old, new) as (connection, _),
                 closing(differences.between(connection, area, old, new, point)) as found,

@@ -6,15 +6,15 @@ from functools import cache, partial
 from typing import Any
 
 from gateway.model.balance import Action, BalanceItem, PointType
-from gateway.model.listing import Uniform, UniformRow
+from gateway.model.listing import TemplatedRow, TemplatedRows
 from gateway.model.party import AgreementType, PointRole, Relation
 from gateway.model.period import Period
 from gateway.model.revision import PointDifference
-from gateway.store.estonia.differences import Differing
+from gateway.store.estonia.differences import SpanDifference
 from gateway.store.tables import from_micros
 
 _GRID_BASIS = {PointType.REGULAR: AgreementType.GRID, PointType.BORDER: AgreementType.BORDER_GRID}
-_BLANKS = (
+_PLACEHOLDERS = (
     "(point)",
     "(customer)",
     datetime(1001, 1, 1, tzinfo=UTC),
@@ -22,15 +22,15 @@ _BLANKS = (
 )
 
 
-def uniform(brp: str, batches: Callable[[], Iterable[list[Any]]]) -> Uniform[BalanceItem]:
-    def shaped(write: Callable[[datetime], Any]) -> Iterator[list[UniformRow]]:
+def uniform(brp: str, batches: Callable[[], Iterable[list[Any]]]) -> TemplatedRows[BalanceItem]:
+    def shaped(write: Callable[[datetime], Any]) -> Iterator[list[TemplatedRow]]:
         instant = cache(lambda micros: None if micros is None else write(from_micros(micros)))
         return (_shaped(batch, instant) for batch in batches())
 
-    return Uniform(shaped, partial(_item, brp), _BLANKS)
+    return TemplatedRows(shaped, partial(_item, brp), _PLACEHOLDERS)
 
 
-def difference(brp: str, found: Differing) -> PointDifference:
+def difference(brp: str, found: SpanDifference) -> PointDifference:
     before, after = (
         tuple(
             _item(brp, shape, *values)
@@ -45,7 +45,7 @@ def _instant(micros: int | None) -> datetime | None:
     return None if micros is None else from_micros(micros)
 
 
-def _shaped(rows: list[Any], instant: Callable[[int | None], Any]) -> list[UniformRow]:
+def _shaped(rows: list[Any], instant: Callable[[int | None], Any]) -> list[TemplatedRow]:
     return [
         (
             (kind, operator, grid_brp, supplier, basis, action, end is None, not customer),

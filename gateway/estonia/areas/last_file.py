@@ -7,7 +7,7 @@ from importlib.metadata import version
 
 import orjson
 
-from gateway.messages.files.import_context import Intake
+from gateway.messages.files.import_context import ImportContext
 from gateway.model.problem import Cause, Violation
 from gateway.store import facts
 from gateway.store.engine.database import Connection
@@ -16,10 +16,10 @@ _FACT = "last_agreements"
 
 
 class LastFile:
-    def __init__(self, connection: Connection, intake: Intake) -> None:
-        self._connection, self._intake, source = connection, intake, intake.source
+    def __init__(self, connection: Connection, context: ImportContext) -> None:
+        self._connection, self._context, source = connection, context, context.source
         # All that decides how the bytes are read.
-        way = version("market-gateway"), intake.form, intake.is_lenient, source.charset
+        way = version("market-gateway"), context.form, context.is_lenient, source.charset
         digest = hashlib.sha256(orjson.dumps(way))
         source.file.seek(0)
         for piece in iter(partial(source.file.read, 1 << 20), b""):
@@ -29,17 +29,17 @@ class LastFile:
     def is_repeated(self) -> bool:
         """If so, the intake is told what reading it would have found."""
         digest, tally, warnings = orjson.loads(facts.get(self._connection, _FACT) or "[0, 0, 0]")
-        if digest != self._digest or self._intake.is_feed:
+        if digest != self._digest or self._context.is_feed:
             return False
-        self._intake.tally.update(tally)
+        self._context.tally.update(tally)
         for attribute, rule, message, cause, args, row in warnings:
             warning = Violation(attribute, rule, message, Cause(cause), tuple(args), row)
-            if warning not in self._intake.source.warnings:
-                self._intake.warn(warning)
+            if warning not in self._context.source.warnings:
+                self._context.warn(warning)
         return True
 
     def note(self, warnings: Sequence[Violation]) -> None:
-        not_used = self._intake.tally["not_used"]
-        tally = {"not_used": not_used, "unchanged": self._intake.tally.total() - not_used}
+        not_used = self._context.tally["not_used"]
+        tally = {"not_used": not_used, "unchanged": self._context.tally.total() - not_used}
         noted = self._digest, tally, list(map(tuple, warnings))
         facts.put(self._connection, _FACT, orjson.dumps(noted).decode())

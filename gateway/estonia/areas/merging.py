@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable
 
-from gateway.messages.files.import_context import Intake
+from gateway.messages.files.import_context import ImportContext
 from gateway.model.balance import Agreement
 from gateway.store.estonia.agreements import Staged
 
 
 class Merge:
-    def __init__(self, before: Iterable[Agreement], rows: Iterable[Staged], intake: Intake) -> None:
+    def __init__(
+        self, before: Iterable[Agreement], rows: Iterable[Staged], context: ImportContext
+    ) -> None:
         state = {agreement.identity: agreement for agreement in before}
         self.rows: dict[object, Staged] = {}
         self.dropped: list[Agreement] = []
@@ -18,11 +20,11 @@ class Merge:
             old, twin = state.get(identity), self.rows.setdefault(identity, row)
             if twin is not row and not _agree(twin, row):
                 complaint = f"contradicts row {twin.number}, which is about the same agreement"
-                intake.conflict("contradiction", row.number, complaint)
+                context.conflict("contradiction", row.number, complaint)
             elif old == (None if row.removes else row.agreement):
-                intake.tally["unchanged"] += 1
+                context.tally["unchanged"] += 1
             else:
-                intake.tally["removed" if row.removes else "changed" if old else "added"] += 1
+                context.tally["removed" if row.removes else "changed" if old else "added"] += 1
                 if old:
                     self.dropped.append(state.pop(identity))
                 if not row.removes:
@@ -39,7 +41,7 @@ def _agree(one: Staged, other: Staged) -> bool:
 
 
 def latest_messages(
-    rows: Iterable[Staged], applied: dict[object, int], intake: Intake
+    rows: Iterable[Staged], applied: dict[object, int], context: ImportContext
 ) -> list[Staged]:
     """Of a feed's messages about one agreement only the last counts, even if an earlier import
     held it. `applied` has the ids of those."""
@@ -53,6 +55,6 @@ def latest_messages(
             taken.append(row)
         else:
             complaint = f"is passed over: message {applied[key]} about this agreement is later"
-            intake.caution("overtaken", row.number, complaint)
-    intake.tally["unchanged"] += len(in_order) - len(taken)
+            context.warn_of("overtaken", row.number, complaint)
+    context.tally["unchanged"] += len(in_order) - len(taken)
     return taken

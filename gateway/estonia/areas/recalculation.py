@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 
 from gateway.estonia.areas.portfolios import Portfolios
 from gateway.estonia.areas.rule import area_spans, without_brp
-from gateway.estonia.areas.span_cache import Newcomers
+from gateway.estonia.areas.span_cache import NewPointSpanCache
 from gateway.model.balance import Agreement, Area, Commodity
 from gateway.model.period import Period, union
 from gateway.store import facts
 from gateway.store.engine.database import Connection
 from gateway.store.estonia import agreements, revising, revisions
-from gateway.store.estonia.revising import Reviser
+from gateway.store.estonia.revising import RevisionWriter
 
 log = logging.getLogger(__name__)
 
@@ -23,11 +23,11 @@ _RULE = "rule-2"
 
 
 @dataclass(frozen=True)
-class Market:
+class AreaCalculator:
     """One commodity's areas, in one transaction."""
 
     connection: Connection
-    reviser: Reviser
+    writer: RevisionWriter
     commodity: Commodity
     portfolios: Portfolios
     _suspects: set[str] = field(default_factory=set)
@@ -38,10 +38,10 @@ class Market:
             for each in by_point.values()
             for span in area_spans(each, self.portfolios, self._suspects)
         ]
-        self.reviser.write_points(self.commodity, list(by_point), fresh)
+        self.writer.write_points(self.commodity, list(by_point), fresh)
 
-    def newcomers(self) -> Newcomers:
-        return Newcomers(self.portfolios, self._suspects)
+    def span_cache(self) -> NewPointSpanCache:
+        return NewPointSpanCache(self.portfolios, self._suspects)
 
     def rework(self, points: agreements.Batches[Agreement]) -> None:
         with points as batches:
@@ -67,7 +67,7 @@ def are_current(connection: Connection, tso: str) -> bool:
     return facts.get(connection, _STAMP) in (None, f"{tso} {_RULE}")
 
 
-def renew(connection: Connection, reviser: Reviser, tso: str) -> None:
+def renew(connection: Connection, writer: RevisionWriter, tso: str) -> None:
     """To be called before the areas change. Who is a BRP depends on who the TSO is, so another
     TSO means other areas."""
     if not are_current(connection, tso):
@@ -76,7 +76,7 @@ def renew(connection: Connection, reviser: Reviser, tso: str) -> None:
             log.warning("The TSO is now %s: working every balance area out again", tso)
         for commodity in Commodity:
             portfolios = Portfolios(agreements.between_parties(connection, commodity), tso)
-            market = Market(connection, reviser, commodity, portfolios)
+            market = AreaCalculator(connection, writer, commodity, portfolios)
             if is_same_tso:
                 market.rework(agreements.with_several_customers(connection, commodity))
             else:
@@ -84,11 +84,11 @@ def renew(connection: Connection, reviser: Reviser, tso: str) -> None:
     facts.put(connection, _STAMP, f"{tso} {_RULE}")
 
 
-def take_back(connection: Connection, reviser: Reviser, area: Area, tso: str) -> None:
+def take_back(connection: Connection, writer: RevisionWriter, area: Area, tso: str) -> None:
     """An area that a hub has written becomes what the agreements say."""
     if not revisions.head_of(connection, area).hub_url:
         return
     theirs = [point for point, *_ in revising.compared(connection, area, [])]
-    reviser.take_over(area, None, ((point, []) for point in theirs))
+    writer.take_over(area, None, ((point, []) for point in theirs))
     portfolios = Portfolios(agreements.between_parties(connection, area.commodity), tso)
-    Market(connection, reviser, area.commodity, portfolios).rework_served_by(None)
+    AreaCalculator(connection, writer, area.commodity, portfolios).rework_served_by(None)

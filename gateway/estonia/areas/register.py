@@ -25,7 +25,7 @@ class AgreementRegister(AreaSource):
     clock: Clock
 
     def refusal_of(self, area: Area, asker: str) -> str | None:
-        periods = self.history.database.at_once(
+        periods = self.history.database.autocommit(
             lambda connection: agreements.portfolio_periods(
                 connection, area.commodity, self.tso, area.brp
             )
@@ -40,14 +40,14 @@ class AgreementRegister(AreaSource):
 
     def latest(self, area: Area, question: Period, page: Page | None) -> Latest:
         while True:
-            is_current = self.history.database.at_once(
+            is_current = self.history.database.autocommit(
                 partial(recalculation.are_current, tso=self.tso)
             )
             if is_current and not (head := self.history.head(area)).hub_url:
                 return Latest(head.latest)
-            with self.history.revising() as (connection, reviser):
-                recalculation.renew(connection, reviser, self.tso)
-                recalculation.take_back(connection, reviser, area, self.tso)
+            with self.history.revising() as (connection, writer):
+                recalculation.renew(connection, writer, self.tso)
+                recalculation.take_back(connection, writer, area, self.tso)
 
     def explanation(self, area: Area, point: str) -> Explanation:
         with self.history.database.reading() as connection:

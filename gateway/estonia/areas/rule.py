@@ -25,7 +25,7 @@ class _Supply(NamedTuple):
 
 
 # What a BRP sees of a point, and when its own supply agreement began.
-Seen = tuple[AreaView, datetime | None]
+PointState = tuple[AreaView, datetime | None]
 
 
 def area_spans(
@@ -35,7 +35,7 @@ def area_spans(
 
     Where a side has no BRP, the provider of the agreement behind it is added to `suspects`.
     """
-    seen_by: dict[str, list[tuple[Period, Seen]]] = defaultdict(list)
+    seen_by: dict[str, list[tuple[Period, PointState]]] = defaultdict(list)
     for period, grid, grid_brp, supply in sides(agreements, portfolios):
         if not (grid_brp and supply.brp):
             is_agreed = grid_brp and supply.basis is AgreementType.SUPPLY
@@ -69,7 +69,7 @@ def without_brp(
             )
 
 
-def spans_of(area: Area, point: str, timeline: Timeline[Seen]) -> Iterator[AreaSpan]:
+def spans_of(area: Area, point: str, timeline: Timeline[PointState]) -> Iterator[AreaSpan]:
     if len(timeline) == 1:  # As for most points.
         [(period, (view, _))] = timeline
         yield AreaSpan(area, point, period, view, True, period.end is not None)

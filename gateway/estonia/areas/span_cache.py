@@ -17,7 +17,7 @@ from gateway.estonia.areas import conflicts
 from gateway.estonia.areas.portfolios import Portfolios
 from gateway.estonia.areas.rule import area_spans
 from gateway.model.party import AgreementType
-from gateway.store.estonia.agreements import Row, agreement_of
+from gateway.store.estonia.agreements import AgreementRow, agreement_of
 from gateway.store.estonia.revising import COLUMNS, row_of
 from gateway.store.tables import to_micros
 
@@ -28,20 +28,20 @@ _TIMES = {"valid_from", "valid_to", "added_at", "removed_at"}
 class _Pattern(NamedTuple):
     """Each span is picked from the point, its customer, its instants and then `constants`."""
 
-    spans: Sequence[Callable[[Row], Row]]
-    constants: Row
+    spans: Sequence[Callable[[AgreementRow], AgreementRow]]
+    constants: AgreementRow
 
 
-class Newcomers:
+class NewPointSpanCache:
     def __init__(self, portfolios: Portfolios, suspects: set[str]) -> None:
         self._portfolios, self._suspects = portfolios, suspects
         edges = list(map(to_micros, portfolios.edges))
         self._era = cache(
             lambda instant: bisect_left(edges, instant) + bisect_right(edges, instant)
         )
-        self._patterns: dict[Row, _Pattern] = {}
+        self._patterns: dict[AgreementRow, _Pattern] = {}
 
-    def spans_of(self, staged: Sequence[Row]) -> Sequence[Row] | None:
+    def spans_of(self, staged: Sequence[AgreementRow]) -> Sequence[AgreementRow] | None:
         _, points, kinds, providers, customers, starts, ends, _, removes = zip(*staged, strict=True)
         if any(removes) or len(staged) > _MOST_AGREEMENTS or len(set(customers)) > 1:
             return None
@@ -57,7 +57,7 @@ class Newcomers:
             self._patterns[key] = _pattern_of(spans, own)
         return spans
 
-    def _by_the_rules(self, staged: Sequence[Row]) -> list[Row] | None:
+    def _by_the_rules(self, staged: Sequence[AgreementRow]) -> list[AgreementRow] | None:
         agreements = list(map(agreement_of, staged))
         # A border point's spans depend on who its customer is.
         is_border = any(each.type is AgreementType.BORDER_GRID for each in agreements)
@@ -67,7 +67,7 @@ class Newcomers:
         return list(map(row_of, area_spans(agreements, self._portfolios, self._suspects)))
 
 
-def _pattern_of(spans: Sequence[Row], own: Row) -> _Pattern:
+def _pattern_of(spans: Sequence[AgreementRow], own: AgreementRow) -> _Pattern:
     constants: dict[Any, int] = {}
 
     def place(column: str, value: Any) -> int:

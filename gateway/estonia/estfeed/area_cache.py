@@ -6,10 +6,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
-from gateway.estonia.estfeed.area_download import Reading
+from gateway.estonia.estfeed.area_download import AreaDownload
 from gateway.estonia.estfeed.client import EstfeedClient
 from gateway.estonia.estfeed.mapping import NAME
-from gateway.estonia.estfeed.snapshots import Keeper
+from gateway.estonia.estfeed.snapshots import SnapshotWriter
 from gateway.hubs.retry import Deadline, HubFailure
 from gateway.model.balance import TALLINN, Area, Commodity
 from gateway.model.calendar import Clock
@@ -18,9 +18,9 @@ from gateway.model.period import Period
 from gateway.model.problem import Busy, Cause, Refusal
 from gateway.settings import Settings
 from gateway.store.engine.database import SHORT_WAIT
-from gateway.store.estonia.query_plans import Plans
+from gateway.store.estonia.query_plans import QueryPlans
 from gateway.store.estonia.revising import row_of
-from gateway.store.estonia.sync_log import Read, Readings
+from gateway.store.estonia.sync_log import SyncLog, SyncRecord
 from gateway.store.hub_health import HubHealth
 
 # A copy that was fetched for one caller also serves those who ask at about the same time,
@@ -37,16 +37,16 @@ _GLANCE = 0.05
 
 
 @dataclass(frozen=True)
-class Copier:
+class AreaCache:
     settings: Settings
     client: EstfeedClient
-    keeper: Keeper
-    readings: Readings
-    plans: Plans
+    snapshots: SnapshotWriter
+    readings: SyncLog
+    plans: QueryPlans
     health: HubHealth
     clock: Clock
 
-    def copy_for(self, area: Area, question: Period, page: Page | None) -> Read:
+    def copy_for(self, area: Area, question: Period, page: Page | None) -> SyncRecord:
         arrived = self.clock()
         if fresh := self._fresh(area, question, page):
             return fresh
@@ -76,10 +76,12 @@ class Copier:
         with self._turn(area):
             if copy := self.readings.released_copy(area):
                 rows = self.readings.released_rows(area, copy.id)
-                number, _ = self.keeper.keep(area, rows, None, math.inf)
+                number, _ = self.snapshots.keep(area, rows, None, math.inf)
                 times = copy.as_of, copy.completed_at, copy.completed_at if copy.is_synced else None
                 days = self.settings.estfeed_days
-                self.readings.note(area, Read(copy.valid_from, copy.valid_to, days, *times, number))
+                self.readings.note(
+                    area, SyncRecord(copy.valid_from, copy.valid_to, days, *times, number)
+                )
                 self.readings.drop_released(area)
 
     def excuse(self, area: Area, refusal: Refusal) -> bool:
@@ -94,17 +96,17 @@ class Copier:
             self.health.of(area.commodity).forget_failure()
         return is_excused
 
-    def _covering(self, area: Area, question: Period) -> Read | None:
+    def _covering(self, area: Area, question: Period) -> SyncRecord | None:
         # A date on a copy's very edge proves nothing, so the copy must reach past the question.
         read, needed = self.readings.last(area), _around(area, question, days=1)
         if read is None or read.valid_from > needed.start or read.valid_to < needed.until:
             return None
-        head = self.keeper.history.head(area)
-        is_stored = head.hub_url == self.keeper.hub_url and head.latest >= read.revision
+        head = self.snapshots.history.head(area)
+        is_stored = head.hub_url == self.snapshots.hub_url and head.latest >= read.revision
         # The revision is made first, so a kill may have left it without its note.
         return read._replace(revision=head.latest) if is_stored else None
 
-    def _fresh(self, area: Area, question: Period, page: Page | None) -> Read | None:
+    def _fresh(self, area: Area, question: Period, page: Page | None) -> SyncRecord | None:
         now, fresh_for = self.clock(), self.settings.fresh_for
         shared_for = _PAGED_FOR if page and page.number else _SHARED_FOR
         if not (read := self._covering(area, question)):
@@ -118,7 +120,7 @@ class Copier:
         is_recent = health.failed_at and health.failed_at > moment
         return health.failure if is_recent and not health.is_refused else None
 
-    def _for_caller(self, area: Area, question: Period, arrived: datetime) -> Read:
+    def _for_caller(self, area: Area, question: Period, arrived: datetime) -> SyncRecord:
         if failure := self._failure_since(area, arrived):
             raise HubFailure(failure)  # While we waited, another asked for us.
         try:
@@ -132,7 +134,7 @@ class Copier:
         """One worker fetches at a time, among all who share the database."""
         deadline = Deadline(self.settings.hub_deadline)
         while deadline.remaining:
-            with self.readings.database.alone(f"estfeed-{area.commodity}") as is_our_turn:
+            with self.readings.database.try_lock(f"estfeed-{area.commodity}") as is_our_turn:
                 if is_our_turn:
                     yield
                     return
@@ -141,7 +143,7 @@ class Copier:
 
     def _fetch(
         self, area: Area, question: Period, is_synced: bool, accept: bool
-    ) -> tuple[Read, int]:
+    ) -> tuple[SyncRecord, int]:
         now, days, last = self.clock(), self.settings.estfeed_days, self.readings.last(area)
         asked = _around(area, Period(min(question.start, now), max(question.until, now)), days)
         # The period never shrinks, or what falls out of it would read as a change to the past.
@@ -150,15 +152,15 @@ class Copier:
         known, learned_at = self.plans.get(area)
         is_due = is_synced and now - learned_at > _PLAN_LASTS
         plan = known.longer() if is_due else known
-        reading = Reading(self.client, area, asked, plan, self.settings.hub_deadline)
+        reading = AreaDownload(self.client, area, asked, plan, self.settings.hub_deadline)
         with self.health.of(area.commodity).watching():
-            rows, patience = map(row_of, reading.spans()), math.inf if is_synced else SHORT_WAIT
-            number, size = self.keeper.keep(area, rows, None if accept else asked, patience)
+            rows, timeout = map(row_of, reading.spans()), math.inf if is_synced else SHORT_WAIT
+            number, size = self.snapshots.keep(area, rows, None if accept else asked, timeout)
         if reading.plan != known or plan != known:
             self.plans.put(area, reading.plan, now)
         done = self.clock()
         synced_at = done if is_synced else last.synced_at if last else None
-        read = Read(asked.start, asked.until, days, now, done, synced_at, number)
+        read = SyncRecord(asked.start, asked.until, days, now, done, synced_at, number)
         self.readings.note(area, read)
         return read, size
 

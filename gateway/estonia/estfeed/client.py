@@ -7,11 +7,11 @@ from urllib.parse import urlencode
 
 from gateway.estonia.access import BRP_ROLE
 from gateway.estonia.estfeed import replies
-from gateway.estonia.estfeed.mapping import NAME, Counts, Item, ReplyMapping, hub_mapping
-from gateway.estonia.estfeed.replies import Complaint, RawMessage
+from gateway.estonia.estfeed.mapping import NAME, HubItem, PageCounts, ReplyMapping, hub_mapping
+from gateway.estonia.estfeed.replies import HubError, RawMessage
 from gateway.hubs.retry import Deadline, HubFailure, with_retries
 from gateway.hubs.tokens import TokenService
-from gateway.hubs.transport import Reply, Transport, Witness
+from gateway.hubs.transport import CallRecorder, Reply, Transport
 from gateway.messages.catalogue import Catalogue
 from gateway.messages.formats import json
 from gateway.model.balance import AreaSearch, Commodity
@@ -31,14 +31,16 @@ _FIRST_FEED_PAGE = Page(0, 25)
 class Rejected(HubFailure):
     """The hub refused the request as invalid."""
 
-    def __init__(self, message: str, complaint: Complaint) -> None:
+    def __init__(self, message: str, complaint: HubError) -> None:
         super().__init__(message)
         self.complaint = complaint
 
 
 class EstfeedClient:
-    def __init__(self, settings: Settings, catalogue: Catalogue, witness: Witness) -> None:
-        self._settings, self._clock = settings, witness.clock
+    def __init__(
+        self, settings: Settings, catalogue: Catalogue, call_recorder: CallRecorder
+    ) -> None:
+        self._settings, self._clock = settings, call_recorder.clock
         form = {
             "grant_type": "client_credentials",
             "scope": "openid",
@@ -46,9 +48,9 @@ class EstfeedClient:
             "client_secret": settings.estfeed_client_secret,
         }
         url = str(settings.estfeed_token_url)
-        self.tokens = TokenService(f"{NAME}'s token service", url, lambda: form, witness)
-        self._hub = Transport(NAME, 4 << 30, witness)
-        self._feed = Transport(f"{NAME}'s feed", 1 << 28, witness._replace(hub=FEED))
+        self.tokens = TokenService(f"{NAME}'s token service", url, lambda: form, call_recorder)
+        self._hub = Transport(NAME, 4 << 30, call_recorder)
+        self._feed = Transport(f"{NAME}'s feed", 1 << 28, call_recorder._replace(hub=FEED))
         self._search = catalogue.operation("search")
         self._mapping = ReplyMapping(catalogue, settings.mappings_dir)
         with hub_mapping(settings.mappings_dir, "estfeed-metering.yaml").blamed() as spec:
@@ -58,10 +60,10 @@ class EstfeedClient:
     def search(
         self,
         request: AreaSearch,
-        take: Callable[[Item], None],
+        take: Callable[[HubItem], None],
         deadline: Deadline,
         may_be_too_heavy: bool = False,
-    ) -> Counts:
+    ) -> PageCounts:
         """Pass the items of one reply to `take`. None may be used unless this returns.
 
         A request that `may_be_too_heavy` is given up once it has overloaded the hub twice.
@@ -70,22 +72,22 @@ class EstfeedClient:
         body = b"".join(json.encode(message.table, message.to_record(request)))
         commodity, overloads = request.context.commodity, 0
 
-        def attempt() -> Counts:
+        def attempt() -> PageCounts:
             nonlocal overloads
             try:
                 headers = {"Content-Type": "application/json"}
                 with self._call(self._hub, url, headers, body, commodity, deadline) as reply:
                     return replies.read(reply, self._mapping, take)
             except HubFailure as failure:
-                overloads += failure.is_strain
-                failure.is_passing &= not (may_be_too_heavy and overloads > 1)
+                overloads += failure.is_overload
+                failure.is_retryable &= not (may_be_too_heavy and overloads > 1)
                 raise
 
         return with_retries(deadline, attempt)
 
     def feed_page(
         self, window: Period, page: Page | None, take: Callable[[RawMessage], None]
-    ) -> Counts:
+    ) -> PageCounts:
         """Pass one page of the messages that were created in the window to `take`."""
         values = utc_text(window.start), utc_text(window.until), *(page or _FIRST_FEED_PAGE)
         query = urlencode(dict(zip(self._feed_query, values, strict=True)))
@@ -97,7 +99,7 @@ class EstfeedClient:
             "x-commodity-type": "ELECTRICITY",
         }
 
-        def attempt() -> Counts:
+        def attempt() -> PageCounts:
             with self._call(
                 self._feed, url, headers, b"", Commodity.ELECTRICITY, deadline
             ) as reply:
@@ -133,7 +135,7 @@ class EstfeedClient:
             if reply.status == 200:
                 yield reply
                 return
-            complaint = Complaint.of(reply)
+            complaint = HubError.of(reply)
             failure = transport.failure(reply, complaint.reference)
         if reply.status == 403 and not complaint.is_technical:
             party = self._settings.estfeed_party

@@ -8,13 +8,13 @@ from datetime import datetime
 from itertools import chain, pairwise
 from typing import TypeVar
 
-from gateway.estonia.areas.rule import Seen
-from gateway.estonia.estfeed.mapping import Entry, Item, Provider, Unusable
+from gateway.estonia.areas.rule import PointState
+from gateway.estonia.estfeed.mapping import Customer, HubItem, Provider, UnusableReply
 from gateway.model.balance import GRID_AGREEMENTS, UNNAMED, AreaView, PointType
 from gateway.model.party import AgreementType, PointRole
-from gateway.model.period import ALWAYS, DAWN, FOREVER, OPEN_FROM, Period
+from gateway.model.period import ALWAYS, BEGINNING, FOREVER, OPEN_FROM, Period
 
-E = TypeVar("E", Entry, Provider)
+E = TypeVar("E", Customer, Provider)
 
 _GRID, _SUPPLY, _PORTFOLIO = AgreementType.GRID, AgreementType.SUPPLY, AgreementType.PORTFOLIO
 _SUPPLIES = {_SUPPLY, AgreementType.GENERAL_SERVICE, AgreementType.BORDER_SUPPLY}
@@ -31,7 +31,7 @@ _KIND_OF_ROLE = {
 }
 
 
-def views(item: Item, brp: str, warn: Callable[[str], None]) -> list[tuple[Period, Seen]]:
+def views(item: HubItem, brp: str, warn: Callable[[str], None]) -> list[tuple[Period, PointState]]:
     timeline = list(_Point(item, brp, warn).timeline())
     if not timeline:
         warn("is listed, but is at no time in the area")
@@ -51,15 +51,15 @@ def _is_unclear(provider: Provider) -> bool:
 
 
 class _Point:
-    def __init__(self, item: Item, brp: str, warn: Callable[[str], None]) -> None:
+    def __init__(self, item: HubItem, brp: str, warn: Callable[[str], None]) -> None:
         self.item, self.brp, self.warn = item, brp, warn
         self.providers = item.providers or ()
         self.names_brp = any(each.party == brp and _kind(each) for each in self.providers)
 
-    def in_doubt(self, why: str) -> Unusable:
-        return Unusable(f"whether {self.item.point} is in the area cannot be told: {why}")
+    def in_doubt(self, why: str) -> UnusableReply:
+        return UnusableReply(f"whether {self.item.point} is in the area cannot be told: {why}")
 
-    def timeline(self) -> Iterator[tuple[Period, Seen]]:
+    def timeline(self) -> Iterator[tuple[Period, PointState]]:
         """The draft gives a point no dates of its own, so it is cut at every nested date."""
         self.check()
         customers = self.dated(self.item.customers or (), lambda _: False)
@@ -74,7 +74,7 @@ class _Point:
         for field, complaint in item.unread:
             if field not in ("customers", "point_type"):
                 raise self.in_doubt(f"it {complaint}")
-        entries: list[Entry | Provider] = [*(item.customers or ()), *self.providers]
+        entries: list[Customer | Provider] = [*(item.customers or ()), *self.providers]
         for _, complaint in chain(item.unread, *(each.unread for each in entries)):
             self.warn(complaint)
         kinds = {_kind(each) for each in self.providers if each.party}
@@ -85,7 +85,7 @@ class _Point:
 
     def dated(self, entries: tuple[E, ...], decides: Callable[[E], bool]) -> list[tuple[Period, E]]:
         item, dated = self.item, []
-        own = Period(item.start or DAWN, item.end)
+        own = Period(item.start or BEGINNING, item.end)
         if own.until < own.start:
             raise self.in_doubt("it ends before it starts")
         for entry in entries:
@@ -104,7 +104,7 @@ class _Point:
                 dated.append((shared, entry))
         return dated
 
-    def seen(self, customers: list[Entry], providers: list[Provider]) -> Seen | None:
+    def seen(self, customers: list[Customer], providers: list[Provider]) -> PointState | None:
         grids, supplies, portfolios = (
             [each for each in providers if each.party and _kind(each) is kind]
             for kind in (_GRID, _SUPPLY, _PORTFOLIO)
@@ -157,7 +157,7 @@ class _Point:
     def grid(self, grids: list[Provider]) -> Provider:
         if len({each.party for each in grids}) > 1:
             self.warn("has two grid operators at once, of which the later is kept")
-        return max(grids, key=lambda each: (each.start or DAWN, each.party))
+        return max(grids, key=lambda each: (each.start or BEGINNING, each.party))
 
     def supply(self, supplies: list[Provider]) -> Provider | None:
         if len(parties := {each.party for each in supplies}) == 1:
@@ -167,7 +167,7 @@ class _Point:
         self.warn(f"is in the supply chain with {len(parties)} suppliers, and is shown with none")
         return None
 
-    def customer(self, customers: list[Entry]) -> str:
+    def customer(self, customers: list[Customer]) -> str:
         if len(parties := {each.party for each in customers if each.party}) == 1:
             return parties.pop()
         self.warn(

@@ -26,12 +26,12 @@ _WHOLE_LIST = "whole_list"
 Unread = tuple[tuple[str, str], ...]
 
 
-class Unusable(HubFailure):
+class UnusableReply(HubFailure):
     def __init__(self, why: str) -> None:
         super().__init__(f"{NAME}'s reply cannot be used: {why}")
 
 
-class Entry(NamedTuple):
+class Customer(NamedTuple):
     party: str | None
     start: datetime | None = None
     end: datetime | None = None
@@ -47,9 +47,9 @@ class Provider(NamedTuple):
     unread: Unread = ()
 
 
-class Item(NamedTuple):
+class HubItem(NamedTuple):
     point: str
-    customers: tuple[Entry, ...] | None
+    customers: tuple[Customer, ...] | None
     providers: tuple[Provider, ...] | None
     point_type: PointType | None = None
     in_supply_chain: bool | None = None
@@ -58,7 +58,7 @@ class Item(NamedTuple):
     unread: Unread = ()
 
 
-class Counts(NamedTuple):
+class PageCounts(NamedTuple):
     """What a reply says of its pages, and how many items it held."""
 
     page: int | None = None
@@ -96,23 +96,23 @@ class ReplyMapping:
             types: dict[str, Callable[[Any], Any]] = {
                 field: lru_cache(4096, typed=True)(read) for field, read in plain.items()
             }
-            types["customers"] = _list_of(_reader(Entry, spec["customer"], types))
+            types["customers"] = _list_of(_reader(Customer, spec["customer"], types))
             types["providers"] = _list_of(_reader(Provider, spec["provider"], types))
             reply = dict(spec["reply"])
             self.list_name = next((name for name, to in reply.items() if to == _WHOLE_LIST), None)
             reply.pop(self.list_name, None)
-            self._item: Callable[[Any], Item] = _reader(Item, spec["item"], types)
-            self._counts: Callable[[Any], Counts] = _reader(Counts, reply, types)
+            self._item: Callable[[Any], HubItem] = _reader(HubItem, spec["item"], types)
+            self._counts: Callable[[Any], PageCounts] = _reader(PageCounts, reply, types)
             self._point_paths = _paths(spec["item"], "point")
 
-    def item(self, content: Any) -> Item:
+    def item(self, content: Any) -> HubItem:
         if not (item := self._item(content)).point:
-            raise Unusable(f"an item {item.unread[0][1]}")
+            raise UnusableReply(f"an item {item.unread[0][1]}")
         return item
 
-    def counts(self, content: Any) -> Counts:
+    def counts(self, content: Any) -> PageCounts:
         for _, complaint in (counts := self._counts(content)).unread:
-            raise Unusable(f"it {complaint}")
+            raise UnusableReply(f"it {complaint}")
         return counts
 
     def is_item(self, content: Any) -> bool:

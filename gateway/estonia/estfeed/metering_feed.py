@@ -14,10 +14,10 @@ from gateway.estonia.estfeed.client import EstfeedClient
 from gateway.estonia.estfeed.replies import RawMessage
 from gateway.estonia.metering import importing
 from gateway.estonia.metering.batches import batches
-from gateway.estonia.metering.fast_decoder import Quick
+from gateway.estonia.metering.fast_decoder import FastJsonDecoder
 from gateway.estonia.source import Estonia
 from gateway.messages.catalogue import Register
-from gateway.messages.files.import_context import Intake, Progress
+from gateway.messages.files.import_context import ImportContext, Progress
 from gateway.messages.formats import Format
 from gateway.messages.formats.text import Source
 from gateway.model.balance import Commodity
@@ -50,7 +50,7 @@ class MeteringFeed:
     health: HubHealth
 
     def sync(self, progress: Progress, accept: bool = False) -> str:
-        with self.estonia.metering.alone("feed") as is_ours:
+        with self.estonia.metering.try_lock("feed") as is_ours:
             if not is_ours:
                 return "another sync is reading the feed"
             with self.health.watching():
@@ -103,7 +103,7 @@ class MeteringFeed:
         with estonia.metering.reading() as connection:
             seen = feed_log.seen(connection, self.name)
         register, set_aside = estonia.catalogue.register("metering_data"), 0
-        quick, warnings = Quick(register, Commodity.ELECTRICITY), list[Violation]()
+        decoder, warnings = FastJsonDecoder(register, Commodity.ELECTRICITY), list[Violation]()
         # The whole window is fetched first, so that a slow hub holds up no import.
         with TemporaryFile() as file:
             sizes = self._download(window, seen, file)
@@ -112,7 +112,7 @@ class MeteringFeed:
                 for message_id, size in sizes.items():
                     body = file.read(size)
                     try:
-                        warnings += _add_message(writer, register, quick, body)
+                        warnings += _add_message(writer, register, decoder, body)
                     except Refusal as refusal:
                         _lose(connection, now, f"message {message_id} set aside: {refusal}", body)
                         set_aside += 1
@@ -132,16 +132,18 @@ class MeteringFeed:
 
 
 def _add_message(
-    writer: importing.Writer, register: Register, quick: Quick, body: bytes
+    writer: importing.ValueWriter, register: Register, decoder: FastJsonDecoder, body: bytes
 ) -> tuple[Violation, ...]:
     """Add all of a message's values and return its warnings, or add none and raise a Refusal."""
     # Lenient, since the hub has accepted these points.
-    intake = Intake(register, Source(body), Format.JSON, True, commodity=Commodity.ELECTRICITY)
-    valid = list(batches(intake, quick))
-    intake.settle()
+    context = ImportContext(
+        register, Source(body), Format.JSON, True, commodity=Commodity.ELECTRICITY
+    )
+    valid = list(batches(context, decoder))
+    context.raise_faults()
     for batch in valid:
         writer.add(batch)
-    return intake.warnings
+    return context.warnings
 
 
 def _gap_in_words(gap: Period) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from itertools import count
 from typing import TypeVar
 
-from gateway.estonia.estfeed.mapping import Counts, Unusable
+from gateway.estonia.estfeed.mapping import PageCounts, UnusableReply
 from gateway.estonia.estfeed.temporary_tables import Digests
 from gateway.model.listing import Page
 
@@ -13,7 +13,7 @@ Take = Callable[[T], None]
 
 
 def read_all(
-    ask: Callable[[Page | None, Take[T]], Counts], size: int | None, take: Take[T]
+    ask: Callable[[Page | None, Take[T]], PageCounts], size: int | None, take: Take[T]
 ) -> None:
     """With no `size`, no page is asked for at first. The hub may page all the same."""
     with Digests() as seen:
@@ -31,36 +31,36 @@ def read_all(
             received += latest.received
             # Pages are of one size, so an item that comes twice has pushed another out.
             if seen.has_repeats and (number or first.total_items is not None):
-                raise Unusable(f"page {number} repeats an item")
+                raise UnusableReply(f"page {number} repeats an item")
             if number == last or not latest.received:
                 break
             # As long as the first: if that one lost an item, this one overlaps it.
             earlier, latest = latest, ask(Page(number + 1, first.received), note)
             if latest.received and earlier.received < first.received:
-                raise Unusable(f"page {number} is short, and is not the last")
+                raise UnusableReply(f"page {number} is short, and is not the last")
     if first.total_items not in (None, received):
-        raise Unusable(f"it counts {first.total_items} items, and holds {received}")
+        raise UnusableReply(f"it counts {first.total_items} items, and holds {received}")
 
 
-def _last_page(first: Counts) -> int:
+def _last_page(first: PageCounts) -> int:
     pages, items = first.total_pages, first.total_items
     if pages is None:
         pages = -(-items // first.received) if items and first.received else 1
     if pages < bool(first.received) or (items or 0) < 0:
-        raise Unusable(f"it counts {pages} pages beside {first.received} items")
+        raise UnusableReply(f"it counts {pages} pages beside {first.received} items")
     return max(pages - 1, 0)
 
 
-def _check(first: Counts, page: Counts, number: int, last: int | None) -> None:
+def _check(first: PageCounts, page: PageCounts, number: int, last: int | None) -> None:
     if page.page not in (None, number):
-        raise Unusable(f"it is page {page.page}, and page {number} was asked for")
+        raise UnusableReply(f"it is page {page.page}, and page {number} was asked for")
     if (page.total_pages, page.total_items) != (first.total_pages, first.total_items):
-        raise Unusable(f"page {number} has other totals than the first")
+        raise UnusableReply(f"page {number} has other totals than the first")
     if page.received > first.received:
-        raise Unusable(f"page {number} is longer than the first")
+        raise UnusableReply(f"page {number} is longer than the first")
     if last is None:
         return
     if last and not page.received:
-        raise Unusable(f"page {number} of {last + 1} is empty")
+        raise UnusableReply(f"page {number} of {last + 1} is empty")
     if number < last and page.received < max(first.received, page.page_size or 0):
-        raise Unusable(f"page {number} is short, and is not the last")
+        raise UnusableReply(f"page {number} is short, and is not the last")

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from gateway.estonia.estfeed.mapping import NAME, Counts, Item, ReplyMapping, Unusable
+from gateway.estonia.estfeed.mapping import NAME, HubItem, PageCounts, ReplyMapping, UnusableReply
 from gateway.estonia.feed_envelope import LISTS, Envelope
 from gateway.hubs.retry import HubFailure
 from gateway.hubs.transport import Reply
@@ -22,7 +22,7 @@ _HEADERS = {"x-total-pages": "total_pages", "x-total-elements": "total_items"}
 _ERRORS = ("error", "errors", "cause", "problem")
 
 
-class Complaint(NamedTuple):
+class HubError(NamedTuple):
     """The hub's error envelope. Its words are looked at, and never repeated."""
 
     code: str = ""
@@ -31,14 +31,14 @@ class Complaint(NamedTuple):
     bound: int | None = None
 
     @classmethod
-    def of(cls, reply: Reply) -> "Complaint":
+    def of(cls, reply: Reply) -> "HubError":
         try:
             return cls.within(json.decode(Source(reply.body.read(LONGEST_ROW))).content)
         except Refusal:
             return cls()
 
     @classmethod
-    def within(cls, content: Any) -> "Complaint":
+    def within(cls, content: Any) -> "HubError":
         """Version 1 has it under `cause`, the draft under `problem`, and version 2 on top."""
         if not isinstance(content, dict):
             return cls()
@@ -71,7 +71,7 @@ class Complaint(NamedTuple):
         return bool(re.search("period|interval|range|too-many-entries", self.words))
 
 
-def read(reply: Reply, mapping: ReplyMapping, take: Callable[[Item], None]) -> Counts:
+def read(reply: Reply, mapping: ReplyMapping, take: Callable[[HubItem], None]) -> PageCounts:
     source, body, size = Source(reply.body), _Body(mapping), 0
     try:
         for content in body.points(source):
@@ -82,13 +82,15 @@ def read(reply: Reply, mapping: ReplyMapping, take: Callable[[Item], None]) -> C
     except Refusal:
         reply.body.seek(0)
         is_begun = b"{" in (head := reply.body.read(16)) or b"[" in head or not head
-        raise HubFailure(f"{NAME}'s reply is cut short or is no JSON", is_strain=is_begun) from None
+        raise HubFailure(
+            f"{NAME}'s reply is cut short or is no JSON", is_overload=is_begun
+        ) from None
     counts = mapping.counts(body.rest)._replace(received=size)
     for header, name in _HEADERS.items():
         if (text := reply.headers.get(header)) is not None:
             told: Any = int(text) if re.fullmatch("[0-9]{1,18}", text.strip()) else None
             if told is None or getattr(counts, name) not in (None, told):
-                raise Unusable(f"its header {header} is no number, or not that of its body")
+                raise UnusableReply(f"its header {header} is no number, or not that of its body")
             counts = counts._replace(**{name: told})
     body.recognise(counts)
     return counts
@@ -112,23 +114,23 @@ class _Body:
                     self.rest[name] = [first]
                     break
                 if self._list is not None:
-                    raise Unusable("it holds two lists of points")
+                    raise UnusableReply("it holds two lists of points")
                 self._list = name
                 yield first
                 yield from value
 
-    def recognise(self, counts: Counts) -> None:
+    def recognise(self, counts: PageCounts) -> None:
         """Beside a list, anything that we cannot read might say that there is more."""
         rest, named = self.rest, self._mapping.list_name
         lists = {name: value for name, value in rest.items() if isinstance(value, list)}
-        reference = Complaint.within(rest).reference
+        reference = HubError.within(rest).reference
         if any(rest.get(name) for name in _ERRORS):
-            raise Unusable(f"it reports an error{reference}")
+            raise UnusableReply(f"it reports an error{reference}")
         if self._list is None and (not lists or any(lists.values())):
-            raise Unusable(f"it holds no list of points{reference}")
+            raise UnusableReply(f"it holds no list of points{reference}")
         is_bare = "" in lists or (len(rest) == 1 and self._list is not None)
         if not (is_bare or counts.are_told or named in lists):
-            raise Unusable(f"it is no bare array, and has no paging that we know{reference}")
+            raise UnusableReply(f"it is no bare array, and has no paging that we know{reference}")
 
 
 @dataclass(frozen=True)
@@ -139,21 +141,21 @@ class RawMessage:
     body: bytes = field(compare=False)
 
 
-def read_feed_page(reply: Reply, take: Callable[[RawMessage], None]) -> Counts:
+def read_feed_page(reply: Reply, take: Callable[[RawMessage], None]) -> PageCounts:
     try:
         page, lists = _split(reply.body.read())
         [messages] = (msgspec.json.decode(each, type=list[msgspec.Raw]) for each in lists)
     except (ValueError, RecursionError) as error:
-        raise Unusable(f"it is no page of the feed: {printable(str(error))}") from None
+        raise UnusableReply(f"it is no page of the feed: {printable(str(error))}") from None
     pages, items = page.count("totalPages"), page.count("totalElements")
     if pages is None or items is None:
-        raise Unusable("a page of the feed has no totals")
+        raise UnusableReply("a page of the feed has no totals")
     for raw in messages:
         its_id = None
         with suppress(ValueError, RecursionError):  # It is set aside when its content is read.
             its_id = _split(raw)[0].id
         take(RawMessage(printable(str(its_id or sha256(raw).hexdigest()[:20])), bytes(raw)))
-    return Counts(page.count("number"), None, pages, items, received=len(messages))
+    return PageCounts(page.count("number"), None, pages, items, received=len(messages))
 
 
 def _split(data: bytes | msgspec.Raw) -> tuple[Envelope, list[msgspec.Raw]]:

@@ -11,7 +11,7 @@ log = logging.getLogger(__name__)
 _MOST_NAMED, _MOST_KINDS = 20, 50
 
 
-class Oddities:
+class ReplyWarnings:
     def __init__(self) -> None:
         self._named: dict[str, dict[str, None]] = defaultdict(dict)
         self._others = Counter[str]()

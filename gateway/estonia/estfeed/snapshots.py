@@ -12,19 +12,19 @@ from gateway.model.balance import Area
 from gateway.model.period import Period
 from gateway.model.problem import Busy
 from gateway.store.estonia import revising, revisions
-from gateway.store.estonia.differences import Row
+from gateway.store.estonia.differences import SpanRow
 
 # An answer may lack this many of the last one's points, or this share of them.
 _MOST_LOST, _MOST_LOST_SHARE = 10, 0.1
 
 
 @dataclass(frozen=True)
-class Keeper:
+class SnapshotWriter:
     history: History
     hub_url: str
 
     def keep(
-        self, area: Area, rows: Iterator[Row], guarded: Period | None, patience: float
+        self, area: Area, rows: Iterator[SpanRow], guarded: Period | None, timeout: float
     ) -> tuple[int, int]:
         """The latest revision, and the number of rows. Points may not vanish from `guarded`.
 
@@ -50,8 +50,8 @@ class Keeper:
                 )
             if is_ours and not changes.count:
                 return head.latest, size
-            with self.history.revising(patience) as (connection, reviser):
+            with self.history.revising(timeout) as (connection, writer):
                 if revisions.head_of(connection, area) != head:
                     raise Busy("The area was written while the hub's answer was compared with it")
-                reviser.take_over(area, self.hub_url, changes.by_point())
+                writer.take_over(area, self.hub_url, changes.by_point())
         return self.history.head(area).latest, size

@@ -8,9 +8,9 @@ from itertools import groupby
 from operator import itemgetter
 from typing import Self
 
-from gateway.estonia.areas.rule import Seen
+from gateway.estonia.areas.rule import PointState
 from gateway.model.period import Period
-from gateway.store.estonia.differences import Row
+from gateway.store.estonia.differences import SpanRow
 
 
 class _Spill:
@@ -45,10 +45,10 @@ class Sorter(_Spill):
     def all_or_nothing(self) -> AbstractContextManager[object]:
         return self._spill
 
-    def add(self, point: str, timeline: list[tuple[Period, Seen]]) -> None:
+    def add(self, point: str, timeline: list[tuple[Period, PointState]]) -> None:
         self._spill.execute("INSERT INTO seen VALUES (?, ?)", (point, pickle.dumps(timeline)))
 
-    def by_point(self) -> Iterator[tuple[str, list[tuple[Period, Seen]]]]:
+    def by_point(self) -> Iterator[tuple[str, list[tuple[Period, PointState]]]]:
         rows = self._spill.execute("SELECT point, timeline FROM seen ORDER BY point")
         for point, group in groupby(rows, itemgetter(0)):
             spans = (span for _, data in group for span in pickle.loads(data))
@@ -62,10 +62,10 @@ class Changes(_Spill):
         super().__init__("changed (point TEXT, rows BLOB)")
         self.count = 0
 
-    def add(self, point: str, rows: list[Row]) -> None:
+    def add(self, point: str, rows: list[SpanRow]) -> None:
         self._spill.execute("INSERT INTO changed VALUES (?, ?)", (point, pickle.dumps(rows)))
         self.count += 1
 
-    def by_point(self) -> Iterator[tuple[str, list[Row]]]:
+    def by_point(self) -> Iterator[tuple[str, list[SpanRow]]]:
         changed = self._spill.execute("SELECT point, rows FROM changed")
         return ((point, pickle.loads(rows)) for point, rows in changed)

@@ -9,30 +9,32 @@ from collections.abc import Collection, Iterable, Iterator
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from gateway.estonia.areas.rule import Seen
-from gateway.estonia.estfeed.mapping import Unusable
+from gateway.estonia.areas.rule import PointState
+from gateway.estonia.estfeed.mapping import UnusableReply
 from gateway.model.calendar import Calendar, utc_text
-from gateway.model.period import DAWN, Period, Timeline, join, overlapping
+from gateway.model.period import BEGINNING, Period, Timeline, join, overlapping
 
 _HALF_A_DAY = timedelta(hours=12)
 
 
-class Piece(NamedTuple):
+class TimeWindow(NamedTuple):
     asked: Period
     used: Period
 
     @classmethod
     def after(
         cls, seam: datetime | None, whole: Period, days: int | None, calendar: Calendar
-    ) -> "Piece":
+    ) -> "TimeWindow":
         start = seam - _HALF_A_DAY if seam else whole.start
         last_day = calendar.date_of(start) + timedelta(days - 1) if days else None
         if last_day is None or calendar.end_of(last_day) >= whole.until:
-            return cls(Period(start, whole.end), Period(seam or DAWN))
+            return cls(Period(start, whole.end), Period(seam or BEGINNING))
         next_seam = calendar.start_of(last_day) + _HALF_A_DAY
-        return cls(Period(start, calendar.end_of(last_day)), Period(seam or DAWN, next_seam))
+        return cls(Period(start, calendar.end_of(last_day)), Period(seam or BEGINNING, next_seam))
 
-    def share_of(self, timeline: Iterable[tuple[Period, Seen]]) -> Iterator[tuple[Period, Seen]]:
+    def share_of(
+        self, timeline: Iterable[tuple[Period, PointState]]
+    ) -> Iterator[tuple[Period, PointState]]:
         for period, seen in timeline:
             # The hub may have cut the date to the period asked for, so it proves no end.
             uncut = Period(period.start) if period.end == self.asked.end else period
@@ -40,10 +42,12 @@ class Piece(NamedTuple):
                 yield shared, seen
 
 
-def joined(point: str, spans: Timeline[Seen], seams: Collection[datetime]) -> Timeline[Seen]:
+def joined(
+    point: str, spans: Timeline[PointState], seams: Collection[datetime]
+) -> Timeline[PointState]:
     timeline = join(spans)
     if next(overlapping(timeline), None):
-        raise Unusable(f"it says two things about {point} at once")
+        raise UnusableReply(f"it says two things about {point} at once")
     if not seams:
         return timeline
     spans = list(timeline)
@@ -54,5 +58,5 @@ def joined(point: str, spans: Timeline[Seen], seams: Collection[datetime]) -> Ti
             spans[n] = period, earlier
     mended = join(spans)
     for edge in (edge for period, _ in mended for edge in period if edge and edge in seams):
-        raise Unusable(f"its answers for two periods differ about {point} at {utc_text(edge)}")
+        raise UnusableReply(f"its answers for two periods differ about {point} at {utc_text(edge)}")
     return mended

@@ -10,15 +10,15 @@ import numpy as np
 from gateway.estonia.metering import entry_validation, template
 from gateway.estonia.metering.fast_decoder import (
     NO_TIME,
-    Batch,
-    Declined,
-    Quick,
-    Values,
+    ChannelValues,
+    FastJsonDecoder,
+    NeedsValidation,
+    ValueBatch,
     periods_of,
     place_of,
     reading_micros,
 )
-from gateway.estonia.metering.json_entries import Entry
+from gateway.estonia.metering.json_entries import PointEntry
 from gateway.estonia.metering.packing import (
     ESTIMATED,
     HAS_VOLUME,
@@ -27,7 +27,7 @@ from gateway.estonia.metering.packing import (
     WHOLE_DAY,
     Channel,
 )
-from gateway.messages.files.import_context import Intake
+from gateway.messages.files.import_context import ImportContext
 from gateway.messages.formats import Format, json
 from gateway.messages.formats.text import Source
 from gateway.model.balance import Commodity
@@ -37,39 +37,43 @@ from gateway.model.metering import Reading, ReadingType, Resolution, Series
 _PERIODS_A_BATCH = 1000
 
 
-def batches(intake: Intake, quick: Quick) -> Iterator[Batch]:
+def batches(context: ImportContext, decoder: FastJsonDecoder) -> Iterator[ValueBatch]:
     """The file's values, which may be stored only if the intake then has no fault."""
     has_values = False
-    with intake.keeping_faults():
-        if intake.has_header:
-            found = _of_valid(quick.commodity, template.series(intake))
+    with context.keeping_faults():
+        if context.has_header:
+            found = _of_valid(decoder.commodity, template.series(context))
         else:
-            found = _of_entries(intake, quick)
+            found = _of_entries(context, decoder)
         for batch in found:
             has_values = has_values or bool(batch.channels)
             yield batch
     if not has_values:
-        entry_validation.refuse_if_unread(intake)
+        entry_validation.refuse_if_unread(context)
 
 
-def _of_entries(intake: Intake, quick: Quick) -> Iterator[Batch]:
-    for alike in _alike(_decoded(intake, quick)):
-        whole = _quickly(quick, alike)
-        for batch in [whole] if whole else _one_by_one(intake, quick, alike):
-            if quick.commodity is Commodity.ELECTRICITY:
-                _warn_if_hourly(intake, batch)
+def _of_entries(context: ImportContext, decoder: FastJsonDecoder) -> Iterator[ValueBatch]:
+    for alike in _alike(_decoded(context, decoder)):
+        whole = _quickly(decoder, alike)
+        for batch in [whole] if whole else _one_by_one(context, decoder, alike):
+            if decoder.commodity is Commodity.ELECTRICITY:
+                _warn_if_hourly(context, batch)
             yield batch._replace(message=alike[0][0].message)
 
 
-def _one_by_one(intake: Intake, quick: Quick, alike: list[tuple[Entry, Any]]) -> Iterator[Batch]:
+def _one_by_one(
+    context: ImportContext, decoder: FastJsonDecoder, alike: list[tuple[PointEntry, Any]]
+) -> Iterator[ValueBatch]:
     for entry, decoded in alike:
-        if batch := _quickly(quick, [(entry, decoded)]):
+        if batch := _quickly(decoder, [(entry, decoded)]):
             yield batch
         else:
-            yield from _of_valid(quick.commodity, entry_validation.checked(intake, _plain(entry)))
+            yield from _of_valid(
+                decoder.commodity, entry_validation.checked(context, _plain(entry))
+            )
 
 
-def _warn_if_hourly(intake: Intake, batch: Batch) -> None:
+def _warn_if_hourly(context: ImportContext, batch: ValueBatch) -> None:
     """A list is of quarter-hours by the hub's definition, so unlike a table it is not refused."""
     hourly = set()
     for values in batch.channels.values():
@@ -80,17 +84,17 @@ def _warn_if_hourly(intake: Intake, batch: Batch) -> None:
             hourly.add(batch.points[owner])
     for point in sorted(hourly):
         complaint = f"of {point} is always on the hour; its values are stored as quarter-hours"
-        intake.caution("seems_hourly", None, complaint)
+        context.warn_of("seems_hourly", None, complaint)
 
 
-def _decoded(intake: Intake, quick: Quick) -> Iterator[tuple[Entry, Any]]:
-    is_xml = intake.form is not Format.JSON
-    for entry in entry_validation.entries_of(intake, quick.decoded):
-        yield entry, entry.content if entry.text else quick.converted(entry.content, is_xml)
+def _decoded(context: ImportContext, decoder: FastJsonDecoder) -> Iterator[tuple[PointEntry, Any]]:
+    is_xml = context.form is not Format.JSON
+    for entry in entry_validation.entries_of(context, decoder.decoded):
+        yield entry, entry.content if entry.text else decoder.converted(entry.content, is_xml)
 
 
-def _alike(entries: Iterable[tuple[Entry, Any]]) -> Iterator[list[tuple[Entry, Any]]]:
-    held, size, kind = list[tuple[Entry, Any]](), 0, None
+def _alike(entries: Iterable[tuple[PointEntry, Any]]) -> Iterator[list[tuple[PointEntry, Any]]]:
+    held, size, kind = list[tuple[PointEntry, Any]](), 0, None
     for entry, decoded in entries:
         own_kind = type(decoded), entry.text is None, entry.message
         if held and (size >= _PERIODS_A_BATCH or own_kind != kind or decoded is None):
@@ -103,22 +107,22 @@ def _alike(entries: Iterable[tuple[Entry, Any]]) -> Iterator[list[tuple[Entry, A
         yield held
 
 
-def _quickly(quick: Quick, alike: list[tuple[Entry, Any]]) -> Batch | None:
+def _quickly(decoder: FastJsonDecoder, alike: list[tuple[PointEntry, Any]]) -> ValueBatch | None:
     if alike[0][1] is not None:
-        with suppress(Declined):
+        with suppress(NeedsValidation):
             texts = [entry.text for entry, _ in alike if entry.text]
-            return quick.batch([decoded for _, decoded in alike], texts)
+            return decoder.batch([decoded for _, decoded in alike], texts)
     return None
 
 
-def _plain(entry: Entry) -> Entry:
+def _plain(entry: PointEntry) -> PointEntry:
     if entry.text is None:
         return entry
     source = Source(entry.text.encode(errors="replace"), "utf-8")
-    return Entry(entry.number, json.decode(source).content)
+    return PointEntry(entry.number, json.decode(source).content)
 
 
-def _of_valid(commodity: Commodity, found: Iterable[Series]) -> Iterator[Batch]:
+def _of_valid(commodity: Commodity, found: Iterable[Series]) -> Iterator[ValueBatch]:
     held, size = [], 0
     for series in found:
         held.append(series)
@@ -129,7 +133,7 @@ def _of_valid(commodity: Commodity, found: Iterable[Series]) -> Iterator[Batch]:
         yield _batch(commodity, held)
 
 
-def _batch(commodity: Commodity, held: list[Series]) -> Batch:
+def _batch(commodity: Commodity, held: list[Series]) -> ValueBatch:
     rows, blanks = {channel: list[tuple[int | None, ...]]() for channel in Channel}, 0
     for owner, series in enumerate(held):
         for reading in series.readings:
@@ -137,8 +141,10 @@ def _batch(commodity: Commodity, held: list[Series]) -> Batch:
             blanks += not values
             for channel, value in values:
                 rows[channel].append((owner, place, *value))
-    channels = {each: Values(*np.array(own, np.int64).T) for each, own in rows.items() if own}
-    return Batch([each.point for each in held], channels, blanks)
+    channels = {
+        each: ChannelValues(*np.array(own, np.int64).T) for each, own in rows.items() if own
+    }
+    return ValueBatch([each.point for each in held], channels, blanks)
 
 
 def _values(reading: Reading) -> Iterator[tuple[Channel, tuple[int, int, int, int]]]:
@@ -150,7 +156,10 @@ def _values(reading: Reading) -> Iterator[tuple[Channel, tuple[int, int, int, in
     flags = PRESENT
     if reading.resolution:
         flags |= WHOLE_DAY if reading.resolution is Resolution.DAY else OWN_LENGTH
-    for channel, amount in (Channel.GIVEN, reading.given), (Channel.TAKEN, reading.taken):
+    for channel, amount in (
+        (Channel.PRODUCTION, reading.given),
+        (Channel.CONSUMPTION, reading.taken),
+    ):
         if amount:
             own = ESTIMATED * (amount.type is ReadingType.ESTIMATED)
             own |= HAS_VOLUME * (amount.m3 is not None)

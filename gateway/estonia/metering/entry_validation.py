@@ -7,12 +7,12 @@ from typing import Any
 from gateway.estonia.metering import json_entries
 from gateway.estonia.metering.days import OWN_RESOLUTION
 from gateway.estonia.metering.fast_decoder import PLACES_A_DAY, place_of
-from gateway.estonia.metering.json_entries import LONGEST_ENTRY, Entry
+from gateway.estonia.metering.json_entries import LONGEST_ENTRY, PointEntry
 from gateway.messages.checking.validation import check
 from gateway.messages.declaring.tables import Table
 from gateway.messages.document import Record
 from gateway.messages.faults import General
-from gateway.messages.files.import_context import Intake
+from gateway.messages.files.import_context import ImportContext
 from gateway.messages.files.rows import misspelt
 from gateway.messages.formats import Format, xml
 from gateway.model.balance import Commodity
@@ -26,24 +26,26 @@ PERIODS_A_CHECK = 2000
 _LONGEST_XML = LONGEST_ENTRY // 2
 
 
-def entries_of(intake: Intake, decode: Callable[[str], Any] = lambda _: None) -> Iterator[Entry]:
-    if not intake.source.first_character():
+def entries_of(
+    context: ImportContext, decode: Callable[[str], Any] = lambda _: None
+) -> Iterator[PointEntry]:
+    if not context.source.first_character():
         raise General.SYNTAX.fault("is empty").refusal()
-    if intake.form is Format.JSON:
-        return intake.at_least_one(json_entries.entries(intake, decode))
-    rows = intake.at_least_one(xml.rows(intake.source, _LONGEST_XML))
-    return (Entry(row.number, dict(zip(row.names, row.values, strict=True))) for row in rows)
+    if context.form is Format.JSON:
+        return context.at_least_one(json_entries.entries(context, decode))
+    rows = context.at_least_one(xml.rows(context.source, _LONGEST_XML))
+    return (PointEntry(row.number, dict(zip(row.names, row.values, strict=True))) for row in rows)
 
 
-def checked(intake: Intake, entry: Entry) -> Iterator[Series]:
+def checked(context: ImportContext, entry: PointEntry) -> Iterator[Series]:
     """Less than all, if the entry has a fault."""
-    register = intake.register
+    register = context.register
     is_v1 = any(name.strip().casefold() == "metereic" for name in entry.content)
     layout = register.shapes["v1"] if is_v1 else register.layout
     for offset, content in _pieces(entry.content):
         _, meaning, violations = check(layout.table, content)
-        faults = [_moved(each, offset) for each in violations if not _is_harmless(intake, each)]
-        if not intake.passes(faults, entry.number):
+        faults = [_moved(each, offset) for each in violations if not _is_harmless(context, each)]
+        if not context.passes(faults, entry.number):
             continue
         model = layout.to_entry(meaning)
         if is_v1:
@@ -55,9 +57,9 @@ def checked(intake: Intake, entry: Entry) -> Iterator[Series]:
             ]
         # XML has no empty list, but in JSON one shows that the values are not elsewhere.
         if violations and not readings and content.get("periods") != []:
-            refuse_if_unread(intake, entry.number)
+            refuse_if_unread(context, entry.number)
         yield Series(
-            model.point, tuple(each for each in readings if fits(intake, entry.number, each))
+            model.point, tuple(each for each in readings if fits(context, entry.number, each))
         )
 
 
@@ -88,14 +90,14 @@ def _names_in(table: Table) -> frozenset[str]:
     return frozenset(table.by_any_name).union(*inner)
 
 
-def _is_harmless(intake: Intake, violation: Violation) -> bool:
+def _is_harmless(context: ImportContext, violation: Violation) -> bool:
     """An unknown attribute is passed over, unless it is like one of ours: a value would be lost."""
     if violation.rule != General.UNKNOWN.key:
         return False
-    register, name = intake.register, violation.attribute.rpartition(".")[2]
+    register, name = context.register, violation.attribute.rpartition(".")[2]
     if misspelt(name, _names_in(register.layout.table) | _names_in(register.shapes["v1"].table)):
         return False
-    intake.pass_over(name)
+    context.pass_over(name)
     return True
 
 
@@ -121,36 +123,36 @@ def in_sheet(sheet: str) -> str:
     return f" in the sheet '{printable(sheet)}'" if sheet else ""
 
 
-def fits(intake: Intake, number: int, reading: Reading, sheet: str = "") -> bool:
+def fits(context: ImportContext, number: int, reading: Reading, sheet: str = "") -> bool:
     """Check a period against the import's commodity. A file that is only validated has none."""
-    commodity, where = intake.options.get("commodity"), in_sheet(sheet)
+    commodity, where = context.options.get("commodity"), in_sheet(sheet)
     has_volume = any(each and each.m3 is not None for each in (reading.given, reading.taken))
     place = place_of(commodity or Commodity.ELECTRICITY, reading.start)
     is_daily = commodity is Commodity.GAS and reading.resolution is Resolution.DAY
     if place is None:
         unit = "an hour" if commodity is Commodity.GAS else "a quarter of an hour"
         complaint = f"{utc_text(reading.start)}{where} does not start {unit} from 2000 to 2199"
-        intake.conflict("off_the_grid", number, complaint)
+        context.conflict("off_the_grid", number, complaint)
     elif is_daily and place % PLACES_A_DAY:
-        intake.conflict(
+        context.conflict(
             "other_resolution", number, f"is P1D{where}, but a period starts no gas day"
         )
     elif commodity and not is_daily and reading.resolution not in (None, OWN_RESOLUTION[commodity]):
         allowed = "PT1H or P1D" if commodity is Commodity.GAS else "PT15M"
         complaint = f"is not a resolution of {commodity}{where}, which has {allowed}"
-        intake.conflict("other_resolution", number, complaint)
+        context.conflict("other_resolution", number, complaint)
     elif commodity is Commodity.ELECTRICITY and has_volume:
         complaint = f"has m3{where}; for gas, give the commodity NATURAL_GAS"
-        intake.conflict("other_commodity", number, complaint)
+        context.conflict("other_commodity", number, complaint)
     elif commodity is Commodity.GAS and reading.net_given is not None:
-        intake.conflict("other_commodity", number, f"has a net pair{where}, which gas has not")
+        context.conflict("other_commodity", number, f"has a net pair{where}, which gas has not")
     else:
         return True
     return False
 
 
-def refuse_if_unread(intake: Intake, number: int | None = None) -> None:
+def refuse_if_unread(context: ImportContext, number: int | None = None) -> None:
     """Refuse a file or an entry that gave no value, if some of it was passed over."""
-    if (names := intake.passed_over) and (number or not intake.faults):
+    if (names := context.passed_over) and (number or not context.faults):
         complaint = f"holds no value that can be read; it has the unknown {', '.join(names[:5])}"
-        intake.note(General.SYNTAX.fault(complaint).at("", number))
+        context.note(General.SYNTAX.fault(complaint).at("", number))

@@ -40,11 +40,11 @@ _MOST_REMEMBERED = 200_000
 _EIC, _INSTANT = PLAIN_TYPES["eic"], PLAIN_TYPES["zoned_instant"]
 
 
-class Declined(Exception):
+class NeedsValidation(Exception):
     pass
 
 
-class Values(NamedTuple):
+class ChannelValues(NamedTuple):
     """One channel's, in the order of their arrival. `owners` are positions among some points."""
 
     owners: Array
@@ -55,9 +55,9 @@ class Values(NamedTuple):
     times: Array
 
 
-class Batch(NamedTuple):
+class ValueBatch(NamedTuple):
     points: list[str]
-    channels: dict[Channel, Values]
+    channels: dict[Channel, ChannelValues]
     # How many periods have no value at all.
     blanks: int
     message: FeedMessage | None = None
@@ -133,7 +133,7 @@ class _Strings:
         return np.flatnonzero(np.frombuffer(bytes(has_value), bool)), values
 
 
-class Quick:
+class FastJsonDecoder:
     def __init__(self, register: Register, commodity: Commodity) -> None:
         self.commodity = commodity
         v2, v1 = register.layout.table, register.shapes["v1"].table
@@ -150,7 +150,7 @@ class Quick:
 
     def _place(self, text: str) -> int:
         if (place := place_of(self.commodity, _INSTANT.read(text))) is None:
-            raise Declined
+            raise NeedsValidation
         return place
 
     def decoded(self, text: str | bytes) -> Any:
@@ -174,23 +174,23 @@ class Quick:
                 continue
         return None
 
-    def batch(self, entries: Sequence[Any], texts: Sequence[str] = ()) -> Batch:
+    def batch(self, entries: Sequence[Any], texts: Sequence[str] = ()) -> ValueBatch:
         """From entries of one kind, and the JSON that they were decoded from. Raises Declined."""
         strings = _Strings()
         try:
             points, flags = self._points(entries, strings)
             if any(_EIC.read(each) != each or _EIC.doubt(each) for each in points):
-                raise Declined
+                raise NeedsValidation
             runs = list(map(periods_of, entries))
             owners = np.repeat(np.arange(len(points)), [len(each) for each in runs])
             channels, blanks = self._channels(list(chain.from_iterable(runs)), owners, strings)
         except Fault:
-            raise Declined from None
+            raise NeedsValidation from None
         if texts and 2 * strings.count != sum(map(_quotes, texts)):
-            raise Declined
+            raise NeedsValidation
         for values in channels.values() if flags else ():
             values.flags[:] |= flags
-        return Batch(points, channels, blanks)
+        return ValueBatch(points, channels, blanks)
 
     def _points(self, entries: Sequence[Any], strings: _Strings) -> tuple[list[str], int]:
         """The entries' points, and the flags of the resolution that all of them state."""
@@ -201,26 +201,26 @@ class Quick:
         strings.count += len(runs)
         stated = strings.given([run.r for run in runs], 2)[1]
         if stated and stated != [self._resolution] * len(runs):
-            raise Declined
+            raise NeedsValidation
         return [each.meterEic for each in entries], OWN_LENGTH if stated else 0
 
     def _channels(
         self, periods: list[Any], owners: Array, strings: _Strings
-    ) -> tuple[dict[Channel, Values], int]:
+    ) -> tuple[dict[Channel, ChannelValues], int]:
         strings.count += 2 * len(periods)
         places = self._places.of([each.pS for each in periods])
         is_v2 = not periods or hasattr(periods[0], "rTime")
         times = self._times_of(periods, strings) if is_v2 else None
         channels, is_blank = {}, np.ones(len(periods), bool)
         for channel, column in (
-            (Channel.GIVEN, [each.inQty for each in periods]),
-            (Channel.TAKEN, [each.outQty for each in periods]),
+            (Channel.PRODUCTION, [each.inQty for each in periods]),
+            (Channel.CONSUMPTION, [each.outQty for each in periods]),
         ):
             at, amounts = strings.given(column)
             if amounts:
                 own_times = self._times_of(amounts, strings) if times is None else times[at]
                 own = self._amounts(amounts, strings)
-                channels[channel] = Values(owners[at], places[at], *own, own_times)
+                channels[channel] = ChannelValues(owners[at], places[at], *own, own_times)
                 is_blank[at] = False
         if times is not None:
             at, given = strings.given([each.netQtyIn for each in periods])
@@ -230,13 +230,13 @@ class Quick:
                 if self.commodity is Commodity.GAS or not np.array_equal(
                     everywhere[at], everywhere[other]
                 ):
-                    raise Declined
+                    raise NeedsValidation
                 pair = (
                     np.full(len(given), PRESENT, np.uint8),
                     self._whole(given),
                     self._whole(taken),
                 )
-                channels[Channel.NET] = Values(owners[at], places[at], *pair, times[at])
+                channels[Channel.NET] = ChannelValues(owners[at], places[at], *pair, times[at])
                 is_blank[at] = False
         return channels, int(is_blank.sum())
 
@@ -253,7 +253,7 @@ class Quick:
         at, volumes = strings.given([each.m3 for each in amounts])
         if volumes:
             if self.commodity is not Commodity.GAS:
-                raise Declined
+                raise NeedsValidation
             litres[at] = self._whole(volumes)
             flags[at] |= HAS_VOLUME
         return flags, self._whole([each.kwh for each in amounts]), litres
@@ -265,10 +265,10 @@ class Quick:
             whole = np.rint(numbers * 1000)
             is_exact = np.array_equal(rounded := whole / 1000, numbers)
             if not (is_exact or is_float_noise(numbers, rounded).all()):
-                raise Declined
+                raise NeedsValidation
         extremes = float(rounded.min()), float(rounded.max())
         if any(rule.test(each) for rule in self._rules for each in extremes):
-            raise Declined
+            raise NeedsValidation
         return whole.astype(np.int64)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from gateway.estonia.metering import access, days
 from gateway.estonia.metering.packing import Array
-from gateway.estonia.metering.point_periods import Members, values_of
+from gateway.estonia.metering.point_periods import PointPeriods, values_of
 from gateway.estonia.source import Estonia
 from gateway.model.balance import Area
 from gateway.model.listing import Listing
@@ -35,7 +35,7 @@ def gaps(estonia: Estonia, area: Area, request: GapQuestion) -> Listing[Gap]:
     return Listing(stream(), page.among(len(found)) if page else None, as_of, number)
 
 
-def _missing(estonia: Estonia, area: Area, members: Members, period: Period) -> Array:
+def _missing(estonia: Estonia, area: Area, members: PointPeriods, period: Period) -> Array:
     """Rows of a member, a start and an end. A stretch that goes on from day to day is one row."""
     found, covered_until = [], members.starts.copy()
     with estonia.metering.reading() as connection:
@@ -55,7 +55,7 @@ def _missing(estonia: Estonia, area: Area, members: Members, period: Period) -> 
     return np.concatenate([*found, rest[covered_until < members.ends]])
 
 
-def _joined(members: Members, found: Array) -> Array:
+def _joined(members: PointPeriods, found: Array) -> Array:
     """In order, and as one where a point's stretches meet."""
     found = found[np.lexsort((found[:, 1], members.numbers[found[:, 0]]))]
     numbers = members.numbers[found[:, 0]]

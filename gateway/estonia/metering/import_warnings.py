@@ -14,7 +14,7 @@ from gateway.model.problem import MOST_FAULTS
 from gateway.store.metering.blocks import Blocks
 from gateway.store.tables import from_micros
 
-_NAMES = {Channel.GIVEN: "inQty", Channel.TAKEN: "outQty", Channel.NET: "net pair"}
+_NAMES = {Channel.PRODUCTION: "inQty", Channel.CONSUMPTION: "outQty", Channel.NET: "net pair"}
 # By the rule's name in the table. Each follows the name of the rule's attribute.
 _TEXTS = {
     "older_reading": "{read} loses: the {what} stays {kept}, read at {kept_read}, and {value} is"
@@ -28,7 +28,7 @@ _TEXTS = {
 }
 
 
-class Place(NamedTuple):
+class BlockKey(NamedTuple):
     day: Day
     shelf: int
     channel: Channel
@@ -46,7 +46,7 @@ class ImportWarnings:
         self._cases: dict[str, list[_Case]] = defaultdict(list)
 
     def add(
-        self, rule: str, place: Place, values: BlockValues, kept: BlockValues | None = None
+        self, rule: str, place: BlockKey, values: BlockValues, kept: BlockValues | None = None
     ) -> None:
         """Note values that break a rule. `kept` has, for each, the value that it lost to."""
         if not values.size:

@@ -8,31 +8,31 @@ from tempfile import TemporaryFile
 
 from gateway.estonia.metering import days
 from gateway.estonia.metering.batches import batches
-from gateway.estonia.metering.fast_decoder import Batch, Quick
+from gateway.estonia.metering.fast_decoder import FastJsonDecoder, ValueBatch
 from gateway.estonia.metering.import_warnings import ImportWarnings
 from gateway.estonia.metering.merging import Merger
-from gateway.estonia.metering.staging import Staging
+from gateway.estonia.metering.staging import ValueStaging
 from gateway.estonia.source import Estonia
 from gateway.messages.faults import General
-from gateway.messages.files.import_context import Intake, Outcome, Progress
+from gateway.messages.files.import_context import ImportContext, Outcome, Progress
 from gateway.model.balance import Commodity
 from gateway.model.problem import SetupError
 from gateway.store.metering.blocks import Blocks
 from gateway.store.tables import to_micros
 
 
-class Writer:
+class ValueWriter:
     """Takes batches of values, and merges them into the store when it is flushed."""
 
     def __init__(
-        self, merger: Merger, staging: Staging, first_day: int, progress: Progress
+        self, merger: Merger, staging: ValueStaging, first_day: int, progress: Progress
     ) -> None:
         self.connection, self.tally = merger.blocks.connection, merger.tally
         self.value_count = self._too_old = 0
         self._merger, self._staging = merger, staging
         self._first_day, self._progress = first_day, progress
 
-    def add(self, batch: Batch) -> None:
+    def add(self, batch: ValueBatch) -> None:
         self.tally["not_used"] += batch.blanks
         self.value_count += sum(len(each.places) for each in batch.channels.values())
         self._staging.add(batch)
@@ -66,7 +66,7 @@ class Writer:
 @contextmanager
 def writing(
     estonia: Estonia, commodity: Commodity, progress: Progress = lambda done, total: None
-) -> Iterator[Writer]:
+) -> Iterator[ValueWriter]:
     """One transaction. It also drops the days that are no longer kept."""
     first_day = estonia.first_day_kept
     try:
@@ -75,19 +75,19 @@ def writing(
                 Blocks(connection, each).drop_before(first_day)
             blocks, now = Blocks(connection, commodity), to_micros(estonia.clock())
             merger = Merger(blocks, now, Counter[Outcome](), ImportWarnings())
-            yield Writer(merger, Staging(blocks, file, now), first_day, progress)
+            yield ValueWriter(merger, ValueStaging(blocks, file, now), first_day, progress)
     except OSError as error:
         raise SetupError(f"Metering data could not be staged in TMPDIR: {error}") from error
 
 
-def load(estonia: Estonia, intake: Intake) -> None:
-    commodity = intake.options.setdefault("commodity", Commodity.ELECTRICITY)
-    with writing(estonia, commodity, intake.progress) as writer:
-        for batch in batches(intake, Quick(intake.register, commodity)):
+def load(estonia: Estonia, context: ImportContext) -> None:
+    commodity = context.options.setdefault("commodity", Commodity.ELECTRICITY)
+    with writing(estonia, commodity, context.progress) as writer:
+        for batch in batches(context, FastJsonDecoder(context.register, commodity)):
             writer.add(batch)
-        intake.settle()
-        if not writer.value_count and not intake.warnings:
-            intake.warn(General.SYNTAX.fault("holds no values").at(""))
+        context.raise_faults()
+        if not writer.value_count and not context.warnings:
+            context.warn(General.SYNTAX.fault("holds no values").at(""))
         for rule, complaint in writer.finish():
-            intake.caution(rule, None, complaint)
-    intake.tally.update(writer.tally)
+            context.warn_of(rule, None, complaint)
+    context.tally.update(writer.tally)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from gateway.estonia.feed_envelope import LISTS, NAMES, Envelope, SavedPages
 from gateway.messages.declaring.value_types import unreadable
 from gateway.messages.faults import General
-from gateway.messages.files.file_validator import Scrutiny
+from gateway.messages.files.file_validator import FileValidator
 from gateway.messages.formats.json import Window, refusing
 from gateway.messages.formats.text import Source
 from gateway.store.tables import to_micros
@@ -29,7 +29,7 @@ class FeedMessage:
     created: int | None = None
 
 
-class Entry(NamedTuple):
+class PointEntry(NamedTuple):
     """`content` is as the quick way has decoded the `text`; or with no text, as any file's row."""
 
     number: int
@@ -39,17 +39,17 @@ class Entry(NamedTuple):
 
 
 class _Walk:
-    def __init__(self, scrutiny: Scrutiny, decode: Callable[[str], Any]) -> None:
-        self._scrutiny, self._decode = scrutiny, decode
+    def __init__(self, validator: FileValidator, decode: Callable[[str], Any]) -> None:
+        self._validator, self._decode = validator, decode
         self.number, self.pages = 0, SavedPages()
         self._message: FeedMessage | None = None
 
-    def document(self, source: Source, depth: int = 0) -> Iterator[Entry]:
+    def document(self, source: Source, depth: int = 0) -> Iterator[PointEntry]:
         window = Window(source, LONGEST_ENTRY)
         while window.peek():
             yield from self._value(window, depth)
 
-    def _value(self, window: Window, depth: int) -> Iterator[Entry]:
+    def _value(self, window: Window, depth: int) -> Iterator[PointEntry]:
         if depth > _MOST_NESTING:
             raise General.SYNTAX.fault("has lists within lists where points belong")
         if window.take("["):
@@ -64,11 +64,11 @@ class _Walk:
             text = _guessed_object(window)
             if (entry := text and self._decode(text)) and text:
                 window.position += len(text)
-                yield Entry(self.number, entry, text, self._message)
+                yield PointEntry(self.number, entry, text, self._message)
             else:
-                yield Entry(self.number, window.value(), None, self._message)
+                yield PointEntry(self.number, window.value(), None, self._message)
 
-    def _wrapper(self, window: Window, depth: int) -> Iterator[Entry]:
+    def _wrapper(self, window: Window, depth: int) -> Iterator[PointEntry]:
         rest, has_content = dict[str, Any](), False
         outer, self._message = self._message, (own := FeedMessage())
         for name in window.names():
@@ -110,10 +110,10 @@ def _guessed_object(window: Window) -> str | None:
             return None
 
 
-def entries(scrutiny: Scrutiny, decode: Callable[[str], Any]) -> Iterator[Entry]:
+def entries(validator: FileValidator, decode: Callable[[str], Any]) -> Iterator[PointEntry]:
     """Numbered from 1, through the whole file."""
-    walk = _Walk(scrutiny, decode)
+    walk = _Walk(validator, decode)
     with refusing(lambda: walk.number or None):
-        yield from walk.document(scrutiny.source)
+        yield from walk.document(validator.source)
     for warning in walk.pages.warnings():
-        scrutiny.warn(warning)
+        validator.warn(warning)

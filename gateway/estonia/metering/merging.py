@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gateway.estonia.metering.days import Day
-from gateway.estonia.metering.import_warnings import ImportWarnings, Place
+from gateway.estonia.metering.import_warnings import BlockKey, ImportWarnings
 from gateway.estonia.metering.packing import (
     FROM_FEED,
     OWN_LENGTH,
@@ -27,7 +27,7 @@ from gateway.messages.files.import_context import Outcome
 from gateway.model.balance import Commodity
 from gateway.store.metering.blocks import ARRAYS, Blocks
 
-_DIRECTIONS = (Channel.GIVEN, Channel.TAKEN)
+_DIRECTIONS = (Channel.PRODUCTION, Channel.CONSUMPTION)
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Merger:
         if is_gas:
             self._flag_whole_days(day, shelf, arrived, stored)
         for channel, (values, _) in arrived.items():
-            place = Place(day, shelf, channel)
+            place = BlockKey(day, shelf, channel)
             self.warnings.add("future_reading", place, values.at(is_future(values, self.now)))
             if is_gas:
                 values = self._in_one_resolution(place, values, stored[channel])
@@ -69,7 +69,7 @@ class Merger:
                 arrays[name][:] = unpack(packed, day.slots).ravel()
         return BlockValues(np.arange(size), **arrays)
 
-    def _merge(self, place: Place, arrived: BlockValues, stored: BlockValues) -> bool:
+    def _merge(self, place: BlockKey, arrived: BlockValues, stored: BlockValues) -> bool:
         """Write the winners into `stored`, and return whether the block must be written again."""
         values, replaced = arrived, None
         if arrived.size and np.bincount(arrived.cells).max() > 1:
@@ -123,10 +123,10 @@ class Merger:
             values.flags[is_repeat] = as_stored.flags[is_repeat]
             values.flags[is_lone & ~has_hours[rows]] |= WHOLE_DAY
             unsure = values.at(is_lone & has_hours[rows])
-            self.warnings.add("taken_as_an_hour", Place(day, shelf, channel), unsure)
+            self.warnings.add("taken_as_an_hour", BlockKey(day, shelf, channel), unsure)
 
     def _in_one_resolution(
-        self, place: Place, values: BlockValues, stored: BlockValues
+        self, place: BlockKey, values: BlockValues, stored: BlockValues
     ) -> BlockValues:
         """Keep each point's gas day as one value or as hours, whichever was read last.
 

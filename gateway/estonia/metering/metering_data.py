@@ -18,7 +18,7 @@ from gateway.estonia.metering.packing import (
     is_zero,
     unpack,
 )
-from gateway.estonia.metering.point_periods import Members
+from gateway.estonia.metering.point_periods import PointPeriods
 from gateway.estonia.source import Estonia
 from gateway.messages.document import Record
 from gateway.model.balance import Area, Commodity
@@ -35,7 +35,7 @@ def metering_data(estonia: Estonia, area: Area, request: CurveQuestion) -> Listi
     points, period = sorted(set(request.points)), request.period.intersect(YEARS)
     if period is None:
         return Listing([])
-    asked = Members.of([(point, period) for point in points])
+    asked = PointPeriods.of([(point, period) for point in points])
     visible, permitted = access.visible(estonia, area, period, asked), defaultdict(list)
     for point, start, end in zip(visible.names, visible.starts, visible.ends, strict=True):
         permitted[point].append(period_of(int(start), int(end)))

@@ -29,8 +29,8 @@ OWN_LENGTH, FROM_FEED = 64, 128
 class Channel(IntEnum):
     """`amounts` are Wh. `extras` are litres of gas; or for NET, the Wh that were taken."""
 
-    GIVEN = 0
-    TAKEN = 1
+    PRODUCTION = 0
+    CONSUMPTION = 1
     NET = 2
 
 

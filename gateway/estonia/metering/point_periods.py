@@ -33,14 +33,14 @@ def eics(run_together: str) -> Array:
     return np.frombuffer(run_together.encode(), _EIC)
 
 
-class Members:
+class PointPeriods:
     """A point may stand more than once, with stretches that do not overlap within one label."""
 
     def __init__(self, points: Array, starts: Array, ends: Array, labels: Array) -> None:
         self.points, self.starts, self.ends, self.labels = points, starts, ends, labels
 
     @classmethod
-    def of(cls, stretches: Sequence[tuple[str, Period]]) -> "Members":
+    def of(cls, stretches: Sequence[tuple[str, Period]]) -> "PointPeriods":
         """Each with its position as its label."""
         starts, ends = (
             np.array([to_micros(getattr(period, edge)) for _, period in stretches], np.int64)
@@ -50,7 +50,7 @@ class Members:
         return cls(points, starts, ends, np.arange(len(stretches)))
 
     @classmethod
-    def of_groups(cls, groups: Sequence[SpanGroup]) -> "Members":
+    def of_groups(cls, groups: Sequence[SpanGroup]) -> "PointPeriods":
         """Each with the position of its group as its label."""
         sizes = [len(each.points) // _EIC.itemsize for each in groups]
         columns = [e.start for e in groups], [e.end for e in groups], range(len(groups))
@@ -58,19 +58,19 @@ class Members:
         return cls(points, *(np.repeat(np.array(each, np.int64), sizes) for each in columns))
 
     @classmethod
-    def joined(cls, *parts: "Members") -> "Members":
+    def joined(cls, *parts: "PointPeriods") -> "PointPeriods":
         columns = zip(*((e.points, e.starts, e.ends, e.labels) for e in parts), strict=True)
         return cls(*map(np.concatenate, columns))
 
-    def cut_to(self, period: Period) -> "Members":
+    def cut_to(self, period: Period) -> "PointPeriods":
         return self._between(slice(None), to_micros(period.start), to_micros(period.until))
 
-    def in_whole_periods(self, step: int) -> "Members":
+    def in_whole_periods(self, step: int) -> "PointPeriods":
         """Cut each to the metering periods that start in it, and label it with its position."""
         starts, ends = round_up(self.starts, step), round_up(self.ends, step)
-        return Members(self.points, starts, ends, np.arange(len(starts)))
+        return PointPeriods(self.points, starts, ends, np.arange(len(starts)))
 
-    def intersect(self, other: "Members") -> "Members":
+    def intersect(self, other: "PointPeriods") -> "PointPeriods":
         """The parts of these stretches in which the other has the same point. Labels are kept."""
         order = np.argsort(other.points, kind="stable")
         first = np.searchsorted(other.points[order], self.points, "left")
@@ -79,10 +79,14 @@ class Members:
         theirs = order[np.repeat(first + counts - counts.cumsum(), counts) + np.arange(len(ours))]
         return self._between(ours, other.starts[theirs], other.ends[theirs])
 
-    def _between(self, rows: Array | slice, starts: Array | int, ends: Array | int) -> "Members":
+    def _between(
+        self, rows: Array | slice, starts: Array | int, ends: Array | int
+    ) -> "PointPeriods":
         starts, ends = np.maximum(self.starts[rows], starts), np.minimum(self.ends[rows], ends)
         kept = starts < ends
-        return Members(self.points[rows][kept], starts[kept], ends[kept], self.labels[rows][kept])
+        return PointPeriods(
+            self.points[rows][kept], starts[kept], ends[kept], self.labels[rows][kept]
+        )
 
     @property
     def names(self) -> list[str]:
@@ -113,7 +117,7 @@ class Members:
         return first, end
 
 
-class Chunk(NamedTuple):
+class ValueMatrices(NamedTuple):
     """For some members, matrices with a row for each and a column for each slot. They are zero
     outside a member's stretch, and None if zero throughout."""
 
@@ -128,7 +132,9 @@ class Chunk(NamedTuple):
     is_estimated: Array
 
 
-def values_of(blocks: Blocks, day: Day, members: Members, seats: Array) -> Iterator[Chunk]:
+def values_of(
+    blocks: Blocks, day: Day, members: PointPeriods, seats: Array
+) -> Iterator[ValueMatrices]:
     """A member with no block on that day is in no chunk."""
     first, end = members.slots(day)
     wanted = np.flatnonzero((end > first) & (seats >= 0))
@@ -162,7 +168,7 @@ def _blocks(blocks: Blocks, day: Day, shelves: Array) -> Iterable[Any]:
 
 def _chunk(
     day: Day, held: list[tuple[Array, dict[tuple[int, int], Array]]], first: Array, end: Array
-) -> Chunk:
+) -> ValueMatrices:
     members = np.concatenate([own for own, _ in held])
 
     def stacked(channel: Channel, number: int) -> Array | None:
@@ -177,12 +183,12 @@ def _chunk(
         )
 
     flags = np.zeros((len(members), day.slots), np.uint8)
-    for channel in (Channel.GIVEN, Channel.TAKEN):
+    for channel in (Channel.PRODUCTION, Channel.CONSUMPTION):
         if (own_flags := stacked(channel, 0)) is not None:
             flags |= own_flags
     is_covered = flags != 0
     is_covered[(flags[:, 0] & WHOLE_DAY) != 0] = True
-    plain = [stacked(Channel.GIVEN, 1), stacked(Channel.TAKEN, 1)]
+    plain = [stacked(Channel.PRODUCTION, 1), stacked(Channel.CONSUMPTION, 1)]
     net: list[Array | None] = [None, None]
     if (has_net := stacked(Channel.NET, 0)) is not None:
         for side, values in enumerate(plain):
@@ -194,7 +200,7 @@ def _chunk(
         is_within = (slots >= first[some]) & (slots < end[some])
         for matrix in (each for each in matrices if each is not None):
             matrix[partial] *= is_within
-    return Chunk(members, *matrices)  # type: ignore[arg-type]
+    return ValueMatrices(members, *matrices)  # type: ignore[arg-type]
 
 
 def _signed_less(pair: Array | None, plain: Array | None, has_net: Array) -> Array:

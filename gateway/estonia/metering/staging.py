@@ -8,7 +8,7 @@ from typing import IO
 import numpy as np
 
 from gateway.estonia.metering import days
-from gateway.estonia.metering.fast_decoder import NO_TIME, PLACES_A_DAY, Batch
+from gateway.estonia.metering.fast_decoder import NO_TIME, PLACES_A_DAY, ValueBatch
 from gateway.estonia.metering.json_entries import FeedMessage
 from gateway.estonia.metering.packing import FROM_FEED, SHELF, TIME_ASSUMED, Array, Channel
 from gateway.estonia.metering.precedence import BlockValues
@@ -29,11 +29,11 @@ _SHELVES, _CHANNELS = 1 << 24, len(Channel)
 Arrived = dict[Channel, tuple[BlockValues, Array]]
 
 
-class Staging:
+class ValueStaging:
     def __init__(self, blocks: Blocks, file: IO[bytes], now: int) -> None:
         self._blocks, self._file, self._now = blocks, file, now
         self._messages: dict[FeedMessage, int] = {}
-        self._held: list[Batch] = []
+        self._held: list[ValueBatch] = []
         self._size = self._piece_count = self._written = 0
         # For each piece of the file: its block's key, its start and its end.
         self._pieces: list[Array] = []
@@ -43,7 +43,7 @@ class Staging:
     def is_full(self) -> bool:
         return self._piece_count > _MOST_PIECES
 
-    def add(self, batch: Batch) -> None:
+    def add(self, batch: ValueBatch) -> None:
         self._held.append(batch)
         self._size += len(batch.points) + sum(len(e.places) for e in batch.channels.values())
         if self._size >= _VALUES_IN_MEMORY:

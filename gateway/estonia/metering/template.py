@@ -9,7 +9,7 @@ from typing import Any
 from gateway.estonia.metering import wall_times
 from gateway.estonia.metering.entry_validation import PERIODS_A_CHECK, fits, in_sheet
 from gateway.messages.document import Row
-from gateway.messages.files.import_context import Intake
+from gateway.messages.files.import_context import ImportContext
 from gateway.model.balance import Commodity
 from gateway.model.calendar import Calendar
 from gateway.model.metering import Amount, Reading, Series, TemplateRow
@@ -18,40 +18,40 @@ from gateway.model.metering import Amount, Reading, Series, TemplateRow
 FEWEST_HOURLY_ROWS = 6
 
 
-def series(intake: Intake) -> Iterator[Series]:
-    for point, own in groupby(_readings(intake), lambda each: each[0]):
+def series(context: ImportContext) -> Iterator[Series]:
+    for point, own in groupby(_readings(context), lambda each: each[0]):
         while some := tuple(reading for _, reading in islice(own, PERIODS_A_CHECK)):
             yield Series(point, some)
 
 
-def _readings(intake: Intake) -> Iterator[tuple[str, Reading]]:
-    commodity, hourly = intake.options.get("commodity"), _HourlyCheck()
+def _readings(context: ImportContext) -> Iterator[tuple[str, Reading]]:
+    commodity, hourly = context.options.get("commodity"), _HourlyCheck()
     calendar = (commodity or Commodity.ELECTRICITY).calendar
 
     def refuse(found: tuple[Row, TemplateRow], why: str) -> None:
         row, entry = found
         complaint = f"{entry.start}{in_sheet(row.sheet)} {why}; give its offset"
-        intake.conflict("unclear_hour", row.number, complaint)
+        context.conflict("unclear_hour", row.number, complaint)
 
-    for start, (row, entry) in wall_times.in_order(calendar, _filled(intake, calendar), refuse):
+    for start, (row, entry) in wall_times.in_order(calendar, _filled(context, calendar), refuse):
         if commodity is Commodity.ELECTRICITY and not entry.resolution and _has_values(entry):
             hourly.add(row, entry, calendar.date_of(start), is_on_the_hour=not start.minute)
-        if fits(intake, row.number, reading := _reading(start, entry), row.sheet):
+        if fits(context, row.number, reading := _reading(start, entry), row.sheet):
             yield entry.point, reading
-    hourly.report(intake)
+    hourly.report(context)
 
 
 def _filled(
-    intake: Intake, calendar: Calendar
+    context: ImportContext, calendar: Calendar
 ) -> Iterator[tuple[str, Any, tuple[Row, TemplateRow]]]:
-    layout = intake.register.shapes["template"]
-    rows = intake.at_least_one(intake.rows_of_every_sheet(layout.table))
-    for row, entry in intake.sound(layout, rows):
+    layout = context.register.shapes["template"]
+    rows = context.at_least_one(context.rows_of_every_sheet(layout.table))
+    for row, entry in context.sound(layout, rows):
         # A blank row of the repeated hour still tells which its neighbours are.
         if _has_values(entry) or len(wall_times.instants_of(calendar, entry.start)) > 1:
             yield entry.point, entry.start, (row._replace(values=()), entry)
         else:
-            intake.tally["not_used"] += 1
+            context.tally["not_used"] += 1
 
 
 @dataclass(slots=True)
@@ -75,17 +75,17 @@ class _HourlyCheck:
         count = rows.days.get(day, 0)
         rows.days[day] = count + 1 if is_on_the_hour and count is not None else None
 
-    def report(self, intake: Intake) -> None:
+    def report(self, context: ImportContext) -> None:
         for (sheet, point), rows in self._points.items():
             if not (what := _coarse_rows(rows)):
                 continue
             complaint = f"of {point}{in_sheet(sheet)} {what}, so its values seem hourly or daily"
-            if intake.is_lenient:
+            if context.is_lenient:
                 complaint += "; they are stored as quarter-hours"
-                intake.caution("seems_hourly", rows.first_row, complaint)
+                context.warn_of("seems_hourly", rows.first_row, complaint)
             else:
                 complaint += "; if they are quarter-hours, import with --lenient"
-                intake.conflict("seems_hourly", rows.first_row, complaint)
+                context.conflict("seems_hourly", rows.first_row, complaint)
 
 
 def _coarse_rows(rows: _PointRows) -> str | None:

@@ -4,21 +4,21 @@ from collections.abc import Iterator
 
 from gateway.estonia.metering import entry_validation, template
 from gateway.messages.document import Record
-from gateway.messages.files.import_context import Intake
+from gateway.messages.files.import_context import ImportContext
 from gateway.model.listing import Listing
 from gateway.model.metering import Resolution, Series
 
 
-def records(intake: Intake) -> Iterator[Record]:
-    register, has_values = intake.register, False
-    with intake.keeping_faults():
-        if intake.has_header:
-            found = template.series(intake)
+def records(context: ImportContext) -> Iterator[Record]:
+    register, has_values = context.register, False
+    with context.keeping_faults():
+        if context.has_header:
+            found = template.series(context)
         else:
             found = (
                 s
-                for entry in entry_validation.entries_of(intake)
-                for s in entry_validation.checked(intake, entry)
+                for entry in entry_validation.entries_of(context)
+                for s in entry_validation.checked(context, entry)
             )
         for series in map(_without_default_resolution, found):
             has_values = has_values or any(
@@ -26,7 +26,7 @@ def records(intake: Intake) -> Iterator[Record]:
             )
             yield from register.file.to_record(Listing([series]))[register.kind]
     if not has_values:
-        entry_validation.refuse_if_unread(intake)
+        entry_validation.refuse_if_unread(context)
 
 
 def _without_default_resolution(series: Series) -> Series:

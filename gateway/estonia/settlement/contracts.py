@@ -16,7 +16,7 @@ from gateway.estonia.source import Estonia
 from gateway.messages.catalogue import Layout
 from gateway.messages.declaring.rules import after
 from gateway.messages.faults import General
-from gateway.messages.files.file_validator import Scrutiny
+from gateway.messages.files.file_validator import FileValidator
 from gateway.model.balance import Area, BalanceItem, PointType
 from gateway.model.calendar import Calendar, in_utc
 from gateway.model.party import PointRole
@@ -81,19 +81,19 @@ def compare(
     area: Area,
     number: int,
     period: Period,
-    file: Scrutiny,
+    file: FileValidator,
     mapping: FileMapping,
 ) -> tuple[Spool[Finding], list[str]]:
     """The findings, and notes on what they may get wrong. Memory does not grow with the file."""
     source, grids = estonia.source, _Grids(area.brp)
     agreed = Spool(_read(file, mapping.contracts, area.commodity.calendar, period), key=_POINT)
-    file.settle()
+    file.raise_faults()
 
     def in_the_area() -> Iterator[_Held]:
         query = spans.overlapping(period, set(PointType))
         for item in estonia.history.items(area, number, query, None).items:
             within = item.period.intersect(period) or period
-            if source.is_one_partys:
+            if source.is_single_party:
                 grids.learn(item, within)
             is_border, supplier = (
                 item.point_type is PointType.BORDER,
@@ -111,7 +111,7 @@ def compare(
                 found = list(_in_the_area(point.name, point.held, point.contracts))
                 for piece, contract in point.unlisted:
                     finding, own = _not_supplied(piece, contract), own_grids.get(point.name, [])
-                    if source.is_one_partys:
+                    if source.is_single_party:
                         own = grids.own(contract.grid_operator, piece)
                         is_sure = contract.grid_operator in grids.known
                         finding = finding if is_sure else finding._replace(note=_MAY_BE_OWN)
@@ -119,13 +119,15 @@ def compare(
                 yield from _longest(found)
 
     found = Spool(with_energy(estonia, area, number, period, Spool(findings())))
-    notes = [_MAY_BE_OWN] if source.is_one_partys and any(each.note for each in found) else []
+    notes = [_MAY_BE_OWN] if source.is_single_party and any(each.note for each in found) else []
     if not access.may_sum_all(estonia, area, number, period):
         notes.append(_OWN_GRIDS_OF_TODAY)
     return found, notes
 
 
-def _read(file: Scrutiny, layout: Layout, calendar: Calendar, period: Period) -> Iterator[_Agreed]:
+def _read(
+    file: FileValidator, layout: Layout, calendar: Calendar, period: Period
+) -> Iterator[_Agreed]:
     ends_after = after("BSP-SEARCH-002", "validFrom")
     for row, contract in file.sound(layout, file.rows_of_every_sheet(layout.table)):
         start, end = _instant(calendar, contract.start), contract.end

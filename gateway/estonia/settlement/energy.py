@@ -11,23 +11,23 @@ from gateway.estonia.metering import days
 from gateway.estonia.metering.days import Day
 from gateway.estonia.metering.packing import Array
 from gateway.estonia.settlement.sums import (
+    CONSUMPTION,
     ESTIMATES,
-    GIVEN,
     MEASURES,
     MISSING,
     POINTS,
-    TAKEN,
+    PRODUCTION,
     AreaSums,
     DaySums,
     Group,
 )
 from gateway.estonia.source import Estonia
 from gateway.model.balance import Area, Commodity
-from gateway.model.listing import Listing, Uniform, UniformRow
+from gateway.model.listing import Listing, TemplatedRow, TemplatedRows
 from gateway.model.metering import Energy, EnergyQuestion, Resolution
 from gateway.model.period import Period
 
-_BLANKS: tuple[Any, ...] = (
+_PLACEHOLDERS: tuple[Any, ...] = (
     datetime(1001, 1, 1, tzinfo=UTC),
     "(operator)",
     "(supplier)",
@@ -36,7 +36,7 @@ _BLANKS: tuple[Any, ...] = (
 )
 
 
-class Rows(NamedTuple):
+class PeriodSums(NamedTuple):
     """Some consecutive periods of the reply."""
 
     starts: list[datetime]
@@ -51,20 +51,20 @@ def energy(estonia: Estonia, area: Area, request: EnergyQuestion) -> Listing[Ene
     number, as_of = estonia.source.at(area, request.period, None, request.revision)
     as_of, has_net = estonia.oldest_source(area, as_of), area.commodity is Commodity.ELECTRICITY
 
-    def rows() -> Iterator[Rows]:
+    def rows() -> Iterator[PeriodSums]:
         return summed(estonia, area, number, request.period, request.resolution)
 
-    def shaped(write: Callable[[Any], Any]) -> Iterator[list[UniformRow]]:
+    def shaped(write: Callable[[Any], Any]) -> Iterator[list[TemplatedRow]]:
         return (batch for each in rows() for batch in _by_group(each, write, has_net))
 
     if request.breakdown:
-        return Listing(Uniform(shaped, _of_group, _BLANKS), None, as_of, number)
+        return Listing(TemplatedRows(shaped, _of_group, _PLACEHOLDERS), None, as_of, number)
     return Listing((row for each in rows() for row in _of_area(each, has_net)), None, as_of, number)
 
 
 def summed(
     estonia: Estonia, area: Area, number: int, period: Period, resolution: Resolution | None
-) -> Iterator[Rows]:
+) -> Iterator[PeriodSums]:
     source = AreaSums(estonia, area, number, period)
     if resolution is not Resolution.MONTH:
         yield from (_of_day(source, day, sums, period, resolution) for day, sums in source)
@@ -77,7 +77,7 @@ def summed(
 
 def _of_day(
     source: AreaSums, day: Day, made: DaySums, period: Period, resolution: Resolution | None
-) -> Rows:
+) -> PeriodSums:
     slots = day.slots_in(period)
     width = {Resolution.HOUR: days.HOUR // day.step, Resolution.DAY: day.slots}.get(resolution, 1)  # type: ignore[arg-type]
     firsts = range(slots.start - slots.start % width, slots.stop, width)
@@ -89,12 +89,12 @@ def _of_day(
         for n, stretch in enumerate(zip(edges, [*edges[1:], slots.stop], strict=True)):
             counts, points[n] = source.points_between(*(day.start + s * day.step for s in stretch))
             sums[POINTS, :, n] = [counts[group] for group in made.groups]
-    return Rows([day.start_of(first) for first in firsts], made.groups, sums, points)
+    return PeriodSums([day.start_of(first) for first in firsts], made.groups, sums, points)
 
 
 def _of_month(
     source: AreaSums, start: datetime, own: Iterator[tuple[Day, DaySums]], period: Period
-) -> Rows:
+) -> PeriodSums:
     totals, edges = dict[Group, Array](), list[int]()
     for day, made in own:
         slots = day.slots_in(period)
@@ -105,13 +105,13 @@ def _of_month(
     groups, (counts, points) = sorted(totals), source.points_between(edges[0], edges[-1])
     sums = np.array([totals[group] for group in groups], np.int64).reshape(-1, len(MEASURES)).T
     sums[POINTS] = [counts[group] for group in groups]
-    return Rows([start], groups, sums[..., None], np.array([points]))
+    return PeriodSums([start], groups, sums[..., None], np.array([points]))
 
 
-def _of_area(rows: Rows, has_net: bool) -> Iterator[Energy]:
+def _of_area(rows: PeriodSums, has_net: bool) -> Iterator[Energy]:
     signs = np.array([-1 if group.is_subtracted else 1 for group in rows.groups], np.int64)
     signed = (rows.sums[:4] * signs[:, None]).sum(axis=1)
-    kwh = (np.vstack([signed, signed[GIVEN] - signed[TAKEN]]) / 1000).T.tolist()
+    kwh = (np.vstack([signed, signed[PRODUCTION] - signed[CONSUMPTION]]) / 1000).T.tolist()
     counts = np.vstack([rows.points, rows.sums[[MISSING, ESTIMATES]].sum(axis=1)]).T.tolist()
     for start, (given, taken, *net, saldo), own in zip(rows.starts, kwh, counts, strict=True):
         net_given, net_taken = net if has_net else (None, None)
@@ -124,7 +124,9 @@ def _of_area(rows: Rows, has_net: bool) -> Iterator[Energy]:
         )
 
 
-def _by_group(rows: Rows, write: Callable[[Any], Any], has_net: bool) -> Iterator[list[UniformRow]]:
+def _by_group(
+    rows: PeriodSums, write: Callable[[Any], Any], has_net: bool
+) -> Iterator[list[TemplatedRow]]:
     shapes = [(not each.is_subtracted, bool(each.supplier), has_net) for each in rows.groups]
     operators, suppliers = ([each[n] for each in rows.groups] for n in (1, 2))
     for n, start in enumerate(rows.starts):

@@ -7,7 +7,7 @@ import numpy as np
 
 from gateway.estonia.metering import access, days
 from gateway.estonia.metering.packing import Array
-from gateway.estonia.metering.point_periods import Members, values_of
+from gateway.estonia.metering.point_periods import PointPeriods, values_of
 from gateway.estonia.source import Estonia
 from gateway.model.balance import Area
 from gateway.model.period import Period
@@ -46,14 +46,16 @@ def _has_energy(finding: Finding) -> bool:
     return finding.kind is not FindingKind.NOT_SUPPLIED
 
 
-def _passes(findings: Iterable[Finding], step: int) -> Iterator[Members]:
+def _passes(findings: Iterable[Finding], step: int) -> Iterator[PointPeriods]:
     stretches = ((str(each.point), each.period) for each in findings)
-    batches = map(Members.of, iter(lambda: list(islice(stretches, _FINDINGS_A_BATCH)), []))
+    batches = map(PointPeriods.of, iter(lambda: list(islice(stretches, _FINDINGS_A_BATCH)), []))
     while some := list(islice(batches, _FINDINGS_A_PASS // _FINDINGS_A_BATCH)):
-        yield Members.joined(*some).in_whole_periods(step)
+        yield PointPeriods.joined(*some).in_whole_periods(step)
 
 
-def _sums(estonia: Estonia, area: Area, number: int, period: Period, members: Members) -> Array:
+def _sums(
+    estonia: Estonia, area: Area, number: int, period: Period, members: PointPeriods
+) -> Array:
     """For each member: Wh in, Wh out, missing values and estimated values."""
     given, taken, present, estimated = sums = np.zeros((4, len(members.points)), np.int64)
     with estonia.metering.reading() as connection:

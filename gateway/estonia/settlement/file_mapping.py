@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from gateway.estonia.estfeed.mapping import hub_mapping
 from gateway.messages.catalogue import Catalogue, Layout
-from gateway.messages.files.rows import squash
+from gateway.messages.files.rows import normalise
 
 FILE = "estfeed-metering.yaml"
 
@@ -35,11 +35,11 @@ def file_mapping(catalogue: Catalogue, folder: Path | None) -> FileMapping:
             _with_headers(catalogue.layouts["OwnContract"], section("contract_headers")),
             replace(report, unread_columns=unread),
             {
-                squash(n): side == "subtracted"
+                normalise(n): side == "subtracted"
                 for side in ("added", "subtracted")
                 for n in sheets[side]
             },
-            tuple(map(squash, sheets["not_compared"])),
+            tuple(map(normalise, sheets["not_compared"])),
         )
 
 

@@ -7,8 +7,8 @@ from gateway.estonia.settlement.file_mapping import FILE, FileMapping, file_mapp
 from gateway.estonia.source import Estonia
 from gateway.messages import formats
 from gateway.messages.faults import General
-from gateway.messages.files.file_validator import Scrutiny
-from gateway.messages.files.rows import read_rows, squash
+from gateway.messages.files.file_validator import FileValidator
+from gateway.messages.files.rows import normalise, read_rows
 from gateway.messages.formats.text import Source
 from gateway.model.balance import Area
 from gateway.model.problem import printable
@@ -26,7 +26,7 @@ _ADVICE = (
 
 def reconcile(estonia: Estonia, area: Area, request: FileToCheck) -> Findings:
     source, period = Source.of_attribute(request.file), request.period
-    file = Scrutiny(source, formats.sniff(source))
+    file = FileValidator(source, formats.sniff(source))
     mapping = file_mapping(estonia.catalogue, estonia.mappings_dir)
     compare = report.compare if _is_a_report(file, mapping) else contracts.compare
     number, as_of = estonia.source.at(area, period, None, request.revision)
@@ -39,19 +39,19 @@ def reconcile(estonia: Estonia, area: Area, request: FileToCheck) -> Findings:
     return Findings(items, note or None, as_of, number)
 
 
-def _is_a_report(file: Scrutiny, mapping: FileMapping) -> bool:
+def _is_a_report(file: FileValidator, mapping: FileMapping) -> bool:
     tables = mapping.contracts.table, mapping.report.table
     rows = read_rows(file.source, file.form, *tables, passed_over=lambda _: None, advice=_ADVICE)
     if (first := next(rows, None)) is None:
         raise General.SYNTAX.fault("holds no rows to compare").refusal()
-    names = set(map(squash, first.names))
-    of_contracts, of_report = (len(names & set(map(squash, t.by_any_name))) for t in tables)
+    names = set(map(normalise, first.names))
+    of_contracts, of_report = (len(names & set(map(normalise, t.by_any_name))) for t in tables)
     return of_report > of_contracts
 
 
-def _of_warnings(file: Scrutiny, mapping: FileMapping) -> Iterator[str]:
-    known = {squash(printable(each)) for each in mapping.report.unread_columns}
-    unread = [name for name in file.passed_over if squash(name) in known]
+def _of_warnings(file: FileValidator, mapping: FileMapping) -> Iterator[str]:
+    known = {normalise(printable(each)) for each in mapping.report.unread_columns}
+    unread = [name for name in file.passed_over if normalise(name) in known]
     others = [each for each in file.warnings if each.attribute not in unread]
     yield from (f"{each.message}." for each in others[:_MOST_WARNINGS])
     if (more := len(others) - _MOST_WARNINGS) > 0:

@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 
 from gateway.estonia.metering.packing import Array
 from gateway.estonia.settlement import report_file
-from gateway.estonia.settlement.energy import Rows, summed
+from gateway.estonia.settlement.energy import PeriodSums, summed
 from gateway.estonia.settlement.file_mapping import FileMapping
 from gateway.estonia.settlement.report_file import Report, Reported
 from gateway.estonia.settlement.sums import ESTIMATES, MEASURES, MISSING, POINTS, Group
 from gateway.estonia.source import Estonia
 from gateway.messages.faults import General
-from gateway.messages.files.file_validator import Scrutiny
+from gateway.messages.files.file_validator import FileValidator
 from gateway.model.balance import Area, Commodity
 from gateway.model.calendar import in_words
 from gateway.model.period import Period, join, union
@@ -63,7 +63,7 @@ class _Comparison:
     def _rows(self) -> Iterator[Reported]:
         return (each for each in self._report.rows if self._period.contains(each.start))
 
-    def differences(self, sums: Iterable[Rows]) -> Iterator[_Difference]:
+    def differences(self, sums: Iterable[PeriodSums]) -> Iterator[_Difference]:
         reported = groupby(self._rows(), attrgetter("start"))
         for rows in sums:
             for n, start in enumerate(rows.starts):
@@ -91,7 +91,7 @@ def compare(
     area: Area,
     number: int,
     period: Period,
-    file: Scrutiny,
+    file: FileValidator,
     mapping: FileMapping,
 ) -> tuple[Spool[Finding], list[str]]:
     """The findings, and notes on what was not compared."""

@@ -10,8 +10,8 @@ from gateway.estonia.settlement.file_mapping import FileMapping
 from gateway.estonia.settlement.sums import Group
 from gateway.messages.document import Row
 from gateway.messages.faults import General
-from gateway.messages.files.file_validator import Scrutiny
-from gateway.messages.files.rows import squash
+from gateway.messages.files.file_validator import FileValidator
+from gateway.messages.files.rows import normalise
 from gateway.model.balance import Commodity
 from gateway.model.calendar import utc_text
 from gateway.model.metering import Resolution
@@ -44,7 +44,7 @@ class Report(NamedTuple):
     notes: list[str]
 
 
-def read(file: Scrutiny, mapping: FileMapping, commodity: Commodity, asked: Period) -> Report:
+def read(file: FileValidator, mapping: FileMapping, commodity: Commodity, asked: Period) -> Report:
     """Read and check the report. `asked` settles the length of a report's only period."""
     notes = list[str]()
     rows = Spool(
@@ -63,7 +63,7 @@ def read(file: Scrutiny, mapping: FileMapping, commodity: Commodity, asked: Peri
             are_hours &= not each.start.minute
             are_days &= not (place_of(commodity, each.start) or 0) % PLACES_A_DAY
         last = each
-    file.settle()
+    file.raise_faults()
     if last is None:
         complaint = f"has no row of sheet BH_OS or BH_GO. {' '.join(notes)}".strip(". ")
         raise General.SYNTAX.fault(complaint).refusal()
@@ -84,7 +84,7 @@ def period_at(commodity: Commodity, resolution: Resolution, start: datetime) -> 
 
 
 def _reported(
-    file: Scrutiny, mapping: FileMapping, commodity: Commodity, notes: list[str]
+    file: FileValidator, mapping: FileMapping, commodity: Commodity, notes: list[str]
 ) -> Iterator[Reported]:
     groups: dict[Group, Group] = {}
 
@@ -95,7 +95,7 @@ def _reported(
 
     def grouped() -> Iterator[tuple[Group, Any, tuple[Row, Group, ReportRow]]]:
         for row, entry in file.sound(mapping.report, _rows(file, mapping, notes)):
-            is_subtracted = mapping.sheets.get(squash(row.sheet), entry.supplier is None)
+            is_subtracted = mapping.sheets.get(normalise(row.sheet), entry.supplier is None)
             group = Group(
                 is_subtracted, entry.grid_operator, "" if is_subtracted else entry.supplier or ""
             )
@@ -115,14 +115,14 @@ def _reported(
         yield Reported(start, group, entry.points, wh, row.number, row.sheet)
 
 
-def _rows(file: Scrutiny, mapping: FileMapping, notes: list[str]) -> Iterator[Row]:
+def _rows(file: FileValidator, mapping: FileMapping, notes: list[str]) -> Iterator[Row]:
     """The rows of BH_OS and BH_GO, and of any sheet of no known name that has their columns."""
     table, sheet, is_read = mapping.report.table, "", True
-    required = [{squash(n) for n in (r.name, *r.also)} for r in table.attributes if r.required]
+    required = [{normalise(n) for n in (r.name, *r.also)} for r in table.attributes if r.required]
     for row in file.rows_of_every_sheet(table, needed=mapping.sheets):
         if row.sheet != sheet:
-            sheet, name = row.sheet, squash(row.sheet)
-            has_all = all(each & set(map(squash, row.names)) for each in required)
+            sheet, name = row.sheet, normalise(row.sheet)
+            has_all = all(each & set(map(normalise, row.names)) for each in required)
             is_other = name not in mapping.sheets and name.startswith(mapping.other_sheets)
             is_read = name in mapping.sheets or (has_all and not is_other)
             if not is_read:

@@ -11,7 +11,7 @@ import orjson
 from gateway.estonia.metering import access, days
 from gateway.estonia.metering.days import Day
 from gateway.estonia.metering.packing import Array, is_zero, pack, unpack
-from gateway.estonia.metering.point_periods import Members, values_of
+from gateway.estonia.metering.point_periods import PointPeriods, values_of
 from gateway.estonia.source import Estonia
 from gateway.model.balance import Area
 from gateway.model.period import Period
@@ -19,7 +19,9 @@ from gateway.model.problem import SetupError
 from gateway.store.metering.blocks import Blocks
 from gateway.store.tables import from_micros
 
-GIVEN, TAKEN, NET_GIVEN, NET_TAKEN, MISSING, ESTIMATES, POINTS = MEASURES = range(7)
+PRODUCTION, CONSUMPTION, NET_PRODUCTION, NET_CONSUMPTION, MISSING, ESTIMATES, POINTS = MEASURES = (
+    range(7)
+)
 # Sums of days further ahead are not kept, so that asking cannot fill the disk.
 _DAYS_AHEAD = 62
 # Part of every kept sum's key. Raise it when the same values and area would give other sums.
@@ -66,12 +68,12 @@ class AreaSums:
         self._is_keeping = True
 
     @cached_property
-    def _area_now(self) -> tuple[list[Group], Members]:
+    def _area_now(self) -> tuple[list[Group], PointPeriods]:
         """The members' labels are positions among the groups."""
         period = days.whole_days(self._area.commodity, self._period)
         spans = self._estonia.history.grouped(self._area, self._number, period)
         own = [Group(not e.is_added, e.grid_operator, e.supplier or "") for e in spans]
-        groups, members = sorted(set(own)), Members.of_groups(spans)
+        groups, members = sorted(set(own)), PointPeriods.of_groups(spans)
         label_of = {group: label for label, group in enumerate(groups)}
         members.labels = np.array([label_of[each] for each in own], np.int64)[members.labels]
         return groups, members
@@ -87,7 +89,7 @@ class AreaSums:
             is_whole = access.may_sum_all(estonia, area, self._number, period)
 
             @cache
-            def summed() -> tuple[Members, Array]:
+            def summed() -> tuple[PointPeriods, Array]:
                 members = self._area_now[1]
                 if not is_whole:
                     whole_days = days.whole_days(area.commodity, period)
@@ -141,7 +143,7 @@ class AreaSums:
         return dict(zip(groups, counts.tolist(), strict=True)), len(np.unique(numbers))
 
 
-def _add_values(sums: Array, blocks: Blocks, day: Day, members: Members, seats: Array) -> None:
+def _add_values(sums: Array, blocks: Blocks, day: Day, members: PointPeriods, seats: Array) -> None:
     for own, *matrices, is_covered, is_estimated in values_of(blocks, day, members, seats):
         labels = members.labels[own]
         for measure, matrix in zip(
@@ -152,7 +154,7 @@ def _add_values(sums: Array, blocks: Blocks, day: Day, members: Members, seats: 
         # Few values are missing, so it is quicker to add those than to subtract the others.
         sums[MISSING] -= np.bincount(labels, minlength=sums.shape[1])[:, None]
         _add(sums[MISSING], labels, ~is_covered)
-    sums[[NET_GIVEN, NET_TAKEN]] += sums[[GIVEN, TAKEN]]
+    sums[[NET_PRODUCTION, NET_CONSUMPTION]] += sums[[PRODUCTION, CONSUMPTION]]
 
 
 def _add(sums: Array, labels: Array, matrix: Array) -> None:

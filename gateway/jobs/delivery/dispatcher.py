@@ -10,7 +10,7 @@ from datetime import timedelta
 from gateway import logs
 from gateway.jobs.delivery import outbox, sending
 from gateway.model.problem import Refusal, SetupError
-from gateway.model.subscription import Parcel, Subscription
+from gateway.model.subscription import OutboxMessage, Subscription
 from gateway.wiring import Gateway
 
 log = logging.getLogger(__name__)
@@ -19,12 +19,12 @@ _LONGEST_PAUSE, _LONGEST_RETRY_AFTER = 900, 86_400
 
 
 @dataclass(frozen=True)
-class Courier:
+class WebhookDispatcher:
     gateway: Gateway
-    on_taken: Callable[[Subscription, Parcel], None]
+    on_taken: Callable[[Subscription, OutboxMessage], None]
     _threads: dict[str, threading.Thread] = field(default_factory=dict)
 
-    def set_out(self) -> None:
+    def start_due(self) -> None:
         """Start on each subscription that has something due, and that we are not still at."""
         for each in filter(self._is_due, self.gateway.subscriptions.all()):
             if not ((thread := self._threads.get(each.id)) and thread.is_alive()):
@@ -43,7 +43,7 @@ class Courier:
     def _serve(self, its_id: str) -> None:
         """Every step is stored before the next, so it is safe to be killed in."""
         try:
-            with self.gateway.register.alone(f"delivery-{its_id}") as is_our_turn:
+            with self.gateway.register.try_lock(f"delivery-{its_id}") as is_our_turn:
                 while is_our_turn and self._step(its_id):
                     pass
         except SetupError as error:
@@ -55,12 +55,12 @@ class Courier:
             return False
         with logs.new_trace():
             try:
-                if parcel := store.parcel_of(which):
-                    sending.send(gateway, which, outbox.asker_of(gateway, which)[0], parcel)
-                    store.taken(which, parcel, gateway.clock())
-                    self.on_taken(which, parcel)
+                if message := store.message_of(which):
+                    sending.send(gateway, which, outbox.asker_of(gateway, which)[0], message)
+                    store.taken(which, message, gateway.clock())
+                    self.on_taken(which, message)
                 else:
-                    store.hold(which, outbox.next_parcel(gateway, which))
+                    store.hold(which, outbox.next_message(gateway, which))
             except Refusal as refusal:
                 why = str(refusal)[0].upper() + str(refusal)[1:]
                 log.warning("Subscription %s: %s", its_id, why)

@@ -9,13 +9,13 @@ from gateway.messages import formats
 from gateway.messages.catalogue import OWN_FORMAT, Operation
 from gateway.messages.contracts.wsdl import soap_action
 from gateway.messages.formats import Format, soap
-from gateway.messages.message import Occasion
+from gateway.messages.message import ReplyContext
 from gateway.model.balance import TALLINN, Area, AreaChanges, Context
 from gateway.model.listing import Listing, Page
 from gateway.model.party import Caller
 from gateway.model.problem import Cause, Refusal, printable
 from gateway.model.revision import AreaDifference, AreaRevisions
-from gateway.model.subscription import Backlog, Parcel, Place, Subscription, Topic
+from gateway.model.subscription import Backlog, Cursor, OutboxMessage, Subscription, Topic
 from gateway.model.traffic import delivery_route
 from gateway.wiring import Gateway
 
@@ -70,24 +70,24 @@ def route_of(which: Subscription) -> str:
     return delivery_route(which.topic, which.partner)
 
 
-def next_parcel(gateway: Gateway, which: Subscription) -> Parcel:
+def next_message(gateway: Gateway, which: Subscription) -> OutboxMessage:
     operation = operation_of(gateway, which.topic, which.partner)
     ask = _change if which.topic is Topic.CHANGE else _difference
     request, answer, headers, then = ask(gateway, operation, which)
     reply, form = operation.reply, Format(which.form)
     asked = operation.request.table, operation.request.to_record(request)
     record, own_headers = reply.written(
-        answer, Occasion(str(uuid.uuid4()), gateway.clock(), *asked)
+        answer, ReplyContext(str(uuid.uuid4()), gateway.clock(), *asked)
     )
     headers |= own_headers
     headers["Content-Type"] = MEDIA_TYPES[form]
     if form is Format.SOAP:
         headers["SOAPAction"] = f'"{soap_action(reply.table)}"'
     body = b"".join(formats.encode(reply.table, record, form))
-    return Parcel(f"msg_{secrets.token_hex(16)}", headers, body, then)
+    return OutboxMessage(f"msg_{secrets.token_hex(16)}", headers, body, then)
 
 
-_Asked = tuple[Any, Listing[Any], dict[str, str], Place]
+_Asked = tuple[Any, Listing[Any], dict[str, str], Cursor]
 
 
 def _change(gateway: Gateway, operation: Operation, which: Subscription) -> _Asked:
@@ -98,7 +98,7 @@ def _change(gateway: Gateway, operation: Operation, which: Subscription) -> _Ask
     fresh_for = timedelta(seconds=gateway.settings.estfeed_fresh_seconds)
     if answer.as_of and answer.as_of < min(gateway.clock() - fresh_for, TALLINN.start_of(day)):
         raise Refusal(Cause.HUB_FAILED, f"The hub has not been read since before {day}")
-    return request, answer, {"x-market-day": str(day)}, Place(day + _DAY)
+    return request, answer, {"x-market-day": str(day)}, Cursor(day + _DAY)
 
 
 def _difference(gateway: Gateway, operation: Operation, which: Subscription) -> _Asked:
@@ -109,7 +109,7 @@ def _difference(gateway: Gateway, operation: Operation, which: Subscription) -> 
     request = AreaDifference(context, taken or 0, target, None, page, is_owed=True)
     answer, headers = gateway.handle(operation, caller, request), {"x-from-revision": str(taken)}
     if answer.paging.total_pages <= 1:
-        return request, answer._replace(paging=None), headers, Place(revision=target)
+        return request, answer._replace(paging=None), headers, Cursor(revision=target)
     is_last = part + 1 == answer.paging.total_pages
-    then = Place(revision=target) if is_last else Place(None, taken, target, part + 1)
+    then = Cursor(revision=target) if is_last else Cursor(None, taken, target, part + 1)
     return request, answer, headers | {"x-page": str(part)}, then

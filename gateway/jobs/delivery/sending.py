@@ -7,11 +7,11 @@ import time
 
 from gateway.hubs.retry import Deadline, HubFailure
 from gateway.hubs.sessions import Tls
-from gateway.hubs.transport import Transport, Witness
+from gateway.hubs.transport import CallRecorder, Transport
 from gateway.jobs.delivery.outbox import route_of
 from gateway.model.party import Caller
-from gateway.model.subscription import Parcel, Subscription
-from gateway.model.traffic import DELIVERY, Entry
+from gateway.model.subscription import OutboxMessage, Subscription
+from gateway.model.traffic import DELIVERY, JournalEntry
 from gateway.wiring import Gateway
 
 _PREFIX = "whsec_"
@@ -28,35 +28,35 @@ def signature(secret: str, message_id: str, timestamp: str, body: bytes) -> str:
     return f"v1,{base64.b64encode(digest).decode()}"
 
 
-def send(gateway: Gateway, which: Subscription, caller: Caller, parcel: Parcel) -> None:
+def send(gateway: Gateway, which: Subscription, caller: Caller, message: OutboxMessage) -> None:
     """Raises HubFailure unless the receiver takes it."""
     receiver, now = which.receiver, str(int(time.time()))
-    headers = parcel.headers | {
-        "webhook-id": parcel.id,
+    headers = message.headers | {
+        "webhook-id": message.id,
         "webhook-timestamp": now,
-        "webhook-signature": signature(receiver.secret, parcel.id, now, parcel.body),
+        "webhook-signature": signature(receiver.secret, message.id, now, message.body),
     }
     if receiver.authorization:
         headers["Authorization"] = receiver.authorization
 
-    def announce(entry: Entry) -> None:
+    def announce(entry: JournalEntry) -> None:
         entry.route, entry.target = route_of(which), receiver.address
         entry.client_id, entry.role, entry.party = which.client_id, caller.role, caller.party
         entry.failure = "The attempt was broken off"
         gateway.recorder.save(entry)
         entry.failure = None
 
-    def record(entry: Entry) -> None:
+    def record(entry: JournalEntry) -> None:
         # A receiver may echo our headers, and what it says plays no part.
         entry.reply = entry.reply._replace(body=None)
         gateway.recorder.finish(entry)
 
     tls = Tls(receiver.ca_bundle, receiver.client_cert, receiver.client_key)
-    witness = Witness(DELIVERY, gateway.clock, record, announce)
-    transport = Transport("the receiver", _LONGEST_REPLY, witness, tls)
+    call_recorder = CallRecorder(DELIVERY, gateway.clock, record, announce)
+    transport = Transport("the receiver", _LONGEST_REPLY, call_recorder, tls)
     if complaint := tls.complaint():
         raise HubFailure(complaint)
     deadline = Deadline(gateway.settings.hub_deadline)
-    with transport.post(receiver.url, headers, parcel.body, deadline) as reply:
+    with transport.post(receiver.url, headers, message.body, deadline) as reply:
         if not 200 <= reply.status < 300:
             raise transport.failure(reply)

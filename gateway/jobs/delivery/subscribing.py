@@ -8,7 +8,7 @@ from gateway.jobs.delivery import outbox
 from gateway.messages.catalogue import OWN_FORMAT
 from gateway.model.balance import TALLINN, Area, Context
 from gateway.model.problem import Cause, Refusal
-from gateway.model.subscription import Place, Receiver, Subscription, Topic
+from gateway.model.subscription import Cursor, Receiver, Subscription, Topic
 from gateway.wiring import Gateway
 
 # Where to start: a day for `change`, a revision for `difference`, or now.
@@ -43,15 +43,15 @@ def rewind(gateway: Gateway, its_id: str, start: Start) -> None:
     gateway.subscriptions.rewind(which.id, place)
 
 
-def _place(gateway: Gateway, topic: Topic, area: Area, start: Start) -> Place:
+def _place(gateway: Gateway, topic: Topic, area: Area, start: Start) -> Cursor:
     if topic is Topic.CHANGE and not isinstance(start, int):
-        return Place(start or TALLINN.date_of(gateway.clock()))
+        return Cursor(start or TALLINN.date_of(gateway.clock()))
     if topic is Topic.CHANGE or isinstance(start, date):
         wanted = "a day" if topic is Topic.CHANGE else "a revision"
         raise Refusal(Cause.INCONSISTENT, f"A subscription to {topic} starts from {wanted}")
     if start is None:
-        return Place(revision=gateway.history.head(area).latest)
-    return Place(revision=gateway.history.check(area, start, "Revision"))
+        return Cursor(revision=gateway.history.head(area).latest)
+    return Cursor(revision=gateway.history.check(area, start, "Revision"))
 
 
 def state_of(gateway: Gateway, which: Subscription) -> dict[str, Any]:

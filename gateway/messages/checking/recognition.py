@@ -6,14 +6,14 @@ from gateway.messages import formats
 from gateway.messages.catalogue import Catalogue
 from gateway.messages.declaring.tables import Table
 from gateway.messages.faults import General, either, nearest
-from gateway.messages.files.rows import read_rows, squash
+from gateway.messages.files.rows import normalise, read_rows
 from gateway.messages.formats import Format, xml
 from gateway.messages.formats.text import Source
 from gateway.messages.message import Message
 from gateway.model.problem import Refusal
 
 
-class Doubt(ValueError):
+class AmbiguousMessage(ValueError):
     """The file could hold more than one message."""
 
     def __init__(self, candidates: Sequence[Message]) -> None:
@@ -57,7 +57,7 @@ def _by_names(catalogue: Catalogue, source: Source, form: Format) -> Message:
         faults = [len(each.check(document).violations) for each in candidates]
         candidates = [each for each, n in zip(candidates, faults, strict=True) if n == min(faults)]
     if not all(candidates[0].is_version_of(each) for each in candidates):
-        raise Doubt(candidates)
+        raise AmbiguousMessage(candidates)
     return candidates[0]
 
 
@@ -69,7 +69,9 @@ def _tables_of(catalogue: Catalogue, message: Message) -> list[Table]:
 def _may_be(table: Table, names: Sequence[str]) -> bool:
     if table.known_by is None:
         return True
-    return any(nearest(squash(name), map(squash, table.known_by), 0.8) for name in names[:100])
+    return any(
+        nearest(normalise(name), map(normalise, table.known_by), 0.8) for name in names[:100]
+    )
 
 
 def _names(catalogue: Catalogue, source: Source, form: Format) -> tuple[list[str], bool]:
@@ -110,9 +112,9 @@ def _names_a_list(catalogue: Catalogue, name: str) -> bool:
 
 def _fit(table: Table, names: Sequence[str]) -> tuple[int, int, int]:
     """How well the table knows the names; then how few it lacks, required or not."""
-    rows = {squash(row.name): row for row in table.attributes if not row.read_only}
-    spelt = {squash(name): squash(row.name) for name, row in table.by_any_name.items()}
-    given = {spelt.get(name, name) for name in map(squash, names[:100])}
+    rows = {normalise(row.name): row for row in table.attributes if not row.read_only}
+    spelt = {normalise(name): normalise(row.name) for name, row in table.by_any_name.items()}
+    given = {spelt.get(name, name) for name in map(normalise, names[:100])}
     found = {match for name in given if (match := nearest(name, rows, 0.8))}
     lacking = [row for name, row in rows.items() if name not in found]
     return len(found) + len(found & given), -sum(row.required for row in lacking), -len(lacking)

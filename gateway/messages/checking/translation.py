@@ -12,7 +12,7 @@ from gateway.messages.checking.recognition import recognise
 from gateway.messages.checking.validation import SURVIVABLE
 from gateway.messages.document import Record
 from gateway.messages.faults import General
-from gateway.messages.files.import_context import Intake
+from gateway.messages.files.import_context import ImportContext
 from gateway.messages.formats import Format, soap
 from gateway.messages.formats.text import Source
 from gateway.messages.message import Message
@@ -22,7 +22,7 @@ FORMS = ("json", "xml", "soap", "canonical")
 
 
 @dataclass(frozen=True)
-class Reading:
+class ValidMessage:
     """A valid message. A register file's rows are read as they are written out, and only once."""
 
     message: Message
@@ -47,7 +47,9 @@ class Reading:
         return orjson.dumps(model, default=lambda each: each._asdict(), option=options)
 
 
-def read_message(catalogue: Catalogue, source: Source, message: Message | None = None) -> Reading:
+def read_message(
+    catalogue: Catalogue, source: Source, message: Message | None = None
+) -> ValidMessage:
     """Recognise and validate a message, or refuse it with every rule that it breaks."""
     form = formats.sniff(source)
     message = message or recognise(catalogue, source, form)
@@ -70,12 +72,12 @@ def read_message(catalogue: Catalogue, source: Source, message: Message | None =
         ]
     is_error = any(market.error is message for market in catalogue.markets.values())
     refusal = message.refusal_in(record) if is_error else None
-    return Reading(message, form, record, source.warnings + violations, refusal)
+    return ValidMessage(message, form, record, source.warnings + violations, refusal)
 
 
-def _read_register(register: Register, source: Source, form: Format) -> Reading:
-    trial = Intake(register, source, form)
+def _read_register(register: Register, source: Source, form: Format) -> ValidMessage:
+    trial = ImportContext(register, source, form)
     deque(trial.records() if register.read_records else trial.entries(), maxlen=0)
-    trial.settle()
-    record = {register.kind: Intake(register, source, form).records()}
-    return Reading(register.file, form, record, list(trial.report().warnings))
+    trial.raise_faults()
+    record = {register.kind: ImportContext(register, source, form).records()}
+    return ValidMessage(register.file, form, record, list(trial.report().warnings))

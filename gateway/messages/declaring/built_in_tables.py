@@ -9,7 +9,7 @@ from gateway.messages.declaring.mapping import Mapper, TableMapping
 from gateway.messages.declaring.table_loader import TableLoader, attribute_of, pairs
 from gateway.messages.declaring.tables import Attribute, Table
 from gateway.messages.declaring.yaml_files import named
-from gateway.messages.declaring.yaml_nodes import Declarations, Spot
+from gateway.messages.declaring.yaml_nodes import Declarations, YamlNode
 from gateway.messages.message import Message
 from gateway.model.calendar import Calendar
 from gateway.model.listing import Listing
@@ -32,20 +32,20 @@ class BuiltInTables(TableLoader):
         self.mapper = Mapper(self.mappings)
         self.messages: dict[str, Message] = {}
 
-    def _empty_table(self, name: str, spot: Spot) -> Table:
-        namespace = self._namespaces.get(spot.file)
-        return Table(name, "", (), *self._conventions[spot.market], namespace=namespace)
+    def _empty_table(self, name: str, node: YamlNode) -> Table:
+        namespace = self._namespaces.get(node.file)
+        return Table(name, "", (), *self._conventions[node.market], namespace=namespace)
 
     def _row(self, table: Table, shape: shapes.RowShape) -> Attribute:
         return attribute_of(table.calendar, self._named_type, shape)
 
     def _mapping(self, name: str) -> TableMapping:
         """A table that includes another's rows includes their mappings too."""
-        spot, fields, model = self._declared_mappings[name], dict[str, str](), None
-        with spot.blamed():
+        node, fields, model = self._declared_mappings[name], dict[str, str](), None
+        with node.blamed():
             for other in self.includes[name]:
                 fields |= self._mapping(other).fields if other in self._declared_mappings else {}
-            if shape := spot.read(shapes.BuiltInMappingShape):
+            if shape := node.read(shapes.BuiltInMappingShape):
                 fields, model = fields | pairs(shape.fields), shape.model and named(shape.model)
         return TableMapping(model, fields)
 

@@ -20,7 +20,7 @@ from gateway.messages.declaring.value_types import (
     ValueType,
 )
 from gateway.messages.declaring.yaml_files import named
-from gateway.messages.declaring.yaml_nodes import Declarations, Spot
+from gateway.messages.declaring.yaml_nodes import Declarations, YamlNode
 from gateway.messages.faults import nearest
 from gateway.model.calendar import Calendar
 from gateway.model.problem import Cause
@@ -74,7 +74,7 @@ class TableLoader(ABC):
         self.code_lists = {n: self._code_list(n, each) for n, each in self.declared_codes.items()}
         self.tables: dict[str, Table] = {}
         # By table and row. A row with a mistake is here too.
-        self.spots: dict[tuple[str, str], Spot] = {}
+        self.nodes: dict[tuple[str, str], YamlNode] = {}
         self.includes: dict[str, list[str]] = {name: [] for name in self.declared}
         self._open: list[str] = []
         for name in self.declared.keys() & self.declared_codes.keys():
@@ -83,7 +83,7 @@ class TableLoader(ABC):
             self.table(name)
 
     @abstractmethod
-    def _empty_table(self, name: str, spot: Spot) -> Table:
+    def _empty_table(self, name: str, node: YamlNode) -> Table:
         """A table without rows, with the calendar and the namespace that it is to have."""
 
     @abstractmethod
@@ -106,49 +106,49 @@ class TableLoader(ABC):
             self._open.pop()
         return self.tables[name]
 
-    def _table(self, name: str, spot: Spot) -> Table:
-        table, listed = self._empty_table(name, spot), spot["attributes"]
-        options = msgspec.to_builtins(spot.read(self.table_shape)) or {}
+    def _table(self, name: str, node: YamlNode) -> Table:
+        table, listed = self._empty_table(name, node), node["attributes"]
+        options = msgspec.to_builtins(node.read(self.table_shape)) or {}
         options.pop("message", None)
         rows: dict[str, Attribute] = {}
         for number in range(len(listed.value) if isinstance(listed.value, list) else 0):
             own = listed[number]
             with own.named(f"{name}.{own['name'].value or own['include'].value}").blamed():
                 rows |= self._rows(table, own)
-        with spot.blamed():
+        with node.blamed():
             if "sheet_rows" in options:
                 options["sheet_rows"] = named(options["sheet_rows"])
             table = replace(table, **options | {"attributes": self._finished(name, rows.values())})
             if table.calendar_of:
                 table.at(table.calendar_of)
         for row in table.attributes:
-            with self.spots[name, row.name].blamed():
+            with self.nodes[name, row.name].blamed():
                 self._check_in_table(table, row)
         bare = rows.get(table.bare_list or "")
         if table.bare_list and not (bare and bare.is_list and isinstance(bare.type, Table)):
-            spot["bare_list"].blame("bare_list must name one of its rows, a list of a table")
+            node["bare_list"].blame("bare_list must name one of its rows, a list of a table")
             return replace(table, bare_list=None)
         return table
 
     def _finished(self, _table: str, rows: Iterable[Attribute]) -> tuple[Attribute, ...]:
         return tuple(rows)
 
-    def _rows(self, table: Table, spot: Spot) -> dict[str, Attribute]:
-        if spot["include"].value is not None:
-            if not (include := spot.named(table.name).read(IncludeShape)):
+    def _rows(self, table: Table, node: YamlNode) -> dict[str, Attribute]:
+        if node["include"].value is not None:
+            if not (include := node.named(table.name).read(IncludeShape)):
                 return {}
             other = self.table(include.include)
             self.includes[table.name].append(other.name)
-            self.spots |= {
-                (table.name, n): e for (t, n), e in self.spots.items() if t == other.name
+            self.nodes |= {
+                (table.name, n): e for (t, n), e in self.nodes.items() if t == other.name
             }
             return other.by_name
-        name = str(spot["name"].value)
-        spot = spot.named(f"{table.name}.{name}")
-        if (first := self.spots.get((table.name, name))) and first.name == spot.name:
+        name = str(node["name"].value)
+        node = node.named(f"{table.name}.{name}")
+        if (first := self.nodes.get((table.name, name))) and first.name == node.name:
             raise ValueError(f"is also on line {first.line}")
-        self.spots[table.name, name] = spot
-        return {name: self._row(table, shape)} if (shape := spot.read(self.row_shape)) else {}
+        self.nodes[table.name, name] = node
+        return {name: self._row(table, shape)} if (shape := node.read(self.row_shape)) else {}
 
     def _named_type(self, name: str, more_types: Iterable[str] = ()) -> ValueType | Table:
         if name in self.declared:
@@ -158,18 +158,18 @@ class TableLoader(ABC):
             raise ValueError(f"there is no type {name}{_hint(name, known)}")
         return self.code_lists[name]
 
-    def _code_list(self, name: str, spot: Spot) -> CodeList:
-        shape = spot.read(self.codes_shape) or CodesShape([])
+    def _code_list(self, name: str, node: YamlNode) -> CodeList:
+        shape = node.read(self.codes_shape) or CodesShape([])
         codes = pairs(shape.values)
         for code in codes.values():
-            with spot.blamed():
+            with node.blamed():
                 if not code or Text().read(code).strip() != code:
                     raise ValueError(f"'{code}' cannot be a code")
         if len(set(codes.values())) != len({code.casefold() for code in codes.values()}):
-            spot.blame("has codes that differ only in their letter case")
+            node.blame("has codes that differ only in their letter case")
         for stray in sorted(set(shape.also.values()) - set(codes.values())):
-            spot["also"].blame(f"also leads to {stray}, which is not one of its codes")
-        with spot.blamed():
+            node["also"].blame(f"also leads to {stray}, which is not one of its codes")
+        with node.blamed():
             if model := getattr(shape, "model", None):
                 codes = {named(model)(value): code for value, code in codes.items()}
         return CodeList(name, codes, shape.also)

@@ -65,7 +65,7 @@ for _kind in ("bool", "int", "float", "timestamp"):
 
 
 @dataclass(frozen=True)
-class Spot:
+class YamlNode:
     """A value in a file. `name` is the table, the row or the like that it is about."""
 
     mistakes: list[str]
@@ -92,16 +92,16 @@ class Spot:
         except (ValueError, TypeError, AttributeError, ImportError, Fault, re.error) as error:
             self.blame(str(error))
 
-    def __getitem__(self, key: Any) -> "Spot":
+    def __getitem__(self, key: Any) -> "YamlNode":
         """What is not written there stands at its holder's line."""
         try:
             value, line = self.value[key], self.value.lines[key]
         except (LookupError, TypeError, AttributeError):
             value, line = None, self.line
-        return Spot(self.mistakes, self.file, line, self.name, value, self.market)
+        return YamlNode(self.mistakes, self.file, line, self.name, value, self.market)
 
-    def named(self, name: object) -> "Spot":
-        return Spot(self.mistakes, self.file, self.line, str(name), self.value, self.market)
+    def named(self, name: object) -> "YamlNode":
+        return YamlNode(self.mistakes, self.file, self.line, str(name), self.value, self.market)
 
     def read(self, shape: type[T]) -> T | None:
         try:
@@ -132,35 +132,35 @@ class Mistakes(SetupError):
 class Declarations(NamedTuple):
     """Some YAML files, whose sections are read as one."""
 
-    files: list[Spot]
+    files: list[YamlNode]
 
-    def sections(self, section: str) -> list[Spot]:
+    def sections(self, section: str) -> list[YamlNode]:
         return [each[section].named(section) for each in self.files if each[section].value]
 
-    def entries(self, section: str) -> dict[str, Spot]:
-        entries: dict[str, Spot] = {}
-        for spot in self.sections(section):
-            for name in spot.read(dict[str, Any]) or ():
-                own = spot[name].named(name)
+    def entries(self, section: str) -> dict[str, YamlNode]:
+        entries: dict[str, YamlNode] = {}
+        for node in self.sections(section):
+            for name in node.read(dict[str, Any]) or ():
+                own = node[name].named(name)
                 if (first := entries.setdefault(name, own)) is not own:
                     own.blame(f"is also in {first.file.name}")
         return entries
 
 
-def read_yaml(file: Traversable, mistakes: list[str], sections: Sequence[str]) -> Spot:
+def read_yaml(file: Traversable, mistakes: list[str], sections: Sequence[str]) -> YamlNode:
     """Read a file that may have these sections. Its value is None if it cannot be read."""
-    spot = Spot(mistakes, file)
+    node = YamlNode(mistakes, file)
     try:
         content = yaml.load(text_of_file(file), _Loader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        replace(spot, line=line).blame(f"This cannot be read as YAML: {error.problem}")
-        return spot
+        replace(node, line=line).blame(f"This cannot be read as YAML: {error.problem}")
+        return node
     except (yaml.YAMLError, SetupError, OSError, ValueError, TypeError, RecursionError) as error:
-        spot.blame(f"This cannot be read: {error}")
-        return spot
-    spot = replace(spot, value={} if content is None else content)
-    for name in spot.read(dict[str, Any]) or ():
+        node.blame(f"This cannot be read: {error}")
+        return node
+    node = replace(node, value={} if content is None else content)
+    for name in node.read(dict[str, Any]) or ():
         if name not in sections:
-            spot[name].blame(f"A format cannot say {name}; a file holds {either(sections)}")
-    return spot
+            node[name].blame(f"A format cannot say {name}; a file holds {either(sections)}")
+    return node

@@ -21,7 +21,7 @@ _INVISIBLE = "\u200b\u200e\u200f\u2060\ufeff"
 _APOSTROPHES = "'\u2019`\u00b4"
 
 
-def tidy(attribute: Attribute, cell: Any, day_first: bool | None = None) -> Any:
+def clean_cell(attribute: Attribute, cell: Any, day_first: bool | None = None) -> Any:
     """None for an empty cell, and a Fault for one that hides its value or could mean two things."""
     kind = attribute.type
     if not isinstance(cell, str):

@@ -13,7 +13,7 @@ from gateway.messages.declaring.mapping import TableMapping, under, without_none
 from gateway.messages.declaring.tables import Attribute, Table
 from gateway.messages.declaring.value_types import CodeList, Identifier, ValueType
 from gateway.messages.faults import Fault
-from gateway.messages.files.cell_spellings import tidy
+from gateway.messages.files.cell_spellings import clean_cell
 
 # Dates, codes and providers recur all through a file, and a point's rows often lie together.
 _REMEMBERED = 8192
@@ -34,7 +34,7 @@ def _cell_reader(attribute: Attribute, day_first: bool | None) -> Callable[[Any]
     def read(cell: Any) -> Any:
         if isinstance(cell, str) and len(cell) > _LONGEST_CELL:
             raise TypeError
-        raw = tidy(attribute, cell, day_first)
+        raw = clean_cell(attribute, cell, day_first)
         if isinstance(raw, Fault):
             raise raw
         value = default if raw is None else kind.read(raw)

@@ -20,7 +20,7 @@ class _Cell(NamedTuple):
     row: int
 
 
-class Doubt(NamedTuple):
+class AmbiguousNumber(NamedTuple):
     column: str
     sheet: str
     row: int
@@ -54,7 +54,7 @@ class DecimalMarks:
         elif not column.hundreds and _HUNDREDS.fullmatch(text):
             column.hundreds = _Cell(text, row.number)
 
-    def doubts(self) -> Iterator[Doubt]:
+    def doubts(self) -> Iterator[AmbiguousNumber]:
         for sheet, columns in self._sheets.items():
             of_sheet = {mark: c for each in columns.values() for mark, c in each.sure.items()}
             for name, column in columns.items():
@@ -67,9 +67,13 @@ class DecimalMarks:
                             f"'{text}' may have its thousands grouped, since row {other.row} has"
                             f" '{other.text}'; use one decimal mark, and no thousands separator"
                         )
-                        yield Doubt(name, sheet, row, General.TYPE.fault(complaint, text), False)
+                        yield AmbiguousNumber(
+                            name, sheet, row, General.TYPE.fault(complaint, text), False
+                        )
                     elif not sure and column.hundreds:
                         complaint = (
                             f"'{text}' is read with a decimal {_NAMES[mark]}, not as thousands"
                         )
-                        yield Doubt(name, sheet, row, General.TYPE.fault(complaint, text), True)
+                        yield AmbiguousNumber(
+                            name, sheet, row, General.TYPE.fault(complaint, text), True
+                        )

@@ -13,13 +13,13 @@ from gateway.messages.declaring.value_types import Quantity
 from gateway.messages.document import Record, Row
 from gateway.messages.faults import General
 from gateway.messages.files.decimal_marks import DecimalMarks
-from gateway.messages.files.rows import RowChecker, read_rows, squash
+from gateway.messages.files.rows import RowChecker, normalise, read_rows
 from gateway.messages.formats import Format
 from gateway.messages.formats.text import Source
 from gateway.model.problem import MOST_FAULTS, Refusal, Violation, printable
 
 
-class Scrutiny:
+class FileValidator:
     def __init__(self, source: Source, form: Format, lenient: bool = False) -> None:
         self.source, self.form, self.is_lenient = source, form, lenient
         self.has_header = source.is_workbook or form in (Format.CSV, Format.XLSX)
@@ -35,7 +35,7 @@ class Scrutiny:
 
         def passed_over(sheet: str) -> None:
             complaint = f"has no header row in the sheet '{printable(sheet)}', which is not read"
-            tell = self.note if squash(sheet) in needed else self.warn
+            tell = self.note if normalise(sheet) in needed else self.warn
             tell(General.SYNTAX.fault(complaint).at(""))
 
         return read_rows(self.source, self.form, table, passed_over=passed_over)
@@ -45,7 +45,7 @@ class Scrutiny:
         checker = self._checker(layout)
         with self.keeping_faults():
             for row in self._with_one_decimal_mark(layout, checker, rows):
-                if entry := checker.entry_if_sound(row):
+                if entry := checker.entry_if_valid(row):
                     yield row, entry
                 elif checked := self._judged(layout, checker, row):
                     is_used = _is_used(layout, checked.record)
@@ -126,9 +126,9 @@ class Scrutiny:
     def note(self, fault: Violation) -> None:
         self.faults.append(fault)
         if len(self.faults) >= MOST_FAULTS:
-            self.settle()
+            self.raise_faults()
 
-    def settle(self) -> None:
+    def raise_faults(self) -> None:
         """Refuse the file if it has any fault."""
         if self.faults:
             raise Refusal.of(sorted(self.faults, key=lambda fault: fault.row or 0))

@@ -7,7 +7,7 @@ from typing import Any, Literal, TypeVar
 from gateway.messages.catalogue import Register
 from gateway.messages.document import Record, Row
 from gateway.messages.faults import General
-from gateway.messages.files.file_validator import Scrutiny
+from gateway.messages.files.file_validator import FileValidator
 from gateway.messages.files.rows import read_rows
 from gateway.messages.formats import Format
 from gateway.messages.formats.text import Source
@@ -19,7 +19,7 @@ Outcome = Literal["added", "changed", "removed", "unchanged", "not_used"]
 Progress = Callable[[int, int], None]
 
 
-class Intake(Scrutiny):
+class ImportContext(FileValidator):
     def __init__(
         self,
         register: Register,
@@ -69,7 +69,7 @@ class Intake(Scrutiny):
         if self.faults[-1:] != [violation]:
             self.note(violation)
 
-    def caution(self, name: str, row: int | None, complaint: str) -> None:
+    def warn_of(self, name: str, row: int | None, complaint: str) -> None:
         """The same, for a rule that only warns."""
         self.warn(self.register.violation(name, row, complaint))
 

@@ -13,7 +13,7 @@ from gateway.messages.declaring.tables import Table
 from gateway.messages.declaring.value_types import Instant
 from gateway.messages.document import NoHeader, Row
 from gateway.messages.faults import General, is_opposite, nearest
-from gateway.messages.files.cell_spellings import tidy
+from gateway.messages.files.cell_spellings import clean_cell
 from gateway.messages.files.compiled_rows import cell_readers, compile_row
 from gateway.messages.files.date_spellings import UnclearOrder, is_day_first
 from gateway.messages.formats import Format, csv, json, workbook, xml
@@ -26,15 +26,15 @@ _MISSPELT = 0.8
 _MOST_HEADERS, _LONGEST_HEADER = 64, 20_000
 
 
-def squash(name: str) -> str:
+def normalise(name: str) -> str:
     """`Meter EIC`, `METER_EIC` and `meterEic` are one name."""
     return re.sub(r"[\s_-]", "", name).casefold()
 
 
 def misspelt(name: str, absent: Iterable[str]) -> str | None:
     """The absent name that this one may be meant for."""
-    by_squashed = {squash(each): each for each in absent if not is_opposite(name, each)}
-    return by_squashed.get(nearest(squash(name), by_squashed, _MISSPELT) or "")
+    by_squashed = {normalise(each): each for each in absent if not is_opposite(name, each)}
+    return by_squashed.get(nearest(normalise(name), by_squashed, _MISSPELT) or "")
 
 
 def read_rows(
@@ -48,13 +48,13 @@ def read_rows(
 
     With `passed_over`, every sheet of a workbook is read, or else named to it.
     """
-    known = {squash(name) for table in tables for name in table.by_any_name}
+    known = {normalise(name) for table in tables for name in table.by_any_name}
     if source.is_workbook:
-        rows = workbook.rows(source.file, lambda name: squash(name) in known, passed_over)
+        rows = workbook.rows(source.file, lambda name: normalise(name) in known, passed_over)
     elif not source.first_character():
         raise General.SYNTAX.fault("is empty").refusal()
     elif form in (Format.CSV, Format.XLSX):
-        rows = csv.rows(source, lambda name: squash(name) in known)
+        rows = csv.rows(source, lambda name: normalise(name) in known)
     else:
         return json.rows(source) if form is Format.JSON else xml.rows(source)
     try:
@@ -82,14 +82,14 @@ class RowChecker:
     ) -> None:
         self._has_header, self._pass_over, self._reread = has_header, pass_over, reread
         self._layout, self._table = layout, layout.table
-        self._by_squashed = {squash(n): each.name for n, each in self._table.by_any_name.items()}
-        self._unread = set(map(squash, layout.unread_columns))
+        self._by_squashed = {normalise(n): each.name for n, each in self._table.by_any_name.items()}
+        self._unread = set(map(normalise, layout.unread_columns))
         self._headers: dict[tuple[str, ...], _Header] = {}
         # By column, whether the day comes first. Looked for only when a date leaves doubt.
         self._day_first: dict[str, bool] | None = None
         self._readers = cell_readers(self._table, {})
 
-    def entry_if_sound(self, row: Row) -> Any:
+    def entry_if_valid(self, row: Row) -> Any:
         """The quick way. None means: ask `check`."""
         header = self._headers.get(row.names)
         if header is None:
@@ -115,7 +115,7 @@ class RowChecker:
             self._headers.clear()
         rows, day_first = self._table.by_name, self._day_first or {}
         checked = check(
-            self._table, {n: tidy(rows[n], c, day_first.get(n)) for n, c in cells.items()}
+            self._table, {n: clean_cell(rows[n], c, day_first.get(n)) for n, c in cells.items()}
         )
         if self._has_header:
             hint = ", and the header has no such column; a header is one row, with every name in it"
@@ -127,14 +127,14 @@ class RowChecker:
 
     def _leaves_doubt(self, cell: tuple[str, Any]) -> bool:
         name, value = cell
-        return isinstance(tidy(self._table.by_name[name], value), UnclearOrder)
+        return isinstance(clean_cell(self._table.by_name[name], value), UnclearOrder)
 
     def _date_orders(self) -> dict[str, bool]:
         """Whether the day comes first, for each column whose dates such as 26/07/2026 all agree."""
         dated = [each.name for each in self._table.attributes if isinstance(each.type, Instant)]
         orders: dict[str, set[bool | None]] = {name: set() for name in dated}
         attribute_of = lru_cache(_MOST_HEADERS)(
-            lambda header: self._by_squashed.get(squash(header))
+            lambda header: self._by_squashed.get(normalise(header))
         )
         # A fault that ends this reading will end the main one too, and be told there.
         with suppress(Refusal), self._reread() as rows:
@@ -147,7 +147,7 @@ class RowChecker:
     def _columns(self, row: Row) -> dict[str, int]:
         """Other columns are passed over, unless one looks like a misspelling: a lost
         `validTo` would silently leave every agreement open."""
-        found = [self._by_squashed.get(squash(name)) for name in row.names]
+        found = [self._by_squashed.get(normalise(name)) for name in row.names]
         absent = [n for n, each in self._table.by_any_name.items() if each.name not in found]
         columns: dict[str, int] = {}
         faults = []
@@ -155,8 +155,8 @@ class RowChecker:
             if name:
                 if columns.setdefault(name, index) != index:
                     faults.append(General.REPEATED.fault("is given twice").at(name, row.number))
-            elif squash(header) not in self._unread and (meant := misspelt(header, absent)):
-                meant = self._by_squashed[squash(meant)]
+            elif normalise(header) not in self._unread and (meant := misspelt(header, absent)):
+                meant = self._by_squashed[normalise(meant)]
                 complaint = f"is not a known attribute, but is close to {meant}"
                 faults.append(General.UNKNOWN.fault(complaint).at(printable(header), row.number))
             elif header.strip():

@@ -13,7 +13,7 @@ _BUILT_IN_TIMES = {*range(18, 23), *range(45, 48)}
 _NOT_A_PLACEHOLDER = re.compile(r'"[^"]*"|\[[^\]\[]*\]|[\\_*].')
 
 
-class Marks(NamedTuple):
+class CellMetadata(NamedTuple):
     """Of one row, by column from 0."""
 
     unseen: dict[int, str]
@@ -31,7 +31,7 @@ def _column_of(reference: str) -> int:
     return index - 1
 
 
-class Book:
+class WorkbookXml:
     def __init__(self, archive: ZipFile) -> None:
         self._archive = archive
         self._parts = {name.lower().replace("\\", "/"): name for name in archive.namelist()}
@@ -57,7 +57,7 @@ class Book:
         formats = enumerate(styles.iterfind("{*}cellXfs/{*}xf"))
         return {str(index) for index, each in formats if shows_time.get(each.get("numFmtId", ""))}
 
-    def rows(self, sheet: str) -> Iterator[tuple[int, Marks]]:
+    def rows(self, sheet: str) -> Iterator[tuple[int, CellMetadata]]:
         """Those that have a mark, by number from 1."""
         with self._archive.open(self._parts[self._sheets[sheet]]) as part:
             number = 0
@@ -69,8 +69,8 @@ class Book:
                 if (rows := row.getparent()) is not None:
                     del rows[: rows.index(row)]
 
-    def _marks(self, row: etree._Element) -> Marks:
-        marks, column = Marks({}, set()), -1
+    def _marks(self, row: etree._Element) -> CellMetadata:
+        marks, column = CellMetadata({}, set()), -1
         for cell in row.iterchildren("{*}c"):
             column = _column_of(place) if (place := cell.get("r")) else column + 1
             kind = cell.get("t")

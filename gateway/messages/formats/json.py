@@ -15,9 +15,9 @@ from gateway.messages.declaring.tables import Table
 from gateway.messages.declaring.value_types import unreadable
 from gateway.messages.document import LONGEST_ROW, Document, Record, Row, gather
 from gateway.messages.faults import MOST_NESTING, Fault, General, too_deep
-from gateway.messages.formats.row_templates import stamped
+from gateway.messages.formats.row_templates import fill_templates
 from gateway.messages.formats.text import PIECE, Source
-from gateway.model.listing import Uniform
+from gateway.model.listing import TemplatedRows
 
 _SPACE = re.compile(r"\s*")
 # Holds the place of a list that is streamed. JSON never has this byte.
@@ -219,8 +219,8 @@ def _array(
     table: Table, entries: Iterable[Record], write: Callable[[Any], bytes]
 ) -> Iterator[bytes]:
     opening = b"["
-    if isinstance(entries, Uniform):
-        pieces = stamped(entries, table.utc_as, write, between=",")
+    if isinstance(entries, TemplatedRows):
+        pieces = fill_templates(entries, table.utc_as, write, between=",")
     else:
         pieces = _in_pieces(iter(entries), write)
     for piece in pieces:

@@ -10,14 +10,14 @@ import orjson
 
 from gateway.messages.document import Record
 from gateway.model.calendar import utc_text
-from gateway.model.listing import Uniform
+from gateway.model.listing import TemplatedRows
 
 # The texts between the blanks, and what picks an entry's pieces from its values and those texts.
-_Stencil = tuple[tuple[str, ...], Callable[[Any], Any]]
+_RowTemplate = tuple[tuple[str, ...], Callable[[Any], Any]]
 
 
-def stamped(
-    entries: Uniform[Record], utc_as: str, write: Callable[[Record], bytes], between: str = ""
+def fill_templates(
+    entries: TemplatedRows[Record], utc_as: str, write: Callable[[Record], bytes], between: str = ""
 ) -> Iterator[bytes]:
     """One piece for each batch, as `write` would have written its entries."""
 
@@ -29,7 +29,7 @@ def stamped(
             return text_of(value)
         return orjson.dumps(value)[1:-1].decode().split(",") if value else []
 
-    def cut(shape: Hashable) -> _Stencil:
+    def cut(shape: Hashable) -> _RowTemplate:
         blanks = [text_of(each) for each in entries.blanks]
         is_blank = re.compile("|".join(map(re.escape, blanks)))
         text = write(entries.build(shape, *entries.blanks)).decode()
@@ -38,11 +38,11 @@ def stamped(
             order += blanks.index(blank), place
         return tuple(is_blank.split(text)), itemgetter(*order)
 
-    stencils: dict[Hashable, _Stencil] = {}
+    templates: dict[Hashable, _RowTemplate] = {}
     for batch in entries.batches(written):
         pieces = []
         for shape, values in batch:
-            texts, pick = stencils.get(shape) or stencils.setdefault(shape, cut(shape))
+            texts, pick = templates.get(shape) or templates.setdefault(shape, cut(shape))
             pieces.append("".join(pick(values + texts)))
         if pieces:
             yield between.join(pieces).encode()

@@ -13,9 +13,9 @@ from gateway.messages.declaring.tables import Attribute, Table, value_at
 from gateway.messages.declaring.value_types import CodeList, Quantity, Text
 from gateway.messages.document import Record
 from gateway.messages.formats import xlsx
-from gateway.messages.formats.row_templates import stamped
+from gateway.messages.formats.row_templates import fill_templates
 from gateway.messages.formats.xml import text_of
-from gateway.model.listing import Uniform
+from gateway.model.listing import TemplatedRows
 
 _BATCH = 500
 _SIDE = "side"
@@ -101,8 +101,8 @@ def _rows(
             ]
         )
 
-    if isinstance(listed, Uniform) and layout is table.entry:
-        pieces = stamped(listed, table.utc_as, line)
+    if isinstance(listed, TemplatedRows) and layout is table.entry:
+        pieces = fill_templates(listed, table.utc_as, line)
     else:
         lines = map(line, entries)
         pieces = iter(lambda: b"".join(islice(lines, _BATCH)), b"")

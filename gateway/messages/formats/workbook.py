@@ -21,12 +21,12 @@ from python_calamine import CalamineSheet, CalamineWorkbook
 
 from gateway.messages.document import LONGEST_ROW, MOST_TITLE_ROWS, NoHeader, NumberCell, Row
 from gateway.messages.faults import General
-from gateway.messages.formats.cell_metadata import Book, Marks, column_name
+from gateway.messages.formats.cell_metadata import CellMetadata, WorkbookXml, column_name
 from gateway.model.problem import MOST_UPLOAD_BYTES, Cause, Refusal, printable
 
 _MOST_MEMORY = 1 << 30
 _LONGEST_LINE = 4 * LONGEST_ROW
-_NO_MARKS = Marks({}, set())
+_NO_MARKS = CellMetadata({}, set())
 _OTHER_KIND = "cannot be told for sure in this kind of workbook; save it as XLSX or CSV"
 
 
@@ -126,9 +126,9 @@ def convert() -> None:
                 print(line)
 
 
-def _as_xlsx(data: bytes) -> Book | None:
+def _as_xlsx(data: bytes) -> WorkbookXml | None:
     try:
-        return Book(zipfile.ZipFile(io.BytesIO(data)))
+        return WorkbookXml(zipfile.ZipFile(io.BytesIO(data)))
     except (zipfile.BadZipFile, KeyError):
         return None
 
@@ -144,7 +144,7 @@ def _values(sheet: CalamineSheet) -> Iterator[list[Any]]:
 
 
 def _marked(
-    sheet: CalamineSheet, marked: Iterator[tuple[int, Marks]]
+    sheet: CalamineSheet, marked: Iterator[tuple[int, CellMetadata]]
 ) -> Iterator[tuple[int, list[Any]]]:
     """The reader gives an error, a formula with no value and a merged cell as empty, and an
     instant at midnight as a date."""

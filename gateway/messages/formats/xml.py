@@ -14,10 +14,10 @@ from lxml import etree
 from gateway.messages.declaring.tables import Attribute, Table
 from gateway.messages.document import LONGEST_ROW, TEXT, Blank, Document, Record, Row, gather
 from gateway.messages.faults import MOST_NESTING, Fault, General, too_deep
-from gateway.messages.formats.row_templates import stamped
+from gateway.messages.formats.row_templates import fill_templates
 from gateway.messages.formats.text import PIECE, Source
 from gateway.model.calendar import utc_text
-from gateway.model.listing import Uniform
+from gateway.model.listing import TemplatedRows
 from gateway.model.problem import Refusal, printable
 
 _XSI = "{http://www.w3.org/2001/XMLSchema-instance}"
@@ -175,10 +175,10 @@ def _streamed(writer: Any, buffer: io.BytesIO, table: Table, record: Record) -> 
     if TEXT in record:
         writer.write(text_of(record[TEXT], table.utc_as))
     for row in table.elements:
-        if isinstance(value := record.get(row.name), Uniform):
+        if isinstance(value := record.get(row.name), TemplatedRows):
             writer.flush()
             yield _drained(buffer)
-            yield from stamped(value, table.utc_as, partial(_fragment, row, table.utc_as))
+            yield from fill_templates(value, table.utc_as, partial(_fragment, row, table.utc_as))
         elif isinstance(value, dict) and isinstance(row.type, Table) and not row.type.namespace:
             with writer.element(row.name, _attributes(row.type, value, table.utc_as)):
                 yield from _streamed(writer, buffer, row.type, value)

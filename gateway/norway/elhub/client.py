@@ -8,10 +8,10 @@ import zeep
 from lxml import etree
 
 from gateway.hubs.retry import Deadline, HubFailure
-from gateway.hubs.transport import Reply, Transport, Witness
+from gateway.hubs.transport import CallRecorder, Reply, Transport
 from gateway.messages.catalogue import Catalogue
 from gateway.messages.formats.soap import Version
-from gateway.model.elhub import ACCEPTED, Heading, PointSearch, Poll, Query, Receipt
+from gateway.model.elhub import ACCEPTED, DocumentHeader, PointSearch, Poll, Query, Receipt
 from gateway.model.period import Period
 from gateway.model.privacy import masked
 from gateway.model.problem import Refusal, printable
@@ -31,9 +31,15 @@ class Batch(NamedTuple):
 
 
 class ElhubClient:
-    def __init__(self, settings: Settings, catalogue: Catalogue, witness: Witness) -> None:
-        self._settings, self._messages, self._clock = settings, catalogue.messages, witness.clock
-        self._transport = Transport(NAME, 128 << 20, witness)
+    def __init__(
+        self, settings: Settings, catalogue: Catalogue, call_recorder: CallRecorder
+    ) -> None:
+        self._settings, self._messages, self._clock = (
+            settings,
+            catalogue.messages,
+            call_recorder.clock,
+        )
+        self._transport = Transport(NAME, 128 << 20, call_recorder)
         with as_file(files("gateway.schemas") / "norway/elhub/elhub.wsdl") as wsdl:
             self._zeep: Any = zeep.Client(str(wsdl))
         self._signer, self._hub_certificate = None, None
@@ -95,7 +101,7 @@ class ElhubClient:
             "PollMarketProcesses", "AcknowledgePoll", "elhub-acknowledgement", receipt, deadline
         )
 
-    def _heading(self, document_type: str, process: str) -> Heading:
+    def _heading(self, document_type: str, process: str) -> DocumentHeader:
         settings = self._settings
         parties = str(settings.elhub_gln), settings.elhub_hub_gln
         return documents.heading(
@@ -132,7 +138,7 @@ class ElhubClient:
             [body] = envelope.findall(_SOAP.tag("Body"))
         except (Refusal, ValueError):
             raise HubFailure(
-                f"{NAME}'s reply is cut short or is no SOAP", is_passing=True
+                f"{NAME}'s reply is cut short or is no SOAP", is_retryable=True
             ) from None
         except signing.BadSignature as fault:
             raise HubFailure(f"{NAME}'s reply was refused: its signature {fault}") from None
@@ -151,4 +157,4 @@ class ElhubClient:
         )
         said = printable(masked(f"{group}: {words}"), 120)
         message = f"{NAME} answered with a fault of the group {said}"
-        return HubFailure(message, is_passing=group == "System")
+        return HubFailure(message, is_retryable=group == "System")

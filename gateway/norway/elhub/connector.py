@@ -12,9 +12,9 @@ from gateway.model.elhub import PointFacts
 from gateway.model.period import Period
 from gateway.norway.elhub import reports
 from gateway.norway.elhub.client import NAME
-from gateway.norway.elhub.mailbox import Answer, Outcome
-from gateway.norway.elhub.queue_poller import Post
-from gateway.norway.timelines import JUST_BEFORE, Told
+from gateway.norway.elhub.mailbox import Outcome, QueryResult
+from gateway.norway.elhub.queue_poller import QueuePoller
+from gateway.norway.timelines import JUST_BEFORE, HubFacts
 from gateway.settings import Settings
 from gateway.store.hub_health import HubHealth
 
@@ -28,28 +28,28 @@ _IN_DOUBT = f"{NAME} has told of a change at the point, and not who has it now"
 @dataclass(frozen=True)
 class Elhub:
     settings: Settings
-    post: Post
+    post: QueuePoller
     health: HubHealth
 
     @property
     def shows_end_users(self) -> bool:
         return "end_user" in self.settings.elhub_visible
 
-    def is_in_doubt(self, gsrn: str) -> bool:
+    def is_stale(self, gsrn: str) -> bool:
         # In this order, since a letter leaves the mailbox only once the register has it.
-        return self.post.mailbox.has_news_of(gsrn) or self.post.inbox.is_in_doubt(gsrn)
+        return self.post.mailbox.has_news_of(gsrn) or self.post.inbox.is_stale(gsrn)
 
-    def learn(self, gsrn: str, period: Period | None = None) -> Told | None:
+    def learn(self, gsrn: str, period: Period | None = None) -> HubFacts | None:
         deadline = Deadline(min(self.settings.elhub_lookup_seconds, self.settings.hub_deadline))
         with self.health.watching():
             if (present := self._read(gsrn, deadline, period)) is None:
                 return None
-            if not present.settles and self.is_in_doubt(gsrn):
+            if not present.settles and self.is_stale(gsrn):
                 raise HubFailure(_IN_DOUBT)
             facts = list(present.facts)
             if period and present.covers:
                 facts += self._fill_in(gsrn, period, present.covers, deadline)
-        return Told(facts, present.complete, self.post.mailbox.assign)
+        return HubFacts(facts, present.complete, self.post.mailbox.assign)
 
     def _fill_in(
         self, gsrn: str, period: Period, covered: Period, deadline: Deadline
@@ -79,7 +79,7 @@ class Elhub:
         deadline: Deadline,
         period: Period | None = None,
         about: datetime | None = None,
-    ) -> reports.Reading | None:
+    ) -> reports.PointUpdate | None:
         """None if there is no such point."""
         answer = self._answer(gsrn, deadline, period, about)
         if answer.outcome is Outcome.OUTDATED:
@@ -94,13 +94,13 @@ class Elhub:
 
     def _answer(
         self, gsrn: str, deadline: Deadline, period: Period | None, about: datetime | None
-    ) -> Answer:
+    ) -> QueryResult:
         post, mailbox = self.post, self.post.mailbox
 
         def is_answered() -> bool:
             waiting.heard = mailbox.answers(waiting.asked)
             if not waiting.heard and (late := mailbox.late_answers(gsrn, about)):
-                waiting.heard = {} if self.is_in_doubt(gsrn) else late
+                waiting.heard = {} if self.is_stale(gsrn) else late
             return bool(waiting.heard)
 
         with post.waiting() as waiting:

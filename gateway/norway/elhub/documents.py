@@ -11,7 +11,7 @@ from gateway.messages.checking.validation import SURVIVABLE
 from gateway.messages.formats import xml
 from gateway.messages.formats.text import Source
 from gateway.messages.message import Message
-from gateway.model.elhub import Heading
+from gateway.model.elhub import DocumentHeader
 from gateway.model.problem import Refusal
 
 QUERY_DOCUMENT, RECEIPT_DOCUMENT = "21", "294"
@@ -22,9 +22,9 @@ SEARCH_DOCUMENT, SEARCH_PROCESS = "E10", "BRS-NO-611"
 
 def heading(
     document_type: str, process: str, parties: tuple[str, str], role: str, now: datetime
-) -> Heading:
+) -> DocumentHeader:
     """`parties` are the sender and the recipient. Elhub takes three fraction digits at most."""
-    return Heading(
+    return DocumentHeader(
         str(uuid.uuid4()), document_type, now.replace(microsecond=0), *parties, process, role
     )
 

@@ -15,11 +15,11 @@ from sqlalchemy.exc import OperationalError
 from gateway.messages.catalogue import Catalogue
 from gateway.model.calendar import Clock
 from gateway.model.elhub import NO_SUCH_POINT, REJECTED, PointFacts, Receipt, Report
-from gateway.model.flexibility import Stamp
+from gateway.model.flexibility import AuditStamp
 from gateway.model.problem import Refusal, SetupError
 from gateway.norway import timelines
 from gateway.norway.elhub import documents, reports, stale_points
-from gateway.norway.elhub.mailbox import Letter
+from gateway.norway.elhub.mailbox import QueuedDocument
 from gateway.norway.timelines import Assign
 from gateway.store.engine.database import Connection, Database
 from gateway.store.engine.inserts import upsert
@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 _REMEMBERED = timedelta(days=30)
 
 
-class Kept(NamedTuple):
+class UnappliedDocument(NamedTuple):
     """A document that was not applied. With a `fault` it could not be read."""
 
     digest: str
@@ -48,10 +48,10 @@ class Inbox:
     clock: Clock
     visible: Collection[str]
 
-    def take(self, letters: Sequence[Letter], assign: Assign, patience: float) -> None:
+    def take(self, letters: Sequence[QueuedDocument], assign: Assign, timeout: float) -> None:
         """In one transaction, so that each document has one effect."""
         now = self.clock()
-        with self.database.writing(patience) as connection:
+        with self.database.writing(timeout) as connection:
             for letter in letters:
                 node = documents.to_node(letter.document)
                 # By content, which a second delivery keeps even if its prefixes differ.
@@ -67,7 +67,9 @@ class Inbox:
             )
             connection.execute(elhub_document.delete().where(is_done))
 
-    def _take(self, connection: Connection, letter: Letter, digest: str, assign: Assign) -> None:
+    def _take(
+        self, connection: Connection, letter: QueuedDocument, digest: str, assign: Assign
+    ) -> None:
         fault = None
         try:
             with connection.begin_nested():
@@ -89,7 +91,7 @@ class Inbox:
         kept = elhub_document.update().filter_by(digest=digest)
         connection.execute(kept.values(fault=fault, xml=documents.to_bytes(letter.document)))
 
-    def _apply(self, connection: Connection, letter: Letter, assign: Assign) -> bool:
+    def _apply(self, connection: Connection, letter: QueuedDocument, assign: Assign) -> bool:
         """Whether all of the document was ours to use."""
         model = documents.read(self.catalogue, letter.document)
         if isinstance(model, Receipt):
@@ -101,7 +103,7 @@ class Inbox:
         by_point: dict[str, list[PointFacts]] = defaultdict(list)
         for each in model.points:
             by_point[each.point].append(each)
-        is_all_used, stamp = True, Stamp(self.clock(), 0)
+        is_all_used, stamp = True, AuditStamp(self.clock(), 0)
         for gsrn, facts in by_point.items():
             asked = next((each for each in letter.questions if each.gsrn == gsrn), None)
             if asked or timelines.point_id_of(connection, gsrn):
@@ -113,9 +115,9 @@ class Inbox:
                 is_all_used = False
         return is_all_used
 
-    def is_in_doubt(self, gsrn: str) -> bool:
+    def is_stale(self, gsrn: str) -> bool:
         with self.database.reading() as connection:
-            return stale_points.is_in_doubt(connection, gsrn, self.clock())
+            return stale_points.is_stale(connection, gsrn, self.clock())
 
     def due_for_refresh(self, most: int) -> Sequence[str]:
         """The points that have waited longest. They go to the back of the line."""
@@ -126,13 +128,15 @@ class Inbox:
             connection.execute(taken.values(asked_at=self.clock()))
         return points
 
-    def kept(self) -> Iterator[Kept]:
-        query = select(*elhub_document.c[Kept._fields]).where(elhub_document.c.xml.is_not(None))
+    def kept(self) -> Iterator[UnappliedDocument]:
+        query = select(*elhub_document.c[UnappliedDocument._fields]).where(
+            elhub_document.c.xml.is_not(None)
+        )
         with self.database.reading() as connection:
             rows = connection.execute(
                 query.order_by("received_at", "digest"), execution_options={"yield_per": 10}
             )
-            yield from map(Kept._make, rows)
+            yield from map(UnappliedDocument._make, rows)
 
     def count(self) -> int:
         with self.database.reading() as connection:

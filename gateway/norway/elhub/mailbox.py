@@ -15,7 +15,7 @@ from gateway.model.calendar import Clock
 from gateway.model.elhub import NO_SUCH_POINT, REJECTED, PointFacts, Receipt, Report
 from gateway.model.problem import Refusal
 from gateway.norway.elhub import documents
-from gateway.norway.elhub.reports import Asked
+from gateway.norway.elhub.reports import SentQuery
 from gateway.store.engine.database import Connection, Database
 from gateway.store.engine.statements import Statement
 from gateway.store.norway.mailbox import assigned_id, letter, question
@@ -39,16 +39,16 @@ class Outcome(StrEnum):
     OUTDATED = auto()
 
 
-class Answer(NamedTuple):
-    asked: Asked
+class QueryResult(NamedTuple):
+    asked: SentQuery
     outcome: Outcome
     xml: bytes | None
 
 
-class Letter(NamedTuple):
+class QueuedDocument(NamedTuple):
     id: int
     document: etree._Element
-    questions: list[Asked]
+    questions: list[SentQuery]
 
 
 @dataclass(frozen=True)
@@ -57,17 +57,17 @@ class Mailbox:
     catalogue: Catalogue
     clock: Clock
 
-    def expect(self, asked: Asked) -> None:
+    def expect(self, asked: SentQuery) -> None:
         """Called before the request is sent, since any worker may receive its answer."""
         with self.database.writing() as connection:
             connection.execute(question.insert(), asked._asdict() | {"is_awaited": True})
 
-    def answers(self, ids: Collection[str]) -> dict[str, Answer]:
+    def answers(self, ids: Collection[str]) -> dict[str, QueryResult]:
         return self._answers(
             select(question).where(question.c.id.in_(ids), question.c.outcome.is_not(None))
         )
 
-    def late_answers(self, gsrn: str, about: datetime | None) -> dict[str, Answer]:
+    def late_answers(self, gsrn: str, about: datetime | None) -> dict[str, QueryResult]:
         """Real answers about the point that nobody waited for, the latest first."""
         late = select(question).filter_by(gsrn=gsrn, about=about, is_awaited=False)
         late = late.where(
@@ -76,14 +76,14 @@ class Mailbox:
         )
         return self._answers(late.order_by(question.c.asked_at.desc()))
 
-    def _answers(self, query: Select[Any]) -> dict[str, Answer]:
+    def _answers(self, query: Select[Any]) -> dict[str, QueryResult]:
         with self.database.reading() as connection:
             return {
-                row.id: Answer(_asked(row), Outcome(row.outcome), row.answer)
+                row.id: QueryResult(_asked(row), Outcome(row.outcome), row.answer)
                 for row in connection.execute(query)
             }
 
-    def facts_in(self, answer: Answer) -> list[PointFacts]:
+    def facts_in(self, answer: QueryResult) -> list[PointFacts]:
         report: Report = documents.read(self.catalogue, documents.parse(answer.xml or b""))
         return [each for each in report.points if each.point == answer.asked.gsrn]
 
@@ -124,7 +124,7 @@ class Mailbox:
             letter.insert().values(news_of=" ".join(news_of), questions=as_json, xml=xml)
         )
 
-    def _outcome(self, document: etree._Element, asked: Asked) -> Outcome | None:
+    def _outcome(self, document: etree._Element, asked: SentQuery) -> Outcome | None:
         try:
             model = documents.read(self.catalogue, document)
         except Refusal:
@@ -139,12 +139,12 @@ class Mailbox:
         with self.database.reading() as connection:
             return bool(_HAS_NEWS.rows(connection, gsrn=gsrn))
 
-    def letters(self) -> list[Letter]:
+    def letters(self) -> list[QueuedDocument]:
         """The oldest few."""
         with self.database.reading() as connection:
             rows = connection.execute(select(letter).order_by("id").limit(_LETTERS_AT_ONCE)).all()
         return [
-            Letter(
+            QueuedDocument(
                 row.id,
                 etree.fromstring(row.xml),
                 list(map(_from_json, orjson.loads(row.questions))),
@@ -152,7 +152,7 @@ class Mailbox:
             for row in rows
         ]
 
-    def forget(self, letters: Sequence[Letter]) -> None:
+    def forget(self, letters: Sequence[QueuedDocument]) -> None:
         with self.database.writing() as connection:
             connection.execute(letter.delete().where(letter.c.id.in_(each.id for each in letters)))
 
@@ -172,12 +172,12 @@ class Mailbox:
         return new
 
 
-def _asked(row: Any) -> Asked:
-    return Asked(row.id, row.gsrn, row.asked_at, row.about)
+def _asked(row: Any) -> SentQuery:
+    return SentQuery(row.id, row.gsrn, row.asked_at, row.about)
 
 
-def _from_json(values: list[Any]) -> Asked:
+def _from_json(values: list[Any]) -> SentQuery:
     question_id, gsrn, asked_at, about = values
-    return Asked(
+    return SentQuery(
         question_id, gsrn, datetime.fromisoformat(asked_at), about and datetime.fromisoformat(about)
     )

@@ -13,8 +13,8 @@ from gateway.model.period import Period
 from gateway.model.problem import Busy, SetupError
 from gateway.norway.elhub.client import NAME, ElhubClient
 from gateway.norway.elhub.inbox import Inbox
-from gateway.norway.elhub.mailbox import Answer, Mailbox
-from gateway.norway.elhub.reports import Asked
+from gateway.norway.elhub.mailbox import Mailbox, QueryResult
+from gateway.norway.elhub.reports import SentQuery
 
 log = logging.getLogger(__name__)
 
@@ -25,13 +25,13 @@ _MOMENT = 0.25
 
 
 @dataclass
-class Waiting:
+class PendingQueries:
     asked: list[str] = field(default_factory=list)
-    heard: dict[str, Answer] = field(default_factory=dict)
+    heard: dict[str, QueryResult] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
-class Post:
+class QueuePoller:
     client: ElhubClient
     mailbox: Mailbox
     inbox: Inbox
@@ -39,17 +39,17 @@ class Post:
     _courier: threading.Lock = field(default_factory=threading.Lock)
 
     @contextmanager
-    def waiting(self) -> Iterator[Waiting]:
+    def waiting(self) -> Iterator[PendingQueries]:
         """Whatever is still unanswered at the end may serve the next try."""
         try:
-            yield (waiting := Waiting())
+            yield (waiting := PendingQueries())
         finally:
             self.mailbox.stop_waiting(waiting.heard, waiting.asked)
 
     def ask(
         self,
         gsrn: str,
-        waiting: Waiting,
+        waiting: PendingQueries,
         deadline: Deadline,
         period: Period | None = None,
         about: datetime | None = None,
@@ -57,7 +57,7 @@ class Post:
         def attempt() -> None:
             # With a new id each time: the last may have arrived, and Elhub refuses a repeated one.
             query = self.client.query_for(gsrn, period, about)
-            self.mailbox.expect(Asked(query.heading.id, gsrn, self.mailbox.clock(), about))
+            self.mailbox.expect(SentQuery(query.heading.id, gsrn, self.mailbox.clock(), about))
             waiting.asked.append(query.heading.id)
             self.client.send(query, deadline)
 
@@ -76,7 +76,7 @@ class Post:
 
     def poll(self, deadline: Deadline, rest: float = 0) -> bool:
         """Whether a batch was taken. One worker at a time polls, and rests for all of them."""
-        with self.mailbox.database.alone("elhub") as is_our_turn:
+        with self.mailbox.database.try_lock("elhub") as is_our_turn:
             if not is_our_turn:
                 return False
             batch = with_retries(deadline, lambda: self.client.poll(deadline))
@@ -88,10 +88,10 @@ class Post:
             with_retries(deadline, lambda: self.client.acknowledge(batch, deadline))
         return True
 
-    def deliver(self, patience: float = math.inf) -> None:
+    def deliver(self, timeout: float = math.inf) -> None:
         """From the mailbox to the register. Delivering a letter twice has one effect."""
         while letters := self.mailbox.letters():
-            self.inbox.take(letters, self.mailbox.assign, patience)
+            self.inbox.take(letters, self.mailbox.assign, timeout)
             self.mailbox.forget(letters)
 
     def deliver_soon(self) -> None:

@@ -5,15 +5,15 @@ from datetime import datetime
 from typing import NamedTuple
 
 from gateway.model.elhub import PointFacts
-from gateway.model.flexibility import Stamp
-from gateway.model.period import DAWN, Period, union
+from gateway.model.flexibility import AuditStamp
+from gateway.model.period import BEGINNING, Period, union
 from gateway.norway import timelines
 from gateway.norway.elhub import stale_points
 from gateway.norway.timelines import Assign
 from gateway.store.engine.database import Connection
 
 
-class Asked(NamedTuple):
+class SentQuery(NamedTuple):
     """A question of ours. It is `about` another moment if it is to fill in a point's history."""
 
     id: str
@@ -22,7 +22,7 @@ class Asked(NamedTuple):
     about: datetime | None
 
 
-class Reading(NamedTuple):
+class PointUpdate(NamedTuple):
     """`complete` are the fields in which silence means none. `covers` is the unbroken period that
     an answer tells of. With `settles` it says who has the point at that moment."""
 
@@ -33,28 +33,32 @@ class Reading(NamedTuple):
     is_of_the_past: bool = False
 
 
-def read(facts: Sequence[PointFacts], asked: Asked | None, visible: Collection[str]) -> Reading:
+def read(
+    facts: Sequence[PointFacts], asked: SentQuery | None, visible: Collection[str]
+) -> PointUpdate:
     """An answer tells all that our role may see. News that comes unasked may tell less."""
     if asked is None:
-        return Reading(facts)
+        return PointUpdate(facts)
     moment, told = asked.about or asked.asked_at, union(each.period for each in facts)
     around = next((each for each in told if each.contains(moment)), None)
     if asked.about:
         # A snapshot of the past need not say when its facts ended.
         is_past = moment < asked.asked_at
-        until = Period(DAWN, moment + timelines.JUST_BEFORE if is_past else None)
+        until = Period(BEGINNING, moment + timelines.JUST_BEFORE if is_past else None)
         cut = ((each, each.period.intersect(until)) for each in facts if around)
-        return Reading(
+        return PointUpdate(
             [each._replace(period=p) for each, p in cut if p], visible, around, None, is_past
         )
     if told[-1].until <= moment:  # Asked about now, Elhub has nothing since.
         nothing = PointFacts(asked.gsrn, Period(told[-1].until))
         facts, around = [*facts, nothing], Period(told[-1].start)
     names_users = "end_user" in visible or any(each.end_user for each in facts)
-    return Reading(facts, visible, around or told[-1], moment if around and names_users else None)
+    return PointUpdate(
+        facts, visible, around or told[-1], moment if around and names_users else None
+    )
 
 
-def apply(connection: Connection, reading: Reading, stamp: Stamp, assign: Assign) -> None:
+def apply(connection: Connection, reading: PointUpdate, stamp: AuditStamp, assign: Assign) -> None:
     if not reading.facts:
         return
     timelines.rewrite(connection, reading.facts, reading.complete, stamp, assign)

@@ -12,7 +12,7 @@ from sqlalchemy import bindparam, select
 
 from gateway.messages.declaring.value_types import PLAIN_TYPES
 from gateway.messages.faults import Fault
-from gateway.model.period import DAWN
+from gateway.model.period import BEGINNING
 from gateway.norway import timelines
 from gateway.store.engine.database import Connection
 from gateway.store.engine.inserts import upsert
@@ -31,7 +31,7 @@ _DUE = Statement(
 )
 
 
-def is_in_doubt(connection: Connection, gsrn: str, now: datetime) -> bool:
+def is_stale(connection: Connection, gsrn: str, now: datetime) -> bool:
     return bool(_DUE.rows(connection, gsrn=gsrn, now=to_micros(now)))
 
 
@@ -56,7 +56,7 @@ def note(connection: Connection, document: etree._Element, now: datetime) -> Non
             continue
         hold(connection, gsrn, _start_of(payload))
         # First in line at the next sync.
-        connection.execute(point.update().filter_by(business_id=gsrn).values(asked_at=DAWN))
+        connection.execute(point.update().filter_by(business_id=gsrn).values(asked_at=BEGINNING))
 
 
 def _casts_doubt(
@@ -78,4 +78,4 @@ def _start_of(payload: etree._Element) -> datetime:
     text = payload.findtext("{*}StartOfOccurrence") or payload.findtext("{*}EndOfOccurrence")
     with suppress(Fault):
         return timelines.midnight_before(PLAIN_TYPES["zoned_instant"].read(text))
-    return DAWN
+    return BEGINNING

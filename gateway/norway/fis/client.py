@@ -14,7 +14,7 @@ from cryptography.hazmat.primitives.serialization import load_pem_private_key
 
 from gateway.hubs.retry import Deadline, HubFailure, with_retries
 from gateway.hubs.tokens import TokenService
-from gateway.hubs.transport import Reply, Transport, Witness, retry_after
+from gateway.hubs.transport import CallRecorder, Reply, Transport, retry_after
 from gateway.messages.formats.text import text_of_file
 from gateway.model.privacy import masked
 from gateway.model.problem import Cause, Refusal, SetupError, printable
@@ -43,7 +43,7 @@ class OutcomeUnknown(HubFailure):
         super().__init__(f"{why}. {advice}", is_timeout=is_timeout)
 
 
-class Answer(NamedTuple):
+class FisReply(NamedTuple):
     """FIS's own: what was asked for, or its refusal."""
 
     status: int
@@ -60,7 +60,7 @@ class Answer(NamedTuple):
 class Refused(Refusal):
     """By FIS, in its own words."""
 
-    def __init__(self, answer: Answer) -> None:
+    def __init__(self, answer: FisReply) -> None:
         code, *words = (answer.content.get(name) for name in ("code", "message", "details", "hint"))
         message = "; ".join(str(each) for each in words if each)
         message += f" ({NAME}'s code {code})" if code and code != f"HTTP{answer.status}" else ""
@@ -73,11 +73,11 @@ class Refused(Refusal):
 
 
 class FisClient:
-    def __init__(self, settings: Settings, witness: Witness) -> None:
+    def __init__(self, settings: Settings, call_recorder: CallRecorder) -> None:
         self._settings, self.key = settings, _key_in(settings)
         url = f"{settings.fis_url}{AUTH_PATH}token"
-        self.tokens = TokenService(f"{NAME}'s token service", url, self._grant, witness)
-        self._transport = Transport(NAME, 256 << 20, witness)
+        self.tokens = TokenService(f"{NAME}'s token service", url, self._grant, call_recorder)
+        self._transport = Transport(NAME, 256 << 20, call_recorder)
 
     def _grant(self) -> dict[str, str]:
         now = int(time.time())
@@ -102,7 +102,7 @@ class FisClient:
         body: bytes = b"",
         headers: Mapping[str, str] = {},
         is_write: bool = False,
-    ) -> Answer:
+    ) -> FisReply:
         """`target` follows the API's path. A write goes again only if it was surely not made."""
         url = f"{self._settings.fis_url}{API_PATH}{target}"
         usual = {"Accept": "application/json", "Api-Version": VERSION, **headers}
@@ -120,13 +120,13 @@ class FisClient:
                     raise OutcomeUnknown(failure, failure.cause is Cause.HUB_TIMEOUT) from failure
                 raise
 
-        def attempt() -> Answer:
+        def attempt() -> FisReply:
             with self.tokens.call(send, deadline) as reply:
                 return self._answer(reply)
 
         return with_retries(deadline, attempt)
 
-    def _answer(self, reply: Reply) -> Answer:
+    def _answer(self, reply: Reply) -> FisReply:
         """A refusal that is not in FIS's form comes from something on the way, and is a failure."""
         body, is_success = reply.body.read(), 200 <= reply.status < 300
         try:
@@ -136,15 +136,15 @@ class FisClient:
             raise self._transport.failure(reply, detail) from None
         is_refusal = 400 <= reply.status < 500 and reply.status not in (401, 408)
         if is_success or (is_refusal and isinstance(content, dict) and "message" in content):
-            return Answer(reply.status, reply.headers, body, content)
+            return FisReply(reply.status, reply.headers, body, content)
         raise self._transport.failure(reply)
 
 
 def _may_have_arrived(failure: HubFailure, status: int | None) -> bool:
     if status:
         return not 400 <= status < 500
-    was_never_connected = failure.is_passing or failure.cause is Cause.HUB_TIMEOUT
-    return failure.is_strain or not was_never_connected
+    was_never_connected = failure.is_retryable or failure.cause is Cause.HUB_TIMEOUT
+    return failure.is_overload or not was_never_connected
 
 
 def _key_in(settings: Settings) -> RSAPrivateKey:

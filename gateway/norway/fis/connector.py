@@ -12,16 +12,16 @@ from gateway.messages.catalogue import Catalogue
 from gateway.messages.document import Record
 from gateway.messages.files.import_context import Progress
 from gateway.messages.resources import Access, Guard, Resource
-from gateway.model.flexibility import Found, Lookup, parse_fis_party
+from gateway.model.flexibility import Lookup, LookupResult, parse_fis_party
 from gateway.model.identifiers import is_person
 from gateway.model.listing import Filter, ListQuery
 from gateway.model.party import Caller
 from gateway.model.problem import Cause, Refusal
 from gateway.norway.fis import lists
-from gateway.norway.fis.client import Answer, FisClient, OutcomeUnknown
+from gateway.norway.fis.client import FisClient, FisReply, OutcomeUnknown
 from gateway.norway.fis.contract import KNOWN_IDS, NAME, RESOURCES
 from gateway.norway.fis.replies import record_of, unusable
-from gateway.norway.fis.resends import Resends
+from gateway.norway.fis.resends import FisResends
 from gateway.settings import Settings
 from gateway.store.hub_health import HubHealth
 
@@ -34,7 +34,7 @@ class Fis:
     settings: Settings
     catalogue: Catalogue
     client: FisClient
-    resends: Resends
+    resends: FisResends
     health: HubHealth
 
     def party_of_client(self, role: str, text: str) -> str:
@@ -50,17 +50,17 @@ class Fis:
     def deadline(self) -> Deadline:
         return Deadline(self.settings.hub_deadline)
 
-    def get(self, target: str, headers: Mapping[str, str] = {}) -> Answer:
+    def get(self, target: str, headers: Mapping[str, str] = {}) -> FisReply:
         with self.health.watching():
             return self.client.call("GET", target, self.deadline(), headers=headers)
 
     def send(
         self, method: str, target: str, body: bytes, headers: Mapping[str, str] = {}
-    ) -> Answer:
+    ) -> FisReply:
         with self.health.watching():
             return self.client.call(method, target, self.deadline(), body, headers, is_write=True)
 
-    def look_up(self, caller: Caller, request: Lookup) -> Found:
+    def look_up(self, caller: Caller, request: Lookup) -> LookupResult:
         if not KNOWN_IDS.fullmatch(str(request.point or request.unit)):
             what = "accounting point" if request.point else "controllable unit"
             raise Refusal(Cause.NOT_FOUND, f"There is no such {what}")
@@ -71,7 +71,7 @@ class Fis:
         with self.health.watching(is_about_us=False):
             answer = self.client.call("POST", "controllable_unit/lookup", self.deadline(), body)
             record = record_of(operation.reply.table, answer.accepted())
-        found: Found = operation.reply.model_of(record)
+        found: LookupResult = operation.reply.model_of(record)
         units = [each.business_id for each in found.units]
         if request.point != found.point.business_id and [request.unit] != units:
             raise unusable("it is about another point or unit")
@@ -106,7 +106,7 @@ class _Rows:
         with self.fis.health.watching(is_about_us=False):
             return {self.resource.name: lists.rows(get, self.resource, query)}
 
-    def _page(self, deadline: Deadline, target: str, headers: Mapping[str, str]) -> Answer:
+    def _page(self, deadline: Deadline, target: str, headers: Mapping[str, str]) -> FisReply:
         return self.fis.client.call("GET", target, deadline, headers=headers)
 
     def read(self, row_id: int) -> Record:

@@ -12,12 +12,12 @@ from gateway.messages.resources import Resource
 from gateway.model.calendar import utc_text
 from gateway.model.listing import Filter, ListQuery, Ordering, filters_in
 from gateway.model.problem import Refusal
-from gateway.norway.fis.client import Answer
+from gateway.norway.fis.client import FisReply
 from gateway.norway.fis.contract import NAME, RESOURCES
 from gateway.norway.fis.matching import holds
 from gateway.norway.fis.replies import record_of, unusable
 
-Get = Callable[[str, Mapping[str, str]], Answer]
+Get = Callable[[str, Mapping[str, str]], FisReply]
 # Without it, a list that the server has cut short looks whole.
 _COUNTED = {"Prefer": "count=exact"}
 _PAGE = 1000
@@ -97,7 +97,7 @@ def _entries(
         offset, earlier = offset + len(page), (page, total)
 
 
-def _extent(answer: Answer, offset: int, count: int) -> tuple[int | None, bool]:
+def _extent(answer: FisReply, offset: int, count: int) -> tuple[int | None, bool]:
     """How many rows there are in all, if that is told, and whether any follow these."""
     if (text := answer.headers.get("Content-Range")) is None:
         return None, answer.status == 206

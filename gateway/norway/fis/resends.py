@@ -11,18 +11,18 @@ from gateway.hubs.retry import Deadline
 from gateway.model.party import Caller
 from gateway.model.problem import Refusal
 from gateway.norway.fis.client import FisClient, OutcomeUnknown
-from gateway.store.expiring_keys import Marks
+from gateway.store.expiring_keys import ExpiringKeyStore
 from gateway.store.resends import id_in_use
 
 _ON_ITS_WAY, _UNKNOWN = "sent", "unknown"
 
 
-class Resends:
+class FisResends:
     def __init__(
-        self, client: FisClient, marks: Marks, kept_for: timedelta, seconds: float
+        self, client: FisClient, expiring: ExpiringKeyStore, kept_for: timedelta, seconds: float
     ) -> None:
         """`seconds` is the longest that a write can take."""
-        self._marks, self._kept_for, self._seconds = marks, kept_for, seconds
+        self._expiring, self._kept_for, self._seconds = expiring, kept_for, seconds
         # An answer may be personal, and the database is not to hold that in clear.
         secret = hashlib.sha256(f"resends {client.key.private_numbers().d:x}".encode()).digest()
         self._cipher = Fernet(base64.urlsafe_b64encode(secret))
@@ -33,12 +33,12 @@ class Resends:
         document_id: str,
         fingerprint: str,
         write: Callable[[], bytes],
-        patience: float,
+        timeout: float,
     ) -> tuple[bytes, bool]:
-        key, until = f"resend {caller.party} {document_id}", self._marks.clock() + self._kept_for
+        key, until = f"resend {caller.party} {document_id}", self._expiring.clock() + self._kept_for
         waiting = Deadline(self._seconds)
-        while not self._marks.claim(key, until, f"{fingerprint} {_ON_ITS_WAY}"):
-            first, _, outcome = (self._marks.get(key) or "").partition(" ")
+        while not self._expiring.claim(key, until, f"{fingerprint} {_ON_ITS_WAY}"):
+            first, _, outcome = (self._expiring.get(key) or "").partition(" ")
             if first and first != fingerprint:
                 raise id_in_use()
             if first and (outcome != _ON_ITS_WAY or not waiting.remaining):
@@ -47,12 +47,12 @@ class Resends:
         try:
             answer = write()
         except OutcomeUnknown:
-            self._marks.put(key, until, f"{fingerprint} {_UNKNOWN}")
+            self._expiring.put(key, until, f"{fingerprint} {_UNKNOWN}")
             raise
         except Refusal:
-            self._marks.remove(key)  # It was not made, so it does not use the id up.
+            self._expiring.remove(key)  # It was not made, so it does not use the id up.
             raise
-        self._marks.put(key, until, f"{fingerprint} {self._cipher.encrypt(answer).decode()}")
+        self._expiring.put(key, until, f"{fingerprint} {self._cipher.encrypt(answer).decode()}")
         return answer, False
 
     def _answer_in(self, outcome: str) -> bytes:

@@ -14,7 +14,7 @@ from sqlalchemy.exc import DBAPIError
 
 from gateway.model.problem import Busy, SetupError
 from gateway.store.engine import files, schema
-from gateway.store.engine.lines import Lines
+from gateway.store.engine.pool import ConnectionPool
 from gateway.store.engine.postgresql import Postgresql
 from gateway.store.engine.schema import Part
 from gateway.store.engine.sqlite import Sqlite, when_free
@@ -40,7 +40,7 @@ class Database:
         self._part, self._turn, self._renewal = part, threading.Lock(), threading.RLock()
         self._writer: ContextVar[Connection | None] = ContextVar("writer", default=None)
         self._backend = Sqlite(url, part) if files.is_sqlite(url) else Postgresql(url, part)
-        self._lines = Lines(self._backend.line)
+        self._lines = ConnectionPool(self._backend.line)
         self._name = f"The database {self._backend.name}"
         self._is_whole, self._is_renewing = True, False
         try:
@@ -61,7 +61,7 @@ class Database:
             finally:
                 give_back()
 
-    def at_once(self, read: Callable[[Connection], T]) -> T:
+    def autocommit(self, read: Callable[[Connection], T]) -> T:
         """For one `Statement`, which sees one state without the cost of a transaction."""
         self._mind_the_file()
         with self._in_our_words():
@@ -70,17 +70,17 @@ class Database:
         return result
 
     @contextmanager
-    def writing(self, patience: float = math.inf) -> Iterator[Connection]:
+    def writing(self, timeout: float = math.inf) -> Iterator[Connection]:
         """Writers take turns, so what one has checked still holds when it commits.
 
-        One that has waited `patience` seconds for its turn gets Busy. Inside another, this is a
+        One that has waited `timeout` seconds for its turn gets Busy. Inside another, this is a
         part of that transaction.
         """
         if outer := self._writer.get():
             yield outer
             return
         self._mind_the_file()
-        with self._in_line(patience) as left, self._transaction() as connection:
+        with self._in_line(timeout) as left, self._transaction() as connection:
             self._backend.begin_writing(connection, left)
             token = self._writer.set(connection)
             try:
@@ -88,25 +88,27 @@ class Database:
             finally:
                 self._writer.reset(token)
 
-    def append(self, statement: Statement, patience: float, **values: Any) -> list[Any]:
+    def append(self, statement: Statement, timeout: float, **values: Any) -> list[Any]:
         """A write that depends on no other. On PostgreSQL these do not take turns."""
         if not self._backend.takes_appends_in_turn:
-            return self.at_once(lambda connection: statement.rows(connection, **values))
+            return self.autocommit(lambda connection: statement.rows(connection, **values))
         self._mind_the_file()
-        with self._in_line(patience) as left:
-            return self.at_once(lambda connection: when_free(connection, statement, left, **values))
+        with self._in_line(timeout) as left:
+            return self.autocommit(
+                lambda connection: when_free(connection, statement, left, **values)
+            )
 
     @contextmanager
-    def _in_line(self, patience: float) -> Iterator[float]:
+    def _in_line(self, timeout: float) -> Iterator[float]:
         """This process's own writers queue here, with no connection. Gives the patience left."""
         started, has_failed = time.monotonic(), False
         if not self._turn.acquire(blocking=False):
-            if self._part in schema.PRECIOUS and patience:
+            if self._part in schema.PRECIOUS and timeout:
                 before_queueing.get()()
-            if not self._turn.acquire(timeout=patience if patience < math.inf else -1):
+            if not self._turn.acquire(timeout=timeout if timeout < math.inf else -1):
                 raise Busy(f"{self._name} is busy with another writer")
         try:
-            yield max(0, patience - (time.monotonic() - started))
+            yield max(0, timeout - (time.monotonic() - started))
         except SetupError as error:
             has_failed = not isinstance(error, Busy)
             raise
@@ -117,12 +119,12 @@ class Database:
             self._turn.release()
 
     @contextmanager
-    def alone(self, task: str) -> Iterator[bool]:
+    def try_lock(self, task: str) -> Iterator[bool]:
         """Whether we alone are at this task, among all who share the database.
 
         It does not wait. The turn ends with the process, however that ends.
         """
-        with self._in_our_words(), self._backend.alone(task) as is_ours:
+        with self._in_our_words(), self._backend.try_lock(task) as is_ours:
             yield is_ours
 
     def probe(self) -> None:

@@ -39,13 +39,13 @@ class Postgresql:
 
     def __init__(self, url: URL, part: Part) -> None:
         self.name, self._part = shown(url), part
-        patience = {} if "connect_timeout" in url.query else {"connect_timeout": 5}
+        timeout = {} if "connect_timeout" in url.query else {"connect_timeout": 5}
         try:
             self.engine = create_engine(
                 url.set(drivername="postgresql+psycopg"),
                 pool_pre_ping=True,
                 # A prepared statement ends up with one plan for the largest area and the smallest.
-                connect_args={"prepare_threshold": None} | patience,
+                connect_args={"prepare_threshold": None} | timeout,
                 **ENGINE_OPTIONS,
             )
         except SQLAlchemyError:
@@ -79,9 +79,9 @@ class Postgresql:
     def begin_reading(self, connection: Connection) -> None:
         _SNAPSHOT.rows(connection)
 
-    def begin_writing(self, connection: Connection, patience: float) -> None:
-        if patience < math.inf:
-            connection.exec_driver_sql(f"SET LOCAL lock_timeout = {int(patience * 1000) + 1}")
+    def begin_writing(self, connection: Connection, timeout: float) -> None:
+        if timeout < math.inf:
+            connection.exec_driver_sql(f"SET LOCAL lock_timeout = {int(timeout * 1000) + 1}")
         connection.execute(select(func.pg_advisory_xact_lock(_lock_key(self._part))))
 
     def check(self, connection: Connection) -> None:
@@ -104,7 +104,7 @@ class Postgresql:
         """Autovacuum does."""
 
     @contextmanager
-    def alone(self, task: str) -> Iterator[bool]:
+    def try_lock(self, task: str) -> Iterator[bool]:
         """The session's lock, since a server may end a transaction that idles during a hub call."""
         with self.engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
             is_ours = bool(connection.scalar(select(func.pg_try_advisory_lock(_lock_key(task)))))

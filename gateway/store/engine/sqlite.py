@@ -96,8 +96,8 @@ class Sqlite:
     def begin_reading(self, connection: Connection) -> None:
         _BEGIN.rows(connection)
 
-    def begin_writing(self, connection: Connection, patience: float) -> None:
-        when_free(connection, _BEGIN_WRITING, patience)
+    def begin_writing(self, connection: Connection, timeout: float) -> None:
+        when_free(connection, _BEGIN_WRITING, timeout)
 
     def check(self, connection: Connection) -> None:
         # Another process may be making the file at this moment.
@@ -126,7 +126,7 @@ class Sqlite:
                 )
                 free = left
 
-    def alone(self, task: str) -> AbstractContextManager[bool]:
+    def try_lock(self, task: str) -> AbstractContextManager[bool]:
         return files.Lock(files.beside(self._path, f"-{task}.lock")).held()
 
     def is_busy(self, error: DBAPIError) -> bool:
@@ -153,7 +153,7 @@ def _is_busy(error: DBAPIError) -> bool:
 
 
 def when_free(
-    connection: Connection, statement: Statement, patience: float = math.inf, **values: Any
+    connection: Connection, statement: Statement, timeout: float = math.inf, **values: Any
 ) -> list[Any]:
     """SQLite's own wait is short, so that this one can be long, be told of and be interrupted."""
     started, has_warned = time.monotonic(), False
@@ -162,7 +162,7 @@ def when_free(
             return statement.rows(connection, **values)
         except OperationalError as error:
             waited = time.monotonic() - started
-            if not _is_busy(error) or waited > patience:
+            if not _is_busy(error) or waited > timeout:
                 raise
             if waited > 5 and not has_warned:
                 log.warning("Waiting for another writer to finish")

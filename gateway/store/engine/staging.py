@@ -51,7 +51,7 @@ def _alike(one: FromClause, other: FromClause, names: Sequence[str]) -> ColumnEl
     return and_(true(), *(one.c[name] == other.c[name] for name in names))
 
 
-class Staging:
+class StagingTable:
     """`rows` has the file's row `number`, and the columns of `target` that the file gives."""
 
     def __init__(self, connection: Connection, target: Table, rows: Table) -> None:
@@ -174,13 +174,13 @@ def staged(
     target: Table,
     fields: Sequence[str],
     entries: Iterator[tuple[int, Any]],
-) -> Iterator[Staging]:
+) -> Iterator[StagingTable]:
     number = Column("number", Integer, primary_key=True, autoincrement=False)
     columns = [Column(name, target.c[name].type) for name in fields]
     with temporary(connection, "staged_row", number, *columns) as rows:
         plain = ((n, *(_plain(getattr(entry, name)) for name in fields)) for n, entry in entries)
         fill(connection, rows, plain)
-        staging = Staging(connection, target, rows)
+        staging = StagingTable(connection, target, rows)
         Index("staged_key", *(rows.c[name] for name in staging.key), number).create(connection)
         connection.exec_driver_sql(f"ANALYZE {rows.name}")
         yield staging

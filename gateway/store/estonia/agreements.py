@@ -35,7 +35,7 @@ T = TypeVar("T")
 Batches = AbstractContextManager[Iterator[dict[str, list[T]]]]
 
 # An agreement's columns. A staged row has its number in the file, and whether it removes, too.
-Row = tuple[Any, ...]
+AgreementRow = tuple[Any, ...]
 POINT, NUMBER, REMOVES = 1, 7, 8
 
 _POINTS_A_BATCH = 4000
@@ -180,12 +180,12 @@ def replace(connection: Connection, old: Sequence[Agreement], new: Sequence[Agre
     insert_rows(connection, agreement, [_row(each) for each in new])
 
 
-def as_staged(row: Row) -> Staged:
+def as_staged(row: AgreementRow) -> Staged:
     return Staged(row[NUMBER], bool(row[REMOVES]), agreement_of(row))
 
 
 @dataclass(frozen=True)
-class Staging:
+class AgreementStaging:
     connection: Connection
     rows: Table
     size: int
@@ -223,13 +223,13 @@ class Staging:
             return self.connection.execute(others).rowcount
 
     @contextmanager
-    def by_point(self, commodity: Commodity) -> Iterator[Iterator[dict[str, list[Row]]]]:
+    def by_point(self, commodity: Commodity) -> Iterator[Iterator[dict[str, list[AgreementRow]]]]:
         """As the database holds them: most are never made into agreements."""
         query = select(self.rows).filter_by(commodity=commodity.value).order_by("point", "number")
         with closing(Statement(query).batches(self.connection, _ROWS_A_BATCH, "staged")) as rows:
             groups = groupby(chain.from_iterable(rows), itemgetter(POINT))
             points = ((point, list(own)) for point, own in groups)
-            batches: Iterator[dict[str, list[Row]]] = iter(
+            batches: Iterator[dict[str, list[AgreementRow]]] = iter(
                 lambda: dict(islice(points, _POINTS_A_BATCH)), {}
             )
             yield planner.writing(self.connection, batches, agreement, area_span)
@@ -238,7 +238,7 @@ class Staging:
 @contextmanager
 def staging(
     connection: Connection, entries: Iterator[tuple[int, AgreementEntry]]
-) -> Iterator[Staging]:
+) -> Iterator[AgreementStaging]:
     columns = [Column(column.name, column.type) for column in agreement.c]
     more = Column("number", BigInteger), Column("removes", Integer)
     plain = (
@@ -248,4 +248,4 @@ def staging(
     any_point = exists().where(agreement.c.commodity.in_(_COMMODITIES), agreement.c.point > "")
     is_first = not connection.scalar(select(any_point))
     with temporary(connection, "staged_agreement", *columns, *more) as table:
-        yield Staging(connection, table, fill(connection, table, plain), is_first)
+        yield AgreementStaging(connection, table, fill(connection, table, plain), is_first)

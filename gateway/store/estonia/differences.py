@@ -30,16 +30,16 @@ _SPANS = union_all(
     )
 )
 
-Row = tuple[Any, ...]
+SpanRow = tuple[Any, ...]
 
 
-class Differing(NamedTuple):
+class SpanDifference(NamedTuple):
     """Rows have the columns of `spans`, in the order of their starts."""
 
     point: str
     effective_from: int
-    before: list[Row]
-    after: list[Row]
+    before: list[SpanRow]
+    after: list[SpanRow]
 
 
 @cache
@@ -60,7 +60,7 @@ def _candidates(is_from_nothing: bool) -> Statement:
 
 def between(
     connection: Connection, area: Area, old: int, new: int, first: str = ""
-) -> Generator[Differing]:
+) -> Generator[SpanDifference]:
     """By point, from `first` on."""
     key, (low, high) = key_of(area), sorted((old, new))
     if low == high:
@@ -68,7 +68,7 @@ def between(
     for batch in _candidates(low == 0).batches(
         connection, _POINTS_A_BATCH, **key, low=low, high=high, first=first
     ):
-        sides: dict[str, tuple[list[Row], list[Row]]] = defaultdict(lambda: ([], []))
+        sides: dict[str, tuple[list[SpanRow], list[SpanRow]]] = defaultdict(lambda: ([], []))
         points = [point for (point,) in batch]
         for *row, since, until in connection.execute(_SPANS, key | {"points": points}):
             for side, number in zip(sides[row[0]], (old, new), strict=True):
@@ -77,10 +77,10 @@ def between(
         for point in points:
             before, after = (sorted(side, key=lambda row: row[_START]) for side in sides[point])
             if before != after:
-                yield Differing(point, _first_difference(before, after), before, after)
+                yield SpanDifference(point, _first_difference(before, after), before, after)
 
 
-def _first_difference(before: Sequence[Row], after: Sequence[Row]) -> int:
+def _first_difference(before: Sequence[SpanRow], after: Sequence[SpanRow]) -> int:
     one, other = next(pair for pair in zip_longest(before, after) if pair[0] != pair[1])
     if one and other and (one[:_END], one[_END + 1 :]) == (other[:_END], other[_END + 1 :]):
         return int(min(row[_END] for row in (one, other) if row[_END] is not None))

@@ -6,27 +6,27 @@ from datetime import datetime
 from sqlalchemy import select
 
 from gateway.model.balance import Area
-from gateway.model.period import DAWN
-from gateway.model.plan import Plan
+from gateway.model.period import BEGINNING
+from gateway.model.plan import QueryPlan
 from gateway.store.engine.database import Database
 from gateway.store.estonia.revisions import key_of
 from gateway.store.tables import hub_plan
 
 
 @dataclass(frozen=True)
-class Plans:
+class QueryPlans:
     database: Database
     hub_url: str
 
-    def get(self, area: Area) -> tuple[Plan, datetime]:
+    def get(self, area: Area) -> tuple[QueryPlan, datetime]:
         """The plan, and when it was learned."""
         query = select(hub_plan).filter_by(hub_url=self.hub_url, **key_of(area))
         with self.database.reading() as connection:
             if row := connection.execute(query).first():
-                return Plan(row.days, row.by_type, row.page_size), row.learned_at
-        return Plan(), DAWN
+                return QueryPlan(row.days, row.by_type, row.page_size), row.learned_at
+        return QueryPlan(), BEGINNING
 
-    def put(self, area: Area, plan: Plan, now: datetime) -> None:
+    def put(self, area: Area, plan: QueryPlan, now: datetime) -> None:
         key = key_of(area) | {"hub_url": self.hub_url}
         with self.database.writing() as connection:
             connection.execute(hub_plan.delete().filter_by(**key))

@@ -17,7 +17,7 @@ from gateway.store.engine.database import Connection
 from gateway.store.engine.inserts import Inserts, insert_rows, upsert
 from gateway.store.engine.statements import Statement, among
 from gateway.store.estonia import differences, revisions
-from gateway.store.estonia.differences import Row
+from gateway.store.estonia.differences import SpanRow
 from gateway.store.estonia.revisions import Head, key_of
 from gateway.store.estonia.spans import in_area
 from gateway.store.tables import (
@@ -38,7 +38,7 @@ _COUNTED_BY = [COLUMNS.index(name) for name in ("brp", "commodity", "point_type"
 _EDGES = {"starting": itemgetter(*_COUNTED_BY, _START), "ending": itemgetter(*_COUNTED_BY, _END)}
 
 
-def row_of(span: AreaSpan) -> Row:
+def row_of(span: AreaSpan) -> SpanRow:
     """The columns of `area_span`, but for its revision."""
     area, point, (first, last), (kind, customer, operator, grid_brp, supplier, basis), *edges = span
     start, end = to_micros(first), last and to_micros(last)
@@ -47,14 +47,14 @@ def row_of(span: AreaSpan) -> Row:
     return area.brp, str(area.commodity), point, start, end, *view, *moments
 
 
-def any_within(rows: Iterable[Row], period: Period) -> bool:
+def any_within(rows: Iterable[SpanRow], period: Period) -> bool:
     start, until = to_micros(period.start), to_micros(period.until)
     return any(row[_START] < until and (row[_END] or until) > start for row in rows)
 
 
 def compared(
-    connection: Connection, area: Area, fresh: Iterable[Row]
-) -> Iterator[tuple[str, list[Row], list[Row]]]:
+    connection: Connection, area: Area, fresh: Iterable[SpanRow]
+) -> Iterator[tuple[str, list[SpanRow], list[SpanRow]]]:
     """Each point that is stored or fresh, with both sets of rows. `fresh` is in a reply's order."""
     batches = _WHOLE_AREA.batches(connection, _POINTS_A_BATCH, **key_of(area))
     stored = (tuple(row) for batch in batches for row in batch)
@@ -72,7 +72,7 @@ def compared(
         yield point, before, after
 
 
-class Reviser:
+class RevisionWriter:
     """Inside one writing transaction. Until `finish`, a point may be written any number of times.
 
     The register leaves alone an area that a hub has written, unless it takes it `over`.
@@ -82,7 +82,7 @@ class Reviser:
         self._connection = connection
         self._heads: dict[tuple[str, str], Head] = {}
         self._touched: set[tuple[str, str]] = set()
-        self._counts = {name: Counter[Row]() for name in _EDGES}
+        self._counts = {name: Counter[SpanRow]() for name in _EDGES}
 
     def write_points(
         self, commodity: Commodity, points: Sequence[str], spans: Iterable[AreaSpan]
@@ -96,9 +96,9 @@ class Reviser:
             fresh = {row for row in fresh if row[_BRP] not in of_hubs}
         self._write(stored, fresh)
 
-    def of_new_points(self, commodity: Commodity, by_brp: Mapping[str, list[Row]]) -> Inserts:
+    def of_new_points(self, commodity: Commodity, by_brp: Mapping[str, list[SpanRow]]) -> Inserts:
         """As `write_points`, for points that have had no spans. The caller makes the inserts."""
-        spans, noted = list[Row](), list[Row]()
+        spans, noted = list[SpanRow](), list[SpanRow]()
         for brp, rows in by_brp.items():
             if not (head := self._head(brp, commodity.value)).hub_url:
                 self._touched.add(key := (brp, commodity.value))
@@ -108,7 +108,7 @@ class Reviser:
                 noted += [(*key, head.latest + 1, point) for point in points]
         return [(area_span, spans), (changed_point, noted)]
 
-    def _count(self, rows: Sequence[Row], change: Callable[..., None]) -> None:
+    def _count(self, rows: Sequence[SpanRow], change: Callable[..., None]) -> None:
         for name, edge in _EDGES.items():
             change(self._counts[name], map(edge, rows))
 
@@ -128,13 +128,13 @@ class Reviser:
             )
 
     def take_over(
-        self, area: Area, hub_url: str | None, points: Iterator[tuple[str, list[Row]]]
+        self, area: Area, hub_url: str | None, points: Iterator[tuple[str, list[SpanRow]]]
     ) -> None:
         """From now on the area is this source's, and these points have these rows."""
         head = revisions.head_of(self._connection, area)._replace(hub_url=hub_url)
         revisions.set_head(self._connection, area, head)
         self._heads[area.brp, area.commodity.value] = head
-        batches: Iterator[dict[str, list[Row]]] = iter(
+        batches: Iterator[dict[str, list[SpanRow]]] = iter(
             lambda: dict(islice(points, _POINTS_A_BATCH)), {}
         )
         for batch in planner.writing(self._connection, batches, area_span):
@@ -179,13 +179,13 @@ class Reviser:
             self._heads[brp, commodity] = revisions.head_of(self._connection, area)
         return self._heads[brp, commodity]
 
-    def _stored(self, points: Sequence[str], **key: str) -> dict[Row, int]:
+    def _stored(self, points: Sequence[str], **key: str) -> dict[SpanRow, int]:
         is_asked = among(self._connection, area_span.c.point, points)
         query = select(area_span).filter_by(**key).where(is_asked)
         return {row[:-1]: row[-1] for row in self._connection.execute(query)}
 
-    def _write(self, stored: dict[Row, int], fresh: Collection[Row]) -> None:
-        def coming(row: Row) -> int:
+    def _write(self, stored: dict[SpanRow, int], fresh: Collection[SpanRow]) -> None:
+        def coming(row: SpanRow) -> int:
             return self._heads[row[:_POINT]].latest + 1
 
         gone = [row for row in stored if row not in fresh]
@@ -211,7 +211,7 @@ class Reviser:
         insert_rows(self._connection, area_span, [(*row, coming(row)) for row in new])
 
 
-def _named(table: Table, rows: Iterable[Row], prefix: str = "") -> list[dict[str, Any]]:
+def _named(table: Table, rows: Iterable[SpanRow], prefix: str = "") -> list[dict[str, Any]]:
     """The rows' keys, which are their first columns."""
     names = [prefix + column.name for column in table.primary_key]
     return [dict(zip(names, row, strict=False)) for row in rows]

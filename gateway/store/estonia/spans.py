@@ -24,7 +24,7 @@ from sqlalchemy import (
 
 from gateway.model.balance import Action, PointType
 from gateway.model.listing import Page
-from gateway.model.period import DAWN, Period
+from gateway.model.period import BEGINNING, Period
 from gateway.store.engine.database import Connection
 from gateway.store.engine.statements import Statement
 from gateway.store.tables import Code, area_span, past_span, span_count, to_micros
@@ -45,16 +45,16 @@ _MOMENTS = {Action.ADDED: "added_at", Action.REMOVED: "removed_at"}
 ROWS_A_BOOKMARK = 512
 # A fetch is a chunk of the reply, so more rows would hold more of it back before it streams.
 ROWS_A_FETCH = 500
-START = {"point": "", "valid_from": to_micros(DAWN)}
+START = {"point": "", "valid_from": to_micros(BEGINNING)}
 
 # Picks from one of the two tables of spans.
 Part = Callable[[Table], Select[*tuple[Any, ...]]]
-Mark = dict[str, Any]
+Bookmark = dict[str, Any]
 # An answer's length, and where its stretches start.
-Bookmarks = tuple[int, list[Mark]]
+Bookmarks = tuple[int, list[Bookmark]]
 
 
-class Query(NamedTuple):
+class SpanQuery(NamedTuple):
     """`values` lack the area and the revision until it is asked `of` them."""
 
     parts: tuple[Part, ...]
@@ -62,7 +62,7 @@ class Query(NamedTuple):
     can_be_long: bool = False
     is_of_the_past: bool = False
 
-    def of(self, key: dict[str, str], revision: int, is_latest: bool) -> "Query":
+    def of(self, key: dict[str, str], revision: int, is_latest: bool) -> "SpanQuery":
         values = self.values | key | {"revision": revision}
         return self._replace(values=values, is_of_the_past=not is_latest)
 
@@ -116,10 +116,10 @@ def _overlapping(table: Table) -> Select[*tuple[Any, ...]]:
     )
 
 
-def overlapping(period: Period, point_types: Collection[PointType]) -> Query:
+def overlapping(period: Period, point_types: Collection[PointType]) -> SpanQuery:
     types = {"one_type": min(point_types).value, "other_type": max(point_types).value}
     edges = {"start": to_micros(period.start), "end": to_micros(period.until)}
-    return Query((_overlapping,), types | edges | START, can_be_long=True)
+    return SpanQuery((_overlapping,), types | edges | START, can_be_long=True)
 
 
 @cache
@@ -136,21 +136,21 @@ def _changing(action: Action) -> Part:
     return part
 
 
-def changing(day: Period, actions: Collection[Action]) -> Query:
+def changing(day: Period, actions: Collection[Action]) -> SpanQuery:
     """The spans with which membership ends or begins. One that ends started first."""
     edges = {"first": to_micros(day.start), "last": to_micros(day.until) - 1}
-    return Query(tuple(map(_changing, sorted(actions))), edges)
+    return SpanQuery(tuple(map(_changing, sorted(actions))), edges)
 
 
 def _of_point(table: Table) -> Select[*tuple[Any, ...]]:
     return _row(table, null()).where(in_area(table), table.c.point == bindparam("point"))
 
 
-def of_point(point: str) -> Query:
-    return Query((_of_point,), {"point": point})
+def of_point(point: str) -> SpanQuery:
+    return SpanQuery((_of_point,), {"point": point})
 
 
-def every_row(connection: Connection, query: Query) -> Iterator[list[Any]]:
+def every_row(connection: Connection, query: SpanQuery) -> Iterator[list[Any]]:
     statement = _statements(query.parts, query.is_of_the_past).every_row
     return statement.batches(connection, ROWS_A_FETCH, **query.values)
 
@@ -184,13 +184,15 @@ class SpanGroup(NamedTuple):
         return self.supplier is not None
 
 
-def grouped(connection: Connection, query: Query) -> list[SpanGroup]:
+def grouped(connection: Connection, query: SpanQuery) -> list[SpanGroup]:
     """Group the spans of an `overlapping` query, after cutting them to its period."""
     rows = connection.execute(_grouping(query.is_of_the_past), query.values)
     return list(map(SpanGroup._make, rows))
 
 
-def extend(connection: Connection, query: Query, marks: list[Mark], page: Page) -> list[Mark]:
+def extend(
+    connection: Connection, query: SpanQuery, marks: list[Bookmark], page: Page
+) -> list[Bookmark]:
     """Where each stretch of a long answer starts, as far as the page."""
     marks, statements = list(marks), _statements(query.parts, query.is_of_the_past)
     while len(marks) * ROWS_A_BOOKMARK <= page.offset and (
@@ -217,19 +219,21 @@ _OVERLAPPING = Statement(
 )
 
 
-def total(connection: Connection, query: Query) -> int:
+def total(connection: Connection, query: SpanQuery) -> int:
     is_counted = query.can_be_long and not query.is_of_the_past
     statement = _OVERLAPPING if is_counted else _statements(query.parts, query.is_of_the_past).total
     [(count,)] = statement.rows(connection, **query.values)
     return int(count or 0)
 
 
-def nearest(marks: list[Mark], page: Page) -> tuple[Mark, int]:
+def nearest(marks: list[Bookmark], page: Page) -> tuple[Bookmark, int]:
     """The bookmark to start from, and how many rows to pass over."""
     number = min(page.offset // ROWS_A_BOOKMARK, len(marks) - 1)
     return marks[number], page.offset - number * ROWS_A_BOOKMARK
 
 
-def some_rows(connection: Connection, query: Query, mark: Mark, skip: int, size: int) -> list[Any]:
+def some_rows(
+    connection: Connection, query: SpanQuery, mark: Bookmark, skip: int, size: int
+) -> list[Any]:
     statement = _statements(query.parts, query.is_of_the_past).some_rows
     return statement.rows(connection, **query.values | mark, size=size, skip=skip)

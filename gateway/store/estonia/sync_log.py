@@ -14,7 +14,7 @@ from gateway.store.estonia.revisions import key_of
 from gateway.store.tables import area_copy, area_reading, copy_span
 
 
-class Read(NamedTuple):
+class SyncRecord(NamedTuple):
     """`days` is the setting under which the period was chosen."""
 
     valid_from: datetime
@@ -31,18 +31,18 @@ class Read(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Readings:
+class SyncLog:
     database: Database
     hub_url: str
 
-    def last(self, area: Area) -> Read | None:
-        query = select(*area_reading.c[Read._fields]).filter_by(
+    def last(self, area: Area) -> SyncRecord | None:
+        query = select(*area_reading.c[SyncRecord._fields]).filter_by(
             hub_url=self.hub_url, **key_of(area)
         )
         with self.database.reading() as connection:
-            return next(map(Read._make, connection.execute(query)), None)
+            return next(map(SyncRecord._make, connection.execute(query)), None)
 
-    def note(self, area: Area, read: Read) -> None:
+    def note(self, area: Area, read: SyncRecord) -> None:
         with self.database.writing() as connection:
             connection.execute(area_reading.delete().filter_by(**key_of(area)))
             values = key_of(area) | {"hub_url": self.hub_url} | read._asdict()

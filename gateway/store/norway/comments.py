@@ -2,7 +2,7 @@
 
 from sqlalchemy import select
 
-from gateway.model.flexibility import Application, Asker, Comment, Notification, Stamp
+from gateway.model.flexibility import Application, Asker, AuditStamp, Comment, Notification
 from gateway.store.engine.database import Connection
 from gateway.store.norway import application, comment, comment_version, event, notification
 
@@ -16,7 +16,7 @@ def application_of(connection: Connection, comment_id: int) -> Application:
     return Application._make(connection.execute(query.where(comment.c.id == comment_id)).one())
 
 
-def add(connection: Connection, asker: Asker, stamp: Stamp, draft: Comment) -> int:
+def add(connection: Connection, asker: Asker, stamp: AuditStamp, draft: Comment) -> int:
     insert = comment.insert().values(
         application_id=draft.application_id,
         party_id=asker.party_id,
@@ -31,7 +31,7 @@ def add(connection: Connection, asker: Asker, stamp: Stamp, draft: Comment) -> i
     return comment_id
 
 
-def change(connection: Connection, stamp: Stamp, changes: Comment) -> None:
+def change(connection: Connection, stamp: AuditStamp, changes: Comment) -> None:
     """A field of `changes` that is None stays as it is."""
     current = comment_version.update().filter_by(comment_id=changes.id, replaced_at=None)
     connection.execute(current.values(replaced_at=stamp.recorded_at, replaced_by=stamp.recorded_by))
@@ -46,17 +46,17 @@ def _keep_version(connection: Connection, comment_id: int) -> None:
     connection.execute(comment_version.insert().from_select(["comment_id", *kept], version))
 
 
-def add_event(connection: Connection, comment_id: int, stamp: Stamp, **told: str) -> int:
+def add_event(connection: Connection, comment_id: int, stamp: AuditStamp, **told: str) -> int:
     insert = event.insert().values(comment_id=comment_id, time=stamp.recorded_at, **told)
     event_id: int = connection.execute(insert.returning(event.c.id)).scalar_one()
     return event_id
 
 
-def notify(connection: Connection, event_id: int, party_id: int, stamp: Stamp) -> None:
+def notify(connection: Connection, event_id: int, party_id: int, stamp: AuditStamp) -> None:
     told = {"event_id": event_id, "party_id": party_id, "acknowledged": False}
     connection.execute(notification.insert().values(told | stamp._asdict()))
 
 
-def acknowledge(connection: Connection, stamp: Stamp, changes: Notification) -> None:
+def acknowledge(connection: Connection, stamp: AuditStamp, changes: Notification) -> None:
     theirs = notification.update().filter_by(id=changes.id)
     connection.execute(theirs.values(acknowledged=changes.acknowledged, **stamp._asdict()))

@@ -11,5 +11,5 @@ _BY_ID = Statement(select(party.c.type, party.c.business_id).filter_by(id=bindpa
 
 
 def find(database: Database, its_id: int) -> Party | None:
-    rows = database.at_once(lambda connection: _BY_ID.rows(connection, id=its_id))
+    rows = database.autocommit(lambda connection: _BY_ID.rows(connection, id=its_id))
     return next((Party(its_id, PartyType(kind), business_id) for kind, business_id in rows), None)

@@ -9,7 +9,7 @@ from flask import Blueprint, render_template, request
 from lxml import etree
 
 from gateway.messages.catalogue import Catalogue
-from gateway.messages.checking.recognition import Doubt
+from gateway.messages.checking.recognition import AmbiguousMessage
 from gateway.messages.checking.translation import FORMS
 from gateway.messages.declaring.tables import Table
 from gateway.messages.formats.text import Source
@@ -44,7 +44,7 @@ def _inspect(catalogue: Catalogue, text: str, name: str) -> dict[str, Any]:
     try:
         message = message or recognise_any(catalogue, source)
         reading = read_any(catalogue, source, message)
-    except Doubt as doubt:
+    except AmbiguousMessage as doubt:
         return {"doubt": doubt}
     except Refusal as refusal:
         table = message.table if message else None

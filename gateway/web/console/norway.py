@@ -9,7 +9,7 @@ from werkzeug.wrappers import Response
 from gateway.messages.declaring.value_types import PLAIN_TYPES
 from gateway.messages.document import Document, Record
 from gateway.messages.faults import Fault
-from gateway.model.flexibility import Found
+from gateway.model.flexibility import LookupResult
 from gateway.model.identifiers import is_person
 from gateway.model.problem import Cause, Refusal
 from gateway.norway.source import source_of
@@ -36,7 +36,7 @@ class _Pages(RowPages):
         version = "lookup" if is_person(asked["end_user"] or "") else "lookup-v1"
         operation = self.gateway.catalogue.operation(version)
         try:
-            found: Found = self.gateway.answer(operation, caller(), Document(asked))
+            found: LookupResult = self.gateway.answer(operation, caller(), Document(asked))
         except Refusal as refusal:
             is_wrong = refusal.cause in _WRONG_DATA and caller().role in operation.roles
             page = render_template(

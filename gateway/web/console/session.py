@@ -78,7 +78,7 @@ class Sessions:
 
     def _holder_of(self, token: str) -> Caller:
         claims = self.authenticator.claims_in(token, _AUDIENCE, AUDIENCE)
-        if self.gateway.marks.get(_ended(token)) is not None:
+        if self.gateway.expiring.get(_ended(token)) is not None:
             raise Refusal(Cause.UNAUTHENTICATED, "The session has ended")
         g.person = call().entry.person = claims.get("person")
         return self.authenticator.noted(self.authenticator.client_named(claims.get("sub"))).caller
@@ -123,7 +123,7 @@ class Sessions:
     def _sign_out(self) -> AnyResponse:
         token = request.cookies[_TOKEN]
         expires = self.authenticator.claims_in(token, _AUDIENCE, AUDIENCE)["exp"]
-        self.gateway.marks.put(_ended(token), datetime.fromtimestamp(expires, UTC))
+        self.gateway.expiring.put(_ended(token), datetime.fromtimestamp(expires, UTC))
         keep(response := redirect(url_for("console.sign_in"), 303), _TOKEN, "", max_age=0)
         return response
 

@@ -11,7 +11,7 @@ from werkzeug.routing import BaseConverter
 from gateway.messages.formats import Format, json
 from gateway.messages.formats.text import Source
 from gateway.model.problem import Refusal
-from gateway.norway.fis.client import Answer, Refused
+from gateway.norway.fis.client import FisReply, Refused
 from gateway.norway.fis.connector import PART, Fis
 from gateway.web import bodies
 from gateway.web.auth import Authenticator
@@ -72,7 +72,7 @@ def _body() -> bytes:
     return body
 
 
-def _packed(answer: Answer) -> bytes:
+def _packed(answer: FisReply) -> bytes:
     """As it is kept for a resend."""
     headers = {name: answer.headers[name] for name in _RETURNED if name in answer.headers}
     if row := re.search(r"/[a-z_]{1,99}/[0-9]{1,19}$", answer.headers.get("Location", "")):

@@ -15,7 +15,7 @@ _WAITING_ROOM = 96
 THREADS = 2 * SEATS + _WAITING_ROOM
 
 
-class Seats:
+class ConcurrencyLimiter:
     def __init__(self, app: WSGIApplication) -> None:
         self._app = app
         self._seats, self._room = threading.Semaphore(SEATS), threading.Semaphore(_WAITING_ROOM)

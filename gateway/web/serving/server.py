@@ -13,7 +13,7 @@ from gunicorn.app.base import BaseApplication
 from gunicorn.http import message
 
 from gateway.model.problem import SetupError
-from gateway.web.serving.concurrency import THREADS, Seats
+from gateway.web.serving.concurrency import THREADS, ConcurrencyLimiter
 
 # Far more than a list takes, so that the refusal of a long query is ours and not gunicorn's.
 _LONGEST_LINE = 1 << 20
@@ -76,7 +76,7 @@ def serve(app: Flask, listener: socket.socket, workers: int, ready: Callable[[],
                 self.cfg.set(name, value)
 
         def load(self) -> Any:
-            return Seats(app)
+            return ConcurrencyLimiter(app)
 
     master = os.getpid()
     try:

@@ -13,7 +13,7 @@ from gateway.web.serving.concurrency import SEATS
 _MOST_A_PARTY = SEATS // 2
 
 
-class Streams:
+class StreamLimiter:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._open = Counter[str | None]()

@@ -11,7 +11,7 @@ from random import Random
 import pytest
 from werkzeug.serving import make_server
 
-from gateway.simulators.estfeed import EstfeedSimulator, Habits
+from gateway.simulators.estfeed import Behaviour, EstfeedSimulator
 from tests.support.api import Api, broken
 from tests.support.estfeed import sync
 from tests.support.estonia import (
@@ -133,7 +133,7 @@ def test_every_revision_answers_as_it_did_and_differences_lead_from_any_to_any(a
 
 @contextmanager
 def simulating(register):
-    hub = EstfeedSimulator(register.gateway, Habits(ALPHA, 300, cut_dates=True, page_size=3))
+    hub = EstfeedSimulator(register.gateway, Behaviour(ALPHA, 300, cut_dates=True, page_size=3))
     server = make_server("127.0.0.1", 0, hub.app, threaded=True)
     threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
     try:

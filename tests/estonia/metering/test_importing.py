@@ -310,17 +310,17 @@ def test_the_quick_way_takes_nothing_that_the_table_refuses_and_reads_it_alike(m
     @given(st.lists(PERIODS, min_size=1, max_size=2))
     def check(periods):
         # An EIC in small letters is sound, but only the table reads it.
-        quick, slow = (
+        decoder, slow = (
             market.upload(written(e, periods), METERING_UPLOAD)
             for e in (point(1), point(2).lower())
         )
-        assert quick.status_code == slow.status_code < 500
-        assert {k: v for k, v in quick.json.items() if k not in ("id", "cause")} == {
+        assert decoder.status_code == slow.status_code < 500
+        assert {k: v for k, v in decoder.json.items() if k not in ("id", "cause")} == {
             k: v
             for k, v in json.loads(slow.text.replace(point(2), point(1))).items()
             if k not in ("id", "cause")
         }
-        outcomes.add(quick.status_code)
+        outcomes.add(decoder.status_code)
 
     check()
     one, other = values(market, 1, 2)

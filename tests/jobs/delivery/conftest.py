@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from gateway.jobs.delivery.dispatcher import Courier
+from gateway.jobs.delivery.dispatcher import WebhookDispatcher
 from tests.support.estonia import many_points
 from tests.support.receiver import receiving
 
@@ -40,8 +40,8 @@ def deliver(api):
     """One round, by the clock of `api`."""
 
     def deliver():
-        courier = Courier(api.gateway, lambda *_: None)
-        courier.set_out()
-        courier.wait()
+        dispatcher = WebhookDispatcher(api.gateway, lambda *_: None)
+        dispatcher.start_due()
+        dispatcher.wait()
 
     return deliver

@@ -12,7 +12,7 @@ import zeep
 from lxml import etree
 
 from gateway.jobs.delivery import outbox, subscribing
-from gateway.jobs.delivery.dispatcher import Courier
+from gateway.jobs.delivery.dispatcher import WebhookDispatcher
 from gateway.jobs.delivery.sending import new_secret
 from gateway.model.balance import Commodity, Context
 from gateway.model.subscription import Receiver, Topic
@@ -264,8 +264,8 @@ def test_a_day_waits_while_the_hub_fails(database_url, receiver):
             for answer in ({"status": 500}, {"json": [supplied(1, JULY)]}):
                 hub.serve(lambda _, answer=answer: answer)
                 mock.add_passthru(receiver.url)
-                (courier := Courier(own.gateway, lambda *_: None)).set_out()
-                courier.wait()
+                (dispatcher := WebhookDispatcher(own.gateway, lambda *_: None)).start_due()
+                dispatcher.wait()
                 days.append(receiver.told("x-market-day"))
                 own.now += timedelta(minutes=1)
     assert days == [[("2026-07-01",)], [("2026-07-01",), ("2026-07-02",)]]

@@ -56,8 +56,8 @@ def slow(_handler):
 def kept(api):
     traces = [each.trace_id for each in api.gateway.journal.find(Selection())]
     with api.gateway.traffic.reading() as connection:
-        marks = connection.exec_driver_sql("SELECT value FROM mark").all()
-    return repr([*api.gateway.journal.find(Selection(traces), bodies=True), marks])
+        expiring = connection.exec_driver_sql("SELECT value FROM mark").all()
+    return repr([*api.gateway.journal.find(Selection(traces), bodies=True), expiring])
 
 
 def test_it_signs_in_once_and_renews_a_refused_token_once(fis, own):

@@ -14,7 +14,7 @@ T = TypeVar("T")
 _MOST_IDLE = 8
 
 
-class Lines:
+class ConnectionPool:
     """On each, a statement is a transaction of its own unless it says BEGIN."""
 
     def __init__(self, connect: Callable[[], Connection]) -> None:
