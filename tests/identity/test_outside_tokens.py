@@ -80,9 +80,9 @@ def test_a_wrong_token_is_refused(outside, issuer, bind, wrong, status, words):
         {"aud": [AUDIENCE, CLIENT_ID], "scp": "read"},
     ],
 )
-def test_access_tokens_as_issuers_mark_them(outside, issuer, bind, expiring):
+def test_access_tokens_as_issuers_mark_them(outside, issuer, bind, marks):
     bind("--subject", "kai")
-    assert ask(outside, issuer.token(**expiring)).status_code == 200
+    assert ask(outside, issuer.token(**marks)).status_code == 200
 
 
 def test_no_algorithm_but_the_keys_own(outside, issuer, bind):
