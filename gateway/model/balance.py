@@ -50,7 +50,7 @@ class Agreement(NamedTuple):
 
     @property
     def identity(self) -> tuple[AgreementType, str, str, datetime]:
-        """What tells it from the other agreements of its commodity and point."""
+        """Its key among the agreements of its commodity and point."""
         return self.type, self.provider, self.customer, self.period.start
 
 
@@ -73,7 +73,7 @@ class Area(NamedTuple):
 
 
 class AreaView(NamedTuple):
-    """All that a BRP may see of a point. The supplier is here only inside its own chain."""
+    """What a BRP may see of a point. `supplier` is set only if it is in the BRP's chain."""
 
     point_type: PointType
     customer: str
@@ -88,7 +88,7 @@ class AreaView(NamedTuple):
 
 
 class AreaSpan(NamedTuple):
-    """A point's unchanging stretch in an area, and whether membership begins or ends with it."""
+    """A period in which a point is in an area with an unchanged view."""
 
     area: Area
     point: str
@@ -116,7 +116,7 @@ class BalanceItem(NamedTuple):
 
 
 class Context(NamedTuple):
-    """Whom a request claims to come from, and which area it is about."""
+    """A request's claimed sender, and the area that it is about."""
 
     commodity: Commodity
     party: str | None = None

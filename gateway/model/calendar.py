@@ -15,7 +15,7 @@ def system_clock() -> datetime:
 
 
 def in_utc(instant: datetime) -> datetime:
-    """The same instant in UTC, held within the years that `datetime` can express."""
+    """The same instant in UTC, clamped to the range of `datetime`."""
     try:
         return instant.astimezone(UTC)
     except OverflowError:
@@ -37,7 +37,7 @@ class Calendar(NamedTuple):
     day_starts_at: time = time(0)
 
     def date_of(self, instant: datetime) -> date:
-        """The date that a wall calendar shows, whenever the market day starts."""
+        """The local calendar date, regardless of when the market day starts."""
         try:
             return instant.astimezone(self.zone).date()
         except OverflowError:

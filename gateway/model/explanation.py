@@ -42,7 +42,7 @@ class Change(StrEnum):
     CUSTOMER_CHANGED = auto()
     OPERATOR_CHANGED = auto()
     GRID_BRP_CHANGED = auto()
-    # All that the hub's reply tells.
+    # With the hub as the source, only these are known.
     ADDED = auto()
     REMOVED = auto()
 

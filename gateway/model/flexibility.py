@@ -28,12 +28,12 @@ class PartyType(StrEnum):
 
 def parse_fis_party(text: str) -> str:
     """A party as FIS names it in an assertion. Its type comes last."""
-    found = re.fullmatch("no:party:(gln|org|eic_x|uuid):[0-9A-Za-z-]{9,36}:([a-z_]+)", text.strip())
-    if not found or found[2] not in PartyType.__members__.values():
+    match = re.fullmatch("no:party:(gln|org|eic_x|uuid):[0-9A-Za-z-]{9,36}:([a-z_]+)", text.strip())
+    if not match or match[2] not in PartyType.__members__.values():
         raise ValueError(
             f"must look like no:party:gln:7080009900047:service_provider, not {text!r}"
         )
-    return found[0]
+    return match[0]
 
 
 class UnitStatus(StrEnum):

@@ -10,8 +10,8 @@ NEVER = datetime(1970, 1, 1, tzinfo=UTC)
 
 def roughly(age: timedelta) -> str:
     units = (("day", 86_400), ("hour", 3600), ("minute", 60), ("second", 1))
-    whole = ((int(age.total_seconds() // seconds), unit) for unit, seconds in units)
-    number, unit = next((each for each in whole if each[0]), (0, "second"))
+    counts = ((int(age.total_seconds() // seconds), unit) for unit, seconds in units)
+    number, unit = next((each for each in counts if each[0]), (0, "second"))
     return f"{number} {unit}{'s' * (number != 1)}"
 
 

@@ -14,7 +14,7 @@ ORGANISATION_PATTERN = "[1-9][0-9]{8}"
 PERSON_PATTERN = "[0-9]{11}"
 BUSINESS_ID_PATTERN = "|".join([ORGANISATION_PATTERN, PERSON_PATTERN, GLN_PATTERN, EIC_PATTERN])
 _EIC = re.compile(EIC_PATTERN)
-_WORTH = bytes.maketrans(f"{string.digits}{string.ascii_uppercase}-".encode(), bytes(range(37)))
+_VALUES = bytes.maketrans(f"{string.digits}{string.ascii_uppercase}-".encode(), bytes(range(37)))
 _WEIGHTS = tuple(range(16, 0, -1))
 _ROUNDED = re.compile(r"[0-9][.,][0-9]+E\+?[0-9]+")
 
@@ -29,8 +29,8 @@ def eic_shape_fault(code: str) -> str | None:
 
 def eic_check_fault(code: str) -> str | None:
     """What is wrong with the last character of a well-shaped EIC."""
-    # The weighted sum of a right code divides by 37. The library takes ten times as long to say so.
-    if sum(map(mul, code.encode().translate(_WORTH), _WEIGHTS)) % 37 == 0:
+    # A valid code's weighted sum divides by 37. This is ten times as fast as the library.
+    if sum(map(mul, code.encode().translate(_VALUES), _WEIGHTS)) % 37 == 0:
         return None
     right = eic.calc_check_digit(code)
     if right == "-":
@@ -64,7 +64,7 @@ def business_id_shape_fault(code: str) -> str | None:
 
 
 def business_id_check_fault(code: str) -> str | None:
-    """Test environments use made-up Norwegian numbers, so those are not checked."""
+    """Check an EIC or a GLN. Norwegian numbers are not checked: test systems make them up."""
     if len(code) == 16:
         return eic_check_fault(code)
     return gs1_check_fault(code) if len(code) == 13 else None

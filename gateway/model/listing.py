@@ -34,8 +34,8 @@ class Page(NamedTuple):
 
 
 class Listing(NamedTuple, Generic[T]):
-    """`items` may be a stream, which can be read once. `as_of` dates data that is a copy, and
-    `revision` is that of the area which they come from."""
+    """`items` may be a one-time stream. `as_of` is when the data was copied from a hub, and
+    `revision` is that of the items' area."""
 
     items: Iterable[T]
     paging: Paging | None = None
@@ -103,12 +103,12 @@ TemplatedRow = tuple[Hashable, tuple[Any, ...]]
 
 @dataclass(frozen=True)
 class TemplatedRows(Generic[T]):
-    """Many items of few shapes, so that a format can write each shape once and fill it in.
+    """Many items of few shapes, so that a format can encode each shape once, as a template.
 
-    `batches(write)` gives the rows, with each instant passed through `write`, and numbers too, a
-    list at a time. Every other value is an identifier that no format needs to escape.
-    `build(shape, *values)` makes the item, and `blanks` has a value of the right type for each
-    position, which no real row holds.
+    `batches(write)` yields the rows, with each instant and each list of numbers passed through
+    `write`. Every other value is an identifier that needs no escaping. `build(shape, *values)`
+    makes an item. `blanks` has a placeholder of the right type for each value, which no real row
+    holds.
     """
 
     batches: Callable[[Callable[[Any], Any]], Iterable[list[TemplatedRow]]]
@@ -122,7 +122,7 @@ class TemplatedRows(Generic[T]):
 
 
 def mapped(items: Iterable[T], convert: Callable[[T], U]) -> Iterable[U]:
-    """Lazily, and without hiding that the items are uniform."""
+    """Map lazily. TemplatedRows stay TemplatedRows."""
     if isinstance(items, TemplatedRows):
         return TemplatedRows(items.batches, lambda *row: convert(items.build(*row)), items.blanks)
     return (convert(item) for item in items)

@@ -86,7 +86,7 @@ class EnergyQuestion(NamedTuple):
 
 
 class Energy(NamedTuple):
-    """Of one group, from `is_added` to `net_taken`; or of the whole area, from `production` on."""
+    """One group's sums (`is_added` to `net_taken`), or the whole area's (from `production` on)."""
 
     start: datetime
     points: int

@@ -1,4 +1,4 @@
-"""Who asks, and what a party is to a point."""
+"""Callers, and the roles that a party has on a point."""
 
 from enum import StrEnum, auto
 from typing import NamedTuple

@@ -97,7 +97,7 @@ def align(timelines: Sequence[Timeline[T]]) -> list[tuple[Period, tuple[T | None
 
 
 def overlapping(spans: Iterable[tuple[Period, T]]) -> Iterator[tuple[T, T]]:
-    """Each value that starts while an earlier one still holds, after that earlier one."""
+    """Yield (earlier, later) for each value that starts before an earlier one has ended."""
     longest: tuple[Period, T] | None = None
     for span in sorted(spans, key=lambda span: span[0].start):
         if longest and span[0].start < longest[0].until:

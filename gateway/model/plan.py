@@ -1,4 +1,4 @@
-"""How a balance area is asked of the hub, so that it gets through the answer."""
+"""How to split a request for a balance area, so that the hub manages to answer it."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ _DAYS = (3640, 1090, 364, 88, 27)
 
 
 class QueryPlan(NamedTuple):
-    """By default one question: the whole period, both types of point, and no page."""
+    """By default one request: the whole period, both types of point, and no paging."""
 
     days: int | None = None
     by_type: bool = False
@@ -27,7 +27,7 @@ class QueryPlan(NamedTuple):
         return self._replace(by_type=True, page_size=self.page_size or _PAGE_SIZE)
 
     def lighter(self) -> "QueryPlan | None":
-        """Over the same days."""
+        """Split by point type, then into pages. None if both are done."""
         lighter = self.lightest if self.by_type else self._replace(by_type=True)
         return None if lighter == self else lighter
 

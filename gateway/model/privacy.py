@@ -17,7 +17,7 @@ _GAP = r"[\s./\u2010-\u2015-]"
 _BORN = "(?:19[0-9][0-9]|200[0-9]|201[0-2])"
 _MONTH_NAME = r"(?:jan|jaan|feb|veebr|m[aä][riy]|apr|juu?[nl]|aug|sep|o[ck]t|nov|de[cst])[a-z]{0,7}"
 # Ids and instants, in which digits may line up by chance.
-_INNOCENT = (
+_NOT_PERSONAL = (
     r"(?<![\w-])(?:[0-9a-f]{32}|[0-9a-f]{20}|[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}"
     r"|[0-9]{2}[XYZWTVA][A-Z0-9-]{13})(?![\w-])"
     r"|[0-9]{4}-[0-9]{2}-[0-9]{2}T[0-9:.]{5,18}"
@@ -39,7 +39,7 @@ def _scanner(*more: str) -> re.Pattern[str]:
     personal = "|".join([*_PERSONAL, *more])
     spelt = rf"{_MONTH_NAME}\.? [0-9]{{1,2}}(?:st|nd|rd|th)?,? {_BORN}"
     return re.compile(
-        rf"({_INNOCENT})|(?:(?<![0-9])(?:{personal})|{spelt})(?![0-9])", re.IGNORECASE
+        rf"({_NOT_PERSONAL})|(?:(?<![0-9])(?:{personal})|{spelt})(?![0-9])", re.IGNORECASE
     )
 
 
@@ -56,14 +56,14 @@ _SECRETS = re.compile(
 
 
 def masked(text: str, strictly: bool = True) -> str:
-    """`strictly` also masks what only may be personal, and so some innocent numbers too."""
+    """Mask identity numbers and birth dates. `strictly` also masks numbers that might be one."""
     if not _DIGIT.search(text):
         return text
     pattern = _POSSIBLE if strictly else _LIKELY
-    return pattern.sub(lambda found: found[1] or MASK * len(found[0]), text)
+    return pattern.sub(lambda match: match[1] or MASK * len(match[0]), text)
 
 
 def without_secrets(text: str, known: Iterable[str] = ()) -> str:
     for secret in known:
         text = text.replace(secret, SECRET)
-    return _SECRETS.sub(lambda found: (found[1] or found[2] or "") + SECRET, text)
+    return _SECRETS.sub(lambda match: (match[1] or match[2] or "") + SECRET, text)

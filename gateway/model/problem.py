@@ -101,7 +101,7 @@ class SetupError(Exception):
 
 
 class Busy(SetupError):
-    """Another writer has the database, and this one has waited long enough. Nothing was written."""
+    """Timed out waiting for another writer's lock on the database. Nothing was written."""
 
 
 def printable(text: str, most: int = 80) -> str:

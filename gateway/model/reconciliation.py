@@ -16,7 +16,7 @@ class FindingKind(StrEnum):
     OTHER_SUPPLIER = auto()
     OTHER_COUNT = auto()
     OTHER_QUANTITY = auto()
-    # No disagreement, but no agreement either: the report's quantities could not be checked.
+    # The report's quantities could not be checked.
     NOT_COMPARED = auto()
 
 
@@ -28,7 +28,7 @@ class FileToCheck(NamedTuple):
 
 
 class Contract(NamedTuple):
-    """Its dates are as the file has them, and so perhaps naive local times."""
+    """Its dates are as in the file, and may be naive local times."""
 
     point: str
     start: date | datetime
@@ -94,11 +94,11 @@ class Finding(NamedTuple):
                 reported += f" (net {self.reported_net_given}, {self.reported_net_taken})"
                 stored += f" (net {self.net_given}, {self.net_taken})"
             return reported, stored + " so far" * bool(self.missing)
-        agreed = " ".join(filter(None, [self.contract_customer, self.contract_supplier]))
+        contract = " ".join(filter(None, [self.contract_customer, self.contract_supplier]))
         if self.kind is FindingKind.NOT_SUPPLIED:
-            return agreed or "a contract", ""
+            return contract or "a contract", ""
         market = " ".join(filter(None, [self.market_customer, self.market_supplier]))
-        return agreed, market or "a supply"
+        return contract, market or "a supply"
 
 
 class Findings(NamedTuple):
@@ -111,5 +111,5 @@ class Findings(NamedTuple):
 
     @property
     def not_compared(self) -> int:
-        """How many of the items are stretches that could not be checked, and not findings."""
+        """How many items are periods that could not be checked, rather than findings."""
         return sum(each.kind is FindingKind.NOT_COMPARED for each in self.items)

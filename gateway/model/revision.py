@@ -33,7 +33,7 @@ class AreaRevisions(NamedTuple):
 
 
 class AreaDifference(NamedTuple):
-    """`is_owed` is for a delivery, which may start from any revision that is still stored."""
+    """`is_owed` marks a delivery's request, which may start from any stored revision."""
 
     context: Context
     from_revision: int

@@ -1,4 +1,4 @@
-"""A standing order to deliver an area's messages, and how far it has come."""
+"""Subscriptions, which deliver an area's messages to a webhook, and their progress."""
 
 from dataclasses import dataclass, field
 from datetime import date, datetime
@@ -34,8 +34,8 @@ class Receiver:
 
 
 class Cursor(NamedTuple):
-    """What comes next: a market day, or a part of the difference from the revision that the
-    receiver has. Once a part is taken, the rest lead to the same `to_revision`."""
+    """What to deliver next: a market day, or a part of the difference from the receiver's
+    `revision`. Once one part is delivered, the rest keep the same `to_revision`."""
 
     day: date | None = None
     revision: int | None = None
@@ -44,7 +44,7 @@ class Cursor(NamedTuple):
 
 
 class OutboxMessage(NamedTuple):
-    """A message that is stored until it is taken, so that every attempt sends the same."""
+    """Stored until delivered, so that every attempt sends the same. `then` is the next cursor."""
 
     id: str
     headers: dict[str, str]
@@ -73,7 +73,7 @@ class Subscription(NamedTuple):
 
 
 class Backlog(NamedTuple):
-    """Days, or revisions, that the receiver has not taken; and since when the first is due."""
+    """The number of undelivered days or revisions, and when the first fell due."""
 
     size: int = 0
     since: datetime | None = None

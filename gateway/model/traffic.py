@@ -29,7 +29,7 @@ class Content(NamedTuple):
 
 
 class Capture:
-    """Watches a body go by."""
+    """Records a streamed body's size and digest, and its bytes up to MOST_KEPT."""
 
     def __init__(self) -> None:
         self.size = 0
@@ -54,7 +54,7 @@ class Capture:
 
 @dataclass
 class JournalEntry:
-    """`hub` is set for a call that the gateway made, which shares its cause's trace id."""
+    """`hub` is set for an outgoing call, which has the trace id of whatever caused it."""
 
     trace_id: str
     at: datetime
@@ -72,7 +72,7 @@ class JournalEntry:
     # Why there is no reply, or only a part of one.
     failure: str | None = None
     id: int | None = None
-    # Who it was, as an outside issuer names them.
+    # The user, as an external token issuer names them.
     person: str | None = None
 
 

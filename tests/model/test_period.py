@@ -43,11 +43,11 @@ def test_join_leaves_a_gap_between_any_two(given_periods):
 @given(periods, st.lists(st.sampled_from([None, "a", "b"]), min_size=10, max_size=10))
 def test_overlay_gives_each_day_its_value_once(period, values):
     timeline = join((Period(DAYS[n], DAYS[n + 1]), v) for n, v in enumerate(values) if v)
-    found = [
+    actual = [
         (day, value) for piece, value in overlay(period, timeline) for day in sorted(days(piece))
     ]
     by_day = dict(zip(DAYS, values, strict=False))
-    assert found == [(day, by_day.get(day)) for day in sorted(days(period))]
+    assert actual == [(day, by_day.get(day)) for day in sorted(days(period))]
 
 
 @given(st.lists(periods, max_size=4))
