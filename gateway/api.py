@@ -14,7 +14,7 @@ from gateway.settings import formats_dir
 
 
 def validate(data: bytes | str, message: str | None = None) -> list[Violation]:
-    """Every rule that the message breaks. `message` names it, where the data leaves doubt."""
+    """Every rule that the message breaks. `message` names it, if the data is ambiguous."""
     try:
         _read(with_formats(formats_dir()), data, message)
     except Refusal as refusal:
@@ -34,9 +34,9 @@ def translate(
     if to not in FORMS:
         raise ValueError(f"to can be {either(FORMS)}")
     catalogue = with_formats(formats_dir())
-    reading = _read(catalogue, data, message)
-    reading = translated(catalogue, reading, catalogue.format(partner)) if partner else reading
-    return b"".join(reading.written_as(to))
+    parsed = _read(catalogue, data, message)
+    parsed = translated(catalogue, parsed, catalogue.format(partner)) if partner else parsed
+    return b"".join(parsed.written_as(to))
 
 
 def _read(catalogue: Catalogue, data: bytes | str, name: str | None) -> ValidMessage:

@@ -7,7 +7,7 @@ from random import Random
 
 import pytest
 
-from tests.support.backtracking import Counted
+from tests.support.backtracking import CountingMatcher
 from tests.support.estonia import ROOT
 from tests.support.samples import CATALOGUE
 
@@ -31,7 +31,7 @@ def _as_text(pattern):
 
 
 def _patterns_in(file):
-    """Each with whether it is searched for, and not only matched at the start."""
+    """Yield each pattern, and whether it is searched for rather than matched at the start."""
     name, tree = file.relative_to(ROOT / "gateway"), ast.parse(file.read_text())
     calls = [
         n for n in ast.walk(tree) if isinstance(n, ast.Call) and isinstance(n.func, ast.Attribute)
@@ -73,19 +73,19 @@ def _patterns_in(file):
 
 
 def _patterns():
-    found = [
+    patterns = [
         each for file in sorted((ROOT / "gateway").rglob("*.py")) for each in _patterns_in(file)
     ]
-    found += [(each.paths, False) for each in CATALOGUE.markets.values() if each.paths]
+    patterns += [(each.paths, False) for each in CATALOGUE.markets.values() if each.paths]
     for row in (row for table in CATALOGUE.tables.values() for row in table.attributes):
         schemas = [getattr(row.type, "schema", dict)(), *(rule.schema for rule in row.rules)]
-        found += [(re.compile(each["pattern"]), False) for each in schemas if "pattern" in each]
-    return list(dict.fromkeys(found))
+        patterns += [(re.compile(each["pattern"]), False) for each in schemas if "pattern" in each]
+    return list(dict.fromkeys(patterns))
 
 
 def worst_growth(pattern, is_searched):
     """How the work grows when a text that repeats itself gets four times as long."""
-    random, counted, worst = Random(pattern.pattern), Counted(pattern), 0
+    random, counted, worst = Random(pattern.pattern), CountingMatcher(pattern), 0
     for _ in range(30):
         example = counted.example(random) or "x"
         start = random.choice([0, random.randrange(len(example))])
@@ -124,5 +124,5 @@ def test_a_pattern_is_linear(pattern, is_searched):
         (r"[0-9]*\.?[0-9]+", False),
     ],
 )
-def test_the_count_finds_a_pattern_that_is_not(text, is_searched):
+def test_the_count_detects_a_pattern_that_is_not_linear(text, is_searched):
     assert (worst_growth(re.compile(text), is_searched) > 8, len(PATTERNS) > 50) == (True, True)

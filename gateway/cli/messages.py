@@ -24,10 +24,6 @@ _message_option = click.option(
 )
 
 
-def _catalogue() -> Catalogue:
-    return with_formats(formats_dir())
-
-
 def _read(catalogue: Catalogue, file: IO[bytes], name: str | None) -> ValidMessage:
     try:
         message = message_named(catalogue, name) if name else None
@@ -36,8 +32,8 @@ def _read(catalogue: Catalogue, file: IO[bytes], name: str | None) -> ValidMessa
     source = Source.of_file(click.get_current_context().with_resource(rereadable(file)))
     try:
         return read_any(catalogue, source, message)
-    except AmbiguousMessage as doubt:
-        raise click.UsageError(f"{doubt}; say which with --message") from doubt
+    except AmbiguousMessage as error:
+        raise click.UsageError(f"{error}; say which with --message") from error
 
 
 @click.command()
@@ -49,12 +45,12 @@ def validate(file: IO[bytes], name: str | None) -> None:
     Exits with 0 if it is valid, 1 if it is not, and 2 on a wrong call.
     """
     try:
-        reading = _read(_catalogue(), file, name)
+        parsed = _read(with_formats(formats_dir()), file, name)
     except Refusal as refusal:
         click.echo("\n".join(map(str, refusal.violations or [refusal])))
         raise click.exceptions.Exit(1) from refusal
-    warn(reading.warnings)
-    click.echo(f"Valid: {reading.message.name}, as {reading.form.upper()}")
+    warn(parsed.warnings)
+    click.echo(f"Valid: {parsed.message.name}, as {parsed.form.upper()}")
 
 
 @click.command()
@@ -74,16 +70,16 @@ def validate(file: IO[bytes], name: str | None) -> None:
 @_message_option
 def translate(file: IO[bytes], to: str, target: str | None, name: str | None) -> None:
     """Write the message in FILE in another form. `-` is standard input."""
-    catalogue = _catalogue()
-    wanted = catalogue.format(target) if target else None
-    reading = _read(catalogue, file, name)
-    reading = translated(catalogue, reading, wanted) if wanted else reading
-    warn(reading.warnings)
-    table = reading.message.table
+    catalogue = with_formats(formats_dir())
+    target_format = catalogue.format(target) if target else None
+    parsed = _read(catalogue, file, name)
+    parsed = translated(catalogue, parsed, target_format) if target_format else parsed
+    warn(parsed.warnings)
+    table = parsed.message.table
     if to == Format.JSON and table.bare_list:
-        for lost in reading.record.keys() - {table.bare_list}:
+        for lost in parsed.record.keys() - {table.bare_list}:
             click.echo(f"Warning: {lost} is left out; with JSON it travels in headers", err=True)
-    write_out(reading.written_as(to))
+    write_out(parsed.written_as(to))
 
 
 @click.group()

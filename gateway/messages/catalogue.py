@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import takewhile
+from operator import eq
 from typing import Any, NamedTuple
 
 from gateway.messages.checking.interpretation import Meaning
@@ -21,15 +22,16 @@ from gateway.model.problem import Cause, Refusal, Violation, printable
 
 REGISTER_PATH = "/api/v1/register"
 SOAP_PATH = "/soap"
-# Under which each partner format has its contracts.
+# Each partner format's contracts are served under this.
 FORMATS_PATH = "/formats"
 OWN_FORMAT = "gateway"
+_PORTS = {Version.SOAP_11: f"{SOAP_PATH}/1.1", Version.SOAP_12: f"{SOAP_PATH}/1.2"}
 
 
 @dataclass(frozen=True)
 class Operation:
-    """`authorise(services, caller, request)` refuses, or returns the grant that
-    `handle(services, grant, request)` is to work within."""
+    """A request and its reply. `authorise(services, caller, request)` refuses, or returns the grant
+    that limits `handle(services, grant, request)`."""
 
     market: Market
     summary: str
@@ -39,13 +41,13 @@ class Operation:
     request: Message
     reply: Message
     roles: Sequence[str]
-    # For the contract: how it may refuse, besides the ways that every route has.
+    # For the contract: its refusals, besides those of every route.
     refusals: Sequence[Cause]
     authorise: Callable[[Any, Any, Any], Any]
     handle: Callable[[Any, Any, Any], Any]
-    # At its route the body is this attribute, a file, and the others are in the query string.
+    # The file attribute that is the HTTP body. The others are then in the query string.
     body: str | None = None
-    # For a partner's: the built-in one, whose access rule and handler it has.
+    # In a partner format: the built-in operation that authorises and handles it.
     answered_by: "Operation | None" = None
 
     @property
@@ -54,7 +56,7 @@ class Operation:
 
     @property
     def query(self) -> dict[str, str]:
-        """The query string's names, with their attributes' paths."""
+        """Query parameter to attribute path."""
         return {
             attribute.name: path
             for path, attribute in (self.request.table.walk() if self.body else ())
@@ -75,13 +77,13 @@ class Conflict(NamedTuple):
 
 @dataclass(frozen=True)
 class Layout:
-    """The table of a file's rows, and their way to the canonical model."""
+    """The table of a file's rows, and their mapping to the canonical model."""
 
     table: Table
     to_entry: Callable[[Meaning], Any]
     mapping: TableMapping
     not_used: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    # Columns that such a file is known to have and that are not read. None is a misspelling.
+    # Known columns that are ignored, and never reported as misspellings.
     unread_columns: Sequence[str] = ()
 
 
@@ -98,11 +100,11 @@ class Register:
     # The table of an upload's query string, and the part of the store that it writes.
     options: Table
     part: str = "register"
-    # For a kind that is more than flat rows: the other tables that a file may have, and
-    # `read_records(context)`, which gives the entries of any of them in the kind's own table.
+    # For nested data: the other tables that a file may follow, and `read_records(context)`,
+    # which converts entries of any of them to the kind's own table.
     shapes: Mapping[str, Layout] = field(default_factory=dict)
     read_records: Callable[[Any], Iterator[Record]] | None = None
-    # For a kind that the hub has a feed of: whether JSON holds its pages, and their rows.
+    # If the hub has a feed of this kind: recognise a JSON file of its pages, and read it.
     is_feed: Callable[[Source, Table], bool] | None = None
     read_feed: Callable[[Source, Any], Iterator[Row]] | None = None
 
@@ -112,7 +114,7 @@ class Register:
 
     @property
     def attribute_of(self) -> dict[str, str]:
-        """By canonical field."""
+        """Canonical field to attribute name."""
         return {path: name for name, path in self.layout.mapping.fields.items()}
 
     def violation(self, name: str, row: int | None, complaint: str, field: str = "") -> Violation:
@@ -138,19 +140,14 @@ class Catalogue:
     registers: Mapping[str, Register] = field(default_factory=dict)
     resources: Mapping[str, Resource] = field(default_factory=dict)
     resource_operations: Sequence[ResourceOperation] = ()
-    # By table, for those of the files that are read and not stored.
+    # By table name, for files that are read but not stored.
     layouts: Mapping[str, Layout] = field(default_factory=dict)
     name: str = OWN_FORMAT
     description: str = ""
     namespace: str = NAMESPACE
     service: str = "MarketGateway"
     # The addresses in its WSDL.
-    ports: Mapping[Version, str] = field(
-        default_factory=lambda: {
-            Version.SOAP_11: f"{SOAP_PATH}/1.1",
-            Version.SOAP_12: f"{SOAP_PATH}/1.2",
-        }
-    )
+    ports: Mapping[Version, str] = field(default_factory=_PORTS.copy)
     partners: Mapping[str, "Catalogue"] = field(default_factory=dict)
 
     @property
@@ -159,18 +156,16 @@ class Catalogue:
 
     @cached_property
     def formats(self) -> dict[str, "Catalogue"]:
-        """This one and the partners'."""
         return {self.name: self, **self.partners}
 
     def format(self, name: str) -> "Catalogue":
-        if found := self.formats.get(name.strip().lower()):
-            return found
+        if catalogue := self.formats.get(name.strip().lower()):
+            return catalogue
         complaint = f"There is no format '{printable(name)}' in GATEWAY_FORMATS_DIR"
         raise Refusal(Cause.NOT_FOUND, f"{complaint}; use {either(self.formats)}")
 
     @cached_property
     def paths(self) -> set[str]:
-        """Of its operations."""
         return {*(each.path for each in self.operations.values()), *self.ports.values()}
 
     def at(self, path: str) -> "Catalogue":
@@ -186,9 +181,9 @@ class Catalogue:
         return "" if self.is_own else f"{FORMATS_PATH}/{self.name}"
 
     def form_of(self, name: str) -> Operation | None:
-        """This format's form of the built-in operation whose request has that short name."""
-        own = self.operations.values()
-        return next((e for e in own if (e.answered_by or e).request.name == name), None)
+        """This format's version of the built-in operation with that short request name."""
+        operations = self.operations.values()
+        return next((e for e in operations if (e.answered_by or e).request.name == name), None)
 
     @cached_property
     def soap_operations(self) -> list[SoapOperation]:
@@ -196,44 +191,39 @@ class Catalogue:
 
     @cached_property
     def soap_messages(self) -> list[Message]:
-        return [
-            m
-            for each in self.soap_operations
-            for m in (each.request, each.reply, each.market.error)
-        ]
+        return [m for op in self.soap_operations for m in (op.request, op.reply, op.market.error)]
 
     @cached_property
     def requests(self) -> list[Message]:
         writes = (write for each in self.resources.values() for write in each.writes.values())
-        asking: list[SoapOperation | Write] = [
+        operations: list[SoapOperation | Write] = [
             *self.operations.values(),
             *writes,
             *self.resource_operations,
         ]
-        return [each.request for each in asking]
+        return [each.request for each in operations]
 
     @cached_property
     def own_messages(self) -> list[Message]:
-        """Those that our contracts describe. A hub publishes its own."""
+        """The messages in our contracts: all but the hubs'."""
         return [each for each in self.messages.values() if not each.table.namespace]
 
     def market_of(self, path: str) -> Market:
-        """The market with the route most like this path, whose form of error it is to get."""
+        """The market whose error format a path gets: that of the most similar route."""
         for market in self.markets.values():
             if market.paths and market.paths.match(path):
                 return market
-        routes = [(each.path, each.market) for each in self.operations.values()]
-        routes += [(each.path, each.market) for each in self.registers.values()]
-        routes += [(p, each.market) for each in self.resources.values() for p in each.paths]
+        markets = {each.path: each.market for each in self.operations.values()}
+        markets |= {each.path: each.market for each in self.registers.values()}
+        markets |= {p: each.market for each in self.resources.values() for p in each.paths}
 
-        def likeness(route: tuple[str, Market]) -> int:
-            pairs = zip(route[0].split("/"), path.split("/"), strict=False)
-            return len(list(takewhile(lambda pair: pair[0] == pair[1], pairs)))
+        def shared_segments(route: str) -> int:
+            return len(list(takewhile(bool, map(eq, route.split("/"), path.split("/")))))
 
-        return max(routes, key=likeness)[1]
+        return markets[max(markets, key=shared_segments)]
 
     def reply_to(self, method: str, path: str, status: int) -> Message | None:
-        """The message with which a JSON route answers, if it is one of the tables' routes."""
+        """The message that a JSON route replies with, or None if no table describes it."""
         if path in self.soap_paths or (self.is_own and not path.startswith("/api/")):
             return self.messages["adapter-reply"] if path.startswith("/adapter/") else None
         if status >= 400:
@@ -255,13 +245,13 @@ class Catalogue:
         return self._by_any_name.get(name.strip().casefold())
 
     def message(self, name: str) -> Message:
-        """As `find`, for a name that a person has typed."""
+        """As `find`, but an unknown name is a ValueError."""
         if message := self.find(name):
             return message
         raise ValueError(f"message can be {either(self.messages)}")
 
     def operation(self, name: str) -> Operation:
-        """By either name of its request."""
+        """Find an operation by either name of its request."""
         return self.operations[self.message(name).table.name]
 
     def over_soap(self, name: str) -> SoapOperation | None:
@@ -269,7 +259,7 @@ class Catalogue:
         return next((each for each in self.soap_operations if each.request is request), None)
 
     def soap_operation(self, name: str) -> SoapOperation:
-        """As `over_soap`, for a request that must be answered."""
+        """As `over_soap`, but an unknown name is refused."""
         if operation := self.over_soap(name):
             return operation
         names = either(each.name for each in self.soap_operations)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 # In XML, an element's own text goes by this name, and its attributes by theirs after an @.
 TEXT = "#text"
 
-# How far down a file its header row is looked for, and how long one row may be.
+# How many rows are searched for a file's header, and how long a row may be.
 MOST_TITLE_ROWS = 50
 LONGEST_ROW = 1 << 20
 
@@ -15,7 +15,7 @@ Record = dict[str, Any]
 
 
 class Repeated(list[Any]):
-    """The values of a name that stands more than once: a list in XML, otherwise a mistake."""
+    """The values of a repeated name: a list in XML, otherwise a mistake."""
 
 
 class Blank(str):
@@ -31,7 +31,7 @@ class NoHeader(Exception):
 
 
 class Upload:
-    """A file that stands for an attribute, where a message would have it in Base64."""
+    """An uploaded file, as the value of an attribute that is otherwise Base64."""
 
 
 class Document(NamedTuple):
@@ -45,12 +45,12 @@ class Row(NamedTuple):
     number: int
     names: tuple[str, ...]
     values: Sequence[Any]
-    # Only where several sheets are read.
+    # Set only if several sheets are read.
     sheet: str = ""
 
 
 def gather(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
-    """Like `dict`, but a later value never silently replaces an earlier one."""
+    """Like `dict`, but a repeated name keeps all its values, as `Repeated`."""
     gathered: dict[str, Any] = {}
     for name, value in pairs:
         if name not in gathered:

@@ -1,4 +1,4 @@
-"""The rules that hold for every message, and how a broken rule is put into words."""
+"""The general rules, which hold for every message, and the wording of errors."""
 
 import difflib
 import json
@@ -13,7 +13,7 @@ MOST_NESTING = 32
 
 
 class Fault(Exception):
-    """A broken rule that does not yet know its place. `complaint` follows the attribute's name."""
+    """A broken rule, without its location. `complaint` is worded to follow the attribute name."""
 
     def __init__(self, key: str, cause: Cause, complaint: str, *details: str) -> None:
         super().__init__(complaint)
@@ -36,7 +36,7 @@ class Fault(Exception):
         return Violation(path, self.key, f"{path or 'The document'} {self}", self.cause, args, row)
 
     def refusal(self, row: int | None = None) -> Refusal:
-        """For a fault in the document as a whole, which ends the reading."""
+        """Refuse the whole document."""
         return Refusal.of([self.at("", row)])
 
 
@@ -74,10 +74,14 @@ def shown(value: object) -> str:
 
 
 def nearest(name: str, known: Iterable[str], cutoff: float = 0.0) -> str | None:
-    """The known name that is most like this one. A name for `in` is never offered for `out`."""
+    """The most similar known name, but never one for the opposite flow direction."""
     by_folded = {each.casefold(): each for each in known if not is_opposite(name, each)}
     matches = difflib.get_close_matches(name[:100].casefold(), by_folded, 1, cutoff)
     return by_folded[matches[0]] if matches else None
+
+
+def nearest_hint(name: str, known: Iterable[str]) -> str:
+    return f"; the nearest is {match}" if (match := nearest(name, known)) else ""
 
 
 def is_opposite(name: str, other: str) -> bool:

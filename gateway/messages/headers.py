@@ -1,10 +1,10 @@
-"""What a message says in HTTP headers, whether it is a reply or is delivered."""
+"""The HTTP headers of a reply or a delivery."""
 
 from gateway.messages.declaring.tables import Table, value_at
 from gateway.messages.document import Record
 from gateway.messages.formats.xml import text_of
 
-_OF_ANSWERS = {"x-data-as-of": "as_of", "x-revision": "revision"}
+_MODEL_FIELDS = {"x-data-as-of": "as_of", "x-revision": "revision"}
 
 
 def headers_of(table: Table, record: Record) -> dict[str, str]:
@@ -12,7 +12,6 @@ def headers_of(table: Table, record: Record) -> dict[str, str]:
     return {header: text_of(value) for header, value in values.items() if value is not None}
 
 
-def headers_of_answer(model: object) -> dict[str, str]:
-    """About the answer, and in no format a part of it."""
-    values = {header: getattr(model, field, None) for header, field in _OF_ANSWERS.items()}
+def metadata_headers(model: object) -> dict[str, str]:
+    values = {header: getattr(model, field, None) for header, field in _MODEL_FIELDS.items()}
     return {header: text_of(value) for header, value in values.items() if value is not None}

@@ -1,4 +1,4 @@
-"""Reads `schemas/` and `mappings/` into a catalogue, and refuses one that does not add up."""
+"""Reads `schemas/` and `mappings/` into a catalogue, or reports their mistakes."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -11,7 +11,7 @@ from typing import Any
 from gateway.messages.catalogue import Catalogue, Conflict, Layout, Operation, Register
 from gateway.messages.declaring.built_in_tables import BuiltInTables
 from gateway.messages.declaring.resource_loader import load_resource, resource_operations
-from gateway.messages.declaring.yaml_files import HUB_MAPPINGS, named
+from gateway.messages.declaring.yaml_files import HUB_MAPPINGS, resolve
 from gateway.messages.declaring.yaml_nodes import Declarations, Mistakes, YamlNode, read_yaml
 from gateway.messages.message import Market
 from gateway.messages.resources import Resource
@@ -30,7 +30,7 @@ def load_catalogue(schemas_folder: Traversable, mappings_folder: Traversable) ->
     mistakes = list[str]()
     schemas = Declarations(list(_files_in(schemas_folder, mistakes, _SCHEMA_SECTIONS)))
     mappings = Declarations(list(_files_in(mappings_folder, mistakes, _MAPPING_SECTIONS)))
-    # Each step builds on the last, so its mistakes would only follow from that one's.
+    # Stop after a step with mistakes: the next would only report their consequences.
     if not mistakes:
         loaded = BuiltInTables(schemas, mappings)
     if not mistakes:
@@ -51,35 +51,32 @@ def _files_in(
 
 
 def _catalogue(schemas: Declarations, loaded: BuiltInTables) -> Catalogue:
-    for name, declared in loaded.declared.items():
-        with declared.blamed() as spec:
+    for name, node in loaded.declared.items():
+        with node.blamed() as spec:
             if "message" in spec:
                 loaded.add_message(spec["message"], loaded.tables[name])
     markets: dict[str, Market] = {}
     operations: list[Operation] = []
     registers: list[Register] = []
     resources: list[Resource] = []
-    for declared in schemas.sections("market"):
-        with declared.blamed() as spec:
-            markets[declared.market] = _market(loaded, declared.market, spec)
-    for declared in schemas.sections("operations"):
-        with declared.blamed() as specs:
-            operations += [_operation(loaded, markets[declared.market], spec) for spec in specs]
-    for declared in schemas.sections("register"):
-        with declared.blamed() as spec:
-            registers += _registers(loaded, markets[declared.market], spec)
+    for node in schemas.sections("market"):
+        with node.blamed() as spec:
+            markets[node.market] = _market(loaded, node.market, spec)
+    for node in schemas.sections("operations"):
+        with node.blamed() as specs:
+            operations += [_operation(loaded, markets[node.market], spec) for spec in specs]
+    for node in schemas.sections("register"):
+        with node.blamed() as spec:
+            registers += _registers(loaded, markets[node.market], spec)
     guards = {each.market: each.value.get("guard") for each in schemas.sections("market")}
-    for name, declared in schemas.entries("resources").items():
-        with declared.blamed() as spec:
-            market, guard = markets[declared.market], guards[declared.market]
+    for name, node in schemas.entries("resources").items():
+        with node.blamed() as spec:
+            market, guard = markets[node.market], guards[node.market]
             resources.append(load_resource(loaded, market, name, spec, guard))
     layouts: dict[str, Layout] = {}
-    for declared in schemas.sections("files"):
-        with declared.blamed() as names:
+    for node in schemas.sections("files"):
+        with node.blamed() as names:
             layouts |= {name: _layout(loaded, name) for name in names}
-    of_resources = [
-        each for resource in resources for each in resource_operations(loaded, resource)
-    ]
     return Catalogue(
         loaded.tables,
         loaded.code_lists,
@@ -88,7 +85,7 @@ def _catalogue(schemas: Declarations, loaded: BuiltInTables) -> Catalogue:
         {each.name: each for each in operations},
         {each.kind: each for each in registers},
         {each.name: each for each in resources},
-        of_resources,
+        [each for resource in resources for each in resource_operations(loaded, resource)],
         layouts,
     )
 
@@ -96,7 +93,7 @@ def _catalogue(schemas: Declarations, loaded: BuiltInTables) -> Catalogue:
 def _market(loaded: BuiltInTables, name: str, spec: Any) -> Market:
     error, roles = loaded.message_of(spec["error"]), loaded.code_lists[spec["roles"]]
     paths = re.compile(spec["paths"]) if "paths" in spec else None
-    return Market(name, error, roles, named(spec["party"]), paths)
+    return Market(name, error, roles, resolve(spec["party"]), paths)
 
 
 def _operation(loaded: BuiltInTables, market: Market, spec: Any) -> Operation:
@@ -111,15 +108,15 @@ def _operation(loaded: BuiltInTables, market: Market, spec: Any) -> Operation:
         reply=loaded.message_of(spec["reply"]),
         roles=market.roles_named(spec.get("roles", market.roles.to_canonical)),
         refusals=[Cause(name) for name in spec.get("refusals", ())],
-        authorise=named(spec["authorise"]),
-        handle=named(spec["handler"]),
+        authorise=resolve(spec["authorise"]),
+        handle=resolve(spec["handler"]),
         body=spec.get("body"),
     )
 
 
-def _layout(loaded: BuiltInTables, name: str, **more: Any) -> Layout:
+def _layout(loaded: BuiltInTables, name: str, **options: Any) -> Layout:
     table = loaded.tables[name]
-    return Layout(table, loaded.mapper.reader(table), loaded.mapper.mapping_of(table), **more)
+    return Layout(table, loaded.mapper.reader(table), loaded.mapper.mapping_of(table), **options)
 
 
 def _registers(loaded: BuiltInTables, market: Market, spec: Any) -> Iterator[Register]:
@@ -132,12 +129,12 @@ def _registers(loaded: BuiltInTables, market: Market, spec: Any) -> Iterator[Reg
             kind,
             file=loaded.add_message(kind, loaded.list_of(table, plural, kind)),
             layout=_layout(loaded, table_name, not_used=spec.get("not_used", {})),
-            load=named(spec["loader"]),
+            load=resolve(spec["loader"]),
             conflicts=conflicts,
             options=loaded.tables[spec.get("options", "ImportOptions")],
             part=spec.get("part", "register"),
             shapes={shape: _layout(loaded, name) for shape, name in spec.get("shapes", {}).items()},
-            read_records=named(spec["records"]) if "records" in spec else None,
-            is_feed=named(spec["feed"]["recognised_by"]) if "feed" in spec else None,
-            read_feed=named(spec["feed"]["reader"]) if "feed" in spec else None,
+            read_records=resolve(spec["records"]) if "records" in spec else None,
+            is_feed=resolve(spec["feed"]["recognised_by"]) if "feed" in spec else None,
+            read_feed=resolve(spec["feed"]["reader"]) if "feed" in spec else None,
         )

@@ -11,22 +11,22 @@ from gateway.messages.checking.validation import Checked, check
 from gateway.messages.declaring.tables import Table
 from gateway.messages.declaring.value_types import CodeList
 from gateway.messages.document import Document, Record
-from gateway.messages.headers import headers_of, headers_of_answer
+from gateway.messages.headers import headers_of, metadata_headers
 from gateway.model.problem import Refusal
 
 
 class ReplyContext(NamedTuple):
-    """What a message may say of its own sending, and of the request that it answers."""
+    """A reply's id and time, and the request that it answers."""
 
     id: str
     now: datetime
     request: Table | None = None
-    asked: Record = {}  # noqa: RUF012
+    record: Record = {}  # noqa: RUF012
 
 
 @dataclass(frozen=True)
 class Message:
-    """A table that travels on its own. Its XML root element bears the table's name."""
+    """A table that is sent as a document. Its XML root element has the table's name."""
 
     name: str
     table: Table
@@ -47,14 +47,14 @@ class Message:
         return self.to_model(interpreter(self.table)(record))
 
     def refusal_in(self, record: Record) -> Refusal:
-        """For an error."""
+        """The refusal that an error message reports."""
         problem = self.model_of(record)
         return Refusal(problem.cause, problem.message or self.table.name)
 
-    def written(self, model: Any, occasion: ReplyContext) -> tuple[Record, dict[str, str]]:
-        """As it is sent: its record, and the HTTP headers that go with it."""
+    def written(self, model: Any, context: ReplyContext) -> tuple[Record, dict[str, str]]:
+        """The record to send, and its HTTP headers."""
         record = self.to_record(model)
-        return record, headers_of(self.table, record) | headers_of_answer(model)
+        return record, headers_of(self.table, record) | metadata_headers(model)
 
     @property
     def has_sheets(self) -> bool:
@@ -70,14 +70,14 @@ class Message:
 
 @dataclass(frozen=True)
 class Market:
-    """Its functions take the market's services first, as its handlers do."""
+    """A market's error message and roles. Its functions take its services first."""
 
     name: str
     error: Message
     roles: CodeList
-    # From a role and what the operator typed to the party's id, or a ValueError.
+    # Parses the party's id from a role and the operator's input, or raises ValueError.
     party_of_client: Callable[[Any, str, str], str]
-    # Matches the start of the paths that its hub has, offered here or not.
+    # Matches the start of its hub's paths, even those that the gateway does not serve.
     paths: re.Pattern[str] | None = None
 
     def roles_named(self, names: Iterable[str]) -> list[str]:

@@ -20,7 +20,7 @@ class Access(StrEnum):
 
 
 class Policy(NamedTuple):
-    """`rows(stored, asker)` picks, and perhaps masks, the rows that these roles may have."""
+    """`rows(stored, asker)` selects, and perhaps masks, the rows that these roles may access."""
 
     key: str
     roles: Sequence[str]
@@ -47,7 +47,7 @@ class Resource:
     stored: Any
     model: Any
     field_of: Mapping[str, str]
-    # Follows any order asked for, so that pages never overlap.
+    # Appended to the requested order, so that pages never overlap.
     order: Sequence[Ordering]
     # Takes the market's services first.
     guard: Callable[[Any, "Resource", Caller], "Guard"]
@@ -92,9 +92,9 @@ class ResourceOperation:
 
 
 class Guard(Protocol):
-    """One caller's way to one resource. What comes back holds only what they may read."""
+    """One caller's access to one resource. Results hold only what the caller may read."""
 
-    # Where its writes go.
+    # The part of the store that it writes.
     part: str
 
     def list(self, query: ListQuery) -> Record: ...

@@ -1,5 +1,5 @@
 """Partner formats: a partner's own tables, mapped to the attributes of the built-in messages.
 
-A partner's request becomes a built-in request, and is judged as one. Its reply is made from the
+A partner's request becomes a built-in request, and is validated as one. Its reply is made from the
 built-in reply. So a format can neither ask nor show more than the built-in routes do.
 """

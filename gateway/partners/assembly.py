@@ -1,4 +1,4 @@
-"""A sound format put together as a catalogue, which is served as the gateway's own is."""
+"""Builds a valid partner format into a catalogue, which is served like the gateway's own."""
 
 import re
 import uuid
@@ -28,27 +28,25 @@ class Route(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Messages:
+class MessageFactory:
     format: str
     tables: Mapping[str, Table]
     mappings: Mapping[str, TableMapping]
-    own: Catalogue
+    base: Catalogue
     clock: Clock
 
     def of(
         self, name: str, built_in: Message, defaults: Mapping[str, Any] | None = None
     ) -> Message:
-        """Only a request has `defaults`."""
+        """Build the partner's version of a built-in message. Only a request has `defaults`."""
         table, is_request = self.tables[name], defaults is not None
-        mapper = RecordMapper(self.mappings, table.calendar, insists=not is_request)
-        codes = (
-            pair for each in self.own.code_lists.values() for pair in each.to_canonical.items()
-        )
+        mapper = RecordMapper(self.mappings, table.calendar, strict=not is_request)
+        codes = (p for each in self.base.code_lists.values() for p in each.to_canonical.items())
 
         def to_record(model: Any) -> Record:
-            return made.written(model, ReplyContext(str(uuid.uuid4()), self.clock()))[0]
+            return message.written(model, ReplyContext(str(uuid.uuid4()), self.clock()))[0]
 
-        made = PartnerMessage(
+        message = PartnerMessage(
             f"{self.format}/{name}",
             table,
             built_in.to_model,
@@ -62,41 +60,41 @@ class Messages:
             is_request=is_request,
             defaults=defaults or {},
         )
-        return made
+        return message
 
 
-def catalogue_of(messages: Messages, shape: FormatShape, routes: Sequence[Route]) -> Catalogue:
+def catalogue_of(factory: MessageFactory, shape: FormatShape, routes: Sequence[Route]) -> Catalogue:
     market = routes[0].built_in.market
     if shape.error:
-        error = messages.of(shape.error, market.error)
+        error = factory.of(shape.error, market.error)
     else:
         table = replace(market.error.table, xmlns=shape.namespace)
-        error = replace(market.error, name=f"{messages.format}/{table.name}", table=table)
+        error = replace(market.error, name=f"{factory.format}/{table.name}", table=table)
     market = replace(market, error=error, paths=None)
     operations = [
         replace(
             built_in,
             market=market,
-            summary=own.summary or built_in.summary,
-            path=own.route.removeprefix("POST "),
+            summary=declared.summary or built_in.summary,
+            path=declared.route.removeprefix("POST "),
             over_soap=shape.soap is not None,
-            request=messages.of(own.request, built_in.request, own.defaults),
-            reply=messages.of(own.reply, built_in.reply),
+            request=factory.of(declared.request, built_in.request, declared.defaults),
+            reply=factory.of(declared.reply, built_in.reply),
             answered_by=built_in,
         )
-        for own, built_in, _ in routes
+        for declared, built_in, _ in routes
     ]
     used = [*(message for each in operations for message in (each.request, each.reply)), error]
-    kinds = named_types([*(each.table for each in used), messages.own.tables["DocumentHeaders"]])
+    kinds = named_types([*(each.table for each in used), factory.base.tables["DocumentHeaders"]])
     return Catalogue(
         {each.name: each for each in kinds if isinstance(each, Table)},
         {each.name: each for each in kinds if isinstance(each, CodeList)},
         {each.name.casefold(): each for each in used},
         {market.name: market},
         {each.name: each for each in operations},
-        name=messages.format,
+        name=factory.format,
         description=shape.description,
         namespace=shape.namespace,
-        service=re.sub("[_-]", "", messages.format.title()),
+        service=re.sub("[_-]", "", factory.format.title()),
         ports=dict.fromkeys(Version, shape.soap) if shape.soap else {},
     )

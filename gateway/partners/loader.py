@@ -1,4 +1,4 @@
-"""Reads a folder of formats into a catalogue for each, and refuses it with all its mistakes."""
+"""Reads a folder of partner formats into catalogues, or reports all its mistakes."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -19,7 +19,7 @@ from gateway.messages.faults import either
 from gateway.messages.loader import built_in_catalogue
 from gateway.model.calendar import Clock, system_clock
 from gateway.model.problem import SetupError
-from gateway.partners.assembly import Messages, Route, catalogue_of
+from gateway.partners.assembly import MessageFactory, Route, catalogue_of
 from gateway.partners.mapping_checker import MappingChecker
 from gateway.partners.paths import TODAY, steps_of
 from gateway.partners.routes import check_path
@@ -31,12 +31,12 @@ _SECTIONS = ("format", "operations", "tables", "mappings", "codes")
 
 
 def with_formats(
-    folder: Path | None, own: Catalogue | None = None, clock: Clock = system_clock
+    folder: Path | None, base: Catalogue | None = None, clock: Clock = system_clock
 ) -> Catalogue:
     """The gateway's catalogue, with the partner formats of the folder, if there is one."""
-    own = own or built_in_catalogue()
+    base = base or built_in_catalogue()
     if folder is None:
-        return own
+        return base
     if not folder.is_dir() or (folder / MAIN_FILE).exists():
         raise Mistakes([f"{folder} must be a folder with a subfolder for each format"])
     mistakes: list[str] = []
@@ -44,14 +44,14 @@ def with_formats(
     try:
         for each in sorted(folder.iterdir()):
             if each.is_dir() and not each.name.startswith((".", "_")):
-                partners[each.name] = _Format(each, own, clock, mistakes, taken).catalogue()
+                partners[each.name] = _FormatLoader(each, base, clock, mistakes, taken).catalogue()
             elif each.suffix in (".yaml", ".yml"):
-                YamlNode(mistakes, each).blame("This belongs in the subfolder of a format")
+                YamlNode(mistakes, each).report("This belongs in the subfolder of a format")
     except OSError as error:
         raise SetupError(f"{error.filename} cannot be read: {error.strerror}") from error
     if mistakes:
         raise Mistakes(mistakes)
-    return replace(own, partners={name: each for name, each in partners.items() if each})
+    return replace(base, partners={name: each for name, each in partners.items() if each})
 
 
 def _files_in(folder: Path, mistakes: list[str]) -> Iterator[YamlNode]:
@@ -59,55 +59,54 @@ def _files_in(folder: Path, mistakes: list[str]) -> Iterator[YamlNode]:
         if file.suffix in (".yaml", ".yml") and not file.name.startswith("."):
             yield read_yaml(file, mistakes, _SECTIONS)
         elif file.suffix == ".py":
-            YamlNode(mistakes, file).blame("A format holds no Python, and this is never run")
+            YamlNode(mistakes, file).report("A format holds no Python, and this is never run")
     if not (folder / MAIN_FILE).is_file():
-        (missing := YamlNode(mistakes, folder / MAIN_FILE)).blame("A format needs this file")
+        (missing := YamlNode(mistakes, folder / MAIN_FILE)).report("A format needs this file")
         yield missing
 
 
-class _Format:
+class _FormatLoader:
     def __init__(
-        self, folder: Path, own: Catalogue, clock: Clock, mistakes: list[str], taken: dict[str, str]
+        self, path: Path, base: Catalogue, clock: Clock, mistakes: list[str], taken: dict[str, str]
     ) -> None:
-        self._name, self._own, self._clock, self._taken = folder.name, own, clock, taken
+        self._name, self._base, self._clock, self._taken = path.name, base, clock, taken
         self._mistakes, self._earlier = mistakes, len(mistakes)
-        self._files = Declarations(list(_files_in(folder, mistakes)))
+        self._files = Declarations(list(_files_in(path, mistakes)))
         self._main = next(each for each in self._files.files if each.file.name == MAIN_FILE)
         self._node, *others = self._files.sections("format") or [self._main]
         for other in others:
-            other.blame(f"is also in {self._node.file.name}")
+            other.report(f"is also in {self._node.file.name}")
         shape = self._node.read(FormatShape) if self._node.name else None
         self._shape = shape or FormatShape()
 
-    @property
-    def _is_sound(self) -> bool:
-        return len(self._mistakes) == self._earlier
-
     def catalogue(self) -> Catalogue | None:
         if not all(isinstance(each.value, dict) for each in self._files.files):
-            return None  # Or all that an unreadable file holds would be told as missing.
+            return None  # Otherwise all of an unreadable file would be reported as missing.
         self._check_names()
         routes = list(self._routes())
         if not self._files.sections("operations"):
-            self._main.blame("A format needs operations")
-        market = routes[0].built_in.market if routes else next(iter(self._own.markets.values()))
-        like = replace(market.error.table, xmlns=self._shape.namespace)
-        marks: InheritedFlags = {}
-        # A reply may repeat a row of the request, which is marked only by the first round.
+            self._main.report("A format needs operations")
+        market = routes[0].built_in.market if routes else next(iter(self._base.markets.values()))
+        error_table = replace(market.error.table, xmlns=self._shape.namespace)
+        flags: InheritedFlags = {}
+        # Repeat, since a reply can inherit a flag that a request's row has itself inherited.
         for _ in range(3):
-            loaded = FormatTables(self._files, self._own, like, marks)
-            marks = (checker := self._fitted(loaded, routes, like)).marks
-        if not self._is_sound:
+            loaded = FormatTables(self._files, self._base, error_table, flags)
+            flags = (checker := self._check_mappings(loaded, routes, error_table)).flags
+        if len(self._mistakes) > self._earlier:
             return None
-        messages = Messages(self._name, loaded.tables, checker.mappings, self._own, self._clock)
-        made = catalogue_of(messages, self._shape, routes)
+        factory = MessageFactory(
+            self._name, loaded.tables, checker.mappings, self._base, self._clock
+        )
+        catalogue = catalogue_of(factory, self._shape, routes)
         try:
-            etree.XMLSchema(etree.fromstring(xsd.serialise(xsd.schema_element(made.own_messages))))
-            if made.ports:
-                wsdl.wsdl_element(made, "")
+            schema = xsd.serialise(xsd.schema_element(catalogue.own_messages))
+            etree.XMLSchema(etree.fromstring(schema))
+            if catalogue.ports:
+                wsdl.wsdl_element(catalogue, "")
         except (etree.XMLSchemaParseError, ValueError) as error:
-            self._node_of(str(error), loaded).blame(f"an XML Schema cannot say this: {error}")
-        return made
+            self._node_of(str(error), loaded).report(f"an XML Schema cannot say this: {error}")
+        return catalogue
 
     def _node_of(self, complaint: str, loaded: FormatTables) -> YamlNode:
         for table in loaded.tables.values():
@@ -120,42 +119,42 @@ class _Format:
         shape, node = self._shape, self._node
         if not re.fullmatch("[a-z][a-z0-9_-]*", self._name) or self._name == OWN_FORMAT:
             complaint = f"A format's folder has a name in small letters, other than {OWN_FORMAT}"
-            self._main.blame(complaint)
+            self._main.report(complaint)
         if not re.fullmatch(r"([A-Za-z][\w+.-]*:[\w:/?#@!$&()*+,;=.~-]+)?", shape.namespace, re.A):
-            node["namespace"].blame("namespace must be a URI, like urn:partner:points")
+            node["namespace"].report("namespace must be a URI, like urn:partner:points")
         if shape.namespace == NAMESPACE:
-            node["namespace"].blame("this namespace is the gateway's own")
+            node["namespace"].report("this namespace is the gateway's own")
         if shape.soap is not None:
             with node["soap"].blamed():
-                self._take(shape.soap)
+                self._claim_path(shape.soap)
                 if not shape.namespace:
                     raise ValueError("a WSDL needs a namespace")
 
-    def _take(self, path: str) -> None:
-        check_path(path, self._own, self._taken)
+    def _claim_path(self, path: str) -> None:
+        check_path(path, self._base, self._taken)
         self._taken[path] = self._name
 
     def _routes(self) -> Iterator[Route]:
-        offered = {e.request.name: e for e in self._own.operations.values() if not e.body}
+        offered = {e.request.name: e for e in self._base.operations.values() if not e.body}
         markets = set[str]()
         for listed in self._files.sections("operations"):
             for number in range(len(listed.read(list[Any]) or ())):
-                node = listed[number].named(f"operation {number + 1}")
+                node = listed[number].labelled(f"operation {number + 1}")
                 if not (shape := node.read(OperationShape)):
                     continue
                 with node["route"].blamed():
                     if not shape.route.startswith("POST "):
                         raise ValueError("a route is POST and a path")
-                    self._take(shape.route.removeprefix("POST "))
+                    self._claim_path(shape.route.removeprefix("POST "))
                 if not (built_in := offered.get(shape.answered_by)):
-                    node["answered_by"].blame(f"answered_by can be {either(offered)}")
+                    node["answered_by"].report(f"answered_by can be {either(offered)}")
                 elif markets - {built_in.market.name}:
-                    node["answered_by"].blame("the operations of one format are of one market")
+                    node["answered_by"].report("the operations of one format are of one market")
                 else:
                     markets.add(built_in.market.name)
                     yield Route(shape, built_in, node)
 
-    def _fitted(
+    def _check_mappings(
         self, loaded: FormatTables, routes: Sequence[Route], error: Table
     ) -> MappingChecker:
         checker, requests = MappingChecker(self._files, loaded), list[Table]()
@@ -168,19 +167,20 @@ class _Format:
                         f"{request.name} is another message too; a request has its own"
                     )
                 requests.append(request)
-                checker.request(request, built_in.request.table)
+                checker.check("request", request, built_in.request.table)
                 _check_defaults(shape, built_in.request.table, checker, node)
                 with node["reply"].blamed():
-                    checker.reply(loaded.table(shape.reply), built_in.reply.table, [request])
+                    reply = loaded.table(shape.reply)
+                    checker.check("reply", reply, built_in.reply.table, [request])
         if self._shape.error and routes:
             with self._node["error"].blamed():
                 if any(each.shape.reply == self._shape.error for each in routes):
                     raise ValueError(f"{self._shape.error} is a reply too")
-                checker.error(loaded.table(self._shape.error), error, requests)
+                checker.check("error", loaded.table(self._shape.error), error, requests)
         elif routes:
             declared = loaded.declared | loaded.declared_codes
             for name in declared.keys() & {each.name for each in named_types([error])}:
-                declared[name].blame("is a name in the built-in error; rename it, or give `error`")
+                declared[name].report("is a name in the built-in error; rename it, or give `error`")
         return checker
 
 
@@ -199,4 +199,4 @@ def _check_defaults(
     given = {steps_of(field)[0].name for field in fields}
     for row in table.attributes:
         if row.required and row.name not in given:
-            node.blame(f"{shape.answered_by} needs {row.name}; map it, or give it in defaults")
+            node.report(f"{shape.answered_by} needs {row.name}; map it, or give it in defaults")

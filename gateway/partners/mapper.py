@@ -1,4 +1,4 @@
-"""The mapper, with a built-in message's record in the place of the model."""
+"""Maps between a partner's message and a built-in one, whose record serves as the model."""
 
 from collections.abc import Callable, Mapping
 from datetime import date, datetime
@@ -20,11 +20,11 @@ from gateway.partners.paths import UP, Step, get, merged, put, steps_of
 
 class RecordMapper(Mapper):
     def __init__(
-        self, mappings: Mapping[str, TableMapping], calendar: Calendar, insists: bool
+        self, mappings: Mapping[str, TableMapping], calendar: Calendar, strict: bool
     ) -> None:
-        """One that `insists` refuses to write a message without a value that it requires."""
+        """If `strict`, refuse to write a message that lacks a required value."""
         super().__init__(mappings)
-        self._calendar, self._insists = calendar, insists
+        self._calendar, self._strict = calendar, strict
 
     def builder(self, table: Table, sources: Mapping[str, Convert]) -> Callable[[Meaning], Record]:
         fields = self.mapping_of(table).fields
@@ -40,7 +40,7 @@ class RecordMapper(Mapper):
                 if (value := source(meaning)) is None:
                     continue
                 try:
-                    values = [_lifted(record, row, e) for e in (value if row.is_list else [value])]
+                    values = [_lift(record, row, e) for e in (value if row.is_list else [value])]
                     put(record, steps, values if row.is_list else values[0])
                 except Fault as fault:
                     raise Refusal.of([fault.at(path)]) from None
@@ -51,42 +51,41 @@ class RecordMapper(Mapper):
     def getter(self, field: str, attribute: Attribute | None = None) -> Convert:
         steps = steps_of(field)
         if attribute is None:
-            return partial(_got, steps, steps[0].name)
+            return partial(_get, steps, steps[0].name)
         kind, default = attribute.type, attribute.default
         if default is not None and isinstance(kind, CodeList):
             default = kind.to_canonical[default]
-        is_needed = self._insists and attribute.required and not attribute.nullable
+        is_needed = self._strict and attribute.required and not attribute.nullable
 
         def value_of(holder: Record) -> Any:
-            value = _got(steps, attribute.name, holder)
+            value = _get(steps, attribute.name, holder)
             if value is None and attribute.is_list:
                 return []
             if value is None and default is None and is_needed:
-                raise _unfit(
-                    General.REQUIRED.fault(f"needs {field}, which is absent"), attribute.name
-                )
+                fault = General.REQUIRED.fault(f"needs {field}, which is absent")
+                raise _unwritable(fault, attribute.name)
             if value is None:
                 return default
-            own = partial(self._as_written, attribute, holder)
+            convert = partial(self._to_partner, attribute, holder)
             if not attribute.is_list:
-                return own(value)
+                return convert(value)
             if isinstance(value, TemplatedRows):
                 value = with_days(value, self._calendar)
-            return list(map(own, value)) if isinstance(value, list) else mapped(value, own)
+            return list(map(convert, value)) if isinstance(value, list) else mapped(value, convert)
 
         return value_of
 
     def each(self, convert: Convert, is_bare_list: bool) -> Convert:
-        """What the built-in reply streams is streamed here, wherever it stands."""
+        """Stream whatever the built-in reply streams, even if it is not a bare list here."""
         return lambda values: (
             list(map(convert, values)) if isinstance(values, list) else mapped(values, convert)
         )
 
-    def _as_written(self, row: Attribute, holder: Record, value: Any) -> Any:
+    def _to_partner(self, row: Attribute, holder: Record, value: Any) -> Any:
         if isinstance(row.type, Table):
             return value | {UP: holder}
         if isinstance(row.type, CodeList) and value not in row.type.to_wire:
-            raise _unfit(General.CODE.fault(f"has no code for {value}"), row.name)
+            raise _unwritable(General.CODE.fault(f"has no code for {value}"), row.name)
         if isinstance(row.type, Date) and isinstance(value, datetime):
             return day_of(value, self._calendar, row.bare_date == "end")
         if type(row.type) is Instant and type(value) is date and not row.bare_date:
@@ -94,21 +93,21 @@ class RecordMapper(Mapper):
         return value
 
 
-def _lifted(holder: Record, row: Attribute, value: Any) -> Any:
-    """What an entry says of its holder goes there."""
+def _lift(holder: Record, row: Attribute, value: Any) -> Any:
+    """Move an entry's `..` values up to its holder, and wrap a date as a LocalDay."""
     if isinstance(value, dict):
         merged(holder, value.pop(UP, {}), row.name)
     return LocalDay(value, row) if type(value) is date else value
 
 
-def _got(steps: tuple[Step, ...], name: str, holder: Record) -> Any:
+def _get(steps: tuple[Step, ...], name: str, holder: Record) -> Any:
     try:
         return get(holder, steps)
     except Fault as fault:
-        raise _unfit(fault, name) from None
+        raise _unwritable(fault, name) from None
 
 
-def _unfit(fault: Fault, name: str) -> Refusal:
+def _unwritable(fault: Fault, name: str) -> Refusal:
     violation = fault.at(name)
     message = f"This cannot be written in the format: {violation.message}"
     return Refusal(Cause.NOT_ACCEPTABLE, message, violations=[violation])

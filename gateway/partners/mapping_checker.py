@@ -1,8 +1,8 @@
-"""Whether a format's mappings fit the built-in messages, judged before anything is served."""
+"""Checks, at start, that a format's mappings fit the built-in messages."""
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
-from typing import Any
+from typing import Any, Literal
 
 from gateway.messages.declaring.mapping import TableMapping, under
 from gateway.messages.declaring.shapes import MappingShape
@@ -19,24 +19,26 @@ from gateway.messages.declaring.value_types import (
     Text,
 )
 from gateway.messages.declaring.yaml_nodes import Declarations, YamlNode
-from gateway.messages.faults import either, nearest
+from gateway.messages.faults import either, nearest_hint
 from gateway.partners.paths import ID, NOW, REQUEST, UP, steps_of
 from gateway.partners.tables import FormatTables, is_text
 
+Kind = Literal["request", "reply", "error"]
+
 
 class MappingChecker:
-    """`marks` gathers what the rows take over from the attributes that they stand for."""
+    """Also collects the `flags` that rows inherit from the attributes that they map to."""
 
     def __init__(self, files: Declarations, loaded: FormatTables) -> None:
         self.loaded, self._declared = loaded, files.entries("mappings")
-        self.marks: dict[tuple[str, str], dict[str, Any]] = defaultdict(dict)
+        self.flags: dict[tuple[str, str], dict[str, Any]] = defaultdict(dict)
         self.fields = {name: self._fields_of(name) for name in loaded.tables}
         self.mappings = {
             name: TableMapping(dict, {path: field for path, (field, _) in fields.items()})
             for name, fields in self.fields.items()
         }
         for name in self._declared.keys() - loaded.tables.keys():
-            self._declared[name].blame("is a mapping, but no table has this name")
+            self._declared[name].report("is a mapping, but no table has this name")
 
     def _fields_of(self, name: str) -> dict[str, tuple[str, YamlNode]]:
         fields: dict[str, tuple[str, YamlNode]] = {}
@@ -44,58 +46,46 @@ class MappingChecker:
             fields |= self._fields_of(other)
         if (node := self._declared.get(name)) and (shape := node.read(MappingShape)):
             for path, field in pairs(shape.fields).items():
-                fields[path] = field, node["fields"][path].named(f"{name}.{path}")
+                fields[path] = field, node["fields"][path].labelled(f"{name}.{path}")
         return fields
 
-    def request(self, table: Table, built_in: Table) -> None:
-        _Fit(self, is_request=True).table(table, [built_in])
-        if any(row.personal for _, row in built_in.walk()):
-            self._distrust(table, list(self.fields[table.name]))
+    def check(
+        self, kind: Kind, table: Table, built_in: Table, requests: Sequence[Table] = ()
+    ) -> None:
+        _MessageChecker(self, kind, requests).table(table, [built_in])
+        if kind == "request" and any(row.personal for _, row in built_in.walk()):
+            self._flag_unmapped(table, list(self.fields[table.name]))
 
-    def _distrust(self, table: Table, mapped: Sequence[str]) -> None:
-        """In a request about a person, a row with no mapping may hold a name or a birth date."""
+    def _flag_unmapped(self, table: Table, mapped: Sequence[str]) -> None:
+        """Flag unmapped rows as personal, since they may hold a name or a birth date."""
         for row in table.attributes:
             if isinstance(row.type, Table):
-                own = self.fields[row.type.name] if row.name in mapped else ()
-                self._distrust(row.type, [*own, *_inside(row, mapped)])
+                nested = self.fields[row.type.name] if row.name in mapped else ()
+                self._flag_unmapped(row.type, [*nested, *_inside(row, mapped)])
             elif row.name not in mapped and not (row.default or isinstance(row.type, CodeList)):
-                self.marks[table.name, row.name]["personal"] = True
-
-    def reply(self, table: Table, built_in: Table, requests: Sequence[Table]) -> None:
-        _Fit(self, requests=requests).table(table, [built_in])
-
-    def error(self, table: Table, built_in: Table, requests: Sequence[Table]) -> None:
-        _Fit(self, requests=requests, is_error=True).table(table, [built_in])
+                self.flags[table.name, row.name]["personal"] = True
 
 
-class _Fit:
-    """One message against its built-in one."""
-
-    def __init__(
-        self,
-        whole: MappingChecker,
-        is_request: bool = False,
-        requests: Sequence[Table] = (),
-        is_error: bool = False,
-    ) -> None:
-        self._loaded, self._fields, self._marks = whole.loaded, whole.fields, whole.marks
-        self._is_request, self._requests, self._is_error = is_request, requests, is_error
-        self._is_streaming = False
+class _MessageChecker:
+    def __init__(self, parent: MappingChecker, kind: Kind, requests: Sequence[Table]) -> None:
+        self._loaded, self._fields, self._flags = parent.loaded, parent.fields, parent.flags
+        self._is_request, self._is_error = kind == "request", kind == "error"
+        self._requests, self._is_streaming = requests, False
 
     def table(self, table: Table, within: Sequence[Table]) -> None:
-        """`within` ends with the built-in table, after those of the entries that hold it."""
+        """`within` is the chain of built-in tables, from the root to this table's counterpart."""
         fields = self._fields[table.name]
         for path, (field, node) in fields.items():
             with node.blamed():
-                if found := self._own_row(table, path, fields):
-                    self._link(*found, field, within)
+                if table_and_row := self._partner_row(table, path, fields):
+                    self._check_row(*table_and_row, field, within)
         if not self._is_request:
             self._check_filled(table, list(fields))
 
-    def _own_row(
+    def _partner_row(
         self, table: Table, path: str, fields: Collection[str]
     ) -> tuple[Table, Attribute] | None:
-        """None for one whose own mistake has been told."""
+        """The row at a path, with its table. None if the row's mistake is already reported."""
         name, _, rest = path.partition(".")
         if not (row := table.by_name.get(name)):
             if (table.name, name) in self._loaded.nodes:
@@ -107,7 +97,7 @@ class _Fit:
             raise ValueError(
                 f"no path leads into {name}; give {row.type.name} a mapping of its own"
             )
-        return self._own_row(row.type, rest, _inside(row, fields))
+        return self._partner_row(row.type, rest, _inside(row, fields))
 
     def _check_filled(self, table: Table, paths: Sequence[str]) -> None:
         for row in table.attributes:
@@ -118,11 +108,11 @@ class _Fit:
                 self._check_filled(row.type, inner)
             elif row.default is None and not row.nullable:
                 complaint = "is required, but has no mapping, no default and no fixed value"
-                self._loaded.nodes[table.name, row.name].blame(complaint)
+                self._loaded.nodes[table.name, row.name].report(complaint)
 
-    def _link(self, table: Table, row: Attribute, field: str, within: Sequence[Table]) -> None:
+    def _check_row(self, table: Table, row: Attribute, field: str, within: Sequence[Table]) -> None:
         if field.startswith("$"):
-            source, is_list, is_sure = self._of_the_occasion(table, row, field, within)
+            source, is_list, is_sure = self._variable(table, row, field, within)
         else:
             source, is_list, is_sure = self._built_in_row(field, within)
         if row.is_list != is_list:
@@ -130,9 +120,9 @@ class _Fit:
         if self._is_error and row.required and not (is_sure or is_list or row.default is not None):
             raise ValueError(f"is required, and an error may have no {field}")
         if source.personal:
-            self._marks[table.name, row.name]["personal"] = True
+            self._flags[table.name, row.name]["personal"] = True
         if source.generated:
-            self._marks[table.name, row.name]["generated"] = True
+            self._flags[table.name, row.name]["generated"] = True
         if isinstance(row.type, Table) and isinstance(source.type, Table):
             if not self._fields[row.type.name]:
                 raise ValueError(f"its table {row.type.name} has no mapping")
@@ -140,7 +130,7 @@ class _Fit:
         elif not field.startswith(REQUEST):
             self._check_types(row, source, field)
 
-    def _of_the_occasion(
+    def _variable(
         self, table: Table, row: Attribute, field: str, within: Sequence[Table]
     ) -> tuple[Attribute, bool, bool]:
         if len(within) > 1:
@@ -200,33 +190,33 @@ class _Fit:
                 raise ValueError(f"{by} can be {either(key.type.to_canonical)}, not {code}")
 
     def _check_types(self, row: Attribute, source: Attribute, field: str) -> None:
-        own, theirs = row.type, source.type
-        if isinstance(own, CodeList) and isinstance(theirs, CodeList | Boolean):
-            self._check_codes(own, theirs)
-        elif isinstance(own, Instant) and isinstance(theirs, Instant):
+        kind, other = row.type, source.type
+        if isinstance(kind, CodeList) and isinstance(other, CodeList | Boolean):
+            self._check_codes(kind, other)
+        elif isinstance(kind, Instant) and isinstance(other, Instant):
             _check_edges(row, source, field)
         elif not (
-            own.name == theirs.name
-            or (isinstance(own, Text) and is_text(theirs))
-            or (type(own) is Number and isinstance(theirs, Number))
-        ) or isinstance(own, Table) != isinstance(theirs, Table):
-            raise ValueError(f"is of the type {own.name}, and {field} is of the type {theirs.name}")
+            kind.name == other.name
+            or (isinstance(kind, Text) and is_text(other))
+            or (type(kind) is Number and isinstance(other, Number))
+        ) or isinstance(kind, Table) != isinstance(other, Table):
+            raise ValueError(f"is of the type {kind.name}, and {field} is of the type {other.name}")
 
-    def _check_codes(self, own: CodeList, theirs: CodeList | Boolean) -> None:
-        codes: list[Any] = [*theirs.to_canonical] if isinstance(theirs, CodeList) else [True, False]
+    def _check_codes(self, kind: CodeList, target: CodeList | Boolean) -> None:
+        codes: list[Any] = [*target.to_canonical] if isinstance(target, CodeList) else [True, False]
 
         def listed(values: Sequence[Any]) -> str:
             return either(str(e).lower() if isinstance(e, bool) else str(e) for e in values)
 
-        if strays := [each for each in own.to_wire if each not in codes]:
-            raise ValueError(f"{own.name} leads from {listed(strays)}; it can be {listed(codes)}")
-        lacking = [each for each in codes if each not in own.to_wire]
-        if lacking and not self._is_request:
-            raise ValueError(f"{own.name} has no code for {listed(lacking)}")
+        if unknown := [each for each in kind.to_wire if each not in codes]:
+            raise ValueError(f"{kind.name} leads from {listed(unknown)}; it can be {listed(codes)}")
+        missing = [each for each in codes if each not in kind.to_wire]
+        if missing and not self._is_request:
+            raise ValueError(f"{kind.name} has no code for {listed(missing)}")
 
 
 def _check_edges(row: Attribute, source: Attribute, field: str) -> None:
-    """A day that is taken for the wrong edge moves a period by a day."""
+    """Check `bare_date`: mistaking a start for an end would move a period by a day."""
     if isinstance(source.type, Day):
         if row.bare_date == "end":
             raise ValueError(f"cannot have bare_date: end, since {field} is a day")
@@ -245,7 +235,4 @@ def _count(is_list: bool) -> str:
 
 
 def _unknown(table: Table, name: str) -> ValueError:
-    near = nearest(name, table.by_name)
-    return ValueError(
-        f"{table.name} has no attribute {name}" + bool(near) * f"; the nearest is {near}"
-    )
+    return ValueError(f"{table.name} has no attribute {name}{nearest_hint(name, table.by_name)}")

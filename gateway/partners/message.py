@@ -1,4 +1,4 @@
-"""A partner's message, and its way to and from the built-in one that it stands for."""
+"""A partner's message, converted to and from the built-in one that it stands for."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -7,7 +7,7 @@ from datetime import date, timedelta
 from typing import Any
 
 from gateway.messages.checking.interpretation import Meaning, instant_of, interpreter
-from gateway.messages.checking.validation import SURVIVABLE, Checked, check
+from gateway.messages.checking.validation import Checked, check, fatal
 from gateway.messages.declaring.tables import Attribute, Table, put_at, value_at
 from gateway.messages.declaring.value_types import CodeList, Day
 from gateway.messages.document import Document, Record
@@ -24,7 +24,7 @@ class PartnerMessage(Message):
     """`to_model` takes the built-in message's meaning, which `check` gives for a request."""
 
     built_in: Message
-    # By its own paths.
+    # Partner path to built-in path.
     fields: Mapping[str, str]
     read: Callable[[Meaning], Record]
     write: Callable[[Record], Record]
@@ -44,7 +44,7 @@ class PartnerMessage(Message):
         if checked.violations or not self.is_request:
             return checked
         _, meaning, violations = self.as_built_in(checked.record, headers)
-        return Checked(checked.record, meaning, list(map(self._in_its_own_words, violations)))
+        return Checked(checked.record, meaning, list(map(self._with_partner_names, violations)))
 
     def model_of(self, record: Record) -> Any:
         return self.built_in.model_of(self.built_in_record(record))
@@ -54,18 +54,18 @@ class PartnerMessage(Message):
 
     def built_in_record(self, record: Record) -> Record:
         checked = self.as_built_in(record)
-        if faults := [each for each in checked.violations if each.rule not in SURVIVABLE]:
+        if faults := fatal(checked.violations):
             raise Refusal.of(faults)
         return checked.record
 
-    def written(self, model: Any, occasion: ReplyContext) -> tuple[Record, dict[str, str]]:
-        record, headers = self.built_in.written(model, occasion)
-        return self.from_built_in(record, occasion), headers
+    def written(self, model: Any, context: ReplyContext) -> tuple[Record, dict[str, str]]:
+        record, headers = self.built_in.written(model, context)
+        return self.from_built_in(record, context), headers
 
-    def from_built_in(self, record: Record, occasion: ReplyContext) -> Record:
-        asked = interpreter(occasion.request, True)(occasion.asked) if occasion.request else {}
-        now = occasion.now.replace(microsecond=0)
-        return self.write(record | {ID: occasion.id, NOW: now, REQUEST: asked})
+    def from_built_in(self, record: Record, context: ReplyContext) -> Record:
+        request = interpreter(context.request, True)(context.record) if context.request else {}
+        now = context.now.replace(microsecond=0)
+        return self.write(record | {ID: context.id, NOW: now, REQUEST: request})
 
     def as_built_in(self, record: Record, headers: Mapping[str, str] | None = None) -> Checked:
         meaning, table = interpreter(self.table, True)(record), self.built_in.table
@@ -73,15 +73,15 @@ class PartnerMessage(Message):
         for path, value in self.defaults.items():
             if value_at(content, path) is None:
                 put_at(content, path, value)
-        settling = _Settling(self._calendar(meaning))
-        checked = check(table, settling.content(table, content), headers)
+        builder = _DocumentBuilder(self._calendar(meaning))
+        checked = check(table, builder.content(table, content), headers)
         if TODAY in self.defaults.values():
             # Only now is the commodity known for sure, and a gas day starts at 07:00.
             code = value_at(checked.meaning, table.calendar_of) if table.calendar_of else None
             today = _market_day(code.calendar if code else table.calendar, self.clock)
             for path in (path for path in self.defaults if value_at(content, path) == TODAY):
                 put_at(content, path, today)
-            checked = check(table, settling.content(table, content), headers)
+            checked = check(table, builder.content(table, content), headers)
         return checked
 
     def _calendar(self, meaning: Meaning) -> Calendar:
@@ -89,12 +89,12 @@ class PartnerMessage(Message):
         codes = (value_at(meaning, path) for path, row in rows if isinstance(row.type, CodeList))
         return next((self.calendars[e] for e in codes if e in self.calendars), self.table.calendar)
 
-    def _in_its_own_words(self, violation: Violation) -> Violation:
-        names = {re.sub(r"\[[\w=-]*\]", "", theirs): own for own, theirs in self.fields.items()}
+    def _with_partner_names(self, violation: Violation) -> Violation:
+        names = {re.sub(r"\[[\w=-]*\]", "", target): name for name, target in self.fields.items()}
         path = re.sub(r"\[\d+\]", "", violation.attribute)
         attribute = names.get(path, violation.attribute)
         rest = violation.message.removeprefix(violation.attribute)
-        # Odd parts are quoted, and so the sender's own.
+        # Odd parts are quoted values, which must not change.
         parts = [
             part if n % 2 else re.sub(r"\w+", lambda word: _name(word[0], names), part)
             for n, part in enumerate(rest.split("'"))
@@ -105,7 +105,7 @@ class PartnerMessage(Message):
 
 
 def _name(word: str, names: Mapping[str, str]) -> str:
-    """A plain word is left alone, even if an attribute has that name."""
+    """Translate an attribute name. A lower-case word stays, since it may be prose."""
     return word if word.isalpha() and word.islower() else names.get(word, word)
 
 
@@ -115,8 +115,8 @@ def _market_day(calendar: Calendar, clock: Clock) -> date:
 
 
 @dataclass(frozen=True)
-class _Settling:
-    """Makes what the mapper has built into a document, as a caller would have sent it."""
+class _DocumentBuilder:
+    """Turns the mapper's output into a document, as a caller would have sent it."""
 
     calendar: Calendar
 

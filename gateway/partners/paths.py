@@ -1,4 +1,4 @@
-"""What a partner's mapping leads to: a path among the attributes of a built-in message.
+"""The paths in a partner's mappings, which address the attributes of a built-in message.
 
 A step is a name; `..`, the entry that holds this one; `list[]`, the only entry of a list; or
 `list[name=CODE]`, the only one with that code.
@@ -30,10 +30,10 @@ class Step(NamedTuple):
 @cache
 def steps_of(path: str) -> tuple[Step, ...]:
     *ups, rest = path.split("/")
-    found = [_STEP.fullmatch(each) for each in rest.split(".")]
-    if not all(found) or set(ups) - {UP}:
+    matches = [_STEP.fullmatch(each) for each in rest.split(".")]
+    if not all(matches) or set(ups) - {UP}:
         raise ValueError(f"{path} is no path; write it like ../name.list[name=CODE].name")
-    down = (Step(each[1], bool(each[2]), each[3], each[4]) for each in found if each)
+    down = (Step(each[1], bool(each[2]), each[3], each[4]) for each in matches if each)
     return *map(Step, ups), *down
 
 
@@ -52,7 +52,7 @@ def get(record: Record, steps: Sequence[Step]) -> Any:
 
 
 def put(record: Record, steps: Sequence[Step], value: Any) -> None:
-    """Several attributes may lead to one place, if they agree."""
+    """Set the value at a path. Several attributes may map to one path, if they agree."""
     step, *rest = steps
     if rest:
         inner: Record = {}
@@ -60,8 +60,8 @@ def put(record: Record, steps: Sequence[Step], value: Any) -> None:
         value = inner
     if not step.picks_one:
         record[step.name] = merged(record.get(step.name), value, step.name)
-    elif own := step.among(entries := record.setdefault(step.name, [])):
-        merged(own[0], value, step.name)
+    elif existing := step.among(entries := record.setdefault(step.name, [])):
+        merged(existing[0], value, step.name)
     else:
         entries.append(value | {step.by: step.code} if step.by else value)
 

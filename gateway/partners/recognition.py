@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from gateway.messages import formats
 from gateway.messages.catalogue import Catalogue
-from gateway.messages.checking.recognition import AmbiguousMessage, recognise
+from gateway.messages.checking.recognition import AmbiguousMessage, fewest_violations, recognise
 from gateway.messages.checking.translation import ValidMessage, read_message
 from gateway.messages.formats import Format, soap, xml
 from gateway.messages.formats.text import Source
@@ -14,7 +14,7 @@ from gateway.model.problem import Refusal
 
 
 def message_named(catalogue: Catalogue, name: str) -> Message:
-    """A partner's is named like legacy/AreaQuery."""
+    """Find a message by name. A partner's is named like legacy/AreaQuery."""
     partner, slash, _ = name.partition("/")
     if slash and partner.strip().lower() not in catalogue.partners:
         raise ValueError("message names a format that GATEWAY_FORMATS_DIR does not have")
@@ -36,33 +36,30 @@ def recognise_any(catalogue: Catalogue, source: Source) -> Message:
         with suppress(Refusal):
             if message := _by_root(catalogue, source, form):
                 return message
-    if catalogue.partners and form is Format.JSON and (checker := _by_content(catalogue, source)):
+    if catalogue.partners and form is Format.JSON and (matches := _by_content(catalogue, source)):
         with suppress(Refusal, AmbiguousMessage):
             if not read_message(catalogue, source).warnings:
                 return recognise(catalogue, source, form)
-        if len(checker) > 1:
-            raise AmbiguousMessage(checker)
-        return checker[0]
+        if len(matches) > 1:
+            raise AmbiguousMessage(matches)
+        return matches[0]
     return recognise(catalogue, source, form)
 
 
 def _by_root(catalogue: Catalogue, source: Source, form: Format) -> Message | None:
-    """The namespace decides between equal names."""
+    """The partner's message with this root. The namespace decides between equal names."""
     root = xml.root_of(source)
     if form is Format.SOAP:
         root = next(iter(soap.Envelope.of(xml.parse(source)).body()), root)
     if root.name == "Fault":
-        inside = [
-            child for detail in root.all("detail") + root.all("Detail") for child in detail.children
-        ]
-        root = next(iter(inside), root)
+        root = next(iter(soap.fault_details(root)), root)
     known = [each for each in catalogue.formats.values() if each.find(root.name)]
     known.sort(key=lambda each: each.namespace != root.namespace)
     return known[0].find(root.name) if known and not known[0].is_own else None
 
 
 def _by_content(catalogue: Catalogue, source: Source) -> list[Message]:
-    """The partners' messages that know the most of the JSON's outer names, and over half."""
+    """The partners' messages that match the most of the JSON's outer names, and over half."""
     members = formats.json.members(source)
     try:
         name, value = next(members, ("", None))
@@ -70,16 +67,13 @@ def _by_content(catalogue: Catalogue, source: Source) -> list[Message]:
         names = list(entry or ()) if name == "" else [name, *(name for name, _ in members)]
     except (Refusal, TypeError):
         return []
-    fits = {
-        message.name: (sum(bool(message.table.entry.find(str(n))) for n in names), message)
+    messages = [
+        message
         for each in catalogue.partners.values()
         for message in each.messages.values()
         if bool(message.table.bare_list) == (name == "")
-    }
-    best = max((fit for fit, _ in fits.values()), default=0)
-    found = [message for fit, message in fits.values() if fit == best > len(names) / 2]
-    if len(found) > 1:
-        document = formats.decode(source, Format.JSON)
-        faults = [len(each.check(document).violations) for each in found]
-        found = [each for each, n in zip(found, faults, strict=True) if n == min(faults)]
-    return found
+    ]
+    scores = {m.name: sum(bool(m.table.entry.find(str(n))) for n in names) for m in messages}
+    best = max(scores.values(), default=0)
+    candidates = [each for each in messages if scores[each.name] == best > len(names) / 2]
+    return fewest_violations(candidates, source, Format.JSON)

@@ -1,4 +1,4 @@
-"""A format's tables: what they may hold, so that each can be written as XML and in an XSD."""
+"""Loads a partner format's tables, allowing only what XML and an XSD can express."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -28,7 +28,7 @@ from gateway.messages.faults import either
 _NAME = r"[^\W\d][\w-]*"
 _NOT_OFFERED = ("day", "file", "wall_time", "zoned_instant")
 _TYPES = [*(name for name in PLAIN_TYPES if name not in _NOT_OFFERED), "instant", "date"]
-# By table and row: what it takes over from its mapping, such as that it is personal.
+# By table and row: the flags, such as `personal`, that it inherits through its mapping.
 InheritedFlags = Mapping[tuple[str, str], Mapping[str, Any]]
 
 
@@ -40,20 +40,20 @@ def is_text(kind: object) -> bool:
 
 class FormatTables(TableLoader):
     def __init__(
-        self, files: Declarations, own: Catalogue, like: Table, marks: InheritedFlags
+        self, files: Declarations, base: Catalogue, like: Table, flags: InheritedFlags
     ) -> None:
         """Its tables have the calendar and the namespace of `like`."""
-        self._like, self._marks, self._own = like, marks, own
+        self._like, self._flags, self._base = like, flags, base
         super().__init__(files, files)
         for name, node in [*self.declared.items(), *self.declared_codes.items()]:
             if not re.fullmatch(_NAME, name) or name in (*_TYPES, *_NOT_OFFERED):
-                node.blame("cannot be the name of a table or a code list")
+                node.report("cannot be the name of a table or a code list")
 
     def _empty_table(self, name: str, node: YamlNode) -> Table:
         return Table(name, "", (), self._like.calendar, self._like.utc_as, xmlns=self._like.xmlns)
 
     def _finished(self, table: str, rows: Iterable[Attribute]) -> tuple[Attribute, ...]:
-        return tuple(replace(row, **self._marks.get((table, row.name), {})) for row in rows)
+        return tuple(replace(row, **self._flags.get((table, row.name), {})) for row in rows)
 
     def _row(self, table: Table, shape: RowShape) -> Attribute:
         if shape.type in _NOT_OFFERED:
@@ -63,7 +63,7 @@ class FormatTables(TableLoader):
         if shape.fixed is not None and (shape.type != "text" or shape.default is not None):
             raise ValueError("a fixed value is of the type text, and has no default")
         row = attribute_of(table.calendar, self._type_or_our_codes, shape)
-        _check_alone(row)
+        _check_row(row)
         try:
             orjson.dumps(row.example)
         except TypeError as error:
@@ -72,9 +72,9 @@ class FormatTables(TableLoader):
 
     def _type_or_our_codes(self, name: str) -> ValueType | Table:
         is_declared = name in self.declared or name in self.code_lists
-        if not is_declared and (codes := self._own.code_lists.get(name)):
+        if not is_declared and (codes := self._base.code_lists.get(name)):
             self.code_lists[name] = CodeList(name, {code: code for code in codes.to_canonical})
-        return self._named_type(name, [*_TYPES, *self._own.code_lists])
+        return self._named_type(name, [*_TYPES, *self._base.code_lists])
 
     def _check_in_table(self, table: Table, row: Attribute) -> None:
         if table.find(row.name) is not row:
@@ -83,21 +83,16 @@ class FormatTables(TableLoader):
             raise ValueError("a table with text of its own has no elements, only XML attributes")
         for rule in row.rules:
             for other in map(table.at, rule.reads):
-                are_alike = other.type.name == row.type.name and bool(other.bare_date) == bool(
-                    row.bare_date
-                )
-                if (
-                    not (isinstance(row.type, Instant) and are_alike)
-                    or row.is_list
-                    or other.is_list
-                ):
+                same_type = isinstance(row.type, Instant) and other.type.name == row.type.name
+                are_alike = same_type and bool(other.bare_date) == bool(row.bare_date)
+                if not are_alike or row.is_list or other.is_list:
                     raise ValueError(
                         f"the rule {rule.key} compares two dates or two instants,"
                         " both with bare_date or neither"
                     )
 
 
-def _check_alone(row: Attribute) -> None:
+def _check_row(row: Attribute) -> None:
     kind, is_table = row.type, isinstance(row.type, Table)
     if not re.fullmatch(f"@?{_NAME}|{TEXT}", row.name) or row.name.lower() == "@xmlns":
         raise ValueError(f"a name is an XML name without dots, perhaps after @; or {TEXT}")

@@ -1,7 +1,7 @@
-"""A message in another format, with its meaning whole, or else with what it loses told."""
+"""Translates a message into another format, and reports what is lost."""
 
 import uuid
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import replace
 from datetime import datetime
 from typing import Any
@@ -11,7 +11,7 @@ import orjson
 from gateway.messages.catalogue import Catalogue
 from gateway.messages.checking.interpretation import interpreter
 from gateway.messages.checking.translation import ValidMessage
-from gateway.messages.checking.validation import SURVIVABLE, check
+from gateway.messages.checking.validation import check, fatal
 from gateway.messages.declaring.tables import Table, put_at
 from gateway.messages.declaring.value_types import CodeList
 from gateway.messages.document import Record
@@ -23,26 +23,26 @@ from gateway.partners.message import PartnerMessage
 from gateway.partners.recognition import format_of
 
 
-def translated(catalogue: Catalogue, reading: ValidMessage, target: Catalogue) -> ValidMessage:
-    """Its warnings say what the target leaves out."""
-    message, record = reading.message, reading.record
+def translated(catalogue: Catalogue, source: ValidMessage, target: Catalogue) -> ValidMessage:
+    """The message in the target format, with a warning for each value that it loses."""
+    message, record = source.message, source.record
     if format_of(catalogue, message) is target:
-        return reading
+        return source
     if isinstance(message, PartnerMessage):
         record, message = message.built_in_record(record), message.built_in
     elif format_of(catalogue, message) is not catalogue:  # The built-in error, in its namespace.
         message = catalogue.message(message.table.name)
     if target.is_own:
-        return replace(reading, message=message, record=record)
-    own, request = _form_of(catalogue, message, target)
-    if not isinstance(own, PartnerMessage):
-        return replace(reading, message=own, record=record)
-    record, warnings = _carried(own, request, record)
-    return replace(reading, message=own, record=record, warnings=reading.warnings + warnings)
+        return replace(source, message=message, record=record)
+    counterpart, request = _form_of(catalogue, message, target)
+    if not isinstance(counterpart, PartnerMessage):
+        return replace(source, message=counterpart, record=record)
+    record, warnings = _round_trip(counterpart, request, record)
+    return replace(source, message=counterpart, record=record, warnings=source.warnings + warnings)
 
 
 def _form_of(catalogue: Catalogue, message: Message, target: Catalogue) -> tuple[Message, Table]:
-    """With the table of the request that it is, or answers."""
+    """The target's version of a message, and the table of its operation's request."""
     for each in target.operations.values():
         built_in = each.answered_by
         assert built_in
@@ -58,21 +58,25 @@ def _form_of(catalogue: Catalogue, message: Message, target: Catalogue) -> tuple
     raise Refusal(Cause.NOT_FOUND, complaint)
 
 
-def _carried(own: PartnerMessage, request: Table, record: Record) -> tuple[Record, list[Violation]]:
-    """Written, and then read back to see what became of it."""
-    meant = interpreter(own.built_in.table)(record)
-    whole = own.built_in.to_record(own.built_in.to_model(meant))
-    whole = record | {n: list(v) if isinstance(v, Iterator) else v for n, v in whole.items()}
+def _round_trip(
+    target: PartnerMessage, request: Table, record: Record
+) -> tuple[Record, list[Violation]]:
+    """Write the partner's record, and read it back to find what changed."""
+    original = interpreter(target.built_in.table)(record)
+    complete = target.built_in.to_record(target.built_in.to_model(original))
+    complete = record | {n: list(v) if isinstance(v, Iterator) else v for n, v in complete.items()}
     first_shifts: list[Violation] = []
-    for asked in _requests_for(own, request):
-        occasion = ReplyContext(str(uuid.uuid4()), system_clock(), request, asked)
-        written = _valid(own.table, own.from_built_in(whole, occasion))
-        back = own.as_built_in(written).meaning
-        changes = {path: (old, new) for path, old, new in _changes(meant, back, "")}
+    for guess in _requests_for(target.calendars, request):
+        context = ReplyContext(str(uuid.uuid4()), system_clock(), request, guess)
+        written = target.from_built_in(complete, context)
+        if faults := fatal(check(target.table, orjson.loads(orjson.dumps(written))).violations):
+            raise Refusal.of(faults)
+        back = target.as_built_in(written).meaning
+        changes = {path: (old, new) for path, old, new in _changes(original, back, "")}
         shifts = [
             _shifted(path, old, new)
             for path, (old, new) in changes.items()
-            if isinstance(old, datetime) and new and path not in own.defaults
+            if isinstance(old, datetime) and new and path not in target.defaults
         ]
         if not shifts:
             return written, [_lost(path, new) for path, (_, new) in changes.items()]
@@ -80,26 +84,19 @@ def _carried(own: PartnerMessage, request: Table, record: Record) -> tuple[Recor
     raise Refusal.of(first_shifts)
 
 
-def _valid(table: Table, record: Record) -> Record:
-    violations = check(table, orjson.loads(orjson.dumps(record))).violations
-    if faults := [each for each in violations if each.rule not in SURVIVABLE]:
-        raise Refusal.of(faults)
-    return record
-
-
 def _shifted(path: str, old: datetime, new: datetime) -> Violation:
     complaint = f"is {utc_text(old)}, and the format's days would make it {utc_text(new)}"
     return General.TYPE.fault(complaint).at(path)
 
 
-def _requests_for(own: PartnerMessage, request: Table) -> Iterator[Record]:
-    """A built-in reply does not name its commodity, but its times tell which one it is about."""
+def _requests_for(commodities: Container[str], request: Table) -> Iterator[Record]:
+    """Yield a request for each commodity to try, since a built-in reply does not name its own."""
     yield {}
     for path, row in request.walk():
         if isinstance(row.type, CodeList) and not row.is_list:
-            for code in (wire for each, wire in row.type.to_wire.items() if each in own.calendars):
-                put_at(asked := Record(), path, code)
-                yield asked
+            for code in (wire for each, wire in row.type.to_wire.items() if each in commodities):
+                put_at(record := Record(), path, code)
+                yield record
 
 
 def _lost(path: str, back: Any) -> Violation:
@@ -107,12 +104,12 @@ def _lost(path: str, back: Any) -> Violation:
     return General.UNKNOWN.fault(complaint).at(path)
 
 
-def _changes(meant: Any, back: Any, path: str) -> Iterator[tuple[str, Any, Any]]:
-    if isinstance(meant, dict) and isinstance(back, dict):
-        for name, value in meant.items():
-            yield from _changes(value, back.get(name), f"{path}.{name}".lstrip("."))
-    elif isinstance(meant, tuple) and isinstance(back, tuple) and len(meant) == len(back):
-        for pair in zip(meant, back, strict=True):
+def _changes(old: Any, new: Any, path: str) -> Iterator[tuple[str, Any, Any]]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        for name, value in old.items():
+            yield from _changes(value, new.get(name), f"{path}.{name}".lstrip("."))
+    elif isinstance(old, tuple) and isinstance(new, tuple) and len(old) == len(new):
+        for pair in zip(old, new, strict=True):
             yield from _changes(*pair, path)
-    elif meant != back and meant != ():
-        yield path, meant, None if isinstance(meant, tuple) else back
+    elif old != new and old != ():
+        yield path, old, None if isinstance(old, tuple) else new

@@ -19,7 +19,7 @@ from tests.support.estonia import EXAMPLE, NORTH, SOUTH, grid, many_points, poin
 CLEAN = (EXAMPLE / "agreements.csv").read_text()
 HEADER, BODY = CLEAN.split("\n", 1)
 ROWS = list(csv.DictReader(io.StringIO(CLEAN)))
-SPOKEN = "Agreement type,METER_EIC, service-provider-eic ,Customer EIC,Valid From,valid_to"
+INFORMAL_HEADER = "Agreement type,METER_EIC, service-provider-eic ,Customer EIC,Valid From,valid_to"
 
 SAME = {
     "byte-order mark": CLEAN.encode("utf-8-sig"),
@@ -31,7 +31,7 @@ SAME = {
     "tabs": CLEAN.replace(",", "\t"),
     "quotes": "\n".join('"' + line.replace(",", '", "') + '"' for line in CLEAN.splitlines()),
     "title and empty rows": f"Agreements, 2026\n\n{HEADER}\n,,,,,\n\n{BODY}\n\n",
-    "headers as people write them": f"{SPOKEN}\n{BODY}",
+    "headers as people write them": f"{INFORMAL_HEADER}\n{BODY}",
     "an extra column": CLEAN.replace("\n", ",note\n"),
     "no trailing separator": CLEAN.replace(",\n", "\n"),
     "lower case": CLEAN.lower(),
@@ -50,7 +50,7 @@ def test_reads_as_the_clean_file_does(example, name):
     assert (report["unchanged"], report["added"], report["changed"]) == (20, 0, 0)
 
 
-def test_a_column_that_is_passed_over_is_named(example):
+def test_an_ignored_column_is_named(example):
     [warning] = example.load(SAME["an extra column"])["warnings"]
     assert warning["attribute"] == "note"
 
@@ -128,8 +128,8 @@ _CHECKER = RowChecker(_REGISTER.layout, False, lambda _: None, lambda: nullconte
         max_size=2,
     )
 )
-def test_the_compiled_path_agrees_with_marshmallow(spoilt):
-    cells = dict.fromkeys(_REGISTER.file.table.entry.by_name) | grid(1, SOUTH) | spoilt
+def test_the_compiled_path_agrees_with_marshmallow(changes):
+    cells = dict.fromkeys(_REGISTER.file.table.entry.by_name) | grid(1, SOUTH) | changes
     row = Row(1, tuple(cells), list(cells.values()))
     _, meaning, violations = _CHECKER.check(row)
     assert _CHECKER.entry_if_valid(row) == (

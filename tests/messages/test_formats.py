@@ -43,11 +43,11 @@ def xsd(example):
 )
 def test_every_message_crosses_every_format(xsd, name, source, target):
     crossed = translate(translate(sample_bytes(name), source, name), target, name)
-    reading = read(crossed, name if target is Format.JSON else None)
-    assert (reading.message.name, reading.form, reading.warnings) == (name, target, [])
-    assert reading.canonical() == read(sample_bytes(name), name).canonical()
+    parsed = read(crossed, name if target is Format.JSON else None)
+    assert (parsed.message.name, parsed.form, parsed.warnings) == (name, target, [])
+    assert parsed.canonical() == read(sample_bytes(name), name).canonical()
     assert json.loads(translate(crossed, Format.JSON, name)) == sample(name)
-    if target is not Format.JSON and reading.message in CATALOGUE.own_messages:
+    if target is not Format.JSON and parsed.message in CATALOGUE.own_messages:
         xsd.assertValid(next(etree.fromstring(crossed).iter("{urn:market-gateway:v1}*")))
 
 

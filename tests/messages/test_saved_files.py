@@ -188,7 +188,7 @@ def test_any_bytes_give_a_result_or_a_clear_refusal(data):
 
 @settings(max_examples=8)
 @given(damaged([as_workbook(POINTS)]))
-def test_so_does_any_damaged_workbook(data):
+def test_a_damaged_workbook_gives_a_result_or_a_clear_refusal(data):
     assert outcome(data)
 
 

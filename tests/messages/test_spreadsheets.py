@@ -14,7 +14,7 @@ from tests.support.api import broken
 from tests.support.estonia import BIRCH, FAULTS
 
 JULY = "2026-06-30T21:00:00Z"
-STAYS = ["accounting_point_id", "end_user_id", "valid_from", "valid_to"]
+COLUMNS = ["accounting_point_id", "end_user_id", "valid_from", "valid_to"]
 
 
 @pytest.mark.any_database
@@ -47,11 +47,11 @@ def test_a_workbook_is_refused_with_its_cause(example, file, fault, words):
 
 
 def workbook(write, rewrite=lambda sheet: sheet):
-    """Two stays from B2 on, whose ends in E3 and E4 are left to `write`."""
+    """Two end-user rows from B2 on. `write` fills in their ends, E3 and E4."""
     data, packed = io.BytesIO(), io.BytesIO()
     with xlsxwriter.Workbook(data, {"in_memory": True}) as book:
         sheet = book.add_worksheet("Stays & more")
-        for number, row in enumerate([STAYS, [1, 2, "2026-01-01"], [2, 2, "2026-01-01"]], 1):
+        for number, row in enumerate([COLUMNS, [1, 2, "2026-01-01"], [2, 2, "2026-01-01"]], 1):
             sheet.write_row(number, 1, row)
         write(book, sheet)
     with zipfile.ZipFile(data) as old, zipfile.ZipFile(packed, "w") as new:
@@ -145,14 +145,14 @@ def open_document(*rows):
     return data.getvalue()
 
 
-def test_in_other_workbooks_an_empty_cell_is_not_believed():
-    assert ends(open_document(STAYS, [1, 2, "2026-01-01", "2026-06-30"])) == ["2026-06-30"]
-    [fault] = validate(open_document(STAYS, [1, 2, "2026-01-01", ""]))
+def test_an_empty_cell_is_refused_in_workbooks_other_than_xlsx():
+    assert ends(open_document(COLUMNS, [1, 2, "2026-01-01", "2026-06-30"])) == ["2026-06-30"]
+    [fault] = validate(open_document(COLUMNS, [1, 2, "2026-01-01", ""]))
     assert "D2 cannot be told for sure" in fault.message
 
 
-def stay(end):
-    return ";".join(STAYS) + f"\n1;2;2020-01-01;{end}\n"
+def csv_ending_at(end):
+    return ";".join(COLUMNS) + f"\n1;2;2020-01-01;{end}\n"
 
 
 MIDNIGHT = "2026-06-30T22:00:00+00:00"
@@ -179,8 +179,8 @@ MIDNIGHT = "2026-06-30T22:00:00+00:00"
         ('="2026-07-01"', "2026-07-01"),
     ],
 )
-def test_dates_as_they_are_written_here(written, end):
-    assert ends(stay(written)) == [end]
+def test_estonian_and_norwegian_date_spellings(written, end):
+    assert ends(csv_ending_at(written)) == [end]
 
 
 @pytest.mark.parametrize(
@@ -197,13 +197,13 @@ def test_dates_as_they_are_written_here(written, end):
     ],
 )
 def test_a_refusal_quotes_the_file(written):
-    [fault] = validate(stay(written))
+    [fault] = validate(csv_ending_at(written))
     assert (written in fault.message, fault.args[1]) == (True, written)
 
 
 def test_a_message_takes_hour_24_too():
-    asked = json.dumps({"periodStart": "2026-10-24T24:00:00", "periodEnd": "2026-10-25T24:00:00"})
-    assert json.loads(translate(asked, "canonical"))["period"] == {
+    request = json.dumps({"periodStart": "2026-10-24T24:00:00", "periodEnd": "2026-10-25T24:00:00"})
+    assert json.loads(translate(request, "canonical"))["period"] == {
         "start": "2026-10-24T21:00:00Z",
         "end": "2026-10-25T22:00:00Z",
     }
@@ -238,7 +238,7 @@ def test_a_gsrn_behind_an_apostrophe_is_added(api):
     ],
 )
 def test_a_last_row_that_is_cut_short(rows, is_cut):
-    faults = validate(";".join(STAYS) + "\n" + rows)
+    faults = validate(";".join(COLUMNS) + "\n" + rows)
     assert ["cut short" in each.message for each in faults] == [True] * is_cut
 
 

@@ -64,7 +64,7 @@ def test_every_row_refuses_a_wrong_type_and_if_required_an_absence(name, path, a
 
 ITEM = "balanceSettlementPoint[0]"
 FACTS, ID = "PayloadMasterdataMPEvent[0]", "Identification.#text"
-OWN_RULES = {
+ROW_RULES = {
     "BSP-SEARCH-002": ("search", "periodEnd", "2026-06-30"),
     "BSP-CONTEXT-001": ("search", "marketParticipantContext.purpose", "x" * 51),
     "BSP-PAGE-001": ("search", "pagination.page", -1),
@@ -89,14 +89,14 @@ OWN_RULES = {
 }
 
 
-@pytest.mark.parametrize("key", OWN_RULES)
-def test_a_rows_own_rule(key):
-    name, path, value = OWN_RULES[key]
+@pytest.mark.parametrize("key", ROW_RULES)
+def test_a_row_rule(key):
+    name, path, value = ROW_RULES[key]
     assert [(each.rule, each.attribute) for each in faults_with(name, path, value)] == [(key, path)]
 
 
 def test_no_rule_lacks_a_failing_case():
-    """Those of the registers and of query strings and orders are checked where these are tested."""
+    """The rules of registers, query strings and simulator faults are tested with those features."""
 
     def keys(tables):
         return {rule.key for table in tables for row in table.attributes for rule in row.rules}
@@ -105,7 +105,7 @@ def test_no_rule_lacks_a_failing_case():
     elsewhere += [CATALOGUE.tables[name] for name in ("ListOptions", "AdapterQuery", "Mischief")]
     of_metering = "".join(path.read_text() for path in (ROOT / "tests/estonia").rglob("*.py"))
     untested = keys(CATALOGUE.tables.values()) - keys(elsewhere)
-    assert {key for key in untested if f'"{key}"' not in of_metering} <= set(OWN_RULES) <= untested
+    assert {key for key in untested if f'"{key}"' not in of_metering} <= set(ROW_RULES) <= untested
     assert {rule.key for rule in General if rule is not General.SIZE} <= {
         case[0] for case in ERRORS
     }
@@ -259,7 +259,7 @@ def test_case_spaces_single_values_and_nulls_are_forgiven(example):
         ),
     ],
 )
-def test_nothing_in_an_xml_request_is_silently_passed_over(example, attributes, inside, fault):
+def test_nothing_in_an_xml_request_is_silently_ignored(example, attributes, inside, fault):
     known = "".join(elements(name, value) for name, value in YEAR.items())
     body = f"<search{attributes}>{known}{inside}</search>"
     assert broken(example.post(SEARCH, body, headers={"Accept": "application/json"})) == [fault]

@@ -31,8 +31,8 @@ GAS = {"marketParticipantContext": {"commodityType": "NATURAL_GAS"}}
 
 
 def reasons(reply):
-    found = etree.fromstring(reply.data).iter(f"{{{LEGACY}}}Reason")
-    return [(each.get("rule"), each.get("field")) for each in found]
+    elements = etree.fromstring(reply.data).iter(f"{{{LEGACY}}}Reason")
+    return [(each.get("rule"), each.get("field")) for each in elements]
 
 
 @pytest.fixture(scope="module")
@@ -156,39 +156,39 @@ def test_access_is_that_of_the_built_in_route(legacy):
 
 
 @pytest.fixture
-def own(database_url):
+def empty(database_url):
     with Api(database_url, formats_dir=SAMPLES) as api:
         yield api
 
 
-def test_gas_days_start_at_seven(own):
+def test_gas_days_start_at_seven(empty):
     rows = many_points(1)
     rows[-1] |= {"validFrom": "2026-03-29", "validTo": "2026-10-24"}
-    own.load([each | {"commodityType": "NATURAL_GAS"} for each in rows])
+    empty.load([each | {"commodityType": "NATURAL_GAS"} for each in rows])
     for day, count in [("2026-03-28", 0), ("2026-03-29", 1), ("2026-10-24", 1), ("2026-10-25", 0)]:
-        reply = own.post(POINTS, area_query("<Product>GAS</Product>", day, day), headers=XML)
-        found = items_in(reply.data, hour=7)
-        assert (found, len(found)) == (own.search(periodStart=day, periodEnd=day, **GAS), count)
+        reply = empty.post(POINTS, area_query("<Product>GAS</Product>", day, day), headers=XML)
+        items = items_in(reply.data, hour=7)
+        assert (items, len(items)) == (empty.search(periodStart=day, periodEnd=day, **GAS), count)
 
 
-def test_a_long_reply_is_streamed_and_each_point_has_its_own_days(own):
+def test_a_long_reply_is_streamed_and_each_point_has_its_own_days(empty):
     rows = many_points(3000)
     for number, row in enumerate(each for each in rows if each["agreementType"] == "SUPPLY"):
         row["validFrom"] = f"2026-{number % 5 + 1:02}-{number % 28 + 1:02}"
         row |= {"validTo": f"2026-{number % 7 + 6:02}-{number % 27 + 1:02}"} if number % 3 else {}
-    own.load(rows)
-    as_xml = own.post(POINTS, area_query(), headers=XML)
-    as_json = own.post(POINTS, area_query(), headers=XML | {"Accept": "application/json"})
+    empty.load(rows)
+    as_xml = empty.post(POINTS, area_query(), headers=XML)
+    as_json = empty.post(POINTS, area_query(), headers=XML | {"Accept": "application/json"})
     assert "Content-Length" not in {*as_xml.headers.keys(), *as_json.headers.keys()}
-    assert items_in(as_xml.data) == own.post(SEARCH, YEAR).json
+    assert items_in(as_xml.data) == empty.post(SEARCH, YEAR).json
     assert [each["LastDay"] for each in as_json.json["Points"]["Point"]] == [
         each.text for each in etree.fromstring(as_xml.data).iter("{*}LastDay")
     ]
 
 
-def test_a_subscription_delivers_in_it(own, run):
-    own.load(many_points(2))
-    client = "--client", own.credentials().client_id
+def test_a_subscription_delivers_in_it(empty, run):
+    empty.load(many_points(2))
+    client = "--client", empty.credentials().client_id
 
     def add(*options):
         arguments = "subscription", "add", *client, "--url", receiver.url, *options
@@ -205,21 +205,21 @@ def test_a_subscription_delivers_in_it(own, run):
             "--message", "change", "--as", "legacy", "--format", "soap", "--from-day", "2026-01-01"
         )
         receiver.secret = json.loads(added.stdout)["secret"]
-        with Api(own.database_url) as without_the_format:
+        with Api(empty.database_url) as without_the_format:
             deliver(without_the_format)
         state = json.loads(run("subscription", "list").stdout)
         assert ("no format 'legacy'" in state["failure"], state["as"]) == (True, "legacy")
         run("subscription", "rewind", state["subscription_id"], "--from-day", "2026-01-01")
-        own.now = own.now.replace(month=1)
-        deliver(own)
+        empty.now = empty.now.replace(month=1)
+        deliver(empty)
     [(headers, body)] = receiver.verified()
-    assert items_in(body) == own.change("2026-01-01", includeParticipants=True) != []
+    assert items_in(body) == empty.change("2026-01-01", includeParticipants=True) != []
     assert (headers["soapaction"], headers["x-market-day"]) == (
         f'"{LEGACY}:ChangeReport"',
         "2026-01-01",
     )
     assert b"<Product>EL</Product>" in body
-    described = etree.fromstring(own.http.get("/formats/legacy/soap/receiver").data)
+    described = etree.fromstring(empty.http.get("/formats/legacy/soap/receiver").data)
     assert described.xpath("//@soapAction") == [f"{LEGACY}:ChangeReport"]
-    [entry] = own.gateway.journal.find(Selection(route="delivery change as legacy"), bodies=True)
+    [entry] = empty.gateway.journal.find(Selection(route="delivery change as legacy"), bodies=True)
     assert entry.request.body == body

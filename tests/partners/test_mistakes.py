@@ -100,17 +100,17 @@ MISTAKES = [
 
 
 @pytest.mark.parametrize(("file", "old", "new", "complaint"), MISTAKES)
-def test_a_mistake_is_told_with_its_file_and_line(run, tmp_path, file, old, new, complaint):
+def test_a_mistake_is_reported_with_its_file_and_line(run, tmp_path, file, old, new, complaint):
     result = run("formats", "check", changed_sample(tmp_path, (file, old, new)))
     text = (SAMPLES / "legacy" / file).read_text()
     line = text[: text.index(old)].count("\n") + 1
     places = [f"/legacy/{file}:{line + n}: " for n in range(new.count("\n") + 1)]
-    told = [each for each in result.stdout.splitlines() if any(p in each for p in places)]
+    reported = [each for each in result.stdout.splitlines() if any(p in each for p in places)]
     assert result.exit_code == 1
-    assert any(complaint in each for each in told), result.output
+    assert any(complaint in each for each in reported), result.output
 
 
-def test_every_mistake_is_told_at_once_and_stops_the_gateway(run, tmp_path, database_url):
+def test_all_mistakes_are_reported_at_once_and_stop_the_gateway(run, tmp_path, database_url):
     folder = changed_sample(
         tmp_path,
         (T, "{name: Day, type: date", "{name: Day, type: dat"),
@@ -132,7 +132,7 @@ def test_every_mistake_is_told_at_once_and_stops_the_gateway(run, tmp_path, data
         Api(database_url, formats_dir=folder)
 
 
-def test_a_sound_folder_passes_and_a_wrong_one_does_not(run, tmp_path):
+def test_a_valid_folder_passes_and_a_wrong_one_does_not(run, tmp_path):
     assert run("formats", "check", SAMPLES).stdout.startswith("legacy: /legacy/BalanceService")
     assert run("formats", "check").exit_code == 2
     assert "a subfolder for each" in run("formats", "check", SAMPLES / "legacy").output
@@ -169,14 +169,17 @@ def test_a_damaged_format_is_refused_or_else_never_fails(api, tmp_path):
             damaged
         )
         try:
-            own = Api(api.database_url, formats_dir=folder)
+            partner_api = Api(api.database_url, formats_dir=folder)
         except Mistakes:
             continue
         served += 1
-        with own:
-            own.bearer = api.bearer
+        with partner_api:
+            partner_api.bearer = api.bearer
             for page in ("reference", "openapi.json", "schema.xsd"):
-                assert own.http.get(f"/formats/legacy/{page}").status_code == 200, (old, new)
+                assert partner_api.http.get(f"/formats/legacy/{page}").status_code == 200, (
+                    old,
+                    new,
+                )
             for path, body in [
                 ("/legacy/points", area_query("<Product>EL</Product>")),
                 ("/legacy/points", area_query(last="2025-01-01")),
@@ -184,10 +187,13 @@ def test_a_damaged_format_is_refused_or_else_never_fails(api, tmp_path):
             ]:
                 for accept in ("text/xml", "application/json"):
                     assert (
-                        own.post(path, body, headers=XML | {"Accept": accept}).status_code < 500
+                        partner_api.post(path, body, headers=XML | {"Accept": accept}).status_code
+                        < 500
                     ), (old, new)
                 assert (
                     "gateway failed"
-                    not in own.post("/legacy/BalanceService", envelope(body), headers=XML).text
+                    not in partner_api.post(
+                        "/legacy/BalanceService", envelope(body), headers=XML
+                    ).text
                 )
     assert served > 30

@@ -84,8 +84,8 @@ STATE, CHANGE = (f"/api/v1/balance-state/{name}" for name in ("search", "change"
 
 
 def context(brp, **more):
-    own = {"marketParticipantIdentification": brp, "marketParticipantRole": "OPEN_SUPPLIER"}
-    return {"marketParticipantContext": own | {"commodityType": "ELECTRICITY"} | more}
+    sender = {"marketParticipantIdentification": brp, "marketParticipantRole": "OPEN_SUPPLIER"}
+    return {"marketParticipantContext": sender | {"commodityType": "ELECTRICITY"} | more}
 
 
 @pytest.fixture
@@ -202,8 +202,8 @@ def flex(database_url, tmp_path):
 
 
 def test_the_norwegian_lookup(flex):
-    asked = {"end_user": "910000001", "accounting_point": gsrn(1)}
-    units = ok(flex.post("/api/v0/controllable_unit/lookup", asked, *SP))["controllable_units"]
+    request = {"end_user": "910000001", "accounting_point": gsrn(1)}
+    units = ok(flex.post("/api/v0/controllable_unit/lookup", request, *SP))["controllable_units"]
     reply = flex.post("/flex/find", {"@k": "910000001", "Body": gsrn(1)}, *SP)
     expected = [{"@id": each["business_id"], "#text": each["name"]} for each in units]
     assert ok(reply) == {"@for": "910000001", "Unit": expected}

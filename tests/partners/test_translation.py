@@ -23,7 +23,7 @@ def translate(run, tmp_path):
     return translate
 
 
-def there_and_back(translate, message, form):
+def round_trip(translate, message, form):
     there = translate(message, form, "legacy")
     assert there.exit_code == 0, there.output
     back = translate(there.stdout, "json", "gateway")
@@ -35,7 +35,7 @@ def there_and_back(translate, message, form):
 @pytest.mark.parametrize("file", sorted(EXAMPLE.glob("*.json")), ids=lambda file: file.stem)
 def test_a_reply_comes_back_whole(translate, file, form):
     items = json.loads(file.read_text())
-    there, back = there_and_back(translate, items, form)
+    there, back = round_trip(translate, items, form)
     assert (back, there.stderr) == (items, "")
     assert form == "json" or items_in(there.stdout.encode()) == items
 
@@ -43,14 +43,14 @@ def test_a_reply_comes_back_whole(translate, file, form):
 def test_a_reply_about_gas_says_so(translate):
     text = (EXAMPLE / "search-2026-alpha.json").read_text()
     at_seven = json.loads(text.replace("T21:", "T04:").replace("T22:", "T05:"))
-    there, back = there_and_back(translate, at_seven, "xml")
+    there, back = round_trip(translate, at_seven, "xml")
     assert (back, "<Product>GAS<" in there.stdout) == (at_seven, True)
 
 
 @pytest.mark.parametrize("form", ["xml", "soap", "json"])
 @pytest.mark.parametrize("commodity", ["ELECTRICITY", "NATURAL_GAS"])
 @pytest.mark.parametrize(
-    "asked",
+    "body",
     [
         {"periodStart": "2026-03-29", "periodEnd": "2026-10-25", "meteringPointTypes": ["BORDER"]},
         {
@@ -65,10 +65,10 @@ def test_a_reply_about_gas_says_so(translate):
         },
     ],
 )
-def test_a_request_comes_back_whole(translate, asked, commodity, form):
-    asked = asked | {"marketParticipantContext": {"commodityType": commodity}}
-    there, back = there_and_back(translate, asked, form)
-    assert (back, there.stderr) == (asked, "")
+def test_a_request_comes_back_whole(translate, body, commodity, form):
+    body = body | {"marketParticipantContext": {"commodityType": commodity}}
+    there, back = round_trip(translate, body, form)
+    assert (back, there.stderr) == (body, "")
 
 
 def test_an_error_goes_there_as_a_fault(translate, api):
@@ -79,9 +79,9 @@ def test_an_error_goes_there_as_a_fault(translate, api):
     assert "id is required" in translate(there.stdout, "json", "gateway").stderr
 
 
-def test_what_is_left_out_is_told(translate):
-    asked = {"updatePeriodStart": "2026-07-01", "revision": 3, "pagination": {"pageSize": 5}}
-    assert translate(asked, "xml", "legacy").stderr.splitlines() == [
+def test_what_is_left_out_is_reported(translate):
+    body = {"updatePeriodStart": "2026-07-01", "revision": 3, "pagination": {"pageSize": 5}}
+    assert translate(body, "xml", "legacy").stderr.splitlines() == [
         "Warning: includeParticipants reads back as another value [GEN-006]",
         "Warning: pagination is left out [GEN-006]",
         "Warning: revision is left out [GEN-006]",

@@ -7,7 +7,7 @@ from re import _constants as op
 _ALPHABET = "aZ_09 \n\t-.,:;/\\'\"<>=&#*([{}])+?!æ\u2013"
 
 
-class Counted:
+class CountingMatcher:
     def __init__(self, pattern):
         self._flags, self._tree = pattern.flags, _parser.parse(pattern.pattern, pattern.flags)
         self._program, self.steps = self._compiled(self._tree), 0
@@ -61,9 +61,9 @@ class Counted:
                 self.steps += 1
                 what, first, *more = program[at]
                 if what == "test":
-                    if not (found := first(text, position)):
+                    if not (match := first(text, position)):
                         break
-                    at, position = at + 1, found.end()
+                    at, position = at + 1, match.end()
                 elif what == "look":
                     begin = position - more[0]
                     if (begin >= 0 and self._end(first, text, begin) is not None) != more[1]:
@@ -78,13 +78,13 @@ class Counted:
         return None
 
     def spans(self, text, is_anchored):
-        """Those of `fullmatch`, or else of `finditer`."""
-        self.steps, position, found = 0, 0, []
+        """The spans that `fullmatch` gives if anchored, or else `finditer`."""
+        self.steps, position, spans = 0, 0, []
         while position <= (0 if is_anchored else len(text)):
             end = self._end(self._program, text, position, is_anchored)
-            found += [(position, end)] * (end is not None and (end > position or is_anchored))
+            spans += [(position, end)] * (end is not None and (end > position or is_anchored))
             position = len(text) + 1 if is_anchored else max(end or 0, position + 1)
-        return found
+        return spans
 
     def example(self, random, tree=None):
         """A text that is much like a match."""

@@ -1,4 +1,4 @@
-"""The sample format, read apart from the code under test, and ways to write others."""
+"""An independent reader of the sample format, and helpers that write other formats."""
 
 import shutil
 from datetime import date, datetime, time, timedelta
@@ -82,14 +82,14 @@ def items_in(report, hour=0):
 
 
 def format_in(folder, text, name="acme"):
-    """Gives the folder for GATEWAY_FORMATS_DIR."""
+    """Write a format, and return the folder for GATEWAY_FORMATS_DIR."""
     (folder / "formats" / name).mkdir(parents=True)
     (folder / "formats" / name / "format.yaml").write_text(text)
     return folder / "formats"
 
 
 def changed_sample(folder, *changes):
-    """Each change is a file, a text in it, and what is to stand in its first place."""
+    """Copy the sample format. Each change is (file, old, new), and replaces the first `old`."""
     shutil.copytree(SAMPLES, folder / "formats")
     for name, old, new in changes:
         file = folder / "formats/legacy" / name

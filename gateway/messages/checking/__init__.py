@@ -1,1 +1,1 @@
-"""One message against its table: which it is, what is wrong with it, and what it means."""
+"""Recognising, validating and interpreting one message."""

@@ -1,4 +1,4 @@
-"""From a record to what it means: defaults filled in, codes canonical, bare dates as instants."""
+"""Interprets a record, and applies the rules of its table's rows."""
 
 from collections.abc import Callable, Iterator, Sequence, Set
 from datetime import date, datetime
@@ -12,6 +12,7 @@ from gateway.model.calendar import Calendar
 from gateway.model.period import OPEN_FROM
 from gateway.model.problem import Violation
 
+# A record with defaults filled in, canonical codes, and instants for bare dates.
 Meaning = dict[str, Any]
 
 
@@ -55,21 +56,21 @@ def instant_of(value: date, attribute: Attribute, calendar: Calendar) -> datetim
 
 
 def broken_rules(
-    table: Table, meaning: Meaning, unread: Set[str] = frozenset(), prefix: str = ""
+    table: Table, meaning: Meaning, invalid: Set[str] = frozenset(), prefix: str = ""
 ) -> Iterator[Violation]:
-    """Apply the rows' own rules, except those that need one of the `unread` paths."""
+    """Apply the rows' rules, except those that need one of the `invalid` paths."""
     for attribute in _with_rules(table):
         path, value = prefix + attribute.name, meaning.get(attribute.name)
         for rule in attribute.rules:
-            if unread and _needs_unread(table, attribute, rule.reads, unread, prefix):
+            if invalid and _needs_invalid(table, attribute, rule.reads, invalid, prefix):
                 continue
             others = [value_at(meaning, other) for other in rule.reads]
-            for place, each in [(path, value)] if rule.whole else _values(attribute, path, value):
+            for at, each in [(path, value)] if rule.whole else _values(attribute, path, value):
                 if fault := rule.broken_by(each, *others):
-                    yield fault.at(place)
+                    yield fault.at(at)
         if isinstance(attribute.type, Table):
-            for place, each in _values(attribute, path, value):
-                yield from broken_rules(attribute.type, each, unread, f"{place}.")
+            for at, each in _values(attribute, path, value):
+                yield from broken_rules(attribute.type, each, invalid, f"{at}.")
 
 
 @cache
@@ -85,10 +86,10 @@ def _values(attribute: Attribute, path: str, value: Any) -> list[tuple[str, Any]
     return [(path, value)]
 
 
-def _needs_unread(
-    table: Table, attribute: Attribute, reads: Sequence[str], unread: Set[str], prefix: str
+def _needs_invalid(
+    table: Table, attribute: Attribute, reads: Sequence[str], invalid: Set[str], prefix: str
 ) -> bool:
     needs = [attribute.name, *reads]
     if attribute.bare_date and table.calendar_of:
         needs.append(table.calendar_of)
-    return any(f"{prefix}{need}.".startswith(f"{path}.") for need in needs for path in unread)
+    return any(f"{prefix}{need}.".startswith(f"{path}.") for need in needs for path in invalid)

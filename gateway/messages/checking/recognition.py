@@ -25,7 +25,7 @@ def recognise(catalogue: Catalogue, source: Source, form: Format) -> Message:
     if not (source.is_workbook or source.first_character()):
         raise General.SYNTAX.fault("is empty").refusal()
     if form in (Format.XML, Format.SOAP):
-        root = xml.root_name(source) if form is Format.XML else formats.decode(source, form).root
+        root = xml.root_of(source).name if form is Format.XML else formats.decode(source, form).root
         if message := catalogue.find(root or ""):
             return message
         content = formats.decode(source, form).content
@@ -40,25 +40,31 @@ def recognise(catalogue: Catalogue, source: Source, form: Format) -> Message:
 
 def _by_names(catalogue: Catalogue, source: Source, form: Format) -> Message:
     names, is_list = _names(catalogue, source, form)
-    fits = {
-        message.name: max(_fit(table, names) for table in _tables_of(catalogue, message))
+    scores = {
+        message.name: max(_score(table, names) for table in _tables_of(catalogue, message))
         for message in catalogue.messages.values()
         if is_list == bool(message.table.bare_list) and _may_be(message.table, names)
     }
-    best = max(fits.values())
-    if names and not best[0]:
+    matches, *_ = best = max(scores.values())
+    if names and not matches:
         raise General.UNKNOWN.fault("has none of the attributes of any message").refusal()
-    candidates = [catalogue.messages[n] for n, fit in fits.items() if fit == best or not names]
+    candidates = [catalogue.messages[name] for name in scores if scores[name] == best or not names]
     files = [each for each in candidates if each.name in catalogue.registers]
     if names and files and all(each.table.entry is files[0].table.entry for each in candidates):
-        return files[0]  # A reply that is such a file too.
-    if len(candidates) > 1 and names and not is_list:
-        document = formats.decode(source, form)
-        faults = [len(each.check(document).violations) for each in candidates]
-        candidates = [each for each, n in zip(candidates, faults, strict=True) if n == min(faults)]
+        return files[0]  # Prefer the register file to a reply with the same rows.
+    if names and not is_list:
+        candidates = fewest_violations(candidates, source, form)
     if not all(candidates[0].is_version_of(each) for each in candidates):
         raise AmbiguousMessage(candidates)
     return candidates[0]
+
+
+def fewest_violations(messages: list[Message], source: Source, form: Format) -> list[Message]:
+    if len(messages) < 2:
+        return messages
+    document = formats.decode(source, form)
+    counts = [len(each.check(document).violations) for each in messages]
+    return [each for each, count in zip(messages, counts, strict=True) if count == min(counts)]
 
 
 def _tables_of(catalogue: Catalogue, message: Message) -> list[Table]:
@@ -69,9 +75,8 @@ def _tables_of(catalogue: Catalogue, message: Message) -> list[Table]:
 def _may_be(table: Table, names: Sequence[str]) -> bool:
     if table.known_by is None:
         return True
-    return any(
-        nearest(normalise(name), map(normalise, table.known_by), 0.8) for name in names[:100]
-    )
+    markers = list(map(normalise, table.known_by))
+    return any(nearest(normalise(name), markers, 0.8) for name in names[:100])
 
 
 def _names(catalogue: Catalogue, source: Source, form: Format) -> tuple[list[str], bool]:
@@ -99,22 +104,19 @@ def _names(catalogue: Catalogue, source: Source, form: Format) -> tuple[list[str
     if not isinstance(content, dict):
         return [], False
     if len(content) == 1:
-        [inner] = content.values()
+        [(name, inner)] = content.items()
         first_entry = inner[0] if isinstance(inner, list) else inner
-        if isinstance(first_entry, dict) and _names_a_list(catalogue, *content):
+        lists = (each.table.bare_list for each in catalogue.messages.values())
+        if isinstance(first_entry, dict) and name in lists:
             return list(first_entry), True
     return list(content), False
 
 
-def _names_a_list(catalogue: Catalogue, name: str) -> bool:
-    return any(each.table.bare_list == name for each in catalogue.messages.values())
-
-
-def _fit(table: Table, names: Sequence[str]) -> tuple[int, int, int]:
-    """How well the table knows the names; then how few it lacks, required or not."""
+def _score(table: Table, names: Sequence[str]) -> tuple[int, int, int]:
+    """Higher is better: matching names, then fewest required ones missing, then fewest missing."""
     rows = {normalise(row.name): row for row in table.attributes if not row.read_only}
-    spelt = {normalise(name): normalise(row.name) for name, row in table.by_any_name.items()}
-    given = {spelt.get(name, name) for name in map(normalise, names[:100])}
-    found = {match for name in given if (match := nearest(name, rows, 0.8))}
-    lacking = [row for name, row in rows.items() if name not in found]
-    return len(found) + len(found & given), -sum(row.required for row in lacking), -len(lacking)
+    aliases = {normalise(name): normalise(row.name) for name, row in table.by_any_name.items()}
+    given = {aliases.get(name, name) for name in map(normalise, names[:100])}
+    matched = {match for name in given if (match := nearest(name, rows, 0.8))}
+    missing = [row for name, row in rows.items() if name not in matched]
+    return len(matched) + len(matched & given), -sum(row.required for row in missing), -len(missing)

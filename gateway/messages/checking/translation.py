@@ -9,7 +9,7 @@ import orjson
 from gateway.messages import formats
 from gateway.messages.catalogue import Catalogue, Register
 from gateway.messages.checking.recognition import recognise
-from gateway.messages.checking.validation import SURVIVABLE
+from gateway.messages.checking.validation import fatal
 from gateway.messages.document import Record
 from gateway.messages.faults import General
 from gateway.messages.files.import_context import ImportContext
@@ -23,17 +23,16 @@ FORMS = ("json", "xml", "soap", "canonical")
 
 @dataclass(frozen=True)
 class ValidMessage:
-    """A valid message. A register file's rows are read as they are written out, and only once."""
+    """A register file's `record` is a stream, which can be written out only once."""
 
     message: Message
     form: Format
     record: Record
     warnings: list[Violation]
-    # What it tells of, if it is an error.
+    # Set if it is an error message.
     refusal: Refusal | None = None
 
     def written_as(self, to: str) -> Iterable[bytes]:
-        """In one of FORMS."""
         return [self.canonical()] if to == "canonical" else self.encode(Format(to))
 
     def encode(self, form: Format) -> Iterator[bytes]:
@@ -63,21 +62,20 @@ def read_message(
     violations += [read_only.at(name) for name in record if message.table.by_name[name].read_only]
     # A reply may come from a newer gateway, or hold codes that were imported leniently.
     is_request = register or message in catalogue.requests
-    if faults := [each for each in violations if is_request or each.rule not in SURVIVABLE]:
+    if faults := violations if is_request else fatal(violations):
         raise Refusal.of(faults)
     if message.table.namespace and violations:
         names = sorted({each.attribute.rpartition(".")[2] for each in violations})
-        violations = [
-            General.UNKNOWN.fault(f"has parts that are not read: {', '.join(names)}").at("")
-        ]
+        complaint = f"has parts that are not read: {', '.join(names)}"
+        violations = [General.UNKNOWN.fault(complaint).at("")]
     is_error = any(market.error is message for market in catalogue.markets.values())
     refusal = message.refusal_in(record) if is_error else None
     return ValidMessage(message, form, record, source.warnings + violations, refusal)
 
 
 def _read_register(register: Register, source: Source, form: Format) -> ValidMessage:
-    trial = ImportContext(register, source, form)
-    deque(trial.records() if register.read_records else trial.entries(), maxlen=0)
-    trial.raise_faults()
+    dry_run = ImportContext(register, source, form)
+    deque(dry_run.records() if register.read_records else dry_run.entries(), maxlen=0)
+    dry_run.raise_faults()
     record = {register.kind: ImportContext(register, source, form).records()}
-    return ValidMessage(register.file, form, record, list(trial.report().warnings))
+    return ValidMessage(register.file, form, record, list(dry_run.report().warnings))

@@ -1,6 +1,6 @@
 """Validation of a whole document, by marshmallow schemas built from the attribute tables."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from typing import Any, ClassVar, NamedTuple
 
@@ -14,7 +14,7 @@ from gateway.messages.document import TEXT, Blank, Record, Repeated, gather
 from gateway.messages.faults import Fault, General, nearest
 from gateway.model.problem import MOST_FAULTS, Violation, printable
 
-# Faults that leave the attribute's value, if it has one, fit for use.
+# The rules whose violation leaves the value usable.
 SURVIVABLE = frozenset({General.CHECK.key, General.UNKNOWN.key})
 
 
@@ -32,18 +32,22 @@ def check(table: Table, content: Any, headers: Mapping[str, str] | None = None) 
     except ValidationError as error:
         record = error.valid_data if isinstance(error.valid_data, dict) else {}
         violations += _flatten(error.messages, "")
-    unread = {each.attribute for each in violations if each.rule not in SURVIVABLE}
-    for header, path in table.headers.items() if headers else ():
+    invalid = {each.attribute for each in fatal(violations)}
+    for header, path in table.headers.items():
         if headers and (raw := headers.get(header)) and value_at(record, path) is None:
             try:
                 put_at(record, path, _field(table.at(path)).deserialize(raw))
             except ValidationError as error:
                 violations += _flatten(error.messages, header)
-                unread.add(path)
+                invalid.add(path)
     meaning = interpreter(table)(record)
-    if "" not in unread:
-        violations += broken_rules(table, meaning, unread)
+    if "" not in invalid:
+        violations += broken_rules(table, meaning, invalid)
     return Checked(record, meaning, violations)
+
+
+def fatal(violations: Iterable[Violation]) -> list[Violation]:
+    return [each for each in violations if each.rule not in SURVIVABLE]
 
 
 def _flatten(messages: Any, path: str) -> Iterator[Violation]:
@@ -73,18 +77,18 @@ class _Value(fields.Field[Any]):
     def _deserialize(self, value: Any, *_: Any, **__: Any) -> Any:
         _refuse_repeats(value)
         try:
-            if isinstance(value, Fault):  # Found when a file's cell was respelt.
+            if isinstance(value, Fault):  # From `clean_cell`.
                 raise value
             typed = self.value_type.read(value)
         except Fault as fault:
             raise ValidationError([fault]) from None
-        if doubt := self.value_type.doubt(typed):
-            raise ValidationError([doubt], valid_data=typed)
+        if warning := self.value_type.doubt(typed):
+            raise ValidationError([warning], valid_data=typed)
         return typed
 
 
-class _Entries(fields.List[Any]):
-    """A list, for which a single value may stand. It gives up on a flood of faults."""
+class _List(fields.List[Any]):
+    """A list, or a single value in its place. Stops after MOST_FAULTS faults."""
 
     def _deserialize(self, value: Any, *_: Any, **__: Any) -> list[Any]:
         entries, errors = [], {}
@@ -97,15 +101,11 @@ class _Entries(fields.List[Any]):
                     entries.append(error.valid_data)
                 elif isinstance(self.inner, fields.Nested):
                     entries.append({})  # Later entries keep their positions.
-                if len(errors) >= MOST_FAULTS and _is_fatal(error):
+                if len(errors) >= MOST_FAULTS and fatal(_flatten(error.messages, "")):
                     break
         if errors:
             raise ValidationError(errors, valid_data=entries)
         return entries
-
-
-def _is_fatal(error: ValidationError) -> bool:
-    return any(each.rule not in SURVIVABLE for each in _flatten(error.messages, ""))
 
 
 class _TableSchema(Schema):
@@ -115,7 +115,7 @@ class _TableSchema(Schema):
         unknown = EXCLUDE
 
     @pre_load
-    def respell(self, content: Any, **_: Any) -> dict[str, Any]:
+    def normalise_names(self, content: Any, **_: Any) -> dict[str, Any]:
         _refuse_repeats(content)
         if isinstance(content, str) and TEXT in self.table.by_name:
             content = {TEXT: content}
@@ -137,8 +137,8 @@ class _TableSchema(Schema):
         for name in [name for name in content if not self.table.find(name)][:MOST_FAULTS]:
             known = nearest(name, self.table.by_name)
             hint = f"the nearest is {known}" if known else "none is taken here"
-            place = printable(name) if name.strip(". ") and name != SCHEMA else f"'{name[:9]}'"
-            errors[place] = [General.UNKNOWN.fault(f"is not a known attribute: {hint}")]
+            path = printable(name) if name.strip(". ") and name != SCHEMA else f"'{name[:9]}'"
+            errors[path] = [General.UNKNOWN.fault(f"is not a known attribute: {hint}")]
         if errors:
             raise ValidationError(errors)
 
@@ -162,7 +162,7 @@ def _field(attribute: Attribute) -> fields.Field[Any]:
         if isinstance(attribute.type, Table)
         else _Value(attribute.type, **options)
     )
-    return _Entries(single, **options) if attribute.is_list else single
+    return _List(single, **options) if attribute.is_list else single
 
 
 @cache

@@ -1,4 +1,4 @@
-"""JSON Schema for attributes and tables. The OpenAPI document and the XSD are both cut from it."""
+"""JSON Schema for attributes and tables, from which OpenAPI and the XSD are made."""
 
 import json
 from collections.abc import Iterable
@@ -16,16 +16,15 @@ def reference(name: str) -> Schema:
 
 def named_types(roots: Iterable[Table]) -> list[Table | CodeList]:
     """The tables, and every table and code list that they use."""
-    found: list[Table | CodeList] = list(roots)
-    for kind in found:
+    types: list[Table | CodeList] = list(roots)
+    for kind in types:
         for attribute in kind.attributes if isinstance(kind, Table) else ():
-            if isinstance(attribute.type, Table | CodeList) and attribute.type not in found:
-                found.append(attribute.type)
-    return found
+            if isinstance(attribute.type, Table | CodeList) and attribute.type not in types:
+                types.append(attribute.type)
+    return types
 
 
 def value_constraints(attribute: Attribute) -> Schema:
-    """What the row's rules ask of each single value."""
     return {k: v for k, v in _constraints(attribute).items() if k not in _LIST_KEYWORDS}
 
 
@@ -50,13 +49,11 @@ def attribute_schema(attribute: Attribute) -> Schema:
     if attribute.is_xml_attribute:
         schema["xml"] = {"name": attribute.name[1:], "attribute": True}
     rules = "".join(f" {rule.key}: {rule.description}" for rule in attribute.rules)
-    # Not as the keyword `default`, which makes an attribute required in a TypeScript client.
-    default = (
-        ""
-        if attribute.default in (None, {})
-        else f" Default: {json.dumps(attribute.default, default=text_of)}."
-    )
-    schema["description"] = attribute.description + default + rules
+    description = attribute.description
+    if attribute.default not in (None, {}):
+        # The keyword `default` would make the attribute required in a TypeScript client.
+        description += f" Default: {json.dumps(attribute.default, default=text_of)}."
+    schema["description"] = description + rules
     if attribute.example is not None:
         schema["examples"] = [attribute.example]
     return schema

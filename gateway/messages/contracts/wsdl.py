@@ -21,30 +21,31 @@ _PREFIXES = {
 }
 wsdl = ElementMaker(namespace=_PREFIXES["wsdl"], nsmap=_PREFIXES)
 jaxws = ElementMaker(namespace=_PREFIXES["jaxws"])
-_PORTS = {
-    Version.SOAP_11: ("Soap11", ElementMaker(namespace=_PREFIXES["soap"])),
-    Version.SOAP_12: ("Soap12", ElementMaker(namespace=_PREFIXES["soap12"])),
+_PORT_SUFFIXES = {Version.SOAP_11: "Soap11", Version.SOAP_12: "Soap12"}
+_BINDINGS = {
+    Version.SOAP_11: ElementMaker(namespace=_PREFIXES["soap"]),
+    Version.SOAP_12: ElementMaker(namespace=_PREFIXES["soap12"]),
 }
 
 
 def reply_action(catalogue: Catalogue, operation: SoapOperation, is_fault: bool) -> str:
-    """What WS-Addressing derives from a WSDL that names no actions."""
+    """The default WS-Addressing action, for a WSDL that names none."""
     ending = f":Fault:{operation.market.error.table.name}" if is_fault else "Response"
-    return _under(catalogue.namespace, catalogue.service, operation.name + ending)
+    return _action_uri(catalogue.namespace, catalogue.service, operation.name + ending)
 
 
 def soap_action(table: Table) -> str:
-    return _under(table.xmlns, table.name)
+    return _action_uri(table.xmlns, table.name)
 
 
-def _under(namespace: str, *names: str) -> str:
+def _action_uri(namespace: str, *names: str) -> str:
     if namespace.lower().startswith("urn:"):
         return ":".join([namespace, *names])
     return "/".join([namespace.removesuffix("/"), *names])
 
 
 class _Exchange(NamedTuple):
-    """With no reply and no fault, it goes one way."""
+    """An operation. It is one-way if it has no reply and no fault."""
 
     summary: str
     request: Message
@@ -64,9 +65,8 @@ def wsdl_element(catalogue: Catalogue, root: str) -> etree._Element:
 
 def receiver_element(catalogue: Catalogue, delivered: Iterable[Message]) -> etree._Element:
     exchanges = [_Exchange(each.table.description, each) for each in delivered]
-    return _definitions(
-        f"{catalogue.service}Receiver", exchanges, {Version.SOAP_11: "https://receiver.example/"}
-    )
+    addresses = {Version.SOAP_11: "https://receiver.example/"}
+    return _definitions(f"{catalogue.service}Receiver", exchanges, addresses)
 
 
 def _definitions(
@@ -74,7 +74,7 @@ def _definitions(
 ) -> etree._Element:
     messages = [m for each in exchanges for m in (each.request, each.reply, each.fault) if m]
     names = dict.fromkeys(message.table.name for message in messages)
-    ports = [(service + _PORTS[v][0], _PORTS[v][1], address) for v, address in addresses.items()]
+    ports = [(service + _PORT_SUFFIXES[v], _BINDINGS[v], url) for v, url in addresses.items()]
     # Unwrapped, a request and a reply that share an attribute's name would clash in Java.
     as_objects = jaxws.bindings(jaxws.enableWrapperStyle("false"))
     namespace = messages[0].table.xmlns
@@ -87,7 +87,7 @@ def _definitions(
         *(
             wsdl.binding(
                 soap.binding(style="document", transport="http://schemas.xmlsoap.org/soap/http"),
-                *(_bound(soap, each) for each in exchanges),
+                *(_binding(soap, each) for each in exchanges),
                 name=name,
                 type=f"tns:{service}",
             )
@@ -114,7 +114,7 @@ def _abstract(exchange: _Exchange) -> etree._Element:
     return wsdl.operation(*parts, name=request.table.name)
 
 
-def _bound(soap: ElementMaker, exchange: _Exchange) -> etree._Element:
+def _binding(soap: ElementMaker, exchange: _Exchange) -> etree._Element:
     table = exchange.request.table
     parts = [soap.operation(soapAction=soap_action(table)), wsdl.input(soap.body(use="literal"))]
     if exchange.fault:

@@ -58,9 +58,9 @@ def _types_of(table: Table, prefix: str) -> Iterator[etree._Element]:
     attributes = [_attribute(row, prefix) for row in table.xml_attributes]
     if text := table.by_name.get(TEXT):
         typed = _typed(xs.element(), text, prefix)
-        for own_type in list(typed):  # Only a type with a name can be extended.
-            own_type.set("name", f"{table.name}.text")
-            yield own_type
+        for inline_type in list(typed):  # Only a type with a name can be extended.
+            inline_type.set("name", f"{table.name}.text")
+            yield inline_type
         base = typed.get("type", f"{prefix}{table.name}.text")
         content = [xs.simpleContent(xs.extension(*attributes, base=base))]
     else:
@@ -71,9 +71,8 @@ def _types_of(table: Table, prefix: str) -> Iterator[etree._Element]:
 
 def _attribute(row: Attribute, prefix: str) -> etree._Element:
     use = "required" if row.required else "optional"
-    return _typed(
-        xs.attribute(_documented(row.description), name=row.name[1:], use=use), row, prefix
-    )
+    element = xs.attribute(_documented(row.description), name=row.name[1:], use=use)
+    return _typed(element, row, prefix)
 
 
 def _element(attribute: Attribute, prefix: str) -> etree._Element:

@@ -1,1 +1,1 @@
-"""What `schemas/` and `mappings/` can say, and reading it."""
+"""The declarations in `schemas/` and `mappings/`, and their loaders."""

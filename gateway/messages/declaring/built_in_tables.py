@@ -8,7 +8,7 @@ from gateway.messages.declaring import shapes
 from gateway.messages.declaring.mapping import Mapper, TableMapping
 from gateway.messages.declaring.table_loader import TableLoader, attribute_of, pairs
 from gateway.messages.declaring.tables import Attribute, Table
-from gateway.messages.declaring.yaml_files import named
+from gateway.messages.declaring.yaml_files import resolve
 from gateway.messages.declaring.yaml_nodes import Declarations, YamlNode
 from gateway.messages.message import Message
 from gateway.model.calendar import Calendar
@@ -25,7 +25,7 @@ class BuiltInTables(TableLoader):
         self._conventions = {"": (Calendar(UTC), "Z")}
         for market in schemas.sections("market"):
             with market.blamed() as spec:
-                self._conventions[market.market] = named(spec["calendar"]), spec["utc_as"]
+                self._conventions[market.market] = resolve(spec["calendar"]), spec["utc_as"]
         super().__init__(schemas, mappings)
         self._declared_mappings = mappings.entries("mappings")
         self.mappings = {name: self._mapping(name) for name in self._declared_mappings}
@@ -40,20 +40,19 @@ class BuiltInTables(TableLoader):
         return attribute_of(table.calendar, self._named_type, shape)
 
     def _mapping(self, name: str) -> TableMapping:
-        """A table that includes another's rows includes their mappings too."""
+        """A table's mapping, with those of the tables that it includes."""
         node, fields, model = self._declared_mappings[name], dict[str, str](), None
         with node.blamed():
             for other in self.includes[name]:
                 fields |= self._mapping(other).fields if other in self._declared_mappings else {}
             if shape := node.read(shapes.BuiltInMappingShape):
-                fields, model = fields | pairs(shape.fields), shape.model and named(shape.model)
+                fields, model = fields | pairs(shape.fields), shape.model and resolve(shape.model)
         return TableMapping(model, fields)
 
     def message(self, name: str, table: Table) -> Message:
         return Message(name, table, self.mapper.reader(table), self.mapper.writer(table))
 
     def add_message(self, name: str, table: Table) -> Message:
-        """One that travels on its own."""
         message = self.message(name, table)
         if self.messages.setdefault(name, message) is not message:
             raise ValueError(f"there are two messages named {name}")
@@ -63,13 +62,13 @@ class BuiltInTables(TableLoader):
         return {each.table.name: each for each in self.messages.values()}[table_name]
 
     def variant(self, table: Table, name: str, attributes: Iterable[Attribute]) -> Table:
-        """The same table and mapping, with its rows under other conditions."""
+        """Add a copy of a table and its mapping, with other rows."""
         self.mappings[name] = self.mappings[table.name]
         self.tables[name] = replace(table, name=name, attributes=tuple(attributes))
         return self.tables[name]
 
     def list_of(self, table: Table, name: str, element: str) -> Table:
-        """A bare array in JSON; in XML, a root around repeated elements."""
+        """Add a list table: a bare array in JSON, repeated elements in XML."""
         entries = Attribute(element, table, "The rows.", required=True, is_list=True)
         self.mappings[name] = TableMapping(Listing, {element: "items"})
         self.tables[name] = replace(

@@ -25,9 +25,9 @@ class TableMapping:
 
 
 class Mapper:
-    """Turns the declared mappings into functions, once, so that a record costs no look-ups.
+    """Compiles mappings into functions, once, so that a record costs no look-ups.
 
-    It touches a model only through `builder`, `getter` and `each`.
+    Only `builder`, `getter` and `each` touch a model, so a subclass can replace it.
     """
 
     def __init__(self, mappings: Mapping[str, TableMapping]) -> None:
@@ -40,12 +40,12 @@ class Mapper:
         return mapping
 
     def builder(self, table: Table, sources: Mapping[str, Convert]) -> Callable[[Meaning], Any]:
-        """From a message's meaning to its model. `sources` gives the value at each wire path."""
+        """A function that builds the model. `sources` reads the value at each wire path."""
         mapping = self.mapping_of(table)
         return _builder(mapping.model, {mapping.fields[p]: each for p, each in sources.items()})
 
     def getter(self, field: str, attribute: Attribute | None = None) -> Convert:
-        """From a model to the value of a field, perhaps for an attribute."""
+        """A function that reads a field of the model."""
         return attrgetter(field)
 
     def each(self, convert: Convert, is_bare_list: bool) -> Convert:
@@ -87,8 +87,8 @@ class Mapper:
                 (inner := under(name, fields)) or (attribute.required and not attribute.is_list)
             ):
                 getters = [self.getter(field) for field in inner.values()]
-                whole = _itself if attribute.required else _if_any_of(getters)
-                plan.append((name, whole, self._writer(attribute.type, inner)))
+                get = _itself if attribute.required else _if_any_of(getters)
+                plan.append((name, get, self._writer(attribute.type, inner)))
             elif attribute.default is not None or attribute.nullable:
                 plan.append((name, _constant(attribute.default), None))
 
@@ -124,7 +124,7 @@ def _itself(model: Any) -> Any:
 
 
 def _if_any_of(getters: Iterable[Convert]) -> Convert:
-    """An optional object that would hold no value of the model's is left out."""
+    """Leave out an optional object if all its mapped fields are None."""
     return lambda model: model if any(get(model) is not None for get in getters) else None
 
 
@@ -138,8 +138,8 @@ def under(name: str, by_path: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _builder(model: Any, sources: Mapping[str, Convert]) -> Callable[[Meaning], Any]:
-    if strays := {path.partition(".")[0] for path in sources} - set(model._fields):
-        raise ValueError(f"{model.__name__} has no field {min(strays)}")
+    if unknown := {path.partition(".")[0] for path in sources} - set(model._fields):
+        raise ValueError(f"{model.__name__} has no field {min(unknown)}")
     hints = typing.get_type_hints(model)
     plan = []
     for name in model._fields:

@@ -6,7 +6,7 @@ from typing import Any
 
 from gateway.messages.declaring.built_in_tables import BuiltInTables
 from gateway.messages.declaring.tables import Attribute, Table
-from gateway.messages.declaring.yaml_files import named
+from gateway.messages.declaring.yaml_files import resolve
 from gateway.messages.message import Market, Message
 from gateway.messages.queries.query import ordering, query_table
 from gateway.messages.resources import Access, Policy, Resource, ResourceOperation, Write
@@ -22,7 +22,7 @@ def load_resource(
         for field, rights in spec["fields"].items()
     }
 
-    def as_written(row: Attribute, access: Access) -> Attribute:
+    def request_row(row: Attribute, access: Access) -> Attribute:
         is_writable = access in matrix.get(row.name, {})
         if is_writable and access is Access.CREATE:
             return row
@@ -31,10 +31,10 @@ def load_resource(
     writes = {}
     for access in (Access.CREATE, Access.UPDATE):
         if access in spec:
-            rows = (as_written(row, access) for row in table.attributes)
+            rows = (request_row(row, access) for row in table.attributes)
             request = loaded.variant(table, f"{table.name}{access.title()}", rows)
             message = loaded.add_message(f"{name}-{access}", request)
-            writes[access] = Write(message, named(spec[access]))
+            writes[access] = Write(message, resolve(spec[access]))
     # `select` may leave any attribute out of a list.
     optional = (replace(row, required=False) for row in table.attributes)
     listed = loaded.variant(table, f"Listed{table.name}", optional)
@@ -48,20 +48,22 @@ def load_resource(
         rows=loaded.add_message(f"{name}-list", loaded.list_of(listed, f"{table.name}List", name)),
         writes=writes,
         policies=[
-            Policy(key, market.roles_named(p["for"]), list(map(Access, p["may"])), named(p["rows"]))
+            Policy(
+                key, market.roles_named(p["for"]), list(map(Access, p["may"])), resolve(p["rows"])
+            )
             for key, p in spec["policies"].items()
         ],
         matrix=matrix,
-        stored=named(spec["stored"]),
+        stored=resolve(spec["stored"]),
         model=mapping.model,
         field_of=mapping.fields,
         order=[ordering(table, text) for text in spec["order"].split(",")],
-        guard=named(guard),
+        guard=resolve(guard),
     )
 
 
 def resource_operations(loaded: BuiltInTables, resource: Resource) -> Iterator[ResourceOperation]:
-    """One for each route. Its request holds what the route takes in its path, query and body."""
+    """A SOAP operation for each route. Its request holds the route's path, query and body."""
     table = resource.row.table
 
     def operation(verb: str, rows: Iterable[Attribute], reply: Message) -> ResourceOperation:
@@ -71,10 +73,9 @@ def resource_operations(loaded: BuiltInTables, resource: Resource) -> Iterator[R
             name, description, tuple(rows), table.calendar, table.utc_as
         )
         # .NET wants each operation to have a reply element of its own.
-        own = replace(
-            reply, name=f"{name}Response", table=replace(reply.table, name=f"{name}Response")
-        )
-        return ResourceOperation(resource, verb, Message(name, request, dict, dict), own)
+        reply_table = replace(reply.table, name=f"{name}Response")
+        reply = replace(reply, name=reply_table.name, table=reply_table)
+        return ResourceOperation(resource, verb, Message(name, request, dict, dict), reply)
 
     yield operation("list", query_table(table, loaded.tables["ListOptions"]), resource.rows)
     row_id = [table.by_name["id"]] if resource.has_ids else []
@@ -82,5 +83,5 @@ def resource_operations(loaded: BuiltInTables, resource: Resource) -> Iterator[R
         yield operation(Access.READ, row_id, resource.row)
     for access, write in resource.writes.items():
         rows = write.request.table.by_name
-        own = {row.name: row for row in row_id if access is Access.UPDATE}
-        yield operation(access, (rows | own).values(), resource.row)
+        id_row = {row.name: row for row in row_id if access is Access.UPDATE}
+        yield operation(access, (rows | id_row).values(), resource.row)

@@ -23,7 +23,7 @@ class Rule:
     bound: str | None = None
     reads: Sequence[str] = ()
     schema: Schema = field(default_factory=dict)
-    # Given the attribute as a whole, even if it is absent, instead of each of its values.
+    # Test the whole attribute, even if absent, instead of each of its values.
     whole: bool = False
 
     def broken_by(self, value: Any, *others: Any) -> Fault | None:

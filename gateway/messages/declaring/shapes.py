@@ -1,4 +1,4 @@
-"""The keys of a table, a row, a code list and a mapping. Only the built-in ones can name code."""
+"""The YAML keys of tables, rows, code lists and mappings. Only built-in ones can name code."""
 
 from typing import Any, Literal
 

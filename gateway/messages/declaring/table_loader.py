@@ -1,4 +1,4 @@
-"""Builds attribute tables and code lists from YAML. A mistake is noted, and the rest is read."""
+"""Builds attribute tables and code lists from YAML, and collects their mistakes."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
@@ -19,22 +19,22 @@ from gateway.messages.declaring.value_types import (
     Text,
     ValueType,
 )
-from gateway.messages.declaring.yaml_files import named
+from gateway.messages.declaring.yaml_files import resolve
 from gateway.messages.declaring.yaml_nodes import Declarations, YamlNode
-from gateway.messages.faults import nearest
+from gateway.messages.faults import nearest_hint
 from gateway.model.calendar import Calendar
 from gateway.model.problem import Cause
 
 
 def pairs(values: list[str] | dict[str, str]) -> dict[str, str]:
-    """A list stands for names that are the same on both sides."""
+    """Expand a list into a mapping of each name to itself."""
     return values if isinstance(values, dict) else {value: value for value in values}
 
 
 def _rule(key: str, **spec: Any) -> rules.Rule:
     if "check" in spec:
         cause = Cause(spec.get("cause", Cause.INCONSISTENT))
-        return rules.check(key, named(spec["check"]), spec.get("with", ()), cause)
+        return rules.check(key, resolve(spec["check"]), spec.get("with", ()), cause)
     [(kind, argument)] = spec.items()
     return rules.KINDS[kind](key, argument)
 
@@ -42,28 +42,28 @@ def _rule(key: str, **spec: Any) -> rules.Rule:
 def attribute_of(
     calendar: Calendar, named_type: Callable[[str], ValueType | Table], shape: RowShape
 ) -> Attribute:
-    """Build a row. `named_type` finds a code list or a table."""
+    """Build a row. `named_type` looks up a code list or a table."""
     row = msgspec.to_builtins(shape)
     name = row.pop("type")
     kind: ValueType | Table
     if name == Instant.name:
         kind = Instant(calendar, takes_dates="bare_date" in row)
-    elif of_days := {Day.name: Day, Date.name: Date}.get(name):
-        kind = of_days(calendar, takes_dates=True)
+    elif day_type := {Day.name: Day, Date.name: Date}.get(name):
+        kind = day_type(calendar, takes_dates=True)
     else:
         kind = PLAIN_TYPES.get(name) or named_type(name)
-    own_rules = [_rule(**spec) for spec in row.pop("rules", ())]
+    row_rules = [_rule(**spec) for spec in row.pop("rules", ())]
     if "fixed" in row:
         row["default"] = row.pop("fixed")
-        own_rules.append(rules.fixed(row["default"]))
+        row_rules.append(rules.fixed(row["default"]))
     if "default" in row and isinstance(kind, ValueType):
         row["default"] = kind.read(row["default"])
     row["also"] = tuple(row.get("also", ()))
-    return Attribute(type=kind, is_list=row.pop("list", False), rules=tuple(own_rules), **row)
+    return Attribute(type=kind, is_list=row.pop("list", False), rules=tuple(row_rules), **row)
 
 
 class TableLoader(ABC):
-    """The built-in tables and a partner's differ only in what their subclass allows."""
+    """Subclassed for the built-in tables and for a partner's, which may say less."""
 
     table_shape: ClassVar[type[TableShape]] = TableShape
     row_shape: ClassVar[type[RowShape]] = RowShape
@@ -73,18 +73,18 @@ class TableLoader(ABC):
         self.declared, self.declared_codes = tables.entries("tables"), codes.entries("codes")
         self.code_lists = {n: self._code_list(n, each) for n, each in self.declared_codes.items()}
         self.tables: dict[str, Table] = {}
-        # By table and row. A row with a mistake is here too.
+        # By table and row name, including rows that have a mistake.
         self.nodes: dict[tuple[str, str], YamlNode] = {}
         self.includes: dict[str, list[str]] = {name: [] for name in self.declared}
-        self._open: list[str] = []
+        self._loading: list[str] = []
         for name in self.declared.keys() & self.declared_codes.keys():
-            self.declared_codes[name].blame("is also the name of a table")
+            self.declared_codes[name].report("is also the name of a table")
         for name in self.declared:
             self.table(name)
 
     @abstractmethod
     def _empty_table(self, name: str, node: YamlNode) -> Table:
-        """A table without rows, with the calendar and the namespace that it is to have."""
+        """A table with its calendar and namespace, but no rows yet."""
 
     @abstractmethod
     def _row(self, table: Table, shape: RowShape) -> Attribute:
@@ -96,28 +96,28 @@ class TableLoader(ABC):
                 table.at(path)
 
     def table(self, name: str) -> Table:
-        if name in self._open:
+        if name in self._loading:
             raise ValueError(f"{name} would hold itself")
         if name not in self.declared:
-            raise ValueError(f"there is no table {name}{_hint(name, self.declared)}")
+            raise ValueError(f"there is no table {name}{nearest_hint(name, self.declared)}")
         if name not in self.tables:
-            self._open.append(name)
+            self._loading.append(name)
             self.tables[name] = self._table(name, self.declared[name])
-            self._open.pop()
+            self._loading.pop()
         return self.tables[name]
 
     def _table(self, name: str, node: YamlNode) -> Table:
-        table, listed = self._empty_table(name, node), node["attributes"]
+        table, row_nodes = self._empty_table(name, node), node["attributes"]
         options = msgspec.to_builtins(node.read(self.table_shape)) or {}
         options.pop("message", None)
         rows: dict[str, Attribute] = {}
-        for number in range(len(listed.value) if isinstance(listed.value, list) else 0):
-            own = listed[number]
-            with own.named(f"{name}.{own['name'].value or own['include'].value}").blamed():
-                rows |= self._rows(table, own)
+        for number in range(len(row_nodes.value) if isinstance(row_nodes.value, list) else 0):
+            entry = row_nodes[number]
+            with entry.labelled(f"{name}.{entry['name'].value or entry['include'].value}").blamed():
+                rows |= self._rows(table, entry)
         with node.blamed():
             if "sheet_rows" in options:
-                options["sheet_rows"] = named(options["sheet_rows"])
+                options["sheet_rows"] = resolve(options["sheet_rows"])
             table = replace(table, **options | {"attributes": self._finished(name, rows.values())})
             if table.calendar_of:
                 table.at(table.calendar_of)
@@ -126,7 +126,7 @@ class TableLoader(ABC):
                 self._check_in_table(table, row)
         bare = rows.get(table.bare_list or "")
         if table.bare_list and not (bare and bare.is_list and isinstance(bare.type, Table)):
-            node["bare_list"].blame("bare_list must name one of its rows, a list of a table")
+            node["bare_list"].report("bare_list must name one of its rows, a list of a table")
             return replace(table, bare_list=None)
         return table
 
@@ -135,7 +135,7 @@ class TableLoader(ABC):
 
     def _rows(self, table: Table, node: YamlNode) -> dict[str, Attribute]:
         if node["include"].value is not None:
-            if not (include := node.named(table.name).read(IncludeShape)):
+            if not (include := node.labelled(table.name).read(IncludeShape)):
                 return {}
             other = self.table(include.include)
             self.includes[table.name].append(other.name)
@@ -144,7 +144,7 @@ class TableLoader(ABC):
             }
             return other.by_name
         name = str(node["name"].value)
-        node = node.named(f"{table.name}.{name}")
+        node = node.labelled(f"{table.name}.{name}")
         if (first := self.nodes.get((table.name, name))) and first.name == node.name:
             raise ValueError(f"is also on line {first.line}")
         self.nodes[table.name, name] = node
@@ -155,7 +155,7 @@ class TableLoader(ABC):
             return self.table(name)
         if name not in self.code_lists:
             known = [*(more_types or PLAIN_TYPES), *self.declared, *self.code_lists]
-            raise ValueError(f"there is no type {name}{_hint(name, known)}")
+            raise ValueError(f"there is no type {name}{nearest_hint(name, known)}")
         return self.code_lists[name]
 
     def _code_list(self, name: str, node: YamlNode) -> CodeList:
@@ -166,14 +166,10 @@ class TableLoader(ABC):
                 if not code or Text().read(code).strip() != code:
                     raise ValueError(f"'{code}' cannot be a code")
         if len(set(codes.values())) != len({code.casefold() for code in codes.values()}):
-            node.blame("has codes that differ only in their letter case")
-        for stray in sorted(set(shape.also.values()) - set(codes.values())):
-            node["also"].blame(f"also leads to {stray}, which is not one of its codes")
+            node.report("has codes that differ only in their letter case")
+        for unknown in sorted(set(shape.also.values()) - set(codes.values())):
+            node["also"].report(f"also leads to {unknown}, which is not one of its codes")
         with node.blamed():
             if model := getattr(shape, "model", None):
-                codes = {named(model)(value): code for value, code in codes.items()}
+                codes = {resolve(model)(value): code for value, code in codes.items()}
         return CodeList(name, codes, shape.also)
-
-
-def _hint(name: str, known: Iterable[str]) -> str:
-    return f"; the nearest is {near}" if (near := nearest(name, known)) else ""

@@ -22,7 +22,7 @@ class Attribute:
     is_list: bool = False
     # Written as null when it has no value, instead of being left out.
     nullable: bool = False
-    # Known to a request only so that writing it can be refused by name.
+    # In a request's table only so that writing it can be refused by name.
     read_only: bool = False
     # Differs from run to run, so a replay does not compare it.
     generated: bool = False
@@ -51,7 +51,7 @@ class Table:
     attributes: tuple[Attribute, ...]
     calendar: Calendar
     utc_as: str
-    # The path of a code whose own calendar says when a bare date starts.
+    # The path of the code, such as the commodity, whose calendar applies to bare dates.
     calendar_of: str | None = None
     # Set for a hub's table, which holds only the part of its documents that we use.
     namespace: str | None = None
@@ -61,7 +61,7 @@ class Table:
     listed_by: str | None = None
     # The list that stands alone as the JSON form.
     bare_list: str | None = None
-    # For a message that looks like another: JSON is taken for it only with one of these names.
+    # To tell it from a similar message, JSON is recognised as it only by one of these names.
     known_by: Sequence[str] | None = None
     # Sets of attributes that all entries of a list have, or none. CSV and XLSX omit an unused one.
     optional_sets: Sequence[Sequence[str]] = ()
@@ -101,7 +101,7 @@ class Table:
 
     @cached_property
     def namespaces(self) -> list[str]:
-        """Its own, then those of the tables inside it."""
+        """This table's, then those of its nested tables."""
         inner = (
             n for row in self.attributes if isinstance(row.type, Table) for n in row.type.namespaces
         )

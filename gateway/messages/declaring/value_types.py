@@ -11,7 +11,7 @@ from typing import Any
 
 from gateway.messages.document import Upload
 from gateway.messages.faults import Fault, General, either, shown
-from gateway.model import identifiers
+from gateway.model import identifiers as ids
 from gateway.model.calendar import Calendar, in_utc
 from gateway.model.period import FOREVER
 
@@ -33,17 +33,18 @@ _DATE_OR_INSTANT: Schema = {
 
 class ValueType(ABC):
     name: str
+    json_type = "string"
 
     @abstractmethod
     def read(self, raw: object) -> Any:
-        """The typed value, or a Fault. Text is taken for any type, as XML and CSV have no other."""
+        """Parse a value, or raise a Fault. Every type takes text, as XML and CSV have no other."""
 
-    @abstractmethod
     def schema(self) -> Schema:
         """JSON Schema for the values that the gateway writes. The XSD follows from it."""
+        return {"type": self.json_type}
 
     def doubt(self, value: Any) -> Fault | None:
-        """A fault that leaves the value usable."""
+        """A fault that leaves the value usable, such as a wrong check character."""
         return None
 
 
@@ -57,16 +58,13 @@ class Text(ValueType):
     def read(self, raw: object) -> str:
         if not isinstance(raw, str):
             raise unreadable(raw, "text")
-        if found := NOT_XML.search(raw):
-            raise General.TYPE.fault(f"must not hold U+{ord(found[0]):04X}", shown(raw))
+        if match := NOT_XML.search(raw):
+            raise General.TYPE.fault(f"must not hold U+{ord(match[0]):04X}", shown(raw))
         return str(raw)
-
-    def schema(self) -> Schema:
-        return {"type": "string"}
 
 
 class Name(Text):
-    """An identifier whose shape the row's own rules give."""
+    """An identifier whose pattern is left to the row's rules."""
 
     name = "identifier"
 
@@ -75,7 +73,7 @@ class Name(Text):
 
 
 class Boolean(ValueType):
-    name = "boolean"
+    name = json_type = "boolean"
 
     def read(self, raw: object) -> bool:
         if isinstance(raw, bool):
@@ -84,12 +82,9 @@ class Boolean(ValueType):
             return word in ("true", "1")
         raise unreadable(raw, "true or false")
 
-    def schema(self) -> Schema:
-        return {"type": "boolean"}
-
 
 class Integer(ValueType):
-    name = "integer"
+    name = json_type = "integer"
 
     def read(self, raw: object) -> int:
         if (
@@ -102,21 +97,15 @@ class Integer(ValueType):
                 return number
         raise unreadable(raw, "a whole number that fits 64 bits")
 
-    def schema(self) -> Schema:
-        return {"type": "integer"}
-
 
 class Number(ValueType):
-    name = "number"
+    name = json_type = "number"
 
     def read(self, raw: object) -> float:
         text = repr(raw) if type(raw) in (int, float) else raw
         if isinstance(text, str) and re.fullmatch(_DECIMAL, text.strip()):
             return float(text)
         raise unreadable(raw, "a decimal number")
-
-    def schema(self) -> Schema:
-        return {"type": "number"}
 
 
 def is_float_noise(value: Any, rounded: Any) -> Any:
@@ -125,7 +114,7 @@ def is_float_noise(value: Any, rounded: Any) -> Any:
 
 
 class Quantity(Number):
-    """With three decimals at most, so that it is a whole number of thousandths."""
+    """A number with at most three decimals, and so a whole number of thousandths."""
 
     name = "quantity"
 
@@ -141,7 +130,7 @@ class Quantity(Number):
 
 
 class File(ValueType):
-    """An upload as it came, or inside a message as Base64."""
+    """An uploaded file, or Base64 inside a message."""
 
     name = "file"
 
@@ -159,7 +148,7 @@ class File(ValueType):
 
 @dataclass(frozen=True)
 class Instant(ValueType):
-    """A bare date stays a date: which instant it means may depend on other attributes."""
+    """A date and time. A bare date stays a date: its instant may depend on other attributes."""
 
     calendar: Calendar
     takes_dates: bool
@@ -168,11 +157,11 @@ class Instant(ValueType):
     def read(self, raw: object) -> date | datetime:
         text = raw.strip().upper() if isinstance(raw, str) else ""
         try:
-            if self.takes_dates and (found := _DATE.fullmatch(text)):
-                return date.fromisoformat(found[1])
-            if found := _INSTANT.fullmatch(text):
-                instant = _with_its_hour(text)
-                if not instant.microsecond and int(found[1] or 0):
+            if self.takes_dates and (match := _DATE.fullmatch(text)):
+                return date.fromisoformat(match[1])
+            if match := _INSTANT.fullmatch(text):
+                instant = _parse_iso(text)
+                if not instant.microsecond and int(match[1] or 0):
                     # A nanosecond past midnight is still past midnight.
                     instant = instant.replace(microsecond=1)
                 return in_utc(instant.replace(tzinfo=instant.tzinfo or self.calendar.zone))
@@ -185,8 +174,8 @@ class Instant(ValueType):
         return _DATE_OR_INSTANT if self.takes_dates else {"type": "string", "format": "date-time"}
 
 
-def _with_its_hour(text: str) -> datetime:
-    """ISO 8601 and xs:dateTime also write midnight as hour 24 of the day before."""
+def _parse_iso(text: str) -> datetime:
+    """Also accepts 24:00, as ISO 8601 and xs:dateTime do."""
     if text[11:13] != "24":
         return datetime.fromisoformat(text)
     midnight = datetime.fromisoformat(f"{text[:11]}00{text[13:]}")
@@ -196,7 +185,7 @@ def _with_its_hour(text: str) -> datetime:
 
 
 class ZonedInstant(Instant):
-    """As a hub writes it. Nothing is guessed, since a lost end would read as an open one."""
+    """A hub's instant. A missing offset or a blank is refused: a lost end would read as open."""
 
     name = "zoned_instant"
 
@@ -207,14 +196,14 @@ class ZonedInstant(Instant):
 
 
 class WallTime(Instant):
-    """With no offset it stays naive: a wall clock shows one hour of the year twice."""
+    """An instant that stays naive without an offset, since one local hour a year occurs twice."""
 
     name = "wall_time"
 
     def read(self, raw: object) -> date | datetime:
         value, text = super().read(raw), str(raw).strip().upper()
         is_naive = isinstance(value, datetime) and not re.search(f":[0-9.,]+{_ZONE}$", text)
-        return _with_its_hour(text) if is_naive else value
+        return _parse_iso(text) if is_naive else value
 
 
 class Day(Instant):
@@ -267,7 +256,7 @@ class Identifier(ValueType):
 
 class CodeList(ValueType):
     def __init__(self, name: str, codes: Mapping[Any, str], also: Mapping[str, str] = {}) -> None:
-        """`also` leads from other spellings, which are read too, to their codes."""
+        """`also` maps other accepted spellings to their codes."""
         self.name = name
         self.to_wire = dict(codes)
         self.to_canonical: dict[str, Any] = {}
@@ -302,26 +291,14 @@ PLAIN_TYPES: dict[str, ValueType] = {
         File(),
         WallTime(Calendar(UTC), takes_dates=True),
         ZonedInstant(Calendar(UTC), takes_dates=False),
-        Identifier(
-            "eic",
-            identifiers.EIC_PATTERN,
-            str.upper,
-            identifiers.eic_shape_fault,
-            identifiers.eic_check_fault,
-        ),
-        Identifier(
-            "gsrn",
-            identifiers.GSRN_PATTERN,
-            str.upper,
-            identifiers.gsrn_shape_fault,
-            identifiers.gs1_check_fault,
-        ),
+        Identifier("eic", ids.EIC_PATTERN, str.upper, ids.eic_shape_fault, ids.eic_check_fault),
+        Identifier("gsrn", ids.GSRN_PATTERN, str.upper, ids.gsrn_shape_fault, ids.gs1_check_fault),
         Identifier(
             "business_id",
-            identifiers.BUSINESS_ID_PATTERN,
+            ids.BUSINESS_ID_PATTERN,
             str.upper,
-            identifiers.business_id_shape_fault,
-            identifiers.business_id_check_fault,
+            ids.business_id_shape_fault,
+            ids.business_id_check_fault,
         ),
         Name(),
         _patterned("uuid", "[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", str.lower, "is no UUID"),

@@ -34,6 +34,6 @@ def read_file(file: Traversable) -> Declaration:
         return Declaration(str(file), dict(yaml.load(text_of_file(file), yaml.CSafeLoader)))
 
 
-def named(name: str) -> Any:
+def resolve(name: str) -> Any:
     """A function or model that the data refers to, by its dotted name inside the package."""
     return pkgutil.resolve_name(f"gateway.{name}")

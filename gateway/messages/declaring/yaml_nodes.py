@@ -19,38 +19,38 @@ T = TypeVar("T")
 _TAG = "tag:yaml.org,2002:"
 
 
-class _Keys(dict[Any, Any]):
+class _Mapping(dict[Any, Any]):
     lines: dict[Any, int]
 
 
-class _Entries(list[Any]):
+class _Sequence(list[Any]):
     lines: list[int]
 
 
 class _Loader(yaml.composer.Composer, yaml.CSafeLoader):
-    """Notes each value's line. A date, and a code like NO or 007, stay as written."""
+    """Records each value's line. Dates, and codes like NO or 007, stay text."""
 
     def __init__(self, text: str) -> None:
         # Python's composer, since deep nesting would crash the C one.
         yaml.CSafeLoader.__init__(self, text)
         yaml.composer.Composer.__init__(self)
 
-    def keys(self, node: yaml.MappingNode) -> _Keys:
+    def mapping(self, node: yaml.MappingNode) -> _Mapping:
         seen = set()
         for key, _ in node.value:
             if (text := str(key.value)) in seen:
                 raise yaml.MarkedYAMLError(None, None, f"{text} is given twice", key.start_mark)
             seen.add(text)
-        keys = _Keys(self.construct_mapping(node, deep=True))
+        keys = _Mapping(self.construct_mapping(node, deep=True))
         keys.lines = {self.construct_object(k): k.start_mark.line + 1 for k, _ in node.value}
         return keys
 
-    def entries(self, node: yaml.SequenceNode) -> _Entries:
-        entries = _Entries(self.construct_sequence(node, deep=True))
+    def sequence(self, node: yaml.SequenceNode) -> _Sequence:
+        entries = _Sequence(self.construct_sequence(node, deep=True))
         entries.lines = [each.start_mark.line + 1 for each in node.value]
         return entries
 
-    def plain(self, node: yaml.ScalarNode) -> Any:
+    def scalar(self, node: yaml.ScalarNode) -> Any:
         if node.value.lower() in ("true", "false"):
             return node.value.lower() == "true"
         if re.fullmatch(r"-?(0|[1-9][0-9]{0,18})", node.value):
@@ -58,25 +58,25 @@ class _Loader(yaml.composer.Composer, yaml.CSafeLoader):
         return float(node.value) if re.fullmatch(r"-?[0-9]+\.[0-9]+", node.value) else node.value
 
 
-_Loader.add_constructor(f"{_TAG}map", _Loader.keys)
-_Loader.add_constructor(f"{_TAG}seq", _Loader.entries)
+_Loader.add_constructor(f"{_TAG}map", _Loader.mapping)
+_Loader.add_constructor(f"{_TAG}seq", _Loader.sequence)
 for _kind in ("bool", "int", "float", "timestamp"):
-    _Loader.add_constructor(_TAG + _kind, _Loader.plain)
+    _Loader.add_constructor(_TAG + _kind, _Loader.scalar)
 
 
 @dataclass(frozen=True)
 class YamlNode:
-    """A value in a file. `name` is the table, the row or the like that it is about."""
+    """A value in a file. `name` labels its mistakes, such as with a table or a row."""
 
     mistakes: list[str]
     file: Traversable
     line: int = 1
     name: str = ""
     value: Any = None
-    # Of a built-in file: the subfolder that it is in.
+    # The subfolder of a built-in file.
     market: str = ""
 
-    def blame(self, complaint: str) -> None:
+    def report(self, complaint: str) -> None:
         about = f"{self.name}: " if self.name else ""
         mistake = f"{self.file}:{self.line}: {printable(about + complaint, 500)}"
         if mistake not in self.mistakes:
@@ -84,34 +84,34 @@ class YamlNode:
 
     @contextmanager
     def blamed(self) -> Iterator[Any]:
-        """Give the value. A mistake ends the block, and the reading goes on after it."""
+        """Yield the value. An error in the block is recorded as a mistake, and not raised."""
         try:
             yield self.value
         except KeyError as error:
-            self.blame(f"{error} is missing or unknown")
+            self.report(f"{error} is missing or unknown")
         except (ValueError, TypeError, AttributeError, ImportError, Fault, re.error) as error:
-            self.blame(str(error))
+            self.report(str(error))
 
     def __getitem__(self, key: Any) -> "YamlNode":
-        """What is not written there stands at its holder's line."""
+        """A missing key gives a node with no value, on this node's line."""
         try:
             value, line = self.value[key], self.value.lines[key]
         except (LookupError, TypeError, AttributeError):
             value, line = None, self.line
         return YamlNode(self.mistakes, self.file, line, self.name, value, self.market)
 
-    def named(self, name: object) -> "YamlNode":
+    def labelled(self, name: object) -> "YamlNode":
         return YamlNode(self.mistakes, self.file, self.line, str(name), self.value, self.market)
 
     def read(self, shape: type[T]) -> T | None:
         try:
             return msgspec.convert(self.value, shape)
         except msgspec.ValidationError as error:
-            self.blame(_in_our_words(str(error)))
+            self.report(_reword(str(error)))
             return None
 
 
-def _in_our_words(complaint: str) -> str:
+def _reword(complaint: str) -> str:
     what, _, where = complaint.replace("`", "").partition(" - at ")
     what = what.replace("Object contains unknown field", "a format cannot say")
     what = re.sub("Object missing required field (.*)", r"\1 is required", what)
@@ -122,11 +122,11 @@ def _in_our_words(complaint: str) -> str:
 
 class Mistakes(SetupError):
     def __init__(self, mistakes: Iterable[str]) -> None:
-        def place(mistake: str) -> tuple[str, int]:
+        def location(mistake: str) -> tuple[str, int]:
             file, *rest = re.split(r":([0-9]+): ", mistake, maxsplit=1)
             return file, int(rest[0]) if rest else 0
 
-        super().__init__("\n".join(sorted(mistakes, key=place)))
+        super().__init__("\n".join(sorted(mistakes, key=location)))
 
 
 class Declarations(NamedTuple):
@@ -135,15 +135,15 @@ class Declarations(NamedTuple):
     files: list[YamlNode]
 
     def sections(self, section: str) -> list[YamlNode]:
-        return [each[section].named(section) for each in self.files if each[section].value]
+        return [each[section].labelled(section) for each in self.files if each[section].value]
 
     def entries(self, section: str) -> dict[str, YamlNode]:
         entries: dict[str, YamlNode] = {}
         for node in self.sections(section):
             for name in node.read(dict[str, Any]) or ():
-                own = node[name].named(name)
-                if (first := entries.setdefault(name, own)) is not own:
-                    own.blame(f"is also in {first.file.name}")
+                entry = node[name].labelled(name)
+                if (first := entries.setdefault(name, entry)) is not entry:
+                    entry.report(f"is also in {first.file.name}")
         return entries
 
 
@@ -154,13 +154,13 @@ def read_yaml(file: Traversable, mistakes: list[str], sections: Sequence[str]) -
         content = yaml.load(text_of_file(file), _Loader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        replace(node, line=line).blame(f"This cannot be read as YAML: {error.problem}")
+        replace(node, line=line).report(f"This cannot be read as YAML: {error.problem}")
         return node
     except (yaml.YAMLError, SetupError, OSError, ValueError, TypeError, RecursionError) as error:
-        node.blame(f"This cannot be read: {error}")
+        node.report(f"This cannot be read: {error}")
         return node
     node = replace(node, value={} if content is None else content)
     for name in node.read(dict[str, Any]) or ():
         if name not in sections:
-            node[name].blame(f"A format cannot say {name}; a file holds {either(sections)}")
+            node[name].report(f"A format cannot say {name}; a file holds {either(sections)}")
     return node

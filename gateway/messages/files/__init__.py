@@ -1,1 +1,1 @@
-"""A file of rows, as people and spreadsheets save it, on its way into the register."""
+"""Reading and validating files of rows, as people and spreadsheets save them."""

@@ -1,4 +1,4 @@
-"""A cell of a register file, as people and spreadsheets write it, respelt as a message would."""
+"""Normalises a register file's cells from the ways that people and spreadsheets write them."""
 
 import re
 from typing import Any
@@ -22,7 +22,7 @@ _APOSTROPHES = "'\u2019`\u00b4"
 
 
 def clean_cell(attribute: Attribute, cell: Any, day_first: bool | None = None) -> Any:
-    """None for an empty cell, and a Fault for one that hides its value or could mean two things."""
+    """Normalise a cell. Returns None if it is empty, and a Fault if it is an error or ambiguous."""
     kind = attribute.type
     if not isinstance(cell, str):
         return str(cell) if type(cell) is int and isinstance(kind, Text | Identifier) else cell
@@ -33,27 +33,27 @@ def clean_cell(attribute: Attribute, cell: Any, day_first: bool | None = None) -
             return General.TYPE.fault(f"holds the spreadsheet error {text}", text)
     if not text:
         return None
-    respelt = as_iso(text, day_first) if isinstance(kind, Instant) else _respelt(kind, text)
-    if isinstance(respelt, str) and respelt != text and isinstance(kind, ValueType):
+    cleaned = as_iso(text, day_first) if isinstance(kind, Instant) else _clean_number(kind, text)
+    if isinstance(cleaned, str) and cleaned != text and isinstance(kind, ValueType):
         try:
-            kind.read(respelt)
-        except Fault as fault:  # It must quote what the file holds.
-            complaint = str(fault).replace(shown(respelt), shown(text))
+            kind.read(cleaned)
+        except Fault as fault:  # Quote the cell as the file has it.
+            complaint = str(fault).replace(shown(cleaned), shown(text))
             return Fault(fault.key, fault.cause, complaint, shown(text), *fault.details[1:])
-    return respelt
+    return cleaned
 
 
 def _unwrapped(text: str, is_prose: bool) -> str:
-    """Without the tricks that keep a spreadsheet from taking a long number for a number."""
+    """Strip the quoting that stops a spreadsheet from treating digits as a number."""
     text = text.strip(_INVISIBLE).strip()
     if len(text) > 2 and text.startswith('="') and text.endswith('"'):
         return text[2:-1].strip()
     return text if is_prose or text[:1] not in _APOSTROPHES else text.strip(_APOSTROPHES).strip()
 
 
-def _respelt(kind: object, text: str) -> str:
+def _clean_number(kind: object, text: str) -> str:
     if isinstance(kind, Quantity):
-        return _with_a_point("".join(text.split()))
+        return _with_decimal_point("".join(text.split()))
     if isinstance(kind, Integer):
         text = re.sub(r"(?<=\d)[.,]00?$", "", text)
     if isinstance(kind, Integer | Identifier) and not text.isalnum():
@@ -62,7 +62,7 @@ def _respelt(kind: object, text: str) -> str:
     return text
 
 
-def _with_a_point(number: str) -> str:
+def _with_decimal_point(number: str) -> str:
     """A lone comma is the decimal sign. Of both signs, the first groups the thousands."""
     if re.fullmatch(r"[0-9]{1,3}(,[0-9]{3}){1,4}\.[0-9]+", number):
         return number.replace(",", "")

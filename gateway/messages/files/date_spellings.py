@@ -38,27 +38,27 @@ _DATES = [
 ]
 
 
-class UnclearOrder(Fault):
-    """A date such as 03/07/2026, in a column that does not show which comes first."""
+class AmbiguousDate(Fault):
+    """A date such as 03/07/2026, in a column where day or month could come first."""
 
 
 def is_day_first(text: str) -> bool | None:
-    """What a date such as 26/07/2026 shows of its column's order. None if it shows nothing."""
-    if not (found := _DATES[-1].fullmatch(" ".join(text.split()))):
+    """Whether a date such as 26/07/2026 has its day first. None if it does not show."""
+    if not (match := _DATES[-1].fullmatch(" ".join(text.split()))):
         return None
-    one, other = int(found["one"]), int(found["other"])
+    one, other = int(match["one"]), int(match["other"])
     return one > 12 if min(one, other) <= 12 < max(one, other) <= 31 else None
 
 
 def as_iso(text: str, day_first: bool | None = None) -> str | Fault:
-    """Respell a date and time as in ISO 8601. Any other text is returned as it stands."""
+    """Rewrite a date and time in ISO 8601. Other text is returned unchanged."""
     plain = " ".join(text.split())
-    found = next(filter(None, (each.fullmatch(plain) for each in _DATES)), None)
-    if found is None:
+    match = next(filter(None, (each.fullmatch(plain) for each in _DATES)), None)
+    if match is None:
         if re.fullmatch(r"[0-9]{5}([.,][0-9]+)?", text):
-            return _unclear(text, "is a spreadsheet's day number; format the column as a date")
+            return _fault(text, "is a spreadsheet's day number; format the column as a date")
         return text
-    parts = found.groupdict()
+    parts = match.groupdict()
     if "one" in parts:
         one, other = int(parts["one"]), int(parts["other"])
         month, day = sorted((one, other))
@@ -67,23 +67,23 @@ def as_iso(text: str, day_first: bool | None = None) -> str | Fault:
         elif month != day <= 12:
             complaint = "could have its day or its month first; write it like 2026-04-03"
             key, cause = General.TYPE.key, General.TYPE.cause
-            return UnclearOrder(key, cause, f"'{shown(text)}' {complaint}", shown(text))
+            return AmbiguousDate(key, cause, f"'{shown(text)}' {complaint}", shown(text))
     elif "name" in parts:
         month, day = _month_named(parts["name"].lower()), int(parts["day"])
         if not month:
-            return _unclear(text, "names no month in English, Estonian or Norwegian")
+            return _fault(text, "names no month in English, Estonian or Norwegian")
     else:
         month, day = int(parts["month"]), int(parts["day"])
     return f"{parts['year']}-{month:02}-{day:02}{_time(parts) if parts['hour'] else ''}"
 
 
 def _month_named(word: str) -> int:
-    found = [
+    months = [
         number
         for number, names in enumerate(_MONTHS, 1)
         if any(name.startswith(word) for name in names.split())
     ]
-    return found[0] if len(found) == 1 else 0
+    return months[0] if len(months) == 1 else 0
 
 
 def _time(parts: dict[str, str]) -> str:
@@ -94,5 +94,5 @@ def _time(parts: dict[str, str]) -> str:
     return f"T{hour:02}:{parts['minute']}:{parts['second'] or '00'}{parts['fraction'] or ''}{zone}"
 
 
-def _unclear(text: str, complaint: str) -> Fault:
+def _fault(text: str, complaint: str) -> Fault:
     return General.TYPE.fault(f"'{shown(text)}' {complaint}", shown(text))

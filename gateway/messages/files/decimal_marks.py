@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from gateway.messages.document import Row
-from gateway.messages.faults import Fault, General
+from gateway.messages.faults import General
+from gateway.model.problem import Violation
 
-# Its mark may group thousands.
+# The mark could be a thousands separator.
 _AMBIGUOUS = re.compile(r"[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _HUNDREDS = re.compile(r"[1-9][0-9]{2}")
 _NAMES = {".": "point", ",": "comma"}
@@ -21,10 +22,9 @@ class _Cell(NamedTuple):
 
 
 class AmbiguousNumber(NamedTuple):
-    column: str
+    violation: Violation
     sheet: str
     row: int
-    fault: Fault
     is_warning: bool
 
 
@@ -47,33 +47,27 @@ class DecimalMarks:
 
     def add(self, row: Row, name: str, text: str) -> None:
         column, text = self._sheets[row.sheet][name], text.strip(" '\"=")[:40]
-        if (place := max(text.rfind(","), text.rfind("."))) >= 0:
+        if (index := max(text.rfind(","), text.rfind("."))) >= 0:
             seen = column.ambiguous if _AMBIGUOUS.fullmatch(text) else column.sure
-            if text[place] not in seen:
-                seen[text[place]] = _Cell(text, row.number)
+            if text[index] not in seen:
+                seen[text[index]] = _Cell(text, row.number)
         elif not column.hundreds and _HUNDREDS.fullmatch(text):
             column.hundreds = _Cell(text, row.number)
 
-    def doubts(self) -> Iterator[AmbiguousNumber]:
+    def ambiguities(self) -> Iterator[AmbiguousNumber]:
         for sheet, columns in self._sheets.items():
             of_sheet = {mark: c for each in columns.values() for mark, c in each.sure.items()}
             for name, column in columns.items():
                 sure = column.sure or of_sheet
                 for mark, (text, row) in column.ambiguous.items():
-                    other_mark = "." if mark == "," else ","
-                    other = (sure or column.ambiguous).get(other_mark)
-                    if other:
+                    if other := (sure or column.ambiguous).get("." if mark == "," else ","):
                         complaint = (
-                            f"'{text}' may have its thousands grouped, since row {other.row} has"
+                            f"may have its thousands grouped, since row {other.row} has"
                             f" '{other.text}'; use one decimal mark, and no thousands separator"
                         )
-                        yield AmbiguousNumber(
-                            name, sheet, row, General.TYPE.fault(complaint, text), False
-                        )
                     elif not sure and column.hundreds:
-                        complaint = (
-                            f"'{text}' is read with a decimal {_NAMES[mark]}, not as thousands"
-                        )
-                        yield AmbiguousNumber(
-                            name, sheet, row, General.TYPE.fault(complaint, text), True
-                        )
+                        complaint = f"is read with a decimal {_NAMES[mark]}, not as thousands"
+                    else:
+                        continue
+                    violation = General.TYPE.fault(f"'{text}' {complaint}", text).at(name)
+                    yield AmbiguousNumber(violation, sheet, row, is_warning=not other)

@@ -1,4 +1,4 @@
-"""One file as it is read: its sound rows, its faults and its warnings."""
+"""Validates a file's rows as they are read, and collects faults and warnings."""
 
 from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator
@@ -31,31 +31,31 @@ class FileValidator:
             self.warn(warning)
 
     def rows_of_every_sheet(self, table: Table, needed: Container[str] = ()) -> Iterator[Row]:
-        """A sheet with no header row is a warning, or a fault if its squashed name is `needed`."""
+        """A sheet with no header is a warning, or a fault if its normalised name is `needed`."""
 
-        def passed_over(sheet: str) -> None:
+        def skip(sheet: str) -> None:
             complaint = f"has no header row in the sheet '{printable(sheet)}', which is not read"
-            tell = self.note if normalise(sheet) in needed else self.warn
-            tell(General.SYNTAX.fault(complaint).at(""))
+            report = self.note if normalise(sheet) in needed else self.warn
+            report(General.SYNTAX.fault(complaint).at(""))
 
-        return read_rows(self.source, self.form, table, passed_over=passed_over)
+        return read_rows(self.source, self.form, table, passed_over=skip)
 
     def sound(self, layout: Layout, rows: Iterable[Row]) -> Iterator[tuple[Row, Any]]:
-        """Each row without a fault, in its canonical form; or with None, if it is of no use."""
+        """Yield each valid row with its canonical entry, or with None if it is `not_used`."""
         checker = self._checker(layout)
         with self.keeping_faults():
-            for row in self._with_one_decimal_mark(layout, checker, rows):
+            for row in self._checking_decimals(layout, checker, rows):
                 if entry := checker.entry_if_valid(row):
                     yield row, entry
-                elif checked := self._judged(layout, checker, row):
+                elif checked := self._check_row(layout, checker, row):
                     is_used = _is_used(layout, checked.record)
                     yield row, layout.to_entry(checked.meaning) if is_used else None
 
-    def as_written(self, layout: Layout, rows: Iterable[Row]) -> Iterator[Record]:
-        """Each sound row, of use or not."""
+    def valid_records(self, layout: Layout, rows: Iterable[Row]) -> Iterator[Record]:
+        """Yield the record of each valid row, even if it is `not_used`."""
         checker = self._checker(layout)
         with self.keeping_faults():
-            yield from (c.record for row in rows if (c := self._judged(layout, checker, row)))
+            yield from (c.record for row in rows if (c := self._check_row(layout, checker, row)))
 
     def _checker(self, layout: Layout) -> RowChecker:
         @contextmanager
@@ -68,12 +68,12 @@ class FileValidator:
 
         return RowChecker(layout, self.has_header, self.pass_over, reread)
 
-    def _with_one_decimal_mark(
+    def _checking_decimals(
         self, layout: Layout, checker: RowChecker, rows: Iterable[Row]
     ) -> Iterable[Row]:
         names = [each.name for each in layout.table.attributes if isinstance(each.type, Quantity)]
 
-        def watched() -> Iterator[Row]:
+        def checked_rows() -> Iterator[Row]:
             marks = DecimalMarks()
             for row in rows:
                 yield row
@@ -81,10 +81,10 @@ class FileValidator:
                 for name in names:
                     if type(cell := cells.get(name)) is str and cell:  # Not a NumberCell.
                         marks.add(row, name, cell)
-            for column, sheet, number, fault, is_warning in marks.doubts():
-                (self.warn if is_warning else self.note)(_placed(fault.at(column), number, sheet))
+            for violation, sheet, number, is_warning in marks.ambiguities():
+                (self.warn if is_warning else self.note)(_located(violation, number, sheet))
 
-        return watched() if names else rows
+        return checked_rows() if names else rows
 
     def pass_over(self, name: str) -> None:
         if len(self._ignored) < MOST_FAULTS and (shown := printable(name)) not in self._ignored:
@@ -98,7 +98,7 @@ class FileValidator:
 
     @contextmanager
     def keeping_faults(self) -> Iterator[None]:
-        """A fault that ends the reading is told with those that were found before it."""
+        """Add the faults found so far to a refusal that ends the reading."""
         try:
             yield
         except Refusal as refusal:
@@ -106,17 +106,17 @@ class FileValidator:
                 raise
             raise Refusal.of(list(dict.fromkeys([*self.faults, *refusal.violations]))) from None
 
-    def _judged(self, layout: Layout, checker: RowChecker, row: Row) -> Checked | None:
-        """Faults in a row that is of no use do not count."""
+    def _check_row(self, layout: Layout, checker: RowChecker, row: Row) -> Checked | None:
+        """Check a row, and return None if it is invalid. Faults in an unused row are ignored."""
         checked = checker.check(row)
         violations = checked.violations if _is_used(layout, checked.record) else ()
         return checked if self.passes(violations, row.number, row.sheet) else None
 
     def passes(self, violations: Iterable[Violation], row: int, sheet: str = "") -> bool:
-        """Note a row's violations, and say whether it is sound for all that."""
+        """Record a row's violations, and return whether they were only warnings."""
         faults_before = len(self.faults)
         for each in violations:
-            (self.warn if each.rule == self._tolerated else self.note)(_placed(each, row, sheet))
+            (self.warn if each.rule == self._tolerated else self.note)(_located(each, row, sheet))
         return len(self.faults) == faults_before
 
     def warn(self, warning: Violation) -> None:
@@ -129,18 +129,17 @@ class FileValidator:
             self.raise_faults()
 
     def raise_faults(self) -> None:
-        """Refuse the file if it has any fault."""
         if self.faults:
             raise Refusal.of(sorted(self.faults, key=lambda fault: fault.row or 0))
 
     @property
     def warnings(self) -> tuple[Violation, ...]:
-        """Of a flood of warnings, each rule gets its share."""
+        """At most MOST_FAULTS, taken from each rule in turn."""
         by_turns = zip_longest(self._ignored.values(), *self._warnings.values())
         return tuple(islice(filter(None, chain.from_iterable(by_turns)), MOST_FAULTS))
 
 
-def _placed(violation: Violation, row: int, sheet: str) -> Violation:
+def _located(violation: Violation, row: int, sheet: str) -> Violation:
     where = f", in the sheet '{printable(sheet)}'" if sheet else ""
     return violation._replace(row=row, message=violation.message + where)
 

@@ -1,4 +1,4 @@
-"""One register file on its way in: its entries, the register's own rules, and its tally."""
+"""The state of one register file's import: its entries, conflicts and counts."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -15,7 +15,7 @@ from gateway.model.imports import ImportReport
 
 T = TypeVar("T")
 Outcome = Literal["added", "changed", "removed", "unchanged", "not_used"]
-# Told how many rows have been applied, and how many there are.
+# Called with the number of rows applied, and the total.
 Progress = Callable[[int, int], None]
 
 
@@ -30,7 +30,7 @@ class ImportContext(FileValidator):
         identity: int = 0,
         **options: Any,
     ) -> None:
-        """`options` are those that the register's own table of options has besides."""
+        """`options` are the further ones in the register's table of options."""
         super().__init__(source, form, lenient)
         self.register, self.identity, self.options = register, identity, options
         self.progress: Progress = progress or (lambda done, total: None)
@@ -50,7 +50,7 @@ class ImportContext(FileValidator):
             self.warn(General.SYNTAX.fault("holds no rows").at(""))
 
     def entries(self) -> Iterator[tuple[int, Any]]:
-        """The canonical form of each sound row that is of use, with the row's number."""
+        """Yield the number and canonical entry of each valid row that is used."""
         for row, entry in self.sound(self.register.layout, self._rows()):
             if entry is None:
                 self.tally["not_used"] += 1
@@ -58,10 +58,10 @@ class ImportContext(FileValidator):
                 yield row.number, entry
 
     def records(self) -> Iterator[Record]:
-        """Each sound row as it was written, of use or not."""
+        """Yield the record of each valid row, used or not."""
         if self.register.read_records:
             return self.register.read_records(self)
-        return self.as_written(self.register.layout, self._rows())
+        return self.valid_records(self.register.layout, self._rows())
 
     def conflict(self, name: str, row: int | None, complaint: str, field: str = "") -> None:
         """Record that the register would break one of its rules, in a canonical `field`."""
@@ -70,7 +70,7 @@ class ImportContext(FileValidator):
             self.note(violation)
 
     def warn_of(self, name: str, row: int | None, complaint: str) -> None:
-        """The same, for a rule that only warns."""
+        """As `conflict`, for a rule that only warns."""
         self.warn(self.register.violation(name, row, complaint))
 
     def report(self) -> ImportReport:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, suppress
 from functools import lru_cache
-from itertools import chain, islice
+from itertools import chain, islice, starmap
 from typing import Any, NamedTuple
 
 from gateway.messages.catalogue import Layout
@@ -15,12 +15,12 @@ from gateway.messages.document import NoHeader, Row
 from gateway.messages.faults import General, is_opposite, nearest
 from gateway.messages.files.cell_spellings import clean_cell
 from gateway.messages.files.compiled_rows import cell_readers, compile_row
-from gateway.messages.files.date_spellings import UnclearOrder, is_day_first
+from gateway.messages.files.date_spellings import AmbiguousDate, is_day_first
 from gateway.messages.formats import Format, csv, json, workbook, xml
 from gateway.messages.formats.text import Source
 from gateway.model.problem import Refusal, printable
 
-# How like an absent column's name another must be to count as a misspelling of it.
+# The similarity to an absent column's name at which a name counts as misspelt.
 _MISSPELT = 0.8
 # Rows of JSON or XML may each have other names. Past this many headers, no more are compiled.
 _MOST_HEADERS, _LONGEST_HEADER = 64, 20_000
@@ -32,9 +32,9 @@ def normalise(name: str) -> str:
 
 
 def misspelt(name: str, absent: Iterable[str]) -> str | None:
-    """The absent name that this one may be meant for."""
-    by_squashed = {normalise(each): each for each in absent if not is_opposite(name, each)}
-    return by_squashed.get(nearest(normalise(name), by_squashed, _MISSPELT) or "")
+    """The absent name that this one may be a misspelling of."""
+    by_normalised = {normalise(each): each for each in absent if not is_opposite(name, each)}
+    return by_normalised.get(nearest(normalise(name), by_normalised, _MISSPELT) or "")
 
 
 def read_rows(
@@ -44,9 +44,9 @@ def read_rows(
     passed_over: Callable[[str], None] | None = None,
     advice: str = "",
 ) -> Iterator[Row]:
-    """Read a file's rows. `advice` ends the refusal of a file whose header is not recognised.
+    """Read a file's rows. `advice` is appended to the refusal of an unrecognised header.
 
-    With `passed_over`, every sheet of a workbook is read, or else named to it.
+    With `passed_over`, all sheets are read, and it is called for each that has no header.
     """
     known = {normalise(name) for table in tables for name in table.by_any_name}
     if source.is_workbook:
@@ -82,15 +82,15 @@ class RowChecker:
     ) -> None:
         self._has_header, self._pass_over, self._reread = has_header, pass_over, reread
         self._layout, self._table = layout, layout.table
-        self._by_squashed = {normalise(n): each.name for n, each in self._table.by_any_name.items()}
+        self._by_header = {normalise(n): each.name for n, each in self._table.by_any_name.items()}
         self._unread = set(map(normalise, layout.unread_columns))
         self._headers: dict[tuple[str, ...], _Header] = {}
-        # By column, whether the day comes first. Looked for only when a date leaves doubt.
+        # By column, whether the day comes first. Worked out at the first ambiguous date.
         self._day_first: dict[str, bool] | None = None
         self._readers = cell_readers(self._table, {})
 
     def entry_if_valid(self, row: Row) -> Any:
-        """The quick way. None means: ask `check`."""
+        """Read a row with the compiled function. If this returns None, call `check`."""
         header = self._headers.get(row.names)
         if header is None:
             is_long = sum(map(len, row.names)) + len(row.names) > _LONGEST_HEADER
@@ -102,14 +102,13 @@ class RowChecker:
         return header.read(row.values)
 
     def cells(self, row: Row) -> dict[str, Any]:
-        """By attribute."""
         header = self._headers.get(row.names)
         columns = header.columns if header else self._columns(row)
         return {n: row.values[i] if i < len(row.values) else None for n, i in columns.items()}
 
     def check(self, row: Row) -> Checked:
         cells = self.cells(row)
-        if self._day_first is None and any(map(self._leaves_doubt, cells.items())):
+        if self._day_first is None and any(starmap(self._is_ambiguous, cells.items())):
             self._day_first = self._date_orders()
             self._readers = cell_readers(self._table, self._day_first)
             self._headers.clear()
@@ -125,38 +124,38 @@ class RowChecker:
             ]
         return checked
 
-    def _leaves_doubt(self, cell: tuple[str, Any]) -> bool:
-        name, value = cell
-        return isinstance(clean_cell(self._table.by_name[name], value), UnclearOrder)
+    def _is_ambiguous(self, name: str, value: Any) -> bool:
+        return isinstance(clean_cell(self._table.by_name[name], value), AmbiguousDate)
 
     def _date_orders(self) -> dict[str, bool]:
         """Whether the day comes first, for each column whose dates such as 26/07/2026 all agree."""
         dated = [each.name for each in self._table.attributes if isinstance(each.type, Instant)]
         orders: dict[str, set[bool | None]] = {name: set() for name in dated}
-        attribute_of = lru_cache(_MOST_HEADERS)(
-            lambda header: self._by_squashed.get(normalise(header))
-        )
-        # A fault that ends this reading will end the main one too, and be told there.
+        attribute_of = lru_cache(_MOST_HEADERS)(self._attribute_of)
+        # A fault that ends this reading will also end the main one, which reports it.
         with suppress(Refusal), self._reread() as rows:
             for row in rows:
                 for header, cell in zip(row.names, row.values, strict=False):
                     if (name := attribute_of(header)) in orders and isinstance(cell, str):
                         orders[name].add(is_day_first(cell))
-        return {n: True in own for n, own in orders.items() if len(own - {None}) == 1}
+        return {n: True in seen for n, seen in orders.items() if len(seen - {None}) == 1}
+
+    def _attribute_of(self, header: str) -> str | None:
+        return self._by_header.get(normalise(header))
 
     def _columns(self, row: Row) -> dict[str, int]:
-        """Other columns are passed over, unless one looks like a misspelling: a lost
-        `validTo` would silently leave every agreement open."""
-        found = [self._by_squashed.get(normalise(name)) for name in row.names]
-        absent = [n for n, each in self._table.by_any_name.items() if each.name not in found]
+        """Find each attribute's column. An unknown column is ignored, unless it looks misspelt: a
+        lost `validTo` would silently leave every agreement open."""
+        attributes = list(map(self._attribute_of, row.names))
+        absent = [n for n, each in self._table.by_any_name.items() if each.name not in attributes]
         columns: dict[str, int] = {}
         faults = []
-        for index, (header, name) in enumerate(zip(row.names, found, strict=True)):
+        for index, (header, name) in enumerate(zip(row.names, attributes, strict=True)):
             if name:
                 if columns.setdefault(name, index) != index:
                     faults.append(General.REPEATED.fault("is given twice").at(name, row.number))
             elif normalise(header) not in self._unread and (meant := misspelt(header, absent)):
-                meant = self._by_squashed[normalise(meant)]
+                meant = self._by_header[normalise(meant)]
                 complaint = f"is not a known attribute, but is close to {meant}"
                 faults.append(General.UNKNOWN.fault(complaint).at(printable(header), row.number))
             elif header.strip():

@@ -32,7 +32,7 @@ def sniff(source: Source) -> Format:
         return Format.XLSX
     first = source.first_character()
     if first == "<":
-        return Format.SOAP if xml.root_name(source) == "Envelope" else Format.XML
+        return Format.SOAP if xml.root_of(source).name == "Envelope" else Format.XML
     return Format.JSON if first in ("{", "[") else Format.CSV
 
 

@@ -1,4 +1,4 @@
-"""WS-Addressing, for a service that answers only on the connection that asked."""
+"""WS-Addressing, for a service that replies only on the request's connection."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -27,9 +27,9 @@ def is_understood(header: Node) -> bool:
     if header.namespace not in _EDITIONS:
         return False
     if header.name in ENDPOINTS:
-        here = (_EDITIONS[header.namespace].anonymous, "/none")
+        allowed = (_EDITIONS[header.namespace].anonymous, "/none")
         addresses = (each.text.strip() for each in header.all("Address"))
-        return all(each.removeprefix(header.namespace) in here for each in addresses)
+        return all(each.removeprefix(header.namespace) in allowed for each in addresses)
     return header.name in _PLAIN
 
 
@@ -39,12 +39,12 @@ class Addressing(NamedTuple):
 
     @classmethod
     def among(cls, headers: Sequence[Node]) -> "Addressing | None":
-        own = [each for each in headers if each.namespace in _EDITIONS]
-        ids = (each.text.strip() for each in own if each.name == "MessageID")
-        return cls(own[0].namespace, next(ids, None)) if own else None
+        wsa = [each for each in headers if each.namespace in _EDITIONS]
+        ids = (each.text.strip() for each in wsa if each.name == "MessageID")
+        return cls(wsa[0].namespace, next(ids, None)) if wsa else None
 
     def reply_headers(self, action: str | None, reply_id: str) -> list[etree._Element]:
-        """With no action, those of a fault that belongs to no operation."""
+        """`action` is None for a fault that belongs to no operation."""
         wsa = ElementMaker(namespace=self.namespace, nsmap={"wsa": self.namespace})
         edition = _EDITIONS[self.namespace]
         return [

@@ -1,4 +1,4 @@
-"""What an XLSX file says of its cells beyond their values, which the fast reader passes over."""
+"""Reads what calamine omits from an XLSX file: errors, unsaved formulas and time formats."""
 
 import re
 from collections.abc import Iterator
@@ -14,9 +14,10 @@ _NOT_A_PLACEHOLDER = re.compile(r'"[^"]*"|\[[^\]\[]*\]|[\\_*].')
 
 
 class CellMetadata(NamedTuple):
-    """Of one row, by column from 0."""
+    """One row's unreadable cells, with the reason, and cells that show a time. Columns from 0."""
 
-    unseen: dict[int, str]
+    number: int
+    errors: dict[int, str]
     with_time: set[int]
 
 
@@ -57,30 +58,31 @@ class WorkbookXml:
         formats = enumerate(styles.iterfind("{*}cellXfs/{*}xf"))
         return {str(index) for index, each in formats if shows_time.get(each.get("numFmtId", ""))}
 
-    def rows(self, sheet: str) -> Iterator[tuple[int, CellMetadata]]:
-        """Those that have a mark, by number from 1."""
+    def rows(self, sheet: str) -> Iterator[CellMetadata]:
+        """The rows that have any metadata, numbered from 1."""
         with self._archive.open(self._parts[self._sheets[sheet]]) as part:
             number = 0
             for _, row in etree.iterparse(part, tag="{*}row", resolve_entities=False):
                 number = int(row.get("r", number + 1))
-                if any(marks := self._marks(row)):
-                    yield number, marks
+                metadata = self._metadata(row, number)
+                if metadata.errors or metadata.with_time:
+                    yield metadata
                 row.clear()
                 if (rows := row.getparent()) is not None:
                     del rows[: rows.index(row)]
 
-    def _marks(self, row: etree._Element) -> CellMetadata:
-        marks, column = CellMetadata({}, set()), -1
+    def _metadata(self, row: etree._Element, number: int) -> CellMetadata:
+        metadata, column = CellMetadata(number, {}, set()), -1
         for cell in row.iterchildren("{*}c"):
-            column = _column_of(place) if (place := cell.get("r")) else column + 1
+            column = _column_of(reference) if (reference := cell.get("r")) else column + 1
             kind = cell.get("t")
             if cell.get("s", "0") in self._time_styles:
-                marks.with_time.add(column)
+                metadata.with_time.add(column)
             if kind == "e":
-                marks.unseen[column] = f"holds the error {cell.findtext('{*}v', '')}".strip()
+                metadata.errors[column] = f"holds the error {cell.findtext('{*}v', '')}".strip()
             elif len(cell) and str(cell[0].tag).endswith("}f") and kind != "inlineStr":
                 value = cell.findtext("{*}v")
                 # A formula may give empty text, and that is then stored as text.
                 if value is None or not (value or kind == "str"):
-                    marks.unseen[column] = "holds a formula whose value was not saved"
-        return marks
+                    metadata.errors[column] = "holds a formula whose value was not saved"
+        return metadata

@@ -37,7 +37,7 @@ def cells_of(line: str, separator: str) -> list[str]:
 
 
 def _find_header(source: Source, is_known: Callable[[str], bool]) -> tuple[int, str]:
-    """How many lines stand above the header, and the separator that it uses."""
+    """The number of lines above the header, and its separator."""
     separators = SEPARATORS
     for above, line in enumerate(islice(_lines(source), MOST_TITLE_ROWS)):
         if declared := re.fullmatch(r'"?sep=([^\w\r\n" ])"?[,;\s]*', line, re.IGNORECASE):
@@ -55,7 +55,7 @@ def _find_header(source: Source, is_known: Callable[[str], bool]) -> tuple[int, 
 
 
 def rows(source: Source, is_known: Callable[[str], bool]) -> Iterator[Row]:
-    """Each row is numbered by the line on which it starts."""
+    """Yield the rows, each numbered by the line on which it starts."""
     above, separator = _find_header(source, is_known)
     has_ended = True
 

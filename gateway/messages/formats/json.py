@@ -32,12 +32,12 @@ def _refuse_constant(name: str) -> None:
 _DECODER = json.JSONDecoder(object_pairs_hook=gather, parse_constant=_refuse_constant)
 
 
-def _depth(value: Any, most: int) -> None:
+def _check_depth(value: Any, most: int) -> None:
     if isinstance(value, dict | list):
         if not most:
             raise too_deep()
         for inner in value.values() if isinstance(value, dict) else value:
-            _depth(inner, most - 1)
+            _check_depth(inner, most - 1)
 
 
 def _value(text: str, start: int, most_nesting: int) -> tuple[Any, int]:
@@ -49,14 +49,14 @@ def _value(text: str, start: int, most_nesting: int) -> tuple[Any, int]:
         raise
     except ValueError:
         raise General.SYNTAX.fault("holds a number too long to read") from None
-    _depth(value, most_nesting)
+    _check_depth(value, most_nesting)
     return value, end
 
 
 def _skip_space(text: str, start: int) -> int:
-    found = _SPACE.match(text, start)
-    assert found
-    return found.end()
+    match = _SPACE.match(text, start)
+    assert match
+    return match.end()
 
 
 def decode(source: Source) -> Document:
@@ -74,16 +74,16 @@ def decode(source: Source) -> Document:
 
 
 class Window:
-    """A stretch of the text that holds the next value whole, if that is not over `longest`."""
+    """A sliding buffer that holds the next JSON value whole, up to `longest` characters."""
 
     def __init__(self, source: Source, longest: int = LONGEST_ROW) -> None:
         self.chunks: Iterator[str] | None = source.chunks()
         self.text, self.position, self._longest = "", 0, longest
 
     def widen(self) -> bool:
-        if self.chunks is None or (held := len(self.text) - self.position) > self._longest:
+        if self.chunks is None or (buffered := len(self.text) - self.position) > self._longest:
             return False
-        more = list(islice(self.chunks, max(held, LONGEST_ROW) // PIECE))
+        more = list(islice(self.chunks, max(buffered, LONGEST_ROW) // PIECE))
         self.text, self.position = "".join([self.text[self.position :], *more]), 0
         if not more:
             self.chunks = None
@@ -97,9 +97,9 @@ class Window:
             self.widen()
 
     def take(self, character: str) -> bool:
-        found = self.peek() == character
-        self.position += found
-        return found
+        is_next = self.peek() == character
+        self.position += is_next
+        return is_next
 
     def value(self) -> Any:
         self.peek()
@@ -117,7 +117,7 @@ class Window:
             return value
 
     def names(self) -> Iterator[str]:
-        """Opens an object, and stops before each member's value."""
+        """Yield an object's member names. The caller reads each value."""
         self.expect("{")
         for _ in self.until("}"):
             name = str(self.value())
@@ -129,7 +129,7 @@ class Window:
             raise json.JSONDecodeError(f"Expecting '{character}'", "", 0)
 
     def until(self, closing: str) -> Iterator[None]:
-        """Stops before each entry of the array or object that has just been opened."""
+        """Yield before each entry of the array or object that has just been opened."""
         is_first = True
         while not self.take(closing):
             if not is_first:
@@ -165,9 +165,9 @@ def rows(source: Source) -> Iterator[Row]:
 
 
 def members(source: Source, of_each: bool = False) -> Iterator[tuple[str, Any]]:
-    """An object's members, or a bare array as one with no name. An array comes as a stream.
+    """Yield an object's members, or a bare array as one with no name. Arrays are streamed.
 
-    With `of_each`, the members of each object in an array, or of objects that follow each other.
+    With `of_each`, do so for each object in an array, or in a sequence of objects.
     """
     window = Window(source)
 
@@ -222,20 +222,20 @@ def _array(
     if isinstance(entries, TemplatedRows):
         pieces = fill_templates(entries, table.utc_as, write, between=",")
     else:
-        pieces = _in_pieces(iter(entries), write)
+        pieces = _chunks(iter(entries), write)
     for piece in pieces:
         yield opening + piece
         opening = b","
     yield b"[]" if opening == b"[" else b"]"
 
 
-def _in_pieces(entries: Iterator[Record], write: Callable[[Any], bytes]) -> Iterator[bytes]:
-    """Measured in bytes, since an entry may hold a line or a year."""
-    held, size = [], 0
+def _chunks(entries: Iterator[Record], write: Callable[[Any], bytes]) -> Iterator[bytes]:
+    """Join entries into chunks by size, since an entry may hold one value or a year's."""
+    texts, size = [], 0
     for entry in entries:
-        held.append(text := write(entry))
+        texts.append(text := write(entry))
         if (size := size + len(text)) >= PIECE:
-            yield b",".join(held)
-            held, size = [], 0
-    if held:
-        yield b",".join(held)
+            yield b",".join(texts)
+            texts, size = [], 0
+    if texts:
+        yield b",".join(texts)

@@ -1,4 +1,4 @@
-"""The fast way through a long list: each shape is written the ordinary way once, then filled in."""
+"""Writes a long list fast: encodes each row shape once, as a template, and fills it in."""
 
 import re
 from collections.abc import Callable, Hashable, Iterator
@@ -12,37 +12,37 @@ from gateway.messages.document import Record
 from gateway.model.calendar import utc_text
 from gateway.model.listing import TemplatedRows
 
-# The texts between the blanks, and what picks an entry's pieces from its values and those texts.
+# The texts between the placeholders, and a getter that interleaves a row's values with them.
 _RowTemplate = tuple[tuple[str, ...], Callable[[Any], Any]]
 
 
 def fill_templates(
     entries: TemplatedRows[Record], utc_as: str, write: Callable[[Record], bytes], between: str = ""
 ) -> Iterator[bytes]:
-    """One piece for each batch, as `write` would have written its entries."""
+    """Yield a chunk for each batch, exactly as `write` would encode its entries."""
 
     def text_of(value: str | float | datetime) -> str:
         return utc_text(value, utc_as) if isinstance(value, datetime) else str(value)
 
-    def written(value: datetime | list[float]) -> str | list[str]:
+    def encode(value: datetime | list[float]) -> str | list[str]:
         if isinstance(value, datetime):
             return text_of(value)
         return orjson.dumps(value)[1:-1].decode().split(",") if value else []
 
-    def cut(shape: Hashable) -> _RowTemplate:
-        blanks = [text_of(each) for each in entries.blanks]
-        is_blank = re.compile("|".join(map(re.escape, blanks)))
+    def template_of(shape: Hashable) -> _RowTemplate:
+        placeholders = [text_of(each) for each in entries.blanks]
+        pattern = re.compile("|".join(map(re.escape, placeholders)))
         text = write(entries.build(shape, *entries.blanks)).decode()
-        order = [len(blanks)]
-        for place, blank in enumerate(is_blank.findall(text), len(blanks) + 1):
-            order += blanks.index(blank), place
-        return tuple(is_blank.split(text)), itemgetter(*order)
+        order = [len(placeholders)]
+        for index, match in enumerate(pattern.findall(text), len(placeholders) + 1):
+            order += placeholders.index(match), index
+        return tuple(pattern.split(text)), itemgetter(*order)
 
     templates: dict[Hashable, _RowTemplate] = {}
-    for batch in entries.batches(written):
+    for batch in entries.batches(encode):
         pieces = []
         for shape, values in batch:
-            texts, pick = templates.get(shape) or templates.setdefault(shape, cut(shape))
+            texts, pick = templates.get(shape) or templates.setdefault(shape, template_of(shape))
             pieces.append("".join(pick(values + texts)))
         if pieces:
             yield between.join(pieces).encode()

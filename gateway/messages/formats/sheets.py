@@ -1,5 +1,5 @@
-"""A list as CSV or XLSX: one row an entry, and no cell a formula. Cells are text, but for the
-numbers of a table of quantities."""
+"""Writes a list as CSV or XLSX, one row for each entry. No cell is a formula, and all are text but
+the numbers in a table of quantities."""
 
 import csv
 import io
@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import chain, islice
+from operator import methodcaller
 from typing import Any
 
 from gateway.messages.declaring.tables import Attribute, Table, value_at
@@ -17,18 +18,19 @@ from gateway.messages.formats.row_templates import fill_templates
 from gateway.messages.formats.xml import text_of
 from gateway.model.listing import TemplatedRows
 
+_Columns = dict[str, Callable[[Record], Any]]
 _BATCH = 500
 _SIDE = "side"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
-def _columns(table: Table) -> dict[str, Callable[[Record], Any]]:
-    """A nested list gives its own attributes as columns: once, or once for each code that it is
-    `listed_by`. Those that the entry has too, such as its dates, are not repeated."""
-    columns: dict[str, Callable[[Record], Any]] = {}
+def _columns(table: Table) -> _Columns:
+    """A getter for each column. A nested list's attributes become columns, once or for each code
+    that it is `listed_by`, except those that the entry has too, such as its dates."""
+    columns: _Columns = {}
     for row in (each for each in table.attributes if not each.rare):
         if not isinstance(inner := row.type, Table):
-            columns[row.name] = partial(_cell, name=row.name)
+            columns[row.name] = methodcaller("get", row.name)
             continue
         if not row.is_list:
             paths = (f"{row.name}.{each.name}" for each in inner.attributes if not each.rare)
@@ -44,10 +46,6 @@ def _columns(table: Table) -> dict[str, Callable[[Record], Any]]:
     return columns
 
 
-def _cell(record: Record, name: str) -> Any:
-    return record.get(name)
-
-
 def _nested(record: Record, holder: str, by: str | None, code: str | None, name: str) -> str:
     return " ".join(
         text_of(each[name]) for each in record.get(holder, ()) if not by or each[by] == code
@@ -55,8 +53,8 @@ def _nested(record: Record, holder: str, by: str | None, code: str | None, name:
 
 
 def _flat(table: Table, entries: Iterable[Record]) -> tuple[Table, Iterator[Record]]:
-    """What has parts of its own fits no cell, so it gets a row, which names its list if
-    there are several."""
+    """Give each deeply nested entry a row, since it fits no cell. If there are several such lists,
+    the column `side` names the row's list."""
     deep = {
         row.name: row.type
         for row in table.attributes
@@ -83,26 +81,22 @@ def _flat(table: Table, entries: Iterable[Record]) -> tuple[Table, Iterator[Reco
 def _rows(
     table: Table, record: Record, line_of: Callable[[Sequence[Any]], bytes]
 ) -> tuple[list[str], Iterator[bytes]]:
-    """The header, and pieces of whole lines."""
-    listed = record[str(table.bare_list)]
+    """The header, and chunks of whole lines."""
+    listed, utc_as = record[str(table.bare_list)], table.utc_as
     layout, entries = _flat(table.entry, listed)
-    columns: dict[str, Callable[[Record], Any]] = {}
+    columns: _Columns = {}
     has_quantities = any(isinstance(row.type, Quantity) for _, row in layout.walk())
     kept = (str, int, float) if has_quantities else (str,)
 
     def line(entry: Record) -> bytes:
         if not columns:
-            columns.update(_used(table, layout, entry))
+            columns.update(_used_columns(table, layout, entry))
         values = (pick(entry) for pick in columns.values())
-        return line_of(
-            [
-                "" if v is None else v if type(v) in kept else text_of(v, table.utc_as)
-                for v in values
-            ]
-        )
+        cells = ["" if v is None else v if type(v) in kept else text_of(v, utc_as) for v in values]
+        return line_of(cells)
 
     if isinstance(listed, TemplatedRows) and layout is table.entry:
-        pieces = fill_templates(listed, table.utc_as, line)
+        pieces = fill_templates(listed, utc_as, line)
     else:
         lines = map(line, entries)
         pieces = iter(lambda: b"".join(islice(lines, _BATCH)), b"")
@@ -110,8 +104,8 @@ def _rows(
     return list(columns or _columns(layout)), chain([first], pieces)
 
 
-def _used(table: Table, layout: Table, first: Record) -> dict[str, Callable[[Record], Any]]:
-    """The first entry settles the columns."""
+def _used_columns(table: Table, layout: Table, first: Record) -> _Columns:
+    """The first entry decides which columns are written."""
     columns = _columns(layout)
     if not any(row.required for row in table.entry.attributes):
         columns = {name: columns[name] for name in first}  # As `select` picked them.

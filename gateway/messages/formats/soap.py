@@ -62,7 +62,7 @@ class Envelope(NamedTuple):
         raise EnvelopeRefusal("VersionMismatch", "is in the namespace of neither SOAP 1.1 nor 1.2")
 
     def headers(self) -> list[xml.Node]:
-        """Those that are meant for the gateway."""
+        """The headers that are meant for the gateway."""
         return [
             header
             for block in self.node.all("Header")
@@ -78,7 +78,7 @@ class Envelope(NamedTuple):
         return [(code.children or [code])[0].text.strip().rpartition(":")[2] for code in codes]
 
     def fault_status(self) -> int:
-        """SOAP 1.1 has 500 for every fault, and so has 1.2, except for its code Sender."""
+        """The HTTP status of a fault: 400 for SOAP 1.2's code Sender, otherwise 500."""
         return 400 if self.fault_codes() == ["Sender"] else 500
 
     def credentials(self) -> tuple[str, str] | None:
@@ -114,15 +114,18 @@ class Envelope(NamedTuple):
         return inside[0]
 
 
+def fault_details(fault: xml.Node) -> list[xml.Node]:
+    return [child for each in fault.all("detail") + fault.all("Detail") for child in each.children]
+
+
 def _error_in(fault: xml.Node, namespace: str) -> xml.Node:
-    """Ours. Anyone else's fault is named for what it is."""
-    details = fault.all("detail") + fault.all("Detail")
-    inside = [child for detail in details for child in detail.children]
+    """The gateway's error in a fault's detail. Any other fault is refused, quoting its text."""
+    inside = fault_details(fault)
     if len(inside) == 1 and inside[0].namespace in (namespace, ""):
         if inside[0].children or (inside[0].namespace and inside[0].attributes):
             return inside[0]
-    said = printable(masked("; ".join(_texts(fault))), 300)
-    raise General.SYNTAX.fault(f"is a SOAP fault, and no message: {said}").refusal()
+    text = printable(masked("; ".join(_texts(fault))), 300)
+    raise General.SYNTAX.fault(f"is a SOAP fault, and no message: {text}").refusal()
 
 
 def _texts(node: xml.Node) -> Iterator[str]:
@@ -157,17 +160,17 @@ def encode_fault(
 ) -> Iterator[bytes]:
     is_ours = refusal.cause in (Cause.INTERNAL, Cause.UNAVAILABLE, *HUB_CAUSES)
     if version is Version.SOAP_11:
-        blame, detail = "Server" if is_ours else "Client", "detail"
+        side, detail = "Server" if is_ours else "Client", "detail"
         code_holder = code = etree.Element("faultcode")
         reason_holder = reason = etree.Element("faultstring")
     else:
-        blame, detail = "Receiver" if is_ours else "Sender", version.tag("Detail")
+        side, detail = "Receiver" if is_ours else "Sender", version.tag("Detail")
         prefixes = {"soap": version.namespace}
         code_holder = etree.Element(version.tag("Code"), nsmap=prefixes)
         code = etree.SubElement(code_holder, version.tag("Value"))
         reason_holder = etree.Element(version.tag("Reason"), nsmap=prefixes)
         reason = etree.SubElement(reason_holder, version.tag("Text"), {_XML_LANG: "en"})
-    code.text = f"soap:{refusal.fault_code if isinstance(refusal, EnvelopeRefusal) else blame}"
+    code.text = f"soap:{refusal.fault_code if isinstance(refusal, EnvelopeRefusal) else side}"
     reason.text = str(refusal)
     fault = xml.Wrapper(version.tag("Fault"), leading=[code_holder, reason_holder])
     return xml.encode(table, record, [*_body(version, headers), fault, xml.Wrapper(detail)])

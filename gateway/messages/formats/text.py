@@ -18,7 +18,7 @@ from gateway.model.problem import Refusal, SetupError, Violation, printable
 log = logging.getLogger(__name__)
 
 PIECE = 1 << 16
-_MARKS = (
+_BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -29,7 +29,7 @@ _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _CODE_PAGES = ("Windows-1252", "Windows-1257")
 _OUR_LETTERS = "æøåéõäöüšž"
 _NOT_TEXT = (
-    *((mark, "a workbook, which only a register file may be") for mark in _WORKBOOKS),
+    *((magic, "a workbook, which only a register file may be") for magic in _WORKBOOKS),
     (b"\x1f\x8b", "packed with gzip; unpack it, or send Content-Encoding: gzip"),
 )
 _XML_DECLARATION = re.compile(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"']([\w.-]+)")
@@ -37,30 +37,9 @@ _XML_DECLARATION = re.compile(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"']([\w.-]+)")
 _CHARACTER_SETS = re.compile(r"utf-(8|16|32)(-sig|-le|-be)?|ascii|iso8859-\d+|cp125\d")
 
 
-def _encoding(head: bytes, charset: str | None) -> str:
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
-    for mark, what in _NOT_TEXT:
-        if head.startswith(mark):
-            raise General.SYNTAX.fault(f"is {what}").refusal()
-    if len(head) > 1 and head[:2].count(0) == 1:
-        return "utf-16-le" if head[0] else "utf-16-be"
-    declared = _XML_DECLARATION.match(head)
-    name = charset or (declared[1].decode() if declared else "utf-8")
-    try:
-        encoding = codecs.lookup(name).name
-    except (LookupError, ValueError):
-        encoding = ""
-    if not _CHARACTER_SETS.fullmatch(encoding):
-        raise General.SYNTAX.fault(f"is in '{printable(name)}', an unknown encoding").refusal()
-    # Some XML writers declare UTF-16 and then save single bytes.
-    return "utf-8" if encoding.startswith(("utf-16", "utf-32")) else encoding
-
-
 def _code_page(file: IO[bytes]) -> str | None:
-    """If nothing in the file is UTF-8 but its ASCII: the page that gives it the most Norwegian and
-    Estonian letters. Each of the two reads the other's as punctuation or Icelandic."""
+    """Guess the code page of a file that has no UTF-8 beyond ASCII: the one that gives the most
+    Norwegian and Estonian letters. Each reads the other's as punctuation or Icelandic."""
     file.seek(0)
     decoder, counts = codecs.getincrementaldecoder("utf-8")("ignore"), Counter[int]()
     for data in iter(partial(file.read, PIECE), b""):
@@ -70,11 +49,8 @@ def _code_page(file: IO[bytes]) -> str | None:
             counts.update(data.translate(None, bytes(range(128))))
 
     def letters(page: str) -> int:
-        return sum(
-            n
-            for byte, n in counts.items()
-            if bytes([byte]).decode(page, "replace").lower() in _OUR_LETTERS
-        )
+        decoded = ((bytes([byte]).decode(page, "replace"), n) for byte, n in counts.items())
+        return sum(n for letter, n in decoded if letter.lower() in _OUR_LETTERS)
 
     return max(_CODE_PAGES, key=letters) if counts else None
 
@@ -91,7 +67,7 @@ class Source(Upload):
 
     @classmethod
     def of_file(cls, file: IO[bytes], charset: str | None = None) -> "Source":
-        """People's files come in code pages too, which nothing in them declares."""
+        """Also guesses the code page of a file that is not UTF-8."""
         source = cls(file, charset)
         if not (source.is_workbook or charset) and source._encoding == "utf-8":
             source.guess = source.charset = _code_page(file)
@@ -99,7 +75,6 @@ class Source(Upload):
 
     @classmethod
     def of_attribute(cls, value: object) -> "Source":
-        """From a valid value of the type `file`."""
         if isinstance(value, Source):
             return value
         return cls.of_file(io.BytesIO(base64.b64decode(str(value))))
@@ -111,7 +86,25 @@ class Source(Upload):
 
     @property
     def _encoding(self) -> str:
-        return _encoding(self._head, self.charset)
+        head = self._head
+        for bom, encoding in _BOMS:
+            if head.startswith(bom):
+                return encoding
+        for magic, what in _NOT_TEXT:
+            if head.startswith(magic):
+                raise General.SYNTAX.fault(f"is {what}").refusal()
+        if len(head) > 1 and head[:2].count(0) == 1:
+            return "utf-16-le" if head[0] else "utf-16-be"
+        declared = _XML_DECLARATION.match(head)
+        name = self.charset or (declared[1].decode() if declared else "utf-8")
+        try:
+            encoding = codecs.lookup(name).name
+        except (LookupError, ValueError):
+            encoding = ""
+        if not _CHARACTER_SETS.fullmatch(encoding):
+            raise General.SYNTAX.fault(f"is in '{printable(name)}', an unknown encoding").refusal()
+        # Some XML writers declare UTF-16 and then save single bytes.
+        return "utf-8" if encoding.startswith(("utf-16", "utf-32")) else encoding
 
     def chunks(self) -> Iterator[str]:
         decoder = codecs.getincrementaldecoder(self._encoding)()
@@ -136,7 +129,7 @@ class Source(Upload):
 
 
 def text_of_file(file: Traversable) -> str:
-    """For the operator's own files: settings, mappings, exchanges, certificates."""
+    """Read one of the operator's files: settings, mappings, exchanges, certificates."""
     try:
         source = Source.of_file(io.BytesIO(file.read_bytes()))
         text = "".join(source.chunks())

@@ -1,7 +1,6 @@
-"""Reading a workbook, in a process of its own.
+"""Reads a workbook in a subprocess with a memory limit.
 
-The reader holds a whole sheet in memory, as a dense grid, so a file of a few kilobytes can ask for
-any amount. A process can be given a limit, and may die of it.
+calamine holds a whole sheet as a dense grid, so a file of a few kilobytes can need any amount.
 """
 
 import io
@@ -15,7 +14,7 @@ from collections.abc import Callable, Iterator
 from datetime import date, datetime, time, timedelta
 from itertools import count, groupby, islice
 from tempfile import TemporaryFile
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 from python_calamine import CalamineSheet, CalamineWorkbook
 
@@ -26,15 +25,23 @@ from gateway.model.problem import MOST_UPLOAD_BYTES, Cause, Refusal, printable
 
 _MOST_MEMORY = 1 << 30
 _LONGEST_LINE = 4 * LONGEST_ROW
-_NO_MARKS = CellMetadata({}, set())
+_NO_METADATA = CellMetadata(0, {}, set())
 _OTHER_KIND = "cannot be told for sure in this kind of workbook; save it as XLSX or CSV"
+_NumberedRow = tuple[int, list[Any]]
+
+
+class _Merge(NamedTuple):
+    top: int
+    left: int
+    bottom: int
+    right: int
 
 
 def rows(
     file: IO[bytes], is_known: Callable[[str], bool], passed_over: Callable[[str], None] | None
 ) -> Iterator[Row]:
-    """Those of the one sheet that has a header row; with `passed_over`, which is told of the
-    other sheets, those of all that have one."""
+    """Yield the rows of the one sheet that has a header. With `passed_over`, yield those of all
+    such sheets, and call it with the name of each other one."""
     used = None
     for sheet, lines in groupby(_lines(file), lambda line: line[0]):
         for _, _, cells in islice(lines, MOST_TITLE_ROWS):
@@ -42,9 +49,8 @@ def rows(
             if sum(map(is_known, names)) > 1:
                 if used is not None and not passed_over:
                     sheets = f"'{printable(used)}' and '{printable(sheet)}'"
-                    raise General.SYNTAX.fault(
-                        f"has rows in both {sheets}; import one at a time"
-                    ).refusal()
+                    complaint = f"has rows in both {sheets}; import one at a time"
+                    raise General.SYNTAX.fault(complaint).refusal()
                 used = sheet
                 for _, number, values in lines:
                     yield Row(number, names, list(map(_cell, values)), sheet if passed_over else "")
@@ -56,11 +62,10 @@ def rows(
 
 def _cell(cell: Any) -> Any:
     if isinstance(cell, dict):
-        return General.TYPE.fault(
-            f"in cell {cell['place']} {printable(cell['why'], 120)}", cell["place"]
-        )
+        reference, why = cell["reference"], printable(cell["why"], 120)
+        return General.TYPE.fault(f"in cell {reference} {why}", reference)
     if isinstance(cell, float):
-        # A spreadsheet keeps 15 digits, so a longer number is shown for what it is: rounded.
+        # A spreadsheet keeps 15 digits, so show a longer number as rounded.
         return NumberCell(f"{cell:.5E}" if abs(cell) >= 1e15 else f"{cell:.15g}")
     return cell
 
@@ -87,9 +92,8 @@ def _check_size(file: IO[bytes]) -> None:
         return  # The older format, or damage that the reader will find.
     if size > MOST_UPLOAD_BYTES:
         details = ("workbook", str(size), str(MOST_UPLOAD_BYTES))
-        raise Refusal(
-            Cause.BODY_TOO_LARGE, "The workbook, unpacked, is larger than 1 GiB", details=details
-        )
+        message = "The workbook, unpacked, is larger than 1 GiB"
+        raise Refusal(Cause.BODY_TOO_LARGE, message, details=details)
 
 
 def _plain(cell: object) -> object:
@@ -118,7 +122,7 @@ def convert() -> None:
     for name in workbook.sheet_names:
         sheet = workbook.get_sheet_by_name(name)
         if sheet.start:
-            for number, cells in _marked(sheet, book.rows(name)) if book else _unmarked(sheet):
+            for number, cells in _xlsx_rows(sheet, book.rows(name)) if book else _other_rows(sheet):
                 size += len(line := json.dumps([name, number, cells]))
                 # One shared text may stand in every cell, so the file's size bounds neither.
                 if len(line) > _LONGEST_LINE or size > _MOST_MEMORY:
@@ -133,67 +137,58 @@ def _as_xlsx(data: bytes) -> WorkbookXml | None:
         return None
 
 
-def _unseen(column: int, number: int, why: str) -> dict[str, str]:
-    return {"place": f"{column_name(column)}{number}", "why": why}
+def _json_cells(row: list[Any], number: int, errors: dict[int, str]) -> list[Any]:
+    return [
+        {"reference": f"{column_name(n)}{number}", "why": errors[n]}
+        if n in errors
+        else _plain(cell)
+        for n, cell in enumerate(row)
+    ]
 
 
 def _values(sheet: CalamineSheet) -> Iterator[list[Any]]:
-    """From the sheet's very first row and column."""
+    """The rows from cell A1 on, including empty margins."""
     margin = [""] * (sheet.start or (0, 0))[1]
     return (margin + cells for cells in sheet.iter_rows())
 
 
-def _marked(
-    sheet: CalamineSheet, marked: Iterator[tuple[int, CellMetadata]]
-) -> Iterator[tuple[int, list[Any]]]:
-    """The reader gives an error, a formula with no value and a merged cell as empty, and an
-    instant at midnight as a date."""
-    values, upcoming = _values(sheet), next(marked, None)
-    merges, open_merges = sorted(sheet.merged_cell_ranges or (), reverse=True), list[Any]()
+def _xlsx_rows(sheet: CalamineSheet, annotated: Iterator[CellMetadata]) -> Iterator[_NumberedRow]:
+    """Yield XLSX rows, corrected by their metadata: calamine reads an error, a formula with no
+    value and a merged cell as empty, and an instant at midnight as a date."""
+    values, upcoming = _values(sheet), next(annotated, None)
+    ranges = sorted(sheet.merged_cell_ranges or (), reverse=True)
+    merges, open_merges = [_Merge(*first, *last) for first, last in ranges], list[_Merge]()
     for number in count(1):
         if (row := next(values, None)) is None and upcoming is None:
             return
-        marks, row = _NO_MARKS, row or []
-        if upcoming and upcoming[0] <= number:
-            marks, upcoming = upcoming[1], next(marked, None)
-        while merges and merges[-1][0][0] < number:
+        metadata, row = _NO_METADATA, row or []
+        if upcoming and upcoming.number <= number:
+            metadata, upcoming = upcoming, next(annotated, None)
+        while merges and merges[-1].top < number:
             open_merges.append(merges.pop())
-        open_merges = [each for each in open_merges if each[1][0] >= number - 1]
-        if not (marks.unseen or any(cell != "" for cell in row)):
+        open_merges = [each for each in open_merges if each.bottom >= number - 1]
+        if not (metadata.errors or any(cell != "" for cell in row)):
             continue
-        unseen = dict(_covered(open_merges, number)) | marks.unseen
-        row += [""] * (max(unseen, default=0) + 1 - len(row))
+        errors = dict(_merged_cells(open_merges, number)) | metadata.errors
+        row += [""] * (max(errors, default=0) + 1 - len(row))
         for column, cell in enumerate(row):
-            if type(cell) is date and column in marks.with_time:
+            if type(cell) is date and column in metadata.with_time:
                 row[column] = datetime.combine(cell, time())
-            elif type(cell) is datetime and column not in marks.with_time:
+            elif type(cell) is datetime and column not in metadata.with_time:
                 shown = _as_shown(cell)
                 row[column] = shown if shown.time() != time() else shown.date()
-        yield (
-            number,
-            [
-                _unseen(column, number, unseen[column]) if column in unseen else _plain(cell)
-                for column, cell in enumerate(row)
-            ],
-        )
+        yield number, _json_cells(row, number, errors)
 
 
-def _covered(merges: list[Any], number: int) -> Iterator[tuple[int, str]]:
-    for (top, left), (_, right) in merges:
+def _merged_cells(merges: list[_Merge], number: int) -> Iterator[tuple[int, str]]:
+    for top, left, _, right in merges:
         why = f"is merged with {column_name(left)}{top + 1}; give each cell its own value"
         yield from ((column, why) for column in range(left + (top == number - 1), right + 1))
 
 
-def _unmarked(sheet: CalamineSheet) -> Iterator[tuple[int, list[Any]]]:
-    """XLS, XLSB and ODS, in which we cannot look behind an empty cell or a date."""
+def _other_rows(sheet: CalamineSheet) -> Iterator[_NumberedRow]:
+    """Yield XLS, XLSB or ODS rows. With no metadata, empty cells and dates cannot be trusted."""
     for number, row in enumerate(_values(sheet), 1):
         if any(cell != "" for cell in row):
-            yield (
-                number,
-                [
-                    _unseen(column, number, _OTHER_KIND)
-                    if cell == "" or type(cell) is date
-                    else _plain(cell)
-                    for column, cell in enumerate(row)
-                ],
-            )
+            unsure = (n for n, cell in enumerate(row) if cell == "" or type(cell) is date)
+            yield number, _json_cells(row, number, dict.fromkeys(unsure, _OTHER_KIND))

@@ -1,4 +1,4 @@
-"""A workbook, sent while it is written. The libraries for this hold it back until its end."""
+"""Streams an XLSX file. The usual libraries hold a workbook back until it is complete."""
 
 import io
 import re
@@ -13,13 +13,11 @@ _BYTES_A_SHEET = 2_000_000_000
 _ROW_END = b"</row>"
 _XML = '<?xml version="1.0" encoding="UTF-8" standalone="yes"?>\n'
 _SCHEMAS = "http://schemas.openxmlformats.org"
-_MAIN, _RELATED = (
-    f"{_SCHEMAS}/spreadsheetml/2006/main",
-    f"{_SCHEMAS}/officeDocument/2006/relationships",
-)
+_MAIN = f"{_SCHEMAS}/spreadsheetml/2006/main"
+_RELATED = f"{_SCHEMAS}/officeDocument/2006/relationships"
 _TYPE = "application/vnd.openxmlformats-officedocument.spreadsheetml.{}+xml"
 # A reader would take `_x0041_` for an A, and a bare carriage return for a line feed.
-_TO_SPELL_OUT = re.compile("_(?=x[0-9A-Fa-f]{4}_)|[\x00-\x08\x0b-\x1f]")
+_TO_ESCAPE = re.compile("_(?=x[0-9A-Fa-f]{4}_)|[\x00-\x08\x0b-\x1f]")
 # The cell formats are plain, text, and bold text.
 _TEXT, _BOLD = 1, 2
 _FONT = '<font>{}<sz val="11"/><name val="Calibri"/></font>'
@@ -42,20 +40,20 @@ _STYLES = (
 
 
 def row(cells: Sequence[Any], style: int = _TEXT) -> bytes:
-    """A text is never a formula."""
+    """Encode a row. Text is written inline, so it is never a formula."""
 
     def cell(value: Any) -> str:
         if not isinstance(value, str):
             return f"<c><v>{value}</v></c>"
-        text = _TO_SPELL_OUT.sub(lambda found: f"_x{ord(found[0]):04X}_", escape(value))
+        text = _TO_ESCAPE.sub(lambda match: f"_x{ord(match[0]):04X}_", escape(value))
         space = "" if value == value.strip() else ' xml:space="preserve"'
         return f'<c s="{style}" t="inlineStr"><is><t{space}>{text}</t></is></c>' if text else "<c/>"
 
     return f"<row>{''.join(map(cell, cells))}".encode() + _ROW_END
 
 
-class _Outlet(io.RawIOBase):
-    """It cannot seek, so each part's length is written after it."""
+class _Buffer(io.RawIOBase):
+    """Not seekable, so zipfile writes each part's length after it."""
 
     def __init__(self) -> None:
         self._pieces: list[bytes] = []
@@ -64,15 +62,15 @@ class _Outlet(io.RawIOBase):
         self._pieces.append(bytes(data))
         return len(data)
 
-    def drained(self) -> bytes:
+    def drain(self) -> bytes:
         data, self._pieces = b"".join(self._pieces), []
         return data
 
 
 def workbook(header: Sequence[str], pieces: Iterator[bytes]) -> Iterator[bytes]:
     """`pieces` hold whole rows. A list too long for one sheet goes on in the next."""
-    outlet, sheets, piece = _Outlet(), 0, next(pieces, b"")
-    with zipfile.ZipFile(outlet, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+    buffer, sheets, piece = _Buffer(), 0, next(pieces, b"")
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         while piece or not sheets:
             sheets, room, size = sheets + 1, _ROWS_A_SHEET, 0
             with archive.open(f"xl/worksheets/sheet{sheets}.xml", "w") as sheet:
@@ -83,13 +81,13 @@ def workbook(header: Sequence[str], pieces: Iterator[bytes]) -> Iterator[bytes]:
                         count, rest = room, piece.split(_ROW_END, room)[-1]
                     size += sheet.write(piece[: len(piece) - len(rest)])
                     room, piece = room - count, rest or next(pieces, b"")
-                    if data := outlet.drained():
+                    if data := buffer.drain():
                         yield data
                 sheet.write(b"</sheetData></worksheet>")
         for name, text in _index(range(1, sheets + 1)).items():
             with archive.open(name, "w") as part:
                 part.write((_XML + text).encode())
-    yield outlet.drained()
+    yield buffer.drain()
 
 
 def _opening(header: Sequence[str]) -> bytes:

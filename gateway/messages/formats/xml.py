@@ -23,7 +23,6 @@ from gateway.model.problem import Refusal, printable
 _XSI = "{http://www.w3.org/2001/XMLSchema-instance}"
 _XSI_PREFIX = {"xsi": _XSI[1:-1]}
 _NIL = {f"{_XSI}nil": "true"}
-_CHUNK = 1 << 16
 
 
 @dataclass(slots=True)
@@ -91,8 +90,8 @@ def malformed(why: str) -> Refusal:
     return General.SYNTAX.fault(f"is not well-formed XML: {why}").refusal()
 
 
-def _grow(source: Source) -> Iterator[tuple[Node, bool]]:
-    """The root after each piece of the text, and whether its last child is still being read."""
+def _parse_chunks(source: Source) -> Iterator[tuple[Node, bool]]:
+    """After each chunk, yield the root so far and whether its last child is still open."""
     builder = _Builder()
     parser = etree.XMLParser(  # type: ignore[call-overload]
         target=builder, encoding="utf-8", resolve_entities=False, no_network=True
@@ -115,23 +114,19 @@ def _grow(source: Source) -> Iterator[tuple[Node, bool]]:
 
 
 def parse(source: Source) -> Node:
-    *_, (root, _) = _grow(source)
+    *_, (root, _) = _parse_chunks(source)
     return root
 
 
 def root_of(source: Source) -> Node:
-    """With only as much of its content as had to be read."""
-    return next(_grow(source))[0]
-
-
-def root_name(source: Source) -> str:
-    return root_of(source).name
+    """The root element, parsed no further than needed."""
+    return next(_parse_chunks(source))[0]
 
 
 def rows(source: Source, longest: int = LONGEST_ROW) -> Iterator[Row]:
     """The root's children, without holding the file in memory."""
     number = pieces = 0
-    for root, last_is_open in _grow(source):
+    for root, last_is_open in _parse_chunks(source):
         done = len(root.children) - last_is_open
         pieces = 0 if done else pieces + 1
         if pieces * PIECE > longest:
@@ -171,13 +166,13 @@ def encode(table: Table, record: Record, around: Sequence[Wrapper] = ()) -> Iter
 
 
 def _streamed(writer: Any, buffer: io.BytesIO, table: Table, record: Record) -> Iterator[bytes]:
-    """The content of the root, or of a wrapper around a list."""
+    """Write the content of the root, or of a wrapper around a list."""
     if TEXT in record:
         writer.write(text_of(record[TEXT], table.utc_as))
     for row in table.elements:
         if isinstance(value := record.get(row.name), TemplatedRows):
             writer.flush()
-            yield _drained(buffer)
+            yield _drain(buffer)
             yield from fill_templates(value, table.utc_as, partial(_fragment, row, table.utc_as))
         elif isinstance(value, dict) and isinstance(row.type, Table) and not row.type.namespace:
             with writer.element(row.name, _attributes(row.type, value, table.utc_as)):
@@ -186,8 +181,8 @@ def _streamed(writer: Any, buffer: io.BytesIO, table: Table, record: Record) -> 
             for value in _values(row, record):
                 # The root has set the default namespace, so plain names fall into it.
                 _write(writer, row.name, row.type, value, table.utc_as)
-                if buffer.tell() >= _CHUNK:
-                    yield _drained(buffer)
+                if buffer.tell() >= PIECE:
+                    yield _drain(buffer)
 
 
 def _attributes(table: Table, record: Record, utc_as: str) -> dict[str, str]:
@@ -195,7 +190,7 @@ def _attributes(table: Table, record: Record, utc_as: str) -> dict[str, str]:
     return {name[1:]: text_of(record[name], utc_as) for name in given}
 
 
-def _drained(buffer: io.BytesIO) -> bytes:
+def _drain(buffer: io.BytesIO) -> bytes:
     data = buffer.getvalue()
     buffer.seek(0)
     buffer.truncate()

@@ -33,19 +33,12 @@ _LOST_PLUS = re.compile(r"(?<=:\d\d)((?:\.\d+)?) (?=\d\d(:?\d\d)?$)")
 
 
 def restore_plus(instant: str) -> str:
-    """In a query string, the unescaped plus of an offset arrives as a space."""
+    """Restore an offset's plus, which a query string turns into a space."""
     return _LOST_PLUS.sub(r"\1+", instant)
 
 
-def attribute_named(table: Table, name: str, also_known: Iterable[str] = ()) -> Attribute:
-    if attribute := table.find(name):
-        return attribute
-    known = nearest(name, [*table.by_name, *also_known])
-    raise General.UNKNOWN.fault(f"is not a known attribute: the nearest is {known}")
-
-
 def field_named(table: Table, name: str) -> Attribute:
-    """As `attribute_named`, for a name inside a parameter's value."""
+    """The attribute that a parameter's value names."""
     if attribute := table.find(name):
         return attribute
     complaint = f"is not a known attribute: the nearest is {nearest(name, table.by_name)}"
@@ -55,7 +48,10 @@ def field_named(table: Table, name: str) -> Attribute:
 def condition(table: Table, name: str, text: str, also_known: Iterable[str] = ()) -> Condition:
     if (junction := name.strip().lower()) in JUNCTIONS:
         return _junction(table, junction, text, _MOST_NESTING)
-    return _filter(attribute_named(table, name, also_known), text, may_be_quoted=False)
+    if attribute := table.find(name):
+        return _filter(attribute, text, may_be_quoted=False)
+    known = nearest(name, [*table.by_name, *also_known])
+    raise General.UNKNOWN.fault(f"is not a known attribute: the nearest is {known}")
 
 
 def _junction(table: Table, junction: str, text: str, depth: int) -> Condition:
@@ -74,7 +70,7 @@ def _junction(table: Table, junction: str, text: str, depth: int) -> Condition:
 
 
 def _parts(text: str) -> list[str]:
-    """What stands between the commas of `(a,b)`, leaving brackets and quotes whole."""
+    """Split `(a,b)` at its commas, except inside brackets or quotes."""
     parts, start, depth, is_quoted, is_escaped = [], 1, 0, False, False
     for position, character in enumerate(text):
         if is_quoted:
@@ -105,22 +101,22 @@ def _comparison(attribute: Attribute, text: str, may_be_quoted: bool) -> Filter:
     operator, word = operator.strip().lower(), operand.strip().lower()
     if may_be_quoted and len(word) > 1 and word[0] == word[-1] == '"':
         operand = re.sub(r"\\(.)", r"\1", operand.strip()[1:-1])
-    likenesses = LIKENESSES if isinstance(attribute.type, Text | CodeList) else ()
+    like_operators = LIKENESSES if isinstance(attribute.type, Text | CodeList) else ()
     if operator in COMPARISONS and dot:
         return Filter(attribute.name, operator, value_of(attribute, operand))
-    if operator in likenesses and dot:
+    if operator in like_operators and dot:
         return Filter(attribute.name, "like", tuple(_pattern(operand, operator == "ilike")))
     if operator == "is" and word == "null":
         return Filter(attribute.name, operator, None)
     if operator == "is" and isinstance(attribute.type, Boolean):
         return Filter(attribute.name, "eq", value_of(attribute, operand))
-    if operator == "in" and (found := re.fullmatch(r"\(([^\r\n]*)\)", operand.strip())):
-        cells = next(csv.reader([found[1]], skipinitialspace=True), [])
+    if operator == "in" and (match := re.fullmatch(r"\(([^\r\n]*)\)", operand.strip())):
+        cells = next(csv.reader([match[1]], skipinitialspace=True), [])
         if len(cells) > MOST_IN_A_SET:
             complaint = f"lists {len(cells):,} values; in.(...) takes {MOST_IN_A_SET:,}"
             raise General.SIZE.fault(complaint)
         return Filter(attribute.name, operator, tuple(value_of(attribute, each) for each in cells))
-    forms = [f"{each}.value" for each in (*COMPARISONS, *likenesses)]
+    forms = [f"{each}.value" for each in (*COMPARISONS, *like_operators)]
     raise unreadable(text, either([*forms, "in.(a,b)", "is.null"]))
 
 
@@ -132,9 +128,9 @@ def _pattern(text: str, is_caseless: bool) -> Iterator[Wildcard | str]:
         if character in _WILDCARDS:
             yield _WILDCARDS[character]
             continue
-        if not (meant := next(characters, "") if character == "\\" else character):
+        if not (literal := next(characters, "") if character == "\\" else character):
             raise unreadable(text, "a pattern that does not end in a backslash")
-        cases = {meant, meant.lower(), meant.upper()} if is_caseless else {meant}
+        cases = {literal, literal.lower(), literal.upper()} if is_caseless else {literal}
         yield "".join(sorted(each for each in cases if len(each) == 1))
 
 
@@ -151,9 +147,9 @@ def _instant(calendar: Calendar, text: str) -> datetime:
     if clock and (zone := _zone(name.lower())):
         if re.search(r":\d\d(?:[.,]\d{1,9})?(?:[Zz+-])", clock):
             raise unreadable(text, "an instant with an offset or a zone, and not both")
-        shown = _instant_in(Calendar(UTC), clock)
-        # As PostgreSQL does, take an hour that a change of the clocks leaves in doubt as standard.
-        return max(in_utc(shown.replace(tzinfo=zone, fold=fold)) for fold in (0, 1))
+        local = _instant_in(Calendar(UTC), clock)
+        # As PostgreSQL does, read an hour that is ambiguous at a clock change as standard time.
+        return max(in_utc(local.replace(tzinfo=zone, fold=fold)) for fold in (0, 1))
     return _instant_in(calendar, text)
 
 

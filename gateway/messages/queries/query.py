@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from datetime import datetime
 from typing import Any
 
+from gateway.messages.checking.interpretation import Meaning
 from gateway.messages.checking.validation import check
 from gateway.messages.declaring.tables import Attribute, Table
 from gateway.messages.declaring.value_types import Text, unreadable
@@ -26,7 +27,7 @@ def has_period(table: Table) -> bool:
 
 
 def query_table(table: Table, options: Table) -> list[Attribute]:
-    """What a list of such rows may be asked, for the contracts. A filter may be repeated."""
+    """The query parameters of a list, for the contracts. A filter may be repeated."""
     text = Text()
     instant = Attribute(VALID_AT, text, "Only the rows that hold at this date or instant.")
     return [
@@ -42,40 +43,36 @@ def query_table(table: Table, options: Table) -> list[Attribute]:
 
 
 def parse_query(table: Table, options: Table, parameters: Iterable[tuple[str, str]]) -> ListQuery:
-    """Fields are named as in `table`. Refuses the query with all its faults."""
+    """Parse a list's query against `table`, or refuse it with all its faults."""
     parameters = list(parameters)
     if sum(len(name) + len(text) for name, text in parameters) > LONGEST_QUERY:
         raise General.SIZE.fault(f"has a query longer than {LONGEST_QUERY >> 10} KiB").refusal()
     given = gather((name, text) for name, text in parameters if options.find(name))
     _, meaning, violations = check(options, given)
     filters: list[Condition] = []
-    instants: list[datetime] = []
+    valid_at: datetime | None = None
     for name, text in parameters:
         if options.find(name):
             continue
         try:
             if name.strip().casefold() == VALID_AT and has_period(table):
-                if instants:
+                if valid_at:
                     raise General.REPEATED.fault("is given twice")
-                instants.append(value_of(table.by_name["valid_from"], text))
+                valid_at = value_of(table.by_name["valid_from"], text)
             else:
                 filters.append(condition(table, name, text, options.by_name))
         except Fault as fault:
             violations.append(fault.at(printable(name) or "''"))
-    selected = _each(table, "select", meaning, violations)
-    order = _each(table, "order", meaning, violations)
+    selected = _items(table, "select", meaning, violations)
+    order = _items(table, "order", meaning, violations)
     if violations:
         raise Refusal.of(violations)
     _refuse_too_many(filters)
-    valid_at = instants[0] if instants else None
-    return ListQuery(
-        tuple(filters), valid_at, selected, order, meaning.get("limit"), meaning.get("offset")
-    )
+    limit, offset = meaning.get("limit"), meaning.get("offset")
+    return ListQuery(tuple(filters), valid_at, selected, order, limit, offset)
 
 
-def _each(
-    table: Table, option: str, meaning: dict[str, Any], violations: list[Violation]
-) -> tuple[Any, ...]:
+def _items(table: Table, option: str, meaning: Meaning, faults: list[Violation]) -> tuple[Any, ...]:
     if option not in meaning or (option, meaning[option].strip()) == ("select", "*"):
         return ()
     parsed = []
@@ -85,20 +82,18 @@ def _each(
                 ordering(table, text) if option == "order" else field_named(table, text).name
             )
         except Fault as fault:
-            violations.append(fault.at(option))
+            faults.append(fault.at(option))
     return tuple(parsed)
 
 
 def ordering(table: Table, text: str) -> Ordering:
-    found = _ORDERING.fullmatch(text.strip().lower())
-    if not found:
+    if not (match := _ORDERING.fullmatch(text.strip().lower())):
         raise unreadable(text, "a field, perhaps with .asc or .desc")
-    name, direction, nulls = found.groups()
+    name, direction, nulls = match.groups()
     descending = direction == "desc"
     # As in FIS, null counts as the greatest value.
-    return Ordering(
-        field_named(table, name).name, descending, nulls == "first" if nulls else descending
-    )
+    nulls_first = nulls == "first" if nulls else descending
+    return Ordering(field_named(table, name).name, descending, nulls_first)
 
 
 def _refuse_too_many(conditions: Iterable[Condition]) -> None:
