@@ -12,11 +12,11 @@ from gateway.store import backups
 from gateway.store.engine import files, postgresql
 
 
-def _sqlite_url(instead: str, path: Path) -> URL:
+def _sqlite_url(postgresql_command: str, path: Path) -> URL:
     url = Settings.from_environment().database_url
     if not files.is_sqlite(url):
-        database = shlex.quote(postgresql.shown(url.set(drivername="postgresql")))
-        command = instead.format(path=shlex.quote(str(path)), database=database)
+        database = shlex.quote(postgresql.safe_url(url.set(drivername="postgresql")))
+        command = postgresql_command.format(path=shlex.quote(str(path)), database=database)
         raise SetupError(f"This gateway is on PostgreSQL, which has its own tools:\n  {command}")
     return url
 
@@ -34,13 +34,13 @@ def backup(path: Path) -> None:
 @click.argument("path", type=click.Path(exists=True, dir_okay=False, path_type=Path))
 @click.option("--yes", is_flag=True, help="Do not ask before replacing the database.")
 def restore(path: Path, yes: bool) -> None:
-    """Replace the database with the backup in PATH, once that is found sound."""
+    """Replace the database with the backup in PATH, after checking it."""
     url = _sqlite_url(
         "pg_restore --single-transaction --dbname={database} {path}"
         "  # what pg_dump wrote, into an empty database",
         path,
     )
-    with backups.checked(url, path) as parts:
+    with backups.open_verified(url, path) as parts:
         if not yes:
             question = f"The backup is sound. Replace {files.path_of(url, 'register')} with it?"
             click.confirm(question, abort=True, err=True)

@@ -28,9 +28,9 @@ def list_documents() -> None:
 @click.option("--remove", is_flag=True, help="Drop each from the database once it is on disk.")
 def export(folder: Path, remove: bool) -> None:
     """Write each to an XML file in FOLDER, as it came: with any personal data in it."""
-    kept, count = configured_gateway().inbox, 0
+    store, count = configured_gateway().inbox, 0
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    for each in kept.kept():
+    for each in store.kept():
         path = folder / f"{each.received_at:%Y%m%dT%H%M%S}-{each.kind[:80]}-{each.digest[:12]}.xml"
         path.touch(mode=0o600)
         with path.open("wb") as file:
@@ -38,6 +38,6 @@ def export(folder: Path, remove: bool) -> None:
             file.flush()
             os.fsync(file.fileno())
         if remove:
-            kept.forget(each.digest)
+            store.forget(each.digest)
         count += 1
     click.echo(f"{count} documents written to {folder}")

@@ -9,8 +9,8 @@ from gateway.model.identifiers import ORGANISATION_PATTERN, is_person
 
 def is_midnight(instant: datetime | None) -> str | None:
     """Is midnight in Europe/Oslo."""
-    is_fit = instant is None or OSLO.starts_a_day(instant)
-    return None if is_fit else f"must be midnight in {OSLO.zone}"
+    is_valid = instant is None or OSLO.starts_a_day(instant)
+    return None if is_valid else f"must be midnight in {OSLO.zone}"
 
 
 def suits_party_type(business_id: str, party_type: PartyType) -> str | None:
@@ -19,8 +19,8 @@ def suits_party_type(business_id: str, party_type: PartyType) -> str | None:
     if party_type is not PartyType.END_USER:
         complaint = "must be a GLN, an EIC or an organisation number for this type of party"
         return complaint if is_person(business_id) else None
-    is_fit = is_person(business_id) or re.fullmatch(ORGANISATION_PATTERN, business_id)
-    return None if is_fit else "must be an organisation or identity number for an end user"
+    is_valid = is_person(business_id) or re.fullmatch(ORGANISATION_PATTERN, business_id)
+    return None if is_valid else "must be an organisation or identity number for an end user"
 
 
 def is_point_or_unit(point: str | None, unit: str | None) -> str | None:

@@ -1,4 +1,4 @@
-"""Writing comments, and telling the other party. The guard has allowed it."""
+"""Writes comments and notifies the other party. The guard has already authorised the write."""
 
 from gateway.model.flexibility import Asker, AuditStamp, Comment, Notification, PartyType
 from gateway.model.problem import Cause, Refusal
@@ -14,13 +14,13 @@ def create(connection: Connection, asker: Asker, stamp: AuditStamp, draft: Comme
     if not comments.has_application(connection, draft.application_id):
         raise Refusal(Cause.NOT_FOUND, f"There is no application {draft.application_id}")
     comment_id = comments.add(connection, asker, stamp, draft)
-    _announce(connection, asker, stamp, comment_id, "create")
+    _notify_parties(connection, asker, stamp, comment_id, "create")
     return comment_id
 
 
 def update(connection: Connection, asker: Asker, stamp: AuditStamp, changes: Comment) -> None:
     comments.change(connection, stamp, changes)
-    _announce(connection, asker, stamp, changes.id, "update")
+    _notify_parties(connection, asker, stamp, changes.id, "update")
 
 
 def acknowledge(
@@ -29,7 +29,7 @@ def acknowledge(
     comments.acknowledge(connection, stamp, changes)
 
 
-def _announce(
+def _notify_parties(
     connection: Connection, actor: Asker, stamp: AuditStamp, comment_id: int, verb: str
 ) -> None:
     application = comments.application_of(connection, comment_id)

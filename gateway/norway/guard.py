@@ -7,17 +7,7 @@ query, so they cannot reach what it hides.
 from collections.abc import Iterator, Set
 from typing import Any
 
-from sqlalchemy import (
-    FromClause,
-    Subquery,
-    cast,
-    false,
-    literal,
-    null,
-    or_,
-    select,
-    union,
-)
+from sqlalchemy import FromClause, Subquery, cast, false, literal, null, or_, select, union
 
 from gateway.messages.document import Record
 from gateway.messages.resources import Access, Resource
@@ -25,15 +15,15 @@ from gateway.model.flexibility import AuditStamp
 from gateway.model.listing import Filter, ListQuery, filters_in
 from gateway.model.party import Caller
 from gateway.model.problem import Cause, Refusal
-from gateway.norway.identity import asker_of
+from gateway.norway.identity import as_asker, check_party
 from gateway.norway.services import Norway
 from gateway.store.engine.database import SHORT_WAIT, Connection
 from gateway.store.norway.conditions import clause
 
-_ROWS_A_FETCH = 1000
+_FETCH_SIZE = 1000
 
 
-class Guard:
+class RegisterGuard:
     part = "register"
 
     def __init__(self, norway: Norway, resource: Resource, caller: Caller) -> None:
@@ -41,8 +31,8 @@ class Guard:
         if not self._readable:
             message = f"A client in the role {caller.role} may read no field of {resource.name}"
             raise Refusal(Cause.FORBIDDEN, message)
-        self._norway, self._resource = norway, resource
-        self._asker = asker_of(norway, caller)
+        check_party(norway, caller)
+        self._norway, self._resource, self._asker = norway, resource, as_asker(norway, caller)
 
     def list(self, query: ListQuery) -> Record:
         used = {each.field for each in filters_in(query.filters)}
@@ -58,36 +48,33 @@ class Guard:
 
     def read(self, row_id: int) -> Record:
         with self._norway.database.reading() as connection:
-            return self._one(connection, row_id)
+            return self._read_row(connection, row_id)
 
     def create(self, given: Set[str], draft: Any) -> Record:
         self._refuse_fields(Access.CREATE, given)
-        stored = self._resource.stored
-        values = (
-            cast(null() if value is None else literal(value, column.type), column.type).label(
-                column.name
-            )
-            for column in stored.c
-            for value in [getattr(draft, column.name, None)]
-        )
-        # The policies judge the row as it would be, before anything is written.
-        would_be = self._permitted(Access.CREATE, select(*values).subquery())
+        values = []
+        for column in self._resource.stored.c:
+            value = getattr(draft, column.name, None)
+            constant = null() if value is None else literal(value, column.type)
+            values.append(cast(constant, column.type).label(column.name))
+        # The policies are applied to the new row before anything is written.
+        permitted = self._permitted(Access.CREATE, select(*values).subquery())
         with self._norway.database.writing(SHORT_WAIT) as connection:
-            if connection.execute(select(would_be)).first() is None:
+            if connection.execute(select(permitted)).first() is None:
                 raise self._denied(Access.CREATE)
             write = self._resource.writes[Access.CREATE].handle
-            return self._one(connection, write(connection, self._asker, self._stamp(), draft))
+            return self._read_row(connection, write(connection, self._asker, self._stamp(), draft))
 
     def update(self, row_id: int, given: Set[str], draft: Any) -> Record:
         self._refuse_fields(Access.UPDATE, given)
         permitted = self._permitted(Access.UPDATE, self._resource.stored)
         with self._norway.database.writing(SHORT_WAIT) as connection:
-            self._one(connection, row_id)
+            self._read_row(connection, row_id)
             if connection.execute(select(permitted).filter_by(id=row_id)).first() is None:
                 raise self._denied(Access.UPDATE)
             write = self._resource.writes[Access.UPDATE].handle
             write(connection, self._asker, self._stamp(), draft._replace(id=row_id))
-            return self._one(connection, row_id)
+            return self._read_row(connection, row_id)
 
     def _stamp(self) -> AuditStamp:
         return AuditStamp(self._norway.clock(), self._asker.identity)
@@ -112,11 +99,11 @@ class Guard:
         query: Subquery = (granted[0] if len(granted) == 1 else union(*granted)).subquery()
         return query
 
-    def _one(self, connection: Connection, row_id: int) -> Record:
-        found = list(self._fetch(connection, ListQuery((Filter("id", "eq", row_id),))))
-        if not found:
+    def _read_row(self, connection: Connection, row_id: int) -> Record:
+        records = list(self._fetch(connection, ListQuery((Filter("id", "eq", row_id),))))
+        if not records:
             raise self._resource.no_such_row()
-        return found[0]
+        return records[0]
 
     def _fetch(self, connection: Connection, query: ListQuery) -> Iterator[Record]:
         resource = self._resource
@@ -131,14 +118,14 @@ class Guard:
                 or_(start.is_(None), start <= query.valid_at),
                 or_(end.is_(None), end > query.valid_at),
             )
-        for name, descending, nulls_first in (*query.order, *resource.order):
-            key = column[name].desc() if descending else column[name].asc()
-            if resource.row.table.by_name[name].nullable:
-                key = key.nulls_first() if nulls_first else key.nulls_last()
+        for order in (*query.order, *resource.order):
+            key = column[order.field].desc() if order.descending else column[order.field].asc()
+            if resource.row.table.by_name[order.field].nullable:
+                key = key.nulls_first() if order.nulls_first else key.nulls_last()
             statement = statement.order_by(key)
         statement = statement.limit(query.limit).offset(query.offset)
         shown = set(query.select) or self._readable
-        with connection.execute(statement, execution_options={"yield_per": _ROWS_A_FETCH}) as rows:
+        with connection.execute(statement, execution_options={"yield_per": _FETCH_SIZE}) as rows:
             for row in rows:
                 record = resource.row.to_record(resource.model._make(row))
                 yield {name: value for name, value in record.items() if name in shown}

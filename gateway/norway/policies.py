@@ -1,7 +1,7 @@
-"""The functions that the policy tables name. Each picks, from `rows`, what the asker may have.
+"""The row policies named in `schemas/`. Each selects from `rows` what the asker may access.
 
-They start from the asker's own index entries, so a list costs what the asker can see. A docstring
-describes its policy on the reference page.
+Queries start from the asker's index entries, so a list's cost follows what the asker can see.
+The docstrings appear on the reference page.
 """
 
 from datetime import timedelta
@@ -15,7 +15,7 @@ from gateway.store.engine.staging import overlap
 from gateway.store.norway import application, comment, notice, notification, tenure
 
 Rows = Select[*tuple[Any, ...]]
-_FORESIGHT = timedelta(weeks=2)
+_HORIZON = timedelta(weeks=2)
 
 
 def every_row(rows: FromClause, asker: Asker) -> Rows:
@@ -33,77 +33,65 @@ def as_end_user(rows: FromClause, asker: Asker) -> Rows:
     return addressed_to_them(rows, asker)
 
 
-def _theirs(rows: FromClause, asker: Asker) -> ColumnElement[bool]:
-    return and_(tenure.c.party_id == asker.party_id, tenure.c.point_id == rows.c.point_id)
+def _join_tenure(rows: FromClause, asker: Asker) -> FromClause:
+    is_theirs = tenure.c.party_id == asker.party_id
+    return tenure.join(rows, and_(is_theirs, tenure.c.point_id == rows.c.point_id))
 
 
-def while_theirs(rows: FromClause, asker: Asker) -> Rows:
+def overlapping_tenure(rows: FromClause, asker: Asker) -> Rows:
     """The rows that overlap the time in which the point is in one of their grid areas."""
-    # One row may overlap several periods of tenure. Only the first of them lets it through.
+    # One row may overlap several periods of tenure. Join it to the first only.
     earlier = tenure.alias()
-    has_passed = exists().where(
+    overlaps_earlier = exists().where(
         earlier.c.party_id == tenure.c.party_id,
         earlier.c.point_id == tenure.c.point_id,
         earlier.c.valid_from < tenure.c.valid_from,
         overlap(earlier, rows),
     )
-    joined = tenure.join(rows, _theirs(rows, asker))
-    return select(rows).select_from(joined).where(overlap(tenure, rows), ~has_passed)
+    joined = select(rows).select_from(_join_tenure(rows, asker))
+    return joined.where(overlap(tenure, rows), ~overlaps_earlier)
 
 
 def masked_to_contracts(rows: FromClause, asker: Asker) -> Rows:
     """The rows that overlap one of their contracts on the point, with a date outside the contracts
     as null. None on a point where one of their contracts spans several end users."""
-    held = tenure.alias()
+    period = tenure.alias()
 
     def shown_if(date: ColumnElement[Any], *conditions: ColumnElement[bool]) -> ColumnElement[Any]:
-        is_held = and_(held.c.party_id == asker.party_id, held.c.point_id == rows.c.point_id)
-        return case((exists().where(is_held, *conditions).correlate(rows), date))
+        is_theirs = and_(period.c.party_id == asker.party_id, period.c.point_id == rows.c.point_id)
+        return case((exists().where(is_theirs, *conditions).correlate(rows), date)).label(date.name)
 
-    start, end, is_open = rows.c.valid_from, rows.c.valid_to, held.c.valid_to.is_(None)
-    is_stale = exists().where(
+    start, end, is_open = rows.c.valid_from, rows.c.valid_to, period.c.valid_to.is_(None)
+    has_notice = exists().where(
         notice.c.point_id == rows.c.point_id, notice.c.party_id == asker.party_id
     )
-    return (
-        while_theirs(rows, asker)
-        .with_only_columns(
-            *rows.c["id", "point_id", "party_id"],
-            shown_if(
-                start, held.c.valid_from <= start, or_(is_open, start < held.c.valid_to)
-            ).label(start.name),
-            shown_if(end, held.c.valid_from < end, or_(is_open, end <= held.c.valid_to)).label(
-                end.name
-            ),
-            # The latest stamp would give away the moment at which a hidden date changed.
-            rows.c.first_recorded_at.label("recorded_at"),
-            rows.c.first_recorded_by.label("recorded_by"),
-        )
-        .where(~is_stale)
+    masked = overlapping_tenure(rows, asker).with_only_columns(
+        *rows.c["id", "point_id", "party_id"],
+        shown_if(start, period.c.valid_from <= start, or_(is_open, start < period.c.valid_to)),
+        shown_if(end, period.c.valid_from < end, or_(is_open, end <= period.c.valid_to)),
+        # The latest stamp would reveal when a hidden date changed.
+        rows.c.first_recorded_at.label("recorded_at"),
+        rows.c.first_recorded_by.label("recorded_by"),
     )
+    return masked.where(~has_notice)
 
 
-def cut_to_their_time(rows: FromClause, asker: Asker) -> Rows:
+def cut_to_tenure(rows: FromClause, asker: Asker) -> Rows:
     """The rows, cut to the time in which the point is in their grid areas or under their
     contracts. A gap splits a row."""
-    row, held = rows.c, tenure.c
-    start = case((row.valid_from > held.valid_from, row.valid_from), else_=held.valid_from)
-    ends_first = or_(held.valid_to.is_(None), row.valid_to < held.valid_to)
-    end = case((ends_first, row.valid_to), else_=held.valid_to)
-    return (
-        select(
-            *row["point_id", "party_id", "direction"],
-            start.label("valid_from"),
-            end.label("valid_to"),
-        )
-        .select_from(tenure.join(rows, _theirs(rows, asker)))
-        .where(overlap(tenure, rows))
-    )
+    row, period = rows.c, tenure.c
+    start = case((row.valid_from > period.valid_from, row.valid_from), else_=period.valid_from)
+    ends_first = or_(period.valid_to.is_(None), row.valid_to < period.valid_to)
+    end = case((ends_first, row.valid_to), else_=period.valid_to)
+    dates = start.label("valid_from"), end.label("valid_to")
+    clipped = select(*row["point_id", "party_id", "direction"], *dates)
+    return clipped.select_from(_join_tenure(rows, asker)).where(overlap(tenure, rows))
 
 
-def cut_and_near(rows: FromClause, asker: Asker) -> Rows:
+def cut_to_horizon(rows: FromClause, asker: Asker) -> Rows:
     """The rows, cut to their contracts, that start within two weeks from now. An end past that is
     null."""
-    cut, horizon = cut_to_their_time(rows, asker).subquery().c, asker.now + _FORESIGHT
+    cut, horizon = cut_to_tenure(rows, asker).subquery().c, asker.now + _HORIZON
     end = case((cut.valid_to <= horizon, cut.valid_to)).label("valid_to")
     near = select(*cut["point_id", "party_id", "direction", "valid_from"], end)
     return near.where(cut.valid_from < horizon)
@@ -145,5 +133,5 @@ def of_visible_comments(rows: FromClause, asker: Asker) -> Rows:
 
 def notified_to_them(rows: FromClause, asker: Asker) -> Rows:
     """The events of which their party was notified."""
-    told = addressed_to_them(notification, asker).with_only_columns(notification.c.event_id)
-    return select(rows).where(rows.c.id.in_(told))
+    event_ids = addressed_to_them(notification, asker).with_only_columns(notification.c.event_id)
+    return select(rows).where(rows.c.id.in_(event_ids))

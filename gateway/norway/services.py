@@ -1,4 +1,4 @@
-"""What the Norwegian handlers work with."""
+"""The dependencies of the Norwegian handlers."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -18,13 +18,12 @@ class PointHub(Protocol):
     def shows_end_users(self) -> bool: ...
 
     def is_stale(self, gsrn: str) -> bool:
-        """Whether the hub has told of a change since it last said who has the point."""
+        """Whether the hub has reported a change since it last named the point's end user."""
 
-    def learn(self, gsrn: str, period: Period | None = None) -> HubFacts | None:
-        """What the hub knows of a point now and over the period; None if it knows no such point.
-        The register takes it in as soon as it is free.
+    def fetch_point(self, gsrn: str, period: Period | None = None) -> HubFacts | None:
+        """Fetch the point's data for now and the period; None if the hub has no such point.
 
-        Raises a Refusal if the hub gives no answer, or one that leaves something out.
+        It is stored once the register is free. Raises Refusal on no answer or a partial one.
         """
 
 
@@ -32,7 +31,7 @@ class NorwaySource(Protocol):
     """Where a party's answers come from: the register, or FIS."""
 
     def party_of_client(self, role: str, text: str) -> str:
-        """From what the operator typed to the client's party, or a ValueError."""
+        """Parse the party that the operator typed for a new client, or raise ValueError."""
 
     def admit(self, caller: Caller) -> None:
         """Refuse a caller that this source does not answer."""
@@ -42,7 +41,7 @@ class NorwaySource(Protocol):
     def guard(self, resource: Resource, caller: Caller) -> Guard: ...
 
     def point_id(self, gsrn: str) -> int | None:
-        """Only for asking a guard about the point. It is not for the caller's eyes."""
+        """Return the point's id, for querying a guard. It must not be shown to the caller."""
 
 
 @dataclass(frozen=True)
@@ -51,5 +50,4 @@ class Norway:
     clock: Clock
     failures: FailureLimit
     hub: PointHub | None = None
-    # In place of the register.
-    fis: NorwaySource | None = None
+    fis: NorwaySource | None = None  # If set, it answers instead of the register.

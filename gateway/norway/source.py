@@ -1,14 +1,13 @@
-"""What the tables name. Routes and pages never know which source answers."""
+"""The handlers named in `schemas/`. Each passes its call to the source: the register, or FIS."""
 
 from dataclasses import dataclass
 
 from gateway.messages.resources import Guard, Resource
 from gateway.model.flexibility import Lookup, LookupResult
 from gateway.model.party import Caller
-from gateway.norway import guard as policed
-from gateway.norway import identity, lookup
+from gateway.norway import identity, lookup, timelines
+from gateway.norway.guard import RegisterGuard
 from gateway.norway.services import Norway, NorwaySource
-from gateway.store.norway import units
 
 
 @dataclass(frozen=True)
@@ -16,21 +15,22 @@ class _Register:
     norway: Norway
 
     def party_of_client(self, role: str, text: str) -> str:
-        return identity.party_of_client(self.norway, role, text)
+        if party := identity.find_party(self.norway, text.strip(), role):
+            return str(party.id)
+        raise ValueError(f"{text!r} is not the id of a party of type {role}; import it first")
 
     def admit(self, caller: Caller) -> None:
-        identity.asker_of(self.norway, caller)
+        identity.check_party(self.norway, caller)
 
     def look_up(self, caller: Caller, request: Lookup) -> LookupResult:
         return lookup.look_up(self.norway, identity.as_asker(self.norway, caller), request)
 
     def guard(self, resource: Resource, caller: Caller) -> Guard:
-        return policed.Guard(self.norway, resource, caller)
+        return RegisterGuard(self.norway, resource, caller)
 
     def point_id(self, gsrn: str) -> int | None:
         with self.norway.database.reading() as connection:
-            point = units.point_asked(connection, Lookup("", gsrn))
-        return point.id if point else None
+            return timelines.point_id_of(connection, gsrn)
 
 
 def source_of(norway: Norway) -> NorwaySource:

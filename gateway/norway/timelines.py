@@ -17,23 +17,21 @@ from gateway.store.engine.database import Connection
 log = logging.getLogger(__name__)
 
 # Elhub's instants are whole seconds.
-JUST_BEFORE = timedelta(seconds=1)
-
-
-# From a table's name, a key in it and the last id assigned there, to the id for a new row.
-Assign = Callable[[str, str, int], int]
+TIME_RESOLUTION = timedelta(seconds=1)
+# Takes a table's name, a new row's key and the last id assigned there. Returns the row's id.
+AssignId = Callable[[str, str, int], int]
 
 
 class HubFacts(NamedTuple):
-    """What the hub has just said of a point. For a field in `complete`, silence means none."""
+    """The hub's answer about a point. In `complete_fields`, an absent value means there is none."""
 
     facts: Sequence[PointFacts]
-    complete: Collection[str]
-    assign: Assign
+    complete_fields: Collection[str]
+    assign_id: AssignId
 
 
-class _Kept(NamedTuple):
-    """Where a field of PointFacts is kept, and the table that its business id leads to."""
+class _Storage(NamedTuple):
+    """The column that stores a field of PointFacts, and the table that it refers to."""
 
     table: Table
     column: str
@@ -41,118 +39,96 @@ class _Kept(NamedTuple):
     party_type: PartyType | None = None
 
     def key(self, business_id: str) -> dict[str, str]:
-        return {"business_id": business_id} | (
-            {"type": self.party_type.value} if self.party_type else {}
-        )
+        party_type = {"type": self.party_type.value} if self.party_type else {}
+        return {"business_id": business_id} | party_type
 
 
-_KEPT = {
-    "end_user": _Kept(tables.end_user, "party_id", tables.party, PartyType.END_USER),
-    "supplier": _Kept(tables.supplier, "party_id", tables.party, PartyType.ENERGY_SUPPLIER),
-    "grid_area": _Kept(tables.point_area, "area_id", tables.grid_area),
-    "flow": _Kept(tables.point_flow, "flow"),
+_STORAGE = {
+    "end_user": _Storage(tables.end_user, "party_id", tables.party, PartyType.END_USER),
+    "supplier": _Storage(tables.supplier, "party_id", tables.party, PartyType.ENERGY_SUPPLIER),
+    "grid_area": _Storage(tables.point_area, "area_id", tables.grid_area),
+    "flow": _Storage(tables.point_flow, "flow"),
 }
 
 
 def point_id_of(connection: Connection, gsrn: str) -> int | None:
-    found: int | None = connection.scalar(select(tables.point.c.id).filter_by(business_id=gsrn))
-    return found
+    point_id: int | None = connection.scalar(select(tables.point.c.id).filter_by(business_id=gsrn))
+    return point_id
 
 
 def read_timeline(connection: Connection, point_id: int, field: str) -> list[tuple[Period, str]]:
-    """With business ids as its values, row by row as stored."""
-    table, column, referred, _ = _KEPT[field]
-    value = table.c[column] if referred is None else referred.c.business_id
-    query = select(table.c.valid_from, table.c.valid_to, value).where(table.c.point_id == point_id)
+    """Return the field's rows as stored, with business ids as the values."""
+    table, referred = _STORAGE[field].table, _STORAGE[field].referred
+    column = table.c[_STORAGE[field].column] if referred is None else referred.c.business_id
+    query = select(table.c.valid_from, table.c.valid_to, column).where(table.c.point_id == point_id)
     if referred is not None:
         query = query.join_from(table, referred)
     rows = connection.execute(query.order_by(table.c.valid_from))
-    return [(Period(start, end), held) for start, end, held in rows]
+    return [(Period(start, end), value) for start, end, value in rows]
 
 
 def end_user_at(connection: Connection, point_id: int, moment: datetime) -> str | None:
-    timeline = read_timeline(connection, point_id, "end_user")
-    return next((user for period, user in timeline if period.contains(moment)), None)
+    return _value_at(read_timeline(connection, point_id, "end_user"), moment)
 
 
-def _as_told(
-    connection: Connection, point_id: int | None, field: str, told: HubFacts | None
-) -> Timeline[str]:
-    timeline = read_timeline(connection, point_id, field) if point_id else []
-    for each in _in_order(told.facts if told else ()):
-        if (value := getattr(each, field)) or (told and field in told.complete):
+def _value_at(timeline: Timeline[str], moment: datetime) -> str | None:
+    return next((value for period, value in timeline if period.contains(moment)), None)
+
+
+def _with_hub_facts(timeline: Timeline[str], field: str, hub: HubFacts) -> Timeline[str]:
+    for each in _in_order(hub.facts):
+        if (value := getattr(each, field)) or field in hub.complete_fields:
             timeline = _replaced(timeline, _in_whole_days(each.period), value)
     return timeline
 
 
-def holder(
-    connection: Connection, gsrn: str, told: HubFacts, now: datetime
+def current_ids(
+    connection: Connection, gsrn: str, hub: HubFacts, now: datetime
 ) -> tuple[int, int, str]:
-    """The point's id, and its end user's id and business id, as they are or are going to be."""
-    point_id = _id_of(connection, tables.point, {"business_id": gsrn}, told.assign)
-    users = _as_told(connection, point_id, "end_user", told)
-    if user := next((each for period, each in users if period.contains(now)), ""):
-        return (
-            point_id,
-            _id_of(connection, tables.party, _KEPT["end_user"].key(user), told.assign),
-            user,
-        )
+    """Return the point's id and its end user's id and business id, as they will be stored."""
+
+    def id_of(table: Table, key: dict[str, str]) -> int:
+        return _stored_id(connection, table, key) or _new_id(connection, table, key, hub.assign_id)
+
+    point_id = id_of(tables.point, {"business_id": gsrn})
+    users = _with_hub_facts(read_timeline(connection, point_id, "end_user"), "end_user", hub)
+    if user := _value_at(users, now):
+        return point_id, id_of(tables.party, _STORAGE["end_user"].key(user)), user
     return point_id, 0, ""
 
 
 def history(
-    connection: Connection, gsrn: str, asked: Period, told: HubFacts | None = None
+    connection: Connection, gsrn: str, period: Period, hub: HubFacts | None = None
 ) -> PointHistory | None:
+    """Return the entries that overlap the period, with the hub's facts laid over stored ones."""
     point = connection.execute(select(tables.point).filter_by(business_id=gsrn)).first()
-    if point is None and told is None:
+    if point is None and hub is None:
         return None
-    users, suppliers, areas, flows = (
-        [
-            TimelineEntry(value, p)
-            for p, value in join(_as_told(connection, point.id if point else None, field, told))
-            if p.intersect(asked)
-        ]
-        for field in _KEPT
-    )
-    stored = (point.latitude, point.longitude) if point else (None, None)
-    return PointHistory(
-        gsrn,
-        tuple(each._replace(entity=Entity.of(each.value)) for each in users),
-        tuple(suppliers),
-        tuple(areas),
-        tuple(
-            TimelineEntry(ways, each.period)
-            for each in flows
-            if (ways := Flow(each.value).directions)
-        ),
-        *_place(told.facts if told else ()) or stored,
-    )
+
+    def entries(field: str) -> tuple[TimelineEntry, ...]:
+        stored = read_timeline(connection, point.id, field) if point else []
+        spans = join(_with_hub_facts(stored, field, hub) if hub else stored)
+        return tuple(TimelineEntry(value, span) for span, value in spans if span.intersect(period))
+
+    users = tuple(each._replace(entity=Entity.of(each.value)) for each in entries("end_user"))
+    flows = (each._replace(value=Flow(each.value).directions) for each in entries("flow"))
+    directions = tuple(each for each in flows if each.value)
+    stored_location = (point.latitude, point.longitude) if point else (None, None)
+    location = _location(hub.facts if hub else ()) or stored_location
+    suppliers, areas = entries("supplier"), entries("grid_area")
+    return PointHistory(gsrn, users, suppliers, areas, directions, *location)
 
 
-def rewrite(
-    connection: Connection,
-    facts: Sequence[PointFacts],
-    complete: Collection[str],
-    stamp: AuditStamp,
-    assign: Assign = lambda _table, _key, last: last + 1,
-) -> None:
+def rewrite(connection: Connection, hub: HubFacts, stamp: AuditStamp) -> None:
     """Replace one point's timelines over the facts' periods, creating what the register lacks."""
-    told = HubFacts(facts, complete, assign)
-    point_id = _id_for(connection, tables.point, {"business_id": facts[0].point}, assign)
-    for field, kept in _KEPT.items():
-        old = read_timeline(connection, point_id, field)
-        _store(
-            connection,
-            point_id,
-            kept,
-            old,
-            _as_told(connection, point_id, field, told),
-            stamp,
-            assign,
-        )
-    if place := _place(facts):
-        located = tables.point.update().filter_by(id=point_id)
-        connection.execute(located.values(latitude=place[0], longitude=place[1]))
+    key = {"business_id": hub.facts[0].point}
+    point_id = _get_or_create(connection, tables.point, key, hub.assign_id)
+    for field in _STORAGE:
+        _rewrite_timeline(connection, point_id, field, hub, stamp)
+    if location := _location(hub.facts):
+        latitude, longitude = location
+        update = tables.point.update().filter_by(id=point_id)
+        connection.execute(update.values(latitude=latitude, longitude=longitude))
     derived.refresh(connection, [point_id], stamp)
 
 
@@ -160,7 +136,7 @@ def _in_order(facts: Sequence[PointFacts]) -> list[PointFacts]:
     return sorted(facts, key=lambda each: each.period.start)
 
 
-def _place(facts: Sequence[PointFacts]) -> tuple[float, float] | None:
+def _location(facts: Sequence[PointFacts]) -> tuple[float, float] | None:
     for each in reversed(_in_order(facts)):
         if each.latitude is not None and each.longitude is not None:
             if abs(each.latitude) <= 90 and abs(each.longitude) <= 180:
@@ -176,73 +152,61 @@ def _in_whole_days(period: Period) -> Period:
     return Period(midnight_before(period.start), period.end and midnight_before(period.end))
 
 
-def _replaced(
-    timeline: Timeline[str], period: Period, value: str | None
-) -> list[tuple[Period, str]]:
-    """Only the new row is joined to its neighbours, so that other rows keep their ids."""
+def _replaced(timeline: Timeline[str], period: Period, value: str | None) -> Timeline[str]:
+    """Set the period's value. Only that row is joined to its neighbours: others keep their ids."""
     if period.start >= period.until:
-        return list(timeline)
-    kept = [(rest, held) for span, held in timeline for rest in span.subtract([period])]
-    earlier = [each for each in kept if each[0].start < period.start]
-    later = kept[len(earlier) :]
+        return timeline
+    outside = [(rest, old) for span, old in timeline for rest in span.subtract([period])]
     if not value:
-        return kept
+        return outside
+    earlier = [(span, old) for span, old in outside if span.start < period.start]
+    later = outside[len(earlier) :]
     return earlier[:-1] + join([*earlier[-1:], (period, str(value)), *later[:1]]) + later[1:]
 
 
-def _store(
-    connection: Connection,
-    point_id: int,
-    kept: _Kept,
-    old: Timeline[str],
-    new: Timeline[str],
-    stamp: AuditStamp,
-    assign: Assign,
+def _rewrite_timeline(
+    connection: Connection, point_id: int, field: str, hub: HubFacts, stamp: AuditStamp
 ) -> None:
-    """A row that keeps its start and its value keeps its id, and an unchanged one its stamp too."""
-    table = kept.table
+    """Write only the differences, so that a row with the same start and value keeps its id."""
+    storage, old = _STORAGE[field], read_timeline(connection, point_id, field)
+    table, new = storage.table, _with_hub_facts(old, field, hub)
     before, after = ({(p.start, value): p.end for p, value in each} for each in (old, new))
-    is_stamped = table is tables.end_user
-    latest: dict[str, Any] = stamp._asdict() if is_stamped else {}
+    latest: dict[str, Any] = stamp._asdict() if table is tables.end_user else {}
+    first = {f"first_{name}": each for name, each in latest.items()}
     for start, _ in before.keys() - after.keys():
         connection.execute(table.delete().filter_by(point_id=point_id, valid_from=start))
     for (start, value), end in after.items():
         key = {"point_id": point_id, "valid_from": start}
         if (start, value) not in before:
-            held = (
-                value
-                if kept.referred is None
-                else _id_for(connection, kept.referred, kept.key(value), assign)
-            )
-            first = {f"first_{name}": each for name, each in latest.items()}
-            connection.execute(
-                table.insert().values({kept.column: held, "valid_to": end} | key | latest | first)
-            )
+            row: dict[str, Any] = {storage.column: value, "valid_to": end}
+            if (other := storage.referred) is not None:
+                other_key = storage.key(value)
+                row[storage.column] = _get_or_create(connection, other, other_key, hub.assign_id)
+            connection.execute(table.insert().values(row | key | latest | first))
         elif before[start, value] != end:
             connection.execute(table.update().filter_by(**key).values(valid_to=end, **latest))
 
 
 def _stored_id(connection: Connection, table: Table, key: dict[str, str]) -> int | None:
-    found: int | None = connection.scalar(
-        select(table.c.id).filter_by(**key).order_by("id").limit(1)
-    )
-    return found
+    query = select(table.c.id).filter_by(**key).order_by("id").limit(1)
+    row_id: int | None = connection.scalar(query)
+    return row_id
 
 
-def _id_of(connection: Connection, table: Table, key: dict[str, str], assign: Assign) -> int:
-    if found := _stored_id(connection, table, key):
-        return found
+def _new_id(connection: Connection, table: Table, key: dict[str, str], assign: AssignId) -> int:
     is_assigned = table.c.id.between(ASSIGNED_IDS[0], ASSIGNED_IDS[-1])
     last = connection.scalar(select(func.max(table.c.id)).where(is_assigned))
     return assign(table.name, " ".join(key.values()), last or ASSIGNED_IDS[0])
 
 
-def _id_for(connection: Connection, table: Table, key: dict[str, str], assign: Assign) -> int:
-    if found := _stored_id(connection, table, key):
-        return found
-    new = _id_of(connection, table, key, assign)
-    connection.execute(table.insert().values(id=new, **key))
+def _get_or_create(
+    connection: Connection, table: Table, key: dict[str, str], assign: AssignId
+) -> int:
+    if row_id := _stored_id(connection, table, key):
+        return row_id
+    row_id = _new_id(connection, table, key, assign)
+    connection.execute(table.insert().values(id=row_id, **key))
     if table is tables.grid_area:
         message = "Grid area %s is new, with id %d. Import it to give it a system operator"
-        log.warning(message, key["business_id"], new)
-    return new
+        log.warning(message, key["business_id"], row_id)
+    return row_id

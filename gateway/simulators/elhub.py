@@ -45,9 +45,7 @@ _OPERATIONS = {
     ("PollMarketProcesses", "PollForData"): "elhub-poll",
     ("PollMarketProcesses", "AcknowledgePoll"): "elhub-acknowledgement",
 }
-
-
-_Asked = Query | PointSearch | Poll | Receipt
+_Request = Query | PointSearch | Poll | Receipt
 
 
 class _Fault(Exception):
@@ -66,43 +64,38 @@ class _Fault(Exception):
 @dataclass
 class _Queue:
     waiting: list[etree._Element] = field(default_factory=list)
-    # The batch that was handed out and not yet acknowledged: its id and its size.
-    out: tuple[str, int] | None = None
+    batch_id: str | None = None  # Of the batch that is not yet acknowledged.
+    batch_size: int = 0
 
 
 class ElhubSimulator:
     def __init__(self, gateway: Gateway, day: date, certificates: Path, signed_only: bool) -> None:
         self._market, self._messages = ElhubMarket(gateway, day), gateway.catalogue.messages
-        self._own, self._client = key_pair(certificates, "hub"), key_pair(certificates, "gateway")
-        self._signer, self._impostor = (
-            signing.Signer.load(*each) for each in (self._own, self._client)
-        )
+        hub_key, self._hub_cert = key_pair(certificates, "hub")
+        self._client_key, self._client_cert = key_pair(certificates, "gateway")
+        self._signer = signing.Signer.load(hub_key, self._hub_cert)
+        self._wrong_signer = signing.Signer.load(self._client_key, self._client_cert)
         self._signed_only = signed_only
         self._lock = threading.Lock()
         self._queues: dict[str, _Queue] = defaultdict(_Queue)
         self._seen: set[str] = set()
         self.app = Flask(__name__)
         self.mischief = FaultInjector(self.app, gateway.catalogue)
-        self.app.add_url_rule(
-            "/<any(Query, PollMarketProcesses):service>", view_func=self._serve, methods=["POST"]
-        )
-        self.app.add_url_rule(
-            "/control/queue/<gln>", view_func=self._queue, methods=["GET", "POST"]
-        )
+        self.app.post("/<any(Query, PollMarketProcesses):service>")(self._serve)
+        self.app.route("/control/queue/<gln>", methods=["GET", "POST"])(self._queue)
 
     def settings(self, url: str) -> dict[str, object]:
         """What a gateway needs to reach this simulator."""
-        key, certificate = self._client
         return {
             "ELHUB_URL": url,
             "ELHUB_GLN": _GLN,
-            "ELHUB_KEY": key,
-            "ELHUB_CERT": certificate,
-            "ELHUB_HUB_CERT": self._own[1],
+            "ELHUB_KEY": self._client_key,
+            "ELHUB_CERT": self._client_cert,
+            "ELHUB_HUB_CERT": self._hub_cert,
         }
 
     def _queue(self, gln: str) -> dict[str, int]:
-        """POST puts any document into a party's queue. Both tell how many are there."""
+        """Return the length of a party's queue. A POST first adds its body to the queue."""
         with self._lock:
             if request.method == "POST":
                 self._queues[gln].waiting.append(documents.parse(request.get_data()))
@@ -112,9 +105,8 @@ class ElhubSimulator:
         try:
             envelope = documents.parse(request.get_data())
             wrapper = envelope.find("{*}Body/*")
-            operation = (
-                "" if wrapper is None else documents.name_of(wrapper).removesuffix("Request")
-            )
+            name = "" if wrapper is None else documents.name_of(wrapper)
+            operation = name.removesuffix("Request")
             if failure := self.mischief.before(operation):
                 return failure
             if group := g.mischief.get("fault"):
@@ -131,55 +123,52 @@ class ElhubSimulator:
         if not (self._signed_only or signing.is_signed(envelope)):
             return envelope.find("{*}Body")
         try:
-            travelling = ssl.DER_cert_to_PEM_cert(
-                b64decode(envelope.findtext(".//{*}BinarySecurityToken", ""))
-            )
-            trusted = self._client[1].read_bytes() if self._signed_only else travelling.encode()
+            token = b64decode(envelope.findtext(".//{*}BinarySecurityToken", ""))
+            enclosed = ssl.DER_cert_to_PEM_cert(token)
+            trusted = self._client_cert.read_bytes() if self._signed_only else enclosed.encode()
             return signing.signed_body(envelope, trusted)
         except signing.BadSignature as fault:
             raise _Fault("Security", f"The signature {fault}") from None
         except (ValueError, xmlsec.Error):
             raise _Fault("Security", "No certificate travels with the request") from None
 
-    def _read(self, body: Any, name: str | None) -> _Asked:
+    def _read(self, body: Any, name: str | None) -> _Request:
         document = None if body is None else body.find("*/*")
         if name is None or document is None:
             raise _Fault("XSD", "This service has no such operation")
-        model: _Asked = documents.to_model(self._messages[name], documents.to_node(document))
+        model: _Request = documents.to_model(self._messages[name], documents.to_node(document))
         return model
 
-    def _handle(self, model: _Asked) -> list[etree._Element]:
+    def _handle(self, model: _Request) -> list[etree._Element]:
         if model.heading.id in self._seen:
             raise _Fault("UUID", "This Identification has been used before")
         self._seen.add(model.heading.id)
         queue = self._queues[model.heading.sender]
         if isinstance(model, Query):
             if ignored := g.mischief.get("ignores"):
-                model = model._replace(
-                    valid_from=None, at=model.at if ignored == "period" else None
-                )
+                snapshot_at = model.at if ignored == "period" else None
+                model = model._replace(valid_from=None, at=snapshot_at)
             queue.waiting.append(self._market.answer(model))
         elif isinstance(model, PointSearch):
             refusal = self._market.refusal(model.heading, NO_SUCH_POINT)
             return [_query.RequestUpfrontMeteringPointCharacteristicsResponse(refusal)]
         elif isinstance(model, Poll):
             return [_next_batch(queue)]
-        elif queue.out and (model.request_id, model.status) == (queue.out[0], ACCEPTED):
-            del queue.waiting[: queue.out[1]]
-            queue.out = None
+        elif queue.batch_id and (model.request_id, model.status) == (queue.batch_id, ACCEPTED):
+            del queue.waiting[: queue.batch_size]
+            queue.batch_id = None
         return []
 
     def _reply(self, status: int, *content: etree._Element) -> Response:
         envelope = _soap.Envelope(_soap.Body(*content))
-        spoilt = g.get("mischief", {}).get("signature")
-        if spoilt != "missing":
-            signer = self._impostor if spoilt == "foreign" else self._signer
-            signer.sign(
-                envelope, datetime.now(UTC) - timedelta(minutes=5 if spoilt == "expired" else 0)
-            )
+        defect = g.get("mischief", {}).get("signature")
+        if defect != "missing":
+            signer = self._wrong_signer if defect == "foreign" else self._signer
+            age = timedelta(minutes=5 if defect == "expired" else 0)
+            signer.sign(envelope, datetime.now(UTC) - age)
             # Elhub does not include its certificate.
             etree.strip_elements(envelope, "{*}BinarySecurityToken", "{*}KeyInfo")
-        if spoilt == "altered":
+        if defect == "altered":
             envelope[-1].text = " "
         return Response(etree.tostring(envelope), status, mimetype=Version.SOAP_11.media_type)
 
@@ -187,6 +176,7 @@ class ElhubSimulator:
 def _next_batch(queue: _Queue) -> etree._Element:
     if not queue.waiting:
         return _polling.PollForDataResponse(_NIL)
-    batch_id, size = queue.out = queue.out or (str(uuid.uuid4()), min(_BATCH, len(queue.waiting)))
-    batch = _polling.ResultDataSet(*map(deepcopy, queue.waiting[:size]))
-    return _polling.PollForDataResponse(_polling.Identification(batch_id), batch)
+    if queue.batch_id is None:
+        queue.batch_id, queue.batch_size = str(uuid.uuid4()), min(_BATCH, len(queue.waiting))
+    batch = _polling.ResultDataSet(*map(deepcopy, queue.waiting[: queue.batch_size]))
+    return _polling.PollForDataResponse(_polling.Identification(queue.batch_id), batch)

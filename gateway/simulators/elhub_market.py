@@ -45,26 +45,27 @@ class ElhubMarket:
         self._gateway, self._messages = gateway, gateway.catalogue.messages
         with gateway.register.writing() as connection:
             for facts in hub_only_facts(gateway, day):
-                timelines.rewrite(connection, [facts], (), AuditStamp(gateway.clock(), 0))
+                hub_facts = timelines.HubFacts([facts], (), lambda _table, _key, last: last + 1)
+                timelines.rewrite(connection, hub_facts, AuditStamp(gateway.clock(), 0))
 
     def answer(self, query: Query) -> etree._Element:
-        asked = query.heading
+        request = query.heading
         is_supported = query.kind == documents.MASTER_DATA and query.point
         with self._gateway.register.reading() as connection:
-            facts = tuple(_facts(connection, query, asked.created_at)) if is_supported else ()
+            facts = tuple(_facts(connection, query, request.created_at)) if is_supported else ()
         if not facts:
-            return self.refusal(asked, NO_SUCH_POINT if is_supported else _UNSUPPORTED)
-        report = Report(self._heading(asked, asked.document_type), facts)
+            return self.refusal(request, NO_SUCH_POINT if is_supported else _UNSUPPORTED)
+        report = Report(self._reply_header(request, request.document_type), facts)
         return documents.to_element(self._messages["elhub-point"], report)
 
-    def refusal(self, asked: DocumentHeader, reason: str) -> etree._Element:
-        heading = self._heading(asked, documents.RECEIPT_DOCUMENT)
-        receipt = Receipt(heading, REJECTED, asked.id, (Reason(reason),))
+    def refusal(self, request: DocumentHeader, reason: str) -> etree._Element:
+        header = self._reply_header(request, documents.RECEIPT_DOCUMENT)
+        receipt = Receipt(header, REJECTED, request.id, (Reason(reason),))
         return documents.to_element(self._messages["elhub-acknowledgement"], receipt)
 
-    def _heading(self, asked: DocumentHeader, document_type: str) -> DocumentHeader:
-        parties, now = (asked.recipient, asked.sender), self._gateway.clock()
-        return documents.heading(document_type, asked.process, parties, asked.role, now)
+    def _reply_header(self, request: DocumentHeader, document_type: str) -> DocumentHeader:
+        parties, now = (request.recipient, request.sender), self._gateway.clock()
+        return documents.header(document_type, request.process, parties, request.role, now)
 
 
 def _facts(connection: Connection, query: Query, now: datetime) -> Iterator[PointFacts]:
@@ -73,23 +74,22 @@ def _facts(connection: Connection, query: Query, now: datetime) -> Iterator[Poin
     point_id = timelines.point_id_of(connection, gsrn)
     if history is None or point_id is None:
         return
-    held = [timelines.read_timeline(connection, point_id, field) for field in TIMELINES]
-    for period, (user, supplier, area, flow) in align(held):
+    stored = [timelines.read_timeline(connection, point_id, field) for field in TIMELINES]
+    for period, (user, supplier, area, flow) in align(stored):
         if query.valid_from:
             is_asked_for = bool(period.intersect(Period(query.valid_from, query.valid_to)))
         else:
             is_asked_for = period.contains(query.at or now)
         if is_asked_for and area:
-            entity = Entity.of(user) if user else None
-            place = history.latitude, history.longitude
             yield PointFacts(
                 gsrn,
                 period,
                 query.heading.id,
-                user,
-                entity,
-                supplier,
-                area,
-                Flow(flow or Flow.CONSUMPTION),
-                *place,
+                end_user=user,
+                entity=Entity.of(user) if user else None,
+                supplier=supplier,
+                grid_area=area,
+                flow=Flow(flow or Flow.CONSUMPTION),
+                latitude=history.latitude,
+                longitude=history.longitude,
             )

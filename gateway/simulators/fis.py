@@ -1,4 +1,4 @@
-"""A stand-in for FIS: a gateway over the sample register, behind the usual mischief."""
+"""A stand-in for FIS: a gateway over the sample register, with fault injection."""
 
 from pathlib import Path
 
@@ -36,8 +36,8 @@ class FisSimulator:
         self.app.add_url_rule("/<path:path>", view_func=self._serve, methods=methods)
 
     def settings(self, url: str) -> dict[str, object]:
-        own = {"CLIENT_ID": self._client_id, "KEY": self._key, "PARTY": self._party}
-        return {f"FIS_{name}": value for name, value in ({"URL": url} | own).items()}
+        values = {"URL": url, "CLIENT_ID": self._client_id, "KEY": self._key, "PARTY": self._party}
+        return {f"FIS_{name}": value for name, value in values.items()}
 
     def _serve(self, path: str) -> Response:
         operation = path.rstrip("/0123456789").rpartition("/")[2]
@@ -52,7 +52,7 @@ class FisSimulator:
         return Response.from_app(self._served, request.environ, buffered=True)  # type: ignore[return-value]
 
     def _point(self) -> Response:
-        """The one route of FIS's that the console needs and a gateway lacks."""
+        """Find a point by GSRN: the one FIS route that the console needs and a gateway lacks."""
         gsrn = request.args.get("business_id", "").removeprefix("eq.")
-        its_id = source_of(self._norway).point_id(gsrn) if gsrn.isdecimal() else None
-        return jsonify([] if its_id is None else [{"id": its_id, "business_id": gsrn}])
+        point_id = source_of(self._norway).point_id(gsrn) if gsrn.isdecimal() else None
+        return jsonify([] if point_id is None else [{"id": point_id, "business_id": gsrn}])

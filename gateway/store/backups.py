@@ -22,7 +22,7 @@ _REPLACED = ".replaced"
 
 
 def back_up(url: URL, target: Path) -> list[Part]:
-    """The store is left as it is, also if it is of an older release."""
+    """Write the backup and return its parts. An older release's store is not migrated."""
     if not files.path_of(url, "register").exists():
         raise SetupError(f"There is no database {files.path_of(url, 'register')} to back up")
     if target.exists() and not _is_backup(target):
@@ -38,21 +38,20 @@ def back_up(url: URL, target: Path) -> list[Part]:
             archive.comment = _COMMENT
             for part in parts:
                 archive.write(scratch / part, f"{part}.db")
-        _put_in_place(packed, target)
+        _replace_durably(packed, target)
     return parts
 
 
 @contextmanager
-def checked(url: URL, backup: Path) -> Iterator[dict[Part, Path]]:
-    """The backup's parts, unpacked beside the store and found sound. Nobody else has the store."""
+def open_verified(url: URL, backup: Path) -> Iterator[dict[Part, Path]]:
+    """Lock the store, and yield the backup's parts, unpacked beside it and verified."""
     with (
-        files.use_lock(url).held() as is_ours,
+        files.use_lock(url).locked() as has_lock,
         _scratch_beside(files.path_of(url, "register")) as scratch,
     ):
-        if not is_ours:
-            raise SetupError(
-                "A gateway is running on this database; stop it, and any sync or import"
-            )
+        if not has_lock:
+            message = "A gateway is running on this database; stop it, and any sync or import"
+            raise SetupError(message)
         parts = _unpacked(backup, scratch)
         for part, file in parts.items():
             _check(file, part, f"The {part} in {backup}")
@@ -60,7 +59,7 @@ def checked(url: URL, backup: Path) -> Iterator[dict[Part, Path]]:
 
 
 def restore(url: URL, parts: dict[Part, Path]) -> list[Path]:
-    """Returns where the replaced files are kept. A part that the backup lacks stays."""
+    """Replace the parts that the backup has. Return where the replaced files are kept."""
     kept = []
     for part, file in parts.items():
         path = files.path_of(url, part)
@@ -76,7 +75,7 @@ def restore(url: URL, parts: dict[Part, Path]) -> list[Path]:
         with suppress(FileNotFoundError):
             files.beside(path, "-wal").rename(files.beside(old, "-wal"))
         files.beside(path, "-shm").unlink(missing_ok=True)
-        _put_in_place(file, path)
+        _replace_durably(file, path)
     return kept
 
 
@@ -104,8 +103,8 @@ def _snapshot(path: Path, copy: Path) -> None:
 
 def _unpacked(backup: Path, scratch: Path) -> dict[Part, Path]:
     with backup.open("rb") as file:
-        is_a_register_alone = file.read(len(_SQLITE)) == _SQLITE
-    if is_a_register_alone:  # As `sqlite3 .backup` makes it.
+        is_sqlite_file = file.read(len(_SQLITE)) == _SQLITE
+    if is_sqlite_file:  # As `sqlite3 .backup` makes it.
         (scratch / "register").touch(mode=0o600)
         shutil.copyfile(backup, scratch / "register")
         return {"register": scratch / "register"}
@@ -116,10 +115,10 @@ def _unpacked(backup: Path, scratch: Path) -> dict[Part, Path]:
                 path.touch(mode=0o600)
                 with archive.open(f"{part}.db") as packed, path.open("wb") as unpacked:
                     shutil.copyfileobj(packed, unpacked)
-            is_whole = "register" in parts and len(parts) == len(archive.namelist())
+            is_complete = "register" in parts and len(parts) == len(archive.namelist())
     except (zipfile.BadZipFile, zlib.error, EOFError, ValueError, RuntimeError):
-        is_whole = False
-    if not is_whole:
+        is_complete = False
+    if not is_complete:
         raise SetupError(f"{backup} is damaged, or is no backup of a gateway")
     return parts
 
@@ -138,13 +137,13 @@ def _check(file: Path, part: Part, name: str) -> None:
         raise SetupError(f"{name} was written by a newer release")
 
 
-def _put_in_place(file: Path, path: Path) -> None:
-    _flush(file)
+def _replace_durably(file: Path, path: Path) -> None:
+    _fsync(file)
     file.replace(path)
-    _flush(path.parent)
+    _fsync(path.parent)
 
 
-def _flush(path: Path) -> None:
+def _fsync(path: Path) -> None:
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)

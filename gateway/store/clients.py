@@ -21,6 +21,7 @@ from gateway.store.engine.statements import Statement
 from gateway.store.tables import client, from_micros, to_micros
 
 _CLIENT_ID = re.compile("[0-9a-f]{20}")
+_COLUMNS = client.c.keys()
 _BY_ID = Statement(select(client).where(client.c.client_id == bindparam("client_id")))
 _BOUND = Statement(
     select(client)
@@ -39,7 +40,7 @@ class Credentials(NamedTuple):
 
 
 class Client(NamedTuple):
-    """It proves itself with a secret or a key, or else is bound to an outside subject or group."""
+    """Authenticates with a secret or a key, or is bound to an external subject or group."""
 
     client_id: str
     caller: Caller
@@ -51,7 +52,7 @@ class Client(NamedTuple):
     issuer: str | None = None
     subject: str | None = None
     group: str | None = None
-    # What it had before it was last rotated, and until when that works.
+    # The credentials before the last rotation, and when they expire.
     old_secret_hash: str | None = None
     old_public_key: str | None = None
     old_until: datetime | None = None
@@ -74,12 +75,11 @@ def _hash(secret: str) -> str:
 
 
 def _client(row: Sequence[Any]) -> Client:
-    identity, client_id, secret_hash, role, party, created, revoked, *texts, until = row
-    revoked_at, old_until = (None if e is None else from_micros(e) for e in (revoked, until))
-    caller = Caller(role, party, identity)
-    return Client._make(
-        [client_id, caller, secret_hash, from_micros(created), revoked_at, *texts, old_until]
-    )
+    values = dict(zip(_COLUMNS, row, strict=True))
+    for name in ("created_at", "revoked_at", "old_until"):
+        values[name] = None if values[name] is None else from_micros(values[name])
+    caller = Caller(values.pop("role"), values.pop("party"), values.pop("id"))
+    return Client(caller=caller, group=values.pop("group_name"), **values)
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ class Clients:
         subject: str | None,
         group: str | None,
     ) -> str:
-        """With no issuer, it holds for whichever one the gateway has."""
+        """Add a client for a subject or group. No issuer means the configured one."""
         return self._add(caller, name, issuer=issuer, subject=subject, group_name=group)
 
     def _add(
@@ -121,18 +121,16 @@ class Clients:
         return client_id
 
     def bound_to(self, issuer: str, subject: str, groups: Collection[str]) -> list[Client]:
-        """Those that are not revoked: first the subject's own, and then its groups'."""
+        """Return the active clients bound to the subject, then those bound to its groups."""
         with self.database.reading() as connection:
-            found = map(
-                _client, _BOUND.rows(connection, issuer=issuer, subject=printable(subject, 999))
-            )
-            own = [each for each in found if each.subject == subject or each.group in groups]
-        return sorted(own, key=lambda each: each.subject is None)
+            rows = _BOUND.rows(connection, issuer=issuer, subject=printable(subject, 999))
+        bound = (e for e in map(_client, rows) if e.subject == subject or e.group in groups)
+        return sorted(bound, key=lambda each: each.subject is None)
 
     def rotate(
         self, client_id: str, old_until: datetime, public_key: str | None = None
     ) -> str | None:
-        """Gives the new secret, unless the client has a key in its place."""
+        """Replace the credentials. Return the new secret, or None if a key was given."""
         secret = None if public_key else secrets.token_hex(32)
         with self.database.writing() as connection:
             old = self.get(client_id)
@@ -149,8 +147,8 @@ class Clients:
         return secret
 
     def get(self, client_id: str) -> Client:
-        if found := self.find(client_id):
-            return found
+        if stored := self.find(client_id):
+            return stored
         raise Refusal(Cause.NOT_FOUND, f"There is no client '{printable(client_id)}'")
 
     def find(self, client_id: str) -> Client | None:
@@ -175,6 +173,6 @@ def _why_not_rotated(old: Client, public_key: str | None) -> str | None:
         return "has been revoked"
     if old.subject or old.group:
         return "signs in at the identity provider, and has nothing to rotate"
-    return (
-        "has a key and no secret; give --public-key" if old.public_key and not public_key else None
-    )
+    if old.public_key and not public_key:
+        return "has a key and no secret; give --public-key"
+    return None

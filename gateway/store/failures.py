@@ -31,23 +31,21 @@ class FailureLimit:
     per_minute: int
 
     def admit(self, subject: str, failed: bool) -> None:
-        """Count an attempt. Past the limit it is refused, right or wrong, so it tells nothing."""
-        count = partial(_OLDEST_THAT_COUNTS.rows, subject=subject, later=self.per_minute - 1)
+        """Record an attempt. Past the limit, refuse right and wrong alike, to reveal nothing."""
+        oldest = partial(_OLDEST_THAT_COUNTS.rows, subject=subject, later=self.per_minute - 1)
         if not failed:
-            self._refuse_past_limit(self.database.autocommit(count))
+            self._refuse_past_limit(self.database.autocommit(oldest))
             return
         with self.database.writing() as connection:
-            self._refuse_past_limit(count(connection))
+            self._refuse_past_limit(oldest(connection))
             now = self.clock()
-            connection.execute(
-                failure.delete().where(failure.c.failed_at <= to_micros(now - _WINDOW))
-            )
+            is_expired = failure.c.failed_at <= to_micros(now - _WINDOW)
+            connection.execute(failure.delete().where(is_expired))
             connection.execute(failure.insert(), {"subject": subject, "failed_at": to_micros(now)})
 
-    def _refuse_past_limit(self, counted: list[Any]) -> None:
-        if not counted:
-            return
-        wait = math.ceil((from_micros(counted[0][0]) + _WINDOW - self.clock()).total_seconds())
-        if wait > 0:
-            message = f"Too many failed attempts; try again in {wait} seconds"
-            raise Refusal(Cause.TOO_MANY_FAILURES, message, retry_after=wait)
+    def _refuse_past_limit(self, oldest: list[Any]) -> None:
+        for (failed_at,) in oldest:
+            wait = math.ceil((from_micros(failed_at) + _WINDOW - self.clock()).total_seconds())
+            if wait > 0:
+                message = f"Too many failed attempts; try again in {wait} seconds"
+                raise Refusal(Cause.TOO_MANY_FAILURES, message, retry_after=wait)

@@ -37,11 +37,11 @@ class HubHealth:
     hub: str
 
     def of(self, part: str) -> "HubHealth":
-        """For a part of the hub's service that fails and recovers on its own."""
+        """Track a part of the hub's service that fails and recovers on its own."""
         return replace(self, hub=f"{self.hub}/{part}")
 
     def get(self) -> Health:
-        """With all of its parts: the latest times, and every failure that lasts."""
+        """Combine the hub's parts: the latest times, and every current failure."""
         name = hub_health.c.hub
         query = select(*hub_health.c[Health._fields]).order_by(name)
         query = query.where(or_(name == self.hub, name.startswith(f"{self.hub}/")))
@@ -60,26 +60,26 @@ class HubHealth:
         )
 
     @contextmanager
-    def watching(self, is_about_us: bool = True) -> Iterator[None]:
-        """A hub that forbids something is failing us only if that `is_about_us`."""
+    def watching(self, forbidden_is_failure: bool = True) -> Iterator[None]:
+        """Record whether the block's hub calls succeed or fail."""
         try:
             yield
         except Refusal as refusal:
-            is_refused = is_about_us and refusal.cause is Cause.FORBIDDEN
+            is_refused = forbidden_is_failure and refusal.cause is Cause.FORBIDDEN
             if refusal.cause in HUB_CAUSES:
                 log.warning("%s", refusal)
             if refusal.cause in HUB_CAUSES or is_refused:
-                self._note(failed_at=self.clock(), failure=str(refusal), is_refused=is_refused)
+                self._record(failed_at=self.clock(), failure=str(refusal), is_refused=is_refused)
             raise
-        self._note(answered_at=self.clock(), failure=None)
+        self._record(answered_at=self.clock(), failure=None)
 
     def forget_failure(self) -> None:
-        self._note(failed_at=None, failure=None)
+        self._record(failed_at=None, failure=None)
 
     def synced(self) -> None:
-        self._note(synced_at=self.clock())
+        self._record(synced_at=self.clock())
 
-    def _note(self, **values: object) -> None:
+    def _record(self, **values: object) -> None:
         with self.database.writing() as connection:
             insert = upsert(connection, hub_health).values(hub=self.hub, **values)
             connection.execute(insert.on_conflict_do_update(index_elements=["hub"], set_=values))

@@ -24,7 +24,7 @@ _SIDES = ("request", "reply")
 _PLAIN = [each.name for each in fields(JournalEntry) if each.name not in (*_SIDES, "id")]
 _VALUES: dict[str, Any] = {name: bindparam(name) for name in journal.c.keys()[1:]}
 _INSERT = Statement(journal.insert().values(_VALUES).returning(journal.c.id))
-# By trace too: the entry may have been made in a file that is gone.
+# Matches the trace too: the id may be from a file that has since been deleted.
 _UPDATE = Statement(
     journal.update()
     .values(_VALUES)
@@ -32,23 +32,20 @@ _UPDATE = Statement(
     .returning(journal.c.id)
 )
 _DELETE_PROBE = Statement(journal.delete().filter_by(id=bindparam("known"), trace_id=""))
-# More than most entries, so that a probe fails no later than they do.
+# Larger than most entries, so that a probe fails no later than they do.
 _PROBE = bytes(16 << 10)
 _TIMEOUT = 5
-_ROWS_A_PRUNING = 1000
+_PRUNE_BATCH = 1000
 
 
 class Selection(NamedTuple):
-    """`route` is any part of one. `status` is a span, such as (400, 499). Routes that start
-    with `not_under` are left out."""
-
     trace_ids: Sequence[str] = ()
     party: str | None = None
-    route: str | None = None
-    status: tuple[int, int] | None = None
+    route: str | None = None  # Any part of a route.
+    status: tuple[int, int] | None = None  # A range, such as (400, 499).
     since: datetime | None = None
     until: datetime | None = None
-    not_under: str | None = None
+    not_under: str | None = None  # Leaves out the routes with this prefix.
 
 
 def parse_status(text: str) -> tuple[int, int]:
@@ -90,76 +87,75 @@ class Journal:
             if time.monotonic() >= self._next_pruning:
                 self._next_pruning = time.monotonic() + 60
                 with suppress(SetupError):  # An entry may fit where a deletion does not.
-                    if self._prune_some(self.kept_for, _ROWS_A_PRUNING) == _ROWS_A_PRUNING:
+                    if self._prune_batch(self.kept_for, _PRUNE_BATCH) == _PRUNE_BATCH:
                         self._next_pruning = 0
-            known = entry.id and self.database.append(_UPDATE, _TIMEOUT, **values, known=entry.id)
-            return int((known or self.database.append(_INSERT, _TIMEOUT, **values))[0][0])
+            rows = entry.id and self.database.append(_UPDATE, _TIMEOUT, **values, known=entry.id)
+            [(entry_id,)] = rows or self.database.append(_INSERT, _TIMEOUT, **values)
+            return int(entry_id)
         except DBAPIError as error:
             raise SetupError(f"The journal cannot be written: {error.orig}") from error
 
     def probe(self) -> None:
-        """Raise unless an entry can be written. This one has expired already, so none sees it."""
+        """Raise unless an entry can be written. The test entry is expired, so it never shows."""
         written = self.save(JournalEntry("", BEGINNING, "", "", "", request=Content(body=_PROBE)))
         self.database.append(_DELETE_PROBE, _TIMEOUT, known=written)
 
     def find(
         self, selection: Selection, latest: int | None = None, bodies: bool = False
     ) -> Iterator[JournalEntry]:
-        """Oldest first; with `latest`, only that many of the newest. Without trace ids, the hub
-        calls are left out."""
+        """Yield entries oldest first; with `latest`, only that many of the newest. Hub calls are
+        included only if trace ids are given."""
         entry = journal.c
         shown = [
             c if bodies or not c.name.endswith("_body") else null().label(c.name) for c in entry
         ]
         query = select(*shown).where(entry.at >= self.clock() - self.kept_for)
-        trace_ids, party, route, status, since, until, not_under = selection
-        is_its_own = or_(entry.hub.is_(None), entry.hub == DELIVERY)
-        query = query.where(entry.trace_id.in_(trace_ids) if trace_ids else is_its_own)
-        query = query.where(entry.at >= (since or BEGINNING), entry.at < (until or FOREVER))
-        if party:
-            query = query.where(func.upper(entry.party) == party.upper())
-        if route:
-            query = query.where(entry.route.contains(route, autoescape=True))
-        if not_under:
-            query = query.where(~entry.route.startswith(not_under, autoescape=True))
-        if status:
-            query = query.where(entry.status.between(*status))
+        if selection.trace_ids:
+            query = query.where(entry.trace_id.in_(selection.trace_ids))
+        else:
+            query = query.where(or_(entry.hub.is_(None), entry.hub == DELIVERY))
+        since, until = selection.since or BEGINNING, selection.until or FOREVER
+        query = query.where(entry.at >= since, entry.at < until)
+        if selection.party:
+            query = query.where(func.upper(entry.party) == selection.party.upper())
+        if selection.route:
+            query = query.where(entry.route.contains(selection.route, autoescape=True))
+        if selection.not_under:
+            query = query.where(~entry.route.startswith(selection.not_under, autoescape=True))
+        if selection.status:
+            query = query.where(entry.status.between(*selection.status))
         if latest:
-            query = select(
-                query.order_by(entry.at.desc(), entry.id.desc()).limit(latest).subquery()
-            )
+            newest = query.order_by(entry.at.desc(), entry.id.desc()).limit(latest)
+            query = select(newest.subquery())
+        query = query.order_by(*query.selected_columns["at", "id"])
         with self.database.reading() as connection:
-            in_order = query.order_by(*query.selected_columns["at", "id"])
-            yield from map(
-                _entry, connection.execute(in_order, execution_options={"yield_per": 50})
-            )
+            yield from map(_entry, connection.execute(query, execution_options={"yield_per": 50}))
 
     def trace(self, trace_id: str) -> list[JournalEntry]:
-        """The request first, and then the hub calls that it caused."""
+        """Return the request, then the hub calls that it caused."""
         wanted = printable(trace_id.strip().lower())
         if entries := list(self.find(Selection([wanted]), bodies=True)):
             return sorted(entries, key=lambda each: each.hub is not None)
         raise Refusal(Cause.NOT_FOUND, f"The journal has no trace '{wanted}'")
 
     def prune(self, kept_for: timedelta) -> int:
-        """On a full disk only a few rows can be deleted at first."""
-        count, most = 0, _ROWS_A_PRUNING
-        self.database.shrink()  # What waits in the log needs its room before a deletion takes it.
+        """Delete expired entries in batches, which shrink if the disk is too full for them."""
+        count, size = 0, _PRUNE_BATCH
+        self.database.shrink()  # Flush the log before a deletion takes the space it needs.
         while True:
             try:
-                deleted = self._prune_some(kept_for, most)
+                deleted = self._prune_batch(kept_for, size)
             except SetupError:
-                if not (most := most // 8):
+                if not (size := size // 8):
                     raise
                 continue
             self.database.shrink()
             if not deleted:
                 return count
-            count, most = count + deleted, min(2 * most, _ROWS_A_PRUNING)
+            count, size = count + deleted, min(2 * size, _PRUNE_BATCH)
 
-    def _prune_some(self, kept_for: timedelta, most: int) -> int:
-        expired = select(journal.c.id).where(journal.c.at < self.clock() - kept_for).limit(most)
+    def _prune_batch(self, kept_for: timedelta, size: int) -> int:
+        expired = select(journal.c.id).where(journal.c.at < self.clock() - kept_for).limit(size)
+        delete = journal.delete().where(journal.c.id.in_(expired.correlate(None)))
         with self.database.writing(_TIMEOUT) as connection:
-            return connection.execute(
-                journal.delete().where(journal.c.id.in_(expired.correlate(None)))
-            ).rowcount
+            return connection.execute(delete).rowcount

@@ -1,4 +1,4 @@
-"""Writes that bear an id: each has one effect and one answer, however often it is sent."""
+"""Idempotent writes: one with an id has one effect and one answer, however often it is sent."""
 
 import math
 from collections.abc import Callable
@@ -23,7 +23,7 @@ class IdempotencyStore(Protocol):
         write: Callable[[], bytes],
         timeout: float,
     ) -> tuple[bytes, bool]:
-        """The answer, and whether it is an earlier one."""
+        """Write unless the id is known. Return the answer, and whether it is an earlier one."""
 
 
 def id_in_use() -> Refusal:
@@ -47,11 +47,8 @@ class Resends:
     ) -> tuple[bytes, bool]:
         """The write and its id share one transaction. So a refused write does not use the id up,
         and of two that race the second finds the first one's answer."""
-        key, now = (
-            {"sender": f"{caller.role} {caller.party}", "document_id": document_id},
-            self.clock(),
-        )
-        resend = self.table
+        key = {"sender": f"{caller.role} {caller.party}", "document_id": document_id}
+        resend, now = self.table, self.clock()
         with self.database.writing(timeout) as connection:
             connection.execute(resend.delete().where(resend.c.at < now - self.kept_for))
             if first := connection.execute(select(resend).filter_by(**key)).first():
@@ -59,7 +56,6 @@ class Resends:
                     raise id_in_use()
                 return first.answer, True
             answer = write()
-            connection.execute(
-                resend.insert(), key | {"at": now, "fingerprint": fingerprint, "answer": answer}
-            )
+            row = key | {"at": now, "fingerprint": fingerprint, "answer": answer}
+            connection.execute(resend.insert(), row)
         return answer, False

@@ -13,32 +13,32 @@ from gateway.model.problem import SetupError
 
 T = TypeVar("T")
 
-_ITEMS_A_BATCH = 200
-_ITEMS_A_RUN = 50_000
+_BATCH_SIZE = 200
+_SORT_RUN_SIZE = 50_000
 
 
 class _File:
-    """It is deleted when nothing refers to it any more."""
+    """A temporary file, deleted when nothing refers to it any more."""
 
     def __init__(self) -> None:
         self._file, self._size = TemporaryFile(), 0  # noqa: SIM115
         weakref.finalize(self, self._file.close)
 
     def write(self, items: Iterable[Any]) -> tuple[list[range], int]:
-        """Append the items. Returns where each batch of them lies, and how many there are."""
-        places, count, rest = [], 0, iter(items)
-        while batch := list(islice(rest, _ITEMS_A_BATCH)):
+        """Append the items. Return each batch's byte range, and the number of items."""
+        extents, count, rest = [], 0, iter(items)
+        while batch := list(islice(rest, _BATCH_SIZE)):
             try:
                 size = self._file.write(pickle.dumps(batch))
                 self._file.flush()
             except OSError as error:
                 raise SetupError(f"A file in TMPDIR could not be written: {error}") from error
-            places.append(range(self._size, self._size + size))
+            extents.append(range(self._size, self._size + size))
             self._size, count = self._size + size, count + len(batch)
-        return places, count
+        return extents, count
 
-    def read(self, places: list[range]) -> Iterator[Any]:
-        for each in places:
+    def read(self, extents: list[range]) -> Iterator[Any]:
+        for each in extents:
             yield from pickle.loads(os.pread(self._file.fileno(), len(each), each.start))
 
 
@@ -48,10 +48,10 @@ class Spool(Generic[T]):
     def __init__(self, items: Iterable[T], key: Callable[[T], Any] | None = None) -> None:
         self._file, self._key, self._runs, self._count = _File(), key, list[list[range]](), 0
         rest = iter(items)
-        runs = iter(lambda: sorted(islice(rest, _ITEMS_A_RUN), key=key), []) if key else [rest]
+        runs = iter(lambda: sorted(islice(rest, _SORT_RUN_SIZE), key=key), []) if key else [rest]
         for run in runs:
-            places, count = self._file.write(run)
-            self._runs.append(places)
+            extents, count = self._file.write(run)
+            self._runs.append(extents)
             self._count += count
 
     def __len__(self) -> int:

@@ -25,7 +25,7 @@ from gateway.model.period import Period
 
 # Sorted bytewise on both databases, whatever the server's locale.
 Code = Text().with_variant(Text(collation="C"), "postgresql")
-# SQLite counts up only a key that is declared INTEGER.
+# SQLite autoincrements only a key that is declared INTEGER.
 Id = BigInteger().with_variant(Integer, "sqlite")
 # Microseconds since 1970 in UTC: the same on both databases, and cheap to compare and to read.
 Instant = BigInteger
@@ -130,7 +130,7 @@ def _area() -> list[Column[Any]]:
 
 
 def _spans(name: str, metadata: MetaData, scope: list[Column[Any]], *more: Column[Any]) -> Table:
-    """A row holds only what its BRP may see, and lies in the order of a reply."""
+    """Declare a table of spans, in reply order. A row holds only what its BRP may see."""
     return Table(
         name,
         metadata,
@@ -159,7 +159,7 @@ def _spans(name: str, metadata: MetaData, scope: list[Column[Any]], *more: Colum
     )
 
 
-# Each area's latest revision. A span has been in it `since` an earlier one.
+# Each area's latest revision. `since` is the revision that added the span.
 area_span = _spans(
     "area_span", register, _area(), Column("since", Integer, nullable=False, server_default="1")
 )
@@ -172,7 +172,7 @@ past_span = _spans(
     Column("since", Integer, primary_key=True),
     Column("until", Integer, nullable=False),
 )
-# Of the latest revision. The length of an answer follows from these, without a walk over it.
+# The latest revision's spans, counted by start and end. Gives a reply's length without a scan.
 span_count = Table(
     "span_count",
     register,
@@ -215,17 +215,8 @@ subscription = Table(
         Column(name, Text, nullable=False)
         for name in ("client_id", "topic", "form", "brp", "commodity", "url", "secret", "place")
     ),
-    *(
-        Column(name, Text)
-        for name in (
-            "authorization",
-            "ca_bundle",
-            "client_cert",
-            "client_key",
-            "failure",
-            "partner",
-        )
-    ),
+    *(Column(name, Text) for name in ("authorization", "ca_bundle", "client_cert", "client_key")),
+    *(Column(name, Text) for name in ("failure", "partner")),
     *(Column(name, Integer, nullable=False) for name in ("version", "failures")),
     *(Column(name, Moment) for name in ("retry_at", "delivered_at")),
 )
@@ -249,7 +240,7 @@ failure = Table(
     Index("failure_by_time", "failed_at"),
 )
 
-mark = Table(
+expiring_key = Table(
     "mark",
     traffic,
     Column("key", Text, primary_key=True),

@@ -16,7 +16,7 @@ resources:
       APEU-SO001:
         for: [system_operator]
         may: [read]
-        rows: norway.policies.while_theirs
+        rows: norway.policies.overlapping_tenure
       APEU-SP001:
         for: [service_provider]
         may: [read]
@@ -52,11 +52,11 @@ resources:
       APBRP-SO001:
         for: [system_operator]
         may: [read]
-        rows: norway.policies.cut_to_their_time
+        rows: norway.policies.cut_to_tenure
       APBRP-SP001:
         for: [service_provider]
         may: [read]
-        rows: norway.policies.cut_and_near
+        rows: norway.policies.cut_to_horizon
     fields:
       accounting_point_id:
         # Elhub's matrix for this resource has no column for market operators.

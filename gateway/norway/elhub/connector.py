@@ -1,4 +1,4 @@
-"""Elhub behind one synchronous call: all that it knows of a point, or a failure."""
+"""Fetches a point from Elhub in one synchronous call, and runs the periodic sync."""
 
 import time
 from collections import Counter
@@ -14,7 +14,7 @@ from gateway.norway.elhub import reports
 from gateway.norway.elhub.client import NAME
 from gateway.norway.elhub.mailbox import Outcome, QueryResult
 from gateway.norway.elhub.queue_poller import QueuePoller
-from gateway.norway.timelines import JUST_BEFORE, HubFacts
+from gateway.norway.timelines import TIME_RESOLUTION, HubFacts
 from gateway.settings import Settings
 from gateway.store.hub_health import HubHealth
 
@@ -22,13 +22,13 @@ _FAILURES = {
     Outcome.REJECTED: f"{NAME} rejected the request; its reason is in the gateway's inbox",
     Outcome.UNREADABLE: f"{NAME}'s answer cannot be read; it is kept in the gateway's inbox",
 }
-_IN_DOUBT = f"{NAME} has told of a change at the point, and not who has it now"
+_STALE = f"{NAME} has told of a change at the point, and not who has it now"
 
 
 @dataclass(frozen=True)
 class Elhub:
     settings: Settings
-    post: QueuePoller
+    poller: QueuePoller
     health: HubHealth
 
     @property
@@ -36,40 +36,40 @@ class Elhub:
         return "end_user" in self.settings.elhub_visible
 
     def is_stale(self, gsrn: str) -> bool:
-        # In this order, since a letter leaves the mailbox only once the register has it.
-        return self.post.mailbox.has_news_of(gsrn) or self.post.inbox.is_stale(gsrn)
+        # Mailbox first: a document leaves it only after the register has it.
+        return self.poller.mailbox.has_notification(gsrn) or self.poller.inbox.is_stale(gsrn)
 
-    def learn(self, gsrn: str, period: Period | None = None) -> HubFacts | None:
+    def fetch_point(self, gsrn: str, period: Period | None = None) -> HubFacts | None:
         deadline = Deadline(min(self.settings.elhub_lookup_seconds, self.settings.hub_deadline))
         with self.health.watching():
             if (present := self._read(gsrn, deadline, period)) is None:
                 return None
-            if not present.settles and self.is_stale(gsrn):
-                raise HubFailure(_IN_DOUBT)
+            if not present.confirmed_at and self.is_stale(gsrn):
+                raise HubFailure(_STALE)
             facts = list(present.facts)
-            if period and present.covers:
-                facts += self._fill_in(gsrn, period, present.covers, deadline)
-        return HubFacts(facts, present.complete, self.post.mailbox.assign)
+            if period and present.covered:
+                facts += self._fill_history(gsrn, period, present.covered, deadline)
+        return HubFacts(facts, present.complete_fields, self.poller.mailbox.assign_id)
 
-    def _fill_in(
+    def _fill_history(
         self, gsrn: str, period: Period, covered: Period, deadline: Deadline
     ) -> list[PointFacts]:
-        """Elhub may answer a period with a snapshot. Then the rest is asked a snapshot at a time,
-        until the period is covered or Elhub says that the point did not exist."""
+        """Fetch snapshots until the period is covered, or the point did not exist. Elhub may
+        answer a query for a period with a single snapshot."""
         facts: list[PointFacts] = []
 
-        def around(moment: datetime) -> Period | None:
-            if (snapshot := self._read(gsrn, deadline, about=moment)) is None:
+        def fetch_snapshot(moment: datetime) -> Period | None:
+            if (snapshot := self._read(gsrn, deadline, snapshot_at=moment)) is None:
                 return None
-            if not snapshot.covers:
+            if not snapshot.covered:
                 raise HubFailure(f"{NAME} does not tell the point's history at {utc_text(moment)}")
             facts.extend(snapshot.facts)
-            return snapshot.covers
+            return snapshot.covered
 
-        (start, end), wanted = covered, self.post.client.reach_of(period)
-        while start > wanted.start and (earlier := around(start - JUST_BEFORE)):
+        (start, end), wanted = covered, self.poller.client.clamp(period)
+        while start > wanted.start and (earlier := fetch_snapshot(start - TIME_RESOLUTION)):
             start = earlier.start
-        while end and end < wanted.until and (later := around(end)):
+        while end and end < wanted.until and (later := fetch_snapshot(end)):
             end = later.end
         return facts
 
@@ -78,63 +78,62 @@ class Elhub:
         gsrn: str,
         deadline: Deadline,
         period: Period | None = None,
-        about: datetime | None = None,
+        snapshot_at: datetime | None = None,
     ) -> reports.PointUpdate | None:
-        """None if there is no such point."""
-        answer = self._answer(gsrn, deadline, period, about)
-        if answer.outcome is Outcome.OUTDATED:
-            answer = self._answer(gsrn, deadline, period, about)
-        if answer.outcome is Outcome.NO_SUCH_POINT:
+        """Query Elhub, once more if the answer is outdated. None if there is no such point."""
+        result = self._query(gsrn, deadline, period, snapshot_at)
+        if result.outcome is Outcome.OUTDATED:
+            result = self._query(gsrn, deadline, period, snapshot_at)
+        if result.outcome is Outcome.NO_SUCH_POINT:
             return None
-        if answer.outcome is not Outcome.FOUND:
-            raise HubFailure(_FAILURES.get(answer.outcome, _IN_DOUBT))
-        return reports.read(
-            self.post.mailbox.facts_in(answer), answer.asked, self.settings.elhub_visible
-        )
+        if result.outcome is not Outcome.FOUND:
+            raise HubFailure(_FAILURES.get(result.outcome, _STALE))
+        facts = self.poller.mailbox.facts_in(result)
+        return reports.to_update(facts, result.query, self.settings.elhub_visible)
 
-    def _answer(
-        self, gsrn: str, deadline: Deadline, period: Period | None, about: datetime | None
+    def _query(
+        self, gsrn: str, deadline: Deadline, period: Period | None, snapshot_at: datetime | None
     ) -> QueryResult:
-        post, mailbox = self.post, self.post.mailbox
+        poller, mailbox = self.poller, self.poller.mailbox
 
         def is_answered() -> bool:
-            waiting.heard = mailbox.answers(waiting.asked)
-            if not waiting.heard and (late := mailbox.late_answers(gsrn, about)):
-                waiting.heard = {} if self.is_stale(gsrn) else late
-            return bool(waiting.heard)
+            pending.results = mailbox.results(pending.ids)
+            if not pending.results and (late := mailbox.late_results(gsrn, snapshot_at)):
+                pending.results = {} if self.is_stale(gsrn) else late
+            return bool(pending.results)
 
-        with post.waiting() as waiting:
+        with poller.pending_queries() as pending:
             if not is_answered():
-                post.ask(gsrn, waiting, deadline, period, about)
-                post.poll_until(is_answered, deadline)
-        post.deliver_soon()  # Another worker may have received it.
-        return next(iter(waiting.heard.values()))
+                poller.send_query(gsrn, pending, deadline, period, snapshot_at)
+                poller.poll_until(is_answered, deadline)
+        poller.apply_soon()  # Another worker may have received the answer.
+        return next(iter(pending.results.values()))
 
     def sync(self, progress: Callable[[int, int], None], accept: bool = False) -> str:
-        """Ask about the points that have waited longest, and empty the queue."""
-        settings, post, latest = self.settings, self.post, list[str]()
-        post.deliver()
-        points = post.inbox.due_for_refresh(settings.elhub_sync_points)
+        """Query the least recently refreshed points, and drain Elhub's queue."""
+        settings, poller, query_ids = self.settings, self.poller, list[str]()
+        poller.apply_queued()
+        points = poller.inbox.due_for_refresh(settings.elhub_sync_points)
 
         def are_answered() -> bool:
-            unheard = [each for each in waiting.asked if each not in waiting.heard]
-            waiting.heard.update(post.mailbox.answers(unheard))
-            return all(each in waiting.heard for each in latest)
+            open_ids = [each for each in pending.ids if each not in pending.results]
+            pending.results.update(poller.mailbox.results(open_ids))
+            return all(each in pending.results for each in query_ids)
 
-        with self.health.watching(), post.waiting() as waiting:
+        with self.health.watching(), poller.pending_queries() as pending:
             for done, gsrn in enumerate(points, 1):
                 pace = Deadline(1 / settings.elhub_sync_rate)
-                post.ask(gsrn, waiting, Deadline(settings.hub_deadline))
-                latest.append(waiting.asked[-1])
-                post.poll(Deadline(settings.hub_deadline))
+                poller.send_query(gsrn, pending, Deadline(settings.hub_deadline))
+                query_ids.append(pending.ids[-1])
+                poller.poll(Deadline(settings.hub_deadline))
                 time.sleep(pace.remaining)
                 progress(done, len(points))
-            post.poll_until(are_answered, Deadline(settings.hub_deadline))
+            poller.poll_until(are_answered, Deadline(settings.hub_deadline))
             draining = Deadline(settings.hub_deadline)
-            while draining.remaining and post.poll(Deadline(settings.hub_deadline)):
+            while draining.remaining and poller.poll(Deadline(settings.hub_deadline)):
                 pass
-        post.deliver()
-        counts = Counter(waiting.heard[each].outcome for each in latest)
+        poller.apply_queued()
+        counts = Counter(pending.results[each].outcome for each in query_ids)
         unusable = sum(counts[each] for each in _FAILURES)
         summary = (
             f"{counts[Outcome.FOUND] + counts[Outcome.OUTDATED]} points refreshed,"

@@ -1,4 +1,4 @@
-"""EMIF documents as lxml elements, to and from their canonical models by way of the tables."""
+"""Converts EMIF documents between lxml elements and canonical models, using the tables."""
 
 import uuid
 from datetime import datetime
@@ -11,7 +11,7 @@ from gateway.messages.checking.validation import SURVIVABLE
 from gateway.messages.formats import xml
 from gateway.messages.formats.text import Source
 from gateway.messages.message import Message
-from gateway.model.elhub import DocumentHeader
+from gateway.model.elhub import NO_SUCH_POINT, DocumentHeader, Receipt
 from gateway.model.problem import Refusal
 
 QUERY_DOCUMENT, RECEIPT_DOCUMENT = "21", "294"
@@ -20,7 +20,7 @@ MASTER_DATA = "MDMP"
 SEARCH_DOCUMENT, SEARCH_PROCESS = "E10", "BRS-NO-611"
 
 
-def heading(
+def header(
     document_type: str, process: str, parties: tuple[str, str], role: str, now: datetime
 ) -> DocumentHeader:
     """`parties` are the sender and the recipient. Elhub takes three fraction digits at most."""
@@ -30,7 +30,7 @@ def heading(
 
 
 def parse(data: bytes) -> etree._Element:
-    """A whole tree, which a signature needs, once the usual limits have passed it."""
+    """Check the usual XML limits, then parse into the lxml tree that a signature needs."""
     xml.parse(Source(data))
     parser = etree.XMLParser(resolve_entities=False, no_network=True)
     try:
@@ -59,7 +59,7 @@ def to_node(element: etree._Element) -> xml.Node:
 
 
 def to_model(message: Message, node: xml.Node) -> Any:
-    """Unknown elements are passed over. Any other fault refuses the document."""
+    """Validate and map a document. Unknown elements are ignored; other faults raise Refusal."""
     _, meaning, violations = message.check(node.document())
     if faults := [each for each in violations if each.rule not in SURVIVABLE]:
         raise Refusal.of(faults)
@@ -67,22 +67,26 @@ def to_model(message: Message, node: xml.Node) -> Any:
 
 
 def read(catalogue: Catalogue, document: etree._Element) -> Any:
-    """A report or a receipt. None for the kinds that the gateway does not act on."""
+    """Return the Report or Receipt, or None for a kind that the gateway does not act on."""
     message = catalogue.find(name_of(document))
     is_acted_on = message and message.name in ("elhub-point", "elhub-acknowledgement")
     return to_model(message, to_node(document)) if message and is_acted_on else None
+
+
+def says_no_such_point(receipt: Receipt) -> bool:
+    return [reason.code for reason in receipt.reasons] == [NO_SUCH_POINT]
 
 
 def to_bytes(document: etree._Element) -> bytes:
     return etree.tostring(document, xml_declaration=True, encoding="utf-8", with_tail=False)
 
 
-def references(document: etree._Element) -> set[str]:
-    """The ids of the requests that it answers, even if it breaks its table."""
-    found = document.iter("{*}OriginalBusinessDocumentReference")
-    return {(each.text or "").strip().lower() for each in found}
+def request_ids(document: etree._Element) -> set[str]:
+    """Return the ids of the requests that the document answers, even if it is invalid."""
+    elements = document.iter("{*}OriginalBusinessDocumentReference")
+    return {(each.text or "").strip().lower() for each in elements}
 
 
-def points(document: etree._Element) -> set[str]:
-    found = document.iterfind(".//{*}MeteringPointUsedDomainLocation/{*}Identification")
-    return {(each.text or "").strip() for each in found}
+def gsrns(document: etree._Element) -> set[str]:
+    elements = document.iterfind(".//{*}MeteringPointUsedDomainLocation/{*}Identification")
+    return {(each.text or "").strip() for each in elements}

@@ -1,4 +1,4 @@
-"""Elhub's documents in the register: each is applied once, or kept for the operator."""
+"""Applies each of Elhub's documents to the register once, or keeps it for the operator."""
 
 import hashlib
 import logging
@@ -9,35 +9,32 @@ from datetime import datetime, timedelta
 from typing import NamedTuple
 
 import orjson
-from sqlalchemy import and_, func, select
+from sqlalchemy import func, select
 from sqlalchemy.exc import OperationalError
 
 from gateway.messages.catalogue import Catalogue
 from gateway.model.calendar import Clock
-from gateway.model.elhub import NO_SUCH_POINT, REJECTED, PointFacts, Receipt, Report
+from gateway.model.elhub import REJECTED, PointFacts, Receipt, Report
 from gateway.model.flexibility import AuditStamp
 from gateway.model.problem import Refusal, SetupError
 from gateway.norway import timelines
 from gateway.norway.elhub import documents, reports, stale_points
 from gateway.norway.elhub.mailbox import QueuedDocument
-from gateway.norway.timelines import Assign
+from gateway.norway.timelines import AssignId
 from gateway.store.engine.database import Connection, Database
 from gateway.store.engine.inserts import upsert
 from gateway.store.norway import elhub_document, point
 
 log = logging.getLogger(__name__)
 
-# How long a second delivery is still noticed.
-_REMEMBERED = timedelta(days=30)
+_DEDUPLICATION_WINDOW = timedelta(days=30)
 
 
 class UnappliedDocument(NamedTuple):
-    """A document that was not applied. With a `fault` it could not be read."""
-
     digest: str
     received_at: datetime
     kind: str
-    fault: str | None
+    fault: str | None  # Why it could not be read, if that is the reason.
     xml: bytes
 
 
@@ -46,58 +43,55 @@ class Inbox:
     database: Database
     catalogue: Catalogue
     clock: Clock
-    visible: Collection[str]
+    visible_fields: Collection[str]
 
-    def take(self, letters: Sequence[QueuedDocument], assign: Assign, timeout: float) -> None:
-        """In one transaction, so that each document has one effect."""
+    def process(self, batch: Sequence[QueuedDocument], assign: AssignId, timeout: float) -> None:
+        """Apply the documents in one transaction, skipping those that were seen before."""
         now = self.clock()
         with self.database.writing(timeout) as connection:
-            for letter in letters:
-                node = documents.to_node(letter.document)
-                # By content, which a second delivery keeps even if its prefixes differ.
+            for queued in batch:
+                node = documents.to_node(queued.document)
+                # Hash the content, since a redelivery may use other namespace prefixes.
                 digest = hashlib.sha256(orjson.dumps([node.name, node.content()])).hexdigest()
                 insert = upsert(connection, elhub_document).values(
                     digest=digest, received_at=now, kind=node.name
                 )
                 new = insert.on_conflict_do_nothing().returning(elhub_document.c.digest)
                 if connection.execute(new).first():
-                    self._take(connection, letter, digest, assign)
-            is_done = and_(
-                elhub_document.c.xml.is_(None), elhub_document.c.received_at < now - _REMEMBERED
-            )
-            connection.execute(elhub_document.delete().where(is_done))
+                    self._apply_or_keep(connection, queued, digest, assign)
+            is_old = elhub_document.c.received_at < now - _DEDUPLICATION_WINDOW
+            connection.execute(elhub_document.delete().filter_by(xml=None).where(is_old))
 
-    def _take(
-        self, connection: Connection, letter: QueuedDocument, digest: str, assign: Assign
+    def _apply_or_keep(
+        self, connection: Connection, queued: QueuedDocument, digest: str, assign: AssignId
     ) -> None:
         fault = None
         try:
             with connection.begin_nested():
-                if self._apply(connection, letter, assign):
+                if self._apply(connection, queued, assign):
                     return
         except Refusal as refusal:
             # Paths and rule keys only: the values may be personal.
-            fault = "; ".join(
-                f"{each.attribute} breaks {each.rule}" for each in refusal.violations[:5]
-            )
+            violations = refusal.violations[:5]
+            fault = "; ".join(f"{each.attribute} breaks {each.rule}" for each in violations)
         except (OperationalError, SetupError):
             raise
-        except Exception as error:  # Or one odd document would block the queue for good.
+        except Exception as error:  # Otherwise one bad document would block the queue forever.
             fault = f"applying it raised {type(error).__name__}"
         if fault:
-            kind = documents.name_of(letter.document)
+            kind = documents.name_of(queued.document)
             log.warning("A %s from Elhub cannot be read, and is kept: %s", kind, fault)
-        stale_points.note(connection, letter.document, self.clock())
+        stale_points.mark_affected(connection, queued.document, self.clock())
         kept = elhub_document.update().filter_by(digest=digest)
-        connection.execute(kept.values(fault=fault, xml=documents.to_bytes(letter.document)))
+        connection.execute(kept.values(fault=fault, xml=documents.to_bytes(queued.document)))
 
-    def _apply(self, connection: Connection, letter: QueuedDocument, assign: Assign) -> bool:
-        """Whether all of the document was ours to use."""
-        model = documents.read(self.catalogue, letter.document)
+    def _apply(self, connection: Connection, queued: QueuedDocument, assign: AssignId) -> bool:
+        """Apply the parts about known or queried points. Return whether that was everything."""
+        model = documents.read(self.catalogue, queued.document)
         if isinstance(model, Receipt):
-            # Any other reason is for the operator to look into.
-            is_plain = [reason.code for reason in model.reasons] == [NO_SUCH_POINT]
-            return bool(letter.questions) and (model.status != REJECTED or is_plain)
+            # A rejection for any other reason is kept for the operator.
+            is_expected = model.status != REJECTED or documents.says_no_such_point(model)
+            return bool(queued.queries) and is_expected
         if not isinstance(model, Report):
             return False
         by_point: dict[str, list[PointFacts]] = defaultdict(list)
@@ -105,12 +99,12 @@ class Inbox:
             by_point[each.point].append(each)
         is_all_used, stamp = True, AuditStamp(self.clock(), 0)
         for gsrn, facts in by_point.items():
-            asked = next((each for each in letter.questions if each.gsrn == gsrn), None)
-            if asked or timelines.point_id_of(connection, gsrn):
-                reports.apply(connection, reports.read(facts, asked, self.visible), stamp, assign)
-                connection.execute(
-                    point.update().filter_by(business_id=gsrn).values(asked_at=self.clock())
-                )
+            query = next((each for each in queued.queries if each.gsrn == gsrn), None)
+            if query or timelines.point_id_of(connection, gsrn):
+                update = reports.to_update(facts, query, self.visible_fields)
+                reports.apply(connection, update, stamp, assign)
+                refreshed = point.update().filter_by(business_id=gsrn)
+                connection.execute(refreshed.values(asked_at=self.clock()))
             else:
                 is_all_used = False
         return is_all_used
@@ -119,23 +113,20 @@ class Inbox:
         with self.database.reading() as connection:
             return stale_points.is_stale(connection, gsrn, self.clock())
 
-    def due_for_refresh(self, most: int) -> Sequence[str]:
-        """The points that have waited longest. They go to the back of the line."""
-        stalest = select(point.c.business_id).order_by(point.c.asked_at, point.c.id).limit(most)
+    def due_for_refresh(self, limit: int) -> Sequence[str]:
+        """Return the least recently queried points, and mark them as queried now."""
+        oldest = select(point.c.business_id).order_by(point.c.asked_at, point.c.id).limit(limit)
         with self.database.writing() as connection:
-            points: Sequence[str] = connection.scalars(stalest).all()
-            taken = point.update().where(point.c.business_id.in_(stalest.correlate(None)))
-            connection.execute(taken.values(asked_at=self.clock()))
+            points: Sequence[str] = connection.scalars(oldest).all()
+            update = point.update().where(point.c.business_id.in_(oldest.correlate(None)))
+            connection.execute(update.values(asked_at=self.clock()))
         return points
 
     def kept(self) -> Iterator[UnappliedDocument]:
-        query = select(*elhub_document.c[UnappliedDocument._fields]).where(
-            elhub_document.c.xml.is_not(None)
-        )
+        query = select(*elhub_document.c[UnappliedDocument._fields])
+        query = query.where(elhub_document.c.xml.is_not(None)).order_by("received_at", "digest")
         with self.database.reading() as connection:
-            rows = connection.execute(
-                query.order_by("received_at", "digest"), execution_options={"yield_per": 10}
-            )
+            rows = connection.execute(query, execution_options={"yield_per": 10})
             yield from map(UnappliedDocument._make, rows)
 
     def count(self) -> int:

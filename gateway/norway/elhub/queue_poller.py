@@ -1,4 +1,4 @@
-"""Ask, poll, store, acknowledge: Elhub's queue, shared by all workers."""
+"""Sends queries to Elhub, and polls, stores and acknowledges the queue that all workers share."""
 
 import logging
 import math
@@ -18,16 +18,16 @@ from gateway.norway.elhub.reports import SentQuery
 
 log = logging.getLogger(__name__)
 
-# How often a worker looks whether another has received its answer.
-_GLANCE = 0.03
-# How long a lookup waits for the register, before it leaves the delivery to a thread.
-_MOMENT = 0.25
+# How often a worker checks whether another has received its answer.
+_CHECK_INTERVAL = 0.03
+# How long a lookup waits for the register before leaving the write to a thread.
+_REGISTER_TIMEOUT = 0.25
 
 
 @dataclass
 class PendingQueries:
-    asked: list[str] = field(default_factory=list)
-    heard: dict[str, QueryResult] = field(default_factory=dict)
+    ids: list[str] = field(default_factory=list)
+    results: dict[str, QueryResult] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -35,30 +35,31 @@ class QueuePoller:
     client: ElhubClient
     mailbox: Mailbox
     inbox: Inbox
-    rest_seconds: float
-    _courier: threading.Lock = field(default_factory=threading.Lock)
+    poll_interval: float
+    _background_lock: threading.Lock = field(default_factory=threading.Lock)
 
     @contextmanager
-    def waiting(self) -> Iterator[PendingQueries]:
-        """Whatever is still unanswered at the end may serve the next try."""
+    def pending_queries(self) -> Iterator[PendingQueries]:
+        """Track one caller's queries. Answers that arrive after the block can serve a retry."""
         try:
-            yield (waiting := PendingQueries())
+            yield (pending := PendingQueries())
         finally:
-            self.mailbox.stop_waiting(waiting.heard, waiting.asked)
+            self.mailbox.stop_waiting(pending.results, pending.ids)
 
-    def ask(
+    def send_query(
         self,
         gsrn: str,
-        waiting: PendingQueries,
+        pending: PendingQueries,
         deadline: Deadline,
         period: Period | None = None,
-        about: datetime | None = None,
+        snapshot_at: datetime | None = None,
     ) -> None:
         def attempt() -> None:
-            # With a new id each time: the last may have arrived, and Elhub refuses a repeated one.
-            query = self.client.query_for(gsrn, period, about)
-            self.mailbox.expect(SentQuery(query.heading.id, gsrn, self.mailbox.clock(), about))
-            waiting.asked.append(query.heading.id)
+            # A new id each time: the last attempt may have arrived, and Elhub refuses a repeat.
+            query = self.client.build_query(gsrn, period, snapshot_at)
+            sent = SentQuery(query.heading.id, gsrn, self.mailbox.clock(), snapshot_at)
+            self.mailbox.add_query(sent)
+            pending.ids.append(sent.id)
             self.client.send(query, deadline)
 
         with_retries(deadline, attempt)
@@ -68,48 +69,49 @@ class QueuePoller:
             if not deadline.remaining:
                 raise deadline.missed_by(NAME)
             try:
-                if not self.poll(deadline, rest=self.rest_seconds):
-                    deadline.pause(_GLANCE)
+                if not self.poll(deadline, idle_pause=self.poll_interval):
+                    deadline.pause(_CHECK_INTERVAL)
             except HubFailure:
                 if not is_answered():  # It may be stored, with only the acknowledgement lost.
                     raise
 
-    def poll(self, deadline: Deadline, rest: float = 0) -> bool:
-        """Whether a batch was taken. One worker at a time polls, and rests for all of them."""
-        with self.mailbox.database.try_lock("elhub") as is_our_turn:
-            if not is_our_turn:
+    def poll(self, deadline: Deadline, idle_pause: float = 0) -> bool:
+        """Fetch one batch, and return whether there was any. One worker polls at a time, and
+        keeps the lock while it pauses on an empty queue."""
+        with self.mailbox.database.try_lock("elhub") as has_lock:
+            if not has_lock:
                 return False
             batch = with_retries(deadline, lambda: self.client.poll(deadline))
             if batch is None:
-                deadline.pause(rest)
+                deadline.pause(idle_pause)
                 return False
             self.mailbox.receive(batch.documents)
-            self.deliver_soon()
+            self.apply_soon()
             with_retries(deadline, lambda: self.client.acknowledge(batch, deadline))
         return True
 
-    def deliver(self, timeout: float = math.inf) -> None:
-        """From the mailbox to the register. Delivering a letter twice has one effect."""
-        while letters := self.mailbox.letters():
-            self.inbox.take(letters, self.mailbox.assign, timeout)
-            self.mailbox.forget(letters)
+    def apply_queued(self, timeout: float = math.inf) -> None:
+        """Move documents from the mailbox to the register. This is idempotent."""
+        while batch := self.mailbox.next_batch():
+            self.inbox.process(batch, self.mailbox.assign_id, timeout)
+            self.mailbox.remove(batch)
 
-    def deliver_soon(self) -> None:
-        """Now if the register is free, and otherwise as soon as it is."""
-        if self._courier.locked():
+    def apply_soon(self) -> None:
+        """Apply queued documents now or, if the register is busy, in a background thread."""
+        if self._background_lock.locked():
             return
         try:
-            self.deliver(_MOMENT)
+            self.apply_queued(_REGISTER_TIMEOUT)
         except Busy:
-            if self._courier.acquire(blocking=False):
-                threading.Thread(target=self._deliver_later, daemon=True).start()
+            if self._background_lock.acquire(blocking=False):
+                threading.Thread(target=self._apply_in_background, daemon=True).start()
 
-    def _deliver_later(self) -> None:
+    def _apply_in_background(self) -> None:
         try:
             try:
-                self.deliver()
+                self.apply_queued()
             finally:
-                self._courier.release()
-            self.deliver_soon()  # What came at the last moment.
+                self._background_lock.release()
+            self.apply_soon()  # Documents that arrived just before the release.
         except SetupError as error:
             log.error("Documents from %s wait in the mailbox for the next poll: %s", NAME, error)

@@ -1,4 +1,4 @@
-"""What one of Elhub's reports says of one point, and what that does to the register."""
+"""Turns Elhub's report on a point into an update, and applies that to the register."""
 
 from collections.abc import Collection, Sequence
 from datetime import datetime
@@ -9,65 +9,58 @@ from gateway.model.flexibility import AuditStamp
 from gateway.model.period import BEGINNING, Period, union
 from gateway.norway import timelines
 from gateway.norway.elhub import stale_points
-from gateway.norway.timelines import Assign
+from gateway.norway.timelines import AssignId, HubFacts
 from gateway.store.engine.database import Connection
 
 
 class SentQuery(NamedTuple):
-    """A question of ours. It is `about` another moment if it is to fill in a point's history."""
-
     id: str
     gsrn: str
     asked_at: datetime
-    about: datetime | None
+    about: datetime | None  # The moment of a snapshot; None for the present.
 
 
 class PointUpdate(NamedTuple):
-    """`complete` are the fields in which silence means none. `covers` is the unbroken period that
-    an answer tells of. With `settles` it says who has the point at that moment."""
-
     facts: Sequence[PointFacts]
-    complete: Collection[str] = ()
-    covers: Period | None = None
-    settles: datetime | None = None
-    is_of_the_past: bool = False
+    complete_fields: Collection[str] = ()  # In these, an absent value means there is none.
+    covered: Period | None = None  # The unbroken period that the answer describes.
+    confirmed_at: datetime | None = None  # When the answer is sure of the point's end user.
+    is_past_snapshot: bool = False
 
 
-def read(
-    facts: Sequence[PointFacts], asked: SentQuery | None, visible: Collection[str]
+def to_update(
+    facts: Sequence[PointFacts], query: SentQuery | None, visible: Collection[str]
 ) -> PointUpdate:
-    """An answer tells all that our role may see. News that comes unasked may tell less."""
-    if asked is None:
+    """Interpret a report. An answer has every `visible` field; a notification may have fewer."""
+    if query is None:
         return PointUpdate(facts)
-    moment, told = asked.about or asked.asked_at, union(each.period for each in facts)
-    around = next((each for each in told if each.contains(moment)), None)
-    if asked.about:
+    moment, periods = query.about or query.asked_at, union(each.period for each in facts)
+    covered = next((each for each in periods if each.contains(moment)), None)
+    if query.about:
         # A snapshot of the past need not say when its facts ended.
-        is_past = moment < asked.asked_at
-        until = Period(BEGINNING, moment + timelines.JUST_BEFORE if is_past else None)
-        cut = ((each, each.period.intersect(until)) for each in facts if around)
-        return PointUpdate(
-            [each._replace(period=p) for each, p in cut if p], visible, around, None, is_past
-        )
-    if told[-1].until <= moment:  # Asked about now, Elhub has nothing since.
-        nothing = PointFacts(asked.gsrn, Period(told[-1].until))
-        facts, around = [*facts, nothing], Period(told[-1].start)
-    names_users = "end_user" in visible or any(each.end_user for each in facts)
-    return PointUpdate(
-        facts, visible, around or told[-1], moment if around and names_users else None
-    )
+        is_past = moment < query.asked_at
+        until = Period(BEGINNING, moment + timelines.TIME_RESOLUTION if is_past else None)
+        cut = [e._replace(period=p) for e in facts if covered and (p := e.period.intersect(until))]
+        return PointUpdate(cut, visible, covered, is_past_snapshot=is_past)
+    last = periods[-1]
+    if last.until <= moment:  # All facts have ended, so the point has had none since.
+        facts, covered = [*facts, PointFacts(query.gsrn, Period(last.until))], Period(last.start)
+    has_end_users = "end_user" in visible or any(each.end_user for each in facts)
+    confirmed_at = moment if covered and has_end_users else None
+    return PointUpdate(facts, visible, covered or last, confirmed_at)
 
 
-def apply(connection: Connection, reading: PointUpdate, stamp: AuditStamp, assign: Assign) -> None:
-    if not reading.facts:
+def apply(connection: Connection, update: PointUpdate, stamp: AuditStamp, assign: AssignId) -> None:
+    if not update.facts:
         return
-    timelines.rewrite(connection, reading.facts, reading.complete, stamp, assign)
-    last = max(reading.facts, key=lambda each: each.period.start)
-    if reading.settles:
-        stale_points.lift(connection, last.point, until=reading.settles)
-    # An end may be the end user's, or only that of some other fact. A known successor tells.
-    if last.period.end and last.end_user and not reading.is_of_the_past:
+    timelines.rewrite(connection, HubFacts(update.facts, update.complete_fields, assign), stamp)
+    last = max(update.facts, key=lambda each: each.period.start)
+    if update.confirmed_at:
+        stale_points.clear(connection, last.point, until=update.confirmed_at)
+    # The end user may leave at this end, or some other fact may change. Unless the next end user
+    # is known, the point is stale from then.
+    if last.period.end and last.end_user and not update.is_past_snapshot:
         point_id = timelines.point_id_of(connection, last.point) or 0
         end = timelines.midnight_before(last.period.end)
         if timelines.end_user_at(connection, point_id, end) in (None, last.end_user):
-            stale_points.hold(connection, last.point, end)
+            stale_points.mark(connection, last.point, end)

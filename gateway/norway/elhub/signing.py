@@ -26,7 +26,7 @@ _ALGORITHMS = {
 
 
 class BadSignature(Exception):
-    """The message continues "the signature ..."."""
+    """Its text completes the sentence "the signature ..."."""
 
 
 def read_certificate(pem: bytes) -> xmlsec.Key:
@@ -43,7 +43,7 @@ def load_certificate(path: Path) -> bytes:
 
 
 class _BinarySignature(BinarySignature):
-    """From PEM that is already read. zeep's own takes file names only."""
+    """Takes PEM data, where zeep's class takes only file names."""
 
     def __init__(self, *arguments: Any) -> None:
         MemorySignature.__init__(self, *arguments)
@@ -55,7 +55,7 @@ class Signer:
 
     @classmethod
     def load(cls, key: Path, certificate: Path, digest: str = "SHA-1") -> "Signer":
-        """Tries the pair out, so that a mistake shows at start and not in the first lookup."""
+        """Load and test the key pair, so that a mistake shows at start, not in a lookup."""
         pem = load_certificate(certificate)
         # The empty password keeps OpenSSL from asking for one on the terminal.
         signer = cls(_BinarySignature(text_of_file(key).encode(), pem, "", *_ALGORITHMS[digest]))
@@ -69,23 +69,21 @@ class Signer:
         return signer
 
     def sign(self, envelope: etree._Element, at: datetime | None = None) -> None:
-        """zeep adds no Timestamp, but signs one that is already there."""
+        """Add a Timestamp and sign. zeep signs an existing Timestamp, but adds none."""
         created = (at or datetime.now(UTC)).replace(microsecond=0)
-        stamp = WSU.Timestamp(
-            WSU.Created(utc_text(created)), WSU.Expires(utc_text(created + _LIFETIME))
-        )
+        expires = WSU.Expires(utc_text(created + _LIFETIME))
         security = get_security_header(envelope)
-        security.append(stamp)
+        security.append(WSU.Timestamp(WSU.Created(utc_text(created)), expires))
         self.signature.apply(envelope, {})
         # Elhub's policy asks for the strict layout: what a signature uses comes before it.
-        security.append(_only(security, "ds:Signature"))
+        security.append(_find_one(security, "ds:Signature"))
 
 
-def _only(parent: etree._Element, path: str) -> etree._Element:
-    found = parent.findall(path, _PREFIXES)
-    if len(found) != 1:
-        raise BadSignature("is missing" if not found else "is ambiguous")
-    return found[0]
+def _find_one(parent: etree._Element, path: str) -> etree._Element:
+    matches = parent.findall(path, _PREFIXES)
+    if len(matches) != 1:
+        raise BadSignature("is missing" if not matches else "is ambiguous")
+    return matches[0]
 
 
 def is_signed(envelope: etree._Element) -> bool:
@@ -93,17 +91,16 @@ def is_signed(envelope: etree._Element) -> bool:
 
 
 def signed_body(envelope: etree._Element, certificate: bytes) -> etree._Element:
-    """The Body, if the holder of the certificate signed this very element, lately.
+    """Return the Body, if this very element has a fresh signature by the certificate's holder.
 
-    zeep's own check takes our certificate for the hub's, and does not ask what was signed.
+    zeep's own check uses our certificate, not the hub's, and ignores which elements are signed.
     """
-    security = _only(envelope, "soap:Header/wsse:Security")
-    signature, body = _only(security, "ds:Signature"), _only(envelope, "soap:Body")
-    stamp = _only(security, "wsu:Timestamp")
-    uris = [
-        each.get("URI", "") for each in signature.iterfind("ds:SignedInfo/ds:Reference", _PREFIXES)
-    ]
-    if not {f"#{each.get(f'{{{ns.WSU}}}Id')}" for each in (body, stamp)} <= set(uris):
+    security = _find_one(envelope, "soap:Header/wsse:Security")
+    signature, body = _find_one(security, "ds:Signature"), _find_one(envelope, "soap:Body")
+    timestamp = _find_one(security, "wsu:Timestamp")
+    references = signature.iterfind("ds:SignedInfo/ds:Reference", _PREFIXES)
+    uris = [each.get("URI", "") for each in references]
+    if not {f"#{each.get(f'{{{ns.WSU}}}Id')}" for each in (body, timestamp)} <= set(uris):
         raise BadSignature("does not cover the Body and the Timestamp")
     context = _context(certificate)
     try:
@@ -117,12 +114,12 @@ def signed_body(envelope: etree._Element, certificate: bytes) -> etree._Element:
         context.verify(signature)
     except (xmlsec.Error, ValueError):
         raise BadSignature("does not match the message or the certificate") from None
-    _check_freshness(stamp)
+    _check_freshness(timestamp)
     return body
 
 
 def _context(certificate: bytes) -> xmlsec.SignatureContext:
-    """With no other transforms allowed, a signature covers whole elements."""
+    """Allow only these transforms, so that a signature covers whole elements."""
     context = xmlsec.SignatureContext()
     context.key = read_certificate(certificate)
     context.enable_reference_transform(xmlsec.constants.TransformExclC14N)
@@ -133,8 +130,10 @@ def _context(certificate: bytes) -> xmlsec.SignatureContext:
     return context
 
 
-def _check_freshness(stamp: etree._Element) -> None:
-    texts = ("".join(_only(stamp, f"wsu:{name}").itertext()) for name in ("Created", "Expires"))
+def _check_freshness(timestamp: etree._Element) -> None:
+    texts = (
+        "".join(_find_one(timestamp, f"wsu:{name}").itertext()) for name in ("Created", "Expires")
+    )
     now = datetime.now(UTC)
     try:
         created, expires = (datetime.fromisoformat(text.strip()) for text in texts)

@@ -1,7 +1,7 @@
-"""Points whose end user may have changed, so that only a new answer from Elhub will do.
+"""Stale points: their end user may have changed, so a lookup must query Elhub again.
 
-A notice of supply may be a move, a switch of supplier or the reversal of either, and each role is
-told other parts of it. So it is not applied: it only says from when to ask again.
+A notice of supply may be a move, a supplier switch or the reversal of either, and each role sees
+different parts of it. So it is not applied: it only marks the point as stale from its date.
 """
 
 from contextlib import suppress
@@ -17,51 +17,50 @@ from gateway.norway import timelines
 from gateway.store.engine.database import Connection
 from gateway.store.engine.inserts import upsert
 from gateway.store.engine.statements import Statement
-from gateway.store.norway import elhub_doubt, point
+from gateway.store.norway import point, stale_point
 from gateway.store.tables import Instant, to_micros
 
-_OF_SUPPLY = {
+_SUPPLY_NOTICES = {
     f"{verb}{edge}OfSupply" for verb in ("Notify", "Confirm") for edge in ("Start", "End")
 }
-_DUE = Statement(
-    select(elhub_doubt.c.gsrn).where(
-        elhub_doubt.c.gsrn == bindparam("gsrn"),
-        elhub_doubt.c.valid_from <= bindparam("now", type_=Instant),
-    )
+_IS_STALE = Statement(
+    select(stale_point.c.gsrn)
+    .filter_by(gsrn=bindparam("gsrn"))
+    .where(stale_point.c.valid_from <= bindparam("now", type_=Instant))
 )
 
 
 def is_stale(connection: Connection, gsrn: str, now: datetime) -> bool:
-    return bool(_DUE.rows(connection, gsrn=gsrn, now=to_micros(now)))
+    return bool(_IS_STALE.rows(connection, gsrn=gsrn, now=to_micros(now)))
 
 
-def hold(connection: Connection, gsrn: str, start: datetime) -> None:
-    insert = upsert(connection, elhub_doubt).values(gsrn=gsrn, valid_from=start)
+def mark(connection: Connection, gsrn: str, start: datetime) -> None:
+    insert = upsert(connection, stale_point).values(gsrn=gsrn, valid_from=start)
     connection.execute(insert.on_conflict_do_nothing())
 
 
-def lift(connection: Connection, gsrn: str, until: datetime) -> None:
-    doubts = elhub_doubt.delete().filter_by(gsrn=gsrn)
-    connection.execute(doubts.where(elhub_doubt.c.valid_from <= until))
+def clear(connection: Connection, gsrn: str, until: datetime) -> None:
+    delete = stale_point.delete().filter_by(gsrn=gsrn)
+    connection.execute(delete.where(stale_point.c.valid_from <= until))
 
 
-def note(connection: Connection, document: etree._Element, now: datetime) -> None:
-    """For a document that was not applied. Not by its table: it may be one that breaks it."""
+def mark_affected(connection: Connection, document: etree._Element, now: datetime) -> None:
+    """Mark the points of an unapplied document. It may be invalid, so its table is not used."""
     kind = etree.QName(document).localname
     for payload in document.iterfind("*"):
         gsrn = _identification(payload, "MeteringPointUsedDomainLocation")
-        if not gsrn or not (
-            kind in _OF_SUPPLY or _casts_doubt(connection, kind, payload, gsrn, now)
-        ):
-            continue
-        hold(connection, gsrn, _start_of(payload))
-        # First in line at the next sync.
-        connection.execute(point.update().filter_by(business_id=gsrn).values(asked_at=BEGINNING))
+        if gsrn and _makes_stale(connection, kind, payload, gsrn, now):
+            mark(connection, gsrn, _start_of(payload))
+            # So that the next sync refreshes it first.
+            update = point.update().filter_by(business_id=gsrn)
+            connection.execute(update.values(asked_at=BEGINNING))
 
 
-def _casts_doubt(
+def _makes_stale(
     connection: Connection, kind: str, payload: etree._Element, gsrn: str, now: datetime
 ) -> bool:
+    if kind in _SUPPLY_NOTICES:
+        return True
     if (point_id := timelines.point_id_of(connection, gsrn)) is None:
         return False
     if kind == "NotifyCustomerInformation":
@@ -70,8 +69,8 @@ def _casts_doubt(
     return kind == "NotifyMeteringPointCharacteristics"
 
 
-def _identification(payload: etree._Element, of: str) -> str:
-    return payload.findtext(f"{{*}}{of}/{{*}}Identification", "").strip()
+def _identification(payload: etree._Element, parent: str) -> str:
+    return payload.findtext(f"{{*}}{parent}/{{*}}Identification", "").strip()
 
 
 def _start_of(payload: etree._Element) -> datetime:

@@ -1,4 +1,4 @@
-"""One call to FIS's data API: signing in, trying again where that is safe, and its refusals."""
+"""The HTTP client for FIS's data API: tokens, safe retries and refusals."""
 
 import time
 import uuid
@@ -36,7 +36,7 @@ _CAUSES = {
 
 
 class OutcomeUnknown(HubFailure):
-    """A write that may have arrived."""
+    """A write failed, but may have reached FIS."""
 
     def __init__(self, why: object, is_timeout: bool = False) -> None:
         advice = "The outcome is unknown: it may have been made, so look before you send it anew"
@@ -44,7 +44,7 @@ class OutcomeUnknown(HubFailure):
 
 
 class FisReply(NamedTuple):
-    """FIS's own: what was asked for, or its refusal."""
+    """A reply from FIS itself: a success or a refusal."""
 
     status: int
     headers: Mapping[str, str]
@@ -58,7 +58,7 @@ class FisReply(NamedTuple):
 
 
 class Refused(Refusal):
-    """By FIS, in its own words."""
+    """A refusal by FIS, with its message."""
 
     def __init__(self, answer: FisReply) -> None:
         code, *words = (answer.content.get(name) for name in ("code", "message", "details", "hint"))
@@ -74,7 +74,7 @@ class Refused(Refusal):
 
 class FisClient:
     def __init__(self, settings: Settings, call_recorder: CallRecorder) -> None:
-        self._settings, self.key = settings, _key_in(settings)
+        self._settings, self.key = settings, _load_key(settings)
         url = f"{settings.fis_url}{AUTH_PATH}token"
         self.tokens = TokenService(f"{NAME}'s token service", url, self._grant, call_recorder)
         self._transport = Transport(NAME, 256 << 20, call_recorder)
@@ -103,16 +103,16 @@ class FisClient:
         headers: Mapping[str, str] = {},
         is_write: bool = False,
     ) -> FisReply:
-        """`target` follows the API's path. A write goes again only if it was surely not made."""
+        """Call `target` under the API's path. A write is retried only if it surely failed."""
         url = f"{self._settings.fis_url}{API_PATH}{target}"
-        usual = {"Accept": "application/json", "Api-Version": VERSION, **headers}
-        usual |= {"Content-Type": "application/json"} if body else {}
+        all_headers = {"Accept": "application/json", "Api-Version": VERSION, **headers}
+        all_headers |= {"Content-Type": "application/json"} if body else {}
 
         @contextmanager
         def send(token: str) -> Iterator[Reply]:
-            status, own = None, usual | {"Authorization": f"Bearer {token}"}
+            status, authorised = None, all_headers | {"Authorization": f"Bearer {token}"}
             try:
-                with self._transport.call(method, url, own, body, deadline) as reply:
+                with self._transport.call(method, url, authorised, body, deadline) as reply:
                     status = reply.status
                     yield reply
             except HubFailure as failure:
@@ -122,12 +122,12 @@ class FisClient:
 
         def attempt() -> FisReply:
             with self.tokens.call(send, deadline) as reply:
-                return self._answer(reply)
+                return self._parse(reply)
 
         return with_retries(deadline, attempt)
 
-    def _answer(self, reply: Reply) -> FisReply:
-        """A refusal that is not in FIS's form comes from something on the way, and is a failure."""
+    def _parse(self, reply: Reply) -> FisReply:
+        """Parse a reply. A refusal that is not in FIS's format is a proxy's, and so a failure."""
         body, is_success = reply.body.read(), 200 <= reply.status < 300
         try:
             content = orjson.loads(body) if body or reply.status not in (201, 204) else None
@@ -147,7 +147,7 @@ def _may_have_arrived(failure: HubFailure, status: int | None) -> bool:
     return failure.is_overload or not was_never_connected
 
 
-def _key_in(settings: Settings) -> RSAPrivateKey:
+def _load_key(settings: Settings) -> RSAPrivateKey:
     assert settings.fis_key
     try:
         key = load_pem_private_key(text_of_file(settings.fis_key).encode(), None)

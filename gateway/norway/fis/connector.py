@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Set
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import orjson
@@ -19,7 +18,7 @@ from gateway.model.party import Caller
 from gateway.model.problem import Cause, Refusal
 from gateway.norway.fis import lists
 from gateway.norway.fis.client import FisClient, FisReply, OutcomeUnknown
-from gateway.norway.fis.contract import KNOWN_IDS, NAME, RESOURCES
+from gateway.norway.fis.contract import ID_PATTERN, NAME, RESOURCES
 from gateway.norway.fis.replies import record_of, unusable
 from gateway.norway.fis.resends import FisResends
 from gateway.settings import Settings
@@ -61,25 +60,25 @@ class Fis:
             return self.client.call(method, target, self.deadline(), body, headers, is_write=True)
 
     def look_up(self, caller: Caller, request: Lookup) -> LookupResult:
-        if not KNOWN_IDS.fullmatch(str(request.point or request.unit)):
+        if not ID_PATTERN.fullmatch(str(request.point or request.unit)):
             what = "accounting point" if request.point else "controllable unit"
             raise Refusal(Cause.NOT_FOUND, f"There is no such {what}")
         operation = self.catalogue.operation("lookup-v1")
         if is_person(request.end_user):
             request = request._replace(end_user=request.end_user[:6])
         body = orjson.dumps(operation.request.to_record(request))
-        with self.health.watching(is_about_us=False):
-            answer = self.client.call("POST", "controllable_unit/lookup", self.deadline(), body)
-            record = record_of(operation.reply.table, answer.accepted())
-        found: LookupResult = operation.reply.model_of(record)
-        units = [each.business_id for each in found.units]
-        if request.point != found.point.business_id and [request.unit] != units:
+        with self.health.watching(forbidden_is_failure=False):
+            reply = self.client.call("POST", "controllable_unit/lookup", self.deadline(), body)
+            record = record_of(operation.reply.table, reply.accepted())
+        result: LookupResult = operation.reply.model_of(record)
+        units = [each.business_id for each in result.units]
+        if request.point != result.point.business_id and [request.unit] != units:
             raise unusable("it is about another point or unit")
-        return found
+        return result
 
     def guard(self, resource: Resource, caller: Caller) -> Guard:
         self.admit(caller)
-        return _Rows(self, resource, caller.role)
+        return _FisGuard(self, resource, caller.role)
 
     def point_id(self, gsrn: str) -> int | None:
         points = self.get(f"accounting_point?business_id=eq.{gsrn}").accepted()
@@ -95,25 +94,26 @@ class Fis:
 
 
 @dataclass
-class _Rows:
+class _FisGuard:
     fis: Fis
     resource: Resource
     role: str
     part: str = PART
 
     def list(self, query: ListQuery) -> Record:
-        get = partial(self._page, self.fis.deadline())
-        with self.fis.health.watching(is_about_us=False):
-            return {self.resource.name: lists.rows(get, self.resource, query)}
+        deadline = self.fis.deadline()
 
-    def _page(self, deadline: Deadline, target: str, headers: Mapping[str, str]) -> FisReply:
-        return self.fis.client.call("GET", target, deadline, headers=headers)
+        def get(target: str, headers: Mapping[str, str]) -> FisReply:
+            return self.fis.client.call("GET", target, deadline, headers=headers)
+
+        with self.fis.health.watching(forbidden_is_failure=False):
+            return {self.resource.name: lists.read_list(get, self.resource, query)}
 
     def read(self, row_id: int) -> Record:
-        if "id" not in RESOURCES[self.resource.name].lacks:
+        if "id" not in RESOURCES[self.resource.name].missing:
             return self._record(self.fis.get(self._target(row_id)).accepted())
-        its_own = ListQuery((Filter("id", "eq", row_id),), limit=1)
-        for record in self.list(its_own)[self.resource.name]:
+        by_id = ListQuery((Filter("id", "eq", row_id),), limit=1)
+        for record in self.list(by_id)[self.resource.name]:
             return dict(record)
         raise self.resource.no_such_row()
 
@@ -137,8 +137,8 @@ class _Rows:
         row = self.fis.send(method, target, body).accepted()
         try:
             # FIS may answer an update with no row.
-            is_untold = row is None and access is Access.UPDATE
-            return self._record(self.fis.get(target).accepted() if is_untold else row)
+            must_read_back = row is None and access is Access.UPDATE
+            return self._record(self.fis.get(target).accepted() if must_read_back else row)
         except Refusal as refusal:
             raise OutcomeUnknown(refusal) from refusal
 

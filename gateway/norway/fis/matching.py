@@ -12,9 +12,9 @@ _OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
 }
 
 
-def holds(condition: Condition, record: Record) -> bool | None:
+def matches(condition: Condition, record: Record) -> bool | None:
     if isinstance(condition, Combination):
-        parts = [holds(each, record) for each in condition.parts]
+        parts = [matches(each, record) for each in condition.parts]
         if condition.operator == "not":
             return None if parts[0] is None else not parts[0]
         decisive = condition.operator == "or"
@@ -30,16 +30,16 @@ def holds(condition: Condition, record: Record) -> bool | None:
 
 
 def _is_like(text: str, pattern: Sequence[Any]) -> bool:
-    """Bit n of `ends` says that the pattern so far can match the first n characters."""
+    """Match without backtracking. Bit n of `ends`: the pattern so far matches n characters."""
     ends, everywhere = 1, (2 << len(text)) - 1
-    places: dict[str, int] = {}
+    positions: dict[str, int] = {}
     for n, character in enumerate(text):
-        places[character] = places.get(character, 0) | 1 << n
+        positions[character] = positions.get(character, 0) | 1 << n
     for part in pattern:
         if part is Wildcard.ANY_TEXT:
             ends = everywhere & -(ends & -ends)
         elif part is Wildcard.ANY_CHARACTER:
             ends = everywhere & ends << 1
         else:
-            ends = (ends & sum(places.get(each, 0) for each in part)) << 1
+            ends = (ends & sum(positions.get(each, 0) for each in part)) << 1
     return bool(ends >> len(text))

@@ -1,4 +1,4 @@
-"""FIS's replies as our records. What is new in them is no failure; what is lacking is."""
+"""Converts FIS's replies to records. Unknown fields and codes pass; a missing field fails."""
 
 from collections.abc import Collection
 from typing import Any

@@ -1,4 +1,4 @@
-"""Writes to FIS that bear an id. Each is noted before it leaves, and so leaves only once."""
+"""Idempotent writes to FIS. Each id is recorded before its write is sent, so it goes once."""
 
 import base64
 import hashlib
@@ -14,16 +14,19 @@ from gateway.norway.fis.client import FisClient, OutcomeUnknown
 from gateway.store.expiring_keys import ExpiringKeyStore
 from gateway.store.resends import id_in_use
 
-_ON_ITS_WAY, _UNKNOWN = "sent", "unknown"
+_IN_FLIGHT, _UNKNOWN = "sent", "unknown"
 
 
 class FisResends:
     def __init__(
-        self, client: FisClient, expiring: ExpiringKeyStore, kept_for: timedelta, seconds: float
+        self,
+        client: FisClient,
+        expiring: ExpiringKeyStore,
+        kept_for: timedelta,
+        longest_write: float,
     ) -> None:
-        """`seconds` is the longest that a write can take."""
-        self._expiring, self._kept_for, self._seconds = expiring, kept_for, seconds
-        # An answer may be personal, and the database is not to hold that in clear.
+        self._expiring, self._kept_for, self._longest_write = expiring, kept_for, longest_write
+        # Answers may hold personal data, so they are stored encrypted.
         secret = hashlib.sha256(f"resends {client.key.private_numbers().d:x}".encode()).digest()
         self._cipher = Fernet(base64.urlsafe_b64encode(secret))
 
@@ -36,26 +39,26 @@ class FisResends:
         timeout: float,
     ) -> tuple[bytes, bool]:
         key, until = f"resend {caller.party} {document_id}", self._expiring.clock() + self._kept_for
-        waiting = Deadline(self._seconds)
-        while not self._expiring.claim(key, until, f"{fingerprint} {_ON_ITS_WAY}"):
-            first, _, outcome = (self._expiring.get(key) or "").partition(" ")
-            if first and first != fingerprint:
+        deadline = Deadline(self._longest_write)
+        while not self._expiring.claim(key, until, f"{fingerprint} {_IN_FLIGHT}"):
+            stored, _, outcome = (self._expiring.get(key) or "").partition(" ")
+            if stored and stored != fingerprint:
                 raise id_in_use()
-            if first and (outcome != _ON_ITS_WAY or not waiting.remaining):
-                return self._answer_in(outcome), True
-            waiting.pause(0.1)
+            if stored and (outcome != _IN_FLIGHT or not deadline.remaining):
+                return self._decrypt(outcome), True
+            deadline.pause(0.1)
         try:
             answer = write()
         except OutcomeUnknown:
             self._expiring.put(key, until, f"{fingerprint} {_UNKNOWN}")
             raise
         except Refusal:
-            self._expiring.remove(key)  # It was not made, so it does not use the id up.
+            self._expiring.remove(key)  # Nothing was written, so the id stays free.
             raise
         self._expiring.put(key, until, f"{fingerprint} {self._cipher.encrypt(answer).decode()}")
         return answer, False
 
-    def _answer_in(self, outcome: str) -> bytes:
+    def _decrypt(self, outcome: str) -> bytes:
         try:
             return self._cipher.decrypt(outcome)
         except InvalidToken:

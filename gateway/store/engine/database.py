@@ -17,7 +17,7 @@ from gateway.store.engine import files, schema
 from gateway.store.engine.pool import ConnectionPool
 from gateway.store.engine.postgresql import Postgresql
 from gateway.store.engine.schema import Part
-from gateway.store.engine.sqlite import Sqlite, when_free
+from gateway.store.engine.sqlite import Sqlite, retry_while_busy
 from gateway.store.engine.statements import Statement
 
 __all__ = ["SHORT_WAIT", "Connection", "Database", "before_queueing"]
@@ -25,7 +25,7 @@ __all__ = ["SHORT_WAIT", "Connection", "Database", "before_queueing"]
 T = TypeVar("T")
 log = logging.getLogger(__name__)
 
-# For a small write whose sender is waiting: longer than other small writes, shorter than an import.
+# Lock timeout for a small write whose sender waits: outlasts other small writes, not an import.
 SHORT_WAIT = 2
 # Called before this thread queues behind another writer of users' data. It may raise Busy.
 before_queueing: ContextVar[Callable[[], None]] = ContextVar(
@@ -37,12 +37,16 @@ class Database:
     """One part of the store. Opening it creates or migrates its tables."""
 
     def __init__(self, url: URL, part: Part) -> None:
-        self._part, self._turn, self._renewal = part, threading.Lock(), threading.RLock()
+        self._part, self._write_lock, self._recreate_lock = (
+            part,
+            threading.Lock(),
+            threading.RLock(),
+        )
         self._writer: ContextVar[Connection | None] = ContextVar("writer", default=None)
         self._backend = Sqlite(url, part) if files.is_sqlite(url) else Postgresql(url, part)
-        self._lines = ConnectionPool(self._backend.line)
+        self._pool = ConnectionPool(self._backend.connect_autocommit)
         self._name = f"The database {self._backend.name}"
-        self._is_whole, self._is_renewing = True, False
+        self._is_ready, self._is_recreating = True, False
         try:
             self._migrate()
         except BaseException:
@@ -51,37 +55,37 @@ class Database:
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
-        """Sees one committed state throughout, and never waits for a writer."""
-        self._mind_the_file()
-        with self._in_our_words():
-            connection, _, give_back = self._lines.take(self._backend.begin_reading)
+        """Open a snapshot of the committed state. It never waits for a writer."""
+        self._check_file()
+        with self._translate_errors():
+            connection, _, release = self._pool.acquire(self._backend.begin_reading)
             try:
                 with connection.begin():
                     yield connection
             finally:
-                give_back()
+                release()
 
     def autocommit(self, read: Callable[[Connection], T]) -> T:
-        """For one `Statement`, which sees one state without the cost of a transaction."""
-        self._mind_the_file()
-        with self._in_our_words():
-            _, result, give_back = self._lines.take(read)
-        give_back()
+        """Run one `Statement` without the cost of a transaction."""
+        self._check_file()
+        with self._translate_errors():
+            _, result, release = self._pool.acquire(read)
+        release()
         return result
 
     @contextmanager
     def writing(self, timeout: float = math.inf) -> Iterator[Connection]:
-        """Writers take turns, so what one has checked still holds when it commits.
+        """Open a write transaction, or join the enclosing one.
 
-        One that has waited `timeout` seconds for its turn gets Busy. Inside another, this is a
-        part of that transaction.
+        Writers are serialised, so what one has checked still holds when it commits. Raises Busy
+        after waiting `timeout` seconds for the write lock.
         """
         if outer := self._writer.get():
             yield outer
             return
-        self._mind_the_file()
-        with self._in_line(timeout) as left, self._transaction() as connection:
-            self._backend.begin_writing(connection, left)
+        self._check_file()
+        with self._process_lock(timeout) as remaining, self._transaction() as connection:
+            self._backend.begin_writing(connection, remaining)
             token = self._writer.set(connection)
             try:
                 yield connection
@@ -89,23 +93,23 @@ class Database:
                 self._writer.reset(token)
 
     def append(self, statement: Statement, timeout: float, **values: Any) -> list[Any]:
-        """A write that depends on no other. On PostgreSQL these do not take turns."""
-        if not self._backend.takes_appends_in_turn:
+        """Run a write that depends on no other. On PostgreSQL it takes no write lock."""
+        if not self._backend.serialises_appends:
             return self.autocommit(lambda connection: statement.rows(connection, **values))
-        self._mind_the_file()
-        with self._in_line(timeout) as left:
+        self._check_file()
+        with self._process_lock(timeout) as remaining:
             return self.autocommit(
-                lambda connection: when_free(connection, statement, left, **values)
+                lambda connection: retry_while_busy(connection, statement, remaining, **values)
             )
 
     @contextmanager
-    def _in_line(self, timeout: float) -> Iterator[float]:
-        """This process's own writers queue here, with no connection. Gives the patience left."""
+    def _process_lock(self, timeout: float) -> Iterator[float]:
+        """Serialise this process's writers before they connect. Yields the timeout left."""
         started, has_failed = time.monotonic(), False
-        if not self._turn.acquire(blocking=False):
-            if self._part in schema.PRECIOUS and timeout:
+        if not self._write_lock.acquire(blocking=False):
+            if self._part in schema.USER_DATA_PARTS and timeout:
                 before_queueing.get()()
-            if not self._turn.acquire(timeout=timeout if timeout < math.inf else -1):
+            if not self._write_lock.acquire(timeout=timeout if timeout < math.inf else -1):
                 raise Busy(f"{self._name} is busy with another writer")
         try:
             yield max(0, timeout - (time.monotonic() - started))
@@ -113,19 +117,17 @@ class Database:
             has_failed = not isinstance(error, Busy)
             raise
         finally:
-            if has_failed:  # Perhaps for lack of room, which temporary tables take too.
+            if has_failed:  # The disk may be full, and temporary tables use space too.
                 self._drop_connections()
-            self._backend.give_back_room(is_eager=has_failed)
-            self._turn.release()
+            self._backend.truncate_log(force=has_failed)
+            self._write_lock.release()
 
     @contextmanager
     def try_lock(self, task: str) -> Iterator[bool]:
-        """Whether we alone are at this task, among all who share the database.
-
-        It does not wait. The turn ends with the process, however that ends.
-        """
-        with self._in_our_words(), self._backend.try_lock(task) as is_ours:
-            yield is_ours
+        """Try to lock the task among all users of the database, and yield whether that worked.
+        It never waits. The lock is released when the process ends, however it ends."""
+        with self._translate_errors(), self._backend.try_lock(task) as has_lock:
+            yield has_lock
 
     def probe(self) -> None:
         """Raise unless the database answers and holds its tables."""
@@ -133,51 +135,52 @@ class Database:
             raise SetupError(f"{self._name} has lost its tables")
 
     def shrink(self) -> None:
-        """Give the room of deleted rows back to the file system."""
+        """Return the space of deleted rows to the file system."""
         self._backend.shrink()
 
     def close(self) -> None:
         """Drop the idle connections. The database stays usable, also in a forked process."""
-        self._lines.close()
+        self._pool.close()
         self._backend.close()
 
     def _drop_connections(self) -> None:
-        self._lines.close()
+        self._pool.close()
         self._backend.engine.dispose()
 
     @contextmanager
     def _transaction(self) -> Iterator[Connection]:
-        with self._in_our_words(), self._backend.engine.begin() as connection:
+        with self._translate_errors(), self._backend.engine.begin() as connection:
             yield connection
 
     @contextmanager
-    def _in_our_words(self) -> Iterator[None]:
+    def _translate_errors(self) -> Iterator[None]:
         try:
             yield
         except DBAPIError as error:
             if self._backend.is_busy(error):
                 raise Busy(f"{self._name} is busy with another writer") from error
-            if self._backend.is_out_of_order(error) or error.connection_invalidated:
+            if self._backend.is_unavailable(error) or error.connection_invalidated:
                 raise SetupError(f"{self._name} failed: {str(error.orig).strip()}") from error
             raise
 
-    def _mind_the_file(self) -> None:
-        if self._is_whole and not self._backend.is_gone:
+    def _check_file(self) -> None:
+        """Recreate a deleted SQLite file. If it held users' data, raise instead."""
+        if self._is_ready and not self._backend.is_deleted:
             return
-        if self._part in schema.PRECIOUS:
+        if self._part in schema.USER_DATA_PARTS:
             raise SetupError(f"{self._name} was deleted or replaced while in use; stop the gateway")
-        with self._renewal:
-            if self._is_renewing or (self._is_whole and not self._backend.is_gone):
+        with self._recreate_lock:
+            if self._is_recreating or (self._is_ready and not self._backend.is_deleted):
                 return
             log.error("%s was deleted while in use, and starts again empty", self._name)
-            self._is_whole, self._is_renewing = False, True
+            self._is_ready, self._is_recreating = False, True
             try:
                 self._drop_connections()
                 self._backend.create()
                 self._migrate()
-                self._is_whole = True
+                self._is_ready = True
             finally:
-                self._is_renewing = False
+                self._is_recreating = False
 
     def _revision(self) -> str | None:
         with self.reading() as connection:

@@ -1,11 +1,11 @@
-"""The files of a SQLite store: where they lie, who is using them, and the room kept beside them."""
+"""The files of a SQLite store: their paths, locks and reserved disk space."""
 
 import fcntl
 import os
 import shutil
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 
 from sqlalchemy import URL
@@ -13,7 +13,7 @@ from sqlalchemy import URL
 from gateway.model.problem import SetupError
 from gateway.store.engine.schema import Part
 
-_RESERVE = 16 << 20
+_MAX_RESERVE = 16 << 20
 
 
 def is_sqlite(url: URL) -> bool:
@@ -29,24 +29,24 @@ def beside(path: Path, suffix: str) -> Path:
     return path.with_name(path.name + suffix)
 
 
-def identity_of(path: Path) -> int | None:
+def inode_of(path: Path) -> int | None:
     try:
         return path.stat().st_ino
     except FileNotFoundError:
         return None
 
 
-class Lock:
-    """On a file that exists only while someone holds it. It ends with its process at the latest."""
+class FileLock:
+    """A lock on a file that exists only while it is held. It is released if the process ends."""
 
     def __init__(self, path: Path) -> None:
-        self._path, self._guard = path, threading.Lock()
-        self._held: int | None = None
+        self._path, self._mutex = path, threading.Lock()
+        self._descriptor: int | None = None
 
-    def take(self, is_shared: bool = False, waits: bool = False) -> bool:
-        mode = (fcntl.LOCK_SH if is_shared else fcntl.LOCK_EX) | (0 if waits else fcntl.LOCK_NB)
-        with self._guard:
-            while self._held is None:
+    def acquire(self, is_shared: bool = False, blocking: bool = False) -> bool:
+        mode = (fcntl.LOCK_SH if is_shared else fcntl.LOCK_EX) | (0 if blocking else fcntl.LOCK_NB)
+        with self._mutex:
+            while self._descriptor is None:
                 try:
                     file = os.open(self._path, os.O_RDONLY | os.O_CREAT, 0o644)
                 except OSError as error:
@@ -56,69 +56,66 @@ class Lock:
                 except BlockingIOError:
                     os.close(file)
                     return False
-                if os.fstat(file).st_ino == identity_of(self._path):
-                    self._held = file
+                if os.fstat(file).st_ino == inode_of(self._path):
+                    self._descriptor = file
                 else:  # Its last holder has just removed it.
                     os.close(file)
         return True
 
     def release(self) -> None:
-        with self._guard:
-            if self._held is not None:
+        with self._mutex:
+            if self._descriptor is not None:
                 with suppress(OSError):
-                    fcntl.flock(self._held, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
                     self._path.unlink()
-                os.close(self._held)
-                self._held = None
+                os.close(self._descriptor)
+                self._descriptor = None
 
     @contextmanager
-    def held(self, is_shared: bool = False, waits: bool = False) -> Iterator[bool]:
+    def locked(self, is_shared: bool = False, blocking: bool = False) -> Iterator[bool]:
         try:
-            yield self.take(is_shared, waits)
+            yield self.acquire(is_shared, blocking)
         finally:
             self.release()
 
 
-def use_lock(url: URL) -> Lock:
-    """Shared by all who have the store open. A restore takes it for itself."""
-    return Lock(beside(path_of(url, "register"), "-use.lock"))
+def use_lock(url: URL) -> FileLock:
+    """The lock that all who have the store open share. A restore takes it exclusively."""
+    return FileLock(beside(path_of(url, "register"), "-use.lock"))
 
 
 @contextmanager
 def in_use(url: URL) -> Iterator[None]:
-    """For a server, which may have no connection open at times."""
-    if not is_sqlite(url):
-        yield
-        return
-    with use_lock(url).held(is_shared=True, waits=True):
+    """Keep a restore out, also while no connection is open."""
+    with use_lock(url).locked(is_shared=True, blocking=True) if is_sqlite(url) else nullcontext():
         yield
 
 
 def keep_reserve(url: URL) -> None:
-    """Deleting rows takes room before it gives any, so some is kept for a full disk."""
+    """Reserve disk space in a file, since deleting rows on a full disk needs space first."""
     if is_sqlite(url):
-        reserve = _reserve(url)
+        reserve = _reserve_path(url)
         with suppress(OSError):
             reserve.touch(mode=0o600)
-            if reserve.stat().st_size < (size := room_to_keep(reserve)):
-                reserve.write_bytes(os.urandom(size))  # Which no file system can pack.
+            if reserve.stat().st_size < (size := reserve_size(reserve)):
+                reserve.write_bytes(os.urandom(size))  # Random, so that it cannot be compressed.
 
 
-def room_to_keep(path: Path) -> int:
-    return min(_RESERVE, shutil.disk_usage(path.parent).free // 16)
+def reserve_size(path: Path) -> int:
+    return min(_MAX_RESERVE, shutil.disk_usage(path.parent).free // 16)
 
 
 @contextmanager
 def reserve_spent(url: URL) -> Iterator[None]:
-    if not (is_sqlite(url) and _reserve(url).exists()):
+    if not (is_sqlite(url) and _reserve_path(url).exists()):
         yield
         return
-    _reserve(url).unlink()
+    _reserve_path(url).unlink()
     try:
         yield
     finally:
         keep_reserve(url)
 
 
-def _reserve(url: URL) -> Path:
+def _reserve_path(url: URL) -> Path:
     return beside(path_of(url, "traffic"), "-reserve")

@@ -1,4 +1,4 @@
-"""Inserts: with a conflict clause, in bulk, and on the second core."""
+"""Inserts: with a conflict clause, in bulk, and in a background thread."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -12,24 +12,24 @@ from sqlalchemy.dialects import postgresql, sqlite
 from gateway.store.engine.statements import as_sqlalchemy_error, driver_of
 
 Inserts = Sequence[tuple[Table, Sequence[tuple[Any, ...]]]]
-_ROWS_AN_INSERT = 1024
+_CHUNK_SIZE = 1024
 
 
 def upsert(connection: Connection, table: Table) -> sqlite.Insert | postgresql.Insert:
-    """An insert that can be told what to do on a conflict."""
+    """Return the dialect's insert, which has ON CONFLICT clauses."""
     return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
 
 
 def insert_rows(connection: Connection, table: Table, rows: Iterable[tuple[Any, ...]]) -> None:
-    """Insert tuples in column order. SQLAlchemy's own way costs more than the database does."""
+    """Insert tuples in column order. Bypasses SQLAlchemy, which costs more than the database."""
     driver, into = driver_of(connection), f"{table.name} ({', '.join(table.c.keys())})"
     try:
         if connection.dialect.name == "sqlite":
-            # OR FAIL spares it a copy of each page, since a failure ends the transaction anyway.
+            # OR FAIL saves copying each page; a failure ends the transaction anyway.
             insert, one = f"INSERT OR FAIL INTO {into} VALUES", f"({','.join('?' * len(table.c))})"
-            for some in _by_the_statement(rows):
-                many = ",".join([one] * len(some))
-                driver.execute(f"{insert} {many}", list(chain.from_iterable(some)))
+            for chunk in _chunks(rows):
+                placeholders = ",".join([one] * len(chunk))
+                driver.execute(f"{insert} {placeholders}", list(chain.from_iterable(chunk)))
         else:
             with driver.cursor() as cursor, cursor.copy(f"COPY {into} FROM STDIN") as copy:
                 for row in rows:
@@ -38,15 +38,15 @@ def insert_rows(connection: Connection, table: Table, rows: Iterable[tuple[Any, 
         raise as_sqlalchemy_error(connection, error) from error
 
 
-def _by_the_statement(rows: Iterable[tuple[Any, ...]]) -> Iterator[list[tuple[Any, ...]]]:
-    """Many rows to a statement, so that SQLite works for long without waiting for Python's lock.
-    Each number is a power of two, so that there are few statements to prepare."""
+def _chunks(rows: Iterable[tuple[Any, ...]]) -> Iterator[list[tuple[Any, ...]]]:
+    """Split rows into large statements, during which SQLite runs without the GIL. Sizes are
+    powers of two, so that there are few statements to prepare."""
     rest = iter(rows)
-    while some := list(islice(rest, _ROWS_AN_INSERT)):
-        while some:
-            size = 1 << len(some).bit_length() - 1
-            yield some[:size]
-            del some[:size]
+    while chunk := list(islice(rest, _CHUNK_SIZE)):
+        while chunk:
+            size = 1 << len(chunk).bit_length() - 1
+            yield chunk[:size]
+            del chunk[:size]
 
 
 def insert_all(connection: Connection, inserts: Inserts) -> None:
@@ -57,9 +57,9 @@ def insert_all(connection: Connection, inserts: Inserts) -> None:
 
 @contextmanager
 def meanwhile(connection: Connection, inserts: Inserts) -> Iterator[None]:
-    """The database makes these while the block runs, which must leave the connection alone."""
+    """Insert in a background thread while the block runs. It must not use the connection."""
     with ThreadPoolExecutor(1) as pool:
-        made = pool.submit(insert_all, connection, inserts) if inserts else None
+        future = pool.submit(insert_all, connection, inserts) if inserts else None
         yield
-        if made:
-            made.result()
+        if future:
+            future.result()

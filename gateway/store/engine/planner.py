@@ -1,7 +1,7 @@
-"""Tells PostgreSQL's planner of bulk writes.
+"""Updates PostgreSQL's planner statistics after bulk writes.
 
 Autovacuum cannot see into an import, and comes late after it. A planner that believes a large
-table to be empty reads all of it for every batch and every question. SQLite's plans do not depend
+table to be empty reads all of it for every batch and every query. SQLite's plans do not depend
 on statistics.
 """
 
@@ -12,7 +12,7 @@ from sqlalchemy import Connection, Table
 
 Batch = TypeVar("Batch", bound=Sized)
 
-# Fewer do not spoil a plan, and sampling a large table would cost more than writing them.
+# Fewer rows do not spoil a plan, and sampling a large table would cost more than writing them.
 _MANY_ROWS = 1000
 
 
@@ -22,12 +22,12 @@ def wrote(connection: Connection, rows: int, *tables: Table) -> None:
 
 
 def writing(connection: Connection, batches: Iterable[Batch], *tables: Table) -> Iterator[Batch]:
-    """The batches, for a loop that writes each to the tables. The planner is told whenever what
-    has been written doubles, and at the end."""
-    rows = told = 0
+    """Yield the batches to a loop that writes them. Analyse the tables whenever the rows written
+    have doubled, and at the end."""
+    rows = analysed = 0
     for batch in batches:
         yield batch
         rows += len(batch)
-        if rows >= 2 * told:
-            wrote(connection, told := rows, *tables)
-    wrote(connection, rows - told, *tables)
+        if rows >= 2 * analysed:
+            wrote(connection, analysed := rows, *tables)
+    wrote(connection, rows - analysed, *tables)

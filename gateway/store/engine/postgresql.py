@@ -15,30 +15,30 @@ from gateway.store.engine.statements import ENGINE_OPTIONS, Statement, driver_of
 
 _SNAPSHOT = Statement(text("BEGIN ISOLATION LEVEL REPEATABLE READ, READ ONLY"))
 _PLANNER_SETTINGS = {
-    # Or it starts workers for a day's changes, which takes ten times as long as reading them.
+    # Otherwise it starts workers for a day's changes, which takes ten times as long as reading them.
     "parallel_setup_cost": "20000",
-    # Or it reads one area by walking the whole market's spans in the order of their points.
+    # Otherwise it reads one area by walking the whole market's spans in the order of their points.
     "enable_incremental_sort": "off",
 }
 _SET_IF_KNOWN = Statement(
     text("SELECT set_config(name, :value, false) FROM pg_settings WHERE name = :name")
 )
 _LOCK_NOT_AVAILABLE = "55P03"
-# Read-only, no such schema, no privilege, no such table, a letter that the encoding lacks, damage.
-_OUT_OF_ORDER = ("25006", "3F000", "42501", "42P01", "22P05", "XX")
+# Read-only, no schema, no privilege, no table, a character not in the encoding, damage.
+_UNAVAILABLE = ("25006", "3F000", "42501", "42P01", "22P05", "XX")
 
 
-def shown(url: URL) -> str:
-    """With no password, which the query may hold under any spelling."""
+def safe_url(url: URL) -> str:
+    """Render the URL without its password or query, which may hold a misspelt password."""
     return url.set(query={})._replace(password=None).render_as_string()
 
 
 class Postgresql:
-    takes_appends_in_turn = False
-    is_gone = False
+    serialises_appends = False
+    is_deleted = False
 
     def __init__(self, url: URL, part: Part) -> None:
-        self.name, self._part = shown(url), part
+        self.name, self._part = safe_url(url), part
         timeout = {} if "connect_timeout" in url.query else {"connect_timeout": 5}
         try:
             self.engine = create_engine(
@@ -49,9 +49,8 @@ class Postgresql:
                 **ENGINE_OPTIONS,
             )
         except SQLAlchemyError:
-            raise SetupError(
-                "GATEWAY_DATABASE_URL has a host or a port that cannot be read"
-            ) from None
+            message = "GATEWAY_DATABASE_URL has a host or a port that cannot be read"
+            raise SetupError(message) from None
         event.listen(self.engine, "do_connect", self._connect)
 
     def _connect(self, dialect: Any, _record: object, arguments: Any, options: Any) -> Any:
@@ -61,15 +60,14 @@ class Postgresql:
             raise SetupError(f"GATEWAY_DATABASE_URL is wrong: {str(error).strip()}") from None
         if connection.info.parameter_status("client_encoding") == "SQL_ASCII":
             connection.close()
-            raise SetupError(
-                f"The database {self.name} is in SQL_ASCII; create it with ENCODING 'UTF8'"
-            )
+            message = f"The database {self.name} is in SQL_ASCII; create it with ENCODING 'UTF8'"
+            raise SetupError(message)
         return connection
 
     def create(self) -> None:
-        """The operator does."""
+        """The operator creates the database."""
 
-    def line(self) -> Connection:
+    def connect_autocommit(self) -> Connection:
         connection = self.engine.connect().execution_options(isolation_level="AUTOCOMMIT")
         driver_of(connection).prepare_threshold = sys.maxsize  # Only a Statement that asks for it.
         for name, value in _PLANNER_SETTINGS.items():
@@ -85,9 +83,8 @@ class Postgresql:
         connection.execute(select(func.pg_advisory_xact_lock(_lock_key(self._part))))
 
     def check(self, connection: Connection) -> None:
-        schema, path = connection.execute(
-            select(func.current_schema(), func.current_setting("search_path"))
-        ).one()
+        query = select(func.current_schema(), func.current_setting("search_path"))
+        schema, path = connection.execute(query).one()
         if schema is None:
             raise SetupError(
                 f"The database {self.name} has no schema {path} that this user may use; create it,"
@@ -95,37 +92,37 @@ class Postgresql:
             )
 
     def prepare(self, connection: Connection) -> None:
-        """Nothing comes before the migrations."""
+        """No set-up is needed before the migrations."""
 
-    def give_back_room(self, is_eager: bool) -> None:
-        """Autovacuum does."""
+    def truncate_log(self, force: bool) -> None:
+        """The server manages its log."""
 
     def shrink(self) -> None:
-        """Autovacuum does."""
+        """Autovacuum reclaims the space."""
 
     @contextmanager
     def try_lock(self, task: str) -> Iterator[bool]:
-        """The session's lock, since a server may end a transaction that idles during a hub call."""
+        """Take a session lock: a server may end a transaction that idles during a hub call."""
         with self.engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
-            is_ours = bool(connection.scalar(select(func.pg_try_advisory_lock(_lock_key(task)))))
+            has_lock = bool(connection.scalar(select(func.pg_try_advisory_lock(_lock_key(task)))))
             try:
-                yield is_ours
+                yield has_lock
             finally:
-                if is_ours:
+                if has_lock:
                     with suppress(DBAPIError):  # The lock went with the connection.
                         connection.execute(select(func.pg_advisory_unlock(_lock_key(task))))
 
     def is_busy(self, error: DBAPIError) -> bool:
         return getattr(error.orig, "sqlstate", None) == _LOCK_NOT_AVAILABLE
 
-    def is_out_of_order(self, error: DBAPIError) -> bool:
+    def is_unavailable(self, error: DBAPIError) -> bool:
         state = getattr(error.orig, "sqlstate", None) or ""
-        return type(error) in (OperationalError, DatabaseError) or state.startswith(_OUT_OF_ORDER)
+        return type(error) in (OperationalError, DatabaseError) or state.startswith(_UNAVAILABLE)
 
     def close(self) -> None:
         self.engine.dispose()
 
 
 def _lock_key(name: str) -> Any:
-    """Gateways in different schemas of one database do not wait for each other."""
+    """Include the schema, so that gateways sharing a database do not block each other."""
     return func.hashtext(func.concat(func.current_schema(), f" gateway {name}"))

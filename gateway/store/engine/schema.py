@@ -14,8 +14,8 @@ Part = Literal["register", "traffic", "mailbox", "metering"]
 # The order of a backup: a document leaves the mailbox only once the register has it, and a write
 # is journaled before it is made.
 PARTS: tuple[Part, ...] = ("mailbox", "register", "metering", "traffic")
-# What users gave us. The others can start again empty.
-PRECIOUS: tuple[Part, ...] = ("register", "metering")
+# The other parts can be recreated empty.
+USER_DATA_PARTS: tuple[Part, ...] = ("register", "metering")
 _MIGRATIONS = Path(__file__).parents[1] / "migrations"
 
 
@@ -33,7 +33,7 @@ def _config(part: Part) -> Config:
 
 @cache
 def revisions(part: Part) -> list[str]:
-    """Today's first."""
+    """List the revisions, the newest first."""
     return [each.revision for each in ScriptDirectory.from_config(_config(part)).walk_revisions()]
 
 

@@ -1,4 +1,4 @@
-"""Rows on their way into a table, and what can be wrong with them. All of it is set-based SQL."""
+"""Stages imported rows in a temporary table, then checks and applies them with set-based SQL."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -31,10 +31,12 @@ from gateway.store.engine.inserts import meanwhile, upsert
 from gateway.store.engine.statements import driver_of
 from gateway.store.tables import to_micros
 
-_ROWS_A_BATCH = 5000
+_BATCH_SIZE = 5000
+# Each has a row's number in the file, and the value that shows its fault.
+Faults = Sequence[Row[*tuple[Any, ...]]]
 
 
-def _plain(value: object) -> object:
+def _to_stored(value: object) -> object:
     if isinstance(value, datetime):
         return to_micros(value)
     return value.value if isinstance(value, Enum) else value
@@ -47,7 +49,7 @@ def overlap(one: FromClause, other: FromClause) -> ColumnElement[bool]:
     )
 
 
-def _alike(one: FromClause, other: FromClause, names: Sequence[str]) -> ColumnElement[bool]:
+def _equal_on(one: FromClause, other: FromClause, names: Sequence[str]) -> ColumnElement[bool]:
     return and_(true(), *(one.c[name] == other.c[name] for name in names))
 
 
@@ -61,57 +63,60 @@ class StagingTable:
 
     def _is_equal(self, other: FromClause) -> ColumnElement[bool]:
         rest = (self.rows.c[n].is_not_distinct_from(other.c[n]) for n in self.fields)
-        return and_(_alike(self.rows, other, self.key), *rest)
+        return and_(_equal_on(self.rows, other, self.key), *rest)
 
-    def first(self, query: Select[*tuple[Any, ...]]) -> Sequence[Row[*tuple[Any, ...]]]:
+    def first_faults(self, query: Select[*tuple[Any, ...]]) -> Faults:
         return self.connection.execute(query.order_by(self.rows.c.number).limit(MOST_FAULTS)).all()
 
-    def suspects(self, culprit: Select[Any]) -> Sequence[Row[*tuple[Any, ...]]]:
-        """Each row for which `culprit` finds something, with what it finds."""
-        found = culprit.limit(1).correlate(self.rows).scalar_subquery()
-        return self.first(select(self.rows.c.number, found).where(found.is_not(None)))
+    def matches(self, subquery: Select[Any]) -> Faults:
+        """Find the rows for which the subquery has a result, with that result."""
+        value = subquery.limit(1).correlate(self.rows).scalar_subquery()
+        return self.first_faults(select(self.rows.c.number, value).where(value.is_not(None)))
 
-    def _earlier_twins(self) -> tuple[FromClause, Select[Any]]:
-        twin = self.rows.alias()
-        is_earlier = and_(_alike(self.rows, twin, self.key), twin.c.number < self.rows.c.number)
-        return twin, select(twin.c.number).where(is_earlier)
+    def _earlier_with_same_key(self) -> tuple[FromClause, Select[Any]]:
+        earlier = self.rows.alias()
+        is_earlier = and_(
+            _equal_on(self.rows, earlier, self.key), earlier.c.number < self.rows.c.number
+        )
+        return earlier, select(earlier.c.number).where(is_earlier)
 
-    def contradictions(self) -> Sequence[Row[*tuple[Any, ...]]]:
-        """(number, an earlier row with the same key and other values)"""
-        twin, twins = self._earlier_twins()
-        first = twins.order_by(twin.c.number).limit(1).correlate(self.rows).scalar_subquery()
+    def contradictions(self) -> Faults:
+        """Find rows that contradict an earlier row with the same key, with its number."""
+        earlier, numbers = self._earlier_with_same_key()
+        first = numbers.order_by(earlier.c.number).limit(1).correlate(self.rows).scalar_subquery()
         other = self.rows.alias()
-        return self.suspects(
+        return self.matches(
             select(other.c.number).where(other.c.number == first, ~self._is_equal(other))
         )
 
-    def dangling(self, column: Column[Any]) -> Sequence[Row[*tuple[Any, ...]]]:
-        """(number, the id that leads nowhere)"""
+    def dangling(self, column: Column[Any]) -> Faults:
+        """Find rows that refer to a missing row, with the id."""
         [reference] = column.foreign_keys
         value, referred = self.rows.c[column.name], reference.column
         match = exists().where(referred == value)
         if "party_type" in column.info:
             match = match.where(referred.table.c.type == column.info["party_type"].value)
-        return self.first(select(self.rows.c.number, value).where(~match))
+        return self.first_faults(select(self.rows.c.number, value).where(~match))
 
-    def still_referred_to(self, column: Column[Any]) -> Sequence[Row[*tuple[Any, ...]]]:
-        """(number, id) of each staged party whose new type does not suit a stored reference."""
-        is_unfit = self.rows.c.type != column.info["party_type"].value
-        return self.suspects(select(column).where(is_unfit, column == self.rows.c.id))
+    def type_conflicts(self, column: Column[Any]) -> Faults:
+        """Find parties whose new type does not suit a stored reference, with their id."""
+        is_wrong_type = self.rows.c.type != column.info["party_type"].value
+        return self.matches(select(column).where(is_wrong_type, column == self.rows.c.id))
 
     def drop_unchanged(self) -> int:
-        """Leaves one row for each key that is new or different."""
+        """Delete repeated rows and those that are already stored. Return how many."""
         is_stored = exists().where(self._is_equal(self.target))
-        has_twin = self._earlier_twins()[1].correlate(self.rows).exists()
-        return self.connection.execute(self.rows.delete().where(or_(is_stored, has_twin))).rowcount
+        _, numbers = self._earlier_with_same_key()
+        is_repeat = numbers.correlate(self.rows).exists()
+        return self.connection.execute(self.rows.delete().where(or_(is_stored, is_repeat))).rowcount
 
     def count(self, known: bool) -> int:
-        is_known = exists().where(_alike(self.rows, self.target, self.key))
+        is_known = exists().where(_equal_on(self.rows, self.target, self.key))
         query = select(func.count()).select_from(self.rows).where(is_known if known else ~is_known)
         return self.connection.execute(query).scalar_one()
 
     def apply(self, on_insert: dict[str, Any], on_update: Callable[[Any], dict[str, Any]]) -> None:
-        """`on_update` is given the new row's columns, and returns what else to set."""
+        """Upsert the rows. `on_update` takes the new row's columns and returns more to set."""
         source = select(*(self.rows.c[name] for name in self.fields), *on_insert.values())
         # Without a WHERE, SQLite takes ON CONFLICT for part of a join.
         insert = upsert(self.connection, self.target).from_select(
@@ -120,33 +125,33 @@ class StagingTable:
         changes = {name: insert.excluded[name] for name in self.fields} | on_update(insert.excluded)
         self.connection.execute(insert.on_conflict_do_update(index_elements=self.key, set_=changes))
 
-    def overlaps(self) -> Sequence[Row[*tuple[Any, ...]]]:
-        """Once applied: (number, the start of another period of the same subject)"""
+    def overlaps(self) -> Faults:
+        """After `apply`, find rows that overlap another period, with that period's start."""
         target = self.target
-        same_subject = _alike(self.rows, target, target.info["timeline"])
-        is_other = ~_alike(self.rows, target, self.key)
+        same_subject = _equal_on(self.rows, target, target.info["timeline"])
+        is_other = ~_equal_on(self.rows, target, self.key)
         clashing = select(target.c.valid_from).where(same_subject, is_other)
-        return self.suspects(clashing.where(overlap(self.rows, target)))
+        return self.matches(clashing.where(overlap(self.rows, target)))
 
-    def shared(self, name: str) -> Sequence[Row[*tuple[Any, ...]]]:
-        """Once applied: (number, the id of another row with the same value)"""
+    def duplicates(self, name: str) -> Faults:
+        """After `apply`, find rows that share a unique value, with the other row's id."""
         target = self.target
-        is_twin = and_(target.c[name] == self.rows.c[name], target.c.id != self.rows.c.id)
-        return self.suspects(select(target.c.id).where(is_twin))
+        is_duplicate = and_(target.c[name] == self.rows.c[name], target.c.id != self.rows.c.id)
+        return self.matches(select(target.c.id).where(is_duplicate))
 
 
 @contextmanager
 def temporary(connection: Connection, name: str, *columns: Column[Any]) -> Iterator[Table]:
     table = Table(name, MetaData(), *columns, prefixes=["TEMPORARY"])
     table.create(connection)  # If anything fails, the rollback takes it away.
-    with _roomy_cache(connection):
+    with _large_cache(connection):
         yield table
     table.drop(connection)
 
 
 @contextmanager
-def _roomy_cache(connection: Connection) -> Iterator[None]:
-    """An import writes all over several indexes. A reader is better off with SQLite's 2 MiB."""
+def _large_cache(connection: Connection) -> Iterator[None]:
+    """Enlarge SQLite's cache for scattered index writes. Readers do better with its 2 MiB."""
     if connection.dialect.name != "sqlite":
         yield
         return
@@ -160,11 +165,11 @@ def _roomy_cache(connection: Connection) -> Iterator[None]:
 
 
 def fill(connection: Connection, table: Table, rows: Iterator[tuple[Any, ...]]) -> int:
-    size, batch = 0, list(islice(rows, _ROWS_A_BATCH))
+    size, batch = 0, list(islice(rows, _BATCH_SIZE))
     while batch:
         size += len(batch)
         with meanwhile(connection, [(table, batch)]):
-            batch = list(islice(rows, _ROWS_A_BATCH))
+            batch = list(islice(rows, _BATCH_SIZE))
     return size
 
 
@@ -178,8 +183,10 @@ def staged(
     number = Column("number", Integer, primary_key=True, autoincrement=False)
     columns = [Column(name, target.c[name].type) for name in fields]
     with temporary(connection, "staged_row", number, *columns) as rows:
-        plain = ((n, *(_plain(getattr(entry, name)) for name in fields)) for n, entry in entries)
-        fill(connection, rows, plain)
+        stored = (
+            (n, *(_to_stored(getattr(entry, name)) for name in fields)) for n, entry in entries
+        )
+        fill(connection, rows, stored)
         staging = StagingTable(connection, target, rows)
         Index("staged_key", *(rows.c[name] for name in staging.key), number).create(connection)
         connection.exec_driver_sql(f"ANALYZE {rows.name}")

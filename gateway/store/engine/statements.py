@@ -1,7 +1,7 @@
 """Statements that every request runs, compiled once and handed straight to the driver.
 
-SQLAlchemy's own way from an expression to rows costs several times what these queries do. The
-price is that values go in and come out as the database holds them.
+SQLAlchemy's execution costs several times what these queries do. The price of bypassing it is
+that values go in and come out as the database holds them.
 """
 
 from collections.abc import Generator, Mapping, Sequence
@@ -16,16 +16,15 @@ ENGINE_OPTIONS: dict[str, Any] = {"max_overflow": -1, "hide_parameters": True}
 
 class Statement:
     def __init__(self, expression: Any, has_one_plan: bool = True) -> None:
-        """PostgreSQL keeps the plan of one that `has_one_plan`, whatever its values."""
+        """With `has_one_plan`, PostgreSQL prepares it and uses one plan for all values."""
         self._expression, self._has_one_plan = expression, has_one_plan
         self._compiled: dict[str, tuple[str, dict[str, Any]]] = {}
 
     def _sql(self, connection: Connection, values: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
         name = connection.dialect.name
         if name not in self._compiled:
-            dialect = type(connection.dialect)(
-                paramstyle="named" if name == "sqlite" else "pyformat"
-            )  # type: ignore[call-arg]
+            style = "named" if name == "sqlite" else "pyformat"
+            dialect = type(connection.dialect)(paramstyle=style)  # type: ignore[call-arg]
             compiled = self._expression.compile(dialect=dialect)
             self._compiled[name] = str(compiled), compiled.params
         sql, constants = self._compiled[name]
@@ -43,7 +42,7 @@ class Statement:
     def batches(
         self, connection: Connection, size: int, name: str = "stream", /, **values: Any
     ) -> Generator[list[Any]]:
-        """Without holding all the rows, on either side of the wire. Two at once need names."""
+        """Stream rows through a server-side cursor. Two open at once need different names."""
         driver = driver_of(connection)
         try:
             cursor = driver.cursor() if connection.dialect.name == "sqlite" else driver.cursor(name)
@@ -60,7 +59,7 @@ class Statement:
 def among(
     connection: Connection, column: ColumnElement[str], texts: Sequence[str]
 ) -> ColumnElement[bool]:
-    """For thousands of texts, which PostgreSQL takes far sooner as one array."""
+    """Build an IN test for thousands of texts. PostgreSQL is far faster with one array."""
     if connection.dialect.name == "sqlite":
         return column.in_(texts)
     return column == any_(literal(list(texts), ARRAY(Text)))

@@ -1,4 +1,4 @@
-"""The Norwegian tables. A column bears the name of the canonical field that it holds.
+"""The Norwegian tables. Columns are named after the canonical fields.
 
 `info` tells an import what the keys cannot: which type a referred party has (`party_type`), which
 columns name a subject whose periods must not overlap (`timeline`), and what no two rows share
@@ -23,8 +23,8 @@ from gateway.model.flexibility import PartyType
 from gateway.store.tables import Code, Id, Moment, register
 
 
-def _id(counts_up: bool = False) -> Column[int]:
-    return Column("id", Id, primary_key=True, autoincrement=counts_up)
+def _id(autoincrement: bool = False) -> Column[int]:
+    return Column("id", Id, primary_key=True, autoincrement=autoincrement)
 
 
 def _text(name: str, nullable: bool = False, **options: Any) -> Column[str]:
@@ -35,12 +35,12 @@ def _business_id() -> Column[str]:
     return _text("business_id", index=True, info={"unique": True})
 
 
-def _refers(name: str, table: str, nullable: bool = False, **options: Any) -> Column[int]:
+def _foreign_key(name: str, table: str, nullable: bool = False, **options: Any) -> Column[int]:
     return Column(name, Id, ForeignKey(f"{table}.id"), nullable=nullable, **options)
 
 
 def _party(name: str, kind: PartyType, **options: Any) -> Column[int]:
-    return _refers(name, "party", index=True, info={"party_type": kind}, **options)
+    return _foreign_key(name, "party", index=True, info={"party_type": kind}, **options)
 
 
 def _period() -> list[Column[Any]]:
@@ -59,8 +59,8 @@ def _timeline(name: str, subject: list[Column[Any]], *columns: Column[Any]) -> T
     return Table(name, register, *subject, *columns, *_period(), key, **options)
 
 
-def _on_point() -> Column[int]:
-    return _refers("point_id", "accounting_point")
+def _point_id() -> Column[int]:
+    return _foreign_key("point_id", "accounting_point")
 
 
 party = Table(
@@ -89,24 +89,24 @@ point = Table(
 )
 end_user = _timeline(
     "accounting_point_end_user",
-    [_on_point()],
+    [_point_id()],
     _party("party_id", PartyType.END_USER),
     Column("id", BigInteger, index=True, unique=True),  # Null only inside a transaction.
     *_stamp("recorded"),
     *_stamp("first_recorded"),
 )
 supplier = _timeline(
-    "accounting_point_energy_supplier", [_on_point()], _party("party_id", PartyType.ENERGY_SUPPLIER)
+    "accounting_point_energy_supplier", [_point_id()], _party("party_id", PartyType.ENERGY_SUPPLIER)
 )
 point_area = _timeline(
     "accounting_point_metering_grid_area",
-    [_on_point()],
-    _refers("area_id", "metering_grid_area", index=True),
+    [_point_id()],
+    _foreign_key("area_id", "metering_grid_area", index=True),
 )
 responsibility = _timeline(
     "energy_supplier_balance_responsibility",
     [
-        _refers("area_id", "metering_grid_area"),
+        _foreign_key("area_id", "metering_grid_area"),
         _party("supplier_id", PartyType.ENERGY_SUPPLIER),
         _text("direction"),
     ],
@@ -118,7 +118,7 @@ unit = Table(
     _id(),
     _business_id(),
     _text("name"),
-    _refers("point_id", "accounting_point", index=True),
+    _foreign_key("point_id", "accounting_point", index=True),
     _text("status"),
 )
 technical_resource = Table(
@@ -126,13 +126,13 @@ technical_resource = Table(
     register,
     _id(),
     _text("name"),
-    _refers("unit_id", "controllable_unit", index=True),
+    _foreign_key("unit_id", "controllable_unit", index=True),
 )
 contract = Table(
     "controllable_unit_service_provider",
     register,
     _id(),
-    _refers("unit_id", "controllable_unit", index=True),
+    _foreign_key("unit_id", "controllable_unit", index=True),
     _party("party_id", PartyType.SERVICE_PROVIDER),
     *_period(),
     info={"timeline": ["unit_id"]},
@@ -145,7 +145,7 @@ application = Table(
     _party("system_operator_id", PartyType.SYSTEM_OPERATOR),
 )
 
-# These three follow from the tables above.
+# These three are derived from the tables above.
 point_brp = _timeline(
     "point_brp",
     [Column("point_id", BigInteger), _text("direction")],
@@ -169,8 +169,8 @@ notice = Table(
 
 def _comment_columns(**options: Any) -> list[Column[Any]]:
     return [
-        _id(counts_up=True),
-        _refers("application_id", application.name, **options),
+        _id(autoincrement=True),
+        _foreign_key("application_id", application.name, **options),
         *_stamp("created"),
         *map(_text, ("visibility", "content")),
         *_stamp("recorded"),
@@ -178,20 +178,23 @@ def _comment_columns(**options: Any) -> list[Column[Any]]:
 
 
 comment = Table(
-    "comment", register, *_comment_columns(index=True), _refers("party_id", "party", index=True)
+    "comment",
+    register,
+    *_comment_columns(index=True),
+    _foreign_key("party_id", "party", index=True),
 )
 comment_version = Table(
     "comment_version",
     register,
     *_comment_columns(),
-    _refers("comment_id", "comment", index=True),
+    _foreign_key("comment_id", "comment", index=True),
     *_stamp("replaced", nullable=True),
 )
 event = Table(
     "event",
     register,
-    _id(counts_up=True),
-    _refers("comment_id", "comment", index=True),
+    _id(autoincrement=True),
+    _foreign_key("comment_id", "comment", index=True),
     Column("time", Moment, nullable=False),
     *map(_text, ("specversion", "type", "source")),
     _text("subject", nullable=True),
@@ -199,21 +202,21 @@ event = Table(
 notification = Table(
     "notification",
     register,
-    _id(counts_up=True),
-    _refers("event_id", "event"),
-    _refers("party_id", "party", index=True),
+    _id(autoincrement=True),
+    _foreign_key("event_id", "event"),
+    _foreign_key("party_id", "party", index=True),
     Column("acknowledged", Boolean, nullable=False),
     *_stamp("recorded"),
 )
 
-point_flow = _timeline("point_flow", [_on_point()], _text("flow"))
-elhub_doubt = Table(
+point_flow = _timeline("point_flow", [_point_id()], _text("flow"))
+stale_point = Table(
     "elhub_doubt",
     register,
     _text("gsrn", primary_key=True),
     Column("valid_from", Moment, primary_key=True),
 )
-# Every document lately received. `xml` is kept only for those that were not applied.
+# Every recent document. `xml` is kept only for those that were not applied.
 elhub_document = Table(
     "elhub_document",
     register,

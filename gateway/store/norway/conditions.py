@@ -25,17 +25,17 @@ def clause(
     if isinstance(condition, Combination):
         parts = (clause(each, columns, dialect) for each in condition.parts)
         return _JUNCTIONS[condition.operator](*parts)
-    name, comparison, value = condition
-    if comparison == "like":
-        return _like(columns[name], value, dialect)
+    column, value = columns[condition.field], condition.value
+    if condition.operator == "like":
+        return _like(column, value, dialect)
     operand = literal(value) if isinstance(value, bool) else value
-    return _OPERATORS[comparison](columns[name], operand)
+    return _OPERATORS[condition.operator](column, operand)
 
 
 def _like(
     column: ColumnElement[Any], pattern: Iterable[Wildcard | str], dialect: str
 ) -> ColumnElement[bool]:
-    """Not with LIKE: SQLite's ignores case, and neither database would fold Æ to æ."""
+    """Match by GLOB or regex. SQLite's LIKE ignores case, and neither database folds Æ to æ."""
     if dialect == "sqlite":
         return column.bool_op("GLOB")("".join(_GLOB.get(p) or _any_of(str(p)) for p in pattern))
     pieces = (_REGEX.get(p) or _any_of(str(p), re.escape) for p in pattern)
@@ -43,5 +43,5 @@ def _like(
 
 
 def _any_of(characters: str, escaped: Callable[[str], str] = str) -> str:
-    """Only letters come in several cases, and those need no escape."""
+    """Match one of the characters. Several are always cases of a letter, and need no escape."""
     return f"[{characters}]" if len(characters) > 1 else escaped(characters)

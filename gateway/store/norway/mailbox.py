@@ -1,5 +1,4 @@
-"""The tables of what passes between us and Elhub. They are a part of the store to themselves, so
-that a lookup never waits for the register."""
+"""Tables for the exchange with Elhub, apart from the register so that no lookup waits for it."""
 
 from sqlalchemy import BigInteger, Boolean, Column, LargeBinary, MetaData, Table, Text
 
@@ -7,7 +6,7 @@ from gateway.store.tables import Id, Moment
 
 mailbox = MetaData()
 
-question = Table(
+sent_query = Table(
     "elhub_question",
     mailbox,
     Column("id", Text, primary_key=True),
@@ -18,13 +17,13 @@ question = Table(
     Column("outcome", Text),
     Column("answer", LargeBinary),
 )
-# A document that the register has yet to take. Ids are never used again.
-letter = Table(
+# A document not yet applied to the register. Ids are never reused.
+queued_document = Table(
     "elhub_letter",
     mailbox,
     Column("id", Id, primary_key=True),
-    Column("news_of", Text, nullable=False),  # The GSRNs that it tells of unasked.
-    Column("questions", Text, nullable=False),  # Those of ours that it answers, as JSON.
+    Column("news_of", Text, nullable=False),  # The GSRNs that it reports on unasked.
+    Column("questions", Text, nullable=False),  # The queries that it answers, as JSON.
     Column("xml", LargeBinary, nullable=False),
     sqlite_autoincrement=True,
 )

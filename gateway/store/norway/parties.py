@@ -10,6 +10,6 @@ from gateway.store.norway import party
 _BY_ID = Statement(select(party.c.type, party.c.business_id).filter_by(id=bindparam("id")))
 
 
-def find(database: Database, its_id: int) -> Party | None:
-    rows = database.autocommit(lambda connection: _BY_ID.rows(connection, id=its_id))
-    return next((Party(its_id, PartyType(kind), business_id) for kind, business_id in rows), None)
+def find(database: Database, row_id: int) -> Party | None:
+    rows = database.autocommit(lambda connection: _BY_ID.rows(connection, id=row_id))
+    return next((Party(row_id, PartyType(kind), business_id) for kind, business_id in rows), None)

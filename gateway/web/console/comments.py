@@ -30,20 +30,22 @@ class _Pages(RowPages):
             return self._save(application)
         if application:
             return self._page(application, self._thread(application))
-        newest = self.listed(_COMMENT, select=_APPLICATION, order="id.desc", limit=str(_NEWEST))
+        newest = self.list_rows(_COMMENT, select=_APPLICATION, order="id.desc", limit=str(_NEWEST))
         applications = dict.fromkeys(each[_APPLICATION] for each in newest)
         return render_template("console/comments.html", applications=applications)
 
     def _thread(self, application: str | None) -> dict[str, Any]:
-        its_own, earlier = {_APPLICATION: f"eq.{application}"}, defaultdict(list)
-        for each in self.listed(f"{_COMMENT}_history", order="recorded_at.desc,id.desc", **its_own):
+        filters, earlier = {_APPLICATION: f"eq.{application}"}, defaultdict(list)
+        for each in self.list_rows(
+            f"{_COMMENT}_history", order="recorded_at.desc,id.desc", **filters
+        ):
             if each["replaced_at"]:
                 earlier[each[f"{_COMMENT}_id"]].append(each)
-        return {"comments": self.listed(_COMMENT, **its_own), "earlier": earlier}
+        return {"comments": self.list_rows(_COMMENT, **filters), "earlier": earlier}
 
-    def _page(self, application: str | None, shown: dict[str, Any]) -> str:
+    def _page(self, application: str | None, context: dict[str, Any]) -> str:
         return render_template(
-            "console/comments.html", application=application, new_id=uuid.uuid4, **shown
+            "console/comments.html", application=application, new_id=uuid.uuid4, **context
         )
 
     def _save(self, application: str | None) -> Response | tuple[str, int]:
@@ -51,13 +53,13 @@ class _Pages(RowPages):
         content = {"content": text, "visibility": given("visibility")}
         content |= {} if given("id") else {_APPLICATION: application}
         try:
-            saved = self.written(_COMMENT, content, given("id"))
+            saved = self.write_row(_COMMENT, content, given("id"))
         except (Refusal, SetupError) as error:
-            # With the text, which must not be lost, and whatever else can still be read.
-            shown: dict[str, Any] = {"refusal": (refusal := as_refusal(error))}
+            # Show the form again, so that the user's text is not lost.
+            context: dict[str, Any] = {"refusal": (refusal := as_refusal(error))}
             with suppress(Refusal):
-                shown |= self._thread(application)
-            return self._page(application, shown), STATUSES[refusal.cause]
+                context |= self._thread(application)
+            return self._page(application, context), STATUSES[refusal.cause]
         return redirect(f"{link('comments', application=saved[_APPLICATION])}#c{saved['id']}", 303)
 
 

@@ -1,7 +1,6 @@
-"""A Norwegian party's pages: the lookup, a point's timeline, and what it has been told."""
+"""A Norwegian party's pages: the lookup, a point's timeline, and notifications."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from flask import Blueprint, redirect, render_template, request
 from werkzeug.wrappers import Response
@@ -22,69 +21,67 @@ from gateway.web.errors import STATUSES
 from gateway.wiring import Gateway
 
 _NEWEST = 50
+_LOOKUP = "console/lookup.html"
 _WRONG_DATA = (Cause.NOT_FOUND, Cause.FORBIDDEN)
 
 
 @dataclass(frozen=True)
 class _Pages(RowPages):
     def lookup(self) -> str | tuple[str, int]:
-        """Posted, so that no address holds an end user's number."""
+        """Look up by POST, so that no URL holds an end user's number."""
         if request.method != "POST":
-            return render_template("console/lookup.html")
+            return render_template(_LOOKUP)
         names = ("end_user", "accounting_point", "controllable_unit")
-        asked = {name: given(name) for name in names}
-        version = "lookup" if is_person(asked["end_user"] or "") else "lookup-v1"
+        fields = {name: given(name) for name in names}
+        version = "lookup" if is_person(fields["end_user"] or "") else "lookup-v1"
         operation = self.gateway.catalogue.operation(version)
         try:
-            found: LookupResult = self.gateway.answer(operation, caller(), Document(asked))
+            result: LookupResult = self.gateway.answer(operation, caller(), Document(fields))
         except Refusal as refusal:
             is_wrong = refusal.cause in _WRONG_DATA and caller().role in operation.roles
-            page = render_template(
-                "console/lookup.html", refusal=refusal, step=is_wrong and "check"
-            )
+            page = render_template(_LOOKUP, refusal=refusal, step=is_wrong and "check")
             return page, STATUSES[refusal.cause]
-        step = "contract" if asked["controllable_unit"] else "evaluate" if found.units else "create"
-        return render_template("console/lookup.html", found=found, step=step)
+        step = (
+            "contract" if fields["controllable_unit"] else "evaluate" if result.units else "create"
+        )
+        return render_template(_LOOKUP, found=result, step=step)
 
     def accounting_point(self) -> str:
-        shown: dict[str, Any] = {}
+        chart = None
         if text := given("point"):
-            users, brps = (
-                self._on_point(name, text)
-                for name in (
-                    "accounting_point_end_user",
-                    "accounting_point_balance_responsible_party",
-                )
-            )
-            shown = {"chart": timeline.chart(users, brps, caller().role, self.gateway.clock())}
-        return render_template("console/accounting_point.html", **shown)
+            users = self._on_point("accounting_point_end_user", text)
+            brps = self._on_point("accounting_point_balance_responsible_party", text)
+            chart = timeline.chart(users, brps, caller().role, self.gateway.clock())
+        return render_template("console/accounting_point.html", chart=chart)
 
     def _on_point(self, name: str, text: str) -> list[Record]:
-        """A point that does not exist looks like one that the caller may not see."""
+        """List a point's rows. An unknown point looks like one that the caller may not see."""
         self.rows(name)  # Refuses before the source is asked.
         try:
-            its_id = text if len(text) < 18 else self._point_id(PLAIN_TYPES["gsrn"].read(text))
+            point_id = text if len(text) < 18 else self._point_id(PLAIN_TYPES["gsrn"].read(text))
         except Fault as fault:
             raise Refusal.of([fault.at("point")]) from None
-        return [] if its_id is None else self.listed(name, accounting_point_id=f"eq.{its_id}")
+        return (
+            [] if point_id is None else self.list_rows(name, accounting_point_id=f"eq.{point_id}")
+        )
 
     def _point_id(self, gsrn: str) -> int | None:
         return source_of(self.gateway.norway).point_id(gsrn)
 
     def notifications(self) -> str | Response:
         if request.method == "POST":
-            self.written("notification", {"acknowledged": True}, given("id"))
+            self.write_row("notification", {"acknowledged": True}, given("id"))
             return redirect(link("notifications"), 303)
-        told = self.listed("notification", order="acknowledged,id.desc", limit=str(_NEWEST))
-        events = self._events([each["event_id"] for each in told])
-        notices = self.listed("notice", status="eq.active", order="id.desc")
+        rows = self.list_rows("notification", order="acknowledged,id.desc", limit=str(_NEWEST))
+        events = self._events([each["event_id"] for each in rows])
+        notices = self.list_rows("notice", status="eq.active", order="id.desc")
         return render_template(
-            "console/notifications.html", told=told, events=events, notices=notices, newest=_NEWEST
+            "console/notifications.html", told=rows, events=events, notices=notices, newest=_NEWEST
         )
 
     def _events(self, ids: list[int]) -> dict[int, Record]:
         wanted = {"id": f"in.({','.join(map(str, ids))})", "limit": str(len(set(ids)))}
-        events = self.listed("event", order="id.desc", **wanted) if ids else []
+        events = self.list_rows("event", order="id.desc", **wanted) if ids else []
         return {each["id"]: each for each in events}
 
 

@@ -1,4 +1,4 @@
-"""What the Norwegian pages share: a resource's rows, by the way that the API has to them."""
+"""The base of the Norwegian pages: reads and writes resources through the same code as the API."""
 
 from dataclasses import dataclass
 
@@ -22,11 +22,11 @@ class RowPages:
         guard = self.gateway.guard(resource, caller())
         return Rows(self.gateway, caller(), resource, guard, resource.row)
 
-    def listed(self, name: str, **query: str) -> list[Record]:
+    def list_rows(self, name: str, **query: str) -> list[Record]:
         return list(self.rows(name).found(query.items())[name])
 
-    def written(self, name: str, content: Record, row_id: str | None) -> Record:
-        """A form bears an id, so that a second click has no second effect."""
+    def write_row(self, name: str, content: Record, row_id: str | None) -> Record:
+        """Create or update a row. The form's document id makes a second click harmless."""
         try:
             call().request_id = given("document") and PLAIN_TYPES["uuid"].read(given("document"))
             number = PLAIN_TYPES["integer"].read(row_id) if row_id else None

@@ -7,13 +7,13 @@ from typing import NamedTuple
 from gateway.messages.document import Record
 from gateway.model.flexibility import PartyType
 
-_MARGIN = timedelta(days=30)
-# The room at either side, for what lies before or after every known date.
-_UNKNOWN = 10
+_MIN_SPAN = timedelta(days=30)
+# The space at either side, for what lies before or after every known date.
+_MARGIN = 10
 
 
 class Bar(NamedTuple):
-    """Sure from `left` to `right`. `end_words` are for a null end that may not be an open one."""
+    """Drawn solid from `left` to `right`. `end_words` label a null end that may be masked."""
 
     what: str
     party: int
@@ -31,22 +31,22 @@ class Chart(NamedTuple):
 
 def chart(users: Sequence[Record], brps: Sequence[Record], role: str, now: datetime) -> Chart:
     dates = [now, *(e[n] for e in (*users, *brps) for n in ("valid_from", "valid_to") if e[n])]
-    first, span = min(dates), max(max(dates) - min(dates), _MARGIN)
+    first, span = min(dates), max(max(dates) - min(dates), _MIN_SPAN)
     is_masked = role == PartyType.SERVICE_PROVIDER
 
-    def place(instant: datetime) -> float:
-        return round(_UNKNOWN + (100 - 2 * _UNKNOWN) * ((instant - first) / span), 2)
+    def position(instant: datetime) -> float:
+        return round(_MARGIN + (100 - 2 * _MARGIN) * ((instant - first) / span), 2)
 
     def bar(what: str, party: int, row: Record, masked_end: str) -> Bar:
         start, end = row["valid_from"], row["valid_to"]
         known = start or end
-        left = place(known) if known else 50
-        right = place(end) if end else left if is_masked else 100
+        left = position(known) if known else 50
+        right = position(end) if end else left if is_masked else 100
         return Bar(what, party, start, end, masked_end if is_masked else "", left, right)
 
     bars = [bar("End user", each["end_user_id"], each, "open, or masked") for each in users]
     for each in brps:
         what, party = f"BRP for {each['energy_direction']}", each["balance_responsible_party_id"]
-        own = bar(what, party, each, "open, or over two weeks ahead")
-        bars.append(own if own.end else own._replace(right=max(own.right, place(now))))
-    return Chart(bars, place(now))
+        brp = bar(what, party, each, "open, or over two weeks ahead")
+        bars.append(brp if brp.end else brp._replace(right=max(brp.right, position(now))))
+    return Chart(bars, position(now))
