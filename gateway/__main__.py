@@ -1,13 +1,13 @@
-"""Where the `gateway` process starts."""
+"""The entry point of the `gateway` process."""
 
 import gc
 import sys
 
 
 def main() -> None:
-    # Start-up and imports make millions of objects and few cycles. The default collects every 700.
+    # Collect less often: start-up and imports make millions of objects and few cycles.
     gc.set_threshold(50_000, 20, 100)
-    # A thread that is back from the database or a socket should not wait 5 ms for its turn.
+    # By default, a thread that is back from I/O waits up to 5 ms for the GIL.
     sys.setswitchinterval(0.001)
     from gateway import cli
 

@@ -12,7 +12,7 @@ import orjson
 
 from gateway.model.privacy import masked, without_secrets
 
-# The request or the round of work in hand. The journal's entries bear the same id.
+# Identifies the current request or job run, in the log and in the journal.
 trace_id: ContextVar[str | None] = ContextVar("trace_id", default=None)
 
 
@@ -45,12 +45,12 @@ class _Formatter(logging.Formatter):
 
 
 def configure() -> None:
-    """A terminal gets plain lines."""
+    """Log JSON lines, or plain text on a terminal."""
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter(as_json=not sys.stderr.isatty()))
     logging.basicConfig(handlers=[handler])
 
 
 def log_traffic() -> None:
-    """A line for each request and hub call, as befits a command that keeps running."""
+    """Also log each request and hub call."""
     logging.getLogger("gateway").setLevel(logging.INFO)

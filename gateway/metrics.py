@@ -10,37 +10,37 @@ from prometheus_client.multiprocess import MultiProcessCollector
 
 from gateway.model.traffic import JournalEntry
 
-_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
+_FOLDER_VARIABLE = "PROMETHEUS_MULTIPROC_DIR"
 _BUCKETS = (0.005, 0.025, 0.1, 0.5, 1, 2.5, 5, 15, 60, 300)
 
 
 @contextmanager
 def shared_by_workers() -> Iterator[None]:
-    """Metrics that are made inside this are kept in files, so that any worker can tell them all."""
+    """Keep metrics created in this block in files, so that any worker can report them all."""
     with TemporaryDirectory(prefix="gateway-metrics-") as folder:
-        os.environ[_FOLDER], single = folder, values.ValueClass
+        os.environ[_FOLDER_VARIABLE], original = folder, values.ValueClass
         values.ValueClass = values.MultiProcessValue()  # type: ignore[no-untyped-call]
         try:
             yield
         finally:
-            values.ValueClass = single
-            del os.environ[_FOLDER]
+            values.ValueClass = original
+            del os.environ[_FOLDER_VARIABLE]
 
 
 class Metrics:
     def __init__(self) -> None:
         self._registry = registry = CollectorRegistry()
         self._counts, self._times = {}, {}
-        for name, what, labels in (
+        for name, description, labels in (
             ("request", "Requests answered", ["route"]),
             ("hub_call", "Calls to a hub", ["hub", "route"]),
         ):
             self._counts[name] = Counter(
-                f"gateway_{name}s", what, [*labels, "status"], registry=registry
+                f"gateway_{name}s", description, [*labels, "status"], registry=registry
             )
             self._times[name] = Histogram(
                 f"gateway_{name}_seconds",
-                f"{what}, by duration",
+                f"{description}, by duration",
                 labels,
                 registry=registry,
                 buckets=_BUCKETS,
@@ -50,17 +50,17 @@ class Metrics:
         )
 
     def observe(self, entry: JournalEntry) -> None:
-        name, labels = (
-            ("hub_call", [entry.hub, entry.route]) if entry.hub else ("request", [entry.route])
-        )
+        name = "hub_call" if entry.hub else "request"
+        labels = [entry.hub, entry.route] if entry.hub else [entry.route]
         self._counts[name].labels(*labels, entry.status or "none").inc()
         self._times[name].labels(*labels).observe(entry.seconds or 0)
 
     def exposition(self, gauges: Iterable[Metric]) -> bytes:
-        counted = MultiProcessCollector(None) if _FOLDER in os.environ else self._registry  # type: ignore[no-untyped-call]
+        is_shared = _FOLDER_VARIABLE in os.environ
+        collector = MultiProcessCollector(None) if is_shared else self._registry  # type: ignore[no-untyped-call]
 
         class Everything:
             def collect(self) -> list[Metric]:
-                return [*counted.collect(), *gauges]
+                return [*collector.collect(), *gauges]
 
         return generate_latest(Everything())

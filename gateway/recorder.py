@@ -1,4 +1,4 @@
-"""What becomes of every message, in or out: a journal entry, a log line and a metric."""
+"""Records each message, in or out, as a journal entry, a log line and a metric."""
 
 import logging
 from dataclasses import dataclass
@@ -19,15 +19,15 @@ class Recorder:
     masker: Masker
 
     def save(self, entry: JournalEntry) -> None:
-        """Write the entry as it stands, over any earlier state of it, or raise SetupError."""
+        """Insert or update the masked entry. Raises SetupError on failure."""
         try:
-            entry.id = self.journal.save(self.masker.safe(entry))
+            entry.id = self.journal.save(self.masker.mask(entry))
         except SetupError:
             self.metrics.journal_failures.inc()
             raise
 
     def finish(self, entry: JournalEntry, is_saved: bool = False) -> None:
-        """The message is past recall by now, so a journal that fails is only reported."""
+        """Record the outcome. It is too late to refuse, so a journal failure is only logged."""
         facts = {"trace_id": entry.trace_id}
         try:
             if not is_saved:

@@ -32,13 +32,13 @@ def _database_url(text: str) -> URL:
     except (ArgumentError, ValueError):
         url = None
     if url and url.get_backend_name() in ("postgresql", "postgres"):
-        # The rest of such a password would be shown as the host or the database.
+        # Otherwise part of the password would be shown as the host or the database.
         if "@" in f"{url.host}{url.database}":
             raise ValueError("has an @ or a / in its password; write them as %40 and %2F")
         return url.set(drivername="postgresql") if url.drivername == "postgres" else url
     if url and url.drivername == "sqlite" and url.database not in (None, "", ":memory:"):
-        if strays := set(url.query) - {"check_same_thread", "cached_statements", "timeout"}:
-            raise ValueError(f"has the option {min(strays)}, which the gateway does not take")
+        if unknown := set(url.query) - {"check_same_thread", "cached_statements", "timeout"}:
+            raise ValueError(f"has the option {min(unknown)}, which the gateway does not take")
         if all(re.fullmatch("[0-9]{1,9}|true|false", str(v), re.I) for v in url.query.values()):
             return url
     raise ValueError("must look like sqlite:///gateway.db or postgresql://user@host/database")
@@ -50,13 +50,13 @@ def _signing_key(text: str) -> str:
     return text
 
 
-def _number(kind: Callable[[str], float], least: float, most: float) -> Callable[[str], float]:
+def _number(kind: Callable[[str], float], minimum: float, maximum: float) -> Callable[[str], float]:
     def parse(text: str) -> float:
         if re.fullmatch("[0-9]+" if kind is int else r"[0-9]+|[0-9]*\.[0-9]+", text):
-            if least <= kind(text) <= most:
+            if minimum <= kind(text) <= maximum:
                 return kind(text)
-        what = "whole number" if kind is int else "number"
-        raise ValueError(f"must be a {what} from {least:,} to {most:,}, not {text!r}")
+        noun = "whole number" if kind is int else "number"
+        raise ValueError(f"must be a {noun} from {minimum:,} to {maximum:,}, not {text!r}")
 
     return parse
 
@@ -117,7 +117,7 @@ def secure_url(text: str) -> str:
 
 
 def _issuer(text: str) -> str:
-    """As it is written, since a token's issuer must be the very same."""
+    """Keep any trailing slash, since a token's `iss` must match exactly."""
     secure_url(text)
     return text
 
@@ -129,6 +129,7 @@ def _fis_url(text: str) -> str:
 
 
 _count = _number(int, 1, 10**9)
+_days = _number(int, 1, 36_500)
 _seconds = _number(float, 0.01, 86_400)
 
 
@@ -146,9 +147,9 @@ class Settings:
     stall_seconds: int = _setting(_count, 60)
     proxies: int = _setting(_number(int, 0, 9), 0)
     public_url: str | None = _setting(_public_url)
-    journal_days: int = _setting(_number(int, 1, 36_500), 30)
-    revision_days: int = _setting(_number(int, 1, 36_500), 450)
-    metering_days: int = _setting(_number(int, 1, 36_500), 450)
+    journal_days: int = _setting(_days, 30)
+    revision_days: int = _setting(_days, 450)
+    metering_days: int = _setting(_days, 450)
     hub_deadline: float = _setting(_seconds, 60)
 
     oidc_issuer: str | None = _setting(_issuer)
@@ -163,7 +164,7 @@ class Settings:
     estfeed_client_secret: str | None = _setting(str, secret=True)
     estfeed_party: str | None = _setting(parse_eic)
     estfeed_fresh_seconds: int = _setting(_count, 3600)
-    estfeed_days: int = _setting(_number(int, 1, 36_500), 10_000)
+    estfeed_days: int = _setting(_days, 10_000)
     mappings_dir: Path | None = _setting(_path)
     formats_dir: Path | None = _setting(_path)
 
@@ -194,14 +195,14 @@ class Settings:
 
     @cached_property
     def secrets(self) -> list[str]:
-        """Those long enough to be told from ordinary text."""
+        """The secret values that are long enough to be told from ordinary text."""
         values = (getattr(self, each.name) for each in fields(self) if not each.repr)
         return [value for value in values if isinstance(value, str) and len(value) >= 8]
 
     @classmethod
     def from_environment(cls) -> "Settings":
         """The environment wins over a `.env` file in the working directory."""
-        return cls.parse(_variables())
+        return cls.parse(_environment())
 
     @classmethod
     def parse(cls, variables: Mapping[str, str | None]) -> "Settings":
@@ -217,25 +218,24 @@ class Settings:
                 except ValueError as error:
                     faults.append(f"{variable} {error}")
             # Others use the prefix too (CGI, Kubernetes), so only a near miss is refused.
-            elif meant := difflib.get_close_matches(name, parsers, 1, 0.85):
-                faults.append(f"{variable} is no setting; did you mean {_variable(meant[0])}?")
+            elif similar := difflib.get_close_matches(name, parsers, 1, 0.85):
+                faults.append(f"{variable} is no setting; did you mean {_variable(similar[0])}?")
         settings = cls(**values)
-        if faults := faults or list(settings._faults_together()):
+        if faults := faults or list(settings._missing()):
             raise SetupError("\n".join(faults))
         return settings
 
-    def _faults_together(self) -> Iterator[str]:
+    def _missing(self) -> Iterator[str]:
         if self.oidc_client_id or self.oidc_client_secret:
-            parts = ("issuer", "client_id", "client_secret")
-            yield from self._needed("for single sign-on", *(f"oidc_{p}" for p in parts))
+            names = ("oidc_issuer", "oidc_client_id", "oidc_client_secret")
+            yield from self._needed("for single sign-on", *names)
         elif self.oidc_issuer or self.oidc_audience:
-            yield from self._needed(
-                "for an outside issuer's tokens", "oidc_issuer", "oidc_audience"
-            )
+            reason = "for an outside issuer's tokens"
+            yield from self._needed(reason, "oidc_issuer", "oidc_audience")
         if self.estfeed_url or self.estfeed_feed_url:
-            names = ("token_url", "client_id", "client_secret", "party")
-            why = f"with GATEWAY_ESTFEED_{'URL' if self.estfeed_url else 'FEED_URL'}"
-            yield from self._needed(why, *(f"estfeed_{n}" for n in names))
+            suffixes = ("token_url", "client_id", "client_secret", "party")
+            reason = f"with GATEWAY_ESTFEED_{'URL' if self.estfeed_url else 'FEED_URL'}"
+            yield from self._needed(reason, *(f"estfeed_{n}" for n in suffixes))
         if self.fis_url:
             yield from self._needed("with GATEWAY_FIS_URL", "fis_client_id", "fis_key", "fis_party")
         if self.elhub_url:
@@ -246,21 +246,21 @@ class Settings:
             elif not is_loopback(self.elhub_url):
                 yield from self._needed("unless Elhub is on loopback", *signing)
 
-    def _needed(self, why: str, *names: str) -> Iterator[str]:
-        return (f"{_variable(name)} is needed {why}" for name in names if not getattr(self, name))
+    def _needed(self, reason: str, *names: str) -> Iterator[str]:
+        return (f"{_variable(n)} is needed {reason}" for n in names if not getattr(self, n))
 
 
 def _variable(name: str) -> str:
     return _PREFIX + name.upper()
 
 
-def _variables() -> dict[str, str | None]:
+def _environment() -> dict[str, str | None]:
     file = Path(".env")
     text = text_of_file(file) if file.is_file() or file.is_fifo() else ""
     return {**dotenv_values(stream=io.StringIO(text, newline=None)), **os.environ}
 
 
 def formats_dir() -> Path | None:
-    """For the commands that need no other setting, and so are not stopped by a wrong one."""
+    """Read only this setting, so that a mistake in another does not stop the command."""
     name = "GATEWAY_FORMATS_DIR"
-    return Settings.parse({name: _variables().get(name)}).formats_dir
+    return Settings.parse({name: _environment().get(name)}).formats_dir

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-# Where each one is, and its line in the help.
+# Name: (module:function, summary in the help).
 _COMMANDS = {
     "backup": ("backups:backup", "Write the database to a file, also while serving."),
     "balance": ("balance:balance", "Show a BRP's area, its changes, its revisions or its energy."),
@@ -29,22 +29,22 @@ _COMMANDS = {
 }
 
 
-class _Commands(click.Group):
+class _LazyGroup(click.Group):
     def resolve_command(self, context: click.Context, arguments: list[str]) -> Any:
-        name, listed, rest = super().resolve_command(context, arguments)
-        return name, listed and _imported(_COMMANDS[str(name)][0]), rest
+        name, stub, rest = super().resolve_command(context, arguments)
+        return name, stub and _import(_COMMANDS[str(name)][0]), rest
 
     def invoke(self, context: click.Context) -> Any:
-        with _imported("common:explained")():
+        with _import("common:explained")():
             return super().invoke(context)
 
 
-def _imported(place: str) -> Any:
-    return pkgutil.resolve_name(f"{__name__}.{place}")
+def _import(target: str) -> Any:
+    return pkgutil.resolve_name(f"{__name__}.{target}")
 
 
 @click.group(
-    cls=_Commands,
+    cls=_LazyGroup,
     commands=[click.Command(name, short_help=line) for name, (_, line) in _COMMANDS.items()],
     context_settings={"help_option_names": ["-h", "--help"]},
 )

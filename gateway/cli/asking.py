@@ -1,8 +1,8 @@
-"""What the `gateway balance` commands share: their options, and asking as the API would."""
+"""The options and the request code that the `gateway balance` commands share."""
 
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -10,7 +10,7 @@ from typing import IO, Any
 import click
 
 from gateway.cli.balance_tables import WRITERS, local
-from gateway.cli.common import configured_gateway, write_out
+from gateway.cli.common import configured_gateway, option_group, warn, write_out
 from gateway.estonia.access import BRP_ROLE
 from gateway.messages import formats
 from gateway.messages.document import Document
@@ -22,26 +22,17 @@ from gateway.model.party import Caller
 revision_option = click.option(
     "--revision", type=int, metavar="N", help="Answer as at this revision; the latest by default."
 )
-
-
-def area_options(command: Callable[..., None]) -> Callable[..., None]:
-    formats_offered = click.Choice(["table", "json", "xml", "csv", "xlsx"], case_sensitive=False)
-    for option in (
-        click.option("--output", type=click.Path(dir_okay=False), help="Write to this file."),
-        click.option("--format", "form", type=formats_offered, default="table", show_default=True),
-        click.option("--commodity", help="ELECTRICITY, the default, or NATURAL_GAS."),
-        click.option("--party", required=True, type=parse_eic, metavar="EIC", help="The BRP."),
-    ):
-        command = option(command)
-    return command
-
-
-def period_options(command: Callable[..., None]) -> Callable[..., None]:
-    last = click.option(
-        "--to", "end", required=True, metavar="DATE", help="The last day, included."
-    )
-    first = click.option("--from", "start", required=True, metavar="DATE", help="The first day.")
-    return first(last(command))
+_FORMATS = click.Choice(["table", "json", "xml", "csv", "xlsx"], case_sensitive=False)
+area_options = option_group(
+    click.option("--party", required=True, type=parse_eic, metavar="EIC", help="The BRP."),
+    click.option("--commodity", help="ELECTRICITY, the default, or NATURAL_GAS."),
+    click.option("--format", "form", type=_FORMATS, default="table", show_default=True),
+    click.option("--output", type=click.Path(dir_okay=False), help="Write to this file."),
+)
+period_options = option_group(
+    click.option("--from", "start", required=True, metavar="DATE", help="The first day."),
+    click.option("--to", "end", required=True, metavar="DATE", help="The last day, included."),
+)
 
 
 def ask(
@@ -52,6 +43,7 @@ def ask(
     form: str,
     output: str | None,
 ) -> Any:
+    """Run the named operation as the BRP, print the answer and return it."""
     if form == Format.XLSX and not output and sys.stdout.isatty():
         raise click.UsageError("--format xlsx needs --output")
     gateway = configured_gateway()
@@ -59,7 +51,7 @@ def ask(
     document = Document(request | {"marketParticipantContext": {"commodityType": commodity}})
     answer = gateway.answer(operation, Caller(BRP_ROLE, party), document)
     if warning := stale_warning(answer.as_of, gateway.clock(), gateway.settings.fresh_for):
-        click.echo(f"Warning: {warning}", err=True)
+        warn([warning])
     if answer.as_of and answer.as_of != NEVER:
         click.echo(f"As the hub had it at {local(answer.as_of)}", err=True)
     if form == "table":
@@ -67,14 +59,14 @@ def ask(
     else:
         reply = operation.reply
         chunks = formats.encode(reply.table, reply.to_record(answer), Format(form))
-    with _whole_file(output) as target:
+    with _output_file(output) as target:
         write_out(chunks, target, ending=b"" if form in (Format.CSV, Format.XLSX) else b"\n")
     return answer
 
 
 @contextmanager
-def _whole_file(name: str | None) -> Iterator[IO[bytes] | None]:
-    """A file that was being written when something failed is not left to look like an answer."""
+def _output_file(name: str | None) -> Iterator[IO[bytes] | None]:
+    """Open the file, or yield None for standard output. A half-written file is emptied."""
     if name in (None, "-"):
         yield None
         return

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 from gateway.model.balance import TALLINN, BalanceItem
@@ -13,7 +13,7 @@ from gateway.model.party import PointRole
 from gateway.model.reconciliation import Finding, Findings
 from gateway.model.revision import PointDifference, Revision
 
-_ITEM = {
+_ITEM_COLUMNS = {
     "Point": 16,
     "Type": 7,
     "+/-": 3,
@@ -28,7 +28,7 @@ _ITEM = {
 def _table(
     columns: dict[str, int], rows: Iterable[Iterable[str]], noun: str = "", summary: str = ""
 ) -> Iterator[bytes]:
-    """Fixed widths, so that a row is printed as soon as it is read."""
+    """Print with fixed column widths, so that rows can be streamed."""
 
     def line(cells: Iterable[str]) -> bytes:
         padded = (cell.ljust(width) for cell, width in zip(cells, columns.values(), strict=True))
@@ -39,14 +39,14 @@ def _table(
     for row in rows:
         count += 1
         yield line(row)
-    yield f"{summary or _counted(count, noun)}. Times are in {TALLINN.zone}.".encode()
+    yield f"{summary or _plural(count, noun)}. Times are in {TALLINN.zone}.".encode()
 
 
-def _counted(count: int, noun: str) -> str:
+def _plural(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
 
 
-def _cells(item: BalanceItem) -> list[str]:
+def _item_cells(item: BalanceItem) -> list[str]:
     return [
         item.point,
         item.point_type.upper(),
@@ -59,18 +59,23 @@ def _cells(item: BalanceItem) -> list[str]:
 
 
 def _search(answer: Listing[BalanceItem]) -> Iterator[bytes]:
-    return _table(_ITEM, map(_cells, answer.items), "item")
+    return _table(_ITEM_COLUMNS, map(_item_cells, answer.items), "item")
 
 
 def _change(answer: Listing[BalanceItem]) -> Iterator[bytes]:
-    rows = ([str(item.action).upper(), *_cells(item)] for item in answer.items)
-    return _table({"Action": 7} | _ITEM, rows, "item")
+    rows = ([str(item.action).upper(), *_item_cells(item)] for item in answer.items)
+    return _table({"Action": 7} | _ITEM_COLUMNS, rows, "item")
 
 
 def _revisions(answer: Listing[Revision]) -> Iterator[bytes]:
     rows = (
-        [str(number), local(recorded_at), str(count), local(effective_from)]
-        for number, recorded_at, count, effective_from in answer.items
+        [
+            str(each.number),
+            local(each.recorded_at),
+            str(each.point_count),
+            local(each.effective_from),
+        ]
+        for each in answer.items
     )
     columns = {"Revision": 8, "Recorded": 16, "Points": 8, "Effective from": 0}
     return _table(columns, rows, "revision")
@@ -78,23 +83,23 @@ def _revisions(answer: Listing[Revision]) -> Iterator[bytes]:
 
 def _difference(answer: Listing[PointDifference]) -> Iterator[bytes]:
     rows = (
-        [local(each.effective_from), side, *_cells(item)]
+        [local(each.effective_from), side, *_item_cells(item)]
         for each in answer.items
         for side, items in (("before", each.before), ("after", each.after))
         for item in items
     )
-    yield from _table({"Differs from": 16, "Side": 6} | _ITEM, rows, "item")
+    yield from _table({"Differs from": 16, "Side": 6} | _ITEM_COLUMNS, rows, "item")
     yield f" The later revision is {answer.revision}.".encode()
 
 
-def _story(explanation: Explanation) -> Iterator[bytes]:
+def _explanation(explanation: Explanation) -> Iterator[bytes]:
     for each in explanation.stretches:
         lines = [
             f"From {local(each.period.start)}. {each.side.words}.",
             f"  Cause: {'; '.join(c.words for c in each.causes)}",
         ]
-        for side, chain in (("Supply", each.supply_chain), ("Grid", each.grid_chain)):
-            lines += [f"  {side} chain: {' > '.join(chain)}"] * bool(chain)
+        for side, parties in (("Supply", each.supply_chain), ("Grid", each.grid_chain)):
+            lines += [f"  {side} chain: {' > '.join(parties)}"] * bool(parties)
         yield "\n".join([*lines, ""]).encode()
     yield f"Times are in {TALLINN.zone}.".encode()
 
@@ -126,22 +131,22 @@ def _metering_data(answer: Listing[Series]) -> Iterator[bytes]:
 
 def _energy(answer: Listing[Energy]) -> Iterator[bytes]:
     def cells(row: Energy) -> list[str]:
-        own = list(map(_kwh, (row.production, row.consumption, row.saldo)))
+        figures = list(map(_kwh, (row.production, row.consumption, row.saldo)))
         if row.grid_operator:
-            own = ["+" if row.is_added else "-", row.grid_operator, row.supplier or ""]
-            own += map(_kwh, (row.given, row.taken))
-        return [local(row.start), *own, *map(str, (row.points, row.missing, row.estimated))]
+            figures = ["+" if row.is_added else "-", row.grid_operator, row.supplier or ""]
+            figures += map(_kwh, (row.given, row.taken))
+        return [local(row.start), *figures, *map(str, (row.points, row.missing, row.estimated))]
 
     first = list(islice(rows := iter(answer.items), 1))
     middle = dict.fromkeys(["Production", "Consumption", "Saldo, kWh"], 13)
     if first and first[0].grid_operator:
         middle = {"+/-": 3, "Grid operator": 16, "Supplier": 16, "In, kWh": 13, "Out, kWh": 13}
     columns = {"From": 16} | middle | {"Points": 7, "Missing": 9, "Estimated": 0}
-    return _table(columns, (cells(row) for part in (first, rows) for row in part), "row")
+    return _table(columns, map(cells, chain(first, rows)), "row")
 
 
 def _gaps(answer: Listing[Gap]) -> Iterator[bytes]:
-    rows = ([point, *map(local, period)] for point, period in answer.items)
+    rows = ([gap.point, *map(local, gap.period)] for gap in answer.items)
     return _table({"Point": 16, "From": 16, "Until": 0}, rows, "gap")
 
 
@@ -154,7 +159,7 @@ def _reconcile(answer: Findings) -> Iterator[bytes]:
     columns = {"Finding": 14, "From": 16, "Until": 16, "kWh at stake": 13, "Missing": 7}
     columns |= {"About": 16, "The file against the market": 0}
     unchecked = answer.not_compared
-    summary = _counted(len(answer.items) - unchecked, "finding")
+    summary = _plural(len(answer.items) - unchecked, "finding")
     summary += f", and {unchecked} not compared" * bool(unchecked)
     return _table(columns, map(cells, answer.items), summary=summary)
 
@@ -168,7 +173,7 @@ WRITERS: dict[str, Callable[[Any], Iterator[bytes]]] = {
     "change": _change,
     "revisions": _revisions,
     "difference": _difference,
-    "explain": _story,
+    "explain": _explanation,
     "metering-data": _metering_data,
     "energy": _energy,
     "gaps": _gaps,

@@ -1,5 +1,3 @@
-"""`gateway client`."""
-
 import json
 import math
 from datetime import timedelta
@@ -7,9 +5,9 @@ from pathlib import Path
 
 import click
 
-from gateway.cli.common import configured_gateway
+from gateway.cli.common import configured_gateway, warn
 from gateway.identity import usage
-from gateway.identity.assertions import public_key_in
+from gateway.identity.assertions import parse_public_key
 from gateway.messages.faults import Fault, either
 from gateway.messages.formats.text import text_of_file
 from gateway.model.calendar import utc_text
@@ -19,19 +17,19 @@ from gateway.wiring import Gateway
 _LONGEST_NAME = 255
 
 
-def _text(text: str) -> str:
+def _one_line(text: str) -> str:
     if not (text.strip() and text.isprintable() and len(text) <= _LONGEST_NAME):
         raise ValueError(f"must be one line of at most {_LONGEST_NAME} characters")
     return text.strip()
 
 
-def _key_file(path: str) -> str:
-    return public_key_in(text_of_file(Path(path)))
+def _read_public_key(path: str) -> str:
+    return parse_public_key(text_of_file(Path(path)))
 
 
 _public_key_option = click.option(
     "--public-key",
-    type=_key_file,
+    type=_read_public_key,
     metavar="FILE",
     help="An RSA key as PEM, for signed assertions in place of a secret.",
 )
@@ -45,31 +43,32 @@ def client() -> None:
 @client.command()
 @click.option("--role", required=True, help="A market role such as OPEN_SUPPLIER, or `operator`.")
 @click.option("--party", help="The party that the client acts for. An operator has none.")
-@click.option("--name", type=_text, metavar="TEXT", help="What it is for, to tell it from others.")
 @click.option(
-    "--subject", type=_text, metavar="SUB", help="Bind one identity of the outside issuer."
+    "--name", type=_one_line, metavar="TEXT", help="What it is for, to tell it from others."
 )
-@click.option("--group", type=_text, metavar="NAME", help="Bind everyone with this group claim.")
+@click.option(
+    "--subject", type=_one_line, metavar="SUB", help="Bind one identity of the outside issuer."
+)
+@click.option(
+    "--group", type=_one_line, metavar="NAME", help="Bind everyone with this group claim."
+)
 @_public_key_option
 def add(role: str, party: str | None, name: str | None, **proof: str | None) -> None:
     """Add a client. Its secret, unless it has a key or a binding, is printed this once."""
     if sum(map(bool, proof.values())) > 1:
         raise click.UsageError("Give only one of --subject, --group and --public-key")
     gateway = configured_gateway()
-    caller, clients, issuer = (
-        _caller(gateway, role, party),
-        gateway.clients,
-        gateway.settings.oidc_issuer,
-    )
+    caller = _caller(gateway, role, party)
+    clients, issuer = gateway.clients, gateway.settings.oidc_issuer
     if key := proof["public_key"]:
-        made = {"client_id": clients.add_with_key(caller, name, key)}
+        output = {"client_id": clients.add_with_key(caller, name, key)}
     elif proof["subject"] or proof["group"]:
-        made = {"client_id": clients.bind(caller, name, issuer, proof["subject"], proof["group"])}
+        output = {"client_id": clients.bind(caller, name, issuer, proof["subject"], proof["group"])}
         if not issuer:
-            click.echo("Warning: GATEWAY_OIDC_ISSUER is not set, so this holds for any", err=True)
+            warn(["GATEWAY_OIDC_ISSUER is not set, so this holds for any"])
     else:
-        made = clients.add(caller, name)._asdict()
-    click.echo(json.dumps(made))
+        output = clients.add(caller, name)._asdict()
+    click.echo(json.dumps(output))
 
 
 def _caller(gateway: Gateway, role: str, party: str | None) -> Caller:
@@ -77,7 +76,8 @@ def _caller(gateway: Gateway, role: str, party: str | None) -> Caller:
         if party:
             raise click.UsageError(f"The role {OPERATOR} takes no --party")
         return Caller(OPERATOR)
-    for market in gateway.catalogue.markets.values():
+    markets = gateway.catalogue.markets.values()
+    for market in markets:
         try:
             code = market.roles.read(role)
         except Fault:
@@ -88,9 +88,7 @@ def _caller(gateway: Gateway, role: str, party: str | None) -> Caller:
             return Caller(code, market.party_of_client(gateway.services[market.name], code, party))
         except ValueError as error:
             raise click.UsageError(f"--party {error}") from error
-    roles = [
-        code for market in gateway.catalogue.markets.values() for code in market.roles.to_canonical
-    ]
+    roles = [code for market in markets for code in market.roles.to_canonical]
     raise click.UsageError(f"--role can be {either([*roles, OPERATOR])}")
 
 
@@ -99,23 +97,23 @@ def list_clients() -> None:
     """List the clients, one JSON object a line."""
     gateway = configured_gateway()
     for each in gateway.clients.all():
-        listed = {
+        row = {
             "client_id": each.client_id,
             **each.caller._asdict(),
             "created_at": each.created_at,
             "revoked_at": each.revoked_at,
             "name": each.name,
-            "last_used_at": usage.last_of(gateway.expiring, each.client_id),
+            "last_used_at": usage.last_use(gateway.expiring, each.client_id),
         }
         is_overlapping = each.old_until and each.old_until > gateway.clock()
-        more = {
+        optional = {
             "has_key": bool(each.public_key),
             "issuer": each.issuer,
             "subject": each.subject,
             "group": each.group,
             "old_works_until": is_overlapping and each.old_until,
         }
-        click.echo(json.dumps(listed | {k: v for k, v in more.items() if v}, default=utc_text))
+        click.echo(json.dumps(row | {k: v for k, v in optional.items() if v}, default=utc_text))
 
 
 @client.command()
@@ -135,8 +133,8 @@ def rotate(client_id: str, hours: float, public_key: str | None) -> None:
     gateway, client_id = configured_gateway(), client_id.strip().lower()
     until = (gateway.clock() + timedelta(hours=hours)).replace(microsecond=0)
     secret = gateway.clients.rotate(client_id, until, public_key)
-    made = {"client_id": client_id, "client_secret": secret, "old_works_until": utc_text(until)}
-    click.echo(json.dumps({name: value for name, value in made.items() if value}))
+    output = {"client_id": client_id, "client_secret": secret, "old_works_until": utc_text(until)}
+    click.echo(json.dumps({name: value for name, value in output.items() if value}))
 
 
 @client.command()

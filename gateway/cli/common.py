@@ -1,11 +1,12 @@
-"""What the commands share: the gateway, files in and results out."""
+"""Helpers that the commands share."""
 
 import shutil
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
+from functools import reduce
 from tempfile import TemporaryFile
-from typing import IO
+from typing import IO, Any
 
 import click
 from rich.console import Console
@@ -15,17 +16,23 @@ from gateway.model.problem import MOST_FAULTS, Refusal, SetupError, Violation
 from gateway.settings import Settings
 from gateway.wiring import Gateway, open_gateway
 
+Decorator = Callable[[Any], Any]
+
+
+def option_group(*options: Decorator) -> Decorator:
+    return lambda command: reduce(lambda inner, option: option(inner), reversed(options), command)
+
 
 @contextmanager
-def explained(exit_code: int = 1, about: str = "") -> Iterator[None]:
-    """A user's mistake ends in a message and an exit status, never in a traceback."""
+def explained(exit_code: int = 1, prefix: str = "") -> Iterator[None]:
+    """Turn a user's mistake into a message and an exit status, not a traceback."""
     try:
         yield
     except BrokenPipeError:
         raise  # click ends quietly when `head` has seen enough.
     except (Refusal, SetupError, OSError) as error:
         violations = error.violations if isinstance(error, Refusal) else ()
-        lines = [f"{about}{each}" for each in violations or [error]]
+        lines = [f"{prefix}{each}" for each in violations or [error]]
         if len(lines) == MOST_FAULTS:
             lines.append(f"Only the first {MOST_FAULTS} faults are shown.")
         failure = click.ClickException("\n".join(lines))
@@ -34,14 +41,14 @@ def explained(exit_code: int = 1, about: str = "") -> Iterator[None]:
 
 
 def configured_gateway() -> Gateway:
-    """The gateway that the settings describe, closed when the command ends."""
+    """Open the gateway from the settings, and close it when the command ends."""
     gateway = open_gateway(Settings.from_environment())
     return click.get_current_context().with_resource(closing(gateway))
 
 
 @contextmanager
 def rereadable(file: IO[bytes]) -> Iterator[IO[bytes]]:
-    """A pipe is copied, since telling the format takes one look and reading it another."""
+    """Yield a seekable file. A pipe is copied, since detecting the format reads it once more."""
     if file.seekable():
         yield file
         return
@@ -60,18 +67,15 @@ def write_out(
 
 
 class ProgressBars(Progress):
+    def __init__(self) -> None:
+        is_terminal = sys.stderr.isatty()
+        super().__init__(console=Console(stderr=True), transient=True, disable=not is_terminal)
+
     def counter(self, description: str) -> Callable[[int, int], None]:
         task = self.add_task(description, total=None)
         return lambda done, total: self.update(task, completed=done, total=total)
 
 
-def progress_bars() -> ProgressBars:
-    """Shown on a terminal only, and gone when the work is done."""
-    return ProgressBars(
-        console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()
-    )
-
-
-def warn(warnings: Iterable[Violation], about: str = "") -> None:
+def warn(warnings: Iterable[Violation | str], prefix: str = "") -> None:
     for warning in warnings:
-        click.echo(f"Warning: {about}{warning}", err=True)
+        click.echo(f"Warning: {prefix}{warning}", err=True)

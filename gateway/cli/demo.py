@@ -35,7 +35,7 @@ from gateway.web.serving import server
 from gateway.wiring import Gateway
 
 _METERED_DAYS = 31
-_LEGACY = '<ChangeQuery><Header version="2.1" id="Q-1"/><Day>{}</Day></ChangeQuery>'
+_LEGACY_QUERY = '<ChangeQuery><Header version="2.1" id="Q-1"/><Day>{}</Day></ChangeQuery>'
 
 
 @click.command()
@@ -50,12 +50,12 @@ def demo(port: int) -> None:
         simulated("elhub", "--signed-only") as elhub,
         simulated("estfeed") as estfeed,
     ):
-        own = {
+        variables = {
             "GATEWAY_TOKEN_SECONDS": str(7 * 24 * 3600),
             "GATEWAY_ADAPTER_KEY": secrets.token_hex(16),
             "GATEWAY_FORMATS_DIR": str(SAMPLE_FORMATS),
         }
-        gateway = gateway_in(Path(folder), own | elhub)
+        gateway = gateway_in(Path(folder), variables | elhub)
         load_samples(gateway, today)
         profiles.load(gateway, today, _METERED_DAYS)
         contracts = Path(folder, "contracts.csv")
@@ -63,19 +63,18 @@ def demo(port: int) -> None:
         clients = {name: gateway.clients.add(caller) for name, caller in CALLERS.items()}
         guide = _guide(gateway, url, today, estfeed, clients, contracts)
         app = create_app(gateway, one_click=clients)
-        receiver.install(
-            app, _secret_of_subscription(gateway, url, clients["BRP"]), Path(folder, "received")
-        )
+        secret = _subscribe_receiver(gateway, url, clients["BRP"])
+        receiver.install(app, secret, Path(folder, "received"))
         gateway.close()  # No connection may cross the fork.
         with delivering(str(gateway.settings.database_url)):
             server.serve(app, listener, 2, lambda: click.echo(guide))
 
 
-def _secret_of_subscription(gateway: Gateway, url: str, client: Credentials) -> str:
-    """The demo's receiver, to the BRP's differences since before the late agreements."""
-    own, context = Receiver(url + receiver.PATH, new_secret()), Context(Commodity.ELECTRICITY)
-    subscribe(gateway, client.client_id, Topic.DIFFERENCE, Format.JSON, context, own, start=1)
-    return own.secret
+def _subscribe_receiver(gateway: Gateway, url: str, client: Credentials) -> str:
+    """Subscribe the receiver to the BRP's differences since revision 1. Return its secret."""
+    endpoint, context = Receiver(url + receiver.PATH, new_secret()), Context(Commodity.ELECTRICITY)
+    subscribe(gateway, client.client_id, Topic.DIFFERENCE, Format.JSON, context, endpoint, start=1)
+    return endpoint.secret
 
 
 def _guide(
@@ -98,23 +97,22 @@ def _guide(
         *(f"#   {name}={value}" for name, value in estfeed.items()),
         "#",
     ]
-    for name, (role, party, _) in CALLERS.items():
-        lines.append(f"# {name}: {role} {party or ''}".rstrip())
+    for name, who in CALLERS.items():
+        lines.append(f"# {name}: {who.role} {who.party or ''}".rstrip())
         lines.append(f"#   {json.dumps(clients[name]._asdict())}")
     # Each request carries its own token, so that any one of them can be pasted alone.
     issue = Authenticator(gateway).token_for
     tokens = {name: issue(each.client_id) for name, each in clients.items()}
     tokens["FIS"] = str(gateway.settings.adapter_key)
-    for title, asker, path, options in _requests(gateway, today):
-        bearer = f"Authorization: Bearer {tokens[asker]}"
-        lines += ["", f"# {asker}: {title}", _curl(url + path, *options, "-H", bearer)]
+    for title, caller, path, options in _requests(gateway, today):
+        bearer = f"Authorization: Bearer {tokens[caller]}"
+        lines += ["", f"# {caller}: {title}", _curl(url + path, *options, "-H", bearer)]
     login = "-u", ":".join(clients["BRP"]), "-d", "grant_type=client_credentials"
     lines += ["", "# A token of your own", _curl(f"{url}/oauth/token", *login)]
     database = shlex.quote(f"GATEWAY_DATABASE_URL={gateway.settings.database_url}")
     journal = f"env {database} {shlex.quote(sys.executable)} -m gateway journal list"
-    return "\n".join(
-        [*lines, "", "# The journal of all that; `show` and `export` work the same way", journal]
-    )
+    lines += ["", "# The journal of all that; `show` and `export` work the same way", journal]
+    return "\n".join(lines)
 
 
 def _curl(*arguments: str) -> str:
@@ -126,16 +124,17 @@ def _json(body: object) -> list[str]:
 
 
 def _requests(gateway: Gateway, today: date) -> list[tuple[str, str, str, list[str]]]:
-    """Title, asker, path and curl's options."""
+    """Return each example's title, caller, path and curl options."""
     search, change, lookup = map(gateway.catalogue.operation, ("search", "change", "lookup"))
-    two = {"pagination": {"page": 0, "pageSize": 2}}
-    week = _json({"periodStart": str(today), "periodEnd": str(today + timedelta(days=6))} | two)
-    _, envelope = b"".join(formats.encode(change.request.table, two, Format.SOAP)).split(b"\n")
+    paging = {"pagination": {"page": 0, "pageSize": 2}}
+    week = _json({"periodStart": str(today), "periodEnd": str(today + timedelta(days=6))} | paging)
+    _, envelope = b"".join(formats.encode(change.request.table, paging, Format.SOAP)).split(b"\n")
     soap = ["-H", "Content-Type: text/xml", "-d", envelope.decode()]
-    legacy = ["-H", "Content-Type: text/xml", "-d", _LEGACY.format(today)]
+    legacy = ["-H", "Content-Type: text/xml", "-d", _LEGACY_QUERY.format(today)]
     known = _json({"end_user": "910000001", "accounting_point": "707057500000000018"})
     hub_only = "707057500000001015"
     new = _json({"end_user": "910000101", "accounting_point": hub_only})
+    adapter = f"{ADAPTER_PATH}/{hub_only}?valid_from={today}"
     comment = _json({"service_providing_group_product_application_id": 1, "content": "Hei!"})
     provider, comments = "Service provider", "service_providing_group_product_application_comment"
     return [
@@ -145,12 +144,7 @@ def _requests(gateway: Gateway, today: date) -> list[tuple[str, str, str, list[s
         ("the changes over SOAP", "BRP", "/soap", soap),
         ("the units behind a point", provider, lookup.path, known),
         ("a point that only Elhub knows", provider, lookup.path, new),
-        (
-            "that point, through the adapter",
-            "FIS",
-            f"{ADAPTER_PATH}/{hub_only}?valid_from={today}",
-            [],
-        ),
+        ("that point, through the adapter", "FIS", adapter, []),
         ("end users, with dates masked", provider, "/api/v1/accounting_point_end_user?limit=3", []),
         ("contracts that span two end users", provider, "/api/v1/notice", []),
         ("a comment on an application", provider, f"/api/v1/{comments}", comment),

@@ -1,5 +1,3 @@
-"""`gateway doctor`."""
-
 import click
 
 from gateway.doctor import examine

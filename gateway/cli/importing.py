@@ -1,5 +1,3 @@
-"""`gateway import`."""
-
 import io
 from contextlib import ExitStack
 from pathlib import Path
@@ -7,7 +5,7 @@ from typing import IO, Any
 
 import click
 
-from gateway.cli.common import configured_gateway, explained, progress_bars, rereadable, warn
+from gateway.cli.common import ProgressBars, configured_gateway, explained, rereadable, warn
 from gateway.messages import formats
 from gateway.messages.catalogue import Register
 from gateway.messages.checking.validation import check
@@ -25,7 +23,7 @@ from gateway.wiring import Gateway
 )
 @click.option("--lenient", is_flag=True, help="Keep identifiers with a wrong check character.")
 @click.option("--commodity", help="For metering_data: ELECTRICITY, the default, or NATURAL_GAS.")
-def import_file(kind: str, files: tuple[IO[bytes], ...], **given: Any) -> None:
+def import_file(kind: str, files: tuple[IO[bytes], ...], **flags: Any) -> None:
     """Load the files into the register, in order, all or nothing.
 
     KIND is what the rows are, such as `agreement` or `metering_data`. FILE is CSV, XLSX, JSON,
@@ -33,31 +31,30 @@ def import_file(kind: str, files: tuple[IO[bytes], ...], **given: Any) -> None:
     """
     try:
         register = built_in_catalogue().register(kind)
-        _, options, faults = check(register.options, {k: v for k, v in given.items() if v})
+        _, options, faults = check(register.options, {k: v for k, v in flags.items() if v})
         if faults:
             raise Refusal.of(faults)
     except Refusal as refusal:
         raise click.UsageError(str(refusal)) from refusal
     gateway, reports = configured_gateway(), []
-    with ExitStack() as opened:
-        # A slow pipe is read to its end before any writer is held up.
-        piped = {
-            f: opened.enter_context(rereadable(f)) for f in files if not Path(f.name).is_file()
-        }
+    with ExitStack() as stack:
+        # Read pipes before taking the write lock, so that a slow one blocks no other writer.
+        piped = {f: stack.enter_context(rereadable(f)) for f in files if not Path(f.name).is_file()}
         with gateway.database_of(register.part).writing():
             for file in files:
-                with explained(about=(about := f"{file.name}: " * (len(files) > 1))), file:
-                    reports.append(
-                        (about, _load(gateway, register, piped.get(file, file), options))
-                    )
-    for about, report in reports:
-        warn(report.warnings, about)
-    counts = map(sum, zip(*(report[:-1] for _, report in reports), strict=True))
+                prefix = f"{file.name}: " if len(files) > 1 else ""
+                with explained(prefix=prefix), file:
+                    report = _load(gateway, register, piped.get(file, file), options)
+                reports.append((prefix, report))
+    for prefix, report in reports:
+        warn(report.warnings, prefix)
+    names = ("added", "changed", "removed", "unchanged", "not_used")
+    counts = (sum(getattr(report, name) for _, report in reports) for name in names)
     click.echo("{} added, {} changed, {} removed, {} unchanged, {} not used".format(*counts))
 
 
 def _load(gateway: Gateway, register: Register, file: IO[bytes], options: Any) -> ImportReport:
-    with progress_bars() as bars:
+    with ProgressBars() as bars:
         size = file.seek(0, io.SEEK_END)
         source = Source.of_file(bars.wrap_file(file, size, description="Reading"))  # type: ignore[arg-type]
         form, progress = formats.sniff(source), bars.counter("Applying")

@@ -1,14 +1,11 @@
-"""`gateway journal`."""
-
 import json
-from collections.abc import Callable
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
 import click
 
-from gateway.cli.common import configured_gateway
+from gateway.cli.common import configured_gateway, option_group, warn
 from gateway.model.calendar import utc_text
 from gateway.model.problem import Cause, Refusal, printable
 from gateway.model.traffic import JournalEntry
@@ -18,7 +15,7 @@ from gateway.settings import Settings
 from gateway.store.engine import files
 from gateway.store.journal import Selection, parse_moment, parse_status
 
-_LISTED = (
+_JSON_FIELDS = (
     "trace_id",
     "at",
     "role",
@@ -37,26 +34,21 @@ def journal() -> None:
     """The record of every message in and out."""
 
 
-def _filters(command: Callable[..., None]) -> Callable[..., None]:
-    for option in (
-        click.option(
-            "--until", type=parse_moment, metavar="TIME", help="Before this instant or date."
-        ),
-        click.option(
-            "--since", type=parse_moment, metavar="TIME", help="In UTC, unless it has an offset."
-        ),
-        click.option("--status", type=parse_status, metavar="STATUS", help="Such as 403, or 4xx."),
-        click.option("--route", help="Any part of a route, such as `lookup`."),
-        click.option(
-            "--party", type=str.upper, metavar="ID", help="An EIC, or a Norwegian party's id."
-        ),
-    ):
-        command = option(command)
-    return command
+_filter_options = option_group(
+    click.option(
+        "--party", type=str.upper, metavar="ID", help="An EIC, or a Norwegian party's id."
+    ),
+    click.option("--route", help="Any part of a route, such as `lookup`."),
+    click.option("--status", type=parse_status, metavar="STATUS", help="Such as 403, or 4xx."),
+    click.option(
+        "--since", type=parse_moment, metavar="TIME", help="In UTC, unless it has an offset."
+    ),
+    click.option("--until", type=parse_moment, metavar="TIME", help="Before this instant or date."),
+)
 
 
 @journal.command("list")
-@_filters
+@_filter_options
 @click.option(
     "--limit",
     type=click.IntRange(1, 10**9),
@@ -68,16 +60,16 @@ def _filters(command: Callable[..., None]) -> Callable[..., None]:
 def list_entries(limit: int, as_json: bool, **filters: Any) -> None:
     """List requests and deliveries, oldest first."""
     for entry in configured_gateway().journal.find(Selection(**filters), limit):
-        listed = {name: getattr(entry, name) for name in _LISTED}
-        click.echo(json.dumps(listed, default=utc_text) if as_json else _line(entry))
+        row = {name: getattr(entry, name) for name in _JSON_FIELDS}
+        click.echo(json.dumps(row, default=utc_text) if as_json else _summary(entry))
 
 
-def _line(entry: JournalEntry) -> str:
-    took = "" if entry.seconds is None else f"{entry.seconds * 1000:.0f} ms"
+def _summary(entry: JournalEntry) -> str:
+    duration = "" if entry.seconds is None else f"{entry.seconds * 1000:.0f} ms"
     person = f"  by {entry.person}" if entry.person else ""
     who = entry.party or entry.hub or entry.role or "-"
     return (
-        f"{entry.at:%Y-%m-%dT%H:%M:%SZ}  {entry.trace_id}  {entry.status or '---'} {took:>9}"
+        f"{entry.at:%Y-%m-%dT%H:%M:%SZ}  {entry.trace_id}  {entry.status or '---'} {duration:>9}"
         f"  {who:<16}  {entry.method} {entry.route}{person}"
     )
 
@@ -88,15 +80,15 @@ def show(trace_id: str) -> None:
     """Show a request and its reply, with the hub calls that it caused."""
     for entry in configured_gateway().journal.trace(trace_id):
         text = (
-            f"== {_line(entry)}\n> {entry.method} {entry.target}\n{entry.request}\n\n"
+            f"== {_summary(entry)}\n> {entry.method} {entry.target}\n{entry.request}\n\n"
             f"< {entry.status or entry.failure}\n{entry.reply}\n{entry.failure or ''}"
         )
-        # A sender's text must not drive the operator's terminal.
+        # Escape control characters, so that a sender cannot drive the operator's terminal.
         click.echo("\n".join(printable(line, len(line)) for line in text.split("\n")))
 
 
 @journal.command()
-@_filters
+@_filter_options
 @click.option(
     "--trace", "trace_ids", multiple=True, metavar="ID", help="Only this trace; may be repeated."
 )
@@ -109,9 +101,7 @@ def export(target: Path, **filters: Any) -> None:
     """
     gateway = configured_gateway()
     entries = gateway.journal.find(Selection(**filters), bodies=True)
-    scenario = scenario_of(
-        gateway, entries, lambda warning: click.echo(f"Warning: {warning}", err=True)
-    )
+    scenario = scenario_of(gateway, entries, lambda warning: warn([warning]))
     if not scenario["exchanges"]:
         raise Refusal(Cause.NOT_FOUND, "No request in the journal matches")
     if str(target) == "-":

@@ -1,5 +1,3 @@
-"""`gateway replay`."""
-
 import sys
 from contextlib import closing
 from pathlib import Path
@@ -32,11 +30,8 @@ _existing = click.Path(exists=True, path_type=Path)
 def replay(path: Path, url: str | None, credentials: Path | None, report: Path | None) -> None:
     """Replay the exchanges in the file or folder PATH. Exits with 1 on any difference."""
     scenarios, results = read_scenarios(path), []
-    target = (
-        RunningGateway(url, credentials, None if credentials else configured_gateway())
-        if url
-        else SampleMarkets()
-    )
+    gateway = configured_gateway() if url and not credentials else None
+    target = RunningGateway(url, credentials, gateway) if url else SampleMarkets()
     with closing(target):
         for result in play(scenarios, target):
             click.echo(result)

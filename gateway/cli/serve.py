@@ -1,18 +1,13 @@
-"""`gateway serve`."""
-
-from collections.abc import Callable
-from typing import Any
-
 import click
 
 from gateway import logs, metrics
-from gateway.cli.common import configured_gateway
+from gateway.cli.common import Decorator, configured_gateway
 from gateway.store.engine import files
 from gateway.web import create_app
 from gateway.web.serving import server
 
 
-def port_option(default: int) -> Callable[[Any], Any]:
+def port_option(default: int) -> Decorator:
     ports = click.IntRange(0, 65535)
     return click.option(
         "--port", type=ports, default=default, show_default=True, help="0 picks a free port."

@@ -1,5 +1,3 @@
-"""`gateway simulate`."""
-
 import io
 from collections.abc import Callable
 from contextlib import closing
@@ -11,6 +9,7 @@ from typing import IO, Any
 
 import click
 
+from gateway.cli.common import option_group
 from gateway.cli.serve import port_option
 from gateway.messages import formats
 from gateway.messages.formats.text import Source
@@ -38,30 +37,27 @@ def simulate() -> None:
     """
 
 
-def _shared_options(command: Callable[..., None]) -> Callable[..., None]:
-    for option in (
-        click.option("--cut", is_flag=True, help="Cut every reply short."),
-        click.option("--status", type=click.IntRange(400, 599), help="Fail with this HTTP status."),
-        click.option("--delay", type=click.FloatRange(0), help="Seconds to wait before answering."),
-        click.option(
-            "--day",
-            type=click.DateTime(["%Y-%m-%d"]),
-            help="Centre the sample market on this day, not today.",
-        ),
-    ):
-        command = option(command)
-    return command
+_shared_options = option_group(
+    click.option(
+        "--day",
+        type=click.DateTime(["%Y-%m-%d"]),
+        help="Centre the sample market on this day, not today.",
+    ),
+    click.option("--delay", type=click.FloatRange(0), help="Seconds to wait before answering."),
+    click.option("--status", type=click.IntRange(400, 599), help="Fail with this HTTP status."),
+    click.option("--cut", is_flag=True, help="Cut every reply short."),
+)
 
 
 def _run(
-    build: Callable[[Gateway, date, Path], Any], port: int, day: datetime | None, **order: Any
+    build: Callable[[Gateway, date, Path], Any], port: int, day: datetime | None, **faults: Any
 ) -> None:
     listener, url = server.listen("127.0.0.1", port)
     centre = day.date() if day else TALLINN.date_of(system_clock())
     with TemporaryDirectory(prefix="gateway-simulator-") as folder:
         gateway = gateway_in(Path(folder))
         simulator = build(gateway, centre, Path(folder))
-        simulator.mischief.order(order)
+        simulator.mischief.configure(faults)
         lines = [f"GATEWAY_{name}={value}" for name, value in simulator.settings(url).items()]
         gateway.close()  # No connection may cross the fork.
         # One worker, because the simulator's state is in memory.
@@ -120,9 +116,9 @@ def estfeed(
             gateway.load(gateway.catalogue.register("agreement"), source, formats.sniff(source))
         else:
             load_samples(gateway, day)
-        habits = Behaviour(party, token_seconds, cut_dates, page_size, newer_paging, feed)
-        lists = profiles.distributed_to(gateway, party, day) if feed else ()
-        return EstfeedSimulator(gateway, habits, Feed(lists))
+        behaviour = Behaviour(party, token_seconds, cut_dates, page_size, newer_paging, feed)
+        series_lists = profiles.distributed_to(gateway, party, day) if feed else ()
+        return EstfeedSimulator(gateway, behaviour, Feed(series_lists))
 
     _run(build, **options)
 
@@ -140,11 +136,11 @@ def fis(party: int, **options: Any) -> None:
     """FIS's token route, and the part of its data API that the gateway has."""
 
     def build(gateway: Gateway, day: date, folder: Path) -> FisSimulator:
-        # Its market lives on that day. Assertions are still judged by the true time.
+        # Shift the market's clock to that day. Assertions are still checked against real time.
         shift = day - TALLINN.date_of(system_clock())
         moved = gateway_in(folder, clock=lambda: system_clock() + shift)
-        with closing(replace(moved, expiring=gateway.expiring)) as own:
-            load_samples(own, day)
-            return FisSimulator(own, create_app(own), party, folder)
+        with closing(replace(moved, expiring=gateway.expiring)) as simulated:
+            load_samples(simulated, day)
+            return FisSimulator(simulated, create_app(simulated), party, folder)
 
     _run(build, **options)

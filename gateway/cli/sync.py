@@ -1,5 +1,3 @@
-"""`gateway sync`."""
-
 import signal
 import sys
 import time
@@ -7,7 +5,7 @@ import time
 import click
 
 from gateway import logs
-from gateway.cli.common import configured_gateway, progress_bars
+from gateway.cli.common import ProgressBars, configured_gateway
 from gateway.model.problem import Refusal, SetupError
 from gateway.wiring import Gateway
 
@@ -28,20 +26,20 @@ def sync(every: float | None, accept: bool) -> None:
     if not gateway.hubs:
         raise click.UsageError("No hub is configured; set GATEWAY_ESTFEED_URL or GATEWAY_ELHUB_URL")
     if every is None:
-        sys.exit(0 if _round(gateway, accept) else 1)
+        sys.exit(0 if _sync_hubs(gateway, accept) else 1)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # Every step is safe to stop in.
     while True:
-        _round(gateway, accept)
+        _sync_hubs(gateway, accept)
         accept = False
         time.sleep(every)
 
 
-def _round(gateway: Gateway, accept: bool) -> bool:
-    """One hub's failure does not keep the other from its turn."""
+def _sync_hubs(gateway: Gateway, accept: bool) -> bool:
+    """Sync each hub, even if another fails. Return whether all succeeded."""
     has_succeeded = True
     for name, hub in gateway.hubs.items():
         try:
-            with logs.new_trace() as trace, progress_bars() as bars:
+            with logs.new_trace() as trace, ProgressBars() as bars:
                 summary = hub.sync(bars.counter(name), accept)
             click.echo(f"{name}: {summary}")
             click.echo(f"Its calls are in the journal as trace {trace}", err=True)

@@ -1,1 +1,1 @@
-"""Proof of who is calling, other than a secret: an outside issuer, or a signed assertion."""
+"""Authentication without a client secret: OpenID Connect and signed JWT assertions."""

@@ -1,4 +1,4 @@
-"""Calls to the identity provider, and its discovery document and keys, which all workers share."""
+"""Calls to the identity provider, and a cache of its keys that all workers share."""
 
 import logging
 import time
@@ -20,26 +20,24 @@ from gateway.store.expiring_keys import ExpiringKeyStore
 log = logging.getLogger(__name__)
 
 NAME = "The identity provider"
-_SECONDS, _SECONDS_BEHIND_ANOTHER = 5, 2
+_TIMEOUT, _LOCK_TIMEOUT = 5, 2
 # A key that the provider withdraws stops working within this time.
 _FRESH_FOR = timedelta(minutes=5)
-_PAUSE = timedelta(seconds=10)
-_DONE = "done"
-Published = dict[str, Any]
+_COOLDOWN = timedelta(seconds=10)
+Discovery = dict[str, Any]
 
 
 class Provider:
     def __init__(self, issuer: str, call_recorder: CallRecorder) -> None:
         def without_bodies(entry: JournalEntry) -> None:
-            entry.request, entry.reply = (
-                e._replace(body=None) for e in (entry.request, entry.reply)
-            )
+            entry.request = entry.request._replace(body=None)
+            entry.reply = entry.reply._replace(body=None)
             call_recorder.record(entry)
 
         self.issuer = issuer
         self._transport = Transport(NAME, 1 << 20, call_recorder._replace(record=without_bodies))
 
-    def ask(
+    def fetch_json(
         self,
         url: object,
         headers: Mapping[str, str] = {},
@@ -49,7 +47,7 @@ class Provider:
         method, body = "GET" if form is None else "POST", (form or "").encode()
         headers = {"Accept": "application/json", **headers}
         call = self._transport.call(
-            method, endpoint(url), headers, body, deadline or Deadline(_SECONDS)
+            method, secure_endpoint(url), headers, body, deadline or Deadline(_TIMEOUT)
         )
         with call as reply:
             try:
@@ -63,72 +61,71 @@ class Provider:
             raise HubFailure(f"{NAME} answered with no JSON object")
         return content
 
-    def published(self) -> Published:
-        """The discovery document, with the `keys` that it leads to."""
-        deadline = Deadline(_SECONDS)
+    def published(self) -> Discovery:
+        """Fetch the discovery document, and add the `keys` from its `jwks_uri`."""
+        deadline = Deadline(_TIMEOUT)
         url = f"{self.issuer.rstrip('/')}/.well-known/openid-configuration"
-        document = self.ask(url, deadline=deadline)
-        if (own := document.get("issuer")) != self.issuer:
-            told = printable(str(own), 200)
-            raise HubFailure(f"{NAME} calls itself '{told}', which GATEWAY_OIDC_ISSUER must equal")
-        keys = self.ask(document.get("jwks_uri"), deadline=deadline).get("keys")
+        document = self.fetch_json(url, deadline=deadline)
+        if document.get("issuer") != self.issuer:
+            name = printable(str(document.get("issuer")), 200)
+            raise HubFailure(f"{NAME} calls itself '{name}', which GATEWAY_OIDC_ISSUER must equal")
+        keys = self.fetch_json(document.get("jwks_uri"), deadline=deadline).get("keys")
         if not (keys and isinstance(keys, list) and all(isinstance(each, dict) for each in keys)):
             raise HubFailure(f"{NAME} publishes no keys")
         return document | {"keys": keys}
 
 
-def endpoint(url: object) -> str:
+def secure_endpoint(url: object) -> str:
     try:
         secure_url(urlsplit(str(url))._replace(query="").geturl())
     except ValueError:
-        raise HubFailure(
-            f"{NAME} names '{printable(str(url))}', which is no https address"
-        ) from None
+        message = f"{NAME} names '{printable(str(url))}', which is no https address"
+        raise HubFailure(message) from None
     return str(url)
 
 
 class JwksCache:
-    """The last good copy is kept for as long as the provider gives no other."""
+    """Caches the discovery document and keys. While the provider fails, the last copy is used."""
 
     def __init__(self, provider: Provider, expiring: ExpiringKeyStore) -> None:
         self._provider, self._expiring = provider, expiring
 
-    def get(self) -> Published:
-        stored = self._stored()
-        if stored is None:
-            return self._renewed("first")
+    def get(self) -> Discovery:
+        cached = self._cached()
+        if cached is None:
+            return self._refresh("first")
         if self._expiring.claim(self._key("fresh"), self._expiring.clock() + _FRESH_FOR):
-            return self._fetched() or stored
-        return stored
+            return self._fetch() or cached
+        return cached
 
-    def after_a_miss(self) -> Published:
-        """For a key that is unknown: it may be new, or anyone may have made it up."""
-        return self._renewed("miss")
+    def refresh_for_unknown_key(self) -> Discovery:
+        """Fetch again, at most once per cooldown: the key id may be new, or made up."""
+        return self._refresh("miss")
 
-    def _renewed(self, why: str) -> Published:
-        turn, until = self._key(why), self._expiring.clock() + _PAUSE
-        if self._expiring.claim(turn, until):
-            self._fetched()
-            self._expiring.put(turn, until, _DONE)
-        waiting = Deadline(_SECONDS_BEHIND_ANOTHER)
-        while self._expiring.get(turn) == "" and waiting.remaining:
+    def _refresh(self, reason: str) -> Discovery:
+        lock, until = self._key(reason), self._expiring.clock() + _COOLDOWN
+        if self._expiring.claim(lock, until):
+            self._fetch()
+            self._expiring.put(lock, until, "done")
+        deadline = Deadline(_LOCK_TIMEOUT)
+        while self._expiring.get(lock) == "" and deadline.remaining:
             time.sleep(0.05)
-        if stored := self._stored():
-            return stored
+        if cached := self._cached():
+            return cached
         message = f"{NAME} cannot be reached or used; the gateway's log has the cause"
-        raise Refusal(Cause.UNAVAILABLE, message, retry_after=_PAUSE.seconds)
+        raise Refusal(Cause.UNAVAILABLE, message, retry_after=_COOLDOWN.seconds)
 
-    def _fetched(self) -> Published | None:
+    def _fetch(self) -> Discovery | None:
         try:
-            published = self._provider.published()
+            discovery = self._provider.published()
         except HubFailure as failure:
             log.warning("%s", failure)
             return None
-        self._expiring.put(self._key("published"), FOREVER, orjson.dumps(published).decode())
+        self._expiring.put(self._key("published"), FOREVER, orjson.dumps(discovery).decode())
         self._expiring.put(self._key("fresh"), self._expiring.clock() + _FRESH_FOR)
-        return published
+        return discovery
 
-    def _stored(self) -> Published | None:
+    def _cached(self) -> Discovery | None:
         text = self._expiring.get(self._key("published"))
         return dict(orjson.loads(text)) if text else None
 

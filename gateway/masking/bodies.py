@@ -1,16 +1,18 @@
-"""A body decoded, masked value by value, and written again only if that changed it."""
+"""Masks a body value by value. A body with nothing to mask is kept byte for byte."""
 
 import csv
 import io
 import json
 import re
 from collections.abc import Callable
+from functools import partial
+from itertools import chain, repeat
 from typing import Any
 from urllib.parse import quote_plus, unquote_plus
 
 from lxml import etree
 
-from gateway.masking.values import ValueContext, ValueMasker, is_personal, row_named
+from gateway.masking.values import ValueContext, ValueMasker, find_row, is_personal
 from gateway.messages.catalogue import Catalogue
 from gateway.messages.declaring.tables import Attribute, Table
 from gateway.messages.document import MOST_TITLE_ROWS, TEXT
@@ -26,11 +28,11 @@ class Undecodable(Exception):
 
 
 class _Number(str):
-    """As it was written."""
+    """A JSON number, as it was written."""
 
 
 class _Object(list[tuple[str, Any]]):
-    """With every member, also those that share a name."""
+    """A JSON object as pairs, so that repeated names survive."""
 
 
 _DECODER = json.JSONDecoder(
@@ -38,64 +40,64 @@ _DECODER = json.JSONDecoder(
 )
 
 
-class Body:
-    """`message` ends as the place of the message that was found in it, if any."""
+class BodyMasker:
+    """Masks one body. Afterwards `message` is the context of the message found in it, if any."""
 
     def __init__(
-        self, catalogue: Catalogue, values: ValueMasker, start: ValueContext, is_a_hubs: bool
+        self, catalogue: Catalogue, values: ValueMasker, start: ValueContext, is_hub_call: bool
     ) -> None:
         self.message = start
-        self._catalogue, self._values, self._is_a_hubs = catalogue, values, is_a_hubs
+        self._catalogue, self._values, self._is_hub_call = catalogue, values, is_hub_call
         self._is_changed = False
 
-    def _kept(self, place: ValueContext, name: str, row: Attribute | None, text: str) -> str:
-        return self._noted(text, self._values.kept(place, name, row, text))
+    def _mask(self, context: ValueContext, name: str, row: Attribute | None, text: str) -> str:
+        return self._track(text, self._values.mask(context, name, row, text))
 
-    def _noted(self, text: str, kept: str) -> str:
-        self._is_changed |= kept != text
-        return kept
+    def _track(self, text: str, masked: str) -> str:
+        self._is_changed |= masked != text
+        return masked
 
-    def _inside(self, place: ValueContext, name: str, row: Attribute | None) -> ValueContext:
-        """What no row declares is looked through, as a wrapper."""
+    def _inside(self, context: ValueContext, name: str, row: Attribute | None) -> ValueContext:
+        """Return the context for a value's children. An undeclared name counts as a wrapper."""
         if row and isinstance(row.type, Table):
-            return place._replace(table=row.type)
-        if (row and row.personal) or (not row and self._values.is_telling(name)):
-            return ValueContext(None, is_guarded=True)
-        return place
+            return context._replace(table=row.type)
+        if (row and row.personal) or (not row and self._values.is_sensitive_name(name)):
+            return ValueContext(None, is_sensitive=True)
+        return context
 
-    def as_json(self, text: str) -> str:
-        position, found = 0, []
+    def mask_json(self, text: str) -> str:
+        position, documents = 0, []
         try:
             while (position := _SPACE.match(text, position).end()) < len(text):  # type: ignore[union-attr]
                 value, position = _DECODER.raw_decode(text, position)
-                found.append(value)
+                documents.append(value)
         except (ValueError, RecursionError):
             raise Undecodable from None
         start = self.message._replace(table=self.message.table and self.message.table.entry)
-        kept = [self._json(each, start, "", None, MOST_NESTING + 1) for each in found]
-        return "\n".join(map(_written, kept)) if self._is_changed else text
+        masked = [self._json(each, start, "", None, MOST_NESTING + 1) for each in documents]
+        return "\n".join(map(_to_json, masked)) if self._is_changed else text
 
     def _json(
-        self, value: Any, place: ValueContext, name: str, row: Attribute | None, depth: int
+        self, value: Any, context: ValueContext, name: str, row: Attribute | None, depth: int
     ) -> Any:
         if isinstance(value, str):
-            kept = self._kept(place, name, row, value)
-            return value if kept == value else kept
+            masked = self._mask(context, name, row, value)
+            return value if masked == value else masked
         if not isinstance(value, list):
             return value
         if not depth:
             raise Undecodable
         if not isinstance(value, _Object):
-            return [self._json(each, place, name, row, depth - 1) for each in value]
-        inner, members = self._inside(place, name, row), _Object()
+            return [self._json(each, context, name, row, depth - 1) for each in value]
+        inner, members = self._inside(context, name, row), _Object()
         for key, each in value:
-            own = row_named(inner.table, key)
-            shown = key if own else self._noted(key, self._values.scanned(key))
-            members.append((shown, self._json(each, inner, key, own, depth - 1)))
+            member_row = find_row(inner.table, key)
+            masked_key = key if member_row else self._track(key, self._values.redact(key))
+            members.append((masked_key, self._json(each, inner, key, member_row, depth - 1)))
         return members
 
-    def as_xml(self, text: str) -> str:
-        # lxml finds an attribute by walking past the others. No tag holds a second `<`.
+    def mask_xml(self, text: str) -> str:
+        # lxml is quadratic in a tag's attributes, so count them first. No tag holds a second `<`.
         if any(
             min(tag.count("="), tag.count('"') + tag.count("'")) > _MOST_ATTRIBUTES
             for tag in text.split("<")
@@ -112,127 +114,121 @@ class Body:
         self._element(root, self.message, MOST_NESTING + 1)
         return etree.tostring(root, encoding="unicode") if self._is_changed else text
 
-    def _element(self, element: etree._Element, place: ValueContext, depth: int) -> None:
+    def _element(self, element: etree._Element, context: ValueContext, depth: int) -> None:
         if not depth:
             raise Undecodable
         name = str(element.tag).rpartition("}")[2]
-        row = row_named(place.table, name)
-        inner = self._inside_element(place, name, row, is_root=depth > MOST_NESTING)
+        row = find_row(context.table, name)
+        inner = self._inside_element(context, name, row, is_root=depth > MOST_NESTING)
         if row and isinstance(row.type, Table):
             row = row.type.by_name.get(TEXT)
         for key, value in element.items():
-            own = key.rpartition("}")[2]
-            known = row_named(inner.table, f"@{own}")
-            if (kept := self._attribute(inner, own, known, value)) != value:
-                element.set(key, kept)
+            local_name = key.rpartition("}")[2]
+            attribute_row = find_row(inner.table, f"@{local_name}")
+            if (masked := self._attribute(inner, local_name, attribute_row, value)) != value:
+                element.set(key, masked)
         if element.text:
-            element.text = self._kept(place, name, row, element.text)
+            element.text = self._mask(context, name, row, element.text)
         for child in element:
             if isinstance(child.tag, str):
                 self._element(child, inner, depth - 1)
             elif child.text:  # A comment or an instruction.
-                child.text = self._noted(child.text, self._values.if_harmless(child.text))
+                child.text = self._track(child.text, self._values.withhold_unsafe(child.text))
             if child.tail:
-                child.tail = self._kept(
-                    place, name, None if row is None or not row.personal else row, child.tail
-                )
+                tail_row = row if row and row.personal else None
+                child.tail = self._mask(context, name, tail_row, child.tail)
 
     def _inside_element(
-        self, place: ValueContext, name: str, row: Attribute | None, is_root: bool
+        self, context: ValueContext, name: str, row: Attribute | None, is_root: bool
     ) -> ValueContext:
         if not row and (message := self._catalogue.find(name)) and message.table.name == name:
-            is_guarded = self._is_a_hubs or is_personal(message.table)
-            self.message = place._replace(table=message.table, is_guarded=is_guarded)
+            is_sensitive = self._is_hub_call or is_personal(message.table)
+            self.message = context._replace(table=message.table, is_sensitive=is_sensitive)
             return self.message
-        if not (row or is_root) and place.table and place.table.bare_list:
-            return place._replace(table=place.table.entry)  # A row may have any name.
-        return self._inside(place, name, row)
+        if not (row or is_root) and context.table and context.table.bare_list:
+            return context._replace(table=context.table.entry)  # A row may have any name.
+        return self._inside(context, name, row)
 
-    def _attribute(self, place: ValueContext, name: str, row: Attribute | None, value: str) -> str:
-        is_an_address = not row and value.startswith(("http://", "urn:")) and " " not in value
-        return (
-            self._noted(value, self._values.scanned(value))
-            if is_an_address
-            else self._kept(place, name, row, value)
-        )
+    def _attribute(
+        self, context: ValueContext, name: str, row: Attribute | None, value: str
+    ) -> str:
+        if not row and value.startswith(("http://", "urn:")) and " " not in value:
+            return self._track(value, self._values.redact(value))
+        return self._mask(context, name, row, value)
 
-    def as_csv(self, text: str) -> str:
-        table, lines = (
-            self.message.table and self.message.table.entry,
-            io.StringIO(text, newline=""),
-        )
-        above, separator = self._header(lines.readlines()[:MOST_TITLE_ROWS], table)
+    def mask_csv(self, text: str) -> str:
+        table = self.message.table and self.message.table.entry
+        lines = io.StringIO(text, newline="")
+        title_rows, separator = self._find_header(lines.readlines()[:MOST_TITLE_ROWS], table)
         lines.seek(0)
-        titles = "".join(lines.readline() for _ in range(above))
-        written = io.StringIO()
-        written.write(self._noted(titles, self._values.obscured(titles)))
-        writer = csv.writer(written, delimiter=separator)
+        titles = "".join(lines.readline() for _ in range(title_rows))
+        output = io.StringIO()
+        output.write(self._track(titles, self._values.obscure(titles)))
+        writer = csv.writer(output, delimiter=separator)
         try:
             rows = csv.reader(lines, delimiter=separator, strict=True, skipinitialspace=True)
             names = next(rows)
-            columns = [(name, row_named(table, name)) for name in names]
+            columns = [(name, find_row(table, name)) for name in names]
             writer.writerow(
                 name
                 if row
-                else self._noted(name, self._values.obscured(name, not self.message.is_guarded))
+                else self._track(name, self._values.obscure(name, not self.message.is_sensitive))
                 for name, row in columns
             )
             for cells in rows:
-                # With too many or too few cells, none can be told to stand under its name.
-                is_aligned = len(cells) == len(names) or not self.message.is_guarded
+                # With too many or too few cells, no cell's column is certain.
+                is_aligned = len(cells) == len(names) or not self.message.is_sensitive
                 known = columns if is_aligned else []
-                places = [*known, *[("", None)] * (len(cells) - len(known))][: len(cells)]
+                padded = chain(known, repeat(("", None)))
                 writer.writerow(
-                    self._kept(self.message, *own, cell)
-                    for own, cell in zip(places, cells, strict=True)
+                    self._mask(self.message, name, row, cell)
+                    for cell, (name, row) in zip(cells, padded, strict=False)
                 )
         except csv.Error:
             raise Undecodable from None
-        return written.getvalue() if self._is_changed else text
+        return output.getvalue() if self._is_changed else text
 
-    def _header(self, lines: list[str], table: Table | None) -> tuple[int, str]:
-        for above, line in enumerate(lines):
+    def _find_header(self, lines: list[str], table: Table | None) -> tuple[int, str]:
+        for title_rows, line in enumerate(lines):
             known, separator = max(
-                (sum(bool(row_named(table, cell)) for cell in cells_of(line, each)), each)
+                (sum(bool(find_row(table, cell)) for cell in cells_of(line, each)), each)
                 for each in SEPARATORS
             )
             if known > 1:
-                return above, separator
+                return title_rows, separator
         raise Undecodable
 
-    def as_form(self, text: str) -> str:
+    def mask_form(self, text: str) -> str:
         if not all("=" in pair for pair in text.split("&")):
             raise Undecodable
-        place = ValueContext(None, is_guarded=True)
-        return masked_pairs(
-            text, self._values, lambda name, value: self._values.kept(place, name, None, value)
-        )
+        context = ValueContext(None, is_sensitive=True)
+        mask = self._values.mask
+        return mask_pairs(text, self._values, lambda name, value: mask(context, name, None, value))
 
 
-def masked_pairs(text: str, values: ValueMasker, kept: Callable[[str, str], str]) -> str:
-    """A form or a query string. What stays is left as it was written."""
+def mask_pairs(text: str, values: ValueMasker, mask_value: Callable[[str, str], str]) -> str:
+    """Mask a form or a query string. Unchanged parts keep their original encoding."""
 
-    def as_written(raw: str, decoded: str, new: str) -> str:
-        return raw if new == decoded else quote_plus(new, safe="*[]")
+    def mask_name(name: str) -> str:
+        if name.isidentifier():
+            return values.redact(name, strictly=True)
+        return values.withhold_unsafe(name)
+
+    def apply(mask: Callable[[str], str], raw: str) -> str:
+        masked = mask(decoded := unquote_plus(raw))
+        return raw if masked == decoded else quote_plus(masked, safe="*[]")
 
     pairs = []
     for pair in text.split("&"):
-        raw_name, equals, raw_value = pair.partition("=")
-        name, value = unquote_plus(raw_name), unquote_plus(raw_value)
-        shown = (
-            values.scanned(name, strictly=True) if name.isidentifier() else values.if_harmless(name)
-        )
-        pairs.append(
-            as_written(raw_name, name, shown)
-            + equals
-            + as_written(raw_value, value, kept(name, value))
-        )
+        name, equals, value = pair.partition("=")
+        mask = partial(mask_value, unquote_plus(name))
+        pairs.append(apply(mask_name, name) + equals + apply(mask, value))
     return "&".join(pairs)
 
 
-def _written(value: Any) -> str:
+def _to_json(value: Any) -> str:
     if isinstance(value, _Object):
-        return "{" + ",".join(f"{_written(key)}:{_written(each)}" for key, each in value) + "}"
+        return "{" + ",".join(f"{_to_json(key)}:{_to_json(each)}" for key, each in value) + "}"
     if isinstance(value, list):
-        return "[" + ",".join(map(_written, value)) + "]"
+        return "[" + ",".join(map(_to_json, value)) + "]"
     return value if isinstance(value, _Number) else json.dumps(value, ensure_ascii=False)

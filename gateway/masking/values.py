@@ -1,4 +1,4 @@
-"""What the journal may keep of one decoded value, by the table row that it stands in."""
+"""Masks one decoded value, according to its row in the attribute table."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -17,21 +17,11 @@ from gateway.model.identifiers import EIC_PATTERN, GLN_PATTERN, GSRN_PATTERN, OR
 from gateway.model.privacy import MASK, SECRET, WITHHELD, masked, without_secrets
 
 _SECRET_ENDINGS = ("secret", "password", "token", "assertion")
-# What OAuth, SOAP and the hubs' paging have beside our tables: single words, and sentences.
-_PROTOCOL_WORDS = frozenset(
-    {
-        "clientid",
-        "granttype",
-        "scope",
-        "tokentype",
-        "issuedtokentype",
-        "expiresin",
-        "error",
-        "username",
-        "traceid",
-    }
+# Fields of OAuth, SOAP and the hubs' paging that no table declares. These hold one word.
+_PROTOCOL_FIELDS = frozenset(
+    {"clientid", "granttype", "scope", "tokentype", "issuedtokentype", "expiresin", "username"}
     | {"faultcode", "codegroup", "mustunderstand", "actor", "role", "lang", "action", "code"}
-    | {"page", "pagesize", "number", "size", "totalpages", "totalelements"}
+    | {"page", "pagesize", "number", "size", "totalpages", "totalelements", "error", "traceid"}
 )
 _PROTOCOL_PROSE = frozenset({"faultstring", "errordescription", "message"})
 _OTHER_WORDS = (
@@ -40,61 +30,59 @@ _OTHER_WORDS = (
     " csv xlsx eq neq lt lte gt gte in is"
 )
 _TOKEN, _WORD = re.compile(r"[\w.:+-]+"), re.compile(r"[^\W\d]+|\d+")
-# Names of things and not of people, and dates too late to be an end user's birth.
+# Identifiers of things, not people, and dates too recent to be an end user's birth date.
 _PUBLIC = re.compile(
     rf"{EIC_PATTERN}|{GSRN_PATTERN}|{GLN_PATTERN}|[0-9a-f]{{8}}(-[0-9a-f]{{4}}){{3}}-[0-9a-f]{{12}}"
     r"|BRS-NO-[0-9]{3}|(201[3-9]|20[2-9][0-9])-[0-9]{2}-[0-9]{2}(T[0-9:.+-]{5,24}Z?)?"
 )
-_NO_PERSON = re.compile(f"{ORGANISATION_PATTERN}|{GLN_PATTERN}|{EIC_PATTERN}")
-# Longer values are not worth remembering.
-_SHORT = 40
+_COMPANY_ID = re.compile(f"{ORGANISATION_PATTERN}|{GLN_PATTERN}|{EIC_PATTERN}")
+_MAX_CACHED_LENGTH = 40
 
 
 class ValueContext(NamedTuple):
-    """Where a value stands. In a guarded message only what is known to be harmless is kept. An
-    echo is a reply to such a message, and may quote it."""
+    """Where a value occurs. A sensitive message keeps only what is known to be harmless. An echo is
+    a reply that may quote such a message."""
 
     table: Table | None
-    is_guarded: bool
+    is_sensitive: bool
     is_echo: bool = False
 
 
-def rows_of(table: Table) -> Iterator[Attribute]:
+def _leaf_rows(table: Table) -> Iterator[Attribute]:
     for row in table.attributes:
-        yield from rows_of(row.type) if isinstance(row.type, Table) else [row]
+        yield from _leaf_rows(row.type) if isinstance(row.type, Table) else [row]
 
 
 @cache
 def is_personal(table: Table) -> bool:
-    return any(row.personal for row in rows_of(table))
+    return any(row.personal for row in _leaf_rows(table))
 
 
 @cache
 def has_free_text(table: Table) -> bool:
-    return any(isinstance(row.type, Text) for row in rows_of(table))
+    return any(isinstance(row.type, Text) for row in _leaf_rows(table))
 
 
 @cache
-def _by_squashed(table: Table) -> dict[str, Attribute]:
+def _by_normalised_name(table: Table) -> dict[str, Attribute]:
     return {normalise(name): row for name, row in table.by_any_name.items()}
 
 
-def row_named(table: Table | None, name: str) -> Attribute | None:
-    return (table.by_name.get(name) or _by_squashed(table).get(normalise(name))) if table else None
+def find_row(table: Table | None, name: str) -> Attribute | None:
+    if table is None:
+        return None
+    return table.by_name.get(name) or _by_normalised_name(table).get(normalise(name))
 
 
 def is_valid(row: Attribute, text: str) -> bool:
-    return _is_valid_remembered(row, text) if len(text) < _SHORT else _is_valid(row, text)
+    return _is_valid_cached(row, text) if len(text) < _MAX_CACHED_LENGTH else _is_valid(row, text)
 
 
 def _is_valid(row: Attribute, text: str) -> bool:
-    """Of a shape that leaves no room for anything else."""
-    kind, own_rules = row.type, [rule for rule in row.rules if not (rule.reads or rule.whole)]
-    if (
-        not isinstance(kind, ValueType)
-        or type(kind) is Text
-        or (isinstance(kind, Text) and not own_rules)
-    ):
+    """Whether the text fits a type so strict that it can hold nothing personal."""
+    kind, rules = row.type, [rule for rule in row.rules if not (rule.reads or rule.whole)]
+    is_free_text = type(kind) is Text or (isinstance(kind, Text) and not rules)
+    if is_free_text or not isinstance(kind, ValueType):
         return False
     if type(kind) is Instant:  # A filter may be a date.
         kind = Instant(kind.calendar, takes_dates=True)
@@ -104,10 +92,10 @@ def _is_valid(row: Attribute, text: str) -> bool:
         return False
     if isinstance(kind, Integer) and 10**9 < value < 10**11:  # An id, or a person's number?
         return str(value) == text.strip() and not fodselsnummer.is_valid(f"{value:011}")
-    return not (isinstance(kind, Text) and any(rule.test(value) for rule in own_rules))
+    return not (isinstance(kind, Text) and any(rule.test(value) for rule in rules))
 
 
-_is_valid_remembered = lru_cache(4096)(_is_valid)
+_is_valid_cached = lru_cache(4096)(_is_valid)
 
 
 class ValueMasker:
@@ -122,75 +110,71 @@ class ValueMasker:
         words = _WORD.findall(" ".join(names).lower())
         self._vocabulary = {word for word in words if not word.isdecimal()}
 
-    def is_secret(self, name: str) -> bool:
-        return normalise(name).endswith(_SECRET_ENDINGS)
+    def is_sensitive_name(self, name: str) -> bool:
+        """Whether the name alone marks its value as secret or personal."""
+        name = normalise(name)
+        return name.endswith(_SECRET_ENDINGS) or name in self._personal_names
 
-    def is_telling(self, name: str) -> bool:
-        """Whether the name alone says that its value must not be kept."""
-        return self.is_secret(name) or normalise(name) in self._personal_names
-
-    def kept(self, place: ValueContext, name: str, row: Attribute | None, text: str) -> str:
+    def mask(self, context: ValueContext, name: str, row: Attribute | None, text: str) -> str:
         if not text.strip():
             return text
         if row is None:
-            return self._of_no_row(place, name, text)
+            return self._mask_undeclared(context, name, text)
         if row.personal:
-            is_no_person = _NO_PERSON.fullmatch(text.strip()) and (
-                not row.rules or is_valid(row, text)
-            )
-            return text if is_no_person else _hidden(text)
+            if _COMPANY_ID.fullmatch(text.strip()) and (not row.rules or is_valid(row, text)):
+                return text
+            return _hide(text)
         if is_valid(row, text):
             return text
-        if place.is_echo and isinstance(row.type, Text):
-            return self.if_harmless(text) if row.is_list else self._unquoted(text)
-        if place.is_guarded and not isinstance(row.type, Text):
-            return self.if_harmless(text)
-        return self.scanned(text)
+        if context.is_echo and isinstance(row.type, Text):
+            return self.withhold_unsafe(text) if row.is_list else self._mask_quoted(text)
+        if context.is_sensitive and not isinstance(row.type, Text):
+            return self.withhold_unsafe(text)
+        return self.redact(text)
 
-    def _of_no_row(self, place: ValueContext, name: str, text: str) -> str:
-        if self.is_secret(name):
+    def _mask_undeclared(self, context: ValueContext, name: str, text: str) -> str:
+        field = normalise(name)
+        if field.endswith(_SECRET_ENDINGS):
             return SECRET
-        if normalise(name) in _PROTOCOL_PROSE:
-            return self._unquoted(text)
-        if normalise(name) in _PROTOCOL_WORDS and len(text.split()) == 1:
-            return self.scanned(text, strictly=True)
-        return (
-            self.if_harmless(text)
-            if place.is_guarded or self.is_telling(name)
-            else self.scanned(text)
-        )
+        if field in _PROTOCOL_PROSE:
+            return self._mask_quoted(text)
+        if field in _PROTOCOL_FIELDS and len(text.split()) == 1:
+            return self.redact(text, strictly=True)
+        if context.is_sensitive or field in self._personal_names:
+            return self.withhold_unsafe(text)
+        return self.redact(text)
 
-    def scanned(self, text: str, strictly: bool = False) -> str:
+    def redact(self, text: str, strictly: bool = False) -> str:
         return masked(without_secrets(text, self._secrets), strictly)
 
-    def _unquoted(self, text: str) -> str:
-        """From the first quote to the last, since a name may have one in it."""
+    def _mask_quoted(self, text: str) -> str:
+        """Mask what an error quotes: first quote to last, since a name may contain one."""
         first = min((at for at in map(text.find, "'\"") if at >= 0), default=0)
         if (last := max(map(text.rfind, "'\""))) > first:
-            text = text[: first + 1] + self.if_harmless(text[first + 1 : last]) + text[last:]
-        return self.scanned(text, strictly=True)
+            text = text[: first + 1] + self.withhold_unsafe(text[first + 1 : last]) + text[last:]
+        return self.redact(text, strictly=True)
 
-    def if_harmless(self, text: str) -> str:
-        return text if self.obscured(text) == text else _hidden(text)
+    def withhold_unsafe(self, text: str) -> str:
+        return text if self.obscure(text) == text else _hide(text)
 
-    def obscured(self, text: str, keeps_words: bool = False) -> str:
-        """The text's layout, with our own words and public ids. Other letters become x."""
+    def obscure(self, text: str, keep_words: bool = False) -> str:
+        """Keep the layout, known words and public ids. Other letters become x, and digits *."""
 
-        def word(found: re.Match[str]) -> str:
-            if found[0].isdecimal():
-                return MASK * len(found[0])
-            is_kept = keeps_words or found[0].lower() in self._vocabulary
-            return found[0] if is_kept else "x" * len(found[0])
+        def word(match: re.Match[str]) -> str:
+            if match[0].isdecimal():
+                return MASK * len(match[0])
+            is_kept = keep_words or match[0].lower() in self._vocabulary
+            return match[0] if is_kept else "x" * len(match[0])
 
-        def token(found: re.Match[str]) -> str:
-            return found[0] if _PUBLIC.fullmatch(found[0]) else _WORD.sub(word, found[0])
+        def token(match: re.Match[str]) -> str:
+            return match[0] if _PUBLIC.fullmatch(match[0]) else _WORD.sub(word, match[0])
 
         return _TOKEN.sub(token, without_secrets(text, self._secrets))
 
-    def words_in(self, text: str) -> set[str]:
-        return set(_TOKEN.findall(text))
+    def has_sensitive_name(self, text: str) -> bool:
+        return any(map(self.is_sensitive_name, set(_TOKEN.findall(text))))
 
 
-def _hidden(text: str) -> str:
-    """A number keeps its length, by which a replay tells a birth date from an identity number."""
+def _hide(text: str) -> str:
+    """Hide a value. Digits keep their count, by which replay tells a birth date from an id."""
     return MASK * len(digits) if (digits := text.strip()).isdecimal() else WITHHELD

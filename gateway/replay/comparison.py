@@ -1,9 +1,10 @@
-"""Replies compared by meaning: not by key order, prefixes, offsets or generated values."""
+"""Compares replies by meaning, ignoring key order, prefixes, offsets and generated values."""
 
 import hashlib
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from functools import partial
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
@@ -19,10 +20,10 @@ from gateway.model.privacy import MASK, SECRET, WITHHELD
 from gateway.model.problem import Refusal, printable
 from gateway.replay.exchanges import Expected
 
-_MASKS = re.compile(rf"(?:\\\{MASK}){{6,}}")  # Once escaped.
+_MASKS = re.compile(rf"(?:\\\{MASK}){{6,}}")  # A run of masked digits, after re.escape.
 _GENERATED, _ABSENT = "(generated)", object()
 # The token route has no table.
-_OF_A_TOKEN = ("access_token", "expires_in")
+_TOKEN_FIELDS = ("access_token", "expires_in")
 
 
 class Actual(NamedTuple):
@@ -34,58 +35,53 @@ class Actual(NamedTuple):
 def differences(
     catalogue: Catalogue, method: str, path: str, expected: Expected, actual: Actual
 ) -> list[str]:
-    found = list(_differences(expected.status, actual.status, "status"))
-    if found:
-        return [*found, f"the reply was: {printable(actual.body.decode(errors='replace'), 400)}"]
+    diffs = list(_diff(expected.status, actual.status, "status"))
+    if diffs:
+        return [*diffs, f"the reply was: {printable(actual.body.decode(errors='replace'), 400)}"]
     for name, value in expected.headers.items():
         got = actual.headers.get(name)
         if name.lower() == "content-type":
             value, got = value.partition(";")[0], got and got.partition(";")[0]
-        found += _differences(str(value), _ABSENT if got is None else got, f"header {name}")
+        diffs += _diff(str(value), _ABSENT if got is None else got, f"header {name}")
     if expected.sha256:
-        found += _differences(expected.sha256, hashlib.sha256(actual.body).hexdigest(), "sha256")
+        diffs += _diff(expected.sha256, hashlib.sha256(actual.body).hexdigest(), "sha256")
     if expected.text is not None:
         catalogue = catalogue.at(path := path.partition("?")[0])
         message = catalogue.reply_to(method, path, actual.status)
-        sides = (
-            _meaning(catalogue, message.table if message else None, each)
-            for each in (expected.text.encode(), actual.body)
-        )
-        found += _differences(next(sides), next(sides), "body")
-    return found
+        normalise = partial(_comparable, catalogue, message.table if message else None)
+        diffs += _diff(normalise(expected.text.encode()), normalise(actual.body), "body")
+    return diffs
 
 
-def _meaning(catalogue: Catalogue, table: Table | None, body: bytes) -> Any:
+def _comparable(catalogue: Catalogue, table: Table | None, body: bytes) -> Any:
     try:
         source = Source(body)
         if source.first_character() == "<":
-            return _xml_meaning(catalogue, xml.parse(source))
+            return _comparable_xml(catalogue, xml.parse(source))
         content = json.decode(source).content
     except Refusal:
         return body.decode(errors="replace").splitlines()
     if table is None and isinstance(content, dict) and "cause" in content:
         table = catalogue.market_of("/").error.table  # For a route that does not exist.
     if table is None and isinstance(content, dict):
-        return {name: _GENERATED if name in _OF_A_TOKEN else each for name, each in content.items()}
-    return _normal(table and table.entry, content)
+        return content | {name: _GENERATED for name in _TOKEN_FIELDS if name in content}
+    return _normalise(table and table.entry, content)
 
 
-def _xml_meaning(catalogue: Catalogue, root: xml.Node) -> Any:
+def _comparable_xml(catalogue: Catalogue, root: xml.Node) -> Any:
     name = f"{{{root.namespace}}}{root.name}"
     if root.name != "Envelope":
         message = catalogue.find(root.name)
-        return {
-            "root": name,
-            root.name: _normal(message.table if message else None, root.content()),
-        }
+        content = _normalise(message.table if message else None, root.content())
+        return {"root": name, root.name: content}
     envelope = soap.Envelope.of(root)
-    inside = _xml_meaning(catalogue, envelope.message(catalogue.namespace))
+    inside = _comparable_xml(catalogue, envelope.message(catalogue.namespace))
     return {"envelope": name, "fault": envelope.fault_codes(), **inside}
 
 
-def _normal(table: Table | None, content: Any) -> Any:
+def _normalise(table: Table | None, content: Any) -> Any:
     if isinstance(content, list):
-        return [_normal(table, each) for each in content]
+        return [_normalise(table, each) for each in content]
     if not isinstance(content, dict) or table is None:
         return content
     normal = dict(content)
@@ -95,7 +91,7 @@ def _normal(table: Table | None, content: Any) -> Any:
         if row.generated:
             value = _GENERATED
         elif isinstance(row.type, Table):
-            value = _normal(row.type, value)
+            value = _normalise(row.type, value)
         elif isinstance(row.type, Instant):
             with suppress(Fault):
                 value = xml.text_of(row.type.read(value))
@@ -104,19 +100,19 @@ def _normal(table: Table | None, content: Any) -> Any:
     return normal
 
 
-def _differences(expected: Any, actual: Any, place: str) -> Iterator[str]:
+def _diff(expected: Any, actual: Any, path: str) -> Iterator[str]:
     if isinstance(expected, dict) and isinstance(actual, dict):
         for name in expected | actual:
-            yield from _differences(
-                expected.get(name, _ABSENT), actual.get(name, _ABSENT), f"{place}.{name}"
+            yield from _diff(
+                expected.get(name, _ABSENT), actual.get(name, _ABSENT), f"{path}.{name}"
             )
     elif isinstance(expected, list) and isinstance(actual, list):
         if len(expected) != len(actual):
-            yield f"{place}: expected {len(expected)} entries, got {len(actual)}"
+            yield f"{path}: expected {len(expected)} entries, got {len(actual)}"
         for index, pair in enumerate(zip_longest(expected, actual, fillvalue=_ABSENT)):
-            yield from _differences(*pair, f"{place}[{index}]")
+            yield from _diff(*pair, f"{path}[{index}]")
     elif not _is_same(expected, actual):
-        yield f"{place}: expected {_shown(expected)}, got {_shown(actual)}"
+        yield f"{path}: expected {_describe(expected)}, got {_describe(actual)}"
 
 
 def _is_same(expected: Any, actual: Any) -> bool:
@@ -124,20 +120,21 @@ def _is_same(expected: Any, actual: Any) -> bool:
         return True
     if not (isinstance(expected, str) and isinstance(actual, str)):
         return bool(expected == actual and isinstance(expected, bool) == isinstance(actual, bool))
-    return expected == actual or _fits(expected.replace(SECRET, WITHHELD).split(WITHHELD), actual)
+    pieces = expected.replace(SECRET, WITHHELD).split(WITHHELD)
+    return expected == actual or _matches_masked(pieces, actual)
 
 
-def _fits(pieces: list[str], text: str) -> bool:
-    """What the journal hid between the pieces matches anything, and a mask as many characters."""
+def _matches_masked(pieces: list[str], text: str) -> bool:
+    """Match text against a masked value: anything between the pieces, any character for a *."""
     position = 0
     for number, piece in enumerate(pieces):
         literal = _MASKS.sub(lambda run: f".{{{len(run[0]) // 2}}}", re.escape(piece))
         pattern = re.compile(literal + r"\Z" * (number == len(pieces) - 1), re.DOTALL)
-        if not (found := (pattern.search if number else pattern.match)(text, position)):
+        if not (match := (pattern.search if number else pattern.match)(text, position)):
             return False
-        position = found.end()
+        position = match.end()
     return True
 
 
-def _shown(value: Any) -> str:
+def _describe(value: Any) -> str:
     return "nothing" if value is _ABSENT else printable(orjson.dumps(value).decode(), 200)

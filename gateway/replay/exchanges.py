@@ -1,4 +1,4 @@
-"""The files that hold exchanges."""
+"""Reads and writes exchange files."""
 
 import re
 from collections.abc import Mapping
@@ -24,7 +24,7 @@ ADAPTER = "adapter"
 
 
 class Who(NamedTuple):
-    """`client` tells one client of a party from another."""
+    """The caller of an exchange. `client` numbers the clients of one party."""
 
     role: str
     party: str | None = None
@@ -52,7 +52,7 @@ class Request(Payload):
 
 @dataclass(frozen=True, kw_only=True)
 class Expected(Payload):
-    """Only what is given is compared. `sha256` stands for a body that is too long to hold."""
+    """The expected reply. Only what is given is compared. `sha256` replaces a long body."""
 
     status: int
     sha256: str | None = None
@@ -65,12 +65,12 @@ class Exchange:
     at: datetime
     request: Request
     reply: Expected
-    mischief: Mapping[str, Any] | None = None
+    faults: Mapping[str, Any] | None = None
 
 
 @dataclass(frozen=True)
 class Scenario:
-    """One file. Its exchanges follow each other on markets that no other file has touched."""
+    """One file. Its exchanges run in order, on a fresh copy of the sample markets."""
 
     path: Path
     exchanges: list[Exchange]
@@ -101,31 +101,32 @@ def read_scenarios(path: Path) -> list[Scenario]:
 
 
 _PAYLOAD = {"headers": dict, "json": object, "body": str}
-_WORDS = {str: "text", int: "a whole number", dict: "a mapping", list: "a list"}
+_REQUEST = {"method": str, "path": str, **_PAYLOAD}
+_REPLY = {"status": int, "sha256": str, **_PAYLOAD}
+_TYPE_NAMES = {str: "text", int: "a whole number", dict: "a mapping", list: "a list"}
 
 
 def _checked(spec: Any, where: str, *required: str, **kinds: type) -> dict[str, Any]:
-    """The attributes that are given. A number may be quoted, and text may look like a number."""
+    """Check a mapping's names and types. A number may be quoted, and text may look like one."""
     if not isinstance(spec, dict):
         raise ValueError(f"{where.rstrip('.') or 'it'} must be a mapping")
-    given = {}
+    values = {}
     for name, value in spec.items():
         if (kind := kinds.get(name)) is None:
-            raise ValueError(
-                f"{where}{name} is unknown; the nearest is {nearest(str(name), kinds)}"
-            )
+            similar = nearest(str(name), kinds)
+            raise ValueError(f"{where}{name} is unknown; the nearest is {similar}")
         if kind is int and isinstance(value, str) and re.fullmatch("[0-9]{1,9}", value.strip()):
             value = int(value)
         elif kind is str and type(value) is int:
             value = str(value)
         if value is not None:
             if not isinstance(value, kind):
-                raise ValueError(f"{where}{name} must be {_WORDS[kind]}")
-            given[name] = value
+                raise ValueError(f"{where}{name} must be {_TYPE_NAMES[kind]}")
+            values[name] = value
     for name in required:
-        if given.get(name) in (None, "", []):
+        if values.get(name) in (None, "", []):
             raise ValueError(f"{where}{name} is required")
-    return given
+    return values
 
 
 def _scenario(file: Path) -> Scenario:
@@ -153,12 +154,8 @@ def _exchange(content: Any, previous: datetime) -> Exchange:
     at = datetime.fromisoformat(spec["at"]) if "at" in spec else previous
     if at.tzinfo is None:
         raise ValueError("`at` needs Z or an offset")
-    request = Request(
-        **_checked(spec["request"], "request.", "method", "path", method=str, path=str, **_PAYLOAD)
-    )
-    reply = Expected(
-        **_checked(spec["reply"], "reply.", "status", status=int, sha256=str, **_PAYLOAD)
-    )
+    request = Request(**_checked(spec["request"], "request.", "method", "path", **_REQUEST))
+    reply = Expected(**_checked(spec["reply"], "reply.", "status", **_REPLY))
     if not re.fullmatch("[A-Za-z]+", request.method):
         raise ValueError("request.method must be an HTTP method, such as POST")
     if not request.path.startswith("/"):
@@ -166,9 +163,8 @@ def _exchange(content: Any, previous: datetime) -> Exchange:
     for payload in (request, reply):
         orjson.dumps([payload.json, payload.headers])  # Raises for a name that is not text.
     name = spec.get("name", f"{request.method} {request.path}")
-    return Exchange(
-        name, Who(**who) if who else None, in_utc(at), request, reply, spec.get("mischief")
-    )
+    caller = Who(**who) if who else None
+    return Exchange(name, caller, in_utc(at), request, reply, spec.get("mischief"))
 
 
 class _Dumper(yaml.SafeDumper):

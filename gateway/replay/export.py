@@ -1,8 +1,9 @@
-"""From the journal to exchanges, so that an incident becomes a test."""
+"""Exports journal entries as exchanges, so that an incident becomes a test."""
 
 import json
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any
 
 from gateway.messages.catalogue import Catalogue
@@ -24,59 +25,42 @@ _EXPECTED_HEADERS = ("content-type", "location", "x-resend", "x-total-elements",
 def scenario_of(
     gateway: Gateway, entries: Iterable[JournalEntry], warn: Callable[[str], None]
 ) -> dict[str, Any]:
-    """The content of one file, with the entries in their order."""
     exchanges, hubs, clients = [], set[str](), dict[tuple[str, str | None], list[str | None]]()
     for entry in entries:
         # A signed assertion works only once.
         is_an_assertion = b"assertion=" in (entry.request.body or b"") and entry.route == FIS_PATH
         if entry.hub or entry.route.startswith("/console") or is_an_assertion:
             continue
-        if (
-            entry.failure
-            or entry.status is None
-            or (entry.request.size and entry.request.body is None)
-        ):
+        lacks_body = entry.request.size and entry.request.body is None
+        if entry.failure or entry.status is None or lacks_body:
             warn(f"Trace {entry.trace_id} is left out: the journal does not hold all of it")
             continue
         exchange: dict[str, Any] = {"name": f"Trace {entry.trace_id}"}
         if entry.role:
-            known = clients.setdefault((entry.role, entry.party), [])
-            known += [entry.client_id] * (entry.client_id not in known)
-            number = known.index(entry.client_id) + 1
-            who = {
-                "role": entry.role,
-                "party": entry.party,
-                "client": number if number > 1 else None,
-            }
+            client_ids = clients.setdefault((entry.role, entry.party), [])
+            client_ids += [entry.client_id] * (entry.client_id not in client_ids)
+            number = client_ids.index(entry.client_id) + 1
+            who = {"role": entry.role, "party": entry.party, "client": number > 1 and number}
             exchange["as"] = {name: value for name, value in who.items() if value}
-        exchanges.append(
-            exchange
-            | {
-                "at": utc_text(entry.at),
-                "request": _request(entry),
-                "reply": _reply(gateway.catalogue.at(entry.route), entry),
-            }
-        )
+        exchange["at"] = utc_text(entry.at)
+        exchange["request"] = _request(entry)
+        exchange["reply"] = _reply(gateway.catalogue.at(entry.route), entry)
+        exchanges.append(exchange)
         hubs |= {each.hub for each in gateway.journal.find(Selection([entry.trace_id])) if each.hub}
     setup = {"day": str(sample_day_of(gateway) or ""), "hubs": sorted(hubs & set(HUBS))}
     return {name: value for name, value in setup.items() if value} | {"exchanges": exchanges}
 
 
 def _body(content: Content) -> dict[str, Any]:
-    """As data if it is JSON, unless that would lose something, such as a name given twice."""
+    """Export JSON as data, unless that loses something, such as a repeated name; else as text."""
     text = (content.body or b"").decode()
     if "json" in content.headers.get("content-type", ""):
-        try:
+        with suppress(ValueError, RecursionError):
             data, pairs = json.loads(text), json.loads(text, object_pairs_hook=list)
             again = json.dumps(data, allow_nan=False, ensure_ascii=False).encode()
-            if (
-                data is not None
-                and json.loads(again, object_pairs_hook=list) == pairs
-                and not re.search(r"\d{19}", text)
-            ):
+            is_lossless = json.loads(again, object_pairs_hook=list) == pairs
+            if data is not None and is_lossless and not re.search(r"\d{19}", text):
                 return {"json": data}
-        except (ValueError, RecursionError):
-            pass
     return {"body": text} if text else {}
 
 
@@ -92,16 +76,15 @@ def _request(entry: JournalEntry) -> dict[str, Any]:
         headers["authorization"] = f"Basic {BASIC}"
     if headers.get("accept") == "*/*":
         del headers["accept"]
-    request = {"method": entry.method, "path": entry.target} | (
-        {"headers": headers} if headers else {}
-    )
+    request: dict[str, Any] = {"method": entry.method, "path": entry.target}
+    request |= {"headers": headers} if headers else {}
     return request | _body(content._replace(body=text.encode()))
 
 
 def _reply(catalogue: Catalogue, entry: JournalEntry) -> dict[str, Any]:
     status = status_on_the_wire(catalogue, entry.route, entry.status or 0, entry.reply.body or b"")
     reply: dict[str, Any] = {"status": status}
-    # Their words depend on a secret, on the second, or on text that the journal has obscured.
+    # These bodies depend on a secret, on timing, or on text that the journal has masked.
     if entry.status in (401, 429) or General.SYNTAX.key.encode() in (entry.reply.body or b""):
         return reply
     reply["headers"] = {k: v for k, v in entry.reply.headers.items() if k in _EXPECTED_HEADERS}

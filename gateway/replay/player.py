@@ -1,13 +1,12 @@
-"""Playing exchanges, and telling what came of it."""
+"""Replays exchanges and reports the results."""
 
 import base64
 import re
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 from urllib.parse import urlencode
 
 import orjson
@@ -17,7 +16,7 @@ from lxml.builder import E
 from gateway.model.problem import SetupError, printable
 from gateway.replay.comparison import differences
 from gateway.replay.exchanges import ADAPTER, Exchange, Scenario, Who
-from gateway.replay.targets import NotReplayable, ReplaySession
+from gateway.replay.targets import NotReplayable, ReplaySession, RunningGateway, SampleMarkets
 from gateway.store.clients import Credentials
 from gateway.web.routes.tokens import GRANT, TOKEN_PATH
 
@@ -25,10 +24,6 @@ CLIENT_ID, CLIENT_SECRET, BASIC = "${client_id}", "${client_secret}", "${basic}"
 _MOST_DIFFERENCES = 20
 _MASKED = re.compile(r"(?<!\*)(\*{6}|\*{10,12})(?!\*)")
 _END_USER = re.compile(r'"end_user":\s*\{\s*"id":\s*(\d+)|end_user>\s*<(?:\w+:)?id>(\d+)')
-
-
-class Target(Protocol):
-    def stage(self, scenario: Scenario) -> AbstractContextManager[ReplaySession]: ...
 
 
 class Result(NamedTuple):
@@ -47,95 +42,87 @@ class Result(NamedTuple):
         return "\n    ".join([f"{'FAIL' if shown else 'ok  '} {self.file}: {self.name}", *shown])
 
 
-def play(scenarios: Sequence[Scenario], target: Target) -> Iterator[Result]:
+def play(scenarios: Sequence[Scenario], target: SampleMarkets | RunningGateway) -> Iterator[Result]:
     for scenario in scenarios:
-        with target.stage(scenario) as stage:
-            player = _Player(stage)
+        with target.session(scenario) as session:
+            player = _Player(session)
             for exchange in scenario.exchanges:
                 started = time.perf_counter()
                 try:
-                    found, skipped = player.play(exchange), None
-                except NotReplayable as why:
-                    found, skipped = [], str(why)
-                yield Result(
-                    scenario.path, exchange.name, time.perf_counter() - started, found, skipped
-                )
+                    diffs, skipped = player.play(exchange), None
+                except NotReplayable as reason:
+                    diffs, skipped = [], str(reason)
+                seconds = time.perf_counter() - started
+                yield Result(scenario.path, exchange.name, seconds, diffs, skipped)
+
+
+def _row_path(url: str) -> str:
+    return url.partition("/api/v")[2][1:]
 
 
 class _Player:
-    def __init__(self, stage: ReplaySession) -> None:
-        self._stage = stage
+    def __init__(self, session: ReplaySession) -> None:
+        self._session = session
         self._tokens: dict[Who, str] = {}
-        # The address that the file expects a new row to have, to the one that it got.
+        # Maps each created row's path in the file to the path that it got.
         self._created: dict[str, str] = {}
 
     def play(self, exchange: Exchange) -> list[str]:
         request, expected = exchange.request, exchange.reply
-        self._stage.prepare(exchange)
+        self._session.prepare(exchange)
         headers = {name.lower(): str(value) for name, value in request.headers.items()}
         if request.json is not None:
             headers.setdefault("content-type", "application/json")
-        body = _MASKED.sub(lambda run: self._unmasked(exchange, len(run[0])), request.text or "")
+        body = _MASKED.sub(lambda run: self._unmask(exchange, len(run[0])), request.text or "")
         if exchange.who:
-            body = self._sign(exchange.who, headers, body)
-        row = request.path.partition("/api/v")[2][1:]
+            body = self._authenticate(exchange.who, headers, body)
+        row = _row_path(request.path)
         path = request.path.removesuffix(row) + self._created.get(row, row)
-        actual = self._stage.send(request.method, path, headers, body.encode())
-        wanted = {name.lower(): value for name, value in expected.headers.items()}
-        if "location" in wanted and "location" in actual.headers:
-            old, new = (
-                each.partition("/api/v")[2][1:]
-                for each in (wanted["location"], actual.headers["location"])
-            )
-            self._created[old] = new
-            wanted["location"] = (
-                wanted["location"].rpartition("/")[0] + "/" + new.rpartition("/")[2]
-            )
-        return differences(
-            self._stage.catalogue, request.method, path, replace(expected, headers=wanted), actual
-        )
+        actual = self._session.send(request.method, path, headers, body.encode())
+        expected_headers = {name.lower(): value for name, value in expected.headers.items()}
+        if "location" in expected_headers and "location" in actual.headers:
+            old, new = expected_headers["location"], _row_path(actual.headers["location"])
+            self._created[_row_path(old)] = new
+            expected_headers["location"] = old.rpartition("/")[0] + "/" + new.rpartition("/")[2]
+        expected = replace(expected, headers=expected_headers)
+        return differences(self._session.catalogue, request.method, path, expected, actual)
 
-    def _unmasked(self, exchange: Exchange, length: int) -> str:
-        """The number of the end user that the reply names; or else one that is nobody's."""
-        if named := _END_USER.search(exchange.reply.text or ""):
-            return self._stage.unmask(int(named[1] or named[2]), exchange.request.text or "")[
-                :length
-            ]
+    def _unmask(self, exchange: Exchange, length: int) -> str:
+        """Return the identity number of the end user in the expected reply, or a dummy one."""
+        if match := _END_USER.search(exchange.reply.text or ""):
+            number = self._session.unmask(int(match[1] or match[2]), exchange.request.text or "")
+            return number[:length]
         return "9" * length
 
-    def _sign(self, who: Who, headers: dict[str, str], body: str) -> str:
-        """A request that holds its own credentials gets no bearer token."""
-        if who not in self._stage.clients:
-            self._stage.clients[who] = self._stage.new_client(who)
-        credentials = self._stage.clients[who]
+    def _authenticate(self, who: Who, headers: dict[str, str], body: str) -> str:
+        """Add a bearer token, or fill in the placeholders if the request has credentials."""
+        if who not in self._session.clients:
+            self._session.clients[who] = self._session.new_client(who)
+        client = self._session.clients[who]
         if "authorization" in headers:
-            basic = base64.b64encode(":".join(credentials).encode()).decode()
+            basic = base64.b64encode(":".join(client).encode()).decode()
             headers["authorization"] = headers["authorization"].replace(BASIC, basic)
         elif CLIENT_ID not in body:
             if who not in self._tokens:
-                self._tokens[who] = (
-                    credentials.client_secret if who.role == ADAPTER else self._log_in(credentials)
-                )
+                is_adapter = who.role == ADAPTER
+                self._tokens[who] = client.client_secret if is_adapter else self._log_in(client)
             headers["authorization"] = f"Bearer {self._tokens[who]}"
-        return body.replace(CLIENT_ID, credentials.client_id).replace(
-            CLIENT_SECRET, credentials.client_secret
+        return body.replace(CLIENT_ID, client.client_id).replace(
+            CLIENT_SECRET, client.client_secret
         )
 
     def _log_in(self, credentials: Credentials) -> str:
         form = urlencode({"grant_type": GRANT, **credentials._asdict()}).encode()
-        reply = self._stage.send(
-            "POST", TOKEN_PATH, {"content-type": "application/x-www-form-urlencoded"}, form
-        )
+        headers = {"content-type": "application/x-www-form-urlencoded"}
+        reply = self._session.send("POST", TOKEN_PATH, headers, form)
         if reply.status != 200:
             raise SetupError(f"Client {credentials.client_id} got no token: HTTP {reply.status}")
         return str(orjson.loads(reply.body)["access_token"])
 
 
 def summary(results: Sequence[Result]) -> str:
-    failed, skipped = (
-        sum(bool(r.differences) for r in results),
-        sum(bool(r.skipped) for r in results),
-    )
+    failed = sum(bool(result.differences) for result in results)
+    skipped = sum(bool(result.skipped) for result in results)
     return f"{len(results) - failed - skipped} passed, {failed} failed, {skipped} skipped"
 
 

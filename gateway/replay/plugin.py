@@ -17,9 +17,8 @@ def gateway_replay() -> Iterator[Callable[[str | PathLike[str]], None]]:
     from gateway.replay.targets import SampleMarkets
 
     def replay(path: str | PathLike[str]) -> None:
-        if failed := [
-            each for each in play(read_scenarios(Path(path)), markets) if each.differences
-        ]:
+        results = play(read_scenarios(Path(path)), markets)
+        if failed := [each for each in results if each.differences]:
             pytest.fail("\n".join(map(str, failed)), pytrace=False)
 
     with closing(SampleMarkets()) as markets:

@@ -10,9 +10,9 @@ from functools import partial
 from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
-from typing import Any
 
 import requests
+from requests.structures import CaseInsensitiveDict
 from sqlalchemy import select
 
 from gateway.hubs.sessions import session_for
@@ -48,35 +48,33 @@ class ReplaySession:
     send: Callable[[str, str, Mapping[str, str], bytes], Actual]
     new_client: Callable[[Who], Credentials]
     prepare: Callable[[Exchange], None]
-    # From an end user's id, and the lookup that named them, to their identity number.
+    # Takes an end user's id and the lookup request, and returns the identity number.
     unmask: Callable[[int, str], str]
     clients: dict[Who, Credentials] = field(default_factory=dict)
 
 
 class SampleMarkets:
-    """Each file gets a fresh copy. A simulator is started when a file first needs it."""
+    """Gives each file a fresh copy of the markets. Simulators start on first use."""
 
     def __init__(self) -> None:
-        self._opened = ExitStack()
-        self._folder = Path(
-            self._opened.enter_context(TemporaryDirectory(prefix="gateway-replay-"))
-        )
+        self._stack = ExitStack()
+        folder = TemporaryDirectory(prefix="gateway-replay-")
+        self._folder = Path(self._stack.enter_context(folder))
         self._simulators: dict[tuple[str, date], dict[str, str]] = {}
         self._glns = (f"70800098{n:05}" for n in count())
 
     def close(self) -> None:
-        self._opened.close()
+        self._stack.close()
 
     @contextmanager
-    def stage(self, scenario: Scenario) -> Iterator[ReplaySession]:
+    def session(self, scenario: Scenario) -> Iterator[ReplaySession]:
         now, controls = datetime.combine(scenario.day, time(), UTC), []
         variables = {"GATEWAY_ADAPTER_KEY": "the-adapter-key", "GATEWAY_TOKEN_SECONDS": str(10**9)}
         variables["GATEWAY_FORMATS_DIR"] = str(_formats())
         for hub in scenario.hubs:
-            # With a GLN, and so a queue, of its own.
-            variables |= self._simulator(hub, scenario.day) | {
-                "GATEWAY_ELHUB_GLN": next(self._glns)
-            }
+            # A fresh GLN gives each file its own Elhub queue.
+            variables |= self._simulator(hub, scenario.day)
+            variables["GATEWAY_ELHUB_GLN"] = next(self._glns)
             controls.append(f"{variables[f'GATEWAY_{hub.upper()}_URL']}/control")
         variables |= {name: str(value) for name, value in scenario.settings.items()}
 
@@ -85,31 +83,22 @@ class SampleMarkets:
             now = exchange.at
             for control in controls:
                 with session_for(control) as session:
-                    order = session.post(control, json=exchange.mischief or {}, timeout=_TIMEOUT)
-                if not order.ok:
-                    raise SetupError(f"{scenario.path}, mischief: {order.text}")
+                    reply = session.post(control, json=exchange.faults or {}, timeout=_TIMEOUT)
+                if not reply.ok:
+                    raise SetupError(f"{scenario.path}, mischief: {reply.text}")
 
         def send(method: str, path: str, headers: Mapping[str, str], body: bytes) -> Actual:
             reply = http.open(path, method=method, headers=dict(headers), data=body, buffered=True)
-            return Actual(
-                reply.status_code,
-                requests.structures.CaseInsensitiveDict(reply.headers),
-                reply.data,
-            )
+            return Actual(reply.status_code, CaseInsensitiveDict(reply.headers), reply.data)
 
         folder = Path(mkdtemp(dir=self._folder))
-        shutil.copytree(self._markets(scenario.day, now), folder, dirs_exist_ok=True)
+        shutil.copytree(self._template(scenario.day, now), folder, dirs_exist_ok=True)
         with closing(gateway_in(folder, variables, lambda: now)) as gateway:
             http = create_app(gateway).test_client()
-            yield ReplaySession(
-                gateway.catalogue,
-                send,
-                partial(_add_client, gateway),
-                prepare,
-                partial(_unmask, gateway),
-            )
+            new_client, unmask = partial(_add_client, gateway), partial(_unmask, gateway)
+            yield ReplaySession(gateway.catalogue, send, new_client, prepare, unmask)
 
-    def _markets(self, day: date, now: datetime) -> Path:
+    def _template(self, day: date, now: datetime) -> Path:
         if not (folder := self._folder / str(day)).exists():
             folder.mkdir()
             with closing(gateway_in(folder, clock=lambda: now)) as gateway:
@@ -118,9 +107,8 @@ class SampleMarkets:
 
     def _simulator(self, hub: str, day: date) -> dict[str, str]:
         if (hub, day) not in self._simulators:
-            self._simulators[hub, day] = self._opened.enter_context(
-                simulated(hub, "--day", str(day))
-            )
+            simulator = simulated(hub, "--day", str(day))
+            self._simulators[hub, day] = self._stack.enter_context(simulator)
         return self._simulators[hub, day]
 
 
@@ -144,24 +132,24 @@ def _unmask(gateway: Gateway, party_id: int, request: str) -> str:
 
 
 class RunningGateway:
-    """Its clock, its settings and its hubs are as they are."""
+    """A gateway at a URL. Replay cannot control its clock, settings or hubs."""
 
-    def __init__(self, url: str, credentials: Path | None, beside: Gateway | None) -> None:
-        """Clients come from the file, or else are added to the database of `beside` for a while."""
-        self._url, self._beside = url.rstrip("/"), beside
+    def __init__(self, url: str, credentials: Path | None, gateway: Gateway | None) -> None:
+        """Clients come from the file, or else are added to `gateway` and revoked at close."""
+        self._url, self._gateway = url.rstrip("/"), gateway
         self._listed = _read_credentials(credentials) if credentials else []
         self._clients: dict[Who, Credentials] = {}
         self._added: list[str] = []
 
     def close(self) -> None:
         for client_id in self._added:
-            if self._beside and client_id != ADAPTER:
-                self._beside.clients.revoke(client_id)
+            if self._gateway and client_id != ADAPTER:
+                self._gateway.clients.revoke(client_id)
 
     @contextmanager
-    def stage(self, scenario: Scenario) -> Iterator[ReplaySession]:
+    def session(self, scenario: Scenario) -> Iterator[ReplaySession]:
         def prepare(exchange: Exchange) -> None:
-            if scenario.settings or any(each.mischief for each in scenario.exchanges):
+            if scenario.settings or any(each.faults for each in scenario.exchanges):
                 raise NotReplayable("its file needs settings of its own, or a hub that misbehaves")
 
         def unmask(party_id: int, _request: str) -> str:
@@ -175,11 +163,11 @@ class RunningGateway:
         listed = [each for caller, each in self._listed if caller == (who.role, who.party)]
         if len(listed) >= who.client:
             return listed[who.client - 1]
-        if self._beside is None:
+        if self._gateway is None:
             raise SetupError(
                 f"--credentials has no client {who.client} of {who.party or ''} as {who.role}"
             )
-        credentials = _add_client(self._beside, who)
+        credentials = _add_client(self._gateway, who)
         self._added.append(credentials.client_id)
         return credentials
 
@@ -201,9 +189,7 @@ class RunningGateway:
 
 def _read_credentials(file: Path) -> list[tuple[tuple[str, str | None], Credentials]]:
     try:
-        lines: list[Any] = [
-            json.loads(line) for line in text_of_file(file).splitlines() if line.strip()
-        ]
+        lines = [json.loads(line) for line in text_of_file(file).splitlines() if line.strip()]
         return [
             (
                 (each["role"], each.get("party") and str(each["party"])),

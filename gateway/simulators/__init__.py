@@ -1,1 +1,1 @@
-"""Stand-ins for the hubs: real HTTP servers over the sample markets."""
+"""Simulated hubs: real HTTP servers over the sample markets."""

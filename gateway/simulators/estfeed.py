@@ -1,5 +1,4 @@
-"""A stand-in for Estfeed: expiring tokens, `search` in the draft's shape, no `change`, and
-the feed of metering data."""
+"""A simulated Estfeed: expiring tokens, the draft's `search` (no `change`), and the feed."""
 
 import secrets
 import time
@@ -44,53 +43,51 @@ class Behaviour:
 class EstfeedSimulator:
     """Any party logs in with its EIC as the client id."""
 
-    def __init__(self, gateway: Gateway, habits: Behaviour, feed: Feed | None = None) -> None:
-        self._gateway, self._habits = gateway, habits
+    def __init__(self, gateway: Gateway, behaviour: Behaviour, feed: Feed | None = None) -> None:
+        self._gateway, self._behaviour = gateway, behaviour
         self._search = gateway.catalogue.operation("search")
         self._tokens: dict[str, tuple[str, float]] = {}
         self.app = Flask(__name__)
         self.mischief = FaultInjector(self.app, gateway.catalogue)
-        self.app.before_request(self._misbehave)
+        self.app.before_request(self._inject_fault)
         self.app.post(_TOKEN_PATH)(self._token)
-        self.app.add_url_rule(
-            self._search.path, "search", partial(self._answer, self._points), methods=["POST"]
-        )
+        search = partial(self._answer, self._points)
+        self.app.add_url_rule(self._search.path, "search", search, methods=["POST"])
         feed = feed or Feed([])
         self.app.add_url_rule(FEED_PATH, "feed", partial(self._answer, feed.page))
         self.app.post("/control/feed")(feed.control)
         self.app.post(gateway.catalogue.operation("change").path)(self._switched_off)
 
     def settings(self, url: str) -> dict[str, object]:
-        """What a gateway needs to reach this simulator."""
-        party = self._habits.party
+        party = self._behaviour.party
         addresses = {"ESTFEED_URL": url, "ESTFEED_TOKEN_URL": url + _TOKEN_PATH}
-        addresses |= {"ESTFEED_FEED_URL": url} if self._habits.has_feed else {}
+        addresses |= {"ESTFEED_FEED_URL": url} if self._behaviour.has_feed else {}
         return addresses | {
             "ESTFEED_CLIENT_ID": party,
             "ESTFEED_CLIENT_SECRET": _SECRET,
             "ESTFEED_PARTY": party,
         }
 
-    def _misbehave(self) -> Response | None:
+    def _inject_fault(self) -> Response | None:
         if request.path.startswith("/control"):
             return None
-        return self.mischief.before(request.path.rpartition("/")[2], self._concerns)
+        return self.mischief.before(request.path.rpartition("/")[2], self._is_affected)
 
-    def _concerns(self, order: Record) -> bool:
-        if not (order.get("over_days") or order.get("both_types") or order.get("unpaged")):
+    def _is_affected(self, fault: Record) -> bool:
+        if not (fault.get("over_days") or fault.get("both_types") or fault.get("unpaged")):
             return True
         try:
-            asked = self._asked()
+            search = self._read_search()
         except Refusal:
             return False
         return (
-            asked.period.until - asked.period.start > timedelta(order.get("over_days", 0))
-            and not (order.get("both_types") and len(set(asked.point_types)) == 1)
-            and not (order.get("unpaged") and asked.page)
+            search.period.until - search.period.start > timedelta(fault.get("over_days", 0))
+            and not (fault.get("both_types") and len(set(search.point_types)) == 1)
+            and not (fault.get("unpaged") and search.page)
         )
 
     def _token(self) -> Response:
-        form, seconds = request.form, self._habits.token_seconds
+        form, seconds = request.form, self._behaviour.token_seconds
         if (form.get("grant_type"), form.get("client_secret")) != ("client_credentials", _SECRET):
             return _json({"error": "unauthorized_client"}, 401)
         token = secrets.token_urlsafe()
@@ -109,49 +106,48 @@ class EstfeedSimulator:
         except Refusal as refusal:
             return self._error(refusal, 403 if refusal.cause is Cause.FORBIDDEN else 400)
 
-    def _asked(self) -> AreaSearch:
+    def _read_search(self) -> AreaSearch:
         document, message = json.decode(Source(request.get_data())), self._search.request
         _, meaning, faults = message.check(document)
         if faults:
             raise Refusal.of(faults)
-        asked: AreaSearch = message.to_model(meaning)
-        return asked
+        search: AreaSearch = message.to_model(meaning)
+        return search
 
     def _points(self, party: str) -> object:
-        asked = self._asked()
+        search = self._read_search()
         if part := g.mischief.get("refuse"):
             raise _refusal_of(part)
-        if not (
-            asked.context.party
-            and request.headers.get("x-document-identification")
-            and request.headers.get("x-document-date-time")
-        ):
-            raise Refusal(
-                Cause.MISSING, "marketParticipantContext and the document headers are required"
-            )
-        items = self._gateway.handle(
-            self._search, Caller(BRP_ROLE, party), asked._replace(page=None)
-        ).items
-        points = list(self._as_drafted(items, asked.period if self._habits.cut_dates else ALWAYS))
-        page, size = asked.page or (0, self._habits.page_size)
+        headers = ("x-document-identification", "x-document-date-time")
+        if not (search.context.party and all(map(request.headers.get, headers))):
+            message = "marketParticipantContext and the document headers are required"
+            raise Refusal(Cause.MISSING, message)
+        caller = Caller(BRP_ROLE, party)
+        items = self._gateway.handle(self._search, caller, search._replace(page=None)).items
+        within = search.period if self._behaviour.cut_dates else ALWAYS
+        points = list(self._in_draft_format(items, within))
+        page, size = search.page or (0, self._behaviour.page_size)
         if size is None:
             return points
-        spoilt = g.mischief.get("pages") if page == 1 else None
-        start = 0 if spoilt == "repeated" else page * size
-        shown = points[start : start + size]
-        shown = [] if spoilt == "empty" else shown[1:] if spoilt == "short" else shown
-        pages = -(-len(points) // size) + (spoilt == "miscounted")
-        if self._habits.newer_paging:
+        defect = g.mischief.get("pages") if page == 1 else None
+        start = 0 if defect == "repeated" else page * size
+        content = points[start : start + size]
+        content = [] if defect == "empty" else content[1:] if defect == "short" else content
+        pages = -(-len(points) // size) + (defect == "miscounted")
+        if self._behaviour.newer_paging:
             counts = {"totalElements": len(points), "totalPages": pages}
-            return {"content": shown, "page": {"size": size, "number": page, **counts}}
-        return {"balanceSettlementPoints": shown, "pagination": {"page": page, "totalPages": pages}}
+            return {"content": content, "page": {"size": size, "number": page, **counts}}
+        pagination = {"page": page, "totalPages": pages}
+        return {"balanceSettlementPoints": content, "pagination": pagination}
 
-    def _as_drafted(self, items: Iterable[BalanceItem], within: Period) -> Iterator[dict[str, Any]]:
+    def _in_draft_format(
+        self, items: Iterable[BalanceItem], within: Period
+    ) -> Iterator[dict[str, Any]]:
         types = self._gateway.catalogue.code_lists["AgreementType"].to_wire
         for point, group in groupby(items, lambda item: item.point):
-            own = list(group)
-            customers = _entries((each for item in own for each in item.customers), within)
-            providers = _entries((each for item in own for each in item.providers or ()), within)
+            spans = list(group)
+            customers = _entries((each for item in spans for each in item.customers), within)
+            providers = _entries((each for item in spans for each in item.providers or ()), within)
             yield {
                 "meterEic": point,
                 "customers": [{"customerEic": party, **dates} for party, _, dates in customers],
@@ -178,22 +174,18 @@ def _refusal_of(part: str) -> Refusal:
 def _entries(
     relations: Iterable[Relation], within: Period
 ) -> Iterator[tuple[str, Any, dict[str, Any]]]:
-    """An entry runs on across items, as an agreement would. Each supply agreement has its own."""
+    """Join relations across items into agreements. Supply agreements stay separate."""
     by_party: dict[tuple[str, Any], list[tuple[Period, object]]] = {}
-    for party, period, _, basis in relations:
-        own_agreement = period.start if basis is AgreementType.SUPPLY else None
-        by_party.setdefault((party, basis), []).append((period, own_agreement))
+    for each in relations:
+        agreement_key = each.period.start if each.basis is AgreementType.SUPPLY else None
+        by_party.setdefault((each.party, each.basis), []).append((each.period, agreement_key))
     for (party, basis), spans in by_party.items():
-        for whole, _ in join(spans):
-            if shown := whole.intersect(within):
-                yield (
-                    party,
-                    basis,
-                    {"dateStart": shown.start} | ({"dateEnd": shown.end} if shown.end else {}),
-                )
+        for joined, _ in join(spans):
+            if overlap := joined.intersect(within):
+                end = {"dateEnd": overlap.end} if overlap.end else {}
+                yield party, basis, {"dateStart": overlap.start} | end
 
 
 def _json(content: object, status: int = 200) -> Response:
-    return Response(
-        orjson.dumps(content, option=orjson.OPT_UTC_Z), status, mimetype="application/json"
-    )
+    body = orjson.dumps(content, option=orjson.OPT_UTC_Z)
+    return Response(body, status, mimetype="application/json")

@@ -1,4 +1,4 @@
-"""A stand-in for Estfeed's feed of metering data, under the query names that we assume."""
+"""A simulated Estfeed feed of metering data. The names of its query parameters are assumed."""
 
 import threading
 from collections.abc import Iterable
@@ -19,14 +19,14 @@ _HEADERS = (
     "x-market-participant-role",
     "x-commodity-type",
 )
-_POINTS_A_MESSAGE = 20
+_POINTS_PER_MESSAGE = 20
 
 
 class Feed:
     def __init__(self, lists: Iterable[list[Any]]) -> None:
-        """The lists become messages, ten minutes apart, of which the last is that old."""
+        """Split the lists into messages, ten minutes apart. The newest is ten minutes old."""
         self._lock, self._messages = threading.Lock(), list[dict[str, Any]]()
-        size = _POINTS_A_MESSAGE
+        size = _POINTS_PER_MESSAGE
         contents = [each[n : n + size] for each in lists for n in range(0, len(each), size)]
         for age, content in zip(range(len(contents), 0, -1), contents, strict=True):
             self._add(orjson.dumps(content), system_clock() - age * timedelta(minutes=10))
@@ -39,13 +39,13 @@ class Feed:
         return number
 
     def control(self) -> dict[str, int]:
-        """The body becomes a message's content, sound or not."""
+        """Add the request's body as a message, whether or not it is valid metering data."""
         try:
             orjson.loads(content := request.get_data())
         except ValueError as error:
             raise Refusal(Cause.UNREADABLE_DOCUMENT, f"The body is no JSON: {error}") from None
         is_dated = "createdTime" in request.args
-        created = _asked("createdTime", "zoned_instant") if is_dated else system_clock()
+        created = _parameter("createdTime", "zoned_instant") if is_dated else system_clock()
         return {"id": self._add(content, created.replace(microsecond=0))}
 
     def page(self, party: str) -> dict[str, Any]:
@@ -53,21 +53,20 @@ class Feed:
             raise Refusal(Cause.MISSING, f"The header {missing[0]} is required")
         if request.headers["x-market-participant-eic"] != party:
             raise Refusal(Cause.FORBIDDEN, "The token is another party's")
-        start, end = (
-            _asked(name, "zoned_instant") for name in ("createdTimeFrom", "createdTimeTo")
-        )
-        number, size = (_asked(name, "integer") for name in ("page", "size"))
+        start = _parameter("createdTimeFrom", "zoned_instant")
+        end = _parameter("createdTimeTo", "zoned_instant")
+        number, size = (_parameter(name, "integer") for name in ("page", "size"))
         if not timedelta(0) <= end - start <= timedelta(hours=1) or number < 0 or size < 1:
             raise Refusal(Cause.EMPTY_PERIOD, "A window is at most an hour, and has pages from 0")
         start = max(start, system_clock() - timedelta(days=7))
         with self._lock:
-            found = [each for each in self._messages if start <= each["createdTime"] <= end]
-        counts = {"totalElements": len(found), "totalPages": -(-len(found) // size)}
-        shown = found[number * size : (number + 1) * size]
-        return {"content": shown, "page": {"size": size, "number": number, **counts}}
+            messages = [each for each in self._messages if start <= each["createdTime"] <= end]
+        counts = {"totalElements": len(messages), "totalPages": -(-len(messages) // size)}
+        content = messages[number * size : (number + 1) * size]
+        return {"content": content, "page": {"size": size, "number": number, **counts}}
 
 
-def _asked(name: str, kind: str) -> Any:
+def _parameter(name: str, kind: str) -> Any:
     try:
         return PLAIN_TYPES[kind].read(request.args.get(name))
     except Fault as fault:

@@ -1,4 +1,4 @@
-"""What every simulator can be told: to be slow, to fail, or to cut a reply short."""
+"""Makes a simulator slow, makes it fail, or cuts its replies short."""
 
 import socket
 import threading
@@ -19,42 +19,42 @@ from gateway.model.problem import Refusal
 
 
 class FaultInjector:
-    """`POST /control` gives an order. `GET /control` counts the calls since, by operation."""
+    """`POST /control` sets the fault. `GET /control` counts the calls since, by operation."""
 
     def __init__(self, app: Flask, catalogue: Catalogue) -> None:
         self._table = catalogue.tables["Mischief"]
         self._lock = threading.Lock()
-        self.order({})
+        self.configure({})
         app.add_url_rule("/control", view_func=self._control, methods=["GET", "POST"])
         app.after_request(_cut_short)
         app.register_error_handler(
             Refusal, lambda refusal: (str(refusal), 400, {"Content-Type": "text/plain"})
         )
 
-    def order(self, content: Any) -> None:
-        _, order, faults = check(self._table, content)
-        if faults:
-            raise Refusal.of(faults)
+    def configure(self, content: Any) -> None:
+        checked = check(self._table, content)
+        if checked.violations:
+            raise Refusal.of(checked.violations)
         with self._lock:
-            self._order, self._calls = order, Counter[str]()
+            self._fault, self._calls = checked.meaning, Counter[str]()
 
     def _control(self) -> dict[str, int]:
         if request.method == "POST":
-            self.order(json.decode(Source(request.get_data())).content)
+            self.configure(json.decode(Source(request.get_data())).content)
         return dict(self._calls)
 
     def before(
-        self, operation: str, concerns: Callable[[Record], bool] = lambda _: True
+        self, operation: str, is_affected: Callable[[Record], bool] = lambda _: True
     ) -> Response | None:
-        """Applies the order to this call, where `g.mischief` keeps it. May give the reply."""
+        """Put this call's fault in `g.mischief` and apply it. Return the error reply, if any."""
         with self._lock:
             self._calls[operation] += 1
-            order = self._order
-            applies = order.get("only", operation) == operation and order.get("times", 1) > 0
-            applies = applies and concerns(order)
-            if applies and "times" in order:
-                order["times"] -= 1
-        g.mischief = order if applies else {}
+            fault = self._fault
+            applies = fault.get("only", operation) == operation and fault.get("times", 1) > 0
+            applies = applies and is_affected(fault)
+            if applies and "times" in fault:
+                fault["times"] -= 1
+        g.mischief = fault if applies else {}
         time.sleep(max(0, g.mischief.get("delay", 0)))
         if status := g.mischief.get("status"):
             headers = {"Retry-After": "1"} if status == HTTPStatus.TOO_MANY_REQUESTS else {}

@@ -1,4 +1,4 @@
-"""Processes beside a gateway: a simulator, and the demo's deliveries."""
+"""Subprocesses beside a gateway: a simulator, or the demo's `gateway deliver`."""
 
 import os
 import signal
@@ -15,7 +15,7 @@ READY = "# Ready. Ctrl-C stops it."
 
 @contextmanager
 def simulated(hub: str, *options: str) -> Iterator[dict[str, str]]:
-    """The settings with which a gateway reaches it, for as long as it runs."""
+    """Run a simulator, and yield the settings with which a gateway reaches it."""
     command = [sys.executable, "-m", "gateway", "simulate", hub, "--port", "0", *options]
     # In a session of its own, so that Ctrl-C reaches it once, through us.
     with subprocess.Popen(
@@ -38,7 +38,7 @@ def simulated(hub: str, *options: str) -> Iterator[dict[str, str]]:
 
 @contextmanager
 def delivering(database_url: str) -> Iterator[None]:
-    """`gateway deliver`, which heeds no setting of the user's."""
+    """Run `gateway deliver` on this database, ignoring the user's settings."""
     command = [sys.executable, "-m", "gateway", "deliver", "--every", "1"]
     variables = {name: text for name, text in os.environ.items() if not name.startswith("GATEWAY_")}
     variables["GATEWAY_DATABASE_URL"] = database_url

@@ -1,4 +1,4 @@
-"""The demo's receiver: it checks each delivery's signature, and shows what it has taken."""
+"""The demo's webhook receiver: it checks each delivery's signature, and lists those accepted."""
 
 import hmac
 from pathlib import Path
@@ -13,24 +13,23 @@ PATH = "/demo/receiver"
 
 
 def install(app: Flask, secret: str, file: Path) -> None:
-    """Beside the gateway's routes. What it takes goes into the file, which every worker sees."""
+    """Mount it beside the gateway. Deliveries are listed in a file, which all workers share."""
     file.touch()
-    own = Flask(__name__)
-    app.wsgi_app = DispatcherMiddleware(app.wsgi_app, {PATH: own})  # type: ignore[method-assign]
+    receiver = Flask(__name__)
+    app.wsgi_app = DispatcherMiddleware(app.wsgi_app, {PATH: receiver})  # type: ignore[method-assign]
 
-    @own.post("/", strict_slashes=False)
-    def take() -> Response:
-        given, body = request.headers, request.get_data()
-        ours = signature(
-            secret, given.get("webhook-id", ""), given.get("webhook-timestamp", ""), body
-        )
-        if not hmac.compare_digest(ours.encode(), given.get("webhook-signature", "").encode()):
+    @receiver.post("/", strict_slashes=False)
+    def receive() -> Response:
+        headers, body = request.headers, request.get_data()
+        message_id, timestamp = headers.get("webhook-id", ""), headers.get("webhook-timestamp", "")
+        expected = signature(secret, message_id, timestamp, body).encode()
+        if not hmac.compare_digest(expected, headers.get("webhook-signature", "").encode()):
             return Response("The signature is wrong\n", 401, mimetype="text/plain")
-        told = {name: given.get(name) for name in ("webhook-id", "x-from-revision", "x-revision")}
+        ids = {name: headers.get(name) for name in ("webhook-id", "x-from-revision", "x-revision")}
         with file.open("ab") as lines:
-            lines.write(orjson.dumps(told | {"points": len(orjson.loads(body))}) + b"\n")
+            lines.write(orjson.dumps(ids | {"points": len(orjson.loads(body))}) + b"\n")
         return Response(status=204)
 
-    @own.get("/", strict_slashes=False)
-    def taken() -> Response:
+    @receiver.get("/", strict_slashes=False)
+    def received() -> Response:
         return Response(file.read_bytes(), mimetype="text/plain")

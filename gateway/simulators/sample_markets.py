@@ -1,4 +1,4 @@
-"""The sample markets, loaded as they stand or moved in time."""
+"""Loads the sample markets, centred on any day."""
 
 import re
 from collections.abc import Mapping
@@ -21,8 +21,8 @@ from gateway.wiring import Gateway, open_gateway
 # The markets are written around this day.
 SAMPLE_DAY = date(2026, 7, 1)
 SAMPLE_FORMATS = Path(str(files("gateway.samples") / "formats"))
-_DAY = "sample_day"
-_LATE = ("SUPPLY,38ZEE-00000006-N,38X-SPARK", "SUPPLY,38ZEE-00000010-0,38X-BIRCH")
+_DAY_KEY = "sample_day"
+_LATE_AGREEMENTS = ("SUPPLY,38ZEE-00000006-N,38X-SPARK", "SUPPLY,38ZEE-00000010-0,38X-BIRCH")
 
 CALLERS = {
     "BRP": Caller("OPEN_SUPPLIER", "38X-BIRCH------9"),
@@ -36,20 +36,20 @@ CALLERS = {
 
 
 def sample_text(path: str, centre: date) -> str:
-    """A sample file with its dates moved. A market day stays one, in summer as in winter."""
+    """Read a sample file with its dates shifted. Midnights stay midnights across DST."""
 
-    def moved(found: re.Match[str]) -> str:
-        day = date.fromisoformat(found[1]) + (centre - SAMPLE_DAY)
-        return utc_text(OSLO.start_of(day)) if found[2] else str(day)
+    def shift(match: re.Match[str]) -> str:
+        day = date.fromisoformat(match[1]) + (centre - SAMPLE_DAY)
+        return utc_text(OSLO.start_of(day)) if match[2] else str(day)
 
     text = files("gateway.samples").joinpath(path).read_text("utf-8")
-    return re.sub(r"(?<=[,>])(\d{4}-\d\d-\d\d)(T00:00:00\+0[12]:00)?(?=[,<\n])", moved, text)
+    return re.sub(r"(?<=[,>])(\d{4}-\d\d-\d\d)(T00:00:00\+0[12]:00)?(?=[,<\n])", shift, text)
 
 
 def gateway_in(
     folder: Path, variables: Mapping[str, str] | None = None, clock: Clock = system_clock
 ) -> Gateway:
-    """A gateway whose database lies in the folder. It heeds no setting but those given."""
+    """Open a gateway with its database in the folder, using only the given settings."""
     database = URL.create("sqlite", database=str(folder / "gateway.db"))
     return open_gateway(replace(Settings.parse(variables or {}), database_url=database), clock)
 
@@ -57,16 +57,16 @@ def gateway_in(
 def load_samples(gateway: Gateway, day: date) -> None:
     """Load both markets, centred on the day. A few agreements come late, as a second revision."""
     lines = sample_text("estonia/agreement.csv", day).splitlines(keepends=True)
-    in_time = "".join(line for line in lines if not line.startswith(_LATE))
+    in_time = "".join(line for line in lines if not line.startswith(_LATE_AGREEMENTS))
     gateway.load(gateway.catalogue.register("agreement"), Source(in_time.encode()), Format.CSV)
     for register in (each for each in gateway.catalogue.registers.values() if not each.shapes):
         text = sample_text(f"{register.market.name}/{register.kind}.csv", day)
         gateway.load(register, Source(text.encode()), Format.CSV)
     with gateway.register.writing() as connection:
-        facts.put(connection, _DAY, str(day))
+        facts.put(connection, _DAY_KEY, str(day))
 
 
 def sample_day_of(gateway: Gateway) -> date | None:
     with gateway.register.reading() as connection:
-        day = facts.get(connection, _DAY)
+        day = facts.get(connection, _DAY_KEY)
     return date.fromisoformat(day) if day else None

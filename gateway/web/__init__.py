@@ -23,15 +23,15 @@ from gateway.web.routes import (
     soap,
     tokens,
 )
-from gateway.web.serving.address import as_callers_see_it
+from gateway.web.serving.address import with_public_address
 from gateway.web.serving.streams import StreamLimiter
 from gateway.wiring import Gateway
 
 
 def create_app(gateway: Gateway, one_click: Mapping[str, Credentials] | None = None) -> Flask:
-    """`one_click` is for the demo: the console's sign-in page offers these clients to anyone."""
+    """Build the Flask app. For the demo, anyone may sign in as the `one_click` clients."""
     app = Flask(__name__, static_folder=None)
-    app.wsgi_app = as_callers_see_it(app.wsgi_app, gateway.settings)  # type: ignore[assignment]
+    app.wsgi_app = with_public_address(app.wsgi_app, gateway.settings)  # type: ignore[assignment]
     app.before_request(partial(journaling.begin, gateway))
     app.register_error_handler(Exception, error_response)
     app.after_request(partial(_finish, gateway, StreamLimiter()))
@@ -62,7 +62,7 @@ def _finish(gateway: Gateway, streams: StreamLimiter, response: Response) -> Res
     except SetupError as error:
         response.close()
         response = error_response(error)
-    if response.status_code >= 400:  # Only now, so that the journal has the true status.
+    if response.status_code >= 400:  # Translated only now, so that the journal has the true status.
         response.status_code = soap.status_on_the_wire(
             current.catalogue, current.entry.route, response.status_code, response.get_data()
         )

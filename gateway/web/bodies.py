@@ -1,4 +1,4 @@
-"""Request bodies: unpacked, held to their limits, and of a format that we read."""
+"""Reads request bodies: decompressed, within size limits, and in a supported format."""
 
 import gzip
 import io
@@ -48,11 +48,11 @@ def _copy_body(target: IO[bytes], limit: int) -> None:
     declared = request.content_length or 0
     if declared > limit:
         raise _too_large(declared, limit)
-    coding = request.headers.get("Content-Encoding", "").strip().lower()
-    if coding not in ("", "identity", "gzip", "x-gzip"):
+    encoding = request.headers.get("Content-Encoding", "").strip().lower()
+    if encoding not in ("", "identity", "gzip", "x-gzip"):
         raise unsupported("Content-Encoding", "use gzip or none")
-    is_packed = coding.endswith("gzip")
-    stream = gzip.GzipFile(fileobj=request.stream, mode="rb") if is_packed else request.stream
+    is_gzip = encoding.endswith("gzip")
+    stream = gzip.GzipFile(fileobj=request.stream, mode="rb") if is_gzip else request.stream
     body = call().body = Capture()
     while chunk := _read(stream):
         body.add(chunk)
@@ -60,7 +60,7 @@ def _copy_body(target: IO[bytes], limit: int) -> None:
             raise _too_large(body.size, limit)
         target.write(chunk)
     # gunicorn hands over a body that stops early as if it were whole.
-    if not is_packed and body.size < declared:
+    if not is_gzip and body.size < declared:
         raise General.SYNTAX.fault(f"is cut short: {body.size} of {declared} bytes came").refusal()
 
 
@@ -82,7 +82,7 @@ def form() -> dict[str, str]:
 
 
 def form_with_file() -> tuple[dict[str, str], Source | None]:
-    """A browser's upload. Its file lasts as long as the request."""
+    """Parse a browser's upload. The file stays open until the request ends."""
     with SpooledTemporaryFile(MESSAGE_LIMIT) as body:
         _copy_body(body, MOST_UPLOAD_BYTES)
         size, _ = body.tell(), body.seek(0)
@@ -98,7 +98,7 @@ def message() -> Source:
 
 @contextmanager
 def upload() -> Iterator[Source]:
-    """The whole upload is received first, so that a slow sender holds no lock."""
+    """Receive the whole upload first, so that a slow sender holds no lock."""
     with SpooledTemporaryFile(MESSAGE_LIMIT) as file:
         _copy_body(file, MOST_UPLOAD_BYTES)
         yield Source.of_file(file, request.mimetype_params.get("charset"))

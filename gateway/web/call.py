@@ -1,4 +1,4 @@
-"""What is known so far about the request in hand, and so about its reply and its journal entry."""
+"""The state of the current request, from which its reply and its journal entry are made."""
 
 import time
 import uuid
@@ -20,15 +20,16 @@ from gateway.model.traffic import Capture, JournalEntry
 @dataclass
 class Call:
     entry: JournalEntry
-    # Of the format that the route belongs to.
+    # The catalogue of the route's format: the built-in one or a partner's.
     catalogue: Catalogue
     media_type: str | None = None
-    # The format of a request that did not declare one.
+    # The detected media type, if the request declared none.
     request_type: str | None = None
     soap_version: soap.Version | None = None
     operation: SoapOperation | None = None
-    # The request's table, and as much of it as could be read.
-    asked: tuple[Table | None, Record] = field(default_factory=lambda: (None, {}))
+    request_table: Table | None = None
+    # As much of the request as could be read.
+    request_record: Record = field(default_factory=dict)
     addressing: Addressing | None = None
     has_plain_errors: bool = False
     request_id: str | None = None
@@ -38,8 +39,8 @@ class Call:
     started: float = field(default_factory=time.perf_counter)
 
     @property
-    def occasion(self) -> ReplyContext:
-        return ReplyContext(self.reply_id, self.entry.at, *self.asked)
+    def reply_context(self) -> ReplyContext:
+        return ReplyContext(self.reply_id, self.entry.at, self.request_table, self.request_record)
 
     def soap_headers(self, is_fault: bool = False) -> list[etree._Element]:
         if not self.addressing:

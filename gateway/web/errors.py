@@ -1,4 +1,4 @@
-"""How a refusal or a failure becomes a reply."""
+"""Turns exceptions into error replies."""
 
 import logging
 import traceback
@@ -35,19 +35,17 @@ STATUSES = dict.fromkeys(Cause, 400) | {
 
 def error_response(error: Exception) -> Response:
     refusal, current = as_refusal(error), call()
-    market = (
-        current.operation.market if current.operation else current.catalogue.market_of(request.path)
-    )
-    message = market.error
+    operation = current.operation
+    message = (operation.market if operation else current.catalogue.market_of(request.path)).error
     problem = refusal.as_problem(current.reply_id, current.entry.trace_id)
-    record, _ = message.written(problem, current.occasion)
+    record, _ = message.written(problem, current.reply_context)
     if current.has_plain_errors:
         current.media_type, chunks = "text/plain", iter([str(refusal).encode()])
     elif current.soap_version:
         headers = current.soap_headers(is_fault=True)
         chunks = soap.encode_fault(current.soap_version, message.table, record, refusal, headers)
     else:
-        current.media_type = None  # Not CSV or XLSX, in which an error has no form.
+        current.media_type = None  # An error has no CSV or XLSX form.
         chunks = replies.encode(message, record)
     response = replies.respond(iter([b"".join(chunks)]), STATUSES[refusal.cause])
     if refusal.cause is Cause.UNAUTHENTICATED:
@@ -60,7 +58,7 @@ def error_response(error: Exception) -> Response:
 
 
 def as_refusal(error: Exception) -> Refusal:
-    # Its frames may hold a half-read stream, and with that a connection and a transaction.
+    # The frames may hold a half-read stream, and through it an open transaction.
     traceback.clear_frames(error.__traceback__)
     if isinstance(error, Refusal):
         return error

@@ -1,8 +1,4 @@
-"""Every request's way into the journal.
-
-Nothing is done and nothing is told without an entry: a write is journaled before it is made, and
-a read before its answer leaves.
-"""
+"""Journals every request: a write before it is made, and a read before its reply is sent."""
 
 import time
 import uuid
@@ -37,8 +33,8 @@ _UNJOURNALED = (
     "/console/static",
     "/console/reference",
 )
-# So that a stranger cannot fill the disk a mebibyte at a time.
-_MOST_KEPT_OF_A_STRANGER = 16 << 10
+# So that an unauthenticated caller cannot fill the disk.
+_ANONYMOUS_LIMIT = 16 << 10
 _LONGEST_TARGET = 3 * LONGEST_QUERY  # When every character is escaped.
 
 
@@ -59,49 +55,49 @@ def is_journaled() -> bool:
     return request.method not in ("GET", "HEAD", "OPTIONS") or not is_a_contract
 
 
-def _most_kept() -> int:
-    """The console's forms and pages are no messages, and hold what guards a session."""
+def _body_limit() -> int:
+    """Return how much of a body to journal. The console's pages hold session secrets."""
     return 0 if request.blueprint == "console" else MOST_KEPT
 
 
-def note_request() -> None:
+def capture_request() -> None:
     current, size = call(), request.content_length or 0
-    most = _most_kept() if current.entry.role else min(_most_kept(), _MOST_KEPT_OF_A_STRANGER)
-    if len(current.entry.target) > (
-        _LONGEST_TARGET if current.entry.role else _MOST_KEPT_OF_A_STRANGER
-    ):
-        current.entry.target = f"{current.entry.target.partition('?')[0][:1000]}?{WITHHELD}"
-    if current.body is None and 0 < size <= most:
+    entry, limit, longest_target = current.entry, _body_limit(), _LONGEST_TARGET
+    if not entry.role:
+        limit, longest_target = min(limit, _ANONYMOUS_LIMIT), _ANONYMOUS_LIMIT
+    if len(entry.target) > longest_target:
+        entry.target = f"{entry.target.partition('?')[0][:1000]}?{WITHHELD}"
+    if current.body is None and 0 < size <= limit:
         with suppress(Refusal):  # It was refused unread, and is read now only for the journal.
             bodies.message_bytes()
     headers, body = dict(request.headers), current.body
-    current.entry.request = body.content(headers, most) if body else Content(headers, size=size)
+    entry.request = body.content(headers, limit) if body else Content(headers, size=size)
 
 
 def record(recorder: Recorder, response: Response) -> None:
-    """Raises SetupError if the reply must not be sent, because there is no entry for it."""
+    """Journal the request and its reply. If this raises SetupError, do not send the reply."""
     current = call()
     entry, headers, sent = current.entry, dict(response.headers), Capture()
-    most = _most_kept()
-    if "Location" in headers:  # As the target is: without a proxy's prefix.
+    limit = _body_limit()
+    if "Location" in headers:  # Journal it without a proxy's prefix, like the target.
         headers["Location"] = headers["Location"].removeprefix(request.script_root)
-    note_request()
+    capture_request()
     entry.status = response.status_code
 
-    def note_reply() -> None:
+    def capture_reply() -> None:
         entry.seconds = round(time.perf_counter() - current.started, 6)
-        entry.reply = sent.content(headers, most)
+        entry.reply = sent.content(headers, limit)
 
     if not response.is_streamed:
         sent.add(response.get_data())
-        note_reply()
+        capture_reply()
         is_saved_now = entry.id is None  # Otherwise it is a write, and already made.
         if is_saved_now:
             recorder.save(entry)
         recorder.finish(entry, is_saved=is_saved_now)
         return
 
-    def watched(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    def captured(chunks: Iterable[bytes]) -> Iterator[bytes]:
         for chunk in chunks:
             sent.add(chunk)
             yield chunk
@@ -109,6 +105,6 @@ def record(recorder: Recorder, response: Response) -> None:
 
     entry.failure = "The reply was not sent to its end"
     recorder.save(entry)
-    response.response = watched(response.iter_encoded())
-    response.call_on_close(note_reply)
+    response.response = captured(response.iter_encoded())
+    response.call_on_close(capture_reply)
     response.call_on_close(partial(recorder.finish, entry))

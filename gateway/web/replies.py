@@ -1,4 +1,4 @@
-"""Replies: their format, their document headers, and streaming."""
+"""Replies: content negotiation, encoding, streaming and compression."""
 
 import zlib
 from collections.abc import Generator, Iterable, Iterator
@@ -19,7 +19,7 @@ from gateway.model.problem import Cause, Refusal
 from gateway.web.bodies import LIST_MEDIA_TYPES, MEDIA_TYPES
 from gateway.web.call import call
 
-# A reply that fits is sent whole, with its length.
+# A reply with fewer chunks is buffered, and gets a Content-Length.
 _MOST_BUFFERED_CHUNKS = 4
 
 
@@ -33,19 +33,17 @@ def _preferred(offers: Iterable[str], accept: str | None = None) -> str | None:
 
 
 @lru_cache(maxsize=256)
-def _best_match(offers: tuple[str, ...], accept: str, own: str) -> str | None:
-    """With no preference, the reply follows the request. A charset plays no part in the choice."""
+def _best_match(offers: tuple[str, ...], accept: str, sent_type: str) -> str | None:
+    """Pick a media type, ignoring charsets. In a tie, prefer the request's."""
     # Older Java sends `*; q=.2`, which is not quite HTTP.
     ranges = parse_accept_header(accept.replace("q=.", "q=0."))
     bare = ((value.partition(";")[0].strip(), q) for value, q in ranges)
     accepted = MIMEAccept([("*/*" if value == "*" else value, q) for value, q in bare])
-    return accepted.best_match(
-        sorted(offers, key=lambda each: each != own or own not in MEDIA_TYPES)
-    )
+    preferred = sent_type if sent_type in MEDIA_TYPES else None
+    return accepted.best_match(sorted(offers, key=lambda each: each != preferred))
 
 
 def negotiate(message: Message) -> None:
-    """Settle the form in which the message is to be answered."""
     offers = LIST_MEDIA_TYPES if message.has_sheets else MEDIA_TYPES
     if (chosen := _preferred(offers)) is None:
         raise Refusal(Cause.NOT_ACCEPTABLE, f"Accept must allow {either(offers)}")
@@ -59,7 +57,7 @@ def reply(message: Message, record: Record, status: int = 200) -> Response:
 
 
 def answer(message: Message, model: object) -> Response:
-    record, headers = message.written(model, call().occasion)
+    record, headers = message.written(model, call().reply_context)
     response = respond(encode(message, record))
     response.headers.update(headers)
     return response
@@ -72,8 +70,8 @@ def encode(message: Message, record: Record) -> Iterator[bytes]:
 
 
 def respond(chunks: Iterator[bytes], status: int = 200) -> Response:
-    """The first chunks are made before the status is sent, so an early failure gets a proper
-    error. A later one breaks the connection: a cut reply must never look whole."""
+    """Buffer a short reply, or stream a long one. An early failure gets a proper error. A later one
+    breaks the connection, so that a cut reply never looks complete."""
     version = call().soap_version
     mimetype = version.media_type if version else media_type()
     first = list(islice(chunks, _MOST_BUFFERED_CHUNKS))
@@ -87,23 +85,18 @@ def respond(chunks: Iterator[bytes], status: int = 200) -> Response:
 
 def compress(response: Response) -> None:
     response.headers["Vary"] = "Accept, Accept-Encoding"
-    if "Accept-Encoding" not in request.headers:
+    accepts_gzip = "Accept-Encoding" in request.headers and request.accept_encodings["gzip"]
+    if not accepts_gzip or response.direct_passthrough or response.status_code == 304:
         return
-    if (
-        not request.accept_encodings["gzip"]
-        or response.direct_passthrough
-        or response.status_code == 304
-    ):
-        return
-    packed = _gzip(response.iter_encoded())
+    compressed = _gzip(response.iter_encoded())
     if response.is_streamed:
-        response.response = packed
+        response.response = compressed
     else:
-        response.set_data(b"".join(packed))
+        response.set_data(b"".join(compressed))
     response.content_encoding = "gzip"
 
 
 def _gzip(chunks: Iterable[bytes]) -> Iterator[bytes]:
-    packer = zlib.compressobj(level=1, wbits=31)
-    yield from filter(None, map(packer.compress, chunks))
-    yield packer.flush()
+    compressor = zlib.compressobj(level=1, wbits=31)
+    yield from filter(None, map(compressor.compress, chunks))
+    yield compressor.flush()

@@ -1,8 +1,9 @@
-"""What the routes read from a request: its headers, its query string and its message."""
+"""Reads a request's headers, query string and message."""
 
 from typing import Any
 
 from flask import request
+from werkzeug.urls import iri_to_uri
 
 from gateway.messages import formats
 from gateway.messages.catalogue import Catalogue, Operation
@@ -24,21 +25,25 @@ def headers() -> dict[str, str]:
 
 
 def check_headers(catalogue: Catalogue) -> list[Violation]:
-    """Note the request's own id for the reply, and return what is wrong with it."""
+    """Return the document headers' violations, and keep the request's id for the reply."""
     table = catalogue.tables["DocumentHeaders"]
-    given: dict[str, Any] = {name: request.headers.get(name) or None for name in table.by_name}
-    if not any(given.values()):
+    values: dict[str, Any] = {name: request.headers.get(name) or None for name in table.by_name}
+    if not any(values.values()):
         return []
-    record, _, violations = check(table, given)
+    record, _, violations = check(table, values)
     if "x-document-identification" in record:
-        call().request_id = given["x-document-identification"].strip()
+        call().request_id = values["x-document-identification"].strip()
     return violations
 
 
 def stray_parameters() -> list[Violation]:
-    """A filter in the query string would be passed over, and so widen the answer."""
+    """Refuse query parameters: an ignored filter would silently widen the answer."""
     fault = General.UNKNOWN.fault("is in the query string; attributes belong in the body")
     return [fault.at(printable(name)) for name in request.args]
+
+
+def root_url() -> str:
+    return iri_to_uri(request.root_url).rstrip("/")
 
 
 def decode(catalogue: Catalogue, expected: Message, source: Source) -> Document:
@@ -65,9 +70,9 @@ def answer_to(
     operation: Operation,
     caller: Caller,
     document: Document,
-    found_earlier: list[Violation],
+    faults: list[Violation],
 ) -> Any:
-    """The request is noted first, since a reply or an error may repeat a part of it."""
+    """Validate and answer. The request is kept, since a reply or an error may echo part of it."""
     checked = operation.request.check(document, headers())
-    call().asked = operation.request.table, checked.record
-    return gateway.answer_checked(operation, caller, checked, found_earlier)
+    call().request_table, call().request_record = operation.request.table, checked.record
+    return gateway.answer_checked(operation, caller, checked, faults)

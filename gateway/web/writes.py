@@ -1,4 +1,4 @@
-"""What every write goes through: its journal entry first, and one effect for one id."""
+"""Every write is journaled first, and takes effect once for each request id."""
 
 import hashlib
 import math
@@ -19,17 +19,17 @@ from gateway.wiring import Gateway
 def once(
     gateway: Gateway, caller: Caller, work: Callable[[], bytes], timeout: float, part: str
 ) -> tuple[bytes, bool]:
-    """The answer, and whether it is an earlier one. The body has been read by now."""
+    """Run `work`, or reuse its stored answer. Also return whether this is a resend."""
     current = call()
-    journaling.note_request()
+    journaling.capture_request()
     gateway.recorder.save(current.entry)
     if current.request_id is None:
         return work(), False
-    asked = f"{request.method} {current.entry.target} {current.body and current.body.digest}"
-    fingerprint = hashlib.sha256(asked.encode()).hexdigest()
-    return gateway.writes_to(part).once(
-        caller, current.request_id.lower(), fingerprint, work, timeout
-    )
+    # The caller has read the body by now.
+    summary = f"{request.method} {current.entry.target} {current.body and current.body.digest}"
+    fingerprint = hashlib.sha256(summary.encode()).hexdigest()
+    request_id = current.request_id.lower()
+    return gateway.writes_to(part).once(caller, request_id, fingerprint, work, timeout)
 
 
 def write(
@@ -41,7 +41,7 @@ def write(
     timeout: float = math.inf,
     part: str = "register",
 ) -> tuple[Response, Record]:
-    """The reply is made only once the work is committed."""
+    """Run `work` once, and build the reply after it is committed."""
     answer, is_resend = once(
         gateway, caller, lambda: b"".join(json.encode(message.table, work())), timeout, part
     )

@@ -17,8 +17,8 @@ from gateway.web.console.sign_on import SignOnPages
 from gateway.web.errors import STATUSES, as_refusal
 from gateway.wiring import Gateway
 
-# No script runs at all, and nothing comes from elsewhere.
-_POLICY = (
+# No scripts, and no resources from other origins.
+_CSP = (
     "default-src 'none'; style-src 'self'; form-action 'self'; base-uri 'none';"
     " frame-ancestors 'none'"
 )
@@ -48,26 +48,25 @@ def install(
         refusal = as_refusal(error)
         if refusal.cause is Cause.UNAUTHENTICATED:
             return redirect(url_for("console.sign_in"), 303)
-        return make_response(
-            render_template("console/refused.html", refusal=refusal), STATUSES[refusal.cause]
-        )
+        page = render_template("console/refused.html", refusal=refusal)
+        return make_response(page, STATUSES[refusal.cause])
 
     @console.after_request
     def protect(response: Response) -> Response:
-        response.headers["Content-Security-Policy"] = _POLICY
+        response.headers["Content-Security-Policy"] = _CSP
         response.headers["Referrer-Policy"] = "same-origin"
         return response
 
     def reference(catalogue: Catalogue = gateway.catalogue) -> str:
         return render_template("console/reference.html", catalogue=catalogue, general_rules=General)
 
-    def open_reference(catalogue: Catalogue) -> Response:
+    def public_reference(catalogue: Catalogue) -> Response:
         return protect(make_response(reference(catalogue)))
 
-    # The session's cookie reaches only the first, whose navigation has the caller's own pages.
+    # Also under /console, where the session cookie gives the page the caller's navigation.
     console.add_url_rule("/reference", view_func=reference)
     for each in gateway.catalogue.formats.values():
         base = each.contracts_path
-        app.add_url_rule(f"{base}/reference", f"{base}reference", partial(open_reference, each))
+        app.add_url_rule(f"{base}/reference", f"{base}reference", partial(public_reference, each))
     app.add_url_rule("/", "root", lambda: redirect(url_for("console.home"), 303))
     app.register_blueprint(console)

@@ -1,6 +1,7 @@
 """A settlement analyst's pages: the area, a day's changes, search, revisions, and one point."""
 
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
+from functools import partial
 from typing import Any
 
 from flask import Blueprint, Response, render_template
@@ -15,24 +16,21 @@ _DAYS_BACK, _DAYS_AHEAD = 23, 7
 
 
 class _Pages(Pages):
-    def total(self, name: str, **attributes: Any) -> int:
-        return int(self.ask(name, pagination={"pageSize": 1}, **attributes).paging.total_items)
+    def _changes_on(self, day: date) -> dict[str, Any]:
+        ask = partial(self.ask, "change", pagination={"pageSize": 1}, updatePeriodStart=str(day))
+        added, removed = (
+            ask(meteringPointActions=action).paging.total_items for action in ("added", "removed")
+        )
+        return {"day": day, "added": added, "removed": removed}
 
     def overview(self) -> str | Response:
         today = {"periodStart": str(self.today), "periodEnd": str(self.today)}
         area = self.ask("search", pagination={"pageSize": 1}, **today)
-        days = [
-            {"day": day}
-            | {
-                each: self.total("change", updatePeriodStart=str(day), meteringPointActions=each)
-                for each in ("added", "removed")
-            }
-            for day in (self.today + timedelta(n) for n in range(-_DAYS_BACK, _DAYS_AHEAD + 1))
-        ]
+        offsets = range(-_DAYS_BACK, _DAYS_AHEAD + 1)
+        days = [self._changes_on(self.today + timedelta(n)) for n in offsets]
         if given("format"):
-            return download(
-                "changes-by-day", self.gateway.catalogue.tables["DailyChanges"], {"days": days}
-            )
+            table = self.gateway.catalogue.tables["DailyChanges"]
+            return download("changes-by-day", table, {"days": days})
         return render_template("console/overview.html", area=area, days=days, today=self.today)
 
     def changes(self) -> str | Response:

@@ -1,4 +1,4 @@
-"""What the analyst's pages share: asking as the API would be asked, and downloads."""
+"""What the analyst's pages share: running operations, paging and downloads."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -39,22 +39,20 @@ class Pages:
         return TALLINN.date_of(self.gateway.clock())
 
     def ask(self, name: str, **attributes: Any) -> Any:
-        """Exactly as the API would be asked."""
+        """Run the named operation as the signed-in caller, exactly as the API would."""
         context = {
             "marketParticipantContext": {"commodityType": given("commodity")},
             "balanceResponsiblePartyEic": given("brp"),
         }
-        return self.gateway.answer(
-            self.gateway.catalogue.operation(name), caller(), Document(attributes | context)
-        )
+        operation = self.gateway.catalogue.operation(name)
+        return self.gateway.answer(operation, caller(), Document(attributes | context))
 
-    def listed(self, name: str, shown: dict[str, Any], **attributes: Any) -> str | Response:
+    def listed(self, name: str, variables: dict[str, Any], **attributes: Any) -> str | Response:
         if given("format"):
             return self.saved(name, self.ask(name, **attributes))
-        listing = self.ask(
-            name, pagination={"page": given("page"), "pageSize": _PAGE_SIZE}, **attributes
-        )
-        return render_template(f"console/{name}.html", listing=listing, **shown)
+        pagination = {"page": given("page"), "pageSize": _PAGE_SIZE}
+        listing = self.ask(name, pagination=pagination, **attributes)
+        return render_template(f"console/{name}.html", listing=listing, **variables)
 
     def saved(self, name: str, answer: Any) -> Response:
         reply = self.gateway.catalogue.operation(name).reply

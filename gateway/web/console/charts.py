@@ -1,4 +1,4 @@
-"""The scale of a chart of energy: production above its line, and consumption below."""
+"""Scales an energy chart: production above the axis, and consumption below."""
 
 import math
 from collections.abc import Sequence
@@ -28,7 +28,7 @@ class Chart(NamedTuple):
 
 
 def chart(columns: Sequence[Column]) -> Chart:
-    """An area's production and consumption may be below zero, where more is subtracted."""
+    """Choose round ticks. An area's production and consumption may be negative."""
     values = [0, *(v for c in columns for v in (c.production, -c.consumption, c.saldo or 0))]
     rough = max(max(values) - min(values), 0.005) / 5
     power = 10 ** math.floor(math.log10(rough))

@@ -1,4 +1,4 @@
-"""What the templates need beside their data."""
+"""The console's Jinja filters."""
 
 from collections.abc import Callable
 from datetime import datetime
@@ -13,7 +13,7 @@ from gateway.model.calendar import Calendar
 from gateway.model.flexibility import OSLO
 from gateway.model.freshness import roughly
 
-# What says whose area is looked at goes along from page to page.
+# These parameters select the area, so every link carries them along.
 _CONTEXT = ("commodity", "brp")
 
 

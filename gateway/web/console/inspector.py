@@ -23,19 +23,11 @@ def install(console: Blueprint, gateway: Gateway) -> None:
     @console.route("/inspect", methods=["GET", "POST"])
     def inspect() -> str:
         posted = form() if request.method == "POST" else {}
-        findings = (
-            _inspect(gateway.catalogue, posted.get("text", ""), posted.get("message", ""))
-            if posted
-            else {}
-        )
-        return render_template(
-            "console/inspect.html",
-            names=sorted(
-                m.name for e in gateway.catalogue.formats.values() for m in e.messages.values()
-            ),
-            posted=posted,
-            **findings,
-        )
+        text, name = posted.get("text", ""), posted.get("message", "")
+        findings = _inspect(gateway.catalogue, text, name) if posted else {}
+        catalogues = gateway.catalogue.formats.values()
+        names = sorted(message.name for each in catalogues for message in each.messages.values())
+        return render_template("console/inspect.html", names=names, posted=posted, **findings)
 
 
 def _inspect(catalogue: Catalogue, text: str, name: str) -> dict[str, Any]:
@@ -43,27 +35,25 @@ def _inspect(catalogue: Catalogue, text: str, name: str) -> dict[str, Any]:
     message = next(filter(None, (each.find(name) for each in catalogue.formats.values())), None)
     try:
         message = message or recognise_any(catalogue, source)
-        reading = read_any(catalogue, source, message)
-    except AmbiguousMessage as doubt:
-        return {"doubt": doubt}
+        parsed = read_any(catalogue, source, message)
+    except AmbiguousMessage as ambiguity:
+        return {"ambiguity": ambiguity}
     except Refusal as refusal:
         table = message.table if message else None
         return {
             "message": message,
             "reference": (format_of(catalogue, message) if message else catalogue).contracts_path,
-            "broken": [
-                (each, _row_of(table, each.attribute) or each.rule) for each in refusal.violations
-            ],
+            "broken": [(v, _anchor(table, v.attribute) or v.rule) for v in refusal.violations],
         }
     forms = {}
     for to in FORMS:
-        # A register file's rows can be read only once, so each form has a reading of its own.
-        with suppress(Refusal):  # A partner's may leave out what the canonical one needs.
+        # Parse again for each form: a register file's rows can be read only once.
+        with suppress(Refusal):  # A partner's message may lack what the canonical one needs.
             forms[to] = _indented(b"".join(read_any(catalogue, source, message).written_as(to)))
-    return {"message": message, "warnings": reading.warnings, "forms": forms}
+    return {"message": message, "warnings": parsed.warnings, "forms": forms}
 
 
-def _row_of(table: Table | None, path: str) -> str | None:
+def _anchor(table: Table | None, path: str) -> str | None:
     """The anchor on the reference page: the attribute's row, or else the table that lacks it."""
     if table is None or not path:
         return None

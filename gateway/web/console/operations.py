@@ -37,9 +37,8 @@ def install(console: Blueprint, gateway: Gateway) -> None:
     @console.get("/trace")
     def trace() -> str:
         only_operator(caller())
-        return render_template(
-            "console/trace.html", entries=gateway.journal.trace(request.args.get("id", ""))
-        )
+        entries = gateway.journal.trace(request.args.get("id", ""))
+        return render_template("console/trace.html", entries=entries)
 
     @console.get("/hubs")
     def hubs() -> str:

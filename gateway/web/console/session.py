@@ -1,4 +1,4 @@
-"""Signing in and out. The cookie holds a token, and the gateway notes those that are ended."""
+"""Console sessions. The cookie holds a token, and signing out puts it on a denylist."""
 
 import hashlib
 import hmac
@@ -21,7 +21,7 @@ from gateway.wiring import Gateway
 
 _TOKEN, _NONCE = "gateway_session", "gateway_nonce"
 _AUDIENCE = "market-gateway-console"
-_OPEN = tuple(f"console.{each}" for each in ("sign_in", "static", "sign_on", "callback", "choose"))
+_PUBLIC = [f"console.{each}" for each in ("sign_in", "static", "sign_on", "callback", "choose")]
 
 
 def caller() -> Caller:
@@ -34,7 +34,7 @@ def form() -> dict[str, str]:
     return posted
 
 
-def keep(response: AnyResponse, name: str, value: str, max_age: int | None = None) -> None:
+def set_cookie(response: AnyResponse, name: str, value: str, max_age: int | None = None) -> None:
     response.set_cookie(
         name,
         value,
@@ -53,41 +53,40 @@ class Sessions:
     one_click: Mapping[str, Credentials]
 
     def install(self, console: Blueprint) -> None:
-        console.before_request(self._admit)
-        console.after_request(self._keep_nonce)
+        console.before_request(self._authenticate)
+        console.after_request(self._set_nonce)
         console.add_url_rule("", "home", self._home, strict_slashes=False)
         console.add_url_rule("/sign-in", "sign_in", self._sign_in, methods=["GET", "POST"])
         console.add_url_rule("/sign-out", "sign_out", self._sign_out, methods=["POST"])
 
-    def _admit(self) -> None:
+    def _authenticate(self) -> None:
         token = request.cookies.get(_TOKEN, "")
         g.nonce = request.cookies.get(_NONCE) or secrets.token_urlsafe()
         # Bound to both cookies and to our key, so another site can neither read nor forge it.
-        g.csrf = self.authenticator.seal(f"form {g.nonce} {token}")
-        if request.endpoint not in _OPEN:
-            g.caller = self._holder_of(token)
+        g.csrf = self.authenticator.mac(f"form {g.nonce} {token}")
+        if request.endpoint not in _PUBLIC:
+            g.caller = self._caller_of(token)
         if request.method == "POST":
             has_file = request.endpoint == "console.reconcile"
             g.form, g.file = bodies.form_with_file() if has_file else (bodies.form(), None)
-            is_sealed = hmac.compare_digest(g.form.get("csrf", "").encode(), g.csrf.encode())
+            has_csrf = hmac.compare_digest(g.form.get("csrf", "").encode(), g.csrf.encode())
             is_foreign = request.headers.get("Sec-Fetch-Site") in ("cross-site", "same-site")
-            if is_foreign or not is_sealed:
-                raise Refusal(
-                    Cause.FORBIDDEN, "This form has expired. Go back, reload it and try again"
-                )
+            if is_foreign or not has_csrf:
+                message = "This form has expired. Go back, reload it and try again"
+                raise Refusal(Cause.FORBIDDEN, message)
 
-    def _holder_of(self, token: str) -> Caller:
-        claims = self.authenticator.claims_in(token, _AUDIENCE, AUDIENCE)
-        if self.gateway.expiring.get(_ended(token)) is not None:
+    def _caller_of(self, token: str) -> Caller:
+        claims = self.authenticator.verify_signed(token, _AUDIENCE, AUDIENCE)
+        if self.gateway.expiring.get(_denylist_key(token)) is not None:
             raise Refusal(Cause.UNAUTHENTICATED, "The session has ended")
         g.person = call().entry.person = claims.get("person")
-        return self.authenticator.noted(self.authenticator.client_named(claims.get("sub"))).caller
+        return self.authenticator.accept(self.authenticator.active_client(claims.get("sub"))).caller
 
     def begin(self, client: Client, person: str | None = None) -> AnyResponse:
         claims = {"sub": client.client_id, "person": person, "jti": secrets.token_hex(16)}
         token = self.authenticator.signed(_AUDIENCE, self.authenticator.token_seconds, **claims)
-        self.authenticator.noted(client)
-        keep(response := redirect(url_for("console.home"), 303), _TOKEN, token)
+        self.authenticator.accept(client)
+        set_cookie(response := redirect(url_for("console.home"), 303), _TOKEN, token)
         return response
 
     def sign_in_page(self, refusal: Refusal | None = None) -> tuple[str, int]:
@@ -99,9 +98,9 @@ class Sessions:
         )
         return page, STATUSES[refusal.cause] if refusal else 200
 
-    def _keep_nonce(self, response: Response) -> Response:
+    def _set_nonce(self, response: Response) -> Response:
         if not request.cookies.get(_NONCE) and request.endpoint != "console.static":
-            keep(response, _NONCE, g.nonce)
+            set_cookie(response, _NONCE, g.nonce)
         return response
 
     def _home(self) -> AnyResponse:
@@ -114,20 +113,20 @@ class Sessions:
     def _sign_in(self) -> AnyResponse | tuple[str, int]:
         if request.method != "POST":
             return self.sign_in_page()
-        given = form().get("client_id", ""), form().get("client_secret", "").strip()
+        credentials = form().get("client_id", ""), form().get("client_secret", "").strip()
         try:
-            return self.begin(self.authenticator.log_in(*given))
+            return self.begin(self.authenticator.log_in(*credentials))
         except Refusal as refusal:
             return self.sign_in_page(refusal)
 
     def _sign_out(self) -> AnyResponse:
         token = request.cookies[_TOKEN]
-        expires = self.authenticator.claims_in(token, _AUDIENCE, AUDIENCE)["exp"]
-        self.gateway.expiring.put(_ended(token), datetime.fromtimestamp(expires, UTC))
-        keep(response := redirect(url_for("console.sign_in"), 303), _TOKEN, "", max_age=0)
+        expires = self.authenticator.verify_signed(token, _AUDIENCE, AUDIENCE)["exp"]
+        self.gateway.expiring.put(_denylist_key(token), datetime.fromtimestamp(expires, UTC))
+        set_cookie(response := redirect(url_for("console.sign_in"), 303), _TOKEN, "", max_age=0)
         return response
 
 
-def _ended(token: str) -> str:
-    """Without the signature, which can be spelt in more than one way."""
+def _denylist_key(token: str) -> str:
+    """Return the token's denylist key. It omits the signature, which has several spellings."""
     return f"ended {hashlib.sha256(token.rpartition('.')[0].encode()).hexdigest()}"

@@ -1,4 +1,4 @@
-"""The OpenAPI document: the tables' schemas, on the routes that carry them."""
+"""Builds the OpenAPI document from the catalogue."""
 
 from collections.abc import Iterator, Sequence
 from http import HTTPStatus
@@ -66,12 +66,12 @@ def openapi_document(catalogue: Catalogue, root: str = "") -> dict[str, Any]:
         spec.path(register.path, operations=_upload(catalogue, register))
     for resource in catalogue.resources.values():
         for path in resource.paths:
-            for suffix, method, described in _resource(catalogue, resource):
+            for suffix, method, route in _resource(catalogue, resource):
                 name = f"{method}{path}{'_by_id' if suffix else ''}".replace("/", "_")
-                spec.path(path + suffix, operations={method: described | {"operationId": name}})
+                spec.path(path + suffix, operations={method: route | {"operationId": name}})
     spec.path(TOKEN_PATH, operations=_token("GetToken", "Get a token"))
     if catalogue.is_own:
-        _add_the_gateways_own(spec, catalogue)
+        _add_built_in_routes(spec, catalogue)
     return spec.to_dict()
 
 
@@ -91,19 +91,15 @@ def _description(catalogue: Catalogue, root: str) -> str:
     return " ".join(sentences).strip()
 
 
-def _add_the_gateways_own(spec: APISpec, catalogue: Catalogue) -> None:
+def _add_built_in_routes(spec: APISpec, catalogue: Catalogue) -> None:
     spec.path(f"{ADAPTER_PATH}/{{gsrn}}", operations=_adapter(catalogue))
     spec.path(
         KEYCLOAK_PATH.replace("<", "{").replace(">", "}"),
         operations=_token("GetTokenAsFromKeycloak", "Get a token where an Estfeed client looks"),
         parameters=[{"name": "realm", "in": "path", "schema": _TEXT | {"pattern": "^[a-z-]+$"}}],
     )
-    spec.path(
-        FIS_PATH,
-        operations=_token(
-            "GetTokenAsFromFis", "Get a token where a client of FIS looks", [*GRANTS]
-        ),
-    )
+    fis_token = _token("GetTokenAsFromFis", "Get a token where a client of FIS looks", GRANTS)
+    spec.path(FIS_PATH, operations=fis_token)
     unavailable = {"503": _response(503, catalogue.market_of("/ready").error)}
     spec.path("/health", operations=_status("Health", "Whether the process answers", {}))
     spec.path("/ready", operations=_status("Ready", "Whether the database answers", unavailable))
@@ -111,10 +107,10 @@ def _add_the_gateways_own(spec: APISpec, catalogue: Catalogue) -> None:
 
 def _content(message: Message, media_types: dict[str, Format] = MEDIA_TYPES) -> Schema:
     table = message.table
-    whole = reference(table.name)
+    ref = reference(table.name)
     schemas = {
-        Format.JSON: attribute_schema(table.by_name[table.bare_list]) if table.bare_list else whole,
-        Format.XML: whole,
+        Format.JSON: attribute_schema(table.by_name[table.bare_list]) if table.bare_list else ref,
+        Format.XML: ref,
     }
     return {
         media_type: {"schema": schemas[form] if media_type in MEDIA_TYPES else _TEXT}
@@ -123,7 +119,7 @@ def _content(message: Message, media_types: dict[str, Format] = MEDIA_TYPES) -> 
 
 
 def _body(message: Message, media_types: dict[str, Format] = MEDIA_TYPES) -> Schema:
-    """With an example, or Swagger UI would invent a request that names someone else's party."""
+    """Describe a request body, with an example: Swagger UI would invent another party's."""
     table, content = message.table, _content(message, media_types)
     rows = [row for row in table.entry.attributes if row.example is not None and not row.read_only]
     example = {row.name: row.example for row in rows}
@@ -145,11 +141,11 @@ def _response(status: int, message: Message) -> Schema:
     return {"description": description, "headers": headers, "content": content}
 
 
-def _parameters(place: str, table: Table, paths: dict[str, str] | None = None) -> list[Schema]:
+def _parameters(location: str, table: Table, paths: dict[str, str] | None = None) -> list[Schema]:
     paths = {name: name for name in table.by_name} if paths is None else paths
     schemas = {name: attribute_schema(table.at(path)) for name, path in paths.items()}
     return [
-        {"name": name, "in": place, "description": schema.pop("description"), "schema": schema}
+        {"name": name, "in": location, "description": schema.pop("description"), "schema": schema}
         for name, schema in schemas.items()
     ]
 
@@ -175,53 +171,37 @@ def _secured(
 
 
 def _operation(catalogue: Catalogue, operation: Operation) -> Schema:
-    table = operation.request.table
-    fallbacks = _parameters("header", table, table.headers)
+    table, market, reply = operation.request.table, operation.market, operation.reply
+    parameters = _parameters("header", table, table.headers)
     body = _body(operation.request)
     if operation.body:
-        fallbacks += [
+        parameters += [
             each | {"required": table.at(operation.query[each["name"]]).required}
             for each in _parameters("query", table, operation.query)
         ]
         content = {media_type: {"schema": _TEXT} for media_type in ("text/csv", _ANY_FILE)}
-        body = {
-            "description": table.at(operation.body).description,
-            "content": content,
-            "required": True,
-        }
-    described = _secured(
-        catalogue,
-        operation.market,
-        operation.summary,
-        operation.reply,
-        fallbacks,
-        operation.refusals,
-    )
-    words = {"operationId": operation.name, "description": table.description}
-    return {operation.method.lower(): described | words | {"requestBody": body}}
+        description = table.at(operation.body).description
+        body = {"description": description, "content": content, "required": True}
+    spec = _secured(catalogue, market, operation.summary, reply, parameters, operation.refusals)
+    spec |= {"operationId": operation.name, "description": table.description, "requestBody": body}
+    return {operation.method.lower(): spec}
 
 
 def _upload(catalogue: Catalogue, register: Register) -> Schema:
     table, report = register.file.table, catalogue.messages["import-report"]
-    options = _parameters("query", register.options)
-    described = _secured(
-        catalogue,
-        register.market,
-        f"Import {register.kind} rows",
-        report,
-        options,
-        [Cause.ID_IN_USE],
-    )
-    words = {
+    summary, options = f"Import {register.kind} rows", _parameters("query", register.options)
+    spec = _secured(catalogue, register.market, summary, report, options, [Cause.ID_IN_USE])
+    spec |= {
         "operationId": f"Import{table.name}",
         "description": table.description,
         "tags": ["Register"],
+        "requestBody": _body(register.file, UPLOAD_MEDIA_TYPES),
     }
-    return {"post": described | words | {"requestBody": _body(register.file, UPLOAD_MEDIA_TYPES)}}
+    return {"post": spec}
 
 
 def _resource(catalogue: Catalogue, resource: Resource) -> Iterator[tuple[str, str, Schema]]:
-    """Each route's suffix to the resource's path, its method and its description."""
+    """Yield each route's path suffix, method and OpenAPI operation."""
     table, options = resource.row.table, catalogue.tables["ListOptions"]
     operators = "|".join([*COMPARISONS, *LIKENESSES, "in", "is"])
     shapes = {name: {"pattern": rf"^(not\.)?({operators})\."} for name in table.by_name}
@@ -239,19 +219,19 @@ def _resource(catalogue: Catalogue, resource: Resource) -> Iterator[tuple[str, s
     listing = _secured(catalogue, resource.market, "List", resource.rows, query)
     yield "", "get", listing | {"description": f"{table.description} {options.description}"}
 
-    def of_one_row(summary: str, by_id: bool, status: int = 200) -> Schema:
+    def row_operation(summary: str, by_id: bool, status: int = 200) -> Schema:
         row_id = [{"name": "id", "in": "path", "schema": {"type": "integer"}}] * by_id
-        missing = [Cause.NOT_FOUND, Cause.ID_IN_USE]
-        return _secured(catalogue, resource.market, summary, resource.row, row_id, missing, status)
+        refusals = [Cause.NOT_FOUND, Cause.ID_IN_USE]
+        return _secured(catalogue, resource.market, summary, resource.row, row_id, refusals, status)
 
     if resource.has_ids:
-        yield "/{id}", "get", of_one_row("Read", by_id=True)
+        yield "/{id}", "get", row_operation("Read", by_id=True)
     for access, write in resource.writes.items():
         body = {"requestBody": _body(write.request)}
         if access is Access.CREATE:
-            yield "", "post", of_one_row("Create", by_id=False, status=201) | body
+            yield "", "post", row_operation("Create", by_id=False, status=201) | body
         else:
-            yield "/{id}", "patch", of_one_row("Update", by_id=True) | body
+            yield "/{id}", "patch", row_operation("Update", by_id=True) | body
 
 
 def _adapter(catalogue: Catalogue) -> Schema:
@@ -260,18 +240,18 @@ def _adapter(catalogue: Catalogue) -> Schema:
         each | {"in": "path" if row.name == "gsrn" else "query", "required": row.required}
         for each, row in zip(_parameters("query", query), query.attributes, strict=True)
     ]
-    found = {
-        "description": reply.description,
-        "content": {"application/json": {"schema": reference(reply.name)}},
-    }
+    content = {"application/json": {"schema": reference(reply.name)}}
+    success = {"description": reply.description, "content": content}
     error = {"description": "An error", "content": {"text/plain": {"schema": _TEXT}}}
-    words = {
+    spec = {
         "operationId": "ReadAccountingPoint",
         "summary": "The adapter for FIS",
         "tags": ["Norway"],
+        "security": [{"bearer": []}],
+        "parameters": parameters,
+        "responses": {"200": success, "default": error},
     }
-    rest = {"parameters": parameters, "responses": {"200": found, "default": error}}
-    return {"get": {**words, "security": [{"bearer": []}], **rest}}
+    return {"get": spec}
 
 
 def _object(description: str, **properties: Schema) -> Schema:
@@ -280,11 +260,8 @@ def _object(description: str, **properties: Schema) -> Schema:
 
 
 def _token(operation_id: str, summary: str, grants: Sequence[str] = (GRANT,)) -> Schema:
-    fields = {
-        "grant_type": _TEXT | {"enum": list(grants)},
-        "client_id": _TEXT,
-        "client_secret": _TEXT,
-    }
+    grant_type = _TEXT | {"enum": list(grants)}
+    fields: Schema = {"grant_type": grant_type, "client_id": _TEXT, "client_secret": _TEXT}
     if len(grants) > 1:
         fields |= dict.fromkeys(("assertion", "actor_token", "scope"), _TEXT)
     form = {"type": "object", "properties": fields, "required": ["grant_type"]}
@@ -308,5 +285,5 @@ def _token(operation_id: str, summary: str, grants: Sequence[str] = (GRANT,)) ->
 
 def _status(operation_id: str, summary: str, errors: Schema) -> Schema:
     responses = {"200": _object("It does", status=_TEXT)} | errors
-    words = {"operationId": operation_id, "summary": summary, "tags": ["Gateway"]}
-    return {"get": {**words, "responses": responses}}
+    labels = {"operationId": operation_id, "summary": summary, "tags": ["Gateway"]}
+    return {"get": {**labels, "responses": responses}}

@@ -8,8 +8,8 @@ from gateway.messages.message import Message
 from gateway.model.subscription import Topic
 
 _TEXT, _NUMBER = {"type": "string"}, {"type": "integer"}
-# Name, description, schema, and whether it is always there.
-_OF_ALL = [
+# The arguments of `_parameter`.
+_COMMON_HEADERS = [
     ("webhook-id", "The message's id, the same in every attempt.", _TEXT, True),
     ("webhook-timestamp", "When this attempt was made, in seconds since 1970.", _NUMBER, True),
     ("webhook-signature", "As the Standard Webhooks specification says.", _TEXT, True),
@@ -30,6 +30,11 @@ def deliveries_in(catalogue: Catalogue) -> dict[Topic, Message]:
     return {topic: operation.reply for topic, operation in operations.items() if operation}
 
 
+def _parameter(name: str, description: str, schema: Schema, required: bool) -> Schema:
+    header = {"name": name, "in": "header", "description": description}
+    return header | {"schema": schema, "required": required}
+
+
 def webhooks(catalogue: Catalogue, content_of: Callable[[Message], Schema]) -> Schema:
     def post(topic: Topic, reply: Message) -> Schema:
         return {
@@ -37,16 +42,7 @@ def webhooks(catalogue: Catalogue, content_of: Callable[[Message], Schema]) -> S
             "summary": f"A delivery of {topic}",
             "description": reply.table.description,
             "tags": ["Deliveries"],
-            "parameters": [
-                {
-                    "name": name,
-                    "in": "header",
-                    "description": words,
-                    "schema": schema,
-                    "required": is_always,
-                }
-                for name, words, schema, is_always in (*_OF_ALL, *_HEADERS[topic])
-            ],
+            "parameters": [_parameter(*header) for header in (*_COMMON_HEADERS, *_HEADERS[topic])],
             "requestBody": {"required": True, "content": content_of(reply)},
             "responses": {
                 "2XX": {"description": "Taken."},

@@ -23,9 +23,9 @@ def install(app: Flask, gateway: Gateway) -> None:
         key = gateway.settings.adapter_key
         if key is None:
             raise Refusal(Cause.FORBIDDEN, "The adapter is off; GATEWAY_ADAPTER_KEY switches it on")
-        is_right = hmac.compare_digest(bearer_token().encode(), key.encode(errors="replace"))
-        gateway.failures.admit(f"adapter {request.remote_addr}", failed=not is_right)
-        if not is_right:
+        is_valid = hmac.compare_digest(bearer_token().encode(), key.encode(errors="replace"))
+        gateway.failures.admit(f"adapter {request.remote_addr}", failed=not is_valid)
+        if not is_valid:
             raise Refusal(Cause.UNAUTHENTICATED, "The adapter key is wrong")
         call().entry.role = "adapter"
 
@@ -33,12 +33,11 @@ def install(app: Flask, gateway: Gateway) -> None:
     def accounting_point(gsrn: str) -> Response:
         call().media_type, call().has_plain_errors = "application/json", True
         authenticate()
-        given = ((name, restore_plus(text)) for name, text in request.args.items(multi=True))
-        _, asked, faults = check(
-            gateway.catalogue.tables["AdapterQuery"], gather([("gsrn", gsrn), *given])
-        )
+        parameters = ((name, restore_plus(text)) for name, text in request.args.items(multi=True))
+        table = gateway.catalogue.tables["AdapterQuery"]
+        _, query, faults = check(table, gather([("gsrn", gsrn), *parameters]))
         if faults:
             raise Refusal.of(faults)
-        period = Period(asked["valid_from"], asked.get("valid_to"))
-        history = read_point(gateway.norway, asked["gsrn"], period)
+        period = Period(query["valid_from"], query.get("valid_to"))
+        history = read_point(gateway.norway, query["gsrn"], period)
         return replies.answer(gateway.catalogue.messages["adapter-reply"], history)

@@ -1,4 +1,4 @@
-"""FIS's other data routes, passed on as they are, so that one address serves a whole process."""
+"""Proxies FIS's other data routes unchanged, so that a client needs only one address."""
 
 import math
 import re
@@ -19,7 +19,7 @@ from gateway.web.requests import check_headers
 from gateway.web.writes import once
 from gateway.wiring import Gateway
 
-# Nothing else can stand in the path, so it cannot lead out of the data API.
+# Only these patterns are routed, so a path cannot lead out of the data API.
 _RESOURCE = "[a-z]{1,30}(?:_[a-z]{1,30}){1,9}|entity|identity|party"
 _ROW = "[0-9]{1,19}"
 _SENT, _RETURNED = ("Prefer", "Range"), ("Content-Range", "Retry-After")
@@ -39,21 +39,21 @@ def install(app: Flask, gateway: Gateway, authenticator: Authenticator, fis: Fis
         target = request.path.split("/", 3)[3] + (f"?{query}" if query else "")
         headers = {name: request.headers[name] for name in _SENT if name in request.headers}
         if request.method in ("GET", "HEAD"):
-            return _response(_packed(fis.get(target, headers)))
+            return _response(_serialise(fis.get(target, headers)))
         body = _body()
 
         def work() -> bytes:
             answer = fis.send(request.method, target, body, headers)
-            answer.accepted()  # A refusal does not use the id up.
-            return _packed(answer)
+            answer.accepted()  # Raises on a refusal, which must not use up the request id.
+            return _serialise(answer)
 
         try:
             return _response(*once(gateway, caller, work, math.inf, PART))
         except Refused as refused:
-            return _response(_packed(refused.answer))
+            return _response(_serialise(refused.answer))
 
-    own = "|".join(gateway.catalogue.resources)
-    app.url_map.converters["fis_resource"] = _converter(f"(?!(?:{own})$)(?:{_RESOURCE})")
+    built_in = "|".join(gateway.catalogue.resources)
+    app.url_map.converters["fis_resource"] = _converter(f"(?!(?:{built_in})$)(?:{_RESOURCE})")
     app.url_map.converters["fis_row"] = _converter(_ROW)
     for prefix in ("/api/v0", "/api/v1"):
         for rule, methods in [
@@ -72,16 +72,16 @@ def _body() -> bytes:
     return body
 
 
-def _packed(answer: FisReply) -> bytes:
-    """As it is kept for a resend."""
+def _serialise(answer: FisReply) -> bytes:
+    """Serialise a reply, as it is stored for a resend."""
     headers = {name: answer.headers[name] for name in _RETURNED if name in answer.headers}
     if row := re.search(r"/[a-z_]{1,99}/[0-9]{1,19}$", answer.headers.get("Location", "")):
         headers["Location"] = f"{request.script_root}{request.path[: len('/api/v1')]}{row[0]}"
     return orjson.dumps([answer.status, headers]) + b"\n" + answer.body
 
 
-def _response(packed: bytes, is_resend: bool = False) -> Response:
-    head, _, body = packed.partition(b"\n")
+def _response(stored: bytes, is_resend: bool = False) -> Response:
+    head, _, body = stored.partition(b"\n")
     status, headers = orjson.loads(head)
     headers |= {"x-resend": "true"} if is_resend else {}
     return Response(body, status, headers, mimetype="application/json")

@@ -1,6 +1,5 @@
-"""`GET /metrics`."""
-
 from collections.abc import Iterator
+from functools import partial
 
 from flask import Flask, Response
 from prometheus_client import CONTENT_TYPE_LATEST, Metric
@@ -15,12 +14,12 @@ def install(app: Flask, gateway: Gateway, authenticator: Authenticator) -> None:
     @app.get("/metrics")
     def metrics() -> Response:
         only_operator(authenticator.bearer())
-        text = gateway.recorder.metrics.exposition([*_gauges(gateway), *_backlogs(gateway)])
+        text = gateway.recorder.metrics.exposition([*_hub_gauges(gateway), *_backlogs(gateway)])
         return Response(text, content_type=CONTENT_TYPE_LATEST)
 
 
-def _gauges(gateway: Gateway) -> Iterator[Metric]:
-    """From the database, so they tell of `gateway sync` and of other machines too."""
+def _hub_gauges(gateway: Gateway) -> Iterator[Metric]:
+    """Read the hubs' health from the database, which all processes and machines share."""
     failing = GaugeMetricFamily("gateway_hub_failing", "1 if the last call failed", labels=["hub"])
     synced = GaugeMetricFamily(
         "gateway_hub_synced_timestamp_seconds", "The last good sync", labels=["hub"]
@@ -35,19 +34,13 @@ def _gauges(gateway: Gateway) -> Iterator[Metric]:
     )
 
 
-def _backlogs(gateway: Gateway) -> list[GaugeMetricFamily]:
-    gauges = [
-        GaugeMetricFamily(f"gateway_delivery_{name}", words, labels=["subscription"])
-        for name, words in (
-            ("backlog", "Days or revisions that the receiver has not taken"),
-            ("backlog_age_seconds", "How long the first of them has been due"),
-        )
-    ]
+def _backlogs(gateway: Gateway) -> list[Metric]:
+    gauge = partial(GaugeMetricFamily, labels=["subscription"])
+    sizes = gauge("gateway_delivery_backlog", "Days or revisions that the receiver has not taken")
+    ages = gauge("gateway_delivery_backlog_age_seconds", "How long the first of them has been due")
     now = gateway.clock()
     for each in gateway.subscriptions.all():
         size, since = backlog_of(gateway, each)
-        for gauge, value in zip(
-            gauges, (size, (now - (since or now)).total_seconds()), strict=True
-        ):
-            gauge.add_metric([each.id], value)
-    return gauges
+        sizes.add_metric([each.id], size)
+        ages.add_metric([each.id], (now - (since or now)).total_seconds())
+    return [sizes, ages]

@@ -1,4 +1,4 @@
-"""The routes and SOAP operations of each resource. All that they give comes from its guard."""
+"""The REST routes and SOAP operations of each resource. All access goes through its guard."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -44,7 +44,7 @@ class Rows:
     def write(
         self, document: Document, row_id: int | None, status: int = 200
     ) -> tuple[Response, Record]:
-        """With no id, a new row."""
+        """Update the row, or create one if `row_id` is None."""
         message = self.resource.writes[Access.CREATE if row_id is None else Access.UPDATE].request
         store = self.guard.create if row_id is None else partial(self.guard.update, row_id)
 
@@ -64,12 +64,12 @@ def over_soap(
     operation: ResourceOperation,
     caller: Caller,
     document: Document,
-    found_earlier: Sequence[Violation],
+    earlier_faults: Sequence[Violation],
 ) -> Response:
     resource = operation.resource
     rows = Rows(gateway, caller, resource, gateway.guard(resource, caller), operation.reply)
     record, _, violations = operation.request.check(document)
-    if faults := [*found_earlier, *violations]:
+    if faults := [*earlier_faults, *violations]:
         raise Refusal.of(faults)
     if operation.verb == "list":
         return rows.list(
@@ -87,7 +87,7 @@ def _list(rows: Rows) -> Response:
     return rows.list(request.args.items(multi=True))
 
 
-def _posted(rows: Rows, access: Access) -> Document:
+def _read_body(rows: Rows, access: Access) -> Document:
     expected = rows.resource.writes[access].request
     document = decode(rows.gateway.catalogue, expected, bodies.message())
     replies.negotiate(rows.reply)  # Again, now that the request's format is known.
@@ -95,13 +95,13 @@ def _posted(rows: Rows, access: Access) -> Document:
 
 
 def _create(rows: Rows) -> Response:
-    response, record = rows.write(_posted(rows, Access.CREATE), None, 201)
+    response, record = rows.write(_read_body(rows, Access.CREATE), None, 201)
     response.location = f"{request.script_root}{request.path}/{record['id']}"
     return response
 
 
 def _update(rows: Rows, row_id: int) -> Response:
-    return rows.write(_posted(rows, Access.UPDATE), row_id)[0]
+    return rows.write(_read_body(rows, Access.UPDATE), row_id)[0]
 
 
 def install(app: Flask, gateway: Gateway, authenticator: Authenticator) -> None:

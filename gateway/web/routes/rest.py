@@ -34,7 +34,7 @@ def _document(catalogue: Catalogue, operation: Operation) -> Iterator[Document]:
         return
     content: Record = {}
     for name, value in gather(request.args.items(multi=True)).items():
-        # A dot would lead into an object.
+        # Dots in an unknown name would be read as a path into an object.
         put_at(content, operation.query.get(name, f"?{name.replace('.', ' ')}"), value)
     with _file() as source:
         yield Document(content | {operation.body: source})
@@ -71,10 +71,9 @@ def install(app: Flask, gateway: Gateway, authenticator: Authenticator) -> None:
 
             def load() -> Record:
                 form = bodies.UPLOAD_MEDIA_TYPES.get(request.mimetype) or formats.sniff(source)
-                return message.to_record(
-                    gateway.load(
-                        register, source, form, identity=caller.identity, **options.meaning
-                    )
+                report = gateway.load(
+                    register, source, form, identity=caller.identity, **options.meaning
                 )
+                return message.to_record(report)
 
             return write(gateway, caller, message, load, part=register.part)[0]

@@ -19,18 +19,18 @@ from gateway.wiring import Gateway
 
 
 def status_on_the_wire(catalogue: Catalogue, route: str, status: int, body: bytes) -> int:
-    """At a port, a fault has the status that SOAP prescribes, or most clients would lose it."""
+    """At a WSDL port, give a fault SOAP's own HTTP status, or most clients would lose it."""
     if status < 400 or route not in catalogue.ports.values():
         return status
     return Envelope.of(xml.parse(Source(body))).fault_status()
 
 
 def _envelope() -> Envelope:
-    """Until it has been read, its version is guessed, so that a fault comes in the right one."""
+    """Parse the envelope. The SOAP version is guessed first, so that a parse fault uses it."""
     content_type = request.headers.get("Content-Type", "")
     is_12 = Version.SOAP_12.media_type in content_type.lower()
-    here = (version for version, path in call().catalogue.ports.items() if path == request.path)
-    call().soap_version = Version.SOAP_12 if is_12 else next(here, Version.SOAP_11)
+    at_port = (version for version, path in call().catalogue.ports.items() if path == request.path)
+    call().soap_version = Version.SOAP_12 if is_12 else next(at_port, Version.SOAP_11)
     body = bodies.message_bytes()
     if Version.SOAP_12.namespace.encode() in body:
         call().soap_version = Version.SOAP_12

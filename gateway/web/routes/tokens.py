@@ -1,10 +1,8 @@
-"""The token routes. Their errors have the form that RFC 6749 gives them."""
+"""The token routes. Their errors follow RFC 6749."""
 
-from collections.abc import Callable
 from urllib.parse import unquote_plus
 
 from flask import Flask, Response, jsonify, request
-from werkzeug.urls import iri_to_uri
 
 from gateway.identity.claims import refused, unverified
 from gateway.messages.faults import either
@@ -13,6 +11,7 @@ from gateway.web import bodies
 from gateway.web.auth import Authenticator
 from gateway.web.call import call
 from gateway.web.errors import STATUSES
+from gateway.web.requests import root_url
 
 TOKEN_PATH = "/oauth/token"
 # Where a client of Estfeed, or of FIS, already looks for its token.
@@ -22,38 +21,26 @@ GRANT = "client_credentials"
 JWT_BEARER = "urn:ietf:params:oauth:grant-type:jwt-bearer"
 _EXCHANGE = "urn:ietf:params:oauth:grant-type:token-exchange"
 _JWT = "urn:ietf:params:oauth:token-type:jwt"
-
-# From the form to a token and its seconds.
-_Grant = Callable[[Authenticator, dict[str, str]], tuple[str, int]]
+GRANTS = [GRANT, JWT_BEARER, _EXCHANGE]
 
 
-def _for_a_secret(authenticator: Authenticator, form: dict[str, str]) -> tuple[str, int]:
-    given = form.get("client_id", ""), form.get("client_secret", "")
-    if (basic := request.authorization) and basic.type == "basic":
-        given = unquote_plus(basic.username or ""), unquote_plus(basic.password or "")
-    client = authenticator.log_in(*given)
+def _issue(authenticator: Authenticator, grant: str, form: dict[str, str]) -> tuple[str, int]:
+    """Return a token and its lifetime in seconds."""
+    if grant == _EXCHANGE:
+        # FIS's clients assume a party this way. Ours already have one, and keep their token.
+        caller = authenticator.caller_of(token := form.get("actor_token", ""))
+        if form.get("scope") != f"assume:party:{caller.party}":
+            raise refused(f"A client can assume only its own party: assume:party:{caller.party}")
+        return token, int(unverified(token, "token").claims["exp"] - call().entry.at.timestamp())
+    if grant == JWT_BEARER:
+        audience = root_url() + FIS_PATH.removesuffix("token")
+        client = authenticator.redeem(form.get("assertion", "").strip(), audience)
+    elif (basic := request.authorization) and basic.type == "basic":
+        client_id, secret = unquote_plus(basic.username or ""), unquote_plus(basic.password or "")
+        client = authenticator.log_in(client_id, secret)
+    else:
+        client = authenticator.log_in(form.get("client_id", ""), form.get("client_secret", ""))
     return authenticator.token_for(client.client_id), authenticator.token_seconds
-
-
-def _for_an_assertion(authenticator: Authenticator, form: dict[str, str]) -> tuple[str, int]:
-    audience = iri_to_uri(request.root_url).rstrip("/") + FIS_PATH.removesuffix("token")
-    client = authenticator.redeem(form.get("assertion", "").strip(), audience)
-    return authenticator.token_for(client.client_id), authenticator.token_seconds
-
-
-def _for_a_token(authenticator: Authenticator, form: dict[str, str]) -> tuple[str, int]:
-    """FIS's clients assume a party after signing in. Ours are one already, so they keep theirs."""
-    caller = authenticator.holder_of(token := form.get("actor_token", ""))
-    if form.get("scope") != f"assume:party:{caller.party}":
-        raise refused(f"A client can assume only its own party: assume:party:{caller.party}")
-    return token, int(unverified(token, "token")[1]["exp"] - call().entry.at.timestamp())
-
-
-GRANTS: dict[str, _Grant] = {
-    GRANT: _for_a_secret,
-    JWT_BEARER: _for_an_assertion,
-    _EXCHANGE: _for_a_token,
-}
 
 
 def install(app: Flask, authenticator: Authenticator) -> None:
@@ -61,29 +48,27 @@ def install(app: Flask, authenticator: Authenticator) -> None:
     @app.post(KEYCLOAK_PATH)
     @app.post(FIS_PATH)
     def token(realm: str = "") -> Response:
-        is_as_fis, grant = request.path == FIS_PATH, GRANT
-        offered = list(GRANTS) if is_as_fis else [GRANT]
+        is_fis_path, grant = request.path == FIS_PATH, GRANT
+        offered = GRANTS if is_fis_path else [GRANT]
         try:
             form = bodies.form()
             if "grant_type" not in form:
                 return _error(400, "invalid_request", f"Send the form field grant_type={GRANT}")
             if (grant := form["grant_type"]) not in offered:
-                words = (
-                    f"A grant can be {either(offered)}"
-                    if is_as_fis
-                    else f"The only grant is {GRANT}"
-                )
-                return _error(400, "unsupported_grant_type", words)
-            made, seconds = GRANTS[grant](authenticator, form)
+                message = f"A grant can be {either(offered)}"
+                if not is_fis_path:
+                    message = f"The only grant is {GRANT}"
+                return _error(400, "unsupported_grant_type", message)
+            issued, seconds = _issue(authenticator, grant, form)
         except Refusal as refusal:
-            return _refused(refusal, grant)
-        more = {"issued_token_type": _JWT} if is_as_fis else {}
-        response = jsonify(access_token=made, token_type="Bearer", expires_in=seconds, **more)
+            return _refusal_response(refusal, grant)
+        extra = {"issued_token_type": _JWT} if is_fis_path else {}
+        response = jsonify(access_token=issued, token_type="Bearer", expires_in=seconds, **extra)
         response.headers["Pragma"] = "no-cache"
         return response
 
 
-def _refused(refusal: Refusal, grant: str) -> Response:
+def _refusal_response(refusal: Refusal, grant: str) -> Response:
     if refusal.cause in (Cause.UNAUTHENTICATED, Cause.FORBIDDEN) and grant != GRANT:
         return _error(400, "invalid_grant", str(refusal))
     is_login = refusal.cause in (Cause.UNAUTHENTICATED, Cause.TOO_MANY_FAILURES)
@@ -97,9 +82,9 @@ def _refused(refusal: Refusal, grant: str) -> Response:
 
 
 def _error(status: int, code: str, description: str) -> Response:
-    """But for a 400, FIS's clients look for its usual error."""
-    is_as_fis = request.path == FIS_PATH and status != 400
-    more = {"code": f"HTTP{status}", "message": description} if is_as_fis else {}
-    response = jsonify(error=code, error_description=description, **more)
+    """Build an OAuth error. On FIS's path, any but a 400 also has FIS's error fields."""
+    has_fis_fields = request.path == FIS_PATH and status != 400
+    extra = {"code": f"HTTP{status}", "message": description} if has_fis_fields else {}
+    response = jsonify(error=code, error_description=description, **extra)
     response.status_code, response.headers["Pragma"] = status, "no-cache"
     return response

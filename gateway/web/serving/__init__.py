@@ -1,1 +1,1 @@
-"""Around the app: the server, its threads, and the address at which callers reach it."""
+"""Serving the app: gunicorn, concurrency limits and the public address."""

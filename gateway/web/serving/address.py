@@ -1,4 +1,4 @@
-"""The address at which callers reach the gateway, when a proxy stands between."""
+"""The gateway's public address behind a proxy."""
 
 from collections.abc import Iterable
 from urllib.parse import unquote, urlsplit
@@ -9,14 +9,14 @@ from werkzeug.middleware.proxy_fix import ProxyFix
 from gateway.settings import Settings
 
 
-def as_callers_see_it(app: WSGIApplication, settings: Settings) -> WSGIApplication:
-    """Every link and cookie is then made from the request's own root."""
+def with_public_address(app: WSGIApplication, settings: Settings) -> WSGIApplication:
+    """Make each request's root URL the public one, which links and cookies then use."""
     if settings.public_url:
-        app = _at(app, settings.public_url)
-    return _behind(app, settings.proxies) if settings.proxies else app
+        app = _at_url(app, settings.public_url)
+    return _behind_proxies(app, settings.proxies) if settings.proxies else app
 
 
-def _at(app: WSGIApplication, url: str) -> WSGIApplication:
+def _at_url(app: WSGIApplication, url: str) -> WSGIApplication:
     parts = urlsplit(url)
     root = {
         "wsgi.url_scheme": parts.scheme,
@@ -26,7 +26,7 @@ def _at(app: WSGIApplication, url: str) -> WSGIApplication:
     return lambda environ, start_response: app(environ | root, start_response)
 
 
-def _behind(app: WSGIApplication, proxies: int) -> WSGIApplication:
+def _behind_proxies(app: WSGIApplication, proxies: int) -> WSGIApplication:
     def forwarded(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         # Each proxy adds to X-Forwarded-For, but most pass the other headers on as they came.
         depths = {

@@ -1,4 +1,4 @@
-"""A worker's threads: so many at work, and a waiting room for writers that takes none of those."""
+"""Limits a worker's active requests. Those that wait for the write lock are counted apart."""
 
 import threading
 from collections.abc import Iterable
@@ -9,39 +9,40 @@ from werkzeug.wsgi import ClosingIterator
 from gateway.model.problem import Busy
 from gateway.store.engine.database import before_queueing
 
-SEATS = 16
-_WAITING_ROOM = 96
-# Some more, for `/health` and for those who are next in line for a seat.
-THREADS = 2 * SEATS + _WAITING_ROOM
+MAX_ACTIVE = 16
+_MAX_WAITING = 96
+# Spare threads serve `/health`, and hold requests that wait to become active.
+THREADS = 2 * MAX_ACTIVE + _MAX_WAITING
 
 
 class ConcurrencyLimiter:
     def __init__(self, app: WSGIApplication) -> None:
         self._app = app
-        self._seats, self._room = threading.Semaphore(SEATS), threading.Semaphore(_WAITING_ROOM)
+        self._active = threading.Semaphore(MAX_ACTIVE)
+        self._waiting = threading.Semaphore(_MAX_WAITING)
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         if environ["PATH_INFO"] == "/health":
             return self._app(environ, start_response)
-        place = self._seats
-        place.acquire()
+        permit = self._active
+        permit.acquire()
 
-        def step_aside() -> None:
-            nonlocal place
-            if place is self._seats:
-                if not self._room.acquire(blocking=False):
+        def start_waiting() -> None:
+            nonlocal permit
+            if permit is self._active:
+                if not self._waiting.acquire(blocking=False):
                     raise Busy("Too many writers are waiting for their turns")
-                self._seats.release()
-                place = self._room
+                self._active.release()
+                permit = self._waiting
 
-        def leave() -> None:
-            place.release()
+        def release() -> None:
+            permit.release()
 
-        token = before_queueing.set(step_aside)
+        token = before_queueing.set(start_waiting)
         try:
-            return ClosingIterator(self._app(environ, start_response), leave)
+            return ClosingIterator(self._app(environ, start_response), release)
         except BaseException:
-            leave()
+            release()
             raise
         finally:
             before_queueing.reset(token)

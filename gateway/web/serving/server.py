@@ -15,7 +15,7 @@ from gunicorn.http import message
 from gateway.model.problem import SetupError
 from gateway.web.serving.concurrency import THREADS, ConcurrencyLimiter
 
-# Far more than a list takes, so that the refusal of a long query is ours and not gunicorn's.
+# Far above the gateway's own query limit, so that our error is sent, not gunicorn's.
 _LONGEST_LINE = 1 << 20
 _OPTIONS = {
     # With threads, a long reply or import neither blocks its worker nor trips the watchdog.
@@ -30,12 +30,12 @@ _OPTIONS = {
     # gunicorn's own handlers can miss a signal in a worker that is starting, or deadlock on
     # Ctrl-C, which reaches a worker twice. Either way it then waits out the graceful timeout.
     "post_fork": lambda _arbiter, _worker: _exit_on(signal.SIGINT, signal.SIGQUIT, signal.SIGTERM),
-    "on_starting": lambda arbiter: _join_our_log(arbiter.log.error_log),
+    "on_starting": lambda arbiter: _use_root_logger(arbiter.log.error_log),
     "post_worker_init": lambda _worker: _exit_on(signal.SIGINT, signal.SIGQUIT),
 }
 
 
-def _join_our_log(logger: logging.Logger) -> None:
+def _use_root_logger(logger: logging.Logger) -> None:
     logger.handlers, logger.propagate = [], True
 
 
@@ -45,7 +45,7 @@ def _exit_on(*signals: signal.Signals) -> None:
 
 
 def listen(host: str, port: int, stall_seconds: int = 0) -> tuple[socket.socket, str]:
-    """Bind before gunicorn starts: a port in use is then one clear error, and 0 finds one."""
+    """Bind before gunicorn starts, so that a busy port is one clear error and port 0 works."""
     is_ipv6 = ":" in host
     try:
         family = socket.AF_INET6 if is_ipv6 else socket.AF_INET
@@ -60,14 +60,14 @@ def listen(host: str, port: int, stall_seconds: int = 0) -> tuple[socket.socket,
 
 
 def serve(app: Flask, listener: socket.socket, workers: int, ready: Callable[[], None]) -> None:
-    """Returns after SIGTERM, once the requests in hand are answered, or after SIGINT."""
+    """Serve until SIGINT, or until SIGTERM and the end of the current requests."""
     options = _OPTIONS | {
         "bind": f"fd://{listener.detach()}",
         "workers": workers,
         "when_ready": lambda _: ready(),
     }
 
-    # Or gunicorn would hold the option to 8 KB.
+    # gunicorn otherwise caps limit_request_line at 8 KB.
     message.MAX_REQUEST_LINE = _LONGEST_LINE  # type: ignore[misc]
 
     class Server(BaseApplication):

@@ -1,4 +1,4 @@
-"""A limit on one party's long replies, each of which holds a seat for as long as it is read."""
+"""Limits each party's streamed replies, since each holds a thread until it has been read."""
 
 import threading
 from collections import Counter
@@ -8,9 +8,9 @@ from flask import Response
 
 from gateway.model.problem import Cause, Refusal
 from gateway.web.call import call
-from gateway.web.serving.concurrency import SEATS
+from gateway.web.serving.concurrency import MAX_ACTIVE
 
-_MOST_A_PARTY = SEATS // 2
+_MAX_PER_PARTY = MAX_ACTIVE // 2
 
 
 class StreamLimiter:
@@ -21,8 +21,8 @@ class StreamLimiter:
     def admit(self, response: Response) -> None:
         party = call().entry.party
         with self._lock:
-            if self._open[party] >= _MOST_A_PARTY:
-                message = f"This party is already reading {_MOST_A_PARTY} long replies"
+            if self._open[party] >= _MAX_PER_PARTY:
+                message = f"This party is already reading {_MAX_PER_PARTY} long replies"
                 raise Refusal(Cause.TOO_MANY_STREAMS, message, retry_after=5)
             self._open[party] += 1
         response.call_on_close(partial(self._release, party))
