@@ -36,8 +36,8 @@ ENVELOPE = '<s:Envelope xmlns:s="http://schemas.xmlsoap.org/soap/envelope/"><s:B
 def bare_import(large):
     """The seconds and the rows. It goes into a database of its own."""
     table = Table("bare", MetaData(), *(Column(name, Text) for name in "abcdef"))
-    with ExitStack() as opened, large.file.open() as file:
-        [url] = empty_database(opened, opened.enter_context(TemporaryDirectory())).values()
+    with ExitStack() as stack, large.file.open() as file:
+        [url] = empty_database(stack, stack.enter_context(TemporaryDirectory())).values()
         engine, started = create_engine(url, poolclass=NullPool), time.perf_counter()
         with engine.begin() as connection:
             table.create(connection)
@@ -118,14 +118,14 @@ def whole_area(large):
             report(f"... faster than {title}", f"{we:.2f} s, {they:.1f} s", they / we, 3)
 
 
-def as_sheets(large):
-    def asking(media_type):
+def as_spreadsheets(large):
+    def request_as(media_type):
         return partial(
             large.server.send, SEARCH, orjson.dumps(YEAR), large.brp | {"Accept": media_type}
         )
 
     json_type, *_, csv_type, xlsx_type = LIST_MEDIA_TYPES
-    as_json, as_csv, as_xlsx = medians(*map(asking, (json_type, csv_type, xlsx_type)), runs=3)
+    as_json, as_csv, as_xlsx = medians(*map(request_as, (json_type, csv_type, xlsx_type)), runs=3)
     report(
         "Whole area as CSV, to JSON",
         f"{as_csv:.2f} s, {as_json:.2f} s",
@@ -187,7 +187,7 @@ def in_a_partners_format(large, items):
     report(title, f"{theirs:.2f} s, {ours:.2f} s", theirs / ours, 2, True)
 
 
-def small_questions(small, large, items):
+def small_requests(small, large, items):
     def compare(title, measure, runs=101, target=1.5):
         on_large, on_small = medians(partial(measure, large), partial(measure, small), runs=runs)
         report(
@@ -242,10 +242,10 @@ def from_the_hub(each):
     """A BRP's gateway copies the area from a hub that answers it all at once."""
     area = each.area()
 
-    def answer(_, asked):
-        if b"NATURAL_GAS" in asked:
+    def answer(_, body):
+        if b"NATURAL_GAS" in body:
             return 403, b""
-        return 200, area if b"ELECTRICITY" in asked else b'{"access_token": "t"}'
+        return 200, area if b"ELECTRICITY" in body else b'{"access_token": "t"}'
 
     with stub(answer) as url, ExitStack() as opened:
         settings = estfeed_settings(url, market.LARGEST)
@@ -289,9 +289,9 @@ def main(points):
         )
         if not POSTGRESQL:
             over_soap(small)
-        as_sheets(large)
+        as_spreadsheets(large)
         in_a_partners_format(large, items[large])
-        small_questions(small, large, items)
+        small_requests(small, large, items)
         rates(large)
         start_up()
         (_, less, _), (seconds, more, growth) = from_the_hub(small), from_the_hub(large)

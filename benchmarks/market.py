@@ -33,21 +33,21 @@ AREA = Area(LARGEST, Commodity.ELECTRICITY)
 
 
 def agreements(points):
-    chance = random.Random(1)
+    rng = random.Random(1)
     yield HEADER
     for brp in BRPS:
         yield f"PORTFOLIO_SUPPLIER,,{TSO},{brp},2025-01-01,\n"
     for party in SUPPLIERS + OPERATORS:
-        brp = LARGEST if party in SUPPLIERS[:12] + OPERATORS[:3] else chance.choice(BRPS[1:])
+        brp = LARGEST if party in SUPPLIERS[:12] + OPERATORS[:3] else rng.choice(BRPS[1:])
         yield f"PORTFOLIO_SUPPLIER,,{brp},{party},2025-01-01,\n"
     days = [day for n in range(365) if (day := date(2026, 1, 1) + timedelta(n)) != QUIET_DAY]
     # Shuffled, since an export seldom comes in the order of our keys.
-    for place, number in enumerate(chance.sample(range(points), points)):
+    for index, number in enumerate(rng.sample(range(points), points)):
         meter, customer = code(f"38ZEE-{number:08}"), code(f"38X-C{number:08}")
-        start = date(2025, 1, 1) + timedelta(chance.randrange(360))
-        operator, (first, second) = chance.choice(OPERATORS), chance.sample(SUPPLIERS, 2)
-        switch = chance.choice(days) if chance.random() < 0.15 else None
-        if place < 100:
+        start = date(2025, 1, 1) + timedelta(rng.randrange(360))
+        operator, (first, second) = rng.choice(OPERATORS), rng.sample(SUPPLIERS, 2)
+        switch = rng.choice(days) if rng.random() < 0.15 else None
+        if index < 100:
             operator, first, second, switch = OPERATORS[-1], SUPPLIERS[-1], SUPPLIERS[0], QUIET_DAY
         yield f"GRID,{meter},{operator},{customer},{start},\n"
         last_day = switch - timedelta(1) if switch else ""

@@ -24,12 +24,12 @@ from tests.support.estonia import DIFFERENCE, SEARCH, YEAR
 _DAYS, _POINTS_A_DAY = 365, 100
 
 
-def against_the_release(each):
+def against_the_release(served):
     with ExitStack() as opened:
         folder = Path(opened.enter_context(TemporaryDirectory()))
         variables = releases.install(releases.RELEASES[-1], folder)[1]
         variables |= empty_database(opened, folder)
-        command("gateway", "import", "agreement", str(each.file), **variables)
+        command("gateway", "import", "agreement", str(served.file), **variables)
         add = ["gateway", "client", "add", "--role", "OPEN_SUPPLIER", "--party", market.LARGEST]
         client = subprocess.check_output([sys.executable, "-m", *add], env=os.environ | variables)
         old = opened.enter_context(
@@ -37,13 +37,13 @@ def against_the_release(each):
         )
         form = orjson.loads(client) | {"grant_type": "client_credentials"}
         token = requests.post(f"http://127.0.0.1:{old.port}/oauth/token", form, timeout=60).json()
-        headers, theirs = each.brp | {"Authorization": f"Bearer {token['access_token']}"}, []
+        headers, theirs = served.brp | {"Authorization": f"Bearer {token['access_token']}"}, []
         we, they = medians(
-            partial(each.ask, SEARCH, YEAR),
+            partial(served.ask, SEARCH, YEAR),
             partial(old.send, SEARCH, orjson.dumps(YEAR), headers, theirs),
             runs=21,
         )
-    assert b"".join(theirs) == each.area()
+    assert b"".join(theirs) == served.area()
     report(
         "The small market's area, to the last release",
         f"{we:.3f} s, {they:.3f} s",
@@ -53,29 +53,32 @@ def against_the_release(each):
     )
 
 
-def _a_year_of_imports(each):
+def _a_year_of_imports(served):
     """The bytes that it adds for each changed point. Every day moves the ends of supplies."""
     supplies = cycle(
         f"SUPPLY,{item['meterEic']},{supplier['serviceProviderEic']},"
         f"{item['customers'][0]['customerEic']},{item['dateStart']}"
-        for item in orjson.loads(each.area())
+        for item in orjson.loads(served.area())
         if item["inSupplyChain"] and "dateEnd" not in item
         for supplier in [item["serviceProviders"][-2]]
     )
-    register, before = each.gateway.catalogue.register("agreement"), bytes_in(each.gateway.register)
+    register, before = (
+        served.gateway.catalogue.register("agreement"),
+        bytes_in(served.gateway.register),
+    )
     for day in (date(2028, 1, 1) + timedelta(n) for n in range(_DAYS)):
         rows = market.HEADER + "".join(f"{row},{day}\n" for row in islice(supplies, _POINTS_A_DAY))
-        loaded = each.gateway.load(register, Source(rows.encode()), Format.CSV)
+        loaded = served.gateway.load(register, Source(rows.encode()), Format.CSV)
         assert loaded.changed == _POINTS_A_DAY
-    return (bytes_in(each.gateway.register) - before) / (_DAYS * _POINTS_A_DAY)
+    return (bytes_in(served.gateway.register) - before) / (_DAYS * _POINTS_A_DAY)
 
 
-def _a_days_difference(each):
-    latest = each.gateway.history.head(market.AREA).latest
-    asked = {"fromRevision": latest - 101, "toRevision": latest - 100}
-    each.ask(DIFFERENCE, asked, chunks := [])
+def _a_days_difference(served):
+    latest = served.gateway.history.head(market.AREA).latest
+    request = {"fromRevision": latest - 101, "toRevision": latest - 100}
+    served.ask(DIFFERENCE, request, chunks := [])
     assert len(orjson.loads(b"".join(chunks))) == _POINTS_A_DAY
-    return partial(each.ask, DIFFERENCE, asked)
+    return partial(served.ask, DIFFERENCE, request)
 
 
 def after_a_year(small, large):

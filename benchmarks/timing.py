@@ -66,21 +66,23 @@ class Server:
     def latencies(self, path, body, headers, callers, seconds):
         """Of every request, over connections that are kept open."""
 
-        def keep_asking(_):
+        def send_until_end(_):
             with closing(
                 http.client.HTTPConnection("127.0.0.1", self.port, timeout=60)
             ) as connection:
-                taken = []
+                durations = []
                 while (started := time.perf_counter()) < end:
                     connection.request("POST", path, body, headers)
                     reply = connection.getresponse()
                     assert (reply.status, bool(reply.read())) == (200, True)
-                    taken.append(time.perf_counter() - started)
-                return taken
+                    durations.append(time.perf_counter() - started)
+                return durations
 
         end = time.perf_counter() + seconds
         with ThreadPoolExecutor(callers) as pool:
-            return [each for taken in pool.map(keep_asking, range(callers)) for each in taken]
+            return [
+                each for durations in pool.map(send_until_end, range(callers)) for each in durations
+            ]
 
     def rate(self, path, body, headers):
         """Requests a second, from four callers."""

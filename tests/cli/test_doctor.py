@@ -30,7 +30,7 @@ def failures(result):
 
 
 @pytest.mark.throwaway_database
-def test_a_sound_set_up_passes_and_nothing_is_changed_or_polled(run, hubs):
+def test_a_valid_set_up_passes_and_nothing_is_changed_or_polled(run, hubs):
     estfeed, elhub = hubs
     result = run("doctor", **estfeed.variables | elhub.variables)
     assert (result.exit_code, list(Path().iterdir())) == (0, []), result.output
@@ -56,7 +56,7 @@ def test_a_sound_set_up_passes_and_nothing_is_changed_or_polled(run, hubs):
 
 @pytest.mark.any_database
 @pytest.mark.parametrize(
-    ("changes", "order", "words"),
+    ("changes", "fault", "words"),
     [
         ({"ESTFEED_CLIENT_SECRET": "wrong"}, {}, "Check GATEWAY_ESTFEED_CLIENT_ID"),
         ({"ESTFEED_PARTY": "38X-PINE-------7"}, {}, "Check GATEWAY_ESTFEED_PARTY"),
@@ -71,9 +71,9 @@ def test_a_sound_set_up_passes_and_nothing_is_changed_or_polled(run, hubs):
         ({"ELHUB_ROLE": "KING", "TOKEN_SECONDS": "x"}, {}, "GATEWAY_TOKEN_SECONDS must"),
     ],
 )
-def test_it_says_what_to_change(run, hubs, changes, order, words):
+def test_it_says_what_to_change(run, hubs, changes, fault, words):
     variables = hubs[0].variables | hubs[1].variables
-    hubs[1].order(**order)
+    hubs[1].order(**fault)
     changed = {f"GATEWAY_{name}": value.format(**variables) for name, value in changes.items()}
     result = run("doctor", **variables | changed)
     assert (result.exit_code, words in result.stdout) == (1, True), result.stdout

@@ -18,7 +18,7 @@ pytestmark = [pytest.mark.thorough, pytest.mark.any_database]
 
 
 @pytest.fixture
-def both(database_url):
+def servers(database_url):
     need(PACKAGE.exists(), "oidc-provider")
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = str(probe.getsockname()[1])
@@ -38,8 +38,8 @@ def both(database_url):
                 provider.kill()
 
 
-def test_a_person_signs_in_and_a_machine_calls_the_api(api, both, run):
-    gateway, provider = both
+def test_a_person_signs_in_and_a_machine_calls_the_api(api, servers, run):
+    gateway, provider = servers
     api.load([portfolio(TSO, BETA)])
     for options in [
         (ALPHA, "--subject", "kai"),

@@ -73,19 +73,19 @@ def test_a_wrong_token_is_refused(outside, issuer, bind, wrong, status, words):
 
 
 @pytest.mark.parametrize(
-    "marks",
+    "claims",
     [
         {"header": {"typ": "at+jwt"}},
         {"typ": "Bearer", "nonce": "as an older Keycloak has", "aud": [AUDIENCE, "account"]},
         {"aud": [AUDIENCE, CLIENT_ID], "scp": "read"},
     ],
 )
-def test_access_tokens_as_issuers_mark_them(outside, issuer, bind, marks):
+def test_each_issuers_kind_of_access_token_is_accepted(outside, issuer, bind, claims):
     bind("--subject", "kai")
-    assert ask(outside, issuer.token(**marks)).status_code == 200
+    assert ask(outside, issuer.token(**claims)).status_code == 200
 
 
-def test_no_algorithm_but_the_keys_own(outside, issuer, bind):
+def test_only_the_keys_algorithm_is_accepted(outside, issuer, bind):
     bind("--subject", "kai")
     claims = issuer.token().split(".")[1]
 

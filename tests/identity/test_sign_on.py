@@ -60,14 +60,16 @@ def test_a_wrong_answer_signs_nobody_in(outside, issuer, bind, answer, claims, s
 
 def test_an_answer_works_once_in_the_browser_that_asked_and_not_for_long(outside, issuer, bind):
     bind("--subject", "kai")
-    own, other = (outside.http.application.test_client() for _ in range(2))
+    browser, other = (outside.http.application.test_client() for _ in range(2))
     other.get("/console/sign-on")
-    answer = issuer.approve(own.get("/console/sign-on").location)
-    statuses = [each.get("/console/callback", query_string=answer) for each in (other, own, own)]
+    answer = issuer.approve(browser.get("/console/sign-on").location)
+    statuses = [
+        each.get("/console/callback", query_string=answer) for each in (other, browser, browser)
+    ]
     assert [each.status_code for each in statuses] == [401, 303, 401]
-    answer = issuer.approve(own.get("/console/sign-on").location)
+    answer = issuer.approve(browser.get("/console/sign-on").location)
     outside.now += timedelta(minutes=10)
-    assert own.get("/console/callback", query_string=answer).status_code == 401
+    assert browser.get("/console/callback", query_string=answer).status_code == 401
 
 
 def test_someone_with_several_bindings_chooses_one_of_their_own(outside, issuer, bind):

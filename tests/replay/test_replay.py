@@ -51,7 +51,7 @@ def replay(run, tmp_path):
         ("x-total-pages: '3'", "x-total-pages: '4'", 'header x-total-pages: expected "4", got "3"'),
     ],
 )
-def test_one_spoilt_value_fails_with_a_diff_that_points_at_it(
+def test_one_wrong_value_fails_with_a_diff_that_points_at_it(
     replay, tmp_path, old, new, difference
 ):
     result = replay(CHANGE.replace(old, new, 1), "--junit", "report.xml")

@@ -16,8 +16,8 @@ class Simulator:
         self.url = variables[f"GATEWAY_{hub.upper()}_URL"]
         self.settings = {name.removeprefix("GATEWAY_").lower(): v for name, v in variables.items()}
 
-    def order(self, **mischief):
-        assert requests.post(f"{self.url}/control", json=mischief, timeout=10).ok
+    def order(self, **fault):
+        assert requests.post(f"{self.url}/control", json=fault, timeout=10).ok
 
     def calls(self, operation):
         return requests.get(f"{self.url}/control", timeout=10).json().get(operation, 0)

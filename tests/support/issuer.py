@@ -1,4 +1,4 @@
-"""An identity provider on loopback that says whatever a test wants."""
+"""A scriptable identity provider on loopback."""
 
 import base64
 import hashlib
@@ -38,27 +38,27 @@ class Issuer:
 
     def __init__(self):
         self.keys, self.calls, self.is_down, self.document = ["first"], [], False, {}
-        self.id_claims, self.user_info, self._asked = {}, {"sub": "kai"}, {}
+        self.id_claims, self.user_info, self._authorization = {}, {"sub": "kai"}, {}
 
     @property
     def settings(self):
-        own = {"oidc_client_id": CLIENT_ID, "oidc_client_secret": SECRET}
-        return own | {"oidc_issuer": self.url, "oidc_audience": AUDIENCE}
+        client = {"oidc_client_id": CLIENT_ID, "oidc_client_secret": SECRET}
+        return client | {"oidc_issuer": self.url, "oidc_audience": AUDIENCE}
 
     def token(self, kid="first", signer=None, header=None, **claims):
-        usual = {
+        defaults = {
             "iss": self.url,
             "aud": AUDIENCE,
             "sub": "kai",
             "exp": self.now().timestamp() + 900,
         }
         headers = {"kid": kid} | (header or {})
-        return jwt.encode(without_none(usual | claims), key(signer or kid), "RS256", headers)
+        return jwt.encode(without_none(defaults | claims), key(signer or kid), "RS256", headers)
 
     def approve(self, url):
-        """The query with which the browser is sent back."""
-        self._asked = dict(parse_qsl(urlsplit(url).query))
-        return {"code": "a-code-of-the-issuer", "state": self._asked["state"]}
+        """Approve a sign-in, and return the query of the redirect back."""
+        self._authorization = dict(parse_qsl(urlsplit(url).query))
+        return {"code": "a-code-of-the-issuer", "state": self._authorization["state"]}
 
     def answer(self, handler, body):
         self.calls.append(path := handler.path.rpartition("/")[2])
@@ -80,10 +80,17 @@ class Issuer:
 
     def redeem(self, form):
         digest = hashlib.sha256(form["code_verifier"].encode()).digest()
-        if base64.urlsafe_b64encode(digest).rstrip(b"=").decode() != self._asked["code_challenge"]:
+        if (
+            base64.urlsafe_b64encode(digest).rstrip(b"=").decode()
+            != self._authorization["code_challenge"]
+        ):
             return 400, {"error": "invalid_grant"}
-        usual = {"aud": CLIENT_ID, "nonce": self._asked["nonce"], "preferred_username": "kai.kask"}
-        return 200, {"access_token": "opaque", "id_token": self.token(**usual | self.id_claims)}
+        defaults = {
+            "aud": CLIENT_ID,
+            "nonce": self._authorization["nonce"],
+            "preferred_username": "kai.kask",
+        }
+        return 200, {"access_token": "opaque", "id_token": self.token(**defaults | self.id_claims)}
 
     def user(self, _):
         return (200, self.user_info) if self.user_info else (500, {})

@@ -40,28 +40,28 @@ def request_message(request):
 
 @cache
 def exchanged():
-    """Message name and format to the first payload of the exchanges that is such a message."""
-    found = {}
+    """Map (message name, format) to the first such payload in the sample exchanges."""
+    payloads = {}
     for exchange in (each for scenario in SCENARIOS for each in scenario.exchanges):
         request, reply = exchange.request, exchange.reply
-        asked, answered, error = request_message(request)
+        request_kind, reply_kind, error = request_message(request)
         if request.path != "/soap":
-            answered = error = CATALOGUE.reply_to(
+            reply_kind = error = CATALOGUE.reply_to(
                 request.method, request.path.partition("?")[0], reply.status
             )
         is_good = reply.status < 300
         for message, payload in [
-            (is_good and asked, request),
-            (answered if is_good else error, reply),
+            (is_good and request_kind, request),
+            (reply_kind if is_good else error, reply),
         ]:
             is_xml = (payload.body or "").startswith("<")
             form = "soap" if request.path == "/soap" else "xml" if is_xml else "json"
-            if message and (is_xml or is_rich(payload.json)):
-                found.setdefault((message.name, form), payload)
-    return found
+            if message and (is_xml or has_content(payload.json)):
+                payloads.setdefault((message.name, form), payload)
+    return payloads
 
 
-def is_rich(content):
+def has_content(content):
     """Not an empty list, and not an error without violations."""
     is_error = isinstance(content, dict) and {"cause", "hint"} & set(content)
     return bool(content.get("violations") if is_error else content)

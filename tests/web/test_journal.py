@@ -170,7 +170,7 @@ def break_journal(api):
         connection.exec_driver_sql("ALTER TABLE journal RENAME TO elsewhere")
 
 
-def test_without_a_journal_nothing_is_told_and_nothing_is_done(norway):
+def test_without_a_journal_reads_and_writes_are_refused(norway):
     api = norway.api
     api.load(many_points(1000))
     api.bearer(), api.bearer(*SP)

@@ -1,4 +1,4 @@
-"""Lists as CSV and XLSX, pages of long answers, and the stencils that write long lists."""
+"""Lists as CSV and XLSX, pages of long answers, and the row templates that write long lists."""
 
 import csv
 import io
@@ -157,7 +157,7 @@ def test_any_text_survives_a_workbook(norway):
 
 
 @pytest.mark.parametrize("form", [Format.JSON, Format.XML, Format.SOAP, Format.CSV, Format.XLSX])
-def test_the_stencils_write_what_the_ordinary_way_writes(api, form):
+def test_row_templates_match_the_ordinary_encoder(api, form):
     days = [date(2026, 3, 1) + timedelta(n) for n in range(40)]
     api.load(random_market(Random(3), days, "ELECTRICITY", points=120))
     for name, request in [("search", YEAR), ("change", {"updatePeriodStart": "2026-03-02"})]:

@@ -21,7 +21,7 @@ JAVA_COMMANDS, MONO_COMMANDS = (each.splitlines() for each in blocks("docs/soap.
 class Stack(NamedTuple):
     language: str
     file: str
-    is_there: str
+    probe: str
     commands: list[str]
     changes: tuple[tuple[str, str], ...] = ()
 
@@ -79,7 +79,7 @@ def token(api, *who):
 @pytest.mark.parametrize("name", STACKS)
 def test_a_good_call_and_three_typed_faults(name, url, example, shell, tmp_path):
     stack = STACKS[name]
-    need(shell(stack.is_there, check=False).returncode == 0, name)
+    need(shell(stack.probe, check=False).returncode == 0, name)
     texts = [*blocks("docs/soap.md", stack.language), *stack.commands]
     for old, new in (("http://127.0.0.1:8000", url), *stack.changes):
         assert any(old in each for each in texts)
@@ -89,15 +89,15 @@ def test_a_good_call_and_three_typed_faults(name, url, example, shell, tmp_path)
     for command in preparations:
         shell(command)
 
-    def said(bearer, day):
+    def output(bearer, day):
         return shell(start, TOKEN=bearer, DAY=day).stdout.splitlines()
 
-    own, changes = token(example), [each["meterEic"] for each in example.change("2026-07-01")]
-    assert said(own, "2026-07-01") == changes != []
-    assert said(own, "2026-02-30") == ["refused: opp.error.validation.unparseable"]
-    assert said("guess", "2026-07-01") == ["refused: opp.error.technical.authentication"]
+    brp_token, changes = token(example), [each["meterEic"] for each in example.change("2026-07-01")]
+    assert output(brp_token, "2026-07-01") == changes != []
+    assert output(brp_token, "2026-02-30") == ["refused: opp.error.validation.unparseable"]
+    assert output("guess", "2026-07-01") == ["refused: opp.error.technical.authentication"]
     for stranger in (token(example, *SP), token(example, SUN)):
-        assert said(stranger, "2026-07-01") == ["refused: opp.error.validation.unauthorized-user"]
+        assert output(stranger, "2026-07-01") == ["refused: opp.error.validation.unauthorized-user"]
 
 
 def test_a_typescript_client_may_leave_out_what_has_a_default(url, shell, tmp_path):

@@ -1,4 +1,4 @@
-"""What is about a person never reaches the journal, and what is innocent does."""
+"""Personal data never reaches the journal, and harmless data does."""
 
 import json
 import re
@@ -67,7 +67,7 @@ def test_free_text_is_scanned_after_decoding(sample_norway, written, form):
     ],
 )
 @pytest.mark.parametrize("name", ["end_user", "End_User ", "birthday"])
-def test_whatever_names_the_end_user_of_a_lookup(sample_norway, name, end_user):
+def test_a_lookups_end_user_is_masked_in_any_form(sample_norway, name, end_user):
     reply = sample_norway.api.post(LOOKUP, {name: end_user, "accounting_point": gsrn(2)}, *SP)
     kept = without_ids(journaled(sample_norway.api, reply))
     assert (gsrn(2) in kept, re.search("62|Nordmann", kept.replace(gsrn(2), ""))) == (True, None)
@@ -86,7 +86,7 @@ def test_whatever_names_the_end_user_of_a_lookup(sample_norway, name, end_user):
         "/adapter/accounting_point/02836200002",
     ],
 )
-def test_nor_in_a_path_or_a_query(sample_norway, target):
+def test_personal_data_in_a_path_or_a_query_is_masked(sample_norway, target):
     real = next(n for n in (f"020362{i:05}" for i in range(99_999)) if fodselsnummer.is_valid(n))
     reply = sample_norway.api.http.get(
         target.replace("02836200087", real), headers=sample_norway.api.bearer(*FISO)
@@ -126,7 +126,7 @@ def test_a_party_upload_keeps_no_name(api, name):
     assert (re.search("Nordmann|836200", kept), "end_user" in kept) == (None, True)
 
 
-def test_a_message_at_the_wrong_door_or_with_a_broken_envelope(example):
+def test_a_message_on_the_wrong_route_or_in_a_broken_envelope_is_masked(example):
     lookup = {"end_user": "020362", "accounting_point": gsrn(2)}
     login = "<Security><UsernameToken><Password>Nordmann</Password></UsernameToken></Security>"
     soap = envelope(elements("LookupControllableUnit", lookup), login)
@@ -140,7 +140,7 @@ def test_a_message_at_the_wrong_door_or_with_a_broken_envelope(example):
         assert re.search("020362|Nordmann", kept) is None
 
 
-def test_what_is_innocent_is_kept_as_it_came(norway):
+def test_harmless_data_is_kept_unchanged(norway):
     api, big = norway.api, 12_345_678_901
     body = f'[{{"id": {big},   "business_id": "{gsrn(500)}"}}]'
     assert body in journaled(api, api.upload(body, "/api/v1/register/accounting_point"))
@@ -155,7 +155,7 @@ def test_what_is_innocent_is_kept_as_it_came(norway):
     assert '"910000001"' in journaled(api, norway.look_up("910000001", accounting_point=gsrn(1)))
 
 
-def test_of_a_hubs_document_only_what_is_known_to_be_harmless(database_url):
+def test_a_hubs_document_keeps_only_what_is_known_to_be_harmless(database_url):
     files = sorted(reference("elhub-emif/examples").glob("Notify*.xml"))
     documents = [etree.parse(each).getroot() for each in files]
     documents[0].find(".//{*}Header").addnext(etree.fromstring("<CareOf>Nabo Hansen</CareOf>"))

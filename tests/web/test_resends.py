@@ -16,11 +16,11 @@ NEW = {APPLICATION: 1, "content": "Hei\r\n", "visibility": "any_involved_party"}
 
 
 @pytest.fixture
-def same():
+def same_id():
     return {"x-document-identification": str(uuid.uuid4())}
 
 
-def test_racing_resends_have_one_effect_and_one_answer(norway, same):
+def test_racing_resends_have_one_effect_and_one_answer(norway, same_id):
     api = norway.api
     writes = [
         (UPLOAD, many_points(300), api.bearer(None, "operator")),
@@ -32,7 +32,11 @@ def test_racing_resends_have_one_effect_and_one_answer(norway, same):
                 each.result()
                 for each in [
                     pool.submit(
-                        requests.post, server.url + path, json=body, headers=who | same, timeout=60
+                        requests.post,
+                        server.url + path,
+                        json=body,
+                        headers=who | same_id,
+                        timeout=60,
                     )
                     for _ in range(8)
                 ]
@@ -49,9 +53,9 @@ def test_racing_resends_have_one_effect_and_one_answer(norway, same):
     )
 
 
-def test_a_resend_gets_the_first_answer_and_another_request_gets_409(norway, same):
+def test_a_resend_gets_the_first_answer_and_another_request_gets_409(norway, same_id):
     def send(method, path, body, who=SP):
-        return norway.call(who, method, path, body, headers=same)
+        return norway.call(who, method, path, body, headers=same_id)
 
     comment = norway.comment(SP)
     path = f"{COMMENTS}/{comment['id']}"
@@ -67,26 +71,28 @@ def test_a_resend_gets_the_first_answer_and_another_request_gets_409(norway, sam
     assert send("POST", COMMENTS, NEW).status_code == 201
 
 
-def test_reads_are_always_answered_afresh(api, same):
+def test_reads_are_always_answered_afresh(api, same_id):
     api.load(many_points(1))
     body = {"updatePeriodStart": "2026-01-01"}
-    assert len(ok(api.post(CHANGE, body, headers=same))) == 1
+    assert len(ok(api.post(CHANGE, body, headers=same_id))) == 1
     api.load(many_points(2))
-    assert len(ok(api.post(CHANGE, body, headers=same))) == 2
+    assert len(ok(api.post(CHANGE, body, headers=same_id))) == 2
 
 
 @pytest.mark.throwaway_database
-def test_a_write_whose_id_cannot_be_stored_is_neither_made_nor_confirmed(api, same):
+def test_a_write_whose_id_cannot_be_stored_is_neither_made_nor_confirmed(api, same_id):
     api.bearer(None, "operator")
     refuse = "ALTER TABLE resend ADD COLUMN spoiler INTEGER DEFAULT 0 CHECK (spoiler > 0)"
     with api.gateway.register.writing() as connection:
         connection.exec_driver_sql(refuse)
-    assert api.upload([grid(1, SOUTH)], headers=same).status_code == 500
+    assert api.upload([grid(1, SOUTH)], headers=same_id).status_code == 500
     assert api.load([grid(1, SOUTH)])["added"] == 1
 
 
-def test_an_id_is_its_senders_own(norway, same):
+def test_request_ids_are_scoped_to_the_sender(norway, same_id):
     """A party of the same role must not be given the first one's answer."""
-    replies = [norway.call(who, "POST", COMMENTS, NEW, headers=same) for who in (SO, OTHER_SO, SP)]
+    replies = [
+        norway.call(who, "POST", COMMENTS, NEW, headers=same_id) for who in (SO, OTHER_SO, SP)
+    ]
     assert [each.status_code for each in replies] == [201, 403, 201]
     assert not any("x-resend" in each.headers for each in replies)

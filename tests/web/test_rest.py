@@ -72,10 +72,10 @@ def test_another_message_or_an_envelope_is_not_taken_for_this_one(example, body)
 
 @pytest.mark.parametrize("body", [YEAR, {}])
 def test_a_reply_carries_its_own_id_and_the_requests(example, body):
-    own = str(uuid.uuid4())
-    headers = example.post(SEARCH, body, headers={"x-document-identification": own}).headers
-    assert headers["x-original-document-identification"] == own
-    assert str(uuid.UUID(headers["x-document-identification"])) != own
+    request_id = str(uuid.uuid4())
+    headers = example.post(SEARCH, body, headers={"x-document-identification": request_id}).headers
+    assert headers["x-original-document-identification"] == request_id
+    assert str(uuid.UUID(headers["x-document-identification"])) != request_id
     assert headers["x-document-date-time"] == "2026-07-01T09:00:00Z"
 
 

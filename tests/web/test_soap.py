@@ -76,12 +76,16 @@ def test_zeep_sends_native_dates_and_a_bearer_token_and_gets_paging(example, wsd
 
 
 def test_zeep_gets_faults_that_carry_the_error(example, connect):
-    own = example.credentials()
+    client = example.credentials()
     for token, body, code in [
-        (UsernameToken(*own), YEAR | {"periodEnd": "2020-01-01"}, "validation.period-is-invalid"),
+        (
+            UsernameToken(*client),
+            YEAR | {"periodEnd": "2020-01-01"},
+            "validation.period-is-invalid",
+        ),
         (UsernameToken(*example.credentials(SUN)), YEAR, "validation.unauthorized-user"),
-        (UsernameToken(own.client_id, "guess"), YEAR, "technical.authentication"),
-        (UsernameToken(*own, use_digest=True), YEAR, "technical.authentication"),
+        (UsernameToken(client.client_id, "guess"), YEAR, "technical.authentication"),
+        (UsernameToken(*client, use_digest=True), YEAR, "technical.authentication"),
         (None, YEAR, "technical.authentication"),
     ]:
         with pytest.raises(zeep.exceptions.Fault) as fault:
@@ -131,12 +135,12 @@ def test_wrong_username_tokens_count_as_failed_logins(example):
     assert statuses == [401] * 20 + [429]
 
 
-def found(reply, path):
+def texts_at(reply, path):
     return [each.text for each in etree.fromstring(reply.data).iterfind(path)]
 
 
 @pytest.mark.parametrize(
-    ("path", "namespace", "header", "status", "own_status"),
+    ("path", "namespace", "header", "status", "true_status"),
     [
         ("/soap", SOAP_11, "", 403, 403),
         ("/soap", SOAP_12, "", 403, 403),
@@ -147,17 +151,17 @@ def found(reply, path):
         ("/soap/1.2", "urn:other", "", 500, 400),
     ],
 )
-def test_a_port_has_soaps_status_and_the_records_the_errors_own(
-    example, path, namespace, header, status, own_status, caplog
+def test_a_port_sends_soaps_status_and_records_the_true_one(
+    example, path, namespace, header, status, true_status, caplog
 ):
     with caplog.at_level("INFO"):
         reply = example.post(path, envelope(CHANGES, header, namespace), SUN)
     [entry] = example.gateway.journal.find(Selection([reply.headers["x-trace-id"]]))
-    assert (reply.status_code, entry.status) == (status, own_status)
-    assert caplog.messages[-1] == f"POST {path} {own_status}"
+    assert (reply.status_code, entry.status) == (status, true_status)
+    assert caplog.messages[-1] == f"POST {path} {true_status}"
     metrics = example.http.get("/metrics", headers=example.bearer(None, "operator")).text
     counted = [line for line in metrics.splitlines() if f'route="{path}"' in line]
-    assert any(f'"{own_status}"' in line for line in counted)
+    assert any(f'"{true_status}"' in line for line in counted)
     assert not any('"500"' in line for line in counted)
 
 
@@ -176,7 +180,7 @@ def test_a_caller_in_12_gets_a_fault_in_12_even_if_it_cannot_be_read(
     example, path, body, content_type
 ):
     reply = example.post(path, body, content_type=content_type)
-    assert found(reply, f".//{{{SOAP_12}}}Code/{{{SOAP_12}}}Value") == ["soap:Sender"]
+    assert texts_at(reply, f".//{{{SOAP_12}}}Code/{{{SOAP_12}}}Value") == ["soap:Sender"]
 
 
 @pytest.mark.parametrize(
@@ -185,7 +189,9 @@ def test_a_caller_in_12_gets_a_fault_in_12_even_if_it_cannot_be_read(
 )
 def test_what_other_stacks_send(example, file, content_type):
     reply = example.post("/soap", (FAULTS / file).read_bytes(), content_type=content_type)
-    assert found(reply, ".//{*}meterEic") == [e["meterEic"] for e in example.change("2026-07-01")]
+    assert texts_at(reply, ".//{*}meterEic") == [
+        e["meterEic"] for e in example.change("2026-07-01")
+    ]
 
 
 def test_mtoms_root_is_the_part_that_start_names_and_its_password_is_not_journaled(example):
@@ -205,8 +211,8 @@ def test_mtoms_root_is_the_part_that_start_names_and_its_password_is_not_journal
         (body, f"{MTOM}; start=third", "lacks the part"),
         (body, "multipart/related", "no boundary"),
     ]:
-        [said] = found(example.post("/soap", broken, content_type=kind), ".//faultstring")
-        assert words in said
+        [message] = texts_at(example.post("/soap", broken, content_type=kind), ".//faultstring")
+        assert words in message
 
 
 @pytest.mark.parametrize("wsa", [WSA, "http://schemas.xmlsoap.org/ws/2004/08/addressing"])
@@ -217,8 +223,8 @@ def test_addressing_is_answered_with_an_action_and_what_it_relates_to(example, w
         for name, text in [("Action", "urn:x"), ("MessageID", "urn:uuid:a&amp;b"), ("To", "urn:y")]
     )
     reply = example.post("/soap/1.2", envelope(CHANGES, header, SOAP_12), party)
-    assert found(reply, f"{{*}}Header/{{{wsa}}}RelatesTo") == ["urn:uuid:a&b"]
-    assert found(reply, f"{{*}}Header/{{{wsa}}}Action") == [
+    assert texts_at(reply, f"{{*}}Header/{{{wsa}}}RelatesTo") == ["urn:uuid:a&b"]
+    assert texts_at(reply, f"{{*}}Header/{{{wsa}}}Action") == [
         f"urn:market-gateway:v1:MarketGateway:{OPERATIONS[CHANGE]}{ending}"
     ]
 

@@ -51,9 +51,9 @@ def test_the_cookie_does_not_open_the_api(analyst):
 
 @pytest.mark.parametrize("page", ["sign-in", "sign-out", "inspect"])
 def test_a_form_from_elsewhere_is_refused(analyst, page):
-    own = csrf(analyst.get("/console/inspect"))
+    valid = csrf(analyst.get("/console/inspect"))
     anothers = csrf(analyst.application.test_client().get("/console/sign-in"))
-    for token, site in [("", "same-origin"), (anothers, "same-origin"), (own, "cross-site")]:
+    for token, site in [("", "same-origin"), (anothers, "same-origin"), (valid, "cross-site")]:
         reply = analyst.post(
             f"/console/{page}", data={"csrf": token}, headers={"Sec-Fetch-Site": site}
         )

@@ -37,7 +37,7 @@ def browser():
 def page(demo, browser):
     with browser.new_context() as context:
         page, complaints = context.new_page(), []
-        page.on("console", lambda said: complaints.append(said.text))
+        page.on("console", lambda message: complaints.append(message.text))
         page.goto(f"{demo.url}/console")
         yield page
         assert not [each for each in complaints if "Content Security Policy" in each]
@@ -155,13 +155,13 @@ def test_the_reference_fits_a_laptops_screen_and_keeps_the_navigation(page):
 
 
 @pytest.fixture
-def behind(example):
+def upstream(example):
     with serving(example.database_url, GATEWAY_PROXIES="1") as server:
         yield server.url
 
 
 @pytest.fixture
-def proxied(behind, tmp_path):
+def proxied(upstream, tmp_path):
     """The address of nginx, set up as the manual shows."""
     need(shutil.which("nginx"), "nginx")
     with socket.create_server(("127.0.0.1", 0)) as free:
@@ -172,7 +172,7 @@ def proxied(behind, tmp_path):
         "daemon off; master_process off; pid nginx.pid; events {} http { access_log off;"
         + "".join(f"{each}_temp_path {each};" for each in kinds)
         + f"server {{ listen 127.0.0.1:{address[1]}; "
-        + location.replace("http://127.0.0.1:8000", behind)
+        + location.replace("http://127.0.0.1:8000", upstream)
         + "}}"
     )
     with subprocess.Popen(["nginx", "-p", tmp_path, "-c", "nginx.conf", "-e", "stderr"]) as nginx:
@@ -185,8 +185,8 @@ def proxied(behind, tmp_path):
 
 @pytest.mark.any_database
 def test_the_console_and_swagger_ui_work_behind_nginx_under_a_prefix(example, page, proxied):
-    asked, credentials = [], example.credentials()._asdict()
-    page.on("response", lambda reply: asked.append((reply.url, reply.status)))
+    responses, credentials = [], example.credentials()._asdict()
+    page.on("response", lambda reply: responses.append((reply.url, reply.status)))
     page.goto(f"{proxied}/")
     for name, value in credentials.items():
         page.locator(f"[name={name}]").fill(value)
@@ -206,6 +206,8 @@ def test_the_console_and_swagger_ui_work_behind_nginx_under_a_prefix(example, pa
     operation.get_by_role("button", name="Try it out").click()
     operation.get_by_role("button", name="Execute").click()
     expect(operation.locator(".live-responses-table")).to_contain_text("meterEic")
-    assert (f"{proxied}/oauth/token", 200) in asked
-    ours = [each for each in asked if each[0].startswith("http") and "favicon.ico" not in each[0]]
+    assert (f"{proxied}/oauth/token", 200) in responses
+    ours = [
+        each for each in responses if each[0].startswith("http") and "favicon.ico" not in each[0]
+    ]
     assert [each for each in ours if not each[0].startswith(proxied) or each[1] >= 400] == []

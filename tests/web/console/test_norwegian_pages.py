@@ -73,9 +73,9 @@ def test_a_lookup_says_which_step_comes_next(page):
 def test_a_points_timeline_shows_masked_dates_as_masked(page):
     look_up(page, "910000001", gsrn(1))
     press(page, gsrn(1), "link")
-    lanes = page.locator(".lanes li")
-    expect(lanes.first).to_contain_text("End user: party 101 from masked until open, or masked")
-    expect(lanes.last).to_contain_text("BRP for")
+    rows = page.locator(".lanes li")
+    expect(rows.first).to_contain_text("End user: party 101 from masked until open, or masked")
+    expect(rows.last).to_contain_text("BRP for")
     for unseen in (gsrn(99), "11"):
         page.get_by_label("Accounting point").fill(unseen)
         press(page, "Show")
