@@ -1,4 +1,4 @@
-"""The gateway put together. Routes and commands both go through this."""
+"""Builds the gateway from its parts. Routes and commands both go through `Gateway`."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -63,9 +63,9 @@ class Hub(Protocol):
     def health(self) -> HubHealth: ...
 
     def sync(self, progress: Progress, accept: bool = False) -> str:
-        """Refresh what the gateway holds from this hub, and say what was done.
+        """Refresh the stored data from this hub, and return a summary.
 
-        `accept` takes an answer even if it lacks much of what is held.
+        With `accept`, an answer is stored even if it lacks much of the stored data.
         """
 
 
@@ -155,7 +155,7 @@ class Gateway(_Base):
         return operation.authorise(self.services[operation.market.name], caller, request)
 
     def guard(self, resource: Resource, caller: Caller) -> Guard:
-        """The only way to a resource's rows: as its policies let this caller have them."""
+        """The only access to a resource's rows, limited by its policies for this caller."""
         return resource.guard(self.services[resource.market.name], resource, caller)
 
     def load(
@@ -177,7 +177,7 @@ class Gateway(_Base):
         return self.metering if part == "metering" else self.register
 
     def writes_to(self, part: str) -> IdempotencyStore:
-        """The ids of the writes to a part of the store, or to FIS."""
+        """The idempotency store for writes to a part of the store, or to FIS."""
         if self.fis and part == fis_connector.PART:
             return self.fis.resends
         if part == "metering":
@@ -245,14 +245,11 @@ def _open_estonia(base: _Base) -> tuple[Estonia, dict[str, Hub]]:
     hubs, feed = dict[str, Hub](), None
     client = cache(lambda: EstfeedClient(settings, base.catalogue, base.call_recorder("estfeed")))
     if url := settings.estfeed_url:
-        stores = (
-            SnapshotWriter(history, url),
-            SyncLog(base.traffic, url),
-            QueryPlans(base.traffic, url),
-        )
-        areas = AreaCache(settings, client(), *stores, base.health_of("estfeed"), clock)
+        sync_log, plans = SyncLog(base.traffic, url), QueryPlans(base.traffic, url)
+        snapshots, health = SnapshotWriter(history, url), base.health_of("estfeed")
+        areas = AreaCache(settings, client(), snapshots, sync_log, plans, health, clock)
         for commodity in Commodity:
-            areas.adopt_released(Area(party, commodity))
+            areas.migrate_legacy_copy(Area(party, commodity))
         hubs["estfeed"] = source = Estfeed(history, party, areas)
     if settings.estfeed_feed_url:
         feed = FeedSource(settings.estfeed_feed_url, Area(party, Commodity.ELECTRICITY))
@@ -275,17 +272,15 @@ def _open_estonia(base: _Base) -> tuple[Estonia, dict[str, Hub]]:
 def _connect_elhub(base: _Base, database: Database, inbox: Inbox) -> Elhub:
     client = ElhubClient(base.settings, base.catalogue, base.call_recorder("elhub"))
     mailbox = Mailbox(database, base.catalogue, base.clock)
-    post = QueuePoller(client, mailbox, inbox, base.settings.elhub_poll_seconds)
-    return Elhub(base.settings, post, base.health_of("elhub"))
+    poller = QueuePoller(client, mailbox, inbox, base.settings.elhub_poll_seconds)
+    return Elhub(base.settings, poller, base.health_of("elhub"))
 
 
 def _connect_fis(base: _Base, expiring: ExpiringKeyStore) -> Fis | None:
     if not (settings := base.settings).fis_url:
         return None
-    client, kept_for = (
-        FisClient(settings, base.call_recorder("fis")),
-        timedelta(settings.journal_days),
-    )
+    client = FisClient(settings, base.call_recorder("fis"))
+    kept_for = timedelta(days=settings.journal_days)
     resends = FisResends(client, expiring, kept_for, 2 * settings.hub_deadline)
     return Fis(settings, base.catalogue, client, resends, base.health_of("fis"))
 

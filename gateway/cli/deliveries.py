@@ -25,7 +25,7 @@ from gateway.model.subscription import OutboxMessage, Receiver, Subscription, To
 from gateway.settings import secure_url
 
 _FILE = click.Path(exists=True, dir_okay=False, resolve_path=True)
-_TOLD = ("x-market-day", "x-from-revision", "x-revision", "x-page")
+_SHOWN_HEADERS = ("x-market-day", "x-from-revision", "x-revision", "x-page")
 
 
 def _start_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -60,12 +60,11 @@ def _receiver(url: str, authorization: str | None, tls: Tls) -> Receiver:
         raise click.UsageError(f"--url cannot be used: {error}") from None
     if authorization == "-":
         authorization = sys.stdin.readline()
-    if authorization is not None and not re.fullmatch(
-        "[ -~]+", authorization := authorization.strip()
-    ):
+    authorization = authorization and authorization.strip()
+    if authorization is not None and not re.fullmatch("[ -~]+", authorization):
         raise click.UsageError("--authorization must be one line of ASCII, such as 'Bearer abc'")
-    if complaint := tls.complaint():
-        raise click.UsageError(complaint)
+    if problem := tls.problem():
+        raise click.UsageError(problem)
     return Receiver(url, sending.new_secret(), authorization, *tls)
 
 
@@ -109,10 +108,10 @@ def add(client_id: str, url: str, message: str, form: str, **options: Any) -> No
     except Fault as fault:
         raise click.UsageError(f"--commodity {fault}") from None
     client_id = client_id.strip().lower()
-    made = subscribing.subscribe(
+    added = subscribing.subscribe(
         gateway, client_id, Topic(message), form, context, receiver, start, options["partner"]
     )
-    click.echo(json.dumps({"subscription_id": made.id, "secret": receiver.secret}))
+    click.echo(json.dumps({"subscription_id": added.id, "secret": receiver.secret}))
 
 
 @subscription.command("list")
@@ -152,7 +151,7 @@ def rewind(subscription_id: str, from_day: datetime | None, from_revision: int |
 def deliver(every: float | None) -> None:
     """Send what is due. Exits with 1 if something is still owed."""
     gateway = configured_gateway()
-    dispatcher = WebhookDispatcher(gateway, _tell)
+    dispatcher = WebhookDispatcher(gateway, _print_delivered)
     if every is not None:
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # Every step is safe to stop in.
         while True:
@@ -165,15 +164,14 @@ def deliver(every: float | None) -> None:
     dispatcher.wait()
     owed = [e for e in gateway.subscriptions.all() if outbox.backlog_of(gateway, e).size]
     for each in owed:
-        retry = (
-            f"; the next try is due at {utc_text(each.retry_at.replace(microsecond=0))}"
-            if each.retry_at
-            else ""
-        )
-        click.echo(f"Still owed to {each.id}: {each.failure or 'on its way'}{retry}", err=True)
+        state = each.failure or "on its way"
+        if each.retry_at:
+            state += f"; the next try is due at {utc_text(each.retry_at.replace(microsecond=0))}"
+        click.echo(f"Still owed to {each.id}: {state}", err=True)
     sys.exit(1 if owed else 0)
 
 
-def _tell(which: Subscription, message: OutboxMessage) -> None:
-    told = ", ".join(f"{name} {message.headers[name]}" for name in _TOLD if name in message.headers)
-    click.echo(f"{which.id}: delivered {which.topic} {message.id} ({told})")
+def _print_delivered(target: Subscription, message: OutboxMessage) -> None:
+    headers = message.headers
+    details = ", ".join(f"{name} {headers[name]}" for name in _SHOWN_HEADERS if name in headers)
+    click.echo(f"{target.id}: delivered {target.topic} {message.id} ({details})")

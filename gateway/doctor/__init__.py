@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from gateway.doctor import database, fis, hubs, issuer
-from gateway.doctor.findings import CheckResult, Verdict
+from gateway.doctor.findings import CheckResult, fail, ok
 from gateway.model.calendar import Clock, system_clock
 from gateway.model.problem import SetupError
 from gateway.settings import Settings
@@ -13,9 +13,9 @@ def examine(clock: Clock = system_clock) -> Iterator[CheckResult]:
     try:
         settings = Settings.from_environment()
     except SetupError as error:
-        yield from (CheckResult(Verdict.FAIL, "settings", line) for line in str(error).splitlines())
+        yield from (fail("settings", line) for line in str(error).splitlines())
         return
-    yield CheckResult(Verdict.OK, "settings", "every value can be used")
+    yield ok("settings", "every value can be used")
     yield from database.examine(settings.database_url)
     if settings.oidc_issuer:
         yield issuer.examine(settings.oidc_issuer, clock)
@@ -27,7 +27,6 @@ def examine(clock: Clock = system_clock) -> Iterator[CheckResult]:
         yield from hubs.examine_elhub(settings, clock)
     if settings.fis_url:
         yield from fis.examine(settings, clock)
-    if not any(
-        [settings.estfeed_url, settings.estfeed_feed_url, settings.elhub_url, settings.fis_url]
-    ):
-        yield CheckResult(Verdict.OK, "hubs", "none is configured, so the register answers")
+    urls = settings.estfeed_url, settings.estfeed_feed_url, settings.elhub_url, settings.fis_url
+    if not any(urls):
+        yield ok("hubs", "none is configured, so the register answers")

@@ -1,4 +1,4 @@
-"""The database and the room for it. Nothing is created or migrated."""
+"""Checks the database and the free space. Nothing is created or migrated."""
 
 import os
 import shutil
@@ -11,13 +11,13 @@ from pathlib import Path
 from sqlalchemy import URL, text
 from sqlalchemy.exc import DBAPIError
 
-from gateway.doctor.findings import CheckResult, Verdict
+from gateway.doctor.findings import CheckResult, fail, ok, warn
 from gateway.model.problem import SetupError
 from gateway.store.engine import files, schema, sqlite
 from gateway.store.engine.postgresql import Postgresql
 from gateway.store.engine.schema import PARTS, Part
 
-_LEAST_ROOM, _AMPLE_ROOM = 20 << 20, 1 << 30
+_MIN_FREE, _AMPLE_FREE = 20 << 20, 1 << 30
 _SESSION = text(
     "SELECT current_setting('server_version'), current_setting('server_encoding'),"
     " current_setting('transaction_read_only'), current_schema(),"
@@ -29,41 +29,36 @@ def examine(url: URL) -> Iterator[CheckResult]:
     try:
         yield from _sqlite(url) if files.is_sqlite(url) else _postgresql(url)
     except (SetupError, OSError) as error:
-        yield CheckResult(Verdict.FAIL, "database", str(error))
+        yield fail("database", str(error))
     except DBAPIError as error:
-        remedy = "Check GATEWAY_DATABASE_URL, and that the server runs and lets this user in."
-        yield CheckResult(Verdict.FAIL, "database", str(error.orig), remedy)
-    yield _room(
-        Path(tempfile.gettempdir()), _AMPLE_ROOM, "Uploads and imports spill here; TMPDIR moves it."
-    )
+        advice = "Check GATEWAY_DATABASE_URL, and that the server runs and lets this user in."
+        yield fail("database", str(error.orig), advice)
+    advice = "Uploads and imports spill here; TMPDIR moves it."
+    yield _free_space(Path(tempfile.gettempdir()), _AMPLE_FREE, advice)
 
 
 def _sqlite(url: URL) -> Iterator[CheckResult]:
     sqlite.check_library()
     register = files.path_of(url, "register")
     if not os.access(folder := register.parent, os.W_OK | os.X_OK):
-        remedy = "Create the folder for this user, or change GATEWAY_DATABASE_URL."
-        yield CheckResult(
-            Verdict.FAIL, "database", f"{folder} is missing or cannot be written", remedy
-        )
+        advice = "Create the folder for this user, or change GATEWAY_DATABASE_URL."
+        yield fail("database", f"{folder} is missing or cannot be written", advice)
         return
     if not register.exists():
-        words = f"SQLite {sqlite3.sqlite_version}; the first command will create {register}"
-        yield CheckResult(Verdict.OK, "database", words)
+        message = f"SQLite {sqlite3.sqlite_version}; the first command will create {register}"
+        yield ok("database", message)
     paths = {part: path for part in PARTS if (path := files.path_of(url, part)).exists()}
     for part, path in paths.items():
         yield _file(part, path)
     # A full import needs room for the register once more, and so does a backup.
     size = sum(path.stat().st_size for path in paths.values())
-    remedy = "Free some, or run `gateway journal prune --days N`."
-    yield _room(folder, max(_AMPLE_ROOM, 2 * size), remedy)
+    advice = "Free some, or run `gateway journal prune --days N`."
+    yield _free_space(folder, max(_AMPLE_FREE, 2 * size), advice)
 
 
 def _file(part: Part, path: Path) -> CheckResult:
     if not os.access(path, os.R_OK | os.W_OK):
-        return CheckResult(
-            Verdict.FAIL, "database", f"{path} cannot be written", "Run as its owner."
-        )
+        return fail("database", f"{path} cannot be written", "Run as its owner.")
     try:
         with closing(sqlite3.connect(path)) as connection:
             connection.execute("PRAGMA query_only = ON")
@@ -74,10 +69,10 @@ def _file(part: Part, path: Path) -> CheckResult:
                 query = f"SELECT max(version_num) FROM {schema.version_table(part)}"
                 [(revision,)] = connection.execute(query)
     except sqlite3.Error as error:
-        remedy = "If the disk has room and this is the right file, use `gateway restore`."
-        return CheckResult(Verdict.FAIL, "database", f"{path} cannot be read: {error}", remedy)
+        advice = "If the disk has room and this is the right file, use `gateway restore`."
+        return fail("database", f"{path} cannot be read: {error}", advice)
     if path.stat().st_mode & 0o007 and revision == schema.revisions(part)[0]:
-        return CheckResult(Verdict.WARN, "database", f"anyone may read {path}", f"chmod 600 {path}")
+        return warn("database", f"anyone may read {path}", f"chmod 600 {path}")
     return _revision(part, revision, str(path))
 
 
@@ -85,41 +80,37 @@ def _postgresql(url: URL) -> Iterator[CheckResult]:
     with closing(Postgresql(url, "register")) as server, server.engine.connect() as connection:
         server.check(connection)
         version, encoding, is_read_only, name, may_create = connection.execute(_SESSION).one()
-        yield CheckResult(
-            Verdict.OK, "database", f"PostgreSQL {version} at {server.name}, schema {name}"
-        )
+        yield ok("database", f"PostgreSQL {version} at {server.name}, schema {name}")
         if is_read_only == "on":
-            remedy = "Connect to the primary, with default_transaction_read_only off."
-            yield CheckResult(Verdict.FAIL, "database", "the session is read-only", remedy)
+            advice = "Connect to the primary, with default_transaction_read_only off."
+            yield fail("database", "the session is read-only", advice)
         if encoding != "UTF8":
-            remedy = "Create it with ENCODING 'UTF8', or some names cannot be stored."
-            yield CheckResult(Verdict.WARN, "database", f"its encoding is {encoding}", remedy)
+            advice = "Create it with ENCODING 'UTF8', or some names cannot be stored."
+            yield warn("database", f"its encoding is {encoding}", advice)
         revisions = {part: schema.revision_of(connection, part) for part in PARTS[1:]}
     if not may_create and any(schema.revisions(p)[0] != r for p, r in revisions.items()):
-        remedy = f"GRANT CREATE ON SCHEMA {name} to this user."
-        yield CheckResult(Verdict.FAIL, "database", "the tables cannot be made or migrated", remedy)
+        advice = f"GRANT CREATE ON SCHEMA {name} to this user."
+        yield fail("database", "the tables cannot be made or migrated", advice)
     yield from (_revision(part, revision, f"the {part}") for part, revision in revisions.items())
 
 
 def _revision(part: Part, revision: str | None, name: str) -> CheckResult:
     known = schema.revisions(part)
     if revision is None:
-        return CheckResult(Verdict.OK, "database", f"{name} is empty; the first command sets it up")
+        return ok("database", f"{name} is empty; the first command sets it up")
     if revision not in known:
-        remedy = "Install that release again, or restore a backup."
-        return CheckResult(
-            Verdict.FAIL, "database", f"{name} was written by a newer release", remedy
-        )
+        advice = "Install that release again, or restore a backup."
+        return fail("database", f"{name} was written by a newer release", advice)
     if revision != known[0]:
-        remedy = "The next command migrates it, so back it up first."
-        return CheckResult(Verdict.WARN, "database", f"{name} is of an older release", remedy)
-    return CheckResult(Verdict.OK, "database", f"{name} is up to date")
+        advice = "The next command migrates it, so back it up first."
+        return warn("database", f"{name} is of an older release", advice)
+    return ok("database", f"{name} is up to date")
 
 
-def _room(folder: Path, ample: int, remedy: str) -> CheckResult:
+def _free_space(folder: Path, ample: int, advice: str) -> CheckResult:
     free = shutil.disk_usage(folder).free
-    words = f"{free >> 20:,} MiB in {folder}"
+    message = f"{free >> 20:,} MiB in {folder}"
     if free >= ample:
-        return CheckResult(Verdict.OK, "free space", words)
-    verdict = Verdict.FAIL if free < _LEAST_ROOM else Verdict.WARN
-    return CheckResult(verdict, "free space", f"only {words}; keep {ample >> 20:,} MiB", remedy)
+        return ok("free space", message)
+    report = fail if free < _MIN_FREE else warn
+    return report("free space", f"only {message}; keep {ample >> 20:,} MiB", advice)

@@ -1,6 +1,7 @@
-"""What a check found."""
+"""The result of a check."""
 
 from enum import StrEnum
+from functools import partial
 from typing import NamedTuple
 
 
@@ -13,9 +14,14 @@ class Verdict(StrEnum):
 class CheckResult(NamedTuple):
     verdict: Verdict
     subject: str
-    words: str
-    remedy: str = ""
+    message: str
+    advice: str = ""
 
     def __str__(self) -> str:
-        remedy = f"\n{'':6}{self.remedy}" if self.remedy else ""
-        return f"{self.verdict:<6}{self.subject}: {' '.join(self.words.split())}{remedy}"
+        advice = f"\n{'':6}{self.advice}" if self.advice else ""
+        return f"{self.verdict:<6}{self.subject}: {' '.join(self.message.split())}{advice}"
+
+
+ok = partial(CheckResult, Verdict.OK)
+warn = partial(CheckResult, Verdict.WARN)
+fail = partial(CheckResult, Verdict.FAIL)

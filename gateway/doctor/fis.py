@@ -1,9 +1,9 @@
-"""FIS: the key, a token, one small question, and its clock."""
+"""Checks FIS: the key, a token, one small request, and the clock."""
 
 from collections.abc import Iterator
 
-from gateway.doctor.findings import CheckResult, Verdict
-from gateway.doctor.hubs import REACH, clock_of
+from gateway.doctor.findings import CheckResult, fail, ok
+from gateway.doctor.hubs import UNREACHABLE, examine_clock
 from gateway.hubs.retry import Deadline
 from gateway.hubs.transport import CallRecorder
 from gateway.model.calendar import Clock
@@ -25,14 +25,14 @@ def examine(settings: Settings, clock: Clock) -> Iterator[CheckResult]:
     try:
         client, subject = FisClient(settings, CallRecorder("fis", clock, calls.append)), "FIS token"
         client.tokens.get(deadline := Deadline(settings.hub_deadline))
-        yield CheckResult(Verdict.OK, subject, "granted")
+        yield ok(subject, "granted")
         subject = "FIS"
         client.call("GET", SMALL_QUESTION, deadline).accepted()
-        yield CheckResult(Verdict.OK, subject, "a small question was answered")
+        yield ok(subject, "a small question was answered")
     except SetupError as error:
-        yield CheckResult(Verdict.FAIL, subject, str(error))
+        yield fail(subject, str(error))
     except Refusal as refusal:
         is_refused = calls and calls[-1].status in (400, 401, 403)
-        remedy = _REFUSED if is_refused else REACH.format("GATEWAY_FIS_URL")
-        yield CheckResult(Verdict.FAIL, subject, str(refusal), remedy)
-    yield from clock_of("FIS", calls)
+        advice = _REFUSED if is_refused else UNREACHABLE.format("GATEWAY_FIS_URL")
+        yield fail(subject, str(refusal), advice)
+    yield from examine_clock("FIS", calls)

@@ -1,4 +1,4 @@
-"""Each hub's certificates, token and clock, and one small question."""
+"""Checks each hub: certificates, a token, one small request, and the clock."""
 
 from collections.abc import Iterator
 from datetime import timedelta
@@ -7,10 +7,10 @@ from pathlib import Path
 
 from cryptography import x509
 
-from gateway.doctor.findings import CheckResult, Verdict
+from gateway.doctor.findings import CheckResult, Verdict, fail, ok, warn
 from gateway.estonia.access import BRP_ROLE
 from gateway.estonia.estfeed.client import EstfeedClient, Rejected
-from gateway.estonia.estfeed.item_timelines import views
+from gateway.estonia.estfeed.item_timelines import timeline_of
 from gateway.estonia.estfeed.mapping import HubItem
 from gateway.hubs.retry import Deadline
 from gateway.hubs.transport import CallRecorder
@@ -26,81 +26,77 @@ from gateway.norway.elhub.client import ElhubClient
 from gateway.norway.elhub.signing import CLOCK_LEEWAY
 from gateway.settings import Settings
 
-_SOON = timedelta(days=30)
-_NOTICEABLE = timedelta(seconds=5)
-REACH = "Check {}, the network and any proxy; a company's own CA goes in REQUESTS_CA_BUNDLE."
+_EXPIRY_WARNING = timedelta(days=30)
+_TOLERANCE = timedelta(seconds=5)
+UNREACHABLE = "Check {}, the network and any proxy; a company's own CA goes in REQUESTS_CA_BUNDLE."
 
 
 def examine_estfeed(settings: Settings, clock: Clock) -> Iterator[CheckResult]:
     calls: list[JournalEntry] = []
-    call_recorder = CallRecorder("estfeed", clock, calls.append)
+    recorder = CallRecorder("estfeed", clock, calls.append)
     try:
-        client = EstfeedClient(settings, built_in_catalogue(), call_recorder)
+        client = EstfeedClient(settings, built_in_catalogue(), recorder)
         client.tokens.get(Deadline(settings.hub_deadline))
     except SetupError as error:
-        yield CheckResult(Verdict.FAIL, "Estfeed mapping", str(error))
+        yield fail("Estfeed mapping", str(error))
     except Refusal as refusal:
-        remedy = REACH.format("GATEWAY_ESTFEED_TOKEN_URL")
+        advice = UNREACHABLE.format("GATEWAY_ESTFEED_TOKEN_URL")
         if calls and calls[-1].status in (400, 401):
-            remedy = "Check GATEWAY_ESTFEED_CLIENT_ID and GATEWAY_ESTFEED_CLIENT_SECRET."
-        yield CheckResult(Verdict.FAIL, "Estfeed token", str(refusal), remedy)
+            advice = "Check GATEWAY_ESTFEED_CLIENT_ID and GATEWAY_ESTFEED_CLIENT_SECRET."
+        yield fail("Estfeed token", str(refusal), advice)
     else:
-        yield CheckResult(Verdict.OK, "Estfeed token", "granted")
+        yield ok("Estfeed token", "granted")
         answers = [_search(client, settings, each, clock) for each in Commodity]
-        is_a_brp = any(finding.verdict is not Verdict.FAIL for finding, _ in answers)
-        for finding, is_refused in answers:
+        is_a_brp = any(result.verdict is not Verdict.FAIL for result, _ in answers)
+        for result, is_refused in answers:
             is_fine = is_a_brp and is_refused  # Most BRPs are in one market only.
-            yield finding._replace(verdict=Verdict.OK, remedy="") if is_fine else finding
-    yield from clock_of("Estfeed", calls)
+            yield ok(result.subject, result.message) if is_fine else result
+    yield from examine_clock("Estfeed", calls)
 
 
 def _search(
     client: EstfeedClient, settings: Settings, commodity: Commodity, clock: Clock
 ) -> tuple[CheckResult, bool]:
-    """Also whether the hub refused the party."""
-    party, subject, oddities = str(settings.estfeed_party), f"Estfeed {commodity}", set[str]()
+    """Search today's area. Returns the result, and whether the hub refused the party."""
+    party, subject, flaws = str(settings.estfeed_party), f"Estfeed {commodity}", set[str]()
     today, calendar = TALLINN.date_of(clock()), commodity.calendar
     day = Period(calendar.start_of(today), calendar.end_of(today))
 
     def read(item: HubItem) -> None:
-        views(item, party, oddities.add)
+        timeline_of(item, party, flaws.add)
 
     request = AreaSearch(Context(commodity, party, BRP_ROLE), day, page=Page(0, 5))
     try:
         counts = client.search(request, read, Deadline(settings.hub_deadline))
     except Refusal as refusal:
-        remedy = REACH.format("GATEWAY_ESTFEED_URL")
+        advice = UNREACHABLE.format("GATEWAY_ESTFEED_URL")
         if is_refused := refusal.cause is Cause.FORBIDDEN:
-            remedy = (
+            advice = (
                 "Check GATEWAY_ESTFEED_PARTY, and that its technical user may read balance areas."
             )
         elif "cannot be used" in str(refusal):
-            remedy = "If the hub has other names, give it a mapping in GATEWAY_MAPPINGS_DIR."
+            advice = "If the hub has other names, give it a mapping in GATEWAY_MAPPINGS_DIR."
         elif isinstance(refusal, Rejected) or "traceId" in str(refusal):
-            remedy = "Elering's support can tell the cause from the code and the traceId."
-        return CheckResult(Verdict.FAIL, subject, str(refusal), remedy), is_refused
-    words = f"a search of today was answered with {counts.received} items"
-    if oddities:
-        remedy = "Such points are kept. If it is true of all, see to the mapping."
-        return CheckResult(
-            Verdict.WARN, subject, f"{words}; a point {min(oddities)}", remedy
-        ), False
-    return CheckResult(Verdict.OK, subject, words), False
+            advice = "Elering's support can tell the cause from the code and the traceId."
+        return fail(subject, str(refusal), advice), is_refused
+    message = f"a search of today was answered with {counts.received} items"
+    if flaws:
+        advice = "Such points are kept. If it is true of all, see to the mapping."
+        return warn(subject, f"{message}; a point {min(flaws)}", advice), False
+    return ok(subject, message), False
 
 
 def examine_feed(settings: Settings, clock: Clock) -> CheckResult:
     now = clock().replace(microsecond=0)
     try:
-        client = EstfeedClient(
-            settings, built_in_catalogue(), CallRecorder("", clock, lambda _: None)
-        )
+        client = EstfeedClient(settings, built_in_catalogue(), CallRecorder("", clock))
         window = Period(now - timedelta(minutes=5), now)
         count = client.feed_page(window, None, lambda _: None).total_items
     except (Refusal, SetupError) as error:
-        remedy = REACH.format("GATEWAY_ESTFEED_FEED_URL")
-        remedy += " If the hub has other query names, map them in GATEWAY_MAPPINGS_DIR."
-        return CheckResult(Verdict.FAIL, "Estfeed feed", str(error), remedy)
-    return CheckResult(Verdict.OK, "Estfeed feed", f"the last five minutes have {count} messages")
+        advice = UNREACHABLE.format("GATEWAY_ESTFEED_FEED_URL")
+        advice += " If the hub has other query names, map them in GATEWAY_MAPPINGS_DIR."
+        return fail("Estfeed feed", str(error), advice)
+    return ok("Estfeed feed", f"the last five minutes have {count} messages")
 
 
 def examine_elhub(settings: Settings, clock: Clock) -> Iterator[CheckResult]:
@@ -109,52 +105,45 @@ def examine_elhub(settings: Settings, clock: Clock) -> Iterator[CheckResult]:
             yield _certificate(f"GATEWAY_ELHUB_{variable}", path, clock)
     calls: list[JournalEntry] = []
     try:
-        client = ElhubClient(
-            settings, built_in_catalogue(), CallRecorder("elhub", clock, calls.append)
-        )
+        recorder = CallRecorder("elhub", clock, calls.append)
+        client = ElhubClient(settings, built_in_catalogue(), recorder)
         client.greet(Deadline(settings.hub_deadline))
     except SetupError as error:
-        yield CheckResult(
-            Verdict.FAIL, "Elhub keys", str(error), "Check GATEWAY_ELHUB_KEY and both certificates."
-        )
+        yield fail("Elhub keys", str(error), "Check GATEWAY_ELHUB_KEY and both certificates.")
     except Refusal as refusal:
-        remedy = REACH.format("GATEWAY_ELHUB_URL")
+        advice = UNREACHABLE.format("GATEWAY_ELHUB_URL")
         if "its signature" in str(refusal):
-            remedy = (
+            advice = (
                 "Check the clock, and that GATEWAY_ELHUB_HUB_CERT is Elhub's present certificate."
             )
         elif "fault of the group" in str(refusal):
-            remedy = (
+            advice = (
                 "Check that Elhub has our certificate for GATEWAY_ELHUB_GLN and"
                 " GATEWAY_ELHUB_ROLE, and that it takes GATEWAY_ELHUB_DIGEST."
             )
-        yield CheckResult(Verdict.FAIL, "Elhub", str(refusal), remedy)
+        yield fail("Elhub", str(refusal), advice)
     else:
         how = "signed both ways" if settings.elhub_key else "unsigned"
-        yield CheckResult(Verdict.OK, "Elhub", f"a question was answered, {how}")
-    yield from clock_of("Elhub", calls)
+        yield ok("Elhub", f"a question was answered, {how}")
+    yield from examine_clock("Elhub", calls)
 
 
 def _certificate(subject: str, path: Path, clock: Clock) -> CheckResult:
     try:
         certificate = x509.load_pem_x509_certificate(text_of_file(path).encode())
     except (ValueError, SetupError, OSError):
-        return CheckResult(Verdict.FAIL, subject, f"{path} is no certificate in PEM")
+        return fail(subject, f"{path} is no certificate in PEM")
     start, end, now = certificate.not_valid_before_utc, certificate.not_valid_after_utc, clock()
     if now < start:
-        return CheckResult(
-            Verdict.FAIL, subject, f"not valid before {start:%Y-%m-%d}", "Check the clock."
-        )
+        return fail(subject, f"not valid before {start:%Y-%m-%d}", "Check the clock.")
     if now > end:
-        return CheckResult(Verdict.FAIL, subject, f"expired on {end:%Y-%m-%d}", "Get a new one.")
-    if now > end - _SOON:
-        return CheckResult(
-            Verdict.WARN, subject, f"expires on {end:%Y-%m-%d}", "Get a new one by then."
-        )
-    return CheckResult(Verdict.OK, subject, f"valid until {end:%Y-%m-%d}")
+        return fail(subject, f"expired on {end:%Y-%m-%d}", "Get a new one.")
+    if now > end - _EXPIRY_WARNING:
+        return warn(subject, f"expires on {end:%Y-%m-%d}", "Get a new one by then.")
+    return ok(subject, f"valid until {end:%Y-%m-%d}")
 
 
-def clock_of(hub: str, calls: list[JournalEntry]) -> Iterator[CheckResult]:
+def examine_clock(hub: str, calls: list[JournalEntry]) -> Iterator[CheckResult]:
     subject, answered = f"clock against {hub}", [each for each in calls if each.status]
     if not answered:
         return
@@ -162,14 +151,16 @@ def clock_of(hub: str, calls: list[JournalEntry]) -> Iterator[CheckResult]:
     try:
         theirs = in_utc(parsedate_to_datetime(last.reply.headers.get("Date", "")))
     except (ValueError, OverflowError):
-        yield CheckResult(Verdict.WARN, subject, "its reply has no date to compare with")
+        yield warn(subject, "its reply has no date to compare with")
         return
     # The date has whole seconds, and was written at some time during the call.
     took = timedelta(seconds=last.seconds or 0)
     ahead, behind = last.at - theirs - timedelta(seconds=1), theirs - last.at - took
-    if (off := max(ahead, behind)) < _NOTICEABLE:
-        yield CheckResult(Verdict.OK, subject, f"within {_NOTICEABLE.seconds} seconds")
+    if (skew := max(ahead, behind)) < _TOLERANCE:
+        yield ok(subject, f"within {_TOLERANCE.seconds} seconds")
         return
-    words = f"ours is {off.total_seconds():,.0f} seconds {'ahead' if off == ahead else 'behind'}"
-    verdict = Verdict.FAIL if off > CLOCK_LEEWAY else Verdict.WARN
-    yield CheckResult(verdict, subject, words, "Synchronise this machine's clock, as with NTP.")
+    message = (
+        f"ours is {skew.total_seconds():,.0f} seconds {'ahead' if skew == ahead else 'behind'}"
+    )
+    report = fail if skew > CLOCK_LEEWAY else warn
+    yield report(subject, message, "Synchronise this machine's clock, as with NTP.")

@@ -29,8 +29,8 @@ def permitted_area(estonia: Estonia, caller: Caller, request: HasContext) -> Are
     if context.brp and not is_tso:
         raise _forbidden("Only the TSO may name the BRP whose area it asks for")
     area = Area(context.brp or caller.party, context.commodity)
-    if why_not := estonia.source.refusal_of(area, caller.party):
-        raise _forbidden(why_not)
+    if reason := estonia.source.reason_to_refuse(area, caller.party):
+        raise _forbidden(reason)
     return area
 
 

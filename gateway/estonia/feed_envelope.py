@@ -1,4 +1,4 @@
-"""The pages and messages of Estfeed's feeds, in either version, apart from their content."""
+"""The envelope of Estfeed's feeds: pages and messages without their content, in both versions."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,18 +9,16 @@ from gateway.messages.declaring.value_types import PLAIN_TYPES
 from gateway.messages.faults import Fault, General, shown
 from gateway.model.problem import Violation
 
-# Where a page has its messages, and a message its content.
+# The keys under which a page has its messages, and a message its content.
 LISTS = ("content", "dataDistributions")
 _ERRORS = ("cause", "code", "error")
 _CREATED, _WHY_EMPTY = "createdTime", "contentMissingReason"
-# An object with one of these is a page or a message, and not content.
+# An object with one of these keys is a page or a message, not content.
 NAMES = (*LISTS, *_ERRORS, _CREATED, _WHY_EMPTY)
 
 
 @dataclass(frozen=True)
 class Envelope:
-    """The attributes of a page or of a message."""
-
     attributes: Mapping[str, Any]
 
     def refuse_an_error(self) -> None:
@@ -28,7 +26,7 @@ class Envelope:
             raise General.SYNTAX.fault("holds an error of the hub's in place of a page").refusal()
 
     def count(self, name: str) -> int | None:
-        """One of a page's numbers: `number`, `size`, `totalPages` or `totalElements`."""
+        """Read `number`, `size`, `totalPages` or `totalElements` from a page."""
         paging = self.attributes.get("page") or self.attributes.get("pagination")
         value = paging.get(name) if isinstance(paging, dict) else None
         return value if type(value) is int else None
@@ -70,13 +68,13 @@ class Envelope:
 class SavedPages:
     """Counts a file's pages, to warn if it lacks some."""
 
-    held: int = 0
+    present: int = 0
     total: int = 0
 
     def add(self, page: Envelope) -> None:
         if (total := page.count("totalPages")) is not None:
-            self.held, self.total = self.held + 1, max(self.total, total)
+            self.present, self.total = self.present + 1, max(self.total, total)
 
     def warnings(self) -> list[Violation]:
-        complaint = f"holds {self.held} of the feed's {self.total} pages"
-        return [General.SYNTAX.fault(complaint).at("")] if self.held < self.total else []
+        complaint = f"holds {self.present} of the feed's {self.total} pages"
+        return [General.SYNTAX.fault(complaint).at("")] if self.present < self.total else []

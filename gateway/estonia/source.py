@@ -9,19 +9,19 @@ from typing import ClassVar, NamedTuple
 
 from gateway.estonia.areas.history import History
 from gateway.messages.catalogue import Catalogue
-from gateway.model.balance import TALLINN, Action, Area, BalanceItem, PointType
+from gateway.model.balance import TALLINN, Area, BalanceItem, PointType
 from gateway.model.calendar import Clock
 from gateway.model.explanation import Explanation, Stretch
 from gateway.model.freshness import NEVER
 from gateway.model.listing import Listing, Page
 from gateway.model.period import Period
 from gateway.store.engine.database import Database
-from gateway.store.estonia import spans
+from gateway.store.estonia.spans import SpanQuery, overlapping
 from gateway.store.metering import feed_log
 
 
 class Latest(NamedTuple):
-    """`as_of` is when a hub last confirmed it."""
+    """A revision, and when a hub last confirmed it."""
 
     revision: int
     as_of: datetime | None = None
@@ -30,30 +30,30 @@ class Latest(NamedTuple):
 @dataclass(frozen=True)
 class AreaSource(ABC):
     history: History
-    # A BRP's own gateway holds only what came to that BRP, and knows nothing outside its area.
+    # True if the source holds one BRP's area, and knows nothing outside it.
     is_single_party: ClassVar[bool] = False
 
     @abstractmethod
-    def refusal_of(self, area: Area, asker: str) -> str | None:
-        """Why this source does not answer the party about the area, if it does not."""
+    def reason_to_refuse(self, area: Area, party: str) -> str | None:
+        """Why the party may not ask about the area, or None if it may."""
 
     @abstractmethod
-    def latest(self, area: Area, question: Period, page: Page | None) -> Latest:
-        """Bring the stored area up to date, as far as a question about the period needs."""
+    def latest(self, area: Area, period: Period, page: Page | None) -> Latest:
+        """Update the stored area, if a request about the period needs that."""
 
     @abstractmethod
     def explanation(self, area: Area, point: str) -> Explanation:
-        """With no stretches for a point that was never the BRP's."""
+        """The point's timeline. It is empty if the point was never the BRP's."""
 
     def in_own_grids(self, area: Area, points: Sequence[str] | None) -> dict[str, list[Period]]:
-        """When the BRP supplies these points, or any, in a grid of its own: then they are in no
-        area. Only as far as the source knows."""
+        """When the BRP supplies each point in a grid of its own, which puts it in no area. None
+        means all points. Empty if the source cannot know."""
         return {}
 
-    def at(self, area: Area, question: Period, page: Page | None, revision: int | None) -> Latest:
+    def at(self, area: Area, period: Period, page: Page | None, revision: int | None) -> Latest:
         """The revision that was asked for, or else the latest."""
         if revision is None:
-            return self.latest(area, question, page)
+            return self.latest(area, period, page)
         return Latest(self.history.check(area, revision, "revision"))
 
     def search(
@@ -64,20 +64,12 @@ class AreaSource(ABC):
         page: Page | None,
         revision: int | None = None,
     ) -> Listing[BalanceItem]:
-        number, as_of = self.at(area, period, page, revision)
-        query = spans.overlapping(period, set(point_types))
-        return self.history.items(area, number, query, page)._replace(as_of=as_of)
+        return self.items(area, period, overlapping(period, set(point_types)), page, revision)
 
-    def changes(
-        self,
-        area: Area,
-        day: Period,
-        actions: Collection[Action],
-        page: Page | None,
-        revision: int | None = None,
+    def items(
+        self, area: Area, period: Period, query: SpanQuery, page: Page | None, revision: int | None
     ) -> Listing[BalanceItem]:
-        number, as_of = self.at(area, day, page, revision)
-        query = spans.changing(day, set(actions))
+        number, as_of = self.at(area, period, page, revision)
         return self.history.items(area, number, query, page)._replace(as_of=as_of)
 
     def explain(self, area: Area, point: str) -> list[Stretch]:
@@ -92,7 +84,7 @@ class FeedSource(NamedTuple):
 
     @property
     def name(self) -> str:
-        """Each hub and party has a position of its own."""
+        """The key of the stored read position: one for each hub and party."""
         return f"{self.url} {self.area.brp}"
 
 
@@ -120,7 +112,7 @@ class Estonia:
         return (TALLINN.date_of(self.clock()) - self.kept_for).toordinal()
 
     def oldest_source(self, area: Area, as_of: datetime | None) -> datetime | None:
-        """Date a reply that holds values: by the area's `as_of`, or the feed's if that is older."""
+        """The `as_of` of a reply with values: the area's, or the feed's if that is older."""
         if not self.feed or self.feed.area != area:
             return as_of
         with self.metering.reading() as connection:

@@ -1,4 +1,4 @@
-"""Deadlines, and trying again within them."""
+"""Deadlines, and retries within them."""
 
 import random
 import time
@@ -9,14 +9,14 @@ from gateway.model.problem import Cause, Refusal
 
 T = TypeVar("T")
 
-_MOST_ATTEMPTS = 5
+_MAX_ATTEMPTS = 5
 _FIRST_PAUSE = 0.2
 
 
 class HubFailure(Refusal):
     """A hub gave no usable answer. The message never repeats personal data from its reply.
 
-    `is_overload`: the hub took the question and did not get through it, so a smaller one may work.
+    `is_overload`: the hub accepted the request and could not finish it, so a smaller one may work.
     """
 
     def __init__(
@@ -51,8 +51,8 @@ class Deadline:
 
 
 def with_retries(deadline: Deadline, attempt: Callable[[], T]) -> T:
-    """Try again after a passing failure, as long as the wait fits the deadline."""
-    for attempts_made in range(1, _MOST_ATTEMPTS):
+    """Retry a retryable failure with backoff, as long as the wait fits the deadline."""
+    for attempts_made in range(1, _MAX_ATTEMPTS):
         try:
             return attempt()
         except HubFailure as failure:

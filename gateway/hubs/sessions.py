@@ -20,7 +20,7 @@ class Tls(NamedTuple):
     client_cert: str | None = None
     client_key: str | None = None
 
-    def complaint(self) -> str | None:
+    def problem(self) -> str | None:
         if self.client_key and not self.client_cert:
             return "A client key needs its certificate"
         context, files = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT), f"The CA bundle {self.ca_bundle}"
@@ -35,64 +35,64 @@ class Tls(NamedTuple):
         return None
 
 
-USUAL_TLS = Tls()
+DEFAULT_TLS = Tls()
 
 
-def session_for(url: str, tls: Tls = USUAL_TLS) -> requests.Session:
-    """The CA bundle is taken, and a proxy unless on loopback. `.netrc` is not: its entry would
-    replace our own Authorization header."""
+def session_for(url: str, tls: Tls = DEFAULT_TLS) -> requests.Session:
+    """A session with the environment's CA bundle and, except on loopback, its proxy. `.netrc` is
+    ignored, since it would replace our Authorization header."""
     session = requests.Session()
-    found = session.merge_environment_settings(url, {}, None, None, None)
-    session.trust_env, session.verify = False, tls.ca_bundle or found["verify"]
+    environment = session.merge_environment_settings(url, {}, None, None, None)
+    session.trust_env, session.verify = False, tls.ca_bundle or environment["verify"]
     if tls.client_cert:
         session.cert = tls.client_cert, tls.client_key or tls.client_cert
-    session.proxies = {} if is_loopback(url) else found["proxies"]
+    session.proxies = {} if is_loopback(url) else environment["proxies"]
     return session
 
 
 class DeadlineAdapter(HTTPAdapter):
-    """A timeout applies to each read, so it never ends a handshake, headers or a body that
-    trickle. Shutting the socket does."""
+    """Enforces a deadline by shutting the sockets. A timeout applies to each read, so it would
+    never end a handshake, headers or a body that trickle in."""
 
     def __init__(self) -> None:
         super().__init__()
         self.was_connected = False
-        self._lock, self._is_cut = threading.Lock(), False
+        self._lock, self._is_aborted = threading.Lock(), False
         self._sockets: list[socket.socket] = []
 
     @contextmanager
-    def cut_after(self, seconds: float) -> Iterator[None]:
-        timer = threading.Timer(seconds, self._cut)
+    def abort_after(self, seconds: float) -> Iterator[None]:
+        timer = threading.Timer(seconds, self._abort)
         timer.daemon = True
         timer.start()
         try:
             yield
         finally:
             timer.cancel()
-            self._cut()
+            self._abort()
 
     def get_connection_with_tls_context(self, *arguments: Any, **options: Any) -> Any:
         pool: Any = super().get_connection_with_tls_context(*arguments, **options)
-        hold = self._hold
+        track = self._track
 
-        class Held(pool.ConnectionCls):  # type: ignore[misc]
+        class Tracked(pool.ConnectionCls):  # type: ignore[misc]
             def _new_conn(self) -> socket.socket:
-                return hold(super()._new_conn())
+                return track(super()._new_conn())
 
-        pool.ConnectionCls = Held
+        pool.ConnectionCls = Tracked
         return pool
 
-    def _hold(self, opened: socket.socket) -> socket.socket:
+    def _track(self, opened: socket.socket) -> socket.socket:
         with self._lock:
             self.was_connected = True
             self._sockets.append(opened.dup())  # TLS takes the original over.
-        if self._is_cut:
-            self._cut()
+        if self._is_aborted:
+            self._abort()
         return opened
 
-    def _cut(self) -> None:
+    def _abort(self) -> None:
         with self._lock:
-            self._is_cut = True
+            self._is_aborted = True
             while self._sockets:
-                with self._sockets.pop() as held, suppress(OSError):
-                    held.shutdown(socket.SHUT_RDWR)
+                with self._sockets.pop() as duplicate, suppress(OSError):
+                    duplicate.shutdown(socket.SHUT_RDWR)

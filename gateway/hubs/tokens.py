@@ -1,4 +1,4 @@
-"""A hub's access token: fetched by one thread at a time, and used until shortly before it ends."""
+"""A hub's access token: fetched by one thread at a time, and cached until just before expiry."""
 
 import threading
 import time
@@ -15,15 +15,11 @@ from gateway.model.problem import Refusal
 
 class TokenService:
     def __init__(
-        self,
-        name: str,
-        url: str,
-        form: Callable[[], Mapping[str, object]],
-        call_recorder: CallRecorder,
+        self, name: str, url: str, form: Callable[[], Mapping[str, object]], recorder: CallRecorder
     ) -> None:
-        self._url, self._form, self._transport = url, form, Transport(name, 1 << 20, call_recorder)
+        self._url, self._form, self._transport = url, form, Transport(name, 1 << 20, recorder)
         self._lock = threading.Lock()
-        self._token, self._good_until = "", 0.0
+        self._token, self._renew_at = "", 0.0
 
     @contextmanager
     def call(
@@ -42,14 +38,14 @@ class TokenService:
 
     def get(self, deadline: Deadline, refused: str | None = None) -> str:
         with self._lock:
-            if self._token == refused or time.monotonic() >= self._good_until:
-                asked_at = time.monotonic()
+            if self._token == refused or time.monotonic() >= self._renew_at:
+                started = time.monotonic()
                 try:
                     self._token, seconds = self._fetch(deadline)
                 except HubFailure as failure:
-                    failure.is_overload = False  # A smaller question would not help here.
+                    failure.is_overload = False  # A smaller request would not help here.
                     raise
-                self._good_until = asked_at + seconds - min(30, seconds / 10)
+                self._renew_at = started + seconds - min(30, seconds / 10)
             return self._token
 
     def _fetch(self, deadline: Deadline) -> tuple[str, float]:

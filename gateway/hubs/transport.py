@@ -14,13 +14,13 @@ from urllib.parse import urlsplit
 import requests
 
 from gateway.hubs.retry import Deadline, HubFailure
-from gateway.hubs.sessions import USUAL_TLS, DeadlineAdapter, Tls, session_for
+from gateway.hubs.sessions import DEFAULT_TLS, DeadlineAdapter, Tls, session_for
 from gateway.logs import trace_id
 from gateway.model.calendar import Clock
 from gateway.model.traffic import Capture, JournalEntry
 
-_PASSING_STATUSES = {429, 502, 503, 504}
-_STRAINED_STATUSES = {408, 413, 504}
+_RETRYABLE_STATUSES = {429, 502, 503, 504}
+_OVERLOAD_STATUSES = {408, 413, 504}
 _IN_MEMORY = 1 << 20
 
 
@@ -31,22 +31,20 @@ class Reply(NamedTuple):
 
 
 class CallRecorder(NamedTuple):
-    """Is told of every call to one hub: before it is made, and with its outcome."""
+    """Callbacks for each call to a hub: `announce` before it, and `record` with its outcome."""
 
     hub: str
     clock: Clock
-    record: Callable[[JournalEntry], None]
+    record: Callable[[JournalEntry], None] = lambda _: None
     announce: Callable[[JournalEntry], None] = lambda _: None
 
 
 class Transport:
     def __init__(
-        self, name: str, most_bytes: int, call_recorder: CallRecorder, tls: Tls = USUAL_TLS
+        self, name: str, max_bytes: int, recorder: CallRecorder, tls: Tls = DEFAULT_TLS
     ) -> None:
-        self.name = name
-        self._tls = tls
-        self._call_recorder = call_recorder
-        self._most_bytes = most_bytes
+        self.name, self._max_bytes = name, max_bytes
+        self._recorder, self._tls = recorder, tls
 
     def post(
         self, url: str, headers: Mapping[str, str], body: bytes, deadline: Deadline
@@ -57,7 +55,7 @@ class Transport:
     def call(
         self, method: str, url: str, headers: Mapping[str, str], body: bytes, deadline: Deadline
     ) -> Iterator[Reply]:
-        hub, clock, record, announce = self._call_recorder
+        hub, clock, record, announce = self._recorder
         # A route labels metrics, so it holds no row's id.
         path = re.sub("/[0-9]+$", "/<row_id>", urlsplit(url).path)
         route = headers.get("SOAPAction", "").strip('"') or path
@@ -70,7 +68,7 @@ class Transport:
         with SpooledTemporaryFile(_IN_MEMORY) as file:
             try:
                 reply = self._receive(method, url, headers, body, deadline, file, received)
-                entry.status, entry.reply = reply[0], received.content(reply[1])
+                entry.status, entry.reply = reply.status, received.content(reply.headers)
             except HubFailure as failure:
                 entry.failure = str(failure)
                 raise
@@ -78,14 +76,14 @@ class Transport:
                 entry.seconds = round(time.perf_counter() - started, 6)
                 record(entry)
             file.seek(0)
-            yield Reply(*reply, file)
+            yield reply
 
     def failure(self, reply: Reply, detail: str = "") -> HubFailure:
-        """For a status that is no answer. The body is not read: it may be HTML, or empty."""
+        """The failure for an error status. The body is not read: it may be HTML, or empty."""
         return HubFailure(
             f"{self.name} answered with HTTP status {reply.status}{detail}",
-            is_retryable=reply.status in _PASSING_STATUSES,
-            is_overload=reply.status in _STRAINED_STATUSES,
+            is_retryable=reply.status in _RETRYABLE_STATUSES,
+            is_overload=reply.status in _OVERLOAD_STATUSES,
             retry_after=retry_after(reply.headers),
         )
 
@@ -98,13 +96,13 @@ class Transport:
         deadline: Deadline,
         file: IO[bytes],
         received: Capture,
-    ) -> tuple[int, Mapping[str, str]]:
+    ) -> Reply:
         if not (seconds := deadline.remaining):
             raise deadline.missed_by(self.name)
-        line = DeadlineAdapter()
+        adapter = DeadlineAdapter()
         try:
-            with session_for(url, self._tls) as session, line.cut_after(seconds):
-                session.mount(f"{urlsplit(url).scheme}://", line)
+            with session_for(url, self._tls) as session, adapter.abort_after(seconds):
+                session.mount(f"{urlsplit(url).scheme}://", adapter)
                 # A redirect could take credentials or a signed request elsewhere.
                 with session.request(
                     method,
@@ -118,21 +116,23 @@ class Transport:
                     self._copy(response, file, received)
         except requests.RequestException as error:
             if not deadline.remaining or isinstance(error, requests.Timeout):
-                raise deadline.missed_by(self.name, line.was_connected) from error
+                raise deadline.missed_by(self.name, adapter.was_connected) from error
             if isinstance(error, requests.exceptions.SSLError) and not received.size:
                 raise HubFailure(f"No secure connection could be made to {self.name}") from error
             message = f"The connection to {self.name} failed or was cut"
-            raise HubFailure(message, is_retryable=True, is_overload=line.was_connected) from error
+            raise HubFailure(
+                message, is_retryable=True, is_overload=adapter.was_connected
+            ) from error
         if not deadline.remaining:
             raise deadline.missed_by(self.name, is_overload=True)
-        return response.status_code, response.headers
+        return Reply(response.status_code, response.headers, file)
 
     def _copy(self, response: requests.Response, file: IO[bytes], received: Capture) -> None:
         for chunk in response.iter_content(1 << 16):
             file.write(chunk)
             received.add(chunk)
-            if received.size > self._most_bytes:
-                message = f"{self.name}'s reply is over {self._most_bytes >> 20} MiB"
+            if received.size > self._max_bytes:
+                message = f"{self.name}'s reply is over {self._max_bytes >> 20} MiB"
                 raise HubFailure(message, is_overload=True)
 
 

@@ -1,4 +1,4 @@
-"""Subscriptions, each with the one message that is on its way."""
+"""Subscriptions, each with an outbox of at most one message."""
 
 import zlib
 from dataclasses import asdict, dataclass, fields
@@ -14,32 +14,27 @@ from gateway.model.subscription import Cursor, OutboxMessage, Receiver, Subscrip
 from gateway.store.engine.database import Database
 from gateway.store.tables import message, subscription
 
-_RECEIVER = [each.name for each in fields(Receiver)]
+_RECEIVER_FIELDS = [each.name for each in fields(Receiver)]
 
 
-def _text_of(place: Cursor) -> str:
-    return orjson.dumps(place._asdict()).decode()
+def _text_of(cursor: Cursor) -> str:
+    return orjson.dumps(cursor._asdict()).decode()
 
 
-def _place(text: str) -> Cursor:
+def _cursor(text: str) -> Cursor:
     stored = orjson.loads(text)
     return Cursor(**stored | {"day": stored["day"] and date.fromisoformat(stored["day"])})
 
 
 def _subscription(row: Any) -> Subscription:
-    values = row._asdict()
-    receiver = Receiver(*map(values.pop, _RECEIVER))
-    typed = {
-        "topic": Topic(row.topic),
-        "commodity": Commodity(row.commodity),
-        "place": _place(row.place),
-    }
-    return Subscription(**values | typed, receiver=receiver)
+    values = row._asdict() | {"topic": Topic(row.topic), "commodity": Commodity(row.commodity)}
+    receiver = Receiver(*map(values.pop, _RECEIVER_FIELDS))
+    return Subscription(**values | {"place": _cursor(row.place)}, receiver=receiver)
 
 
 @dataclass(frozen=True)
 class Subscriptions:
-    """A change that is given a subscription is made only if no other has been since it was read."""
+    """Uses optimistic locking: an update is ignored if the row has changed since it was read."""
 
     database: Database
 
@@ -54,60 +49,61 @@ class Subscriptions:
             rows = connection.execute(select(subscription).order_by("brp", "id"))
             return list(map(_subscription, rows))
 
-    def find(self, its_id: str) -> Subscription | None:
+    def find(self, subscription_id: str) -> Subscription | None:
+        query = select(subscription).filter_by(id=printable(subscription_id))
         with self.database.reading() as connection:
-            row = connection.execute(select(subscription).filter_by(id=printable(its_id))).first()
+            row = connection.execute(query).first()
             return _subscription(row) if row else None
 
-    def get(self, its_id: str) -> Subscription:
-        if found := self.find(its_id):
-            return found
-        raise Refusal(Cause.NOT_FOUND, f"There is no subscription '{printable(its_id)}'")
+    def get(self, subscription_id: str) -> Subscription:
+        if current := self.find(subscription_id):
+            return current
+        raise Refusal(Cause.NOT_FOUND, f"There is no subscription '{printable(subscription_id)}'")
 
-    def remove(self, its_id: str) -> None:
+    def remove(self, subscription_id: str) -> None:
         with self.database.writing() as connection:
-            connection.execute(message.delete().filter_by(subscription_id=self.get(its_id).id))
-            connection.execute(subscription.delete().filter_by(id=its_id))
+            current = self.get(subscription_id)
+            connection.execute(message.delete().filter_by(subscription_id=current.id))
+            connection.execute(subscription.delete().filter_by(id=subscription_id))
 
-    def rewind(self, its_id: str, place: Cursor) -> None:
+    def rewind(self, subscription_id: str, cursor: Cursor) -> None:
         with self.database.writing():
-            self._move(self.get(its_id), place)
+            self._move(self.get(subscription_id), cursor)
 
-    def message_of(self, which: Subscription) -> OutboxMessage | None:
+    def pending_message(self, current: Subscription) -> OutboxMessage | None:
         with self.database.reading() as connection:
-            row = connection.execute(select(message).filter_by(subscription_id=which.id)).first()
+            row = connection.execute(select(message).filter_by(subscription_id=current.id)).first()
         if row is None:
             return None
-        return OutboxMessage(
-            row.id, orjson.loads(row.headers), zlib.decompress(row.body), _place(row.place)
-        )
+        headers, body = orjson.loads(row.headers), zlib.decompress(row.body)
+        return OutboxMessage(row.id, headers, body, _cursor(row.place))
 
-    def hold(self, which: Subscription, made: OutboxMessage) -> None:
+    def enqueue(self, current: Subscription, outgoing: OutboxMessage) -> None:
         values = {
-            "subscription_id": which.id,
-            "id": made.id,
-            "headers": orjson.dumps(made.headers).decode(),
-            "body": zlib.compress(made.body, 1),
-            "place": _text_of(made.then),
+            "subscription_id": current.id,
+            "id": outgoing.id,
+            "headers": orjson.dumps(outgoing.headers).decode(),
+            "body": zlib.compress(outgoing.body, 1),
+            "place": _text_of(outgoing.then),
         }
         with self.database.writing() as connection:
-            if self._change(which):
+            if self._update(current):
                 connection.execute(message.insert().values(values))
 
-    def taken(self, which: Subscription, sent: OutboxMessage, now: datetime) -> None:
-        self._move(which, sent.then, delivered_at=now)
+    def mark_delivered(self, current: Subscription, sent: OutboxMessage, now: datetime) -> None:
+        self._move(current, sent.then, delivered_at=now)
 
-    def failed(self, which: Subscription, why: str, retry_at: datetime) -> None:
-        self._change(which, failures=which.failures + 1, failure=why, retry_at=retry_at)
+    def mark_failed(self, current: Subscription, failure: str, retry_at: datetime) -> None:
+        self._update(current, failures=current.failures + 1, failure=failure, retry_at=retry_at)
 
-    def _move(self, which: Subscription, place: Cursor, **more: datetime) -> None:
-        well = {"failures": 0, "failure": None, "retry_at": None}
+    def _move(self, current: Subscription, cursor: Cursor, **more: datetime) -> None:
+        no_failure = {"failures": 0, "failure": None, "retry_at": None}
         with self.database.writing() as connection:
-            if self._change(which, place=_text_of(place), **well, **more):
-                connection.execute(message.delete().filter_by(subscription_id=which.id))
+            if self._update(current, place=_text_of(cursor), **no_failure, **more):
+                connection.execute(message.delete().filter_by(subscription_id=current.id))
 
-    def _change(self, which: Subscription, **values: object) -> bool:
-        unchanged = subscription.update().filter_by(id=which.id, version=which.version)
+    def _update(self, current: Subscription, **values: object) -> bool:
+        unchanged = subscription.update().filter_by(id=current.id, version=current.version)
         with self.database.writing() as connection:
-            done = connection.execute(unchanged.values(values | {"version": which.version + 1}))
-            return bool(done.rowcount)
+            result = connection.execute(unchanged.values(values | {"version": current.version + 1}))
+            return bool(result.rowcount)

@@ -81,12 +81,12 @@ def test_the_tso_sees_an_area_as_its_brp_does(example, path, body):
 
 
 def test_the_bodys_context_wins_over_the_headers(example):
-    own = claiming(
+    context = claiming(
         marketParticipantIdentification=ALPHA,
         marketParticipantRole="OPEN_SUPPLIER",
         commodityType="ELECTRICITY",
     )
-    reply = example.post(SEARCH, YEAR | own, headers={"x-commodity-type": "NATURAL_GAS"})
+    reply = example.post(SEARCH, YEAR | context, headers={"x-commodity-type": "NATURAL_GAS"})
     assert ok(reply) == example.search()
 
 

@@ -13,7 +13,7 @@ NEW_YEAR, JULY, LONG_DAY = "2025-12-31T22:00:00Z", "2026-06-30T21:00:00Z", "2026
 
 
 def drafted(number, *providers):
-    """Each provider is a party, an agreement type, a start and perhaps an end."""
+    """An item in the draft's shape. Each provider is (party, agreement type, start[, end])."""
     names = ("serviceProviderEic", "agreementType", "dateStart", "dateEnd")
     always = [(SOUTH, "GRID", "2010-01-01T00:00+02:00")]
     return {
@@ -39,13 +39,13 @@ class Hub:
         self.mock = mock
 
     def script(self, *replies, tokens=({"json": {"access_token": "t1", "expires_in": 300}},)):
-        """The last of each is repeated."""
+        """Queue replies and token replies. The last of each is repeated."""
         for url, answers in [(TOKEN, tokens), (HUB + SEARCH, replies)]:
             for answer in answers:
                 self.mock.post(url, **answer)
 
     def serve(self, answer):
-        """From now on `answer(request)` gives what would be scripted."""
+        """Answer each search with `answer(request)`, in place of the queued replies."""
 
         def respond(request):
             reply = answer(json.loads(request.body))
@@ -59,8 +59,9 @@ class Hub:
         return [call.request for call in self.mock.calls if call.request.url == url]
 
 
-def failure(own):
-    reply = own.post(SEARCH, YEAR)
+def failure(api):
+    """Search, expect a 502, and return its message."""
+    reply = api.post(SEARCH, YEAR)
     assert (reply.status_code, reply.json["cause"]["code"]) == (
         502,
         "opp.error.technical.no-response",

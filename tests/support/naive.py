@@ -26,8 +26,8 @@ class NaiveMarket:
             ):
                 yield row
 
-    def holding(self, *which):
-        return next(self.all_holding(*which), None)
+    def holding(self, *criteria):
+        return next(self.all_holding(*criteria), None)
 
     def provider(self, day, customer, kind="PORTFOLIO_SUPPLIER"):
         row = self.holding(day, kind, "customerEic", customer)

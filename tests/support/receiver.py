@@ -16,25 +16,25 @@ class Attempt(NamedTuple):
 
 
 class Receiver:
-    """Each of `moods` meets one attempt: a status, or a function of the handler that gives one.
-    With None it takes the message and hangs up."""
+    """`script` answers one attempt with each entry: a status, or a function of the handler that
+    returns one. With None it accepts the message and hangs up."""
 
     url = secret = None
 
     def __init__(self):
-        self.attempts, self.taken, self.moods = [], {}, []
+        self.attempts, self.accepted, self.script = [], {}, []
 
     def answer(self, handler, body):
         attempt = Attempt({name.lower(): value for name, value in handler.headers.items()}, body)
         self.attempts.append(attempt)
-        mood = self.moods.pop(0) if self.moods else 204
-        status = mood(handler) if callable(mood) else mood
+        step = self.script.pop(0) if self.script else 204
+        status = step(handler) if callable(step) else step
         if status is None or status < 300:
-            self.taken.setdefault(attempt.headers["webhook-id"], attempt)
+            self.accepted.setdefault(attempt.headers["webhook-id"], attempt)
         return status and (status, b"")
 
-    def told(self, *names):
-        return [tuple(each.headers.get(name) for name in names) for each in self.taken.values()]
+    def header_values(self, *names):
+        return [tuple(each.headers.get(name) for name in names) for each in self.accepted.values()]
 
     def verified(self):
         """Every attempt is signed, and a repeat has the same bytes."""
@@ -42,10 +42,10 @@ class Receiver:
         for headers, body in self.attempts:
             Webhook(self.secret).verify(body, headers, json_parse=False)
             assert bodies.setdefault(headers["webhook-id"], body) == body
-        return list(self.taken.values())
+        return list(self.accepted.values())
 
     def area(self):
-        """The differences applied in the order in which they were taken. Each must fit."""
+        """The differences applied in the order in which they were accepted. Each must fit."""
         points = {}
         for each in (each for message in self.verified() for each in json.loads(message.body)):
             assert points.get(each["meterEic"], []) == each["before"]
@@ -55,7 +55,7 @@ class Receiver:
 
 @contextmanager
 def receiving(tls=None, again=None):
-    """`again` is one that has been down, and comes back on its port."""
+    """Run a receiver. `again` restarts an earlier one on its port."""
     receiver, port = (again, urlsplit(again.url).port) if again else (Receiver(), 0)
     with stub(receiver.answer, tls, port) as receiver.url:
         yield receiver

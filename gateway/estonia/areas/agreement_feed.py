@@ -18,13 +18,13 @@ from gateway.messages.formats import json
 from gateway.messages.formats.text import Source
 from gateway.model.problem import Refusal
 
-# How far into a file the list of messages is looked for.
-_MOST_MEMBERS = 20
+# How many of a file's top-level keys are searched for the list of messages.
+_MAX_KEYS = 20
 
 
 def is_feed(source: Source, agreement: Table) -> bool:
     with suppress(Refusal):
-        for name, value in islice(json.members(source, of_each=True), _MOST_MEMBERS):
+        for name, value in islice(json.members(source, of_each=True), _MAX_KEYS):
             if name in agreement.by_name:
                 break
             if name in LISTS and isinstance(value, Iterator):

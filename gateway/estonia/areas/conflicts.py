@@ -15,11 +15,11 @@ _ONE_AT_A_TIME = {
     AgreementType.PORTFOLIO: "two_portfolios",
     AgreementType.NAMED_SUPPLIER: "two_named_suppliers",
 }
-_MOST_NAMED_IN_A_LOOP = 10
+_MAX_NAMED_IN_LOOP = 10
 
 
 class AgreementConflict(NamedTuple):
-    """`agreements` are those that take part, the likeliest culprit first."""
+    """A broken rule and the agreements involved, the likeliest cause first."""
 
     name: str
     complaint: str
@@ -30,7 +30,7 @@ class AgreementConflict(NamedTuple):
 def on_a_point(
     agreements: Sequence[Agreement], dropped: Sequence[Agreement]
 ) -> Iterator[AgreementConflict]:
-    """`dropped` are the agreements that the import removes or changes: one may leave a gap."""
+    """Check one point. `dropped` are the agreements that the import removes or changes."""
     grids = [each for each in agreements if each.type in GRID_AGREEMENTS]
     supplies = [
         (period, each)
@@ -54,17 +54,18 @@ def on_a_point(
             yield AgreementConflict("supply_without_grid", complaint, [supply, *lost], is_gap=True)
 
 
-def supplies_of_another(agreements: Sequence[Agreement]) -> Iterator[AgreementConflict]:
-    """These only warn: the hub itself cuts such an agreement short."""
+def customer_mismatches(agreements: Sequence[Agreement]) -> Iterator[AgreementConflict]:
+    """Find supply agreements whose customer does not have the point throughout. These only warn,
+    since the hub itself cuts such an agreement short."""
     customers = {each.customer for each in agreements if each.type is AgreementType.GRID}
     for supply in (each for each in agreements if each.type is AgreementType.SUPPLY):
         period = in_force(supply, agreements)
         if period == supply.period and supply.customer in customers:
             continue
-        is_cut = "is never in force" if period is None else f"is in force only {in_words(period)}"
+        cut = "is never in force" if period is None else f"is in force only {in_words(period)}"
         complaint = (
             f"{supply.customer} does not have {supply.point} throughout its supply agreement with"
-            f" {supply.provider}, which {'is kept' if period == supply.period else is_cut}"
+            f" {supply.provider}, which {'is kept' if period == supply.period else cut}"
         )
         yield AgreementConflict("supply_of_another", complaint, [supply, *agreements])
 
@@ -96,19 +97,19 @@ def _overlaps(
 
 
 def _loops(by_customer: dict[str, list[Agreement]]) -> Iterator[AgreementConflict]:
-    """A loop closes when its last agreement starts, so only starts need a look."""
+    """Find loops of portfolios. One closes when an agreement starts, so only starts are checked."""
     starting: dict[datetime, list[str]] = defaultdict(list)
     for customer, agreements in by_customer.items():
         for agreement in agreements:
             starting[agreement.period.start].append(customer)
     for instant, customers in sorted(starting.items()):
-        walked: set[str] = set()
+        visited: set[str] = set()
         for first in customers:
             party, chain = first, list[Agreement]()
-            while party not in walked:
-                walked.add(party)
-                held = (a for a in by_customer.get(party, ()) if a.period.contains(instant))
-                if (upward := next(held, None)) is None:
+            while party not in visited:
+                visited.add(party)
+                current = (a for a in by_customer.get(party, ()) if a.period.contains(instant))
+                if (upward := next(current, None)) is None:
                     break
                 chain.append(upward)
                 party = upward.provider
@@ -119,7 +120,7 @@ def _loops(by_customer: dict[str, list[Agreement]]) -> Iterator[AgreementConflic
 
 
 def _loop(loop: list[Agreement], instant: datetime) -> AgreementConflict:
-    parties = [each.customer for each in loop[:_MOST_NAMED_IN_A_LOOP]]
+    parties = [each.customer for each in loop[:_MAX_NAMED_IN_LOOP]]
     parties += ["..."] * (len(loop) > len(parties)) + [loop[0].customer]
     complaint = f"closes a loop of portfolios at {utc_text(instant)}: {' in '.join(parties)}"
     latest_first = sorted(loop, key=lambda each: each.period.start, reverse=True)

@@ -1,7 +1,7 @@
 """A point's timeline as one BRP may see it, with the cause of each change.
 
-A cause is told from the BRP's own chain alone. Were it told from the point's agreements, "the
-supplier left your portfolio" would give away that the same supplier still serves the point.
+Causes come from the BRP's own chain alone. Taken from the point's agreements, "the supplier left
+your portfolio" would reveal that the same supplier still serves the point.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -9,27 +9,27 @@ from datetime import datetime
 from functools import partial
 from typing import NamedTuple
 
-from gateway.estonia.areas.portfolios import Portfolios
-from gateway.estonia.areas.rule import sides
+from gateway.estonia.areas.portfolios import Chain, Portfolios
+from gateway.estonia.areas.rule import sides, supply_chain_start
 from gateway.model.balance import Agreement, BalanceItem
 from gateway.model.explanation import Change, Side, Stretch
-from gateway.model.party import AgreementType, PointRole
+from gateway.model.party import PointRole
 from gateway.model.period import ALWAYS, Period, Timeline, join, overlay
 
 _SIDES = {(True, True): Side.BOTH, (True, False): Side.SUPPLY, (False, True): Side.GRID}
-_SUPPLY = (
+_SUPPLY_CAUSES = (
     Change.SUPPLY_STARTED,
     Change.SUPPLIER_JOINED_PORTFOLIO,
     Change.SUPPLY_ENDED,
     Change.SUPPLIER_LEFT_PORTFOLIO,
 )
-_GRID = (
+_GRID_CAUSES = (
     Change.GRID_STARTED,
     Change.OPERATOR_JOINED_PORTFOLIO,
     Change.GRID_ENDED,
     Change.OPERATOR_LEFT_PORTFOLIO,
 )
-_DETAILS = {
+_FIELD_CAUSES = {
     "customer": Change.CUSTOMER_CHANGED,
     "grid_operator": Change.OPERATOR_CHANGED,
     "grid_brp": Change.GRID_BRP_CHANGED,
@@ -39,9 +39,9 @@ _DETAILS = {
 
 
 class _State(NamedTuple):
-    """A stretch that has no period or causes yet, and what tells a supply from its renewal."""
+    """A stretch without its period or causes. `agreed_from` tells a supply from its renewal."""
 
-    seen: Stretch
+    stretch: Stretch
     agreed_from: datetime | None = None
 
 
@@ -55,24 +55,22 @@ def from_agreements(
 def _states(
     agreements: Sequence[Agreement], portfolios: Portfolios, brp: str
 ) -> Iterator[tuple[Period, _State]]:
-    def chains(
-        party: str, period: Period, is_ours: bool
-    ) -> Iterable[tuple[Period, tuple[str, ...]]]:
+    def chains(party: str, period: Period, is_ours: bool) -> Iterable[tuple[Period, Chain]]:
         return portfolios.chains(party, brp, period) if is_ours else [(period, ())]
 
     for span, grid, grid_brp, supply in sides(agreements, portfolios):
         has_supply, has_grid = supply.brp == brp, grid_brp == brp
         if not (side := _SIDES.get((has_supply, has_grid))):
             continue
-        seen = Stretch(
+        stretch = Stretch(
             ALWAYS, side is not Side.BOTH, side, (), grid.customer, grid.provider, grid_brp
         )
         if has_supply:
-            seen = seen._replace(supplier=supply.supplier, supply_basis=supply.basis)
-        first = grid.customer if grid.type is AgreementType.BORDER_GRID else supply.supplier
+            stretch = stretch._replace(supplier=supply.supplier, supply_basis=supply.basis)
+        first = supply_chain_start(grid, supply)
         for piece, supply_chain in chains(first, span, has_supply):
             for period, grid_chain in chains(grid.provider, piece, has_grid):
-                chained = seen._replace(supply_chain=supply_chain, grid_chain=grid_chain)
+                chained = stretch._replace(supply_chain=supply_chain, grid_chain=grid_chain)
                 yield period, _State(chained, supply.agreed_from if has_supply else None)
 
 
@@ -83,8 +81,8 @@ def _chain_causes(
         return any(p.contains(instant) and whose == brp for p, whose in portfolios.brp(party))
 
     for old, new, (started, joined, ended, left) in (
-        (before.supply_chain, after.supply_chain, _SUPPLY),
-        (before.grid_chain, after.grid_chain, _GRID),
+        (before.supply_chain, after.supply_chain, _SUPPLY_CAUSES),
+        (before.grid_chain, after.grid_chain, _GRID_CAUSES),
     ):
         if new and not old:
             yield started if is_ours(new[0], at - at.resolution) else joined
@@ -97,7 +95,7 @@ def _chain_causes(
 def from_items(items: Iterable[BalanceItem]) -> list[Stretch]:
     def state(item: BalanceItem) -> _State:
         supplies = (each for each in item.providers or () if each.role is PointRole.SUPPLIER)
-        seen = Stretch(
+        stretch = Stretch(
             ALWAYS,
             in_area=True,
             side=Side.SUPPLY if item.in_supply_chain else Side.GRID,
@@ -107,7 +105,7 @@ def from_items(items: Iterable[BalanceItem]) -> list[Stretch]:
             supplier=item.party(PointRole.SUPPLIER),
             supply_basis=next((each.basis for each in supplies), None),
         )
-        return _State(seen)
+        return _State(stretch)
 
     def causes(before: Stretch, after: Stretch, _at: datetime) -> Iterator[Change]:
         if before.side is not after.side:
@@ -118,24 +116,21 @@ def from_items(items: Iterable[BalanceItem]) -> list[Stretch]:
 
 def _explained(
     timeline: Timeline[_State],
-    otherwise: Side,
+    side_outside: Side,
     causes: Callable[[Stretch, Stretch, datetime], Iterator[Change]],
 ) -> list[Stretch]:
-    before = nothing = Stretch(ALWAYS, False, otherwise)
+    before = outside = Stretch(ALWAYS, False, side_outside)
     stretches = []
     for period, state in overlay(Period(timeline[0][0].start), timeline) if timeline else ():
-        after = state.seen if state else nothing
-        found = list(causes(before, after, period.start))
-        for field, change in _DETAILS.items():
+        after = state.stretch if state else outside
+        changes = list(causes(before, after, period.start))
+        for field, change in _FIELD_CAUSES.items():
             old, new = getattr(before, field), getattr(after, field)
-            is_news = old and new and old != new
-            if field == "grid_brp":  # Its own side is told already, and none is a state too.
-                is_news = before.side is after.side is Side.SUPPLY and old != new
-            found += [change] * bool(is_news)
-        stretches.append(
-            after._replace(
-                period=period, causes=tuple(dict.fromkeys(found or [Change.SUPPLY_RENEWED]))
-            )
-        )
+            is_changed = old and new and old != new
+            if field == "grid_brp":  # Counts on the supply side only, even to or from None.
+                is_changed = before.side is after.side is Side.SUPPLY and old != new
+            changes += [change] * bool(is_changed)
+        distinct = tuple(dict.fromkeys(changes or [Change.SUPPLY_RENEWED]))
+        stretches.append(after._replace(period=period, causes=distinct))
         before = after
     return stretches

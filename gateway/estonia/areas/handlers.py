@@ -15,6 +15,7 @@ from gateway.model.listing import Listing, Page, mapped
 from gateway.model.period import Period
 from gateway.model.problem import Cause, Refusal
 from gateway.model.revision import AreaDifference, AreaRevisions, PointDifference, Revision
+from gateway.store.estonia import spans
 
 
 def search(estonia: Estonia, area: Area, request: AreaSearch) -> Listing[BalanceItem]:
@@ -25,8 +26,8 @@ def search(estonia: Estonia, area: Area, request: AreaSearch) -> Listing[Balance
 def change(estonia: Estonia, area: Area, request: AreaChanges) -> Listing[BalanceItem]:
     date = request.day or TALLINN.date_of(estonia.clock())
     day = Period(TALLINN.start_of(date), TALLINN.end_of(date))
-    actions = request.actions or set(Action)
-    changes = estonia.source.changes(area, day, actions, request.page, request.revision)
+    query = spans.changing(day, set(request.actions or Action))
+    changes = estonia.source.items(area, day, query, request.page, request.revision)
     if request.include_participants:
         return changes
     return changes._replace(items=mapped(changes.items, lambda item: item._replace(providers=None)))
@@ -35,17 +36,16 @@ def change(estonia: Estonia, area: Area, request: AreaChanges) -> Listing[Balanc
 def explain(estonia: Estonia, area: Area, request: PointQuestion) -> Explanation:
     if (explanation := estonia.source.explanation(area, request.point)).stretches:
         return explanation
-    raise Refusal(
-        Cause.NOT_FOUND, "There is no such point, or no side of it has ever been this BRP's"
-    )
+    message = "There is no such point, or no side of it has ever been this BRP's"
+    raise Refusal(Cause.NOT_FOUND, message)
 
 
-def _today(estonia: Estonia, area: Area, page: Page | None) -> Latest:
+def _latest(estonia: Estonia, area: Area, page: Page | None) -> Latest:
     return estonia.source.latest(area, Period(now := estonia.clock(), now), page)
 
 
 def revisions(estonia: Estonia, area: Area, request: AreaRevisions) -> Listing[Revision]:
-    as_of, page = _today(estonia, area, request.page).as_of, request.page
+    as_of, page = _latest(estonia, area, request.page).as_of, request.page
     records = estonia.history.records(area)
     shown = records[page.rows] if page else records
     latest = records[0].number if records else 0
@@ -53,11 +53,11 @@ def revisions(estonia: Estonia, area: Area, request: AreaRevisions) -> Listing[R
 
 
 def difference(estonia: Estonia, area: Area, request: AreaDifference) -> Listing[PointDifference]:
-    history, heeds_age = estonia.history, not request.is_owed
+    history, check_age = estonia.history, not request.is_owed
     if request.to_revision is None:
-        new, as_of = _today(estonia, area, request.page)
+        new, as_of = _latest(estonia, area, request.page)
     else:
-        new, as_of = history.check(area, request.to_revision, "toRevision", heeds_age), None
-    old = history.check(area, request.from_revision, "fromRevision", heeds_age)
-    found = history.difference(area, old, new, request.effective_before, request.page)
-    return found._replace(as_of=as_of)
+        new, as_of = history.check(area, request.to_revision, "toRevision", check_age), None
+    old = history.check(area, request.from_revision, "fromRevision", check_age)
+    listing = history.difference(area, old, new, request.effective_before, request.page)
+    return listing._replace(as_of=as_of)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -21,7 +22,7 @@ from gateway.store.estonia.revising import RevisionWriter
 from gateway.store.estonia.revisions import Head
 from gateway.store.tables import to_micros
 
-_MOST_QUESTIONS = 64
+_MAX_PAGE_INDEXES = 64
 
 
 @dataclass(frozen=True)
@@ -29,14 +30,14 @@ class History:
     database: Database
     clock: Clock
     kept_for: timedelta
-    # A page of a long answer starts from the nearest bookmark that an earlier one left.
-    _bookmarks: dict[object, spans.Bookmarks] = field(default_factory=dict)
+    # By query, so that a page can start from a bookmark that an earlier page left.
+    _page_indexes: dict[object, spans.PageIndex] = field(default_factory=dict)
 
     @contextmanager
-    def revising(self, timeout: float = math.inf) -> Iterator[tuple[Connection, RevisionWriter]]:
-        """One transaction, which gives each area that it changes one revision."""
+    def revising(self, timeout: float = math.inf) -> Iterator[RevisionWriter]:
+        """A write transaction that adds one revision to each area that it changes."""
         with self.database.writing(timeout) as connection:
-            yield connection, (writer := RevisionWriter(connection))
+            yield (writer := RevisionWriter(connection))
             writer.finish(self.clock(), self.kept_for)
 
     def head(self, area: Area) -> Head:
@@ -50,15 +51,16 @@ class History:
         with self.database.reading() as connection:
             return revisions.records_since(connection, area, self.clock() - self.kept_for)
 
-    def check(self, area: Area, number: int, name: str, heeds_age: bool = True) -> int:
-        """By the clock, and not by what has been dropped, so that no other's import shows."""
+    def check(self, area: Area, number: int, name: str, check_age: bool = True) -> int:
+        """Refuse a revision that does not exist yet or has expired. Expiry goes by the clock, and
+        not by what was pruned, which would reveal others' imports."""
         head = self.head(area)
         if number > head.latest:
             message = f"{name} {number} does not exist yet; the latest is {head.latest}"
             raise Refusal(Cause.TOO_BIG, message, details=(name, str(number), str(head.latest)))
         if number not in (0, head.latest):
             record = self.record(area, number)
-            if not record or (heeds_age and record.recorded_at < self.clock() - self.kept_for):
+            if not record or (check_age and record.recorded_at < self.clock() - self.kept_for):
                 raise self._gone(number)
         return number
 
@@ -70,59 +72,57 @@ class History:
         )
 
     @contextmanager
-    def _holding(self, area: Area, *numbers: int) -> Iterator[tuple[Connection, Head]]:
+    def _reading(self, area: Area, *numbers: int) -> Iterator[tuple[Connection, Head]]:
         with self.database.reading() as connection:
             head = revisions.head_of(connection, area)
-            for dropped in (each for each in numbers if not head.holds(each)):
+            for dropped in (each for each in numbers if not head.is_stored(each)):
                 raise self._gone(dropped)
             yield connection, head
 
     def items(
         self, area: Area, number: int, query: spans.SpanQuery, page: Page | None
     ) -> Listing[BalanceItem]:
-        def asked(head: Head) -> spans.SpanQuery:
-            return query.of(revisions.key_of(area), number, is_latest=number == head.latest)
-
         def stream() -> Iterator[list[Any]]:
-            with self._holding(area, number) as (connection, head):
-                yield from spans.every_row(connection, asked(head))
+            with self._reading(area, number) as (connection, head):
+                yield from spans.stream(connection, query.at(area, number, head.latest))
 
-        def in_one_go() -> Iterable[list[Any]]:
-            """Most answers are short, and of a revision that is still the latest afterwards."""
-            own, most = asked(Head(latest=number)), spans.ROWS_A_FETCH
-            rows = self.database.autocommit(lambda line: spans.some_rows(line, own, {}, 0, most))
-            return [rows] if len(rows) < most and self.head(area).latest == number else stream()
+        def one_fetch() -> Iterable[list[Any]]:
+            """Skip the transaction if the answer is short and its revision is still the latest."""
+            latest, size = query.at(area, number, number), spans.ROWS_PER_FETCH
+            rows = self.database.autocommit(partial(spans.fetch, query=latest, size=size))
+            return [rows] if len(rows) < size and self.head(area).latest == number else stream()
 
         if page is None:
-            batches = stream if query.can_be_long else in_one_go
-            return Listing(items.uniform(area.brp, batches), revision=number)
-        with self._holding(area, number) as (connection, head):
-            own, mark, skip = asked(head), dict[str, Any](), page.offset
-            if own.can_be_long:
-                question = tuple(own.values.values())
-                total, marks = self._remembered(
-                    question, lambda: (spans.total(connection, own), [spans.START])
-                )
-                self._bookmarks[question] = (
-                    total,
-                    (marks := spans.extend(connection, own, marks, page)),
-                )
-                mark, skip = spans.nearest(marks, page)
-            else:
-                total = spans.total(connection, own)
-            rows = spans.some_rows(connection, own, mark, skip, page.size)
-        return Listing(items.uniform(area.brp, lambda: [rows]), page.among(total), revision=number)
+            batches = stream if query.can_be_long else one_fetch
+            return Listing(items.templated(area.brp, batches), revision=number)
+        with self._reading(area, number) as (connection, head):
+            total, rows = self._page(connection, query.at(area, number, head.latest), page)
+        listed = items.templated(area.brp, lambda: [rows])
+        return Listing(listed, page.among(total), revision=number)
+
+    def _page(
+        self, connection: Connection, query: spans.SpanQuery, page: Page
+    ) -> tuple[int, list[Any]]:
+        """The whole answer's length, and the page's rows."""
+        count = partial(spans.total, connection, query)
+        if not query.can_be_long:
+            return count(), spans.fetch(connection, query, page.size, page.offset)
+        key = tuple(query.values.values())
+        total, bookmarks = self._page_index(key, lambda: (count(), [spans.START]))
+        bookmarks = spans.extend_bookmarks(connection, query, bookmarks, page)
+        self._page_indexes[key] = total, bookmarks
+        start, skip = spans.nearest_bookmark(bookmarks, page)
+        return total, spans.fetch(connection, query, page.size, skip, **start)
 
     def grouped(self, area: Area, number: int, period: Period) -> list[spans.SpanGroup]:
         query = spans.overlapping(period, set(PointType))
-        with self._holding(area, number) as (connection, head):
-            own = query.of(revisions.key_of(area), number, is_latest=number == head.latest)
-            return spans.grouped(connection, own)
+        with self._reading(area, number) as (connection, head):
+            return spans.grouped(connection, query.at(area, number, head.latest))
 
     def versions(self, area: Area, number: int) -> Callable[[datetime], str]:
-        """For an instant, a text that is the same for revisions that agree on all before it."""
+        """A function from an instant to a cache key, equal for revisions that agree up to it."""
         with self.database.reading() as connection:
-            records = revisions.last_to_change(connection, area, number)
+            records = revisions.last_changes(connection, area, number)
 
         def version(end: datetime) -> str:
             reaching = [each for each in records if each.effective_from < end] or records[-1:]
@@ -134,33 +134,33 @@ class History:
     def difference(
         self, area: Area, old: int, new: int, before: datetime | None, page: Page | None
     ) -> Listing[PointDifference]:
-        limit = to_micros(before or FOREVER)
+        limit, convert = to_micros(before or FOREVER), partial(items.difference, area.brp)
 
         def stream(point: str = "") -> Generator[differences.SpanDifference]:
             with (
-                self._holding(area, old, new) as (connection, _),
-                closing(differences.between(connection, area, old, new, point)) as found,
+                self._reading(area, old, new) as (connection, _),
+                closing(differences.between(connection, area, old, new, point)) as changed,
             ):
-                yield from (each for each in found if each.effective_from < limit)
+                yield from (each for each in changed if each.effective_from < limit)
 
-        def bookmarks() -> spans.Bookmarks:
-            total, marks = 0, list[dict[str, Any]]()
+        def build_index() -> spans.PageIndex:
+            total, bookmarks = 0, list[spans.Bookmark]()
             for total, each in enumerate(stream(), 1):
-                if total % spans.ROWS_A_BOOKMARK == 1:
-                    marks.append({"point": each.point})
-            return total, marks or [{}]
+                if total % spans.ROWS_PER_BOOKMARK == 1:
+                    bookmarks.append({"point": each.point})
+            return total, bookmarks or [{}]
 
         if page is None:
-            return Listing((items.difference(area.brp, each) for each in stream()), revision=new)
-        total, marks = self._remembered((area, old, new, limit), bookmarks)
-        mark, skip = spans.nearest(marks, page)
-        with closing(stream(**mark)) as rest:
-            shown = [items.difference(area.brp, e) for e in islice(rest, skip, skip + page.size)]
+            return Listing((convert(each) for each in stream()), revision=new)
+        total, bookmarks = self._page_index((area, old, new, limit), build_index)
+        start, skip = spans.nearest_bookmark(bookmarks, page)
+        with closing(stream(**start)) as rest:
+            shown = list(map(convert, islice(rest, skip, skip + page.size)))
         return Listing(shown, page.among(total), revision=new)
 
-    def _remembered(self, question: object, walk: Callable[[], spans.Bookmarks]) -> spans.Bookmarks:
-        if not (known := self._bookmarks.get(question)):
-            if len(self._bookmarks) >= _MOST_QUESTIONS:
-                self._bookmarks.clear()
-            known = self._bookmarks[question] = walk()
-        return known
+    def _page_index(self, key: object, build: Callable[[], spans.PageIndex]) -> spans.PageIndex:
+        if not (index := self._page_indexes.get(key)):
+            if len(self._page_indexes) >= _MAX_PAGE_INDEXES:
+                self._page_indexes.clear()
+            index = self._page_indexes[key] = build()
+        return index

@@ -7,12 +7,12 @@ order is applied a batch of points at a time. Only the points that it affects ar
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from operator import itemgetter
-from typing import Any
 
-from gateway.estonia.areas import conflicts, recalculation
+from gateway.estonia.areas import conflicts
 from gateway.estonia.areas.last_file import LastFile
 from gateway.estonia.areas.merging import Merge, latest_messages
 from gateway.estonia.areas.portfolios import Portfolios
+from gateway.estonia.areas.recalculation import AreaCalculator, update_if_stale
 from gateway.estonia.areas.span_cache import NewPointSpanCache
 from gateway.estonia.source import Estonia
 from gateway.messages.faults import General
@@ -21,137 +21,128 @@ from gateway.model.balance import AgreementEntry, Commodity
 from gateway.model.calendar import in_words
 from gateway.model.problem import Violation
 from gateway.store.engine import planner
-from gateway.store.engine.database import Connection
-from gateway.store.engine.inserts import insert_all, meanwhile
+from gateway.store.engine.inserts import Inserts, insert_all, meanwhile
 from gateway.store.estonia import agreements as stored
 from gateway.store.estonia import feed_messages
-from gateway.store.estonia.agreements import NUMBER, AgreementRow, AgreementStaging, Staged
-from gateway.store.estonia.revising import RevisionWriter
+from gateway.store.estonia.agreements import NUMBER, AgreementRow, AgreementStaging, ImportRow
+from gateway.store.estonia.revising import BRP, RevisionWriter, SpanRow
 from gateway.store.tables import agreement, area_span
 
-_MOST_PARTY_ROWS = 100_000
-_MOST_PERIODS = 3
-_AGREEMENT = itemgetter(slice(NUMBER))
+_MAX_PARTY_ROWS = 100_000
+_MAX_PERIODS_SHOWN = 3
+_AGREEMENT_COLUMNS = itemgetter(slice(NUMBER))
 _Numbered = tuple[int, AgreementEntry]
+_ByPoint = dict[str, list[ImportRow]]
 
 
 def load_agreements(estonia: Estonia, context: ImportContext) -> None:
-    with estonia.history.revising() as (connection, writer):
-        recalculation.renew(connection, writer, estonia.tso)
-        last = LastFile(connection, context)
+    with estonia.history.revising() as writer:
+        update_if_stale(writer, estonia.tso)
+        last = LastFile(writer.connection, context)
         if not last.is_repeated():
-            warnings = _Import(connection, writer, estonia.tso, context).run()
+            warnings = _Import(writer, estonia.tso, context).run()
             context.raise_faults()
-            last.note(warnings)
+            last.save(warnings)
 
 
 class _Import:
-    def __init__(
-        self, connection: Connection, writer: RevisionWriter, tso: str, context: ImportContext
-    ) -> None:
-        self.connection = connection
-        self.writer = writer
-        self.tso = tso
-        self.context = context
-        self.party_rows: dict[Commodity, list[Staged]] = defaultdict(list)
-        self.has_unread_rows, self.done = False, 0
+    def __init__(self, writer: RevisionWriter, tso: str, context: ImportContext) -> None:
+        self.connection, self.writer = writer.connection, writer
+        self.tso, self.context = tso, context
+        self.party_rows: dict[Commodity, list[ImportRow]] = defaultdict(list)
+        self.has_invalid_rows, self.rows_done = False, 0
 
     def run(self) -> Sequence[Violation]:
-        """Gives the warnings about the file itself, whatever the register holds."""
+        """Apply the file. Returns only the warnings that do not depend on the register."""
         with stored.staging(self.connection, self.point_rows(self.context.entries())) as staging:
-            self.has_unread_rows, warnings = bool(self.context.faults), self.context.warnings
-            if not self.context.is_feed:  # Its messages are noted, even if they change nothing.
-                self.context.tally["unchanged"] = self.done = staging.keep_points_with_news()
+            self.has_invalid_rows, warnings = bool(self.context.faults), self.context.warnings
+            if not self.context.is_feed:  # A feed's ids are saved even if nothing changes.
+                self.context.tally["unchanged"] = self.rows_done = staging.drop_unchanged_points()
             for commodity in Commodity:
-                market = self.apply_between_parties(commodity)
-                self.apply_staged(market, staging)
+                calculator = self.apply_between_parties(commodity)
+                self.apply_staged(calculator, staging)
                 if not self.context.faults:
-                    self.warn_of_parties_without_brp(market)
+                    self.warn_of_parties_without_brp(calculator)
         return warnings
 
     def point_rows(self, entries: Iterable[_Numbered]) -> Iterator[_Numbered]:
-        """Those between parties are few, and are kept aside in memory."""
+        """Yield the rows about points. The few between parties go to `party_rows`."""
         for numbered in entries:
             number, entry = numbered
             if entry.agreement.point:
                 yield numbered
-            elif sum(map(len, self.party_rows.values())) == _MOST_PARTY_ROWS:
-                complaint = f"has over {_MOST_PARTY_ROWS:,} agreements between parties"
+            elif sum(map(len, self.party_rows.values())) == _MAX_PARTY_ROWS:
+                complaint = f"has over {_MAX_PARTY_ROWS:,} agreements between parties"
                 raise General.SYNTAX.fault(complaint).refusal(number)
             else:
-                row = Staged(number, entry.removes, entry.agreement)
+                row = ImportRow(number, entry.removes, entry.agreement)
                 self.party_rows[entry.agreement.commodity].append(row)
 
-    def apply_staged(self, market: recalculation.AreaCalculator, staging: AgreementStaging) -> None:
-        """One batch's new points are inserted while the next one is sorted out."""
-        span_cache, waiting = market.span_cache(), list[Any]()
-        with staging.by_point(market.commodity) as batches:
+    def apply_staged(self, calculator: AreaCalculator, staging: AgreementStaging) -> None:
+        """Apply the rows about points. A batch's inserts run while the next is partitioned."""
+        commodity, span_cache = calculator.commodity, calculator.span_cache()
+        new: list[AgreementRow] = []
+        pending: Inserts = []
+        with staging.by_point(commodity) as batches:
             for batch in batches:
-                known = staging.known(market.commodity, list(batch))
-                with meanwhile(self.connection, waiting):
-                    new, spans, others = self.sort_out(batch, known, span_cache)
-                waiting = [(agreement, new), *self.writer.of_new_points(market.commodity, spans)]
+                existing = staging.existing(commodity, list(batch))
+                with meanwhile(self.connection, pending):
+                    new, spans, others = self.partition(batch, existing, span_cache)
+                pending = [(agreement, new), *self.writer.inserts_for_new_points(commodity, spans)]
                 if others:
-                    self.apply_on_points(market, others)
-                self.done += sum(map(len, batch.values()))
-                self.context.progress(self.done, staging.size)
-        insert_all(self.connection, waiting)
-        planner.wrote(self.connection, len(waiting and waiting[0][1]), agreement, area_span)
+                    self.apply_on_points(calculator, others)
+                self.rows_done += sum(map(len, batch.values()))
+                self.context.progress(self.rows_done, staging.size)
+        insert_all(self.connection, pending)
+        planner.wrote(self.connection, len(new), agreement, area_span)
 
-    def sort_out(
-        self, batch: dict[str, list[AgreementRow]], known: set[str], span_cache: NewPointSpanCache
-    ) -> tuple[list[AgreementRow], dict[str, list[AgreementRow]], dict[str, list[Staged]]]:
-        """The agreements of plain new points, their spans by BRP, and the other points."""
-        new, by_brp, others = list[AgreementRow](), defaultdict[str, list[AgreementRow]](list), {}
-        is_plain = not self.context.is_feed
+    def partition(
+        self, batch: dict[str, list[AgreementRow]], existing: set[str], cache: NewPointSpanCache
+    ) -> tuple[list[AgreementRow], dict[str, list[SpanRow]], _ByPoint]:
+        """Split a batch: the fast path's agreements, its spans by BRP, and the other points."""
+        new, by_brp, others = list[AgreementRow](), defaultdict[str, list[SpanRow]](list), {}
+        use_cache = not self.context.is_feed
         for point, rows in batch.items():
-            if is_plain and point not in known and (spans := span_cache.spans_of(rows)) is not None:
-                new += map(_AGREEMENT, rows)
+            if use_cache and point not in existing and (spans := cache.spans_of(rows)) is not None:
+                new += map(_AGREEMENT_COLUMNS, rows)
                 for span in spans:
-                    by_brp[span[0]].append(span)
+                    by_brp[span[BRP]].append(span)
             else:
-                others[point] = list(map(stored.as_staged, rows))
+                others[point] = list(map(stored.import_row, rows))
         self.context.tally["added"] += len(new)
         return new, by_brp, others
 
-    def to_apply(
-        self, commodity: Commodity, by_point: dict[str, list[Staged]]
-    ) -> dict[str, list[Staged]]:
+    def without_superseded(self, commodity: Commodity, by_point: _ByPoint) -> _ByPoint:
         if not self.context.is_feed:
             return by_point
         applied = feed_messages.applied(self.connection, commodity, list(by_point))
-        taken = {
+        current = {
             point: latest_messages(rows, applied, self.context) for point, rows in by_point.items()
         }
-        feed_messages.note(self.connection, [row for rows in taken.values() for row in rows])
-        return taken
+        feed_messages.save(self.connection, [row for rows in current.values() for row in rows])
+        return current
 
-    def apply_between_parties(self, commodity: Commodity) -> recalculation.AreaCalculator:
+    def apply_between_parties(self, commodity: Commodity) -> AreaCalculator:
         before = stored.between_parties(self.connection, commodity)
         portfolios = Portfolios(before, self.tso)
-        merge = Merge(
-            before, self.to_apply(commodity, {"": self.party_rows[commodity]})[""], self.context
-        )
+        [rows] = self.without_superseded(commodity, {"": self.party_rows[commodity]}).values()
+        merge = Merge(before, rows, self.context)
         if merge.new:
-            self.judge(conflicts.between_parties(merge.after), merge)
+            self.report(conflicts.between_parties(merge.after), merge)
         if self.context.faults or not (merge.new or merge.dropped):
-            return recalculation.AreaCalculator(self.connection, self.writer, commodity, portfolios)
+            return AreaCalculator(self.writer, commodity, portfolios)
         stored.replace(self.connection, merge.dropped, merge.new)
-        market = recalculation.AreaCalculator(
-            self.connection, self.writer, commodity, Portfolios(merge.after, self.tso)
-        )
-        market.rework_served_by(market.portfolios.differences(portfolios))
-        return market
+        calculator = AreaCalculator(self.writer, commodity, Portfolios(merge.after, self.tso))
+        calculator.recalculate_served_by(calculator.portfolios.affected_parties(portfolios))
+        return calculator
 
-    def apply_on_points(
-        self, market: recalculation.AreaCalculator, batch: dict[str, list[Staged]]
-    ) -> None:
-        before = stored.on_points(self.connection, market.commodity, list(batch))
+    def apply_on_points(self, calculator: AreaCalculator, batch: _ByPoint) -> None:
+        before = stored.on_points(self.connection, calculator.commodity, list(batch))
         merges = {}
-        for point, rows in self.to_apply(market.commodity, batch).items():
+        for point, rows in self.without_superseded(calculator.commodity, batch).items():
             merge = Merge(before.get(point, ()), rows, self.context)
             if merge.new or merge.dropped:
-                self.judge(conflicts.on_a_point(merge.after, merge.dropped), merge)
+                self.report(conflicts.on_a_point(merge.after, merge.dropped), merge)
                 self.warn_of_supplies(merge)
                 merges[point] = merge
         if self.context.faults:
@@ -161,28 +152,27 @@ class _Import:
             [each for merge in merges.values() for each in merge.dropped],
             [each for merge in merges.values() for each in merge.new],
         )
-        market.work_out({point: merge.after for point, merge in merges.items()})
+        calculator.calculate({point: merge.after for point, merge in merges.items()})
 
     def warn_of_supplies(self, merge: Merge) -> None:
         if len({each.customer for each in merge.after}) > 1:
-            for clash in conflicts.supplies_of_another(merge.after):
-                row = next(filter(None, map(merge.row_of, clash.agreements)), None)
-                self.context.warn_of(clash.name, row, clash.complaint)
+            for conflict in conflicts.customer_mismatches(merge.after):
+                row = next(filter(None, map(merge.row_of, conflict.agreements)), None)
+                self.context.warn_of(conflict.name, row, conflict.complaint)
 
-    def warn_of_parties_without_brp(self, market: recalculation.AreaCalculator) -> None:
-        for party, periods in market.parties_without_brp().items():
-            when = ", and ".join(map(in_words, periods[:_MOST_PERIODS]))
-            when += ", and later" * (len(periods) > _MOST_PERIODS)
-            complaint = f"{party} has {market.commodity} points and no BRP {when}"
+    def warn_of_parties_without_brp(self, calculator: AreaCalculator) -> None:
+        for party, periods in calculator.parties_without_brp().items():
+            when = ", and ".join(map(in_words, periods[:_MAX_PERIODS_SHOWN]))
+            when += ", and later" * (len(periods) > _MAX_PERIODS_SHOWN)
+            complaint = f"{party} has {calculator.commodity} points and no BRP {when}"
             self.context.warn_of("no_brp", None, complaint)
 
-    def judge(self, clashes: Iterable[conflicts.AgreementConflict], merge: Merge) -> None:
-        for clash in clashes:
-            rows = [merge.row_of(each) for each in clash.agreements]
-            # A row that could not be read might have filled a gap or ended a stored agreement.
-            if not self.has_unread_rows or (all(rows) and not clash.is_gap):
-                self.report(clash, [row for row in rows if row])
-
-    def report(self, clash: conflicts.AgreementConflict, rows: Sequence[int]) -> None:
-        others = f" (see row {', '.join(map(str, rows[1:4]))})" if rows[1:] else ""
-        self.context.conflict(clash.name, rows[0] if rows else None, clash.complaint + others)
+    def report(self, violated: Iterable[conflicts.AgreementConflict], merge: Merge) -> None:
+        for conflict in violated:
+            rows = [row for row in map(merge.row_of, conflict.agreements) if row]
+            # An invalid row might have filled a gap or ended a stored agreement.
+            if self.has_invalid_rows and (conflict.is_gap or len(rows) < len(conflict.agreements)):
+                continue
+            first, others = rows[0] if rows else None, rows[1:4]
+            see = f" (see row {', '.join(map(str, others))})" if others else ""
+            self.context.conflict(conflict.name, first, conflict.complaint + see)

@@ -1,4 +1,4 @@
-"""The file of agreements that was imported last. The same bytes again would change nothing."""
+"""Remembers the last imported file of agreements, so that a repeat of it can be skipped."""
 
 import hashlib
 from collections.abc import Sequence
@@ -19,15 +19,15 @@ class LastFile:
     def __init__(self, connection: Connection, context: ImportContext) -> None:
         self._connection, self._context, source = connection, context, context.source
         # All that decides how the bytes are read.
-        way = version("market-gateway"), context.form, context.is_lenient, source.charset
-        digest = hashlib.sha256(orjson.dumps(way))
+        options = version("market-gateway"), context.form, context.is_lenient, source.charset
+        digest = hashlib.sha256(orjson.dumps(options))
         source.file.seek(0)
-        for piece in iter(partial(source.file.read, 1 << 20), b""):
-            digest.update(piece)
+        for chunk in iter(partial(source.file.read, 1 << 20), b""):
+            digest.update(chunk)
         self._digest = digest.hexdigest()
 
     def is_repeated(self) -> bool:
-        """If so, the intake is told what reading it would have found."""
+        """Whether this is the last file again. If so, replay its tally and warnings."""
         digest, tally, warnings = orjson.loads(facts.get(self._connection, _FACT) or "[0, 0, 0]")
         if digest != self._digest or self._context.is_feed:
             return False
@@ -38,8 +38,8 @@ class LastFile:
                 self._context.warn(warning)
         return True
 
-    def note(self, warnings: Sequence[Violation]) -> None:
+    def save(self, warnings: Sequence[Violation]) -> None:
         not_used = self._context.tally["not_used"]
         tally = {"not_used": not_used, "unchanged": self._context.tally.total() - not_used}
-        noted = self._digest, tally, list(map(tuple, warnings))
-        facts.put(self._connection, _FACT, orjson.dumps(noted).decode())
+        saved = self._digest, tally, list(map(tuple, warnings))
+        facts.put(self._connection, _FACT, orjson.dumps(saved).decode())

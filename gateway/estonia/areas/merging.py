@@ -1,25 +1,25 @@
-"""The rows of an import laid over the stored agreements of one point, or those between parties."""
+"""Merges an import's rows into the stored agreements of one point, or those between parties."""
 
 from collections.abc import Iterable
 
 from gateway.messages.files.import_context import ImportContext
 from gateway.model.balance import Agreement
-from gateway.store.estonia.agreements import Staged
+from gateway.store.estonia.agreements import ImportRow
 
 
 class Merge:
     def __init__(
-        self, before: Iterable[Agreement], rows: Iterable[Staged], context: ImportContext
+        self, before: Iterable[Agreement], rows: Iterable[ImportRow], context: ImportContext
     ) -> None:
         state = {agreement.identity: agreement for agreement in before}
-        self.rows: dict[object, Staged] = {}
+        self.rows: dict[object, ImportRow] = {}
         self.dropped: list[Agreement] = []
         self.new: list[Agreement] = []
         for row in rows:
             identity = row.agreement.identity
-            old, twin = state.get(identity), self.rows.setdefault(identity, row)
-            if twin is not row and not _agree(twin, row):
-                complaint = f"contradicts row {twin.number}, which is about the same agreement"
+            old, first = state.get(identity), self.rows.setdefault(identity, row)
+            if first is not row and not _agree(first, row):
+                complaint = f"contradicts row {first.number}, which is about the same agreement"
                 context.conflict("contradiction", row.number, complaint)
             elif old == (None if row.removes else row.agreement):
                 context.tally["unchanged"] += 1
@@ -36,25 +36,25 @@ class Merge:
         return row.number if row else None
 
 
-def _agree(one: Staged, other: Staged) -> bool:
+def _agree(one: ImportRow, other: ImportRow) -> bool:
     return one.removes == other.removes and (one.removes or one.agreement == other.agreement)
 
 
 def latest_messages(
-    rows: Iterable[Staged], applied: dict[object, int], context: ImportContext
-) -> list[Staged]:
-    """Of a feed's messages about one agreement only the last counts, even if an earlier import
-    held it. `applied` has the ids of those."""
-    latest: dict[object, Staged] = {}
+    rows: Iterable[ImportRow], applied_ids: dict[object, int], context: ImportContext
+) -> list[ImportRow]:
+    """Keep only the feed's last message about each agreement, unless a later one was applied by an
+    earlier import."""
+    latest: dict[object, ImportRow] = {}
     in_order = sorted(rows, key=lambda row: row.number)
     for row in in_order:
         latest[row.agreement.point, row.agreement.identity] = row
-    taken = []
+    current = []
     for key, row in latest.items():
-        if row.number >= applied.get(key, row.number):
-            taken.append(row)
+        if row.number >= applied_ids.get(key, row.number):
+            current.append(row)
         else:
-            complaint = f"is passed over: message {applied[key]} about this agreement is later"
+            complaint = f"is passed over: message {applied_ids[key]} about this agreement is later"
             context.warn_of("overtaken", row.number, complaint)
-    context.tally["unchanged"] += len(in_order) - len(taken)
-    return taken
+    context.tally["unchanged"] += len(in_order) - len(current)
+    return current

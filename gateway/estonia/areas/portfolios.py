@@ -7,40 +7,41 @@ from gateway.model.balance import Agreement
 from gateway.model.party import AgreementType
 from gateway.model.period import ALWAYS, Period, Timeline, join, overlay
 
-_Spans = dict[str, list[tuple[Period, str]]]
+_Timelines = dict[str, list[tuple[Period, str]]]
+Chain = tuple[str, ...]
 
 
-def providers_by_customer(agreements: Iterable[Agreement], kind: AgreementType) -> _Spans:
-    spans: _Spans = defaultdict(list)
+def _providers_by_customer(agreements: Iterable[Agreement], kind: AgreementType) -> _Timelines:
+    spans: _Timelines = defaultdict(list)
     for agreement in agreements:
         if agreement.type is kind:
             spans[agreement.customer].append((agreement.period, agreement.provider))
-    return _timelines(spans)
+    return _joined(spans)
 
 
-def _timelines(spans: _Spans) -> _Spans:
+def _joined(spans: _Timelines) -> _Timelines:
     return {party: join(sorted(each, key=lambda s: s[0].start)) for party, each in spans.items()}
 
 
 class Portfolios:
-    """Needs agreements that neither overlap nor form a loop."""
+    """Who is in whose portfolio over time. The agreements must neither overlap nor loop."""
 
     def __init__(self, agreements: Iterable[Agreement], tso: str) -> None:
         agreements = list(agreements)
-        self._named = providers_by_customer(agreements, AgreementType.NAMED_SUPPLIER)
-        self._providers = providers_by_customer(agreements, AgreementType.PORTFOLIO)
+        self._named = _providers_by_customer(agreements, AgreementType.NAMED_SUPPLIER)
+        self._providers = _providers_by_customer(agreements, AgreementType.PORTFOLIO)
         self._providers.pop(tso, None)
-        self._brps = self._hand_down(tso)
+        self._brps = self._resolve_brps(tso)
         # The instants at which anything here can change.
         self.edges = sorted({edge for each in agreements for edge in each.period if edge})
 
-    def _hand_down(self, tso: str) -> _Spans:
-        """From the TSO downwards, without recursion, since a chain may be of any depth."""
-        customers: _Spans = defaultdict(list)
+    def _resolve_brps(self, tso: str) -> _Timelines:
+        """Walk down from the TSO, without recursion, since a chain may be of any depth."""
+        customers: _Timelines = defaultdict(list)
         for customer, timeline in self._providers.items():
             for period, provider in timeline:
                 customers[provider].append((period, customer))
-        brps: _Spans = defaultdict(list, {tso: [(ALWAYS, tso)]})
+        brps: _Timelines = defaultdict(list, {tso: [(ALWAYS, tso)]})
         pending = [(brp, period, brp) for period, brp in customers[tso]]
         while pending:
             party, period, brp = pending.pop()
@@ -48,7 +49,7 @@ class Portfolios:
             for agreed, customer in customers[party]:
                 if shared := period.intersect(agreed):
                     pending.append((customer, shared, brp))
-        return _timelines(brps)
+        return _joined(brps)
 
     def brp(self, party: str) -> Timeline[str]:
         return self._brps.get(party, ())
@@ -59,11 +60,9 @@ class Portfolios:
     def named_supplier(self, grid_operator: str) -> Timeline[str]:
         return self._named.get(grid_operator, ())
 
-    def chains(
-        self, party: str, brp: str, period: Period
-    ) -> Iterator[tuple[Period, tuple[str, ...]]]:
+    def chains(self, party: str, brp: str, period: Period) -> Iterator[tuple[Period, Chain]]:
         """The portfolios from the party up to its BRP, over a period in which it is that BRP's."""
-        pending: list[tuple[Period, tuple[str, ...]]] = [(period, (party,))]
+        pending: list[tuple[Period, Chain]] = [(period, (party,))]
         while pending:
             span, chain = pending.pop()
             if chain[-1] == brp:
@@ -72,7 +71,7 @@ class Portfolios:
                 upward = overlay(span, self.provider(chain[-1]))
                 pending += reversed([(piece, (*chain, above)) for piece, above in upward if above])
 
-    def differences(self, other: "Portfolios") -> set[str]:
+    def affected_parties(self, other: "Portfolios") -> set[str]:
         """The parties whose points may lie in other areas, or look different, under `other`."""
         parties = {p for each in (self, other) for p in (*each._providers, *each._named)}
         moved = {

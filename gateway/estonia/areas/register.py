@@ -1,4 +1,4 @@
-"""Balance areas as the gateway's own register of agreements has them."""
+"""Balance areas from the gateway's own register of agreements."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from datetime import date
 from functools import partial
 
 from gateway.estonia.areas import explaining, recalculation
-from gateway.estonia.areas.portfolios import Portfolios
+from gateway.estonia.areas.recalculation import stored_portfolios
 from gateway.estonia.areas.rule import sides
 from gateway.estonia.source import AreaSource, Latest
 from gateway.model.balance import TALLINN, Area
@@ -16,15 +16,13 @@ from gateway.model.listing import Page
 from gateway.model.period import Period
 from gateway.store.estonia import agreements
 
-_MOST_POINTS = 2000
-
 
 @dataclass(frozen=True)
 class AgreementRegister(AreaSource):
     tso: str
     clock: Clock
 
-    def refusal_of(self, area: Area, asker: str) -> str | None:
+    def reason_to_refuse(self, area: Area, party: str) -> str | None:
         periods = self.history.database.autocommit(
             lambda connection: agreements.portfolio_periods(
                 connection, area.commodity, self.tso, area.brp
@@ -38,43 +36,37 @@ class AgreementRegister(AreaSource):
             " the TSO that is current, in the future, or ended within twelve months"
         )
 
-    def latest(self, area: Area, question: Period, page: Page | None) -> Latest:
+    def latest(self, area: Area, period: Period, page: Page | None) -> Latest:
+        are_current = partial(recalculation.are_current, tso=self.tso)
         while True:
-            is_current = self.history.database.autocommit(
-                partial(recalculation.are_current, tso=self.tso)
-            )
+            is_current = self.history.database.autocommit(are_current)
             if is_current and not (head := self.history.head(area)).hub_url:
                 return Latest(head.latest)
-            with self.history.revising() as (connection, writer):
-                recalculation.renew(connection, writer, self.tso)
-                recalculation.take_back(connection, writer, area, self.tso)
+            with self.history.revising() as writer:
+                recalculation.update_if_stale(writer, self.tso)
+                recalculation.take_over_from_hub(writer, area, self.tso)
 
     def explanation(self, area: Area, point: str) -> Explanation:
         with self.history.database.reading() as connection:
-            portfolios = Portfolios(
-                agreements.between_parties(connection, area.commodity), self.tso
-            )
+            portfolios = stored_portfolios(connection, area.commodity, self.tso)
             on_point = agreements.on_points(connection, area.commodity, [point]).get(point, [])
         return Explanation(point, tuple(explaining.from_agreements(on_point, portfolios, area.brp)))
 
     def in_own_grids(self, area: Area, points: Sequence[str] | None) -> dict[str, list[Period]]:
-        found: dict[str, list[Period]] = {}
+        periods: dict[str, list[Period]] = {}
         with self.history.database.reading() as connection:
-            between = agreements.between_parties(connection, area.commodity)
-            portfolios = Portfolios(between, self.tso)
+            portfolios = stored_portfolios(connection, area.commodity, self.tso)
             if points is None:
                 operators = agreements.grid_operators(connection, area.commodity)
                 own = {o for o in operators if any(b == area.brp for _, b in portfolios.brp(o))}
                 candidates = agreements.in_grids_of(connection, area.commodity, own)
             else:
-                some = (points[n : n + _MOST_POINTS] for n in range(0, len(points), _MOST_POINTS))
-                by_point = (agreements.on_points(connection, area.commodity, s) for s in some)
-                candidates = (each for batch in by_point for each in batch.values())
+                candidates = agreements.on_each_point(connection, area.commodity, points)
             for on_point in candidates:
                 for period, grid, grid_brp, supply in sides(on_point, portfolios):
                     if grid_brp == supply.brp == area.brp:
-                        found.setdefault(str(grid.point), []).append(period)
-        return found
+                        periods.setdefault(str(grid.point), []).append(period)
+        return periods
 
 
 def _a_year_before(day: date) -> date:

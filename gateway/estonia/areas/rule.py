@@ -29,44 +29,45 @@ PointState = tuple[AreaView, datetime | None]
 
 
 def area_spans(
-    agreements: Sequence[Agreement], portfolios: Portfolios, suspects: set[str]
+    agreements: Sequence[Agreement], portfolios: Portfolios, parties_to_check: set[str]
 ) -> Iterator[AreaSpan]:
-    """`agreements` are all those of one point in one market, and obey the register's rules.
+    """Calculate one point's spans from all its agreements in one market, which must be valid.
 
-    Where a side has no BRP, the provider of the agreement behind it is added to `suspects`.
+    Where a side has no BRP, the provider of its agreement is added to `parties_to_check`.
     """
-    seen_by: dict[str, list[tuple[Period, PointState]]] = defaultdict(list)
+    by_brp: dict[str, list[tuple[Period, PointState]]] = defaultdict(list)
     for period, grid, grid_brp, supply in sides(agreements, portfolios):
         if not (grid_brp and supply.brp):
-            is_agreed = grid_brp and supply.basis is AgreementType.SUPPLY
-            suspects.add(supply.supplier if is_agreed else grid.provider)
+            is_supplier = grid_brp and supply.basis is AgreementType.SUPPLY
+            parties_to_check.add(supply.supplier if is_supplier else grid.provider)
         if supply.brp == grid_brp:
             continue
-        point_type = (
-            PointType.BORDER if grid.type is AgreementType.BORDER_GRID else PointType.REGULAR
-        )
+        is_border = grid.type is AgreementType.BORDER_GRID
+        point_type = PointType.BORDER if is_border else PointType.REGULAR
         public = (point_type, grid.customer, grid.provider, grid_brp)
         if grid_brp:
-            seen_by[grid_brp].append((period, (AreaView(*public), None)))
+            by_brp[grid_brp].append((period, (AreaView(*public), None)))
         if supply.brp:
             view = AreaView(*public, supply.supplier, supply.basis)
-            seen_by[supply.brp].append((period, (view, supply.agreed_from)))
-    for brp, timeline in seen_by.items():
+            by_brp[supply.brp].append((period, (view, supply.agreed_from)))
+    for brp, timeline in by_brp.items():
         yield from spans_of(Area(brp, agreements[0].commodity), str(agreements[0].point), timeline)
 
 
 def without_brp(
     agreements: Sequence[Agreement], portfolios: Portfolios
 ) -> Iterator[tuple[str, Period]]:
-    """The parties that leave a side of the point in no area, and when."""
+    """The parties on the point that have no BRP, and when."""
     for period, grid, grid_brp, supply in sides(agreements, portfolios):
         if not grid_brp:
             yield grid.provider, period
         if not supply.brp:
-            yield (
-                grid.customer if grid.type is AgreementType.BORDER_GRID else supply.supplier,
-                period,
-            )
+            yield supply_chain_start(grid, supply), period
+
+
+def supply_chain_start(grid: Agreement, supply: _Supply) -> str:
+    """The party whose BRP is the supply side's."""
+    return grid.customer if grid.type is AgreementType.BORDER_GRID else supply.supplier
 
 
 def spans_of(area: Area, point: str, timeline: Timeline[PointState]) -> Iterator[AreaSpan]:
@@ -85,17 +86,15 @@ def spans_of(area: Area, point: str, timeline: Timeline[PointState]) -> Iterator
 def sides(
     agreements: Sequence[Agreement], portfolios: Portfolios
 ) -> Iterator[tuple[Period, Agreement, str | None, _Supply]]:
-    """Over time: the grid agreement, the grid side's BRP, and the supply side."""
+    """Yield each period with its grid agreement, the grid side's BRP, and its supply side."""
     in_order = sorted(as_in_force(agreements), key=attrgetter("period.start"))
     supplies = [(each.period, each) for each in in_order if each.type not in GRID_AGREEMENTS]
     for grid in in_order:
         if grid.type in GRID_AGREEMENTS:
-            is_border = grid.type is AgreementType.BORDER_GRID
-            side = (
-                _border_supply(grid, portfolios)
-                if is_border
-                else _supply(grid, supplies, portfolios)
-            )
+            if grid.type is AgreementType.BORDER_GRID:
+                side = _border_supply(grid, portfolios)
+            else:
+                side = _supply(grid, supplies, portfolios)
             for supplied, supply in side:
                 for period, grid_brp in overlay(supplied, portfolios.brp(grid.provider)):
                     yield period, grid, grid_brp, supply
@@ -117,8 +116,8 @@ def _supply(
 
 
 def _border_supply(grid: Agreement, portfolios: Portfolios) -> Iterator[tuple[Period, _Supply]]:
-    fed = grid.customer
-    for span, provider in overlay(grid.period, portfolios.provider(fed)):
-        for period, brp in overlay(span, portfolios.brp(fed)):
+    fed_operator = grid.customer
+    for span, provider in overlay(grid.period, portfolios.provider(fed_operator)):
+        for period, brp in overlay(span, portfolios.brp(fed_operator)):
             # Only the TSO has a BRP and no provider: it supplies itself.
-            yield period, _Supply(provider or fed, AgreementType.BORDER_SUPPLY, brp)
+            yield period, _Supply(provider or fed_operator, AgreementType.BORDER_SUPPLY, brp)

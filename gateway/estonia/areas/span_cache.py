@@ -1,10 +1,8 @@
-"""The quick way for points that are new to the register, as all are in a first import.
+"""A fast path for points that are new to the register, as all are in a first import.
 
-The rules only compare instants. So two points fare alike if their agreements have the same
-providers, and their instants lie in the same order, also among those of the portfolios. The rules
-are run on the first such point, and its spans become a pattern for the others.
-
-It only ever says yes. A point with anything odd about it goes the ordinary way.
+The rules only compare instants. So two points get equivalent spans if their agreements have the
+same types and providers, and their instants lie in the same order, also among the portfolios'
+dates. The rules run on the first such point, and its spans become a template for the others.
 """
 
 from bisect import bisect_left, bisect_right
@@ -18,64 +16,65 @@ from gateway.estonia.areas.portfolios import Portfolios
 from gateway.estonia.areas.rule import area_spans
 from gateway.model.party import AgreementType
 from gateway.store.estonia.agreements import AgreementRow, agreement_of
-from gateway.store.estonia.revising import COLUMNS, row_of
+from gateway.store.estonia.revising import SPAN_COLUMNS, SpanRow, row_of
 from gateway.store.tables import to_micros
 
-_MOST_PATTERNS, _MOST_AGREEMENTS = 30_000, 8
-_TIMES = {"valid_from", "valid_to", "added_at", "removed_at"}
+_MAX_TEMPLATES, _MAX_AGREEMENTS = 30_000, 8
+_ID_COLUMNS = ("point", "customer")
+_TIME_COLUMNS = {"valid_from", "valid_to", "added_at", "removed_at"}
 
 
-class _Pattern(NamedTuple):
-    """Each span is picked from the point, its customer, its instants and then `constants`."""
+class _Template(NamedTuple):
+    """Each getter picks one span's row out of `(point, customer, *instants, *constants)`."""
 
-    spans: Sequence[Callable[[AgreementRow], AgreementRow]]
-    constants: AgreementRow
+    getters: Sequence[Callable[[tuple[Any, ...]], SpanRow]]
+    constants: tuple[Any, ...]
 
 
 class NewPointSpanCache:
-    def __init__(self, portfolios: Portfolios, suspects: set[str]) -> None:
-        self._portfolios, self._suspects = portfolios, suspects
+    def __init__(self, portfolios: Portfolios, parties_to_check: set[str]) -> None:
+        self._portfolios, self._parties_to_check = portfolios, parties_to_check
         edges = list(map(to_micros, portfolios.edges))
-        self._era = cache(
-            lambda instant: bisect_left(edges, instant) + bisect_right(edges, instant)
-        )
-        self._patterns: dict[AgreementRow, _Pattern] = {}
+        # Equal for two instants on the same portfolio date, or between the same two.
+        self._rank = cache(lambda at: bisect_left(edges, at) + bisect_right(edges, at))
+        self._templates: dict[tuple[Any, ...], _Template] = {}
 
-    def spans_of(self, staged: Sequence[AgreementRow]) -> Sequence[AgreementRow] | None:
-        _, points, kinds, providers, customers, starts, ends, _, removes = zip(*staged, strict=True)
-        if any(removes) or len(staged) > _MOST_AGREEMENTS or len(set(customers)) > 1:
+    def spans_of(self, staged: Sequence[AgreementRow]) -> Sequence[SpanRow] | None:
+        """One point's spans, or None if the point is unusual and needs the ordinary path."""
+        _, points, types, providers, customers, starts, ends, _, removes = zip(*staged, strict=True)
+        if any(removes) or len(staged) > _MAX_AGREEMENTS or len(set(customers)) > 1:
             return None
         instants = sorted({*starts, *ends} - {None})
-        places = map([*instants, None].index, starts + ends)
-        key = (*kinds, *providers, *places, *map(self._era, instants))
-        own = (points[0], customers[0], *instants)
-        if pattern := self._patterns.get(key):
-            values = own + pattern.constants
-            return [pick(values) for pick in pattern.spans]
-        spans = self._by_the_rules(staged)
-        if spans is not None and len(self._patterns) < _MOST_PATTERNS:
-            self._patterns[key] = _pattern_of(spans, own)
+        order = map([*instants, None].index, starts + ends)
+        key = (*types, *providers, *order, *map(self._rank, instants))
+        variables = (points[0], customers[0], *instants)
+        if template := self._templates.get(key):
+            values = variables + template.constants
+            return [getter(values) for getter in template.getters]
+        spans = self._calculate(staged)
+        if spans is not None and len(self._templates) < _MAX_TEMPLATES:
+            self._templates[key] = _template_of(spans, variables)
         return spans
 
-    def _by_the_rules(self, staged: Sequence[AgreementRow]) -> list[AgreementRow] | None:
+    def _calculate(self, staged: Sequence[AgreementRow]) -> list[SpanRow] | None:
         agreements = list(map(agreement_of, staged))
         # A border point's spans depend on who its customer is.
         is_border = any(each.type is AgreementType.BORDER_GRID for each in agreements)
-        has_twins = len({each.identity for each in agreements}) < len(agreements)
-        if is_border or has_twins or next(conflicts.on_a_point(agreements, ()), None):
+        has_duplicates = len({each.identity for each in agreements}) < len(agreements)
+        if is_border or has_duplicates or next(conflicts.on_a_point(agreements, ()), None):
             return None
-        return list(map(row_of, area_spans(agreements, self._portfolios, self._suspects)))
+        return list(map(row_of, area_spans(agreements, self._portfolios, self._parties_to_check)))
 
 
-def _pattern_of(spans: Sequence[AgreementRow], own: AgreementRow) -> _Pattern:
+def _template_of(spans: Sequence[SpanRow], variables: tuple[Any, ...]) -> _Template:
     constants: dict[Any, int] = {}
 
-    def place(column: str, value: Any) -> int:
-        if column in ("point", "customer"):
-            return column == "customer"
-        if column in _TIMES and value in own:
-            return own.index(value)
-        return len(own) + constants.setdefault(value, len(constants))
+    def index_of(column: str, value: Any) -> int:
+        if column in _ID_COLUMNS:
+            return _ID_COLUMNS.index(column)
+        if column in _TIME_COLUMNS and value in variables:
+            return variables.index(value)
+        return len(variables) + constants.setdefault(value, len(constants))
 
-    picks = [itemgetter(*map(place, COLUMNS, span)) for span in spans]
-    return _Pattern(picks, tuple(constants))
+    getters = [itemgetter(*map(index_of, SPAN_COLUMNS, span)) for span in spans]
+    return _Template(getters, tuple(constants))

@@ -8,10 +8,10 @@ from gateway.model.period import Period
 
 
 def in_force(supply: Agreement, agreements: Sequence[Agreement]) -> Period | None:
-    """Until another customer takes the point over. None if one has it throughout.
+    """The supply agreement's period, cut off where another customer takes the point over.
 
-    A supply agreement of someone who never has the point is taken to be for whoever has it at
-    its start.
+    None if another has the point throughout. If the agreement's customer never has the point, it
+    counts for whoever has it at the agreement's start.
     """
     if all(each.customer == supply.customer for each in agreements):  # As on most points.
         return supply.period
@@ -21,9 +21,9 @@ def in_force(supply: Agreement, agreements: Sequence[Agreement]) -> Period | Non
         at_start = (each.customer for each in grids if each.period.contains(supply.period.start))
         customer = next(at_start, customer)
     free = supply.period.subtract(each.period for each in grids if each.customer != customer)
-    own = [each.period for each in grids if each.customer == customer]
-    held = (piece for piece in free if any(map(piece.intersect, own)))
-    return next(held, free[0] if free else None)
+    customers_periods = [each.period for each in grids if each.customer == customer]
+    usable = (piece for piece in free if any(map(piece.intersect, customers_periods)))
+    return next(usable, free[0] if free else None)
 
 
 def as_in_force(agreements: Sequence[Agreement]) -> list[Agreement]:

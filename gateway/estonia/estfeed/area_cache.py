@@ -1,4 +1,4 @@
-"""When the hub is read, and when the stored copy answers instead."""
+"""Decides when to download an area from the hub, and when to answer from the stored copy."""
 
 import math
 from collections.abc import Iterator
@@ -23,17 +23,17 @@ from gateway.store.estonia.revising import row_of
 from gateway.store.estonia.sync_log import SyncLog, SyncRecord
 from gateway.store.hub_health import HubHealth
 
-# A copy that was fetched for one caller also serves those who ask at about the same time,
+# A copy downloaded for one caller also serves others for this long,
 _SHARED_FOR = timedelta(seconds=5)
-# and the later pages of an answer.
+# and an answer's later pages for this long.
 _PAGED_FOR = timedelta(minutes=10)
 # After a failure the hub is left alone for this long, if there is a copy to answer from.
-_RESPITE = timedelta(seconds=30)
+_COOLDOWN = timedelta(seconds=30)
 # After this long a sync tries longer periods again, or every bad hour would shorten them for good.
-_PLAN_LASTS = timedelta(days=7)
-# A question is taken to lie within these days, so that a margin fits around it.
+_PLAN_LIFETIME = timedelta(days=7)
+# A requested period is clamped to these days, so that a margin fits around it.
 _EARLIEST, _LATEST = date(2000, 1, 1), date(2100, 1, 1)
-_GLANCE = 0.05
+_LOCK_POLL_SECONDS = 0.05
 
 
 @dataclass(frozen=True)
@@ -41,128 +41,126 @@ class AreaCache:
     settings: Settings
     client: EstfeedClient
     snapshots: SnapshotWriter
-    readings: SyncLog
+    sync_log: SyncLog
     plans: QueryPlans
     health: HubHealth
     clock: Clock
 
-    def copy_for(self, area: Area, question: Period, page: Page | None) -> SyncRecord:
+    def get(self, area: Area, period: Period, page: Page | None) -> SyncRecord:
+        """A fresh copy, downloaded if need be. If that fails, an older one that a sync made."""
         arrived = self.clock()
-        if fresh := self._fresh(area, question, page):
+        if fresh := self._fresh(area, period, page):
             return fresh
-        known = self._covering(area, question)
-        last_good = known if known and known.synced_at else None
-        if last_good and self._failure_since(area, arrived - _RESPITE):
-            return last_good
+        stale = self._covering(area, period)
+        fallback = stale if stale and stale.synced_at else None
+        if fallback and self._failure_since(area, arrived - _COOLDOWN):
+            return fallback
         try:
-            with self._turn(area):
-                return self._fresh(area, question, page) or self._for_caller(
-                    area, question, arrived
-                )
+            with self._lock(area):
+                return self._fresh(area, period, page) or self._on_demand(area, period, arrived)
         except (HubFailure, Busy):
-            if last_good is None:
+            if fallback is None:
                 raise
-            return last_good
+            return fallback
 
     def sync(self, area: Area, accept: bool) -> int:
-        """The number of items."""
-        with self._turn(area):
-            return self._fetch(area, Period(now := self.clock(), now), True, accept)[1]
+        """Returns the number of items."""
+        with self._lock(area):
+            _, size = self._download(area, Period(now := self.clock(), now), True, accept)
+        return size
 
-    def adopt_released(self, area: Area) -> None:
-        """0.1.0 kept whole copies, and did not note their hub: it is the first to be configured."""
-        if not self.readings.released_copy(area):
+    def migrate_legacy_copy(self, area: Area) -> None:
+        """Turn release 0.1.0's copy, which names no hub, into a revision from this hub."""
+        if not self.sync_log.legacy_copy(area):
             return
-        with self._turn(area):
-            if copy := self.readings.released_copy(area):
-                rows = self.readings.released_rows(area, copy.id)
-                number, _ = self.snapshots.keep(area, rows, None, math.inf)
+        with self._lock(area):
+            if copy := self.sync_log.legacy_copy(area):
+                rows = self.sync_log.legacy_rows(area, copy.id)
+                number, _ = self.snapshots.save(area, rows, None, math.inf)
+                period = copy.valid_from, copy.valid_to, self.settings.estfeed_days
                 times = copy.as_of, copy.completed_at, copy.completed_at if copy.is_synced else None
-                days = self.settings.estfeed_days
-                self.readings.note(
-                    area, SyncRecord(copy.valid_from, copy.valid_to, days, *times, number)
-                )
-                self.readings.drop_released(area)
+                self.sync_log.save(area, SyncRecord(*period, *times, number))
+                self.sync_log.drop_legacy(area)
 
-    def excuse(self, area: Area, refusal: Refusal) -> bool:
-        """Most BRPs are in one market only. Any other refusal means that something is wrong."""
+    def ignore_if_other_market(self, area: Area, refusal: Refusal) -> bool:
+        """Clear the failure and return True if the BRP is just in the other market, as most are."""
         others = (area._replace(commodity=each) for each in Commodity if each is not area.commodity)
-        is_excused = (
+        is_ignored = (
             refusal.cause is Cause.FORBIDDEN
-            and not self.readings.last(area)
-            and any(map(self.readings.last, others))
+            and not self.sync_log.last(area)
+            and any(map(self.sync_log.last, others))
         )
-        if is_excused:
+        if is_ignored:
             self.health.of(area.commodity).forget_failure()
-        return is_excused
+        return is_ignored
 
-    def _covering(self, area: Area, question: Period) -> SyncRecord | None:
-        # A date on a copy's very edge proves nothing, so the copy must reach past the question.
-        read, needed = self.readings.last(area), _around(area, question, days=1)
-        if read is None or read.valid_from > needed.start or read.valid_to < needed.until:
+    def _covering(self, area: Area, period: Period) -> SyncRecord | None:
+        # The hub may have cut dates at the copy's edges, so it must reach past the period.
+        record, needed = self.sync_log.last(area), _around(area, period, days=1)
+        if record is None or record.valid_from > needed.start or record.valid_to < needed.until:
             return None
         head = self.snapshots.history.head(area)
-        is_stored = head.hub_url == self.snapshots.hub_url and head.latest >= read.revision
-        # The revision is made first, so a kill may have left it without its note.
-        return read._replace(revision=head.latest) if is_stored else None
+        is_stored = head.hub_url == self.snapshots.hub_url and head.latest >= record.revision
+        # A kill after the revision was stored may have left the sync log behind it.
+        return record._replace(revision=head.latest) if is_stored else None
 
-    def _fresh(self, area: Area, question: Period, page: Page | None) -> SyncRecord | None:
+    def _fresh(self, area: Area, period: Period, page: Page | None) -> SyncRecord | None:
         now, fresh_for = self.clock(), self.settings.fresh_for
         shared_for = _PAGED_FOR if page and page.number else _SHARED_FOR
-        if not (read := self._covering(area, question)):
+        if not (copy := self._covering(area, period)):
             return None
-        is_synced = read.synced_at and now - read.synced_at < fresh_for
-        is_shared = read.synced_at != read.completed_at and now - read.completed_at < shared_for
-        return read if is_synced or is_shared else None
+        is_fresh = copy.synced_at and now - copy.synced_at < fresh_for
+        is_shared = copy.synced_at != copy.completed_at and now - copy.completed_at < shared_for
+        return copy if is_fresh or is_shared else None
 
     def _failure_since(self, area: Area, moment: datetime) -> str | None:
         health = self.health.of(area.commodity).get()
         is_recent = health.failed_at and health.failed_at > moment
         return health.failure if is_recent and not health.is_refused else None
 
-    def _for_caller(self, area: Area, question: Period, arrived: datetime) -> SyncRecord:
+    def _on_demand(self, area: Area, period: Period, arrived: datetime) -> SyncRecord:
         if failure := self._failure_since(area, arrived):
-            raise HubFailure(failure)  # While we waited, another asked for us.
+            raise HubFailure(failure)  # Another worker's download failed while we waited.
         try:
-            return self._fetch(area, question, is_synced=False, accept=False)[0]
+            return self._download(area, period, is_sync=False, accept=False)[0]
         except Refusal as refusal:
-            self.excuse(area, refusal)
+            self.ignore_if_other_market(area, refusal)
             raise
 
     @contextmanager
-    def _turn(self, area: Area) -> Iterator[None]:
-        """One worker fetches at a time, among all who share the database."""
+    def _lock(self, area: Area) -> Iterator[None]:
+        """Let one worker download at a time, among all that share the database."""
         deadline = Deadline(self.settings.hub_deadline)
         while deadline.remaining:
-            with self.readings.database.try_lock(f"estfeed-{area.commodity}") as is_our_turn:
-                if is_our_turn:
+            with self.sync_log.database.try_lock(f"estfeed-{area.commodity}") as is_locked:
+                if is_locked:
                     yield
                     return
-            deadline.pause(_GLANCE)
+            deadline.pause(_LOCK_POLL_SECONDS)
         raise deadline.missed_by(NAME)
 
-    def _fetch(
-        self, area: Area, question: Period, is_synced: bool, accept: bool
+    def _download(
+        self, area: Area, period: Period, is_sync: bool, accept: bool
     ) -> tuple[SyncRecord, int]:
-        now, days, last = self.clock(), self.settings.estfeed_days, self.readings.last(area)
-        asked = _around(area, Period(min(question.start, now), max(question.until, now)), days)
-        # The period never shrinks, or what falls out of it would read as a change to the past.
+        now, days, last = self.clock(), self.settings.estfeed_days, self.sync_log.last(area)
+        wanted = _around(area, Period(min(period.start, now), max(period.until, now)), days)
+        # The period never shrinks, or what fell out of it would look like a change to the past.
         if last and last.days == days and not accept:
-            asked = Period(min(asked.start, last.valid_from), max(asked.until, last.valid_to))
-        known, learned_at = self.plans.get(area)
-        is_due = is_synced and now - learned_at > _PLAN_LASTS
-        plan = known.longer() if is_due else known
-        reading = AreaDownload(self.client, area, asked, plan, self.settings.hub_deadline)
+            wanted = Period(min(wanted.start, last.valid_from), max(wanted.until, last.valid_to))
+        learned, learned_at = self.plans.get(area)
+        is_expired = is_sync and now - learned_at > _PLAN_LIFETIME
+        plan = learned.longer() if is_expired else learned
+        download = AreaDownload(self.client, area, wanted, plan, self.settings.hub_deadline)
         with self.health.of(area.commodity).watching():
-            rows, timeout = map(row_of, reading.spans()), math.inf if is_synced else SHORT_WAIT
-            number, size = self.snapshots.keep(area, rows, None if accept else asked, timeout)
-        if reading.plan != known or plan != known:
-            self.plans.put(area, reading.plan, now)
+            rows, timeout = map(row_of, download.spans()), math.inf if is_sync else SHORT_WAIT
+            number, size = self.snapshots.save(area, rows, None if accept else wanted, timeout)
+        if download.plan != learned or plan != learned:
+            self.plans.put(area, download.plan, now)
         done = self.clock()
-        synced_at = done if is_synced else last.synced_at if last else None
-        read = SyncRecord(asked.start, asked.until, days, now, done, synced_at, number)
-        self.readings.note(area, read)
-        return read, size
+        synced_at = done if is_sync else last.synced_at if last else None
+        record = SyncRecord(wanted.start, wanted.until, days, now, done, synced_at, number)
+        self.sync_log.save(area, record)
+        return record, size
 
 
 def _around(area: Area, period: Period, days: int) -> Period:

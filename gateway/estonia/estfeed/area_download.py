@@ -1,4 +1,4 @@
-"""One reading of a whole area, in questions as small as the hub turns out to need."""
+"""Downloads a whole area, in requests as small as the hub turns out to need."""
 
 from collections.abc import Iterator
 from datetime import datetime, timedelta
@@ -8,11 +8,11 @@ from gateway.estonia.access import BRP_ROLE
 from gateway.estonia.areas.rule import spans_of
 from gateway.estonia.estfeed import pages
 from gateway.estonia.estfeed.client import EstfeedClient, Rejected
-from gateway.estonia.estfeed.item_timelines import views
+from gateway.estonia.estfeed.item_timelines import timeline_of
 from gateway.estonia.estfeed.mapping import NAME, HubItem, PageCounts
 from gateway.estonia.estfeed.reply_warnings import ReplyWarnings
-from gateway.estonia.estfeed.temporary_tables import Sorter
-from gateway.estonia.estfeed.time_windows import TimeWindow, joined
+from gateway.estonia.estfeed.temporary_tables import PointRows
+from gateway.estonia.estfeed.time_windows import TimeWindow, join_windows
 from gateway.hubs.retry import Deadline, HubFailure
 from gateway.model.balance import Area, AreaSearch, AreaSpan, Context, PointType
 from gateway.model.listing import Page
@@ -20,7 +20,8 @@ from gateway.model.period import Period
 from gateway.model.plan import QueryPlan
 from gateway.model.problem import Cause
 
-_MOST_CALLS = 20_000
+_Types = tuple[PointType, ...]
+_MAX_CALLS = 20_000
 _ADVICE = "; if it keeps failing, lower GATEWAY_ESTFEED_DAYS"
 
 
@@ -30,78 +31,73 @@ class AreaDownload:
     ) -> None:
         self.plan = plan
         self._client, self._area, self._whole, self._timeout = client, area, whole, timeout
-        self._oddities, self._calls = ReplyWarnings(), 0
+        self._warnings, self._calls = ReplyWarnings(), 0
 
     def spans(self) -> Iterator[AreaSpan]:
-        """In the order of a reply. Unless this ends, none may be used."""
-        with Sorter() as sorter:
-            seams = self._read_into(sorter)
-            for point, spans in sorter.by_point():
-                yield from spans_of(self._area, point, joined(point, spans, seams))
-        self._oddities.report()
+        """Yield the spans in a reply's order. They are valid only if this runs to its end."""
+        with PointRows() as rows:
+            boundaries = self._read_into(rows)
+            for point, spans in rows.by_point():
+                yield from spans_of(self._area, point, join_windows(point, spans, boundaries))
+        self._warnings.log()
 
-    def _read_into(self, sorter: Sorter) -> set[datetime]:
-        seams, seam, calendar = set[datetime](), None, self._area.commodity.calendar
+    def _read_into(self, rows: PointRows) -> set[datetime]:
+        boundaries, boundary, calendar = set[datetime](), None, self._area.commodity.calendar
         while True:
-            piece = TimeWindow.after(seam, self._whole, self.plan.days, calendar)
+            window = TimeWindow.after(boundary, self._whole, self.plan.days, calendar)
             try:
-                with sorter.all_or_nothing():
-                    self._read_piece(piece, sorter)
+                with rows.transaction():
+                    self._read_window(window, rows)
             except HubFailure as failure:
-                self.plan = self._remedy(failure, piece)
+                self.plan = self._fallback_plan(failure, window.requested)
                 continue
-            if (seam := piece.used.end) is None:
-                return seams
-            seams.add(seam)
+            if (boundary := window.used.end) is None:
+                return boundaries
+            boundaries.add(boundary)
 
-    def _read_piece(self, piece: TimeWindow, sorter: Sorter) -> None:
-        def take(item: HubItem) -> None:
-            timeline = views(item, self._area.brp, partial(self._oddities.note, item.point))
-            sorter.add(item.point, list(piece.share_of(timeline)))
+    def _read_window(self, window: TimeWindow, rows: PointRows) -> None:
+        def consume(item: HubItem) -> None:
+            timeline = timeline_of(item, self._area.brp, partial(self._warnings.add, item.point))
+            rows.add(item.point, list(window.clip(timeline)))
 
         for types in self.plan.point_types:
-            pages.read_all(partial(self._ask, piece.asked, types), self.plan.page_size, take)
+            fetch = partial(self._fetch, window.requested, types)
+            pages.read_all(fetch, self.plan.page_size, consume)
 
-    def _ask(
-        self,
-        period: Period,
-        types: tuple[PointType, ...],
-        page: Page | None,
-        take: pages.Take[HubItem],
+    def _fetch(
+        self, period: Period, types: _Types, page: Page | None, consume: pages.Consumer[HubItem]
     ) -> PageCounts:
         self._calls += 1
-        if self._calls > _MOST_CALLS:
-            raise HubFailure(f"{NAME} needs over {_MOST_CALLS:,} calls for the area{_ADVICE}")
+        if self._calls > _MAX_CALLS:
+            raise HubFailure(f"{NAME} needs over {_MAX_CALLS:,} calls for the area{_ADVICE}")
         request, is_first = self._request(period, types, page), not (page and page.number)
-        return self._client.search(request, take, Deadline(self._timeout), is_first)
+        return self._client.search(request, consume, Deadline(self._timeout), is_first)
 
-    def _request(
-        self, period: Period, types: tuple[PointType, ...], page: Page | None
-    ) -> AreaSearch:
+    def _request(self, period: Period, types: _Types, page: Page | None) -> AreaSearch:
         context = Context(self._area.commodity, self._area.brp, BRP_ROLE)
         return AreaSearch(context, period, types, page)
 
-    def _remedy(self, failure: HubFailure, piece: TimeWindow) -> QueryPlan:
-        """A lighter plan than the one that failed. There are few, so the trying ends."""
-        plan, shorter = self.plan, self.plan.shorter_than(piece.asked)
-        if isinstance(failure, Rejected) and failure.complaint.is_about_paging:
-            remedy = plan.with_smaller_pages(failure.complaint.bound)
-        elif isinstance(failure, Rejected) and failure.complaint.is_about_the_period:
-            remedy = shorter
-        elif failure.is_overload and self._answers(plan.lightest, piece):
-            is_the_periods_fault = shorter and self._answers(plan, piece)
-            remedy = shorter if is_the_periods_fault else plan.lighter()
+    def _fallback_plan(self, failure: HubFailure, period: Period) -> QueryPlan:
+        """A lighter plan than the one that failed. There are few, so the retrying ends."""
+        plan, shorter = self.plan, self.plan.shorter_than(period)
+        if isinstance(failure, Rejected) and failure.error.is_about_paging:
+            fallback = plan.with_smaller_pages(failure.error.limit)
+        elif isinstance(failure, Rejected) and failure.error.is_about_the_period:
+            fallback = shorter
+        elif failure.is_overload and self._probe(plan.lightest, period):
+            is_too_long = shorter and self._probe(plan, period)
+            fallback = shorter if is_too_long else plan.lighter()
         else:
             raise failure
-        if remedy is None:
+        if fallback is None:
             message = f"{failure}, even to smaller questions{_ADVICE}"
             raise HubFailure(message, is_timeout=failure.cause is Cause.HUB_TIMEOUT) from failure
-        return remedy
+        return fallback
 
-    def _answers(self, plan: QueryPlan, piece: TimeWindow) -> bool:
-        """Whether the hub gets through one day under this plan. If not even the lightest plan
-        does, the hub is down, and more questions would only keep it down."""
-        middle = piece.asked.start + (piece.asked.until - piece.asked.start) / 2
+    def _probe(self, plan: QueryPlan, period: Period) -> bool:
+        """Whether the hub can answer for one day under this plan. If even the lightest plan fails,
+        the hub is down, and more requests would only keep it down."""
+        middle = period.start + (period.until - period.start) / 2
         calendar = self._area.commodity.calendar
         start = calendar.start_of(calendar.date_of(middle))
         page = Page(0, plan.page_size) if plan.page_size else None

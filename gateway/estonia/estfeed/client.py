@@ -24,23 +24,21 @@ from gateway.settings import Settings
 # The feed's name in the journal, the metrics and `/ready`.
 FEED = "estfeed-feed"
 FEED_PATH = "/api/v2/data-distributions/metering-data/electricity"
-# A message may hold 35,040 periods, which is some 6 MB.
+# A message may hold 35,040 periods, which is about 6 MB.
 _FIRST_FEED_PAGE = Page(0, 25)
 
 
 class Rejected(HubFailure):
     """The hub refused the request as invalid."""
 
-    def __init__(self, message: str, complaint: HubError) -> None:
+    def __init__(self, message: str, error: HubError) -> None:
         super().__init__(message)
-        self.complaint = complaint
+        self.error = error
 
 
 class EstfeedClient:
-    def __init__(
-        self, settings: Settings, catalogue: Catalogue, call_recorder: CallRecorder
-    ) -> None:
-        self._settings, self._clock = settings, call_recorder.clock
+    def __init__(self, settings: Settings, catalogue: Catalogue, recorder: CallRecorder) -> None:
+        self._settings, self._clock = settings, recorder.clock
         form = {
             "grant_type": "client_credentials",
             "scope": "openid",
@@ -48,9 +46,9 @@ class EstfeedClient:
             "client_secret": settings.estfeed_client_secret,
         }
         url = str(settings.estfeed_token_url)
-        self.tokens = TokenService(f"{NAME}'s token service", url, lambda: form, call_recorder)
-        self._hub = Transport(NAME, 4 << 30, call_recorder)
-        self._feed = Transport(f"{NAME}'s feed", 1 << 28, call_recorder._replace(hub=FEED))
+        self.tokens = TokenService(f"{NAME}'s token service", url, lambda: form, recorder)
+        self._hub = Transport(NAME, 4 << 30, recorder)
+        self._feed = Transport(f"{NAME}'s feed", 1 << 28, recorder._replace(hub=FEED))
         self._search = catalogue.operation("search")
         self._mapping = ReplyMapping(catalogue, settings.mappings_dir)
         with hub_mapping(settings.mappings_dir, "estfeed-metering.yaml").blamed() as spec:
@@ -60,13 +58,13 @@ class EstfeedClient:
     def search(
         self,
         request: AreaSearch,
-        take: Callable[[HubItem], None],
+        consume: Callable[[HubItem], None],
         deadline: Deadline,
-        may_be_too_heavy: bool = False,
+        can_be_split: bool = False,
     ) -> PageCounts:
-        """Pass the items of one reply to `take`. None may be used unless this returns.
+        """Pass one reply's items to `consume`. They are valid only if this returns.
 
-        A request that `may_be_too_heavy` is given up once it has overloaded the hub twice.
+        A request that `can_be_split` is not retried after it has overloaded the hub twice.
         """
         message, url = self._search.request, f"{self._settings.estfeed_url}{self._search.path}"
         body = b"".join(json.encode(message.table, message.to_record(request)))
@@ -77,22 +75,22 @@ class EstfeedClient:
             try:
                 headers = {"Content-Type": "application/json"}
                 with self._call(self._hub, url, headers, body, commodity, deadline) as reply:
-                    return replies.read(reply, self._mapping, take)
+                    return replies.read(reply, self._mapping, consume)
             except HubFailure as failure:
                 overloads += failure.is_overload
-                failure.is_retryable &= not (may_be_too_heavy and overloads > 1)
+                failure.is_retryable &= not (can_be_split and overloads > 1)
                 raise
 
         return with_retries(deadline, attempt)
 
     def feed_page(
-        self, window: Period, page: Page | None, take: Callable[[RawMessage], None]
+        self, window: Period, page: Page | None, consume: Callable[[RawMessage], None]
     ) -> PageCounts:
-        """Pass one page of the messages that were created in the window to `take`."""
+        """Pass one page of the messages that were created in the window to `consume`."""
         values = utc_text(window.start), utc_text(window.until), *(page or _FIRST_FEED_PAGE)
         query = urlencode(dict(zip(self._feed_query, values, strict=True)))
         url = f"{self._settings.estfeed_feed_url}{FEED_PATH}?{query}"
-        deadline = Deadline(self._settings.hub_deadline)
+        commodity, deadline = Commodity.ELECTRICITY, Deadline(self._settings.hub_deadline)
         headers = {
             "x-market-participant-eic": str(self._settings.estfeed_party),
             "x-market-participant-role": BRP_ROLE,
@@ -100,10 +98,8 @@ class EstfeedClient:
         }
 
         def attempt() -> PageCounts:
-            with self._call(
-                self._feed, url, headers, b"", Commodity.ELECTRICITY, deadline
-            ) as reply:
-                return replies.read_feed_page(reply, take)
+            with self._call(self._feed, url, headers, b"", commodity, deadline) as reply:
+                return replies.read_feed_page(reply, consume)
 
         return with_retries(deadline, attempt)
 
@@ -120,25 +116,24 @@ class EstfeedClient:
         """POST the body, or GET if there is none. Any status but 200 raises a Refusal."""
 
         def send(token: str) -> AbstractContextManager[Reply]:
-            usual = {
+            common = {
                 "Authorization": f"Bearer {token}",
                 "Accept": "application/json",
                 "x-document-identification": str(uuid.uuid4()),
                 "x-document-date-time": utc_text(self._clock()),
             }
-            return transport.call(
-                "POST" if body else "GET", url, {**usual, **headers}, body, deadline
-            )
+            method = "POST" if body else "GET"
+            return transport.call(method, url, {**common, **headers}, body, deadline)
 
-        # The hub answers 403, too, to a token that it cannot process.
+        # The hub also answers 403 to a token that it cannot process.
         with self.tokens.call(send, deadline, renew_on=(401, 403)) as reply:
             if reply.status == 200:
                 yield reply
                 return
-            complaint = HubError.of(reply)
-            failure = transport.failure(reply, complaint.reference)
-        if reply.status == 403 and not complaint.is_technical:
+            error = HubError.of(reply)
+            failure = transport.failure(reply, error.reference)
+        if reply.status == 403 and not error.is_technical:
             party = self._settings.estfeed_party
             message = f"{transport.name} does not answer {party} as a BRP for {commodity}"
-            raise Refusal(Cause.FORBIDDEN, message + complaint.reference)
-        raise Rejected(str(failure), complaint) if reply.status in (400, 422) else failure
+            raise Refusal(Cause.FORBIDDEN, message + error.reference)
+        raise Rejected(str(failure), error) if reply.status in (400, 422) else failure

@@ -1,8 +1,7 @@
-"""Balance areas as Estfeed has them.
+"""Balance areas from Estfeed.
 
-The hub is asked for the whole area over many years, and its answer is stored as a copy before any
-of it is used. So a failure is never taken for data, the hub's cutting of dates changes nothing,
-and one reading serves every question.
+The whole area is downloaded for many years, and stored before any of it is used. So a failure is
+never taken for data, dates that the hub cuts do no harm, and one download serves every request.
 """
 
 from collections.abc import Callable
@@ -31,21 +30,21 @@ class Estfeed(AreaSource):
     def health(self) -> HubHealth:
         return self.cache.health
 
-    def refusal_of(self, area: Area, asker: str) -> str | None:
-        is_own = asker == area.brp == self.party
+    def reason_to_refuse(self, area: Area, party: str) -> str | None:
+        is_own = party == area.brp == self.party
         return None if is_own else f"This gateway answers only {self.party}, about its own area"
 
-    def latest(self, area: Area, question: Period, page: Page | None) -> Latest:
-        read = self.cache.copy_for(area, question, page)
-        return Latest(read.revision, read.as_of)
+    def latest(self, area: Area, period: Period, page: Page | None) -> Latest:
+        record = self.cache.get(area, period, page)
+        return Latest(record.revision, record.as_of)
 
     def explanation(self, area: Area, point: str) -> Explanation:
-        number, as_of = self.latest(area, Period(now := self.cache.clock(), now), None)
-        found = self.history.items(area, number, spans.of_point(point), None)
-        return Explanation(point, tuple(explaining.from_items(found.items)), as_of)
+        now = self.cache.clock()
+        listing = self.items(area, Period(now, now), spans.of_point(point), None, None)
+        return Explanation(point, tuple(explaining.from_items(listing.items)), listing.as_of)
 
     def sync(self, progress: Callable[[int, int], None], accept: bool = False) -> str:
-        """Each commodity gets its turn, whatever becomes of the other."""
+        """Download each commodity's area, even if the other fails."""
         copied, refusals = [], dict[Area, Refusal]()
         for number, commodity in enumerate(Commodity):
             progress(number, len(Commodity))
@@ -54,11 +53,13 @@ class Estfeed(AreaSource):
                 copied.append(f"{self.cache.sync(area, accept)} {commodity} items")
             except Refusal as refusal:
                 refusals[area] = refusal
-        said = [f"copied {' and '.join(copied)}"] * bool(copied)
-        said += [f"{area.commodity}: {refusal}" for area, refusal in refusals.items()]
-        # Judged only now: a refusal is no fault if the party turns out to be in the other market.
-        excused = [self.cache.excuse(area, refusal) for area, refusal in refusals.items()]
-        if not all(excused):
-            raise HubFailure("; ".join(said))
+        summary = [f"copied {' and '.join(copied)}"] * bool(copied)
+        summary += [f"{area.commodity}: {refusal}" for area, refusal in refusals.items()]
+        # Only now is it known whether a refused party is in the other market.
+        ignored = [
+            self.cache.ignore_if_other_market(area, refusal) for area, refusal in refusals.items()
+        ]
+        if not all(ignored):
+            raise HubFailure("; ".join(summary))
         self.health.synced()
-        return "; ".join(said)
+        return "; ".join(summary)

@@ -22,8 +22,9 @@ NAME = "Estfeed"
 # What the mapping calls a list of points that has no paging beside it.
 _WHOLE_LIST = "whole_list"
 
-# For each field that has no usable value: its name, and what to say of the point.
-Unread = tuple[tuple[str, str], ...]
+# For each field with no usable value: its name, and a complaint.
+FieldErrors = tuple[tuple[str, str], ...]
+_Read = Callable[[Any], Any]
 
 
 class UnusableReply(HubFailure):
@@ -35,7 +36,7 @@ class Customer(NamedTuple):
     party: str | None
     start: datetime | None = None
     end: datetime | None = None
-    unread: Unread = ()
+    errors: FieldErrors = ()
 
 
 class Provider(NamedTuple):
@@ -44,7 +45,7 @@ class Provider(NamedTuple):
     role: PointRole | None = None
     start: datetime | None = None
     end: datetime | None = None
-    unread: Unread = ()
+    errors: FieldErrors = ()
 
 
 class HubItem(NamedTuple):
@@ -55,7 +56,7 @@ class HubItem(NamedTuple):
     in_supply_chain: bool | None = None
     start: datetime | None = None
     end: datetime | None = None
-    unread: Unread = ()
+    errors: FieldErrors = ()
 
 
 class PageCounts(NamedTuple):
@@ -65,11 +66,11 @@ class PageCounts(NamedTuple):
     page_size: int | None = None
     total_pages: int | None = None
     total_items: int | None = None
-    unread: Unread = ()
+    errors: FieldErrors = ()
     received: int = 0
 
     @property
-    def are_told(self) -> bool:
+    def has_totals(self) -> bool:
         return self.total_pages is not None or self.total_items is not None
 
 
@@ -78,7 +79,7 @@ class ReplyMapping:
         with hub_mapping(folder, "estfeed.yaml").blamed() as content:
             spec = content["estfeed"]
 
-            def code(name: str) -> Callable[[Any], Any]:
+            def code(name: str) -> _Read:
                 codes, others = catalogue.code_lists[name], spec.get("other_codes", {})
                 return lambda raw: codes.to_canonical[codes.read(others.get(raw, raw))]
 
@@ -93,9 +94,8 @@ class ReplyMapping:
                 "basis": code("AgreementType"),
                 "role": code("ServiceProviderRole"),
             }
-            types: dict[str, Callable[[Any], Any]] = {
-                field: lru_cache(4096, typed=True)(read) for field, read in plain.items()
-            }
+            cached = lru_cache(4096, typed=True)
+            types: dict[str, _Read] = {field: cached(read) for field, read in plain.items()}
             types["customers"] = _list_of(_reader(Customer, spec["customer"], types))
             types["providers"] = _list_of(_reader(Provider, spec["provider"], types))
             reply = dict(spec["reply"])
@@ -107,11 +107,12 @@ class ReplyMapping:
 
     def item(self, content: Any) -> HubItem:
         if not (item := self._item(content)).point:
-            raise UnusableReply(f"an item {item.unread[0][1]}")
+            (_, complaint), *_ = item.errors
+            raise UnusableReply(f"an item {complaint}")
         return item
 
     def counts(self, content: Any) -> PageCounts:
-        for _, complaint in (counts := self._counts(content)).unread:
+        for _, complaint in (counts := self._counts(content)).errors:
             raise UnusableReply(f"it {complaint}")
         return counts
 
@@ -120,17 +121,15 @@ class ReplyMapping:
 
 
 def hub_mapping(folder: Path | None, name: str) -> Declaration:
-    """The file of that name in the operator's own folder, or else ours."""
-    places = (folder, folder / "estonia") if folder else ()
-    own = {
-        each: p / each for p in reversed(places) for each in HUB_MAPPINGS if (p / each).is_file()
-    }
-    if folder and not own:
+    """Read the mapping file of that name from the operator's folder, or else the built-in one."""
+    folders = (folder, folder / "estonia") if folder else ()
+    paths = (each / file for each in reversed(folders) for file in HUB_MAPPINGS)
+    overrides = {path.name: path for path in paths if path.is_file()}
+    if folder and not overrides:
         raise SetupError(
             f"GATEWAY_MAPPINGS_DIR names {folder}, which has no {either(HUB_MAPPINGS)}"
         )
-    file = own.get(name) or files("gateway.mappings") / "estonia" / name
-    return read_file(file)
+    return read_file(overrides.get(name) or files("gateway.mappings") / "estonia" / name)
 
 
 def _paths(names: Mapping[str, str], field: str) -> list[list[str]]:
@@ -143,7 +142,7 @@ def _at(content: Any, path: list[str]) -> Any:
     return content
 
 
-def _list_of(read: Callable[[Any], Any]) -> Callable[[Any], tuple[Any, ...]]:
+def _list_of(read: _Read) -> Callable[[Any], tuple[Any, ...]]:
     def read_all(raw: Any) -> tuple[Any, ...]:
         if isinstance(raw, Repeated):
             raise TypeError
@@ -152,18 +151,18 @@ def _list_of(read: Callable[[Any], Any]) -> Callable[[Any], tuple[Any, ...]]:
     return read_all
 
 
-def _reader(model: Any, names: Mapping[str, str], types: Mapping[str, Callable[[Any], Any]]) -> Any:
-    """A value that cannot be read becomes None, and is told of in `unread`."""
-    fields = model._fields[: model._fields.index("unread")]
-    if strays := set(names.values()) - set(fields):
-        raise ValueError(f"{min(strays)} is none of {', '.join(fields)}")
+def _reader(model: Any, names: Mapping[str, str], types: Mapping[str, _Read]) -> Any:
+    """Build a function from JSON to the model. A bad value becomes None, and goes in `errors`."""
+    fields = model._fields[: model._fields.index("errors")]
+    if unknown := set(names.values()) - set(fields):
+        raise ValueError(f"{min(unknown)} is none of {', '.join(fields)}")
     plan = [(f, _paths(names, f), types[f], f not in model._field_defaults) for f in fields]
     for field, paths, _, is_required in plan:
         if is_required and not paths:
             raise ValueError(f"nothing leads to {field}")
 
     def read(content: Any) -> Any:
-        values, unread = [], []
+        values, errors = [], []
         for field, paths, convert, is_required in plan:
             value = None
             for path in paths:
@@ -171,13 +170,13 @@ def _reader(model: Any, names: Mapping[str, str], types: Mapping[str, Callable[[
                     try:
                         value = convert(raw)
                     except (Fault, TypeError):  # TypeError: a list or an object, not cacheable.
-                        said = masked(shown(raw))
-                        unread.append((field, f"has the unknown {'.'.join(path)} '{said}'"))
+                        text = masked(shown(raw))
+                        errors.append((field, f"has the unknown {'.'.join(path)} '{text}'"))
                     break
             else:
                 if is_required:
-                    unread.append((field, f"has no {'.'.join(paths[0])}"))
+                    errors.append((field, f"has no {'.'.join(paths[0])}"))
             values.append(value)
-        return model(*values, tuple(unread))
+        return model(*values, tuple(errors))
 
     return read

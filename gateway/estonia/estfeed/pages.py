@@ -1,42 +1,42 @@
-"""All the pages of one question, which count as an answer only if their numbers add up."""
+"""Reads all pages of one request, and fails unless their counts add up."""
 
 from collections.abc import Callable
 from itertools import count
 from typing import TypeVar
 
 from gateway.estonia.estfeed.mapping import PageCounts, UnusableReply
-from gateway.estonia.estfeed.temporary_tables import Digests
+from gateway.estonia.estfeed.temporary_tables import SeenItems
 from gateway.model.listing import Page
 
 T = TypeVar("T")
-Take = Callable[[T], None]
+Consumer = Callable[[T], None]
 
 
 def read_all(
-    ask: Callable[[Page | None, Take[T]], PageCounts], size: int | None, take: Take[T]
+    fetch: Callable[[Page | None, Consumer[T]], PageCounts], size: int | None, consume: Consumer[T]
 ) -> None:
-    """With no `size`, no page is asked for at first. The hub may page all the same."""
-    with Digests() as seen:
+    """Pass each item to `consume`. With no `size` no paging is requested, but the hub may page."""
+    with SeenItems() as seen:
 
-        def note(item: T) -> None:
+        def track(item: T) -> None:
             seen.add(hash(item))
-            take(item)
+            consume(item)
 
-        latest = first = ask(Page(0, size) if size else None, note)
-        # Counts that are missing leave only an empty page to tell the end by.
-        is_open_ended = not first.are_told and 0 < first.received <= (size or 0)
+        latest = first = fetch(Page(0, size) if size else None, track)
+        # Without totals, only an empty page marks the end.
+        is_open_ended = not first.has_totals and 0 < first.received <= (size or 0)
         last, received = None if is_open_ended else _last_page(first), 0
         for number in count():
             _check(first, latest, number, last)
             received += latest.received
             # Pages are of one size, so an item that comes twice has pushed another out.
-            if seen.has_repeats and (number or first.total_items is not None):
+            if seen.has_duplicates and (number or first.total_items is not None):
                 raise UnusableReply(f"page {number} repeats an item")
             if number == last or not latest.received:
                 break
-            # As long as the first: if that one lost an item, this one overlaps it.
-            earlier, latest = latest, ask(Page(number + 1, first.received), note)
-            if latest.received and earlier.received < first.received:
+            # Use the first page's length as the size: if that page lost an item, this overlaps it.
+            previous, latest = latest, fetch(Page(number + 1, first.received), track)
+            if latest.received and previous.received < first.received:
                 raise UnusableReply(f"page {number} is short, and is not the last")
     if first.total_items not in (None, received):
         raise UnusableReply(f"it counts {first.total_items} items, and holds {received}")

@@ -23,33 +23,33 @@ _ERRORS = ("error", "errors", "cause", "problem")
 
 
 class HubError(NamedTuple):
-    """The hub's error envelope. Its words are looked at, and never repeated."""
+    """The hub's error envelope. Its `text` is only searched, and never shown or logged."""
 
     code: str = ""
     trace_id: str = ""
-    words: str = ""
-    bound: int | None = None
+    text: str = ""
+    limit: int | None = None
 
     @classmethod
     def of(cls, reply: Reply) -> "HubError":
         try:
-            return cls.within(json.decode(Source(reply.body.read(LONGEST_ROW))).content)
+            return cls.from_json(json.decode(Source(reply.body.read(LONGEST_ROW))).content)
         except Refusal:
             return cls()
 
     @classmethod
-    def within(cls, content: Any) -> "HubError":
-        """Version 1 has it under `cause`, the draft under `problem`, and version 2 on top."""
+    def from_json(cls, content: Any) -> "HubError":
+        """Read the error: under `cause` in version 1, `problem` in the draft, or on top in 2."""
         if not isinstance(content, dict):
             return cls()
         cause = content.get("cause") or content.get("problem")
-        found = cause if isinstance(cause, dict) else content
-        code, trace_id = (printable(str(found.get(name) or "")) for name in ("code", "traceId"))
-        args = found["args"] if isinstance(found.get("args"), list) else []
-        said = " ".join(map(str, [code, found.get("message"), found.get("detail"), *args]))
+        error = cause if isinstance(cause, dict) else content
+        code, trace_id = (printable(str(error.get(name) or "")) for name in ("code", "traceId"))
+        args = error["args"] if isinstance(error.get("args"), list) else []
+        text = " ".join(map(str, [code, error.get("message"), error.get("detail"), *args]))
         last = str(args[-1]) if args else ""
-        bound = int(last) if re.fullmatch("[0-9]{1,9}", last) else None
-        return cls(code, trace_id, said.lower(), bound)
+        limit = int(last) if re.fullmatch("[0-9]{1,9}", last) else None
+        return cls(code, trace_id, text.lower(), limit)
 
     @property
     def reference(self) -> str:
@@ -64,35 +64,34 @@ class HubError(NamedTuple):
 
     @property
     def is_about_paging(self) -> bool:
-        return bool(re.search("pagin|page", self.words))
+        return bool(re.search("pagin|page", self.text))
 
     @property
     def is_about_the_period(self) -> bool:
-        return bool(re.search("period|interval|range|too-many-entries", self.words))
+        return bool(re.search("period|interval|range|too-many-entries", self.text))
 
 
-def read(reply: Reply, mapping: ReplyMapping, take: Callable[[HubItem], None]) -> PageCounts:
+def read(reply: Reply, mapping: ReplyMapping, consume: Callable[[HubItem], None]) -> PageCounts:
     source, body, size = Source(reply.body), _Body(mapping), 0
     try:
         for content in body.points(source):
-            take(mapping.item(content))
+            consume(mapping.item(content))
             size += 1
     except HubFailure:
         raise
     except Refusal:
         reply.body.seek(0)
-        is_begun = b"{" in (head := reply.body.read(16)) or b"[" in head or not head
-        raise HubFailure(
-            f"{NAME}'s reply is cut short or is no JSON", is_overload=is_begun
-        ) from None
+        is_cut_short = b"{" in (head := reply.body.read(16)) or b"[" in head or not head
+        message = f"{NAME}'s reply is cut short or is no JSON"
+        raise HubFailure(message, is_overload=is_cut_short) from None
     counts = mapping.counts(body.rest)._replace(received=size)
     for header, name in _HEADERS.items():
         if (text := reply.headers.get(header)) is not None:
-            told: Any = int(text) if re.fullmatch("[0-9]{1,18}", text.strip()) else None
-            if told is None or getattr(counts, name) not in (None, told):
+            number: Any = int(text) if re.fullmatch("[0-9]{1,18}", text.strip()) else None
+            if number is None or getattr(counts, name) not in (None, number):
                 raise UnusableReply(f"its header {header} is no number, or not that of its body")
-            counts = counts._replace(**{name: told})
-    body.recognise(counts)
+            counts = counts._replace(**{name: number})
+    body.check_complete(counts)
     return counts
 
 
@@ -100,7 +99,7 @@ class _Body:
     def __init__(self, mapping: ReplyMapping) -> None:
         self._mapping = mapping
         self._list: str | None = None
-        # All else. Of another list only the first entry is kept.
+        # Everything but the points. Of any other list only the first entry is kept.
         self.rest: dict[str, Any] = {}
 
     def points(self, source: Source) -> Iterator[Any]:
@@ -119,17 +118,17 @@ class _Body:
                 yield first
                 yield from value
 
-    def recognise(self, counts: PageCounts) -> None:
-        """Beside a list, anything that we cannot read might say that there is more."""
+    def check_complete(self, counts: PageCounts) -> None:
+        """Refuse a body with an error, or with unknown keys that might point to more pages."""
         rest, named = self.rest, self._mapping.list_name
         lists = {name: value for name, value in rest.items() if isinstance(value, list)}
-        reference = HubError.within(rest).reference
+        reference = HubError.from_json(rest).reference
         if any(rest.get(name) for name in _ERRORS):
             raise UnusableReply(f"it reports an error{reference}")
         if self._list is None and (not lists or any(lists.values())):
             raise UnusableReply(f"it holds no list of points{reference}")
         is_bare = "" in lists or (len(rest) == 1 and self._list is not None)
-        if not (is_bare or counts.are_told or named in lists):
+        if not (is_bare or counts.has_totals or named in lists):
             raise UnusableReply(f"it is no bare array, and has no paging that we know{reference}")
 
 
@@ -141,7 +140,7 @@ class RawMessage:
     body: bytes = field(compare=False)
 
 
-def read_feed_page(reply: Reply, take: Callable[[RawMessage], None]) -> PageCounts:
+def read_feed_page(reply: Reply, consume: Callable[[RawMessage], None]) -> PageCounts:
     try:
         page, lists = _split(reply.body.read())
         [messages] = (msgspec.json.decode(each, type=list[msgspec.Raw]) for each in lists)
@@ -151,10 +150,10 @@ def read_feed_page(reply: Reply, take: Callable[[RawMessage], None]) -> PageCoun
     if pages is None or items is None:
         raise UnusableReply("a page of the feed has no totals")
     for raw in messages:
-        its_id = None
+        message_id = None
         with suppress(ValueError, RecursionError):  # It is set aside when its content is read.
-            its_id = _split(raw)[0].id
-        take(RawMessage(printable(str(its_id or sha256(raw).hexdigest()[:20])), bytes(raw)))
+            message_id = _split(raw)[0].id
+        consume(RawMessage(printable(str(message_id or sha256(raw).hexdigest()[:20])), bytes(raw)))
     return PageCounts(page.count("number"), None, pages, items, received=len(messages))
 
 

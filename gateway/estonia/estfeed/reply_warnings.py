@@ -1,4 +1,4 @@
-"""Warnings about points that are kept although something in them is odd."""
+"""Warnings about points that are kept despite a flaw."""
 
 import logging
 from collections import Counter, defaultdict
@@ -7,8 +7,8 @@ from gateway.estonia.estfeed.mapping import NAME
 
 log = logging.getLogger(__name__)
 
-# An oddity may be true of half the area, and its value may differ for every point.
-_MOST_NAMED, _MOST_KINDS = 20, 50
+# A flaw may affect half the area, and its text may differ for every point.
+_MAX_POINTS, _MAX_FLAWS = 20, 50
 
 
 class ReplyWarnings:
@@ -16,16 +16,16 @@ class ReplyWarnings:
         self._named: dict[str, dict[str, None]] = defaultdict(dict)
         self._others = Counter[str]()
 
-    def note(self, point: str, oddity: str) -> None:
-        if oddity not in self._named and len(self._named) >= _MOST_KINDS:
-            oddity = "is odd in yet another way"
-        named = self._named[oddity]
-        if point in named or len(named) < _MOST_NAMED:
+    def add(self, point: str, flaw: str) -> None:
+        if flaw not in self._named and len(self._named) >= _MAX_FLAWS:
+            flaw = "is odd in yet another way"
+        named = self._named[flaw]
+        if point in named or len(named) < _MAX_POINTS:
             named[point] = None
         else:
-            self._others[oddity] += 1
+            self._others[flaw] += 1
 
-    def report(self) -> None:
-        for oddity, points in self._named.items():
-            more = f" and {others:,} more items" if (others := self._others[oddity]) else ""
-            log.warning("In %s's reply, a point %s: %s%s", NAME, oddity, ", ".join(points), more)
+    def log(self) -> None:
+        for flaw, points in self._named.items():
+            more = f" and {others:,} more items" if (others := self._others[flaw]) else ""
+            log.warning("In %s's reply, a point %s: %s%s", NAME, flaw, ", ".join(points), more)

@@ -1,11 +1,11 @@
-"""A long period cut into pieces that the hub can answer, and their answers joined again.
+"""Splits a long period into windows that the hub can answer, and joins their answers.
 
-Neighbours are both asked about one day, and meet at a seam in the middle of it. No agreement starts
-or ends there, so a date that the hub cut is never taken for a real one, and a point that one
-neighbour lacks shows.
+Adjacent windows overlap by a day, with their boundary in the middle of it, where no agreement
+starts or ends. So a date that the hub cut is never taken for a real one, and a point that one
+window lacks is noticed.
 """
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
@@ -18,45 +18,43 @@ _HALF_A_DAY = timedelta(hours=12)
 
 
 class TimeWindow(NamedTuple):
-    asked: Period
+    requested: Period
     used: Period
 
     @classmethod
     def after(
-        cls, seam: datetime | None, whole: Period, days: int | None, calendar: Calendar
+        cls, boundary: datetime | None, whole: Period, days: int | None, calendar: Calendar
     ) -> "TimeWindow":
-        start = seam - _HALF_A_DAY if seam else whole.start
+        start = boundary - _HALF_A_DAY if boundary else whole.start
         last_day = calendar.date_of(start) + timedelta(days - 1) if days else None
-        if last_day is None or calendar.end_of(last_day) >= whole.until:
-            return cls(Period(start, whole.end), Period(seam or BEGINNING))
-        next_seam = calendar.start_of(last_day) + _HALF_A_DAY
-        return cls(Period(start, calendar.end_of(last_day)), Period(seam or BEGINNING, next_seam))
+        if last_day is None or (end := calendar.end_of(last_day)) >= whole.until:
+            return cls(Period(start, whole.end), Period(boundary or BEGINNING))
+        next_boundary = calendar.start_of(last_day) + _HALF_A_DAY
+        return cls(Period(start, end), Period(boundary or BEGINNING, next_boundary))
 
-    def share_of(
-        self, timeline: Iterable[tuple[Period, PointState]]
-    ) -> Iterator[tuple[Period, PointState]]:
-        for period, seen in timeline:
-            # The hub may have cut the date to the period asked for, so it proves no end.
-            uncut = Period(period.start) if period.end == self.asked.end else period
+    def clip(self, timeline: Timeline[PointState]) -> Iterator[tuple[Period, PointState]]:
+        for period, state in timeline:
+            # The hub may have cut the date to the requested period, so it proves no end.
+            uncut = Period(period.start) if period.end == self.requested.end else period
             if shared := uncut.intersect(self.used):
-                yield shared, seen
+                yield shared, state
 
 
-def joined(
-    point: str, spans: Timeline[PointState], seams: Collection[datetime]
+def join_windows(
+    point: str, spans: Timeline[PointState], boundaries: Collection[datetime]
 ) -> Timeline[PointState]:
-    timeline = join(spans)
+    """Join what all windows say of a point. It may come in any order, and twice."""
+    timeline = join(sorted(spans, key=lambda span: span[0].start))
     if next(overlapping(timeline), None):
         raise UnusableReply(f"it says two things about {point} at once")
-    if not seams:
+    if not boundaries:
         return timeline
-    spans = list(timeline)
-    for n in range(1, len(spans)):
-        # Each window dates a supply agreement from its own start, so that is no renewal.
-        (before, earlier), (period, (view, _)) = spans[n - 1], spans[n]
-        if period.start in seams and (before.end, earlier[0]) == (period.start, view):
-            spans[n] = period, earlier
-    mended = join(spans)
-    for edge in (edge for period, _ in mended for edge in period if edge and edge in seams):
+    for n in range(1, len(timeline)):
+        # Each window dates a supply agreement from its own start, which is no renewal.
+        (before, (old_view, agreed_from)), (period, (view, _)) = timeline[n - 1], timeline[n]
+        if period.start in boundaries and before.end == period.start and old_view == view:
+            timeline[n] = period, (view, agreed_from)
+    timeline = join(timeline)
+    for edge in (edge for period, _ in timeline for edge in period if edge and edge in boundaries):
         raise UnusableReply(f"its answers for two periods differ about {point} at {utc_text(edge)}")
-    return mended
+    return timeline

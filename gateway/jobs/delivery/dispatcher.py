@@ -15,20 +15,20 @@ from gateway.wiring import Gateway
 
 log = logging.getLogger(__name__)
 
-_LONGEST_PAUSE, _LONGEST_RETRY_AFTER = 900, 86_400
+_MAX_BACKOFF, _MAX_RETRY_AFTER = 900, 86_400
 
 
 @dataclass(frozen=True)
 class WebhookDispatcher:
     gateway: Gateway
-    on_taken: Callable[[Subscription, OutboxMessage], None]
+    on_delivered: Callable[[Subscription, OutboxMessage], None]
     _threads: dict[str, threading.Thread] = field(default_factory=dict)
 
     def start_due(self) -> None:
-        """Start on each subscription that has something due, and that we are not still at."""
+        """Start a thread for each subscription that has something due and no thread running."""
         for each in filter(self._is_due, self.gateway.subscriptions.all()):
             if not ((thread := self._threads.get(each.id)) and thread.is_alive()):
-                thread = threading.Thread(target=self._serve, args=[each.id], daemon=True)
+                thread = threading.Thread(target=self._drain, args=[each.id], daemon=True)
                 self._threads[each.id] = thread
                 thread.start()
 
@@ -36,39 +36,40 @@ class WebhookDispatcher:
         for thread in self._threads.values():
             thread.join()
 
-    def _is_due(self, which: Subscription) -> bool:
-        is_resting = which.retry_at and which.retry_at > self.gateway.clock()
-        return not is_resting and outbox.backlog_of(self.gateway, which).size > 0
+    def _is_due(self, subscription: Subscription) -> bool:
+        is_backing_off = subscription.retry_at and subscription.retry_at > self.gateway.clock()
+        return not is_backing_off and outbox.backlog_of(self.gateway, subscription).size > 0
 
-    def _serve(self, its_id: str) -> None:
-        """Every step is stored before the next, so it is safe to be killed in."""
+    def _drain(self, subscription_id: str) -> None:
+        """Send until nothing is due. Each step is stored before the next, so a kill is safe."""
         try:
-            with self.gateway.register.try_lock(f"delivery-{its_id}") as is_our_turn:
-                while is_our_turn and self._step(its_id):
+            with self.gateway.register.try_lock(f"delivery-{subscription_id}") as is_locked:
+                while is_locked and self._step(subscription_id):
                     pass
         except SetupError as error:
-            log.error("Subscription %s waits for the next round: %s", its_id, error)
+            log.error("Subscription %s waits for the next round: %s", subscription_id, error)
 
-    def _step(self, its_id: str) -> bool:
+    def _step(self, subscription_id: str) -> bool:
         gateway, store = self.gateway, self.gateway.subscriptions
-        if not (which := store.find(its_id)) or not self._is_due(which):
+        if not (subscription := store.find(subscription_id)) or not self._is_due(subscription):
             return False
         with logs.new_trace():
             try:
-                if message := store.message_of(which):
-                    sending.send(gateway, which, outbox.asker_of(gateway, which)[0], message)
-                    store.taken(which, message, gateway.clock())
-                    self.on_taken(which, message)
+                if message := store.pending_message(subscription):
+                    sending.send(gateway, subscription, message)
+                    store.mark_delivered(subscription, message, gateway.clock())
+                    self.on_delivered(subscription, message)
                 else:
-                    store.hold(which, outbox.next_message(gateway, which))
+                    store.enqueue(subscription, outbox.next_message(gateway, subscription))
             except Refusal as refusal:
                 why = str(refusal)[0].upper() + str(refusal)[1:]
-                log.warning("Subscription %s: %s", its_id, why)
-                store.failed(which, why, gateway.clock() + _pause(which.failures, refusal))
+                log.warning("Subscription %s: %s", subscription_id, why)
+                delay = _retry_delay(subscription.failures, refusal)
+                store.mark_failed(subscription, why, gateway.clock() + delay)
                 return False
         return True
 
 
-def _pause(failures: int, refusal: Refusal) -> timedelta:
-    back_off = min(2 ** min(failures, 20), _LONGEST_PAUSE) * random.uniform(0.5, 1)
-    return timedelta(seconds=max(back_off, min(refusal.retry_after or 0, _LONGEST_RETRY_AFTER)))
+def _retry_delay(failures: int, refusal: Refusal) -> timedelta:
+    back_off = min(2 ** min(failures, 20), _MAX_BACKOFF) * random.uniform(0.5, 1)
+    return timedelta(seconds=max(back_off, min(refusal.retry_after or 0, _MAX_RETRY_AFTER)))

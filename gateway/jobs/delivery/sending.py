@@ -1,4 +1,4 @@
-"""One attempt at one message: signed as Standard Webhooks say, and journaled before it leaves."""
+"""One attempt to send a message: signed per Standard Webhooks, and journaled before it leaves."""
 
 import base64
 import hmac
@@ -8,14 +8,13 @@ import time
 from gateway.hubs.retry import Deadline, HubFailure
 from gateway.hubs.sessions import Tls
 from gateway.hubs.transport import CallRecorder, Transport
-from gateway.jobs.delivery.outbox import route_of
-from gateway.model.party import Caller
+from gateway.jobs.delivery.outbox import caller_of
 from gateway.model.subscription import OutboxMessage, Subscription
-from gateway.model.traffic import DELIVERY, JournalEntry
+from gateway.model.traffic import DELIVERY, JournalEntry, delivery_route
 from gateway.wiring import Gateway
 
 _PREFIX = "whsec_"
-_LONGEST_REPLY = 16 << 20
+_MAX_REPLY_BYTES = 16 << 20
 
 
 def new_secret() -> str:
@@ -28,9 +27,10 @@ def signature(secret: str, message_id: str, timestamp: str, body: bytes) -> str:
     return f"v1,{base64.b64encode(digest).decode()}"
 
 
-def send(gateway: Gateway, which: Subscription, caller: Caller, message: OutboxMessage) -> None:
-    """Raises HubFailure unless the receiver takes it."""
-    receiver, now = which.receiver, str(int(time.time()))
+def send(gateway: Gateway, subscription: Subscription, message: OutboxMessage) -> None:
+    """Raises a Refusal unless the client still has its rights and the receiver accepts."""
+    caller, _ = caller_of(gateway, subscription)
+    receiver, now = subscription.receiver, str(int(time.time()))
     headers = message.headers | {
         "webhook-id": message.id,
         "webhook-timestamp": now,
@@ -40,22 +40,23 @@ def send(gateway: Gateway, which: Subscription, caller: Caller, message: OutboxM
         headers["Authorization"] = receiver.authorization
 
     def announce(entry: JournalEntry) -> None:
-        entry.route, entry.target = route_of(which), receiver.address
-        entry.client_id, entry.role, entry.party = which.client_id, caller.role, caller.party
+        entry.route = delivery_route(subscription.topic, subscription.partner)
+        entry.target, entry.client_id = receiver.address, subscription.client_id
+        entry.role, entry.party = caller.role, caller.party
         entry.failure = "The attempt was broken off"
         gateway.recorder.save(entry)
         entry.failure = None
 
     def record(entry: JournalEntry) -> None:
-        # A receiver may echo our headers, and what it says plays no part.
+        # Drop the reply's body: it is unused, and may echo our headers.
         entry.reply = entry.reply._replace(body=None)
         gateway.recorder.finish(entry)
 
     tls = Tls(receiver.ca_bundle, receiver.client_cert, receiver.client_key)
-    call_recorder = CallRecorder(DELIVERY, gateway.clock, record, announce)
-    transport = Transport("the receiver", _LONGEST_REPLY, call_recorder, tls)
-    if complaint := tls.complaint():
-        raise HubFailure(complaint)
+    recorder = CallRecorder(DELIVERY, gateway.clock, record, announce)
+    transport = Transport("the receiver", _MAX_REPLY_BYTES, recorder, tls)
+    if problem := tls.problem():
+        raise HubFailure(problem)
     deadline = Deadline(gateway.settings.hub_deadline)
     with transport.post(receiver.url, headers, message.body, deadline) as reply:
         if not 200 <= reply.status < 300:

@@ -1,7 +1,7 @@
-"""Making and rewinding subscriptions, and telling their state."""
+"""Creating and rewinding subscriptions, and reporting their state."""
 
-import secrets
 from datetime import date
+from secrets import token_hex
 from typing import Any
 
 from gateway.jobs.delivery import outbox
@@ -9,6 +9,7 @@ from gateway.messages.catalogue import OWN_FORMAT
 from gateway.model.balance import TALLINN, Area, Context
 from gateway.model.problem import Cause, Refusal
 from gateway.model.subscription import Cursor, Receiver, Subscription, Topic
+from gateway.model.traffic import delivery_route
 from gateway.wiring import Gateway
 
 # Where to start: a day for `change`, a revision for `difference`, or now.
@@ -27,23 +28,21 @@ def subscribe(
 ) -> Subscription:
     if outbox.operation_of(gateway, topic, partner).answered_by is None:
         partner = None
-    caller, context = outbox.asker_for(gateway, client_id, topic, context)
+    caller, context = outbox.authorise(gateway, client_id, topic, context)
     area = Area(str(context.brp or caller.party), context.commodity)
-    place = _place(gateway, topic, area, start)
-    made = Subscription(
-        secrets.token_hex(8), client_id, topic, form, *area, receiver, place, partner
-    )
-    gateway.subscriptions.add(made)
-    return made
+    cursor = _cursor(gateway, topic, area, start)
+    new = Subscription(token_hex(8), client_id, topic, form, *area, receiver, cursor, partner)
+    gateway.subscriptions.add(new)
+    return new
 
 
-def rewind(gateway: Gateway, its_id: str, start: Start) -> None:
-    which = gateway.subscriptions.get(its_id)
-    place = _place(gateway, which.topic, Area(which.brp, which.commodity), start)
-    gateway.subscriptions.rewind(which.id, place)
+def rewind(gateway: Gateway, subscription_id: str, start: Start) -> None:
+    subscription = gateway.subscriptions.get(subscription_id)
+    cursor = _cursor(gateway, subscription.topic, outbox.area_of(subscription), start)
+    gateway.subscriptions.rewind(subscription.id, cursor)
 
 
-def _place(gateway: Gateway, topic: Topic, area: Area, start: Start) -> Cursor:
+def _cursor(gateway: Gateway, topic: Topic, area: Area, start: Start) -> Cursor:
     if topic is Topic.CHANGE and not isinstance(start, int):
         return Cursor(start or TALLINN.date_of(gateway.clock()))
     if topic is Topic.CHANGE or isinstance(start, date):
@@ -54,24 +53,24 @@ def _place(gateway: Gateway, topic: Topic, area: Area, start: Start) -> Cursor:
     return Cursor(revision=gateway.history.check(area, start, "Revision"))
 
 
-def state_of(gateway: Gateway, which: Subscription) -> dict[str, Any]:
-    """With no secret."""
-    backlog, place = outbox.backlog_of(gateway, which), which.place
+def state_of(gateway: Gateway, subscription: Subscription) -> dict[str, Any]:
+    """The subscription as it is listed, without secrets."""
+    backlog, cursor = outbox.backlog_of(gateway, subscription), subscription.place
     return {
-        "subscription_id": which.id,
-        "client_id": which.client_id,
-        "url": which.receiver.address,
-        "message": which.topic,
-        "format": which.form,
-        "as": which.partner or OWN_FORMAT,
-        "route": outbox.route_of(which),
-        "brp": which.brp,
-        "commodity": gateway.catalogue.code_lists["CommodityType"].to_wire[which.commodity],
-        **({"next_day": str(place.day)} if place.day else {"revision": place.revision}),
+        "subscription_id": subscription.id,
+        "client_id": subscription.client_id,
+        "url": subscription.receiver.address,
+        "message": subscription.topic,
+        "format": subscription.form,
+        "as": subscription.partner or OWN_FORMAT,
+        "route": delivery_route(subscription.topic, subscription.partner),
+        "brp": subscription.brp,
+        "commodity": gateway.catalogue.code_lists["CommodityType"].to_wire[subscription.commodity],
+        **({"next_day": str(cursor.day)} if cursor.day else {"revision": cursor.revision}),
         "backlog": backlog.size,
         "owed_since": backlog.since,
-        "delivered_at": which.delivered_at,
-        "failures": which.failures,
-        "failure": which.failure,
-        "retry_at": which.retry_at,
+        "delivered_at": subscription.delivered_at,
+        "failures": subscription.failures,
+        "failure": subscription.failure,
+        "retry_at": subscription.retry_at,
     }

@@ -8,14 +8,14 @@ from gateway.model.balance import Commodity
 from gateway.model.party import AgreementType
 from gateway.store.engine.database import Connection
 from gateway.store.engine.inserts import upsert
-from gateway.store.estonia.agreements import Staged
-from gateway.store.tables import feed_message, from_micros, to_micros
+from gateway.store.estonia.agreements import KEY_COLUMNS, ImportRow, primary_key
+from gateway.store.tables import feed_message, from_micros
 
 
 def applied(
     connection: Connection, commodity: Commodity, points: Sequence[str]
 ) -> dict[object, int]:
-    """Their ids, by point and the agreement's identity."""
+    """The last applied message's id, by point and agreement identity."""
     query = select(feed_message).filter_by(commodity=commodity.value)
     return {
         (
@@ -26,21 +26,10 @@ def applied(
     }
 
 
-def note(connection: Connection, rows: Sequence[Staged]) -> None:
-    insert = upsert(connection, feed_message)
-    latest = {"message_id": insert.excluded.message_id}
-    values = [
-        {
-            "commodity": each.commodity.value,
-            "point": each.point or "",
-            "type": each.type.value,
-            "provider": each.provider,
-            "customer": each.customer,
-            "valid_from": to_micros(each.period.start),
-            "message_id": number,
-        }
-        for number, _, each in rows
-    ]
-    if values:
-        key = feed_message.primary_key.columns.keys()
-        connection.execute(insert.on_conflict_do_update(index_elements=key, set_=latest), values)
+def save(connection: Connection, rows: Sequence[ImportRow]) -> None:
+    if rows:
+        insert = upsert(connection, feed_message)
+        latest = {"message_id": insert.excluded.message_id}
+        values = [primary_key(row.agreement) | {"message_id": row.number} for row in rows]
+        insert = insert.on_conflict_do_update(index_elements=KEY_COLUMNS, set_=latest)
+        connection.execute(insert, values)

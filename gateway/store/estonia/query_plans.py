@@ -1,4 +1,4 @@
-"""The plan under which a hub last answered for an area."""
+"""The query plan with which a hub last managed to answer for an area."""
 
 from dataclasses import dataclass
 from datetime import datetime

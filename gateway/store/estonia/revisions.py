@@ -1,9 +1,9 @@
-"""Each area's count of revisions, and the record of each."""
+"""Each area's latest revision number, and the record of each revision."""
 
 from datetime import datetime
 from typing import NamedTuple
 
-from sqlalchemy import bindparam, func, or_, select
+from sqlalchemy import bindparam, func, select
 
 from gateway.model.balance import Area
 from gateway.model.revision import Revision
@@ -17,17 +17,18 @@ _HEAD = Statement(
         brp=bindparam("brp"), commodity=bindparam("commodity")
     )
 )
-_RECORDS = select(*revision.c[Revision._fields])
+_RECORDS = select(*revision.c[Revision._fields]).order_by(revision.c.number.desc())
 
 
 class Head(NamedTuple):
-    """`oldest` is the first revision after 0 that is stored. With no hub, the register writes."""
+    """An area's state. `oldest` is its first stored revision after 0. `hub_url` is its source, or
+    None for the register."""
 
     latest: int = 0
     oldest: int = 1
     hub_url: str | None = None
 
-    def holds(self, number: int) -> bool:
+    def is_stored(self, number: int) -> bool:
         return number == 0 or self.oldest <= number <= self.latest
 
 
@@ -51,43 +52,42 @@ def record_of(connection: Connection, area: Area, number: int) -> Revision | Non
     return Revision._make(row) if row else None
 
 
-def last_to_change(connection: Connection, area: Area, number: int) -> list[Revision]:
-    """Up to that revision, newest first: each that reaches further back than all after it, and
-    the oldest that is stored. So the area before any instant is as one of these left it."""
+def last_changes(connection: Connection, area: Area, number: int) -> list[Revision]:
+    """The revisions up to `number` that last changed some part of the past, newest first.
+
+    Each reaches further back than all later ones, and the oldest stored is always included. So the
+    area before any instant is as one of these left it.
+    """
     query = _RECORDS.filter_by(**key_of(area)).where(revision.c.number <= number)
-    records = list(
-        map(Revision._make, connection.execute(query.order_by(revision.c.number.desc())))
-    )
-    found = records[:1]
+    records = list(map(Revision._make, connection.execute(query)))
+    changes = records[:1]
     for each in records[1:]:
-        if each.effective_from < found[-1].effective_from or each is records[-1]:
-            found.append(each)
-    return found
+        if each.effective_from < changes[-1].effective_from or each is records[-1]:
+            changes.append(each)
+    return changes
 
 
 def records_since(connection: Connection, area: Area, moment: datetime) -> list[Revision]:
-    """Newest first, and always with the latest."""
+    """The revisions recorded since then, and always the latest, newest first."""
     is_latest = revision.c.number == head_of(connection, area).latest
-    kept = _RECORDS.filter_by(**key_of(area)).where(
-        or_(is_latest, revision.c.recorded_at >= moment)
-    )
-    return list(map(Revision._make, connection.execute(kept.order_by(revision.c.number.desc()))))
+    query = _RECORDS.filter_by(**key_of(area)).where(is_latest | (revision.c.recorded_at >= moment))
+    return list(map(Revision._make, connection.execute(query)))
 
 
-def add(connection: Connection, area: Area, made: Revision, kept_since: datetime) -> None:
-    """Also drops the revisions that had been replaced by `kept_since`."""
+def add(connection: Connection, area: Area, new: Revision, kept_since: datetime) -> None:
+    """Record a revision, and prune those that were already replaced at `kept_since`."""
     key, head = key_of(area), head_of(connection, area)
-    connection.execute(revision.insert().values(key | made._asdict()))
+    connection.execute(revision.insert().values(key | new._asdict()))
     in_force = select(func.max(revision.c.number)).filter_by(**key)
     oldest = connection.scalar(in_force.where(revision.c.recorded_at < kept_since)) or head.oldest
-    set_head(connection, area, head._replace(latest=made.number, oldest=oldest))
+    set_head(connection, area, head._replace(latest=new.number, oldest=oldest))
     if oldest == head.oldest:
         return
-    is_over = changed_point.c.revision <= oldest
-    points = select(changed_point.c.point).filter_by(**key).where(is_over)
+    is_expired = changed_point.c.revision <= oldest
+    points = select(changed_point.c.point).filter_by(**key).where(is_expired)
     for table, conditions in (
         (past_span, [past_span.c.point.in_(points), past_span.c.until <= oldest]),
-        (changed_point, [is_over]),
+        (changed_point, [is_expired]),
         (revision, [revision.c.number < oldest]),
     ):
         connection.execute(table.delete().filter_by(**key).where(*conditions))

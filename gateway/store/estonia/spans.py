@@ -1,4 +1,4 @@
-"""Stored balance areas. A question about an area is one query, read in the order of its reply."""
+"""Reads stored balance areas. Each request is one query, in the order of its reply."""
 
 from collections.abc import Callable, Collection, Iterator
 from functools import cache
@@ -22,15 +22,16 @@ from sqlalchemy import (
     union_all,
 )
 
-from gateway.model.balance import Action, PointType
+from gateway.model.balance import Action, Area, PointType
 from gateway.model.listing import Page
 from gateway.model.period import BEGINNING, Period
 from gateway.store.engine.database import Connection
 from gateway.store.engine.statements import Statement
+from gateway.store.estonia.revisions import key_of
 from gateway.store.tables import Code, area_span, past_span, span_count, to_micros
 
 # A row is these columns and then its action.
-COLUMNS = (
+ITEM_COLUMNS = (
     "point",
     "customer",
     "valid_from",
@@ -41,35 +42,40 @@ COLUMNS = (
     "supplier",
     "supply_basis",
 )
-_MOMENTS = {Action.ADDED: "added_at", Action.REMOVED: "removed_at"}
-ROWS_A_BOOKMARK = 512
-# A fetch is a chunk of the reply, so more rows would hold more of it back before it streams.
-ROWS_A_FETCH = 500
+_ACTION_COLUMNS = {Action.ADDED: "added_at", Action.REMOVED: "removed_at"}
+ROWS_PER_BOOKMARK = 512
+# Each fetch becomes a chunk of the reply, so more rows would delay streaming.
+ROWS_PER_FETCH = 500
 START = {"point": "", "valid_from": to_micros(BEGINNING)}
 
-# Picks from one of the two tables of spans.
-Part = Callable[[Table], Select[*tuple[Any, ...]]]
+_Select = Select[*tuple[Any, ...]]
+# Builds a query on `area_span` or on `past_span`.
+Selector = Callable[[Table], _Select]
 Bookmark = dict[str, Any]
-# An answer's length, and where its stretches start.
-Bookmarks = tuple[int, list[Bookmark]]
+# An answer's length, and the key of every `ROWS_PER_BOOKMARK`th row.
+PageIndex = tuple[int, list[Bookmark]]
 
 
 class SpanQuery(NamedTuple):
-    """`values` lack the area and the revision until it is asked `of` them."""
+    """`values` lack the area and the revision until `at` adds them."""
 
-    parts: tuple[Part, ...]
+    selectors: tuple[Selector, ...]
     values: dict[str, Any]
     can_be_long: bool = False
-    is_of_the_past: bool = False
+    is_past: bool = False
 
-    def of(self, key: dict[str, str], revision: int, is_latest: bool) -> "SpanQuery":
-        values = self.values | key | {"revision": revision}
-        return self._replace(values=values, is_of_the_past=not is_latest)
+    def at(self, area: Area, revision: int, latest: int) -> "SpanQuery":
+        values = self.values | key_of(area) | {"revision": revision}
+        return self._replace(values=values, is_past=revision != latest)
+
+    @property
+    def statements(self) -> "_Statements":
+        return _statements(self.selectors, self.is_past)
 
 
 class _Statements(NamedTuple):
-    every_row: Statement
-    some_rows: Statement
+    stream: Statement
+    fetch: Statement
     total: Statement
 
 
@@ -77,39 +83,38 @@ def in_area(rows: FromClause) -> ColumnElement[bool]:
     return and_(rows.c.brp == bindparam("brp"), rows.c.commodity == bindparam("commodity"))
 
 
-def _picked(parts: tuple[Part, ...], is_of_the_past: bool) -> Any:
-    """The latest revision is read from one table, as if there were no others."""
-    picks = [part(area_span) for part in parts]
-    if is_of_the_past:
+def _union(selectors: tuple[Selector, ...], is_past: bool) -> Any:
+    """Combine the selectors' queries. Only a past revision needs `past_span`."""
+    selects = [selector(area_span) for selector in selectors]
+    if is_past:
         number = bindparam("revision", type_=BigInteger)
-        then = past_span.c.since <= number, past_span.c.until > number
-        picks = [each.where(area_span.c.since <= number) for each in picks]
-        picks += [part(past_span).where(*then) for part in parts]
-    return union_all(*picks) if picks[1:] else picks[0]
+        was_current = past_span.c.since <= number, past_span.c.until > number
+        selects = [each.where(area_span.c.since <= number) for each in selects]
+        selects += [selector(past_span).where(*was_current) for selector in selectors]
+    return union_all(*selects) if selects[1:] else selects[0]
 
 
 @cache
-def _statements(parts: tuple[Part, ...], is_of_the_past: bool) -> _Statements:
-    query = _picked(parts, is_of_the_past)
+def _statements(selectors: tuple[Selector, ...], is_past: bool) -> _Statements:
+    query = _union(selectors, is_past)
     ordered = query.order_by("point", "valid_from")
-    some = ordered.limit(bindparam("size", type_=BigInteger)).offset(
-        bindparam("skip", type_=BigInteger)
-    )
+    size, skip = (bindparam(name, type_=BigInteger) for name in ("size", "skip"))
+    limited = ordered.limit(size).offset(skip)
     total = select(func.count()).select_from(query.subquery())
-    has_one_plan = _overlapping not in parts and not is_of_the_past
-    return _Statements(*(Statement(each, has_one_plan) for each in (ordered, some, total)))
+    has_one_plan = _overlapping not in selectors and not is_past
+    return _Statements(*(Statement(each, has_one_plan) for each in (ordered, limited, total)))
 
 
-def _row(table: Table, action: ColumnElement[Any]) -> Select[*tuple[Any, ...]]:
-    return select(*(table.c[name].label(name) for name in COLUMNS), action.label("action"))
+def _row(table: Table, action: ColumnElement[Any]) -> _Select:
+    return select(*(table.c[name].label(name) for name in ITEM_COLUMNS), action.label("action"))
 
 
-def _overlapping(table: Table) -> Select[*tuple[Any, ...]]:
+def _overlapping(table: Table) -> _Select:
     span = table.c
-    mark = bindparam("point", type_=Code), bindparam("valid_from", type_=BigInteger)
+    bookmark = bindparam("point", type_=Code), bindparam("valid_from", type_=BigInteger)
     return _row(table, null()).where(
         in_area(table),
-        tuple_(span.point, span.valid_from) >= tuple_(*mark),
+        tuple_(span.point, span.valid_from) >= tuple_(*bookmark),
         span.valid_from < bindparam("end"),
         or_(span.valid_to.is_(None), span.valid_to > bindparam("start")),
         or_(span.point_type == bindparam("one_type"), span.point_type == bindparam("other_type")),
@@ -123,26 +128,26 @@ def overlapping(period: Period, point_types: Collection[PointType]) -> SpanQuery
 
 
 @cache
-def _changing(action: Action) -> Part:
-    # Asked directly, SQLite walks the whole area. Asked for keys alone it takes the index,
-    # and an outer join keeps it from turning the two around.
-    def part(table: Table) -> Select[*tuple[Any, ...]]:
+def _changing(action: Action) -> Selector:
+    # With a plain WHERE, SQLite scans the whole area. Selecting only the keys makes it use the
+    # index, and an outer join keeps it from swapping the two tables.
+    def selector(table: Table) -> _Select:
         keys = table.alias("keys")
         same_span = and_(*(keys.c[column.name] == column for column in table.primary_key))
-        is_that_day = keys.c[_MOMENTS[action]].between(bindparam("first"), bindparam("last"))
+        is_that_day = keys.c[_ACTION_COLUMNS[action]].between(bindparam("first"), bindparam("last"))
         rows = _row(table, literal_column(f"'{action}'")).outerjoin_from(keys, table, same_span)
         return rows.where(in_area(keys), is_that_day)
 
-    return part
+    return selector
 
 
 def changing(day: Period, actions: Collection[Action]) -> SpanQuery:
-    """The spans with which membership ends or begins. One that ends started first."""
+    """The spans with which membership ends or begins that day. A point's removal sorts first."""
     edges = {"first": to_micros(day.start), "last": to_micros(day.until) - 1}
     return SpanQuery(tuple(map(_changing, sorted(actions))), edges)
 
 
-def _of_point(table: Table) -> Select[*tuple[Any, ...]]:
+def _of_point(table: Table) -> _Select:
     return _row(table, null()).where(in_area(table), table.c.point == bindparam("point"))
 
 
@@ -150,14 +155,13 @@ def of_point(point: str) -> SpanQuery:
     return SpanQuery((_of_point,), {"point": point})
 
 
-def every_row(connection: Connection, query: SpanQuery) -> Iterator[list[Any]]:
-    statement = _statements(query.parts, query.is_of_the_past).every_row
-    return statement.batches(connection, ROWS_A_FETCH, **query.values)
+def stream(connection: Connection, query: SpanQuery) -> Iterator[list[Any]]:
+    return query.statements.stream.batches(connection, ROWS_PER_FETCH, **query.values)
 
 
 @cache
-def _grouping(is_of_the_past: bool) -> Select[*tuple[Any, ...]]:
-    span = _picked((_overlapping,), is_of_the_past).subquery().c
+def _grouping(is_past: bool) -> _Select:
+    span = _union((_overlapping,), is_past).subquery().c
     start, end = (bindparam(name, type_=BigInteger) for name in ("start", "end"))
     cut = select(
         *span["point", "supplier", "grid_operator", "point_type"],
@@ -186,27 +190,24 @@ class SpanGroup(NamedTuple):
 
 def grouped(connection: Connection, query: SpanQuery) -> list[SpanGroup]:
     """Group the spans of an `overlapping` query, after cutting them to its period."""
-    rows = connection.execute(_grouping(query.is_of_the_past), query.values)
+    rows = connection.execute(_grouping(query.is_past), query.values)
     return list(map(SpanGroup._make, rows))
 
 
-def extend(
-    connection: Connection, query: SpanQuery, marks: list[Bookmark], page: Page
+def extend_bookmarks(
+    connection: Connection, query: SpanQuery, bookmarks: list[Bookmark], page: Page
 ) -> list[Bookmark]:
-    """Where each stretch of a long answer starts, as far as the page."""
-    marks, statements = list(marks), _statements(query.parts, query.is_of_the_past)
-    while len(marks) * ROWS_A_BOOKMARK <= page.offset and (
-        rows := statements.some_rows.rows(
-            connection, **query.values | marks[-1], size=1, skip=ROWS_A_BOOKMARK
-        )
+    bookmarks = list(bookmarks)
+    while len(bookmarks) * ROWS_PER_BOOKMARK <= page.offset and (
+        rows := fetch(connection, query, 1, ROWS_PER_BOOKMARK, **bookmarks[-1])
     ):
-        first = dict(zip(COLUMNS, rows[0], strict=False))
-        marks.append({name: first[name] for name in START})
-    return marks
+        first = dict(zip(ITEM_COLUMNS, rows[0], strict=False))
+        bookmarks.append({name: first[name] for name in START})
+    return bookmarks
 
 
-# Those that start before the period's end, less those that have ended by its start.
-_OVERLAPPING = Statement(
+# Spans that start before the period's end, minus those that end by its start.
+_COUNT_OVERLAPPING = Statement(
     select(
         func.sum(
             case((span_count.c.at < bindparam("end"), span_count.c.starting), else_=0)
@@ -220,20 +221,19 @@ _OVERLAPPING = Statement(
 
 
 def total(connection: Connection, query: SpanQuery) -> int:
-    is_counted = query.can_be_long and not query.is_of_the_past
-    statement = _OVERLAPPING if is_counted else _statements(query.parts, query.is_of_the_past).total
+    is_counted = query.can_be_long and not query.is_past
+    statement = _COUNT_OVERLAPPING if is_counted else query.statements.total
     [(count,)] = statement.rows(connection, **query.values)
     return int(count or 0)
 
 
-def nearest(marks: list[Bookmark], page: Page) -> tuple[Bookmark, int]:
-    """The bookmark to start from, and how many rows to pass over."""
-    number = min(page.offset // ROWS_A_BOOKMARK, len(marks) - 1)
-    return marks[number], page.offset - number * ROWS_A_BOOKMARK
+def nearest_bookmark(bookmarks: list[Bookmark], page: Page) -> tuple[Bookmark, int]:
+    """The bookmark to start from, and how many rows to skip."""
+    number = min(page.offset // ROWS_PER_BOOKMARK, len(bookmarks) - 1)
+    return bookmarks[number], page.offset - number * ROWS_PER_BOOKMARK
 
 
-def some_rows(
-    connection: Connection, query: SpanQuery, mark: Bookmark, skip: int, size: int
+def fetch(
+    connection: Connection, query: SpanQuery, size: int, skip: int = 0, **bookmark: Any
 ) -> list[Any]:
-    statement = _statements(query.parts, query.is_of_the_past).some_rows
-    return statement.rows(connection, **query.values | mark, size=size, skip=skip)
+    return query.statements.fetch.rows(connection, **query.values | bookmark, size=size, skip=skip)

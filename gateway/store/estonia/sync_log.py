@@ -15,7 +15,7 @@ from gateway.store.tables import area_copy, area_reading, copy_span
 
 
 class SyncRecord(NamedTuple):
-    """`days` is the setting under which the period was chosen."""
+    """One download. `days` is the setting under which its period was chosen."""
 
     valid_from: datetime
     valid_to: datetime
@@ -42,26 +42,26 @@ class SyncLog:
         with self.database.reading() as connection:
             return next(map(SyncRecord._make, connection.execute(query)), None)
 
-    def note(self, area: Area, read: SyncRecord) -> None:
+    def save(self, area: Area, record: SyncRecord) -> None:
         with self.database.writing() as connection:
             connection.execute(area_reading.delete().filter_by(**key_of(area)))
-            values = key_of(area) | {"hub_url": self.hub_url} | read._asdict()
+            values = key_of(area) | {"hub_url": self.hub_url} | record._asdict()
             connection.execute(area_reading.insert(), values)
 
-    def released_copy(self, area: Area) -> Any:
-        """The row of the whole copy that 0.1.0 would answer from if the hub were down."""
+    def legacy_copy(self, area: Area) -> Any:
+        """The copy of the area that release 0.1.0 would answer from if the hub were down."""
         copy = area_copy.c
         whole = select(area_copy).filter_by(**key_of(area)).where(copy.completed_at.is_not(None))
         with self.database.reading() as connection:
             return connection.execute(whole.order_by(copy.is_synced.desc(), copy.id.desc())).first()
 
-    def released_rows(self, area: Area, copy_id: int) -> Iterator[tuple[Any, ...]]:
+    def legacy_rows(self, area: Area, copy_id: int) -> Iterator[tuple[Any, ...]]:
         query = select(copy_span).filter_by(copy_id=copy_id).order_by("point", "valid_from")
         with self.database.reading() as connection:
-            for row in connection.execute(query, execution_options={"yield_per": 2000}):
-                yield *key_of(area).values(), *row[1:]
+            for _copy_id, *span in connection.execute(query.execution_options(yield_per=2000)):
+                yield *key_of(area).values(), *span
 
-    def drop_released(self, area: Area) -> None:
+    def drop_legacy(self, area: Area) -> None:
         ids = select(area_copy.c.id).filter_by(**key_of(area))
         with self.database.writing() as connection:
             connection.execute(copy_span.delete().where(copy_span.c.copy_id.in_(ids)))

@@ -24,7 +24,7 @@ from tests.support.estonia import (
 NEW_YEAR, JULY = "2025-12-31T22:00:00Z", "2026-06-30T21:00:00Z"
 
 
-def story(periods):
+def timeline(periods):
     return [(each["dateStart"], each["side"], *each["causes"]) for each in periods]
 
 
@@ -44,28 +44,28 @@ def story(periods):
     ],
 )
 def test_the_example_markets_timelines(example, number, brp, expected):
-    assert story(example.explain(point(number), brp)) == expected
+    assert timeline(example.explain(point(number), brp)) == expected
 
 
 def test_the_chain_leads_from_the_side_up_to_the_brp(example):
     before, after = example.explain(point(3))
     assert (before["supplyChain"], before["gridChain"]) == ([MOON, SUN, ALPHA], [NORTH, ALPHA])
-    assert story([after]) == [(JULY, "GRID", "SUPPLIER_LEFT_PORTFOLIO")]
+    assert timeline([after]) == [(JULY, "GRID", "SUPPLIER_LEFT_PORTFOLIO")]
     assert not {MOON, SUN, BETA} & {str(each) for each in after.values()}
     assert not after.get("supplyChain")
 
 
 def test_a_new_customer_is_a_cause(example):
-    assert story(example.explain(point(6)))[1][1:] == ("SUPPLY", "CUSTOMER_CHANGED")
+    assert timeline(example.explain(point(6)))[1][1:] == ("SUPPLY", "CUSTOMER_CHANGED")
 
 
 def test_switches_between_competitors_leave_no_trace(api):
     rivals = [portfolio(BETA, SUN), portfolio(BETA, MOON)]
     switch = [supply(1, SUN, "2026-02-01", "2026-06-30"), supply(1, MOON, "2026-07-01")]
     api.load([*two_areas(), *rivals, grid(1, NORTH, "2026-02-01"), *switch])
-    assert story(api.explain(point(1))) == [("2026-01-31T22:00:00Z", "GRID", "GRID_STARTED")]
-    asked = elements("ExplainBalanceSettlementPoint", {"meterEic": point(1)})
-    text = api.post(EXPLAIN, asked).text
+    assert timeline(api.explain(point(1))) == [("2026-01-31T22:00:00Z", "GRID", "GRID_STARTED")]
+    request = elements("ExplainBalanceSettlementPoint", {"meterEic": point(1)})
+    text = api.post(EXPLAIN, request).text
     assert NORTH in text
     assert not any(hidden in text for hidden in (SUN, MOON, BETA))
 
@@ -85,7 +85,7 @@ def test_only_the_tso_asks_for_another(example):
 
 def test_the_command(run):
     run("import", "agreement", EXAMPLE / "agreements.csv")
-    told = run("balance", "explain", "--party", BETA, "--point", point(3)).stdout
-    assert "From 2026-07-01 00:00. In the area, added to it" in told
-    assert f"Supply chain: {MOON} > {SUN} > {BETA}" in told
+    output = run("balance", "explain", "--party", BETA, "--point", point(3)).stdout
+    assert "From 2026-07-01 00:00. In the area, added to it" in output
+    assert f"Supply chain: {MOON} > {SUN} > {BETA}" in output
     assert run("balance", "explain", "--party", BETA, "--point", point(1)).exit_code == 1

@@ -86,7 +86,7 @@ def test_agreements_between_parties_are_in_order_too(market):
     assert ends(market) == [JULY]
 
 
-def test_other_messages_are_not_used_and_missing_pages_are_told(market):
+def test_other_messages_are_not_used_and_missing_pages_are_reported(market):
     general = {"agreementType": "GENERAL_SERVICE", "validFrom": "2026-01-01"}
     page = older((1, "CREATE", general), (2, "CREATE", OPEN), pages=3)
     page["dataDistributions"].append({"id": 3, "resourceType": "METERING_POINT", "content": ""})
@@ -115,5 +115,5 @@ def test_a_message_that_cannot_be_read_refuses_the_page(market, change, fault):
 @pytest.mark.parametrize("role", ["STORAGE_OPERATOR", "GAS_STATION_OPERATOR"])
 def test_the_hubs_newer_roles_are_known(run, market, role):
     assert run("client", "add", "--role", role, "--party", ALPHA).exit_code == 0
-    asked = YEAR | {"marketParticipantContext": {"marketParticipantRole": role}}
-    assert market.post(SEARCH, asked, ALPHA, role).status_code == 403
+    request = YEAR | {"marketParticipantContext": {"marketParticipantRole": role}}
+    assert market.post(SEARCH, request, ALPHA, role).status_code == 403

@@ -108,10 +108,10 @@ REFUSED = [
 def test_a_broken_rule_refuses_the_whole_import(api, key, attribute, row, rows):
     api.load(STORED)
     before = api.search()
-    sound = [grid(7, SOUTH), supply(7, ALPHA)]
-    assert broken(api.upload(rows + sound)) == [(key, attribute, row)]
+    valid = [grid(7, SOUTH), supply(7, ALPHA)]
+    assert broken(api.upload(rows + valid)) == [(key, attribute, row)]
     assert api.search() == before
-    assert tally(api.load(sound)) == {"added": 2}
+    assert tally(api.load(valid)) == {"added": 2}
 
 
 def test_every_rule_of_the_agreement_table_has_a_failing_case():
@@ -163,7 +163,7 @@ def test_only_the_operator_writes_the_register(api):
     assert tally(api.load(STORED)) == {"added": 6}
 
 
-def test_the_same_file_again_is_told_as_if_it_were_read(api):
+def test_the_same_file_again_is_reported_as_if_it_were_read(api):
     rows = [*many_points(3), agreement("AGGREGATION", point(100), SUN, CUSTOMER)]
     rows[-2] |= {"customerEic": CUSTOMER[:-1] + "0", "remark": "Passed over"}
     text, lenient = json.dumps(rows), f"{UPLOAD}?lenient=true"
@@ -175,15 +175,15 @@ def test_the_same_file_again_is_told_as_if_it_were_read(api):
     assert api.load(text + " ", lenient)["changed"] == 1
 
 
-def test_a_full_extract_applies_its_news_and_counts_the_rest(api):
+def test_a_full_extract_applies_its_changes_and_counts_the_rest(api):
     extract = [row for n in range(1, 6) for row in (grid(n, SOUTH), supply(n, ALPHA))]
     api.load([*two_areas(), *extract])
     ended = supply(2, ALPHA, "2026-01-01", "2026-06-30")
     assert broken(api.upload([*extract, ended])) == [("AGR-101", "validTo", 11)]
     extract[3], extract[5] = ended, supply(3, ALPHA, **DELETE)
-    news = [grid(4, SOUTH, commodityType="NATURAL_GAS"), grid(6, SOUTH), supply(6, ALPHA)]
+    additions = [grid(4, SOUTH, commodityType="NATURAL_GAS"), grid(6, SOUTH), supply(6, ALPHA)]
     expected = {"added": 3, "changed": 1, "removed": 1, "unchanged": 8}
-    assert tally(api.load([*extract, *news])) == expected
+    assert tally(api.load([*extract, *additions])) == expected
     assert {item["meterEic"]: item.get("dateEnd") for item in api.search()} == {
         point(2): "2026-06-30T21:00:00Z"
     } | {point(n): None for n in (1, 4, 5, 6)}

@@ -48,15 +48,15 @@ def test_explain_agrees_with_the_naive_calculation(api, seed):
         periods = api.post(EXPLAIN, {"meterEic": meter}, brp).json.get("periods", [])
         for day in days:
             begun = [each for each in periods if each["dateStart"] <= naive.start(day)]
-            told, seen = begun[-1] if begun else {"inArea": False}, naive.seen(day, meter, brp)
-            assert told["inArea"] == bool(seen)
+            explained, seen = begun[-1] if begun else {"inArea": False}, naive.seen(day, meter, brp)
+            assert explained["inArea"] == bool(seen)
             if seen:
-                assert told["side"] == ("SUPPLY" if seen[0] else "GRID")
-                assert ("supplierEic" in told) == seen[0]
-                chain = told["supplyChain" if seen[0] else "gridChain"]
+                assert explained["side"] == ("SUPPLY" if seen[0] else "GRID")
+                assert ("supplierEic" in explained) == seen[0]
+                chain = explained["supplyChain" if seen[0] else "gridChain"]
                 assert [naive.provider(day, each) for each in chain[:-1]] == chain[1:]
                 assert chain[-1] == brp
-                sides.add(told["side"])
+                sides.add(explained["side"])
     assert sides == {"SUPPLY", "GRID"}
 
 
@@ -111,7 +111,7 @@ def test_small_imports_leave_the_same_areas_as_one_whole(api, seed):
 
 @seeded(3)
 def test_many_points_with_the_same_parties_each_get_their_own_dates(api, seed):
-    """They share patterns, which must hold on both sides of every change of portfolio."""
+    """They share span templates, which must hold on both sides of every change of portfolio."""
     random, days = Random(seed), fortnight(seed)
     rows = [*two_areas(), portfolio(ALPHA, SUN, str(days[2]), str(days[6]))]
     rows += [portfolio(BETA, SUN, str(days[9])), named(SUN, NORTH, str(days[4]), str(days[10]))]
@@ -133,7 +133,7 @@ def test_many_points_with_the_same_parties_each_get_their_own_dates(api, seed):
 
 
 @seeded(3)
-def test_a_page_tells_the_length_of_the_whole_after_any_import(api, seed):
+def test_a_page_gives_the_total_after_any_import(api, seed):
     random, days = Random(seed), fortnight(seed)
     rows = random_market(random, days, "ELECTRICITY")
     supplies = [each for each in rows if each["agreementType"] == "SUPPLY"]
@@ -141,8 +141,8 @@ def test_a_page_tells_the_length_of_the_whole_after_any_import(api, seed):
     for more in (rows, [each | {"reason": "DELETE"} for each in supplies[::2]], supplies[:4]):
         api.load(more)
         for brp, day, types in product(sorted(brps(naive)), days[::3], ([], ["BORDER"])):
-            asked = {"periodStart": str(day), "periodEnd": str(day), "meteringPointTypes": types}
-            page = api.post(SEARCH, asked | {"pagination": {"pageSize": 1}}, brp)
-            lengths.add(length := len(api.search(brp, **asked)))
+            request = {"periodStart": str(day), "periodEnd": str(day), "meteringPointTypes": types}
+            page = api.post(SEARCH, request | {"pagination": {"pageSize": 1}}, brp)
+            lengths.add(length := len(api.search(brp, **request)))
             assert page.headers["x-total-elements"] == str(length)
     assert len(lengths) > 2

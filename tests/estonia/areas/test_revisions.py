@@ -123,12 +123,12 @@ def test_every_revision_answers_as_it_did_and_differences_lead_from_any_to_any(a
     for before, after in pairwise([[], *states]):
         step(api, before, after)
     naives = [NaiveMarket(rows, "ELECTRICITY", days) for rows in states]
-    made = [
+    counts = [
         check_history(api, brp, naives[-1], [list(each.items(brp)) for each in naives])
         for brp in sorted(brps(naives[-1]))
     ]
-    assert max(made) > 2
-    assert min(made) < len(states)
+    assert max(counts) > 2
+    assert min(counts) < len(states)
 
 
 @contextmanager
@@ -149,22 +149,22 @@ def test_the_same_holds_with_the_hub_as_the_source(database_url, tmp_path, seed)
     with (
         Api(f"sqlite:///{tmp_path}/hub.db") as register,
         simulating(register) as settings,
-        Api(database_url, **settings) as own,
+        Api(database_url, **settings) as brp_api,
     ):
         for before, after in pairwise([[], *states]):
             step(register, before, after)
-            own.now += timedelta(days=1)
-            sync(own)
+            brp_api.now += timedelta(days=1)
+            sync(brp_api)
         naives = [NaiveMarket(rows, "ELECTRICITY", days) for rows in states]
-        assert check_history(own, ALPHA, naives[-1], [list(e.items(ALPHA)) for e in naives]) > 1
+        assert check_history(brp_api, ALPHA, naives[-1], [list(e.items(ALPHA)) for e in naives]) > 1
 
 
 def observed(api):
     paged = {"pagination": {"pageSize": 5}}
-    asked = [(SEARCH, YEAR | paged), (CHANGE, {}), (REVISIONS, paged)]
-    asked += [(SEARCH, YEAR | {"revision": n}) for n in range(4)]
-    asked += [(DIFFERENCE, {"fromRevision": n} | paged) for n in range(4)]
-    replies = [api.post(*each) for each in asked]
+    requests = [(SEARCH, YEAR | paged), (CHANGE, {}), (REVISIONS, paged)]
+    requests += [(SEARCH, YEAR | {"revision": n}) for n in range(4)]
+    requests += [(DIFFERENCE, {"fromRevision": n} | paged) for n in range(4)]
+    replies = [api.post(*each) for each in requests]
     names = ("x-revision", "x-total-elements", "x-data-as-of")
     return [
         (
@@ -226,8 +226,8 @@ def test_what_has_changed_in_settled_months(corrected):
 
 def test_pages_of_differences_are_counted_apart_for_each_effective_before(corrected, run):
     def total(**request):
-        asked = {"fromRevision": 1, "pagination": {"pageSize": 1}} | request
-        return corrected.post(DIFFERENCE, asked).headers["x-total-elements"]
+        body = {"fromRevision": 1, "pagination": {"pageSize": 1}} | request
+        return corrected.post(DIFFERENCE, body).headers["x-total-elements"]
 
     totals = total(effectiveBefore="2026-07-01"), total(), total(effectiveBefore=MARCH)
     assert totals == ("1", "2", "0")
@@ -241,12 +241,12 @@ def test_pages_of_differences_are_counted_apart_for_each_effective_before(correc
 
 def test_a_revision_that_does_not_exist_yet_or_any_longer(corrected):
     def statuses(number):
-        asked = [(SEARCH, YEAR | {"revision": number}), (CHANGE, {"revision": number})]
-        asked += [
+        requests = [(SEARCH, YEAR | {"revision": number}), (CHANGE, {"revision": number})]
+        requests += [
             (DIFFERENCE, {"fromRevision": number}),
             (DIFFERENCE, {"fromRevision": 0, "toRevision": number}),
         ]
-        return {corrected.post(*each).status_code for each in asked}
+        return {corrected.post(*each).status_code for each in requests}
 
     assert [statuses(n) for n in (-1, 0, 1, 3, 4, 2**62)] == [
         {400},
@@ -292,19 +292,19 @@ def test_a_long_difference_in_pages_and_held_still_during_an_import(api):
 
 
 def test_the_tso_gets_a_brps_revisions_and_a_competitor_does_not(corrected):
-    asked = {"balanceResponsiblePartyEic": ALPHA}
-    assert corrected.revisions(TSO, **asked) == corrected.revisions()
-    assert corrected.post(DIFFERENCE, asked | {"fromRevision": 0}, BETA).status_code == 403
+    body = {"balanceResponsiblePartyEic": ALPHA}
+    assert corrected.revisions(TSO, **body) == corrected.revisions()
+    assert corrected.post(DIFFERENCE, body | {"fromRevision": 0}, BETA).status_code == 403
 
 
 def test_the_commands(corrected, run):
-    def asked(*arguments):
+    def balance(*arguments):
         return run("balance", *arguments, "--party", ALPHA, GATEWAY_REVISION_DAYS="36500").stdout
 
-    assert json.loads(asked("revisions", "--format", "json")) == corrected.revisions()
-    assert asked("revisions").splitlines()[1].split()[::3] == ["3", "1"]
-    assert asked("difference", "--since", 1, "--until", 2).endswith("revision is 2.\n")
-    rows = csv.DictReader(asked("difference", "--since", 2, "--format", "csv").splitlines())
+    assert json.loads(balance("revisions", "--format", "json")) == corrected.revisions()
+    assert balance("revisions").splitlines()[1].split()[::3] == ["3", "1"]
+    assert balance("difference", "--since", 1, "--until", 2).endswith("revision is 2.\n")
+    rows = csv.DictReader(balance("difference", "--since", 2, "--format", "csv").splitlines())
     assert [
         (r["meterEic"], r["side"], r["dateEnd"], r["OPEN_SUPPLIER.serviceProviderEic"])
         for r in rows
@@ -313,11 +313,11 @@ def test_the_commands(corrected, run):
         (point(101), "after", JULY, ALPHA),
     ]
     days = ("--from", "2026-08-01", "--to", "2026-08-01")
-    assert [asked("search", *days, "--revision", n).count("REGULAR") for n in (1, 2, 3)] == [
+    assert [balance("search", *days, "--revision", n).count("REGULAR") for n in (1, 2, 3)] == [
         3,
         2,
         1,
     ]
     assert [
-        asked("change", "--date", "2026-07-01", "--revision", n).count("REMOVED") for n in (2, 3)
+        balance("change", "--date", "2026-07-01", "--revision", n).count("REMOVED") for n in (2, 3)
     ] == [0, 1]

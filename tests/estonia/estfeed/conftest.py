@@ -12,6 +12,7 @@ def hub():
 
 
 @pytest.fixture
-def own(database_url):
+def brp_api(database_url):
+    """A BRP's gateway that reads from the scripted hub."""
     with Api(database_url, **SETTINGS) as api:
         yield api

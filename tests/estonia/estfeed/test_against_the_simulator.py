@@ -46,33 +46,36 @@ def hub(_hub):
 
 
 @pytest.fixture
-def own(hub, database_url):
+def brp_api(hub, database_url):
     with Api(database_url, **hub.settings, hub_deadline=1.2) as api:
         yield api
 
 
 @pytest.mark.any_database
-@pytest.mark.parametrize("habits", [(), ("--cut-dates", "--page-size", 7)])
+@pytest.mark.parametrize("flags", [(), ("--cut-dates", "--page-size", 7)])
 @pytest.mark.thorough
-def test_change_is_the_registers_on_every_day_of_a_year(market, database_url, habits):
+def test_change_is_the_registers_on_every_day_of_a_year(market, database_url, flags):
     register, options = market
-    with simulator("estfeed", *options, *habits) as hub, Api(database_url, **hub.settings) as own:
+    with (
+        simulator("estfeed", *options, *flags) as hub,
+        Api(database_url, **hub.settings) as brp_api,
+    ):
         for commodity in COMMODITIES:
             more, changes = context(commodity) | {"includeParticipants": True}, 0
             for day in DAYS[12:377]:
                 expected = register.change(str(day), **more)
-                assert own.change(str(day), **more) == expected
+                assert brp_api.change(str(day), **more) == expected
                 changes += len(expected)
             assert changes > 50
-            assert own.search(**context(commodity)) == register.search(**context(commodity))
+            assert brp_api.search(**context(commodity)) == register.search(**context(commodity))
 
 
-def test_explain_tells_what_the_hubs_reply_allows(market, own):
+def test_explain_tells_what_the_hubs_reply_allows(market, brp_api):
     def inside(periods):
         return {(each["side"], each["dateStart"]) for each in periods if each["inArea"]}
 
     for item in market[0].search()[:8]:
-        periods = own.explain(item["meterEic"])
+        periods = brp_api.explain(item["meterEic"])
         side = "SUPPLY" if item["inSupplyChain"] else "GRID"
         assert (side, item["dateStart"]) in inside(periods)
         assert inside(periods) <= inside(market[0].explain(item["meterEic"]))
@@ -93,25 +96,25 @@ def test_a_date_that_the_hub_cut_is_no_change_even_with_the_narrowest_margin(mar
 
     with (
         simulator("estfeed", *options, "--cut-dates") as hub,
-        Api(database_url, **hub.settings, estfeed_days=1) as own,
+        Api(database_url, **hub.settings, estfeed_days=1) as brp_api,
     ):
         for day in DAYS[90:130]:
-            own.now = own.now.replace(month=day.month, day=day.day)
+            brp_api.now = brp_api.now.replace(month=day.month, day=day.day)
             for commodity in COMMODITIES:
                 expected = register.change(str(day), **context(commodity))
-                assert membership(own.change(str(day), **context(commodity))) == membership(
+                assert membership(brp_api.change(str(day), **context(commodity))) == membership(
                     expected
                 )
 
 
-def test_every_format_page_and_command_is_as_from_the_register(market, own, hub, run):
+def test_every_format_page_and_command_is_as_from_the_register(market, brp_api, hub, run):
     register, paged = market[0], YEAR | {"pagination": {"page": 1, "pageSize": 4}}
     for path, body in [
         (SEARCH, elements("a", paged)),
         (CHANGE, JULY_FIRST),
         ("/soap", envelope(elements("search", paged))),
     ]:
-        ours, theirs = own.post(path, body), register.post(path, body)
+        ours, theirs = brp_api.post(path, body), register.post(path, body)
         assert (ours.status_code, ours.text) == (200, theirs.text)
         assert ours.headers.get("x-total-elements") == theirs.headers.get("x-total-elements")
     command = ("balance", "search", "--party", ALPHA, "--from", "2026-01-01", "--to", "2026-12-31")
@@ -120,55 +123,57 @@ def test_every_format_page_and_command_is_as_from_the_register(market, own, hub,
     )
 
 
-def test_only_the_partys_own_clients_are_answered(own, hub):
-    assert own.post(SEARCH, YEAR, BETA).status_code == 403
-    assert own.post(SEARCH, YEAR | {"balanceResponsiblePartyEic": ALPHA}, TSO).status_code == 403
+def test_only_the_partys_own_clients_are_answered(brp_api, hub):
+    assert brp_api.post(SEARCH, YEAR, BETA).status_code == 403
+    assert (
+        brp_api.post(SEARCH, YEAR | {"balanceResponsiblePartyEic": ALPHA}, TSO).status_code == 403
+    )
     assert hub.calls("search") == 0
     assert requests.post(hub.url + CHANGE, json={}, timeout=10).status_code == 404
 
 
 @pytest.mark.parametrize(
-    ("mischief", "status"), [({"cut": True}, 502), ({"status": 503}, 502), ({"delay": 1.5}, 504)]
+    ("fault", "status"), [({"cut": True}, 502), ({"status": 503}, 502), ({"delay": 1.5}, 504)]
 )
 @pytest.mark.thorough
-def test_a_synchronised_gateway_answers_while_the_hub_is_down(market, own, hub, mischief, status):
-    estfeed, expected = own.gateway.hubs["estfeed"], market[0].search()
-    hub.order(only="search", **mischief)
-    refusal = own.post(SEARCH, YEAR)
+def test_a_synchronised_gateway_answers_while_the_hub_is_down(market, brp_api, hub, fault, status):
+    estfeed, expected = brp_api.gateway.hubs["estfeed"], market[0].search()
+    hub.order(only="search", **fault)
+    refusal = brp_api.post(SEARCH, YEAR)
     assert (refusal.status_code, refusal.json["cause"]["code"]) == (
         status,
         "opp.error.technical.no-response",
     )
     hub.order()
     estfeed.sync(lambda *_: None)
-    hub.order(only="search", **mischief)
-    own.now += timedelta(minutes=59)
-    assert (own.search(), hub.calls("search")) == (expected, 0)
-    own.now += timedelta(days=1)
-    reply = own.post(SEARCH, YEAR)
+    hub.order(only="search", **fault)
+    brp_api.now += timedelta(minutes=59)
+    assert (brp_api.search(), hub.calls("search")) == (expected, 0)
+    brp_api.now += timedelta(days=1)
+    reply = brp_api.post(SEARCH, YEAR)
     assert (ok(reply), reply.headers["x-data-as-of"]) == (expected, "2026-07-01T09:00:00Z")
     calls = hub.calls("search")
-    assert (own.search(), hub.calls("search")) == (expected, calls)
+    assert (brp_api.search(), hub.calls("search")) == (expected, calls)
     assert calls > 0
-    assert own.post(SEARCH, YEAR | {"periodEnd": "2090-01-01"}).status_code == status
+    assert brp_api.post(SEARCH, YEAR | {"periodEnd": "2090-01-01"}).status_code == status
     hub.order()
-    own.now += timedelta(seconds=30)
-    assert own.post(SEARCH, YEAR).headers["x-data-as-of"] == "2026-07-02T09:59:30Z"
+    brp_api.now += timedelta(seconds=30)
+    assert brp_api.post(SEARCH, YEAR).headers["x-data-as-of"] == "2026-07-02T09:59:30Z"
 
 
-def test_a_failed_sync_leaves_the_last_good_copy_whole(market, own, hub, run):
+def test_a_failed_sync_leaves_the_last_good_copy_whole(market, brp_api, hub, run):
     first = run("sync", **hub.variables)
     assert (first.exit_code, first.stdout.startswith("estfeed: copied")) == (0, True)
     hub.order(only="search", cut=True)
     assert run("sync", **hub.variables, GATEWAY_HUB_DEADLINE="1").exit_code == 1
-    assert own.search() == market[0].search()
+    assert brp_api.search() == market[0].search()
 
 
 @pytest.mark.thorough
-def test_many_callers_through_two_workers_cause_one_hub_call(market, own, hub):
+def test_many_callers_through_two_workers_cause_one_hub_call(market, brp_api, hub):
     hub.order(only="search", delay=1)
-    headers = own.bearer()
-    with serving(own.database_url, **hub.variables) as server, ThreadPoolExecutor(12) as pool:
+    headers = brp_api.bearer()
+    with serving(brp_api.database_url, **hub.variables) as server, ThreadPoolExecutor(12) as pool:
         answers = list(
             pool.map(
                 lambda _: requests.post(
@@ -180,11 +185,11 @@ def test_many_callers_through_two_workers_cause_one_hub_call(market, own, hub):
     assert (answers, hub.calls("search")) == ([market[0].search()] * 12, 1)
 
 
-def test_later_pages_come_from_the_same_copy(own, hub):
+def test_later_pages_come_from_the_same_copy(brp_api, hub):
     for page in (0, 1, 2, 0, 0, 0):
-        own.now += timedelta(minutes=1)
-        assert own.search(pagination={"page": page, "pageSize": 3})
-    assert (hub.calls("search"), hub.calls("token"), len(own.revisions())) == (4, 1, 1)
+        brp_api.now += timedelta(minutes=1)
+        assert brp_api.search(pagination={"page": page, "pageSize": 3})
+    assert (hub.calls("search"), hub.calls("token"), len(brp_api.revisions())) == (4, 1, 1)
 
 
 def test_a_gateway_can_stand_in_front_of_another(market, database_url):
@@ -200,8 +205,8 @@ def test_a_gateway_can_stand_in_front_of_another(market, database_url):
         }
         with Api(
             database_url, **{f"estfeed_{name}": value for name, value in settings.items()}
-        ) as own:
-            assert own.search() == register.search()
+        ) as brp_api:
+            assert brp_api.search() == register.search()
 
 
 @pytest.fixture(scope="module")
@@ -214,7 +219,7 @@ def cutting_hub(market):
 
 @pytest.mark.any_database
 @pytest.mark.parametrize(
-    "mood",
+    "fault",
     [
         {"refuse": "period", "over_days": 31},
         {"refuse": "pagination", "unpaged": True},
@@ -224,17 +229,17 @@ def cutting_hub(market):
     ],
     ids=str,
 )
-def test_pieces_with_cut_dates_join_into_the_registers_area(
-    market, cutting_hub, database_url, mood
+def test_windows_with_cut_dates_join_into_the_registers_area(
+    market, cutting_hub, database_url, fault
 ):
-    cutting_hub.order(only="search", **mood)
-    with Api(database_url, **cutting_hub.settings, hub_deadline=2.5, estfeed_days=400) as own:
-        assert own.search() == market[0].search()
+    cutting_hub.order(only="search", **fault)
+    with Api(database_url, **cutting_hub.settings, hub_deadline=2.5, estfeed_days=400) as brp_api:
+        assert brp_api.search() == market[0].search()
 
 
 @pytest.mark.any_database
 @pytest.mark.parametrize("how", ["empty", "short", "repeated", "miscounted"])
-def test_the_simulators_spoilt_pages_are_no_area(cutting_hub, database_url, how):
+def test_the_simulators_corrupted_pages_are_refused(cutting_hub, database_url, how):
     cutting_hub.order(pages=how)
-    with Api(database_url, **cutting_hub.settings) as own:
-        assert "cannot be used" in own.post(SEARCH, YEAR).json["cause"]["message"]
+    with Api(database_url, **cutting_hub.settings) as brp_api:
+        assert "cannot be used" in brp_api.post(SEARCH, YEAR).json["cause"]["message"]

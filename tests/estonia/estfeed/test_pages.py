@@ -46,17 +46,17 @@ def points(items):
 
 @pytest.mark.any_database
 @pytest.mark.parametrize("shape", SHAPES)
-def test_every_kind_of_paging_is_followed_to_its_end(own, hub, shape):
+def test_every_kind_of_paging_is_followed_to_its_end(brp_api, hub, shape):
     hub.script(*(shape(part, n, 3, 8, 3) for n, part in enumerate([A, B, C[:2]])))
-    assert points(own.search()) == points(ITEMS[:8])
+    assert points(brp_api.search()) == points(ITEMS[:8])
 
 
 @pytest.mark.any_database
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("pages", [0, 1])
-def test_an_empty_area_is_an_answer(own, hub, shape, pages):
+def test_an_empty_area_is_an_answer(brp_api, hub, shape, pages):
     hub.script(shape([], 0, 3, 0, pages))
-    assert own.search() == []
+    assert brp_api.search() == []
 
 
 PARTIAL = {
@@ -82,26 +82,26 @@ PARTIAL = {
 
 @pytest.mark.any_database
 @pytest.mark.parametrize("words", PARTIAL)
-def test_counts_that_do_not_add_up_are_a_failure(own, hub, words):
+def test_counts_that_do_not_add_up_are_a_failure(brp_api, hub, words):
     hub.script(*PARTIAL[words])
-    assert words in failure(own)
+    assert words in failure(brp_api)
 
 
 def test_no_pages_beside_items(hub, database_url):
     pages = json.loads((FAULTS / "hub-pages-wrong-total.json").read_text()).values()
     hub.script(*({"json": each} for each in pages))
-    with Api(database_url, **SETTINGS | {"estfeed_party": BIRCH}) as own:
-        assert own.post(SEARCH, YEAR, BIRCH).status_code == 502
+    with Api(database_url, **SETTINGS | {"estfeed_party": BIRCH}) as brp_api:
+        assert brp_api.post(SEARCH, YEAR, BIRCH).status_code == 502
 
 
-def test_pages_with_no_counts_are_read_until_one_is_empty(own, hub):
+def test_pages_with_no_counts_are_read_until_one_is_empty(brp_api, hub):
     wants_pages = envelope("validation.missing-field", "pagination")
     hub.script(wants_pages, *({"json": each} for each in (A, B, C[:1], [])))
-    assert points(own.search()) == points(ITEMS[:7])
+    assert points(brp_api.search()) == points(ITEMS[:7])
 
 
-def spoilt(random, items, size, shape):
-    """Pages of a fixed size, with up to three misdeeds. Each leaves a trace in the reply: without
+def corrupted(random, items, size, shape):
+    """Pages of a fixed size, with up to three faults. Each leaves a trace in the reply: without
     a count of the items, a loss at the very end would not."""
     pages = [items[n : n + size] for n in range(0, len(items), size)]
     replies = [[list(part), n, size, len(items), len(pages)] for n, part in enumerate(pages)]
@@ -129,12 +129,14 @@ def spoilt(random, items, size, shape):
 
 @pytest.mark.any_database
 @pytest.mark.parametrize("shape", SHAPES)
-def test_whatever_a_hub_does_to_its_pages(own, hub, shape):
-    random, held, outcomes = Random(shape.__name__), None, set()
+def test_whatever_a_hub_does_to_its_pages(brp_api, hub, shape):
+    random, stored, outcomes = Random(shape.__name__), None, set()
     for round_ in range(40):
         # Too few points change for the check on vanished history to help.
         numbers = sorted(random.sample(range(10, 20), random.randint(7, 10)))
-        replies = spoilt(random, [supplied(n, JULY) for n in numbers], random.randint(2, 3), shape)
+        replies = corrupted(
+            random, [supplied(n, JULY) for n in numbers], random.randint(2, 3), shape
+        )
 
         def answer(request, replies=replies):
             if request["marketParticipantContext"]["commodityType"] != "ELECTRICITY":
@@ -145,13 +147,13 @@ def test_whatever_a_hub_does_to_its_pages(own, hub, shape):
             )
 
         hub.serve(answer)
-        own.now += timedelta(seconds=1)
+        brp_api.now += timedelta(seconds=1)
         try:
-            sync(own)
-            held = [point(n) for n in numbers]
+            sync(brp_api)
+            stored = [point(n) for n in numbers]
             outcomes.add("whole")
         except Refusal:
             outcomes.add("kept")
-        if held:
-            assert points(own.search()) == held, round_
+        if stored:
+            assert points(brp_api.search()) == stored, round_
     assert outcomes == {"whole", "kept"}

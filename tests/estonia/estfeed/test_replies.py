@@ -35,9 +35,9 @@ from tests.support.estonia import (
 )
 
 
-def test_each_call_has_its_context_and_its_own_headers(own, hub):
+def test_each_call_has_its_context_and_its_own_headers(brp_api, hub):
     hub.script(page(0, 2, *OURS[:4]), page(1, 2, *OURS[4:]))
-    assert own.search() == OURS
+    assert brp_api.search() == OURS
     [login], (first, second) = hub.requests(TOKEN), hub.requests()
     assert parse_qs(login.body.decode()) == {
         "grant_type": ["client_credentials"],
@@ -59,18 +59,18 @@ def test_each_call_has_its_context_and_its_own_headers(own, hub):
 
 
 @pytest.mark.parametrize(("expires_in", "refusals"), [(300, [{"status": 401}]), (0, [])])
-def test_a_token_that_expires_mid_paging_is_renewed(own, hub, expires_in, refusals):
+def test_a_token_that_expires_mid_paging_is_renewed(brp_api, hub, expires_in, refusals):
     tokens = [{"json": {"access_token": each, "expires_in": expires_in}} for each in ("t1", "t2")]
     hub.script(page(0, 2, *OURS[:3]), *refusals, page(1, 2, *OURS[3:]), tokens=tokens)
-    assert own.search() == OURS
+    assert brp_api.search() == OURS
     assert [each.headers["Authorization"][-2:] for each in hub.requests()] == ["t1"] * (
         1 + len(refusals)
     ) + ["t2"]
 
 
-def test_a_second_401_is_a_failure(own, hub):
+def test_a_second_401_is_a_failure(brp_api, hub):
     hub.script({"status": 401})
-    assert ("401" in failure(own), len(hub.requests())) == (True, 2)
+    assert ("401" in failure(brp_api), len(hub.requests())) == (True, 2)
 
 
 @pytest.mark.any_database
@@ -92,19 +92,19 @@ def test_a_second_401_is_a_failure(own, hub):
         ({"json": {"access_token": "a\r\nb"}}, "answered with no token", False),
     ],
 )
-def test_a_token_service_that_is_down_is_told_from_wrong_credentials(
-    own, hub, answer, words, is_retried
+def test_a_token_service_that_is_down_is_distinguished_from_wrong_credentials(
+    brp_api, hub, answer, words, is_retried
 ):
     hub.script(tokens=[answer])
-    assert words in failure(own)
+    assert words in failure(brp_api)
     assert (len(hub.requests(TOKEN)) > 1) == is_retried
 
 
-def test_retry_after_is_waited_out_if_it_fits_the_deadline(own, hub, monkeypatch):
+def test_retry_after_is_waited_out_if_it_fits_the_deadline(brp_api, hub, monkeypatch):
     pauses = []
     monkeypatch.setattr(time, "sleep", pauses.append)
     hub.script(*({"status": 429, "headers": {"Retry-After": each}} for each in ("1", "120")))
-    reply = own.post(SEARCH, YEAR)
+    reply = brp_api.post(SEARCH, YEAR)
     assert (reply.status_code, reply.headers["Retry-After"], pauses, len(hub.requests())) == (
         502,
         "120",
@@ -128,22 +128,22 @@ def test_retry_after_is_waited_out_if_it_fits_the_deadline(own, hub, monkeypatch
         (302, False),
     ],
 )
-def test_a_reply_is_judged_by_its_status_before_its_body(own, hub, body, status, is_retried):
+def test_a_reply_is_judged_by_its_status_before_its_body(brp_api, hub, body, status, is_retried):
     hub.script(
         {"status": status, "body": body, "headers": {"Location": f"{HUB}/login"}}, {"json": OURS}
     )
-    assert own.search() == OURS if is_retried else str(status) in failure(own)
+    assert brp_api.search() == OURS if is_retried else str(status) in failure(brp_api)
 
 
 @pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("status", [400, 403, 500])
-def test_the_hubs_code_and_trace_id_are_shown(own, hub, status, version):
+def test_the_hubs_code_and_trace_id_are_shown(brp_api, hub, status, version):
     answer = envelope("technical.general", status=status)
     hub.script(answer if version == 1 else answer | {"json": answer["json"]["cause"]})
-    assert f"{status} (code opp.error.technical.general, traceId f00d)" in failure(own)
+    assert f"{status} (code opp.error.technical.general, traceId f00d)" in failure(brp_api)
 
 
-def spoilt(**changes):
+def corrupted(**changes):
     return json.dumps([OURS[0], OURS[1] | changes])
 
 
@@ -162,21 +162,21 @@ UNUSABLE = {
     "totals that are no numbers": json.dumps(page(0, "many", *OURS)["json"]),
     "two lists": json.dumps(page(0, 1, *OURS[:3])["json"] | {"removed": OURS[3:]}),
     "other names": json.dumps({"points": [{"eic": point(1)}], "warnings": []}),
-    "an item with no point": spoilt(meterEic=None),
-    "a bad date": spoilt(dateEnd="soon"),
-    "an end before the start": spoilt(dateEnd="2020-01-01T00:00Z"),
+    "an item with no point": corrupted(meterEic=None),
+    "a bad date": corrupted(dateEnd="soon"),
+    "an end before the start": corrupted(dateEnd="2020-01-01T00:00Z"),
     "an unknown code": json.dumps([drafted(1, (SUN, "OPEN_SUPPLY", JULY))]),
     "two suppliers": json.dumps([drafted(1, (SUN, "SUPPLY", JULY), (BETA, "SUPPLY", NEW_YEAR))]),
     "somebody else's point": json.dumps([drafted(1, (BETA, "PORTFOLIO_SUPPLIER", JULY))]),
-    "two stories": spoilt(meterEic=OURS[0]["meterEic"]),
+    "two items that contradict each other": corrupted(meterEic=OURS[0]["meterEic"]),
 }
 
 
 @pytest.mark.any_database
 @pytest.mark.parametrize("name", UNUSABLE)
-def test_a_reply_that_is_cut_or_cannot_be_mapped_is_never_data(own, hub, name):
+def test_a_reply_that_is_cut_or_cannot_be_mapped_is_never_data(brp_api, hub, name):
     hub.script({"body": UNUSABLE[name]})
-    assert "Estfeed's reply" in failure(own)
+    assert "Estfeed's reply" in failure(brp_api)
 
 
 SAME = {
@@ -190,7 +190,7 @@ SAME = {
     "another order": [{"json": OURS[::-1]}],
     "a wrapper around the list alone": [{"json": {"data": OURS}}],
     "an item twice in a list with no counts": [{"json": [*OURS, OURS[0]]}],
-    "pages told in a header": [
+    "the page count in a header": [
         {"json": part, "headers": {"x-total-pages": "2"}} for part in (OURS[:3], OURS[3:])
     ],
     "a dropped connection": [{"body": requests.ConnectionError()}, {"json": OURS}],
@@ -214,22 +214,22 @@ SAME = {
 
 
 @pytest.mark.parametrize("name", SAME)
-def test_these_change_nothing(own, hub, name):
+def test_these_change_nothing(brp_api, hub, name):
     hub.script(*SAME[name])
-    assert own.search() == OURS
+    assert brp_api.search() == OURS
 
 
-def test_a_hub_that_ignores_the_page_asked_for_is_a_failure(own, hub):
+def test_a_hub_that_ignores_the_page_asked_for_is_a_failure(brp_api, hub):
     hub.script(page(0, 2, *OURS[:3]))
-    assert "page" in failure(own)
+    assert "page" in failure(brp_api)
 
 
-def test_a_wrong_check_character_is_passed_on(own, hub):
+def test_a_wrong_check_character_is_passed_on(brp_api, hub):
     hub.script({"json": [supplied(1, JULY) | {"meterEic": "38ZEE-POINT1---A"}]})
-    assert own.search()[0]["meterEic"] == "38ZEE-POINT1---A"
+    assert brp_api.search()[0]["meterEic"] == "38ZEE-POINT1---A"
 
 
-def test_the_drafts_timeline_is_cut_at_every_nested_date_around_a_25_hour_day(own, hub):
+def test_the_drafts_timeline_is_cut_at_every_nested_date_around_a_25_hour_day(brp_api, hub):
     next_day = "2026-10-25T22:00:00Z"
     flipping = drafted(
         2,
@@ -251,7 +251,7 @@ def test_the_drafts_timeline_is_cut_at_every_nested_date_around_a_25_hour_day(ow
                 each["dateStart"],
                 each.get("dateEnd"),
             )
-            for each in own.change(day)
+            for each in brp_api.change(day)
         ]
 
     assert changes("2026-10-24") == []
@@ -263,7 +263,7 @@ def test_the_drafts_timeline_is_cut_at_every_nested_date_around_a_25_hour_day(ow
     assert changes("2026-10-26") == [(point(1), "REMOVED", True, LONG_DAY, next_day)]
     roles = [
         (each["serviceProviderRole"], each["serviceProviderEic"])
-        for each in own.search()[0]["serviceProviders"]
+        for each in brp_api.search()[0]["serviceProviders"]
     ]
     assert roles == [
         ("GRID_OPERATOR", SOUTH),
@@ -301,20 +301,20 @@ def test_a_hub_with_other_names_needs_only_another_mapping_file(remapped, hub):
         ("dateStart:", "validFrom:"),
         ("other_codes: {}", "other_codes: {OPEN_SUPPLY: SUPPLY}"),
     ]
-    with remapped(*edits) as own:
-        assert own.search() == OURS
+    with remapped(*edits) as brp_api:
+        assert brp_api.search() == OURS
 
 
-def test_a_list_with_no_paging_is_taken_once_the_mapping_vouches_for_it(remapped, hub):
+def test_a_list_with_no_paging_is_accepted_once_the_mapping_names_it(remapped, hub):
     hub.script({"json": {"data": OURS, "version": 2}})
-    with remapped(("  reply:\n", "  reply:\n    data: whole_list\n")) as own:
-        assert own.search() == OURS
+    with remapped(("  reply:\n", "  reply:\n    data: whole_list\n")) as brp_api:
+        assert brp_api.search() == OURS
 
 
 @pytest.mark.parametrize(
     ("edit", "words"),
     [
-        ((": point\n", ": spot\n"), "spot is none of"),
+        ((": point\n", ": meter\n"), "meter is none of"),
         (("meterEic:", "#"), "nothing leads to point"),
     ],
 )

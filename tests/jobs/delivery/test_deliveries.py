@@ -34,19 +34,19 @@ def state(run):
     return json.loads(run("subscription", "list").stdout)
 
 
-def test_a_difference_goes_from_what_was_taken_to_the_latest(api, run, receiver, subscribe):
-    its_id = subscribe(receiver)
+def test_a_difference_goes_from_what_was_delivered_to_the_latest(api, run, receiver, subscribe):
+    subscription_id = subscribe(receiver)
     assert (run("deliver").exit_code, receiver.attempts) == (0, [])
     end(api, 100)
     end(api, 101)
     assert (state(run)["backlog"], run("deliver").exit_code, state(run)["revision"]) == (2, 0, 3)
     [message] = receiver.verified()
     assert message.body == api.post(DIFFERENCE, {"fromRevision": 1}).data
-    assert run("subscription", "rewind", its_id, "--from-revision", 0).exit_code == 0
+    assert run("subscription", "rewind", subscription_id, "--from-revision", 0).exit_code == 0
     assert run("deliver").exit_code == run("deliver").exit_code == 0
-    assert receiver.told(*REVISIONS) == [("1", "3"), ("0", "3")]
+    assert receiver.header_values(*REVISIONS) == [("1", "3"), ("0", "3")]
     end(api, 102)
-    assert run("subscription", "remove", its_id).exit_code == run("deliver").exit_code == 0
+    assert run("subscription", "remove", subscription_id).exit_code == run("deliver").exit_code == 0
     assert (len(receiver.attempts), run("subscription", "list").stdout) == (2, "")
 
 
@@ -57,7 +57,7 @@ def test_each_days_changes_go_once_in_order_and_empty_days_too(api, receiver, su
         api.now = datetime.fromisoformat(moment).replace(tzinfo=ZoneInfo("Europe/Tallinn"))
         deliver()
     days = ["2026-06-30", "2026-07-01", "2026-07-02"]
-    assert receiver.told("x-market-day") == [(day,) for day in days]
+    assert receiver.header_values("x-market-day") == [(day,) for day in days]
     bodies = [json.loads(each.body) for each in receiver.verified()]
     assert bodies == [api.change(day, includeParticipants=True) for day in days]
     assert list(map(len, bodies)) == [0, 1, 0]
@@ -74,18 +74,18 @@ def redirect(handler):
     handler.end_headers()
 
 
-@pytest.mark.parametrize("mood", [slow, 500, 410, None, redirect])
-def test_a_troubled_receiver_ends_with_the_exact_area(api, run, receiver, subscribe, deliver, mood):
+@pytest.mark.parametrize("fault", [slow, 500, 410, None, redirect])
+def test_a_failing_receiver_ends_with_the_exact_area(api, run, receiver, subscribe, deliver, fault):
     subscribe(receiver, "--from-revision", 0)
-    receiver.moods = [mood, mood]
-    failed = run("deliver", GATEWAY_HUB_DEADLINE="0.3" if mood is slow else "60")
+    receiver.script = [fault, fault]
+    failed = run("deliver", GATEWAY_HUB_DEADLINE="0.3" if fault is slow else "60")
     assert (failed.exit_code, "Still owed" in failed.stderr, len(receiver.attempts)) == (1, True, 1)
     for number in (100, 101, 102):
         end(api, number)
         api.now += timedelta(minutes=1)
         deliver()
     assert receiver.area() == api.search()
-    assert receiver.told(*REVISIONS)[0] == ("0", "1")
+    assert receiver.header_values(*REVISIONS)[0] == ("0", "1")
     assert receiver.attempts[1].headers["webhook-id"] == receiver.attempts[0].headers["webhook-id"]
 
 
@@ -96,7 +96,7 @@ def test_the_pause_grows_and_heeds_retry_after(api, run, receiver, subscribe, de
         handler.end_headers()
 
     subscribe(receiver, "--from-revision", 0)
-    receiver.moods, pauses = [*[500] * 12, busy], []
+    receiver.script, pauses = [*[500] * 12, busy], []
     for _ in range(13):
         deliver()
         deliver()
@@ -117,11 +117,11 @@ def test_the_pause_grows_and_heeds_retry_after(api, run, receiver, subscribe, de
 def test_a_long_difference_goes_in_parts_that_nothing_overtakes(
     api, receiver, subscribe, deliver, monkeypatch
 ):
-    monkeypatch.setattr(outbox, "_POINTS_A_PART", 2)
+    monkeypatch.setattr(outbox, "_POINTS_PER_PART", 2)
     subscribe(receiver, "--from-revision", 0)
-    receiver.moods = [lambda _: end(api, 102) or 200]
+    receiver.script = [lambda _: end(api, 102) or 200]
     deliver()
-    assert receiver.told(*REVISIONS, "x-page", "x-total-pages") == [
+    assert receiver.header_values(*REVISIONS, "x-page", "x-total-pages") == [
         ("0", "1", "0", "2"),
         ("0", "1", "1", "2"),
         ("1", "2", None, None),
@@ -130,12 +130,12 @@ def test_a_long_difference_goes_in_parts_that_nothing_overtakes(
 
 
 def test_a_rewind_during_an_attempt_stands(api, run, receiver, subscribe, deliver):
-    its_id = subscribe(receiver)
+    subscription_id = subscribe(receiver)
     end(api, 100)
-    rewind = ("subscription", "rewind", its_id, "--from-revision", 0)
-    receiver.moods = [lambda _: run(*rewind) and 200]
+    rewind = ("subscription", "rewind", subscription_id, "--from-revision", 0)
+    receiver.script = [lambda _: run(*rewind) and 200]
     deliver()
-    assert receiver.told(*REVISIONS) == [("1", "2"), ("0", "2")]
+    assert receiver.header_values(*REVISIONS) == [("1", "2"), ("0", "2")]
 
 
 def test_an_area_that_was_quiet_for_years_is_still_delivered(api, receiver, subscribe, deliver):
@@ -143,13 +143,13 @@ def test_an_area_that_was_quiet_for_years_is_still_delivered(api, receiver, subs
     api.now += timedelta(days=1000)
     end(api, 100)
     deliver()
-    assert receiver.told(*REVISIONS) == [("1", "2")]
+    assert receiver.header_values(*REVISIONS) == [("1", "2")]
 
 
 @pytest.mark.parametrize("loss", ["has been revoked", "is no BRP"])
 def test_rights_are_judged_at_each_attempt(api, run, receiver, subscribe, deliver, loss):
     subscribe(receiver, "--from-revision", 0, client=(client := api.credentials()))
-    receiver.moods = [500]
+    receiver.script = [500]
     deliver()
     if loss == "is no BRP":
         api.load([portfolio(TSO, ALPHA, reason="DELETE")])
@@ -187,11 +187,11 @@ def test_mutual_tls_and_no_secret_shows(api, run, subscribe, tmp_path, caplog):
     tls.verify_mode = ssl.CERT_REQUIRED
 
     def echo(handler):
-        said = str(handler.headers).encode() + handler.path.encode()
-        handler.wfile.write(b"HTTP/1.0 200 OK\r\n\r\n" + said)
+        echoed = str(handler.headers).encode() + handler.path.encode()
+        handler.wfile.write(b"HTTP/1.0 200 OK\r\n\r\n" + echoed)
 
     with receiving(tls) as receiver, caplog.at_level("INFO"):
-        receiver.url, receiver.moods = f"{receiver.url}/in?key=hunter3", [echo]
+        receiver.url, receiver.script = f"{receiver.url}/in?key=hunter3", [echo]
         trusting, proving = (
             ("--ca-bundle", server),
             ("--client-cert", certificate, "--client-key", key),
@@ -253,19 +253,19 @@ def test_a_subscription_that_could_not_work_is_refused(api, run, options, words)
 def test_a_day_waits_while_the_hub_fails(database_url, receiver):
     with responses.RequestsMock(assert_all_requests_are_fired=False) as mock:
         hub = Hub(mock)
-        with Api(database_url, **SETTINGS) as own:
+        with Api(database_url, **SETTINGS) as brp_api:
             hub.serve(lambda _: {"json": [supplied(1, JULY)]})
-            sync(own)
-            client, context = own.credentials().client_id, Context(Commodity.ELECTRICITY)
+            sync(brp_api)
+            client, context = brp_api.credentials().client_id, Context(Commodity.ELECTRICITY)
             to = Receiver(receiver.url, new_secret())
-            subscribing.subscribe(own.gateway, client, Topic.CHANGE, "json", context, to)
-            own.now += timedelta(days=1)
+            subscribing.subscribe(brp_api.gateway, client, Topic.CHANGE, "json", context, to)
+            brp_api.now += timedelta(days=1)
             days = []
             for answer in ({"status": 500}, {"json": [supplied(1, JULY)]}):
                 hub.serve(lambda _, answer=answer: answer)
                 mock.add_passthru(receiver.url)
-                (dispatcher := WebhookDispatcher(own.gateway, lambda *_: None)).start_due()
+                (dispatcher := WebhookDispatcher(brp_api.gateway, lambda *_: None)).start_due()
                 dispatcher.wait()
-                days.append(receiver.told("x-market-day"))
-                own.now += timedelta(minutes=1)
+                days.append(receiver.header_values("x-market-day"))
+                brp_api.now += timedelta(minutes=1)
     assert days == [[("2026-07-01",)], [("2026-07-01",), ("2026-07-02",)]]

@@ -15,29 +15,29 @@ from tests.support.hubs import wait_for
 from tests.support.receiver import receiving
 
 pytestmark = pytest.mark.thorough
-# Dies when the given one of its writes is about to begin.
+# Kills itself just before its nth write.
 DYING = """
 import itertools, os, signal, sys
 from gateway.cli import main
 from gateway.store.engine.database import Database
 
-steps, writing = itertools.count(1), Database._in_line
+steps, writing = itertools.count(1), Database._process_lock
 
 def step():
     if next(steps) == int(sys.argv[1]):
         os.kill(os.getpid(), signal.SIGKILL)
 
-def in_line(self, patience):
+def dying(self, timeout):
     step()
-    return writing(self, patience)
+    return writing(self, timeout)
 
-Database._in_line = in_line
+Database._process_lock = dying
 main(["deliver"])
 """
 
 
 def test_killed_before_each_of_its_writes(api, run, receiver, subscribe):
-    """Holding a message, journaling it, journaling the outcome, and noting that it was taken."""
+    """The writes: enqueue a message, journal it, journal the outcome, and mark it delivered."""
     subscribe(receiver, "--from-revision", 0)
     variables = os.environ | {"GATEWAY_DATABASE_URL": api.database_url}
     for step in range(1, 20):
@@ -51,17 +51,17 @@ def test_killed_before_each_of_its_writes(api, run, receiver, subscribe):
             break
         assert done.returncode == -9, done.stderr
     assert 2 < step < 19
-    assert len(receiver.attempts) > len(receiver.taken) == step
+    assert len(receiver.attempts) > len(receiver.accepted) == step
 
 
 def test_killed_while_the_receiver_has_the_message(api, run, receiver, subscribe):
     subscribe(receiver, "--from-revision", 0)
-    receiver.moods = [lambda _: process.kill()]
+    receiver.script = [lambda _: process.kill()]
     with start("deliver", GATEWAY_DATABASE_URL=api.database_url) as process:
         process.wait(60)
     api.load([supply(100, ALPHA, reason="DELETE")])
     wait_for(lambda: run("deliver").exit_code == 0)
-    assert (receiver.area(), len(receiver.attempts), len(receiver.taken)) == (api.search(), 3, 2)
+    assert (receiver.area(), len(receiver.attempts), len(receiver.accepted)) == (api.search(), 3, 2)
     assert run("journal", "list", "--route", "delivery").stdout.split()[2] == "---"
 
 
@@ -70,7 +70,7 @@ def test_two_processes_send_each_message_once_beside_a_receiver_that_hangs(
 ):
     at_once, overlaps, released = threading.Lock(), [], threading.Event()
 
-    def alone(_handler):
+    def detect_overlap(_handler):
         if at_once.acquire(blocking=False):
             time.sleep(0.1)
             at_once.release()
@@ -80,7 +80,10 @@ def test_two_processes_send_each_message_once_beside_a_receiver_that_hangs(
 
     with ExitStack() as opened:
         dead = opened.enter_context(receiving())
-        dead.moods, receiver.moods = [lambda _: released.wait(120) and 500], [alone] * 100
+        dead.script, receiver.script = (
+            [lambda _: released.wait(120) and 500],
+            [detect_overlap] * 100,
+        )
         for each in (dead, receiver):
             subscribe(each, "--from-revision", 0)
         for _ in range(2):
@@ -89,13 +92,13 @@ def test_two_processes_send_each_message_once_beside_a_receiver_that_hangs(
             )
             opened.callback(process.terminate)
         opened.callback(released.set)
-        wait_for(lambda: dead.attempts and receiver.taken)
+        wait_for(lambda: dead.attempts and receiver.accepted)
         for day in range(1, 21):
             api.load([supply(100 + day % 3, ALPHA, "2026-01-01", f"2026-06-{day:02}")])
             time.sleep(0.1)
-        wait_for(lambda: receiver.told("x-revision")[-1] == ("21",))
+        wait_for(lambda: receiver.header_values("x-revision")[-1] == ("21",))
         assert (receiver.area(), overlaps, len(dead.attempts)) == (api.search(), [], 1)
-    assert len(receiver.attempts) == len(receiver.taken) > 3
+    assert len(receiver.attempts) == len(receiver.accepted) > 3
 
 
 @pytest.mark.any_database

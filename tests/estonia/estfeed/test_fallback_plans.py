@@ -1,4 +1,4 @@
-"""A hub that cannot answer the whole question is asked smaller ones."""
+"""A hub that cannot answer for the whole area gets smaller requests."""
 
 import json
 from datetime import datetime, timedelta
@@ -23,19 +23,19 @@ def days(request):
     return (end - start) / timedelta(1)
 
 
-def asked(hub):
+def sent(hub):
     return [json.loads(each.body) for each in hub.requests()]
 
 
-def spans(own):
-    return [(each["meterEic"], each["dateStart"], each.get("dateEnd")) for each in own.search()]
+def spans(brp_api):
+    return [(each["meterEic"], each["dateStart"], each.get("dateEnd")) for each in brp_api.search()]
 
 
 def page_size(request):
     return request.get("pagination", {}).get("pageSize")
 
 
-MOODS = {
+HUB_LIMITS = {
     "wants pages": lambda r: (
         not page_size(r) and envelope("validation.missing-field", "pagination")
     ),
@@ -61,17 +61,17 @@ def _no_back_off(monkeypatch):
     monkeypatch.setattr("time.sleep", lambda _: None)
 
 
-@pytest.mark.parametrize("name", MOODS)
-def test_the_gateway_adapts_and_another_remembers(own, hub, name):
-    hub.serve(lambda request: MOODS[name](request) or WHOLE)
-    assert spans(own) == EXPECTED
-    assert 0 < sum(map(bool, map(MOODS[name], asked(hub)))) < 20
+@pytest.mark.parametrize("name", HUB_LIMITS)
+def test_the_gateway_adapts_and_the_next_process_reuses_the_plan(brp_api, hub, name):
+    hub.serve(lambda request: HUB_LIMITS[name](request) or WHOLE)
+    assert spans(brp_api) == EXPECTED
+    assert 0 < sum(map(bool, map(HUB_LIMITS[name], sent(hub)))) < 20
     hub.mock.calls.reset()
-    with Api(own.database_url, **SETTINGS) as later:
+    with Api(brp_api.database_url, **SETTINGS) as later:
         later.now += timedelta(days=1)
         assert spans(later) == EXPECTED
-    assert asked(hub)
-    assert not any(map(MOODS[name], asked(hub)))
+    assert sent(hub)
+    assert not any(map(HUB_LIMITS[name], sent(hub)))
 
 
 @pytest.mark.parametrize(
@@ -85,55 +85,55 @@ def test_the_gateway_adapts_and_another_remembers(own, hub, name):
         (envelope("validation.invalid-enum", "commodityType"), 1),
     ],
 )
-def test_an_outage_is_not_split_against(hub, database_url, answer, most_calls):
+def test_an_outage_does_not_cause_smaller_requests(hub, database_url, answer, most_calls):
     hub.script(answer)
-    with Api(database_url, **SETTINGS | {"hub_deadline": 60}) as own:
-        failure(own)
-    assert len(asked(hub)) == most_calls
-    assert {days(each) for each in asked(hub)} <= {1, days(asked(hub)[0])}
+    with Api(database_url, **SETTINGS | {"hub_deadline": 60}) as brp_api:
+        failure(brp_api)
+    assert len(sent(hub)) == most_calls
+    assert {days(each) for each in sent(hub)} <= {1, days(sent(hub)[0])}
 
 
 @pytest.mark.parametrize("refusal", [TOO_LONG, {"status": 504}])
-def test_the_splitting_ends(own, hub, refusal):
+def test_the_splitting_ends(brp_api, hub, refusal):
     hub.serve(lambda request: refusal if days(request) > 2 else WHOLE)
-    assert "even to smaller questions" in failure(own)
-    assert len(asked(hub)) < 35
+    assert "even to smaller questions" in failure(brp_api)
+    assert len(sent(hub)) < 35
 
 
-def test_the_pages_end(own, hub, monkeypatch):
+def test_the_pages_end(brp_api, hub, monkeypatch):
     def endless(request):
         number = request.get("pagination", {}).get("page", 0)
         return page(number, 10**9, supplied(100 + number, JULY))
 
-    monkeypatch.setattr("gateway.estonia.estfeed.area_download._MOST_CALLS", 30)
+    monkeypatch.setattr("gateway.estonia.estfeed.area_download._MAX_CALLS", 30)
     hub.serve(endless)
-    assert ("over 30 calls" in failure(own), len(asked(hub))) == (True, 30)
+    assert ("over 30 calls" in failure(brp_api), len(sent(hub))) == (True, 30)
 
 
-def test_a_piece_that_lacks_what_its_neighbour_has_is_no_removal(own, hub):
+def test_a_window_that_lacks_what_its_neighbour_has_is_no_removal(brp_api, hub):
     def forgetful(request):
         is_lost = request["periodStart"] > "2030"
         return TOO_LONG if days(request) > 3650 else {"json": []} if is_lost else WHOLE
 
     hub.serve(forgetful)
-    assert f"two periods differ about {point(1)}" in failure(own)
+    assert f"two periods differ about {point(1)}" in failure(brp_api)
 
 
-def test_a_week_later_a_sync_tries_longer_periods(own, hub):
+def test_a_week_later_a_sync_tries_longer_periods(brp_api, hub):
     hub.serve(lambda request: TOO_LONG if days(request) > 1100 else WHOLE)
-    sync(own)
+    sync(brp_api)
     longest = []
     for wait in (6, 2, 1, 8):
-        own.now += timedelta(days=wait)
+        brp_api.now += timedelta(days=wait)
         hub.serve(lambda _: WHOLE)
-        sync(own)
-        longest.append(round(max(map(days, asked(hub)))))
+        sync(brp_api)
+        longest.append(round(max(map(days, sent(hub)))))
     assert longest == [1090, 3640, 3640, 20_001 + 17]  # The period only grows.
 
 
-def test_a_failed_piece_leaves_the_last_good_copy(own, hub):
+def test_a_failed_window_leaves_the_last_good_copy(brp_api, hub):
     hub.serve(lambda _: WHOLE)
-    sync(own)
+    sync(brp_api)
     hub.serve(
         lambda r: (
             TOO_LONG
@@ -144,5 +144,5 @@ def test_a_failed_piece_leaves_the_last_good_copy(own, hub):
         )
     )
     with pytest.raises(Refusal, match="500"):
-        sync(own)
-    assert spans(own) == EXPECTED
+        sync(brp_api)
+    assert spans(brp_api) == EXPECTED

@@ -1,4 +1,4 @@
-"""One odd item is kept with a warning, and fails the area only if its membership is in doubt."""
+"""A flawed item is kept with a warning, and fails the area only if its membership is unclear."""
 
 import pytest
 
@@ -83,21 +83,21 @@ KEPT = {
 
 
 @pytest.mark.parametrize("name", KEPT)
-def test_the_point_is_kept_and_named(own, hub, caplog, name):
+def test_the_point_is_kept_and_named(brp_api, hub, caplog, name):
     item, (*expected, words) = KEPT[name]
     hub.script({"json": [item, supplied(2, JULY)]})
-    odd, sound = own.search()
+    flawed, valid = brp_api.search()
     assert [
-        odd["inSupplyChain"],
-        [each["customerEic"] for each in odd["customers"]],
-        [each["serviceProviderEic"] for each in odd["serviceProviders"]],
+        flawed["inSupplyChain"],
+        [each["customerEic"] for each in flawed["customers"]],
+        [each["serviceProviderEic"] for each in flawed["serviceProviders"]],
     ] == expected
-    assert (odd["dateStart"], odd.get("dateEnd"), sound["meterEic"]) == (JULY, None, point(2))
+    assert (flawed["dateStart"], flawed.get("dateEnd"), valid["meterEic"]) == (JULY, None, point(2))
     assert any(point(1) in line and words in line for line in caplog.messages)
     assert point(2) not in caplog.text
 
 
-IN_DOUBT = {
+UNCLEAR = {
     "a supply of an unknown type": drafted(1, THEIR_GRID, (SUN, "OPEN", JULY), OUR_PORTFOLIO),
     "our portfolio of an unknown type": drafted(1, (ALPHA, "CHAIN", JULY)),
     "a supply whose end cannot be read": drafted(1, THEIR_GRID, (SUN, "SUPPLY", JULY, "soon")),
@@ -107,10 +107,10 @@ IN_DOUBT = {
 }
 
 
-@pytest.mark.parametrize("name", IN_DOUBT)
-def test_a_point_whose_membership_is_in_doubt_fails_by_name(own, hub, name):
-    hub.script({"json": [supplied(2, JULY), IN_DOUBT[name]]})
-    assert f"whether {point(1)} is in the area cannot be told" in failure(own)
+@pytest.mark.parametrize("name", UNCLEAR)
+def test_a_point_whose_membership_is_unclear_fails_by_name(brp_api, hub, name):
+    hub.script({"json": [supplied(2, JULY), UNCLEAR[name]]})
+    assert f"whether {point(1)} is in the area cannot be told" in failure(brp_api)
 
 
 @pytest.mark.parametrize(
@@ -119,26 +119,26 @@ def test_a_point_whose_membership_is_in_doubt_fails_by_name(own, hub, name):
 )
 def test_both_points_are_copied(hub, database_url, caplog, file, value):
     hub.script({"body": (FAULTS / f"hub-reply-{file}.json").read_bytes()})
-    with Api(database_url, **SETTINGS | {"estfeed_party": BIRCH}) as own:
-        assert [each["meterEic"][-3:] for each in own.search(BIRCH)] == ["1-1", "2-Z"]
+    with Api(database_url, **SETTINGS | {"estfeed_party": BIRCH}) as brp_api:
+        assert [each["meterEic"][-3:] for each in brp_api.search(BIRCH)] == ["1-1", "2-Z"]
     assert any("38ZEE-00000001-1" in line and value in line for line in caplog.messages)
 
 
-def test_a_point_with_no_customer_comes_in_every_form(own, hub, run):
+def test_a_point_with_no_customer_comes_in_every_form(brp_api, hub, run):
     hub.script({"json": [each | {"customers": []} for each in OURS]})
-    assert own.search() == [each | {"customers": []} for each in OURS]
+    assert brp_api.search() == [each | {"customers": []} for each in OURS]
     for accept in ("application/xml", "text/csv"):
-        reply = own.post(SEARCH, YEAR, headers={"Accept": accept})
+        reply = brp_api.post(SEARCH, YEAR, headers={"Accept": accept})
         assert (reply.status_code, OURS[0]["meterEic"] in reply.text) == (200, True)
         assert "(customer)" not in reply.text
-    assert "customerEic" not in own.explain(OURS[0]["meterEic"])[0]
+    assert "customerEic" not in brp_api.explain(OURS[0]["meterEic"])[0]
     variables = {f"GATEWAY_{name.upper()}": str(value) for name, value in SETTINGS.items()}
     table = run("balance", "change", "--party", ALPHA, "--date", "2026-07-01", **variables)
     assert (table.exit_code, "ADDED" in table.stdout) == (0, True)
 
 
-def test_an_oddity_of_many_points_is_one_warning(own, hub, caplog):
+def test_a_flaw_in_many_points_is_one_warning(brp_api, hub, caplog):
     hub.script({"json": [supplied(n, JULY) | {"customers": []} for n in range(100, 150)]})
-    assert len(own.search()) == 50
+    assert len(brp_api.search()) == 50
     [warning] = caplog.messages
     assert (point(100) in warning, warning.endswith("and 30 more items")) == (True, True)
