@@ -14,7 +14,6 @@ from sqlalchemy import bindparam, or_, select
 
 from gateway.model.calendar import Clock
 from gateway.model.party import Caller
-from gateway.model.period import FOREVER
 from gateway.model.problem import Cause, Refusal, printable
 from gateway.store.engine.database import Database
 from gateway.store.engine.statements import Statement
@@ -57,7 +56,7 @@ class Client(NamedTuple):
     old_public_key: str | None = None
     old_until: datetime | None = None
 
-    def has_secret(self, secret: str, now: datetime = FOREVER) -> bool:
+    def has_secret(self, secret: str, now: datetime) -> bool:
         known = self._valid(self.secret_hash, self.old_secret_hash, now)
         return any(hmac.compare_digest(each, _hash(secret)) for each in known)
 

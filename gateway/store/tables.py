@@ -62,6 +62,18 @@ class Moment(TypeDecorator[datetime]):
         return None if value is None else from_micros(value)
 
 
+def _key(kind: Any, *names: str) -> list[Column[Any]]:
+    return [Column(name, kind, primary_key=True) for name in names]
+
+
+def _required(kind: Any, *names: str) -> list[Column[Any]]:
+    return [Column(name, kind, nullable=False) for name in names]
+
+
+def _nullable(kind: Any, *names: str) -> list[Column[Any]]:
+    return [Column(name, kind) for name in names]
+
+
 register = MetaData()
 
 fact = Table(
@@ -81,8 +93,8 @@ client = Table(
     Column("party", Code),
     Column("created_at", Instant, nullable=False),
     Column("revoked_at", Instant),
-    *(Column(name, Text) for name in ("name", "public_key", "issuer", "subject", "group_name")),
-    *(Column(name, Text) for name in ("old_secret_hash", "old_public_key")),
+    *_nullable(Text, "name", "public_key", "issuer", "subject", "group_name"),
+    *_nullable(Text, "old_secret_hash", "old_public_key"),
     Column("old_until", Instant),
 )
 
@@ -91,7 +103,7 @@ def resends(name: str, metadata: MetaData) -> Table:
     return Table(
         name,
         metadata,
-        *(Column(name, Text, primary_key=True) for name in ("sender", "document_id")),
+        *_key(Text, "sender", "document_id"),
         Column("at", Moment, nullable=False, index=True),
         Column("fingerprint", Text, nullable=False),
         Column("answer", LargeBinary, nullable=False),
@@ -126,7 +138,7 @@ feed_message = Table(
 
 
 def _area() -> list[Column[Any]]:
-    return [Column(name, Code, primary_key=True) for name in ("brp", "commodity")]
+    return _key(Code, "brp", "commodity")
 
 
 def _spans(name: str, metadata: MetaData, scope: list[Column[Any]], *more: Column[Any]) -> Table:
@@ -138,11 +150,8 @@ def _spans(name: str, metadata: MetaData, scope: list[Column[Any]], *more: Colum
         Column("point", Code, primary_key=True),
         Column("valid_from", Instant, primary_key=True),
         Column("valid_to", Instant),
-        *(
-            Column(each, Code, nullable=False)
-            for each in ("point_type", "customer", "grid_operator")
-        ),
-        *(Column(each, Code) for each in ("grid_brp", "supplier", "supply_basis")),
+        *_required(Code, "point_type", "customer", "grid_operator"),
+        *_nullable(Code, "grid_brp", "supplier", "supply_basis"),
         Column("added_at", Instant),  # valid_from, if membership begins with this span.
         Column("removed_at", Instant),  # valid_to, if membership ends with it.
         *more,
@@ -179,7 +188,7 @@ span_count = Table(
     *_area(),
     Column("point_type", Code, primary_key=True),
     Column("at", Instant, primary_key=True),
-    *(Column(name, Integer, nullable=False) for name in ("starting", "ending")),
+    *_required(Integer, "starting", "ending"),
     sqlite_with_rowid=False,
 )
 changed_point = Table(
@@ -203,7 +212,7 @@ area_head = Table(
     "area_head",
     register,
     *_area(),
-    *(Column(name, Integer, nullable=False) for name in ("latest", "oldest")),
+    *_required(Integer, "latest", "oldest"),
     Column("hub_url", Text),
 )
 
@@ -211,20 +220,17 @@ subscription = Table(
     "subscription",
     register,
     Column("id", Text, primary_key=True),
-    *(
-        Column(name, Text, nullable=False)
-        for name in ("client_id", "topic", "form", "brp", "commodity", "url", "secret", "place")
-    ),
-    *(Column(name, Text) for name in ("authorization", "ca_bundle", "client_cert", "client_key")),
-    *(Column(name, Text) for name in ("failure", "partner")),
-    *(Column(name, Integer, nullable=False) for name in ("version", "failures")),
-    *(Column(name, Moment) for name in ("retry_at", "delivered_at")),
+    *_required(Text, "client_id", "topic", "form", "brp", "commodity", "url", "secret", "place"),
+    *_nullable(Text, "authorization", "ca_bundle", "client_cert", "client_key"),
+    *_nullable(Text, "failure", "partner"),
+    *_required(Integer, "version", "failures"),
+    *_nullable(Moment, "retry_at", "delivered_at"),
 )
 message = Table(
     "parcel",
     register,
     Column("subscription_id", Text, primary_key=True),
-    *(Column(name, Text, nullable=False) for name in ("id", "headers", "place")),
+    *_required(Text, "id", "headers", "place"),
     Column("body", LargeBinary, nullable=False),
 )
 
@@ -252,7 +258,7 @@ hub_health = Table(
     "hub_health",
     traffic,
     Column("hub", Text, primary_key=True),
-    *(Column(name, Moment) for name in ("answered_at", "failed_at", "synced_at")),
+    *_nullable(Moment, "answered_at", "failed_at", "synced_at"),
     Column("failure", Text),
     Column("is_refused", Boolean),
 )
@@ -260,7 +266,7 @@ hub_health = Table(
 hub_plan = Table(
     "hub_plan",
     traffic,
-    *(Column(name, Text, primary_key=True) for name in ("hub_url", "brp", "commodity")),
+    *_key(Text, "hub_url", "brp", "commodity"),
     Column("days", Integer),
     Column("by_type", Boolean, nullable=False),
     Column("page_size", Integer),
@@ -272,12 +278,9 @@ area_reading = Table(
     traffic,
     *_area(),
     Column("hub_url", Text, nullable=False),
-    *(
-        Column(n, Moment, nullable=False)
-        for n in ("valid_from", "valid_to", "as_of", "completed_at")
-    ),
+    *_required(Moment, "valid_from", "valid_to", "as_of", "completed_at"),
     Column("synced_at", Moment),
-    *(Column(name, Integer, nullable=False) for name in ("days", "revision")),
+    *_required(Integer, "days", "revision"),
 )
 
 # Only 0.1.0 wrote these two. Their rows move into the register when a hub is configured.
@@ -285,8 +288,8 @@ area_copy = Table(
     "area_copy",
     traffic,
     Column("id", Integer, primary_key=True),
-    *(Column(name, Code, nullable=False) for name in ("brp", "commodity")),
-    *(Column(name, Moment, nullable=False) for name in ("valid_from", "valid_to", "as_of")),
+    *_required(Code, "brp", "commodity"),
+    *_required(Moment, "valid_from", "valid_to", "as_of"),
     Column("is_synced", Boolean, nullable=False),
     Column("completed_at", Moment),
     Column("size", Integer),
@@ -300,8 +303,8 @@ journal = Table(
     Column("id", Id, primary_key=True),
     Column("trace_id", Text, nullable=False, index=True),
     Column("at", Moment, nullable=False, index=True),
-    *(Column(name, Text, nullable=False) for name in ("method", "route", "target")),
-    *(Column(name, Text) for name in ("hub", "client_id", "role", "party", "failure")),
+    *_required(Text, "method", "route", "target"),
+    *_nullable(Text, "hub", "client_id", "role", "party", "failure"),
     Column("status", Integer),
     Column("seconds", Double),
     *(

@@ -93,7 +93,7 @@ def test_history_keeps_each_version_under_the_latest_visibility(norway):
 
 
 @pytest.mark.parametrize(
-    ("actor", "visibility", "told"),
+    ("actor", "visibility", "notified"),
     [
         (SP, "any_involved_party", [SO]),
         (SO, "any_involved_party", [SP]),
@@ -102,7 +102,9 @@ def test_history_keeps_each_version_under_the_latest_visibility(norway):
         (FISO, "same_party", []),
     ],
 )
-def test_those_who_can_see_a_comment_are_told_except_the_actor(norway, actor, visibility, told):
+def test_those_who_can_see_a_comment_are_notified_except_the_actor(
+    norway, actor, visibility, notified
+):
     comment = norway.comment(actor, visibility=visibility)
     ok(norway.update(actor, comment, content="Edited"))
     for who in (SO, SP):
@@ -115,11 +117,11 @@ def test_those_who_can_see_a_comment_are_told_except_the_actor(norway, actor, vi
                 "/service_providing_group_product_application/1",
                 f"/{COMMENTS}/{comment['id']}",
             )
-            for verb in ("create", "update") * (who in told)
+            for verb in ("create", "update") * (who in notified)
         ]
 
 
-def test_a_party_is_told_when_the_fis_operator_edits_its_private_comment(norway):
+def test_a_party_is_notified_when_the_fis_operator_edits_its_private_comment(norway):
     ok(norway.update(FISO, norway.comment(SP), content="Moderated"))
     [notification] = norway.get(SP, "notification?acknowledged=eq.false")
     assert norway.get(SO, "notification") == []

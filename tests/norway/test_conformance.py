@@ -52,8 +52,8 @@ def test_rows_differ_from_elhubs_only_as_the_docs_say(market, validate, who, res
 
 
 def test_the_lookup_and_the_errors(market, validate):
-    found = market.look_up("910000001", "v1", accounting_point=gsrn(1))
-    assert validate("controllable_unit_lookup_response", ok(found)) == set()
+    reply = market.look_up("910000001", "v1", accounting_point=gsrn(1))
+    assert validate("controllable_unit_lookup_response", ok(reply)) == set()
     assert validate("error_message", market.look_up("910000001").json) == {"violations"}
     assert validate("error_message", market.call(SP, "GET", "nothing", version="v0").json) == set()
 

@@ -15,8 +15,8 @@ from tests.support.norway import (
     KINDS,
     SP,
     contract,
+    end_user_row,
     gsrn,
-    stay,
     unit,
     unit_id,
 )
@@ -48,8 +48,11 @@ def test_the_kinds_are_those_of_the_spec_and_repeating_them_changes_nothing(samp
 
 
 def test_a_known_key_replaces_the_row_whatever_the_order(norway):
-    moved_in, moved_out = stay(1, 103, "2026-08-01"), stay(1, 101, "2025-01-01", "2026-08-01")
-    rows = [moved_in, moved_out, moved_in, stay(4, 104, "2024-12-31T23:00Z")]
+    moved_in, moved_out = (
+        end_user_row(1, 103, "2026-08-01"),
+        end_user_row(1, 101, "2025-01-01", "2026-08-01"),
+    )
+    rows = [moved_in, moved_out, moved_in, end_user_row(4, 104, "2024-12-31T23:00Z")]
     assert tally(norway.load(END_USERS, rows)) == {"added": 1, "changed": 1, "unchanged": 2}
     stored = norway.get(FISO, f"{END_USERS}?accounting_point_id=eq.1&select=end_user_id,valid_to")
     assert stored == [
@@ -65,9 +68,14 @@ def test_two_points_can_swap_their_codes(norway):
 
 REFUSED = [
     ("NOREG-001", "id", "party", [party(0, "end_user", "910000500")]),
-    ("NOREG-002", "valid_from", END_USERS, [stay(1, 101, "2020-01-01T00:00Z", "2021-01-01")]),
-    ("NOREG-003", "valid_to", END_USERS, [stay(1, 101, "2025-01-01", "2026-06-30T23:00Z")]),
-    ("NOREG-004", "valid_to", END_USERS, [stay(1, 101, "2025-01-01", "2025-01-01")]),
+    (
+        "NOREG-002",
+        "valid_from",
+        END_USERS,
+        [end_user_row(1, 101, "2020-01-01T00:00Z", "2021-01-01")],
+    ),
+    ("NOREG-003", "valid_to", END_USERS, [end_user_row(1, 101, "2025-01-01", "2026-06-30T23:00Z")]),
+    ("NOREG-004", "valid_to", END_USERS, [end_user_row(1, 101, "2025-01-01", "2025-01-01")]),
     ("NOREG-005", "business_id", "party", [party(50, "end_user", eic("50X-FIRM"))]),
     ("NOREG-005", "business_id", "party", [party(50, "third_party", "01810000001")]),
     ("GEN-004", "business_id", "party", [party(50, "end_user", "1810000001")]),
@@ -78,14 +86,14 @@ REFUSED = [
         "NOREG-101",
         "valid_from",
         END_USERS,
-        [stay(1, 101, "2025-01-01"), stay(1, 102, "2025-01-01")],
+        [end_user_row(1, 101, "2025-01-01"), end_user_row(1, 102, "2025-01-01")],
     ),
-    ("NOREG-102", "accounting_point_id", END_USERS, [stay(99, 101, "2025-01-01")]),
-    ("NOREG-102", "end_user_id", END_USERS, [stay(1, 999, "2025-01-01")]),
-    ("NOREG-102", "end_user_id", END_USERS, [stay(1, 4, "2025-01-01")]),
+    ("NOREG-102", "accounting_point_id", END_USERS, [end_user_row(99, 101, "2025-01-01")]),
+    ("NOREG-102", "end_user_id", END_USERS, [end_user_row(1, 999, "2025-01-01")]),
+    ("NOREG-102", "end_user_id", END_USERS, [end_user_row(1, 4, "2025-01-01")]),
     ("NOREG-102", "controllable_unit_id", CONTRACTS, [contract(50, 99, SP, "2025-01-01")]),
-    ("NOREG-103", "valid_from", END_USERS, [stay(1, 102, "2026-01-01")]),
-    ("NOREG-103", "valid_from", END_USERS, [stay(2, 102, "2025-01-01")]),
+    ("NOREG-103", "valid_from", END_USERS, [end_user_row(1, 102, "2026-01-01")]),
+    ("NOREG-103", "valid_from", END_USERS, [end_user_row(2, 102, "2025-01-01")]),
     ("NOREG-103", "valid_from", CONTRACTS, [contract(50, 1, SP, "2020-01-01", "2026-01-02")]),
     ("NOREG-103", "valid_from", RESPONSIBILITY, [responsibility("2026-01-01")]),
     ("NOREG-104", "business_id", "accounting_point", [{"id": 50, "business_id": gsrn(1)}]),

@@ -10,7 +10,7 @@ from zeep.wsse import UsernameToken
 from tests.support.api import broken, elements, ok
 from tests.support.commands import serving
 from tests.support.estonia import ALPHA
-from tests.support.norway import END_USERS, ONE_OF_EACH, OTHER_SP, SP, gsrn, stay, unit_id
+from tests.support.norway import END_USERS, ONE_OF_EACH, OTHER_SP, SP, end_user_row, gsrn, unit_id
 
 FIRM, STRANGER, PERSON = "910000001", "910000999", "02836200002"
 FOUND = {
@@ -117,7 +117,7 @@ def test_only_service_providers_and_the_fis_operator_look_up(sample_norway):
 
 
 def test_a_403_is_the_same_whoever_the_end_user_is_or_if_there_is_none(norway):
-    norway.load(END_USERS, [stay(4, 104, "2025-01-01", "2026-01-01")])
+    norway.load(END_USERS, [end_user_row(4, 104, "2025-01-01", "2026-01-01")])
     refusals = {norway.look_up(STRANGER, accounting_point=gsrn(n)).text for n in (1, 2, 4)}
     assert len(refusals) == 1
     assert "HTTP403" in refusals.pop()
@@ -158,19 +158,19 @@ def test_xml_keeps_leading_zeros_and_is_valid(sample_norway, version):
     reply = sample_norway.call(
         SP, "POST", "controllable_unit/lookup", body, version, {"Api-Version": "2026-06-08"}
     )
-    found = etree.fromstring(reply.data)
+    result = etree.fromstring(reply.data)
     etree.XMLSchema(etree.fromstring(sample_norway.api.http.get("/schema.xsd").data)).assertValid(
-        found
+        result
     )
-    assert found.findtext("{*}end_user/{*}id") == "102"
+    assert result.findtext("{*}end_user/{*}id") == "102"
 
 
 def test_zeep_gets_the_same_answer_and_norways_fault(sample_norway):
     token = UsernameToken(*sample_norway.api.credentials(*SP))
     with serving(sample_norway.api.database_url) as server:
         look_up = zeep.Client(f"{server.url}/soap?wsdl", wsse=token).service.LookupControllableUnit
-        found = look_up(end_user=FIRM, accounting_point=gsrn(1))
-        assert zeep.helpers.serialize_object(found, dict) == FOUND
+        result = look_up(end_user=FIRM, accounting_point=gsrn(1))
+        assert zeep.helpers.serialize_object(result, dict) == FOUND
         for end_user, password, code in [
             (STRANGER, token.password, "HTTP403"),
             (FIRM, "guess", "HTTP401"),

@@ -179,14 +179,30 @@ def test_every_party_type_reading_every_field(market, name, resource):
 @pytest.mark.parametrize("name", CALLERS)
 def test_every_party_type_writing_every_field(market, name):
     who = CALLERS[name]
-    own = market.comment(who if name in WRITERS else SP, **SHARED)
-    [told] = market.get(SP if name == "SO" else SO, "notification?order=id.desc&limit=1")
+    comment = market.comment(who if name in WRITERS else SP, **SHARED)
+    [notification] = market.get(SP if name == "SO" else SO, "notification?order=id.desc&limit=1")
     reader = {"SP": SO, "SO": SP}.get(name, who)
     needed = {APPLICATION: 1, "content": "New"}
     for caller, method, path, row, base, writable, writers in [
-        (who, "POST", COMMENTS, own, needed, [APPLICATION, "visibility", "content"], WRITERS),
-        (who, "PATCH", f"{COMMENTS}/{own['id']}", own, {}, ["visibility", "content"], WRITERS),
-        (reader, "PATCH", f"notification/{told['id']}", told, {}, ["acknowledged"], ("SO", "SP")),
+        (who, "POST", COMMENTS, comment, needed, [APPLICATION, "visibility", "content"], WRITERS),
+        (
+            who,
+            "PATCH",
+            f"{COMMENTS}/{comment['id']}",
+            comment,
+            {},
+            ["visibility", "content"],
+            WRITERS,
+        ),
+        (
+            reader,
+            "PATCH",
+            f"notification/{notification['id']}",
+            notification,
+            {},
+            ["acknowledged"],
+            ("SO", "SP"),
+        ),
     ]:
         for field, value in row.items():
             reply = market.call(caller, method, path, base | {field: value})

@@ -78,7 +78,7 @@ TEXTS = ["Ærøy", "ærøy", "a*b", "a.b", "a\nb", "[a]?", "50%", 'x, "y")', "a\
 
 
 @pytest.mark.parametrize(
-    ("name", "text", "found"),
+    ("name", "text", "expected"),
     [
         ("content", "like.Æ*", ["Ærøy"]),
         ("content", "ilike.ÆRØY", ["Ærøy", "ærøy"]),
@@ -95,9 +95,9 @@ TEXTS = ["Ærøy", "ærøy", "a*b", "a.b", "a\nb", "[a]?", "50%", 'x, "y")', "a\
         ("visibility", "like.same*", TEXTS),
     ],
 )
-def test_patterns(commented, name, text, found):
+def test_patterns(commented, name, text, expected):
     rows = commented.get(SP, f"{COMMENTS}?{urlencode({name: text})}")
-    assert [row["content"] for row in rows] == found
+    assert [row["content"] for row in rows] == expected
 
 
 @pytest.fixture(scope="module")

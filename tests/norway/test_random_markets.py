@@ -18,8 +18,8 @@ from tests.support.norway import (
     SP,
     Norway,
     contract,
+    end_user_row,
     midnight,
-    stay,
     unit,
 )
 from tests.support.seeds import seeded
@@ -106,7 +106,7 @@ def contracts(market):
             yield number * 100 + int(start[-2:]), number, provider, start, end
 
 
-def held(market, who, point):
+def days_of_tenure(market, who, point):
     """For each day, whether the point is theirs."""
     if who == SP:
         units = [by_day for (p, _), by_day in market["units"].items() if p == point]
@@ -118,19 +118,25 @@ def between(start, end):
     return [n for n, day in enumerate(DAYS) if start <= str(day) < (end or "9")]
 
 
-def in_doubt(market, point):
-    mine = [c for c in contracts(market) if c[1] % 10 == point and c[2] == SP]
+def contracts_with_notice(market, point):
+    users = market["users"][point]
     return [
-        c[0] for c in mine if len({market["users"][point][n] for n in between(*c[3:])} - {None}) > 1
+        number
+        for number, unit_number, provider, start, end in contracts(market)
+        if unit_number % 10 == point
+        and provider == SP
+        and len({users[n] for n in between(start, end)} - {None}) > 1
     ]
 
 
 def naive_end_users(market, who):
     for point in POINTS:
-        theirs = held(market, who, point)
+        theirs = days_of_tenure(market, who, point)
         for user, start, end in runs(market["users"][point]):
             days = between(start, end)
-            if any(theirs[n] for n in days) and not (who == SP and in_doubt(market, point)):
+            if any(theirs[n] for n in days) and not (
+                who == SP and contracts_with_notice(market, point)
+            ):
                 if who == SP:
                     start, end = theirs[days[0]] and start, theirs[days[-1]] and end
                 yield (
@@ -147,7 +153,7 @@ def naive_brps(market, who):
             facts = zip(
                 market["suppliers"][point],
                 market["areas"][point],
-                held(market, who, point),
+                days_of_tenure(market, who, point),
                 strict=True,
             )
             by_day = [
@@ -178,8 +184,10 @@ def test_the_relations_agree_with_a_day_by_day_calculation(api, seed):
         assert [tuple(row.values()) for row in norway.get(who, BRPS)] == list(
             naive_brps(market, who)
         )
-    doubted = sorted(number for point in POINTS for number in in_doubt(market, point))
-    assert [notice["id"] for notice in norway.get(SP, "notice")] == doubted
+    with_notice = sorted(
+        number for point in POINTS for number in contracts_with_notice(market, point)
+    )
+    assert [notice["id"] for notice in norway.get(SP, "notice")] == with_notice
 
 
 def with_other_secrets(market, random):
@@ -193,7 +201,7 @@ def with_other_secrets(market, random):
         for key, by_day in market["units"].items()
     }
     for point in POINTS:
-        theirs = held(market, SP, point)
+        theirs = days_of_tenure(market, SP, point)
         for part in ("suppliers", "areas"):
             pairs = zip(theirs, market[part][point], other[part][point], strict=True)
             other[part][point] = [old if is_seen else new for is_seen, old, new in pairs]
@@ -211,8 +219,8 @@ def with_other_secrets(market, random):
     return other
 
 
-def without_repeat_stays(market):
-    """A row's id tells whether the same end user had an earlier stay: the docs say so."""
+def without_returning_end_users(market):
+    """A row's id tells whether the same end user was at the point before: the docs say so."""
     for point, by_day in market["users"].items():
         fresh = iter(range(112, 127))
         market["users"][point] = [
@@ -240,7 +248,7 @@ def random_query(random, resource):
 @seeded(8)
 def test_what_a_service_provider_may_not_see_changes_none_of_its_replies(api, tmp_path, seed):
     random = Random(seed)
-    market = without_repeat_stays(random_market(random))
+    market = without_returning_end_users(random_market(random))
     with Api(f"sqlite:///{tmp_path}/other.db") as other_api:
         one, other = (
             load(api, market, random),
@@ -261,7 +269,7 @@ def test_what_a_service_provider_may_not_see_changes_none_of_its_replies(api, tm
 def test_the_moment_at_which_a_hidden_date_changes_is_hidden_too(norway):
     before = norway.get(SP, END_USERS), norway.get(FISO, f"{END_USERS}?end_user_id=eq.102")
     norway.api.now += timedelta(days=1)
-    norway.load(END_USERS, [stay(2, 102, "2025-01-01", "2026-09-15")])
+    norway.load(END_USERS, [end_user_row(2, 102, "2025-01-01", "2026-09-15")])
     assert norway.get(SP, END_USERS) == before[0]
     [row] = norway.get(FISO, f"{END_USERS}?end_user_id=eq.102")
     assert (row["id"], row["recorded_at"]) == (before[1][0]["id"], "2026-07-02T09:00:00+00:00")

@@ -14,8 +14,8 @@ from tests.support.norway import (
     SO,
     SP,
     contract,
+    end_user_row,
     midnight,
-    stay,
     unit,
 )
 
@@ -78,7 +78,7 @@ def test_a_contract_over_two_end_users_hides_the_point_until_it_is_corrected(nor
     norway.load(CONTRACTS, [contract(3, 3, SP, "2026-01-01", "2026-05-01")])
     assert seen() == ([103, 126], [])
     norway.load(CONTRACTS, [contract(3, 3, SP, "2026-01-01")])
-    norway.load(END_USERS, [stay(3, 103, "2026-05-01")])
+    norway.load(END_USERS, [end_user_row(3, 103, "2026-05-01")])
     assert seen() == ([103, 103], [])
 
 
@@ -99,12 +99,14 @@ def test_a_system_operator_sees_whole_end_user_rows_and_cut_brp_rows(sample_norw
 
 def test_a_gap_between_contracts_splits_a_brp_row_and_meeting_contracts_do_not(norway):
     norway.load("controllable_unit", [unit(50, 20), unit(51, 20)])
-    held = [
+    contracts = [
         (50, "2026-01-01", "2026-02-01"),
         (51, "2026-02-01", "2026-03-01"),
         (50, "2026-04-01", None),
     ]
-    norway.load(CONTRACTS, [contract(50 + n, u, SP, *dates) for n, (u, *dates) in enumerate(held)])
+    norway.load(
+        CONTRACTS, [contract(50 + n, u, SP, *dates) for n, (u, *dates) in enumerate(contracts)]
+    )
     rows = norway.get(SP, f"{BRPS}?accounting_point_id=eq.20&energy_direction=eq.consumption")
     assert periods(rows) == days(("2026-01-01", "2026-03-01"), ("2026-04-01", None))
 
@@ -119,14 +121,14 @@ def test_a_new_operator_of_a_grid_area_takes_its_points_over(norway):
 def test_a_provider_sees_brp_rows_only_two_weeks_ahead_and_so_do_its_filters(norway):
     """A gap in its contracts on point 20 lies between 10 and 20 August."""
     norway.load("controllable_unit", [unit(50, 20)])
-    held = [("2026-01-01", "2026-08-10"), ("2026-08-20", None)]
-    norway.load(CONTRACTS, [contract(50 + n, 50, SP, *dates) for n, dates in enumerate(held)])
+    contracts = [("2026-01-01", "2026-08-10"), ("2026-08-20", None)]
+    norway.load(CONTRACTS, [contract(50 + n, 50, SP, *dates) for n, dates in enumerate(contracts)])
     path = f"{BRPS}?accounting_point_id=eq.20&energy_direction=eq.consumption"
     assert periods(norway.get(SP, path)) == days(("2026-01-01", None))
     for probe in ("valid_to=not.is.null", "valid_from=gt.2026-02-01", "valid_to=eq.2026-08-10"):
         assert norway.get(SP, f"{path}&{probe}") == []
     assert len(norway.get(SP, f"{path}&valid_at=2026-08-15")) == 1
     norway.api.now = datetime.fromisoformat(midnight("2026-07-27"))
-    assert periods(norway.get(SP, path)) == days(held[0])
+    assert periods(norway.get(SP, path)) == days(contracts[0])
     norway.api.now += timedelta(days=10, seconds=1)
-    assert periods(norway.get(SP, path)) == days(*held)
+    assert periods(norway.get(SP, path)) == days(*contracts)

@@ -76,7 +76,7 @@ def test_a_backup_taken_while_serving_is_restored_after_a_crash(norway, run):
 
 
 def rewritten(change):
-    def spoil(path):
+    def corrupt(path):
         with zipfile.ZipFile(path) as archive:
             archive.extractall("parts")
         change(Path("parts"))
@@ -84,7 +84,7 @@ def rewritten(change):
             for each in Path("parts").iterdir():
                 archive.write(each, each.name)
 
-    return spoil
+    return corrupt
 
 
 def execute(file, sql):
@@ -98,7 +98,7 @@ def overwrite(path, at):
         file.write(b"\xff" * 300)
 
 
-SPOILT = {
+CORRUPTIONS = {
     "cut short": lambda path: path.write_bytes(path.read_bytes()[:-100]),
     "empty": lambda path: path.write_bytes(b""),
     "bytes changed": lambda path: overwrite(path, 2000),
@@ -114,13 +114,13 @@ SPOILT = {
 
 
 @on_sqlite
-@pytest.mark.parametrize("name", SPOILT)
+@pytest.mark.parametrize("name", CORRUPTIONS)
 def test_a_bad_backup_changes_nothing(api, run, name):
     api.load(many_points(2))
     assert run("backup", "b").exit_code == 0
     api.load(many_points(4))
     api.gateway.close()
-    SPOILT[name](Path("b"))
+    CORRUPTIONS[name](Path("b"))
     result = run("restore", "b", "--yes")
     assert (result.exit_code, "damaged" in result.stderr or "newer" in result.stderr) == (1, True)
     assert size(api.database_url) == 4

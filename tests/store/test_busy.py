@@ -9,7 +9,7 @@ import requests
 from gateway.store.journal import Selection
 from tests.support.api import Api, ok
 from tests.support.commands import serving
-from tests.support.emif import HUB_ONLY, ITS_USER, notice_of_supply
+from tests.support.emif import HUB_ONLY, HUB_ONLY_USER, notice_of_supply
 from tests.support.estonia import SEARCH, SOUTH, UPLOAD, YEAR, grid, many_points
 from tests.support.hubs import simulator, wait_for
 from tests.support.norway import (
@@ -19,9 +19,9 @@ from tests.support.norway import (
     FISO,
     SP,
     Norway,
+    end_user_row,
     gsrn,
     midnight,
-    stay,
 )
 
 
@@ -83,13 +83,13 @@ def connected(database_url):
 @pytest.mark.thorough
 def test_an_import_holds_up_no_lookup(connected):
     norway, hub = connected
-    norway.load(END_USERS, [stay(1, 103, "2025-01-01")])
+    norway.load(END_USERS, [end_user_row(1, 103, "2025-01-01")])
     hub.queue(hub.settings["elhub_gln"], notice_of_supply("NotifyEnd", 1, midnight("2026-07-01")))
     adapter = f"/adapter/accounting_point/{gsrn(102)}?valid_from=2026-01-01"
 
     def answers():
         return [
-            ok(norway.look_up(ITS_USER, accounting_point=HUB_ONLY)),
+            ok(norway.look_up(HUB_ONLY_USER, accounting_point=HUB_ONLY)),
             ok(norway.look_up("15859000102", accounting_point=gsrn(102))),
             ok(norway.look_up("910000001", accounting_point=gsrn(1))),
             ok(norway.api.http.get(adapter, headers={"Authorization": "Bearer key"})),

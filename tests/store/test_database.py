@@ -1,4 +1,4 @@
-"""Migrations, and a database that is out of order."""
+"""Migrations, and a database that is unavailable."""
 
 from contextlib import closing
 

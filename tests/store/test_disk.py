@@ -48,7 +48,7 @@ def fill(folder):
 
 
 @pytest.mark.thorough
-def test_a_failed_import_gives_its_room_back(disk, served):
+def test_a_failed_import_frees_its_disk_space(disk, served):
     free = shutil.disk_usage(disk).free
     assert served.post(UPLOAD, many_points(12_000)).status_code == 503
     assert shutil.disk_usage(disk).free > 0.8 * free

@@ -160,8 +160,8 @@ def ended_streams(api):
 def open_snapshots(api):
     with api.gateway.register.reading() as connection:
         if connection.dialect.name == "postgresql":
-            held = "SELECT count(*) FROM pg_locks WHERE relation = 'area_span'::regclass"
-            return connection.exec_driver_sql(held).scalar()
+            locks = "SELECT count(*) FROM pg_locks WHERE relation = 'area_span'::regclass"
+            return connection.exec_driver_sql(locks).scalar()
     api.credentials()  # A write, which no checkpoint can pass while an older snapshot is open.
     with closing(
         sqlite3.connect(sqlalchemy.make_url(api.database_url).database, timeout=0)

@@ -19,7 +19,7 @@ from tests.support.estonia import (
     two_areas,
 )
 from tests.support.hubs import estfeed_settings
-from tests.support.norway import END_USERS, gsrn, stay
+from tests.support.norway import END_USERS, end_user_row, gsrn
 
 # More than one batch of every writer.
 POINTS = 2100
@@ -43,10 +43,10 @@ def test_agreements_and_a_copy_of_their_area(api):
 
     hub = "http://127.0.0.1:9"
     settings = estfeed_settings(hub, ALPHA)
-    with responses.RequestsMock() as mock, Api(api.database_url, **settings) as own:
+    with responses.RequestsMock() as mock, Api(api.database_url, **settings) as with_hub:
         mock.post(settings["estfeed_token_url"], json={"access_token": "t"})
         mock.post(hub + SEARCH, json=json.loads(json.dumps(api.search()).replace(SOUTH, NORTH)))
-        assert len(own.search()) == POINTS
+        assert len(with_hub.search()) == POINTS
     assert expected_rows(api, f"area_span WHERE grid_operator = '{NORTH}'") == about_all
     assert expected_rows(api, "past_span") == expected_rows(api, "changed_point") == about_all
 
@@ -66,7 +66,7 @@ def test_an_area_is_read_without_walking_the_others(api):
 def test_the_norwegian_register(norway):
     points = range(100, 100 + POINTS)
     norway.load("accounting_point", [{"id": n, "business_id": gsrn(n)} for n in points])
-    norway.load(END_USERS, [stay(n, 110, "2025-01-01") for n in points])
+    norway.load(END_USERS, [end_user_row(n, 110, "2025-01-01") for n in points])
     placed = {"metering_grid_area_id": 2, "valid_from": "2025-01-01"}
     norway.load(
         "accounting_point_metering_grid_area", [{"accounting_point_id": n} | placed for n in points]

@@ -21,16 +21,16 @@ from tests.support.norway import (
     SP,
     Norway,
     contract,
+    end_user_row,
     gsrn,
-    stay,
     unit,
 )
 from tests.support.work import counting_steps
 
 
 @pytest.fixture(autouse=True)
-def still_timers(monkeypatch):
-    """Or a token's recheck, or the journal's pruning, is counted for whichever task it meets."""
+def frozen_timers(monkeypatch):
+    """Keep token rechecks and journal pruning out of the tasks' step counts."""
     for module in ("gateway.web.auth", "gateway.store.journal"):
         monkeypatch.setattr(f"{module}.time", SimpleNamespace(monotonic=lambda: 0))
 
@@ -71,8 +71,8 @@ def crowded_norway(api, size):
     since = {"valid_from": "2025-01-01"}
     for kind, rows in {
         "accounting_point": [{"id": n, "business_id": gsrn(n)} for n in points],
-        END_USERS: [stay(n, 110, "2025-01-01", "2026-03-01") for n in points]
-        + [stay(n, 111, "2026-03-01") for n in points],
+        END_USERS: [end_user_row(n, 110, "2025-01-01", "2026-03-01") for n in points]
+        + [end_user_row(n, 111, "2026-03-01") for n in points],
         KINDS[4]: [{"accounting_point_id": n, "energy_supplier_id": 6} | since for n in points],
         KINDS[5]: [{"accounting_point_id": n, "metering_grid_area_id": 2} | since for n in points],
         "controllable_unit": [unit(n, n) for n in points],
@@ -102,7 +102,7 @@ def test_a_norwegian_list_costs_what_the_caller_can_see(tmp_path):
         "one of many": lambda norway: norway.get(OTHER_SO, f"{BRPS}?accounting_point_id=eq.20"),
         "a lookup": lambda norway: norway.look_up("910000001", accounting_point=gsrn(1)),
         "a small import": lambda norway: norway.load(
-            END_USERS, [stay(1, 102, "2020-01-01", "2021-01-01")]
+            END_USERS, [end_user_row(1, 102, "2020-01-01", "2021-01-01")]
         ),
     }
     work = {name: [] for name in tasks}

@@ -31,7 +31,7 @@ def _empty_files():
 
 
 def migrated(database_url):
-    """A SQLite store that is not there yet is copied, which is much quicker than migrating it."""
+    """Create a missing SQLite store by copying empty files, which is faster than migrating."""
     url = sqlalchemy.make_url(database_url)
     if files.is_sqlite(url) and not any(files.path_of(url, part).exists() for part in _PARTS):
         for part, content in _empty_files().items():

@@ -1,4 +1,4 @@
-"""EMIF documents written apart from the code under test."""
+"""EMIF documents built independently of the code under test."""
 
 import re
 import uuid
@@ -6,7 +6,7 @@ import uuid
 from tests.support.estonia import ROOT
 from tests.support.norway import gsrn
 
-HUB_ONLY, ITS_USER = gsrn(101), "910000101"
+HUB_ONLY, HUB_ONLY_USER = gsrn(101), "910000101"
 
 
 def sample(name):

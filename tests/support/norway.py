@@ -47,7 +47,7 @@ ONE_OF_EACH = {
 
 
 def gsrn(number):
-    """GS1's check digit, calculated apart from the code under test."""
+    """Build a GSRN. Its check digit is calculated independently of the code under test."""
     body = f"707057500000{number:05}"
     return body + str(-sum(int(digit) * (1 if n % 2 else 3) for n, digit in enumerate(body)) % 10)
 
@@ -84,7 +84,7 @@ class Norway:
         return self
 
     def copy_sample(self):
-        """The same rows, much sooner."""
+        """Insert the sample's rows directly, which is much faster than importing them."""
         with self.api.gateway.register.writing() as connection:
             for table, rows in _sample_rows():
                 connection.execute(upsert(connection, table).on_conflict_do_nothing(), rows)
@@ -126,7 +126,7 @@ class Norway:
         )
 
 
-def stay(point, end_user, start, end=None):
+def end_user_row(point, end_user, start, end=None):
     return {
         "accounting_point_id": point,
         "end_user_id": end_user,

@@ -37,11 +37,8 @@ class Database:
     """One part of the store. Opening it creates or migrates its tables."""
 
     def __init__(self, url: URL, part: Part) -> None:
-        self._part, self._write_lock, self._recreate_lock = (
-            part,
-            threading.Lock(),
-            threading.RLock(),
-        )
+        self._part = part
+        self._write_lock, self._recreate_lock = threading.Lock(), threading.RLock()
         self._writer: ContextVar[Connection | None] = ContextVar("writer", default=None)
         self._backend = Sqlite(url, part) if files.is_sqlite(url) else Postgresql(url, part)
         self._pool = ConnectionPool(self._backend.connect_autocommit)

@@ -15,7 +15,7 @@ from gateway.store.engine.statements import ENGINE_OPTIONS, Statement, driver_of
 
 _SNAPSHOT = Statement(text("BEGIN ISOLATION LEVEL REPEATABLE READ, READ ONLY"))
 _PLANNER_SETTINGS = {
-    # Otherwise it starts workers for a day's changes, which takes ten times as long as reading them.
+    # Otherwise it starts workers for a day's changes, taking ten times as long as reading them.
     "parallel_setup_cost": "20000",
     # Otherwise it reads one area by walking the whole market's spans in the order of their points.
     "enable_incremental_sort": "off",
@@ -29,7 +29,7 @@ _UNAVAILABLE = ("25006", "3F000", "42501", "42P01", "22P05", "XX")
 
 
 def safe_url(url: URL) -> str:
-    """Render the URL without its password or query, which may hold a misspelt password."""
+    """Render the URL without its password, or its query, where one may hide under any name."""
     return url.set(query={})._replace(password=None).render_as_string()
 
 

@@ -18,7 +18,7 @@ def _elhub():
 
 @pytest.fixture
 def hub(_elhub):
-    """Elhub's simulator, well behaved, with a party and so a queue of this test's own."""
+    """Elhub's simulator, with no faults, and a new party so that the queue is empty."""
     _elhub.order()
     _elhub.gln = _elhub.settings["elhub_gln"] = _elhub.variables["GATEWAY_ELHUB_GLN"] = next(_GLNS)
     return _elhub

@@ -10,7 +10,7 @@ from tests.support import emif
 from tests.support.api import ok
 from tests.support.emif import HUB_ONLY
 from tests.support.hubs import relay
-from tests.support.norway import END_USERS, FISO, gsrn, midnight, stay
+from tests.support.norway import END_USERS, FISO, end_user_row, gsrn, midnight
 from tests.support.reference import reference
 from tests.support.samples import sample
 
@@ -47,7 +47,7 @@ def test_replies_keep_to_the_contract_with_extra_attributes_forbidden(connect, h
 
 def test_neighbours_are_joined_and_the_period_picks_without_cutting(connect):
     norway = connect(elhub_url="")
-    norway.load(END_USERS, [stay(2, 102, "2024-01-01", "2025-01-01")])
+    norway.load(END_USERS, [end_user_row(2, 102, "2024-01-01", "2025-01-01")])
     person = {
         "business_id": "02836200002",
         "entity_type": "person",
@@ -81,16 +81,16 @@ def test_directions(connect, hub):
     ]
 
 
-@pytest.mark.parametrize(("ignores", "questions"), [(None, 2), ("period", 3)])
-def test_the_whole_period_is_asked_of_the_hub(connect, hub, ignores, questions):
-    """The last question finds that the point did not exist before 2025."""
+@pytest.mark.parametrize(("ignores", "queries"), [(None, 2), ("period", 3)])
+def test_the_whole_period_is_asked_of_the_hub(connect, hub, ignores, queries):
+    """The last query finds that the point did not exist before 2025."""
     hub.order(ignores=ignores)
     users = ok(read(connect(), gsrn(102)))["end_user"]
     assert [(each["business_id"], each["valid_from"], each["valid_to"]) for each in users] == [
         ("910000102", midnight("2025-01-01"), midnight("2026-04-01")),
         ("15859000102", midnight("2026-04-01"), None),
     ]
-    assert hub.calls("RequestDataFromElhub") == questions
+    assert hub.calls("RequestDataFromElhub") == queries
 
 
 def test_what_lies_ahead_is_asked_too(connect, hub):

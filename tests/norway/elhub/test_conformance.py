@@ -12,7 +12,7 @@ from zeep.wsse.signature import verify_envelope
 from gateway.hubs.retry import Deadline
 from tests.support import emif
 from tests.support.api import envelope
-from tests.support.emif import HUB_ONLY, ITS_USER
+from tests.support.emif import HUB_ONLY, HUB_ONLY_USER
 from tests.support.hubs import relay, simulator
 from tests.support.norway import gsrn
 from tests.support.reference import reference
@@ -46,9 +46,9 @@ def test_all_that_we_and_the_simulator_send_is_valid(connect, hub, official, set
     with relay(hub.url, traffic=traffic) as url:
         norway = connect(elhub_url=url, elhub_sync_points=1, **settings)
         norway.api.now = norway.api.now.replace(microsecond=123456)
-        for point, mischief in [(101, {}), (102, {}), (999, {}), (101, {"fault": "Date"})]:
-            hub.order(**mischief)
-            norway.look_up(ITS_USER, accounting_point=gsrn(point))
+        for point, fault in [(101, {}), (102, {}), (999, {}), (101, {"fault": "Date"})]:
+            hub.order(**fault)
+            norway.look_up(HUB_ONLY_USER, accounting_point=gsrn(point))
         hub.order()
         norway.api.gateway.hubs["elhub"].poller.client.greet(Deadline(30))
         norway.api.gateway.hubs["elhub"].sync(lambda *_: None)
@@ -77,11 +77,11 @@ def test_all_that_we_and_the_simulator_send_is_valid(connect, hub, official, set
     verify_envelope(request, hub.settings["elhub_cert"])
     security = [etree.QName(each).localname for each in request.find(".//{*}Security")]
     assert security == ["BinarySecurityToken", "Timestamp", "Signature"]
-    asked = [
+    codes = [
         request.findtext(f".//{{*}}{name}")
         for name in ("DocumentType", "EnergyBusinessProcess", "QueryTypeCode")
     ]
-    assert asked == ["21", "BRS-NO-303", "MDMP"]
+    assert codes == ["21", "BRS-NO-303", "MDMP"]
     assert b"BinarySecurityToken" not in traffic[1]
     receipts = [etree.fromstring(each) for each in traffic if b"AcknowledgePollRequest" in each]
     assert {each.findtext(".//{*}DocumentType") for each in receipts} == {"21"}
@@ -133,7 +133,7 @@ def test_a_zeep_client_from_the_official_wsdls_talks_to_the_simulator(hub):
         "NotifyMeteringPointCharacteristics"
     ].PayloadMasterdataMPEvent
     assert facts.OriginalBusinessDocumentReference == request["Header"]["Identification"]
-    assert facts.ConsumerInvolvedCustomerParty.Identification._value_1 == ITS_USER
+    assert facts.ConsumerInvolvedCustomerParty.Identification._value_1 == HUB_ONLY_USER
     receipt = {
         "StatusType": code("39", "6"),
         "OriginalBusinessDocumentReference": batch.Identification,
@@ -145,13 +145,13 @@ def test_a_zeep_client_from_the_official_wsdls_talks_to_the_simulator(hub):
 @pytest.mark.any_database
 def test_the_simulator_checks_signatures(connect):
     with simulator("elhub", "--signed-only") as strict:
-        own_key = {name: strict.settings[name] for name in ("elhub_url", "elhub_hub_cert")}
+        untrusted_key = {name: strict.settings[name] for name in ("elhub_url", "elhub_hub_cert")}
         for settings, status in [
             (strict.settings, 200),
-            (own_key, 502),
+            (untrusted_key, 502),
             ({"signed": False, "elhub_url": strict.url}, 502),
         ]:
-            reply = connect(**settings).look_up(ITS_USER, accounting_point=HUB_ONLY)
+            reply = connect(**settings).look_up(HUB_ONLY_USER, accounting_point=HUB_ONLY)
             assert (reply.status_code, "Security" in reply.text) == (status, status == 502)
         assert b">XSD<" in requests.post(f"{strict.url}/Query", "<cut", timeout=10).content
 

@@ -12,15 +12,15 @@ from lxml import etree
 from tests.support import emif
 from tests.support.api import ok
 from tests.support.commands import serving
-from tests.support.emif import HUB_ONLY, ITS_USER
+from tests.support.emif import HUB_ONLY, HUB_ONLY_USER
 from tests.support.hubs import relay, stub
 from tests.support.norway import BRPS, END_USERS, FISO, SP, gsrn, unit_id
 
-QUICK = {"elhub_lookup_seconds": 1.2}
+SHORT_DEADLINE = {"elhub_lookup_seconds": 1.2}
 
 
 def look_up(norway):
-    return norway.look_up(ITS_USER, accounting_point=HUB_ONLY)
+    return norway.look_up(HUB_ONLY_USER, accounting_point=HUB_ONLY)
 
 
 def is_stored(norway):
@@ -30,27 +30,30 @@ def is_stored(norway):
 @pytest.mark.parametrize("settings", [{}, {"elhub_digest": "sha-256"}, {"signed": False}])
 def test_a_point_that_only_the_hub_knows_is_found_and_stored(connect, hub, settings):
     norway = connect(**settings)
-    found = ok(look_up(norway))
-    assert (found["accounting_point"]["business_id"], found["controllable_units"]) == (HUB_ONLY, [])
-    on_point = f"?accounting_point_id=eq.{found['accounting_point']['id']}"
+    result = ok(look_up(norway))
+    assert (result["accounting_point"]["business_id"], result["controllable_units"]) == (
+        HUB_ONLY,
+        [],
+    )
+    on_point = f"?accounting_point_id=eq.{result['accounting_point']['id']}"
     assert [row["end_user_id"] for row in norway.get(FISO, END_USERS + on_point)] == [
-        found["end_user"]["id"]
+        result["end_user"]["id"]
     ]
     assert [row["balance_responsible_party_id"] for row in norway.get(FISO, BRPS + on_point)] == [
         8,
         9,
     ]
-    assert ok(look_up(norway)) == found
+    assert ok(look_up(norway)) == result
     assert (hub.calls("RequestDataFromElhub"), hub.queue(hub.gln)) == (2, 0)
     assert norway.api.http.get("/ready").json == {"status": "ok", "hubs": {"elhub": "ok"}}
 
 
-def test_the_hub_decides_404_and_403_and_is_spared_points_with_units(connect, hub):
+def test_the_hub_decides_404_and_403_and_is_not_asked_about_points_with_units(connect, hub):
     norway = connect()
     ok(norway.look_up("910000001", accounting_point=gsrn(1)))
     assert norway.look_up("910000001", controllable_unit=unit_id(99)).status_code == 404
     assert hub.calls("RequestDataFromElhub") == 0
-    assert norway.look_up(ITS_USER, accounting_point=gsrn(999)).status_code == 404
+    assert norway.look_up(HUB_ONLY_USER, accounting_point=gsrn(999)).status_code == 404
     assert norway.look_up("910000102", accounting_point=gsrn(102)).status_code == 403
     assert norway.look_up("158590", "v1", accounting_point=gsrn(102)).status_code == 200
 
@@ -62,8 +65,8 @@ def test_twenty_lookups_at_once_through_two_workers_each_get_their_own_answer(co
     for _ in range(3):
         hub.queue(hub.gln, emif.sample("customer"))
     headers = norway.api.bearer(*SP)
-    patient = hub.variables | {"GATEWAY_ELHUB_LOOKUP_SECONDS": "30"}
-    with serving(norway.api.database_url, **patient) as server, ThreadPoolExecutor(20) as pool:
+    variables = hub.variables | {"GATEWAY_ELHUB_LOOKUP_SECONDS": "30"}
+    with serving(norway.api.database_url, **variables) as server, ThreadPoolExecutor(20) as pool:
 
         def ask(point):
             body = {"end_user": f"910000{point:03}", "accounting_point": gsrn(point)}
@@ -82,7 +85,7 @@ def test_twenty_lookups_at_once_through_two_workers_each_get_their_own_answer(co
 
 @pytest.mark.parametrize("operation", ["RequestDataFromElhub", "PollForData"])
 @pytest.mark.parametrize(
-    ("mischief", "status", "is_retried", "words"),
+    ("fault", "status", "is_retried", "words"),
     [
         ({"delay": 1.5}, 504, False, "within 1.2 seconds"),
         ({"status": 503}, 502, True, "503"),
@@ -102,10 +105,10 @@ def test_twenty_lookups_at_once_through_two_workers_each_get_their_own_answer(co
 )
 @pytest.mark.any_database
 def test_a_hub_that_misbehaves_never_gives_a_false_403_or_404(
-    connect, hub, operation, mischief, status, is_retried, words
+    connect, hub, operation, fault, status, is_retried, words
 ):
-    norway = connect(**QUICK)
-    hub.order(only=operation, **mischief)
+    norway = connect(**SHORT_DEADLINE)
+    hub.order(only=operation, **fault)
     reply = look_up(norway)
     assert (reply.status_code, reply.json["code"]) == (status, f"HTTP{status}")
     assert words in reply.json["message"]
@@ -118,11 +121,11 @@ def test_a_hub_that_misbehaves_never_gives_a_false_403_or_404(
 
 
 @pytest.mark.parametrize("operation", ["RequestDataFromElhub", "PollForData", "AcknowledgePoll"])
-@pytest.mark.parametrize("mischief", [{"status": 503}, {"cut": True}, {"fault": "System"}])
+@pytest.mark.parametrize("fault", [{"status": 503}, {"cut": True}, {"fault": "System"}])
 @pytest.mark.any_database
-def test_a_passing_failure_is_got_over(connect, hub, operation, mischief):
+def test_a_transient_failure_is_retried(connect, hub, operation, fault):
     norway = connect()
-    hub.order(only=operation, times=1, **mischief)
+    hub.order(only=operation, times=1, **fault)
     assert (look_up(norway).status_code, hub.calls(operation), hub.queue(hub.gln)) == (200, 2, 0)
 
 
@@ -133,11 +136,11 @@ def test_a_lost_acknowledgement_does_not_cost_the_answer(connect, hub):
 
 
 def test_a_late_answer_serves_the_next_try(connect, hub, run):
-    norway = connect(**QUICK)
+    norway = connect(**SHORT_DEADLINE)
     hub.order(only="PollForData", delay=1.5)
     assert look_up(norway).status_code == 504
     hub.order()
-    assert norway.look_up(ITS_USER, accounting_point=gsrn(999)).status_code == 404
+    assert norway.look_up(HUB_ONLY_USER, accounting_point=gsrn(999)).status_code == 404
     hub.order(status=503)
     assert [look_up(norway).status_code for _ in range(2)] == [200, 502]
 
@@ -152,9 +155,7 @@ def test_a_late_answer_serves_the_next_try(connect, hub, run):
         (rb"(?<=</n1:StartOfOccurrence>)", b"<n1:EndOfOccurrence/>", 502),
     ],
 )
-def test_an_unknown_element_is_passed_over_and_a_malformed_date_is_not(
-    connect, hub, old, new, status
-):
+def test_an_unknown_element_is_ignored_and_a_malformed_date_is_not(connect, hub, old, new, status):
     changed = []
 
     def rewrite(reply):
@@ -177,7 +178,7 @@ def test_an_unknown_element_is_passed_over_and_a_malformed_date_is_not(
 def test_a_rejection_for_another_reason_is_no_404(connect, hub):
     with relay(hub.url, lambda reply: reply.replace(b">E10<", b">EH011<")) as url:
         norway = connect(signed=False, elhub_url=url)
-        assert norway.look_up(ITS_USER, accounting_point=gsrn(999)).status_code == 502
+        assert norway.look_up(HUB_ONLY_USER, accounting_point=gsrn(999)).status_code == 502
 
 
 @pytest.mark.parametrize("keep_id", [True, False])
@@ -220,30 +221,30 @@ def test_a_role_that_may_not_see_end_users_gives_no_false_403(connect, hub):
         norway = connect(signed=False, elhub_url=url, elhub_visible="supplier, grid_area")
         assert look_up(norway).status_code == 502
         assert norway.look_up("910000011", accounting_point=gsrn(11)).status_code == 200
-        told_all = connect(signed=False, elhub_url=url)
-        assert told_all.look_up("910000011", accounting_point=gsrn(11)).status_code == 403
+        sees_end_users = connect(signed=False, elhub_url=url)
+        assert sees_end_users.look_up("910000011", accounting_point=gsrn(11)).status_code == 403
 
 
 def test_no_identity_number_or_birth_date_reaches_the_log(connect, hub):
     norway, person = connect(), "15859000102"
     hub.queue(hub.gln, emif.notification(emif.payload(1, person, user=person + "0")))
 
-    def blab(reply):
+    def leak(reply):
         return reply.replace(
             b"The simulator was told to fail", f"{person}, born {person[:6]}".encode()
         )
 
     with (
-        relay(hub.url, blab) as url,
+        relay(hub.url, leak) as url,
         serving(norway.api.database_url, **hub.variables | {"GATEWAY_ELHUB_URL": url}) as server,
     ):
-        for version, end_user, mischief in [
+        for version, end_user, fault in [
             ("v0", person, {}),
             ("v1", person[:6], {}),
             ("v1", person, {}),
             ("v0", person, {"fault": "Other"}),
         ]:
-            hub.order(**mischief)
+            hub.order(**fault)
             body = {"end_user": end_user, "accounting_point": gsrn(102)}
             path = f"{server.url}/api/{version}/controllable_unit/lookup"
             assert (

@@ -1,4 +1,4 @@
-"""`gateway sync`, news that comes unasked, the inbox, and being killed."""
+"""`gateway sync`, Elhub's notifications, the inbox, and being killed."""
 
 import json
 import time
@@ -9,9 +9,9 @@ from lxml import etree
 from tests.support import emif
 from tests.support.api import broken, ok
 from tests.support.commands import start
-from tests.support.emif import HUB_ONLY, ITS_USER, notification, payload
+from tests.support.emif import HUB_ONLY, HUB_ONLY_USER, notification, payload
 from tests.support.hubs import relay, wait_for
-from tests.support.norway import BRPS, END_USERS, FISO, OTHER_SO, SP, gsrn, midnight, stay
+from tests.support.norway import BRPS, END_USERS, FISO, OTHER_SO, SP, end_user_row, gsrn, midnight
 
 FAST = {"GATEWAY_ELHUB_SYNC_RATE": "1000", "GATEWAY_ELHUB_SYNC_POINTS": "1"}
 
@@ -28,7 +28,7 @@ def sync(run, hub):
     return sync
 
 
-def stays(norway, point):
+def end_user_periods(norway, point):
     rows = norway.get(FISO, f"{END_USERS}?accounting_point_id=eq.{point}")
     return [(row["end_user_id"], row["valid_from"], row["valid_to"]) for row in rows]
 
@@ -46,20 +46,23 @@ def test_sync_takes_the_longest_unrefreshed_first_and_changes_nothing_that_is_ri
             "GATEWAY_ELHUB_HISTORY_DAYS": "9000",
         }
         summaries = [sync(**variables) for _ in range(2)]
-    asked = [
+    queried = [
         etree.fromstring(each).findtext(".//{*}PayloadMPEvent//{*}Identification")
         for each in traffic
     ]
-    assert list(filter(None, asked)) == [gsrn(n) for n in [*range(1, 25), 999, *range(1, 6)]]
+    assert list(filter(None, queried)) == [gsrn(n) for n in [*range(1, 25), 999, *range(1, 6)]]
     assert (
         summaries[1] == "elhub: 14 points refreshed, 1 unknown to Elhub, 0 with no usable answer\n"
     )
     assert (norway.get(FISO, END_USERS), norway.get(FISO, BRPS)) == before
 
 
-def test_news_replaces_its_own_period_and_leaves_the_rest_alone(connect, sync):
+def test_a_notification_replaces_its_period_and_leaves_the_rest_alone(connect, sync):
     norway = connect()
-    norway.load(END_USERS, [stay(5, 105, "2025-01-01", "2026-09-01"), stay(5, 106, "2026-09-01")])
+    norway.load(
+        END_USERS,
+        [end_user_row(5, 105, "2025-01-01", "2026-09-01"), end_user_row(5, 106, "2026-09-01")],
+    )
     later = payload(5, "2026-05-01T13:30:00.123+02:00", midnight("2026-08-01"), user="910000007")
     sync(
         notification(
@@ -68,20 +71,20 @@ def test_news_replaces_its_own_period_and_leaves_the_rest_alone(connect, sync):
             payload(6, midnight("2026-03-01"), kind="E18"),
         )
     )
-    assert sorted(stays(norway, 5), key=lambda each: each[1]) == [
+    assert sorted(end_user_periods(norway, 5), key=lambda each: each[1]) == [
         (105, midnight("2025-01-01"), midnight("2026-05-01")),
         (107, midnight("2026-05-01"), midnight("2026-08-01")),
         (105, midnight("2026-08-01"), midnight("2026-09-01")),
         (106, midnight("2026-09-01"), None),
     ]
-    assert stays(norway, 6) == [(106, midnight("2025-01-01"), None)]
+    assert end_user_periods(norway, 6) == [(106, midnight("2025-01-01"), None)]
     assert [notice["id"] for notice in norway.get(SP, "notice")] == [3, 5]
 
 
 def test_what_the_register_lacks_is_created_and_can_be_completed_but_not_taken_over(connect, sync):
     norway, area, supplier = connect(), "50Y-SKOG-------W", "7080009900993"
     sync(notification(payload(1, midnight("2026-01-01"), supplier=supplier, area=area)))
-    point = ok(norway.look_up(ITS_USER, accounting_point=HUB_ONLY))["accounting_point"]["id"]
+    point = ok(norway.look_up(HUB_ONLY_USER, accounting_point=HUB_ONLY))["accounting_point"]["id"]
     refusal = norway.upload(
         "metering_grid_area", [{"id": 3, "business_id": area, "system_operator_id": 3}]
     )
@@ -108,12 +111,12 @@ def test_other_documents_are_kept_whole_and_do_not_block_the_queue(
     others = [
         emif.sample("customer"),
         emif.sample("acknowledgement"),
-        notification(payload(777, midnight("2026-01-01"), user=ITS_USER)),
-        notification(payload(20, "yesterday", user=ITS_USER)),
+        notification(payload(777, midnight("2026-01-01"), user=HUB_ONLY_USER)),
+        notification(payload(20, "yesterday", user=HUB_ONLY_USER)),
         '<Unheard xmlns="urn:other">æ</Unheard>'.encode(),
     ]
     sync(*others, *[notification(payload(20, midnight("2026-02-01"), user="910000001"))] * 12)
-    assert (stays(norway, 20)[-1][0], hub.queue(hub.gln)) == (101, 0)
+    assert (end_user_periods(norway, 20)[-1][0], hub.queue(hub.gln)) == (101, 0)
     listed = [json.loads(line) for line in run("inbox", "list").stdout.splitlines()]
     assert [each["fault"] for each in listed if each["fault"]] == [
         "PayloadMasterdataMPEvent[0].StartOfOccurrence breaks GEN-002"
@@ -148,7 +151,11 @@ def test_being_killed_loses_no_document_and_applies_none_twice(connect, hub, syn
         with gateway.mailbox.writing():  # The batch arrives, and cannot be stored yet.
             time.sleep(1)
             process.kill()
-    assert (len(stays(norway, 20)), list(gateway.inbox.kept()), hub.calls("AcknowledgePoll")) == (
+    assert (
+        len(end_user_periods(norway, 20)),
+        list(gateway.inbox.kept()),
+        hub.calls("AcknowledgePoll"),
+    ) == (
         1,
         [],
         0,
@@ -158,12 +165,12 @@ def test_being_killed_loses_no_document_and_applies_none_twice(connect, hub, syn
     with start("sync", **variables) as process:
         wait_for(lambda: hub.calls("AcknowledgePoll"))
         process.kill()
-    assert (stays(norway, 20)[-1][0], hub.queue(hub.gln)) == (101, 4)
+    assert (end_user_periods(norway, 20)[-1][0], hub.queue(hub.gln)) == (101, 4)
 
-    norway.load(END_USERS, [stay(20, 103, "2026-02-01")])
+    norway.load(END_USERS, [end_user_row(20, 103, "2026-02-01")])
     hub.order()
     sync()
-    assert (stays(norway, 20)[-1][0], hub.queue(hub.gln)) == (103, 0)
+    assert (end_user_periods(norway, 20)[-1][0], hub.queue(hub.gln)) == (103, 0)
     assert [each.kind for each in gateway.inbox.kept()] == ["NotifyCustomerInformation"]
 
 

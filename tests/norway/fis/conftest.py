@@ -10,7 +10,7 @@ from tests.support.hubs import stub
 from tests.support.issuer import pem
 
 
-class Asked(NamedTuple):
+class Request(NamedTuple):
     method: str
     path: str
     query: dict
@@ -18,19 +18,19 @@ class Asked(NamedTuple):
     body: bytes
 
 
-class Scripted:
-    """Each of `replies` meets one call: a status, content and perhaps headers; or a function."""
+class ScriptedFis:
+    """Each of `replies` answers one call: a status, content and perhaps headers; or a function."""
 
     def __init__(self):
-        self.replies, self.asked, self.tokens, self.token_status = [], [], [], 200
+        self.replies, self.requests, self.tokens, self.token_status = [], [], [], 200
 
     def answer(self, handler, body):
         if handler.path == "/auth/v1/token":
             self.tokens.append(dict(parse_qsl(body.decode())))
             return self.token_status, b'{"access_token": "t%d"}' % len(self.tokens)
         url = urlsplit(handler.path)
-        self.asked.append(
-            Asked(handler.command, url.path, dict(parse_qsl(url.query)), handler.headers, body)
+        self.requests.append(
+            Request(handler.command, url.path, dict(parse_qsl(url.query)), handler.headers, body)
         )
         reply = self.replies.pop(0) if len(self.replies) > 1 else self.replies[0]
         if callable(reply):
@@ -47,7 +47,7 @@ class Scripted:
 
 @pytest.fixture
 def fis(tmp_path):
-    scripted = Scripted()
+    scripted = ScriptedFis()
     (key := tmp_path / "fis.key").write_text(pem("first", is_private=True))
     with stub(scripted.answer) as url:
         scripted.settings = {
@@ -60,6 +60,6 @@ def fis(tmp_path):
 
 
 @pytest.fixture
-def own(fis, database_url):
+def call(fis, database_url):
     with Api(database_url, **fis.settings, hub_deadline=0.7) as api:
         yield OwnParty(api)

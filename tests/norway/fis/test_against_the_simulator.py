@@ -41,12 +41,12 @@ def assert_valid(method, target, headers, body):
 
 
 @pytest.fixture
-def in_front(tmp_path):
+def gateway_before(tmp_path):
     """A gateway before the simulator. All that it sends must be valid."""
     sent = []
 
     @contextmanager
-    def in_front(hub):
+    def gateway_before(hub):
         def relay(handler, body):
             sent.append((handler.command, handler.path, handler.headers, body))  # With our Host.
             reply = requests.request(
@@ -60,11 +60,11 @@ def in_front(tmp_path):
 
         with (
             stub(relay) as url,
-            Api(f"sqlite:///{tmp_path}/own.db", **hub.settings | {"fis_url": url}) as api,
+            Api(f"sqlite:///{tmp_path}/front.db", **hub.settings | {"fis_url": url}) as api,
         ):
             yield OwnParty(api, hub.settings["fis_party"])
 
-    yield in_front
+    yield gateway_before
     assert sent
     for each in sent:
         assert_valid(*each)
@@ -80,13 +80,13 @@ def as_sent(exchange):
     )
 
 
-def replay(own, exchange):
-    reply, request = own(*as_sent(exchange)), exchange.request
+def replay(call, exchange):
+    reply, request = call(*as_sent(exchange)), exchange.request
     actual = Actual(reply.status_code, reply.headers, reply.data)
-    found = differences(
-        own.api.gateway.catalogue, request.method, request.path, exchange.reply, actual
+    mismatches = differences(
+        call.api.gateway.catalogue, request.method, request.path, exchange.reply, actual
     )
-    return [f"{exchange.name}: {each}" for each in found]
+    return [f"{exchange.name}: {each}" for each in mismatches]
 
 
 def exchanges(file):
@@ -95,21 +95,21 @@ def exchanges(file):
 
 
 @pytest.mark.parametrize("who", [SP, SO])
-def test_the_sample_exchanges_of_its_party(in_front, who):
+def test_the_sample_exchanges_of_its_party(gateway_before, who):
     """The other party to the application acts in the simulator's own register."""
-    with simulator("fis", "--party", who[0]) as hub, in_front(hub) as own:
+    with simulator("fis", "--party", who[0]) as hub, gateway_before(hub) as call:
         folder = hub.variables["GATEWAY_FIS_KEY"].rpartition("/")[0]
-        found = []
+        mismatches = []
         with Api(f"sqlite:///{folder}/gateway.db") as at_fis:
             # The simulator's clock cannot be moved on, as the others would need.
             relations = [each for each in exchanges("relations") if each.at.month == 7]
             for each in exchanges("lookup") + relations + exchanges("comments"):
                 asker = each.who and (each.who.party, each.who.role)
                 if asker == who:
-                    found.append(replay(own, each))
+                    mismatches.append(replay(call, each))
                 elif asker in PARTIES:
                     OwnParty(at_fis, *asker)(*as_sent(each))
-    assert (len(found) > 9, [each for each in found if each]) == (True, [])
+    assert (len(mismatches) > 9, [each for each in mismatches if each]) == (True, [])
 
 
 QUERIES = [
@@ -130,20 +130,22 @@ QUERIES = [
 
 @pytest.mark.parametrize("who", [SP, SO])
 @pytest.mark.thorough
-def test_every_query_is_answered_as_by_the_register(in_front, norway, who):
-    with simulator("fis", "--party", who[0]) as hub, in_front(hub) as own:
+def test_every_query_is_answered_as_by_the_register(gateway_before, norway, who):
+    with simulator("fis", "--party", who[0]) as hub, gateway_before(hub) as call:
         assert hub.settings["fis_party"] == PARTIES[who]
         theirs = norway.api.bearer(*who)
         for text in ("Ærøy", "ærøy", "æ_y", "bb", "abab", "b"):
             comment = {APPLICATION: 1, "content": text}
-            assert own(COMMENTS, comment).status_code == 201
+            assert call(COMMENTS, comment).status_code == 201
             norway.api.post(f"/api/v1/{COMMENTS}", comment, *who)
 
-        def told(reply):
+        def without_stamps(reply):
             return [{k: v for k, v in e.items() if not k.startswith("recorded")} for e in ok(reply)]
 
-        expected = {q: told(norway.api.http.get(f"/api/v1/{q}", headers=theirs)) for q in QUERIES}
-        assert {query: told(own(query)) for query in QUERIES} == expected
+        expected = {
+            q: without_stamps(norway.api.http.get(f"/api/v1/{q}", headers=theirs)) for q in QUERIES
+        }
+        assert {query: without_stamps(call(query)) for query in QUERIES} == expected
         assert sum(map(bool, expected.values())) > 7
 
 
@@ -161,7 +163,7 @@ def direct(hub, database_url):
 
 
 @pytest.mark.parametrize(
-    ("mischief", "status"),
+    ("fault", "status"),
     [
         ({"status": 500}, 502),
         ({"status": 503}, 502),
@@ -172,8 +174,8 @@ def direct(hub, database_url):
     ids=str,
 )
 @pytest.mark.thorough
-def test_a_failure_is_no_empty_list_and_is_seen(direct, hub, mischief, status):
-    hub.order(only="notice", **mischief)
+def test_a_failure_is_no_empty_list_and_is_seen(direct, hub, fault, status):
+    hub.order(only="notice", **fault)
     assert direct("notice").json["code"] == f"HTTP{status}"
     api = direct.api
     assert api.http.get("/ready").json == {"status": "degraded", "hubs": {"fis": "failing"}}

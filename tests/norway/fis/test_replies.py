@@ -1,4 +1,4 @@
-"""Whatever FIS, or something on the way, may answer."""
+"""Whatever FIS, or a proxy before it, may answer."""
 
 import json
 import socket
@@ -53,17 +53,17 @@ def slow(_handler):
     time.sleep(0.9)
 
 
-def kept(api):
+def stored_text(api):
     traces = [each.trace_id for each in api.gateway.journal.find(Selection())]
     with api.gateway.traffic.reading() as connection:
         expiring = connection.exec_driver_sql("SELECT value FROM mark").all()
     return repr([*api.gateway.journal.find(Selection(traces), bodies=True), expiring])
 
 
-def test_it_signs_in_once_and_renews_a_refused_token_once(fis, own):
+def test_it_signs_in_once_and_renews_a_refused_token_once(fis, call):
     fis.replies = [(200, []), (200, []), (401, b""), (200, []), (401, {"message": "no"})]
-    assert [own("event").status_code for _ in range(4)] == [200, 200, 200, 502]
-    assert [each.headers["Authorization"][7:] for each in fis.asked] == [
+    assert [call("event").status_code for _ in range(4)] == [200, 200, 200, 502]
+    assert [each.headers["Authorization"][7:] for each in fis.requests] == [
         "t1",
         "t1",
         "t1",
@@ -82,31 +82,34 @@ def test_it_signs_in_once_and_renews_a_refused_token_once(fis, own):
     )
 
 
-def test_what_is_new_in_a_reply_is_no_failure(fis, own):
+def test_unknown_fields_and_codes_in_a_reply_are_no_failure(fis, call):
     new = COMMENT | {"visibility": "the_regulator", "mood": {"a": 1}, "content": "a\x07b"}
     fis.replies = [(200, [new])]
-    [row] = ok(own(COMMENTS))
+    [row] = ok(call(COMMENTS))
     assert (row["visibility"], row["content"], "mood" in row) == (
         "the_regulator",
         "a\ufffdb",
         False,
     )
     assert row["recorded_at"] == "2026-07-01T09:00:00.500000+00:00"
-    assert "<visibility>the_regulator<" in own("/soap", envelope("<ListComment/>")).text
+    assert "<visibility>the_regulator<" in call("/soap", envelope("<ListComment/>")).text
     fis.replies = [(201, new)]
-    assert own(COMMENTS, DRAFT, headers=RESEND).json == row
+    assert call(COMMENTS, DRAFT, headers=RESEND).json == row
 
 
-def test_rows_as_fis_has_them(fis, own):
+def test_rows_as_fis_has_them(fis, call):
     row = {"accounting_point_id": 1, "end_user_id": 2, "valid_from": "2026-01-01T00:00:00+00:00"}
     fis.replies = [(200, [row])]
-    assert ok(own(END_USERS)) == [row | {"valid_to": None}]
+    assert ok(call(END_USERS)) == [row | {"valid_to": None}]
     assert (
-        fis.asked[0].query["order"] == "accounting_point_id.asc.nullslast,valid_from.asc.nullsfirst"
+        fis.requests[0].query["order"]
+        == "accounting_point_id.asc.nullslast,valid_from.asc.nullsfirst"
     )
-    assert broken(own(f"{END_USERS}?recorded_by=eq.1")) == [("GEN-006", "recorded_by")]
+    assert broken(call(f"{END_USERS}?recorded_by=eq.1")) == [("GEN-006", "recorded_by")]
     assert (
-        broken(own(f"{END_USERS}/1")) == broken(own(f"{END_USERS}?order=id")) == [("GEN-006", "id")]
+        broken(call(f"{END_USERS}/1"))
+        == broken(call(f"{END_USERS}?order=id"))
+        == [("GEN-006", "id")]
     )
 
 
@@ -137,11 +140,11 @@ def test_rows_as_fis_has_them(fis, own):
     ],
     ids=lambda replies: str(replies[-1])[:50].partition(" at ")[0],
 )
-def test_what_cannot_be_read_or_is_not_whole_is_a_failure(fis, own, replies):
+def test_what_cannot_be_read_or_is_not_whole_is_a_failure(fis, call, replies):
     fis.replies = list(replies)
-    reply = own(COMMENTS)
+    reply = call(COMMENTS)
     assert (reply.status_code, reply.json["code"]) == (502, "HTTP502")
-    assert own.api.http.get("/ready").json["hubs"] == {"fis": "failing"}
+    assert call.api.http.get("/ready").json["hubs"] == {"fis": "failing"}
 
 
 @pytest.mark.parametrize(
@@ -156,47 +159,50 @@ def test_what_cannot_be_read_or_is_not_whole_is_a_failure(fis, own, replies):
         [(206, comments(1, 2)), (200, comments(3))],
     ],
 )
-def test_a_list_that_fis_cuts_into_pages_is_read_to_its_end(fis, own, replies):
+def test_a_list_that_fis_cuts_into_pages_is_read_to_its_end(fis, call, replies):
     fis.replies = list(replies)
-    assert [each["id"] for each in ok(own(COMMENTS))] == [1, 2, 3]
-    assert [each.query.get("offset") for each in fis.asked] == [None, "2", "3"][: len(replies)]
+    assert [each["id"] for each in ok(call(COMMENTS))] == [1, 2, 3]
+    assert [each.query.get("offset") for each in fis.requests] == [None, "2", "3"][: len(replies)]
 
 
-def test_a_filter_of_our_own_reads_only_as_far_as_its_limit_needs(fis, own):
+def test_a_local_filter_reads_only_as_far_as_its_limit_needs(fis, call):
     fis.replies = [(200, comments(*range(n, n + 1000))) for n in (0, 1000, 2000)]
-    assert [each["id"] for each in ok(own(f"{COMMENTS}?id=gt.998&limit=2"))] == [999, 1000]
-    assert len(fis.asked) == 2
+    assert [each["id"] for each in ok(call(f"{COMMENTS}?id=gt.998&limit=2"))] == [999, 1000]
+    assert len(fis.requests) == 2
 
 
 @pytest.mark.parametrize("status", [400, 403, 404, 409, 429])
-def test_a_refusal_is_passed_on_as_such(fis, own, status):
+def test_a_refusal_is_passed_on_as_such(fis, call, status):
     fis.replies = [
         (status, {"code": "PT418", "message": "Not so", "hint": "Ask"}, {"Retry-After": "9"})
     ]
-    reply = own(f"{COMMENTS}/9")
+    reply = call(f"{COMMENTS}/9")
     assert (reply.status_code, reply.json["message"]) == (status, "Not so; Ask (FIS's code PT418)")
-    assert own(COMMENTS).status_code == status
-    assert (reply.headers["Retry-After"], own.api.http.get("/ready").json["status"]) == ("9", "ok")
+    assert call(COMMENTS).status_code == status
+    assert (reply.headers["Retry-After"], call.api.http.get("/ready").json["status"]) == ("9", "ok")
 
 
-def test_a_lookup_sends_only_the_birth_date_and_keeps_neither(fis, own):
+def test_a_lookup_sends_only_the_birth_date_and_keeps_neither(fis, call):
     fis.replies = [(200, FOUND)]
-    assert ok(own(LOOKUP, {"end_user": NUMBER, "accounting_point": gsrn(1)})) == FOUND
-    assert json.loads(fis.asked[0].body)["end_user"] == NUMBER[:6]
+    assert ok(call(LOOKUP, {"end_user": NUMBER, "accounting_point": gsrn(1)})) == FOUND
+    assert json.loads(fis.requests[0].body)["end_user"] == NUMBER[:6]
     for other in ({"accounting_point": gsrn(2)}, {"controllable_unit": unit_id(1)}):
-        assert "about another" in own(LOOKUP, other | {"end_user": NUMBER}).json["message"]
-    assert [each for each in (NUMBER[:6], "eyJ") if each in kept(own.api)] == []
+        assert "about another" in call(LOOKUP, other | {"end_user": NUMBER}).json["message"]
+    assert [each for each in (NUMBER[:6], "eyJ") if each in stored_text(call.api)] == []
 
 
-def test_what_is_invalid_is_not_sent(fis, own):
+def test_what_is_invalid_is_not_sent(fis, call):
     statuses = [
-        own(COMMENTS, DRAFT | {"content": "x" * 2049}),
-        own(f"{COMMENTS}/9", {"created_by": 1}, "PATCH"),
-        own(f"{COMMENTS}/9", {}, "PATCH"),
-        own(f"{COMMENTS}?id=about.1"),
-        own(LOOKUP, {"end_user": NUMBER}),
+        call(COMMENTS, DRAFT | {"content": "x" * 2049}),
+        call(f"{COMMENTS}/9", {"created_by": 1}, "PATCH"),
+        call(f"{COMMENTS}/9", {}, "PATCH"),
+        call(f"{COMMENTS}?id=about.1"),
+        call(LOOKUP, {"end_user": NUMBER}),
     ]
-    assert ([each.status_code for each in statuses], fis.asked) == ([400, 403, 400, 400, 400], [])
+    assert ([each.status_code for each in statuses], fis.requests) == (
+        [400, 403, 400, 400, 400],
+        [],
+    )
 
 
 @pytest.mark.parametrize("target", [COMMENTS, "controllable_unit"])
@@ -213,28 +219,28 @@ def test_what_is_invalid_is_not_sent(fis, own):
     ],
     ids=["500", "503", "504", "html", "hang-up", "cut", "slow"],
 )
-def test_a_write_that_may_have_arrived_is_never_sent_again(fis, own, target, reply, status):
+def test_a_write_that_may_have_arrived_is_never_sent_again(fis, call, target, reply, status):
     fis.replies = [reply, (201, COMMENT)]
-    first, again = (own(target, DRAFT, headers=RESEND) for _ in range(2))
-    assert (first.status_code, again.status_code, len(fis.asked)) == (status, 502, 1)
+    first, again = (call(target, DRAFT, headers=RESEND) for _ in range(2))
+    assert (first.status_code, again.status_code, len(fis.requests)) == (status, 502, 1)
     assert all("outcome is unknown" in each.json["message"] for each in (first, again))
 
 
 @pytest.mark.parametrize("target", [COMMENTS, "controllable_unit"])
-def test_a_write_that_was_not_made_goes_again_and_then_resends_get_its_answer(fis, own, target):
+def test_a_write_that_was_not_made_goes_again_and_then_resends_get_its_answer(fis, call, target):
     def in_a_while(_handler):
         time.sleep(0.2)
         return 201, json.dumps(COMMENT).encode()
 
     fis.token_status = 400
-    assert "unknown" not in own(target, DRAFT, headers=RESEND).json["message"]
+    assert "unknown" not in call(target, DRAFT, headers=RESEND).json["message"]
     fis.token_status, fis.replies = 200, [(409, {"message": "No"}), (401, b""), in_a_while]
-    assert own(target, DRAFT, headers=RESEND).status_code == 409
+    assert call(target, DRAFT, headers=RESEND).status_code == 409
     with ThreadPoolExecutor(3) as pool:
-        replies = list(pool.map(lambda _: own(target, DRAFT, headers=RESEND), range(3)))
+        replies = list(pool.map(lambda _: call(target, DRAFT, headers=RESEND), range(3)))
     assert {(each.status_code, each.json["id"]) for each in replies} == {(201, 9)}
-    assert (sum("x-resend" in each.headers for each in replies), len(fis.asked)) == (2, 3)
-    assert own(target, DRAFT | {"content": "Another"}, headers=RESEND).status_code == 409
+    assert (sum("x-resend" in each.headers for each in replies), len(fis.requests)) == (2, 3)
+    assert call(target, DRAFT | {"content": "Another"}, headers=RESEND).status_code == 409
 
 
 def test_a_write_to_a_fis_that_cannot_be_reached_is_known_not_to_be_made(fis, database_url):
@@ -245,16 +251,16 @@ def test_a_write_to_a_fis_that_cannot_be_reached_is_known_not_to_be_made(fis, da
     assert (reply.status_code, "unknown" in reply.text) == (502, False)
 
 
-def test_an_update_with_no_row_in_its_reply_is_read_back(fis, own):
+def test_an_update_with_no_row_in_its_reply_is_read_back(fis, call):
     fis.replies = [(204, b""), (200, COMMENT)]
-    assert own(f"{COMMENTS}/9", {"content": "Hei"}, "PATCH").json["id"] == 9
-    assert [(e.method, e.body) for e in fis.asked] == [
+    assert call(f"{COMMENTS}/9", {"content": "Hei"}, "PATCH").json["id"] == 9
+    assert [(e.method, e.body) for e in fis.requests] == [
         ("PATCH", b'{"content":"Hei"}'),
         ("GET", b""),
     ]
 
 
-def test_other_routes_are_passed_on_unchanged_and_count_as_personal(fis, own):
+def test_other_routes_are_passed_on_unchanged_and_count_as_personal(fis, call):
     body = f'{{ "name": "Gudrun Vik", "business_id": "{NUMBER}", "kw": 1.50 }}'.encode()
     location = {"Location": "https://inside.example/controllable_unit/5", "Set-Cookie": "a=b"}
     fis.replies = [
@@ -263,17 +269,17 @@ def test_other_routes_are_passed_on_unchanged_and_count_as_personal(fis, own):
         (204, b""),
         (403, {"message": "No"}),
     ]
-    made = own("controllable_unit", body, headers=RESEND | {"Cookie": "c=d"})
+    made = call("controllable_unit", body, headers=RESEND | {"Cookie": "c=d"})
     assert (made.data, made.location, "Set-Cookie" in made.headers) == (
         body,
         "/api/v1/controllable_unit/5",
         False,
     )
-    listed = own("entity?name=ilike.Gudrun%20*&embed=party", headers={"Range": "0-0"})
+    listed = call("entity?name=ilike.Gudrun%20*&embed=party", headers={"Range": "0-0"})
     assert (listed.status_code, listed.headers["Content-Range"]) == (206, "0-0/9")
-    assert own("controllable_unit_service_provider/7", method="DELETE").status_code == 204
-    assert own("entity/lookup", body).json == {"message": "No"}
-    first, second, *_ = fis.asked
+    assert call("controllable_unit_service_provider/7", method="DELETE").status_code == 204
+    assert call("entity/lookup", body).json == {"message": "No"}
+    first, second, *_ = fis.requests
     assert (first.body, first.headers["Authorization"], first.headers["Cookie"]) == (
         body,
         "Bearer t1",
@@ -283,7 +289,7 @@ def test_other_routes_are_passed_on_unchanged_and_count_as_personal(fis, own):
         "/api/v1/entity",
         {"name": "ilike.Gudrun *", "embed": "party"},
     )
-    journal = kept(own.api)
+    journal = stored_text(call.api)
     assert (
         ["Gudrun" in journal, NUMBER[:6] in journal],
         "/api/v1/controllable_unit" in journal,
@@ -307,15 +313,15 @@ def test_other_routes_are_passed_on_unchanged_and_count_as_personal(fis, own):
         "/api/v1/accounting_point_balance_responsible_party/1",
     ],
 )
-def test_a_path_reaches_nothing_but_the_data_api(fis, own, path):
-    assert (own(path).status_code, fis.asked) == (404, [])
+def test_a_path_reaches_nothing_but_the_data_api(fis, call, path):
+    assert (call(path).status_code, fis.requests) == (404, [])
 
 
-def test_our_own_routes_are_not_passed_by(fis, own):
+def test_the_gateways_routes_are_not_proxied(fis, call):
     replies = [
-        own(f"{COMMENTS}/9", method="DELETE"),
-        own(END_USERS, {}),
-        own("party", "<a/>", headers={"Content-Type": "text/xml"}),
-        own("party", "{", headers={"Content-Type": "application/json"}),
+        call(f"{COMMENTS}/9", method="DELETE"),
+        call(END_USERS, {}),
+        call("party", "<a/>", headers={"Content-Type": "text/xml"}),
+        call("party", "{", headers={"Content-Type": "application/json"}),
     ]
-    assert ([each.status_code for each in replies], fis.asked) == ([405, 405, 415, 400], [])
+    assert ([each.status_code for each in replies], fis.requests) == ([405, 405, 415, 400], [])
