@@ -28,16 +28,9 @@ def metering_data(start: str, end: str, points: tuple[str, ...], **options: Any)
 @click.option("--resolution", help="PT15M, PT1H, P1D or P1M; the commodity's own by default.")
 @click.option("--breakdown", is_flag=True, help="A row for each supplier and grid operator.")
 @revision_option
-def energy(
-    start: str,
-    end: str,
-    resolution: str | None,
-    breakdown: bool,
-    revision: int | None,
-    **options: Any,
-) -> None:
+def energy(start: str, end: str, **options: Any) -> None:
     """Sum the area's production and consumption."""
-    request = {"resolution": resolution, "breakdown": breakdown, "revision": revision}
+    request = {name: options.pop(name) for name in ("resolution", "breakdown", "revision")}
     ask("energy", request | {"periodStart": start, "periodEnd": end}, **options)
 
 

@@ -22,17 +22,17 @@ from gateway.model.period import Period
 from gateway.store.estonia import agreements
 from gateway.wiring import Gateway
 
-# The sample market's, which are in its BRP's area.
+# Points in the area of the sample market's BRP.
 WITH_A_GAP, ESTIMATED, CORRECTED = "38ZEE-00000006-N", "38ZEE-00000010-0", "38ZEE-00000010-0"
 
 
-def points_of(gateway: Gateway, commodity: Commodity) -> dict[str, bool]:
+def _points(gateway: Gateway, commodity: Commodity) -> dict[str, bool]:
     """Each point, and whether it is a border point."""
     with gateway.register.reading() as connection:
         operators = set(agreements.grid_operators(connection, commodity))
         return {
-            str(own[0].point): any(each.type is AgreementType.BORDER_GRID for each in own)
-            for own in agreements.in_grids_of(connection, commodity, operators)
+            str(of_point[0].point): any(e.type is AgreementType.BORDER_GRID for e in of_point)
+            for of_point in agreements.in_grids_of(connection, commodity, operators)
         }
 
 
@@ -41,53 +41,50 @@ def _bump(hours: Array, peak: float, width: float) -> Array:
 
 
 def _watt_hours(point: str, is_border: bool, day: days.Day) -> tuple[Array, Array]:
-    """Given and taken."""
+    """Production and consumption in each slot."""
     seed = crc32(point.encode())
-    chance, weather = np.random.default_rng([seed, day.ordinal]), np.random.default_rng(day.ordinal)
+    random, weather = np.random.default_rng([seed, day.ordinal]), np.random.default_rng(day.ordinal)
     hours = np.linspace(0, 24, day.slots, endpoint=False)
     size = (0.6 + seed % 100 / 70) * (25 if is_border else 1) * day.step / days.HOUR
-    taken = 220 + 500 * _bump(hours, 7.5, 1.5) + 900 * _bump(hours, 19, 2.5)
-    taken *= (
-        size * weather.uniform(0.9, 1.1) * chance.lognormal(0, 0.1 if is_border else 0.4, day.slots)
-    )
+    consumption = 220 + 500 * _bump(hours, 7.5, 1.5) + 900 * _bump(hours, 19, 2.5)
+    noise = random.lognormal(0, 0.1 if is_border else 0.4, day.slots)
+    consumption *= size * weather.uniform(0.9, 1.1) * noise
     has_panels = day.commodity is Commodity.ELECTRICITY and not is_border and seed % 6 == 0
     sun = (_bump(hours, 13, 3.5) - 0.05).clip(min=0) * weather.uniform(1500, 6000) * size
-    return (sun * has_panels).astype(int), taken.astype(int)
+    return (sun * has_panels).astype(int), consumption.astype(int)
 
 
-def series(commodity: Commodity, points: dict[str, bool], day: date, age: int) -> list[Any]:
-    """The version 2 list for a day that is `age` days old, as first read."""
-    own = days.numbered(commodity, day.toordinal())
-    starts = [utc_text(own.start_of(slot)) for slot in range(own.slots)]
-    read_at, found = utc_text(own.start_of(own.slots) + timedelta(hours=2)), []
+def _day_list(commodity: Commodity, points: dict[str, bool], today: date, age: int) -> list[Any]:
+    """The version 2 list for the day that is `age` days old, as first read."""
+    day = days.from_ordinal(commodity, today.toordinal() - age)
+    starts = [utc_text(day.start_of(slot)) for slot in range(day.slots)]
+    read_at, entries = utc_text(day.start_of(day.slots) + timedelta(hours=2)), []
     for point, is_border in points.items():
-        given, taken = (each.tolist() for each in _watt_hours(point, is_border, own))
-        kind = "E" if (point, age) == (ESTIMATED, 2) else "M"
-        periods: list[dict[str, Any]] = [
-            {"pS": start, "rTime": read_at, "outQty": {"rType": kind, "kwh": wh / 1000}}
-            for start, wh in zip(starts, taken, strict=True)
-        ]
-        for period, ours, theirs in zip(periods, given, taken, strict=True):
+        kind, periods = "E" if (point, age) == (ESTIMATED, 2) else "M", list[dict[str, Any]]()
+        curves = (each.tolist() for each in _watt_hours(point, is_border, day))
+        for start, production, consumption in zip(starts, *curves, strict=True):
+            amount = {"rType": kind, "kwh": consumption / 1000}
+            periods.append(period := {"pS": start, "rTime": read_at, "outQty": amount})
             if commodity is Commodity.GAS:
-                period["outQty"]["m3"] = round(theirs / 10.5) / 1000
-            elif ours:
-                period["inQty"] = {"rType": kind, "kwh": ours / 1000}
-                period["netQtyIn"] = max(0, ours - theirs) / 1000
-                period["netQtyOut"] = max(0, theirs - ours) / 1000
+                amount["m3"] = round(consumption / 10.5) / 1000
+            elif production:
+                period["inQty"] = {"rType": kind, "kwh": production / 1000}
+                period["netQtyIn"] = max(0, production - consumption) / 1000
+                period["netQtyOut"] = max(0, consumption - production) / 1000
         if (point, age) == (WITH_A_GAP, 1):
             del periods[40:56]
-        found.append({"meteringPointEic": point, "periods": periods})
-    return found
+        entries.append({"meteringPointEic": point, "periods": periods})
+    return entries
 
 
-def lists_before(
+def _lists_before(
     commodity: Commodity, points: dict[str, bool], today: date, count: int
 ) -> Iterator[list[Any]]:
     """One list for each of the last days, and then a correction of the oldest."""
     for age in range(count, 0, -1):
-        yield series(commodity, points, today - timedelta(age), age)
+        yield _day_list(commodity, points, today, age)
     if CORRECTED in points:
-        [late] = series(commodity, {CORRECTED: False}, today - timedelta(count), count)
+        [late] = _day_list(commodity, {CORRECTED: False}, today, count)
         for period in late["periods"]:
             period["rTime"] = utc_text(TALLINN.start_of(today))
             period["outQty"]["kwh"] = round(2 * period["outQty"]["kwh"], 3)
@@ -95,24 +92,20 @@ def lists_before(
 
 
 def distributed_to(gateway: Gateway, brp: str, today: date) -> Iterator[list[Any]]:
-    """The last three days of the points whose electricity the hub would tell this BRP of."""
-    context = Context(Commodity.ELECTRICITY)
-    asked = Period(TALLINN.start_of(today - timedelta(3)), TALLINN.start_of(today))
-    # The simulator stores no values, so all that the BRP may have is a gap.
-    gaps = gateway.handle(
-        gateway.catalogue.operation("gaps"), Caller(BRP_ROLE, brp), GapQuestion(context, asked)
-    )
-    theirs, points = {gap.point for gap in gaps.items}, points_of(gateway, context.commodity)
-    return lists_before(
-        context.commodity, {p: b for p, b in points.items() if p in theirs}, today, 3
-    )
+    """The last three days' electricity for the points that the hub would send to this BRP."""
+    period = Period(TALLINN.start_of(today - timedelta(3)), TALLINN.start_of(today))
+    question = GapQuestion(Context(Commodity.ELECTRICITY), period)
+    # The simulator stores no values, so every point that the BRP may see has a gap.
+    gaps = gateway.handle(gateway.catalogue.operation("gaps"), Caller(BRP_ROLE, brp), question)
+    visible, points = {gap.point for gap in gaps.items}, _points(gateway, Commodity.ELECTRICITY)
+    points = {point: is_border for point, is_border in points.items() if point in visible}
+    return _lists_before(Commodity.ELECTRICITY, points, today, 3)
 
 
 def load(gateway: Gateway, today: date, count: int) -> None:
-    """The last days of every point."""
+    """Import the last `count` days for every point."""
+    register = gateway.catalogue.register("metering_data")
     for commodity in Commodity:
-        lists = lists_before(commodity, points_of(gateway, commodity), today, count)
+        lists = _lists_before(commodity, _points(gateway, commodity), today, count)
         source = Source(b"\n".join(map(orjson.dumps, lists)))
-        gateway.load(
-            gateway.catalogue.register("metering_data"), source, Format.JSON, commodity=commodity
-        )
+        gateway.load(register, source, Format.JSON, commodity=commodity)

@@ -42,7 +42,7 @@ tables:
         type: Resolution
         description: The length of a row's period, in market days and months. By default the commodity's own.
         example: PT1H
-        rules: [{key: MET-009, check: estonia.metering.checks.is_metered, with: [marketParticipantContext.commodityType]}]
+        rules: [{key: MET-009, check: estonia.metering.checks.suits_commodity, with: [marketParticipantContext.commodityType]}]
       - name: breakdown
         type: boolean
         default: false

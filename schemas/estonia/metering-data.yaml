@@ -110,7 +110,7 @@ tables:
         rules:
           - {key: MET-001, minimum: 0}
           - {key: MET-002, maximum: 1000000000}
-          - {key: MET-003, check: estonia.metering.checks.is_a_pair, with: [netQtyIn], cause: missing}
+          - {key: MET-003, check: estonia.metering.checks.is_net_pair, with: [netQtyIn], cause: missing}
       - {name: netRTime, type: zoned_instant, rare: true, description: "When the net pair was read, if not at rTime. Our addition."}
       - name: resolution
         also: [r]
@@ -169,7 +169,7 @@ tables:
         rules:
           - {key: MET-001, minimum: 0}
           - {key: MET-002, maximum: 1000000000}
-          - {key: MET-004, check: estonia.metering.checks.has_its_energy, with: [IN Quantity kWh]}
+          - {key: MET-004, check: estonia.metering.checks.volume_has_kwh, with: [IN Quantity kWh]}
       - name: OUT Quantity M3
         also: [outQty.m3, Quantity M3 OUT]
         type: quantity
@@ -177,7 +177,7 @@ tables:
         rules:
           - {key: MET-001, minimum: 0}
           - {key: MET-002, maximum: 1000000000}
-          - {key: MET-004, check: estonia.metering.checks.has_its_energy, with: [OUT Quantity kWh]}
+          - {key: MET-004, check: estonia.metering.checks.volume_has_kwh, with: [OUT Quantity kWh]}
       - {name: NET IN Quantity kWh, also: [netQtyIn], type: quantity, description: Net production., rules: *amount}
       - name: NET OUT Quantity kWh
         also: [netQtyOut]
@@ -186,17 +186,17 @@ tables:
         rules:
           - {key: MET-001, minimum: 0}
           - {key: MET-002, maximum: 1000000000}
-          - {key: MET-003, check: estonia.metering.checks.is_a_pair, with: [NET IN Quantity kWh], cause: missing}
+          - {key: MET-003, check: estonia.metering.checks.is_net_pair, with: [NET IN Quantity kWh], cause: missing}
       - name: Reading Type IN
         also: [inQty.rType]
         type: ReadingType
         description: METERED or ESTIMATED.
-        rules: [{key: MET-005, check: estonia.metering.checks.has_its_type, with: [IN Quantity kWh], cause: missing}]
+        rules: [{key: MET-005, check: estonia.metering.checks.has_reading_type, with: [IN Quantity kWh], cause: missing}]
       - name: Reading Type OUT
         also: [outQty.rType]
         type: ReadingType
         description: METERED or ESTIMATED.
-        rules: [{key: MET-005, check: estonia.metering.checks.has_its_type, with: [OUT Quantity kWh], cause: missing}]
+        rules: [{key: MET-005, check: estonia.metering.checks.has_reading_type, with: [OUT Quantity kWh], cause: missing}]
 
   GetMeteringData:
     message: metering-data

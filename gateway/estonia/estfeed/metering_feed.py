@@ -1,4 +1,4 @@
-"""Following the hub's feed. Its position moves only in the transaction that stores a window."""
+"""Reads the hub's feed. Its position moves only in the transaction that stores a window."""
 
 import logging
 from collections import Counter
@@ -31,55 +31,55 @@ from gateway.store.metering import feed_log
 log = logging.getLogger(__name__)
 
 _WINDOW = timedelta(hours=1)
-# A message may appear a little after the time that it bears.
+# A message may appear a little after its creation time.
 _OVERLAP = timedelta(minutes=5)
-_KEPT_BY_THE_HUB = timedelta(days=7)
-# So that the oldest window is still the hub's when the question gets there.
+_HUB_RETENTION = timedelta(days=7)
+# So that the hub still has the oldest window when the request arrives.
 _MARGIN = timedelta(minutes=1)
 _MOST_WARNINGS_SHOWN = 10
-# Warnings that stay on record. A value that a later message replaces at once is no loss.
-_NOT_USED = ("older_reading", "too_old")
+# Warnings recorded as losses. A value replaced within the same import is not one.
+_LOSS_RULES = ("older_reading", "too_old")
 
 
 @dataclass(frozen=True)
 class MeteringFeed:
     estonia: Estonia
     client: EstfeedClient
-    # The hub and the party: another of either has a position of its own.
+    # Identifies the hub and the party. Each pair has its own position.
     name: str
     health: HubHealth
 
     def sync(self, progress: Progress, accept: bool = False) -> str:
-        with self.estonia.metering.try_lock("feed") as is_ours:
-            if not is_ours:
+        with self.estonia.metering.try_lock("feed") as is_locked:
+            if not is_locked:
                 return "another sync is reading the feed"
             with self.health.watching():
-                said = self._catch_up(progress)
+                summary = self._catch_up(progress)
         self.health.synced()
-        return said
+        return summary
 
     def _catch_up(self, progress: Progress) -> str:
         now, tally, gaps = self.estonia.clock().replace(microsecond=0), Counter[str](), []
         with self.estonia.metering.reading() as connection:
             position = feed_log.position(connection, self.name)
         warnings: dict[str, None] = {}
-        origin = max(position or now - _KEPT_BY_THE_HUB, now - _KEPT_BY_THE_HUB)
+        origin = max(position or now - _HUB_RETENTION, now - _HUB_RETENTION)
         while True:
-            oldest = self.estonia.clock().replace(microsecond=0) - _KEPT_BY_THE_HUB + _MARGIN
+            oldest = self.estonia.clock().replace(microsecond=0) - _HUB_RETENTION + _MARGIN
             start = max(oldest, min(position, now) - _OVERLAP) if position else oldest
             gap = Period(position, oldest) if position and position < oldest else None
-            gaps += [_gap_in_words(gap)] if gap else []
+            gaps += [_gap_text(gap)] if gap else []
             position = min(start + _WINDOW, now)
-            tally += self._read(Period(start, position), gap, warnings)
+            tally += self._store_window(Period(start, position), gap, warnings)
             progress((position - origin) // _OVERLAP, (now - origin) // _OVERLAP)
             if position == now:
                 break
         values = f"{tally['added']} values added, {tally['changed']} changed"
         values += f", {tally['not_used']} not used" * bool(tally["not_used"])
-        said = [f"read {tally['read']} messages: {values}"]
+        parts = [f"read {tally['read']} messages: {values}"]
         if tally["set aside"]:
-            said.append(f"{tally['set aside']} set aside, see `gateway feed list`")
-        lines = ["; ".join(said + gaps)]
+            parts.append(f"{tally['set aside']} set aside, see `gateway feed list`")
+        lines = ["; ".join(parts + gaps)]
         lines += [f"Warning: {each}" for each in islice(warnings, _MOST_WARNINGS_SHOWN)]
         if (more := len(warnings) - _MOST_WARNINGS_SHOWN) > 0:
             lines.append(f"{more} more warnings are in the log; see also `gateway feed list`")
@@ -97,11 +97,13 @@ class MeteringFeed:
         file.seek(0)
         return sizes
 
-    def _read(self, window: Period, gap: Period | None, told: dict[str, None]) -> Counter[str]:
-        """Store one window, and add its warnings to `told`."""
+    def _store_window(
+        self, window: Period, gap: Period | None, texts: dict[str, None]
+    ) -> Counter[str]:
+        """Store one window, and add its warnings to `texts`."""
         estonia, now = self.estonia, self.estonia.clock()
         with estonia.metering.reading() as connection:
-            seen = feed_log.seen(connection, self.name)
+            seen = feed_log.seen_ids(connection, self.name)
         register, set_aside = estonia.catalogue.register("metering_data"), 0
         decoder, warnings = FastJsonDecoder(register, Commodity.ELECTRICITY), list[Violation]()
         # The whole window is fetched first, so that a slow hub holds up no import.
@@ -114,19 +116,20 @@ class MeteringFeed:
                     try:
                         warnings += _add_message(writer, register, decoder, body)
                     except Refusal as refusal:
-                        _lose(connection, now, f"message {message_id} set aside: {refusal}", body)
+                        what = f"message {message_id} set aside: {refusal}"
+                        _record_loss(connection, now, what, body)
                         set_aside += 1
                 for rule, complaint in writer.finish():
                     warnings.append(warning := register.violation(rule, None, complaint))
-                    if rule in _NOT_USED:
+                    if rule in _LOSS_RULES:
                         feed_log.add_loss(connection, now, str(warning), None)
                 if gap:
-                    _lose(connection, now, _gap_in_words(gap))
+                    _record_loss(connection, now, _gap_text(gap))
                 feed_log.advance(connection, self.name, window.start, window.until, sizes)
-                feed_log.forget_losses(connection, now - estonia.kept_for)
+                feed_log.prune_losses(connection, now - estonia.kept_for)
         for text in dict.fromkeys(str(each._replace(row=None)) for each in warnings):
             log.warning("The feed of metering data: %s", text)
-            told[text] = None
+            texts[text] = None
         tally = Counter({"read": len(sizes), "set aside": set_aside})
         return tally + Counter({str(outcome): n for outcome, n in writer.tally.items()})
 
@@ -136,9 +139,7 @@ def _add_message(
 ) -> tuple[Violation, ...]:
     """Add all of a message's values and return its warnings, or add none and raise a Refusal."""
     # Lenient, since the hub has accepted these points.
-    context = ImportContext(
-        register, Source(body), Format.JSON, True, commodity=Commodity.ELECTRICITY
-    )
+    context = ImportContext(register, Source(body), Format.JSON, True, commodity=decoder.commodity)
     valid = list(batches(context, decoder))
     context.raise_faults()
     for batch in valid:
@@ -146,10 +147,12 @@ def _add_message(
     return context.warnings
 
 
-def _gap_in_words(gap: Period) -> str:
+def _gap_text(gap: Period) -> str:
     return f"a gap: the hub no longer has the messages made {in_words(gap)}"
 
 
-def _lose(connection: Connection, now: datetime, what: str, message: bytes | None = None) -> None:
+def _record_loss(
+    connection: Connection, at: datetime, what: str, body: bytes | None = None
+) -> None:
     log.warning("The feed of metering data: %s", what)
-    feed_log.add_loss(connection, now, what, message)
+    feed_log.add_loss(connection, at, what, body)

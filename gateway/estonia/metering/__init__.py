@@ -1,1 +1,1 @@
-"""Metering values: reading, storing and giving them."""
+"""Metering values: importing, storing and serving them."""

@@ -1,13 +1,13 @@
-"""A file's values as arrays: from the fast decoder, or else through the tables' validation."""
+"""Reads a file's values into arrays, by the fast decoder or else the ordinary validator."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gateway.estonia.metering import entry_validation, template
+from gateway.estonia.metering import days, entry_validation, template
 from gateway.estonia.metering.fast_decoder import (
     NO_TIME,
     ChannelValues,
@@ -15,18 +15,10 @@ from gateway.estonia.metering.fast_decoder import (
     NeedsValidation,
     ValueBatch,
     periods_of,
-    place_of,
     reading_micros,
 )
 from gateway.estonia.metering.json_entries import PointEntry
-from gateway.estonia.metering.packing import (
-    ESTIMATED,
-    HAS_VOLUME,
-    OWN_LENGTH,
-    PRESENT,
-    WHOLE_DAY,
-    Channel,
-)
+from gateway.estonia.metering.packing import Channel, Flag
 from gateway.messages.files.import_context import ImportContext
 from gateway.messages.formats import Format, json
 from gateway.messages.formats.text import Source
@@ -37,15 +29,20 @@ from gateway.model.metering import Reading, ReadingType, Resolution, Series
 _PERIODS_A_BATCH = 1000
 
 
+class _Decoded(NamedTuple):
+    entry: PointEntry
+    struct: Any  # None if the fast decoder declined the entry.
+
+
 def batches(context: ImportContext, decoder: FastJsonDecoder) -> Iterator[ValueBatch]:
-    """The file's values, which may be stored only if the intake then has no fault."""
+    """Yield the file's values. Store them only if the context ends with no fault."""
     has_values = False
     with context.keeping_faults():
         if context.has_header:
-            found = _of_valid(decoder.commodity, template.series(context))
+            source = _of_series(decoder.commodity, template.series(context))
         else:
-            found = _of_entries(context, decoder)
-        for batch in found:
+            source = _of_entries(context, decoder)
+        for batch in source:
             has_values = has_values or bool(batch.channels)
             yield batch
     if not has_values:
@@ -53,118 +50,103 @@ def batches(context: ImportContext, decoder: FastJsonDecoder) -> Iterator[ValueB
 
 
 def _of_entries(context: ImportContext, decoder: FastJsonDecoder) -> Iterator[ValueBatch]:
-    for alike in _alike(_decoded(context, decoder)):
-        whole = _quickly(decoder, alike)
-        for batch in [whole] if whole else _one_by_one(context, decoder, alike):
+    for run in _decoded_runs(context, decoder):
+        whole = _fast_batch(decoder, run)
+        for batch in [whole] if whole else _one_by_one(context, decoder, run):
             if decoder.commodity is Commodity.ELECTRICITY:
                 _warn_if_hourly(context, batch)
-            yield batch._replace(message=alike[0][0].message)
+            yield batch._replace(message=run[0].entry.message)
+
+
+def _decoded_runs(context: ImportContext, decoder: FastJsonDecoder) -> Iterator[list[_Decoded]]:
+    """Group consecutive entries of one type and feed message into runs of a batch's size."""
+    run, size, run_kind, is_xml = list[_Decoded](), 0, None, context.form is not Format.JSON
+    for entry in entry_validation.entries_of(context, decoder.decode):
+        struct = entry.content if entry.text else decoder.convert(entry.content, is_xml)
+        kind = type(struct), entry.text is None, entry.message
+        if run and (size >= _PERIODS_A_BATCH or kind != run_kind or struct is None):
+            yield run
+            run, size = [], 0
+        run.append(_Decoded(entry, struct))
+        run_kind = kind
+        size += 1 + (len(periods_of(struct)) if struct else 0)
+    if run:
+        yield run
+
+
+def _fast_batch(decoder: FastJsonDecoder, run: list[_Decoded]) -> ValueBatch | None:
+    if run[0].struct is not None:
+        with suppress(NeedsValidation):
+            texts = [each.entry.text for each in run if each.entry.text]
+            return decoder.batch([each.struct for each in run], texts)
+    return None
 
 
 def _one_by_one(
-    context: ImportContext, decoder: FastJsonDecoder, alike: list[tuple[PointEntry, Any]]
+    context: ImportContext, decoder: FastJsonDecoder, run: list[_Decoded]
 ) -> Iterator[ValueBatch]:
-    for entry, decoded in alike:
-        if batch := _quickly(decoder, [(entry, decoded)]):
+    for each in run:
+        if batch := _fast_batch(decoder, [each]):
             yield batch
-        else:
-            yield from _of_valid(
-                decoder.commodity, entry_validation.checked(context, _plain(entry))
-            )
+            continue
+        if (entry := each.entry).text is not None:  # The validator needs a plain dict.
+            source = Source(entry.text.encode(errors="replace"), "utf-8")
+            entry = PointEntry(entry.number, json.decode(source).content)
+        yield from _of_series(decoder.commodity, entry_validation.validated(context, entry))
 
 
 def _warn_if_hourly(context: ImportContext, batch: ValueBatch) -> None:
-    """A list is of quarter-hours by the hub's definition, so unlike a table it is not refused."""
+    """Warn, but do not refuse as with a table: the hub defines a list as quarter-hours."""
     hourly = set()
     for values in batch.channels.values():
-        is_open = (values.flags & OWN_LENGTH) == 0
-        counts = np.bincount(values.owners[is_open], minlength=len(batch.points))
-        counts[values.owners[(values.places & 3) != 0]] = 0
-        for owner in np.flatnonzero(counts >= template.FEWEST_HOURLY_ROWS):
-            hourly.add(batch.points[owner])
+        is_unstated = (values.flags & Flag.RESOLUTION_STATED) == 0
+        counts = np.bincount(values.positions[is_unstated], minlength=len(batch.points))
+        counts[values.positions[(values.slot_keys & 3) != 0]] = 0
+        hourly |= {batch.points[n] for n in np.flatnonzero(counts >= template.FEWEST_HOURLY_ROWS)}
     for point in sorted(hourly):
         complaint = f"of {point} is always on the hour; its values are stored as quarter-hours"
         context.warn_of("seems_hourly", None, complaint)
 
 
-def _decoded(context: ImportContext, decoder: FastJsonDecoder) -> Iterator[tuple[PointEntry, Any]]:
-    is_xml = context.form is not Format.JSON
-    for entry in entry_validation.entries_of(context, decoder.decoded):
-        yield entry, entry.content if entry.text else decoder.converted(entry.content, is_xml)
-
-
-def _alike(entries: Iterable[tuple[PointEntry, Any]]) -> Iterator[list[tuple[PointEntry, Any]]]:
-    held, size, kind = list[tuple[PointEntry, Any]](), 0, None
-    for entry, decoded in entries:
-        own_kind = type(decoded), entry.text is None, entry.message
-        if held and (size >= _PERIODS_A_BATCH or own_kind != kind or decoded is None):
-            yield held
-            held, size = [], 0
-        held.append((entry, decoded))
-        kind = own_kind
-        size += 1 + (len(periods_of(decoded)) if decoded else 0)
-    if held:
-        yield held
-
-
-def _quickly(decoder: FastJsonDecoder, alike: list[tuple[PointEntry, Any]]) -> ValueBatch | None:
-    if alike[0][1] is not None:
-        with suppress(NeedsValidation):
-            texts = [entry.text for entry, _ in alike if entry.text]
-            return decoder.batch([decoded for _, decoded in alike], texts)
-    return None
-
-
-def _plain(entry: PointEntry) -> PointEntry:
-    if entry.text is None:
-        return entry
-    source = Source(entry.text.encode(errors="replace"), "utf-8")
-    return PointEntry(entry.number, json.decode(source).content)
-
-
-def _of_valid(commodity: Commodity, found: Iterable[Series]) -> Iterator[ValueBatch]:
-    held, size = [], 0
-    for series in found:
-        held.append(series)
+def _of_series(commodity: Commodity, valid: Iterable[Series]) -> Iterator[ValueBatch]:
+    pending, size = [], 0
+    for series in valid:
+        pending.append(series)
         if (size := size + 1 + len(series.readings)) >= _PERIODS_A_BATCH:
-            yield _batch(commodity, held)
-            held, size = [], 0
-    if held:
-        yield _batch(commodity, held)
+            yield _batch(commodity, pending)
+            pending, size = [], 0
+    if pending:
+        yield _batch(commodity, pending)
 
 
-def _batch(commodity: Commodity, held: list[Series]) -> ValueBatch:
-    rows, blanks = {channel: list[tuple[int | None, ...]]() for channel in Channel}, 0
-    for owner, series in enumerate(held):
+def _batch(commodity: Commodity, valid: list[Series]) -> ValueBatch:
+    rows, empty_periods = {channel: list[tuple[int | None, ...]]() for channel in Channel}, 0
+    for position, series in enumerate(valid):
         for reading in series.readings:
-            place, values = place_of(commodity, reading.start), list(_values(reading))
-            blanks += not values
+            slot_key, values = days.slot_key(commodity, reading.start), list(_values(reading))
+            empty_periods += not values
             for channel, value in values:
-                rows[channel].append((owner, place, *value))
-    channels = {
-        each: ChannelValues(*np.array(own, np.int64).T) for each, own in rows.items() if own
-    }
-    return ValueBatch([each.point for each in held], channels, blanks)
+                rows[channel].append((position, slot_key, *value))
+    channels = {key: ChannelValues(*np.array(rows[key], np.int64).T) for key in rows if rows[key]}
+    return ValueBatch([each.point for each in valid], channels, empty_periods)
 
 
 def _values(reading: Reading) -> Iterator[tuple[Channel, tuple[int, int, int, int]]]:
-    """Each channel's flags, amount, extra and reading time."""
+    """Each channel's flags, Wh, litres or net consumption, and reading time."""
 
     def micros(read_at: datetime | None) -> int:
         return reading_micros(known) if (known := read_at or reading.read_at) else NO_TIME
 
-    flags = PRESENT
+    common = Flag.PRESENT
     if reading.resolution:
-        flags |= WHOLE_DAY if reading.resolution is Resolution.DAY else OWN_LENGTH
-    for channel, amount in (
-        (Channel.PRODUCTION, reading.given),
-        (Channel.CONSUMPTION, reading.taken),
-    ):
+        common |= Flag.WHOLE_DAY if reading.resolution is Resolution.DAY else Flag.RESOLUTION_STATED
+    amounts = (Channel.PRODUCTION, reading.given), (Channel.CONSUMPTION, reading.taken)
+    for channel, amount in amounts:
         if amount:
-            own = ESTIMATED * (amount.type is ReadingType.ESTIMATED)
-            own |= HAS_VOLUME * (amount.m3 is not None)
+            flags = common | Flag.ESTIMATED * (amount.type is ReadingType.ESTIMATED)
+            flags |= Flag.HAS_VOLUME * (amount.m3 is not None)
             wh, litres = round(amount.kwh * 1000), round((amount.m3 or 0) * 1000)
-            yield channel, (flags | own, wh, litres, micros(amount.read_at))
+            yield channel, (flags, wh, litres, micros(amount.read_at))
     if reading.net_given is not None and reading.net_taken is not None:
         pair = round(reading.net_given * 1000), round(reading.net_taken * 1000)
-        yield Channel.NET, (flags, *pair, micros(reading.net_read_at))
+        yield Channel.NET, (common, *pair, micros(reading.net_read_at))

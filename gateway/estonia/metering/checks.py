@@ -10,19 +10,19 @@ from gateway.model.period import Period
 _LONGEST = timedelta(days=1830)
 
 
-def is_a_pair(taken: float | None, given: float | None) -> str | None:
+def is_net_pair(consumption: float | None, production: float | None) -> str | None:
     """Net production and net consumption are both given, or neither."""
-    if (taken is None) == (given is None):
-        return None
-    return "is required with net production" if taken is None else "needs net production beside it"
+    if consumption is None:
+        return None if production is None else "is required with net production"
+    return "needs net production beside it" if production is None else None
 
 
-def has_its_energy(m3: float | None, kwh: float | None) -> str | None:
+def volume_has_kwh(m3: float | None, kwh: float | None) -> str | None:
     """A volume comes with its kWh."""
     return "needs its kWh beside it" if m3 is not None and kwh is None else None
 
 
-def has_its_type(kind: ReadingType | None, kwh: float | None) -> str | None:
+def has_reading_type(kind: ReadingType | None, kwh: float | None) -> str | None:
     """A quantity comes with its reading type."""
     return "is required with its quantity" if kind is None and kwh is not None else None
 
@@ -34,7 +34,7 @@ def can_be_summed(end: datetime | None, start: datetime | None) -> str | None:
     return "must be at most 1,830 days after periodStart, and both in the years 2000 to 2199"
 
 
-def is_metered(resolution: Resolution | None, commodity: Commodity | None) -> str | None:
+def suits_commodity(resolution: Resolution | None, commodity: Commodity | None) -> str | None:
     """Gas is not metered by the quarter of an hour."""
     is_too_fine = resolution is Resolution.QUARTER and commodity is Commodity.GAS
     return "can be PT1H, P1D or P1M for gas" if is_too_fine else None

@@ -1,4 +1,4 @@
-"""A market day, and its metering periods: the slots in which values are kept."""
+"""Market days and their slots, or metering periods. An integer instant is in microseconds."""
 
 from collections.abc import Iterator
 from datetime import date, datetime, timedelta
@@ -15,16 +15,16 @@ from gateway.store.tables import from_micros, to_micros
 
 YEARS = Period(TALLINN.start_of(date(2000, 1, 1)), TALLINN.start_of(date(2200, 1, 1)))
 HOUR = 3_600_000_000
-OWN_RESOLUTION = {Commodity.ELECTRICITY: Resolution.QUARTER, Commodity.GAS: Resolution.HOUR}
-# In microseconds, as all instants are in arrays.
+SLOT_RESOLUTION = {Commodity.ELECTRICITY: Resolution.QUARTER, Commodity.GAS: Resolution.HOUR}
 STEP = {Commodity.ELECTRICITY: HOUR // 4, Commodity.GAS: HOUR}
-
+# A slot key is a day's ordinal times this, plus a slot.
+SLOT_KEYS_A_DAY = 128
 
 Micros = TypeVar("Micros", int, NDArray[np.int64])
 
 
 def round_up(instant: Micros, step: int) -> Micros:
-    """The start of the first metering period that starts at or after the instant."""
+    """The start of the first slot that starts at or after the instant."""
     return -(-instant // step) * step
 
 
@@ -44,7 +44,7 @@ class Day(NamedTuple):
         return (round_up(instant, self.step) - self.start) // self.step
 
     def slots_in(self, period: Period) -> range:
-        """Those that start in it."""
+        """The slots that start in the period."""
         first, end = (self.slot_from(to_micros(edge)) for edge in (period.start, period.until))
         return range(max(first, 0), min(end, self.slots))
 
@@ -53,7 +53,7 @@ class Day(NamedTuple):
 
 
 @lru_cache(maxsize=4096)
-def numbered(commodity: Commodity, ordinal: int) -> Day:
+def from_ordinal(commodity: Commodity, ordinal: int) -> Day:
     calendar, day, step = commodity.calendar, date.fromordinal(ordinal), STEP[commodity]
     start, end = to_micros(calendar.start_of(day)), to_micros(calendar.end_of(day))
     return Day(commodity, ordinal, start, step, (end - start) // step)
@@ -61,22 +61,31 @@ def numbered(commodity: Commodity, ordinal: int) -> Day:
 
 def day_at(commodity: Commodity, instant: datetime) -> Day:
     day = commodity.calendar.date_of(instant)
-    return numbered(commodity, day.toordinal() - (instant < commodity.calendar.start_of(day)))
+    return from_ordinal(commodity, day.toordinal() - (instant < commodity.calendar.start_of(day)))
+
+
+def slot_key(commodity: Commodity, start: datetime) -> int | None:
+    """The key of the slot that starts at this instant, or None if none does."""
+    if not YEARS.contains(start):
+        return None
+    day = day_at(commodity, start)
+    slot, rest = divmod(to_micros(start) - day.start, day.step)
+    return None if rest else day.ordinal * SLOT_KEYS_A_DAY + slot
 
 
 def ordinals(commodity: Commodity, period: Period) -> tuple[int, int]:
-    """Of the first and the last day that it touches."""
+    """The first and the last day that the period touches."""
     last = period.until - timedelta(microseconds=1)
     return day_at(commodity, period.start).ordinal, day_at(commodity, last).ordinal
 
 
 def days_in(commodity: Commodity, period: Period) -> Iterator[Day]:
-    """Those with a slot that starts in it."""
+    """The days with a slot that starts in the period."""
     first, last = ordinals(commodity, period)
-    days = (numbered(commodity, ordinal) for ordinal in range(first, last + 1))
+    days = (from_ordinal(commodity, ordinal) for ordinal in range(first, last + 1))
     return (day for day in days if day.slots_in(period))
 
 
 def whole_days(commodity: Commodity, period: Period) -> Period:
-    first, last = (numbered(commodity, each) for each in ordinals(commodity, period))
+    first, last = (from_ordinal(commodity, each) for each in ordinals(commodity, period))
     return Period(from_micros(first.start), from_micros(last.end))

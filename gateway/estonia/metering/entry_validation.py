@@ -1,12 +1,11 @@
-"""A file of metering data, in any of its shapes, as the tables judge it."""
+"""Validates metering data against the attribute tables, and reports each fault."""
 
 from collections.abc import Callable, Iterator
 from functools import cache
 from typing import Any
 
 from gateway.estonia.metering import json_entries
-from gateway.estonia.metering.days import OWN_RESOLUTION
-from gateway.estonia.metering.fast_decoder import PLACES_A_DAY, place_of
+from gateway.estonia.metering.days import SLOT_KEYS_A_DAY, SLOT_RESOLUTION, slot_key
 from gateway.estonia.metering.json_entries import LONGEST_ENTRY, PointEntry
 from gateway.messages.checking.validation import check
 from gateway.messages.declaring.tables import Table
@@ -37,30 +36,29 @@ def entries_of(
     return (PointEntry(row.number, dict(zip(row.names, row.values, strict=True))) for row in rows)
 
 
-def checked(context: ImportContext, entry: PointEntry) -> Iterator[Series]:
-    """Less than all, if the entry has a fault."""
+def validated(context: ImportContext, entry: PointEntry) -> Iterator[Series]:
+    """Validate an entry and yield its series, leaving out the parts with a fault."""
     register = context.register
     is_v1 = any(name.strip().casefold() == "metereic" for name in entry.content)
     layout = register.shapes["v1"] if is_v1 else register.layout
     for offset, content in _pieces(entry.content):
-        _, meaning, violations = check(layout.table, content)
-        faults = [_moved(each, offset) for each in violations if not _is_harmless(context, each)]
+        _, canonical, violations = check(layout.table, content)
+        faults = [_shifted(each, offset) for each in violations if not _is_ignored(context, each)]
         if not context.passes(faults, entry.number):
             continue
-        model = layout.to_entry(meaning)
+        model = layout.to_entry(canonical)
         if is_v1:
             readings = [each for run in model.runs for each in _of_run(run)]
         else:
             readings = [
-                each._replace(resolution=each.resolution or meaning.get("resolution"))
+                each._replace(resolution=each.resolution or canonical.get("resolution"))
                 for each in model.readings
             ]
         # XML has no empty list, but in JSON one shows that the values are not elsewhere.
         if violations and not readings and content.get("periods") != []:
             refuse_if_unread(context, entry.number)
-        yield Series(
-            model.point, tuple(each for each in readings if fits(context, entry.number, each))
-        )
+        valid = (each for each in readings if fits_commodity(context, entry.number, each))
+        yield Series(model.point, tuple(valid))
 
 
 def _pieces(content: Record) -> Iterator[tuple[int, Record]]:
@@ -72,8 +70,8 @@ def _pieces(content: Record) -> Iterator[tuple[int, Record]]:
         yield offset, content | {"periods": periods[offset : offset + PERIODS_A_CHECK]}
 
 
-def _moved(violation: Violation, offset: int) -> Violation:
-    """To its place in the whole entry."""
+def _shifted(violation: Violation, offset: int) -> Violation:
+    """Renumber a piece's period to its position in the whole entry."""
     name, _, rest = violation.attribute.partition("[")
     if not (offset and name == "periods"):
         return violation
@@ -90,8 +88,8 @@ def _names_in(table: Table) -> frozenset[str]:
     return frozenset(table.by_any_name).union(*inner)
 
 
-def _is_harmless(context: ImportContext, violation: Violation) -> bool:
-    """An unknown attribute is passed over, unless it is like one of ours: a value would be lost."""
+def _is_ignored(context: ImportContext, violation: Violation) -> bool:
+    """Ignore an unknown attribute, unless it seems misspelt: a value would then be lost."""
     if violation.rule != General.UNKNOWN.key:
         return False
     register, name = context.register, violation.attribute.rpartition(".")[2]
@@ -102,16 +100,16 @@ def _is_harmless(context: ImportContext, violation: Violation) -> bool:
 
 
 def _of_run(run: Run) -> Iterator[Reading]:
-    """Each direction has its own reading time, and so becomes a period of its own."""
+    """Convert version 1's readings, splitting any whose directions differ in reading time."""
     for reading in run.readings:
-        given, taken = reading.given, reading.taken
+        production, consumption = reading.given, reading.taken
         empty = Reading(reading.start, resolution=run.resolution)
-        if given and taken and given.read_at != taken.read_at:
-            yield empty._replace(read_at=given.read_at, given=_without_time(given))
-            given = None
-        read_at = (taken or given or empty).read_at
+        if production and consumption and production.read_at != consumption.read_at:
+            yield empty._replace(read_at=production.read_at, given=_without_time(production))
+            production = None
+        read_at = (consumption or production or empty).read_at
         yield empty._replace(
-            read_at=read_at, given=_without_time(given), taken=_without_time(taken)
+            read_at=read_at, given=_without_time(production), taken=_without_time(consumption)
         )
 
 
@@ -123,21 +121,21 @@ def in_sheet(sheet: str) -> str:
     return f" in the sheet '{printable(sheet)}'" if sheet else ""
 
 
-def fits(context: ImportContext, number: int, reading: Reading, sheet: str = "") -> bool:
+def fits_commodity(context: ImportContext, number: int, reading: Reading, sheet: str = "") -> bool:
     """Check a period against the import's commodity. A file that is only validated has none."""
     commodity, where = context.options.get("commodity"), in_sheet(sheet)
+    resolution = reading.resolution
     has_volume = any(each and each.m3 is not None for each in (reading.given, reading.taken))
-    place = place_of(commodity or Commodity.ELECTRICITY, reading.start)
-    is_daily = commodity is Commodity.GAS and reading.resolution is Resolution.DAY
-    if place is None:
+    key = slot_key(commodity or Commodity.ELECTRICITY, reading.start)
+    is_daily = commodity is Commodity.GAS and resolution is Resolution.DAY
+    if key is None:
         unit = "an hour" if commodity is Commodity.GAS else "a quarter of an hour"
         complaint = f"{utc_text(reading.start)}{where} does not start {unit} from 2000 to 2199"
         context.conflict("off_the_grid", number, complaint)
-    elif is_daily and place % PLACES_A_DAY:
-        context.conflict(
-            "other_resolution", number, f"is P1D{where}, but a period starts no gas day"
-        )
-    elif commodity and not is_daily and reading.resolution not in (None, OWN_RESOLUTION[commodity]):
+    elif is_daily and key % SLOT_KEYS_A_DAY:
+        complaint = f"is P1D{where}, but a period starts no gas day"
+        context.conflict("other_resolution", number, complaint)
+    elif commodity and not is_daily and resolution not in (None, SLOT_RESOLUTION[commodity]):
         allowed = "PT1H or P1D" if commodity is Commodity.GAS else "PT15M"
         complaint = f"is not a resolution of {commodity}{where}, which has {allowed}"
         context.conflict("other_resolution", number, complaint)
@@ -152,7 +150,7 @@ def fits(context: ImportContext, number: int, reading: Reading, sheet: str = "")
 
 
 def refuse_if_unread(context: ImportContext, number: int | None = None) -> None:
-    """Refuse a file or an entry that gave no value, if some of it was passed over."""
+    """Refuse a file or an entry that gave no value, if it had unknown attributes."""
     if (names := context.passed_over) and (number or not context.faults):
         complaint = f"holds no value that can be read; it has the unknown {', '.join(names[:5])}"
         context.note(General.SYNTAX.fault(complaint).at("", number))

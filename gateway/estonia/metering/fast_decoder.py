@@ -1,7 +1,7 @@
-"""The fast way from the hub's JSON to arrays, by decoders that are made from the attribute tables.
+"""Decodes the hub's JSON straight into arrays, with msgspec types made from the attribute tables.
 
-It only ever says yes. Whatever it declines goes to the tables' own validation, which words the
-fault or respells the entry.
+It accepts valid entries only. Any other goes to the ordinary validator, which reports the error or
+normalises the entry.
 """
 
 from collections.abc import Callable, Sequence
@@ -14,16 +14,9 @@ import msgspec
 import numpy as np
 from msgspec import NODEFAULT, UNSET
 
-from gateway.estonia.metering.days import OWN_RESOLUTION, YEARS, day_at
+from gateway.estonia.metering.days import SLOT_RESOLUTION, slot_key
 from gateway.estonia.metering.json_entries import FeedMessage
-from gateway.estonia.metering.packing import (
-    ESTIMATED,
-    HAS_VOLUME,
-    OWN_LENGTH,
-    PRESENT,
-    Array,
-    Channel,
-)
+from gateway.estonia.metering.packing import Array, Channel, Flag
 from gateway.messages.catalogue import Register
 from gateway.messages.declaring.tables import Attribute, Table
 from gateway.messages.declaring.value_types import PLAIN_TYPES, CodeList, Quantity, is_float_noise
@@ -32,11 +25,9 @@ from gateway.model.balance import Commodity
 from gateway.model.metering import ReadingType
 from gateway.store.tables import to_micros
 
-# A place is a day's ordinal times this, plus a slot.
-PLACES_A_DAY = 128
-# In place of a reading time that was not given.
+# Stands for a missing reading time.
 NO_TIME = -1
-_MOST_REMEMBERED = 200_000
+_MOST_CACHED = 200_000
 _EIC, _INSTANT = PLAIN_TYPES["eic"], PLAIN_TYPES["zoned_instant"]
 
 
@@ -45,39 +36,29 @@ class NeedsValidation(Exception):
 
 
 class ChannelValues(NamedTuple):
-    """One channel's, in the order of their arrival. `owners` are positions among some points."""
+    """One channel's values in order of arrival. `positions` index the batch's `points`."""
 
-    owners: Array
-    places: Array
+    positions: Array
+    slot_keys: Array
     flags: Array
     amounts: Array
-    extras: Array
+    litres_or_net: Array
     times: Array
 
 
 class ValueBatch(NamedTuple):
     points: list[str]
     channels: dict[Channel, ChannelValues]
-    # How many periods have no value at all.
-    blanks: int
+    empty_periods: int
     message: FeedMessage | None = None
 
 
-def place_of(commodity: Commodity, start: datetime) -> int | None:
-    """None if no metering period starts then."""
-    if not YEARS.contains(start):
-        return None
-    day = day_at(commodity, start)
-    slot, rest = divmod(to_micros(start) - day.start, day.step)
-    return None if rest else day.ordinal * PLACES_A_DAY + slot
-
-
 @cache
-def _struct(table: Table, is_respelt: bool, takes_null: bool) -> Any:
+def _struct(table: Table, uses_aliases: bool, takes_null: bool) -> Any:
     def type_of(row: Attribute) -> Any:
         kind: Any = float if isinstance(row.type, Quantity) else str
         if isinstance(row.type, Table):
-            kind = _struct(row.type, is_respelt, takes_null)
+            kind = _struct(row.type, uses_aliases, takes_null)
         elif isinstance(row.type, CodeList):
             kind = Literal[tuple(row.type.to_canonical)]
         kind = list[kind] if row.is_list else kind
@@ -87,20 +68,20 @@ def _struct(table: Table, is_respelt: bool, takes_null: bool) -> Any:
     return msgspec.defstruct(
         table.name,
         [(row.name, type_of(row), NODEFAULT if row.required else UNSET) for row in rows],
-        rename={row.name: row.also[0] for row in rows if row.also and is_respelt},
+        rename={row.name: row.also[0] for row in rows if row.also and uses_aliases},
         kw_only=True,
         forbid_unknown_fields=True,
         gc=False,
     )
 
 
-class _Remembered(dict[Any, int]):
+class _ParseCache(dict[Any, int]):
     def __init__(self, read: Callable[[Any], int]) -> None:
         self._read = read
         self._last: tuple[list[Any], Array] = [], np.empty(0, np.int64)
 
     def __missing__(self, raw: Any) -> int:
-        if len(self) > _MOST_REMEMBERED:
+        if len(self) > _MOST_CACHED:
             self.clear()
         self[raw] = value = self._read(raw)
         return value
@@ -113,23 +94,25 @@ class _Remembered(dict[Any, int]):
         return self._last[1].copy()
 
 
-class _Strings:
-    """Counts the names and texts that decoded entries account for. A decoder keeps only the last
-    of two equal names, and then the text has more."""
+class _StringCounter:
+    """Counts the JSON strings that decoded entries account for, to detect repeated names.
+
+    msgspec keeps only the last of two equal names, so the text then has more strings.
+    """
 
     count = 0
 
-    def given(self, column: list[Any], each: int = 1) -> tuple[Array | slice, list[Any]]:
+    def present(self, column: list[Any], strings: int = 1) -> tuple[Array | slice, list[Any]]:
         """Where an optional attribute has a value, and those values."""
         if all(column):  # UNSET and None are false.
-            self.count += each * len(column)
+            self.count += strings * len(column)
             return slice(None), column
         if (absent := column.count(UNSET)) == len(column):
             return slice(0), []
         has_value = [value is not UNSET and value is not None for value in column]
         values = list(compress(column, has_value))
         nulls = len(column) - len(values) - absent
-        self.count += each * len(values) + nulls
+        self.count += strings * len(values) + nulls
         return np.flatnonzero(np.frombuffer(bytes(has_value), bool)), values
 
 
@@ -143,18 +126,18 @@ class FastJsonDecoder:
         resolutions = v1.at("periods.r").type
         assert isinstance(kind, CodeList)
         assert isinstance(resolutions, CodeList)
-        self._rules, self._resolution = kwh.rules, resolutions.to_wire[OWN_RESOLUTION[commodity]]
+        self._rules, self._resolution = kwh.rules, resolutions.to_wire[SLOT_RESOLUTION[commodity]]
         estimated = kind.to_wire[ReadingType.ESTIMATED]
-        self._flags = _Remembered(lambda code: PRESENT | ESTIMATED * (code == estimated))
-        self._places, self._times = _Remembered(self._place), _Remembered(_micros)
+        self._flags = _ParseCache(lambda code: Flag.PRESENT | Flag.ESTIMATED * (code == estimated))
+        self._slot_keys, self._times = _ParseCache(self._slot_key), _ParseCache(_micros)
 
-    def _place(self, text: str) -> int:
-        if (place := place_of(self.commodity, _INSTANT.read(text))) is None:
+    def _slot_key(self, text: str) -> int:
+        if (key := slot_key(self.commodity, _INSTANT.read(text))) is None:
             raise NeedsValidation
-        return place
+        return key
 
-    def decoded(self, text: str | bytes) -> Any:
-        """One point's entry, or None."""
+    def decode(self, text: str | bytes) -> Any:
+        """Decode one point's entry, or return None."""
         for number, decoder in enumerate(self._decoders):
             try:
                 entry = decoder.decode(text)
@@ -165,8 +148,8 @@ class FastJsonDecoder:
             return entry
         return None
 
-    def converted(self, content: Any, is_xml: bool) -> Any:
-        """The same, from an entry that has been decoded the ordinary way."""
+    def convert(self, content: Any, is_xml: bool) -> Any:
+        """Like `decode`, for an entry that is already a dict."""
         for variant in self._variants:
             try:
                 return msgspec.convert(content, _struct(*variant, not is_xml), strict=not is_xml)
@@ -175,101 +158,97 @@ class FastJsonDecoder:
         return None
 
     def batch(self, entries: Sequence[Any], texts: Sequence[str] = ()) -> ValueBatch:
-        """From entries of one kind, and the JSON that they were decoded from. Raises Declined."""
-        strings = _Strings()
+        """Make arrays of entries of one type, decoded from `texts`, or raise NeedsValidation."""
+        strings = _StringCounter()
         try:
             points, flags = self._points(entries, strings)
             if any(_EIC.read(each) != each or _EIC.doubt(each) for each in points):
                 raise NeedsValidation
             runs = list(map(periods_of, entries))
-            owners = np.repeat(np.arange(len(points)), [len(each) for each in runs])
-            channels, blanks = self._channels(list(chain.from_iterable(runs)), owners, strings)
+            positions = np.repeat(np.arange(len(points)), [len(each) for each in runs])
+            channels, empty = self._channels(list(chain.from_iterable(runs)), positions, strings)
         except Fault:
             raise NeedsValidation from None
-        if texts and 2 * strings.count != sum(map(_quotes, texts)):
+        if texts and 2 * strings.count != sum(map(_count_quotes, texts)):
             raise NeedsValidation
         for values in channels.values() if flags else ():
             values.flags[:] |= flags
-        return ValueBatch(points, channels, blanks)
+        return ValueBatch(points, channels, empty)
 
-    def _points(self, entries: Sequence[Any], strings: _Strings) -> tuple[list[str], int]:
+    def _points(self, entries: Sequence[Any], strings: _StringCounter) -> tuple[list[str], int]:
         """The entries' points, and the flags of the resolution that all of them state."""
         strings.count += 3 * len(entries)
         if not _is_v1(entries[0]):
             return [each.meteringPointEic for each in entries], 0
         runs = [run for each in entries for run in each.periods]
         strings.count += len(runs)
-        stated = strings.given([run.r for run in runs], 2)[1]
+        stated = strings.present([run.r for run in runs], 2)[1]
         if stated and stated != [self._resolution] * len(runs):
             raise NeedsValidation
-        return [each.meterEic for each in entries], OWN_LENGTH if stated else 0
+        return [each.meterEic for each in entries], Flag.RESOLUTION_STATED if stated else 0
 
     def _channels(
-        self, periods: list[Any], owners: Array, strings: _Strings
+        self, periods: list[Any], positions: Array, strings: _StringCounter
     ) -> tuple[dict[Channel, ChannelValues], int]:
         strings.count += 2 * len(periods)
-        places = self._places.of([each.pS for each in periods])
+        keys = self._slot_keys.of([each.pS for each in periods])
         is_v2 = not periods or hasattr(periods[0], "rTime")
         times = self._times_of(periods, strings) if is_v2 else None
-        channels, is_blank = {}, np.ones(len(periods), bool)
+        channels, is_empty = {}, np.ones(len(periods), bool)
         for channel, column in (
             (Channel.PRODUCTION, [each.inQty for each in periods]),
             (Channel.CONSUMPTION, [each.outQty for each in periods]),
         ):
-            at, amounts = strings.given(column)
+            at, amounts = strings.present(column)
             if amounts:
-                own_times = self._times_of(amounts, strings) if times is None else times[at]
-                own = self._amounts(amounts, strings)
-                channels[channel] = ChannelValues(owners[at], places[at], *own, own_times)
-                is_blank[at] = False
+                read_at = self._times_of(amounts, strings) if times is None else times[at]
+                arrays = self._amounts(amounts, strings)
+                channels[channel] = ChannelValues(positions[at], keys[at], *arrays, read_at)
+                is_empty[at] = False
         if times is not None:
-            at, given = strings.given([each.netQtyIn for each in periods])
-            other, taken = strings.given([each.netQtyOut for each in periods])
-            if given or taken:
-                everywhere = np.arange(len(periods))
-                if self.commodity is Commodity.GAS or not np.array_equal(
-                    everywhere[at], everywhere[other]
-                ):
+            at, production = strings.present([each.netQtyIn for each in periods])
+            consumption_at, consumption = strings.present([each.netQtyOut for each in periods])
+            if production or consumption:
+                numbers = np.arange(len(periods))
+                is_paired = np.array_equal(numbers[at], numbers[consumption_at])
+                if self.commodity is Commodity.GAS or not is_paired:
                     raise NeedsValidation
-                pair = (
-                    np.full(len(given), PRESENT, np.uint8),
-                    self._whole(given),
-                    self._whole(taken),
-                )
-                channels[Channel.NET] = ChannelValues(owners[at], places[at], *pair, times[at])
-                is_blank[at] = False
-        return channels, int(is_blank.sum())
+                flags = np.full(len(production), Flag.PRESENT, np.uint8)
+                arrays = flags, self._thousandths(production), self._thousandths(consumption)
+                channels[Channel.NET] = ChannelValues(positions[at], keys[at], *arrays, times[at])
+                is_empty[at] = False
+        return channels, int(is_empty.sum())
 
-    def _times_of(self, holders: list[Any], strings: _Strings) -> Array:
-        at, texts = strings.given([each.rTime for each in holders], 2)
-        times = np.full(len(holders), NO_TIME)
+    def _times_of(self, objects: list[Any], strings: _StringCounter) -> Array:
+        at, texts = strings.present([each.rTime for each in objects], 2)
+        times = np.full(len(objects), NO_TIME)
         times[at] = self._times.of(texts)
         return times
 
-    def _amounts(self, amounts: list[Any], strings: _Strings) -> tuple[Array, Array, Array]:
+    def _amounts(self, amounts: list[Any], strings: _StringCounter) -> tuple[Array, Array, Array]:
         strings.count += 3 * len(amounts)
         flags = self._flags.of([each.rType for each in amounts], np.uint8)
         litres = np.zeros(len(amounts), np.int64)
-        at, volumes = strings.given([each.m3 for each in amounts])
+        at, volumes = strings.present([each.m3 for each in amounts])
         if volumes:
             if self.commodity is not Commodity.GAS:
                 raise NeedsValidation
-            litres[at] = self._whole(volumes)
-            flags[at] |= HAS_VOLUME
-        return flags, self._whole([each.kwh for each in amounts]), litres
+            litres[at] = self._thousandths(volumes)
+            flags[at] |= Flag.HAS_VOLUME
+        return flags, self._thousandths([each.kwh for each in amounts]), litres
 
-    def _whole(self, column: list[float]) -> Array:
-        """In thousandths. The table's rules are bounds, so the extremes answer for all."""
+    def _thousandths(self, column: list[float]) -> Array:
+        """Convert to Wh or litres. The table's rules are bounds, so only extremes are tested."""
         numbers = np.fromiter(column, np.float64, len(column))
         with np.errstate(over="ignore", invalid="ignore"):
-            whole = np.rint(numbers * 1000)
-            is_exact = np.array_equal(rounded := whole / 1000, numbers)
+            scaled = np.rint(numbers * 1000)
+            is_exact = np.array_equal(rounded := scaled / 1000, numbers)
             if not (is_exact or is_float_noise(numbers, rounded).all()):
                 raise NeedsValidation
         extremes = float(rounded.min()), float(rounded.max())
         if any(rule.test(each) for rule in self._rules for each in extremes):
             raise NeedsValidation
-        return whole.astype(np.int64)
+        return scaled.astype(np.int64)
 
 
 def _is_v1(entry: Any) -> bool:
@@ -277,12 +256,11 @@ def _is_v1(entry: Any) -> bool:
 
 
 def periods_of(entry: Any) -> list[Any]:
-    """Of a decoded entry."""
     return [each for run in entry.periods for each in run.aI] if _is_v1(entry) else entry.periods
 
 
 def reading_micros(instant: datetime) -> int:
-    """Any time before 1970 is old enough, and a stored number is never negative."""
+    """A reading time in microseconds. Before 1970 it is 0, as no stored number is negative."""
     return max(0, to_micros.__wrapped__(instant))
 
 
@@ -290,5 +268,5 @@ def _micros(text: str) -> int:
     return reading_micros(_INSTANT.read(text))
 
 
-def _quotes(text: str) -> int:
+def _count_quotes(text: str) -> int:
     return int(np.count_nonzero(np.frombuffer(text.encode(errors="replace"), np.uint8) == ord('"')))

@@ -1,20 +1,17 @@
 """Importing metering data, all or nothing."""
 
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date
 from tempfile import TemporaryFile
 
-from gateway.estonia.metering import days
 from gateway.estonia.metering.batches import batches
 from gateway.estonia.metering.fast_decoder import FastJsonDecoder, ValueBatch
-from gateway.estonia.metering.import_warnings import ImportWarnings
 from gateway.estonia.metering.merging import Merger
 from gateway.estonia.metering.staging import ValueStaging
 from gateway.estonia.source import Estonia
 from gateway.messages.faults import General
-from gateway.messages.files.import_context import ImportContext, Outcome, Progress
+from gateway.messages.files.import_context import ImportContext, Progress
 from gateway.model.balance import Commodity
 from gateway.model.problem import SetupError
 from gateway.store.metering.blocks import Blocks
@@ -22,7 +19,7 @@ from gateway.store.tables import to_micros
 
 
 class ValueWriter:
-    """Takes batches of values, and merges them into the store when it is flushed."""
+    """Stages batches of values, and merges them into the store when full or finished."""
 
     def __init__(
         self, merger: Merger, staging: ValueStaging, first_day: int, progress: Progress
@@ -33,24 +30,24 @@ class ValueWriter:
         self._first_day, self._progress = first_day, progress
 
     def add(self, batch: ValueBatch) -> None:
-        self.tally["not_used"] += batch.blanks
-        self.value_count += sum(len(each.places) for each in batch.channels.values())
+        self.tally["not_used"] += batch.empty_periods
+        self.value_count += sum(len(each.slot_keys) for each in batch.channels.values())
         self._staging.add(batch)
-        # A message's creation time may follow its values.
+        # Wait for the end of a feed message, since its creation time may follow its values.
         if self._staging.is_full and (not batch.message or batch.message.created is not None):
             self._flush()
 
     def _flush(self) -> None:
-        blocks, touched = self._merger.blocks, set()
+        changed_days = set()
         total, staged = self._staging.drain()
-        for done, (ordinal, shelf, channels) in enumerate(staged, 1):
-            if ordinal < self._first_day:
-                self._too_old += (count := sum(values.size for values, _ in channels.values()))
+        for done, (day, point_group, incoming) in enumerate(staged, 1):
+            if day.ordinal < self._first_day:
+                self._too_old += (count := sum(values.size for values, _ in incoming.values()))
                 self.tally["not_used"] += count
-            elif self._merger.merge(days.numbered(blocks.commodity, ordinal), shelf, channels):
-                touched.add(ordinal)
+            elif self._merger.merge(day, point_group, incoming):
+                changed_days.add(day.ordinal)
             self._progress(done, total)
-        blocks.restamp(touched)
+        self._merger.blocks.renew_versions(changed_days)
 
     def finish(self) -> list[tuple[str, str]]:
         """Store the values, and return each warning's rule and complaint."""
@@ -67,15 +64,15 @@ class ValueWriter:
 def writing(
     estonia: Estonia, commodity: Commodity, progress: Progress = lambda done, total: None
 ) -> Iterator[ValueWriter]:
-    """One transaction. It also drops the days that are no longer kept."""
+    """Open an import's transaction, and drop the days that are no longer kept."""
     first_day = estonia.first_day_kept
     try:
         with estonia.metering.writing() as connection, TemporaryFile() as file:
             for each in Commodity:
                 Blocks(connection, each).drop_before(first_day)
             blocks, now = Blocks(connection, commodity), to_micros(estonia.clock())
-            merger = Merger(blocks, now, Counter[Outcome](), ImportWarnings())
-            yield ValueWriter(merger, ValueStaging(blocks, file, now), first_day, progress)
+            staging = ValueStaging(blocks, file, now)
+            yield ValueWriter(Merger(blocks, now), staging, first_day, progress)
     except OSError as error:
         raise SetupError(f"Metering data could not be staged in TMPDIR: {error}") from error
 

@@ -15,8 +15,8 @@ from gateway.store.tables import to_micros
 
 # Enough for all the days that are kept by default, however the text is indented.
 LONGEST_ENTRY = 32 << 20
-_OF_A_POINT = ("meteringPointEic", "meterEic", "periods")
-_TELLING = re.compile(rf'"({"|".join(_OF_A_POINT + NAMES)})"')
+_ENTRY_NAMES = ("meteringPointEic", "meterEic", "periods")
+_KNOWN_NAME = re.compile(rf'"({"|".join(_ENTRY_NAMES + NAMES)})"')
 _LOOK_AHEAD = 2000
 # Lists of pages, of messages, of points.
 _MOST_NESTING = 8
@@ -24,13 +24,12 @@ _MOST_NESTING = 8
 
 @dataclass(eq=False)
 class FeedMessage:
-    """`created` is in microseconds, or 0 if it has no time. It is None until the message ends."""
-
+    # In microseconds, or 0 if the message has no time. None until its end has been read.
     created: int | None = None
 
 
 class PointEntry(NamedTuple):
-    """`content` is as the quick way has decoded the `text`; or with no text, as any file's row."""
+    """`content` is what the fast decoder made of `text`. With no text, it is a plain dict."""
 
     number: int
     content: Any
@@ -38,7 +37,7 @@ class PointEntry(NamedTuple):
     message: FeedMessage | None = None
 
 
-class _Walk:
+class _EntryReader:
     def __init__(self, validator: FileValidator, decode: Callable[[str], Any]) -> None:
         self._validator, self._decode = validator, decode
         self.number, self.pages = 0, SavedPages()
@@ -57,8 +56,8 @@ class _Walk:
                 yield from self._value(window, depth + 1)
         elif window.peek() != "{":
             raise unreadable(window.value(), "a list of objects")
-        elif _is_a_wrapper(window):
-            yield from self._wrapper(window, depth)
+        elif _is_envelope(window):
+            yield from self._envelope(window, depth)
         else:
             self.number += 1
             text = _guessed_object(window)
@@ -68,9 +67,9 @@ class _Walk:
             else:
                 yield PointEntry(self.number, window.value(), None, self._message)
 
-    def _wrapper(self, window: Window, depth: int) -> Iterator[PointEntry]:
+    def _envelope(self, window: Window, depth: int) -> Iterator[PointEntry]:
         rest, has_content = dict[str, Any](), False
-        outer, self._message = self._message, (own := FeedMessage())
+        outer, self._message = self._message, (message := FeedMessage())
         for name in window.names():
             if name in LISTS and window.peek() in ("[", "{"):
                 has_content = True
@@ -86,17 +85,17 @@ class _Walk:
         if envelope.has_reason("DELETE"):
             raise envelope.fault("deletes values, which the gateway cannot do")
         created = envelope.created
-        own.created, self._message = max(0, to_micros(created)) if created else 0, outer
+        message.created, self._message = max(0, to_micros(created)) if created else 0, outer
         self.pages.add(envelope)
 
 
-def _is_a_wrapper(window: Window) -> bool:
-    found = _TELLING.search(window.text, window.position, window.position + _LOOK_AHEAD)
-    return bool(found and found[1] in NAMES)
+def _is_envelope(window: Window) -> bool:
+    match = _KNOWN_NAME.search(window.text, window.position, window.position + _LOOK_AHEAD)
+    return bool(match and match[1] in NAMES)
 
 
 def _guessed_object(window: Window) -> str | None:
-    """Up to the first brace after its list. It is the whole object if it can be decoded."""
+    """The text up to the first brace after the object's list. If it decodes, it is the object."""
     while True:
         text, start = window.text, window.position
         if (opened := text.find("[", start, max(0, text.find("}", start)))) < 0:
@@ -111,9 +110,9 @@ def _guessed_object(window: Window) -> str | None:
 
 
 def entries(validator: FileValidator, decode: Callable[[str], Any]) -> Iterator[PointEntry]:
-    """Numbered from 1, through the whole file."""
-    walk = _Walk(validator, decode)
-    with refusing(lambda: walk.number or None):
-        yield from walk.document(validator.source)
-    for warning in walk.pages.warnings():
+    """The file's entries, numbered from 1."""
+    reader = _EntryReader(validator, decode)
+    with refusing(lambda: reader.number or None):
+        yield from reader.document(validator.source)
+    for warning in reader.pages.warnings():
         validator.warn(warning)

@@ -1,83 +1,62 @@
-"""Merging an import's values into the stored blocks of one day and one shelf."""
+"""Merging an import's values into the stored blocks of one day and point group."""
 
 from collections import Counter
-from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
 from gateway.estonia.metering.days import Day
 from gateway.estonia.metering.import_warnings import BlockKey, ImportWarnings
-from gateway.estonia.metering.packing import (
-    FROM_FEED,
-    OWN_LENGTH,
-    SHELF,
-    STORED_FLAGS,
-    TIME_ASSUMED,
-    WHOLE_DAY,
-    Array,
-    Channel,
-    is_zero,
-    pack,
-    unpack,
-)
+from gateway.estonia.metering.packing import POINT_GROUP_SIZE, Channel, Flag, is_zero, pack, unpack
 from gateway.estonia.metering.precedence import BlockValues, is_future, replaces, winners
-from gateway.estonia.metering.staging import Arrived
+from gateway.estonia.metering.staging import Incoming
 from gateway.messages.files.import_context import Outcome
 from gateway.model.balance import Commodity
-from gateway.store.metering.blocks import ARRAYS, Blocks
-
-_DIRECTIONS = (Channel.PRODUCTION, Channel.CONSUMPTION)
+from gateway.store.metering.blocks import Blocks
 
 
-@dataclass(frozen=True)
 class Merger:
-    blocks: Blocks
-    now: int
-    tally: Counter[Outcome]
-    warnings: ImportWarnings
+    def __init__(self, blocks: Blocks, now: int) -> None:
+        self.blocks, self.now = blocks, now
+        self.tally, self.warnings = Counter[Outcome](), ImportWarnings()
 
-    def merge(self, day: Day, shelf: int, arrived: Arrived) -> bool:
+    def merge(self, day: Day, point_group: int, incoming: Incoming) -> bool:
         """Store each channel's winning values, and return whether any sum may have changed."""
         is_gas, before = day.commodity is Commodity.GAS, self._changes()
-        stored = {
-            each: self._stored(day, shelf, each) for each in (_DIRECTIONS if is_gas else arrived)
-        }
+        channels = (Channel.PRODUCTION, Channel.CONSUMPTION) if is_gas else incoming
+        stored = {each: self._load(day, point_group, each) for each in channels}
         if is_gas:
-            self._flag_whole_days(day, shelf, arrived, stored)
-        for channel, (values, _) in arrived.items():
-            place = BlockKey(day, shelf, channel)
-            self.warnings.add("future_reading", place, values.at(is_future(values, self.now)))
+            self._flag_whole_days(day, point_group, incoming, stored)
+        for channel, (values, _) in incoming.items():
+            key, block = BlockKey(day, point_group, channel), stored[channel]
+            self.warnings.add("future_reading", key, values.at(is_future(values, self.now)))
             if is_gas:
-                values = self._in_one_resolution(place, values, stored[channel])
-            if self._merge(place, values, stored[channel]):
-                packed = [pack(getattr(stored[channel], name)) for name in ARRAYS]
-                self.blocks.put(day.ordinal, shelf, channel, packed)
+                values = self._in_one_resolution(key, values, block)
+            if self._merge(key, values, block):
+                packed = [pack(each) for each in block.arrays]
+                self.blocks.put(day.ordinal, point_group, channel, packed)
         return self._changes() != before
 
     def _changes(self) -> int:
         return self.tally["added"] + self.tally["changed"] + self.tally["removed"]
 
-    def _stored(self, day: Day, shelf: int, channel: Channel) -> BlockValues:
-        """A value for each cell of the block. An empty cell has no flags."""
-        size = SHELF * day.slots
-        arrays = {
-            name: np.zeros(size, np.uint8 if name == "flags" else np.int64) for name in ARRAYS
-        }
-        for name, packed in zip(ARRAYS, self.blocks.get(day.ordinal, shelf, channel), strict=False):
+    def _load(self, day: Day, point_group: int, channel: Channel) -> BlockValues:
+        """Unpack a stored block, with a value for every cell. An empty cell has no flags."""
+        size = POINT_GROUP_SIZE * day.slots
+        zeros = (np.zeros(size, np.int64) for _ in range(4))
+        block = BlockValues(np.arange(size), np.zeros(size, np.uint8), *zeros)
+        row = self.blocks.get(day.ordinal, point_group, channel)
+        for array, packed in zip(block.arrays, row, strict=False):
             if not is_zero(packed):
-                arrays[name][:] = unpack(packed, day.slots).ravel()
-        return BlockValues(np.arange(size), **arrays)
+                array[:] = unpack(packed, day.slots).ravel()
+        return block
 
-    def _merge(self, place: BlockKey, arrived: BlockValues, stored: BlockValues) -> bool:
+    def _merge(self, key: BlockKey, incoming: BlockValues, stored: BlockValues) -> bool:
         """Write the winners into `stored`, and return whether the block must be written again."""
-        values, replaced = arrived, None
-        if arrived.size and np.bincount(arrived.cells).max() > 1:
-            best = winners(arrived, arrived.cells, self.now)
-            values, replaced = (
-                arrived.at(best),
-                arrived.at(np.delete(np.arange(arrived.size), best)),
-            )
+        values, replaced = incoming, None
+        if incoming.size and np.bincount(incoming.cells).max() > 1:
+            best = winners(incoming, incoming.cells, self.now)
+            values = incoming.at(best)
+            replaced = incoming.at(np.delete(np.arange(incoming.size), best))
         added, changed, used, written, lost = values.size, 0, values.size, values, None
         if stored.flags.any():
             old = stored.at(values.cells)
@@ -86,75 +65,68 @@ class Merger:
             added, used = int(is_new.sum()), int((wins | is_repeat).sum())
             changed = int((wins & ~is_new & ~values.equals(old)).sum())
             written, lost = values.at(wins & ~is_repeat), values.at(~wins)
-        for name in ARRAYS:
-            getattr(stored, name)[written.cells] = getattr(written, name)
-        stored.flags[:] &= STORED_FLAGS
+        for array, new in zip(stored.arrays, written.arrays, strict=True):
+            array[written.cells] = new
+        stored.flags[:] &= Flag.STORED_MASK
         for rule, losers in (("older_reading", lost), ("replaced_in_file", replaced)):
             if losers:
                 kept = stored.at(losers.cells)
                 differs = ~losers.equals(kept)
-                self.warnings.add(rule, place, losers.at(differs), kept.at(differs))
+                self.warnings.add(rule, key, losers.at(differs), kept.at(differs))
         self.tally.update(added=added, changed=changed, unchanged=used - added - changed)
-        self.tally["not_used"] += arrived.size - used
+        self.tally["not_used"] += incoming.size - used
         return written.size > 0
 
     def _flag_whole_days(
-        self, day: Day, shelf: int, arrived: Arrived, stored: Mapping[Channel, BlockValues]
+        self, day: Day, point_group: int, incoming: Incoming, stored: dict[Channel, BlockValues]
     ) -> None:
         """Flag each lone gas value at 07:00 as the whole day's, unless its file says otherwise.
 
         If the point has other hours of that day, stored or in another message, it is one hour's.
         """
-        has_hours, with_hours = np.zeros(SHELF, bool), []
+        has_hours, with_hours = np.zeros(POINT_GROUP_SIZE, bool), []
         for block in stored.values():
-            has_hours |= block.flags.reshape(SHELF, -1)[:, 1:].any(axis=1)
-        for values, messages in arrived.values():
+            has_hours |= block.flags.reshape(POINT_GROUP_SIZE, -1)[:, 1:].any(axis=1)
+        for values, messages in incoming.values():
             rows, slots = np.divmod(values.cells, day.slots)
             has_hours[rows[slots > 0]] = True
-            with_hours.append((messages * SHELF + rows)[slots > 0])
-        for channel, (values, messages) in arrived.items():
+            with_hours.append((messages * POINT_GROUP_SIZE + rows)[slots > 0])
+        for channel, (values, messages) in incoming.items():
             rows, slots = np.divmod(values.cells, day.slots)
-            is_open = (slots == 0) & ~values.has(WHOLE_DAY | OWN_LENGTH)
+            is_unstated = (slots == 0) & ~values.has(Flag.WHOLE_DAY | Flag.RESOLUTION_STATED)
             old = stored[channel].at(values.cells)
-            as_stored = values._replace(flags=values.flags | old.flags & WHOLE_DAY)
-            is_repeat = is_open & as_stored.repeats(old)
-            is_lone = is_open & ~is_repeat
-            is_lone &= ~np.isin(messages * SHELF + rows, np.concatenate(with_hours))
+            as_stored = values._replace(flags=values.flags | old.flags & Flag.WHOLE_DAY)
+            is_repeat = is_unstated & as_stored.repeats(old)
+            is_lone = is_unstated & ~is_repeat
+            is_lone &= ~np.isin(messages * POINT_GROUP_SIZE + rows, np.concatenate(with_hours))
             values.flags[is_repeat] = as_stored.flags[is_repeat]
-            values.flags[is_lone & ~has_hours[rows]] |= WHOLE_DAY
+            values.flags[is_lone & ~has_hours[rows]] |= Flag.WHOLE_DAY
             unsure = values.at(is_lone & has_hours[rows])
-            self.warnings.add("taken_as_an_hour", BlockKey(day, shelf, channel), unsure)
+            self.warnings.add("taken_as_an_hour", BlockKey(day, point_group, channel), unsure)
 
     def _in_one_resolution(
-        self, place: BlockKey, values: BlockValues, stored: BlockValues
+        self, key: BlockKey, values: BlockValues, stored: BlockValues
     ) -> BlockValues:
         """Keep each point's gas day as one value or as hours, whichever was read last.
 
         Clears the stored values of the other resolution, and returns the new ones that are left.
         """
-        slots, held = place.day.slots, stored.at(stored.flags != 0)
-        if values.has(FROM_FEED).all():  # Those beat any value whose time was assumed.
-            held.times[held.has(TIME_ASSUMED)] = 0
-        both = held.then(values)
+        slots, old = key.day.slots, stored.at(stored.flags != 0)
+        if values.has(Flag.FROM_FEED).all():  # The feed beats any value with an assumed time.
+            old.times[old.has(Flag.TIME_ASSUMED)] = 0
+        both = old.followed_by(values)
         latest = both.at(winners(both, both.cells // slots, self.now))
-        is_daily = np.zeros(SHELF, bool)
-        is_daily[latest.cells // slots] = latest.has(WHOLE_DAY)
-
-        def is_other(some: BlockValues) -> Array:
-            differs: Array = some.has(WHOLE_DAY) != is_daily[some.cells // slots]
-            return differs
-
-        cleared, lost, left = (
-            held.at(is_other(held)),
-            values.at(is_other(values)),
-            values.at(~is_other(values)),
-        )
-        for name in ARRAYS:
-            getattr(stored, name)[cleared.cells] = 0
+        is_daily = np.zeros(POINT_GROUP_SIZE, bool)
+        is_daily[latest.cells // slots] = latest.has(Flag.WHOLE_DAY)
+        cleared = old.at(old.has(Flag.WHOLE_DAY) != is_daily[old.cells // slots])
+        is_lost = values.has(Flag.WHOLE_DAY) != is_daily[values.cells // slots]
+        lost, left = values.at(is_lost), values.at(~is_lost)
+        for array in stored.arrays:
+            array[cleared.cells] = 0
         self.tally.update(removed=cleared.size, not_used=lost.size)
         rows = np.searchsorted(latest.cells // slots, lost.cells // slots)
-        self.warnings.add("older_reading", place, lost, latest.at(rows))
-        hours = np.bincount(np.unique(left.cells) // slots, minlength=SHELF)
-        is_cut_short = cleared.has(WHOLE_DAY) & (hours[cleared.cells // slots] < slots)
-        self.warnings.add("day_replaced", place, cleared.at(is_cut_short))
+        self.warnings.add("older_reading", key, lost, latest.at(rows))
+        hours = np.bincount(np.unique(left.cells) // slots, minlength=POINT_GROUP_SIZE)
+        is_cut_short = cleared.has(Flag.WHOLE_DAY) & (hours[cleared.cells // slots] < slots)
+        self.warnings.add("day_replaced", key, cleared.at(is_cut_short))
         return left

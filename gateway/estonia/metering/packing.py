@@ -1,7 +1,7 @@
 """The stored form of values. It is a released format: change it only with a migration.
 
-A block is a matrix with a row for each seat of a shelf and a column for each slot of a day. Each of
-its arrays is packed apart: one byte for the width of its numbers, 0 if all are zero, and then a
+A block is a matrix with a row for each point of a point group and a column for each slot of a day.
+Each of its arrays is packed as one byte for the width of its numbers, 0 if all are zero, and then a
 Zstandard frame of their lowest bytes, their next bytes, and so on.
 """
 
@@ -17,17 +17,22 @@ from gateway.model.problem import SetupError
 
 Array = NDArray[Any]
 
-SHELF = 256
-# The bits of `flags`. WHOLE_DAY: a gas day's one value. TIME_ASSUMED: it had no reading time.
-PRESENT, ESTIMATED, HAS_VOLUME, WHOLE_DAY, TIME_ASSUMED = 1, 2, 4, 8, 16
-VALUE_FLAGS = PRESENT | ESTIMATED | HAS_VOLUME | WHOLE_DAY
-STORED_FLAGS = VALUE_FLAGS | TIME_ASSUMED
-# Only during an import. OWN_LENGTH: the file states the commodity's own resolution.
-OWN_LENGTH, FROM_FEED = 64, 128
+POINT_GROUP_SIZE = 256
+
+
+class Flag:
+    """The bits of `flags`. Plain integers, since an enum would widen NumPy's bytes."""
+
+    PRESENT, ESTIMATED, HAS_VOLUME = 1, 2, 4
+    WHOLE_DAY = 8  # A gas day's only value.
+    TIME_ASSUMED = 16  # It came without a reading time.
+    RESOLUTION_STATED, FROM_FEED = 64, 128  # Set only during an import.
+    VALUE_MASK = PRESENT | ESTIMATED | HAS_VOLUME | WHOLE_DAY
+    STORED_MASK = VALUE_MASK | TIME_ASSUMED
 
 
 class Channel(IntEnum):
-    """`amounts` are Wh. `extras` are litres of gas; or for NET, the Wh that were taken."""
+    """`amounts` are Wh. NET has net production there, and net consumption in `litres_or_net`."""
 
     PRODUCTION = 0
     CONSUMPTION = 1
@@ -44,10 +49,10 @@ _codecs = _Codecs()
 
 
 def pack(numbers: Array) -> bytes:
-    """None may be negative."""
-    if not (most := int(numbers.max(initial=0))):
+    """Compress integers, which must not be negative."""
+    if not (largest := int(numbers.max(initial=0))):
         return b"\0"
-    width = np.min_scalar_type(most).itemsize
+    width = np.min_scalar_type(largest).itemsize
     planes = numbers.astype(f"<u{width}").reshape(-1, 1).view(np.uint8).T
     return bytes([width]) + _codecs.packer.compress(planes.tobytes())
 
@@ -57,7 +62,7 @@ def is_zero(packed: bytes) -> bool:
 
 
 def unpack(packed: bytes, columns: int, rows: Array | int | slice = slice(None)) -> Array:
-    """The rows asked for, of an array that `is_zero` has passed. They may be of a narrow type."""
+    """Decompress rows, perhaps into a narrow integer type. Check `is_zero` first."""
     width = packed[0]
     try:
         data = _codecs.unpacker.decompress(memoryview(packed)[1:])
@@ -66,7 +71,7 @@ def unpack(packed: bytes, columns: int, rows: Array | int | slice = slice(None))
         raise SetupError(f"The stored metering data is damaged: {error}") from None
     if width == 1:
         return np.asarray(planes[0])
-    whole = np.empty((*planes.shape[1:], width), np.uint8)
+    interleaved = np.empty((*planes.shape[1:], width), np.uint8)
     for number, plane in enumerate(planes):
-        whole[..., number] = plane
-    return whole.view("<i8" if width == 8 else f"<u{width}")[..., 0]
+        interleaved[..., number] = plane
+    return interleaved.view("<i8" if width == 8 else f"<u{width}")[..., 0]

@@ -1,60 +1,55 @@
-"""Points, each over a stretch of time, as arrays; and their stored values, day by day."""
+"""Arrays of points with a period each, and reading their stored values day by day."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import groupby
-from operator import itemgetter
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gateway.estonia.metering.days import Day, round_up
-from gateway.estonia.metering.packing import (
-    ESTIMATED,
-    SHELF,
-    WHOLE_DAY,
-    Array,
-    Channel,
-    is_zero,
-    unpack,
-)
+from gateway.estonia.metering.days import Day, from_ordinal, ordinals, round_up
+from gateway.estonia.metering.packing import POINT_GROUP_SIZE, Array, Channel, Flag, is_zero, unpack
 from gateway.model.period import Period
 from gateway.store.estonia.spans import SpanGroup
-from gateway.store.metering.blocks import Blocks
+from gateway.store.metering.blocks import Blocks, PackedBlock
 from gateway.store.tables import to_micros
 
 _EIC = np.dtype("S16")
-# Past this many, reading every seat is quicker than asking for each.
-_FEW = 20_000
+# For more points, reading all point indexes is quicker than looking each up.
+_MOST_LOOKED_UP = 20_000
 _ROWS_A_CHUNK = 16_384
 
 
-def eics(run_together: str) -> Array:
-    return np.frombuffer(run_together.encode(), _EIC)
+def _split_eics(text: str) -> Array:
+    return np.frombuffer(text.encode(), _EIC)
 
 
 class PointPeriods:
-    """A point may stand more than once, with stretches that do not overlap within one label."""
+    """Rows of a point, a start, an end and a label, which is a number for the caller to sum by.
+
+    A point may have several rows. Those with one label do not overlap.
+    """
 
     def __init__(self, points: Array, starts: Array, ends: Array, labels: Array) -> None:
         self.points, self.starts, self.ends, self.labels = points, starts, ends, labels
 
     @classmethod
-    def of(cls, stretches: Sequence[tuple[str, Period]]) -> "PointPeriods":
-        """Each with its position as its label."""
+    def of(cls, pairs: Sequence[tuple[str, Period]]) -> "PointPeriods":
+        """Label each row with its position."""
         starts, ends = (
-            np.array([to_micros(getattr(period, edge)) for _, period in stretches], np.int64)
+            np.array([to_micros(getattr(period, edge)) for _, period in pairs], np.int64)
             for edge in ("start", "until")
         )
-        points = eics("".join(point for point, _ in stretches))
-        return cls(points, starts, ends, np.arange(len(stretches)))
+        points = _split_eics("".join(point for point, _ in pairs))
+        return cls(points, starts, ends, np.arange(len(pairs)))
 
     @classmethod
     def of_groups(cls, groups: Sequence[SpanGroup]) -> "PointPeriods":
-        """Each with the position of its group as its label."""
+        """Label each row with the position of its group."""
         sizes = [len(each.points) // _EIC.itemsize for each in groups]
         columns = [e.start for e in groups], [e.end for e in groups], range(len(groups))
-        points = eics("".join(each.points for each in groups))
+        points = _split_eics("".join(each.points for each in groups))
         return cls(points, *(np.repeat(np.array(each, np.int64), sizes) for each in columns))
 
     @classmethod
@@ -63,153 +58,158 @@ class PointPeriods:
         return cls(*map(np.concatenate, columns))
 
     def cut_to(self, period: Period) -> "PointPeriods":
-        return self._between(slice(None), to_micros(period.start), to_micros(period.until))
+        return self._cut(slice(None), to_micros(period.start), to_micros(period.until))
 
-    def in_whole_periods(self, step: int) -> "PointPeriods":
-        """Cut each to the metering periods that start in it, and label it with its position."""
+    def in_whole_slots(self, step: int) -> "PointPeriods":
+        """Round each row to the slots that start in it, and label it with its position."""
         starts, ends = round_up(self.starts, step), round_up(self.ends, step)
         return PointPeriods(self.points, starts, ends, np.arange(len(starts)))
 
     def intersect(self, other: "PointPeriods") -> "PointPeriods":
-        """The parts of these stretches in which the other has the same point. Labels are kept."""
+        """The parts of these rows in which the other has the same point. Labels are kept."""
         order = np.argsort(other.points, kind="stable")
         first = np.searchsorted(other.points[order], self.points, "left")
         counts = np.searchsorted(other.points[order], self.points, "right") - first
         ours = np.repeat(np.arange(len(counts)), counts)
         theirs = order[np.repeat(first + counts - counts.cumsum(), counts) + np.arange(len(ours))]
-        return self._between(ours, other.starts[theirs], other.ends[theirs])
+        return self._cut(ours, other.starts[theirs], other.ends[theirs])
 
-    def _between(
-        self, rows: Array | slice, starts: Array | int, ends: Array | int
-    ) -> "PointPeriods":
+    def _cut(self, rows: Array | slice, starts: Array | int, ends: Array | int) -> "PointPeriods":
         starts, ends = np.maximum(self.starts[rows], starts), np.minimum(self.ends[rows], ends)
         kept = starts < ends
-        return PointPeriods(
-            self.points[rows][kept], starts[kept], ends[kept], self.labels[rows][kept]
-        )
+        columns = self.points[rows], starts, ends, self.labels[rows]
+        return PointPeriods(*(each[kept] for each in columns))
 
     @property
-    def names(self) -> list[str]:
-        names: list[str] = self.points.astype(str).tolist()
-        return names
+    def eics(self) -> list[str]:
+        return list(self.points.astype(str).tolist())
 
     @cached_property
-    def numbers(self) -> Array:
-        """The same for the same point, and in the order of the points."""
+    def ranks(self) -> Array:
+        """Each row's position among the distinct points, in sorted order."""
         return np.unique(self.points, return_inverse=True)[1]
 
-    def seats(self, blocks: Blocks) -> Array:
-        """-1 for a point that has never had a value."""
-        if len(self.points) <= _FEW:
-            known = blocks.seats(names := self.names)
-            return np.array([known.get(name, -1) for name in names], np.int64)
-        text, numbers = blocks.every_seat()
+    def point_indexes(self, blocks: Blocks) -> Array:
+        """Each row's point index, or -1 if the point has never had a value."""
+        if len(self.points) <= _MOST_LOOKED_UP:
+            known = blocks.point_indexes(eics := self.eics)
+            return np.array([known.get(eic, -1) for eic in eics], np.int64)
+        text, numbers = blocks.all_point_indexes()
         if not text:
             return np.full(len(self.points), -1)
-        points, seats = eics(text), np.fromstring(numbers, np.int64, sep=",")
+        points, indexes = _split_eics(text), np.fromstring(numbers, np.int64, sep=",")
         order = np.argsort(points, kind="stable")
         at = order[np.searchsorted(points[order], self.points).clip(max=len(points) - 1)]
-        return np.where(points[at] == self.points, seats[at], -1)
+        return np.where(points[at] == self.points, indexes[at], -1)
 
     def slots(self, day: Day) -> tuple[Array, Array]:
-        """For each, the first of the day's slots that start in its stretch, and the end of them."""
+        """Each row's first slot of the day, and the slot after its last."""
         first, end = (day.slot_from(e.clip(day.start, day.end)) for e in (self.starts, self.ends))
         return first, end
 
 
 class ValueMatrices(NamedTuple):
-    """For some members, matrices with a row for each and a column for each slot. They are zero
-    outside a member's stretch, and None if zero throughout."""
+    """A day's values for some `rows` of a PointPeriods, with a column for each slot.
 
-    members: Array
-    given: Array | None
-    taken: Array | None
-    # How the net pair differs from those two.
-    net_given: Array | None
-    net_taken: Array | None
-    # Whether the slot has what it should.
-    is_covered: Array
+    A matrix is zero outside each row's period, and may be None if it is zero throughout.
+    """
+
+    rows: Array
+    production: Array | None
+    consumption: Array | None
+    # The net pair less the two above, where there is one.
+    net_production_delta: Array | None
+    net_consumption_delta: Array | None
+    has_value: Array
     is_estimated: Array
 
 
+# Some rows of a PointPeriods, and their unpacked arrays by channel and name.
+_Part = tuple[Array, dict[tuple[int, str], Array]]
+
+
+def stored_days(blocks: Blocks, period: Period) -> dict[Day, str]:
+    """The days of the period that have values, each with its day version."""
+    versions = blocks.day_versions(*ordinals(blocks.commodity, period))
+    return {from_ordinal(blocks.commodity, day): version for day, version in versions.items()}
+
+
 def values_of(
-    blocks: Blocks, day: Day, members: PointPeriods, seats: Array
+    blocks: Blocks, day: Day, periods: PointPeriods, indexes: Array
 ) -> Iterator[ValueMatrices]:
-    """A member with no block on that day is in no chunk."""
-    first, end = members.slots(day)
-    wanted = np.flatnonzero((end > first) & (seats >= 0))
-    wanted = wanted[np.argsort(seats[wanted], kind="stable")]
-    shelves, rows = np.divmod(seats[wanted], SHELF)
-    held, size = list[tuple[Array, dict[tuple[int, int], Array]]](), 0
-    for shelf, packed in groupby(_blocks(blocks, day, shelves), itemgetter(0)):
-        own = slice(*np.searchsorted(shelves, (shelf, shelf + 1)))
-        if own.start == own.stop:
+    """Read a day's values in chunks. A point with no block on that day is left out."""
+    first, end = periods.slots(day)
+    wanted = np.flatnonzero((end > first) & (indexes >= 0))
+    wanted = wanted[np.argsort(indexes[wanted], kind="stable")]
+    point_groups, block_rows = np.divmod(indexes[wanted], POINT_GROUP_SIZE)
+    parts, size = list[_Part](), 0
+    for group, of_group in groupby(_blocks(blocks, day, point_groups), attrgetter("point_group")):
+        at = slice(*np.searchsorted(point_groups, (group, group + 1)))
+        if at.start == at.stop:
             continue
         arrays = {
-            (channel, number): unpack(each, day.slots, rows[own])
-            for _, channel, *three in packed
-            for number, each in enumerate(three)
-            if not is_zero(each) and (number < 2 or channel == Channel.NET)
+            (block.channel, name): unpack(getattr(block, name), day.slots, block_rows[at])
+            for block in of_group
+            for name in ("flags", "amounts", "litres_or_net")
+            if not is_zero(getattr(block, name))
+            and (name != "litres_or_net" or block.channel == Channel.NET)
         }
-        held.append((wanted[own], arrays))
-        if (size := size + own.stop - own.start) >= _ROWS_A_CHUNK:
-            yield _chunk(day, held, first, end)
-            held, size = [], 0
-    if held:
-        yield _chunk(day, held, first, end)
+        parts.append((wanted[at], arrays))
+        if (size := size + at.stop - at.start) >= _ROWS_A_CHUNK:
+            yield _chunk(day, parts, first, end)
+            parts, size = [], 0
+    if parts:
+        yield _chunk(day, parts, first, end)
 
 
-def _blocks(blocks: Blocks, day: Day, shelves: Array) -> Iterable[Any]:
-    arrays, distinct = ("flags", "amounts", "extras"), np.unique(shelves).tolist()
+def _blocks(blocks: Blocks, day: Day, point_groups: Array) -> Iterator[PackedBlock]:
+    distinct = np.unique(point_groups).tolist()
     is_dense = len(distinct) > 1 and 4 * len(distinct) > distinct[-1] - distinct[0]
     for first, last in [(distinct[0], distinct[-1])] if is_dense else [(n, n) for n in distinct]:
-        yield from blocks.of_day(day.ordinal, first, last, arrays)
+        yield from blocks.of_day(day.ordinal, first, last, with_times=False)
 
 
-def _chunk(
-    day: Day, held: list[tuple[Array, dict[tuple[int, int], Array]]], first: Array, end: Array
-) -> ValueMatrices:
-    members = np.concatenate([own for own, _ in held])
+def _chunk(day: Day, parts: list[_Part], first: Array, end: Array) -> ValueMatrices:
+    rows = np.concatenate([each for each, _ in parts])
 
-    def stacked(channel: Channel, number: int) -> Array | None:
-        key = channel, number
-        if not any(key in arrays for _, arrays in held):
+    def stacked(channel: Channel, name: str) -> Array | None:
+        key = channel, name
+        if not any(key in arrays for _, arrays in parts):
             return None
-        return np.concatenate(
-            [
-                arrays[key] if key in arrays else np.zeros((len(own), day.slots), np.uint8)
-                for own, arrays in held
-            ]
-        )
+        zeros = np.broadcast_to(np.uint8(0), (len(rows), day.slots))
+        return np.concatenate([arrays.get(key, zeros[: len(each)]) for each, arrays in parts])
 
-    flags = np.zeros((len(members), day.slots), np.uint8)
+    flags = np.zeros((len(rows), day.slots), np.uint8)
     for channel in (Channel.PRODUCTION, Channel.CONSUMPTION):
-        if (own_flags := stacked(channel, 0)) is not None:
-            flags |= own_flags
-    is_covered = flags != 0
-    is_covered[(flags[:, 0] & WHOLE_DAY) != 0] = True
-    plain = [stacked(Channel.PRODUCTION, 1), stacked(Channel.CONSUMPTION, 1)]
-    net: list[Array | None] = [None, None]
-    if (has_net := stacked(Channel.NET, 0)) is not None:
-        for side, values in enumerate(plain):
-            pair = stacked(Channel.NET, 1 + side)
-            net[side] = _signed_less(pair, values, has_net != 0)
-    matrices = [*plain, *net, is_covered, (flags & ESTIMATED) != 0]
-    if (partial := np.flatnonzero((first[members] > 0) | (end[members] < day.slots))).size:
-        slots, some = np.arange(day.slots), members[partial, None]
-        is_within = (slots >= first[some]) & (slots < end[some])
+        if (of_channel := stacked(channel, "flags")) is not None:
+            flags |= of_channel
+    has_value = flags != 0
+    has_value[(flags[:, 0] & Flag.WHOLE_DAY) != 0] = True
+    production = stacked(Channel.PRODUCTION, "amounts")
+    consumption = stacked(Channel.CONSUMPTION, "amounts")
+    deltas: list[Array | None] = [None, None]
+    if (net_flags := stacked(Channel.NET, "flags")) is not None:
+        deltas = [
+            _net_delta(stacked(Channel.NET, "amounts"), production, net_flags),
+            _net_delta(stacked(Channel.NET, "litres_or_net"), consumption, net_flags),
+        ]
+    is_estimated = (flags & Flag.ESTIMATED) != 0
+    matrices: list[Any] = [production, consumption, *deltas, has_value, is_estimated]
+    if (partial := np.flatnonzero((first[rows] > 0) | (end[rows] < day.slots))).size:
+        slots, cut = np.arange(day.slots), rows[partial, None]
+        is_within = (slots >= first[cut]) & (slots < end[cut])
         for matrix in (each for each in matrices if each is not None):
             matrix[partial] *= is_within
-    return ValueMatrices(members, *matrices)  # type: ignore[arg-type]
+    return ValueMatrices(rows, *matrices)
 
 
-def _signed_less(pair: Array | None, plain: Array | None, has_net: Array) -> Array:
-    """In the narrowest type that holds it."""
-    widest = max(1 if each is None else each.itemsize for each in (pair, plain))
-    difference = np.zeros(has_net.shape, f"i{min(8, 2 * widest)}")
-    if pair is not None:
-        difference += pair
-    if plain is not None:
-        difference -= plain
-    difference *= has_net
-    return difference
+def _net_delta(net: Array | None, gross: Array | None, net_flags: Array) -> Array:
+    """Net less gross where there is a net pair, in the narrowest signed type that holds it."""
+    widest = max(1 if each is None else each.itemsize for each in (net, gross))
+    delta = np.zeros(net_flags.shape, f"i{min(8, 2 * widest)}")
+    if net is not None:
+        delta += net
+    if gross is not None:
+        delta -= gross
+    delta *= net_flags != 0
+    return delta

@@ -1,4 +1,4 @@
-"""Metering data in the hub's template, or in our own CSV and XLSX."""
+"""Reads metering data from a table: the hub's template, or our own CSV and XLSX."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -7,47 +7,47 @@ from itertools import groupby, islice
 from typing import Any
 
 from gateway.estonia.metering import wall_times
-from gateway.estonia.metering.entry_validation import PERIODS_A_CHECK, fits, in_sheet
+from gateway.estonia.metering.entry_validation import PERIODS_A_CHECK, fits_commodity, in_sheet
 from gateway.messages.document import Row
 from gateway.messages.files.import_context import ImportContext
 from gateway.model.balance import Commodity
 from gateway.model.calendar import Calendar
-from gateway.model.metering import Amount, Reading, Series, TemplateRow
+from gateway.model.metering import Reading, Series, TemplateRow
 
 # This many values of one point, all on the hour, are taken for hourly or daily ones.
 FEWEST_HOURLY_ROWS = 6
 
 
 def series(context: ImportContext) -> Iterator[Series]:
-    for point, own in groupby(_readings(context), lambda each: each[0]):
-        while some := tuple(reading for _, reading in islice(own, PERIODS_A_CHECK)):
-            yield Series(point, some)
+    for point, of_point in groupby(_readings(context), lambda each: each[0]):
+        while readings := tuple(each for _, each in islice(of_point, PERIODS_A_CHECK)):
+            yield Series(point, readings)
 
 
 def _readings(context: ImportContext) -> Iterator[tuple[str, Reading]]:
     commodity, hourly = context.options.get("commodity"), _HourlyCheck()
     calendar = (commodity or Commodity.ELECTRICITY).calendar
 
-    def refuse(found: tuple[Row, TemplateRow], why: str) -> None:
-        row, entry = found
+    def refuse(source: tuple[Row, TemplateRow], why: str) -> None:
+        row, entry = source
         complaint = f"{entry.start}{in_sheet(row.sheet)} {why}; give its offset"
         context.conflict("unclear_hour", row.number, complaint)
 
-    for start, (row, entry) in wall_times.in_order(calendar, _filled(context, calendar), refuse):
+    for start, (row, entry) in wall_times.resolve(calendar, _rows(context, calendar), refuse):
         if commodity is Commodity.ELECTRICITY and not entry.resolution and _has_values(entry):
             hourly.add(row, entry, calendar.date_of(start), is_on_the_hour=not start.minute)
-        if fits(context, row.number, reading := _reading(start, entry), row.sheet):
+        if fits_commodity(context, row.number, reading := _reading(start, entry), row.sheet):
             yield entry.point, reading
     hourly.report(context)
 
 
-def _filled(
+def _rows(
     context: ImportContext, calendar: Calendar
 ) -> Iterator[tuple[str, Any, tuple[Row, TemplateRow]]]:
     layout = context.register.shapes["template"]
     rows = context.at_least_one(context.rows_of_every_sheet(layout.table))
     for row, entry in context.sound(layout, rows):
-        # A blank row of the repeated hour still tells which its neighbours are.
+        # Keep a blank row of the repeated hour, since it helps to resolve its neighbours.
         if _has_values(entry) or len(wall_times.instants_of(calendar, entry.start)) > 1:
             yield entry.point, entry.start, (row._replace(values=()), entry)
         else:
@@ -77,9 +77,9 @@ class _HourlyCheck:
 
     def report(self, context: ImportContext) -> None:
         for (sheet, point), rows in self._points.items():
-            if not (what := _coarse_rows(rows)):
+            if not (sign := _sign_of_hours(rows)):
                 continue
-            complaint = f"of {point}{in_sheet(sheet)} {what}, so its values seem hourly or daily"
+            complaint = f"of {point}{in_sheet(sheet)} {sign}, so its values seem hourly or daily"
             if context.is_lenient:
                 complaint += "; they are stored as quarter-hours"
                 context.warn_of("seems_hourly", rows.first_row, complaint)
@@ -88,7 +88,7 @@ class _HourlyCheck:
                 context.conflict("seems_hourly", rows.first_row, complaint)
 
 
-def _coarse_rows(rows: _PointRows) -> str | None:
+def _sign_of_hours(rows: _PointRows) -> str | None:
     if not rows.has_times:
         return "is a date with no time"
     counts = {day: count for day, count in rows.days.items() if count}
@@ -103,11 +103,9 @@ def _has_values(row: TemplateRow) -> bool:
 
 
 def _reading(start: datetime, row: TemplateRow) -> Reading:
-    def unless_blank(amount: Amount) -> Amount | None:
-        return None if amount.kwh is None else amount
-
-    given, taken = unless_blank(row.given), unless_blank(row.taken)
-    reading = Reading(start, row.read_at, given, taken, resolution=row.resolution)
+    production = None if row.given.kwh is None else row.given
+    consumption = None if row.taken.kwh is None else row.taken
+    reading = Reading(start, row.read_at, production, consumption, resolution=row.resolution)
     if row.net_given is None:
         return reading
     # The net pair is worked out from both directions, so it is as new as the later of them.

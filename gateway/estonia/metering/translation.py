@@ -13,14 +13,11 @@ def records(context: ImportContext) -> Iterator[Record]:
     register, has_values = context.register, False
     with context.keeping_faults():
         if context.has_header:
-            found = template.series(context)
+            source = template.series(context)
         else:
-            found = (
-                s
-                for entry in entry_validation.entries_of(context)
-                for s in entry_validation.checked(context, entry)
-            )
-        for series in map(_without_default_resolution, found):
+            entries = entry_validation.entries_of(context)
+            source = (s for entry in entries for s in entry_validation.validated(context, entry))
+        for series in map(_without_default_resolution, source):
             has_values = has_values or any(
                 each.given or each.taken or each.net_given is not None for each in series.readings
             )

@@ -1,4 +1,4 @@
-"""A BRP's own contracts against the regular points that its chain supplies."""
+"""Compares a BRP's own contracts with the regular points that its chain supplies."""
 
 import heapq
 from collections import defaultdict
@@ -12,12 +12,11 @@ from gateway.estonia.metering import access, days
 from gateway.estonia.metering.wall_times import instants_of
 from gateway.estonia.settlement.energy_at_stake import with_energy
 from gateway.estonia.settlement.file_mapping import FileMapping
-from gateway.estonia.source import Estonia
 from gateway.messages.catalogue import Layout
 from gateway.messages.declaring.rules import after
 from gateway.messages.faults import General
 from gateway.messages.files.file_validator import FileValidator
-from gateway.model.balance import Area, BalanceItem, PointType
+from gateway.model.balance import BalanceItem, PointType
 from gateway.model.calendar import Calendar, in_utc
 from gateway.model.party import PointRole
 from gateway.model.period import Period, union
@@ -35,8 +34,8 @@ _ROWS_A_BATCH = 10_000
 _POINT = attrgetter("point")
 
 
-class _Held(NamedTuple):
-    """A point's stretch in the area."""
+class _Span(NamedTuple):
+    """A period in which a point is in the area."""
 
     point: str
     period: Period
@@ -47,14 +46,14 @@ class _Held(NamedTuple):
 
 
 class _Grids:
-    """What the area shows of who a grid operator's BRP is."""
+    """When each grid operator's grid is the BRP's own, as far as the area shows."""
 
     def __init__(self, brp: str) -> None:
         self._brp = brp
         self._own: dict[str | None, set[Period]] = defaultdict(set)
         self.known: set[str | None] = {brp}
 
-    def learn(self, item: BalanceItem, within: Period) -> None:
+    def add(self, item: BalanceItem, within: Period) -> None:
         self.known.add(operator := item.party(PointRole.GRID_OPERATOR))
         if not item.in_supply_chain:
             self._own[operator].add(within)
@@ -62,12 +61,12 @@ class _Grids:
             self.known.add(item.customer)
             self._own[item.customer].add(within)
 
-    def own(self, operator: str | None, period: Period) -> list[Period]:
+    def own_periods(self, operator: str | None, period: Period) -> list[Period]:
         return [period] if operator == self._brp else list(self._own.get(operator, ()))
 
 
-class _Agreed(NamedTuple):
-    """A contract, cut to the period that is asked for."""
+class _Contract(NamedTuple):
+    """A contract, cut to the requested period."""
 
     point: str
     period: Period
@@ -77,57 +76,50 @@ class _Agreed(NamedTuple):
 
 
 def compare(
-    estonia: Estonia,
-    area: Area,
-    number: int,
-    period: Period,
-    file: FileValidator,
-    mapping: FileMapping,
+    scope: access.AreaScope, file: FileValidator, mapping: FileMapping
 ) -> tuple[Spool[Finding], list[str]]:
-    """The findings, and notes on what they may get wrong. Memory does not grow with the file."""
+    """Return the findings, and notes on their limits. Memory does not grow with the file."""
+    estonia, area, revision, period = scope
     source, grids = estonia.source, _Grids(area.brp)
-    agreed = Spool(_read(file, mapping.contracts, area.commodity.calendar, period), key=_POINT)
+    contracts = Spool(_read(file, mapping.contracts, area.commodity.calendar, period), key=_POINT)
     file.raise_faults()
 
-    def in_the_area() -> Iterator[_Held]:
+    def area_spans() -> Iterator[_Span]:
         query = spans.overlapping(period, set(PointType))
-        for item in estonia.history.items(area, number, query, None).items:
+        for item in estonia.history.items(area, revision, query, None).items:
             within = item.period.intersect(period) or period
             if source.is_single_party:
-                grids.learn(item, within)
-            is_border, supplier = (
-                item.point_type is PointType.BORDER,
-                item.party(PointRole.SUPPLIER),
-            )
-            yield _Held(
-                item.point, within, item.in_supply_chain, is_border, item.customer, supplier or None
-            )
+                grids.add(item, within)
+            is_added, is_border = item.in_supply_chain, item.point_type is PointType.BORDER
+            supplier = item.party(PointRole.SUPPLIER) or None
+            yield _Span(item.point, within, is_added, is_border, item.customer, supplier)
 
-    def findings() -> Iterator[Finding]:
-        for batch in _by_point(Spool(in_the_area()), agreed):
-            unlisted = [each.name for each in batch if each.unlisted]
+    def compared() -> Iterator[Finding]:
+        for batch in _by_point(Spool(area_spans()), contracts):
+            unlisted = [each.eic for each in batch if each.unlisted]
             own_grids = source.in_own_grids(area, unlisted) if unlisted else {}
             for point in batch:
-                found = list(_in_the_area(point.name, point.held, point.contracts))
+                of_point = list(_compare_spans(point))
                 for piece, contract in point.unlisted:
-                    finding, own = _not_supplied(piece, contract), own_grids.get(point.name, [])
+                    finding = _not_supplied(piece, contract)
+                    in_own_grid = own_grids.get(point.eic, [])
                     if source.is_single_party:
-                        own = grids.own(contract.grid_operator, piece)
-                        is_sure = contract.grid_operator in grids.known
-                        finding = finding if is_sure else finding._replace(note=_MAY_BE_OWN)
-                    found += [finding._replace(period=each) for each in piece.subtract(own)]
-                yield from _longest(found)
+                        in_own_grid = grids.own_periods(contract.grid_operator, piece)
+                        is_known = contract.grid_operator in grids.known
+                        finding = finding if is_known else finding._replace(note=_MAY_BE_OWN)
+                    of_point += [finding._replace(period=p) for p in piece.subtract(in_own_grid)]
+                yield from _joined(of_point)
 
-    found = Spool(with_energy(estonia, area, number, period, Spool(findings())))
-    notes = [_MAY_BE_OWN] if source.is_single_party and any(each.note for each in found) else []
-    if not access.may_sum_all(estonia, area, number, period):
+    findings = Spool(with_energy(scope, Spool(compared())))
+    notes = [_MAY_BE_OWN] if source.is_single_party and any(e.note for e in findings) else []
+    if not access.may_sum_all(scope):
         notes.append(_OWN_GRIDS_OF_TODAY)
-    return found, notes
+    return findings, notes
 
 
 def _read(
     file: FileValidator, layout: Layout, calendar: Calendar, period: Period
-) -> Iterator[_Agreed]:
+) -> Iterator[_Contract]:
     ends_after = after("BSP-SEARCH-002", "validFrom")
     for row, contract in file.sound(layout, file.rows_of_every_sheet(layout.table)):
         start, end = _instant(calendar, contract.start), contract.end
@@ -136,82 +128,83 @@ def _read(
         if fault := end and ends_after.broken_by(end, start):
             file.passes([fault.at("validTo")], row.number, row.sheet)
         elif within := Period(start, end).intersect(period):
-            yield _Agreed(
-                contract.point, within, contract.customer, contract.supplier, contract.grid_operator
-            )
+            parties = contract.customer, contract.supplier, contract.grid_operator
+            yield _Contract(contract.point, within, *parties)
 
 
 class _Point(NamedTuple):
-    name: str
-    held: list[_Held]
-    contracts: list[_Agreed]
+    eic: str
+    spans: list[_Span]
+    contracts: list[_Contract]
     # The parts of its contracts in which it is not in the area.
-    unlisted: list[tuple[Period, _Agreed]]
+    unlisted: list[tuple[Period, _Contract]]
 
 
-def _by_point(held: Iterable[_Held], agreed: Iterable[_Agreed]) -> Iterator[list[_Point]]:
-    """Pair the area's stretches with the contracts, both sorted by point, a batch at a time."""
+def _by_point(in_area: Iterable[_Span], in_file: Iterable[_Contract]) -> Iterator[list[_Point]]:
+    """Pair the area's spans with the contracts, both sorted by point, a batch at a time."""
     batch, size = list[_Point](), 0
-    both: Iterable[_Held | _Agreed] = heapq.merge(held, agreed, key=_POINT)
-    for name, rows in groupby(both, _POINT):
-        stretches, contracts = list[_Held](), dict[_Agreed, None]()
+    both: Iterable[_Span | _Contract] = heapq.merge(in_area, in_file, key=_POINT)
+    for eic, rows in groupby(both, _POINT):
+        of_area, contracts = list[_Span](), dict[_Contract, None]()
         for row in rows:
-            if isinstance(row, _Held):
-                stretches.append(row)
+            if isinstance(row, _Span):
+                of_area.append(row)
                 continue
             contracts[row] = None
             if len(contracts) > MOST_CONTRACTS_A_POINT:
-                complaint = f"has over {MOST_CONTRACTS_A_POINT:,} different contracts for {name}"
+                complaint = f"has over {MOST_CONTRACTS_A_POINT:,} different contracts for {eic}"
                 raise General.SYNTAX.fault(complaint).refusal()
-        listed = [each.period for each in stretches]
+        listed = [each.period for each in of_area]
         unlisted = [(piece, each) for each in contracts for piece in each.period.subtract(listed)]
-        batch.append(_Point(name, stretches, list(contracts), unlisted))
-        if (size := size + len(stretches) + len(contracts)) >= _ROWS_A_BATCH:
+        batch.append(_Point(eic, of_area, list(contracts), unlisted))
+        if (size := size + len(of_area) + len(contracts)) >= _ROWS_A_BATCH:
             yield batch
             batch, size = [], 0
     yield batch
 
 
 def _instant(calendar: Calendar, written: date | datetime) -> datetime:
-    if found := instants_of(calendar, written):
-        return found[0]
+    if instants := instants_of(calendar, written):
+        return instants[0]
     assert isinstance(written, datetime)
     return in_utc(written.replace(tzinfo=calendar.zone))
 
 
-def _not_supplied(period: Period, contract: _Agreed) -> Finding:
+def _not_supplied(period: Period, contract: _Contract) -> Finding:
     return Finding(FindingKind.NOT_SUPPLIED, period, contract.point)._replace(
         contract_customer=contract.customer, contract_supplier=contract.supplier
     )
 
 
-def _in_the_area(point: str, held: list[_Held], contracts: list[_Agreed]) -> Iterator[Finding]:
-    for _, period, is_added, is_border, customer, supplier in held:
-        if is_added and is_border:
-            continue
-        for piece in period.subtract(each.period for each in contracts) if is_added else ():
-            yield Finding(FindingKind.NO_CONTRACT, piece, point)._replace(
-                market_customer=customer, market_supplier=supplier
-            )
-        for contract in contracts:
-            if not (both := contract.period.intersect(period)):
+def _compare_spans(point: _Point) -> Iterator[Finding]:
+    for span in point.spans:
+        customer, supplier = span.customer, span.supplier
+        if span.is_added:
+            if span.is_border:
                 continue
-            if not is_added:
+            for piece in span.period.subtract(each.period for each in point.contracts):
+                finding = Finding(FindingKind.NO_CONTRACT, piece, point.eic)
+                yield finding._replace(market_customer=customer, market_supplier=supplier)
+        for contract in point.contracts:
+            if not (both := contract.period.intersect(span.period)):
+                continue
+            if not span.is_added:
                 yield _not_supplied(both, contract)
                 continue
             if customer and contract.customer not in (None, customer):
-                yield Finding(FindingKind.OTHER_CUSTOMER, both, point)._replace(
+                yield Finding(FindingKind.OTHER_CUSTOMER, both, point.eic)._replace(
                     contract_customer=contract.customer, market_customer=customer
                 )
             if supplier and contract.supplier not in (None, supplier):
-                yield Finding(FindingKind.OTHER_SUPPLIER, both, point)._replace(
+                yield Finding(FindingKind.OTHER_SUPPLIER, both, point.eic)._replace(
                     contract_supplier=contract.supplier, market_supplier=supplier
                 )
 
 
-def _longest(found: list[Finding]) -> list[Finding]:
+def _joined(findings: list[Finding]) -> list[Finding]:
+    """Join findings that differ only in their period, where those meet."""
     alike: dict[Finding, list[Period]] = defaultdict(list)
-    for each in found:
+    for each in findings:
         alike[each._replace(period=days.YEARS)].append(each.period)
     joined = (like._replace(period=p) for like, periods in alike.items() for p in union(periods))
     return sorted(joined, key=lambda each: (each.period.start, each.kind))

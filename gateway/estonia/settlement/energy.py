@@ -1,32 +1,23 @@
-"""The handler of `energy`: from the sums of each slot to the rows that were asked for."""
+"""The handler of `energy`: adds up the sums of slots to the requested resolution."""
 
 from collections.abc import Callable, Iterator
 from datetime import UTC, date, datetime
-from itertools import groupby, repeat
+from itertools import compress, groupby, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gateway.estonia.metering import days
-from gateway.estonia.metering.days import Day
+from gateway.estonia.metering.access import AreaScope
 from gateway.estonia.metering.packing import Array
-from gateway.estonia.settlement.sums import (
-    CONSUMPTION,
-    ESTIMATES,
-    MEASURES,
-    MISSING,
-    POINTS,
-    PRODUCTION,
-    AreaSums,
-    DaySums,
-    Group,
-)
+from gateway.estonia.settlement.sums import AreaSums, DaySums, Group, Sums
 from gateway.estonia.source import Estonia
 from gateway.model.balance import Area, Commodity
 from gateway.model.listing import Listing, TemplatedRow, TemplatedRows
 from gateway.model.metering import Energy, EnergyQuestion, Resolution
 from gateway.model.period import Period
 
+# For the row template: a start, two parties and the fields of Sums.
 _PLACEHOLDERS: tuple[Any, ...] = (
     datetime(1001, 1, 1, tzinfo=UTC),
     "(operator)",
@@ -37,111 +28,116 @@ _PLACEHOLDERS: tuple[Any, ...] = (
 
 
 class PeriodSums(NamedTuple):
-    """Some consecutive periods of the reply."""
+    """The sums of consecutive periods of the reply."""
 
     starts: list[datetime]
     groups: list[Group]
-    # By measure, group and period.
-    sums: Array
-    # For each period, the points in the area. One that moved is in two groups.
-    points: Array
+    sums: Sums
+    # For each period. It is not the groups' total, as a point that moved is in two of them.
+    area_points: Array
 
 
 def energy(estonia: Estonia, area: Area, request: EnergyQuestion) -> Listing[Energy]:
-    number, as_of = estonia.source.at(area, request.period, None, request.revision)
+    revision, as_of = estonia.source.at(area, request.period, None, request.revision)
     as_of, has_net = estonia.oldest_source(area, as_of), area.commodity is Commodity.ELECTRICITY
+    scope, resolution = AreaScope(estonia, area, revision, request.period), request.resolution
 
-    def rows() -> Iterator[PeriodSums]:
-        return summed(estonia, area, number, request.period, request.resolution)
-
-    def shaped(write: Callable[[Any], Any]) -> Iterator[list[TemplatedRow]]:
-        return (batch for each in rows() for batch in _by_group(each, write, has_net))
+    def batches(write: Callable[[Any], Any]) -> Iterator[list[TemplatedRow]]:
+        for each in period_sums(scope, resolution):
+            yield from _group_rows(each, write, has_net)
 
     if request.breakdown:
-        return Listing(TemplatedRows(shaped, _of_group, _PLACEHOLDERS), None, as_of, number)
-    return Listing((row for each in rows() for row in _of_area(each, has_net)), None, as_of, number)
+        return Listing(TemplatedRows(batches, _group_energy, _PLACEHOLDERS), None, as_of, revision)
+    rows = (row for each in period_sums(scope, resolution) for row in _area_rows(each, has_net))
+    return Listing(rows, None, as_of, revision)
 
 
-def summed(
-    estonia: Estonia, area: Area, number: int, period: Period, resolution: Resolution | None
-) -> Iterator[PeriodSums]:
-    source = AreaSums(estonia, area, number, period)
+def period_sums(scope: AreaScope, resolution: Resolution | None) -> Iterator[PeriodSums]:
+    source = AreaSums(scope)
     if resolution is not Resolution.MONTH:
-        yield from (_of_day(source, day, sums, period, resolution) for day, sums in source)
+        yield from (_of_day(source, each, scope.period, resolution) for each in source)
         return
-    for month, own in groupby(
-        source, lambda each: date.fromordinal(each[0].ordinal).replace(day=1)
-    ):
-        yield _of_month(source, area.commodity.calendar.start_of(month), own, period)
+    for month, of_month in groupby(source, _month):
+        start = scope.area.commodity.calendar.start_of(month)
+        yield _of_month(source, start, of_month, scope.period)
+
+
+def _month(sums: DaySums) -> date:
+    return date.fromordinal(sums.day.ordinal).replace(day=1)
 
 
 def _of_day(
-    source: AreaSums, day: Day, made: DaySums, period: Period, resolution: Resolution | None
+    source: AreaSums, of_day: DaySums, period: Period, resolution: Resolution | None
 ) -> PeriodSums:
-    slots = day.slots_in(period)
+    day, groups, slots = of_day.day, of_day.groups, of_day.day.slots_in(period)
     width = {Resolution.HOUR: days.HOUR // day.step, Resolution.DAY: day.slots}.get(resolution, 1)  # type: ignore[arg-type]
     firsts = range(slots.start - slots.start % width, slots.stop, width)
     edges = [max(first, slots.start) for first in firsts]
-    sums = np.add.reduceat(made.sums[..., : slots.stop], edges, axis=2)
-    sums[POINTS] = made.sums[POINTS][:, edges]
-    points = sums[POINTS].sum(axis=0)
-    if width > 1 and not made.is_steady:
-        for n, stretch in enumerate(zip(edges, [*edges[1:], slots.stop], strict=True)):
-            counts, points[n] = source.points_between(*(day.start + s * day.step for s in stretch))
-            sums[POINTS, :, n] = [counts[group] for group in made.groups]
-    return PeriodSums([day.start_of(first) for first in firsts], made.groups, sums, points)
+    sums = of_day.sums.apply(lambda each: np.add.reduceat(each[:, : slots.stop], edges, axis=1))
+    sums.points[:] = of_day.sums.points[:, edges]
+    points = sums.points.sum(axis=0)
+    if width > 1 and not of_day.is_steady:
+        for n, bounds in enumerate(zip(edges, [*edges[1:], slots.stop], strict=True)):
+            counts, points[n] = source.points_between(*(day.start + s * day.step for s in bounds))
+            sums.points[:, n] = [counts[group] for group in groups]
+    return PeriodSums([day.start_of(first) for first in firsts], groups, sums, points)
 
 
 def _of_month(
-    source: AreaSums, start: datetime, own: Iterator[tuple[Day, DaySums]], period: Period
+    source: AreaSums, start: datetime, of_month: Iterator[DaySums], period: Period
 ) -> PeriodSums:
     totals, edges = dict[Group, Array](), list[int]()
-    for day, made in own:
-        slots = day.slots_in(period)
+    for of_day in of_month:
+        day, slots = of_day.day, of_day.day.slots_in(period)
         edges += [day.start + slot * day.step for slot in (slots.start, slots.stop)]
-        of_day = made.sums[..., slots.start : slots.stop].sum(axis=2).T
-        for group, sums in zip(made.groups, of_day, strict=True):
-            totals[group] = totals.get(group, 0) + sums
+        columns = [each[:, slots.start : slots.stop].sum(axis=1) for each in of_day.sums]
+        for group, row in zip(of_day.groups, np.column_stack(columns), strict=True):
+            totals[group] = totals.get(group, 0) + row
     groups, (counts, points) = sorted(totals), source.points_between(edges[0], edges[-1])
-    sums = np.array([totals[group] for group in groups], np.int64).reshape(-1, len(MEASURES)).T
-    sums[POINTS] = [counts[group] for group in groups]
-    return PeriodSums([start], groups, sums[..., None], np.array([points]))
+    rows = np.array([totals[group] for group in groups], np.int64).reshape(-1, len(Sums._fields))
+    sums = Sums(*rows.T[..., None])
+    sums.points[:, 0] = [counts[group] for group in groups]
+    return PeriodSums([start], groups, sums, np.array([points]))
 
 
-def _of_area(rows: PeriodSums, has_net: bool) -> Iterator[Energy]:
-    signs = np.array([-1 if group.is_subtracted else 1 for group in rows.groups], np.int64)
-    signed = (rows.sums[:4] * signs[:, None]).sum(axis=1)
-    kwh = (np.vstack([signed, signed[PRODUCTION] - signed[CONSUMPTION]]) / 1000).T.tolist()
-    counts = np.vstack([rows.points, rows.sums[[MISSING, ESTIMATES]].sum(axis=1)]).T.tolist()
-    for start, (given, taken, *net, saldo), own in zip(rows.starts, kwh, counts, strict=True):
-        net_given, net_taken = net if has_net else (None, None)
-        yield Energy(start, *own)._replace(
-            production=given,
-            consumption=taken,
-            net_production=net_given,
-            net_consumption=net_taken,
-            saldo=saldo,
+def _area_rows(periods: PeriodSums, has_net: bool) -> Iterator[Energy]:
+    signs = np.array([-1 if group.is_subtracted else 1 for group in periods.groups], np.int64)
+    wh = periods.sums.apply(lambda each: signs @ each)
+    kwh = wh.in_kwh().apply(np.ndarray.tolist)
+    saldo = ((wh.production - wh.consumption) / 1000).tolist()
+    counts = periods.sums.apply(lambda each: each.sum(axis=0).tolist())
+    for n, start in enumerate(periods.starts):
+        yield Energy(
+            start,
+            int(periods.area_points[n]),
+            counts.missing[n],
+            counts.estimated[n],
+            production=kwh.production[n],
+            consumption=kwh.consumption[n],
+            net_production=kwh.net_production[n] if has_net else None,
+            net_consumption=kwh.net_consumption[n] if has_net else None,
+            saldo=saldo[n],
         )
 
 
-def _by_group(
-    rows: PeriodSums, write: Callable[[Any], Any], has_net: bool
+def _group_rows(
+    periods: PeriodSums, write: Callable[[Any], Any], has_net: bool
 ) -> Iterator[list[TemplatedRow]]:
-    shapes = [(not each.is_subtracted, bool(each.supplier), has_net) for each in rows.groups]
-    operators, suppliers = ([each[n] for each in rows.groups] for n in (1, 2))
-    for n, start in enumerate(rows.starts):
-        kwh = (rows.sums[:4, :, n] / 1000).tolist()
-        counts = rows.sums[[POINTS, MISSING, ESTIMATES], :, n].tolist()
-        values = zip(repeat(write(start)), operators, suppliers, *map(write, kwh + counts))
-        yield [
-            row
-            for row, points in zip(zip(shapes, values, strict=True), counts[0], strict=True)
-            if points
-        ]
+    """For each period, a row for each group that has points in it."""
+    groups, by_period = periods.groups, periods.sums.in_kwh().apply(lambda each: each.T.tolist())
+    shapes = [(not each.is_subtracted, bool(each.supplier), has_net) for each in groups]
+    operators, suppliers = [e.grid_operator for e in groups], [e.supplier for e in groups]
+    for start, sums in zip(periods.starts, map(Sums, *by_period), strict=True):
+        values = zip(repeat(write(start)), operators, suppliers, *map(write, sums))
+        yield list(compress(zip(shapes, values, strict=True), sums.points))
 
 
-def _of_group(shape: Any, start: datetime, operator: str, supplier: str, *numbers: Any) -> Energy:
-    (is_added, has_supplier, has_net), kwh, counts = shape, numbers[:4], numbers[4:]
-    named = supplier if has_supplier else None
-    fields: list[Any] = [start, *counts, is_added, operator, named, *kwh[: 4 if has_net else 2]]
-    return Energy(*fields)
+def _group_energy(shape: Any, start: datetime, operator: str, supplier: str, *sums: Any) -> Energy:
+    (is_added, has_supplier, has_net), kwh = shape, Sums(*sums)
+    return Energy(start, kwh.points, kwh.missing, kwh.estimated, is_added, operator)._replace(
+        supplier=supplier if has_supplier else None,
+        given=kwh.production,
+        taken=kwh.consumption,
+        net_given=kwh.net_production if has_net else None,
+        net_taken=kwh.net_consumption if has_net else None,
+    )

@@ -7,10 +7,7 @@ import numpy as np
 
 from gateway.estonia.metering import access, days
 from gateway.estonia.metering.packing import Array
-from gateway.estonia.metering.point_periods import PointPeriods, values_of
-from gateway.estonia.source import Estonia
-from gateway.model.balance import Area
-from gateway.model.period import Period
+from gateway.estonia.metering.point_periods import PointPeriods, stored_days, values_of
 from gateway.model.reconciliation import Finding, FindingKind
 from gateway.store.metering.blocks import Blocks
 from gateway.store.spool import Spool
@@ -20,22 +17,17 @@ _FINDINGS_A_PASS = 200_000
 _FINDINGS_A_BATCH = 10_000
 
 
-def with_energy(
-    estonia: Estonia, area: Area, number: int, period: Period, findings: Spool[Finding]
-) -> Iterator[Finding]:
+def with_energy(scope: access.AreaScope, findings: Spool[Finding]) -> Iterator[Finding]:
     """Add kWh to each finding but NOT_SUPPLIED, where they would reveal another BRP's point."""
-    totals = (
-        row.tolist()
-        for members in _passes(filter(_has_energy, findings), days.STEP[area.commodity])
-        for row in _sums(estonia, area, number, period, members)
-    )
+    passes = _passes(filter(_has_energy, findings), days.STEP[scope.area.commodity])
+    totals = (row.tolist() for periods in passes for row in _totals(scope, periods))
     for finding in findings:
         if _has_energy(finding):
-            given, taken, missing, estimated = next(totals)
+            production, consumption, missing, estimated = next(totals)
             finding = finding._replace(
-                given=given / 1000,
-                taken=taken / 1000,
-                at_stake=(given + taken) / 1000,
+                given=production / 1000,
+                taken=consumption / 1000,
+                at_stake=(production + consumption) / 1000,
                 missing=missing,
                 estimated=estimated,
             )
@@ -47,30 +39,26 @@ def _has_energy(finding: Finding) -> bool:
 
 
 def _passes(findings: Iterable[Finding], step: int) -> Iterator[PointPeriods]:
-    stretches = ((str(each.point), each.period) for each in findings)
-    batches = map(PointPeriods.of, iter(lambda: list(islice(stretches, _FINDINGS_A_BATCH)), []))
-    while some := list(islice(batches, _FINDINGS_A_PASS // _FINDINGS_A_BATCH)):
-        yield PointPeriods.joined(*some).in_whole_periods(step)
+    pairs = ((str(each.point), each.period) for each in findings)
+    batches = map(PointPeriods.of, iter(lambda: list(islice(pairs, _FINDINGS_A_BATCH)), []))
+    while of_pass := list(islice(batches, _FINDINGS_A_PASS // _FINDINGS_A_BATCH)):
+        yield PointPeriods.joined(*of_pass).in_whole_slots(step)
 
 
-def _sums(
-    estonia: Estonia, area: Area, number: int, period: Period, members: PointPeriods
-) -> Array:
-    """For each member: Wh in, Wh out, missing values and estimated values."""
-    given, taken, present, estimated = sums = np.zeros((4, len(members.points)), np.int64)
+def _totals(scope: access.AreaScope, periods: PointPeriods) -> Array:
+    """For each point period: production and consumption in Wh, missing and estimated values."""
+    estonia, area, _, period = scope
+    production, consumption, present, estimated = sums = np.zeros((4, len(periods.ends)), np.int64)
     with estonia.metering.reading() as connection:
         blocks = Blocks(connection, area.commodity)
-        ordinals = blocks.stamps(*days.ordinals(area.commodity, period))
-        is_whole = access.may_sum_all(estonia, area, number, period)
-        summed = members if is_whole else access.visible(estonia, area, period, members)
-        seats = summed.seats(blocks)
-        for ordinal in ordinals:
-            for chunk in values_of(blocks, days.numbered(area.commodity, ordinal), summed, seats):
-                matrices = chunk.given, chunk.taken, chunk.is_covered, chunk.is_estimated
-                for total, matrix in zip(sums, matrices, strict=True):
-                    if matrix is not None:
-                        labels = summed.labels[chunk.members]
-                        np.add.at(total, labels, matrix.sum(axis=1, dtype=np.int64))
-    step = days.STEP[area.commodity]
-    missing = (members.ends - members.starts) // step - present
-    return np.column_stack([given, taken, missing, estimated])
+        stored = stored_days(blocks, period)  # Takes the snapshot before the check of access.
+        sums_all = access.may_sum_all(scope)
+        summed = periods if sums_all else access.visible(estonia, area, period, periods)
+        indexes = summed.point_indexes(blocks)
+        for chunk in (each for day in stored for each in values_of(blocks, day, summed, indexes)):
+            matrices = chunk.production, chunk.consumption, chunk.has_value, chunk.is_estimated
+            for total, matrix in zip(sums, matrices, strict=True):
+                if matrix is not None:
+                    np.add.at(total, summed.labels[chunk.rows], matrix.sum(axis=1, dtype=np.int64))
+    missing = (periods.ends - periods.starts) // days.STEP[area.commodity] - present
+    return np.column_stack([production, consumption, missing, estimated])

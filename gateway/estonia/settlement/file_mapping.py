@@ -14,31 +14,28 @@ FILE = "estfeed-metering.yaml"
 class FileMapping(NamedTuple):
     contracts: Layout
     report: Layout
-    # By squashed name: whether a sheet has the subtracted points.
+    # By normalised name: whether a sheet has the subtracted points.
     sheets: dict[str, bool]
-    # The squashed names of other reports' sheets that have the same columns.
+    # The normalised names of other reports' sheets that have the same columns.
     other_sheets: tuple[str, ...]
 
 
 def file_mapping(catalogue: Catalogue, folder: Path | None) -> FileMapping:
-    """Read the operator's mapping. What it does not mention is as in ours."""
-    ours = hub_mapping(None, FILE).spec
-    with hub_mapping(folder, FILE).blamed() as theirs:
+    """Read the operator's mapping. The built-in one fills in what it leaves out."""
+    base = hub_mapping(None, FILE).spec
+    with hub_mapping(folder, FILE).blamed() as custom:
 
         def section(name: str) -> dict[str, tuple[str, ...]]:
-            return {key: _texts(each) for key, each in (ours[name] | theirs.get(name, {})).items()}
+            return {key: _texts(each) for key, each in (base[name] | custom.get(name, {})).items()}
 
         sheets, headers = section("report_sheets"), section("report_headers")
         unread = headers.pop("not_compared")
+        sides = {normalise(n): side for side in ("added", "subtracted") for n in sheets[side]}
         report = _with_headers(catalogue.layouts["BalanceReportRow"], headers)
         return FileMapping(
             _with_headers(catalogue.layouts["OwnContract"], section("contract_headers")),
             replace(report, unread_columns=unread),
-            {
-                normalise(n): side == "subtracted"
-                for side in ("added", "subtracted")
-                for n in sheets[side]
-            },
+            {name: side == "subtracted" for name, side in sides.items()},
             tuple(map(normalise, sheets["not_compared"])),
         )
 
@@ -50,5 +47,5 @@ def _with_headers(layout: Layout, headers: dict[str, tuple[str, ...]]) -> Layout
     return replace(layout, table=replace(layout.table, attributes=tuple(rows.values())))
 
 
-def _texts(given: Any) -> tuple[str, ...]:
-    return (given,) if isinstance(given, str) else tuple(map(str, given))
+def _texts(value: Any) -> tuple[str, ...]:
+    return (value,) if isinstance(value, str) else tuple(map(str, value))

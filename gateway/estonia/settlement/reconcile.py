@@ -1,7 +1,8 @@
-"""The handler of `reconcile`. The file's header tells which check is meant."""
+"""The handler of `reconcile`. The file's header shows whether it has contracts or a report."""
 
 from collections.abc import Iterator
 
+from gateway.estonia.metering.access import AreaScope
 from gateway.estonia.settlement import contracts, report
 from gateway.estonia.settlement.file_mapping import FILE, FileMapping, file_mapping
 from gateway.estonia.source import Estonia
@@ -29,14 +30,14 @@ def reconcile(estonia: Estonia, area: Area, request: FileToCheck) -> Findings:
     file = FileValidator(source, formats.sniff(source))
     mapping = file_mapping(estonia.catalogue, estonia.mappings_dir)
     compare = report.compare if _is_a_report(file, mapping) else contracts.compare
-    number, as_of = estonia.source.at(area, period, None, request.revision)
+    revision, as_of = estonia.source.at(area, period, None, request.revision)
     as_of = estonia.oldest_source(area, as_of)
-    findings, notes = compare(estonia, area, number, period, file, mapping)
-    note = " ".join([*notes, *_of_warnings(file, mapping)])
-    # It goes into a header too.
+    findings, notes = compare(AreaScope(estonia, area, revision, period), file, mapping)
+    note = " ".join([*notes, *_warning_notes(file, mapping)])
+    # The note is also sent as an HTTP header.
     note = printable(note.encode("ascii", "backslashreplace").decode(), _LONGEST_NOTE)
     items = tuple(findings) if len(findings) <= _MOST_IN_MEMORY else findings
-    return Findings(items, note or None, as_of, number)
+    return Findings(items, note or None, as_of, revision)
 
 
 def _is_a_report(file: FileValidator, mapping: FileMapping) -> bool:
@@ -49,7 +50,7 @@ def _is_a_report(file: FileValidator, mapping: FileMapping) -> bool:
     return of_report > of_contracts
 
 
-def _of_warnings(file: FileValidator, mapping: FileMapping) -> Iterator[str]:
+def _warning_notes(file: FileValidator, mapping: FileMapping) -> Iterator[str]:
     known = {normalise(printable(each)) for each in mapping.report.unread_columns}
     unread = [name for name in file.passed_over if normalise(name) in known]
     others = [each for each in file.warnings if each.attribute not in unread]

@@ -1,53 +1,41 @@
-"""Comparing Elering's balance management report with the area's own sums."""
+"""Compares Elering's balance management report with the area's own sums."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 from functools import partial
 from itertools import groupby
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from gateway.estonia.metering.packing import Array
+from gateway.estonia.metering.access import AreaScope
 from gateway.estonia.settlement import report_file
-from gateway.estonia.settlement.energy import PeriodSums, summed
+from gateway.estonia.settlement.energy import PeriodSums, period_sums
 from gateway.estonia.settlement.file_mapping import FileMapping
 from gateway.estonia.settlement.report_file import Report, Reported
-from gateway.estonia.settlement.sums import ESTIMATES, MEASURES, MISSING, POINTS, Group
-from gateway.estonia.source import Estonia
+from gateway.estonia.settlement.sums import Group, Sums
 from gateway.messages.faults import General
 from gateway.messages.files.file_validator import FileValidator
-from gateway.model.balance import Area, Commodity
+from gateway.model.balance import Commodity
 from gateway.model.calendar import in_words
 from gateway.model.period import Period, join, union
 from gateway.model.reconciliation import Finding, FindingKind
 from gateway.store.spool import Spool
 
-_NOTHING = [0] * len(MEASURES)
-
 
 class _Difference(NamedTuple):
-    """A group's period in which the report disagrees, or is not compared. Energy is in Wh."""
+    """A group's period in which the report disagrees, or cannot be compared."""
 
     group: Group
     kind: FindingKind
     period: Period
-    reported_points: int
-    points: int
-    # In, out, net in and net out.
-    reported: tuple[int | None, ...]
-    stored: list[int]
-    at_stake: int
-    missing: int
-    estimated: int
-
-    @property
-    def likeness(self) -> tuple[FindingKind, int, int]:
-        return self.kind, self.reported_points, self.points
+    reported: Sums
+    stored: Sums
+    wh_at_stake: int
 
 
 class _Comparison:
-    """The report's rows in the period that is asked for."""
+    """Compares the report's rows in the requested period, and counts what it leaves out."""
 
     def __init__(self, report: Report, commodity: Commodity, period: Period) -> None:
         self._report, self._period = report, period
@@ -57,21 +45,28 @@ class _Comparison:
         for each in self._rows():
             self._starts[each.start], self._count = None, self._count + 1
             self._sides.add(each.group.is_subtracted)
-            self.has_net = self.has_net or each.quantities[2:] != (None, None)
+            self.has_net |= (each.sums.net_production, each.sums.net_consumption) != (None, None)
         self.covered = union(map(self._period_at, self._starts))
 
     def _rows(self) -> Iterator[Reported]:
         return (each for each in self._report.rows if self._period.contains(each.start))
 
     def differences(self, sums: Iterable[PeriodSums]) -> Iterator[_Difference]:
-        reported = groupby(self._rows(), attrgetter("start"))
-        for rows in sums:
-            for n, start in enumerate(rows.starts):
+        by_start = groupby(self._rows(), attrgetter("start"))
+        for periods in sums:
+            for n, start in enumerate(periods.starts):
                 if start in self._starts:
-                    theirs = {each.group: each for each in next(reported)[1]}
-                    ours = _of_sides(rows.groups, rows.sums[..., n], self._sides)
-                    self._incomplete += sum(bool(each[MISSING]) for each in ours.values())
-                    yield from _differences(self._period_at(start), theirs, ours)
+                    _, rows = next(by_start)
+                    reported = {each.group: each.sums for each in rows}
+                    stored = self._by_group(periods, n)
+                    self._incomplete += sum(bool(each.missing) for each in stored.values())
+                    yield from _differences(self._period_at(start), reported, stored)
+
+    def _by_group(self, periods: PeriodSums, n: int) -> dict[Group, Sums]:
+        """The sums of the nth period, for the sides that the report has: added or subtracted."""
+        sums = map(Sums, *(each[:, n].tolist() for each in periods.sums))
+        pairs = zip(periods.groups, sums, strict=True)
+        return {group: each for group, each in pairs if group.is_subtracted in self._sides}
 
     def notes(self) -> Iterator[str]:
         if lacking := self._period.subtract(self.covered):
@@ -87,97 +82,73 @@ class _Comparison:
 
 
 def compare(
-    estonia: Estonia,
-    area: Area,
-    number: int,
-    period: Period,
-    file: FileValidator,
-    mapping: FileMapping,
+    scope: AreaScope, file: FileValidator, mapping: FileMapping
 ) -> tuple[Spool[Finding], list[str]]:
-    """The findings, and notes on what was not compared."""
-    report = report_file.read(file, mapping, area.commodity, period)
-    comparison = _Comparison(report, area.commodity, period)
+    """Return the findings, and notes on what was not compared."""
+    report = report_file.read(file, mapping, scope.area.commodity, scope.period)
+    comparison = _Comparison(report, scope.area.commodity, scope.period)
     if not (covered := comparison.covered):
         raise General.SYNTAX.fault("has no row in the period that is asked for").refusal()
-    sums = summed(
-        estonia, area, number, Period(covered[0].start, covered[-1].end), report.resolution
-    )
-    in_order = Spool(comparison.differences(sums), key=attrgetter("group", "period.start"))
+    scope = scope._replace(period=Period(covered[0].start, covered[-1].end))
+    differences = comparison.differences(period_sums(scope, report.resolution))
+    in_order = Spool(differences, key=attrgetter("group", "period.start"))
     return Spool(_findings(in_order, comparison.has_net)), list(comparison.notes())
 
 
-def _of_sides(groups: list[Group], sums: Array, sides: set[bool]) -> dict[Group, list[int]]:
-    by_group = zip(groups, sums.T.tolist(), strict=True)
-    return {group: own for group, own in by_group if group.is_subtracted in sides}
-
-
 def _differences(
-    period: Period, theirs: dict[Group, Reported], ours: dict[Group, list[int]]
+    period: Period, in_report: dict[Group, Sums], in_store: dict[Group, Sums]
 ) -> Iterator[_Difference]:
-    for group in theirs.keys() | ours.keys():
-        row, sums = theirs.get(group), ours.get(group, _NOTHING)
-        points, reported = (row.points, row.quantities) if row else (0, (0, 0, 0, 0))
-        stored = sums[:MISSING]
-        off = [0 if a is None else abs(a - b) for a, b in zip(reported, stored, strict=True)]
-        at_stake = 0 if sums[MISSING] else max(sum(off[:2]), sum(off[2:]))
-        if points != sums[POINTS]:
+    for group in in_report.keys() | in_store.keys():
+        reported, stored = in_report.get(group, Sums()), in_store.get(group, Sums())
+        off = Sums(*(0 if a is None else abs(a - b) for a, b in zip(reported, stored, strict=True)))
+        at_stake = max(off.production + off.consumption, off.net_production + off.net_consumption)
+        if off.points:
             kind = FindingKind.OTHER_COUNT
-        elif sums[MISSING]:
+        elif stored.missing:
             kind = FindingKind.NOT_COMPARED
         elif at_stake:
             kind = FindingKind.OTHER_QUANTITY
         else:
             continue
-        quantities = reported, stored
-        yield _Difference(
-            group,
-            kind,
-            period,
-            points,
-            sums[POINTS],
-            *quantities,
-            at_stake,
-            sums[MISSING],
-            sums[ESTIMATES],
-        )
+        yield _Difference(group, kind, period, reported, stored, 0 if stored.missing else at_stake)
 
 
 def _findings(differences: Iterable[_Difference], has_net: bool) -> Iterator[Finding]:
-    """Join each group's consecutive differences of one kind. They come by group and time."""
+    """Join consecutive differences of one kind and count. They come sorted by group and time."""
     for _, of_group in groupby(differences, attrgetter("group")):
-        own = deque(of_group)
-        for period, _ in join((each.period, each.likeness) for each in own):
-            run = [own.popleft()]
-            while own and period.covers(own[0].period):
-                run.append(own.popleft())
+        left = deque(of_group)
+        keyed = [(e.period, (e.kind, e.reported.points, e.stored.points)) for e in left]
+        for period, _ in join(keyed):
+            run = [left.popleft()]
+            while left and period.covers(left[0].period):
+                run.append(left.popleft())
             yield _finding(period, run, has_net)
 
 
 def _finding(period: Period, run: list[_Difference], has_net: bool) -> Finding:
-    def kwh(rows: Iterable[Sequence[Any]]) -> list[float | None]:
-        totals = [None if None in each else sum(each) / 1000 for each in zip(*rows, strict=True)]
-        return totals if has_net else [*totals[:2], None, None]
+    def total(rows: Iterable[Sums]) -> Sums:
+        kwh = Sums(*(None if None in e else sum(e) for e in zip(*rows, strict=True))).in_kwh()
+        return kwh if has_net else kwh._replace(net_production=None, net_consumption=None)
 
-    first, at_stake = run[0], sum(each.at_stake for each in run) / 1000
-    reported_in, reported_out, reported_net_in, reported_net_out = kwh(e.reported for e in run)
-    stored_in, stored_out, net_in, net_out = kwh(each.stored for each in run)
+    first, at_stake = run[0], sum(each.wh_at_stake for each in run) / 1000
+    reported, stored = total(each.reported for each in run), total(each.stored for each in run)
     return Finding(
         first.kind,
         period,
         is_added=not first.group.is_subtracted,
         grid_operator=first.group.grid_operator,
         supplier=first.group.supplier or None,
-        reported_points=first.reported_points,
-        points=first.points,
-        reported_given=reported_in,
-        reported_taken=reported_out,
-        given=stored_in,
-        taken=stored_out,
+        reported_points=first.reported.points,
+        points=first.stored.points,
+        reported_given=reported.production,
+        reported_taken=reported.consumption,
+        given=stored.production,
+        taken=stored.consumption,
         at_stake=None if first.kind is FindingKind.NOT_COMPARED else at_stake,
-        missing=sum(each.missing for each in run),
-        estimated=sum(each.estimated for each in run),
-        reported_net_given=reported_net_in,
-        reported_net_taken=reported_net_out,
-        net_given=net_in,
-        net_taken=net_out,
+        missing=stored.missing,
+        estimated=stored.estimated,
+        reported_net_given=reported.net_production,
+        reported_net_taken=reported.net_consumption,
+        net_given=stored.net_production,
+        net_taken=stored.net_consumption,
     )

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 from datetime import datetime, timedelta
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from gateway.estonia.metering import days, wall_times
-from gateway.estonia.metering.fast_decoder import PLACES_A_DAY, place_of
 from gateway.estonia.settlement.file_mapping import FileMapping
-from gateway.estonia.settlement.sums import Group
+from gateway.estonia.settlement.sums import Group, Sums
 from gateway.messages.document import Row
 from gateway.messages.faults import General
 from gateway.messages.files.file_validator import FileValidator
@@ -26,13 +26,9 @@ _HOUR = timedelta(hours=1)
 
 
 class Reported(NamedTuple):
-    """One row. Energy is in Wh."""
-
     start: datetime
     group: Group
-    points: int
-    # In, out, net in and net out. The last two may be None.
-    quantities: tuple[int | None, ...]
+    sums: Sums  # The net quantities may be None.
     row: int
     sheet: str
 
@@ -44,37 +40,33 @@ class Report(NamedTuple):
     notes: list[str]
 
 
-def read(file: FileValidator, mapping: FileMapping, commodity: Commodity, asked: Period) -> Report:
-    """Read and check the report. `asked` settles the length of a report's only period."""
+def read(file: FileValidator, mapping: FileMapping, commodity: Commodity, period: Period) -> Report:
+    """Read and check the report. If it has one start only, `period` decides its resolution."""
     notes = list[str]()
-    rows = Spool(
-        _reported(file, mapping, commodity, notes), key=lambda each: (each.start, each.group)
-    )
+    rows = Spool(_reported(file, mapping, commodity, notes), key=attrgetter("start", "group"))
     last: Reported | None = None
     step, are_hours, are_days = timedelta.max, True, True
     for each in rows:
         if last and (last.start, last.group) == (each.start, each.group):
-            fault = General.REPEATED.fault(
-                f"{utc_text(each.start)} stands twice for the same group"
-            )
-            file.passes([fault.at("DateTime")], each.row, each.sheet)
+            complaint = f"{utc_text(each.start)} stands twice for the same group"
+            file.passes([General.REPEATED.fault(complaint).at("DateTime")], each.row, each.sheet)
         elif not last or last.start != each.start:
             step = min(step, each.start - last.start) if last else step
             are_hours &= not each.start.minute
-            are_days &= not (place_of(commodity, each.start) or 0) % PLACES_A_DAY
+            are_days &= not (days.slot_key(commodity, each.start) or 0) % days.SLOT_KEYS_A_DAY
         last = each
     file.raise_faults()
     if last is None:
         complaint = f"has no row of sheet BH_OS or BH_GO. {' '.join(notes)}".strip(". ")
         raise General.SYNTAX.fault(complaint).refusal()
-    if step == timedelta.max:  # It has one period, which is as long as can be.
-        are_days &= asked.covers(period_at(commodity, Resolution.DAY, last.start))
-        step = asked.until - last.start
+    if step == timedelta.max:  # One start only: take the longest resolution that fits.
+        are_days &= period.covers(period_at(commodity, Resolution.DAY, last.start))
+        step = period.until - last.start
         notes += ["Its one period is taken to be a day."] * are_days
     if are_days:
         return Report(rows, Resolution.DAY, notes)
     is_hourly = are_hours and step == _HOUR
-    return Report(rows, Resolution.HOUR if is_hourly else days.OWN_RESOLUTION[commodity], notes)
+    return Report(rows, Resolution.HOUR if is_hourly else days.SLOT_RESOLUTION[commodity], notes)
 
 
 def period_at(commodity: Commodity, resolution: Resolution, start: datetime) -> Period:
@@ -88,35 +80,34 @@ def _reported(
 ) -> Iterator[Reported]:
     groups: dict[Group, Group] = {}
 
-    def refuse(found: tuple[Row, Group, ReportRow], why: str) -> None:
-        row, _, entry = found
+    def refuse(source: tuple[Row, Group, ReportRow], why: str) -> None:
+        row, _, entry = source
         fault = General.TYPE.fault(f"{entry.start} {why}")
         file.passes([fault.at("DateTime")], row.number, row.sheet)
 
     def grouped() -> Iterator[tuple[Group, Any, tuple[Row, Group, ReportRow]]]:
         for row, entry in file.sound(mapping.report, _rows(file, mapping, notes)):
             is_subtracted = mapping.sheets.get(normalise(row.sheet), entry.supplier is None)
-            group = Group(
-                is_subtracted, entry.grid_operator, "" if is_subtracted else entry.supplier or ""
-            )
+            supplier = "" if is_subtracted else entry.supplier or ""
+            group = Group(is_subtracted, entry.grid_operator, supplier)
             group = groups.setdefault(group, group)
             if len(groups) > MOST_GROUPS:
                 complaint = f"has over {MOST_GROUPS:,} pairs of a supplier and a grid operator"
                 raise General.SYNTAX.fault(complaint).refusal(row.number)
             yield group, entry.start, (Row(row.number, (), (), row.sheet), group, entry)
 
-    for start, found in wall_times.in_order(commodity.calendar, grouped(), refuse):
-        row, group, entry = found
-        if place_of(commodity, start) is None:
-            refuse(found, f"starts no metering period of {commodity}")
+    for start, source in wall_times.resolve(commodity.calendar, grouped(), refuse):
+        row, group, entry = source
+        if days.slot_key(commodity, start) is None:
+            refuse(source, f"starts no metering period of {commodity}")
             continue
         kwh = entry.given, entry.taken, entry.net_given, entry.net_taken
-        wh = tuple(None if each is None else round(each * 1000) for each in kwh)
-        yield Reported(start, group, entry.points, wh, row.number, row.sheet)
+        wh = Sums(*(None if each is None else round(each * 1000) for each in kwh))
+        yield Reported(start, group, wh._replace(points=entry.points), row.number, row.sheet)
 
 
 def _rows(file: FileValidator, mapping: FileMapping, notes: list[str]) -> Iterator[Row]:
-    """The rows of BH_OS and BH_GO, and of any sheet of no known name that has their columns."""
+    """The rows of BH_OS and BH_GO, and of any unknown sheet that has their columns."""
     table, sheet, is_read = mapping.report.table, "", True
     required = [{normalise(n) for n in (r.name, *r.also)} for r in table.attributes if r.required]
     for row in file.rows_of_every_sheet(table, needed=mapping.sheets):

@@ -1,9 +1,9 @@
-"""An area's sums for each group and slot of a day. Each is made once, and kept while it holds."""
+"""An area's sums by group and slot, cached for each day until its values or the area change."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache, cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
@@ -11,160 +11,171 @@ import orjson
 from gateway.estonia.metering import access, days
 from gateway.estonia.metering.days import Day
 from gateway.estonia.metering.packing import Array, is_zero, pack, unpack
-from gateway.estonia.metering.point_periods import PointPeriods, values_of
-from gateway.estonia.source import Estonia
-from gateway.model.balance import Area
-from gateway.model.period import Period
+from gateway.estonia.metering.point_periods import PointPeriods, stored_days, values_of
 from gateway.model.problem import SetupError
 from gateway.store.metering.blocks import Blocks
 from gateway.store.tables import from_micros
 
-PRODUCTION, CONSUMPTION, NET_PRODUCTION, NET_CONSUMPTION, MISSING, ESTIMATES, POINTS = MEASURES = (
-    range(7)
-)
-# Sums of days further ahead are not kept, so that asking cannot fill the disk.
+# Sums of days further ahead are not cached, so that requests cannot fill the disk.
 _DAYS_AHEAD = 62
-# Part of every kept sum's key. Raise it when the same values and area would give other sums.
+# Part of every cached sum's version. Raise it when the same values and area give other sums.
 _RULE = "rule-2"
 
 
 class Group(NamedTuple):
-    """They sort in the order of a reply. `supplier` is empty where it is not told."""
+    """The points summed together. Groups sort as in a reply. A subtracted one has no supplier."""
 
     is_subtracted: bool
     grid_operator: str
     supplier: str
 
 
+class Sums(NamedTuple):
+    """Numbers, or matrices by group and period. Energy is in Wh. The cache relies on this order."""
+
+    production: Any = 0
+    consumption: Any = 0
+    net_production: Any = 0
+    net_consumption: Any = 0
+    missing: Any = 0
+    estimated: Any = 0
+    points: Any = 0
+
+    def apply(self, function: Callable[[Any], Any]) -> "Sums":
+        return Sums._make(map(function, self))
+
+    def in_kwh(self) -> "Sums":
+        *wh, missing, estimated, points = self
+        kwh = (None if each is None else each / 1000 for each in wh)
+        return Sums._make([*kwh, missing, estimated, points])
+
+
 class DaySums(NamedTuple):
+    day: Day
     groups: list[Group]
-    # By measure, group and slot; energy is in Wh.
-    sums: Array
+    sums: Sums
     # No point enters or leaves a group during the day.
     is_steady: bool
 
     def without_empty_groups(self) -> "DaySums":
-        used = np.flatnonzero(self.sums[POINTS].any(axis=1))
-        return self._replace(groups=[self.groups[n] for n in used], sums=self.sums[:, used])
+        used = np.flatnonzero(self.sums.points.any(axis=1))
+        sums = self.sums.apply(lambda each: each[used])
+        return self._replace(groups=[self.groups[n] for n in used], sums=sums)
 
     def packed(self) -> bytes:
         head = orjson.dumps([list(map(tuple, self.groups)), self.is_steady])
-        return head + b"\n" + pack(self.sums)
+        return head + b"\n" + pack(np.stack(self.sums))
 
     @classmethod
     def unpacked(cls, data: bytes, day: Day) -> "DaySums":
         head, _, rest = data.partition(b"\n")
         groups, is_steady = orjson.loads(head)
-        sums = np.zeros(0) if is_zero(rest) else unpack(rest, day.slots)
-        shape = len(MEASURES), len(groups), day.slots
-        return cls(list(map(Group._make, groups)), sums.astype(np.int64).reshape(shape), is_steady)
+        numbers = np.zeros(0) if is_zero(rest) else unpack(rest, day.slots)
+        sums = Sums(*numbers.astype(np.int64).reshape(len(Sums._fields), len(groups), day.slots))
+        return cls(day, list(map(Group._make, groups)), sums, is_steady)
 
 
 class AreaSums:
-    """Of one revision, over the days that a period touches."""
-
-    def __init__(self, estonia: Estonia, area: Area, number: int, period: Period) -> None:
-        self._estonia, self._area, self._number, self._period = estonia, area, number, period
-        self._is_keeping = True
+    def __init__(self, scope: access.AreaScope) -> None:
+        self._scope, self._may_cache = scope, True
 
     @cached_property
-    def _area_now(self) -> tuple[list[Group], PointPeriods]:
-        """The members' labels are positions among the groups."""
-        period = days.whole_days(self._area.commodity, self._period)
-        spans = self._estonia.history.grouped(self._area, self._number, period)
-        own = [Group(not e.is_added, e.grid_operator, e.supplier or "") for e in spans]
-        groups, members = sorted(set(own)), PointPeriods.of_groups(spans)
+    def _groups_and_periods(self) -> tuple[list[Group], PointPeriods]:
+        """The area over whole days. Each point period's label is the position of its group."""
+        estonia, area, revision, period = self._scope
+        spans = estonia.history.grouped(area, revision, days.whole_days(area.commodity, period))
+        of_spans = [Group(not e.is_added, e.grid_operator, e.supplier or "") for e in spans]
+        groups, periods = sorted(set(of_spans)), PointPeriods.of_groups(spans)
         label_of = {group: label for label, group in enumerate(groups)}
-        members.labels = np.array([label_of[each] for each in own], np.int64)[members.labels]
-        return groups, members
+        periods.labels = np.array([label_of[each] for each in of_spans], np.int64)[periods.labels]
+        return groups, periods
 
-    def __iter__(self) -> Iterator[tuple[Day, DaySums]]:
-        """All days are of one state of the values."""
-        estonia, area, period = self._estonia, self._area, self._period
-        version = estonia.history.versions(area, self._number)
+    def __iter__(self) -> Iterator[DaySums]:
+        """Yield each day's sums, all from one snapshot of the values."""
+        estonia, area, revision, period = self._scope
+        area_version = estonia.history.versions(area, revision)
         with estonia.metering.reading() as connection:
             blocks = Blocks(connection, area.commodity)
-            stamps = blocks.stamps(*days.ordinals(area.commodity, period))
-            # Asked after the values' snapshot is taken, so that they are no newer than the answer.
-            is_whole = access.may_sum_all(estonia, area, self._number, period)
+            day_versions = stored_days(blocks, period)
+            # Checked after the snapshot is taken, so that the values are no newer than the check.
+            sums_all = access.may_sum_all(self._scope)
 
             @cache
             def summed() -> tuple[PointPeriods, Array]:
-                members = self._area_now[1]
-                if not is_whole:
+                _, periods = self._groups_and_periods
+                if not sums_all:
                     whole_days = days.whole_days(area.commodity, period)
-                    members = access.visible(estonia, area, whole_days, members)
-                return members, members.seats(blocks)
+                    periods = access.visible(estonia, area, whole_days, periods)
+                return periods, periods.point_indexes(blocks)
 
             for day in days.days_in(area.commodity, period):
-                stamp = f"{_RULE} {stamps.get(day.ordinal)} {version(from_micros(day.end))}"
-                if is_whole and (kept := blocks.sums(area.brp, day.ordinal, stamp)):
-                    yield day, DaySums.unpacked(kept, day)
+                version = f"{_RULE} {day_versions.get(day)} {area_version(from_micros(day.end))}"
+                if sums_all and (cached := blocks.cached_sums(area.brp, day.ordinal, version)):
+                    yield DaySums.unpacked(cached, day)
                     continue
-                made = self._count_points(day)
-                if day.ordinal in stamps:
-                    _add_values(made.sums, blocks, day, *summed())
-                made = made.without_empty_groups()
-                if is_whole:
-                    self._keep(day, stamp, made)
-                yield day, made
+                day_sums = self._count_points(day)
+                if day in day_versions:
+                    _add_values(day_sums.sums, blocks, day, *summed())
+                day_sums = day_sums.without_empty_groups()
+                if sums_all:
+                    self._cache(day_sums, version)
+                yield day_sums
 
     def _count_points(self, day: Day) -> DaySums:
-        """The sums of a day without values."""
-        groups, members = self._area_now
-        sums = np.zeros((len(MEASURES), len(groups), day.slots), np.int64)
-        first, end = members.slots(day)
-        rows, size = members.labels * (day.slots + 1), len(groups) * (day.slots + 1)
+        """The day's sums before any value is added."""
+        groups, periods = self._groups_and_periods
+        sums = Sums(*np.zeros((len(Sums._fields), len(groups), day.slots), np.int64))
+        first, end = periods.slots(day)
+        rows, size = periods.labels * (day.slots + 1), len(groups) * (day.slots + 1)
         steps = np.bincount(rows + first, minlength=size) - np.bincount(rows + end, minlength=size)
-        sums[POINTS] = steps.reshape(len(groups), day.slots + 1).cumsum(axis=1)[:, :-1]
-        sums[MISSING] = sums[POINTS]
-        return DaySums(groups, sums, is_steady=bool(((end - first) % day.slots == 0).all()))
+        sums.points[:] = steps.reshape(len(groups), day.slots + 1).cumsum(axis=1)[:, :-1]
+        sums.missing[:] = sums.points
+        return DaySums(day, groups, sums, is_steady=bool(((end - first) % day.slots == 0).all()))
 
-    def _keep(self, day: Day, stamp: str, made: DaySums) -> None:
-        """Unless an import has the store: an answer never waits for that."""
-        estonia = self._estonia
-        age = day.ordinal - estonia.first_day_kept
-        if self._is_keeping and 0 <= age <= estonia.kept_for.days + _DAYS_AHEAD:
-            self._is_keeping = False
+    def _cache(self, sums: DaySums, version: str) -> None:
+        """Cache the day's sums. If an import holds the write lock, skip this and later days."""
+        estonia, area, ordinal = self._scope.estonia, self._scope.area, sums.day.ordinal
+        age = ordinal - estonia.first_day_kept
+        if self._may_cache and 0 <= age <= estonia.kept_for.days + _DAYS_AHEAD:
+            self._may_cache = False
             with suppress(SetupError), estonia.metering.writing(0) as connection:
-                blocks = Blocks(connection, self._area.commodity)
-                blocks.keep_sums(self._area.brp, day.ordinal, stamp, made.packed())
-                self._is_keeping = True
+                blocks = Blocks(connection, area.commodity)
+                blocks.cache_sums(area.brp, ordinal, version, sums.packed())
+                self._may_cache = True
 
     def points_between(self, start: int, end: int) -> tuple[dict[Group, int], int]:
-        """How many are in each group, and in the area, at the start of any slot in that stretch."""
-        groups, members = self._area_now
-        step = days.STEP[self._area.commodity]
-        first_slot = days.round_up(members.starts.clip(min=start), step)
-        own = first_slot < members.ends.clip(max=end)
-        numbers, size = members.numbers[own], len(members.points)
-        pairs = np.unique(members.labels[own] * size + numbers)
+        """Count the points in each group, and in the area, at the start of any slot in between."""
+        groups, periods = self._groups_and_periods
+        step = days.STEP[self._scope.area.commodity]
+        is_in = days.round_up(periods.starts.clip(min=start), step) < periods.ends.clip(max=end)
+        ranks, size = periods.ranks[is_in], len(periods.points)
+        pairs = np.unique(periods.labels[is_in] * size + ranks)
         counts = np.bincount(pairs // max(size, 1), minlength=len(groups))
-        return dict(zip(groups, counts.tolist(), strict=True)), len(np.unique(numbers))
+        return dict(zip(groups, counts.tolist(), strict=True)), len(np.unique(ranks))
 
 
-def _add_values(sums: Array, blocks: Blocks, day: Day, members: PointPeriods, seats: Array) -> None:
-    for own, *matrices, is_covered, is_estimated in values_of(blocks, day, members, seats):
-        labels = members.labels[own]
-        for measure, matrix in zip(
-            (*MEASURES[:4], ESTIMATES), (*matrices, is_estimated), strict=True
-        ):
-            if matrix is not None:
-                _add(sums[measure], labels, matrix)
+def _add_values(
+    sums: Sums, blocks: Blocks, day: Day, periods: PointPeriods, indexes: Array
+) -> None:
+    for chunk in values_of(blocks, day, periods, indexes):
+        labels = periods.labels[chunk.rows]
+        _add(sums.production, labels, chunk.production)
+        _add(sums.consumption, labels, chunk.consumption)
+        _add(sums.net_production, labels, chunk.net_production_delta)
+        _add(sums.net_consumption, labels, chunk.net_consumption_delta)
+        _add(sums.estimated, labels, chunk.is_estimated)
         # Few values are missing, so it is quicker to add those than to subtract the others.
-        sums[MISSING] -= np.bincount(labels, minlength=sums.shape[1])[:, None]
-        _add(sums[MISSING], labels, ~is_covered)
-    sums[[NET_PRODUCTION, NET_CONSUMPTION]] += sums[[PRODUCTION, CONSUMPTION]]
+        sums.missing[:] -= np.bincount(labels, minlength=len(sums.missing))[:, None]
+        _add(sums.missing, labels, ~chunk.has_value)
+    sums.net_production[:] += sums.production
+    sums.net_consumption[:] += sums.consumption
 
 
-def _add(sums: Array, labels: Array, matrix: Array) -> None:
-    """Each row of the matrix to the row of its label."""
-    rows = np.flatnonzero(matrix.any(axis=1))
-    if rows.size:
+def _add(sums: Array, labels: Array, matrix: Array | None) -> None:
+    """Add each row of the matrix to the row of `sums` that its label names."""
+    if matrix is not None and (rows := np.flatnonzero(matrix.any(axis=1))).size:
         rows = rows[np.argsort(labels[rows], kind="stable")]
         starts = np.flatnonzero(np.diff(labels[rows], prepend=-1))
-        in_order = matrix[rows]
-        for label, start, end in zip(
-            labels[rows[starts]], starts, [*starts[1:], None], strict=True
-        ):
+        in_order, ends = matrix[rows], [*starts[1:], None]
+        for label, start, end in zip(labels[rows[starts]], starts, ends, strict=True):
             sums[label] += in_order[start:end].sum(axis=0, dtype=np.int64)

@@ -1,11 +1,21 @@
-"""The tables of metering data. They are a part of the store to themselves, so that their long
-imports hold up no other writer."""
+"""The tables of metering data: a separate part of the store, so an import blocks no other writer.
+
+The code has plainer names for some stored columns:
+
+    seat    point index: points are numbered from 0 in the order of their first import
+    shelf   point group: the number of a run of 256 consecutive point indexes
+    stamp   day version: a random text that changes whenever a value of the day does
+    extras  `litres_or_net`: litres of gas or, in the net channel, net consumption in Wh
+
+`day` is a date's ordinal.
+"""
 
 from sqlalchemy import Column, Integer, LargeBinary, MetaData, Table, Text
 
 from gateway.store.tables import Code, Moment, resends
 
 metering = MetaData()
+ARRAYS = ("flags", "amounts", "extras", "times", "created")
 
 
 def _key(*names: str) -> list[Column[int] | Column[str]]:
@@ -13,8 +23,7 @@ def _key(*names: str) -> list[Column[int] | Column[str]]:
     return [commodity, *(Column(name, Integer, primary_key=True) for name in names)]
 
 
-# Seats are counted from 0, in the order in which points were first met.
-seat = Table(
+point_index = Table(
     "metering_seat",
     metering,
     *_key(),
@@ -22,19 +31,15 @@ seat = Table(
     Column("seat", Integer, nullable=False),
     sqlite_with_rowid=False,
 )
-# One channel's values on one day, for a shelf of consecutive seats. A day is its date's ordinal.
+# One channel's values for one day and point group, as packed arrays.
 block = Table(
     "metering_block",
     metering,
     *_key("day", "shelf", "channel"),
-    *(
-        Column(name, LargeBinary, nullable=False)
-        for name in ("flags", "amounts", "extras", "times", "created")
-    ),
+    *(Column(name, LargeBinary, nullable=False) for name in ARRAYS),
 )
-# The stamp is new whenever a value of the day is.
-day_stamp = Table("metering_day", metering, *_key("day"), Column("stamp", Text, nullable=False))
-# Sums that can be made again. They hold while the values and the area are as the stamp says.
+day_version = Table("metering_day", metering, *_key("day"), Column("stamp", Text, nullable=False))
+# A cache. Its `stamp` joins the day version with the area's.
 day_sums = Table(
     "metering_sums",
     metering,
@@ -49,14 +54,14 @@ feed_position = Table(
     Column("feed", Text, primary_key=True),
     Column("read_until", Moment, nullable=False),
 )
-# The messages that the next window's overlap may bring again.
+# Messages already read, which the next window's overlap may bring again.
 feed_seen = Table(
     "metering_seen",
     metering,
     *(Column(name, Text, primary_key=True) for name in ("feed", "message_id")),
     Column("window_end", Moment, nullable=False),
 )
-# What the feed did not give us: a message set aside, or a stretch that the hub had dropped.
+# Data that was not stored: a refused message, an unused value, or a gap in the feed.
 feed_loss = Table(
     "metering_loss",
     metering,

@@ -1,4 +1,4 @@
-"""How far a feed of metering data has been read, and what it did not give us."""
+"""How far a feed of metering data has been read, and what was lost from it."""
 
 from collections.abc import Collection
 from datetime import datetime
@@ -19,26 +19,25 @@ class Loss(NamedTuple):
 
 def position(connection: Connection, feed: str) -> datetime | None:
     query = select(feed_position.c.read_until).filter_by(feed=feed)
-    found: datetime | None = connection.scalar(query)
-    return found
+    return connection.execute(query).scalar()
 
 
-def seen(connection: Connection, feed: str) -> set[str]:
+def seen_ids(connection: Connection, feed: str) -> set[str]:
     return set(connection.scalars(select(feed_seen.c.message_id).filter_by(feed=feed)))
 
 
 def advance(
-    connection: Connection, feed: str, start: datetime, end: datetime, read: Collection[str]
+    connection: Connection, feed: str, start: datetime, end: datetime, new_ids: Collection[str]
 ) -> None:
-    """Past a window, in which these messages were new."""
+    """Move the position past a window, and remember its new messages."""
     insert = upsert(connection, feed_position).values(feed=feed, read_until=end)
     connection.execute(
         insert.on_conflict_do_update(index_elements=["feed"], set_={"read_until": end})
     )
     is_past = feed_seen.c.window_end < start
     connection.execute(feed_seen.delete().filter_by(feed=feed).where(is_past))
-    if read:
-        rows = [{"feed": feed, "message_id": each, "window_end": end} for each in read]
+    if new_ids:
+        rows = [{"feed": feed, "message_id": each, "window_end": end} for each in new_ids]
         connection.execute(feed_seen.insert(), rows)
 
 
@@ -46,7 +45,7 @@ def add_loss(connection: Connection, at: datetime, what: str, message: bytes | N
     connection.execute(feed_loss.insert().values(at=at, what=what, message=message))
 
 
-def forget_losses(connection: Connection, before: datetime) -> None:
+def prune_losses(connection: Connection, before: datetime) -> None:
     connection.execute(feed_loss.delete().where(feed_loss.c.at < before))
 
 
@@ -56,5 +55,4 @@ def losses(connection: Connection) -> list[Loss]:
 
 
 def message_of(connection: Connection, loss: int) -> bytes | None:
-    found: bytes | None = connection.scalar(select(feed_loss.c.message).filter_by(id=loss))
-    return found
+    return connection.execute(select(feed_loss.c.message).filter_by(id=loss)).scalar()

@@ -1,4 +1,4 @@
-"""The analyst's pages about energy: the area's, its gaps, one point's, and reconciliation."""
+"""Console pages: the area's energy, its gaps, one point's curve, and reconciliation."""
 
 from calendar import monthrange
 from datetime import date, datetime, timedelta
@@ -21,14 +21,14 @@ from gateway.wiring import Gateway
 _MOST_FINDINGS = 500
 
 
-def _between(first: date, last: date) -> dict[str, str]:
+def _period(first: date, last: date) -> dict[str, str]:
     return {"periodStart": str(first), "periodEnd": str(last)}
 
 
 class _Pages(Pages):
     @property
     def day(self) -> date:
-        """Yesterday by default, since today's values come tomorrow."""
+        """The chosen day; by default yesterday, since today's values come tomorrow."""
         try:
             return Day(TALLINN, True).read(given("day") or str(self.today - timedelta(1)))
         except Fault as fault:
@@ -39,13 +39,13 @@ class _Pages(Pages):
         if is_month := given("span") == "month":
             first = day.replace(day=1)
             last = day.replace(day=monthrange(day.year, day.month)[1])
-        period, fine = _between(first, last), "P1D" if is_month else None
+        period, resolution = _period(first, last), "P1D" if is_month else None
         if given("format"):
-            asked = {"resolution": fine, "breakdown": bool(given("breakdown"))}
-            return self.saved("energy", self.ask("energy", **asked, **period))
-        while True:  # Until no new revision came in between, so that the figures agree.
-            curve = self.ask("energy", resolution=fine, **period)
-            columns = [_of_area(row, is_month) for row in curve.items]
+            options = {"resolution": resolution, "breakdown": bool(given("breakdown"))}
+            return self.saved("energy", self.ask("energy", **options, **period))
+        while True:  # Retry if a new revision came in between, so that the figures agree.
+            curve = self.ask("energy", resolution=resolution, **period)
+            columns = [_area_column(row, is_month) for row in curve.items]
             [total] = self.ask("energy", resolution="P1M", **period).items
             groups = self.ask("energy", resolution="P1M", breakdown=True, **period)
             if groups.revision == curve.revision:
@@ -67,19 +67,18 @@ class _Pages(Pages):
     def curve(self) -> str | Response:
         day, answer, columns = self.day, None, []
         if point := given("eic"):
-            answer = self.ask("metering-data", meterEics=point, **_between(day, day))
+            answer = self.ask("metering-data", meterEics=point, **_period(day, day))
             if given("format"):
                 return self.saved("metering-data", answer)
             if readings := {r.start: r for each in answer.items for r in each.readings}:
                 codes = self.gateway.catalogue.code_lists["CommodityType"]
                 commodity = codes.to_canonical[codes.read(given("commodity") or "ELECTRICITY")]
-                own = days.numbered(commodity, day.toordinal())
-                starts = [own.start_of(slot) for slot in range(own.slots)]
+                market_day = days.from_ordinal(commodity, day.toordinal())
+                starts = [market_day.start_of(slot) for slot in range(market_day.slots)]
                 is_daily = commodity is Commodity.GAS and list(readings) == starts[:1]
                 is_daily = is_daily and readings[starts[0]].resolution is not Resolution.HOUR
-                columns = [
-                    _of_point(s, readings.get(s)) for s in (readings if is_daily else starts)
-                ]
+                shown = readings if is_daily else starts
+                columns = [_point_column(start, readings.get(start)) for start in shown]
         return render_template(
             "console/curve.html", answer=answer, chart=columns and chart(columns), day=day
         )
@@ -112,7 +111,7 @@ def _label(start: datetime) -> str:
     return TALLINN.wall_clock(start)[11:]
 
 
-def _of_area(row: Energy, is_a_day: bool) -> Column:
+def _area_column(row: Energy, is_a_day: bool) -> Column:
     day = TALLINN.date_of(row.start)
     return Column(
         str(day.day) if is_a_day else _label(row.start),
@@ -125,13 +124,12 @@ def _of_area(row: Energy, is_a_day: bool) -> Column:
     )
 
 
-def _of_point(start: datetime, reading: Reading | None) -> Column:
+def _point_column(start: datetime, reading: Reading | None) -> Column:
     amounts: list[Any] = [reading.given, reading.taken] if reading else [None, None]
     is_estimated = any(each and each.type is ReadingType.ESTIMATED for each in amounts)
-    given_kwh, taken_kwh = (each.kwh if each else 0 for each in amounts)
-    return Column(
-        _label(start), given_kwh, taken_kwh, None, int(not any(amounts)), int(is_estimated)
-    )
+    production, consumption = (each.kwh if each else 0 for each in amounts)
+    missing = int(not any(amounts))
+    return Column(_label(start), production, consumption, None, missing, int(is_estimated))
 
 
 def install(console: Blueprint, gateway: Gateway) -> None:
