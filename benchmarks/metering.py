@@ -23,7 +23,7 @@ MONTH = {"periodStart": str(DAY), "periodEnd": "2026-07-31"}
 SLOTS = 96
 # As many as the hub takes in one message.
 _POINTS_A_MESSAGE = 365
-_SUMS = ["given", "taken", "net_given", "net_taken"]
+_SUMS = ["production", "consumption", "net_production", "net_consumption"]
 # Grouping by the parties' texts would take DuckDB six times as long.
 _QUERY = """
     WITH groups AS MATERIALIZED (
@@ -32,8 +32,9 @@ _QUERY = """
     ), area AS MATERIALIZED (
         SELECT point, label FROM '{0}/area.parquet' JOIN groups USING (operator, supplier)
     ), sums AS (
-        SELECT slot, label, sum(given), sum(taken), sum(coalesce(net_given, given)),
-            sum(coalesce(net_taken, taken)), count(*), sum(is_estimated::INT)
+        SELECT slot, label, sum(production), sum(consumption),
+            sum(coalesce(net_production, production)), sum(coalesce(net_consumption, consumption)),
+            count(*), sum(is_estimated::INT)
         FROM '{0}/values.parquet' JOIN area USING (point) GROUP BY ALL
     )
     SELECT slot, operator, supplier, sums.* EXCLUDE (slot, label)
@@ -43,17 +44,21 @@ _QUERY = """
 
 def _households(count):
     """Wh, as noisy as real ones. One in eight has solar panels, and one in fifty is estimated."""
-    chance, hours = np.random.default_rng(1), np.arange(SLOTS) / 4
+    random, hours = np.random.default_rng(1), np.arange(SLOTS) / 4
     habit = 60 + 120 * np.exp(-((hours - 7.5) ** 2) / 3) + 220 * np.exp(-((hours - 19) ** 2) / 8)
-    taken = habit * chance.lognormal(0, 0.6, (count, 1)) * chance.lognormal(0, 0.6, (count, SLOTS))
-    has_panels = chance.random(count) < 1 / 8
+    consumption = (
+        habit * random.lognormal(0, 0.6, (count, 1)) * random.lognormal(0, 0.6, (count, SLOTS))
+    )
+    has_panels = random.random(count) < 1 / 8
     sun = (np.exp(-((hours - 13) ** 2) / 12) - 0.05).clip(min=0) * 1500
-    given = has_panels[:, None] * sun * chance.uniform(0.3, 1.5, (count, SLOTS))
-    given, taken = (each.clip(max=9999).astype(np.int16) for each in (given, taken))
-    return given, taken, has_panels, chance.random(count) < 0.02
+    production = has_panels[:, None] * sun * random.uniform(0.3, 1.5, (count, SLOTS))
+    production, consumption = (
+        each.clip(max=9999).astype(np.int16) for each in (production, consumption)
+    )
+    return production, consumption, has_panels, random.random(count) < 0.02
 
 
-def _write_messages(file, points, given, taken, has_panels, is_estimated):
+def _write_messages(file, points, production, consumption, has_panels, is_estimated):
     """One message a line. Each entry is a template with its digits filled in."""
     digits = np.array([f"{wh / 1000:.3f}" for wh in range(10_000)], "S5").view("u1").reshape(-1, 5)
     templates = {}
@@ -70,18 +75,20 @@ def _write_messages(file, points, given, taken, has_panels, is_estimated):
         templates[net, kind == "E"] = text, np.flatnonzero(text == ord("#"))
 
     def entry(n):
-        text, blanks = templates[has_panels[n], is_estimated[n]]
-        net = given[n] - taken[n]
-        columns = [given[n], taken[n], net.clip(min=0), (-net).clip(min=0)][: 2 + 2 * has_panels[n]]
-        text[blanks] = digits[np.column_stack(columns)].ravel()
+        text, placeholders = templates[has_panels[n], is_estimated[n]]
+        net = production[n] - consumption[n]
+        columns = [production[n], consumption[n], net.clip(min=0), (-net).clip(min=0)][
+            : 2 + 2 * has_panels[n]
+        ]
+        text[placeholders] = digits[np.column_stack(columns)].ravel()
         return b'{"meteringPointEic":"%b","periods":[%b]}' % (points[n].encode(), text.tobytes())
 
     for first in range(0, len(points), _POINTS_A_MESSAGE):
-        own = range(first, min(first + _POINTS_A_MESSAGE, len(points)))
-        file.write(b"[%b]\n" % b",".join(map(entry, own)))
+        numbers = range(first, min(first + _POINTS_A_MESSAGE, len(points)))
+        file.write(b"[%b]\n" % b",".join(map(entry, numbers)))
 
 
-def _write_parquet(folder, items, given, taken, has_panels, is_estimated):
+def _write_parquet(folder, items, production, consumption, has_panels, is_estimated):
     """With points as small numbers, which spares the rivals a join on texts."""
 
     def party(item, role):
@@ -94,14 +101,14 @@ def _write_parquet(folder, items, given, taken, has_panels, is_estimated):
     roles = {"operator": "GRID_OPERATOR", "supplier": "OPEN_SUPPLIER"}
     area = {name: pd.Categorical([party(i, role) for i in items]) for name, role in roles.items()}
     pd.DataFrame({"point": numbers} | area).to_parquet(folder / "area.parquet")
-    net, lacks_net = (given - taken).ravel(), ~has_panels.repeat(SLOTS)
+    net, lacks_net = (production - consumption).ravel(), ~has_panels.repeat(SLOTS)
     values = {
         "point": numbers.repeat(SLOTS),
         "slot": np.tile(np.arange(SLOTS, dtype=np.int8), len(items)),
-        "given": given.ravel(),
-        "taken": taken.ravel(),
-        "net_given": pd.arrays.IntegerArray(net.clip(min=0), lacks_net),
-        "net_taken": pd.arrays.IntegerArray((-net).clip(min=0), lacks_net),
+        "production": production.ravel(),
+        "consumption": consumption.ravel(),
+        "net_production": pd.arrays.IntegerArray(net.clip(min=0), lacks_net),
+        "net_consumption": pd.arrays.IntegerArray((-net).clip(min=0), lacks_net),
         "is_estimated": is_estimated.repeat(SLOTS),
     }
     pd.DataFrame(values).to_parquet(folder / "values.parquet", compression="zstd")
@@ -117,8 +124,8 @@ def _with_pandas(folder):
         pd.read_parquet(folder / "area.parquet")
     )
     rows = rows.assign(
-        net_given=rows.net_given.fillna(rows.given),
-        net_taken=rows.net_taken.fillna(rows.taken),
+        net_production=rows.net_production.fillna(rows.production),
+        net_consumption=rows.net_consumption.fillna(rows.consumption),
         points=1,
     )
     sums = rows.groupby(["slot", "operator", "supplier"], observed=True)
@@ -127,7 +134,7 @@ def _with_pandas(folder):
     )
 
 
-def _as_the_rivals_have_it(reply):
+def _as_rival_rows(reply):
     starts = sorted({row["periodStart"] for row in reply})
     quantities = ("inQuantity", "outQuantity", "netInQuantity", "netOutQuantity")
     return sorted(
@@ -160,15 +167,15 @@ def _parsing_alone(path):
     return seconds
 
 
-def _import(each, is_measured):
-    """Gives the points, in the order of the file, which is not that of our keys."""
-    each.ask(SEARCH, ONE_DAY, chunks := [])
+def _import(market, is_measured):
+    """Import a day with the points shuffled, and return a point that is in the area all month."""
+    market.ask(SEARCH, ONE_DAY, chunks := [])
     items = list(np.random.default_rng(1).permutation(orjson.loads(b"".join(chunks))))
     points, values = [item["meterEic"] for item in items], _households(len(items))
-    with (path := each.folder / "metering.json").open("wb") as file:
+    with (path := market.folder / "metering.json").open("wb") as file:
         _write_messages(file, points, *values)
-    start_up, _ = command("gateway", "client", "list", **each.variables)
-    seconds, memory = command("gateway", "import", "metering_data", str(path), **each.variables)
+    start_up, _ = command("gateway", "client", "list", **market.variables)
+    seconds, memory = command("gateway", "import", "metering_data", str(path), **market.variables)
     if is_measured:
         periods, ours, theirs = len(points) * SLOTS, seconds - start_up, _parsing_alone(path)
         title = f"Metering data: importing {periods:,} periods, to `orjson.loads` alone"
@@ -181,11 +188,11 @@ def _import(each, is_measured):
             True,
             "MiB",
         )
-        size = bytes_in(each.gateway.metering, metering.metering)
+        size = bytes_in(market.gateway.metering, metering.metering)
         report(
             "... stored, for each period", f"{size / 1e6:.0f} MB", size / periods, 4, True, "bytes"
         )
-        _write_parquet(each.folder, items, *values)
+        _write_parquet(market.folder, items, *values)
     path.unlink()
     return next(
         item["meterEic"]
@@ -194,35 +201,35 @@ def _import(each, is_measured):
     )
 
 
-def _copy_to_the_month(each):
-    """Inside the store, which spares thirty more imports."""
-    with each.gateway.metering.writing() as connection:
-        for table in (metering.block, metering.day_stamp):
+def _copy_to_the_month(market):
+    """Copy the day's blocks inside the store, which spares thirty more imports."""
+    with market.gateway.metering.writing() as connection:
+        for table in (metering.block, metering.day_version):
             for day in ((DAY + timedelta(n)).toordinal() for n in range(1, 31)):
                 columns = (literal(day) if column.name == "day" else column for column in table.c)
                 rows = select(*columns).where(table.c.day == DAY.toordinal())
                 connection.execute(table.insert().from_select(table.c.keys(), rows))
-        planner.wrote(connection, each.points, metering.block)
+        planner.wrote(connection, market.points, metering.block)
 
 
 def _sums(large):
-    ours, ducks, pandas = [], [], []
+    ours, duckdb_rows, pandas = [], [], []
     again = partial(large.ask, ENERGY, ONE_DAY | {"breakdown": True}, ours)
 
-    def anew():
+    def without_cache():
         with large.gateway.metering.writing() as connection:
             connection.execute(metering.day_sums.delete())
         return again()
 
     first, duck, panda = medians(
-        anew,
-        partial(_timed, partial(_with_duckdb, large.folder), ducks),
+        without_cache,
+        partial(_timed, partial(_with_duckdb, large.folder), duckdb_rows),
         partial(_timed, partial(_with_pandas, large.folder), pandas),
         runs=3,
     )
     [repeat] = medians(again, runs=11)
-    rows = _as_the_rivals_have_it(orjson.loads(b"".join(ours)))
-    assert rows == sorted(ducks) == sorted(pandas)
+    rows = _as_rival_rows(orjson.loads(b"".join(ours)))
+    assert rows == sorted(duckdb_rows) == sorted(pandas)
     title = f"... `energy` with its {len(rows):,} rows of breakdown, to DuckDB over Parquet"
     report(title, f"{first:.2f} s, {duck:.2f} s", first / duck, 3, True)
     report("... faster than pandas", f"{first:.2f} s, {panda:.1f} s", panda / first, 2)
@@ -243,15 +250,15 @@ def measure(small, large):
     for each in points:
         _copy_to_the_month(each)
     by_day = partial(large.ask, ENERGY, MONTH | {"breakdown": True, "resolution": "P1D"})
-    unasked, [asked] = by_day(), medians(by_day, runs=5)
+    uncached, [cached] = by_day(), medians(by_day, runs=5)
     title = "... a month by day, asked before, for each day"
-    figures = f"{asked:.2f} s; {unasked:.0f} s the first time"
-    report(title, figures, 100 * asked / 31 / first, 5, True, "%")
-    asking = (
+    figures = f"{cached:.2f} s; {uncached:.0f} s the first time"
+    report(title, figures, 100 * cached / 31 / first, 5, True, "%")
+    requests = (
         partial(e.ask, METERING_DATA, MONTH | {"meterEics": [points[e]]}, c := [])
         for e in (large, small)
     )
-    more, less = medians(*asking, runs=21)
+    in_large, in_small = medians(*requests, runs=21)
     assert len(orjson.loads(b"".join(c))[0]["periods"]) == 31 * SLOTS
-    figures = f"{more * 1000:.0f} ms, {less * 1000:.0f} ms"
-    report("... one point's month, large market to small", figures, more / less, 1.5, True)
+    figures = f"{in_large * 1000:.0f} ms, {in_small * 1000:.0f} ms"
+    report("... one point's month, large market to small", figures, in_large / in_small, 1.5, True)

@@ -20,8 +20,8 @@ from tests.support.estonia import (
 
 @pytest.fixture
 def market(api):
-    """For ALPHA: 1 is added, 2 an added border point, 3 subtracted, 4 its own twice over, and 5
-    none of its business."""
+    """For ALPHA: 1 is added, 2 an added border point, 3 subtracted, 4 supplied in its own grid,
+    and 5 unrelated to it."""
     api.load(
         [
             *two_areas(),
@@ -43,20 +43,20 @@ from gateway.store.metering import blocks, feed_log
 
 real, calls = {0}, []
 
-def dying(*arguments):
+def call_then_kill(*arguments):
     real(*arguments)
     calls.append(1)
     if len(calls) == {1}:
         os.kill(os.getpid(), 9)
 
-{0} = dying
+{0} = call_then_kill
 main()
 """
 
 
 @pytest.fixture
 def killed_after():
-    """Runs a command that is killed once a function of the store has returned."""
+    """Run a command, killing it once a store function returns. Return whether it was killed."""
 
     def run(function, *arguments, call=1, **variables):
         command = [sys.executable, "-c", _KILLING.format(function, call), *map(str, arguments)]

@@ -1,9 +1,9 @@
-"""Ways to write metering data, and its sums once more, with nothing taken from the gateway."""
+"""Builders of metering data, and a naive implementation of its rules that shares no code."""
 
 import io
 import json
 from collections import defaultdict
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -26,8 +26,8 @@ def measured(kwh, **more):
     return {"rType": "M", "kwh": kwh} | more
 
 
-def period(time="00:00", taken=None, given=None, day="2026-06-30", **more):
-    directions = {"inQty": given, "outQty": taken}
+def period(time="00:00", consumption=None, production=None, day="2026-06-30", **more):
+    directions = {"inQty": production, "outQty": consumption}
     amounts = {name: measured(kwh) for name, kwh in directions.items() if kwh is not None}
     return {"pS": f"{day}T{time}:00+03:00"} | amounts | more
 
@@ -36,9 +36,9 @@ def series(number, *periods):
     return {"meteringPointEic": point(number), "periods": list(periods)}
 
 
-def whole_day(number, taken, given=None, day="2026-06-30"):
+def whole_day(number, consumption, production=None, day="2026-06-30"):
     times = (f"{slot // 4:02}:{slot % 4 * 15:02}" for slot in range(96))
-    return series(number, *(period(time, taken, given, day) for time in times))
+    return series(number, *(period(time, consumption, production, day) for time in times))
 
 
 def load(api, body, commodity=None, **options):
@@ -49,18 +49,18 @@ def counts(report):
     return tuple(report[name] for name in ("added", "changed", "unchanged", "notUsed"))
 
 
-def exactly(reply):
+def with_decimals(reply):
     ok(reply)
     return json.loads(reply.text, parse_float=Decimal)
 
 
 def energy(api, party=ALPHA, **request):
-    return exactly(api.post(ENERGY, JUNE_30 | request, party))
+    return with_decimals(api.post(ENERGY, JUNE_30 | request, party))
 
 
 def values(api, *numbers, party=ALPHA, **request):
-    asked = JUNE_30 | {"meterEics": [point(n) for n in numbers]} | request
-    return ok(api.post(METERING_DATA, asked, party))
+    body = JUNE_30 | {"meterEics": [point(n) for n in numbers]} | request
+    return ok(api.post(METERING_DATA, body, party))
 
 
 def workbook(**sheets):
@@ -79,14 +79,33 @@ class Stored(NamedTuple):
     is_whole_day: bool
 
 
+class Group(NamedTuple):
+    is_subtracted: bool
+    operator: str
+    supplier: str
+
+
+class Cell(NamedTuple):
+    day: date
+    start: datetime
+    group: Group
+    meter: str
+    production: Decimal
+    consumption: Decimal
+    net_production: Decimal
+    net_consumption: Decimal
+    is_missing: bool
+    is_estimated: bool
+
+
 class NaiveMeters:
     """One dictionary entry for each value, and Decimals."""
 
     def __init__(self, market):
         self.market, self.is_gas, self.values = market, bool(market.hour), {}
 
-    def take(self, entries, now, created=None):
-        """A file, or a message of the feed. Each entry is within one market day."""
+    def add(self, entries, now, created=None):
+        """Add a file, or a message of the feed. Each entry is within one market day."""
 
         def beats(new, old):
             if old.is_time_assumed and created:
@@ -109,9 +128,9 @@ class NaiveMeters:
                 for name, value in parts.items():
                     key = meter, datetime.fromisoformat(each["pS"]), name
                     arrived[name][key] = Stored(known or now, value, not known, is_whole_day)
-            for name, own in arrived.items():
+            for name, new in arrived.items():
                 day = {k: self.values[k] for s in starts if (k := (meter, s, name)) in self.values}
-                self._merge(day, own, beats)
+                self._merge(day, new, beats)
 
     def _merge(self, day, arrived, beats):
         if len({each.is_whole_day for each in [*day.values(), *arrived.values()]}) > 1:
@@ -151,96 +170,102 @@ class NaiveMeters:
         return bool(grid) and self.market.brp(day, grid["serviceProviderEic"]) == brp
 
     def metering_data(self, brp, days):
-        found = []
+        rows = []
         for meter in self.meters():
-            own = (d for d in days if self.may_have(d, meter, brp))
-            periods = [each for day in own for each in self._periods(meter, day)]
-            found += [{"meteringPointEic": meter, "periods": periods}] * bool(periods)
-        return found
+            allowed = (d for d in days if self.may_have(d, meter, brp))
+            periods = [each for day in allowed for each in self._periods(meter, day)]
+            rows += [{"meteringPointEic": meter, "periods": periods}] * bool(periods)
+        return rows
 
     def _periods(self, meter, day):
         starts = self.starts(day)
-        had = [each for each in starts if self.at(meter, each)]
-        for start in had:
-            own = self.at(meter, start)
-            latest = max(each.read_at for each in own.values())
+        with_values = [each for each in starts if self.at(meter, each)]
+        for start in with_values:
+            stored = self.at(meter, start)
+            latest = max(each.read_at for each in stored.values())
             row = {"pS": utc(start), "rTime": utc(latest)}
-            for name, (read_at, value, *_) in own.items():
+            for name, (read_at, value, *_) in stored.items():
                 if read_at != latest:
                     value = value | {"netRTime" if name == "net" else "rTime": utc(read_at)}
                 row |= value if name == "net" else {name: value}
-            is_one_hour = self.is_gas and had == starts[:1] and self.lacking(meter, day)
+            is_one_hour = self.is_gas and with_values == starts[:1] and self.lacking(meter, day)
             yield row | ({"resolution": "PT1H"} if is_one_hour else {})
 
     def gaps(self, brp, days):
-        found, step = [], timedelta(minutes=60 if self.is_gas else 15)
+        rows, step = [], timedelta(minutes=60 if self.is_gas else 15)
         for meter in self.meters():
             for start in (
                 s for d in days if self.may_have(d, meter, brp) for s in self.lacking(meter, d)
             ):
-                if found and (found[-1]["meterEic"], found[-1]["dateEnd"]) == (meter, utc(start)):
-                    found[-1]["dateEnd"] = utc(start + step)
+                if rows and (rows[-1]["meterEic"], rows[-1]["dateEnd"]) == (meter, utc(start)):
+                    rows[-1]["dateEnd"] = utc(start + step)
                 else:
-                    found.append(
+                    rows.append(
                         {"meterEic": meter, "dateStart": utc(start), "dateEnd": utc(start + step)}
                     )
-        return found
+        return rows
 
     def cells(self, brp, days):
-        """For each point in the area and each period: day, start, group, point and sums."""
+        """A Cell for each point in the area and each metering period."""
         for day in days:
             for meter in self.meters():
                 if not (seen := self.market.seen(day, meter, brp)):
                     continue
                 parties = {role: party for party, role, _ in seen[3]}
-                group = not seen[0], parties["GRID_OPERATOR"], parties.get("OPEN_SUPPLIER", "")
+                group = Group(
+                    not seen[0], parties["GRID_OPERATOR"], parties.get("OPEN_SUPPLIER", "")
+                )
                 lacking = set(self.lacking(meter, day))
                 for start in self.starts(day):
-                    own = {name: each.value for name, each in self.at(meter, start).items()}
-                    plain = [own.get(name, {"kwh": 0})["kwh"] for name in ("inQty", "outQty")]
+                    stored = {name: each.value for name, each in self.at(meter, start).items()}
+                    plain = [stored.get(name, {"kwh": 0})["kwh"] for name in ("inQty", "outQty")]
                     kwh = [
                         Decimal(str(n))
-                        for n in (*plain, *(own["net"].values() if "net" in own else plain))
+                        for n in (*plain, *(stored["net"].values() if "net" in stored else plain))
                     ]
-                    is_estimated = any(each.get("rType") == "E" for each in own.values())
-                    yield day, start, group, meter, (*kwh, start in lacking, is_estimated)
+                    is_estimated = any(each.get("rType") == "E" for each in stored.values())
+                    yield Cell(day, start, group, meter, *kwh, start in lacking, is_estimated)
 
     def energy(self, cells, resolution, breakdown):
         buckets = defaultdict(list)
-        for day, start, group, meter, sums in cells:
+        for cell in cells:
             label = {
-                "PT15M": utc(start),
-                "PT1H": utc(start.replace(minute=0)),
-                "P1D": self.market.start(day),
-                "P1M": self.market.start(day.replace(day=1)),
+                "PT15M": utc(cell.start),
+                "PT1H": utc(cell.start.replace(minute=0)),
+                "P1D": self.market.start(cell.day),
+                "P1M": self.market.start(cell.day.replace(day=1)),
             }[resolution]
-            buckets[label, group if breakdown else ()].append((group[0], meter, sums))
-        return [self._row(*key, own) for key, own in sorted(buckets.items())]
+            buckets[label, cell.group if breakdown else ()].append(cell)
+        return [self._row(*key, cells) for key, cells in sorted(buckets.items())]
 
-    def _row(self, start, group, own):
-        given, taken, net_given, net_taken = (
-            sum(
-                sums[n] * (-1 if is_subtracted and not group else 1)
-                for is_subtracted, _, sums in own
+    def _row(self, start, group, cells):
+        def signed(name):
+            return sum(
+                getattr(each, name) * (-1 if each.group.is_subtracted and not group else 1)
+                for each in cells
             )
-            for n in range(4)
-        )
+
+        production, consumption = signed("production"), signed("consumption")
+        net_production, net_consumption = signed("net_production"), signed("net_consumption")
         row = {
             "periodStart": start,
-            "meteringPointsTotal": len({meter for _, meter, _ in own}),
-            "missingValues": sum(sums[4] for *_, sums in own),
-            "estimatedValues": sum(sums[5] for *_, sums in own),
+            "meteringPointsTotal": len({each.meter for each in cells}),
+            "missingValues": sum(each.is_missing for each in cells),
+            "estimatedValues": sum(each.is_estimated for each in cells),
         }
         if not group:
-            net = {"netPortfolioProduction": net_given, "netPortfolioConsumption": net_taken}
+            net = {
+                "netPortfolioProduction": net_production,
+                "netPortfolioConsumption": net_consumption,
+            }
             row |= {
-                "portfolioProduction": given,
-                "portfolioConsumption": taken,
-                "saldo": given - taken,
+                "portfolioProduction": production,
+                "portfolioConsumption": consumption,
+                "saldo": production - consumption,
             }
         else:
-            net = {"netInQuantity": net_given, "netOutQuantity": net_taken}
-            row |= {"inSupplyChain": not group[0], "gridOperatorEic": group[1]}
-            row |= {"inQuantity": given, "outQuantity": taken}
-            row |= {"openSupplierEic": group[2]} if group[2] else {}
+            net = {"netInQuantity": net_production, "netOutQuantity": net_consumption}
+            row |= {"inSupplyChain": not group.is_subtracted, "gridOperatorEic": group.operator}
+            row |= {"inQuantity": production, "outQuantity": consumption}
+            row |= {"openSupplierEic": group.supplier} if group.supplier else {}
         return row if self.is_gas else row | net

@@ -35,22 +35,22 @@ READ = "2026-07-01T06:00:00Z"
 LONG = {"GATEWAY_METERING_DAYS": "36500"}
 
 
-class Scripted:
+class ScriptedFeed:
     def __init__(self, mock):
-        self.messages, self.asked, self.spoil, self.names = [], [], lambda page: page, {}
+        self.messages, self.calls, self.spoil, self.names = [], [], lambda page: page, {}
         mock.post(TOKEN, json={"access_token": "t", "expires_in": 300})
         mock.add_callback("GET", FEED, self.answer)
 
     def add(self, at, *content):
-        its_id = str(UUID(int=Random(len(self.messages)).getrandbits(128)))
+        message_id = str(UUID(int=Random(len(self.messages)).getrandbits(128)))
         self.messages.append(
-            {"id": its_id, "createdTime": utc(at), "reason": "CREATE", "content": content}
+            {"id": message_id, "createdTime": utc(at), "reason": "CREATE", "content": content}
         )
 
     def answer(self, request):
         query = {self.names.get(k, k): v for k, v in parse_qsl(urlsplit(request.url).query)}
-        self.asked.append((query, request.headers))
-        found = [
+        self.calls.append((query, request.headers))
+        messages = [
             m
             for m in self.messages[::-1]
             if query["createdTimeFrom"] <= m["createdTime"] <= query["createdTimeTo"]
@@ -59,22 +59,22 @@ class Scripted:
         paging = {
             "size": size,
             "number": number,
-            "totalElements": len(found),
-            "totalPages": -(-len(found) // size),
+            "totalElements": len(messages),
+            "totalPages": -(-len(messages) // size),
         }
-        page = {"content": found[number * size :][:size], "page": paging}
-        return 200, {}, json.dumps(self.spoil(page) if found else page)
+        page = {"content": messages[number * size :][:size], "page": paging}
+        return 200, {}, json.dumps(self.spoil(page) if messages else page)
 
 
 @pytest.fixture
 def hub():
     with responses.RequestsMock(assert_all_requests_are_fired=False) as mock:
-        yield Scripted(mock)
+        yield ScriptedFeed(mock)
 
 
 @pytest.fixture
-def own(database_url, hub):
-    """It has followed the feed up to now."""
+def brp(database_url, hub):
+    """A BRP's gateway that has read the feed up to now."""
     with Api(database_url, estfeed_feed_url=HUB, **SETTINGS) as api:
         sync(api)
         yield api
@@ -92,121 +92,125 @@ def stored(api):
     }
 
 
-def test_windows_are_at_most_an_hour_overlap_and_cover_the_seven_days(own, hub):
+def test_windows_are_at_most_an_hour_overlap_and_cover_the_seven_days(brp, hub):
     edges = [
-        [datetime.fromisoformat(q[f"createdTime{e}"]) for e in ("From", "To")] for q, _ in hub.asked
+        [datetime.fromisoformat(q[f"createdTime{e}"]) for e in ("From", "To")] for q, _ in hub.calls
     ]
     assert all(end - start <= timedelta(hours=1) for start, end in edges)
     assert all(after[0] < before[1] for before, after in pairwise(edges))
-    assert (own.now - edges[0][0], edges[-1][1]) == (timedelta(days=7, minutes=-1), own.now)
+    assert (brp.now - edges[0][0], edges[-1][1]) == (timedelta(days=7, minutes=-1), brp.now)
     wanted = {
         "x-market-participant-eic": ALPHA,
         "x-market-participant-role": "OPEN_SUPPLIER",
         "x-commodity-type": "ELECTRICITY",
     }
-    assert all(wanted.items() <= dict(headers).items() for _, headers in hub.asked)
-    assert len({headers["x-document-identification"] for _, headers in hub.asked}) == len(edges)
+    assert all(wanted.items() <= dict(headers).items() for _, headers in hub.calls)
+    assert len({headers["x-document-identification"] for _, headers in hub.calls}) == len(edges)
 
 
-def test_messages_count_once_in_the_order_of_their_creation_and_a_late_one_is_caught(own, hub):
+def test_messages_count_once_in_the_order_of_their_creation_and_a_late_one_is_caught(brp, hub):
     for kwh in (1, 3, 2):
-        hub.add(own.now + timedelta(minutes=kwh), series(1, period(taken=kwh, rTime=READ)))
-    assert sync(own, minutes=4).startswith("read 3 messages: 1 values added, 0 changed, 2 not used")
-    hub.add(own.now - timedelta(minutes=1), series(2, period(taken=5)))
-    assert sync(own, minutes=1) == "read 1 messages: 1 values added, 0 changed"
-    assert sync(own, hours=3).startswith("read 0 ")
-    assert stored(own) == {point(1): 3, point(2): 5}
+        hub.add(brp.now + timedelta(minutes=kwh), series(1, period(consumption=kwh, rTime=READ)))
+    assert sync(brp, minutes=4).startswith("read 3 messages: 1 values added, 0 changed, 2 not used")
+    hub.add(brp.now - timedelta(minutes=1), series(2, period(consumption=5)))
+    assert sync(brp, minutes=1) == "read 1 messages: 1 values added, 0 changed"
+    assert sync(brp, hours=3).startswith("read 0 ")
+    assert stored(brp) == {point(1): 3, point(2): 5}
 
 
-def test_a_bad_message_is_set_aside_whole_and_can_be_mended(own, hub, run):
-    hub.add(own.now, series(1, period(taken=1)))
-    hub.add(own.now, series(2, period(taken=2)), series(3, period(taken=-3)))
-    hub.add(own.now, series(4, period(taken=4)))
-    assert "1 set aside" in sync(own, minutes=1)
-    assert "set aside" not in sync(own, minutes=1)
-    assert stored(own) == {point(1): 1, point(4): 4}
+def test_a_bad_message_is_set_aside_whole_and_can_be_corrected(brp, hub, run):
+    hub.add(brp.now, series(1, period(consumption=1)))
+    hub.add(brp.now, series(2, period(consumption=2)), series(3, period(consumption=-3)))
+    hub.add(brp.now, series(4, period(consumption=4)))
+    assert "1 set aside" in sync(brp, minutes=1)
+    assert "set aside" not in sync(brp, minutes=1)
+    assert stored(brp) == {point(1): 1, point(4): 4}
     [line] = run("feed", "list").stdout.splitlines()
     assert (
         f"{hub.messages[1]['id']} set aside: row 2: periods[0].outQty.kwh must be at least 0"
         in line
     )
-    mended = run("feed", "show", line.split()[0]).stdout.replace("-3}", "3}")
-    assert run("import", "metering_data", "-", input=mended, **LONG).stdout.startswith("2 added")
+    corrected = run("feed", "show", line.split()[0]).stdout.replace("-3}", "3}")
+    assert run("import", "metering_data", "-", input=corrected, **LONG).stdout.startswith("2 added")
     assert run("feed", "show", 99).exit_code == 1
 
 
-def test_a_value_that_loses_is_told_and_stays_on_record(own, hub, run):
-    hub.add(own.now + timedelta(minutes=2), series(1, period(taken=2, rTime=READ)))
-    sync(own, minutes=3)
+def test_a_losing_value_gets_a_warning_and_is_recorded(brp, hub, run):
+    hub.add(brp.now + timedelta(minutes=2), series(1, period(consumption=2, rTime=READ)))
+    sync(brp, minutes=3)
     # It appears late, in the next window's overlap.
-    hub.add(own.now - timedelta(minutes=2), series(1, period(taken=1, rTime=READ, quality="?")))
-    said = sync(own, minutes=1)
-    told = f"{point(1)} at 2026-06-29T21:00:00Z stays 2.000 kWh measured"
-    assert ("1 not used" in said, told in said, "quality is not a known" in said) == (True,) * 3
-    assert (told in run("feed", "list").stdout, stored(own)) == (True, {point(1): 2})
-
-
-def test_the_hubs_correction_replaces_a_backfill_and_an_estimate_that_have_no_time(own, hub):
-    load(own, [series(1, period(taken=9))])
-    hub.add(own.now, series(2, period(taken=5)))
-    sync(own, hours=2)
-    read_since = utc(own.now - timedelta(hours=1))
-    corrections = (
-        series(1, period(taken=1, rTime=READ)),
-        series(2, period(taken=2, rTime=read_since)),
+    hub.add(
+        brp.now - timedelta(minutes=2), series(1, period(consumption=1, rTime=READ, quality="?"))
     )
-    hub.add(own.now, *corrections)
-    sync(own, minutes=1)
-    assert stored(own) == {point(1): 1, point(2): 2}
+    output = sync(brp, minutes=1)
+    warning = f"{point(1)} at 2026-06-29T21:00:00Z stays 2.000 kWh measured"
+    assert ("1 not used" in output, warning in output, "quality is not a known" in output) == (
+        True,
+    ) * 3
+    assert (warning in run("feed", "list").stdout, stored(brp)) == (True, {point(1): 2})
+
+
+def test_the_hubs_correction_replaces_a_backfill_and_an_estimate_that_have_no_time(brp, hub):
+    load(brp, [series(1, period(consumption=9))])
+    hub.add(brp.now, series(2, period(consumption=5)))
+    sync(brp, hours=2)
+    read_since = utc(brp.now - timedelta(hours=1))
+    corrections = (
+        series(1, period(consumption=1, rTime=READ)),
+        series(2, period(consumption=2, rTime=read_since)),
+    )
+    hub.add(brp.now, *corrections)
+    sync(brp, minutes=1)
+    assert stored(brp) == {point(1): 1, point(2): 2}
 
 
 def test_a_reply_is_as_old_as_its_oldest_source(database_url, run):
-    asked = {"periodStart": "2026-06-30", "periodEnd": "2026-06-30"}
+    body = {"periodStart": "2026-06-30", "periodEnd": "2026-06-30"}
     with (
         responses.RequestsMock(assert_all_requests_are_fired=False) as mock,
-        Api(database_url, estfeed_feed_url=HUB, **SETTINGS) as own,
+        Api(database_url, estfeed_feed_url=HUB, **SETTINGS) as brp,
     ):
-        feed = Scripted(mock)
+        feed = ScriptedFeed(mock)
         mock.post(HUB + SEARCH, json=[supplied(1, NEW_YEAR)])
 
         def as_of(path, body, **options):
-            return own.post(path, body, **options).headers["x-data-as-of"]
+            return brp.post(path, body, **options).headers["x-data-as-of"]
 
         def with_values():
             query = "?periodStart=2026-06-30&periodEnd=2026-06-30"
             return {
-                *(as_of(path, asked) for path in (ENERGY, GAPS)),
-                as_of(ENERGY, asked | {"revision": 1}),
-                as_of(METERING_DATA, asked | {"meterEics": [point(1)]}),
+                *(as_of(path, body) for path in (ENERGY, GAPS)),
+                as_of(ENERGY, body | {"revision": 1}),
+                as_of(METERING_DATA, body | {"meterEics": [point(1)]}),
                 as_of(RECONCILE + query, f"meterEic,validFrom\n{point(1)},2026-01-01\n"),
             }
 
-        sign_in(own.http, own.credentials())
+        sign_in(brp.http, brp.credentials())
         assert with_values() == {"1970-01-01T00:00:00Z"}
-        assert "never been read" in own.http.get("/console/energy").text
-        sync(own)
-        assert "This data is" not in own.http.get("/console/energy").text
-        feed.add(own.now + timedelta(minutes=1), series(1, period(taken=1)))
+        assert "never been read" in brp.http.get("/console/energy").text
+        sync(brp)
+        assert "This data is" not in brp.http.get("/console/energy").text
+        feed.add(brp.now + timedelta(minutes=1), series(1, period(consumption=1)))
         feed.spoil = SPOILT["an error"]
         with pytest.raises(Refusal):
-            sync(own, days=2)
-        assert (with_values(), as_of(SEARCH, asked)) == ({"2026-07-01T09:00:00Z"}, utc(own.now))
+            sync(brp, days=2)
+        assert (with_values(), as_of(SEARCH, body)) == ({"2026-07-01T09:00:00Z"}, utc(brp.now))
         for page in ("energy", "gaps", f"curve?eic={point(1)}"):
-            assert "This data is 2 days old" in own.http.get(f"/console/{page}").text
+            assert "This data is 2 days old" in brp.http.get(f"/console/{page}").text
         settings = SETTINGS | {"estfeed_feed_url": HUB}
         variables = {f"GATEWAY_{name.upper()}": str(value) for name, value in settings.items()}
         days = "--from", "2026-06-30", "--to", "2026-06-30"
-        said = run("balance", "energy", "--party", ALPHA, *days, **variables).stderr
-    assert re.search("Warning: This data is .* old.* since 2026-07-01 12:00", said), said
+        output = run("balance", "energy", "--party", ALPHA, *days, **variables).stderr
+    assert re.search("Warning: This data is .* old.* since 2026-07-01 12:00", output), output
 
 
-def test_a_stop_of_over_seven_days_is_reported_as_a_gap(own, run):
-    said = sync(own, days=8)
+def test_a_stop_of_over_seven_days_is_reported_as_a_gap(brp, run):
+    output = sync(brp, days=8)
     assert (
-        "no longer has the messages made from 2026-07-01T09:00:00Z until 2026-07-02T09:01" in said
+        "no longer has the messages made from 2026-07-01T09:00:00Z until 2026-07-02T09:01" in output
     )
     assert run("feed", "list").stdout.count("a gap") == 1
-    assert "gap" not in sync(own, minutes=1)
+    assert "gap" not in sync(brp, minutes=1)
 
 
 SPOILT = {
@@ -224,18 +228,18 @@ SPOILT = {
 }
 
 
-def test_a_window_that_does_not_add_up_moves_nothing(own, hub):
+def test_a_window_that_does_not_add_up_moves_nothing(brp, hub):
     for number in range(1, 5):
-        hub.add(own.now, series(number, period(taken=number)))
+        hub.add(brp.now, series(number, period(consumption=number)))
     for name, hub.spoil in SPOILT.items():
         with pytest.raises(Refusal, match="feed"):
-            sync(own, minutes=10)
-        assert (stored(own), own.http.get("/ready").json["hubs"]["estfeed-feed"]) == (
+            sync(brp, minutes=10)
+        assert (stored(brp), brp.http.get("/ready").json["hubs"]["estfeed-feed"]) == (
             {},
             "failing",
         ), name
     hub.spoil = lambda page: page
-    assert sync(own).startswith("read 4 ")
+    assert sync(brp).startswith("read 4 ")
 
 
 def test_the_querys_names_can_be_replaced(database_url, hub, tmp_path):
@@ -243,7 +247,7 @@ def test_the_querys_names_can_be_replaced(database_url, hub, tmp_path):
     (tmp_path / "estfeed-metering.yaml").write_text(text.replace("createdTimeFrom", "since"))
     hub.names = {"since": "createdTimeFrom", "createdTimeFrom": "not this"}
     with Api(database_url, estfeed_feed_url=HUB, mappings_dir=tmp_path, **SETTINGS) as api:
-        hub.add(api.now, series(1, period(taken=1)))
+        hub.add(api.now, series(1, period(consumption=1)))
         assert sync(api).startswith("read 1 ")
 
 
@@ -260,17 +264,17 @@ def test_a_brps_own_gateway_sums_what_came_and_misses_what_is_subtracted(
     result = run("sync", **simulated.variables, **LONG)
     assert (result.exit_code, "estfeed-feed: read " in result.stdout) == (0, True), result.output
     assert "Estfeed feed" in run("doctor", **simulated.variables).stdout
-    with Api(database_url, **simulated.settings) as own:
+    with Api(database_url, **simulated.settings) as brp:
         day = {"periodStart": "2026-06-29", "periodEnd": "2026-06-29"}
-        rows = energy(own, BIRCH, breakdown=True, resolution="P1D", **day)
-        items = own.post(SEARCH, day, BIRCH).json
+        rows = energy(brp, BIRCH, breakdown=True, resolution="P1D", **day)
+        items = brp.post(SEARCH, day, BIRCH).json
         hidden = sum(
             not each["inSupplyChain"] and each["meteringPointType"] == "REGULAR" for each in items
         )
         assert sum(row["missingValues"] for row in rows if row["inSupplyChain"]) == 0
         assert sum(row["missingValues"] for row in rows) == 96 * hidden > 0
         assert sum(row["estimatedValues"] for row in rows) == 96
-        assert own.post(GAPS, day | {"periodEnd": "2026-06-30"}, BIRCH).json == [
+        assert brp.post(GAPS, day | {"periodEnd": "2026-06-30"}, BIRCH).json == [
             {
                 "meterEic": "38ZEE-00000006-N",
                 "dateStart": "2026-06-30T07:00:00Z",
@@ -283,13 +287,13 @@ def test_a_brps_own_gateway_sums_what_came_and_misses_what_is_subtracted(
 @pytest.mark.parametrize("moment", ["blocks.Blocks.put", "feed_log.advance"])
 def test_a_killed_sync_loses_no_message(simulated, database_url, run, killed_after, moment):
     made = utc(datetime.now(UTC) - timedelta(days=7, minutes=-30))
-    content = [series(1, period(taken=7))]
+    content = [series(1, period(consumption=7))]
     assert requests.post(
         f"{simulated.url}/control/feed?createdTime={made}", json=content, timeout=10
     ).ok
     variables = {k: v for k, v in simulated.variables.items() if k != "GATEWAY_ESTFEED_URL"} | LONG
     assert killed_after(moment, "sync", GATEWAY_DATABASE_URL=database_url, **variables)
-    with Api(database_url, **simulated.settings) as own:
-        assert values(own, 1, party=BIRCH) == []
+    with Api(database_url, **simulated.settings) as brp:
+        assert values(brp, 1, party=BIRCH) == []
         assert run("sync", **variables).exit_code == 0
-        assert values(own, 1, party=BIRCH)[0]["periods"][0]["outQty"]["kwh"] == 7
+        assert values(brp, 1, party=BIRCH)[0]["periods"][0]["outQty"]["kwh"] == 7

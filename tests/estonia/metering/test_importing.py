@@ -40,9 +40,11 @@ AUTUMN = {"periodStart": "2026-10-25", "periodEnd": "2026-10-25"}
 HEADER = "Meter EIC;Period Start;OUT Quantity kWh;Reading Type OUT\n"
 
 
-def taken(api, number=1, **request):
-    found = values(api, number, **request)
-    return {each["pS"][11:16]: each["outQty"]["kwh"] for own in found for each in own["periods"]}
+def consumed(api, number=1, **request):
+    entries = values(api, number, **request)
+    return {
+        each["pS"][11:16]: each["outQty"]["kwh"] for entry in entries for each in entry["periods"]
+    }
 
 
 def refused(api, body, query=""):
@@ -53,7 +55,7 @@ def template(*rows):
     return HEADER + "".join(f"{point(1)};{time};{kwh};METERED\n" for time, kwh in rows)
 
 
-def as_people_save_it():
+def sample_in_every_shape():
     files = {
         path.name: path.read_bytes()
         for path in SAMPLES.iterdir()
@@ -85,7 +87,7 @@ def as_people_save_it():
     }
 
 
-FILES = as_people_save_it()
+FILES = sample_in_every_shape()
 
 
 @pytest.mark.parametrize("name", FILES)
@@ -97,7 +99,9 @@ def test_the_sample_in_every_shape_gives_the_same_values(market, name):
     report = load(market, FILES[name])
     stored = values(market, meterEics=meters, **AUTUMN)
     left_out = {"rTime"} | ({"netQtyIn", "netQtyOut"} if name == "v1.json" else set())
-    for each in (p for entries in (stored, expected) for own in entries for p in own["periods"]):
+    for each in (
+        p for entries in (stored, expected) for entry in entries for p in entry["periods"]
+    ):
         for attribute in left_out:
             each.pop(attribute, None)
     assert (stored, report["warnings"]) == (expected, [])
@@ -129,7 +133,7 @@ def test_the_latest_reading_wins_and_on_a_tie_the_later_arrival(market):
         ([read(6, 7), read(7, 7), read(8, 6)], (0, 1, 0, 2), 7),
     ]
     for entries, tally, kwh in steps:
-        assert (counts(load(market, entries)), taken(market)) == (tally, {"21:00": kwh})
+        assert (counts(load(market, entries)), consumed(market)) == (tally, {"21:00": kwh})
 
 
 def test_long_entries_of_one_length_each_keep_their_own_days_and_their_own_reading_types(market):
@@ -141,12 +145,12 @@ def test_long_entries_of_one_length_each_keep_their_own_days_and_their_own_readi
 
     assert counts(load(market, [fortnight(1, 1, 5), fortnight(4, 15, 9)])) == (2 * 14 * 96, 0, 0, 0)
     for number, first, estimated in (1, 1, 5), (4, 15, 9):
-        [found] = values(market, number, periodStart="2026-06-01")
-        assert [each["outQty"] for each in found["periods"]] == [
+        [entry] = values(market, number, periodStart="2026-06-01")
+        assert [each["outQty"] for each in entry["periods"]] == [
             measured(first + slot // 96, rType="E" if slot == estimated else "M")
             for slot in range(14 * 96)
         ]
-        assert found["periods"][96]["pS"] == f"2026-06-{first:02}T21:00:00Z"
+        assert entry["periods"][96]["pS"] == f"2026-06-{first:02}T21:00:00Z"
 
 
 def test_in_version_1_each_direction_has_its_own_reading_time(market):
@@ -156,7 +160,7 @@ def test_in_version_1_each_direction_has_its_own_reading_time(market):
         name: measured(2, rTime=f"2026-07-0{day}T00:00:00Z")
         for name, day in (("inQty", 1), ("outQty", 3))
     }
-    for eic in (point(1), point(1).lower()):  # The quick way, and through the table.
+    for eic in (point(1), point(1).lower()):  # The fast decoder, then the validator.
         load(market, [{"meterEic": eic, "periods": [{"r": "PT15M", "aI": [period(**both)]}]}])
         [stored] = values(market, 1)[0]["periods"]
         assert (stored["inQty"]["kwh"], stored["outQty"]["kwh"]) == (1, 2)
@@ -168,33 +172,33 @@ def v1(resolution, *periods):
 
 AMOUNT, ON_GAS = "periods[0].outQty.kwh", "?commodity=NATURAL_GAS"
 FAULTS = [
-    ("MET-001", AMOUNT, series(1, period(taken=-0.001)), ""),
-    ("MET-002", AMOUNT, series(1, period(taken=1e9 + 1)), ""),
-    ("GEN-002", AMOUNT, series(1, period(taken=0.0005)), ""),
-    ("GEN-002", AMOUNT, series(1, period(taken=True)), ""),
+    ("MET-001", AMOUNT, series(1, period(consumption=-0.001)), ""),
+    ("MET-002", AMOUNT, series(1, period(consumption=1e9 + 1)), ""),
+    ("GEN-002", AMOUNT, series(1, period(consumption=0.0005)), ""),
+    ("GEN-002", AMOUNT, series(1, period(consumption=True)), ""),
     ("GEN-001", AMOUNT, series(1, period(outQty={"rType": "M"})), ""),
     ("GEN-003", "periods[0].outQty.rType", series(1, period(outQty=measured(1, rType="X"))), ""),
-    ("MET-003", "periods[0].netQtyOut", series(1, period(taken=1, netQtyIn=0)), ""),
-    ("GEN-002", "periods[0].pS", series(1, period(taken=1, pS="2026-10-25T03:00:00")), ""),
+    ("MET-003", "periods[0].netQtyOut", series(1, period(consumption=1, netQtyIn=0)), ""),
+    ("GEN-002", "periods[0].pS", series(1, period(consumption=1, pS="2026-10-25T03:00:00")), ""),
     ("GEN-006", "periods[0].outQt", series(1, period(outQt=measured(1))), ""),
     (
         "GEN-005",
         "meteringPointEic",
-        series(1, period(taken=1)) | {"meteringPointEic": point(1)[:-1] + "0"},
+        series(1, period(consumption=1)) | {"meteringPointEic": point(1)[:-1] + "0"},
         "",
     ),
     ("GEN-001", "meteringPointEic", {"periods": []}, ""),
     ("MET-101", "pS", series(1, period("00:10", 1)), ""),
     ("MET-101", "pS", series(1, period("00:15", 1)), ON_GAS),
-    ("MET-101", "pS", series(1, period(taken=1, day="9999-12-31")), ""),
-    ("MET-102", "r", v1("PT1H", period(taken=1)), ""),
+    ("MET-101", "pS", series(1, period(consumption=1, day="9999-12-31")), ""),
+    ("MET-102", "r", v1("PT1H", period(consumption=1)), ""),
     ("MET-102", "r", v1("P1D", period("00:00", 1)), ON_GAS),
     ("MET-103", "periods", series(1, period(outQty=measured(1, m3=1))), ""),
-    ("MET-103", "periods", series(1, period(taken=1, netQtyIn=0, netQtyOut=1)), ON_GAS),
+    ("MET-103", "periods", series(1, period(consumption=1, netQtyIn=0, netQtyOut=1)), ON_GAS),
     (
         "GEN-002",
         "periods[2000].outQty.kwh",
-        series(1, *[period(taken=1)] * 2000, period(taken="x")),
+        series(1, *[period(consumption=1)] * 2000, period(consumption="x")),
         "",
     ),
 ]
@@ -202,7 +206,7 @@ FAULTS = [
 
 @pytest.mark.parametrize(("rule", "attribute", "entry", "query"), FAULTS)
 def test_one_fault_refuses_the_file(market, rule, attribute, entry, query):
-    entries = [series(2, period(taken=1)), entry]
+    entries = [series(2, period(consumption=1)), entry]
     assert refused(market, entries, query) == [(rule, attribute, 2)]
     assert values(market, 2) == []
 
@@ -223,15 +227,18 @@ def test_one_fault_refuses_the_file(market, rule, attribute, entry, query):
         ('{"content": [{"id": 7, "content": [], "reason": "DELETE"}]}', "deletes values"),
     ],
 )
-def test_a_file_that_is_not_whole(api, text, words):
+def test_a_malformed_file_is_refused(api, text, words):
     reply = api.upload(text, METERING_UPLOAD, content_type="application/json")
     assert (reply.status_code, words in reply.json["cause"]["message"]) == (400, True), reply.text
 
 
-def test_what_is_let_pass_is_told(market):
+def test_what_is_ignored_gets_a_warning(market):
     page = {
         "content": [
-            {"id": 1, "content": [series(1, period(taken=1, quality="good"), period("00:15"))]}
+            {
+                "id": 1,
+                "content": [series(1, period(consumption=1, quality="good"), period("00:15"))],
+            }
         ]
     }
     report = load(market, page | {"page": {"totalPages": 2}})
@@ -245,20 +252,20 @@ def test_what_is_let_pass_is_told(market):
     assert "'forgot'" in warning["message"]
 
 
-def members(*pairs):
+def json_object(*pairs):
     """JSON in which a name may stand twice."""
     return "{" + ",".join(f'"{name}":{value}' for name, value in pairs) + "}"
 
 
-def mostly(usual, *odd):
-    return st.sampled_from([usual] * 12 * len(odd) + list(odd))
+def mostly(usual, *rare):
+    return st.sampled_from([usual] * 12 * len(rare) + list(rare))
 
 
-def objects(**names):
+def json_objects(**names):
     pairs = st.tuples(*(st.tuples(mostly(n, n.upper(), "x", *names), v) for n, v in names.items()))
     keeps = st.lists(mostly(1, 0, 2), min_size=len(names), max_size=len(names))
     return st.builds(
-        lambda p, k: members(*(e for e, n in zip(p, k, strict=True) for _ in range(n))),
+        lambda p, k: json_object(*(e for e, n in zip(p, k, strict=True) for _ in range(n))),
         pairs,
         keeps,
     )
@@ -286,8 +293,8 @@ TIMES = mostly(
     "null",
     "1",
 )
-AMOUNTS = objects(rType=mostly('"M"', '"E"', '"e"', '"METERED"', '""', "null"), kwh=NUMBERS)
-PERIODS = objects(
+AMOUNTS = json_objects(rType=mostly('"M"', '"E"', '"e"', '"METERED"', '""', "null"), kwh=NUMBERS)
+PERIODS = json_objects(
     pS=TIMES,
     rTime=TIMES,
     inQty=AMOUNTS | st.just("null"),
@@ -299,28 +306,28 @@ PERIODS = objects(
 
 @pytest.mark.any_database
 @pytest.mark.parametrize("form", ["json", "xml"])
-def test_the_quick_way_takes_nothing_that_the_table_refuses_and_reads_it_alike(market, form):
+def test_the_fast_decoder_and_the_validator_agree(market, form):
     outcomes = set()
 
     def written(eic, periods):
-        text = members(("meteringPointEic", f'"{eic}"'), ("periods", f"[{','.join(periods)}]"))
+        text = json_object(("meteringPointEic", f'"{eic}"'), ("periods", f"[{','.join(periods)}]"))
         return f"[{text}]" if form == "json" else elements("list", {"point": json.loads(text)})
 
     @settings(max_examples=200)
     @given(st.lists(PERIODS, min_size=1, max_size=2))
     def check(periods):
-        # An EIC in small letters is sound, but only the table reads it.
-        decoder, slow = (
+        # An EIC in small letters is valid, but only the validator reads it.
+        fast, slow = (
             market.upload(written(e, periods), METERING_UPLOAD)
             for e in (point(1), point(2).lower())
         )
-        assert decoder.status_code == slow.status_code < 500
-        assert {k: v for k, v in decoder.json.items() if k not in ("id", "cause")} == {
+        assert fast.status_code == slow.status_code < 500
+        assert {k: v for k, v in fast.json.items() if k not in ("id", "cause")} == {
             k: v
             for k, v in json.loads(slow.text.replace(point(2), point(1))).items()
             if k not in ("id", "cause")
         }
-        outcomes.add(decoder.status_code)
+        outcomes.add(fast.status_code)
 
     check()
     one, other = values(market, 1, 2)
@@ -330,10 +337,10 @@ def test_the_quick_way_takes_nothing_that_the_table_refuses_and_reads_it_alike(m
 REPEATED = [f"25.10.2026 03:{minute:02}" for minute in (0, 15, 30, 45)]
 
 
-def test_the_repeated_hour_is_told_by_the_order_of_the_rows(market):
+def test_the_repeated_hour_is_resolved_by_the_order_of_the_rows(market):
     times = ["25.10.2026 02:45", *REPEATED, *REPEATED, "25.10.2026 04:00"]
     load(market, template(*zip(times, [1, "", "", "", 5, "", 7, "", "", 10], strict=True)))
-    assert taken(market, **AUTUMN) == {"23:45": 1, "00:45": 5, "01:15": 7, "02:00": 10}
+    assert consumed(market, **AUTUMN) == {"23:45": 1, "00:45": 5, "01:15": 7, "02:00": 10}
 
 
 @pytest.mark.parametrize(
@@ -347,7 +354,7 @@ def test_the_repeated_hour_is_told_by_the_order_of_the_rows(market):
         ["25.10.2026 04:00", REPEATED[0], REPEATED[0], "25.10.2026 02:00"],
     ],
 )
-def test_a_local_time_that_cannot_be_told_is_refused(api, times):
+def test_an_ambiguous_or_skipped_local_time_is_refused(api, times):
     assert {each[0] for each in refused(api, template(*((time, 1) for time in times)))} == {
         "MET-104"
     }
@@ -366,7 +373,7 @@ def test_a_local_time_that_cannot_be_told_is_refused(api, times):
 )
 def test_numbers_as_people_write_them(market, cell, kwh):
     load(market, template(("30.06.2026 00:00", cell)))
-    assert taken(market) == {"21:00": kwh}
+    assert consumed(market) == {"21:00": kwh}
 
 
 def test_a_templates_own_faults_name_their_sheet_and_row(api):
@@ -409,18 +416,18 @@ def test_gas_is_kept_apart_and_has_volumes(market, run, tmp_path):
 
 def test_several_files_are_all_or_nothing(market, run, tmp_path):
     for name, kwh in (("a", 1), ("b", 2), ("bad", -1)):
-        (tmp_path / name).write_text(json.dumps([series(1, period(taken=kwh))]))
+        (tmp_path / name).write_text(json.dumps([series(1, period(consumption=kwh))]))
     result = run("import", "metering_data", "a", "bad", GATEWAY_METERING_DAYS="36500")
-    assert (result.exit_code, "bad: row 1" in result.stderr, taken(market)) == (1, True, {})
+    assert (result.exit_code, "bad: row 1" in result.stderr, consumed(market)) == (1, True, {})
     result = run("import", "metering_data", "a", "b", GATEWAY_METERING_DAYS="36500")
-    assert (result.stdout[:18], taken(market)) == ("1 added, 1 changed", {"21:00": 2})
+    assert (result.stdout[:18], consumed(market)) == ("1 added, 1 changed", {"21:00": 2})
 
 
 def test_a_resend_gets_the_first_answer(market):
     same = {"x-document-identification": str(uuid.uuid4())}
-    first = load(market, [series(1, period(taken=1))], headers=same)
-    load(market, [series(1, period(taken=2))])
-    assert (load(market, [series(1, period(taken=1))], headers=same), taken(market)) == (
+    first = load(market, [series(1, period(consumption=1))], headers=same)
+    load(market, [series(1, period(consumption=2))])
+    assert (load(market, [series(1, period(consumption=1))], headers=same), consumed(market)) == (
         first,
         {"21:00": 2},
     )
@@ -428,21 +435,23 @@ def test_a_resend_gets_the_first_answer(market):
 
 def test_an_entry_may_hold_a_year(market):
     year = [
-        period(taken=1, pS=f"2026-{m:02}-{d:02}T{h:02}:{q:02}:00Z")
+        period(consumption=1, pS=f"2026-{m:02}-{d:02}T{h:02}:{q:02}:00Z")
         for m in range(1, 13)
         for d in range(1, 29)
         for h in range(24)
         for q in (0, 15, 30, 45)
     ]
-    assert load(market, [series(1, *year), series(2, period(taken=1))])["added"] == len(year) + 1
+    assert (
+        load(market, [series(1, *year), series(2, period(consumption=1))])["added"] == len(year) + 1
+    )
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("moment", ["add_seats", "put", "restamp"])
+@pytest.mark.parametrize("moment", ["add_points", "put", "renew_versions"])
 def test_a_killed_import_leaves_the_old_state(market, tmp_path, moment, killed_after):
-    load(market, [series(1, period(taken=1))])
+    load(market, [series(1, period(consumption=1))])
     (file := tmp_path / "new.json").write_text(json.dumps([whole_day(1, 2), whole_day(2, 2)]))
     variables = {"GATEWAY_DATABASE_URL": market.database_url, "GATEWAY_METERING_DAYS": "36500"}
     assert killed_after(f"blocks.Blocks.{moment}", "import", "metering_data", file, **variables)
-    assert (taken(market), taken(market, 2)) == ({"21:00": 1}, {})
+    assert (consumed(market), consumed(market, 2)) == ({"21:00": 1}, {})
     assert counts(load(market, file.read_bytes())) == (191, 1, 0, 0)

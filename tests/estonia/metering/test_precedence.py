@@ -1,4 +1,4 @@
-"""Which value wins, which resolution it has, and what is told of those that are not used."""
+"""Which value wins, which resolution it has, and the warnings about unused values."""
 
 import json
 from datetime import UTC, datetime, timedelta
@@ -60,8 +60,8 @@ def rules(report):
 
 
 def july_3(api):
-    found = values(api, party=BIRCH, meterEics=["38ZEE-00000006-N"], **JULY_3)
-    return {p["pS"][11:16]: p["outQty"]["kwh"] for each in found for p in each["periods"]}
+    entries = values(api, party=BIRCH, meterEics=["38ZEE-00000006-N"], **JULY_3)
+    return {p["pS"][11:16]: p["outQty"]["kwh"] for each in entries for p in each["periods"]}
 
 
 def read(day):
@@ -92,8 +92,8 @@ STATED = f"{HEADER};Resolution"
         (table([*HOURS, "01.07.2026 00:15"]), "MET-109"),
         (table(HOURS[:1], STATED, ";HOURLY"), "MET-102"),
         (table(HOURS[:1], STATED, ";P1D"), "MET-102"),
-        (json.dumps([series(1, period(taken=1, resolution="PT1H"))]), "MET-102"),
-        (json.dumps([series(1, period(taken=1)) | {"r": "P1D"}]), "MET-102"),
+        (json.dumps([series(1, period(consumption=1, resolution="PT1H"))]), "MET-102"),
+        (json.dumps([series(1, period(consumption=1)) | {"r": "P1D"}]), "MET-102"),
     ],
 )
 def test_hourly_and_daily_electricity_is_refused(api, file, rule):
@@ -107,7 +107,7 @@ def test_quarters_that_start_on_the_hour(api):
 
 
 @pytest.mark.parametrize("order", [1, -1])
-def test_a_gas_day_is_held_one_way(sample, order):
+def test_a_gas_day_is_stored_in_one_resolution(sample, order):
     reports = [
         load(sample, fault(f"gas-{n}.json"), "NATURAL_GAS") for n in ("hours", "day")[::order]
     ]
@@ -132,16 +132,16 @@ def gas_day(api):
 
 
 def test_a_lone_gas_value_is_the_days_unless_something_says_otherwise(gas):
-    def take(time, kwh, day, **more):
+    def import_one(time, kwh, day, **more):
         entry = series(1, period(time, kwh, rTime=read(day), **more))
         return rules(load(gas, [entry], "NATURAL_GAS")), *gas_day(gas)
 
-    assert take("07:00", 10, 1, resolution="PT1H") == ([], 10, 23)
+    assert import_one("07:00", 10, 1, resolution="PT1H") == ([], 10, 23)
     assert values(gas, 1, **GAS)[0]["periods"][0]["resolution"] == "PT1H"
-    assert take("07:00", 240, 2) == ([], 240, 0)
-    assert take("08:00", 11, 3) == (["MET-111"], 11, 23)
-    assert take("07:00", 12, 4) == (["MET-110"], 23, 22)
-    assert take("07:00", 250, 5, resolution="P1D") == ([], 250, 0)
+    assert import_one("07:00", 240, 2) == ([], 240, 0)
+    assert import_one("08:00", 11, 3) == (["MET-111"], 11, 23)
+    assert import_one("07:00", 12, 4) == (["MET-110"], 23, 22)
+    assert import_one("07:00", 250, 5, resolution="P1D") == ([], 250, 0)
 
 
 def test_a_stated_resolution_survives_translation():
@@ -149,7 +149,7 @@ def test_a_stated_resolution_survives_translation():
     assert entry["periods"][0]["resolution"] == "P1D"
 
 
-def test_a_reading_time_in_the_future_yields(sample):
+def test_a_reading_time_in_the_future_loses(sample):
     assert rules(load(sample, fault("read-in-2062.json"))) == ["MET-108"]
     assert (rules(load(sample, fault("correction.json"))), july_3(sample)) == ([], {"07:00": 1})
     assert rules(load(sample, fault("read-in-2062.json"))) == ["MET-108", "MET-106"]
@@ -157,8 +157,8 @@ def test_a_reading_time_in_the_future_yields(sample):
 
 
 def test_a_clock_that_is_a_little_ahead_is_not_the_future(market):
-    load(market, [series(1, period(taken=1, rTime=read(1)))])
-    report = load(market, [series(1, period(taken=2, rTime="2026-07-01T09:04:00Z"))])
+    load(market, [series(1, period(consumption=1, rTime=read(1)))])
+    report = load(market, [series(1, period(consumption=2, rTime="2026-07-01T09:04:00Z"))])
     assert (counts(report), rules(report)) == ((0, 1, 0, 0), [])
 
 
@@ -171,7 +171,10 @@ def test_a_message_with_no_reading_time_was_read_when_it_was_created(sample, ord
 
 
 def message(day, kwh):
-    return {"createdTime": read(day), "content": [series(1, period(taken=kwh, rTime=read(1)))]}
+    return {
+        "createdTime": read(day),
+        "content": [series(1, period(consumption=kwh, rTime=read(1)))],
+    }
 
 
 def test_on_a_tie_the_newer_message_wins_in_any_order_and_any_file(market):
@@ -187,14 +190,18 @@ def test_on_a_tie_the_newer_message_wins_in_any_order_and_any_file(market):
 def test_our_own_reply_changes_nothing_when_it_is_imported(market, form):
     market.now += timedelta(days=30)
     net = {"netQtyIn": 1, "netQtyOut": 0, "rTime": read(2)}
-    periods = period(given=1, rTime=read(1)), period(**net), period(taken=2, rTime=read(9))
+    periods = (
+        period(production=1, rTime=read(1)),
+        period(**net),
+        period(consumption=2, rTime=read(9)),
+    )
     load(market, [series(1, *periods, period("00:15", 3))])
-    before, asked = values(market, 1), JUNE_30 | {"meterEics": [point(1)]}
-    saved = market.post(METERING_DATA, asked, headers={"Accept": form}).data
+    before, body = values(market, 1), JUNE_30 | {"meterEics": [point(1)]}
+    saved = market.post(METERING_DATA, body, headers={"Accept": form}).data
     market.now += timedelta(days=1)
     assert (counts(load(market, saved)), values(market, 1)) == ((0, 0, 4, 0), before)
     corrections = (
-        period(given=5, **net | {"netQtyIn": 5, "rTime": read(3)}),
+        period(production=5, **net | {"netQtyIn": 5, "rTime": read(3)}),
         period("00:15", 5, rTime=read(3)),
     )
     report = load(market, {"createdTime": read(4), "content": [series(1, *corrections)]})
@@ -204,7 +211,7 @@ def test_our_own_reply_changes_nothing_when_it_is_imported(market, form):
     assert values(market, 1)[0]["periods"][0]["inQty"] == measured(5, rTime=read(3))
 
 
-def test_each_value_that_loses_is_told_with_its_point_and_period(market):
+def test_a_losing_value_gets_a_warning_with_its_point_and_period(market):
     load(market, [whole_day(n, 1) for n in range(1, 131)])
     older = [
         series(n, *(p | {"rTime": read(1)} for p in whole_day(n, 2)["periods"][4:]))
@@ -217,7 +224,7 @@ def test_each_value_that_loses_is_told_with_its_point_and_period(market):
         " more until 2026-06-30T21:00:00Z"
     )
     assert f"for {130 * 92} values in all" in load(market, older)["warnings"][0]["message"]
-    same = load(market, [series(1, period(taken=1, rTime=read(1)))])
+    same = load(market, [series(1, period(consumption=1, rTime=read(1)))])
     assert (counts(same), rules(same)) == ((0, 0, 0, 1), [])
 
 
@@ -236,16 +243,16 @@ def test_files_as_people_save_them(sample, name, expected):
 
 def test_the_older_template_has_its_reading_times(sample):
     load(sample, fault("older-template.xlsx"))
-    [found] = values(sample, party=BIRCH, meterEics=["38ZEE-00000006-N"], **JULY_3)
-    first = found["periods"][0]
+    [entry] = values(sample, party=BIRCH, meterEics=["38ZEE-00000006-N"], **JULY_3)
+    first = entry["periods"][0]
     assert (first["rTime"], first["inQty"]) == ("2026-07-04T05:00:00Z", measured(0.1))
 
 
 def test_the_order_of_day_and_month_is_the_columns(market):
     def starts(*dates):
         load(market, table(f"{each} 10:15" for each in dates))
-        found = values(market, 1, periodStart="2026-01-01")[0]["periods"]
-        return {each["pS"][5:10] for each in found}
+        periods = values(market, 1, periodStart="2026-01-01")[0]["periods"]
+        return {each["pS"][5:10] for each in periods}
 
     assert starts(*["03/06/2026"] * 3000, "26/06/2026") == {"06-03", "06-26"}
     assert starts("04/13/2026", "04/05/2026") == {"06-03", "06-26", "04-13", "04-05"}
@@ -291,8 +298,8 @@ def test_a_decimal_mark_that_nothing_contradicts(market):
     "file",
     [
         fault("no-periods.json"),
-        json.dumps([series(2, period(taken=1)), *json.loads(fault("no-periods.json"))]),
-        json.dumps([series(1, period(consumption=1))]),
+        json.dumps([series(2, period(consumption=1)), *json.loads(fault("no-periods.json"))]),
+        json.dumps([series(1, period() | {"consumption": 1})]),
         f"Meter EIC;Period Start;Tarbimine\n{point(1)};30.06.2026 00:00;1\n",
     ],
     ids=range(4),

@@ -83,12 +83,10 @@ def test_what_a_brp_may_not_have_looks_like_what_does_not_exist(metered):
 
 @pytest.mark.parametrize("path", [ENERGY, GAPS, METERING_DATA])
 def test_only_a_brp_is_answered_and_only_about_its_own(metered, path):
-    asked = JUNE_30 | ({"meterEics": [point(1)]} if path == METERING_DATA else {})
-    assert metered.post(path, asked, SUN).status_code == 403
-    assert metered.post(path, asked, NORTH, "GRID_OPERATOR").status_code == 403
-    assert (
-        metered.post(path, asked | {"balanceResponsiblePartyEic": ALPHA}, BETA).status_code == 403
-    )
+    body = JUNE_30 | ({"meterEics": [point(1)]} if path == METERING_DATA else {})
+    assert metered.post(path, body, SUN).status_code == 403
+    assert metered.post(path, body, NORTH, "GRID_OPERATOR").status_code == 403
+    assert metered.post(path, body | {"balanceResponsiblePartyEic": ALPHA}, BETA).status_code == 403
 
 
 def test_an_old_revision_sums_only_what_the_brp_may_have_today(metered):
@@ -169,14 +167,14 @@ def test_metering_data_takes_any_period(metered):
 @pytest.mark.parametrize("breakdown", [False, True])
 def test_every_form_has_the_same_numbers(metered, breakdown):
     load(metered, [series(1, period("00:00", 0.001, 123456789.123))])
-    asked = JUNE_30 | FIRST_QUARTER | {"breakdown": breakdown}
-    rows = ok(metered.post(ENERGY, asked))
+    body = JUNE_30 | FIRST_QUARTER | {"breakdown": breakdown}
+    rows = ok(metered.post(ENERGY, body))
     texts = [
         {k: v if isinstance(v, str) else json.dumps(v) for k, v in row.items()} for row in rows
     ]
 
     def as_(media_type):
-        return metered.post(ENERGY, asked, headers={"Accept": media_type}).data
+        return metered.post(ENERGY, body, headers={"Accept": media_type}).data
 
     table = list(csv.DictReader(as_("text/csv").decode().splitlines()))
     assert [{k: v for k, v in row.items() if v} for row in table] == texts
@@ -187,19 +185,19 @@ def test_every_form_has_the_same_numbers(metered, breakdown):
     name = "outQuantity" if breakdown else "portfolioConsumption"
     assert [row[header.index(name)] for row in cells] == [row[name] for row in rows]
     soap = metered.post(
-        "/soap", envelope(elements("GetBalanceAreaEnergy", asked)), content_type="text/xml"
+        "/soap", envelope(elements("GetBalanceAreaEnergy", body)), content_type="text/xml"
     )
     for document in (as_("text/xml"), soap.data):
-        found = etree.fromstring(document).iterfind(".//{*}energy")
-        assert [{etree.QName(c).localname: c.text for c in each} for each in found] == texts
+        nodes = etree.fromstring(document).iterfind(".//{*}energy")
+        assert [{etree.QName(c).localname: c.text for c in each} for each in nodes] == texts
 
 
 def test_values_downloaded_in_any_form_can_be_imported_again(metered, tmp_path):
     net = {"netQtyIn": 0.0, "netQtyOut": 1.5, "rTime": "2026-07-01T00:00:00Z"}
     load(metered, [series(1, period("00:15", 2, 0.5, **net))])
-    asked = JUNE_30 | {"meterEics": [point(1), point(2)]}
+    body = JUNE_30 | {"meterEics": [point(1), point(2)]}
     for media_type in ("application/json", "text/xml", "text/csv", XLSX):
-        file = metered.post(METERING_DATA, asked, headers={"Accept": media_type}).data
+        file = metered.post(METERING_DATA, body, headers={"Accept": media_type}).data
         report = load(metered, file)
         assert (report["unchanged"], report["changed"], report["warnings"]) == (6, 0, [])
 
@@ -213,7 +211,7 @@ def test_gaps_come_in_pages(metered):
 
 
 @pytest.mark.thorough
-def test_an_area_of_many_shelves(api):
+def test_an_area_of_many_point_groups(api):
     api.load(many_points(21_000))
     load(api, [series(n, period("00:00", n / 1000)) for n in range(21_099, 100, -1)])
     [row] = energy(api, **FIRST_QUARTER)

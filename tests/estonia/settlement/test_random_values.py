@@ -21,7 +21,7 @@ READ_TIMES = [None, None, *(f"2026-{m:02}-01T10:00:00Z" for m in (4, 4, 6, 11, 1
 READ_TIMES.append("2062-01-01T10:00:00Z")
 
 
-def eight_days(seed):
+def days_around_clock_change(seed):
     """With a clock change, and the end of a month."""
     first = date(2026, 3, 26) if seed % 2 else date(2026, 10, 23)
     return [first + timedelta(n) for n in range(8 if seed % 2 else 11)]
@@ -78,7 +78,7 @@ def as_written(entry):
 
 def import_a_file(api, naive, entries, commodity, _random):
     load(api, list(map(as_written, entries)), commodity)
-    naive.take(entries, api.now)
+    naive.add(entries, api.now)
 
 
 def import_the_feed(api, naive, entries, commodity, random):
@@ -86,7 +86,7 @@ def import_the_feed(api, naive, entries, commodity, random):
     messages = []
     for number in range(5):
         created = api.now - timedelta(minutes=50 - number)
-        naive.take(entries[number::5], api.now, created)
+        naive.add(entries[number::5], api.now, created)
         message = {
             "id": str(UUID(int=random.getrandbits(128))),
             "createdTime": utc(created),
@@ -97,19 +97,19 @@ def import_the_feed(api, naive, entries, commodity, random):
     load(api, json.dumps([{"content": messages[:2]}, {"content": messages[2:]}]), commodity)
 
 
-def agree(api, naive, days, context, random, brp):
+def assert_agreement(api, naive, days, context, random, brp):
     first, last = sorted(random.sample(range(len(days)), 2)) if random.random() < 0.5 else (0, -1)
     days = [day for day in days if days[first] <= day <= days[last]]
-    asked = context | {"periodStart": str(days[0]), "periodEnd": str(days[-1])}
+    body = context | {"periodStart": str(days[0]), "periodEnd": str(days[-1])}
     cells = list(naive.cells(brp, days))
     for resolution, breakdown in product(
         ["PT15M", "PT1H", "P1D", "P1M"][naive.is_gas :], [True, False]
     ):
-        rows = energy(api, brp, resolution=resolution, breakdown=breakdown, **asked)
+        rows = energy(api, brp, resolution=resolution, breakdown=breakdown, **body)
         expected = naive.energy(cells, resolution, breakdown)
         assert [row for row in rows if row["meteringPointsTotal"]] == expected
-    assert ok(api.post(GAPS, asked, brp)) == naive.gaps(brp, days)
-    curves = ok(api.post(METERING_DATA, asked | {"meterEics": naive.meters()}, brp))
+    assert ok(api.post(GAPS, body, brp)) == naive.gaps(brp, days)
+    curves = ok(api.post(METERING_DATA, body | {"meterEics": naive.meters()}, brp))
     assert curves == naive.metering_data(brp, days)
     return len(cells)
 
@@ -117,7 +117,7 @@ def agree(api, naive, days, context, random, brp):
 @pytest.mark.parametrize("commodity", ["ELECTRICITY", "NATURAL_GAS"])
 @seeded(3)
 def test_sums_gaps_and_values_agree_after_every_import(api, seed, commodity):
-    random, days = Random(seed), eight_days(seed)
+    random, days = Random(seed), days_around_clock_change(seed)
     context = {"marketParticipantContext": {"commodityType": commodity}}
     api.now += timedelta(days=130)
     rows = random_market(random, days, commodity, points=5)
@@ -136,25 +136,29 @@ def test_sums_gaps_and_values_agree_after_every_import(api, seed, commodity):
             naive.market.rows = rows
         if seen or step == "agreements":
             for brp in {ALPHA, random.choice(sorted(brps(naive.market)))}:
-                seen += 1 + agree(api, naive, days, context, Random(f"{seed}{number}{brp}"), brp)
+                seen += 1 + assert_agreement(
+                    api, naive, days, context, Random(f"{seed}{number}{brp}"), brp
+                )
     assert seen > 500
 
 
 @seeded(3)
 def test_values_that_a_brp_may_not_see_change_only_their_own_sums(api, seed):
-    random, days = Random(seed + 10), eight_days(seed)[2:5]
+    random, days = Random(seed + 10), days_around_clock_change(seed)[2:5]
     market = NaiveMarket(
-        random_market(random, eight_days(seed), "ELECTRICITY"), "ELECTRICITY", eight_days(seed)
+        random_market(random, days_around_clock_change(seed), "ELECTRICITY"),
+        "ELECTRICITY",
+        days_around_clock_change(seed),
     )
-    naive, asked = NaiveMeters(market), {"periodStart": str(days[0]), "periodEnd": str(days[-1])}
+    naive, body = NaiveMeters(market), {"periodStart": str(days[0]), "periodEnd": str(days[-1])}
     api.load(market.rows)
     load(api, random_values(random, naive, days))
 
     def observed():
         replies = [
-            api.post(METERING_DATA, asked | {"meterEics": naive.meters()}),
-            api.post(GAPS, asked),
-            api.post(ENERGY, asked | {"breakdown": True}),
+            api.post(METERING_DATA, body | {"meterEics": naive.meters()}),
+            api.post(GAPS, body),
+            api.post(ENERGY, body | {"breakdown": True}),
         ]
         return [ok(each) for each in replies], [each.headers.get("x-revision") for each in replies]
 
@@ -182,8 +186,8 @@ def test_values_that_a_brp_may_not_see_change_only_their_own_sums(api, seed):
     assert overwrite(is_in_the_area=False)
     assert observed() == before
     has_subtracted = overwrite(is_in_the_area=True)
-    (*own, sums), revisions = observed()
-    assert (own, revisions) == (before[0][:2], before[1])
+    (*per_point, sums), revisions = observed()
+    assert (per_point, revisions) == (before[0][:2], before[1])
     changed = [row for row in sums if row not in before[0][2]]
     assert {row["inSupplyChain"] for row in changed} == ({False} if has_subtracted else set())
 
@@ -193,7 +197,7 @@ def test_values_that_a_brp_may_not_see_change_only_their_own_sums(api, seed):
 def test_values_that_a_brp_may_not_have_today_change_no_reply_at_an_earlier_revision(
     api, seed, commodity
 ):
-    random, all_days = Random(seed + 20), eight_days(seed)
+    random, all_days = Random(seed + 20), days_around_clock_change(seed)
     days, rows = all_days[2:6], random_market(random, all_days, commodity, points=14)
     market = NaiveMarket(rows, commodity, all_days)
     naive, then = NaiveMeters(market), NaiveMarket(rows, commodity, all_days)
@@ -208,14 +212,14 @@ def test_values_that_a_brp_may_not_have_today_change_no_reply_at_an_earlier_revi
     api.now += timedelta(days=130)
     import_a_file(api, naive, random_values(random, naive, days), commodity, random)
     period = {"periodStart": str(days[0]), "periodEnd": str(days[-1]), "revision": 1}
-    asked = period | {"marketParticipantContext": {"commodityType": commodity}}
+    body = period | {"marketParticipantContext": {"commodityType": commodity}}
     report = "gridOperatorEIC,openSupplierEIC,DateTime,inQuantity,outQuantity,meteringPointsTotal\n"
     report += "".join(f"{NORTH},{s},{day},1,1,99\n" for day in days for s in ("", ALPHA))
     contracts = f"meterEic,validFrom\n{point(99)},2026-01-01\n"
 
     def observed():
         query = f"{RECONCILE}?{urlencode(period | {'commodityType': commodity})}"
-        sums = [energy(api, breakdown=each, **asked) for each in (True, False)]
+        sums = [energy(api, breakdown=each, **body) for each in (True, False)]
         return *sums, *(ok(api.post(query, file)) for file in (report, contracts))
 
     old = NaiveMeters(then)
@@ -226,8 +230,8 @@ def test_values_that_a_brp_may_not_have_today_change_no_reply_at_an_earlier_revi
         for start in naive.starts(day)
         for name, value in naive.at(meter, start).items()
     }
-    before, own = observed(), "PT1H" if naive.is_gas else "PT15M"
-    assert before[0] == old.energy(old.cells(ALPHA, days), own, breakdown=True)
+    before, resolution = observed(), "PT1H" if naive.is_gas else "PT15M"
+    assert before[0] == old.energy(old.cells(ALPHA, days), resolution, breakdown=True)
     assert any(old.may_have(day, meter, ALPHA) for meter, day in hidden)
     api.now += timedelta(hours=1)
     seven = {"inQty": measured(7, rType="E"), "outQty": measured(7, rType="E")}

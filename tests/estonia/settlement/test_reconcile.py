@@ -50,13 +50,13 @@ def contracts(*rows):
     )
 
 
-def findings(api, file, query=JUNE, who=ALPHA):
-    return ok(api.post(RECONCILE + query, file, who))
+def findings(api, file, query=JUNE, caller=ALPHA):
+    return ok(api.post(RECONCILE + query, file, caller))
 
 
-def briefly(found):
+def summaries(reported):
     return [
-        (each["meterEic"], each["finding"], each["dateStart"], each["dateEnd"]) for each in found
+        (each["meterEic"], each["finding"], each["dateStart"], each["dateEnd"]) for each in reported
     ]
 
 
@@ -82,8 +82,8 @@ def test_each_planted_mistake_is_found_as_its_longest_stretch(market):
         (1, "2026-06-20", "2026-06-28"),
         *((n, "2026-06-30") for n in (3, 5, 7)),
     )
-    found, june = findings(market, file), "2026-06-{:02}T21:00:00Z".format
-    assert briefly(found) == [
+    reported, june = findings(market, file), "2026-06-{:02}T21:00:00Z".format
+    assert summaries(reported) == [
         (point(1), "OTHER_CUSTOMER", FIRST, june(19)),
         (point(1), "OTHER_SUPPLIER", june(9), june(19)),
         (point(1), "NO_CONTRACT", june(28), JULY),
@@ -92,24 +92,29 @@ def test_each_planted_mistake_is_found_as_its_longest_stretch(market):
         (point(6), "NO_CONTRACT", FIRST, JULY),
         (point(7), "NOT_SUPPLIED", june(29), JULY),
     ]
-    assert (found[0]["contractCustomerEic"], found[0]["marketCustomerEic"]) == (OTHER, CUSTOMER)
-    assert (found[1]["contractSupplierEic"], found[1]["marketSupplierEic"]) == (ALPHA, SUN)
+    assert (reported[0]["contractCustomerEic"], reported[0]["marketCustomerEic"]) == (
+        OTHER,
+        CUSTOMER,
+    )
+    assert (reported[1]["contractSupplierEic"], reported[1]["marketSupplierEic"]) == (ALPHA, SUN)
     names = ("inQuantity", "outQuantity", "kwhAtStake", "missingValues")
-    assert [found[2][name] for name in names] == [0.192, 9.6, 9.792, 96]
+    assert [reported[2][name] for name in names] == [0.192, 9.6, 9.792, 96]
     # A competitor's, a stranger's and one that does not exist look alike.
-    assert {tuple(found[n]) for n in (3, 4, 6)} == {("meterEic", "finding", "dateStart", "dateEnd")}
+    assert {tuple(reported[n]) for n in (3, 4, 6)} == {
+        ("meterEic", "finding", "dateStart", "dateEnd")
+    }
 
 
 def test_with_the_hub_as_the_source_it_takes_the_grid_operator_to_know(database_url):
     subtracted = drafted(3, (ALPHA, "PORTFOLIO_SUPPLIER", NEW_YEAR))
     subtracted["serviceProviders"][0]["serviceProviderEic"] = NORTH
-    with responses.RequestsMock() as mock, Api(database_url, **SETTINGS) as own:
+    with responses.RequestsMock() as mock, Api(database_url, **SETTINGS) as api:
         Hub(mock).script({"json": [supplied(1, NEW_YEAR), subtracted]})
         rows = [
             (n, "2026-01-01", "", "", "", operator)
             for n, operator in enumerate(["", "", NORTH, NORTH, SOUTH], 1)
         ]
-        reply = own.post(RECONCILE + JUNE, contracts(*rows))
+        reply = api.post(RECONCILE + JUNE, contracts(*rows))
     assert [(each["meterEic"], "note" in each) for each in ok(reply)] == [
         (point(2), True),
         (point(3), False),
@@ -145,13 +150,13 @@ def test_over_soap_and_out_of_the_journal(market):
         .replace("Eic\n", "Eic,name\n")
         .replace(",\n", ",,Mari Maasikas\n")
     )
-    asked = {
+    body = {
         "periodStart": "2026-06-01",
         "periodEnd": "2026-06-30",
         "file": base64.b64encode(file.encode()).decode(),
     }
     reply = market.post(
-        "/soap", envelope(elements("ReconcileBalanceArea", asked)), content_type="text/xml"
+        "/soap", envelope(elements("ReconcileBalanceArea", body)), content_type="text/xml"
     )
     assert [e.text for e in etree.fromstring(reply.data).iter("{*}finding")] == [
         "NO_CONTRACT",
@@ -159,7 +164,7 @@ def test_over_soap_and_out_of_the_journal(market):
     ]
     for each in (reply, market.post(RECONCILE + JUNE, file)):
         kept = str(market.gateway.journal.trace(each.headers["x-trace-id"]))
-        assert ("NOT_SUPPLIED" in kept, "Maasikas" in kept, asked["file"] in kept) == (
+        assert ("NOT_SUPPLIED" in kept, "Maasikas" in kept, body["file"] in kept) == (
             True,
             False,
             False,
@@ -190,7 +195,7 @@ def test_the_sample_file_by_command(run):
 
 def test_the_console_lists_the_largest_first(market):
     market.load([row for n in (6, 7) for row in (grid(n, SOUTH), supply(n, SUN))])
-    load(market, [series(n, period(taken=kwh)) for n, kwh in ((1, 5), (6, 1234.5), (7, 20))])
+    load(market, [series(n, period(consumption=kwh)) for n, kwh in ((1, 5), (6, 1234.5), (7, 20))])
     sign_in(market.http, market.credentials())
 
     def upload(file, **more):
@@ -219,7 +224,7 @@ COLUMNS = [
     "meteringPointsTotal",
 ]
 DAYS = [date(2026, 10, 24), date(2026, 10, 25)]
-ASKED = "?periodStart=2026-10-24&periodEnd=2026-10-25"
+AUTUMN = "?periodStart=2026-10-24&periodEnd=2026-10-25"
 
 
 @pytest.fixture
@@ -234,7 +239,7 @@ def naive(api):
         {
             "meteringPointEic": meter,
             "periods": [
-                period(pS=s.isoformat(), taken=random.randrange(999) / 1000, given=0.001)
+                period(pS=s.isoformat(), consumption=random.randrange(999) / 1000, production=0.001)
                 for d in DAYS
                 for s in meters.starts(d)
             ],
@@ -245,7 +250,7 @@ def naive(api):
         del each["periods"][0]
     api.load(market.rows)
     load(api, entries)
-    meters.take(entries, api.now)
+    meters.add(entries, api.now)
     return meters
 
 
@@ -271,7 +276,7 @@ def test_a_true_report_has_no_finding(api, naive, resolution):
     assert {row["inSupplyChain"] for row in rows} == {True, False}
     for row in (each for each in rows if each["missingValues"]):
         row["outQuantity"] += 5  # Elering has what we lack.
-    reply = api.post(RECONCILE + ASKED, report(rows))
+    reply = api.post(RECONCILE + AUTUMN, report(rows))
     assert "Quantities are not compared in" in reply.headers["x-note"]
     assert [(each["finding"], each["reportedOutQuantity"]) for each in ok(reply)] == [
         ("NOT_COMPARED", float(each["outQuantity"])) for each in rows if each["missingValues"]
@@ -293,10 +298,11 @@ def test_each_mistake_planted_in_a_report_is_found(api, naive):
         at(time, False)["outQuantity"] += 2
     rows.remove(gone := at("25T10:00", True))
     rows.append(gone | {"openSupplierEic": BETA, "periodStart": "2026-10-25T12:00:00Z"})
-    found = [e for e in findings(api, report(rows), ASKED) if e["finding"] != "NOT_COMPARED"]
-    found.sort(key=lambda each: each["dateStart"])
+    reported = [e for e in findings(api, report(rows), AUTUMN) if e["finding"] != "NOT_COMPARED"]
+    reported.sort(key=lambda each: each["dateStart"])
     assert [
-        (e["finding"], e["inSupplyChain"], e["dateStart"][8:16], e["dateEnd"][8:16]) for e in found
+        (e["finding"], e["inSupplyChain"], e["dateStart"][8:16], e["dateEnd"][8:16])
+        for e in reported
     ] == [
         ("OTHER_COUNT", True, "23T21:00", "23T21:15"),
         ("OTHER_QUANTITY", False, "25T00:45", "25T01:15"),
@@ -304,9 +310,9 @@ def test_each_mistake_planted_in_a_report_is_found(api, naive):
         ("OTHER_COUNT", True, "25T12:00", "25T12:15"),
     ]
     assert (
-        found[1]["kwhAtStake"],
-        found[2]["reportedMeteringPointsTotal"],
-        found[3]["meteringPointsTotal"],
+        reported[1]["kwhAtStake"],
+        reported[2]["reportedMeteringPointsTotal"],
+        reported[3]["meteringPointsTotal"],
     ) == (4, 0, 0)
 
 
@@ -317,10 +323,10 @@ def test_a_report_says_what_it_does_not_cover_and_may_have_other_headers(
     (tmp_path / "estfeed-metering.yaml").write_text(text.replace("Balance period", "Aeg"))
     file = "gridOperatorEIC;Aeg;inQuantity;outQuantity;meteringPointsTotal\n"
     file += f"{NORTH};30.06.2026 00:00;0;1,5;1\n"
-    load(market, [series(3, *whole_day(3, 0)["periods"][1:], period(taken=1.5))])
+    load(market, [series(3, *whole_day(3, 0)["periods"][1:], period(consumption=1.5))])
     with Api(database_url, mappings_dir=tmp_path) as api:
         reply = api.post(RECONCILE + JUNE, file)
-        assert broken(api.post(RECONCILE + ASKED, file)) == [("GEN-008", "")]
+        assert broken(api.post(RECONCILE + AUTUMN, file)) == [("GEN-008", "")]
         assert broken(api.post(RECONCILE + JUNE, file + file.splitlines()[1] + "\n")) == [
             ("GEN-007", "DateTime", 3)
         ]
@@ -364,9 +370,9 @@ def test_the_net_columns_are_compared(market):
     reply = market.post(RECONCILE + ONE_DAY, workbook(BH_GO=daily(24, 96, 1, 0, 72, more=more)))
     assert ok(reply) == []
     assert "not compared: netOutQuantityIsolated; inQuantityM3." in reply.headers["x-note"]
-    [found] = findings(market, workbook(BH_GO=daily(24, 96, 1, 0, 80, more=more)), ONE_DAY)
+    [finding] = findings(market, workbook(BH_GO=daily(24, 96, 1, 0, 80, more=more)), ONE_DAY)
     names = "finding", "reportedNetOutQuantity", "netOutQuantity", "kwhAtStake"
-    assert [found[each] for each in names] == ["OTHER_QUANTITY", 80, 72, 8]
+    assert [finding[each] for each in names] == ["OTHER_QUANTITY", 80, 72, 8]
     assert findings(market, workbook(BH_GO=daily(24, 96, 1, 5, more=more[3:])), ONE_DAY) == []
 
 
@@ -407,8 +413,8 @@ def test_at_an_earlier_revision(market, run):
 
 def test_contracts_with_names_of_their_own(market, database_url, tmp_path):
     file = (FAULTS / "contracts-in-estonian.csv").read_bytes()
-    said = market.post(RECONCILE + JUNE, file).json["cause"]["message"]
-    assert re.search("columns meterEic, validFrom; or .*contract_headers.*MAPPINGS_DIR", said)
+    message = market.post(RECONCILE + JUNE, file).json["cause"]["message"]
+    assert re.search("columns meterEic, validFrom; or .*contract_headers.*MAPPINGS_DIR", message)
     names = "contract_headers: {meterEic: Mõõtepunkt, validFrom: Algus, validTo: Lõpp}"
     (tmp_path / "estfeed-metering.yaml").write_text(names)
     with Api(database_url, mappings_dir=tmp_path) as api:
