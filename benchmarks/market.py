@@ -76,4 +76,4 @@ def add_norway(gateway, points):
             ),
         ]:
             insert_rows(connection, table, rows)
-            planner.wrote(connection, points, table)
+            planner.analyse(connection, points, table)

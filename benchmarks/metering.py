@@ -209,7 +209,7 @@ def _copy_to_the_month(market):
                 columns = (literal(day) if column.name == "day" else column for column in table.c)
                 rows = select(*columns).where(table.c.day == DAY.toordinal())
                 connection.execute(table.insert().from_select(table.c.keys(), rows))
-        planner.wrote(connection, market.points, metering.block)
+        planner.analyse(connection, market.points, metering.block)
 
 
 def _sums(large):

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 import requests
 
-from gateway.store.journal import Selection
+from gateway.store.journal import JournalFilter
 from tests.support.api import Api, ok
 from tests.support.commands import need, running
 from tests.support.databases import POSTGRESQL
@@ -125,7 +125,9 @@ def test_what_a_release_stored_opens_whole(release, database_url, tmp_path, monk
                 ok(api.http.open(path, method=method, json=body, headers=bearers[who]))
                 == then.json()
             )
-            [entry] = api.gateway.journal.find(Selection([then.headers["x-trace-id"]]), bodies=True)
+            [entry] = api.gateway.journal.find(
+                JournalFilter([then.headers["x-trace-id"]]), bodies=True
+            )
             assert entry.reply.body == then.content
         versions, events = (
             ok(api.http.get(f"/api/v1/{each}", headers=bearers[3], buffered=True))
@@ -151,7 +153,7 @@ def test_what_a_release_stored_opens_whole(release, database_url, tmp_path, monk
         assert len(api.search(ALPHA, revision=1)) == 1 + is_first
         page = api.post(SEARCH, YEAR | {"pagination": {"pageSize": 1}}, BIRCH)
         assert page.headers["x-total-elements"] == str(len(before[0].json()))
-        assert [each.kind for each in api.gateway.inbox.kept()] == ["NotifyEndOfSupply"]
+        assert [each.kind for each in api.gateway.inbox.unapplied()] == ["NotifyEndOfSupply"]
         assert [api.gateway.inbox.is_stale(gsrn(n)) for n in (7, 8)] == [True, False]
     if is_first:  # It kept the hub's area beside the register's. The hub is down by now.
         with Api(database_url, **estfeed.settings, hub_deadline=0.2) as own:

@@ -35,7 +35,7 @@ class _LazyGroup(click.Group):
         return name, stub and _import(_COMMANDS[str(name)][0]), rest
 
     def invoke(self, context: click.Context) -> Any:
-        with _import("common:explained")():
+        with _import("common:user_errors")():
             return super().invoke(context)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from gateway.cli import metering
-from gateway.cli.asking import area_options, ask, period_options, revision_option
+from gateway.cli.balance_common import area_options, ask, period_options, revision_option
 from gateway.messages.formats import Format
 
 

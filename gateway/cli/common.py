@@ -24,7 +24,7 @@ def option_group(*options: Decorator) -> Decorator:
 
 
 @contextmanager
-def explained(exit_code: int = 1, prefix: str = "") -> Iterator[None]:
+def user_errors(exit_code: int = 1, prefix: str = "") -> Iterator[None]:
     """Turn a user's mistake into a message and an exit status, not a traceback."""
     try:
         yield
@@ -47,7 +47,7 @@ def configured_gateway() -> Gateway:
 
 
 @contextmanager
-def rereadable(file: IO[bytes]) -> Iterator[IO[bytes]]:
+def seekable(file: IO[bytes]) -> Iterator[IO[bytes]]:
     """Yield a seekable file. A pipe is copied, since detecting the format reads it once more."""
     if file.seekable():
         yield file

@@ -5,7 +5,7 @@ from typing import IO, Any
 
 import click
 
-from gateway.cli.common import ProgressBars, configured_gateway, explained, rereadable, warn
+from gateway.cli.common import ProgressBars, configured_gateway, seekable, user_errors, warn
 from gateway.messages import formats
 from gateway.messages.catalogue import Register
 from gateway.messages.checking.validation import check
@@ -39,11 +39,11 @@ def import_file(kind: str, files: tuple[IO[bytes], ...], **flags: Any) -> None:
     gateway, reports = configured_gateway(), []
     with ExitStack() as stack:
         # Read pipes before taking the write lock, so that a slow one blocks no other writer.
-        piped = {f: stack.enter_context(rereadable(f)) for f in files if not Path(f.name).is_file()}
+        piped = {f: stack.enter_context(seekable(f)) for f in files if not Path(f.name).is_file()}
         with gateway.database_of(register.part).writing():
             for file in files:
                 prefix = f"{file.name}: " if len(files) > 1 else ""
-                with explained(prefix=prefix), file:
+                with user_errors(prefix=prefix), file:
                     report = _load(gateway, register, piped.get(file, file), options)
                 reports.append((prefix, report))
     for prefix, report in reports:

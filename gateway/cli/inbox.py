@@ -18,7 +18,7 @@ def inbox() -> None:
 @inbox.command("list")
 def list_documents() -> None:
     """List them, one JSON object a line."""
-    for each in configured_gateway().inbox.kept():
+    for each in configured_gateway().inbox.unapplied():
         listed = {"id": each.digest, "received_at": utc_text(each.received_at), "kind": each.kind}
         click.echo(json.dumps(listed | {"fault": each.fault}))
 
@@ -30,7 +30,7 @@ def export(folder: Path, remove: bool) -> None:
     """Write each to an XML file in FOLDER, as it came: with any personal data in it."""
     store, count = configured_gateway().inbox, 0
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    for each in store.kept():
+    for each in store.unapplied():
         path = folder / f"{each.received_at:%Y%m%dT%H%M%S}-{each.kind[:80]}-{each.digest[:12]}.xml"
         path.touch(mode=0o600)
         with path.open("wb") as file:

@@ -13,7 +13,7 @@ from gateway.replay.exchanges import dump
 from gateway.replay.export import scenario_of
 from gateway.settings import Settings
 from gateway.store.engine import files
-from gateway.store.journal import Selection, parse_moment, parse_status
+from gateway.store.journal import JournalFilter, parse_moment, parse_status
 
 _JSON_FIELDS = (
     "trace_id",
@@ -59,7 +59,7 @@ _filter_options = option_group(
 @click.option("--json", "as_json", is_flag=True, help="One JSON object a line.")
 def list_entries(limit: int, as_json: bool, **filters: Any) -> None:
     """List requests and deliveries, oldest first."""
-    for entry in configured_gateway().journal.find(Selection(**filters), limit):
+    for entry in configured_gateway().journal.find(JournalFilter(**filters), limit):
         row = {name: getattr(entry, name) for name in _JSON_FIELDS}
         click.echo(json.dumps(row, default=utc_text) if as_json else _summary(entry))
 
@@ -100,7 +100,7 @@ def export(target: Path, **filters: Any) -> None:
     standard output.
     """
     gateway = configured_gateway()
-    entries = gateway.journal.find(Selection(**filters), bodies=True)
+    entries = gateway.journal.find(JournalFilter(**filters), bodies=True)
     scenario = scenario_of(gateway, entries, lambda warning: warn([warning]))
     if not scenario["exchanges"]:
         raise Refusal(Cause.NOT_FOUND, "No request in the journal matches")
@@ -119,7 +119,7 @@ def export(target: Path, **filters: Any) -> None:
 )
 def prune(days: int | None) -> None:
     """Delete old entries now. A running gateway also does so by itself."""
-    with files.reserve_spent(Settings.from_environment().database_url):
+    with files.reserve_released(Settings.from_environment().database_url):
         entries = configured_gateway().journal
         count = entries.prune(entries.kept_for if days is None else timedelta(days))
     click.echo(f"{count} entries deleted")

@@ -5,7 +5,7 @@ from typing import IO
 
 import click
 
-from gateway.cli.common import rereadable, warn, write_out
+from gateway.cli.common import seekable, warn, write_out
 from gateway.messages.catalogue import Catalogue
 from gateway.messages.checking.recognition import AmbiguousMessage
 from gateway.messages.checking.translation import FORMS, ValidMessage
@@ -29,7 +29,7 @@ def _read(catalogue: Catalogue, file: IO[bytes], name: str | None) -> ValidMessa
         message = message_named(catalogue, name) if name else None
     except ValueError as error:
         raise click.UsageError(f"--{error}") from error
-    source = Source.of_file(click.get_current_context().with_resource(rereadable(file)))
+    source = Source.of_file(click.get_current_context().with_resource(seekable(file)))
     try:
         return read_any(catalogue, source, message)
     except AmbiguousMessage as error:

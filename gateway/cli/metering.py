@@ -5,8 +5,8 @@ from typing import IO, Any
 
 import click
 
-from gateway.cli.asking import area_options, ask, period_options, revision_option
-from gateway.cli.common import explained, rereadable
+from gateway.cli.balance_common import area_options, ask, period_options, revision_option
+from gateway.cli.common import seekable, user_errors
 from gateway.messages.formats.text import Source
 
 
@@ -53,7 +53,7 @@ def reconcile(start: str, end: str, file: IO[bytes], revision: int | None, **opt
     The exit status is 1 with a finding. With none it is 0, or 2 if the file or any of its rows
     could not be compared.
     """
-    with explained(exit_code=2), rereadable(file) as whole:
+    with user_errors(exit_code=2), seekable(file) as whole:
         request = {"periodStart": start, "periodEnd": end, "file": Source.of_file(whole)}
         findings = ask("reconcile", request | {"revision": revision}, **options)
     if findings.note:

@@ -57,7 +57,7 @@ def _run(
     with TemporaryDirectory(prefix="gateway-simulator-") as folder:
         gateway = gateway_in(Path(folder))
         simulator = build(gateway, centre, Path(folder))
-        simulator.mischief.configure(faults)
+        simulator.faults.configure(faults)
         lines = [f"GATEWAY_{name}={value}" for name, value in simulator.settings(url).items()]
         gateway.close()  # No connection may cross the fork.
         # One worker, because the simulator's state is in memory.

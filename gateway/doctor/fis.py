@@ -10,7 +10,7 @@ from gateway.model.calendar import Clock
 from gateway.model.problem import Refusal, SetupError
 from gateway.model.traffic import JournalEntry
 from gateway.norway.fis.client import FisClient
-from gateway.norway.fis.connector import SMALL_QUESTION
+from gateway.norway.fis.connector import PROBE_TARGET
 from gateway.settings import Settings
 
 _REFUSED = (
@@ -27,7 +27,7 @@ def examine(settings: Settings, clock: Clock) -> Iterator[CheckResult]:
         client.tokens.get(deadline := Deadline(settings.hub_deadline))
         yield ok(subject, "granted")
         subject = "FIS"
-        client.call("GET", SMALL_QUESTION, deadline).accepted()
+        client.call("GET", PROBE_TARGET, deadline).content_or_raise()
         yield ok(subject, "a small question was answered")
     except SetupError as error:
         yield fail(subject, str(error))

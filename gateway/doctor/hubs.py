@@ -107,7 +107,7 @@ def examine_elhub(settings: Settings, clock: Clock) -> Iterator[CheckResult]:
     try:
         recorder = CallRecorder("elhub", clock, calls.append)
         client = ElhubClient(settings, built_in_catalogue(), recorder)
-        client.greet(Deadline(settings.hub_deadline))
+        client.ping(Deadline(settings.hub_deadline))
     except SetupError as error:
         yield fail("Elhub keys", str(error), "Check GATEWAY_ELHUB_KEY and both certificates.")
     except Refusal as refusal:

@@ -9,7 +9,7 @@ from gateway.model.calendar import Clock
 
 def examine(issuer: str, clock: Clock) -> CheckResult:
     try:
-        keys = Provider(issuer, CallRecorder("issuer", clock)).published()["keys"]
+        keys = Provider(issuer, CallRecorder("issuer", clock)).discover()["keys"]
     except HubFailure as failure:
         return fail("issuer", str(failure), "Check GATEWAY_OIDC_ISSUER.")
     return ok("issuer", f"its discovery document leads to keys: {len(keys)}")

@@ -10,18 +10,18 @@ from gateway.messages.faults import Fault, General, shown
 from gateway.model.problem import Violation
 
 # The keys under which a page has its messages, and a message its content.
-LISTS = ("content", "dataDistributions")
+LIST_KEYS = ("content", "dataDistributions")
 _ERRORS = ("cause", "code", "error")
 _CREATED, _WHY_EMPTY = "createdTime", "contentMissingReason"
 # An object with one of these keys is a page or a message, not content.
-NAMES = (*LISTS, *_ERRORS, _CREATED, _WHY_EMPTY)
+ENVELOPE_KEYS = (*LIST_KEYS, *_ERRORS, _CREATED, _WHY_EMPTY)
 
 
 @dataclass(frozen=True)
 class Envelope:
     attributes: Mapping[str, Any]
 
-    def refuse_an_error(self) -> None:
+    def raise_if_error(self) -> None:
         if any(self.attributes.get(name) for name in _ERRORS):
             raise General.SYNTAX.fault("holds an error of the hub's in place of a page").refusal()
 

@@ -9,14 +9,14 @@ from typing import ClassVar, NamedTuple
 
 from gateway.estonia.areas.history import History
 from gateway.messages.catalogue import Catalogue
-from gateway.model.balance import TALLINN, Area, BalanceItem, PointType
+from gateway.model.balance import TALLINN, Action, Area, BalanceItem, PointType
 from gateway.model.calendar import Clock
 from gateway.model.explanation import Explanation, Stretch
 from gateway.model.freshness import NEVER
 from gateway.model.listing import Listing, Page
 from gateway.model.period import Period
 from gateway.store.engine.database import Database
-from gateway.store.estonia.spans import SpanQuery, overlapping
+from gateway.store.estonia.spans import SpanQuery, changing, overlapping
 from gateway.store.metering import feed_log
 
 
@@ -50,7 +50,9 @@ class AreaSource(ABC):
         means all points. Empty if the source cannot know."""
         return {}
 
-    def at(self, area: Area, period: Period, page: Page | None, revision: int | None) -> Latest:
+    def resolve_revision(
+        self, area: Area, period: Period, page: Page | None, revision: int | None
+    ) -> Latest:
         """The revision that was asked for, or else the latest."""
         if revision is None:
             return self.latest(area, period, page)
@@ -64,12 +66,22 @@ class AreaSource(ABC):
         page: Page | None,
         revision: int | None = None,
     ) -> Listing[BalanceItem]:
-        return self.items(area, period, overlapping(period, set(point_types)), page, revision)
+        return self._items(area, period, overlapping(period, set(point_types)), page, revision)
 
-    def items(
+    def changes(
+        self,
+        area: Area,
+        day: Period,
+        actions: Collection[Action],
+        page: Page | None,
+        revision: int | None = None,
+    ) -> Listing[BalanceItem]:
+        return self._items(area, day, changing(day, set(actions)), page, revision)
+
+    def _items(
         self, area: Area, period: Period, query: SpanQuery, page: Page | None, revision: int | None
     ) -> Listing[BalanceItem]:
-        number, as_of = self.at(area, period, page, revision)
+        number, as_of = self.resolve_revision(area, period, page, revision)
         return self.history.items(area, number, query, page)._replace(as_of=as_of)
 
     def explain(self, area: Area, point: str) -> list[Stretch]:
@@ -111,7 +123,7 @@ class Estonia:
     def first_day_kept(self) -> int:
         return (TALLINN.date_of(self.clock()) - self.kept_for).toordinal()
 
-    def oldest_source(self, area: Area, as_of: datetime | None) -> datetime | None:
+    def oldest_as_of(self, area: Area, as_of: datetime | None) -> datetime | None:
         """The `as_of` of a reply with values: the area's, or the feed's if that is older."""
         if not self.feed or self.feed.area != area:
             return as_of

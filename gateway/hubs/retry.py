@@ -42,11 +42,11 @@ class Deadline:
     def remaining(self) -> float:
         return max(0.0, self._end - time.monotonic())
 
-    def missed_by(self, hub: str, is_overload: bool = False) -> HubFailure:
+    def timeout_error(self, hub: str, is_overload: bool = False) -> HubFailure:
         message = f"{hub} did not answer within {self.seconds:g} seconds"
         return HubFailure(message, is_timeout=True, is_overload=is_overload)
 
-    def pause(self, seconds: float) -> None:
+    def sleep(self, seconds: float) -> None:
         time.sleep(min(seconds, self.remaining))
 
 

@@ -98,7 +98,7 @@ class Transport:
         received: Capture,
     ) -> Reply:
         if not (seconds := deadline.remaining):
-            raise deadline.missed_by(self.name)
+            raise deadline.timeout_error(self.name)
         adapter = DeadlineAdapter()
         try:
             with session_for(url, self._tls) as session, adapter.abort_after(seconds):
@@ -116,7 +116,7 @@ class Transport:
                     self._copy(response, file, received)
         except requests.RequestException as error:
             if not deadline.remaining or isinstance(error, requests.Timeout):
-                raise deadline.missed_by(self.name, adapter.was_connected) from error
+                raise deadline.timeout_error(self.name, adapter.was_connected) from error
             if isinstance(error, requests.exceptions.SSLError) and not received.size:
                 raise HubFailure(f"No secure connection could be made to {self.name}") from error
             message = f"The connection to {self.name} failed or was cut"
@@ -124,7 +124,7 @@ class Transport:
                 message, is_retryable=True, is_overload=adapter.was_connected
             ) from error
         if not deadline.remaining:
-            raise deadline.missed_by(self.name, is_overload=True)
+            raise deadline.timeout_error(self.name, is_overload=True)
         return Reply(response.status_code, response.headers, file)
 
     def _copy(self, response: requests.Response, file: IO[bytes], received: Capture) -> None:

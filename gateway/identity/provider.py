@@ -61,7 +61,7 @@ class Provider:
             raise HubFailure(f"{NAME} answered with no JSON object")
         return content
 
-    def published(self) -> Discovery:
+    def discover(self) -> Discovery:
         """Fetch the discovery document, and add the `keys` from its `jwks_uri`."""
         deadline = Deadline(_TIMEOUT)
         url = f"{self.issuer.rstrip('/')}/.well-known/openid-configuration"
@@ -117,7 +117,7 @@ class JwksCache:
 
     def _fetch(self) -> Discovery | None:
         try:
-            discovery = self._provider.published()
+            discovery = self._provider.discover()
         except HubFailure as failure:
             log.warning("%s", failure)
             return None

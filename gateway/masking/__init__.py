@@ -67,7 +67,7 @@ class _FormatMasker:
         operations = catalogue.operations.values()
         self._requests = {each.path: each.request.table for each in operations}
         self._requests |= {each.path: each.file.table for each in catalogue.registers.values()}
-        partner = None if catalogue.is_own else catalogue.name
+        partner = None if catalogue.is_built_in else catalogue.name
         for topic in Topic:
             if operation := catalogue.form_of(topic):
                 self._requests[delivery_route(topic, partner)] = operation.reply.table

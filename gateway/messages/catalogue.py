@@ -24,7 +24,7 @@ REGISTER_PATH = "/api/v1/register"
 SOAP_PATH = "/soap"
 # Each partner format's contracts are served under this.
 FORMATS_PATH = "/formats"
-OWN_FORMAT = "gateway"
+BUILT_IN_FORMAT = "gateway"
 _PORTS = {Version.SOAP_11: f"{SOAP_PATH}/1.1", Version.SOAP_12: f"{SOAP_PATH}/1.2"}
 
 
@@ -142,7 +142,7 @@ class Catalogue:
     resource_operations: Sequence[ResourceOperation] = ()
     # By table name, for files that are read but not stored.
     layouts: Mapping[str, Layout] = field(default_factory=dict)
-    name: str = OWN_FORMAT
+    name: str = BUILT_IN_FORMAT
     description: str = ""
     namespace: str = NAMESPACE
     service: str = "MarketGateway"
@@ -151,8 +151,8 @@ class Catalogue:
     partners: Mapping[str, "Catalogue"] = field(default_factory=dict)
 
     @property
-    def is_own(self) -> bool:
-        return self.name == OWN_FORMAT
+    def is_built_in(self) -> bool:
+        return self.name == BUILT_IN_FORMAT
 
     @cached_property
     def formats(self) -> dict[str, "Catalogue"]:
@@ -174,11 +174,11 @@ class Catalogue:
 
     @cached_property
     def soap_paths(self) -> list[str]:
-        return list(dict.fromkeys([SOAP_PATH] * self.is_own + [*self.ports.values()]))
+        return list(dict.fromkeys([SOAP_PATH] * self.is_built_in + [*self.ports.values()]))
 
     @property
     def contracts_path(self) -> str:
-        return "" if self.is_own else f"{FORMATS_PATH}/{self.name}"
+        return "" if self.is_built_in else f"{FORMATS_PATH}/{self.name}"
 
     def form_of(self, name: str) -> Operation | None:
         """This format's version of the built-in operation with that short request name."""
@@ -204,7 +204,7 @@ class Catalogue:
         return [each.request for each in operations]
 
     @cached_property
-    def own_messages(self) -> list[Message]:
+    def contract_messages(self) -> list[Message]:
         """The messages in our contracts: all but the hubs'."""
         return [each for each in self.messages.values() if not each.table.namespace]
 
@@ -224,7 +224,7 @@ class Catalogue:
 
     def reply_to(self, method: str, path: str, status: int) -> Message | None:
         """The message that a JSON route replies with, or None if no table describes it."""
-        if path in self.soap_paths or (self.is_own and not path.startswith("/api/")):
+        if path in self.soap_paths or (self.is_built_in and not path.startswith("/api/")):
             return self.messages["adapter-reply"] if path.startswith("/adapter/") else None
         if status >= 400:
             return self.market_of(path).error

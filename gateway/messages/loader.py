@@ -52,7 +52,7 @@ def _files_in(
 
 def _catalogue(schemas: Declarations, loaded: BuiltInTables) -> Catalogue:
     for name, node in loaded.declared.items():
-        with node.blamed() as spec:
+        with node.reporting_errors() as spec:
             if "message" in spec:
                 loaded.add_message(spec["message"], loaded.tables[name])
     markets: dict[str, Market] = {}
@@ -60,22 +60,22 @@ def _catalogue(schemas: Declarations, loaded: BuiltInTables) -> Catalogue:
     registers: list[Register] = []
     resources: list[Resource] = []
     for node in schemas.sections("market"):
-        with node.blamed() as spec:
+        with node.reporting_errors() as spec:
             markets[node.market] = _market(loaded, node.market, spec)
     for node in schemas.sections("operations"):
-        with node.blamed() as specs:
+        with node.reporting_errors() as specs:
             operations += [_operation(loaded, markets[node.market], spec) for spec in specs]
     for node in schemas.sections("register"):
-        with node.blamed() as spec:
+        with node.reporting_errors() as spec:
             registers += _registers(loaded, markets[node.market], spec)
     guards = {each.market: each.value.get("guard") for each in schemas.sections("market")}
     for name, node in schemas.entries("resources").items():
-        with node.blamed() as spec:
+        with node.reporting_errors() as spec:
             market, guard = markets[node.market], guards[node.market]
             resources.append(load_resource(loaded, market, name, spec, guard))
     layouts: dict[str, Layout] = {}
     for node in schemas.sections("files"):
-        with node.blamed() as names:
+        with node.reporting_errors() as names:
             layouts |= {name: _layout(loaded, name) for name in names}
     return Catalogue(
         loaded.tables,

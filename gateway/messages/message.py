@@ -51,7 +51,9 @@ class Message:
         problem = self.model_of(record)
         return Refusal(problem.cause, problem.message or self.table.name)
 
-    def written(self, model: Any, context: ReplyContext) -> tuple[Record, dict[str, str]]:
+    def record_and_headers(
+        self, model: Any, context: ReplyContext
+    ) -> tuple[Record, dict[str, str]]:
         """The record to send, and its HTTP headers."""
         record = self.to_record(model)
         return record, headers_of(self.table, record) | metadata_headers(model)

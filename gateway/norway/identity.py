@@ -28,7 +28,7 @@ def as_asker(norway: Norway, caller: Caller) -> Asker:
     return Asker(int(str(caller.party)), PartyType(caller.role), caller.identity, norway.clock())
 
 
-def as_fis_names(norway: Norway, caller: Caller) -> str | None:
+def fis_party_name(norway: Norway, caller: Caller) -> str | None:
     """Return the caller's party as FIS names it in the `sub` of an assertion."""
     if not (party := find_party(norway, caller.party, caller.role)):
         return caller.party if norway.fis else None

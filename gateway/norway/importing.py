@@ -30,19 +30,19 @@ def load_rows(norway: Norway, context: ImportContext) -> None:
         if target in (tables.party, tables.grid_area, tables.point):
             _check_assigned_ids(staging, context)
         context.raise_faults()
-        context.tally["unchanged"] = staging.drop_unchanged()
-        context.tally["changed"], context.tally["added"] = map(staging.count, (True, False))
+        context.counts["unchanged"] = staging.drop_unchanged()
+        context.counts["changed"], context.counts["added"] = map(staging.count, (True, False))
         # Before and after, since a unit or a contract may move from one point to another.
         _collect_points(staging, touched)
         _apply(staging, stamp)
-        planner.wrote(connection, context.tally["changed"] + context.tally["added"], target)
+        planner.analyse(connection, context.counts["changed"] + context.counts["added"], target)
         _collect_points(staging, touched)
         _check_after_write(staging, context)
         context.raise_faults()
         point_ids = connection.scalars(select(touched.c.id).order_by(touched.c.id)).all()
         starts = range(0, len(point_ids), _BATCH_SIZE)
         batches = (point_ids[start : start + _BATCH_SIZE] for start in starts)
-        for number, batch in enumerate(planner.writing(connection, batches, *derived.TABLES)):
+        for number, batch in enumerate(planner.analysing(connection, batches, *derived.TABLES)):
             derived.refresh(connection, batch, stamp)
             context.progress(number * _BATCH_SIZE, len(point_ids))
 

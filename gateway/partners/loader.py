@@ -8,7 +8,7 @@ from typing import Any
 
 from lxml import etree
 
-from gateway.messages.catalogue import OWN_FORMAT, Catalogue
+from gateway.messages.catalogue import BUILT_IN_FORMAT, Catalogue
 from gateway.messages.checking.validation import check
 from gateway.messages.contracts import wsdl, xsd
 from gateway.messages.contracts.json_schema import named_types
@@ -100,7 +100,7 @@ class _FormatLoader:
         )
         catalogue = catalogue_of(factory, self._shape, routes)
         try:
-            schema = xsd.serialise(xsd.schema_element(catalogue.own_messages))
+            schema = xsd.serialise(xsd.schema_element(catalogue.contract_messages))
             etree.XMLSchema(etree.fromstring(schema))
             if catalogue.ports:
                 wsdl.wsdl_element(catalogue, "")
@@ -117,15 +117,17 @@ class _FormatLoader:
 
     def _check_names(self) -> None:
         shape, node = self._shape, self._node
-        if not re.fullmatch("[a-z][a-z0-9_-]*", self._name) or self._name == OWN_FORMAT:
-            complaint = f"A format's folder has a name in small letters, other than {OWN_FORMAT}"
+        if not re.fullmatch("[a-z][a-z0-9_-]*", self._name) or self._name == BUILT_IN_FORMAT:
+            complaint = (
+                f"A format's folder has a name in small letters, other than {BUILT_IN_FORMAT}"
+            )
             self._main.report(complaint)
         if not re.fullmatch(r"([A-Za-z][\w+.-]*:[\w:/?#@!$&()*+,;=.~-]+)?", shape.namespace, re.A):
             node["namespace"].report("namespace must be a URI, like urn:partner:points")
         if shape.namespace == NAMESPACE:
             node["namespace"].report("this namespace is the gateway's own")
         if shape.soap is not None:
-            with node["soap"].blamed():
+            with node["soap"].reporting_errors():
                 self._claim_path(shape.soap)
                 if not shape.namespace:
                     raise ValueError("a WSDL needs a namespace")
@@ -142,7 +144,7 @@ class _FormatLoader:
                 node = listed[number].labelled(f"operation {number + 1}")
                 if not (shape := node.read(OperationShape)):
                     continue
-                with node["route"].blamed():
+                with node["route"].reporting_errors():
                     if not shape.route.startswith("POST "):
                         raise ValueError("a route is POST and a path")
                     self._claim_path(shape.route.removeprefix("POST "))
@@ -160,7 +162,7 @@ class _FormatLoader:
         checker, requests = MappingChecker(self._files, loaded), list[Table]()
         answers = {self._shape.error, *(each.shape.reply for each in routes)}
         for shape, built_in, node in routes:
-            with node["request"].blamed():
+            with node["request"].reporting_errors():
                 request = loaded.table(shape.request)
                 if request in requests or request.name in answers:
                     raise ValueError(
@@ -169,11 +171,11 @@ class _FormatLoader:
                 requests.append(request)
                 checker.check("request", request, built_in.request.table)
                 _check_defaults(shape, built_in.request.table, checker, node)
-                with node["reply"].blamed():
+                with node["reply"].reporting_errors():
                     reply = loaded.table(shape.reply)
                     checker.check("reply", reply, built_in.reply.table, [request])
         if self._shape.error and routes:
-            with self._node["error"].blamed():
+            with self._node["error"].reporting_errors():
                 if any(each.shape.reply == self._shape.error for each in routes):
                     raise ValueError(f"{self._shape.error} is a reply too")
                 checker.check("error", loaded.table(self._shape.error), error, requests)
@@ -188,7 +190,7 @@ def _check_defaults(
     shape: OperationShape, table: Table, checker: MappingChecker, node: YamlNode
 ) -> None:
     for path, value in shape.defaults.items():
-        with node["defaults"][path].blamed():
+        with node["defaults"][path].reporting_errors():
             if path not in dict(table.walk()):
                 raise ValueError(f"{table.name} has no attribute {path}")
             put_at(content := Record(), path, "2026-01-01" if value == TODAY else value)

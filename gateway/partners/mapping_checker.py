@@ -76,7 +76,7 @@ class _MessageChecker:
         """`within` is the chain of built-in tables, from the root to this table's counterpart."""
         fields = self._fields[table.name]
         for path, (field, node) in fields.items():
-            with node.blamed():
+            with node.reporting_errors():
                 if table_and_row := self._partner_row(table, path, fields):
                     self._check_row(*table_and_row, field, within)
         if not self._is_request:

@@ -58,8 +58,10 @@ class PartnerMessage(Message):
             raise Refusal.of(faults)
         return checked.record
 
-    def written(self, model: Any, context: ReplyContext) -> tuple[Record, dict[str, str]]:
-        record, headers = self.built_in.written(model, context)
+    def record_and_headers(
+        self, model: Any, context: ReplyContext
+    ) -> tuple[Record, dict[str, str]]:
+        record, headers = self.built_in.record_and_headers(model, context)
         return self.from_built_in(record, context), headers
 
     def from_built_in(self, record: Record, context: ReplyContext) -> Record:

@@ -55,7 +55,7 @@ def _by_root(catalogue: Catalogue, source: Source, form: Format) -> Message | No
         root = next(iter(soap.fault_details(root)), root)
     known = [each for each in catalogue.formats.values() if each.find(root.name)]
     known.sort(key=lambda each: each.namespace != root.namespace)
-    return known[0].find(root.name) if known and not known[0].is_own else None
+    return known[0].find(root.name) if known and not known[0].is_built_in else None
 
 
 def _by_content(catalogue: Catalogue, source: Source) -> list[Message]:

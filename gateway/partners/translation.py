@@ -32,7 +32,7 @@ def translated(catalogue: Catalogue, source: ValidMessage, target: Catalogue) ->
         record, message = message.built_in_record(record), message.built_in
     elif format_of(catalogue, message) is not catalogue:  # The built-in error, in its namespace.
         message = catalogue.message(message.table.name)
-    if target.is_own:
+    if target.is_built_in:
         return replace(source, message=message, record=record)
     counterpart, request = _form_of(catalogue, message, target)
     if not isinstance(counterpart, PartnerMessage):

@@ -26,14 +26,14 @@ _GENERATED, _ABSENT = "(generated)", object()
 _TOKEN_FIELDS = ("access_token", "expires_in")
 
 
-class Actual(NamedTuple):
+class ActualReply(NamedTuple):
     status: int
     headers: Mapping[str, str]
     body: bytes
 
 
 def differences(
-    catalogue: Catalogue, method: str, path: str, expected: Expected, actual: Actual
+    catalogue: Catalogue, method: str, path: str, expected: Expected, actual: ActualReply
 ) -> list[str]:
     diffs = list(_diff(expected.status, actual.status, "status"))
     if diffs:

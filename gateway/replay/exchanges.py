@@ -130,7 +130,7 @@ def _checked(spec: Any, where: str, *required: str, **kinds: type) -> dict[str, 
 
 
 def _scenario(file: Path) -> Scenario:
-    with Declaration(str(file)).blamed():
+    with Declaration(str(file)).reporting_errors():
         content = yaml.load(text_of_file(file), _Loader)
         if not isinstance(content, dict) or not content.get("exchanges"):
             raise ValueError("it holds no exchanges")
@@ -141,7 +141,7 @@ def _scenario(file: Path) -> Scenario:
         exchanges, at = [], datetime.fromisoformat(f"{day}T09:00Z")
         for number, spec in enumerate(content["exchanges"], 1):
             name = f" ({spec['name']})" if isinstance(spec, dict) and spec.get("name") else ""
-            with Declaration(f"{file}, exchange {number}{name}").blamed():
+            with Declaration(f"{file}, exchange {number}{name}").reporting_errors():
                 exchanges.append(_exchange(spec, at))
             at = exchanges[-1].at
         return Scenario(file, exchanges, day, tuple(hubs), content.get("settings", {}))

@@ -14,7 +14,7 @@ from gateway.model.traffic import Content, JournalEntry
 from gateway.replay.exchanges import HUBS
 from gateway.replay.player import BASIC, CLIENT_ID, CLIENT_SECRET
 from gateway.simulators.sample_markets import sample_day_of
-from gateway.store.journal import Selection
+from gateway.store.journal import JournalFilter
 from gateway.web.routes.soap import status_on_the_wire
 from gateway.web.routes.tokens import FIS_PATH, KEYCLOAK_PATH, TOKEN_PATH
 from gateway.wiring import Gateway
@@ -46,7 +46,9 @@ def scenario_of(
         exchange["request"] = _request(entry)
         exchange["reply"] = _reply(gateway.catalogue.at(entry.route), entry)
         exchanges.append(exchange)
-        hubs |= {each.hub for each in gateway.journal.find(Selection([entry.trace_id])) if each.hub}
+        hubs |= {
+            each.hub for each in gateway.journal.find(JournalFilter([entry.trace_id])) if each.hub
+        }
     setup = {"day": str(sample_day_of(gateway) or ""), "hubs": sorted(hubs & set(HUBS))}
     return {name: value for name, value in setup.items() if value} | {"exchanges": exchanges}
 

@@ -22,7 +22,7 @@ from gateway.model.elhub import Entity
 from gateway.model.party import Caller
 from gateway.model.problem import SetupError
 from gateway.partners.loader import with_formats
-from gateway.replay.comparison import Actual
+from gateway.replay.comparison import ActualReply
 from gateway.replay.exchanges import ADAPTER, Exchange, Scenario, Who
 from gateway.settings import formats_dir
 from gateway.simulators.elhub_market import hub_only_facts
@@ -45,7 +45,7 @@ class ReplaySession:
     """A gateway on which one file is played."""
 
     catalogue: Catalogue
-    send: Callable[[str, str, Mapping[str, str], bytes], Actual]
+    send: Callable[[str, str, Mapping[str, str], bytes], ActualReply]
     new_client: Callable[[Who], Credentials]
     prepare: Callable[[Exchange], None]
     # Takes an end user's id and the lookup request, and returns the identity number.
@@ -87,9 +87,9 @@ class SampleMarkets:
                 if not reply.ok:
                     raise SetupError(f"{scenario.path}, mischief: {reply.text}")
 
-        def send(method: str, path: str, headers: Mapping[str, str], body: bytes) -> Actual:
+        def send(method: str, path: str, headers: Mapping[str, str], body: bytes) -> ActualReply:
             reply = http.open(path, method=method, headers=dict(headers), data=body, buffered=True)
-            return Actual(reply.status_code, CaseInsensitiveDict(reply.headers), reply.data)
+            return ActualReply(reply.status_code, CaseInsensitiveDict(reply.headers), reply.data)
 
         folder = Path(mkdtemp(dir=self._folder))
         shutil.copytree(self._template(scenario.day, now), folder, dirs_exist_ok=True)
@@ -171,7 +171,7 @@ class RunningGateway:
         self._added.append(credentials.client_id)
         return credentials
 
-    def _send(self, method: str, path: str, headers: Mapping[str, str], body: bytes) -> Actual:
+    def _send(self, method: str, path: str, headers: Mapping[str, str], body: bytes) -> ActualReply:
         try:
             with session_for(self._url) as session:
                 reply = session.request(
@@ -184,7 +184,7 @@ class RunningGateway:
                 )
         except requests.RequestException as error:
             raise SetupError(f"{self._url} gave no whole reply: {type(error).__name__}") from error
-        return Actual(reply.status_code, reply.headers, reply.content)
+        return ActualReply(reply.status_code, reply.headers, reply.content)
 
 
 def _read_credentials(file: Path) -> list[tuple[tuple[str, str | None], Credentials]]:

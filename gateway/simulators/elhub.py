@@ -80,7 +80,7 @@ class ElhubSimulator:
         self._queues: dict[str, _Queue] = defaultdict(_Queue)
         self._seen: set[str] = set()
         self.app = Flask(__name__)
-        self.mischief = FaultInjector(self.app, gateway.catalogue)
+        self.faults = FaultInjector(self.app, gateway.catalogue)
         self.app.post("/<any(Query, PollMarketProcesses):service>")(self._serve)
         self.app.route("/control/queue/<gln>", methods=["GET", "POST"])(self._queue)
 
@@ -107,9 +107,9 @@ class ElhubSimulator:
             wrapper = envelope.find("{*}Body/*")
             name = "" if wrapper is None else documents.name_of(wrapper)
             operation = name.removesuffix("Request")
-            if failure := self.mischief.before(operation):
+            if failure := self.faults.inject(operation):
                 return failure
-            if group := g.mischief.get("fault"):
+            if group := g.fault.get("fault"):
                 raise _Fault(group, "The simulator was told to fail")
             model = self._read(self._body(envelope), _OPERATIONS.get((service, operation)))
             with self._lock:
@@ -145,7 +145,7 @@ class ElhubSimulator:
         self._seen.add(model.heading.id)
         queue = self._queues[model.heading.sender]
         if isinstance(model, Query):
-            if ignored := g.mischief.get("ignores"):
+            if ignored := g.fault.get("ignores"):
                 snapshot_at = model.at if ignored == "period" else None
                 model = model._replace(valid_from=None, at=snapshot_at)
             queue.waiting.append(self._market.answer(model))
@@ -161,7 +161,7 @@ class ElhubSimulator:
 
     def _reply(self, status: int, *content: etree._Element) -> Response:
         envelope = _soap.Envelope(_soap.Body(*content))
-        defect = g.get("mischief", {}).get("signature")
+        defect = g.get("fault", {}).get("signature")
         if defect != "missing":
             signer = self._wrong_signer if defect == "foreign" else self._signer
             age = timedelta(minutes=5 if defect == "expired" else 0)

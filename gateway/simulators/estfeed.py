@@ -48,7 +48,7 @@ class EstfeedSimulator:
         self._search = gateway.catalogue.operation("search")
         self._tokens: dict[str, tuple[str, float]] = {}
         self.app = Flask(__name__)
-        self.mischief = FaultInjector(self.app, gateway.catalogue)
+        self.faults = FaultInjector(self.app, gateway.catalogue)
         self.app.before_request(self._inject_fault)
         self.app.post(_TOKEN_PATH)(self._token)
         search = partial(self._answer, self._points)
@@ -71,7 +71,7 @@ class EstfeedSimulator:
     def _inject_fault(self) -> Response | None:
         if request.path.startswith("/control"):
             return None
-        return self.mischief.before(request.path.rpartition("/")[2], self._is_affected)
+        return self.faults.inject(request.path.rpartition("/")[2], self._is_affected)
 
     def _is_affected(self, fault: Record) -> bool:
         if not (fault.get("over_days") or fault.get("both_types") or fault.get("unpaged")):
@@ -116,7 +116,7 @@ class EstfeedSimulator:
 
     def _points(self, party: str) -> object:
         search = self._read_search()
-        if part := g.mischief.get("refuse"):
+        if part := g.fault.get("refuse"):
             raise _refusal_of(part)
         headers = ("x-document-identification", "x-document-date-time")
         if not (search.context.party and all(map(request.headers.get, headers))):
@@ -129,7 +129,7 @@ class EstfeedSimulator:
         page, size = search.page or (0, self._behaviour.page_size)
         if size is None:
             return points
-        defect = g.mischief.get("pages") if page == 1 else None
+        defect = g.fault.get("pages") if page == 1 else None
         start = 0 if defect == "repeated" else page * size
         content = points[start : start + size]
         content = [] if defect == "empty" else content[1:] if defect == "short" else content

@@ -43,10 +43,10 @@ class FaultInjector:
             self.configure(json.decode(Source(request.get_data())).content)
         return dict(self._calls)
 
-    def before(
+    def inject(
         self, operation: str, is_affected: Callable[[Record], bool] = lambda _: True
     ) -> Response | None:
-        """Put this call's fault in `g.mischief` and apply it. Return the error reply, if any."""
+        """Put this call's fault in `g.fault` and apply it. Return the error reply, if any."""
         with self._lock:
             self._calls[operation] += 1
             fault = self._fault
@@ -54,16 +54,16 @@ class FaultInjector:
             applies = applies and is_affected(fault)
             if applies and "times" in fault:
                 fault["times"] -= 1
-        g.mischief = fault if applies else {}
-        time.sleep(max(0, g.mischief.get("delay", 0)))
-        if status := g.mischief.get("status"):
+        g.fault = fault if applies else {}
+        time.sleep(max(0, g.fault.get("delay", 0)))
+        if status := g.fault.get("status"):
             headers = {"Retry-After": "1"} if status == HTTPStatus.TOO_MANY_REQUESTS else {}
             return Response(f"<html><body><h1>{status}</h1></body></html>", status, headers)
         return None
 
 
 def _cut_short(response: Response) -> Response:
-    if g.get("mischief", {}).get("cut"):
+    if g.get("fault", {}).get("cut"):
         data, connection = response.get_data(), request.environ["gunicorn.socket"]
 
         def half() -> Iterator[bytes]:

@@ -9,7 +9,7 @@ from flask import Flask, Response, jsonify, request
 from gateway.model.party import Caller
 from gateway.model.problem import Cause, Refusal
 from gateway.norway.fis.contract import API_PATH, VERSION
-from gateway.norway.identity import as_fis_names
+from gateway.norway.identity import fis_party_name
 from gateway.norway.source import source_of
 from gateway.simulators.certificates import key_pair
 from gateway.simulators.fault_injection import FaultInjector
@@ -29,9 +29,9 @@ class FisSimulator:
             serialization.Encoding.PEM, serialization.PublicFormat.SubjectPublicKeyInfo
         )
         self._client_id = gateway.clients.add_with_key(caller, None, pem.decode())
-        self._party = as_fis_names(self._norway, caller)
+        self._party = fis_party_name(self._norway, caller)
         self.app = Flask(__name__)
-        self.mischief = FaultInjector(self.app, gateway.catalogue)
+        self.faults = FaultInjector(self.app, gateway.catalogue)
         methods = ["GET", "POST", "PATCH", "DELETE"]
         self.app.add_url_rule("/<path:path>", view_func=self._serve, methods=methods)
 
@@ -41,7 +41,7 @@ class FisSimulator:
 
     def _serve(self, path: str) -> Response:
         operation = path.rstrip("/0123456789").rpartition("/")[2]
-        if reply := self.mischief.before(operation):
+        if reply := self.faults.inject(operation):
             return reply
         if request.path.startswith(API_PATH) and request.headers.get("Api-Version") != VERSION:
             refusal = jsonify(code="HTTP400", message=f"Api-Version must be {VERSION}")

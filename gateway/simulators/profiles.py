@@ -32,7 +32,7 @@ def _points(gateway: Gateway, commodity: Commodity) -> dict[str, bool]:
         operators = set(agreements.grid_operators(connection, commodity))
         return {
             str(of_point[0].point): any(e.type is AgreementType.BORDER_GRID for e in of_point)
-            for of_point in agreements.in_grids_of(connection, commodity, operators)
+            for of_point in agreements.on_points_of_operators(connection, commodity, operators)
         }
 
 

@@ -36,7 +36,7 @@ class HubHealth:
     clock: Clock
     hub: str
 
-    def of(self, part: str) -> "HubHealth":
+    def for_part(self, part: str) -> "HubHealth":
         """Track a part of the hub's service that fails and recovers on its own."""
         return replace(self, hub=f"{self.hub}/{part}")
 
@@ -60,7 +60,7 @@ class HubHealth:
         )
 
     @contextmanager
-    def watching(self, forbidden_is_failure: bool = True) -> Iterator[None]:
+    def recording(self, forbidden_is_failure: bool = True) -> Iterator[None]:
         """Record whether the block's hub calls succeed or fail."""
         try:
             yield

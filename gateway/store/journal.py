@@ -38,7 +38,7 @@ _TIMEOUT = 5
 _PRUNE_BATCH = 1000
 
 
-class Selection(NamedTuple):
+class JournalFilter(NamedTuple):
     trace_ids: Sequence[str] = ()
     party: str | None = None
     route: str | None = None  # Any part of a route.
@@ -101,7 +101,7 @@ class Journal:
         self.database.append(_DELETE_PROBE, _TIMEOUT, known=written)
 
     def find(
-        self, selection: Selection, latest: int | None = None, bodies: bool = False
+        self, selection: JournalFilter, latest: int | None = None, bodies: bool = False
     ) -> Iterator[JournalEntry]:
         """Yield entries oldest first; with `latest`, only that many of the newest. Hub calls are
         included only if trace ids are given."""
@@ -134,7 +134,7 @@ class Journal:
     def trace(self, trace_id: str) -> list[JournalEntry]:
         """Return the request, then the hub calls that it caused."""
         wanted = printable(trace_id.strip().lower())
-        if entries := list(self.find(Selection([wanted]), bodies=True)):
+        if entries := list(self.find(JournalFilter([wanted]), bodies=True)):
             return sorted(entries, key=lambda each: each.hub is not None)
         raise Refusal(Cause.NOT_FOUND, f"The journal has no trace '{wanted}'")
 

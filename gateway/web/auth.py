@@ -18,7 +18,7 @@ from gateway.identity.issuer import Identity
 from gateway.messages.faults import either
 from gateway.model.party import OPERATOR, Caller
 from gateway.model.problem import Cause, Refusal, SetupError
-from gateway.norway.identity import as_fis_names
+from gateway.norway.identity import fis_party_name
 from gateway.store import facts
 from gateway.store.clients import Client
 from gateway.store.engine.database import Database
@@ -76,7 +76,7 @@ class Authenticator:
         gateway, client = self._gateway, None
         try:
             client = gateway.clients.find(assertions.client_id_in(assertion))
-            party = as_fis_names(gateway.norway, client.caller) if client else None
+            party = fis_party_name(gateway.norway, client.caller) if client else None
             client = assertions.redeem(assertion, client, audience, party, gateway.expiring)
         except Refusal:
             self._limit_failures(client, failed=True)

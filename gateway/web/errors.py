@@ -38,7 +38,7 @@ def error_response(error: Exception) -> Response:
     operation = current.operation
     message = (operation.market if operation else current.catalogue.market_of(request.path)).error
     problem = refusal.as_problem(current.reply_id, current.entry.trace_id)
-    record, _ = message.written(problem, current.reply_context)
+    record, _ = message.record_and_headers(problem, current.reply_context)
     if current.has_plain_errors:
         current.media_type, chunks = "text/plain", iter([str(refusal).encode()])
     elif current.soap_version:

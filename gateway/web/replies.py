@@ -57,7 +57,7 @@ def reply(message: Message, record: Record, status: int = 200) -> Response:
 
 
 def answer(message: Message, model: object) -> Response:
-    record, headers = message.written(model, call().reply_context)
+    record, headers = message.record_and_headers(model, call().reply_context)
     response = respond(encode(message, record))
     response.headers.update(headers)
     return response

@@ -10,7 +10,7 @@ import pytest
 import requests
 from authlib.integrations.requests_client import AssertionSession
 
-from gateway.store.journal import Selection
+from gateway.store.journal import JournalFilter
 from tests.support.commands import serving
 from tests.support.issuer import key, pem, without_none
 from tests.support.norway import APPLICATION, COMMENTS, SP
@@ -71,7 +71,7 @@ def test_an_assertion_gives_a_token_once(api, client_id, more):
     bearer = {"Authorization": f"Bearer {first.json['access_token']}"}
     assert api.http.get("/api/v1/notice", headers=bearer).json[0]["party_id"] == int(SP[0])
     assert "has been used" in again.json["error_description"]
-    assert "eyJ" not in repr(list(api.gateway.journal.find(Selection(), bodies=True)))
+    assert "eyJ" not in repr(list(api.gateway.journal.find(JournalFilter(), bodies=True)))
 
 
 def test_a_jti_stays_used_for_as_long_as_its_assertion_could_be_valid(api, client_id):

@@ -10,7 +10,7 @@ from datetime import timedelta
 
 import pytest
 
-from gateway.store.journal import Selection
+from gateway.store.journal import JournalFilter
 from tests.support.api import Api, envelope
 from tests.support.estonia import ALPHA, BETA, CHANGE
 from tests.support.issuer import AUDIENCE, CLIENT_ID, pem
@@ -22,7 +22,7 @@ def ask(api, token, path=CHANGE, body="{}", **headers):
 
 
 def journaled(api, reply):
-    entries = api.gateway.journal.find(Selection([reply.headers["x-trace-id"]]))
+    entries = api.gateway.journal.find(JournalFilter([reply.headers["x-trace-id"]]))
     return next((each.party, each.person) for each in entries if not each.hub)
 
 

@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import pytest
 
-from gateway.store.journal import Selection
+from gateway.store.journal import JournalFilter
 from tests.support.api import Api
 from tests.support.console import csrf, sign_in
 from tests.support.estonia import ALPHA, BETA, CHANGE
@@ -22,8 +22,8 @@ def test_the_journal_names_the_person_and_keeps_no_credential(outside, issuer, b
     bind("--subject", "kai")
     assert sign_on(outside.http, issuer).location == "/console"
     assert f"kai.kask · {ALPHA}" in outside.http.get(PAGE).text
-    traces = [each.trace_id for each in outside.gateway.journal.find(Selection())]
-    entries = list(outside.gateway.journal.find(Selection(traces), bodies=True))
+    traces = [each.trace_id for each in outside.gateway.journal.find(JournalFilter())]
+    entries = list(outside.gateway.journal.find(JournalFilter(traces), bodies=True))
     assert {each.route for each in entries if each.person == "kai.kask (kai)"} == {
         "/console/callback",
         PAGE,

@@ -47,7 +47,7 @@ def test_every_message_crosses_every_format(xsd, name, source, target):
     assert (parsed.message.name, parsed.form, parsed.warnings) == (name, target, [])
     assert parsed.canonical() == read(sample_bytes(name), name).canonical()
     assert json.loads(translate(crossed, Format.JSON, name)) == sample(name)
-    if target is not Format.JSON and parsed.message in CATALOGUE.own_messages:
+    if target is not Format.JSON and parsed.message in CATALOGUE.contract_messages:
         xsd.assertValid(next(etree.fromstring(crossed).iter("{urn:market-gateway:v1}*")))
 
 

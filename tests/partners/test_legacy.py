@@ -11,7 +11,7 @@ from openapi_spec_validator import validate
 from zeep.wsse.username import UsernameToken
 
 from gateway.jobs.delivery.dispatcher import WebhookDispatcher
-from gateway.store.journal import Selection
+from gateway.store.journal import JournalFilter
 from tests.support.api import Api, envelope
 from tests.support.commands import serving
 from tests.support.estonia import (
@@ -221,5 +221,7 @@ def test_a_subscription_delivers_in_it(empty, run):
     assert b"<Product>EL</Product>" in body
     described = etree.fromstring(empty.http.get("/formats/legacy/soap/receiver").data)
     assert described.xpath("//@soapAction") == [f"{LEGACY}:ChangeReport"]
-    [entry] = empty.gateway.journal.find(Selection(route="delivery change as legacy"), bodies=True)
+    [entry] = empty.gateway.journal.find(
+        JournalFilter(route="delivery change as legacy"), bodies=True
+    )
     assert entry.request.body == body

@@ -9,7 +9,7 @@ import pytest
 import yaml
 from lxml import etree
 
-from gateway.store.journal import Selection
+from gateway.store.journal import JournalFilter
 from tests.support.api import Api, broken, envelope, ok
 from tests.support.commands import serving
 from tests.support.estonia import ALPHA, BETA, BIRCH, ENERGY, EXAMPLE, ROOT, many_points
@@ -239,7 +239,7 @@ def test_personal_values_stay_out_of_the_journal_under_any_name(flex):
         for body in ({"@k": value, "Called": name}, {"@k": [value]}, {"k": value}, {"Who": value}):
             for path in ("/flex/find", "/flex/born", "/api/v0/controllable_unit/lookup"):
                 flex.post(path, body, *SP)
-    entries = flex.gateway.journal.find(Selection(), bodies=True)
+    entries = flex.gateway.journal.find(JournalFilter(), bodies=True)
     kept = b"".join(
         part.body or b"" for each in entries for part in (each.request, each.reply)
     ).decode()

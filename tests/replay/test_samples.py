@@ -21,7 +21,7 @@ def test_every_message_has_a_sample_in_each_of_its_formats():
     files |= {each.request.name for each in CATALOGUE.operations.values() if each.body}
     wanted = {
         (m.name, form)
-        for m in CATALOGUE.own_messages
+        for m in CATALOGUE.contract_messages
         if m.name not in files
         for form in ("json", "xml")
     }

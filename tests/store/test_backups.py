@@ -12,7 +12,7 @@ import pytest
 import requests
 import sqlalchemy
 
-from gateway.store.journal import Selection
+from gateway.store.journal import JournalFilter
 from tests.support.api import Api
 from tests.support.commands import serving
 from tests.support.databases import POSTGRESQL, on_postgresql, on_sqlite
@@ -154,7 +154,7 @@ def test_postgresql_is_dumped_and_restored_with_its_own_tools(norway, run):
     api, comment = norway.api, norway.comment(SP)
     api.load(many_points(3))
     schema = sqlalchemy.make_url(api.database_url).query["options"].rpartition("=")[2]
-    entries = list(api.gateway.journal.find(Selection(), bodies=True))
+    entries = list(api.gateway.journal.find(JournalFilter(), bodies=True))
 
     def as_advised(*arguments, more=""):
         result = run(*arguments)
@@ -165,6 +165,6 @@ def test_postgresql_is_dumped_and_restored_with_its_own_tools(norway, run):
     api.gateway.close()
     subprocess.run(["psql", "-qc", f"DROP SCHEMA {schema} CASCADE", POSTGRESQL], check=True)
     as_advised("restore", "monday.dump")
-    assert list(api.gateway.journal.find(Selection(), bodies=True)) == entries
+    assert list(api.gateway.journal.find(JournalFilter(), bodies=True)) == entries
     assert (len(api.search()), norway.get(FISO, COMMENTS)) == (3, [comment])
     assert norway.comment(SP)["id"] > comment["id"]

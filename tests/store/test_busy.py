@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 import requests
 
-from gateway.store.journal import Selection
+from gateway.store.journal import JournalFilter
 from tests.support.api import Api, ok
 from tests.support.commands import serving
 from tests.support.emif import HUB_ONLY, HUB_ONLY_USER, notice_of_supply
@@ -39,7 +39,8 @@ def test_small_writes_give_up_and_uploads_take_turns_while_readers_are_served(no
 
         def waiting():
             return sum(
-                not each.status for each in api.gateway.journal.find(Selection(route="register"))
+                not each.status
+                for each in api.gateway.journal.find(JournalFilter(route="register"))
             )
 
         with api.gateway.register.writing():

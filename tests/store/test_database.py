@@ -9,7 +9,7 @@ from sqlalchemy import make_url
 
 from gateway.store import tables
 from gateway.store.engine.database import Database
-from gateway.store.journal import Selection
+from gateway.store.journal import JournalFilter
 from gateway.store.norway.mailbox import mailbox
 from tests.support.estonia import SEARCH, YEAR, many_points
 
@@ -51,7 +51,7 @@ def test_a_failure_is_logged_and_journaled_and_not_shown(api, caplog):
         connection.exec_driver_sql("UPDATE area_span SET valid_to = 9e18")
     reply = api.post(SEARCH, YEAR)
     assert (reply.status_code, reply.json["cause"]["code"]) == (500, "opp.error.technical.general")
-    [entry] = api.gateway.journal.find(Selection([reply.json["cause"]["traceId"]]))
+    [entry] = api.gateway.journal.find(JournalFilter([reply.json["cause"]["traceId"]]))
     assert entry.status == 500
     assert "OverflowError" in caplog.text
     assert "Overflow" not in reply.text

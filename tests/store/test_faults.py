@@ -11,7 +11,7 @@ import requests
 import sqlalchemy
 
 from gateway.model.problem import SetupError
-from gateway.store.journal import Selection
+from gateway.store.journal import JournalFilter
 from tests.support.api import Api
 from tests.support.commands import serving, start
 from tests.support.estonia import (
@@ -153,7 +153,7 @@ def stalled_reader(server, api):
 
 def ended_streams(api):
     return sum(
-        bool(each.failure and each.seconds) for each in api.gateway.journal.find(Selection())
+        bool(each.failure and each.seconds) for each in api.gateway.journal.find(JournalFilter())
     )
 
 

@@ -12,7 +12,7 @@ OURS = json.loads((EXAMPLE / "search-2026-alpha.json").read_text())
 NEW_YEAR, JULY, LONG_DAY = "2025-12-31T22:00:00Z", "2026-06-30T21:00:00Z", "2026-10-24T21:00:00Z"
 
 
-def drafted(number, *providers):
+def draft_item(number, *providers):
     """An item in the draft's shape. Each provider is (party, agreement type, start[, end])."""
     names = ("serviceProviderEic", "agreementType", "dateStart", "dateEnd")
     always = [(SOUTH, "GRID", "2010-01-01T00:00+02:00")]
@@ -27,7 +27,7 @@ def drafted(number, *providers):
 
 def supplied(number, *dates):
     ours = [(SUN, "SUPPLY", *dates), (ALPHA, "PORTFOLIO_SUPPLIER", *dates)]
-    return drafted(number, (BETA, "PORTFOLIO_SUPPLIER", NEW_YEAR), *ours)
+    return draft_item(number, (BETA, "PORTFOLIO_SUPPLIER", NEW_YEAR), *ours)
 
 
 def page(number, total, *items):

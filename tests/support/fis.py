@@ -3,7 +3,7 @@
 PARTY = "no:party:gln:7080009900047:service_provider"
 
 
-class OwnParty:
+class PartyClient:
     def __init__(self, api, party=PARTY, role=None):
         self.api, self._bearer = api, api.bearer(party, role or party.rpartition(":")[2])
 

@@ -9,7 +9,7 @@ from datetime import timedelta
 import pytest
 import requests
 
-from gateway.store.journal import Selection
+from gateway.store.journal import JournalFilter
 from tests.support.api import Api, elements, envelope, ok
 from tests.support.commands import serving
 from tests.support.estonia import ALPHA, BETA, CHANGE, SEARCH, YEAR, grid, many_points
@@ -20,14 +20,14 @@ PERSON = "02836200002"
 
 
 def entry_of(api, reply):
-    [entry] = api.gateway.journal.find(Selection([reply.headers["x-trace-id"]]), bodies=True)
+    [entry] = api.gateway.journal.find(JournalFilter([reply.headers["x-trace-id"]]), bodies=True)
     return entry
 
 
 def everything_stored(api):
     journal = api.gateway.journal
-    traces = [entry.trace_id for entry in journal.find(Selection())]
-    return str(list(journal.find(Selection(traces), bodies=True)))
+    traces = [entry.trace_id for entry in journal.find(JournalFilter())]
+    return str(list(journal.find(JournalFilter(traces), bodies=True)))
 
 
 def test_answered_refused_and_unparseable_messages_are_all_there(api):

@@ -7,7 +7,7 @@ import pytest
 from lxml import etree
 from stdnum.no import fodselsnummer
 
-from gateway.store.journal import Selection
+from gateway.store.journal import JournalFilter
 from tests.support import emif
 from tests.support.api import Api, elements, envelope
 from tests.support.estonia import CHANGE
@@ -20,7 +20,7 @@ LOOKUP, PARTIES = "/api/v1/controllable_unit/lookup", "/api/v1/register/party"
 
 
 def journaled(api, reply):
-    entries = api.gateway.journal.find(Selection([reply.headers["x-trace-id"]]), bodies=True)
+    entries = api.gateway.journal.find(JournalFilter([reply.headers["x-trace-id"]]), bodies=True)
     return "\n".join(
         f"{each.target}\n{each.request}\n{each.reply}\n{each.failure}" for each in entries
     )
@@ -183,5 +183,7 @@ def test_a_tag_with_countless_attributes_is_kept_as_if_it_could_not_be_read(exam
     """lxml takes quadratic time over them."""
     body = "<a " + " ".join(f'a{n}="{n}"' for n in range(1000, 1300)) + "/>"
     reply = example.post(CHANGE, body)
-    [entry] = example.gateway.journal.find(Selection([reply.headers["x-trace-id"]]), bodies=True)
+    [entry] = example.gateway.journal.find(
+        JournalFilter([reply.headers["x-trace-id"]]), bodies=True
+    )
     assert entry.request.body == re.sub("[0-9]", "*", body).encode()

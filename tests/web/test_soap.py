@@ -8,7 +8,7 @@ import zeep
 from lxml import etree
 from zeep.wsse import UsernameToken
 
-from gateway.store.journal import Selection
+from gateway.store.journal import JournalFilter
 from tests.support.api import elements, envelope, ok
 from tests.support.commands import serving
 from tests.support.estonia import ALPHA, CHANGE, FAULTS, JULY_FIRST, SEARCH, SUN, YEAR
@@ -156,7 +156,7 @@ def test_a_port_sends_soaps_status_and_records_the_true_one(
 ):
     with caplog.at_level("INFO"):
         reply = example.post(path, envelope(CHANGES, header, namespace), SUN)
-    [entry] = example.gateway.journal.find(Selection([reply.headers["x-trace-id"]]))
+    [entry] = example.gateway.journal.find(JournalFilter([reply.headers["x-trace-id"]]))
     assert (reply.status_code, entry.status) == (status, true_status)
     assert caplog.messages[-1] == f"POST {path} {true_status}"
     metrics = example.http.get("/metrics", headers=example.bearer(None, "operator")).text
@@ -203,7 +203,9 @@ def test_mtoms_root_is_the_part_that_start_names_and_its_password_is_not_journal
         f"Content-Transfer-Encoding: base64\r\n\r\n{root}\r\n--b1--\r\n"
     )
     reply = example.http.post("/soap", data=body, content_type=f'{MTOM}; start="<root>"')
-    [entry] = example.gateway.journal.find(Selection([reply.headers["x-trace-id"]]), bodies=True)
+    [entry] = example.gateway.journal.find(
+        JournalFilter([reply.headers["x-trace-id"]]), bodies=True
+    )
     kept = entry.request.body.decode()
     assert (reply.status_code, client_id in kept, secret in kept) == (200, True, False)
     for broken, kind, words in [

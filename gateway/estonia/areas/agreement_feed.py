@@ -8,7 +8,7 @@ from contextlib import suppress
 from itertools import islice
 from typing import Any
 
-from gateway.estonia.feed_envelope import LISTS, Envelope, SavedPages
+from gateway.estonia.feed_envelope import LIST_KEYS, Envelope, SavedPages
 from gateway.messages.declaring.tables import Table
 from gateway.messages.declaring.value_types import PLAIN_TYPES
 from gateway.messages.document import Row
@@ -27,7 +27,7 @@ def is_feed(source: Source, agreement: Table) -> bool:
         for name, value in islice(json.members(source, of_each=True), _MAX_KEYS):
             if name in agreement.by_name:
                 break
-            if name in LISTS and isinstance(value, Iterator):
+            if name in LIST_KEYS and isinstance(value, Iterator):
                 return True
     return False
 
@@ -35,11 +35,11 @@ def is_feed(source: Source, agreement: Table) -> bool:
 def rows(source: Source, context: ImportContext) -> Iterator[Row]:
     pages = SavedPages()
     for name, value in json.members(source, of_each=True):
-        if name in LISTS and isinstance(value, Iterator):
+        if name in LIST_KEYS and isinstance(value, Iterator):
             for message in value:
                 yield from _rows_of(Envelope(message if isinstance(message, dict) else {}), context)
         else:
-            (page := Envelope({name: value})).refuse_an_error()
+            (page := Envelope({name: value})).raise_if_error()
             pages.add(page)
     for warning in pages.warnings():
         context.warn(warning)
@@ -51,7 +51,7 @@ def _rows_of(message: Envelope, context: ImportContext) -> Iterator[Row]:
     except Fault as no_id:
         raise Refusal.of([no_id.at("id")]) from None
     if (kind := message.resource_type) is not None and kind.strip().upper() != "AGREEMENT":
-        context.tally["not_used"] += 1
+        context.counts["not_used"] += 1
         fault = General.CODE.fault(f"is '{kind}', so it is not used")
         context.warn(fault.at("resourceType", number))
         return

@@ -15,7 +15,6 @@ from gateway.model.listing import Listing, Page, mapped
 from gateway.model.period import Period
 from gateway.model.problem import Cause, Refusal
 from gateway.model.revision import AreaDifference, AreaRevisions, PointDifference, Revision
-from gateway.store.estonia import spans
 
 
 def search(estonia: Estonia, area: Area, request: AreaSearch) -> Listing[BalanceItem]:
@@ -26,8 +25,8 @@ def search(estonia: Estonia, area: Area, request: AreaSearch) -> Listing[Balance
 def change(estonia: Estonia, area: Area, request: AreaChanges) -> Listing[BalanceItem]:
     date = request.day or TALLINN.date_of(estonia.clock())
     day = Period(TALLINN.start_of(date), TALLINN.end_of(date))
-    query = spans.changing(day, set(request.actions or Action))
-    changes = estonia.source.items(area, day, query, request.page, request.revision)
+    actions = request.actions or set(Action)
+    changes = estonia.source.changes(area, day, actions, request.page, request.revision)
     if request.include_participants:
         return changes
     return changes._replace(items=mapped(changes.items, lambda item: item._replace(providers=None)))

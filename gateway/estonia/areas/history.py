@@ -119,7 +119,7 @@ class History:
         with self._reading(area, number) as (connection, head):
             return spans.grouped(connection, query.at(area, number, head.latest))
 
-    def versions(self, area: Area, number: int) -> Callable[[datetime], str]:
+    def cache_keys(self, area: Area, number: int) -> Callable[[datetime], str]:
         """A function from an instant to a cache key, equal for revisions that agree up to it."""
         with self.database.reading() as connection:
             records = revisions.last_changes(connection, area, number)

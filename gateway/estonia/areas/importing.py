@@ -21,7 +21,7 @@ from gateway.model.balance import AgreementEntry, Commodity
 from gateway.model.calendar import in_words
 from gateway.model.problem import Violation
 from gateway.store.engine import planner
-from gateway.store.engine.inserts import Inserts, insert_all, meanwhile
+from gateway.store.engine.inserts import Inserts, insert_all, insert_in_background
 from gateway.store.estonia import agreements as stored
 from gateway.store.estonia import feed_messages
 from gateway.store.estonia.agreements import NUMBER, AgreementRow, AgreementStaging, ImportRow
@@ -57,7 +57,7 @@ class _Import:
         with stored.staging(self.connection, self.point_rows(self.context.entries())) as staging:
             self.has_invalid_rows, warnings = bool(self.context.faults), self.context.warnings
             if not self.context.is_feed:  # A feed's ids are saved even if nothing changes.
-                self.context.tally["unchanged"] = self.rows_done = staging.drop_unchanged_points()
+                self.context.counts["unchanged"] = self.rows_done = staging.drop_unchanged_points()
             for commodity in Commodity:
                 calculator = self.apply_between_parties(commodity)
                 self.apply_staged(calculator, staging)
@@ -86,7 +86,7 @@ class _Import:
         with staging.by_point(commodity) as batches:
             for batch in batches:
                 existing = staging.existing(commodity, list(batch))
-                with meanwhile(self.connection, pending):
+                with insert_in_background(self.connection, pending):
                     new, spans, others = self.partition(batch, existing, span_cache)
                 pending = [(agreement, new), *self.writer.inserts_for_new_points(commodity, spans)]
                 if others:
@@ -94,7 +94,7 @@ class _Import:
                 self.rows_done += sum(map(len, batch.values()))
                 self.context.progress(self.rows_done, staging.size)
         insert_all(self.connection, pending)
-        planner.wrote(self.connection, len(new), agreement, area_span)
+        planner.analyse(self.connection, len(new), agreement, area_span)
 
     def partition(
         self, batch: dict[str, list[AgreementRow]], existing: set[str], cache: NewPointSpanCache
@@ -109,7 +109,7 @@ class _Import:
                     by_brp[span[BRP]].append(span)
             else:
                 others[point] = list(map(stored.import_row, rows))
-        self.context.tally["added"] += len(new)
+        self.context.counts["added"] += len(new)
         return new, by_brp, others
 
     def without_superseded(self, commodity: Commodity, by_point: _ByPoint) -> _ByPoint:

@@ -27,11 +27,11 @@ class LastFile:
         self._digest = digest.hexdigest()
 
     def is_repeated(self) -> bool:
-        """Whether this is the last file again. If so, replay its tally and warnings."""
-        digest, tally, warnings = orjson.loads(facts.get(self._connection, _FACT) or "[0, 0, 0]")
+        """Whether this is the last file again. If so, replay its counts and warnings."""
+        digest, counts, warnings = orjson.loads(facts.get(self._connection, _FACT) or "[0, 0, 0]")
         if digest != self._digest or self._context.is_feed:
             return False
-        self._context.tally.update(tally)
+        self._context.counts.update(counts)
         for attribute, rule, message, cause, args, row in warnings:
             warning = Violation(attribute, rule, message, Cause(cause), tuple(args), row)
             if warning not in self._context.source.warnings:
@@ -39,7 +39,7 @@ class LastFile:
         return True
 
     def save(self, warnings: Sequence[Violation]) -> None:
-        not_used = self._context.tally["not_used"]
-        tally = {"not_used": not_used, "unchanged": self._context.tally.total() - not_used}
-        saved = self._digest, tally, list(map(tuple, warnings))
+        not_used = self._context.counts["not_used"]
+        counts = {"not_used": not_used, "unchanged": self._context.counts.total() - not_used}
+        saved = self._digest, counts, list(map(tuple, warnings))
         facts.put(self._connection, _FACT, orjson.dumps(saved).decode())

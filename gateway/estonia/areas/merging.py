@@ -22,9 +22,9 @@ class Merge:
                 complaint = f"contradicts row {first.number}, which is about the same agreement"
                 context.conflict("contradiction", row.number, complaint)
             elif old == (None if row.removes else row.agreement):
-                context.tally["unchanged"] += 1
+                context.counts["unchanged"] += 1
             else:
-                context.tally["removed" if row.removes else "changed" if old else "added"] += 1
+                context.counts["removed" if row.removes else "changed" if old else "added"] += 1
                 if old:
                     self.dropped.append(state.pop(identity))
                 if not row.removes:
@@ -56,5 +56,5 @@ def latest_messages(
         else:
             complaint = f"is passed over: message {applied_ids[key]} about this agreement is later"
             context.warn_of("overtaken", row.number, complaint)
-    context.tally["unchanged"] += len(in_order) - len(current)
+    context.counts["unchanged"] += len(in_order) - len(current)
     return current

@@ -59,7 +59,7 @@ class AgreementRegister(AreaSource):
             if points is None:
                 operators = agreements.grid_operators(connection, area.commodity)
                 own = {o for o in operators if any(b == area.brp for _, b in portfolios.brp(o))}
-                candidates = agreements.in_grids_of(connection, area.commodity, own)
+                candidates = agreements.on_points_of_operators(connection, area.commodity, own)
             else:
                 candidates = agreements.on_each_point(connection, area.commodity, points)
             for on_point in candidates:

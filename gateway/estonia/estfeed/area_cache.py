@@ -91,7 +91,7 @@ class AreaCache:
             and any(map(self.sync_log.last, others))
         )
         if is_ignored:
-            self.health.of(area.commodity).forget_failure()
+            self.health.for_part(area.commodity).forget_failure()
         return is_ignored
 
     def _covering(self, area: Area, period: Period) -> SyncRecord | None:
@@ -114,7 +114,7 @@ class AreaCache:
         return copy if is_fresh or is_shared else None
 
     def _failure_since(self, area: Area, moment: datetime) -> str | None:
-        health = self.health.of(area.commodity).get()
+        health = self.health.for_part(area.commodity).get()
         is_recent = health.failed_at and health.failed_at > moment
         return health.failure if is_recent and not health.is_refused else None
 
@@ -136,8 +136,8 @@ class AreaCache:
                 if is_locked:
                     yield
                     return
-            deadline.pause(_LOCK_POLL_SECONDS)
-        raise deadline.missed_by(NAME)
+            deadline.sleep(_LOCK_POLL_SECONDS)
+        raise deadline.timeout_error(NAME)
 
     def _download(
         self, area: Area, period: Period, is_sync: bool, accept: bool
@@ -151,7 +151,7 @@ class AreaCache:
         is_expired = is_sync and now - learned_at > _PLAN_LIFETIME
         plan = learned.longer() if is_expired else learned
         download = AreaDownload(self.client, area, wanted, plan, self.settings.hub_deadline)
-        with self.health.of(area.commodity).watching():
+        with self.health.for_part(area.commodity).recording():
             rows, timeout = map(row_of, download.spans()), math.inf if is_sync else SHORT_WAIT
             number, size = self.snapshots.save(area, rows, None if accept else wanted, timeout)
         if download.plan != learned or plan != learned:

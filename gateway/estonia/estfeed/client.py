@@ -51,7 +51,7 @@ class EstfeedClient:
         self._feed = Transport(f"{NAME}'s feed", 1 << 28, recorder._replace(hub=FEED))
         self._search = catalogue.operation("search")
         self._mapping = ReplyMapping(catalogue, settings.mappings_dir)
-        with hub_mapping(settings.mappings_dir, "estfeed-metering.yaml").blamed() as spec:
+        with hub_mapping(settings.mappings_dir, "estfeed-metering.yaml").reporting_errors() as spec:
             query = (hub_mapping(None, "estfeed-metering.yaml").spec | spec)["feed_query"]
             self._feed_query = [str(query[name]) for name in ("start", "end", "page", "size")]
 

@@ -76,7 +76,7 @@ class PageCounts(NamedTuple):
 
 class ReplyMapping:
     def __init__(self, catalogue: Catalogue, folder: Path | None) -> None:
-        with hub_mapping(folder, "estfeed.yaml").blamed() as content:
+        with hub_mapping(folder, "estfeed.yaml").reporting_errors() as content:
             spec = content["estfeed"]
 
             def code(name: str) -> _Read:

@@ -53,13 +53,13 @@ class MeteringFeed:
         with self.estonia.metering.try_lock("feed") as is_locked:
             if not is_locked:
                 return "another sync is reading the feed"
-            with self.health.watching():
+            with self.health.recording():
                 summary = self._catch_up(progress)
         self.health.synced()
         return summary
 
     def _catch_up(self, progress: Progress) -> str:
-        now, tally, gaps = self.estonia.clock().replace(microsecond=0), Counter[str](), []
+        now, counts, gaps = self.estonia.clock().replace(microsecond=0), Counter[str](), []
         with self.estonia.metering.reading() as connection:
             position = feed_log.position(connection, self.name)
         warnings: dict[str, None] = {}
@@ -70,15 +70,15 @@ class MeteringFeed:
             gap = Period(position, oldest) if position and position < oldest else None
             gaps += [_gap_text(gap)] if gap else []
             position = min(start + _WINDOW, now)
-            tally += self._store_window(Period(start, position), gap, warnings)
+            counts += self._store_window(Period(start, position), gap, warnings)
             progress((position - origin) // _OVERLAP, (now - origin) // _OVERLAP)
             if position == now:
                 break
-        values = f"{tally['added']} values added, {tally['changed']} changed"
-        values += f", {tally['not_used']} not used" * bool(tally["not_used"])
-        parts = [f"read {tally['read']} messages: {values}"]
-        if tally["set aside"]:
-            parts.append(f"{tally['set aside']} set aside, see `gateway feed list`")
+        values = f"{counts['added']} values added, {counts['changed']} changed"
+        values += f", {counts['not_used']} not used" * bool(counts["not_used"])
+        parts = [f"read {counts['read']} messages: {values}"]
+        if counts["set aside"]:
+            parts.append(f"{counts['set aside']} set aside, see `gateway feed list`")
         lines = ["; ".join(parts + gaps)]
         lines += [f"Warning: {each}" for each in islice(warnings, _MOST_WARNINGS_SHOWN)]
         if (more := len(warnings) - _MOST_WARNINGS_SHOWN) > 0:
@@ -130,8 +130,8 @@ class MeteringFeed:
         for text in dict.fromkeys(str(each._replace(row=None)) for each in warnings):
             log.warning("The feed of metering data: %s", text)
             texts[text] = None
-        tally = Counter({"read": len(sizes), "set aside": set_aside})
-        return tally + Counter({str(outcome): n for outcome, n in writer.tally.items()})
+        counts = Counter({"read": len(sizes), "set aside": set_aside})
+        return counts + Counter({str(outcome): n for outcome, n in writer.counts.items()})
 
 
 def _add_message(

@@ -37,7 +37,7 @@ class _Decoded(NamedTuple):
 def batches(context: ImportContext, decoder: FastJsonDecoder) -> Iterator[ValueBatch]:
     """Yield the file's values. Store them only if the context ends with no fault."""
     has_values = False
-    with context.keeping_faults():
+    with context.with_earlier_faults():
         if context.has_header:
             source = _of_series(decoder.commodity, template.series(context))
         else:

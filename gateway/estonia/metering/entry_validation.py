@@ -31,8 +31,8 @@ def entries_of(
     if not context.source.first_character():
         raise General.SYNTAX.fault("is empty").refusal()
     if context.form is Format.JSON:
-        return context.at_least_one(json_entries.entries(context, decode))
-    rows = context.at_least_one(xml.rows(context.source, _LONGEST_XML))
+        return context.warn_if_empty(json_entries.entries(context, decode))
+    rows = context.warn_if_empty(xml.rows(context.source, _LONGEST_XML))
     return (PointEntry(row.number, dict(zip(row.names, row.values, strict=True))) for row in rows)
 
 
@@ -44,7 +44,7 @@ def validated(context: ImportContext, entry: PointEntry) -> Iterator[Series]:
     for offset, content in _pieces(entry.content):
         _, canonical, violations = check(layout.table, content)
         faults = [_shifted(each, offset) for each in violations if not _is_ignored(context, each)]
-        if not context.passes(faults, entry.number):
+        if not context.record_violations(faults, entry.number):
             continue
         model = layout.to_entry(canonical)
         if is_v1:
@@ -95,7 +95,7 @@ def _is_ignored(context: ImportContext, violation: Violation) -> bool:
     register, name = context.register, violation.attribute.rpartition(".")[2]
     if misspelt(name, _names_in(register.layout.table) | _names_in(register.shapes["v1"].table)):
         return False
-    context.pass_over(name)
+    context.ignore_column(name)
     return True
 
 
@@ -151,6 +151,6 @@ def fits_commodity(context: ImportContext, number: int, reading: Reading, sheet:
 
 def refuse_if_unread(context: ImportContext, number: int | None = None) -> None:
     """Refuse a file or an entry that gave no value, if it had unknown attributes."""
-    if (names := context.passed_over) and (number or not context.faults):
+    if (names := context.ignored_columns) and (number or not context.faults):
         complaint = f"holds no value that can be read; it has the unknown {', '.join(names[:5])}"
-        context.note(General.SYNTAX.fault(complaint).at("", number))
+        context.add_fault(General.SYNTAX.fault(complaint).at("", number))

@@ -162,7 +162,7 @@ class FastJsonDecoder:
         strings = _StringCounter()
         try:
             points, flags = self._points(entries, strings)
-            if any(_EIC.read(each) != each or _EIC.doubt(each) for each in points):
+            if any(_EIC.read(each) != each or _EIC.warning(each) for each in points):
                 raise NeedsValidation
             runs = list(map(periods_of, entries))
             positions = np.repeat(np.arange(len(points)), [len(each) for each in runs])

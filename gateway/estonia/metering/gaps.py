@@ -33,7 +33,7 @@ def gaps(estonia: Estonia, area: Area, request: GapQuestion) -> Listing[Gap]:
     revision, as_of = estonia.source.latest(area, period, page)
     entitled = access.entitled(access.AreaScope(estonia, area, revision, period))
     entitled = entitled.in_whole_slots(days.STEP[area.commodity])
-    as_of = estonia.oldest_source(area, as_of)
+    as_of = estonia.oldest_as_of(area, as_of)
     missing = _joined(entitled.ranks, _missing(estonia, area, entitled, period))
     shown = missing.at(page.rows) if page else missing
 

@@ -24,13 +24,13 @@ class ValueWriter:
     def __init__(
         self, merger: Merger, staging: ValueStaging, first_day: int, progress: Progress
     ) -> None:
-        self.connection, self.tally = merger.blocks.connection, merger.tally
+        self.connection, self.counts = merger.blocks.connection, merger.counts
         self.value_count = self._too_old = 0
         self._merger, self._staging = merger, staging
         self._first_day, self._progress = first_day, progress
 
     def add(self, batch: ValueBatch) -> None:
-        self.tally["not_used"] += batch.empty_periods
+        self.counts["not_used"] += batch.empty_periods
         self.value_count += sum(len(each.slot_keys) for each in batch.channels.values())
         self._staging.add(batch)
         # Wait for the end of a feed message, since its creation time may follow its values.
@@ -43,7 +43,7 @@ class ValueWriter:
         for done, (day, point_group, incoming) in enumerate(staged, 1):
             if day.ordinal < self._first_day:
                 self._too_old += (count := sum(values.size for values, _ in incoming.values()))
-                self.tally["not_used"] += count
+                self.counts["not_used"] += count
             elif self._merger.merge(day, point_group, incoming):
                 changed_days.add(day.ordinal)
             self._progress(done, total)
@@ -87,4 +87,4 @@ def load(estonia: Estonia, context: ImportContext) -> None:
             context.warn(General.SYNTAX.fault("holds no values").at(""))
         for rule, complaint in writer.finish():
             context.warn_of(rule, None, complaint)
-    context.tally.update(writer.tally)
+    context.counts.update(writer.counts)

@@ -5,18 +5,18 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from gateway.estonia.feed_envelope import LISTS, NAMES, Envelope, SavedPages
+from gateway.estonia.feed_envelope import ENVELOPE_KEYS, LIST_KEYS, Envelope, SavedPages
 from gateway.messages.declaring.value_types import unreadable
 from gateway.messages.faults import General
 from gateway.messages.files.file_validator import FileValidator
-from gateway.messages.formats.json import Window, refusing
+from gateway.messages.formats.json import Window, refusing_bad_json
 from gateway.messages.formats.text import Source
 from gateway.store.tables import to_micros
 
 # Enough for all the days that are kept by default, however the text is indented.
 LONGEST_ENTRY = 32 << 20
 _ENTRY_NAMES = ("meteringPointEic", "meterEic", "periods")
-_KNOWN_NAME = re.compile(rf'"({"|".join(_ENTRY_NAMES + NAMES)})"')
+_KNOWN_NAME = re.compile(rf'"({"|".join(_ENTRY_NAMES + ENVELOPE_KEYS)})"')
 _LOOK_AHEAD = 2000
 # Lists of pages, of messages, of points.
 _MOST_NESTING = 8
@@ -71,15 +71,15 @@ class _EntryReader:
         rest, has_content = dict[str, Any](), False
         outer, self._message = self._message, (message := FeedMessage())
         for name in window.names():
-            if name in LISTS and window.peek() in ("[", "{"):
+            if name in LIST_KEYS and window.peek() in ("[", "{"):
                 has_content = True
                 yield from self._value(window, depth + 1)
                 continue
             rest[name] = value = window.value()
-            if name in LISTS and isinstance(value, str) and value.strip():
+            if name in LIST_KEYS and isinstance(value, str) and value.strip():
                 has_content = True  # As version 1 of the feed has it.
                 yield from self.document(Source(value.encode(errors="replace"), "utf-8"), depth + 1)
-        (envelope := Envelope(rest)).refuse_an_error()
+        (envelope := Envelope(rest)).raise_if_error()
         if not has_content:
             raise envelope.fault(f"holds no metering data{envelope.why_empty}")
         if envelope.has_reason("DELETE"):
@@ -91,7 +91,7 @@ class _EntryReader:
 
 def _is_envelope(window: Window) -> bool:
     match = _KNOWN_NAME.search(window.text, window.position, window.position + _LOOK_AHEAD)
-    return bool(match and match[1] in NAMES)
+    return bool(match and match[1] in ENVELOPE_KEYS)
 
 
 def _guessed_object(window: Window) -> str | None:
@@ -112,7 +112,7 @@ def _guessed_object(window: Window) -> str | None:
 def entries(validator: FileValidator, decode: Callable[[str], Any]) -> Iterator[PointEntry]:
     """The file's entries, numbered from 1."""
     reader = _EntryReader(validator, decode)
-    with refusing(lambda: reader.number or None):
+    with refusing_bad_json(lambda: reader.number or None):
         yield from reader.document(validator.source)
     for warning in reader.pages.warnings():
         validator.warn(warning)

@@ -17,7 +17,7 @@ from gateway.store.metering.blocks import Blocks
 class Merger:
     def __init__(self, blocks: Blocks, now: int) -> None:
         self.blocks, self.now = blocks, now
-        self.tally, self.warnings = Counter[Outcome](), ImportWarnings()
+        self.counts, self.warnings = Counter[Outcome](), ImportWarnings()
 
     def merge(self, day: Day, point_group: int, incoming: Incoming) -> bool:
         """Store each channel's winning values, and return whether any sum may have changed."""
@@ -37,7 +37,7 @@ class Merger:
         return self._changes() != before
 
     def _changes(self) -> int:
-        return self.tally["added"] + self.tally["changed"] + self.tally["removed"]
+        return self.counts["added"] + self.counts["changed"] + self.counts["removed"]
 
     def _load(self, day: Day, point_group: int, channel: Channel) -> BlockValues:
         """Unpack a stored block, with a value for every cell. An empty cell has no flags."""
@@ -73,8 +73,8 @@ class Merger:
                 kept = stored.at(losers.cells)
                 differs = ~losers.equals(kept)
                 self.warnings.add(rule, key, losers.at(differs), kept.at(differs))
-        self.tally.update(added=added, changed=changed, unchanged=used - added - changed)
-        self.tally["not_used"] += incoming.size - used
+        self.counts.update(added=added, changed=changed, unchanged=used - added - changed)
+        self.counts["not_used"] += incoming.size - used
         return written.size > 0
 
     def _flag_whole_days(
@@ -123,7 +123,7 @@ class Merger:
         lost, left = values.at(is_lost), values.at(~is_lost)
         for array in stored.arrays:
             array[cleared.cells] = 0
-        self.tally.update(removed=cleared.size, not_used=lost.size)
+        self.counts.update(removed=cleared.size, not_used=lost.size)
         rows = np.searchsorted(latest.cells // slots, lost.cells // slots)
         self.warnings.add("older_reading", key, lost, latest.at(rows))
         hours = np.bincount(np.unique(left.cells) // slots, minlength=POINT_GROUP_SIZE)

@@ -40,7 +40,7 @@ def metering_data(estonia: Estonia, area: Area, request: CurveQuestion) -> Listi
                 if readings:
                     yield Series(point, tuple(readings))
 
-    return Listing(stream(), as_of=estonia.oldest_source(area, None))
+    return Listing(stream(), as_of=estonia.oldest_as_of(area, None))
 
 
 class _Value(NamedTuple):

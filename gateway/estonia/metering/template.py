@@ -45,13 +45,13 @@ def _rows(
     context: ImportContext, calendar: Calendar
 ) -> Iterator[tuple[str, Any, tuple[Row, TemplateRow]]]:
     layout = context.register.shapes["template"]
-    rows = context.at_least_one(context.rows_of_every_sheet(layout.table))
-    for row, entry in context.sound(layout, rows):
+    rows = context.warn_if_empty(context.rows_of_every_sheet(layout.table))
+    for row, entry in context.valid_rows(layout, rows):
         # Keep a blank row of the repeated hour, since it helps to resolve its neighbours.
         if _has_values(entry) or len(wall_times.instants_of(calendar, entry.start)) > 1:
             yield entry.point, entry.start, (row._replace(values=()), entry)
         else:
-            context.tally["not_used"] += 1
+            context.counts["not_used"] += 1
 
 
 @dataclass(slots=True)

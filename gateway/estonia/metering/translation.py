@@ -11,7 +11,7 @@ from gateway.model.metering import Resolution, Series
 
 def records(context: ImportContext) -> Iterator[Record]:
     register, has_values = context.register, False
-    with context.keeping_faults():
+    with context.with_earlier_faults():
         if context.has_header:
             source = template.series(context)
         else:

@@ -121,12 +121,12 @@ def _read(
     file: FileValidator, layout: Layout, calendar: Calendar, period: Period
 ) -> Iterator[_Contract]:
     ends_after = after("BSP-SEARCH-002", "validFrom")
-    for row, contract in file.sound(layout, file.rows_of_every_sheet(layout.table)):
+    for row, contract in file.valid_rows(layout, file.rows_of_every_sheet(layout.table)):
         start, end = _instant(calendar, contract.start), contract.end
         if end:
             end = _instant(calendar, end) if isinstance(end, datetime) else calendar.end_of(end)
         if fault := end and ends_after.broken_by(end, start):
-            file.passes([fault.at("validTo")], row.number, row.sheet)
+            file.record_violations([fault.at("validTo")], row.number, row.sheet)
         elif within := Period(start, end).intersect(period):
             parties = contract.customer, contract.supplier, contract.grid_operator
             yield _Contract(contract.point, within, *parties)

@@ -38,8 +38,8 @@ class PeriodSums(NamedTuple):
 
 
 def energy(estonia: Estonia, area: Area, request: EnergyQuestion) -> Listing[Energy]:
-    revision, as_of = estonia.source.at(area, request.period, None, request.revision)
-    as_of, has_net = estonia.oldest_source(area, as_of), area.commodity is Commodity.ELECTRICITY
+    revision, as_of = estonia.source.resolve_revision(area, request.period, None, request.revision)
+    as_of, has_net = estonia.oldest_as_of(area, as_of), area.commodity is Commodity.ELECTRICITY
     scope, resolution = AreaScope(estonia, area, revision, request.period), request.resolution
 
     def batches(write: Callable[[Any], Any]) -> Iterator[list[TemplatedRow]]:

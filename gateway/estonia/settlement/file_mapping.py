@@ -23,7 +23,7 @@ class FileMapping(NamedTuple):
 def file_mapping(catalogue: Catalogue, folder: Path | None) -> FileMapping:
     """Read the operator's mapping. The built-in one fills in what it leaves out."""
     base = hub_mapping(None, FILE).spec
-    with hub_mapping(folder, FILE).blamed() as custom:
+    with hub_mapping(folder, FILE).reporting_errors() as custom:
 
         def section(name: str) -> dict[str, tuple[str, ...]]:
             return {key: _texts(each) for key, each in (base[name] | custom.get(name, {})).items()}

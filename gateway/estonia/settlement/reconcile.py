@@ -30,8 +30,8 @@ def reconcile(estonia: Estonia, area: Area, request: FileToCheck) -> Findings:
     file = FileValidator(source, formats.sniff(source))
     mapping = file_mapping(estonia.catalogue, estonia.mappings_dir)
     compare = report.compare if _is_a_report(file, mapping) else contracts.compare
-    revision, as_of = estonia.source.at(area, period, None, request.revision)
-    as_of = estonia.oldest_source(area, as_of)
+    revision, as_of = estonia.source.resolve_revision(area, period, None, request.revision)
+    as_of = estonia.oldest_as_of(area, as_of)
     findings, notes = compare(AreaScope(estonia, area, revision, period), file, mapping)
     note = " ".join([*notes, *_warning_notes(file, mapping)])
     # The note is also sent as an HTTP header.
@@ -42,7 +42,9 @@ def reconcile(estonia: Estonia, area: Area, request: FileToCheck) -> Findings:
 
 def _is_a_report(file: FileValidator, mapping: FileMapping) -> bool:
     tables = mapping.contracts.table, mapping.report.table
-    rows = read_rows(file.source, file.form, *tables, passed_over=lambda _: None, advice=_ADVICE)
+    rows = read_rows(
+        file.source, file.form, *tables, on_skipped_sheet=lambda _: None, advice=_ADVICE
+    )
     if (first := next(rows, None)) is None:
         raise General.SYNTAX.fault("holds no rows to compare").refusal()
     names = set(map(normalise, first.names))
@@ -52,7 +54,7 @@ def _is_a_report(file: FileValidator, mapping: FileMapping) -> bool:
 
 def _warning_notes(file: FileValidator, mapping: FileMapping) -> Iterator[str]:
     known = {normalise(printable(each)) for each in mapping.report.unread_columns}
-    unread = [name for name in file.passed_over if normalise(name) in known]
+    unread = [name for name in file.ignored_columns if normalise(name) in known]
     others = [each for each in file.warnings if each.attribute not in unread]
     yield from (f"{each.message}." for each in others[:_MOST_WARNINGS])
     if (more := len(others) - _MOST_WARNINGS) > 0:

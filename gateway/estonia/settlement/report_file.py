@@ -49,7 +49,9 @@ def read(file: FileValidator, mapping: FileMapping, commodity: Commodity, period
     for each in rows:
         if last and (last.start, last.group) == (each.start, each.group):
             complaint = f"{utc_text(each.start)} stands twice for the same group"
-            file.passes([General.REPEATED.fault(complaint).at("DateTime")], each.row, each.sheet)
+            file.record_violations(
+                [General.REPEATED.fault(complaint).at("DateTime")], each.row, each.sheet
+            )
         elif not last or last.start != each.start:
             step = min(step, each.start - last.start) if last else step
             are_hours &= not each.start.minute
@@ -83,10 +85,10 @@ def _reported(
     def refuse(source: tuple[Row, Group, ReportRow], why: str) -> None:
         row, _, entry = source
         fault = General.TYPE.fault(f"{entry.start} {why}")
-        file.passes([fault.at("DateTime")], row.number, row.sheet)
+        file.record_violations([fault.at("DateTime")], row.number, row.sheet)
 
     def grouped() -> Iterator[tuple[Group, Any, tuple[Row, Group, ReportRow]]]:
-        for row, entry in file.sound(mapping.report, _rows(file, mapping, notes)):
+        for row, entry in file.valid_rows(mapping.report, _rows(file, mapping, notes)):
             is_subtracted = mapping.sheets.get(normalise(row.sheet), entry.supplier is None)
             supplier = "" if is_subtracted else entry.supplier or ""
             group = Group(is_subtracted, entry.grid_operator, supplier)

@@ -93,7 +93,7 @@ class AreaSums:
     def __iter__(self) -> Iterator[DaySums]:
         """Yield each day's sums, all from one snapshot of the values."""
         estonia, area, revision, period = self._scope
-        area_version = estonia.history.versions(area, revision)
+        area_version = estonia.history.cache_keys(area, revision)
         with estonia.metering.reading() as connection:
             blocks = Blocks(connection, area.commodity)
             day_versions = stored_days(blocks, period)

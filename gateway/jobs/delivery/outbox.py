@@ -6,7 +6,7 @@ from datetime import timedelta
 from typing import Any
 
 from gateway.messages import formats
-from gateway.messages.catalogue import OWN_FORMAT, Operation
+from gateway.messages.catalogue import BUILT_IN_FORMAT, Operation
 from gateway.messages.contracts.wsdl import soap_action
 from gateway.messages.formats import Format, soap
 from gateway.messages.message import ReplyContext
@@ -63,7 +63,7 @@ def backlog_of(gateway: Gateway, subscription: Subscription) -> Backlog:
 
 
 def operation_of(gateway: Gateway, topic: Topic, partner: str | None) -> Operation:
-    if operation := gateway.catalogue.format(partner or OWN_FORMAT).form_of(topic):
+    if operation := gateway.catalogue.format(partner or BUILT_IN_FORMAT).form_of(topic):
         return operation
     raise Refusal(Cause.NOT_FOUND, f"The format {partner} has no operation answered by {topic}")
 
@@ -75,7 +75,7 @@ def next_message(gateway: Gateway, subscription: Subscription) -> OutboxMessage:
     reply, form = operation.reply, Format(subscription.form)
     table, request_record = operation.request.table, operation.request.to_record(request)
     context = ReplyContext(str(uuid.uuid4()), gateway.clock(), table, request_record)
-    record, reply_headers = reply.written(answer, context)
+    record, reply_headers = reply.record_and_headers(answer, context)
     headers |= reply_headers
     headers["Content-Type"] = MEDIA_TYPES[form]
     if form is Format.SOAP:

@@ -5,7 +5,7 @@ from secrets import token_hex
 from typing import Any
 
 from gateway.jobs.delivery import outbox
-from gateway.messages.catalogue import OWN_FORMAT
+from gateway.messages.catalogue import BUILT_IN_FORMAT
 from gateway.model.balance import TALLINN, Area, Context
 from gateway.model.problem import Cause, Refusal
 from gateway.model.subscription import Cursor, Receiver, Subscription, Topic
@@ -62,7 +62,7 @@ def state_of(gateway: Gateway, subscription: Subscription) -> dict[str, Any]:
         "url": subscription.receiver.address,
         "message": subscription.topic,
         "format": subscription.form,
-        "as": subscription.partner or OWN_FORMAT,
+        "as": subscription.partner or BUILT_IN_FORMAT,
         "route": delivery_route(subscription.topic, subscription.partner),
         "brp": subscription.brp,
         "commodity": gateway.catalogue.code_lists["CommodityType"].to_wire[subscription.commodity],

@@ -85,7 +85,7 @@ def _names(catalogue: Catalogue, source: Source, form: Format) -> tuple[list[str
         files = (register.file for register in catalogue.registers.values())
         tables = [table for file in files for table in _tables_of(catalogue, file)]
         try:
-            first = next(read_rows(source, form, *tables, passed_over=lambda _: None), None)
+            first = next(read_rows(source, form, *tables, on_skipped_sheet=lambda _: None), None)
         except Refusal:
             if form is Format.JSON:
                 formats.decode(source, form)  # Its error, if it has one, gives line and column.

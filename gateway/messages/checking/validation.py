@@ -15,7 +15,7 @@ from gateway.messages.faults import Fault, General, nearest
 from gateway.model.problem import MOST_FAULTS, Violation, printable
 
 # The rules whose violation leaves the value usable.
-SURVIVABLE = frozenset({General.CHECK.key, General.UNKNOWN.key})
+NON_FATAL = frozenset({General.CHECK.key, General.UNKNOWN.key})
 
 
 class Checked(NamedTuple):
@@ -47,7 +47,7 @@ def check(table: Table, content: Any, headers: Mapping[str, str] | None = None) 
 
 
 def fatal(violations: Iterable[Violation]) -> list[Violation]:
-    return [each for each in violations if each.rule not in SURVIVABLE]
+    return [each for each in violations if each.rule not in NON_FATAL]
 
 
 def _flatten(messages: Any, path: str) -> Iterator[Violation]:
@@ -82,7 +82,7 @@ class _Value(fields.Field[Any]):
             typed = self.value_type.read(value)
         except Fault as fault:
             raise ValidationError([fault]) from None
-        if warning := self.value_type.doubt(typed):
+        if warning := self.value_type.warning(typed):
             raise ValidationError([warning], valid_data=typed)
         return typed
 

@@ -24,7 +24,7 @@ class BuiltInTables(TableLoader):
         self._namespaces = {each.file: each.value for each in schemas.sections("namespace")}
         self._conventions = {"": (Calendar(UTC), "Z")}
         for market in schemas.sections("market"):
-            with market.blamed() as spec:
+            with market.reporting_errors() as spec:
                 self._conventions[market.market] = resolve(spec["calendar"]), spec["utc_as"]
         super().__init__(schemas, mappings)
         self._declared_mappings = mappings.entries("mappings")
@@ -42,7 +42,7 @@ class BuiltInTables(TableLoader):
     def _mapping(self, name: str) -> TableMapping:
         """A table's mapping, with those of the tables that it includes."""
         node, fields, model = self._declared_mappings[name], dict[str, str](), None
-        with node.blamed():
+        with node.reporting_errors():
             for other in self.includes[name]:
                 fields |= self._mapping(other).fields if other in self._declared_mappings else {}
             if shape := node.read(shapes.BuiltInMappingShape):

@@ -113,16 +113,18 @@ class TableLoader(ABC):
         rows: dict[str, Attribute] = {}
         for number in range(len(row_nodes.value) if isinstance(row_nodes.value, list) else 0):
             entry = row_nodes[number]
-            with entry.labelled(f"{name}.{entry['name'].value or entry['include'].value}").blamed():
+            with entry.labelled(
+                f"{name}.{entry['name'].value or entry['include'].value}"
+            ).reporting_errors():
                 rows |= self._rows(table, entry)
-        with node.blamed():
+        with node.reporting_errors():
             if "sheet_rows" in options:
                 options["sheet_rows"] = resolve(options["sheet_rows"])
             table = replace(table, **options | {"attributes": self._finished(name, rows.values())})
             if table.calendar_of:
                 table.at(table.calendar_of)
         for row in table.attributes:
-            with self.nodes[name, row.name].blamed():
+            with self.nodes[name, row.name].reporting_errors():
                 self._check_in_table(table, row)
         bare = rows.get(table.bare_list or "")
         if table.bare_list and not (bare and bare.is_list and isinstance(bare.type, Table)):
@@ -162,14 +164,14 @@ class TableLoader(ABC):
         shape = node.read(self.codes_shape) or CodesShape([])
         codes = pairs(shape.values)
         for code in codes.values():
-            with node.blamed():
+            with node.reporting_errors():
                 if not code or Text().read(code).strip() != code:
                     raise ValueError(f"'{code}' cannot be a code")
         if len(set(codes.values())) != len({code.casefold() for code in codes.values()}):
             node.report("has codes that differ only in their letter case")
         for unknown in sorted(set(shape.also.values()) - set(codes.values())):
             node["also"].report(f"also leads to {unknown}, which is not one of its codes")
-        with node.blamed():
+        with node.reporting_errors():
             if model := getattr(shape, "model", None):
                 codes = {resolve(model)(value): code for value, code in codes.items()}
         return CodeList(name, codes, shape.also)

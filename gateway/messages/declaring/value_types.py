@@ -43,7 +43,7 @@ class ValueType(ABC):
         """JSON Schema for the values that the gateway writes. The XSD follows from it."""
         return {"type": self.json_type}
 
-    def doubt(self, value: Any) -> Fault | None:
+    def warning(self, value: Any) -> Fault | None:
         """A fault that leaves the value usable, such as a wrong check character."""
         return None
 
@@ -246,7 +246,7 @@ class Identifier(ValueType):
             raise General.SHAPE.fault(f"'{shown(raw)}' {complaint}", shown(raw), self.pattern)
         return value
 
-    def doubt(self, value: str) -> Fault | None:
+    def warning(self, value: str) -> Fault | None:
         complaint = self.check_fault(value)
         return General.CHECK.fault(f"'{value}' {complaint}") if complaint else None
 

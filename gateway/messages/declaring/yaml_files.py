@@ -20,7 +20,7 @@ class Declaration(NamedTuple):
     spec: Any = None
 
     @contextmanager
-    def blamed(self) -> Iterator[Any]:
+    def reporting_errors(self) -> Iterator[Any]:
         try:
             yield self.spec
         except KeyError as error:
@@ -30,7 +30,7 @@ class Declaration(NamedTuple):
 
 
 def read_file(file: Traversable) -> Declaration:
-    with Declaration(str(file)).blamed():
+    with Declaration(str(file)).reporting_errors():
         return Declaration(str(file), dict(yaml.load(text_of_file(file), yaml.CSafeLoader)))
 
 

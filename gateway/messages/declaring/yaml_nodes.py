@@ -83,7 +83,7 @@ class YamlNode:
             self.mistakes.append(mistake)
 
     @contextmanager
-    def blamed(self) -> Iterator[Any]:
+    def reporting_errors(self) -> Iterator[Any]:
         """Yield the value. An error in the block is recorded as a mistake, and not raised."""
         try:
             yield self.value

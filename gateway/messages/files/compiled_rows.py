@@ -42,7 +42,7 @@ def _cell_reader(attribute: Attribute, day_first: bool | None) -> Callable[[Any]
             if attribute.required:
                 raise TypeError
             return None
-        if warning := kind.doubt(value):
+        if warning := kind.warning(value):
             raise warning
         return kind.to_canonical[value] if isinstance(kind, CodeList) else value
 

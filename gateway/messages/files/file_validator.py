@@ -35,15 +35,15 @@ class FileValidator:
 
         def skip(sheet: str) -> None:
             complaint = f"has no header row in the sheet '{printable(sheet)}', which is not read"
-            report = self.note if normalise(sheet) in needed else self.warn
+            report = self.add_fault if normalise(sheet) in needed else self.warn
             report(General.SYNTAX.fault(complaint).at(""))
 
-        return read_rows(self.source, self.form, table, passed_over=skip)
+        return read_rows(self.source, self.form, table, on_skipped_sheet=skip)
 
-    def sound(self, layout: Layout, rows: Iterable[Row]) -> Iterator[tuple[Row, Any]]:
+    def valid_rows(self, layout: Layout, rows: Iterable[Row]) -> Iterator[tuple[Row, Any]]:
         """Yield each valid row with its canonical entry, or with None if it is `not_used`."""
         checker = self._checker(layout)
-        with self.keeping_faults():
+        with self.with_earlier_faults():
             for row in self._checking_decimals(layout, checker, rows):
                 if entry := checker.entry_if_valid(row):
                     yield row, entry
@@ -54,7 +54,7 @@ class FileValidator:
     def valid_records(self, layout: Layout, rows: Iterable[Row]) -> Iterator[Record]:
         """Yield the record of each valid row, even if it is `not_used`."""
         checker = self._checker(layout)
-        with self.keeping_faults():
+        with self.with_earlier_faults():
             yield from (c.record for row in rows if (c := self._check_row(layout, checker, row)))
 
     def _checker(self, layout: Layout) -> RowChecker:
@@ -62,11 +62,13 @@ class FileValidator:
         def reread() -> Iterator[Iterator[Row]]:
             position = self.source.file.tell()
             try:
-                yield read_rows(self.source, self.form, layout.table, passed_over=lambda _: None)
+                yield read_rows(
+                    self.source, self.form, layout.table, on_skipped_sheet=lambda _: None
+                )
             finally:
                 self.source.file.seek(position)
 
-        return RowChecker(layout, self.has_header, self.pass_over, reread)
+        return RowChecker(layout, self.has_header, self.ignore_column, reread)
 
     def _checking_decimals(
         self, layout: Layout, checker: RowChecker, rows: Iterable[Row]
@@ -82,22 +84,22 @@ class FileValidator:
                     if type(cell := cells.get(name)) is str and cell:  # Not a NumberCell.
                         marks.add(row, name, cell)
             for violation, sheet, number, is_warning in marks.ambiguities():
-                (self.warn if is_warning else self.note)(_located(violation, number, sheet))
+                (self.warn if is_warning else self.add_fault)(_located(violation, number, sheet))
 
         return checked_rows() if names else rows
 
-    def pass_over(self, name: str) -> None:
+    def ignore_column(self, name: str) -> None:
         if len(self._ignored) < MOST_FAULTS and (shown := printable(name)) not in self._ignored:
             fault = General.UNKNOWN.fault("is not a known attribute, and was passed over")
             self._ignored[shown] = fault.at(shown)
 
     @property
-    def passed_over(self) -> list[str]:
+    def ignored_columns(self) -> list[str]:
         """The unknown attributes so far."""
         return list(self._ignored)
 
     @contextmanager
-    def keeping_faults(self) -> Iterator[None]:
+    def with_earlier_faults(self) -> Iterator[None]:
         """Add the faults found so far to a refusal that ends the reading."""
         try:
             yield
@@ -110,20 +112,22 @@ class FileValidator:
         """Check a row, and return None if it is invalid. Faults in an unused row are ignored."""
         checked = checker.check(row)
         violations = checked.violations if _is_used(layout, checked.record) else ()
-        return checked if self.passes(violations, row.number, row.sheet) else None
+        return checked if self.record_violations(violations, row.number, row.sheet) else None
 
-    def passes(self, violations: Iterable[Violation], row: int, sheet: str = "") -> bool:
+    def record_violations(self, violations: Iterable[Violation], row: int, sheet: str = "") -> bool:
         """Record a row's violations, and return whether they were only warnings."""
         faults_before = len(self.faults)
         for each in violations:
-            (self.warn if each.rule == self._tolerated else self.note)(_located(each, row, sheet))
+            (self.warn if each.rule == self._tolerated else self.add_fault)(
+                _located(each, row, sheet)
+            )
         return len(self.faults) == faults_before
 
     def warn(self, warning: Violation) -> None:
         if len(same := self._warnings[warning.rule]) < MOST_FAULTS:
             same.append(warning)
 
-    def note(self, fault: Violation) -> None:
+    def add_fault(self, fault: Violation) -> None:
         self.faults.append(fault)
         if len(self.faults) >= MOST_FAULTS:
             self.raise_faults()

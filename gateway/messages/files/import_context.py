@@ -34,15 +34,15 @@ class ImportContext(FileValidator):
         super().__init__(source, form, lenient)
         self.register, self.identity, self.options = register, identity, options
         self.progress: Progress = progress or (lambda done, total: None)
-        self.tally: Counter[Outcome] = Counter()
+        self.counts: Counter[Outcome] = Counter()
         self.is_feed = register.holds_feed(source, form)
 
     def _rows(self) -> Iterator[Row]:
         if self.is_feed and self.register.read_feed:
-            return self.at_least_one(self.register.read_feed(self.source, self))
-        return self.at_least_one(read_rows(self.source, self.form, self.register.layout.table))
+            return self.warn_if_empty(self.register.read_feed(self.source, self))
+        return self.warn_if_empty(read_rows(self.source, self.form, self.register.layout.table))
 
-    def at_least_one(self, rows: Iterator[T]) -> Iterator[T]:
+    def warn_if_empty(self, rows: Iterator[T]) -> Iterator[T]:
         if first := next(rows, None):
             yield first
             yield from rows
@@ -51,9 +51,9 @@ class ImportContext(FileValidator):
 
     def entries(self) -> Iterator[tuple[int, Any]]:
         """Yield the number and canonical entry of each valid row that is used."""
-        for row, entry in self.sound(self.register.layout, self._rows()):
+        for row, entry in self.valid_rows(self.register.layout, self._rows()):
             if entry is None:
-                self.tally["not_used"] += 1
+                self.counts["not_used"] += 1
             else:
                 yield row.number, entry
 
@@ -67,11 +67,11 @@ class ImportContext(FileValidator):
         """Record that the register would break one of its rules, in a canonical `field`."""
         violation = self.register.violation(name, row, complaint, field)
         if self.faults[-1:] != [violation]:
-            self.note(violation)
+            self.add_fault(violation)
 
     def warn_of(self, name: str, row: int | None, complaint: str) -> None:
         """As `conflict`, for a rule that only warns."""
         self.warn(self.register.violation(name, row, complaint))
 
     def report(self) -> ImportReport:
-        return ImportReport(warnings=self.warnings, **{str(k): n for k, n in self.tally.items()})
+        return ImportReport(warnings=self.warnings, **{str(k): n for k, n in self.counts.items()})

@@ -41,16 +41,16 @@ def read_rows(
     source: Source,
     form: Format,
     *tables: Table,
-    passed_over: Callable[[str], None] | None = None,
+    on_skipped_sheet: Callable[[str], None] | None = None,
     advice: str = "",
 ) -> Iterator[Row]:
     """Read a file's rows. `advice` is appended to the refusal of an unrecognised header.
 
-    With `passed_over`, all sheets are read, and it is called for each that has no header.
+    With `on_skipped_sheet`, all sheets are read, and it is called for each that has no header.
     """
     known = {normalise(name) for table in tables for name in table.by_any_name}
     if source.is_workbook:
-        rows = workbook.rows(source.file, lambda name: normalise(name) in known, passed_over)
+        rows = workbook.rows(source.file, lambda name: normalise(name) in known, on_skipped_sheet)
     elif not source.first_character():
         raise General.SYNTAX.fault("is empty").refusal()
     elif form in (Format.CSV, Format.XLSX):
@@ -77,10 +77,10 @@ class RowChecker:
         self,
         layout: Layout,
         has_header: bool,
-        pass_over: Callable[[str], None],
+        ignore_column: Callable[[str], None],
         reread: Callable[[], AbstractContextManager[Iterable[Row]]],
     ) -> None:
-        self._has_header, self._pass_over, self._reread = has_header, pass_over, reread
+        self._has_header, self._ignore_column, self._reread = has_header, ignore_column, reread
         self._layout, self._table = layout, layout.table
         self._by_header = {normalise(n): each.name for n, each in self._table.by_any_name.items()}
         self._unread = set(map(normalise, layout.unread_columns))
@@ -159,7 +159,7 @@ class RowChecker:
                 complaint = f"is not a known attribute, but is close to {meant}"
                 faults.append(General.UNKNOWN.fault(complaint).at(printable(header), row.number))
             elif header.strip():
-                self._pass_over(header)
+                self._ignore_column(header)
         if faults:
             raise Refusal.of(faults)
         return columns

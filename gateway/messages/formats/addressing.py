@@ -38,7 +38,7 @@ class Addressing(NamedTuple):
     message_id: str | None
 
     @classmethod
-    def among(cls, headers: Sequence[Node]) -> "Addressing | None":
+    def from_headers(cls, headers: Sequence[Node]) -> "Addressing | None":
         wsa = [each for each in headers if each.namespace in _EDITIONS]
         ids = (each.text.strip() for each in wsa if each.name == "MessageID")
         return cls(wsa[0].namespace, next(ids, None)) if wsa else None

@@ -143,7 +143,7 @@ class Window:
 
 
 @contextmanager
-def refusing(row: Callable[[], int | None] = lambda: None) -> Iterator[None]:
+def refusing_bad_json(row: Callable[[], int | None] = lambda: None) -> Iterator[None]:
     try:
         yield
     except json.JSONDecodeError as error:
@@ -155,7 +155,7 @@ def refusing(row: Callable[[], int | None] = lambda: None) -> Iterator[None]:
 def rows(source: Source) -> Iterator[Row]:
     """The objects of an array, or of JSON Lines, without holding the file in memory."""
     window, number = Window(source), 0
-    with refusing(lambda: number):
+    with refusing_bad_json(lambda: number):
         for _ in window.until("]") if window.take("[") else iter(window.peek, ""):
             number += 1
             if not isinstance(value := window.value(), dict):
@@ -172,7 +172,7 @@ def members(source: Source, of_each: bool = False) -> Iterator[tuple[str, Any]]:
     window = Window(source)
 
     def entries() -> Iterator[Any]:
-        with refusing():
+        with refusing_bad_json():
             yield from (window.value() for _ in window.until("]"))
 
     def member(name: str) -> Iterator[tuple[str, Any]]:
@@ -186,7 +186,7 @@ def members(source: Source, of_each: bool = False) -> Iterator[tuple[str, Any]]:
         for name in window.names():
             yield from member(name)
 
-    with refusing():
+    with refusing_bad_json():
         if of_each:
             for _ in window.until("]") if window.take("[") else iter(window.peek, ""):
                 yield from of_object()

@@ -38,24 +38,26 @@ class _Merge(NamedTuple):
 
 
 def rows(
-    file: IO[bytes], is_known: Callable[[str], bool], passed_over: Callable[[str], None] | None
+    file: IO[bytes], is_known: Callable[[str], bool], on_skipped_sheet: Callable[[str], None] | None
 ) -> Iterator[Row]:
-    """Yield the rows of the one sheet that has a header. With `passed_over`, yield those of all
-    such sheets, and call it with the name of each other one."""
+    """Yield the rows of the one sheet that has a header. With `on_skipped_sheet`, yield those of
+    all such sheets, and call it with the name of each other one."""
     used = None
     for sheet, lines in groupby(_lines(file), lambda line: line[0]):
         for _, _, cells in islice(lines, MOST_TITLE_ROWS):
             names = tuple("" if isinstance(cell, dict) else str(cell) for cell in cells)
             if sum(map(is_known, names)) > 1:
-                if used is not None and not passed_over:
+                if used is not None and not on_skipped_sheet:
                     sheets = f"'{printable(used)}' and '{printable(sheet)}'"
                     complaint = f"has rows in both {sheets}; import one at a time"
                     raise General.SYNTAX.fault(complaint).refusal()
                 used = sheet
                 for _, number, values in lines:
-                    yield Row(number, names, list(map(_cell, values)), sheet if passed_over else "")
-        if passed_over and used != sheet:
-            passed_over(sheet)
+                    yield Row(
+                        number, names, list(map(_cell, values)), sheet if on_skipped_sheet else ""
+                    )
+        if on_skipped_sheet and used != sheet:
+            on_skipped_sheet(sheet)
     if used is None:
         raise NoHeader("has no sheet with a header row that names its attributes")
 

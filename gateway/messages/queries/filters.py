@@ -22,7 +22,7 @@ from gateway.model.calendar import Calendar, in_utc
 from gateway.model.listing import COMPARISONS, Combination, Condition, Filter, Wildcard
 from gateway.model.problem import printable
 
-LIKENESSES = ("like", "ilike")
+LIKE_OPERATORS = ("like", "ilike")
 JUNCTIONS = ("and", "or", "not.and", "not.or")
 MOST_IN_A_SET = 1000
 _LONGEST_PATTERN, _MOST_NESTING = 256, 8
@@ -101,7 +101,7 @@ def _comparison(attribute: Attribute, text: str, may_be_quoted: bool) -> Filter:
     operator, word = operator.strip().lower(), operand.strip().lower()
     if may_be_quoted and len(word) > 1 and word[0] == word[-1] == '"':
         operand = re.sub(r"\\(.)", r"\1", operand.strip()[1:-1])
-    like_operators = LIKENESSES if isinstance(attribute.type, Text | CodeList) else ()
+    like_operators = LIKE_OPERATORS if isinstance(attribute.type, Text | CodeList) else ()
     if operator in COMPARISONS and dot:
         return Filter(attribute.name, operator, value_of(attribute, operand))
     if operator in like_operators and dot:

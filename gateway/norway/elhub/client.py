@@ -69,7 +69,7 @@ class ElhubClient:
     def send(self, query: Query, deadline: Deadline) -> None:
         self._call("Query", "RequestDataFromElhub", "elhub-request", query, deadline)
 
-    def greet(self, deadline: Deadline) -> None:
+    def ping(self, deadline: Deadline) -> None:
         """Test the connection with a search, the only request whose answer is not queued."""
         header = self._header(documents.SEARCH_DOCUMENT, documents.SEARCH_PROCESS)
         search = PointSearch(header, _NO_POINT, *[None] * 6)

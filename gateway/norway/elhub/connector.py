@@ -41,7 +41,7 @@ class Elhub:
 
     def fetch_point(self, gsrn: str, period: Period | None = None) -> HubFacts | None:
         deadline = Deadline(min(self.settings.elhub_lookup_seconds, self.settings.hub_deadline))
-        with self.health.watching():
+        with self.health.recording():
             if (present := self._read(gsrn, deadline, period)) is None:
                 return None
             if not present.confirmed_at and self.is_stale(gsrn):
@@ -120,7 +120,7 @@ class Elhub:
             pending.results.update(poller.mailbox.results(open_ids))
             return all(each in pending.results for each in query_ids)
 
-        with self.health.watching(), poller.pending_queries() as pending:
+        with self.health.recording(), poller.pending_queries() as pending:
             for done, gsrn in enumerate(points, 1):
                 pace = Deadline(1 / settings.elhub_sync_rate)
                 poller.send_query(gsrn, pending, Deadline(settings.hub_deadline))

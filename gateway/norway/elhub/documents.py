@@ -7,7 +7,7 @@ from typing import Any
 from lxml import etree
 
 from gateway.messages.catalogue import Catalogue
-from gateway.messages.checking.validation import SURVIVABLE
+from gateway.messages.checking.validation import NON_FATAL
 from gateway.messages.formats import xml
 from gateway.messages.formats.text import Source
 from gateway.messages.message import Message
@@ -61,7 +61,7 @@ def to_node(element: etree._Element) -> xml.Node:
 def to_model(message: Message, node: xml.Node) -> Any:
     """Validate and map a document. Unknown elements are ignored; other faults raise Refusal."""
     _, meaning, violations = message.check(node.document())
-    if faults := [each for each in violations if each.rule not in SURVIVABLE]:
+    if faults := [each for each in violations if each.rule not in NON_FATAL]:
         raise Refusal.of(faults)
     return message.to_model(meaning)
 

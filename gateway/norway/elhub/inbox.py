@@ -122,7 +122,7 @@ class Inbox:
             connection.execute(update.values(asked_at=self.clock()))
         return points
 
-    def kept(self) -> Iterator[UnappliedDocument]:
+    def unapplied(self) -> Iterator[UnappliedDocument]:
         query = select(*elhub_document.c[UnappliedDocument._fields])
         query = query.where(elhub_document.c.xml.is_not(None)).order_by("received_at", "digest")
         with self.database.reading() as connection:

@@ -67,10 +67,10 @@ class QueuePoller:
     def poll_until(self, is_answered: Callable[[], bool], deadline: Deadline) -> None:
         while not is_answered():
             if not deadline.remaining:
-                raise deadline.missed_by(NAME)
+                raise deadline.timeout_error(NAME)
             try:
                 if not self.poll(deadline, idle_pause=self.poll_interval):
-                    deadline.pause(_CHECK_INTERVAL)
+                    deadline.sleep(_CHECK_INTERVAL)
             except HubFailure:
                 if not is_answered():  # It may be stored, with only the acknowledgement lost.
                     raise
@@ -83,7 +83,7 @@ class QueuePoller:
                 return False
             batch = with_retries(deadline, lambda: self.client.poll(deadline))
             if batch is None:
-                deadline.pause(idle_pause)
+                deadline.sleep(idle_pause)
                 return False
             self.mailbox.receive(batch.documents)
             self.apply_soon()

@@ -51,7 +51,7 @@ class FisReply(NamedTuple):
     body: bytes
     content: Any
 
-    def accepted(self) -> Any:
+    def content_or_raise(self) -> Any:
         if self.status >= 400:
             raise Refused(self)
         return self.content

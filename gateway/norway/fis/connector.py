@@ -25,7 +25,7 @@ from gateway.settings import Settings
 from gateway.store.hub_health import HubHealth
 
 PART = "fis"
-SMALL_QUESTION = "notification?limit=1"
+PROBE_TARGET = "notification?limit=1"
 
 
 @dataclass(frozen=True)
@@ -50,13 +50,13 @@ class Fis:
         return Deadline(self.settings.hub_deadline)
 
     def get(self, target: str, headers: Mapping[str, str] = {}) -> FisReply:
-        with self.health.watching():
+        with self.health.recording():
             return self.client.call("GET", target, self.deadline(), headers=headers)
 
     def send(
         self, method: str, target: str, body: bytes, headers: Mapping[str, str] = {}
     ) -> FisReply:
-        with self.health.watching():
+        with self.health.recording():
             return self.client.call(method, target, self.deadline(), body, headers, is_write=True)
 
     def look_up(self, caller: Caller, request: Lookup) -> LookupResult:
@@ -67,9 +67,9 @@ class Fis:
         if is_person(request.end_user):
             request = request._replace(end_user=request.end_user[:6])
         body = orjson.dumps(operation.request.to_record(request))
-        with self.health.watching(forbidden_is_failure=False):
+        with self.health.recording(forbidden_is_failure=False):
             reply = self.client.call("POST", "controllable_unit/lookup", self.deadline(), body)
-            record = record_of(operation.reply.table, reply.accepted())
+            record = record_of(operation.reply.table, reply.content_or_raise())
         result: LookupResult = operation.reply.model_of(record)
         units = [each.business_id for each in result.units]
         if request.point != result.point.business_id and [request.unit] != units:
@@ -81,14 +81,14 @@ class Fis:
         return _FisGuard(self, resource, caller.role)
 
     def point_id(self, gsrn: str) -> int | None:
-        points = self.get(f"accounting_point?business_id=eq.{gsrn}").accepted()
+        points = self.get(f"accounting_point?business_id=eq.{gsrn}").content_or_raise()
         if not isinstance(points, list):
             raise unusable("it is no list")
         records = (record_of(self.catalogue.tables["FoundPoint"], each) for each in points)
         return next((each["id"] for each in records if each["business_id"] == gsrn), None)
 
     def sync(self, progress: Progress, accept: bool = False) -> str:
-        self.get(SMALL_QUESTION)
+        self.get(PROBE_TARGET)
         self.health.synced()
         return "it answers; nothing of it is copied"
 
@@ -106,12 +106,12 @@ class _FisGuard:
         def get(target: str, headers: Mapping[str, str]) -> FisReply:
             return self.fis.client.call("GET", target, deadline, headers=headers)
 
-        with self.fis.health.watching(forbidden_is_failure=False):
+        with self.fis.health.recording(forbidden_is_failure=False):
             return {self.resource.name: lists.read_list(get, self.resource, query)}
 
     def read(self, row_id: int) -> Record:
         if "id" not in RESOURCES[self.resource.name].missing:
-            return self._record(self.fis.get(self._target(row_id)).accepted())
+            return self._record(self.fis.get(self._target(row_id)).content_or_raise())
         by_id = ListQuery((Filter("id", "eq", row_id),), limit=1)
         for record in self.list(by_id)[self.resource.name]:
             return dict(record)
@@ -134,11 +134,11 @@ class _FisGuard:
         self.resource.refuse_fields(self.role, access, given)
         record = self.resource.writes[access].request.to_record(draft)
         body = orjson.dumps({name: value for name, value in record.items() if name in given})
-        row = self.fis.send(method, target, body).accepted()
+        row = self.fis.send(method, target, body).content_or_raise()
         try:
             # FIS may answer an update with no row.
             must_read_back = row is None and access is Access.UPDATE
-            return self._record(self.fis.get(target).accepted() if must_read_back else row)
+            return self._record(self.fis.get(target).content_or_raise() if must_read_back else row)
         except Refusal as refusal:
             raise OutcomeUnknown(refusal) from refusal
 

@@ -82,7 +82,7 @@ def _entries(
             return
         if reply.status == 416:
             raise unusable("it has no page where there are more rows")
-        if not isinstance(page := reply.accepted(), list):
+        if not isinstance(page := reply.content_or_raise(), list):
             raise unusable("it is no list")
         total, has_more = _read_range(reply, offset, len(page))
         has_more |= total is None and len(page) == size

@@ -46,7 +46,7 @@ class FisResends:
                 raise id_in_use()
             if stored and (outcome != _IN_FLIGHT or not deadline.remaining):
                 return self._decrypt(outcome), True
-            deadline.pause(0.1)
+            deadline.sleep(0.1)
         try:
             answer = write()
         except OutcomeUnknown:

@@ -106,7 +106,7 @@ def reserve_size(path: Path) -> int:
 
 
 @contextmanager
-def reserve_spent(url: URL) -> Iterator[None]:
+def reserve_released(url: URL) -> Iterator[None]:
     if not (is_sqlite(url) and _reserve_path(url).exists()):
         yield
         return

@@ -56,7 +56,7 @@ def insert_all(connection: Connection, inserts: Inserts) -> None:
 
 
 @contextmanager
-def meanwhile(connection: Connection, inserts: Inserts) -> Iterator[None]:
+def insert_in_background(connection: Connection, inserts: Inserts) -> Iterator[None]:
     """Insert in a background thread while the block runs. It must not use the connection."""
     with ThreadPoolExecutor(1) as pool:
         future = pool.submit(insert_all, connection, inserts) if inserts else None

@@ -16,12 +16,12 @@ Batch = TypeVar("Batch", bound=Sized)
 _MANY_ROWS = 1000
 
 
-def wrote(connection: Connection, rows: int, *tables: Table) -> None:
+def analyse(connection: Connection, rows: int, *tables: Table) -> None:
     if rows >= _MANY_ROWS and connection.dialect.name == "postgresql":
         connection.exec_driver_sql(f"ANALYZE {', '.join(table.name for table in tables)}")
 
 
-def writing(connection: Connection, batches: Iterable[Batch], *tables: Table) -> Iterator[Batch]:
+def analysing(connection: Connection, batches: Iterable[Batch], *tables: Table) -> Iterator[Batch]:
     """Yield the batches to a loop that writes them. Analyse the tables whenever the rows written
     have doubled, and at the end."""
     rows = analysed = 0
@@ -29,5 +29,5 @@ def writing(connection: Connection, batches: Iterable[Batch], *tables: Table) ->
         yield batch
         rows += len(batch)
         if rows >= 2 * analysed:
-            wrote(connection, analysed := rows, *tables)
-    wrote(connection, rows - analysed, *tables)
+            analyse(connection, analysed := rows, *tables)
+    analyse(connection, rows - analysed, *tables)

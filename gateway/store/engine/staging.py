@@ -27,7 +27,7 @@ from sqlalchemy import (
 
 from gateway.model.problem import MOST_FAULTS
 from gateway.store.engine.database import Connection
-from gateway.store.engine.inserts import meanwhile, upsert
+from gateway.store.engine.inserts import insert_in_background, upsert
 from gateway.store.engine.statements import driver_of
 from gateway.store.tables import to_micros
 
@@ -164,11 +164,11 @@ def _large_cache(connection: Connection) -> Iterator[None]:
         driver.execute(f"PRAGMA main.cache_size = {before}")
 
 
-def fill(connection: Connection, table: Table, rows: Iterator[tuple[Any, ...]]) -> int:
+def bulk_load(connection: Connection, table: Table, rows: Iterator[tuple[Any, ...]]) -> int:
     size, batch = 0, list(islice(rows, _BATCH_SIZE))
     while batch:
         size += len(batch)
-        with meanwhile(connection, [(table, batch)]):
+        with insert_in_background(connection, [(table, batch)]):
             batch = list(islice(rows, _BATCH_SIZE))
     return size
 
@@ -186,7 +186,7 @@ def staged(
         stored = (
             (n, *(_to_stored(getattr(entry, name)) for name in fields)) for n, entry in entries
         )
-        fill(connection, rows, stored)
+        bulk_load(connection, rows, stored)
         staging = StagingTable(connection, target, rows)
         Index("staged_key", *(rows.c[name] for name in staging.key), number).create(connection)
         connection.exec_driver_sql(f"ANALYZE {rows.name}")

@@ -56,7 +56,7 @@ class Statement:
             raise as_sqlalchemy_error(connection, error) from error
 
 
-def among(
+def in_texts(
     connection: Connection, column: ColumnElement[str], texts: Sequence[str]
 ) -> ColumnElement[bool]:
     """Build an IN test for thousands of texts. PostgreSQL is far faster with one array."""

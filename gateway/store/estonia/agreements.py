@@ -15,8 +15,8 @@ from gateway.model.period import Period
 from gateway.store.engine import planner
 from gateway.store.engine.database import Connection
 from gateway.store.engine.inserts import insert_rows
-from gateway.store.engine.staging import fill, temporary
-from gateway.store.engine.statements import Statement, among
+from gateway.store.engine.staging import bulk_load, temporary
+from gateway.store.engine.statements import Statement, in_texts
 from gateway.store.tables import agreement, area_span, period_of, to_micros
 
 T = TypeVar("T")
@@ -96,14 +96,14 @@ def _for_rewriting(
 ) -> Iterator[Iterator[Batch[Agreement]]]:
     with connection.execute(query) as result:
         batches = in_batches(_by_point(chain.from_iterable(result.partitions())), _POINTS_PER_BATCH)
-        yield planner.writing(connection, batches, agreement, area_span)
+        yield planner.analysing(connection, batches, agreement, area_span)
 
 
 def on_points(
     connection: Connection, commodity: Commodity, points: Sequence[str]
 ) -> Batch[Agreement]:
     query = select(agreement).filter_by(commodity=commodity.value).order_by(agreement.c.point)
-    is_listed = among(connection, agreement.c.point, points)
+    is_listed = in_texts(connection, agreement.c.point, points)
     return dict(_by_point(connection.execute(query.where(is_listed))))
 
 
@@ -138,7 +138,7 @@ def served_by(
     return _for_rewriting(connection, _agreements(commodity, points))
 
 
-def in_grids_of(
+def on_points_of_operators(
     connection: Connection, commodity: Commodity, operators: Set[str]
 ) -> Iterator[list[Agreement]]:
     """All agreements on each point where one of the operators is a provider."""
@@ -181,7 +181,7 @@ class AgreementStaging:
         if self.is_first_import:
             return set()
         query = select(agreement.c.point).filter_by(commodity=commodity.value)
-        is_listed = among(self.connection, agreement.c.point, points)
+        is_listed = in_texts(self.connection, agreement.c.point, points)
         return set(self.connection.scalars(query.where(is_listed)))
 
     def drop_unchanged_points(self) -> int:
@@ -197,13 +197,13 @@ class AgreementStaging:
             agreement.c.valid_to.is_not_distinct_from(staged.valid_to),
             staged.removes == 0,
         )
-        planner.wrote(self.connection, self.size, self.rows)
+        planner.analyse(self.connection, self.size, self.rows)
         # A table, since a planner that misjudged their number would scan the rows for each.
         key = Column("point", staged.point.type, primary_key=True)
         with temporary(self.connection, "point_with_news", key) as changed:
             points = select(staged.point).where(~is_stored).distinct()
             self.connection.execute(changed.insert().from_select(["point"], points))
-            planner.wrote(self.connection, self.size, changed)
+            planner.analyse(self.connection, self.size, changed)
             unchanged = self.rows.delete().where(~exists().where(key == staged.point))
             return self.connection.execute(unchanged).rowcount
 
@@ -214,7 +214,7 @@ class AgreementStaging:
         with closing(Statement(query).batches(self.connection, _ROWS_PER_FETCH, "staged")) as rows:
             groups = groupby(chain.from_iterable(rows), itemgetter(POINT))
             batches = in_batches(((p, list(group)) for p, group in groups), _POINTS_PER_BATCH)
-            yield planner.writing(self.connection, batches, agreement, area_span)
+            yield planner.analysing(self.connection, batches, agreement, area_span)
 
 
 @contextmanager
@@ -230,4 +230,6 @@ def staging(
     any_point = exists().where(agreement.c.commodity.in_(_COMMODITIES), agreement.c.point > "")
     is_first_import = not connection.scalar(select(any_point))
     with temporary(connection, "staged_agreement", *columns, *extra) as table:
-        yield AgreementStaging(connection, table, fill(connection, table, rows), is_first_import)
+        yield AgreementStaging(
+            connection, table, bulk_load(connection, table, rows), is_first_import
+        )

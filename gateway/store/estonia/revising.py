@@ -15,7 +15,7 @@ from gateway.model.revision import Revision
 from gateway.store.engine import planner
 from gateway.store.engine.database import Connection
 from gateway.store.engine.inserts import Inserts, insert_rows, upsert
-from gateway.store.engine.statements import Statement, among
+from gateway.store.engine.statements import Statement, in_texts
 from gateway.store.estonia import differences, revisions
 from gateway.store.estonia.agreements import in_batches
 from gateway.store.estonia.revisions import Head, key_of
@@ -141,7 +141,7 @@ class RevisionWriter:
         revisions.set_head(self.connection, area, head)
         self._heads[area.brp, area.commodity.value] = head
         batches = in_batches(points, _POINTS_PER_BATCH)
-        for batch in planner.writing(self.connection, batches, area_span):
+        for batch in planner.analysing(self.connection, batches, area_span):
             wanted = {row for rows in batch.values() for row in rows}
             self._write(self._stored(list(batch), **key_of(area)), wanted)
 
@@ -162,7 +162,7 @@ class RevisionWriter:
             count, earliest = connection.execute(whole.where(in_area(area_span)), key).one()
             return count, earliest
         written = select(func.count()).select_from(changed_point).filter_by(**key, revision=number)
-        planner.wrote(
+        planner.analyse(
             connection, connection.execute(written).scalar_one(), past_span, changed_point
         )
         # A point that was changed and changed back leaves rows behind, but is no difference.
@@ -177,7 +177,7 @@ class RevisionWriter:
         return self._heads[brp, commodity]
 
     def _stored(self, points: Sequence[str], **key: str) -> dict[SpanRow, int]:
-        is_listed = among(self.connection, area_span.c.point, points)
+        is_listed = in_texts(self.connection, area_span.c.point, points)
         query = select(area_span).filter_by(**key).where(is_listed)
         return {row[:_SINCE]: row[_SINCE] for row in self.connection.execute(query)}
 

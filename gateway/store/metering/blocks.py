@@ -11,7 +11,7 @@ from gateway.model.balance import Commodity
 from gateway.store.engine import planner
 from gateway.store.engine.database import Connection
 from gateway.store.engine.inserts import insert_rows, upsert
-from gateway.store.engine.statements import Statement, among
+from gateway.store.engine.statements import Statement, in_texts
 from gateway.store.metering import ARRAYS, block, day_sums, day_version, point_index
 
 _POINTS_A_QUERY = 5000
@@ -53,7 +53,7 @@ class Blocks:
         query = select(*point_index.c["point", "seat"]).filter_by(**self._key())
         for start in range(0, len(points), _POINTS_A_QUERY):
             batch = points[start : start + _POINTS_A_QUERY]
-            is_wanted = among(self.connection, point_index.c.point, batch)
+            is_wanted = in_texts(self.connection, point_index.c.point, batch)
             indexes.update(self.connection.execute(query.where(is_wanted)).all())
         return indexes
 
@@ -79,7 +79,7 @@ class Blocks:
         rows = ((self.commodity.value, *each) for each in indexes.items())
         insert_rows(self.connection, point_index, rows)
         if 2 * len(indexes) > min(indexes.values()):  # The table has grown by over a half.
-            planner.wrote(self.connection, len(indexes), point_index)
+            planner.analyse(self.connection, len(indexes), point_index)
 
     def day_versions(self, first: int, last: int) -> dict[int, str]:
         query = select(*day_version.c["day", "stamp"]).filter_by(**self._key())

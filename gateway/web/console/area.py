@@ -8,7 +8,7 @@ from flask import Blueprint, Response, render_template
 
 from gateway.model.freshness import stale_warning
 from gateway.model.problem import Cause, Refusal
-from gateway.web.console.asking import Pages, download, given
+from gateway.web.console.pages import Pages, download, parameter
 from gateway.web.errors import STATUSES
 from gateway.wiring import Gateway
 
@@ -28,36 +28,36 @@ class _Pages(Pages):
         area = self.ask("search", pagination={"pageSize": 1}, **today)
         offsets = range(-_DAYS_BACK, _DAYS_AHEAD + 1)
         days = [self._changes_on(self.today + timedelta(n)) for n in offsets]
-        if given("format"):
+        if parameter("format"):
             table = self.gateway.catalogue.tables["DailyChanges"]
             return download("changes-by-day", table, {"days": days})
         return render_template("console/overview.html", area=area, days=days, today=self.today)
 
     def changes(self) -> str | Response:
-        day = given("day") or str(self.today)
+        day = parameter("day") or str(self.today)
         return self.listed(
             "change",
             {"day": day},
             updatePeriodStart=day,
-            meteringPointActions=given("action"),
+            meteringPointActions=parameter("action"),
             includeParticipants=True,
         )
 
     def search(self) -> str | Response:
-        start, end = (given(name) or str(self.today) for name in ("from", "to"))
+        start, end = (parameter(name) or str(self.today) for name in ("from", "to"))
         return self.listed(
             "search",
             {"start": start, "end": end},
             periodStart=start,
             periodEnd=end,
-            meteringPointTypes=given("type"),
+            meteringPointTypes=parameter("type"),
         )
 
     def revisions(self) -> str | Response:
         return self.listed("revisions", {})
 
     def difference(self) -> str | Response:
-        number = given("revision") or ""
+        number = parameter("revision") or ""
         if not (number.isdecimal() and len(number) < 10 and int(number)):
             raise Refusal(Cause.UNREADABLE_VALUE, "Pick a revision from the list of revisions")
         return self.listed("difference", {}, fromRevision=int(number) - 1, toRevision=int(number))
@@ -65,7 +65,7 @@ class _Pages(Pages):
     def point(self) -> tuple[str, int]:
         explanation, refusal = None, None
         try:
-            explanation = given("eic") and self.ask("explain", meterEic=given("eic"))
+            explanation = parameter("eic") and self.ask("explain", meterEic=parameter("eic"))
         except Refusal as error:
             if not (error.violations or error.cause is Cause.NOT_FOUND):
                 raise

@@ -10,8 +10,8 @@ from flask import Blueprint, redirect, render_template, request
 from werkzeug.wrappers import Response
 
 from gateway.model.problem import Refusal, SetupError
-from gateway.web.console.asking import given
 from gateway.web.console.filters import link
+from gateway.web.console.pages import parameter
 from gateway.web.console.rows import RowPages
 from gateway.web.console.session import form
 from gateway.web.errors import STATUSES, as_refusal
@@ -25,7 +25,7 @@ _NEWEST = 500
 @dataclass(frozen=True)
 class _Pages(RowPages):
     def comments(self) -> str | Response | tuple[str, int]:
-        application = given("application")
+        application = parameter("application")
         if request.method == "POST":
             return self._save(application)
         if application:
@@ -50,10 +50,10 @@ class _Pages(RowPages):
 
     def _save(self, application: str | None) -> Response | tuple[str, int]:
         text = form().get("content", "").replace("\r\n", "\n")
-        content = {"content": text, "visibility": given("visibility")}
-        content |= {} if given("id") else {_APPLICATION: application}
+        content = {"content": text, "visibility": parameter("visibility")}
+        content |= {} if parameter("id") else {_APPLICATION: application}
         try:
-            saved = self.write_row(_COMMENT, content, given("id"))
+            saved = self.write_row(_COMMENT, content, parameter("id"))
         except (Refusal, SetupError) as error:
             # Show the form again, so that the user's text is not lost.
             context: dict[str, Any] = {"refusal": (refusal := as_refusal(error))}

@@ -13,8 +13,8 @@ from gateway.messages.faults import Fault
 from gateway.model.balance import TALLINN, Commodity
 from gateway.model.metering import Energy, Reading, ReadingType, Resolution
 from gateway.model.problem import Refusal
-from gateway.web.console.asking import Pages, given
 from gateway.web.console.charts import Column, chart
+from gateway.web.console.pages import Pages, parameter
 from gateway.web.errors import STATUSES
 from gateway.wiring import Gateway
 
@@ -30,18 +30,18 @@ class _Pages(Pages):
     def day(self) -> date:
         """The chosen day; by default yesterday, since today's values come tomorrow."""
         try:
-            return Day(TALLINN, True).read(given("day") or str(self.today - timedelta(1)))
+            return Day(TALLINN, True).read(parameter("day") or str(self.today - timedelta(1)))
         except Fault as fault:
             raise Refusal.of([fault.at("day")]) from None
 
     def energy(self) -> str | Response:
         first = last = day = self.day
-        if is_month := given("span") == "month":
+        if is_month := parameter("span") == "month":
             first = day.replace(day=1)
             last = day.replace(day=monthrange(day.year, day.month)[1])
         period, resolution = _period(first, last), "P1D" if is_month else None
-        if given("format"):
-            options = {"resolution": resolution, "breakdown": bool(given("breakdown"))}
+        if parameter("format"):
+            options = {"resolution": resolution, "breakdown": bool(parameter("breakdown"))}
             return self.saved("energy", self.ask("energy", **options, **period))
         while True:  # Retry if a new revision came in between, so that the figures agree.
             curve = self.ask("energy", resolution=resolution, **period)
@@ -61,18 +61,18 @@ class _Pages(Pages):
         )
 
     def gaps(self) -> str | Response:
-        start, end = (given(name) or str(self.day) for name in ("from", "to"))
+        start, end = (parameter(name) or str(self.day) for name in ("from", "to"))
         return self.listed("gaps", {"start": start, "end": end}, periodStart=start, periodEnd=end)
 
     def curve(self) -> str | Response:
         day, answer, columns = self.day, None, []
-        if point := given("eic"):
+        if point := parameter("eic"):
             answer = self.ask("metering-data", meterEics=point, **_period(day, day))
-            if given("format"):
+            if parameter("format"):
                 return self.saved("metering-data", answer)
             if readings := {r.start: r for each in answer.items for r in each.readings}:
                 codes = self.gateway.catalogue.code_lists["CommodityType"]
-                commodity = codes.to_canonical[codes.read(given("commodity") or "ELECTRICITY")]
+                commodity = codes.to_canonical[codes.read(parameter("commodity") or "ELECTRICITY")]
                 market_day = days.from_ordinal(commodity, day.toordinal())
                 starts = [market_day.start_of(slot) for slot in range(market_day.slots)]
                 is_daily = commodity is Commodity.GAS and list(readings) == starts[:1]
@@ -85,7 +85,10 @@ class _Pages(Pages):
 
     def reconcile(self) -> Response | tuple[str, int]:
         yesterday, answer, refusal = self.today - timedelta(1), None, None
-        start, end = given("from") or str(yesterday.replace(day=1)), given("to") or str(yesterday)
+        start, end = (
+            parameter("from") or str(yesterday.replace(day=1)),
+            parameter("to") or str(yesterday),
+        )
         if request.method == "POST":
             try:
                 answer = self.ask("reconcile", periodStart=start, periodEnd=end, file=g.file)
@@ -93,7 +96,7 @@ class _Pages(Pages):
                 if not error.violations:
                     raise
                 refusal = error
-        if answer and given("format"):
+        if answer and parameter("format"):
             return self.saved("reconcile", answer)
         findings = answer.items if answer else ()
         page = render_template(

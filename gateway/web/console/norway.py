@@ -13,8 +13,8 @@ from gateway.model.identifiers import is_person
 from gateway.model.problem import Cause, Refusal
 from gateway.norway.source import source_of
 from gateway.web.console import timeline
-from gateway.web.console.asking import given
 from gateway.web.console.filters import link
+from gateway.web.console.pages import parameter
 from gateway.web.console.rows import RowPages
 from gateway.web.console.session import caller
 from gateway.web.errors import STATUSES
@@ -32,7 +32,7 @@ class _Pages(RowPages):
         if request.method != "POST":
             return render_template(_LOOKUP)
         names = ("end_user", "accounting_point", "controllable_unit")
-        fields = {name: given(name) for name in names}
+        fields = {name: parameter(name) for name in names}
         version = "lookup" if is_person(fields["end_user"] or "") else "lookup-v1"
         operation = self.gateway.catalogue.operation(version)
         try:
@@ -48,7 +48,7 @@ class _Pages(RowPages):
 
     def accounting_point(self) -> str:
         chart = None
-        if text := given("point"):
+        if text := parameter("point"):
             users = self._on_point("accounting_point_end_user", text)
             brps = self._on_point("accounting_point_balance_responsible_party", text)
             chart = timeline.chart(users, brps, caller().role, self.gateway.clock())
@@ -70,7 +70,7 @@ class _Pages(RowPages):
 
     def notifications(self) -> str | Response:
         if request.method == "POST":
-            self.write_row("notification", {"acknowledged": True}, given("id"))
+            self.write_row("notification", {"acknowledged": True}, parameter("id"))
             return redirect(link("notifications"), 303)
         rows = self.list_rows("notification", order="acknowledged,id.desc", limit=str(_NEWEST))
         events = self._events([each["event_id"] for each in rows])

@@ -4,7 +4,7 @@ from flask import Blueprint, render_template, request
 
 from gateway.jobs.delivery.subscribing import state_of
 from gateway.model.problem import Cause, Refusal, printable
-from gateway.store.journal import Selection, parse_moment, parse_status
+from gateway.store.journal import JournalFilter, parse_moment, parse_status
 from gateway.web.auth import only_operator
 from gateway.web.console.session import caller
 from gateway.wiring import Gateway
@@ -13,7 +13,7 @@ _NEWEST = 100
 _FILTERS = ("party", "route", "status", "since", "until")
 
 
-def _selection() -> Selection:
+def _selection() -> JournalFilter:
     party, route, status, since, until = (
         printable(request.args.get(name, "").strip()) for name in _FILTERS
     )
@@ -22,7 +22,7 @@ def _selection() -> Selection:
         statuses = parse_status(status) if status else None
         # The console's own pages would crowd the messages out.
         hidden = None if route else "/console"
-        return Selection((), party.upper(), route, statuses, start, end, hidden)
+        return JournalFilter((), party.upper(), route, statuses, start, end, hidden)
     except ValueError as error:
         raise Refusal(Cause.UNREADABLE_VALUE, str(error).capitalize()) from None
 

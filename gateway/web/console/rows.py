@@ -7,9 +7,9 @@ from gateway.messages.document import Document, Record
 from gateway.messages.faults import Fault
 from gateway.model.problem import Refusal
 from gateway.web.call import call
-from gateway.web.console.asking import given
+from gateway.web.console.pages import parameter
 from gateway.web.console.session import caller
-from gateway.web.routes.resources import Rows
+from gateway.web.routes.resources import ResourceHandler
 from gateway.wiring import Gateway
 
 
@@ -17,10 +17,10 @@ from gateway.wiring import Gateway
 class RowPages:
     gateway: Gateway
 
-    def rows(self, name: str) -> Rows:
+    def rows(self, name: str) -> ResourceHandler:
         resource = self.gateway.catalogue.resources[name]
         guard = self.gateway.guard(resource, caller())
-        return Rows(self.gateway, caller(), resource, guard, resource.row)
+        return ResourceHandler(self.gateway, caller(), resource, guard, resource.row)
 
     def list_rows(self, name: str, **query: str) -> list[Record]:
         return list(self.rows(name).found(query.items())[name])
@@ -28,7 +28,9 @@ class RowPages:
     def write_row(self, name: str, content: Record, row_id: str | None) -> Record:
         """Create or update a row. The form's document id makes a second click harmless."""
         try:
-            call().request_id = given("document") and PLAIN_TYPES["uuid"].read(given("document"))
+            call().request_id = parameter("document") and PLAIN_TYPES["uuid"].read(
+                parameter("document")
+            )
             number = PLAIN_TYPES["integer"].read(row_id) if row_id else None
         except Fault as fault:
             raise Refusal.of([fault.at("id")]) from None

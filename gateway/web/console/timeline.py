@@ -13,13 +13,13 @@ _MARGIN = 10
 
 
 class Bar(NamedTuple):
-    """Drawn solid from `left` to `right`. `end_words` label a null end that may be masked."""
+    """Drawn solid from `left` to `right`. `end_label` label a null end that may be masked."""
 
     what: str
     party: int
     start: datetime | None
     end: datetime | None
-    end_words: str
+    end_label: str
     left: float
     right: float
 

@@ -18,7 +18,7 @@ from gateway.messages.declaring.tables import Table
 from gateway.messages.declaring.value_types import Schema
 from gateway.messages.formats import Format
 from gateway.messages.message import Market, Message
-from gateway.messages.queries.filters import LIKENESSES
+from gateway.messages.queries.filters import LIKE_OPERATORS
 from gateway.messages.queries.query import VALID_AT, query_table
 from gateway.messages.resources import Access, Resource
 from gateway.model.listing import COMPARISONS
@@ -44,7 +44,7 @@ _DOCUMENT_HEADERS = {
 def openapi_document(catalogue: Catalogue, root: str = "") -> dict[str, Any]:
     """`root` is the gateway's public address, if that is known."""
     spec = APISpec(
-        "Market Gateway" if catalogue.is_own else f"Market Gateway: {catalogue.name}",
+        "Market Gateway" if catalogue.is_built_in else f"Market Gateway: {catalogue.name}",
         version("market-gateway"),
         "3.1.0",
         info={"description": _description(catalogue, root)},
@@ -54,7 +54,7 @@ def openapi_document(catalogue: Catalogue, root: str = "") -> dict[str, Any]:
     flows = {"clientCredentials": {"tokenUrl": root + TOKEN_PATH, "scopes": {}}}
     spec.components.security_scheme("oauth", {"type": "oauth2", "flows": flows})
     spec.components.security_scheme("bearer", {"type": "http", "scheme": "bearer"})
-    roots = [message.table for message in catalogue.own_messages]
+    roots = [message.table for message in catalogue.contract_messages]
     for kind in named_types(roots):
         namespace = {"namespace": catalogue.namespace} if catalogue.namespace else {}
         xml = {"xml": {"name": kind.name} | namespace} if kind in roots else {}
@@ -70,7 +70,7 @@ def openapi_document(catalogue: Catalogue, root: str = "") -> dict[str, Any]:
                 name = f"{method}{path}{'_by_id' if suffix else ''}".replace("/", "_")
                 spec.path(path + suffix, operations={method: route | {"operationId": name}})
     spec.path(TOKEN_PATH, operations=_token("GetToken", "Get a token"))
-    if catalogue.is_own:
+    if catalogue.is_built_in:
         _add_built_in_routes(spec, catalogue)
     return spec.to_dict()
 
@@ -203,7 +203,7 @@ def _upload(catalogue: Catalogue, register: Register) -> Schema:
 def _resource(catalogue: Catalogue, resource: Resource) -> Iterator[tuple[str, str, Schema]]:
     """Yield each route's path suffix, method and OpenAPI operation."""
     table, options = resource.row.table, catalogue.tables["ListOptions"]
-    operators = "|".join([*COMPARISONS, *LIKENESSES, "in", "is"])
+    operators = "|".join([*COMPARISONS, *LIKE_OPERATORS, "in", "is"])
     shapes = {name: {"pattern": rf"^(not\.)?({operators})\."} for name in table.by_name}
     shapes[VALID_AT] = {"format": "date-time"}
     query = _parameters("query", options) + [

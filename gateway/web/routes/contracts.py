@@ -32,7 +32,7 @@ def _install_for(app: Flask, catalogue: Catalogue, settings: Settings) -> None:
         return Response(openapi(root), mimetype="application/json")
 
     def schema() -> Response:
-        return _xml(xsd.schema_element([*catalogue.own_messages, *catalogue.soap_messages]))
+        return _xml(xsd.schema_element([*catalogue.contract_messages, *catalogue.soap_messages]))
 
     def service_description() -> Response:
         return _xml(wsdl.wsdl_element(catalogue, root_url()))

@@ -44,7 +44,7 @@ def install(app: Flask, gateway: Gateway, authenticator: Authenticator, fis: Fis
 
         def work() -> bytes:
             answer = fis.send(request.method, target, body, headers)
-            answer.accepted()  # Raises on a refusal, which must not use up the request id.
+            answer.content_or_raise()  # Raises on a refusal, which must not use up the request id.
             return _serialise(answer)
 
         try:

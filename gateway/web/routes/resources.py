@@ -24,7 +24,7 @@ from gateway.wiring import Gateway
 
 
 @dataclass(frozen=True)
-class Rows:
+class ResourceHandler:
     gateway: Gateway
     caller: Caller
     resource: Resource
@@ -67,7 +67,9 @@ def over_soap(
     earlier_faults: Sequence[Violation],
 ) -> Response:
     resource = operation.resource
-    rows = Rows(gateway, caller, resource, gateway.guard(resource, caller), operation.reply)
+    rows = ResourceHandler(
+        gateway, caller, resource, gateway.guard(resource, caller), operation.reply
+    )
     record, _, violations = operation.request.check(document)
     if faults := [*earlier_faults, *violations]:
         raise Refusal.of(faults)
@@ -83,24 +85,24 @@ def over_soap(
     return rows.write(Document(record), row_id)[0]
 
 
-def _list(rows: Rows) -> Response:
+def _list(rows: ResourceHandler) -> Response:
     return rows.list(request.args.items(multi=True))
 
 
-def _read_body(rows: Rows, access: Access) -> Document:
+def _read_body(rows: ResourceHandler, access: Access) -> Document:
     expected = rows.resource.writes[access].request
     document = decode(rows.gateway.catalogue, expected, bodies.message())
     replies.negotiate(rows.reply)  # Again, now that the request's format is known.
     return document
 
 
-def _create(rows: Rows) -> Response:
+def _create(rows: ResourceHandler) -> Response:
     response, record = rows.write(_read_body(rows, Access.CREATE), None, 201)
     response.location = f"{request.script_root}{request.path}/{record['id']}"
     return response
 
 
-def _update(rows: Rows, row_id: int) -> Response:
+def _update(rows: ResourceHandler, row_id: int) -> Response:
     return rows.write(_read_body(rows, Access.UPDATE), row_id)[0]
 
 
@@ -118,13 +120,13 @@ def install(app: Flask, gateway: Gateway, authenticator: Authenticator) -> None:
             faults.append(fault.at("id"))
         if faults:
             raise Refusal.of(faults)
-        return action(Rows(gateway, caller, resource, guard, reply), *ids)
+        return action(ResourceHandler(gateway, caller, resource, guard, reply), *ids)
 
     for resource in catalogue.resources.values():
         for path in resource.paths:
             for is_offered, method, rule, action in (
                 (True, "GET", path, _list),
-                (resource.has_ids, "GET", f"{path}/<row_id>", Rows.read),
+                (resource.has_ids, "GET", f"{path}/<row_id>", ResourceHandler.read),
                 (Access.CREATE in resource.writes, "POST", path, _create),
                 (Access.UPDATE in resource.writes, "PATCH", f"{path}/<row_id>", _update),
             ):

@@ -53,7 +53,7 @@ def install(app: Flask, gateway: Gateway, authenticator: Authenticator) -> None:
 
     for each in catalogue.formats.values():
         for operation in each.operations.values():
-            name = operation.name if each.is_own else operation.path
+            name = operation.name if each.is_built_in else operation.path
             view = partial(serve, operation)
             app.add_url_rule(operation.path, name, view, methods=[operation.method])
 

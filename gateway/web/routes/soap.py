@@ -47,7 +47,7 @@ def _serve(gateway: Gateway, authenticator: Authenticator) -> Response:
     current, catalogue = call(), call().catalogue
     faults = check_headers(catalogue)
     envelope = _envelope()
-    current.addressing = Addressing.among(envelope.headers())
+    current.addressing = Addressing.from_headers(envelope.headers())
     # Even a refused login gets the fault that the WSDL declares for its operation.
     current.operation = next((catalogue.over_soap(each.name) for each in envelope.body()), None)
     credentials = envelope.credentials()

@@ -117,8 +117,10 @@ def test_a_broken_rule_refuses_the_whole_import(api, key, attribute, row, rows):
 def test_every_rule_of_the_agreement_table_has_a_failing_case():
     register = built_in_catalogue().registers["agreement"]
     rules = [rule for row in register.file.table.entry.attributes for rule in row.rules]
-    refusing = [c for c in register.conflicts.values() if not c.description.startswith("A warning")]
-    assert {rule.key for rule in [*rules, *refusing]} == {c[0] for c in REFUSED}
+    refusing_bad_json = [
+        c for c in register.conflicts.values() if not c.description.startswith("A warning")
+    ]
+    assert {rule.key for rule in [*rules, *refusing_bad_json]} == {c[0] for c in REFUSED}
 
 
 def test_a_late_fault_undoes_the_batches_before_it(api):

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.support.api import Api
-from tests.support.estfeed import JULY, NEW_YEAR, OURS, SETTINGS, drafted, failure, supplied
+from tests.support.estfeed import JULY, NEW_YEAR, OURS, SETTINGS, draft_item, failure, supplied
 from tests.support.estonia import (
     ALPHA,
     BETA,
@@ -29,54 +29,54 @@ SHOWN_ADDED, SHOWN_SUBTRACTED = [SOUTH, BETA, SUN, ALPHA], [SOUTH, ALPHA]
 # The item; then its direction, its customers and its providers as answered, and the warning.
 KEPT = {
     "an unknown agreement type": (
-        drafted(1, *ADDED, (MOON, "FLEXIBILITY", NEW_YEAR)),
+        draft_item(1, *ADDED, (MOON, "FLEXIBILITY", NEW_YEAR)),
         (True, [CUSTOMER], SHOWN_ADDED, "'FLEXIBILITY'"),
     ),
     "the same on a subtracted point": (
-        drafted(1, OUR_PORTFOLIO, (MOON, "FLEXIBILITY", NEW_YEAR)),
+        draft_item(1, OUR_PORTFOLIO, (MOON, "FLEXIBILITY", NEW_YEAR)),
         (False, [CUSTOMER], SHOWN_SUBTRACTED, "'FLEXIBILITY'"),
     ),
     "a competitor's supply with its party left out": (
-        drafted(1, OUR_PORTFOLIO, (None, "SUPPLY", JULY)),
+        draft_item(1, OUR_PORTFOLIO, (None, "SUPPLY", JULY)),
         (False, [CUSTOMER], SHOWN_SUBTRACTED, "no serviceProviderEic"),
     ),
     "a bad date on an agreement that does not matter": (
-        drafted(1, *ADDED, (MOON, "AGGREGATION", "soon")),
+        draft_item(1, *ADDED, (MOON, "AGGREGATION", "soon")),
         (True, [CUSTOMER], SHOWN_ADDED, "'soon'"),
     ),
     "the supplier as a further portfolio provider": (
-        drafted(1, *ADDED, (SUN, PORTFOLIO, JULY)),
+        draft_item(1, *ADDED, (SUN, PORTFOLIO, JULY)),
         (True, [CUSTOMER], SHOWN_ADDED, "further portfolio provider"),
     ),
     "a further provider who could be the grid side's BRP": (
-        drafted(1, *ADDED, (GAMMA, PORTFOLIO, JULY)),
+        draft_item(1, *ADDED, (GAMMA, PORTFOLIO, JULY)),
         (True, [CUSTOMER], [SOUTH, SUN, ALPHA], "further portfolio provider"),
     ),
     "a further provider on a subtracted point": (
-        drafted(1, OUR_PORTFOLIO, (GAMMA, PORTFOLIO, JULY)),
+        draft_item(1, OUR_PORTFOLIO, (GAMMA, PORTFOLIO, JULY)),
         (False, [CUSTOMER], SHOWN_SUBTRACTED, "further portfolio provider"),
     ),
     **{
         f"a subtracted point with {customers!r} for customers": (
-            drafted(1, OUR_PORTFOLIO) | {"customers": customers},
+            draft_item(1, OUR_PORTFOLIO) | {"customers": customers},
             (False, [], SHOWN_SUBTRACTED, "no customer"),
         )
         for customers in (None, [], [{"dateStart": NEW_YEAR}])
     },
     "a customer who is no EIC": (
-        drafted(1, *ADDED) | {"customers": [{"customerEic": "***", "dateStart": NEW_YEAR}]},
+        draft_item(1, *ADDED) | {"customers": [{"customerEic": "***", "dateStart": NEW_YEAR}]},
         (True, [], SHOWN_ADDED, "'***'"),
     ),
     "an unknown point type": (
-        drafted(1, *ADDED) | {"meteringPointType": "INTERNAL"},
+        draft_item(1, *ADDED) | {"meteringPointType": "INTERNAL"},
         (True, [CUSTOMER], SHOWN_ADDED, "'INTERNAL'"),
     ),
     "two grid operators": (
-        drafted(1, *ADDED, (NORTH, "GRID", NEW_YEAR)),
+        draft_item(1, *ADDED, (NORTH, "GRID", NEW_YEAR)),
         (True, [CUSTOMER], [NORTH, BETA, SUN, ALPHA], "two grid operators"),
     ),
     "said to be in the chain, with no supplier": (
-        drafted(1, THEIR_GRID, OUR_PORTFOLIO) | {"inSupplyChain": True},
+        draft_item(1, THEIR_GRID, OUR_PORTFOLIO) | {"inSupplyChain": True},
         (True, [CUSTOMER], [SOUTH, BETA, ALPHA], "0 suppliers"),
     ),
 }
@@ -98,10 +98,10 @@ def test_the_point_is_kept_and_named(brp_api, hub, caplog, name):
 
 
 UNCLEAR = {
-    "a supply of an unknown type": drafted(1, THEIR_GRID, (SUN, "OPEN", JULY), OUR_PORTFOLIO),
-    "our portfolio of an unknown type": drafted(1, (ALPHA, "CHAIN", JULY)),
-    "a supply whose end cannot be read": drafted(1, THEIR_GRID, (SUN, "SUPPLY", JULY, "soon")),
-    "a supply with no start": drafted(1, THEIR_GRID, (SUN, "SUPPLY"), OUR_PORTFOLIO),
+    "a supply of an unknown type": draft_item(1, THEIR_GRID, (SUN, "OPEN", JULY), OUR_PORTFOLIO),
+    "our portfolio of an unknown type": draft_item(1, (ALPHA, "CHAIN", JULY)),
+    "a supply whose end cannot be read": draft_item(1, THEIR_GRID, (SUN, "SUPPLY", JULY, "soon")),
+    "a supply with no start": draft_item(1, THEIR_GRID, (SUN, "SUPPLY"), OUR_PORTFOLIO),
     "no providers": supplied(1, JULY) | {"serviceProviders": None},
     "a direction that cannot be read": supplied(1, JULY) | {"inSupplyChain": "maybe"},
 }

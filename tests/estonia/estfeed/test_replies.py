@@ -17,7 +17,7 @@ from tests.support.estfeed import (
     OURS,
     SETTINGS,
     TOKEN,
-    drafted,
+    draft_item,
     envelope,
     failure,
     page,
@@ -165,9 +165,9 @@ UNUSABLE = {
     "an item with no point": corrupted(meterEic=None),
     "a bad date": corrupted(dateEnd="soon"),
     "an end before the start": corrupted(dateEnd="2020-01-01T00:00Z"),
-    "an unknown code": json.dumps([drafted(1, (SUN, "OPEN_SUPPLY", JULY))]),
-    "two suppliers": json.dumps([drafted(1, (SUN, "SUPPLY", JULY), (BETA, "SUPPLY", NEW_YEAR))]),
-    "somebody else's point": json.dumps([drafted(1, (BETA, "PORTFOLIO_SUPPLIER", JULY))]),
+    "an unknown code": json.dumps([draft_item(1, (SUN, "OPEN_SUPPLY", JULY))]),
+    "two suppliers": json.dumps([draft_item(1, (SUN, "SUPPLY", JULY), (BETA, "SUPPLY", NEW_YEAR))]),
+    "somebody else's point": json.dumps([draft_item(1, (BETA, "PORTFOLIO_SUPPLIER", JULY))]),
     "two items that contradict each other": corrupted(meterEic=OURS[0]["meterEic"]),
 }
 
@@ -231,7 +231,7 @@ def test_a_wrong_check_character_is_passed_on(brp_api, hub):
 
 def test_the_drafts_timeline_is_cut_at_every_nested_date_around_a_25_hour_day(brp_api, hub):
     next_day = "2026-10-25T22:00:00Z"
-    flipping = drafted(
+    flipping = draft_item(
         2,
         (ALPHA, "PORTFOLIO_SUPPLIER", JULY),
         (SUN, "SUPPLY", LONG_DAY),

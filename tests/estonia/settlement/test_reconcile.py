@@ -17,7 +17,7 @@ from lxml import etree
 from tests.support.api import Api, broken, elements, envelope, ok
 from tests.support.commands import serving
 from tests.support.console import csrf, sign_in
-from tests.support.estfeed import NEW_YEAR, SETTINGS, Hub, drafted, supplied
+from tests.support.estfeed import NEW_YEAR, SETTINGS, Hub, draft_item, supplied
 from tests.support.estonia import (
     ALPHA,
     BETA,
@@ -106,7 +106,7 @@ def test_each_planted_mistake_is_found_as_its_longest_stretch(market):
 
 
 def test_with_the_hub_as_the_source_it_takes_the_grid_operator_to_know(database_url):
-    subtracted = drafted(3, (ALPHA, "PORTFOLIO_SUPPLIER", NEW_YEAR))
+    subtracted = draft_item(3, (ALPHA, "PORTFOLIO_SUPPLIER", NEW_YEAR))
     subtracted["serviceProviders"][0]["serviceProviderEic"] = NORTH
     with responses.RequestsMock() as mock, Api(database_url, **SETTINGS) as api:
         Hub(mock).script({"json": [supplied(1, NEW_YEAR), subtracted]})

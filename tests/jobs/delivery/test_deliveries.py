@@ -16,7 +16,7 @@ from gateway.jobs.delivery.dispatcher import WebhookDispatcher
 from gateway.jobs.delivery.sending import new_secret
 from gateway.model.balance import Commodity, Context
 from gateway.model.subscription import Receiver, Topic
-from gateway.store.journal import Selection
+from gateway.store.journal import JournalFilter
 from tests.support.api import Api, elements
 from tests.support.certificates import loopback_pair
 from tests.support.estfeed import JULY, SETTINGS, Hub, supplied, sync
@@ -201,7 +201,7 @@ def test_mutual_tls_and_no_secret_shows(api, run, subscribe, tmp_path, caplog):
         result = run("deliver")
     [(headers, _)] = receiver.verified()
     assert (headers["authorization"], result.stderr.count("Still owed")) == ("Basic hunter2", 2)
-    entries = list(api.gateway.journal.find(Selection(route="delivery"), bodies=True))
+    entries = list(api.gateway.journal.find(JournalFilter(route="delivery"), bodies=True))
     assert sorted((e.party, e.status or 0, bool(e.failure)) for e in entries) == [
         *[(ALPHA, 0, True)] * 2,
         (ALPHA, 200, False),

@@ -50,7 +50,7 @@ def test_all_that_we_and_the_simulator_send_is_valid(connect, hub, official, set
             hub.order(**fault)
             norway.look_up(HUB_ONLY_USER, accounting_point=gsrn(point))
         hub.order()
-        norway.api.gateway.hubs["elhub"].poller.client.greet(Deadline(30))
+        norway.api.gateway.hubs["elhub"].poller.client.ping(Deadline(30))
         norway.api.gateway.hubs["elhub"].sync(lambda *_: None)
     seen = set()
     for sent in map(etree.fromstring, traffic):

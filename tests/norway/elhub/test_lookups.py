@@ -80,7 +80,7 @@ def test_twenty_lookups_at_once_through_two_workers_each_get_their_own_answer(co
 
         assert list(pool.map(ask, points)) == [gsrn(n) if n < 900 else 404 for n in points]
     assert (len(points), hub.calls("RequestDataFromElhub")) == (20, 20)
-    assert len(list(norway.api.gateway.inbox.kept())) == 3
+    assert len(list(norway.api.gateway.inbox.unapplied())) == 3
 
 
 @pytest.mark.parametrize("operation", ["RequestDataFromElhub", "PollForData"])
@@ -170,7 +170,7 @@ def test_an_unknown_element_is_ignored_and_a_malformed_date_is_not(connect, hub,
             status == 200,
             1,
         )
-    kept = [each.fault for each in norway.api.gateway.inbox.kept()]
+    kept = [each.fault for each in norway.api.gateway.inbox.unapplied()]
     assert (len(kept), hub.queue(hub.gln)) == (status == 502, 0)
     assert all("OfOccurrence breaks GEN-002" in fault for fault in kept)
 

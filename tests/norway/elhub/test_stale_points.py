@@ -91,4 +91,4 @@ def test_the_notice_stays_in_the_inbox_and_its_point_is_refreshed_first(notified
     norway.api.gateway.hubs["elhub"].sync(lambda *_: None)
     hub.order(status=500)
     assert norway.look_up("910000007", accounting_point=gsrn(7)).status_code == 200
-    assert [each.kind for each in norway.api.gateway.inbox.kept()] == ["NotifyStartOfSupply"]
+    assert [each.kind for each in norway.api.gateway.inbox.unapplied()] == ["NotifyStartOfSupply"]

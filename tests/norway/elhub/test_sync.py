@@ -153,7 +153,7 @@ def test_being_killed_loses_no_document_and_applies_none_twice(connect, hub, syn
             process.kill()
     assert (
         len(end_user_periods(norway, 20)),
-        list(gateway.inbox.kept()),
+        list(gateway.inbox.unapplied()),
         hub.calls("AcknowledgePoll"),
     ) == (
         1,
@@ -171,7 +171,7 @@ def test_being_killed_loses_no_document_and_applies_none_twice(connect, hub, syn
     hub.order()
     sync()
     assert (end_user_periods(norway, 20)[-1][0], hub.queue(hub.gln)) == (103, 0)
-    assert [each.kind for each in gateway.inbox.kept()] == ["NotifyCustomerInformation"]
+    assert [each.kind for each in gateway.inbox.unapplied()] == ["NotifyCustomerInformation"]
 
 
 def test_a_failed_sync_exits_1_and_every_keeps_going_until_sigterm(connect, hub, run):

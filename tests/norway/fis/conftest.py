@@ -5,7 +5,7 @@ from urllib.parse import parse_qsl, urlsplit
 import pytest
 
 from tests.support.api import Api
-from tests.support.fis import PARTY, OwnParty
+from tests.support.fis import PARTY, PartyClient
 from tests.support.hubs import stub
 from tests.support.issuer import pem
 
@@ -62,4 +62,4 @@ def fis(tmp_path):
 @pytest.fixture
 def call(fis, database_url):
     with Api(database_url, **fis.settings, hub_deadline=0.7) as api:
-        yield OwnParty(api)
+        yield PartyClient(api)

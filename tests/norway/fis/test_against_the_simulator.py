@@ -9,11 +9,11 @@ import jsonschema
 import pytest
 import requests
 
-from gateway.replay.comparison import Actual, differences
+from gateway.replay.comparison import ActualReply, differences
 from gateway.replay.exchanges import read_scenarios
 from tests.support.api import Api, ok
 from tests.support.estonia import ROOT
-from tests.support.fis import PARTY, OwnParty
+from tests.support.fis import PARTY, PartyClient
 from tests.support.hubs import simulator, stub
 from tests.support.norway import APPLICATION, BRPS, COMMENTS, END_USERS, HISTORY, SO, SP, gsrn
 from tests.support.reference import reference
@@ -62,7 +62,7 @@ def gateway_before(tmp_path):
             stub(relay) as url,
             Api(f"sqlite:///{tmp_path}/front.db", **hub.settings | {"fis_url": url}) as api,
         ):
-            yield OwnParty(api, hub.settings["fis_party"])
+            yield PartyClient(api, hub.settings["fis_party"])
 
     yield gateway_before
     assert sent
@@ -82,7 +82,7 @@ def as_sent(exchange):
 
 def replay(call, exchange):
     reply, request = call(*as_sent(exchange)), exchange.request
-    actual = Actual(reply.status_code, reply.headers, reply.data)
+    actual = ActualReply(reply.status_code, reply.headers, reply.data)
     mismatches = differences(
         call.api.gateway.catalogue, request.method, request.path, exchange.reply, actual
     )
@@ -108,7 +108,7 @@ def test_the_sample_exchanges_of_its_party(gateway_before, who):
                 if asker == who:
                     mismatches.append(replay(call, each))
                 elif asker in PARTIES:
-                    OwnParty(at_fis, *asker)(*as_sent(each))
+                    PartyClient(at_fis, *asker)(*as_sent(each))
     assert (len(mismatches) > 9, [each for each in mismatches if each]) == (True, [])
 
 
@@ -158,7 +158,7 @@ def hub():
 @pytest.fixture
 def direct(hub, database_url):
     with Api(database_url, **hub.settings, hub_deadline=1) as api:
-        yield OwnParty(api)
+        yield PartyClient(api)
     hub.order()
 
 

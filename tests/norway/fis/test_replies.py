@@ -8,9 +8,9 @@ from concurrent.futures import ThreadPoolExecutor
 import jwt
 import pytest
 
-from gateway.store.journal import Selection
+from gateway.store.journal import JournalFilter
 from tests.support.api import Api, broken, envelope, ok
-from tests.support.fis import PARTY, OwnParty
+from tests.support.fis import PARTY, PartyClient
 from tests.support.issuer import pem
 from tests.support.norway import APPLICATION, COMMENTS, END_USERS, gsrn, unit_id
 
@@ -54,10 +54,10 @@ def slow(_handler):
 
 
 def stored_text(api):
-    traces = [each.trace_id for each in api.gateway.journal.find(Selection())]
+    traces = [each.trace_id for each in api.gateway.journal.find(JournalFilter())]
     with api.gateway.traffic.reading() as connection:
         expiring = connection.exec_driver_sql("SELECT value FROM mark").all()
-    return repr([*api.gateway.journal.find(Selection(traces), bodies=True), expiring])
+    return repr([*api.gateway.journal.find(JournalFilter(traces), bodies=True), expiring])
 
 
 def test_it_signs_in_once_and_renews_a_refused_token_once(fis, call):
@@ -247,7 +247,7 @@ def test_a_write_to_a_fis_that_cannot_be_reached_is_known_not_to_be_made(fis, da
     with socket.create_server(("127.0.0.1", 0)) as closed:
         url = f"http://127.0.0.1:{closed.getsockname()[1]}"
     with Api(database_url, **fis.settings | {"fis_url": url}, hub_deadline=0.3) as api:
-        reply = OwnParty(api)(COMMENTS, DRAFT)
+        reply = PartyClient(api)(COMMENTS, DRAFT)
     assert (reply.status_code, "unknown" in reply.text) == (502, False)
 
 

@@ -11,7 +11,7 @@ from gateway.simulators.sample_markets import load_samples
 from tests.support.api import Api
 from tests.support.browser import chromium, press
 from tests.support.commands import serving
-from tests.support.fis import PARTY, OwnParty
+from tests.support.fis import PARTY, PartyClient
 from tests.support.norway import APPLICATION, COMMENTS, SO, SP, gsrn, unit_id
 
 MARKUP = "</textarea><img src=x onerror=alert(1)><b id=injected>\n  Ærøy &amp; more"
@@ -39,7 +39,7 @@ def signed_in(request, tmp_path_factory):
         ):
             page.get_by_label(label).fill(value)
         press(page, "Sign in")
-        yield page, OwnParty(register, *SO)
+        yield page, PartyClient(register, *SO)
 
 
 @pytest.fixture

@@ -26,7 +26,7 @@ _DOWNLOADS = {
 }
 
 
-def given(name: str) -> str | None:
+def parameter(name: str) -> str | None:
     return str(g.get("form", request.args).get(name, "")).strip() or None
 
 
@@ -41,16 +41,16 @@ class Pages:
     def ask(self, name: str, **attributes: Any) -> Any:
         """Run the named operation as the signed-in caller, exactly as the API would."""
         context = {
-            "marketParticipantContext": {"commodityType": given("commodity")},
-            "balanceResponsiblePartyEic": given("brp"),
+            "marketParticipantContext": {"commodityType": parameter("commodity")},
+            "balanceResponsiblePartyEic": parameter("brp"),
         }
         operation = self.gateway.catalogue.operation(name)
         return self.gateway.answer(operation, caller(), Document(attributes | context))
 
     def listed(self, name: str, variables: dict[str, Any], **attributes: Any) -> str | Response:
-        if given("format"):
+        if parameter("format"):
             return self.saved(name, self.ask(name, **attributes))
-        pagination = {"page": given("page"), "pageSize": _PAGE_SIZE}
+        pagination = {"page": parameter("page"), "pageSize": _PAGE_SIZE}
         listing = self.ask(name, pagination=pagination, **attributes)
         return render_template(f"console/{name}.html", listing=listing, **variables)
 
@@ -60,7 +60,7 @@ class Pages:
 
 
 def download(name: str, table: Table, record: Record) -> Response:
-    form = next((each for each in _DOWNLOADS if each == given("format")), None)
+    form = next((each for each in _DOWNLOADS if each == parameter("format")), None)
     if form is None:
         raise Refusal(Cause.NOT_ACCEPTABLE, "A download is csv or xlsx")
     call().media_type = _DOWNLOADS[form]
