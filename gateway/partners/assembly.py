@@ -44,7 +44,9 @@ class MessageFactory:
         codes = (p for each in self.base.code_lists.values() for p in each.to_canonical.items())
 
         def to_record(model: Any) -> Record:
-            return message.written(model, ReplyContext(str(uuid.uuid4()), self.clock()))[0]
+            context = ReplyContext(str(uuid.uuid4()), self.clock())
+            record, _ = message.record_and_headers(model, context)
+            return record
 
         message = PartnerMessage(
             f"{self.format}/{name}",

@@ -134,7 +134,7 @@ def test_a_late_page_may_be_the_first_to_be_asked_for(api):
 
 
 def test_a_long_workbook_is_streamed_and_goes_on_in_the_next_sheet(api, monkeypatch):
-    monkeypatch.setattr("gateway.messages.formats.xlsx._ROWS_A_SHEET", 1400)
+    monkeypatch.setattr("gateway.messages.formats.xlsx_writer._ROWS_A_SHEET", 1400)
     api.load(many_points(4200))
     reply = api.post(SEARCH, YEAR, headers={"Accept": XLSX})
     header, *rows = csv.reader(io.StringIO(api.post(SEARCH, YEAR, headers={"Accept": CSV}).text))

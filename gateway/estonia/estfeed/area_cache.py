@@ -29,7 +29,8 @@ _SHARED_FOR = timedelta(seconds=5)
 _PAGED_FOR = timedelta(minutes=10)
 # After a failure the hub is left alone for this long, if there is a copy to answer from.
 _COOLDOWN = timedelta(seconds=30)
-# After this long a sync tries longer periods again, or every bad hour would shorten them for good.
+# When the hub cannot answer, we ask for shorter periods, and remember that as a QueryPlan.
+# After this long a sync tries longer ones again, so that an outage does not shorten them for good.
 _PLAN_LIFETIME = timedelta(days=7)
 # A requested period is clamped to these days, so that a margin fits around it.
 _EARLIEST, _LATEST = date(2000, 1, 1), date(2100, 1, 1)
@@ -47,7 +48,10 @@ class AreaCache:
     clock: Clock
 
     def get(self, area: Area, period: Period, page: Page | None) -> SyncRecord:
-        """A fresh copy, downloaded if need be. If that fails, an older one that a sync made."""
+        """The stored copy's record, after a download unless it is fresh.
+
+        If the download fails, the stale copy is used, provided that the area was ever synced.
+        """
         arrived = self.clock()
         if fresh := self._fresh(area, period, page):
             return fresh
@@ -63,10 +67,13 @@ class AreaCache:
                 raise
             return fallback
 
-    def sync(self, area: Area, accept: bool) -> int:
-        """Returns the number of items."""
+    def sync(self, area: Area, accept_losses: bool) -> int:
+        """Download the area around today, and return its number of items.
+
+        With `accept_losses` it is stored even if many points have vanished or its period shrinks.
+        """
         with self._lock(area):
-            _, size = self._download(area, Period(now := self.clock(), now), True, accept)
+            _, size = self._download(area, Period(now := self.clock(), now), True, accept_losses)
         return size
 
     def migrate_legacy_copy(self, area: Area) -> None:
@@ -82,8 +89,8 @@ class AreaCache:
                 self.sync_log.save(area, SyncRecord(*period, *times, number))
                 self.sync_log.drop_legacy(area)
 
-    def ignore_if_other_market(self, area: Area, refusal: Refusal) -> bool:
-        """Clear the failure and return True if the BRP is just in the other market, as most are."""
+    def ignore_if_not_traded(self, area: Area, refusal: Refusal) -> bool:
+        """Clear the failure and return True if the BRP trades only the other commodity."""
         others = (area._replace(commodity=each) for each in Commodity if each is not area.commodity)
         is_ignored = (
             refusal.cause is Cause.FORBIDDEN
@@ -110,6 +117,7 @@ class AreaCache:
         if not (copy := self._covering(area, period)):
             return None
         is_fresh = copy.synced_at and now - copy.synced_at < fresh_for
+        # The two times differ when the last download was made for a request, not by a sync.
         is_shared = copy.synced_at != copy.completed_at and now - copy.completed_at < shared_for
         return copy if is_fresh or is_shared else None
 
@@ -122,9 +130,9 @@ class AreaCache:
         if failure := self._failure_since(area, arrived):
             raise HubFailure(failure)  # Another worker's download failed while we waited.
         try:
-            return self._download(area, period, is_sync=False, accept=False)[0]
+            return self._download(area, period, is_sync=False, accept_losses=False)[0]
         except Refusal as refusal:
-            self.ignore_if_other_market(area, refusal)
+            self.ignore_if_not_traded(area, refusal)
             raise
 
     @contextmanager
@@ -140,12 +148,12 @@ class AreaCache:
         raise deadline.timeout_error(NAME)
 
     def _download(
-        self, area: Area, period: Period, is_sync: bool, accept: bool
+        self, area: Area, period: Period, is_sync: bool, accept_losses: bool
     ) -> tuple[SyncRecord, int]:
         now, days, last = self.clock(), self.settings.estfeed_days, self.sync_log.last(area)
         wanted = _around(area, Period(min(period.start, now), max(period.until, now)), days)
         # The period never shrinks, or what fell out of it would look like a change to the past.
-        if last and last.days == days and not accept:
+        if last and last.days == days and not accept_losses:
             wanted = Period(min(wanted.start, last.valid_from), max(wanted.until, last.valid_to))
         learned, learned_at = self.plans.get(area)
         is_expired = is_sync and now - learned_at > _PLAN_LIFETIME
@@ -153,7 +161,9 @@ class AreaCache:
         download = AreaDownload(self.client, area, wanted, plan, self.settings.hub_deadline)
         with self.health.for_part(area.commodity).recording():
             rows, timeout = map(row_of, download.spans()), math.inf if is_sync else SHORT_WAIT
-            number, size = self.snapshots.save(area, rows, None if accept else wanted, timeout)
+            number, size = self.snapshots.save(
+                area, rows, None if accept_losses else wanted, timeout
+            )
         if download.plan != learned or plan != learned:
             self.plans.put(area, download.plan, now)
         done = self.clock()

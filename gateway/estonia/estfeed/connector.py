@@ -40,7 +40,7 @@ class Estfeed(AreaSource):
 
     def explanation(self, area: Area, point: str) -> Explanation:
         now = self.cache.clock()
-        listing = self.items(area, Period(now, now), spans.of_point(point), None, None)
+        listing = self._items(area, Period(now, now), spans.of_point(point), None, None)
         return Explanation(point, tuple(explaining.from_items(listing.items)), listing.as_of)
 
     def sync(self, progress: Callable[[int, int], None], accept: bool = False) -> str:
@@ -57,7 +57,7 @@ class Estfeed(AreaSource):
         summary += [f"{area.commodity}: {refusal}" for area, refusal in refusals.items()]
         # Only now is it known whether a refused party is in the other market.
         ignored = [
-            self.cache.ignore_if_other_market(area, refusal) for area, refusal in refusals.items()
+            self.cache.ignore_if_not_traded(area, refusal) for area, refusal in refusals.items()
         ]
         if not all(ignored):
             raise HubFailure("; ".join(summary))

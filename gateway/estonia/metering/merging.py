@@ -1,4 +1,7 @@
-"""Merging an import's values into the stored blocks of one day and point group."""
+"""Merging an import's values into the stored blocks of one day and point group.
+
+packing.py defines blocks and their cells, and precedence.py decides which value wins.
+"""
 
 from collections import Counter
 
@@ -52,23 +55,26 @@ class Merger:
 
     def _merge(self, key: BlockKey, incoming: BlockValues, stored: BlockValues) -> bool:
         """Write the winners into `stored`, and return whether the block must be written again."""
-        values, replaced = incoming, None
+        values, lost_in_import, lost_to_stored = incoming, None, None
         if incoming.size and np.bincount(incoming.cells).max() > 1:
             best = winners(incoming, incoming.cells, self.now)
             values = incoming.at(best)
-            replaced = incoming.at(np.delete(np.arange(incoming.size), best))
-        added, changed, used, written, lost = values.size, 0, values.size, values, None
+            lost_in_import = incoming.at(np.delete(np.arange(incoming.size), best))
+        added, changed, used, written = values.size, 0, values.size, values
         if stored.flags.any():
             old = stored.at(values.cells)
             wins, is_new = replaces(values, old, self.now), old.flags == 0
-            is_repeat = values.repeats(old)
+            is_repeat = values.repeats(old)  # It counts as unchanged, and is not written.
             added, used = int(is_new.sum()), int((wins | is_repeat).sum())
             changed = int((wins & ~is_new & ~values.equals(old)).sum())
-            written, lost = values.at(wins & ~is_repeat), values.at(~wins)
+            written, lost_to_stored = values.at(wins & ~is_repeat), values.at(~wins)
         for array, new in zip(stored.arrays, written.arrays, strict=True):
             array[written.cells] = new
         stored.flags[:] &= Flag.STORED_MASK
-        for rule, losers in (("older_reading", lost), ("replaced_in_file", replaced)):
+        for rule, losers in (
+            ("older_reading", lost_to_stored),
+            ("replaced_in_file", lost_in_import),
+        ):
             if losers:
                 kept = stored.at(losers.cells)
                 differs = ~losers.equals(kept)
@@ -80,9 +86,10 @@ class Merger:
     def _flag_whole_days(
         self, day: Day, point_group: int, incoming: Incoming, stored: dict[Channel, BlockValues]
     ) -> None:
-        """Flag each lone gas value at 07:00 as the whole day's, unless its file says otherwise.
+        """Set WHOLE_DAY on each value in the gas day's first slot that states no resolution.
 
-        If the point has other hours of that day, stored or in another message, it is one hour's.
+        If the point has other hours that day, the value covers one hour. That gets a warning,
+        unless those hours came in the same file or feed message.
         """
         has_hours, with_hours = np.zeros(POINT_GROUP_SIZE, bool), []
         for block in stored.values():

@@ -112,7 +112,7 @@ def _rows(file: FileValidator, mapping: FileMapping, notes: list[str]) -> Iterat
     """The rows of BH_OS and BH_GO, and of any unknown sheet that has their columns."""
     table, sheet, is_read = mapping.report.table, "", True
     required = [{normalise(n) for n in (r.name, *r.also)} for r in table.attributes if r.required]
-    for row in file.rows_of_every_sheet(table, needed=mapping.sheets):
+    for row in file.rows_of_every_sheet(table, required_sheets=mapping.sheets):
         if row.sheet != sheet:
             sheet, name = row.sheet, normalise(row.sheet)
             has_all = all(each & set(map(normalise, row.names)) for each in required)

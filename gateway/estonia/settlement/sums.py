@@ -31,7 +31,11 @@ class Group(NamedTuple):
 
 
 class Sums(NamedTuple):
-    """Numbers, or matrices by group and period. Energy is in Wh. The cache relies on this order."""
+    """Numbers, or matrices by group and period. The cache stores them in this order.
+
+    The first four are Wh. `net_*` sums each point's net pair, or its gross value if it has none.
+    `missing` and `estimated` count the slots of points.
+    """
 
     production: Any = 0
     consumption: Any = 0
@@ -98,26 +102,26 @@ class AreaSums:
             blocks = Blocks(connection, area.commodity)
             day_versions = stored_days(blocks, period)
             # Checked after the snapshot is taken, so that the values are no newer than the check.
-            sums_all = access.may_sum_all(self._scope)
+            may_sum_all = access.may_sum_all(self._scope)
 
             @cache
-            def summed() -> tuple[PointPeriods, Array]:
+            def periods_to_sum() -> tuple[PointPeriods, Array]:
                 _, periods = self._groups_and_periods
-                if not sums_all:
+                if not may_sum_all:
                     whole_days = days.whole_days(area.commodity, period)
                     periods = access.visible(estonia, area, whole_days, periods)
                 return periods, periods.point_indexes(blocks)
 
             for day in days.days_in(area.commodity, period):
                 version = f"{_RULE} {day_versions.get(day)} {area_version(from_micros(day.end))}"
-                if sums_all and (cached := blocks.cached_sums(area.brp, day.ordinal, version)):
+                if may_sum_all and (cached := blocks.cached_sums(area.brp, day.ordinal, version)):
                     yield DaySums.unpacked(cached, day)
                     continue
                 day_sums = self._count_points(day)
                 if day in day_versions:
-                    _add_values(day_sums.sums, blocks, day, *summed())
+                    _add_values(day_sums.sums, blocks, day, *periods_to_sum())
                 day_sums = day_sums.without_empty_groups()
-                if sums_all:
+                if may_sum_all:
                     self._cache(day_sums, version)
                 yield day_sums
 
@@ -135,9 +139,9 @@ class AreaSums:
     def _cache(self, sums: DaySums, version: str) -> None:
         """Cache the day's sums. If an import holds the write lock, skip this and later days."""
         estonia, area, ordinal = self._scope.estonia, self._scope.area, sums.day.ordinal
-        age = ordinal - estonia.first_day_kept
-        if self._may_cache and 0 <= age <= estonia.kept_for.days + _DAYS_AHEAD:
-            self._may_cache = False
+        is_kept = 0 <= ordinal - estonia.first_day_kept <= estonia.kept_for.days + _DAYS_AHEAD
+        if self._may_cache and is_kept:
+            self._may_cache = False  # Stays False if the write fails.
             with suppress(SetupError), estonia.metering.writing(0) as connection:
                 blocks = Blocks(connection, area.commodity)
                 blocks.cache_sums(area.brp, ordinal, version, sums.packed())
@@ -164,7 +168,7 @@ def _add_values(
         _add(sums.net_production, labels, chunk.net_production_delta)
         _add(sums.net_consumption, labels, chunk.net_consumption_delta)
         _add(sums.estimated, labels, chunk.is_estimated)
-        # Few values are missing, so it is quicker to add those than to subtract the others.
+        # `missing` began as all points. Take off this chunk's, and add back its few empty slots.
         sums.missing[:] -= np.bincount(labels, minlength=len(sums.missing))[:, None]
         _add(sums.missing, labels, ~chunk.has_value)
     sums.net_production[:] += sums.production

@@ -24,35 +24,38 @@ class FileValidator:
         self.source, self.form, self.is_lenient = source, form, lenient
         self.has_header = source.is_workbook or form in (Format.CSV, Format.XLSX)
         self.faults: list[Violation] = []
-        self._tolerated = General.CHECK.key if lenient else None
+        # With `lenient`, an identifier's wrong check character is only a warning.
+        self._rule_only_warned_of = General.CHECK.key if lenient else None
         self._ignored: dict[str, Violation] = {}
         self._warnings: dict[str, list[Violation]] = defaultdict(list)
         for warning in source.warnings:
             self.warn(warning)
 
-    def rows_of_every_sheet(self, table: Table, needed: Container[str] = ()) -> Iterator[Row]:
-        """A sheet with no header is a warning, or a fault if its normalised name is `needed`."""
+    def rows_of_every_sheet(
+        self, table: Table, required_sheets: Container[str] = ()
+    ) -> Iterator[Row]:
+        """Read every sheet. One with no header is a warning, or a fault if it is required."""
 
         def skip(sheet: str) -> None:
             complaint = f"has no header row in the sheet '{printable(sheet)}', which is not read"
-            report = self.add_fault if normalise(sheet) in needed else self.warn
+            report = self.add_fault if normalise(sheet) in required_sheets else self.warn
             report(General.SYNTAX.fault(complaint).at(""))
 
         return read_rows(self.source, self.form, table, on_skipped_sheet=skip)
 
     def valid_rows(self, layout: Layout, rows: Iterable[Row]) -> Iterator[tuple[Row, Any]]:
-        """Yield each valid row with its canonical entry, or with None if it is `not_used`."""
+        """Yield each valid row with its canonical entry, or with None if the layout skips it."""
         checker = self._checker(layout)
         with self.with_earlier_faults():
             for row in self._checking_decimals(layout, checker, rows):
-                if entry := checker.entry_if_valid(row):
+                if entry := checker.entry_if_valid(row):  # The fast path; it may be unsure.
                     yield row, entry
                 elif checked := self._check_row(layout, checker, row):
                     is_used = _is_used(layout, checked.record)
                     yield row, layout.to_entry(checked.meaning) if is_used else None
 
     def valid_records(self, layout: Layout, rows: Iterable[Row]) -> Iterator[Record]:
-        """Yield the record of each valid row, even if it is `not_used`."""
+        """Yield the record of each valid row, even if the layout skips it."""
         checker = self._checker(layout)
         with self.with_earlier_faults():
             yield from (c.record for row in rows if (c := self._check_row(layout, checker, row)))
@@ -109,7 +112,7 @@ class FileValidator:
             raise Refusal.of(list(dict.fromkeys([*self.faults, *refusal.violations]))) from None
 
     def _check_row(self, layout: Layout, checker: RowChecker, row: Row) -> Checked | None:
-        """Check a row, and return None if it is invalid. Faults in an unused row are ignored."""
+        """Check a row, and return None if it is invalid. Faults in a skipped row are ignored."""
         checked = checker.check(row)
         violations = checked.violations if _is_used(layout, checked.record) else ()
         return checked if self.record_violations(violations, row.number, row.sheet) else None
@@ -118,7 +121,7 @@ class FileValidator:
         """Record a row's violations, and return whether they were only warnings."""
         faults_before = len(self.faults)
         for each in violations:
-            (self.warn if each.rule == self._tolerated else self.add_fault)(
+            (self.warn if each.rule == self._rule_only_warned_of else self.add_fault)(
                 _located(each, row, sheet)
             )
         return len(self.faults) == faults_before
@@ -128,6 +131,7 @@ class FileValidator:
             same.append(warning)
 
     def add_fault(self, fault: Violation) -> None:
+        """Record a fault. At MOST_FAULTS, stop the reading with a refusal that has them all."""
         self.faults.append(fault)
         if len(self.faults) >= MOST_FAULTS:
             self.raise_faults()

@@ -16,7 +16,7 @@ from gateway.messages.faults import General, is_opposite, nearest
 from gateway.messages.files.cell_spellings import clean_cell
 from gateway.messages.files.compiled_rows import cell_readers, compile_row
 from gateway.messages.files.date_spellings import AmbiguousDate, is_day_first
-from gateway.messages.formats import Format, csv, json, workbook, xml
+from gateway.messages.formats import Format, csv, json, workbook_reader, xml
 from gateway.messages.formats.text import Source
 from gateway.model.problem import Refusal, printable
 
@@ -50,7 +50,9 @@ def read_rows(
     """
     known = {normalise(name) for table in tables for name in table.by_any_name}
     if source.is_workbook:
-        rows = workbook.rows(source.file, lambda name: normalise(name) in known, on_skipped_sheet)
+        rows = workbook_reader.rows(
+            source.file, lambda name: normalise(name) in known, on_skipped_sheet
+        )
     elif not source.first_character():
         raise General.SYNTAX.fault("is empty").refusal()
     elif form in (Format.CSV, Format.XLSX):

@@ -6,7 +6,7 @@ from functools import partial
 
 from gateway.messages.declaring.tables import NAMESPACE, Table
 from gateway.messages.document import Document, Record
-from gateway.messages.formats import json, sheets, soap, xml
+from gateway.messages.formats import json, sheet_writer, soap, xml
 from gateway.messages.formats.text import Source
 
 
@@ -22,8 +22,8 @@ _ENCODERS: dict[Format, Callable[[Table, Record], Iterator[bytes]]] = {
     Format.JSON: json.encode,
     Format.XML: xml.encode,
     Format.SOAP: partial(soap.encode, soap.Version.SOAP_11),
-    Format.CSV: sheets.encode_csv,
-    Format.XLSX: sheets.encode_xlsx,
+    Format.CSV: sheet_writer.encode_csv,
+    Format.XLSX: sheet_writer.encode_xlsx,
 }
 
 

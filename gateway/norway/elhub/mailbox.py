@@ -61,7 +61,9 @@ class Mailbox:
     def add_query(self, query: SentQuery) -> None:
         """Record a query before it is sent, since any worker may receive its answer."""
         with self.database.writing() as connection:
-            connection.execute(sent_query.insert(), query._asdict() | {"is_awaited": True})
+            row = {"id": query.id, "gsrn": query.gsrn, "asked_at": query.asked_at}
+            row |= {"about": query.snapshot_at, "is_awaited": True}
+            connection.execute(sent_query.insert(), row)
 
     def results(self, ids: Collection[str]) -> dict[str, QueryResult]:
         answered = select(sent_query).where(sent_query.c.outcome.is_not(None))

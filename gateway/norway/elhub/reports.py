@@ -17,30 +17,34 @@ class SentQuery(NamedTuple):
     id: str
     gsrn: str
     asked_at: datetime
-    about: datetime | None  # The moment of a snapshot; None for the present.
+    snapshot_at: datetime | None  # None asks for the present.
 
 
 class PointUpdate(NamedTuple):
     facts: Sequence[PointFacts]
     complete_fields: Collection[str] = ()  # In these, an absent value means there is none.
     covered: Period | None = None  # The unbroken period that the answer describes.
-    confirmed_at: datetime | None = None  # When the answer is sure of the point's end user.
+    confirmed_at: datetime | None = None  # When the end user is known. It clears a stale mark.
     is_past_snapshot: bool = False
 
 
 def to_update(
     facts: Sequence[PointFacts], query: SentQuery | None, visible: Collection[str]
 ) -> PointUpdate:
-    """Interpret a report. An answer has every `visible` field; a notification may have fewer."""
+    """Interpret the answer to `query`, or an unrequested notification if that is None.
+
+    `visible` names the fields that Elhub shows to our role. If an answer lacks one, the point has
+    no such value. If a notification lacks one, the stored value stays.
+    """
     if query is None:
         return PointUpdate(facts)
-    moment, periods = query.about or query.asked_at, union(each.period for each in facts)
+    moment, periods = query.snapshot_at or query.asked_at, union(each.period for each in facts)
     covered = next((each for each in periods if each.contains(moment)), None)
-    if query.about:
-        # A snapshot of the past need not say when its facts ended.
+    if query.snapshot_at:
+        # A past snapshot may omit the ends of its facts, so it is trusted only up to its moment.
         is_past = moment < query.asked_at
-        until = Period(BEGINNING, moment + timelines.TIME_RESOLUTION if is_past else None)
-        cut = [e._replace(period=p) for e in facts if covered and (p := e.period.intersect(until))]
+        known = Period(BEGINNING, moment + timelines.TIME_RESOLUTION if is_past else None)
+        cut = [e._replace(period=p) for e in facts if covered and (p := e.period.intersect(known))]
         return PointUpdate(cut, visible, covered, is_past_snapshot=is_past)
     last = periods[-1]
     if last.until <= moment:  # All facts have ended, so the point has had none since.
@@ -57,8 +61,8 @@ def apply(connection: Connection, update: PointUpdate, stamp: AuditStamp, assign
     last = max(update.facts, key=lambda each: each.period.start)
     if update.confirmed_at:
         stale_points.clear(connection, last.point, until=update.confirmed_at)
-    # The end user may leave at this end, or some other fact may change. Unless the next end user
-    # is known, the point is stale from then.
+    # Elhub does not say whether the last facts end because the end user leaves, or because another
+    # fact changes. So the point is stale from that day, unless its next end user is known.
     if last.period.end and last.end_user and not update.is_past_snapshot:
         point_id = timelines.point_id_of(connection, last.point) or 0
         end = timelines.midnight_before(last.period.end)

@@ -13,7 +13,7 @@ from typing import Any
 from gateway.messages.declaring.tables import Attribute, Table, value_at
 from gateway.messages.declaring.value_types import CodeList, Quantity, Text
 from gateway.messages.document import Record
-from gateway.messages.formats import xlsx
+from gateway.messages.formats import xlsx_writer
 from gateway.messages.formats.row_templates import fill_templates
 from gateway.messages.formats.xml import text_of
 from gateway.model.listing import TemplatedRows
@@ -131,4 +131,4 @@ def encode_csv(table: Table, record: Record) -> Iterator[bytes]:
 
 
 def encode_xlsx(table: Table, record: Record) -> Iterator[bytes]:
-    yield from xlsx.workbook(*_rows(table, record, xlsx.row))
+    yield from xlsx_writer.workbook(*_rows(table, record, xlsx_writer.row))
