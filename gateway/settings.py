@@ -152,6 +152,10 @@ class Settings:
     metering_days: int = _setting(_days, 450)
     hub_deadline: float = _setting(_seconds, 60)
 
+    sync_seconds: float = _setting(_seconds, 1800)
+    alert_urls: str | None = _setting(str, secret=True)
+    alert_after_seconds: float = _setting(_number(float, 0, 10**7), 900)
+
     oidc_issuer: str | None = _setting(_issuer)
     oidc_audience: str | None = _setting(str)
     oidc_client_id: str | None = _setting(str)
@@ -189,6 +193,12 @@ class Settings:
     fis_key: Path | None = _setting(_path)
     fis_party: str | None = _setting(parse_fis_party)
 
+    # The settings that were given, even if with their default value.
+    _given: frozenset[str] = field(default=frozenset(), compare=False)
+
+    def is_given(self, name: str) -> bool:
+        return name in self._given or getattr(self, name) != getattr(_DEFAULTS, name)
+
     @property
     def fresh_for(self) -> timedelta:
         return timedelta(seconds=self.estfeed_fresh_seconds)
@@ -206,7 +216,7 @@ class Settings:
 
     @classmethod
     def parse(cls, variables: Mapping[str, str | None]) -> "Settings":
-        parsers = {each.name: each.metadata["parse"] for each in fields(cls)}
+        parsers = {each.name: each.metadata["parse"] for each in fields(cls) if each.metadata}
         values, faults = {}, []
         for variable, text in variables.items():
             if not variable.startswith(_PREFIX) or not (text := (text or "").strip()):
@@ -220,7 +230,7 @@ class Settings:
             # Others use the prefix too (CGI, Kubernetes), so only a near miss is refused.
             elif similar := difflib.get_close_matches(name, parsers, 1, 0.85):
                 faults.append(f"{variable} is no setting; did you mean {_variable(similar[0])}?")
-        settings = cls(**values)
+        settings = cls(**values, _given=frozenset(values))
         if faults := faults or list(settings._missing()):
             raise SetupError("\n".join(faults))
         return settings
@@ -248,6 +258,9 @@ class Settings:
 
     def _needed(self, reason: str, *names: str) -> Iterator[str]:
         return (f"{_variable(n)} is needed {reason}" for n in names if not getattr(self, n))
+
+
+_DEFAULTS = Settings()
 
 
 def _variable(name: str) -> str:

@@ -2,17 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import timedelta
 from functools import cache, cached_property
 from typing import Any, Protocol
 
 from gateway.estonia.areas.history import History
+from gateway.estonia.areas.recalculation import TsoSetting
 from gateway.estonia.areas.register import AgreementRegister
 from gateway.estonia.estfeed.area_cache import AreaCache
 from gateway.estonia.estfeed.client import FEED, EstfeedClient
 from gateway.estonia.estfeed.connector import Estfeed
 from gateway.estonia.estfeed.metering_feed import MeteringFeed
 from gateway.estonia.estfeed.snapshots import SnapshotWriter
+from gateway.estonia.metering.received import attribute_legacy_values
 from gateway.estonia.source import AreaSource, Estonia, FeedSource
 from gateway.hubs.transport import CallRecorder
 from gateway.identity.issuer import Issuer
@@ -45,16 +46,20 @@ from gateway.partners.loader import with_formats
 from gateway.recorder import Recorder
 from gateway.settings import Settings
 from gateway.store import metering as metering_tables
-from gateway.store import tables
+from gateway.store import restoring, tables
+from gateway.store.alerts import Alerts
 from gateway.store.clients import Clients
 from gateway.store.engine.database import Database
 from gateway.store.estonia.query_plans import QueryPlans
 from gateway.store.estonia.sync_log import SyncLog
-from gateway.store.expiring_keys import ExpiringKeyStore
+from gateway.store.expiring_keys import ExpiringKeyStore, migrate_legacy_nonces
 from gateway.store.failures import FailureLimit
 from gateway.store.hub_health import HubHealth
+from gateway.store.job_runs import JobRuns
 from gateway.store.journal import Journal
 from gateway.store.resends import IdempotencyStore, Resends
+from gateway.store.retention import Retention, Setting, remember_retention
+from gateway.store.state import nonce
 from gateway.store.subscriptions import Subscriptions
 
 
@@ -79,7 +84,11 @@ class _Base:
     register: Database
     traffic: Database
     metering: Database
+    state: Database
     recorder: Recorder
+
+    def retention(self, name: Setting) -> Retention:
+        return Retention(self.register, self.settings, name)
 
     def call_recorder(self, hub: str) -> CallRecorder:
         return CallRecorder(hub, self.clock, self.recorder.finish)
@@ -98,7 +107,10 @@ class Gateway(_Base):
     resends: Resends
     inbox: Inbox
     subscriptions: Subscriptions
+    alerts: Alerts
+    job_runs: JobRuns
     expiring: ExpiringKeyStore
+    nonces: ExpiringKeyStore
     issuer: Issuer | None
     # Only with Elhub.
     mailbox: Database | None
@@ -186,7 +198,8 @@ class Gateway(_Base):
 
     @property
     def databases(self) -> list[Database]:
-        return [self.register, self.traffic, self.metering, *filter(None, [self.mailbox])]
+        always = self.register, self.traffic, self.metering, self.state
+        return [*always, *filter(None, [self.mailbox])]
 
     def probe(self) -> None:
         """Raise SetupError if requests would fail for want of a database."""
@@ -200,18 +213,27 @@ class Gateway(_Base):
 
 
 def open_gateway(
-    settings: Settings, clock: Clock = system_clock, catalogue: Catalogue | None = None
+    settings: Settings,
+    clock: Clock = system_clock,
+    catalogue: Catalogue | None = None,
+    maintains: bool = True,
 ) -> Gateway:
-    """Open the store, creating or migrating it, and connect the hubs that the settings name."""
-    base = _open_base(settings, clock, with_formats(settings.formats_dir, catalogue, clock))
-    register, journal_age = base.register, timedelta(days=settings.journal_days)
-    clients, expiring = Clients(register, clock), ExpiringKeyStore(base.traffic, clock)
+    """Open the store, creating or migrating it, and connect the hubs that the settings name.
+
+    A gateway that `maintains` the store saves the given TSO and retention in it, prunes the
+    journal and caches sums. Any other writes only what it is asked to.
+    """
+    catalogue = with_formats(settings.formats_dir, catalogue, clock)
+    base = _open_base(settings, clock, catalogue, maintains)
+    register, clients = base.register, Clients(base.register, clock)
+    expiring = ExpiringKeyStore(base.traffic, clock, tables.expiring_key)
+    nonces = ExpiringKeyStore(base.state, clock, nonce)
     failures = FailureLimit(base.traffic, clock, settings.failures_per_minute)
     inbox = Inbox(register, base.catalogue, clock, settings.elhub_visible)
-    estonia, hubs = _open_estonia(base)
+    estonia, hubs = _open_estonia(base, maintains)
     mailbox = Database(settings.database_url, "mailbox") if settings.elhub_url else None
     elhub = _connect_elhub(base, mailbox, inbox) if mailbox else None
-    fis = _connect_fis(base, expiring)
+    fis = _connect_fis(base, nonces)
     hubs |= {name: hub for name, hub in (("elhub", elhub), ("fis", fis)) if hub}
     return Gateway(
         **vars(base),
@@ -220,34 +242,44 @@ def open_gateway(
         hubs=hubs,
         clients=clients,
         failures=failures,
-        resends=Resends(register, tables.resend, clock, journal_age),
+        resends=Resends(register, tables.resend, clock, base.retention("journal_days")),
         inbox=inbox,
         subscriptions=Subscriptions(register),
+        alerts=Alerts(base.state, clock),
+        job_runs=JobRuns(base.state),
         expiring=expiring,
+        nonces=nonces,
         issuer=_connect_issuer(base, clients, expiring),
         mailbox=mailbox,
         fis=fis,
     )
 
 
-def _open_base(settings: Settings, clock: Clock, catalogue: Catalogue) -> _Base:
+def _open_base(settings: Settings, clock: Clock, catalogue: Catalogue, maintains: bool) -> _Base:
     url = settings.database_url
     register, traffic = Database(url, "register"), Database(url, "traffic")
-    journal = Journal(traffic, clock, timedelta(days=settings.journal_days))
+    metering, state = Database(url, "metering"), Database(url, "state")
+    migrate_legacy_nonces(traffic, state)
+    restoring.finish(register, state)
+    if maintains:
+        remember_retention(register, settings)
+    journal = Journal(traffic, clock, Retention(register, settings, "journal_days"), maintains)
     recorder = Recorder(journal, Metrics(), Masker(catalogue, settings.secrets))
-    return _Base(settings, clock, catalogue, register, traffic, Database(url, "metering"), recorder)
+    return _Base(settings, clock, catalogue, register, traffic, metering, state, recorder)
 
 
-def _open_estonia(base: _Base) -> tuple[Estonia, dict[str, Hub]]:
+def _open_estonia(base: _Base, maintains: bool) -> tuple[Estonia, dict[str, Hub]]:
     settings, clock, party = base.settings, base.clock, str(base.settings.estfeed_party)
-    history = History(base.register, clock, timedelta(days=settings.revision_days))
-    source: AreaSource = AgreementRegister(history, settings.tso_eic, clock)
+    history = History(base.register, clock, base.retention("revision_days"))
+    tso = TsoSetting(history, settings)
+    tso.update_areas(may_change_tso=maintains)
+    source: AreaSource = AgreementRegister(history, tso, clock, base.traffic)
     hubs, feed = dict[str, Hub](), None
     client = cache(lambda: EstfeedClient(settings, base.catalogue, base.call_recorder("estfeed")))
     if url := settings.estfeed_url:
         sync_log, plans = SyncLog(base.traffic, url), QueryPlans(base.traffic, url)
         snapshots, health = SnapshotWriter(history, url), base.health_of("estfeed")
-        areas = AreaCache(settings, client(), snapshots, sync_log, plans, health, clock)
+        areas = AreaCache(settings, client(), snapshots, sync_log, plans, health, clock, maintains)
         for commodity in Commodity:
             areas.migrate_legacy_copy(Area(party, commodity))
         hubs["estfeed"] = source = Estfeed(history, party, areas)
@@ -256,16 +288,19 @@ def _open_estonia(base: _Base) -> tuple[Estonia, dict[str, Hub]]:
     estonia = Estonia(
         source,
         base.register,
-        settings.tso_eic,
+        tso,
         clock,
         base.metering,
-        timedelta(days=settings.metering_days),
+        base.retention("metering_days"),
         base.catalogue,
         settings.mappings_dir,
         feed,
+        hub_party=party if settings.estfeed_url else None,
+        caches_sums=maintains,
     )
+    attribute_legacy_values(estonia)
     if feed:
-        hubs[FEED] = MeteringFeed(estonia, client(), feed.name, base.health_of(FEED))
+        hubs[FEED] = MeteringFeed(estonia, client(), feed, base.health_of(FEED))
     return estonia, hubs
 
 
@@ -276,12 +311,11 @@ def _connect_elhub(base: _Base, database: Database, inbox: Inbox) -> Elhub:
     return Elhub(base.settings, poller, base.health_of("elhub"))
 
 
-def _connect_fis(base: _Base, expiring: ExpiringKeyStore) -> Fis | None:
+def _connect_fis(base: _Base, nonces: ExpiringKeyStore) -> Fis | None:
     if not (settings := base.settings).fis_url:
         return None
     client = FisClient(settings, base.call_recorder("fis"))
-    kept_for = timedelta(days=settings.journal_days)
-    resends = FisResends(client, expiring, kept_for, 2 * settings.hub_deadline)
+    resends = FisResends(client, nonces, base.retention("journal_days"), 2 * settings.hub_deadline)
     return Fis(settings, base.catalogue, client, resends, base.health_of("fis"))
 
 

@@ -37,8 +37,10 @@ def test_the_commands(run, tmp_path):
         line for page in PAGES for line in re.findall("^    gateway (.*)", page.read_text(), re.M)
     ]
     # Synopses, servers and replays are tested where they belong.
-    skipped = re.compile(r"\[|\b(FILE|FOLDER|\w+_ID)\b|^(serve|sync|replay)")
-    results = {line: run(*shlex.split(line)) for line in lines if not skipped.search(line)}
+    skipped = re.compile(r"\[|\b(FILE|FOLDER|\w+_ID)\b|^(run|sync|replay|alerts)")
+    results = {
+        line: run(*shlex.split(line, comments=True)) for line in lines if not skipped.search(line)
+    }
     assert len(results) > 6
     assert {line: each.output for line, each in results.items() if each.exit_code} == {}
 
@@ -50,7 +52,7 @@ def test_a_walk_through(page, tmp_path):
     need(shutil.which("curl"), "curl")
     script = re.sub("(?m)^python3 -m venv.*", "", "".join(blocks(page, "sh")))
     for command, port in [
-        ("serve", 8000),
+        ("run", 8000),
         ("simulate estfeed", 8002),
         ("simulate fis", 8003),
         ("", 8009),

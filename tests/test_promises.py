@@ -17,8 +17,9 @@ from tests.support.api import Api, ok
 from tests.support.commands import need, running
 from tests.support.databases import POSTGRESQL
 from tests.support.emif import notice_of_supply
-from tests.support.estonia import ALPHA, BIRCH, CHANGE, FAULTS, SEARCH, YEAR
+from tests.support.estonia import ALPHA, BIRCH, CHANGE, FAULTS, SEARCH, YEAR, point
 from tests.support.hubs import simulator
+from tests.support.metering import period, series
 from tests.support.norway import APPLICATION, COMMENTS, END_USERS, FISO, SP, gsrn, midnight
 from tests.support.releases import RELEASES, install, is_here
 
@@ -255,10 +256,45 @@ def test_a_releases_values_subscriptions_and_backup_open_whole(release, database
     for each in ({"GATEWAY_DATABASE_URL": url} | settings for url in places):
         assert [run(*question, **each).stdout for question in questions] == then
         listed = json.loads(run("subscription", "list", **each).stdout)
+        if each["GATEWAY_DATABASE_URL"] != database_url:  # A restore sends the area again.
+            assert (listed["revision"], listed["backlog"]) == (0, 1)
+            listed |= {"revision": 1, "backlog": 0, "owed_since": None}
         assert json.loads(subscribed).items() <= listed.items()
         again = run("import", "metering_data", FAULTS / "gas-day.json", *gas, **each)
         assert again.stdout == "0 added, 0 changed, 0 removed, 1 unchanged, 0 not used\n"
 
+
+@pytest.mark.throwaway_database
+@pytest.mark.parametrize("had_a_register", [False, True])
+def test_a_releases_own_values_and_used_ids_are_kept(release, database_url, run, had_a_register):
+    commit, source, old = release
+    if commit == RELEASES[0]:
+        pytest.skip("it had neither")
+    old = (
+        os.environ | old | {"GATEWAY_METERING_DAYS": "36500", "GATEWAY_DATABASE_URL": database_url}
+    )
+    outside = json.dumps([series(1, period(consumption=5))]).encode()
+    asked = "--party", BIRCH, "--from", "2026-06-30", "--to", "2026-06-30", "--point", point(1)
+    question = "balance", "metering-data", *asked, "--format", "json"
+    with simulator("estfeed") as hub:
+        steps = [("import", "agreement", source / "samples/estonia/agreement.csv")] * had_a_register
+        for step in [*steps, ("sync",), ("import", "metering_data", "-"), question]:
+            command = [sys.executable, "-m", "gateway", *step]
+            then = subprocess.check_output(command, env=old | hub.variables, input=outside)
+        subprocess.run([sys.executable, "-c", USE_AN_ID], env=old, check=True)
+        assert len(json.loads(then)) == 1
+        now = json.loads(run(*question, **hub.variables).stdout)
+    assert now == ([] if had_a_register else json.loads(then))
+    with Api(database_url) as api:
+        assert api.gateway.nonces.get("resend party id") == "answer"
+
+
+USE_AN_ID = """
+from gateway.model.period import FOREVER
+from gateway.settings import Settings
+from gateway.wiring import open_gateway
+open_gateway(Settings.from_environment()).marks.put("resend party id", FOREVER, "answer")
+"""
 
 NAMES = """
 import dataclasses, importlib, inspect, json, pkgutil, re

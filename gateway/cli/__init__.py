@@ -7,6 +7,8 @@ import click
 
 # Name: (module:function, summary in the help).
 _COMMANDS = {
+    "after-restore": ("backups:after_restore", "Finish a restore that pg_restore made."),
+    "alerts": ("alerts:alerts", "List, acknowledge or test the alerts."),
     "backup": ("backups:backup", "Write the database to a file, also while serving."),
     "balance": ("balance:balance", "Show a BRP's area, its changes, its revisions or its energy."),
     "client": ("clients:client", "Manage the clients that may call the gateway."),
@@ -20,7 +22,8 @@ _COMMANDS = {
     "journal": ("journal:journal", "List, show or export the messages in and out."),
     "replay": ("replay:replay", "Replay exchanges, and compare the replies."),
     "restore": ("backups:restore", "Replace the database with a backup."),
-    "serve": ("serve:serve", "Serve the gateway."),
+    "run": ("serve:run", "Serve, sync, deliver and raise alerts, unattended."),
+    "serve": ("serve:serve", "Only serve the gateway."),
     "simulate": ("simulate:simulate", "Run a stand-in hub, on loopback."),
     "subscription": ("deliveries:subscription", "Manage the endpoints that get deliveries."),
     "sync": ("sync:sync", "Refresh from the configured hubs."),

@@ -1,11 +1,10 @@
 import json
-import math
 from datetime import timedelta
 from pathlib import Path
 
 import click
 
-from gateway.cli.common import configured_gateway, warn
+from gateway.cli.common import configured_gateway, overlap_option, warn
 from gateway.identity import usage
 from gateway.identity.assertions import parse_public_key
 from gateway.messages.faults import Fault, either
@@ -118,20 +117,12 @@ def list_clients() -> None:
 
 @client.command()
 @click.argument("client_id")
-@click.option(
-    "--hours",
-    type=click.FloatRange(0, 24 * 366),
-    default=24,
-    show_default=True,
-    help="How long the old one goes on working.",
-)
+@overlap_option
 @_public_key_option
-def rotate(client_id: str, hours: float, public_key: str | None) -> None:
+def rotate(client_id: str, overlap: timedelta, public_key: str | None) -> None:
     """Give a client a new secret or key. It keeps its id and all that it has made."""
-    if math.isnan(hours):
-        raise click.UsageError("--hours must be a number")
     gateway, client_id = configured_gateway(), client_id.strip().lower()
-    until = (gateway.clock() + timedelta(hours=hours)).replace(microsecond=0)
+    until = (gateway.clock() + overlap).replace(microsecond=0)
     secret = gateway.clients.rotate(client_id, until, public_key)
     output = {"client_id": client_id, "client_secret": secret, "old_works_until": utc_text(until)}
     click.echo(json.dumps({name: value for name, value in output.items() if value}))

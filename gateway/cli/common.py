@@ -1,9 +1,11 @@
 """Helpers that the commands share."""
 
+import math
 import shutil
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
+from datetime import timedelta
 from functools import reduce
 from tempfile import TemporaryFile
 from typing import IO, Any
@@ -40,9 +42,29 @@ def user_errors(exit_code: int = 1, prefix: str = "") -> Iterator[None]:
         raise failure from error
 
 
-def configured_gateway() -> Gateway:
-    """Open the gateway from the settings, and close it when the command ends."""
-    gateway = open_gateway(Settings.from_environment())
+def _overlap(_context: click.Context, _option: click.Parameter, hours: float) -> timedelta:
+    if math.isnan(hours):
+        raise click.UsageError("--hours must be a number")
+    return timedelta(hours=hours)
+
+
+overlap_option = click.option(
+    "--hours",
+    "overlap",
+    type=click.FloatRange(0, 24 * 366),
+    default=24,
+    show_default=True,
+    callback=_overlap,
+    help="How long the old one goes on working.",
+)
+
+
+def configured_gateway(maintains: bool = False) -> Gateway:
+    """Open the gateway from the settings, and close it when the command ends.
+
+    `open_gateway` says what `maintains` allows. Only commands that serve or bring in data pass it.
+    """
+    gateway = open_gateway(Settings.from_environment(), maintains=maintains)
     return click.get_current_context().with_resource(closing(gateway))
 
 

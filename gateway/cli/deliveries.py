@@ -6,13 +6,13 @@ import signal
 import sys
 import time
 from collections.abc import Callable
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 from urllib.parse import urlsplit
 
 import click
 
-from gateway.cli.common import configured_gateway
+from gateway.cli.common import configured_gateway, overlap_option
 from gateway.hubs.sessions import Tls
 from gateway.jobs.delivery import outbox, sending, subscribing
 from gateway.jobs.delivery.dispatcher import WebhookDispatcher
@@ -65,7 +65,9 @@ def _receiver(url: str, authorization: str | None, tls: Tls) -> Receiver:
         raise click.UsageError("--authorization must be one line of ASCII, such as 'Bearer abc'")
     if problem := tls.problem():
         raise click.UsageError(problem)
-    return Receiver(url, sending.new_secret(), authorization, *tls)
+    return Receiver(
+        url, sending.new_secret(), authorization, tls.ca_bundle, tls.client_cert, tls.client_key
+    )
 
 
 @click.group()
@@ -132,6 +134,18 @@ def remove(subscription_id: str) -> None:
 
 @subscription.command()
 @click.argument("subscription_id")
+@overlap_option
+def rotate(subscription_id: str, overlap: timedelta) -> None:
+    """Give a subscription a new secret. For a while, messages are signed with the old one too."""
+    gateway, secret = configured_gateway(), sending.new_secret()
+    until = ((now := gateway.clock()) + overlap).replace(microsecond=0)
+    gateway.subscriptions.rotate(subscription_id, secret, now, until)
+    output = {"subscription_id": subscription_id, "secret": secret}
+    click.echo(json.dumps(output | {"old_works_until": utc_text(until)}))
+
+
+@subscription.command()
+@click.argument("subscription_id")
 @_start_options
 def rewind(subscription_id: str, from_day: datetime | None, from_revision: int | None) -> None:
     """Deliver again from a day or a revision."""
@@ -150,7 +164,7 @@ def rewind(subscription_id: str, from_day: datetime | None, from_revision: int |
 )
 def deliver(every: float | None) -> None:
     """Send what is due. Exits with 1 if something is still owed."""
-    gateway = configured_gateway()
+    gateway = configured_gateway(maintains=True)
     dispatcher = WebhookDispatcher(gateway, _print_delivered)
     if every is not None:
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # Every step is safe to stop in.

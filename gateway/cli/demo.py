@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 
 import click
 
-from gateway.cli.serve import port_option, prepare_to_serve
+from gateway.cli.serve import port_option, prepare_to_serve, serve_with_jobs
 from gateway.jobs.delivery.sending import new_secret
 from gateway.jobs.delivery.subscribing import subscribe
 from gateway.messages import formats
@@ -19,7 +19,7 @@ from gateway.model.balance import TALLINN, Commodity, Context
 from gateway.model.calendar import system_clock
 from gateway.model.subscription import Receiver, Topic
 from gateway.simulators import profiles, receiver
-from gateway.simulators.processes import delivering, simulated
+from gateway.simulators.processes import simulated
 from gateway.simulators.sample_markets import (
     CALLERS,
     SAMPLE_FORMATS,
@@ -53,6 +53,7 @@ def demo(port: int) -> None:
         variables = {
             "GATEWAY_TOKEN_SECONDS": str(7 * 24 * 3600),
             "GATEWAY_ADAPTER_KEY": secrets.token_hex(16),
+            "GATEWAY_ELHUB_SYNC_POINTS": "1",  # Or the log would scroll the guide away.
             "GATEWAY_FORMATS_DIR": str(SAMPLE_FORMATS),
         }
         gateway = gateway_in(Path(folder), variables | elhub)
@@ -65,9 +66,7 @@ def demo(port: int) -> None:
         app = create_app(gateway, one_click=clients)
         secret = _subscribe_receiver(gateway, url, clients["BRP"])
         receiver.install(app, secret, Path(folder, "received"))
-        gateway.close()  # No connection may cross the fork.
-        with delivering(str(gateway.settings.database_url)):
-            server.serve(app, listener, 2, lambda: click.echo(guide))
+        serve_with_jobs(gateway, app, listener, 2, lambda: click.echo(guide))
 
 
 def _subscribe_receiver(gateway: Gateway, url: str, client: Credentials) -> str:

@@ -2,7 +2,8 @@
 
 import click
 
-from gateway.cli.common import configured_gateway, write_out
+from gateway.cli.common import configured_gateway, warn, write_out
+from gateway.estonia.estfeed import feed_messages
 from gateway.model.calendar import utc_text
 from gateway.store.metering import feed_log
 
@@ -29,3 +30,17 @@ def show(number: int) -> None:
     if message is None:
         raise click.ClickException(f"No message was set aside as number {number}")
     write_out([message])
+
+
+@feed.command()
+def retry() -> None:
+    """Read again the messages that were set aside. Exits with 1 if one still cannot be read."""
+    writer, outcomes = feed_messages.retry(configured_gateway(maintains=True).estonia)
+    warn(writer.warnings)
+    refusals = {number: refusal for number, refusal in outcomes.items() if refusal}
+    for number, refusal in refusals.items():
+        click.echo(f"Number {number} stays set aside: {refusal}", err=True)
+    counts = (writer.values.counts[each] for each in ("added", "changed", "removed", "not_used"))
+    values = "{} values added, {} changed, {} removed, {} not used".format(*counts)
+    click.echo(f"read {len(outcomes) - len(refusals)} of {len(outcomes)} messages: {values}")
+    raise click.exceptions.Exit(bool(refusals))

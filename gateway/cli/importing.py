@@ -36,7 +36,7 @@ def import_file(kind: str, files: tuple[IO[bytes], ...], **flags: Any) -> None:
             raise Refusal.of(faults)
     except Refusal as refusal:
         raise click.UsageError(str(refusal)) from refusal
-    gateway, reports = configured_gateway(), []
+    gateway, reports = configured_gateway(maintains=True), []
     with ExitStack() as stack:
         # Read pipes before taking the write lock, so that a slow one blocks no other writer.
         piped = {f: stack.enter_context(seekable(f)) for f in files if not Path(f.name).is_file()}

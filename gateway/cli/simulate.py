@@ -139,7 +139,7 @@ def fis(party: int, **options: Any) -> None:
         # Shift the market's clock to that day. Assertions are still checked against real time.
         shift = day - TALLINN.date_of(system_clock())
         moved = gateway_in(folder, clock=lambda: system_clock() + shift)
-        with closing(replace(moved, expiring=gateway.expiring)) as simulated:
+        with closing(replace(moved, nonces=gateway.nonces)) as simulated:
             load_samples(simulated, day)
             return FisSimulator(simulated, create_app(simulated), party, folder)
 

@@ -22,7 +22,7 @@ from gateway.wiring import Gateway
 )
 def sync(every: float | None, accept: bool) -> None:
     """Refresh from the configured hubs."""
-    gateway = configured_gateway()
+    gateway = configured_gateway(maintains=True)
     if not gateway.hubs:
         raise click.UsageError("No hub is configured; set GATEWAY_ESTFEED_URL or GATEWAY_ELHUB_URL")
     if every is None:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from gateway.doctor import database, fis, hubs, issuer
 from gateway.doctor.findings import CheckResult, fail, ok
+from gateway.hubs.alert_addresses import alert_addresses
 from gateway.model.calendar import Clock, system_clock
 from gateway.model.problem import SetupError
 from gateway.settings import Settings
@@ -12,6 +13,7 @@ from gateway.settings import Settings
 def examine(clock: Clock = system_clock) -> Iterator[CheckResult]:
     try:
         settings = Settings.from_environment()
+        alert_addresses(settings.alert_urls)
     except SetupError as error:
         yield from (fail("settings", line) for line in str(error).splitlines())
         return

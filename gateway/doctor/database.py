@@ -33,6 +33,15 @@ def examine(url: URL) -> Iterator[CheckResult]:
     except DBAPIError as error:
         advice = "Check GATEWAY_DATABASE_URL, and that the server runs and lets this user in."
         yield fail("database", str(error.orig), advice)
+    yield from examine_free_space(url)
+
+
+def examine_free_space(url: URL) -> Iterator[CheckResult]:
+    if files.is_sqlite(url) and os.access(folder := files.path_of(url, "register").parent, os.X_OK):
+        # A full import needs room for the register once more, and so does a backup.
+        size = sum(path.stat().st_size for path in _paths(url).values())
+        advice = "Free some, or run `gateway journal prune --days N`."
+        yield _free_space(folder, max(_AMPLE_FREE, 2 * size), advice)
     advice = "Uploads and imports spill here; TMPDIR moves it."
     yield _free_space(Path(tempfile.gettempdir()), _AMPLE_FREE, advice)
 
@@ -47,13 +56,12 @@ def _sqlite(url: URL) -> Iterator[CheckResult]:
     if not register.exists():
         message = f"SQLite {sqlite3.sqlite_version}; the first command will create {register}"
         yield ok("database", message)
-    paths = {part: path for part in PARTS if (path := files.path_of(url, part)).exists()}
-    for part, path in paths.items():
+    for part, path in _paths(url).items():
         yield _file(part, path)
-    # A full import needs room for the register once more, and so does a backup.
-    size = sum(path.stat().st_size for path in paths.values())
-    advice = "Free some, or run `gateway journal prune --days N`."
-    yield _free_space(folder, max(_AMPLE_FREE, 2 * size), advice)
+
+
+def _paths(url: URL) -> dict[Part, Path]:
+    return {part: path for part in PARTS if (path := files.path_of(url, part)).exists()}
 
 
 def _file(part: Part, path: Path) -> CheckResult:

@@ -99,10 +99,14 @@ def examine_feed(settings: Settings, clock: Clock) -> CheckResult:
     return ok("Estfeed feed", f"the last five minutes have {count} messages")
 
 
-def examine_elhub(settings: Settings, clock: Clock) -> Iterator[CheckResult]:
+def examine_certificates(settings: Settings, clock: Clock) -> Iterator[CheckResult]:
     for variable, path in (("CERT", settings.elhub_cert), ("HUB_CERT", settings.elhub_hub_cert)):
-        if path:
+        if path and settings.elhub_url:
             yield _certificate(f"GATEWAY_ELHUB_{variable}", path, clock)
+
+
+def examine_elhub(settings: Settings, clock: Clock) -> Iterator[CheckResult]:
+    yield from examine_certificates(settings, clock)
     calls: list[JournalEntry] = []
     try:
         recorder = CallRecorder("elhub", clock, calls.append)

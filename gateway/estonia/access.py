@@ -21,7 +21,8 @@ def party_of_client(_estonia: Estonia, _role: str, text: str) -> str:
 
 
 def permitted_area(estonia: Estonia, caller: Caller, request: HasContext) -> Area:
-    context, is_tso = request.context, caller.party == estonia.tso
+    context, tso = request.context, estonia.tso
+    is_tso = caller.party == tso
     if not caller.party or not (is_tso or caller.role == BRP_ROLE):
         raise _forbidden(f"Only a BRP in the role {BRP_ROLE}, or the TSO, is answered")
     if context.party not in (None, caller.party) or context.role not in (None, caller.role):
@@ -29,7 +30,7 @@ def permitted_area(estonia: Estonia, caller: Caller, request: HasContext) -> Are
     if context.brp and not is_tso:
         raise _forbidden("Only the TSO may name the BRP whose area it asks for")
     area = Area(context.brp or caller.party, context.commodity)
-    if reason := estonia.source.reason_to_refuse(area, caller.party):
+    if reason := estonia.source.reason_to_refuse(area, caller.party, tso):
         raise _forbidden(reason)
     return area
 

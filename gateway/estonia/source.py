@@ -3,11 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime
 from pathlib import Path
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
+from gateway.estonia.areas import explaining
 from gateway.estonia.areas.history import History
+from gateway.estonia.areas.recalculation import TsoSetting
 from gateway.messages.catalogue import Catalogue
 from gateway.model.balance import TALLINN, Action, Area, BalanceItem, PointType
 from gateway.model.calendar import Clock
@@ -16,8 +18,10 @@ from gateway.model.freshness import NEVER
 from gateway.model.listing import Listing, Page
 from gateway.model.period import Period
 from gateway.store.engine.database import Database
-from gateway.store.estonia.spans import SpanQuery, changing, overlapping
+from gateway.store.estonia.revising import RevisionWriter
+from gateway.store.estonia.spans import SpanQuery, changing, of_point, overlapping
 from gateway.store.metering import feed_log
+from gateway.store.retention import Retention
 
 
 class Latest(NamedTuple):
@@ -30,25 +34,29 @@ class Latest(NamedTuple):
 @dataclass(frozen=True)
 class AreaSource(ABC):
     history: History
-    # True if the source holds one BRP's area, and knows nothing outside it.
-    is_single_party: ClassVar[bool] = False
 
     @abstractmethod
-    def reason_to_refuse(self, area: Area, party: str) -> str | None:
+    def reason_to_refuse(self, area: Area, party: str, tso: str) -> str | None:
         """Why the party may not ask about the area, or None if it may."""
 
     @abstractmethod
     def latest(self, area: Area, period: Period, page: Page | None) -> Latest:
         """Update the stored area, if a request about the period needs that."""
 
-    @abstractmethod
     def explanation(self, area: Area, point: str) -> Explanation:
-        """The point's timeline. It is empty if the point was never the BRP's."""
+        """The point's timeline, from the area's items. Empty if the point was never the BRP's."""
+        now = self.history.clock()
+        listing = self._items(area, Period(now, now), of_point(point), None, None)
+        return Explanation(point, tuple(explaining.from_items(listing.items)), listing.as_of)
 
     def in_own_grids(self, area: Area, points: Sequence[str] | None) -> dict[str, list[Period]]:
         """When the BRP supplies each point in a grid of its own, which puts it in no area. None
         means all points. Empty if the source cannot know."""
         return {}
+
+    def take_over_areas(self, writer: RevisionWriter) -> list[Area]:
+        """After an import of agreements, replace areas that another source wrote. Return those."""
+        return []
 
     def resolve_revision(
         self, area: Area, period: Period, page: Page | None, revision: int | None
@@ -99,6 +107,10 @@ class FeedSource(NamedTuple):
         """The key of the stored read position: one for each hub and party."""
         return f"{self.url} {self.area.brp}"
 
+    @staticmethod
+    def party_in(name: str) -> str:
+        return name.rpartition(" ")[2]
+
 
 @dataclass(frozen=True)
 class Estonia:
@@ -106,14 +118,20 @@ class Estonia:
 
     source: AreaSource
     database: Database
-    tso: str
+    tso_setting: TsoSetting
     clock: Clock
     metering: Database
-    # How long metering values are kept.
-    kept_for: timedelta
+    metering_retention: Retention
     catalogue: Catalogue
     mappings_dir: Path | None
     feed: FeedSource | None
+    # With the hub as the source: the one BRP that is served.
+    hub_party: str | None
+    caches_sums: bool
+
+    @property
+    def tso(self) -> str:
+        return self.tso_setting.get()
 
     @property
     def history(self) -> History:
@@ -121,7 +139,7 @@ class Estonia:
 
     @property
     def first_day_kept(self) -> int:
-        return (TALLINN.date_of(self.clock()) - self.kept_for).toordinal()
+        return (TALLINN.date_of(self.clock()) - self.metering_retention.kept_for).toordinal()
 
     def oldest_as_of(self, area: Area, as_of: datetime | None) -> datetime | None:
         """The `as_of` of a reply with values: the area's, or the feed's if that is older."""

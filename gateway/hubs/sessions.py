@@ -38,10 +38,20 @@ class Tls(NamedTuple):
 DEFAULT_TLS = Tls()
 
 
+class _NoRedirectSession(requests.Session):
+    """Ignores redirects, which could take credentials or a signed request elsewhere.
+
+    `allow_redirects=False` would still read a redirect's whole body, and parse its address.
+    """
+
+    def get_redirect_target(self, resp: requests.Response) -> None:
+        return None
+
+
 def session_for(url: str, tls: Tls = DEFAULT_TLS) -> requests.Session:
     """A session with the environment's CA bundle and, except on loopback, its proxy. `.netrc` is
     ignored, since it would replace our Authorization header."""
-    session = requests.Session()
+    session = _NoRedirectSession()
     environment = session.merge_environment_settings(url, {}, None, None, None)
     session.trust_env, session.verify = False, tls.ca_bundle or environment["verify"]
     if tls.client_cert:

@@ -22,6 +22,8 @@ from gateway.model.traffic import Capture, JournalEntry
 _RETRYABLE_STATUSES = {429, 502, 503, 504}
 _OVERLOAD_STATUSES = {408, 413, 504}
 _IN_MEMORY = 1 << 20
+# As a transport's `max_bytes`: hang up after the headers.
+STATUS_ONLY = 0
 
 
 class Reply(NamedTuple):
@@ -103,16 +105,11 @@ class Transport:
         try:
             with session_for(url, self._tls) as session, adapter.abort_after(seconds):
                 session.mount(f"{urlsplit(url).scheme}://", adapter)
-                # A redirect could take credentials or a signed request elsewhere.
                 with session.request(
-                    method,
-                    url,
-                    data=body,
-                    headers=headers,
-                    timeout=seconds,
-                    stream=True,
-                    allow_redirects=False,
+                    method, url, data=body, headers=headers, timeout=seconds, stream=True
                 ) as response:
+                    if self._max_bytes == STATUS_ONLY:
+                        return Reply(response.status_code, response.headers, file)
                     self._copy(response, file, received)
         except requests.RequestException as error:
             if not deadline.remaining or isinstance(error, requests.Timeout):

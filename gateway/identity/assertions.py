@@ -38,10 +38,10 @@ def redeem(
     client: Client | None,
     audience: str,
     party: str | None,
-    expiring: ExpiringKeyStore,
+    nonces: ExpiringKeyStore,
 ) -> Client:
     """Verify an assertion and use up its `jti`. `party` is the `sub` that the client may send."""
-    now = expiring.clock()
+    now = nonces.clock()
     if unverified(assertion, _LABEL).header.get("alg") != _ALGORITHM:
         raise refused(f"The assertion must be signed with {_ALGORITHM}")
     keys = client.public_keys(now) if client and not client.revoked_at else []
@@ -59,6 +59,6 @@ def redeem(
         raise refused("The assertion needs a jti")
     jti_hash = hashlib.sha256(claims["jti"].encode(errors="replace")).hexdigest()
     until = now + timedelta(seconds=_MAX_SKEW + _MAX_LIFETIME)
-    if not expiring.claim(f"assertion {client.client_id} {jti_hash}", until):
+    if not nonces.claim(f"assertion {client.client_id} {jti_hash}", until):
         raise refused("The assertion's jti has been used")
     return client

@@ -1,1 +1,1 @@
-"""The periodic work: syncing the hubs, and delivering to subscribers."""
+"""All that is periodic. `schedule.py` lists the jobs of `gateway run`."""

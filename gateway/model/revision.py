@@ -33,7 +33,10 @@ class AreaRevisions(NamedTuple):
 
 
 class AreaDifference(NamedTuple):
-    """`is_owed` marks a delivery's request, which may start from any stored revision."""
+    """`is_owed` marks a delivery's request, which may start from any stored revision.
+
+    With `is_restore`, it also lists the points that a restore has taken away.
+    """
 
     context: Context
     from_revision: int
@@ -41,3 +44,4 @@ class AreaDifference(NamedTuple):
     effective_before: datetime | None = None
     page: Page | None = None
     is_owed: bool = False
+    is_restore: bool = False

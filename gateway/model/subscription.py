@@ -26,6 +26,14 @@ class Receiver:
     ca_bundle: str | None = None
     client_cert: str | None = None
     client_key: str | None = None
+    # The secret before the last rotation, which also signs until `old_until`.
+    old_secret: str | None = field(default=None, repr=False)
+    old_until: datetime | None = None
+    rotated_at: datetime | None = None
+
+    def secrets_at(self, now: datetime) -> list[str]:
+        old = self.old_secret if self.old_until and now < self.old_until else None
+        return [self.secret, old] if old else [self.secret]
 
     @property
     def address(self) -> str:
@@ -35,12 +43,16 @@ class Receiver:
 
 class Cursor(NamedTuple):
     """What to deliver next: a market day, or a part of the difference from the receiver's
-    `revision`. Once one part is delivered, the rest keep the same `to_revision`."""
+    `revision`. Once one part is delivered, the rest keep the same `to_revision`.
+
+    With `is_restore`, the difference also empties the points that a restore has taken away.
+    """
 
     day: date | None = None
     revision: int | None = None
     to_revision: int | None = None
     part: int = 0
+    is_restore: bool = False
 
 
 class OutboxMessage(NamedTuple):

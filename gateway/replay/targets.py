@@ -18,6 +18,7 @@ from sqlalchemy import select
 from gateway.hubs.sessions import session_for
 from gateway.messages.catalogue import Catalogue
 from gateway.messages.formats.text import text_of_file
+from gateway.model.balance import Area, Commodity
 from gateway.model.elhub import Entity
 from gateway.model.party import Caller
 from gateway.model.problem import SetupError
@@ -94,6 +95,7 @@ class SampleMarkets:
         folder = Path(mkdtemp(dir=self._folder))
         shutil.copytree(self._template(scenario.day, now), folder, dirs_exist_ok=True)
         with closing(gateway_in(folder, variables, lambda: now)) as gateway:
+            _hand_areas_to_hub(gateway)
             http = create_app(gateway).test_client()
             new_client, unmask = partial(_add_client, gateway), partial(_unmask, gateway)
             yield ReplaySession(gateway.catalogue, send, new_client, prepare, unmask)
@@ -114,6 +116,14 @@ class SampleMarkets:
 
 def _formats() -> Path:
     return formats_dir() or SAMPLE_FORMATS
+
+
+def _hand_areas_to_hub(gateway: Gateway) -> None:
+    """Make Estfeed the source of its party's sample areas, with no sync, so that it is asked."""
+    if party := gateway.estonia.hub_party:
+        with gateway.history.revising() as writer:
+            for commodity in Commodity:
+                writer.take_over(Area(party, commodity), gateway.settings.estfeed_url, iter(()))
 
 
 def _add_client(gateway: Gateway, who: Who) -> Credentials:
@@ -180,7 +190,6 @@ class RunningGateway:
                     headers=headers,
                     data=body,
                     timeout=_TIMEOUT,
-                    allow_redirects=False,
                 )
         except requests.RequestException as error:
             raise SetupError(f"{self._url} gave no whole reply: {type(error).__name__}") from error

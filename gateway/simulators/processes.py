@@ -1,12 +1,10 @@
-"""Subprocesses beside a gateway: a simulator, or the demo's `gateway deliver`."""
+"""A simulator in a subprocess."""
 
-import os
 import signal
 import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from tempfile import TemporaryDirectory
 
 from gateway.model.problem import SetupError
 
@@ -34,25 +32,3 @@ def simulated(hub: str, *options: str) -> Iterator[dict[str, str]]:
             yield settings
         finally:
             process.send_signal(signal.SIGINT)
-
-
-@contextmanager
-def delivering(database_url: str) -> Iterator[None]:
-    """Run `gateway deliver` on this database, ignoring the user's settings."""
-    command = [sys.executable, "-m", "gateway", "deliver", "--every", "1"]
-    variables = {name: text for name, text in os.environ.items() if not name.startswith("GATEWAY_")}
-    variables["GATEWAY_DATABASE_URL"] = database_url
-    with (
-        TemporaryDirectory() as without_env_file,
-        subprocess.Popen(
-            command,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-            cwd=without_env_file,
-            env=variables,
-        ) as process,
-    ):
-        try:
-            yield
-        finally:
-            process.terminate()

@@ -23,7 +23,8 @@ def install(app: Flask, secret: str, file: Path) -> None:
         headers, body = request.headers, request.get_data()
         message_id, timestamp = headers.get("webhook-id", ""), headers.get("webhook-timestamp", "")
         expected = signature(secret, message_id, timestamp, body).encode()
-        if not hmac.compare_digest(expected, headers.get("webhook-signature", "").encode()):
+        signatures = headers.get("webhook-signature", "").encode().split()
+        if not any(hmac.compare_digest(expected, each) for each in signatures):
             return Response("The signature is wrong\n", 401, mimetype="text/plain")
         ids = {name: headers.get(name) for name in ("webhook-id", "x-from-revision", "x-revision")}
         with file.open("ab") as lines:

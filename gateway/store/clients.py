@@ -75,6 +75,7 @@ def _hash(secret: str) -> str:
 
 def _client(row: Sequence[Any]) -> Client:
     values = dict(zip(_COLUMNS, row, strict=True))
+    del values["rotated_at"]  # Only a restore reads it.
     for name in ("created_at", "revoked_at", "old_until"):
         values[name] = None if values[name] is None else from_micros(values[name])
     caller = Caller(values.pop("role"), values.pop("party"), values.pop("id"))
@@ -141,6 +142,7 @@ class Clients:
                 "old_secret_hash": old.secret_hash,
                 "old_public_key": old.public_key,
                 "old_until": to_micros(old_until),
+                "rotated_at": to_micros(self.clock()),
             }
             connection.execute(client.update().filter_by(client_id=client_id).values(values))
         return secret

@@ -13,6 +13,10 @@ def get(connection: Connection, name: str) -> str | None:
     return next((str(value) for (value,) in _VALUE.rows(connection, name=name)), None)
 
 
-def put(connection: Connection, name: str, value: str) -> None:
+def remove(connection: Connection, name: str) -> None:
     connection.execute(fact.delete().where(fact.c.name == name))
+
+
+def put(connection: Connection, name: str, value: str) -> None:
+    remove(connection, name)
     connection.execute(fact.insert().values(name=name, value=value))

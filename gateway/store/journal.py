@@ -2,7 +2,7 @@
 
 import re
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from datetime import UTC, datetime, timedelta
@@ -18,6 +18,7 @@ from gateway.model.problem import Cause, Refusal, SetupError, printable
 from gateway.model.traffic import DELIVERY, Content, JournalEntry
 from gateway.store.engine.database import Database
 from gateway.store.engine.statements import Statement
+from gateway.store.retention import Retention
 from gateway.store.tables import journal, to_micros
 
 _SIDES = ("request", "reply")
@@ -74,8 +75,14 @@ def _entry(row: Row[*tuple[Any, ...]]) -> JournalEntry:
 class Journal:
     database: Database
     clock: Clock
-    kept_for: timedelta
+    retention: Retention
+    # Whether saving an entry also drops some of those that have expired.
+    prunes: bool
     _next_pruning: float = field(default=0, init=False)
+
+    @property
+    def kept_for(self) -> timedelta:
+        return self.retention.kept_for
 
     def save(self, entry: JournalEntry) -> int:
         values = {name: getattr(entry, name) for name in _PLAIN} | {"at": to_micros(entry.at)}
@@ -84,10 +91,12 @@ class Journal:
             values[f"{side}_headers"], values[f"{side}_body"] = orjson.dumps(headers).decode(), body
             values[f"{side}_size"], values[f"{side}_digest"] = min(size, 2**62), digest
         try:
-            if time.monotonic() >= self._next_pruning:
+            if self.prunes and time.monotonic() >= self._next_pruning:
                 self._next_pruning = time.monotonic() + 60
                 with suppress(SetupError):  # An entry may fit where a deletion does not.
-                    if self._prune_batch(self.kept_for, _PRUNE_BATCH) == _PRUNE_BATCH:
+                    count = self._prune_batch(self.kept_for, _PRUNE_BATCH)
+                    self.retention.log_dropped(count, "journal entries")
+                    if count == _PRUNE_BATCH:
                         self._next_pruning = 0
             rows = entry.id and self.database.append(_UPDATE, _TIMEOUT, **values, known=entry.id)
             [(entry_id,)] = rows or self.database.append(_INSERT, _TIMEOUT, **values)
@@ -138,7 +147,7 @@ class Journal:
             return sorted(entries, key=lambda each: each.hub is not None)
         raise Refusal(Cause.NOT_FOUND, f"The journal has no trace '{wanted}'")
 
-    def prune(self, kept_for: timedelta) -> int:
+    def prune(self, kept_for: timedelta, on_batch: Callable[[], None] = lambda: None) -> int:
         """Delete expired entries in batches, which shrink if the disk is too full for them."""
         count, size = 0, _PRUNE_BATCH
         self.database.shrink()  # Flush the log before a deletion takes the space it needs.
@@ -150,6 +159,7 @@ class Journal:
                     raise
                 continue
             self.database.shrink()
+            on_batch()
             if not deleted:
                 return count
             count, size = count + deleted, min(2 * size, _PRUNE_BATCH)

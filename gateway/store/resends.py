@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import timedelta
 from typing import Protocol
 
 from sqlalchemy import Table, select
@@ -12,6 +11,7 @@ from gateway.model.calendar import Clock
 from gateway.model.party import Caller
 from gateway.model.problem import Cause, Refusal
 from gateway.store.engine.database import Database
+from gateway.store.retention import Retention
 
 
 class IdempotencyStore(Protocol):
@@ -35,7 +35,7 @@ class Resends:
     database: Database
     table: Table
     clock: Clock
-    kept_for: timedelta
+    retention: Retention
 
     def once(
         self,
@@ -49,8 +49,9 @@ class Resends:
         and of two that race the second finds the first one's answer."""
         key = {"sender": f"{caller.role} {caller.party}", "document_id": document_id}
         resend, now = self.table, self.clock()
+        kept_since = now - self.retention.kept_for
         with self.database.writing(timeout) as connection:
-            connection.execute(resend.delete().where(resend.c.at < now - self.kept_for))
+            connection.execute(resend.delete().where(resend.c.at < kept_since))
             if first := connection.execute(select(resend).filter_by(**key)).first():
                 if first.fingerprint != fingerprint:
                     raise id_in_use()

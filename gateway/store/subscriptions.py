@@ -11,10 +11,13 @@ from sqlalchemy import select
 from gateway.model.balance import Commodity
 from gateway.model.problem import Cause, Refusal, printable
 from gateway.model.subscription import Cursor, OutboxMessage, Receiver, Subscription, Topic
-from gateway.store.engine.database import Database
+from gateway.store import facts
+from gateway.store.engine.database import Connection, Database
 from gateway.store.tables import message, subscription
 
 _RECEIVER_FIELDS = [each.name for each in fields(Receiver)]
+# With a subscription's id, the name of a fact. It keeps a restore from bringing that one back.
+REMOVED = "removed subscription "
 
 
 def _text_of(cursor: Cursor) -> str:
@@ -46,8 +49,12 @@ class Subscriptions:
 
     def all(self) -> list[Subscription]:
         with self.database.reading() as connection:
-            rows = connection.execute(select(subscription).order_by("brp", "id"))
-            return list(map(_subscription, rows))
+            return self.all_in(connection)
+
+    @staticmethod
+    def all_in(connection: Connection) -> list[Subscription]:
+        rows = connection.execute(select(subscription).order_by("brp", "id"))
+        return list(map(_subscription, rows))
 
     def find(self, subscription_id: str) -> Subscription | None:
         query = select(subscription).filter_by(id=printable(subscription_id))
@@ -65,6 +72,15 @@ class Subscriptions:
             current = self.get(subscription_id)
             connection.execute(message.delete().filter_by(subscription_id=current.id))
             connection.execute(subscription.delete().filter_by(id=subscription_id))
+            facts.put(connection, REMOVED + current.id, "")
+
+    def rotate(self, subscription_id: str, secret: str, now: datetime, old_until: datetime) -> None:
+        """Replace the secret. `version` stays, so an attempt under way is still recorded."""
+        with self.database.writing() as connection:
+            current = self.get(subscription_id)
+            old = {"old_secret": current.receiver.secret, "old_until": old_until, "rotated_at": now}
+            update = subscription.update().filter_by(id=current.id)
+            connection.execute(update.values(secret=secret, **old))
 
     def rewind(self, subscription_id: str, cursor: Cursor) -> None:
         with self.database.writing():

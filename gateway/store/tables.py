@@ -95,7 +95,7 @@ client = Table(
     Column("revoked_at", Instant),
     *_nullable(Text, "name", "public_key", "issuer", "subject", "group_name"),
     *_nullable(Text, "old_secret_hash", "old_public_key"),
-    Column("old_until", Instant),
+    *_nullable(Instant, "old_until", "rotated_at"),
 )
 
 
@@ -224,7 +224,8 @@ subscription = Table(
     *_nullable(Text, "authorization", "ca_bundle", "client_cert", "client_key"),
     *_nullable(Text, "failure", "partner"),
     *_required(Integer, "version", "failures"),
-    *_nullable(Moment, "retry_at", "delivered_at"),
+    Column("old_secret", Text),
+    *_nullable(Moment, "retry_at", "delivered_at", "old_until", "rotated_at"),
 )
 message = Table(
     "parcel",
@@ -246,13 +247,19 @@ failure = Table(
     Index("failure_by_time", "failed_at"),
 )
 
-expiring_key = Table(
-    "mark",
-    traffic,
-    Column("key", Text, primary_key=True),
-    Column("value", Text, nullable=False),
-    Column("until", Moment, nullable=False, index=True),
-)
+
+def expiring_keys(name: str, metadata: MetaData) -> Table:
+    return Table(
+        name,
+        metadata,
+        Column("key", Text, primary_key=True),
+        Column("value", Text, nullable=False),
+        Column("until", Moment, nullable=False, index=True),
+    )
+
+
+# What may be lost: the identity provider's keys, and when each client was last used.
+expiring_key = expiring_keys("mark", traffic)
 
 hub_health = Table(
     "hub_health",

@@ -77,7 +77,7 @@ class Authenticator:
         try:
             client = gateway.clients.find(assertions.client_id_in(assertion))
             party = fis_party_name(gateway.norway, client.caller) if client else None
-            client = assertions.redeem(assertion, client, audience, party, gateway.expiring)
+            client = assertions.redeem(assertion, client, audience, party, gateway.nonces)
         except Refusal:
             self._limit_failures(client, failed=True)
             raise

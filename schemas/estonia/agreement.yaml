@@ -45,6 +45,10 @@ register:
       key: AGR-110
       attribute: reason
       description: A warning. A message of the feed does not undo a later one that is already applied.
+    moved_from_hub:
+      key: AGR-111
+      attribute: customerEic
+      description: A warning. With no hub configured, a BRP's area that was read from a hub now follows the agreements.
 
 tables:
   Agreement:

@@ -52,6 +52,10 @@ register:
       key: MET-111
       attribute: resolution
       description: A warning. A gas day's one value is removed by later hours, even if they do not fill the day.
+    dropped:
+      key: MET-112
+      attribute: pS
+      description: A warning. An import removes the stored values of both commodities from before the days that are kept.
 
 operations:
   - summary: Get the metering data of some points

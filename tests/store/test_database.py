@@ -69,4 +69,4 @@ def test_logins_and_answers_do_not_wait_for_an_import(api):
 def test_the_sqlite_files_are_private(run, tmp_path):
     assert run("client", "list", GATEWAY_DATABASE_URL=None).exit_code == 0
     modes = {file.name: file.stat().st_mode & 0o777 for file in tmp_path.iterdir()}
-    assert modes == {f"gateway{part}.db": 0o600 for part in ("", "-traffic", "-metering")}
+    assert modes == {f"gateway{part}.db": 0o600 for part in ("", "-traffic", "-metering", "-state")}

@@ -27,11 +27,11 @@ class Commands:
         )
 
 
-def start(*arguments, **environment):
+def start(*arguments, module="gateway", **environment):
     """`output()` is all that it has printed so far. A file cannot fill up, as a pipe would."""
     inherited = {k: v for k, v in os.environ.items() if not k.startswith("GATEWAY_")}
     file = TemporaryFile()  # noqa: SIM115
-    command = [sys.executable, "-m", "gateway", *map(str, arguments)]
+    command = [sys.executable, "-m", module, *map(str, arguments)]
     process = subprocess.Popen(
         command, env=inherited | environment, stdout=file, stderr=file, start_new_session=True
     )

@@ -4,6 +4,7 @@ import os
 import uuid
 from contextlib import contextmanager
 from functools import cache
+from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import pytest
@@ -14,8 +15,9 @@ from gateway.store.engine import files
 from gateway.store.engine.database import Database
 from gateway.store.metering import metering
 from gateway.store.norway.mailbox import mailbox
+from gateway.store.state import state
 
-_PARTS = ("register", "traffic", "metering")
+_PARTS = ("register", "traffic", "metering", "state")
 POSTGRESQL = os.environ.get("GATEWAY_TEST_POSTGRESQL")
 on_postgresql = pytest.mark.skipif(not POSTGRESQL, reason="GATEWAY_TEST_POSTGRESQL is not set")
 on_sqlite = pytest.mark.skipif(bool(POSTGRESQL), reason="about SQLite's files")
@@ -37,6 +39,22 @@ def migrated(database_url):
         for part, content in _empty_files().items():
             files.path_of(url, part).touch(0o600)
             files.path_of(url, part).write_bytes(content)
+
+
+def contents(database_url):
+    """Every row of every table, read apart from the code under test."""
+    url = sqlalchemy.make_url(database_url)
+    urls = [url]
+    if files.is_sqlite(url):
+        urls = [f"sqlite:///{each}" for each in Path(url.database).parent.glob("gateway*.db")]
+    tables = {}
+    for each in urls:
+        engine = sqlalchemy.create_engine(each, poolclass=sqlalchemy.NullPool)
+        with engine.connect() as connection:
+            for name in sqlalchemy.inspect(connection).get_table_names():
+                rows = connection.exec_driver_sql(f'SELECT * FROM "{name}"')
+                tables[name] = sorted(map(repr, rows))
+    return tables
 
 
 class Databases:
@@ -67,7 +85,7 @@ class Databases:
             f"DROP TABLE IF EXISTS {', '.join(mailbox_tables)}",
             *(
                 f"DELETE FROM {schema}.{table.name}"
-                for part in (tables.register, tables.traffic, metering)
+                for part in (tables.register, tables.traffic, metering, state)
                 for table in reversed(part.sorted_tables)
             ),
             "SELECT setval(oid, 1, false) FROM pg_class"

@@ -1,13 +1,18 @@
 """A scripted Estfeed, and items in the shape of Elering's draft."""
 
 import json
+from random import Random
+from urllib.parse import parse_qsl, urlsplit
+from uuid import UUID
 
 from tests.support.estonia import ALPHA, BETA, CUSTOMER, EXAMPLE, SEARCH, SOUTH, SUN, YEAR, point
 from tests.support.hubs import estfeed_settings
+from tests.support.metering import utc
 
 HUB = "http://127.0.0.1:9"
 SETTINGS = estfeed_settings(HUB, ALPHA) | {"hub_deadline": 1.8}
 TOKEN = SETTINGS["estfeed_token_url"]
+FEED = f"{HUB}/api/v2/data-distributions/metering-data/electricity"
 OURS = json.loads((EXAMPLE / "search-2026-alpha.json").read_text())
 NEW_YEAR, JULY, LONG_DAY = "2025-12-31T22:00:00Z", "2026-06-30T21:00:00Z", "2026-10-24T21:00:00Z"
 
@@ -57,6 +62,38 @@ class Hub:
 
     def requests(self, url=HUB + SEARCH):
         return [call.request for call in self.mock.calls if call.request.url == url]
+
+
+class ScriptedFeed:
+    def __init__(self, mock=None):
+        self.messages, self.calls, self.spoil, self.names = [], [], lambda page: page, {}
+        if mock:
+            mock.post(TOKEN, json={"access_token": "t", "expires_in": 300})
+            mock.add_callback("GET", FEED, self.answer)
+
+    def add(self, at, *content):
+        message_id = str(UUID(int=Random(len(self.messages)).getrandbits(128)))
+        self.messages.append(
+            {"id": message_id, "createdTime": utc(at), "reason": "CREATE", "content": content}
+        )
+
+    def answer(self, request):
+        query = {self.names.get(k, k): v for k, v in parse_qsl(urlsplit(request.url).query)}
+        self.calls.append((query, request.headers))
+        messages = [
+            m
+            for m in self.messages[::-1]
+            if query["createdTimeFrom"] <= m["createdTime"] <= query["createdTimeTo"]
+        ]
+        number, size = int(query["page"]), 2
+        paging = {
+            "size": size,
+            "number": number,
+            "totalElements": len(messages),
+            "totalPages": -(-len(messages) // size),
+        }
+        page = {"content": messages[number * size :][:size], "page": paging}
+        return 200, {}, json.dumps(self.spoil(page) if messages else page)
 
 
 def failure(api):

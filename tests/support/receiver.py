@@ -47,9 +47,12 @@ class Receiver:
     def area(self):
         """The differences applied in the order in which they were accepted. Each must fit."""
         points = {}
-        for each in (each for message in self.verified() for each in json.loads(message.body)):
-            assert points.get(each["meterEic"], []) == each["before"]
-            points[each["meterEic"]] = each["after"]
+        for headers, body in self.verified():
+            if (headers["x-from-revision"], headers.get("x-page", "0")) == ("0", "0"):
+                points = {}
+            for each in json.loads(body):
+                assert points.get(each["meterEic"], []) == each["before"]
+                points[each["meterEic"]] = each["after"]
         return [item for _, items in sorted(points.items()) for item in items]
 
 

@@ -58,5 +58,6 @@ def difference(estonia: Estonia, area: Area, request: AreaDifference) -> Listing
     else:
         new, as_of = history.check(area, request.to_revision, "toRevision", check_age), None
     old = history.check(area, request.from_revision, "fromRevision", check_age)
-    listing = history.difference(area, old, new, request.effective_before, request.page)
+    before, page = request.effective_before, request.page
+    listing = history.difference(area, old, new, before, page, request.is_restore)
     return listing._replace(as_of=as_of)

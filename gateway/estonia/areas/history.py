@@ -6,7 +6,9 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import partial
+from heapq import merge
 from itertools import islice
+from operator import attrgetter
 from typing import Any
 
 from gateway.estonia.areas import items
@@ -20,16 +22,22 @@ from gateway.store.engine.database import Connection, Database
 from gateway.store.estonia import differences, revisions, spans
 from gateway.store.estonia.revising import RevisionWriter
 from gateway.store.estonia.revisions import Head
+from gateway.store.retention import Retention
 from gateway.store.tables import to_micros
 
 _MAX_PAGE_INDEXES = 64
+
+
+def _gone(number: int, why: str) -> Refusal:
+    remedy = "Start again from an empty area, with the difference from revision 0"
+    return Refusal(Cause.GONE, f"Revision {number} {why}. {remedy}")
 
 
 @dataclass(frozen=True)
 class History:
     database: Database
     clock: Clock
-    kept_for: timedelta
+    retention: Retention
     # By query, so that a page can start from a bookmark that an earlier page left.
     _page_indexes: dict[object, spans.PageIndex] = field(default_factory=dict)
 
@@ -38,45 +46,68 @@ class History:
         """A write transaction that adds one revision to each area that it changes."""
         with self.database.writing(timeout) as connection:
             yield (writer := RevisionWriter(connection))
-            writer.finish(self.clock(), self.kept_for)
+            revised = writer.finish(self.clock())
+            dropped = self.prune(connection, revised)
+        self.retention.log_dropped(dropped, "revisions")
+
+    @property
+    def kept_for(self) -> timedelta:
+        return self.retention.kept_for
+
+    def prune(self, connection: Connection, areas: Iterable[Area]) -> int:
+        kept_since = self.clock() - self.kept_for
+        return sum(revisions.prune(connection, area, kept_since) for area in areas)
+
+    def heads(self) -> dict[Area, Head]:
+        with self.database.reading() as connection:
+            return revisions.heads(connection)
 
     def head(self, area: Area) -> Head:
         return self.database.autocommit(lambda connection: revisions.head_of(connection, area))
 
-    def record(self, area: Area, number: int) -> Revision | None:
+    def previous(self, area: Area, number: int) -> int:
+        """The number of the revision before this one. Numbers jump after a restore."""
         with self.database.reading() as connection:
-            return revisions.record_of(connection, area, number)
+            return revisions.previous(connection, area, number)
+
+    def records_after(self, area: Area, number: int) -> list[Revision]:
+        with self.database.reading() as connection:
+            return revisions.records_after(connection, area, number)
 
     def records(self, area: Area) -> list[Revision]:
         with self.database.reading() as connection:
             return revisions.records_since(connection, area, self.clock() - self.kept_for)
 
     def check(self, area: Area, number: int, name: str, check_age: bool = True) -> int:
-        """Refuse a revision that does not exist yet or has expired. Expiry goes by the clock, and
-        not by what was pruned, which would reveal others' imports."""
-        head = self.head(area)
-        if number > head.latest:
+        """Refuse a revision that does not exist yet, has expired or was lost with a restore.
+
+        Expiry goes by the clock, and not by what was pruned, which would reveal others' imports.
+        """
+        if number in (0, (head := self.head(area)).latest):
+            return number
+        with self.database.reading() as connection:
+            record, floor = (
+                revisions.record_of(connection, area, number),
+                revisions.floor(connection),
+            )
+        if number > head.latest and number >= floor:
             message = f"{name} {number} does not exist yet; the latest is {head.latest}"
             raise Refusal(Cause.TOO_BIG, message, details=(name, str(number), str(head.latest)))
-        if number not in (0, head.latest):
-            record = self.record(area, number)
-            if not record or (check_age and record.recorded_at < self.clock() - self.kept_for):
-                raise self._gone(number)
+        if not record and head.oldest <= number < floor:
+            raise _gone(number, "was lost when the gateway was restored from a backup")
+        if not record or (check_age and record.recorded_at < self.clock() - self.kept_for):
+            raise self._expired(number)
         return number
 
-    def _gone(self, number: int) -> Refusal:
-        return Refusal(
-            Cause.GONE,
-            f"Revision {number} is over {self.kept_for.days} days old, and is no longer kept. Start"
-            " again from an empty area, with the difference from revision 0",
-        )
+    def _expired(self, number: int) -> Refusal:
+        return _gone(number, f"is over {self.kept_for.days} days old, and is no longer kept")
 
     @contextmanager
     def _reading(self, area: Area, *numbers: int) -> Iterator[tuple[Connection, Head]]:
         with self.database.reading() as connection:
             head = revisions.head_of(connection, area)
             for dropped in (each for each in numbers if not head.is_stored(each)):
-                raise self._gone(dropped)
+                raise self._expired(dropped)
             yield connection, head
 
     def items(
@@ -126,14 +157,21 @@ class History:
 
         def version(end: datetime) -> str:
             reaching = [each for each in records if each.effective_from < end] or records[-1:]
-            # With its time, since a restore may give a number out again.
+            # With its time, in case the register's file is replaced and a number is used again.
             return "".join(f"{each.number} {each.recorded_at}" for each in reaching[:1])
 
         return version
 
     def difference(
-        self, area: Area, old: int, new: int, before: datetime | None, page: Page | None
+        self,
+        area: Area,
+        old: int,
+        new: int,
+        before: datetime | None,
+        page: Page | None,
+        with_lost_points: bool = False,
     ) -> Listing[PointDifference]:
+        """The points that differ. A point that a restore took away has no items on either side."""
         limit, convert = to_micros(before or FOREVER), partial(items.difference, area.brp)
 
         def stream(point: str = "") -> Generator[differences.SpanDifference]:
@@ -141,7 +179,9 @@ class History:
                 self._reading(area, old, new) as (connection, _),
                 closing(differences.between(connection, area, old, new, point)) as changed,
             ):
-                yield from (each for each in changed if each.effective_from < limit)
+                lost = differences.lost(connection, area, point) if with_lost_points else []
+                listed = merge(changed, lost, key=attrgetter("point")) if lost else changed
+                yield from (each for each in listed if each.effective_from < limit)
 
         def build_index() -> spans.PageIndex:
             total, bookmarks = 0, list[spans.Bookmark]()
@@ -152,7 +192,7 @@ class History:
 
         if page is None:
             return Listing((convert(each) for each in stream()), revision=new)
-        total, bookmarks = self._page_index((area, old, new, limit), build_index)
+        total, bookmarks = self._page_index((area, old, new, limit, with_lost_points), build_index)
         start, skip = spans.nearest_bookmark(bookmarks, page)
         with closing(stream(**start)) as rest:
             shown = list(map(convert, islice(rest, skip, skip + page.size)))

@@ -37,12 +37,15 @@ _ByPoint = dict[str, list[ImportRow]]
 
 def load_agreements(estonia: Estonia, context: ImportContext) -> None:
     with estonia.history.revising() as writer:
-        update_if_stale(writer, estonia.tso)
+        update_if_stale(writer, tso := estonia.tso)
         last = LastFile(writer.connection, context)
         if not last.is_repeated():
-            warnings = _Import(writer, estonia.tso, context).run()
+            warnings = _Import(writer, tso, context).run()
             context.raise_faults()
             last.save(warnings)
+        for area in estonia.source.take_over_areas(writer):
+            complaint = f"{area.brp}'s {area.commodity} area is moved from the hub to the register"
+            context.warn_of("moved_from_hub", None, complaint)
 
 
 class _Import:

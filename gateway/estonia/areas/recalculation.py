@@ -4,15 +4,19 @@ import logging
 from collections import defaultdict
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, field
+from functools import partial
 
+from gateway.estonia.areas.history import History
 from gateway.estonia.areas.portfolios import Portfolios
 from gateway.estonia.areas.rule import area_spans, without_brp
 from gateway.estonia.areas.span_cache import NewPointSpanCache
 from gateway.model.balance import Agreement, Area, AreaSpan, Commodity
 from gateway.model.period import Period, union
+from gateway.model.problem import Cause, Refusal
+from gateway.settings import Settings
 from gateway.store import facts
 from gateway.store.engine.database import Connection
-from gateway.store.estonia import agreements, revising, revisions
+from gateway.store.estonia import agreements, revising
 from gateway.store.estonia.revising import RevisionWriter
 
 log = logging.getLogger(__name__)
@@ -64,14 +68,40 @@ def stored_portfolios(connection: Connection, commodity: Commodity, tso: str) ->
     return Portfolios(agreements.between_parties(connection, commodity), tso)
 
 
-def are_current(connection: Connection, tso: str) -> bool:
-    return facts.get(connection, _VERSION_KEY) in (None, f"{tso} {_RULE_VERSION}")
+@dataclass(frozen=True)
+class TsoSetting:
+    """The TSO: as the settings give it, or else as the stored areas were calculated."""
+
+    history: History
+    settings: Settings
+
+    def get(self) -> str:
+        stored, ours = self._version().partition(" ")[0], self.settings.tso_eic
+        if stored and stored != ours and self.settings.is_given("tso_eic"):
+            raise Refusal(
+                Cause.UNAVAILABLE,
+                f"GATEWAY_TSO_EIC is {ours}, but the areas are calculated for {stored}. To change"
+                " the TSO, start `gateway run` or `gateway import` with the new setting",
+            )
+        return stored or ours
+
+    def update_areas(self, may_change_tso: bool) -> None:
+        """Recalculate areas made under an older rule or, if it may, under another TSO."""
+        version = self._version()
+        is_given = may_change_tso and self.settings.is_given("tso_eic")
+        tso = self.settings.tso_eic if is_given else version.partition(" ")[0]
+        if tso and version != f"{tso} {_RULE_VERSION}":
+            with self.history.revising() as writer:
+                update_if_stale(writer, tso)
+
+    def _version(self) -> str:
+        return self.history.database.autocommit(partial(facts.get, name=_VERSION_KEY)) or ""
 
 
 def update_if_stale(writer: RevisionWriter, tso: str) -> None:
     """Recalculate areas made under another TSO or an older rule. Call before changing any."""
     connection = writer.connection
-    if not are_current(connection, tso):
+    if facts.get(connection, _VERSION_KEY) not in (None, f"{tso} {_RULE_VERSION}"):
         is_same_tso = str(facts.get(connection, _VERSION_KEY)).startswith(tso)
         if not is_same_tso:
             log.warning("The TSO is now %s: working every balance area out again", tso)
@@ -86,9 +116,8 @@ def update_if_stale(writer: RevisionWriter, tso: str) -> None:
 
 
 def take_over_from_hub(writer: RevisionWriter, area: Area, tso: str) -> None:
-    """If a hub wrote the area, replace it with what the agreements say."""
-    if revisions.head_of(writer.connection, area).hub_url:
-        points = [point for point, *_ in revising.compare(writer.connection, area, [])]
-        writer.take_over(area, None, ((point, []) for point in points))
-        portfolios = stored_portfolios(writer.connection, area.commodity, tso)
-        AreaCalculator(writer, area.commodity, portfolios).recalculate_served_by(None)
+    """Replace an area that a hub wrote with what the agreements say."""
+    points = [point for point, *_ in revising.compare(writer.connection, area, [])]
+    writer.take_over(area, None, ((point, []) for point in points))
+    portfolios = stored_portfolios(writer.connection, area.commodity, tso)
+    AreaCalculator(writer, area.commodity, portfolios).recalculate_served_by(None)

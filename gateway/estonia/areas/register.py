@@ -1,9 +1,11 @@
-"""Balance areas from the gateway's own register of agreements."""
+"""Balance areas from the gateway's own register of agreements.
+
+An area that was last read from a hub is answered from that copy, until an import takes it over.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from functools import partial
 
 from gateway.estonia.areas import explaining, recalculation
 from gateway.estonia.areas.recalculation import stored_portfolios
@@ -14,22 +16,29 @@ from gateway.model.calendar import Clock
 from gateway.model.explanation import Explanation
 from gateway.model.listing import Page
 from gateway.model.period import Period
-from gateway.store.estonia import agreements
+from gateway.model.problem import Cause, Refusal
+from gateway.store.engine.database import Database
+from gateway.store.estonia import agreements, revisions
+from gateway.store.estonia.revising import RevisionWriter
+from gateway.store.estonia.sync_log import SyncLog
 
 
 @dataclass(frozen=True)
 class AgreementRegister(AreaSource):
-    tso: str
+    tso: recalculation.TsoSetting
     clock: Clock
+    traffic: Database
 
-    def reason_to_refuse(self, area: Area, party: str) -> str | None:
+    def reason_to_refuse(self, area: Area, party: str, tso: str) -> str | None:
         periods = self.history.database.autocommit(
             lambda connection: agreements.portfolio_periods(
-                connection, area.commodity, self.tso, area.brp
+                connection, area.commodity, tso, area.brp
             )
         )
         earliest = area.commodity.calendar.start_of(_a_year_before(TALLINN.date_of(self.clock())))
-        if area.brp == self.tso or any(period.until >= earliest for period in periods):
+        if area.brp == tso or any(period.until >= earliest for period in periods):
+            return None
+        if party == area.brp and self.history.head(area).hub_url:
             return None
         return (
             f"{area.brp} is no BRP for {area.commodity}: it has no portfolio agreement with"
@@ -37,25 +46,41 @@ class AgreementRegister(AreaSource):
         )
 
     def latest(self, area: Area, period: Period, page: Page | None) -> Latest:
-        are_current = partial(recalculation.are_current, tso=self.tso)
-        while True:
-            is_current = self.history.database.autocommit(are_current)
-            if is_current and not (head := self.history.head(area)).hub_url:
-                return Latest(head.latest)
-            with self.history.revising() as writer:
-                recalculation.update_if_stale(writer, self.tso)
-                recalculation.take_over_from_hub(writer, area, self.tso)
+        if not (head := self.history.head(area)).hub_url:
+            return Latest(head.latest)
+        download = SyncLog(self.traffic, head.hub_url).last(area)
+        if not download or not download.period.covers(period):
+            message = "This area is read from a hub, and its stored copy is not known to cover that"
+            raise Refusal(Cause.UNAVAILABLE, f"{message} period; set GATEWAY_ESTFEED_URL")
+        return Latest(head.latest, download.as_of)
+
+    def take_over_areas(self, writer: RevisionWriter) -> list[Area]:
+        """Take over each area from a hub whose BRP the agreements know as one."""
+        connection, tso = writer.connection, self.tso.get()
+        areas = [
+            area
+            for area, head in revisions.heads(connection).items()
+            if head.hub_url
+            and agreements.portfolio_periods(connection, area.commodity, tso, area.brp)
+        ]
+        for area in areas:
+            recalculation.take_over_from_hub(writer, area, tso)
+        return areas
 
     def explanation(self, area: Area, point: str) -> Explanation:
+        if self.history.head(area).hub_url:
+            return super().explanation(area, point)
         with self.history.database.reading() as connection:
-            portfolios = stored_portfolios(connection, area.commodity, self.tso)
+            portfolios = stored_portfolios(connection, area.commodity, self.tso.get())
             on_point = agreements.on_points(connection, area.commodity, [point]).get(point, [])
         return Explanation(point, tuple(explaining.from_agreements(on_point, portfolios, area.brp)))
 
     def in_own_grids(self, area: Area, points: Sequence[str] | None) -> dict[str, list[Period]]:
         periods: dict[str, list[Period]] = {}
+        if self.history.head(area).hub_url:
+            return periods
         with self.history.database.reading() as connection:
-            portfolios = stored_portfolios(connection, area.commodity, self.tso)
+            portfolios = stored_portfolios(connection, area.commodity, self.tso.get())
             if points is None:
                 operators = agreements.grid_operators(connection, area.commodity)
                 own = {o for o in operators if any(b == area.brp for _, b in portfolios.brp(o))}

@@ -35,6 +35,7 @@ _PLAN_LIFETIME = timedelta(days=7)
 # A requested period is clamped to these days, so that a margin fits around it.
 _EARLIEST, _LATEST = date(2000, 1, 1), date(2100, 1, 1)
 _LOCK_POLL_SECONDS = 0.05
+_REGISTER = "the register"
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,8 @@ class AreaCache:
     plans: QueryPlans
     health: HubHealth
     clock: Clock
+    # Whether a request may download an area that was last read from another address of the hub.
+    follows_new_address: bool
 
     def get(self, area: Area, period: Period, page: Page | None) -> SyncRecord:
         """The stored copy's record, after a download unless it is fresh.
@@ -55,6 +58,10 @@ class AreaCache:
         arrived = self.clock()
         if fresh := self._fresh(area, period, page):
             return fresh
+        source = self.other_source(area)
+        if source == _REGISTER or (source and not self.follows_new_address):
+            message = f"This area was taken from {source}; `gateway sync` moves it to the hub"
+            raise Refusal(Cause.UNAVAILABLE, message)
         stale = self._covering(area, period)
         fallback = stale if stale and stale.synced_at else None
         if fallback and self._failure_since(area, arrived - _COOLDOWN):
@@ -66,6 +73,13 @@ class AreaCache:
             if fallback is None:
                 raise
             return fallback
+
+    def other_source(self, area: Area) -> str | None:
+        """In words, where the stored area came from, unless that is this hub or nowhere."""
+        head = self.snapshots.history.head(area)
+        if head.hub_url:
+            return None if head.hub_url == self.snapshots.hub_url else "another hub's address"
+        return _REGISTER if head.latest else None
 
     def sync(self, area: Area, accept_losses: bool) -> int:
         """Download the area around today, and return its number of items.

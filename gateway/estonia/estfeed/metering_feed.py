@@ -11,19 +11,13 @@ from typing import IO
 
 from gateway.estonia.estfeed import pages
 from gateway.estonia.estfeed.client import EstfeedClient
+from gateway.estonia.estfeed.feed_messages import writing_messages
 from gateway.estonia.estfeed.replies import RawMessage
-from gateway.estonia.metering import importing
-from gateway.estonia.metering.batches import batches
-from gateway.estonia.metering.fast_decoder import FastJsonDecoder
-from gateway.estonia.source import Estonia
-from gateway.messages.catalogue import Register
-from gateway.messages.files.import_context import ImportContext, Progress
-from gateway.messages.formats import Format
-from gateway.messages.formats.text import Source
-from gateway.model.balance import Commodity
+from gateway.estonia.source import Estonia, FeedSource
+from gateway.messages.files.import_context import Progress
 from gateway.model.calendar import in_words
 from gateway.model.period import Period
-from gateway.model.problem import Refusal, Violation
+from gateway.model.problem import Refusal
 from gateway.store.engine.database import Connection
 from gateway.store.hub_health import HubHealth
 from gateway.store.metering import feed_log
@@ -37,16 +31,13 @@ _HUB_RETENTION = timedelta(days=7)
 # So that the hub still has the oldest window when the request arrives.
 _MARGIN = timedelta(minutes=1)
 _MOST_WARNINGS_SHOWN = 10
-# Warnings recorded as losses. A value replaced within the same import is not one.
-_LOSS_RULES = ("older_reading", "too_old")
 
 
 @dataclass(frozen=True)
 class MeteringFeed:
     estonia: Estonia
     client: EstfeedClient
-    # Identifies the hub and the party. Each pair has its own position.
-    name: str
+    source: FeedSource
     health: HubHealth
 
     def sync(self, progress: Progress, accept: bool = False) -> str:
@@ -61,7 +52,7 @@ class MeteringFeed:
     def _catch_up(self, progress: Progress) -> str:
         now, counts, gaps = self.estonia.clock().replace(microsecond=0), Counter[str](), []
         with self.estonia.metering.reading() as connection:
-            position = feed_log.position(connection, self.name)
+            position = feed_log.position(connection, self.source.name)
         warnings: dict[str, None] = {}
         origin = max(position or now - _HUB_RETENTION, now - _HUB_RETENTION)
         while True:
@@ -76,6 +67,7 @@ class MeteringFeed:
                 break
         values = f"{counts['added']} values added, {counts['changed']} changed"
         values += f", {counts['not_used']} not used" * bool(counts["not_used"])
+        values += f", {counts['removed']} removed" * bool(counts["removed"])
         parts = [f"read {counts['read']} messages: {values}"]
         if counts["set aside"]:
             parts.append(f"{counts['set aside']} set aside, see `gateway feed list`")
@@ -103,48 +95,32 @@ class MeteringFeed:
         """Store one window, and add its warnings to `texts`."""
         estonia, now = self.estonia, self.estonia.clock()
         with estonia.metering.reading() as connection:
-            seen = feed_log.seen_ids(connection, self.name)
-        register, set_aside = estonia.catalogue.register("metering_data"), 0
-        decoder, warnings = FastJsonDecoder(register, Commodity.ELECTRICITY), list[Violation]()
+            seen = feed_log.seen_ids(connection, self.source.name)
+        set_aside = 0
         # The whole window is fetched first, so that a slow hub holds up no import.
         with TemporaryFile() as file:
             sizes = self._download(window, seen, file)
-            with importing.writing(estonia, Commodity.ELECTRICITY) as writer:
-                connection = writer.connection
+            with writing_messages(estonia, self.source.area.brp) as writer:
+                connection = writer.values.connection
                 for message_id, size in sizes.items():
                     body = file.read(size)
                     try:
-                        warnings += _add_message(writer, register, decoder, body)
+                        writer.add(body)
                     except Refusal as refusal:
                         what = f"message {message_id} set aside: {refusal}"
                         _record_loss(connection, now, what, body)
                         set_aside += 1
-                for rule, complaint in writer.finish():
-                    warnings.append(warning := register.violation(rule, None, complaint))
-                    if rule in _LOSS_RULES:
-                        feed_log.add_loss(connection, now, str(warning), None)
                 if gap:
                     _record_loss(connection, now, _gap_text(gap))
-                feed_log.advance(connection, self.name, window.start, window.until, sizes)
-                feed_log.prune_losses(connection, now - estonia.kept_for)
-        for text in dict.fromkeys(str(each._replace(row=None)) for each in warnings):
+                feed_log.advance(connection, self.source.name, window.start, window.until, sizes)
+                retention = estonia.metering_retention
+                dropped = feed_log.prune_losses(connection, now - retention.kept_for)
+        retention.log_dropped(dropped, "records of the feed's losses")
+        for text in writer.warnings:
             log.warning("The feed of metering data: %s", text)
             texts[text] = None
         counts = Counter({"read": len(sizes), "set aside": set_aside})
-        return counts + Counter({str(outcome): n for outcome, n in writer.counts.items()})
-
-
-def _add_message(
-    writer: importing.ValueWriter, register: Register, decoder: FastJsonDecoder, body: bytes
-) -> tuple[Violation, ...]:
-    """Add all of a message's values and return its warnings, or add none and raise a Refusal."""
-    # Lenient, since the hub has accepted these points.
-    context = ImportContext(register, Source(body), Format.JSON, True, commodity=decoder.commodity)
-    valid = list(batches(context, decoder))
-    context.raise_faults()
-    for batch in valid:
-        writer.add(batch)
-    return context.warnings
+        return counts + Counter({str(outcome): n for outcome, n in writer.values.counts.items()})
 
 
 def _gap_text(gap: Period) -> str:

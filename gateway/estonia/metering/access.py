@@ -3,11 +3,17 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from gateway.estonia.metering import received
 from gateway.estonia.metering.point_periods import PointPeriods
 from gateway.estonia.source import Estonia
 from gateway.model.balance import Area, PointType
 from gateway.model.period import Period
+from gateway.model.problem import Refusal
 from gateway.store.estonia import spans
+from gateway.store.metering import receipts
+from gateway.store.metering.blocks import Blocks
 
 # Up to this many points are looked up one by one. For more, the whole area is read.
 _MOST_LOOKED_UP = 1000
@@ -54,13 +60,34 @@ def _is_entitled(is_added: bool, point_type: str) -> bool:
 def visible(estonia: Estonia, area: Area, period: Period, wanted: PointPeriods) -> PointPeriods:
     """The parts of the point periods whose values the BRP may see today.
 
-    A BRP's own gateway holds only what the hub sent to it, so there it sees all.
+    Those are the values that it is entitled to, and those that it has received itself. The latter
+    are still given while the hub cannot be asked for the area.
     """
-    if estonia.source.is_single_party:
-        return wanted
-    latest = estonia.source.latest(area, period, None).revision
+    with estonia.metering.reading() as connection:
+        has_received = receipts.has_any(connection, area)
+        needs_area = not has_received and Blocks(connection, area.commodity).has_values()
+    try:
+        latest = estonia.source.latest(area, period, None).revision
+    except Refusal:
+        if needs_area:
+            raise
+        latest = estonia.history.head(area).latest
     points = sorted(set(wanted.eics)) if len(wanted.points) <= _MOST_LOOKED_UP else None
-    return wanted.intersect(entitled(AreaScope(estonia, area, latest, period), points))
+    allowed = entitled(AreaScope(estonia, area, latest, period), points)
+    if has_received:
+        with estonia.metering.reading() as connection:
+            own = received.periods(connection, area, period, _not_covered(wanted, allowed))
+        allowed = PointPeriods.joined(allowed, own).union()
+    return wanted.intersect(allowed)
+
+
+def _not_covered(wanted: PointPeriods, allowed: PointPeriods) -> PointPeriods:
+    """The wanted rows of which some part is not allowed."""
+    numbers = np.arange(len(wanted.points))
+    parts = PointPeriods(wanted.points, wanted.starts, wanted.ends, numbers).intersect(allowed)
+    uncovered = wanted.ends - wanted.starts
+    np.subtract.at(uncovered, parts.labels, parts.ends - parts.starts)
+    return wanted.at(uncovered != 0)
 
 
 def may_sum_all(scope: AreaScope) -> bool:
@@ -68,6 +95,4 @@ def may_sum_all(scope: AreaScope) -> bool:
 
     Only the latest may, or two revisions' sums would differ by a competitor's customer's curve.
     """
-    estonia, area, revision, period = scope
-    source = estonia.source
-    return source.is_single_party or revision == source.latest(area, period, None).revision
+    return scope.revision == scope.estonia.history.head(scope.area).latest

@@ -5,15 +5,20 @@ from contextlib import contextmanager
 from datetime import date
 from tempfile import TemporaryFile
 
+import numpy as np
+
+from gateway.estonia.metering import received
 from gateway.estonia.metering.batches import batches
 from gateway.estonia.metering.fast_decoder import FastJsonDecoder, ValueBatch
 from gateway.estonia.metering.merging import Merger
+from gateway.estonia.metering.packing import is_zero, unpack
 from gateway.estonia.metering.staging import ValueStaging
 from gateway.estonia.source import Estonia
 from gateway.messages.faults import General
 from gateway.messages.files.import_context import ImportContext, Progress
 from gateway.model.balance import Commodity
 from gateway.model.problem import SetupError
+from gateway.store.engine.database import Connection
 from gateway.store.metering.blocks import Blocks
 from gateway.store.tables import to_micros
 
@@ -22,12 +27,19 @@ class ValueWriter:
     """Stages batches of values, and merges them into the store when full or finished."""
 
     def __init__(
-        self, merger: Merger, staging: ValueStaging, first_day: int, progress: Progress
+        self,
+        merger: Merger,
+        staging: ValueStaging,
+        first_day: int,
+        progress: Progress,
+        received_by: str | None,
     ) -> None:
         self.connection, self.counts = merger.blocks.connection, merger.counts
         self.value_count = self._too_old = 0
         self._merger, self._staging = merger, staging
-        self._first_day, self._progress = first_day, progress
+        self._first_day, self._progress, self._received_by = first_day, progress, received_by
+        self._dropped = drop_before(self.connection, first_day)
+        self.counts["removed"] += self._dropped
 
     def add(self, batch: ValueBatch) -> None:
         self.counts["not_used"] += batch.empty_periods
@@ -44,8 +56,11 @@ class ValueWriter:
             if day.ordinal < self._first_day:
                 self._too_old += (count := sum(values.size for values, _ in incoming.values()))
                 self.counts["not_used"] += count
-            elif self._merger.merge(day, point_group, incoming):
-                changed_days.add(day.ordinal)
+            else:
+                if self._merger.merge(day, point_group, incoming):
+                    changed_days.add(day.ordinal)
+                if self._received_by:
+                    received.record(self.connection, self._received_by, day, point_group, incoming)
             self._progress(done, total)
         self._merger.blocks.renew_versions(changed_days)
 
@@ -53,33 +68,49 @@ class ValueWriter:
         """Store the values, and return each warning's rule and complaint."""
         self._flush()
         warnings = list(self._merger.warnings.texts(self._merger.blocks))
+        too_old = f"is before {date.fromordinal(self._first_day)}, the first day that is kept, for"
         if self._too_old:
-            first = date.fromordinal(self._first_day)
-            complaint = f"is before {first}, the first day that is kept, for {self._too_old} values"
-            warnings.append(("too_old", complaint))
+            warnings.append(("too_old", f"{too_old} {self._too_old} values"))
+        if self._dropped:
+            warnings.append(("dropped", f"{too_old} {self._dropped} stored values, now removed"))
         return warnings
+
+
+def drop_before(connection: Connection, day: int) -> int:
+    """Delete both commodities' values before that day, and return their number."""
+    count = 0
+    for blocks in (Blocks(connection, each) for each in Commodity):
+        all_flags = (each for each in blocks.flags_before(day) if not is_zero(each))
+        count += sum(int(np.count_nonzero(unpack(each, 1))) for each in all_flags)
+        blocks.drop_before(day)
+    return count
 
 
 @contextmanager
 def writing(
-    estonia: Estonia, commodity: Commodity, progress: Progress = lambda done, total: None
+    estonia: Estonia,
+    commodity: Commodity,
+    progress: Progress = lambda done, total: None,
+    received_by: str | None = None,
 ) -> Iterator[ValueWriter]:
-    """Open an import's transaction, and drop the days that are no longer kept."""
+    """Open an import's transaction, and drop the days that are no longer kept.
+
+    `received_by` is the BRP that may see these values whatever its area.
+    """
     first_day = estonia.first_day_kept
     try:
         with estonia.metering.writing() as connection, TemporaryFile() as file:
-            for each in Commodity:
-                Blocks(connection, each).drop_before(first_day)
             blocks, now = Blocks(connection, commodity), to_micros(estonia.clock())
             staging = ValueStaging(blocks, file, now)
-            yield ValueWriter(Merger(blocks, now), staging, first_day, progress)
+            yield ValueWriter(Merger(blocks, now), staging, first_day, progress, received_by)
     except OSError as error:
         raise SetupError(f"Metering data could not be staged in TMPDIR: {error}") from error
 
 
 def load(estonia: Estonia, context: ImportContext) -> None:
     commodity = context.options.setdefault("commodity", Commodity.ELECTRICITY)
-    with writing(estonia, commodity, context.progress) as writer:
+    brp = estonia.hub_party or received.only_party(estonia)
+    with writing(estonia, commodity, context.progress, brp) as writer:
         for batch in batches(context, FastJsonDecoder(context.register, commodity)):
             writer.add(batch)
         context.raise_faults()

@@ -74,6 +74,22 @@ class PointPeriods:
         theirs = order[np.repeat(first + counts - counts.cumsum(), counts) + np.arange(len(ours))]
         return self._cut(ours, other.starts[theirs], other.ends[theirs])
 
+    def at(self, rows: Array | slice) -> "PointPeriods":
+        return PointPeriods(
+            self.points[rows], self.starts[rows], self.ends[rows], self.labels[rows]
+        )
+
+    def union(self) -> "PointPeriods":
+        """Sort by point and time, and join a point's rows where they meet or overlap."""
+        starts, ends = (e[np.lexsort((e, self.ranks))] for e in (self.starts, self.ends))
+        rows = np.argsort(self.ranks, kind="stable")
+        # With starts and ends sorted apart, there is a break where the previous end falls short.
+        continues = np.zeros(len(rows) + 1, bool)
+        continues[1:-1] = (np.diff(self.ranks[rows]) == 0) & (starts[1:] <= ends[:-1])
+        first, last = ~continues[:-1], ~continues[1:]
+        rows = rows[first]
+        return PointPeriods(self.points[rows], starts[first], ends[last], self.labels[rows])
+
     def _cut(self, rows: Array | slice, starts: Array | int, ends: Array | int) -> "PointPeriods":
         starts, ends = np.maximum(self.starts[rows], starts), np.minimum(self.ends[rows], ends)
         kept = starts < ends

@@ -81,6 +81,7 @@ def compare(
     """Return the findings, and notes on their limits. Memory does not grow with the file."""
     estonia, area, revision, period = scope
     source, grids = estonia.source, _Grids(area.brp)
+    is_from_hub = bool(estonia.history.head(area).hub_url)
     contracts = Spool(_read(file, mapping.contracts, area.commodity.calendar, period), key=_POINT)
     file.raise_faults()
 
@@ -88,7 +89,7 @@ def compare(
         query = spans.overlapping(period, set(PointType))
         for item in estonia.history.items(area, revision, query, None).items:
             within = item.period.intersect(period) or period
-            if source.is_single_party:
+            if is_from_hub:
                 grids.add(item, within)
             is_added, is_border = item.in_supply_chain, item.point_type is PointType.BORDER
             supplier = item.party(PointRole.SUPPLIER) or None
@@ -103,7 +104,7 @@ def compare(
                 for piece, contract in point.unlisted:
                     finding = _not_supplied(piece, contract)
                     in_own_grid = own_grids.get(point.eic, [])
-                    if source.is_single_party:
+                    if is_from_hub:
                         in_own_grid = grids.own_periods(contract.grid_operator, piece)
                         is_known = contract.grid_operator in grids.known
                         finding = finding if is_known else finding._replace(note=_MAY_BE_OWN)
@@ -111,7 +112,7 @@ def compare(
                 yield from _joined(of_point)
 
     findings = Spool(with_energy(scope, Spool(compared())))
-    notes = [_MAY_BE_OWN] if source.is_single_party and any(e.note for e in findings) else []
+    notes = [_MAY_BE_OWN] if is_from_hub and any(e.note for e in findings) else []
     if not access.may_sum_all(scope):
         notes.append(_OWN_GRIDS_OF_TODAY)
     return findings, notes

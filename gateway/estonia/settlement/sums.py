@@ -12,6 +12,7 @@ from gateway.estonia.metering import access, days
 from gateway.estonia.metering.days import Day
 from gateway.estonia.metering.packing import Array, is_zero, pack, unpack
 from gateway.estonia.metering.point_periods import PointPeriods, stored_days, values_of
+from gateway.model.balance import TALLINN
 from gateway.model.problem import SetupError
 from gateway.store.metering.blocks import Blocks
 from gateway.store.tables import from_micros
@@ -81,7 +82,7 @@ class DaySums(NamedTuple):
 
 class AreaSums:
     def __init__(self, scope: access.AreaScope) -> None:
-        self._scope, self._may_cache = scope, True
+        self._scope, self.may_cache = scope, scope.estonia.caches_sums
 
     @cached_property
     def _groups_and_periods(self) -> tuple[list[Group], PointPeriods]:
@@ -139,13 +140,13 @@ class AreaSums:
     def _cache(self, sums: DaySums, version: str) -> None:
         """Cache the day's sums. If an import holds the write lock, skip this and later days."""
         estonia, area, ordinal = self._scope.estonia, self._scope.area, sums.day.ordinal
-        is_kept = 0 <= ordinal - estonia.first_day_kept <= estonia.kept_for.days + _DAYS_AHEAD
-        if self._may_cache and is_kept:
-            self._may_cache = False  # Stays False if the write fails.
+        last = TALLINN.date_of(estonia.clock()).toordinal() + _DAYS_AHEAD
+        if self.may_cache and estonia.first_day_kept <= ordinal <= last:
+            self.may_cache = False  # Stays False if the write fails.
             with suppress(SetupError), estonia.metering.writing(0) as connection:
                 blocks = Blocks(connection, area.commodity)
                 blocks.cache_sums(area.brp, ordinal, version, sums.packed())
-                self._may_cache = True
+                self.may_cache = True
 
     def points_between(self, start: int, end: int) -> tuple[dict[Group, int], int]:
         """Count the points in each group, and in the area, at the start of any slot in between."""

@@ -56,10 +56,10 @@ def backlog_of(gateway: Gateway, subscription: Subscription) -> Backlog:
         days = (TALLINN.date_of(gateway.clock()) - day).days + 1
         return Backlog(days, TALLINN.start_of(day)) if days > 0 else Backlog()
     area, delivered = area_of(subscription), subscription.place.revision or 0
-    if not (behind := gateway.history.head(area).latest - delivered):
+    if gateway.history.head(area).latest == delivered and not subscription.place.is_restore:
         return Backlog()
-    first = gateway.history.record(area, delivered + 1)
-    return Backlog(abs(behind), first.recorded_at if first else None)
+    owed = gateway.history.records_after(area, delivered)
+    return Backlog(len(owed), owed[-1].recorded_at) if owed else Backlog(1)
 
 
 def operation_of(gateway: Gateway, topic: Topic, partner: str | None) -> Operation:
@@ -104,11 +104,13 @@ def _difference(gateway: Gateway, operation: Operation, subscription: Subscripti
     if (target := cursor.to_revision) is None:
         target = gateway.history.head(area_of(subscription)).latest
     page, done = Page(cursor.part, _POINTS_PER_PART), Cursor(revision=target)
-    request = AreaDifference(context, cursor.revision or 0, target, None, page, is_owed=True)
+    request = AreaDifference(
+        context, cursor.revision or 0, target, None, page, True, cursor.is_restore
+    )
     answer = gateway.handle(operation, caller, request)
     headers = {"x-from-revision": str(cursor.revision)}
     if answer.paging.total_pages <= 1:
         return request, answer._replace(paging=None), headers, done
     is_last = cursor.part + 1 == answer.paging.total_pages
-    following = done if is_last else Cursor(None, cursor.revision, target, cursor.part + 1)
+    following = done if is_last else cursor._replace(to_revision=target, part=cursor.part + 1)
     return request, answer, headers | {"x-page": str(cursor.part)}, following

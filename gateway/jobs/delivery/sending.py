@@ -4,17 +4,17 @@ import base64
 import hmac
 import secrets
 import time
+from threading import Semaphore
 
 from gateway.hubs.retry import Deadline, HubFailure
 from gateway.hubs.sessions import Tls
-from gateway.hubs.transport import CallRecorder, Transport
+from gateway.hubs.transport import STATUS_ONLY, CallRecorder, Transport
 from gateway.jobs.delivery.outbox import caller_of
 from gateway.model.subscription import OutboxMessage, Subscription
 from gateway.model.traffic import DELIVERY, JournalEntry, delivery_route
 from gateway.wiring import Gateway
 
 _PREFIX = "whsec_"
-_MAX_REPLY_BYTES = 16 << 20
 
 
 def new_secret() -> str:
@@ -27,14 +27,27 @@ def signature(secret: str, message_id: str, timestamp: str, body: bytes) -> str:
     return f"v1,{base64.b64encode(digest).decode()}"
 
 
-def send(gateway: Gateway, subscription: Subscription, message: OutboxMessage) -> None:
-    """Raises a Refusal unless the client still has its rights and the receiver accepts."""
-    caller, _ = caller_of(gateway, subscription)
+def send(
+    gateway: Gateway,
+    subscription: Subscription,
+    message: OutboxMessage,
+    seconds: float,
+    database_turn: Semaphore,
+) -> None:
+    """Post the message, and wait this many seconds for the status. The reply's body is not read.
+
+    Raises a Refusal unless the client still has its rights and the receiver accepts.
+    """
+    with database_turn:
+        caller, _ = caller_of(gateway, subscription)
     receiver, now = subscription.receiver, str(int(time.time()))
+    valid = receiver.secrets_at(gateway.clock())
     headers = message.headers | {
         "webhook-id": message.id,
         "webhook-timestamp": now,
-        "webhook-signature": signature(receiver.secret, message.id, now, message.body),
+        "webhook-signature": " ".join(
+            signature(each, message.id, now, message.body) for each in valid
+        ),
     }
     if receiver.authorization:
         headers["Authorization"] = receiver.authorization
@@ -44,20 +57,20 @@ def send(gateway: Gateway, subscription: Subscription, message: OutboxMessage) -
         entry.target, entry.client_id = receiver.address, subscription.client_id
         entry.role, entry.party = caller.role, caller.party
         entry.failure = "The attempt was broken off"
-        gateway.recorder.save(entry)
+        with database_turn:
+            gateway.recorder.save(entry)
         entry.failure = None
 
     def record(entry: JournalEntry) -> None:
-        # Drop the reply's body: it is unused, and may echo our headers.
         entry.reply = entry.reply._replace(body=None)
-        gateway.recorder.finish(entry)
+        with database_turn:
+            gateway.recorder.finish(entry)
 
     tls = Tls(receiver.ca_bundle, receiver.client_cert, receiver.client_key)
     recorder = CallRecorder(DELIVERY, gateway.clock, record, announce)
-    transport = Transport("the receiver", _MAX_REPLY_BYTES, recorder, tls)
+    transport = Transport("the receiver", STATUS_ONLY, recorder, tls)
     if problem := tls.problem():
         raise HubFailure(problem)
-    deadline = Deadline(gateway.settings.hub_deadline)
-    with transport.post(receiver.url, headers, message.body, deadline) as reply:
+    with transport.post(receiver.url, headers, message.body, Deadline(seconds)) as reply:
         if not 200 <= reply.status < 300:
             raise transport.failure(reply)

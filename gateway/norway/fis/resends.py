@@ -3,7 +3,6 @@
 import base64
 import hashlib
 from collections.abc import Callable
-from datetime import timedelta
 
 from cryptography.fernet import Fernet, InvalidToken
 
@@ -13,6 +12,7 @@ from gateway.model.problem import Refusal
 from gateway.norway.fis.client import FisClient, OutcomeUnknown
 from gateway.store.expiring_keys import ExpiringKeyStore
 from gateway.store.resends import id_in_use
+from gateway.store.retention import Retention
 
 _IN_FLIGHT, _UNKNOWN = "sent", "unknown"
 
@@ -21,11 +21,11 @@ class FisResends:
     def __init__(
         self,
         client: FisClient,
-        expiring: ExpiringKeyStore,
-        kept_for: timedelta,
+        nonces: ExpiringKeyStore,
+        retention: Retention,
         longest_write: float,
     ) -> None:
-        self._expiring, self._kept_for, self._longest_write = expiring, kept_for, longest_write
+        self._nonces, self._retention, self._longest_write = nonces, retention, longest_write
         # Answers may hold personal data, so they are stored encrypted.
         secret = hashlib.sha256(f"resends {client.key.private_numbers().d:x}".encode()).digest()
         self._cipher = Fernet(base64.urlsafe_b64encode(secret))
@@ -38,10 +38,11 @@ class FisResends:
         write: Callable[[], bytes],
         timeout: float,
     ) -> tuple[bytes, bool]:
-        key, until = f"resend {caller.party} {document_id}", self._expiring.clock() + self._kept_for
+        key = f"resend {caller.party} {document_id}"
+        until = self._nonces.clock() + self._retention.kept_for
         deadline = Deadline(self._longest_write)
-        while not self._expiring.claim(key, until, f"{fingerprint} {_IN_FLIGHT}"):
-            stored, _, outcome = (self._expiring.get(key) or "").partition(" ")
+        while not self._nonces.claim(key, until, f"{fingerprint} {_IN_FLIGHT}"):
+            stored, _, outcome = (self._nonces.get(key) or "").partition(" ")
             if stored and stored != fingerprint:
                 raise id_in_use()
             if stored and (outcome != _IN_FLIGHT or not deadline.remaining):
@@ -50,12 +51,12 @@ class FisResends:
         try:
             answer = write()
         except OutcomeUnknown:
-            self._expiring.put(key, until, f"{fingerprint} {_UNKNOWN}")
+            self._nonces.put(key, until, f"{fingerprint} {_UNKNOWN}")
             raise
         except Refusal:
-            self._expiring.remove(key)  # Nothing was written, so the id stays free.
+            self._nonces.remove(key)  # Nothing was written, so the id stays free.
             raise
-        self._expiring.put(key, until, f"{fingerprint} {self._cipher.encrypt(answer).decode()}")
+        self._nonces.put(key, until, f"{fingerprint} {self._cipher.encrypt(answer).decode()}")
         return answer, False
 
     def _decrypt(self, outcome: str) -> bytes:

@@ -2,11 +2,12 @@
 
 import math
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from sqlalchemy import URL, Connection, create_engine, event, func, select, text
+from sqlalchemy import URL, Connection, Engine, create_engine, event, func, select, text
 from sqlalchemy.exc import DatabaseError, DBAPIError, OperationalError, SQLAlchemyError
 
 from gateway.model.problem import SetupError
@@ -52,6 +53,7 @@ class Postgresql:
             message = "GATEWAY_DATABASE_URL has a host or a port that cannot be read"
             raise SetupError(message) from None
         event.listen(self.engine, "do_connect", self._connect)
+        self._locks = _SessionLocks(self.engine)
 
     def _connect(self, dialect: Any, _record: object, arguments: Any, options: Any) -> Any:
         try:
@@ -102,15 +104,12 @@ class Postgresql:
 
     @contextmanager
     def try_lock(self, task: str) -> Iterator[bool]:
-        """Take a session lock: a server may end a transaction that idles during a hub call."""
-        with self.engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
-            has_lock = bool(connection.scalar(select(func.pg_try_advisory_lock(_lock_key(task)))))
-            try:
-                yield has_lock
-            finally:
-                if has_lock:
-                    with suppress(DBAPIError):  # The lock went with the connection.
-                        connection.execute(select(func.pg_advisory_unlock(_lock_key(task))))
+        has_lock = self._locks.acquire(task)
+        try:
+            yield has_lock
+        finally:
+            if has_lock:
+                self._locks.release(task)
 
     def is_busy(self, error: DBAPIError) -> bool:
         return getattr(error.orig, "sqlstate", None) == _LOCK_NOT_AVAILABLE
@@ -121,6 +120,54 @@ class Postgresql:
 
     def close(self) -> None:
         self.engine.dispose()
+
+
+class _SessionLocks:
+    """A process's advisory locks, all on one connection.
+
+    They are session locks, since a server may end a transaction that idles during a hub call.
+    """
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine, self._mutex, self._held = engine, threading.Lock(), set[str]()
+        self._connection: Connection | None = None
+
+    def acquire(self, task: str) -> bool:
+        with self._mutex:
+            try:
+                # The server would grant a session the same lock twice.
+                if task in self._held or not self._call(func.pg_try_advisory_lock, task):
+                    return False
+                self._held.add(task)
+                return True
+            finally:
+                self._close_if_unused()
+
+    def release(self, task: str) -> None:
+        with self._mutex:
+            self._held.remove(task)
+            if self._connection:
+                with suppress(DBAPIError):  # The lock went with the connection.
+                    self._call(func.pg_advisory_unlock, task)
+            self._close_if_unused()
+
+    def _call(self, function: Any, task: str) -> bool:
+        if self._connection is None:
+            self._connection = self._engine.connect().execution_options(
+                isolation_level="AUTOCOMMIT"
+            )
+        try:
+            return bool(self._connection.scalar(select(function(_lock_key(task)))))
+        except DBAPIError:
+            self._connection.invalidate()
+            self._connection.close()
+            self._connection = None
+            raise
+
+    def _close_if_unused(self) -> None:
+        if self._connection and not self._held:
+            self._connection.close()
+            self._connection = None
 
 
 def _lock_key(name: str) -> Any:

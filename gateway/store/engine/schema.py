@@ -10,12 +10,12 @@ from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from sqlalchemy import Connection
 
-Part = Literal["register", "traffic", "mailbox", "metering"]
+Part = Literal["register", "traffic", "mailbox", "metering", "state"]
 # The order of a backup: a document leaves the mailbox only once the register has it, and a write
 # is journaled before it is made.
-PARTS: tuple[Part, ...] = ("mailbox", "register", "metering", "traffic")
+PARTS: tuple[Part, ...] = ("mailbox", "register", "metering", "traffic", "state")
 # The other parts can be recreated empty.
-USER_DATA_PARTS: tuple[Part, ...] = ("register", "metering")
+USER_DATA_PARTS: tuple[Part, ...] = ("register", "metering", "state")
 _MIGRATIONS = Path(__file__).parents[1] / "migrations"
 
 

@@ -6,9 +6,11 @@ from functools import cache
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
+import orjson
 from sqlalchemy import BigInteger, bindparam, literal, select, union, union_all
 
 from gateway.model.balance import Area
+from gateway.store import facts
 from gateway.store.engine.database import Connection
 from gateway.store.engine.statements import Statement
 from gateway.store.estonia.revisions import key_of
@@ -44,7 +46,7 @@ class SpanDifference(NamedTuple):
 
 @cache
 def _candidates(is_from_empty: bool) -> Statement:
-    """The points that may differ. From revision 0 that is all: revision 1 lists no changes."""
+    """The points that may differ. From revision 0 that is all: the first lists no changes."""
     first = bindparam("first", type_=Code)
     if is_from_empty:
         parts = (
@@ -78,6 +80,17 @@ def between(
             before, after = (sorted(side, key=lambda row: row[_START]) for side in sides[point])
             if before != after:
                 yield SpanDifference(point, _first_difference(before, after), before, after)
+
+
+def lost(connection: Connection, area: Area, first: str) -> list[SpanDifference]:
+    """The points that the last restore took away, in order, starting at the point `first`."""
+    starts: dict[str, int] = orjson.loads(facts.get(connection, lost_points_fact(area)) or "{}")
+    return [SpanDifference(each, starts[each], [], []) for each in sorted(starts) if each >= first]
+
+
+def lost_points_fact(area: Area) -> str:
+    """The name of a fact: JSON with each such point, and the earliest start of its spans."""
+    return f"lost points {area.brp} {area.commodity.value}"
 
 
 def _first_difference(before: Sequence[ItemRow], after: Sequence[ItemRow]) -> int:

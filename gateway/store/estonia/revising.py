@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from datetime import datetime, timedelta
+from datetime import datetime
 from itertools import groupby, repeat
 from operator import add, itemgetter
 from typing import Any
@@ -84,6 +84,7 @@ class RevisionWriter:
 
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
+        self._floor = revisions.floor(connection)
         self._heads: dict[tuple[str, str], Head] = {}
         self._touched: set[tuple[str, str]] = set()
         self._counts = {name: Counter[SpanRow]() for name in _EDGES}
@@ -109,9 +110,10 @@ class RevisionWriter:
             if not (head := self._head(brp, commodity.value)).hub_url:
                 self._touched.add(key := (brp, commodity.value))
                 self._count(rows, Counter.update)
-                spans += map(add, rows, repeat((head.latest + 1,)))
+                number = self._next_number(head)
+                spans += map(add, rows, repeat((number,)))
                 points = dict.fromkeys(map(itemgetter(_POINT), rows)) if head.latest else ()
-                changed_points += [(*key, head.latest + 1, point) for point in points]
+                changed_points += [(*key, number, point) for point in points]
         return [(area_span, spans), (changed_point, changed_points)]
 
     def _count(self, rows: Sequence[SpanRow], change: Callable[..., None]) -> None:
@@ -145,19 +147,26 @@ class RevisionWriter:
             wanted = {row for rows in batch.values() for row in rows}
             self._write(self._stored(list(batch), **key_of(area)), wanted)
 
-    def finish(self, now: datetime, kept_for: timedelta) -> None:
+    def finish(self, now: datetime) -> list[Area]:
+        """Record the new revisions, and return their areas."""
         self._store_counts()
+        revised = []
         for brp, commodity in sorted(self._touched):
-            area, number = Area(brp, Commodity(commodity)), self._heads[brp, commodity].latest + 1
-            count, earliest = self._summarise(area, number)
+            area, head = Area(brp, Commodity(commodity)), self._heads[brp, commodity]
+            count, earliest = self._summarise(area, head.latest, number := self._next_number(head))
             if count:
                 record = Revision(number, now, count, from_micros(earliest))
-                revisions.add(self.connection, area, record, now - kept_for)
+                revisions.add(self.connection, area, record)
+                revised.append(area)
+        return revised
 
-    def _summarise(self, area: Area, number: int) -> tuple[int, int]:
+    def _next_number(self, head: Head) -> int:
+        return max(head.latest + 1, self._floor)
+
+    def _summarise(self, area: Area, previous: int, number: int) -> tuple[int, int]:
         """How many points the revision changes, and the earliest instant that it affects."""
         connection, span, key = self.connection, area_span.c, key_of(area)
-        if number == 1:
+        if not previous:
             whole = select(func.count(span.point.distinct()), func.min(span.valid_from))
             count, earliest = connection.execute(whole.where(in_area(area_span)), key).one()
             return count, earliest
@@ -166,7 +175,7 @@ class RevisionWriter:
             connection, connection.execute(written).scalar_one(), past_span, changed_point
         )
         # A point that was changed and changed back leaves rows behind, but is no difference.
-        changed = differences.between(connection, area, number - 1, number)
+        changed = differences.between(connection, area, previous, number)
         starts = [each.effective_from for each in changed]
         return len(starts), min(starts, default=0)
 
@@ -185,7 +194,7 @@ class RevisionWriter:
         """Replace the stored rows, each given with its `since`, with the wanted ones."""
 
         def revision(row: SpanRow) -> int:
-            return self._heads[_area_key(row)].latest + 1
+            return self._next_number(self._heads[_area_key(row)])
 
         gone = [row for row in stored if row not in wanted]
         new = [row for row in wanted if row not in stored]
@@ -195,7 +204,8 @@ class RevisionWriter:
         self._count(new, Counter.update)
         self._touched.update(map(_area_key, changed))
         past = [(*row, stored[row], revision(row)) for row in gone if stored[row] < revision(row)]
-        points = {(*_area_key(r), revision(r), r[_POINT]) for r in changed if revision(r) > 1}
+        listed = (row for row in changed if self._heads[_area_key(row)].latest)
+        points = {(*_area_key(row), revision(row), row[_POINT]) for row in listed}
         if gone:
             is_row = (each == bindparam(each.name) for each in area_span.primary_key)
             self.connection.execute(area_span.delete().where(*is_row), _keys(area_span, gone))

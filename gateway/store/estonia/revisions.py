@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 from sqlalchemy import bindparam, func, select
 
-from gateway.model.balance import Area
+from gateway.model.balance import Area, Commodity
 from gateway.model.revision import Revision
+from gateway.store import facts
 from gateway.store.engine.database import Connection
 from gateway.store.engine.inserts import upsert
 from gateway.store.engine.statements import Statement
@@ -17,6 +18,8 @@ _HEAD = Statement(
         brp=bindparam("brp"), commodity=bindparam("commodity")
     )
 )
+# After a restore: the lowest number for a new revision. Unknown numbers below it were lost.
+FLOOR = "revision floor"
 _RECORDS = select(*revision.c[Revision._fields]).order_by(revision.c.number.desc())
 
 
@@ -38,6 +41,27 @@ def key_of(area: Area) -> dict[str, str]:
 
 def head_of(connection: Connection, area: Area) -> Head:
     return next(map(Head._make, _HEAD.rows(connection, **key_of(area))), Head())
+
+
+def heads(connection: Connection) -> dict[Area, Head]:
+    rows = connection.execute(select(area_head).order_by("brp", "commodity"))
+    return {Area(brp, Commodity(commodity)): Head(*head) for brp, commodity, *head in rows}
+
+
+def floor(connection: Connection) -> int:
+    return int(facts.get(connection, FLOOR) or 0)
+
+
+def previous(connection: Connection, area: Area, number: int) -> int:
+    """The number of the revision before this one. If that was pruned, a number that has expired."""
+    earlier = select(func.max(revision.c.number)).filter_by(**key_of(area))
+    stored: int | None = connection.scalar(earlier.where(revision.c.number < number))
+    return stored or head_of(connection, area).oldest - 1
+
+
+def records_after(connection: Connection, area: Area, number: int) -> list[Revision]:
+    query = _RECORDS.filter_by(**key_of(area)).where(revision.c.number > number)
+    return list(map(Revision._make, connection.execute(query)))
 
 
 def set_head(connection: Connection, area: Area, head: Head) -> None:
@@ -74,20 +98,25 @@ def records_since(connection: Connection, area: Area, moment: datetime) -> list[
     return list(map(Revision._make, connection.execute(query)))
 
 
-def add(connection: Connection, area: Area, new: Revision, kept_since: datetime) -> None:
-    """Record a revision, and prune those that were already replaced at `kept_since`."""
+def add(connection: Connection, area: Area, new: Revision) -> None:
+    connection.execute(revision.insert().values(key_of(area) | new._asdict()))
+    set_head(connection, area, head_of(connection, area)._replace(latest=new.number))
+
+
+def prune(connection: Connection, area: Area, kept_since: datetime) -> int:
+    """Delete the revisions that were already replaced at `kept_since`, and return their number."""
     key, head = key_of(area), head_of(connection, area)
-    connection.execute(revision.insert().values(key | new._asdict()))
     in_force = select(func.max(revision.c.number)).filter_by(**key)
     oldest = connection.scalar(in_force.where(revision.c.recorded_at < kept_since)) or head.oldest
-    set_head(connection, area, head._replace(latest=new.number, oldest=oldest))
     if oldest == head.oldest:
-        return
+        return 0
+    set_head(connection, area, head._replace(oldest=oldest))
     is_expired = changed_point.c.revision <= oldest
     points = select(changed_point.c.point).filter_by(**key).where(is_expired)
     for table, conditions in (
         (past_span, [past_span.c.point.in_(points), past_span.c.until <= oldest]),
         (changed_point, [is_expired]),
-        (revision, [revision.c.number < oldest]),
     ):
         connection.execute(table.delete().filter_by(**key).where(*conditions))
+    expired = revision.delete().filter_by(**key).where(revision.c.number < oldest)
+    return connection.execute(expired).rowcount

@@ -38,6 +38,14 @@ block = Table(
     *_key("day", "shelf", "channel"),
     *(Column(name, LargeBinary, nullable=False) for name in ARRAYS),
 )
+# Laid out like a block's `flags`: not zero where the BRP has itself received a value.
+received = Table(
+    "metering_received",
+    metering,
+    *(Column(name, Code, primary_key=True) for name in ("commodity", "brp")),
+    *(Column(name, Integer, primary_key=True) for name in ("day", "shelf", "channel")),
+    Column("flags", LargeBinary, nullable=False),
+)
 day_version = Table("metering_day", metering, *_key("day"), Column("stamp", Text, nullable=False))
 # A cache. Its `stamp` joins the day version with the area's.
 day_sums = Table(

@@ -12,7 +12,7 @@ from gateway.store.engine import planner
 from gateway.store.engine.database import Connection
 from gateway.store.engine.inserts import insert_rows, upsert
 from gateway.store.engine.statements import Statement, in_texts
-from gateway.store.metering import ARRAYS, block, day_sums, day_version, point_index
+from gateway.store.metering import ARRAYS, block, day_sums, day_version, point_index, received
 
 _POINTS_A_QUERY = 5000
 _BLOCKS_A_FETCH = 64
@@ -81,6 +81,10 @@ class Blocks:
         if 2 * len(indexes) > min(indexes.values()):  # The table has grown by over a half.
             planner.analyse(self.connection, len(indexes), point_index)
 
+    def has_values(self) -> bool:
+        query = select(day_version.c.day).filter_by(**self._key()).limit(1)
+        return self.connection.execute(query).first() is not None
+
     def day_versions(self, first: int, last: int) -> dict[int, str]:
         query = select(*day_version.c["day", "stamp"]).filter_by(**self._key())
         query = query.where(day_version.c.day.between(first, last)).order_by("day")
@@ -113,8 +117,12 @@ class Blocks:
                 [self._key(day=day, **version) for day in days],
             )
 
+    def flags_before(self, day: int) -> Iterator[bytes]:
+        query = select(block.c.flags).filter_by(**self._key()).where(block.c.day < day)
+        yield from self.connection.scalars(query, execution_options={"yield_per": _BLOCKS_A_FETCH})
+
     def drop_before(self, day: int) -> None:
-        for table in (block, day_version, day_sums):
+        for table in (block, day_version, day_sums, received):
             delete = table.delete().filter_by(**self._key()).where(table.c.day < day)
             self.connection.execute(delete)
 

@@ -22,6 +22,10 @@ def position(connection: Connection, feed: str) -> datetime | None:
     return connection.execute(query).scalar()
 
 
+def feeds(connection: Connection) -> list[str]:
+    return list(connection.scalars(select(feed_position.c.feed)))
+
+
 def seen_ids(connection: Connection, feed: str) -> set[str]:
     return set(connection.scalars(select(feed_seen.c.message_id).filter_by(feed=feed)))
 
@@ -45,8 +49,18 @@ def add_loss(connection: Connection, at: datetime, what: str, message: bytes | N
     connection.execute(feed_loss.insert().values(at=at, what=what, message=message))
 
 
-def prune_losses(connection: Connection, before: datetime) -> None:
-    connection.execute(feed_loss.delete().where(feed_loss.c.at < before))
+def prune_losses(connection: Connection, before: datetime) -> int:
+    return connection.execute(feed_loss.delete().where(feed_loss.c.at < before)).rowcount
+
+
+def set_aside(connection: Connection) -> list[int]:
+    """The losses that are whole messages, oldest first."""
+    query = select(feed_loss.c.id).where(feed_loss.c.message.is_not(None)).order_by("id")
+    return list(connection.scalars(query))
+
+
+def remove_loss(connection: Connection, loss: int) -> None:
+    connection.execute(feed_loss.delete().filter_by(id=loss))
 
 
 def losses(connection: Connection) -> list[Loss]:

@@ -60,7 +60,8 @@ class _Pages(Pages):
         number = parameter("revision") or ""
         if not (number.isdecimal() and len(number) < 10 and int(number)):
             raise Refusal(Cause.UNREADABLE_VALUE, "Pick a revision from the list of revisions")
-        return self.listed("difference", {}, fromRevision=int(number) - 1, toRevision=int(number))
+        previous = self.gateway.history.previous(self.area(), int(number))
+        return self.listed("difference", {}, fromRevision=previous, toRevision=int(number))
 
     def point(self) -> tuple[str, int]:
         explanation, refusal = None, None
@@ -83,5 +84,5 @@ def install(console: Blueprint, gateway: Gateway) -> None:
         return stale_warning(as_of, gateway.clock(), gateway.settings.fresh_for)
 
     console.context_processor(
-        lambda: {"tso": gateway.settings.tso_eic, "now": gateway.clock(), "stale_warning": warning}
+        lambda: {"tso": gateway.estonia.tso, "now": gateway.clock(), "stale_warning": warning}
     )

@@ -1,4 +1,4 @@
-"""An operator's pages: the journal, the hubs and the deliveries."""
+"""An operator's pages: the journal, the hubs, the deliveries, and the alerts and jobs."""
 
 from flask import Blueprint, render_template, request
 
@@ -45,6 +45,12 @@ def install(console: Blueprint, gateway: Gateway) -> None:
         only_operator(caller())
         health = {name: hub.health.get() for name, hub in gateway.hubs.items()}
         return render_template("console/hubs.html", hubs=health, kept=gateway.inbox.count())
+
+    @console.get("/alerts")
+    def alerts() -> str:
+        only_operator(caller())
+        jobs = gateway.job_runs.all().values()
+        return render_template("console/alerts.html", alerts=gateway.alerts.open(), jobs=jobs)
 
     @console.get("/deliveries")
     def deliveries() -> str:

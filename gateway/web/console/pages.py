@@ -10,7 +10,7 @@ from gateway.messages import formats
 from gateway.messages.declaring.tables import Table
 from gateway.messages.document import Document, Record
 from gateway.messages.formats import Format
-from gateway.model.balance import TALLINN
+from gateway.model.balance import TALLINN, Area
 from gateway.model.problem import Cause, Refusal
 from gateway.web import replies
 from gateway.web.bodies import LIST_MEDIA_TYPES
@@ -30,6 +30,14 @@ def parameter(name: str) -> str | None:
     return str(g.get("form", request.args).get(name, "")).strip() or None
 
 
+def _in_context(attributes: dict[str, Any]) -> Document:
+    context = {
+        "marketParticipantContext": {"commodityType": parameter("commodity")},
+        "balanceResponsiblePartyEic": parameter("brp"),
+    }
+    return Document(attributes | context)
+
+
 @dataclass(frozen=True)
 class Pages:
     gateway: Gateway
@@ -40,12 +48,17 @@ class Pages:
 
     def ask(self, name: str, **attributes: Any) -> Any:
         """Run the named operation as the signed-in caller, exactly as the API would."""
-        context = {
-            "marketParticipantContext": {"commodityType": parameter("commodity")},
-            "balanceResponsiblePartyEic": parameter("brp"),
-        }
         operation = self.gateway.catalogue.operation(name)
-        return self.gateway.answer(operation, caller(), Document(attributes | context))
+        return self.gateway.answer(operation, caller(), _in_context(attributes))
+
+    def area(self) -> Area:
+        """The area that the page is about, if the caller may see it."""
+        operation = self.gateway.catalogue.operation("revisions")
+        if (checked := operation.request.check(_in_context({}))).violations:
+            raise Refusal.of(checked.violations)
+        request = operation.request.to_model(checked.meaning)
+        area: Area = self.gateway.authorise(operation, caller(), request)
+        return area
 
     def listed(self, name: str, variables: dict[str, Any], **attributes: Any) -> str | Response:
         if parameter("format"):

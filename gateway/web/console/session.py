@@ -77,7 +77,7 @@ class Sessions:
 
     def _caller_of(self, token: str) -> Caller:
         claims = self.authenticator.verify_signed(token, _AUDIENCE, AUDIENCE)
-        if self.gateway.expiring.get(_denylist_key(token)) is not None:
+        if self.gateway.nonces.get(_denylist_key(token)) is not None:
             raise Refusal(Cause.UNAUTHENTICATED, "The session has ended")
         g.person = call().entry.person = claims.get("person")
         return self.authenticator.accept(self.authenticator.active_client(claims.get("sub"))).caller
@@ -122,7 +122,7 @@ class Sessions:
     def _sign_out(self) -> AnyResponse:
         token = request.cookies[_TOKEN]
         expires = self.authenticator.verify_signed(token, _AUDIENCE, AUDIENCE)["exp"]
-        self.gateway.expiring.put(_denylist_key(token), datetime.fromtimestamp(expires, UTC))
+        self.gateway.nonces.put(_denylist_key(token), datetime.fromtimestamp(expires, UTC))
         set_cookie(response := redirect(url_for("console.sign_in"), 303), _TOKEN, "", max_age=0)
         return response
 

@@ -46,7 +46,7 @@ class SignOnPages:
 
     def _use_up(self, step: Claims) -> None:
         until = self.issuer.clock() + timedelta(seconds=_SECONDS)
-        if not self.sessions.gateway.expiring.claim(f"{step['aud']} {step['jti']}", until):
+        if not self.sessions.gateway.nonces.claim(f"{step['aud']} {step['jti']}", until):
             raise refused("This sign-in has been used. Try again")
 
     def _sign_on(self) -> Response | tuple[str, int]:

@@ -18,7 +18,12 @@ _COMMON_HEADERS = [
 _HEADERS = {
     Topic.CHANGE: [("x-market-day", "The day.", _TEXT | {"format": "date"}, True)],
     Topic.DIFFERENCE: [
-        ("x-from-revision", "The revision that the receiver last took.", _NUMBER, True),
+        (
+            "x-from-revision",
+            "The revision that the receiver has. With 0, empty its copy.",
+            _NUMBER,
+            True,
+        ),
         ("x-page", "Of a long difference: this part's number, from 0.", _NUMBER, False),
         ("x-total-pages", "Of a long difference: the number of parts.", _NUMBER, False),
     ],

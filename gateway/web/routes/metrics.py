@@ -1,3 +1,4 @@
+from collections import Counter
 from collections.abc import Iterator
 from functools import partial
 
@@ -6,6 +7,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, Metric
 from prometheus_client.core import GaugeMetricFamily
 
 from gateway.jobs.delivery.outbox import backlog_of
+from gateway.model.alerts import AlertKind
 from gateway.web.auth import Authenticator, only_operator
 from gateway.wiring import Gateway
 
@@ -14,7 +16,8 @@ def install(app: Flask, gateway: Gateway, authenticator: Authenticator) -> None:
     @app.get("/metrics")
     def metrics() -> Response:
         only_operator(authenticator.bearer())
-        text = gateway.recorder.metrics.exposition([*_hub_gauges(gateway), *_backlogs(gateway)])
+        gauges = [*_hub_gauges(gateway), *_backlogs(gateway), *_alerts_and_jobs(gateway)]
+        text = gateway.recorder.metrics.exposition(gauges)
         return Response(text, content_type=CONTENT_TYPE_LATEST)
 
 
@@ -32,6 +35,20 @@ def _hub_gauges(gateway: Gateway) -> Iterator[Metric]:
     yield GaugeMetricFamily(
         "gateway_inbox_documents", "Kept from Elhub's queue", gateway.inbox.count()
     )
+
+
+def _alerts_and_jobs(gateway: Gateway) -> list[Metric]:
+    alerts = GaugeMetricFamily("gateway_alerts_open", "Open alerts", labels=["kind"])
+    counts = Counter(each.kind for each in gateway.alerts.open())
+    for kind in AlertKind:
+        alerts.add_metric([kind], counts[kind])
+    gauge = partial(GaugeMetricFamily, labels=["name"])  # Prometheus keeps `job` for itself.
+    failing = gauge("gateway_job_failing", "1 if the last run failed")
+    finished = gauge("gateway_job_finished_timestamp_seconds", "The end of the last run")
+    for name, run in gateway.job_runs.all().items():
+        failing.add_metric([name], bool(run.failure))
+        finished.add_metric([name], run.finished_at.timestamp() if run.finished_at else 0)
+    return [alerts, failing, finished]
 
 
 def _backlogs(gateway: Gateway) -> list[Metric]:

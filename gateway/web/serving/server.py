@@ -15,13 +15,14 @@ from gunicorn.http import message
 from gateway.model.problem import SetupError
 from gateway.web.serving.concurrency import THREADS, ConcurrencyLimiter
 
+GRACE_SECONDS = 30
 # Far above the gateway's own query limit, so that our error is sent, not gunicorn's.
 _LONGEST_LINE = 1 << 20
 _OPTIONS = {
     # With threads, a long reply or import neither blocks its worker nor trips the watchdog.
     "worker_class": "gthread",
     "threads": THREADS,
-    "graceful_timeout": 30,
+    "graceful_timeout": GRACE_SECONDS,
     "control_socket_disable": True,
     # Only GATEWAY_PROXIES says whose forwarded headers count. gunicorn would trust loopback's.
     "forwarded_allow_ips": "",

@@ -118,5 +118,7 @@ def test_another_tso_gives_other_areas_over_the_same_agreements(api):
     assert api.search(ALPHA) == []
     with Api(api.database_url, tso_eic=ALPHA) as other:
         assert spans(other.search(MOON)) == [(True, NEW_YEAR, None)]
-    api.load([grid(2, SOUTH), supply(2, MOON)])
-    assert len(api.search(ALPHA)) == 1
+    assert spans(api.search(MOON)) == [(True, NEW_YEAR, None)]  # It has no TSO of its own.
+    with Api(api.database_url, tso_eic=TSO) as first:
+        first.load([grid(2, SOUTH), supply(2, MOON)])
+        assert len(first.search(ALPHA)) == 1

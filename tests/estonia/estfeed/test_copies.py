@@ -85,8 +85,14 @@ def test_an_area_keeps_its_count_when_its_source_changes(brp_api, hub):
     brp_api.load(many_points(2))
     assert (len(brp_api.search()), len(brp_api.revisions())) == (3, 1)
     with Api(brp_api.database_url) as from_register:
+        assert (len(from_register.search()), len(from_register.revisions())) == (3, 1)
+        [warning] = from_register.load(many_points(2))["warnings"]
+        assert (warning["rule"], "moved from the hub" in warning["message"]) == ("AGR-111", True)
         assert (len(from_register.search()), len(from_register.revisions())) == (2, 2)
         assert len(from_register.search(revision=1)) == 3
+    refused = brp_api.post(SEARCH, YEAR)
+    assert (refused.status_code, "`gateway sync` moves it" in refused.text) == (503, True)
+    assert "moved the electricity area from the register to this hub" in sync(brp_api)
     assert (len(brp_api.search()), brp_api.difference(1), len(brp_api.revisions())) == (3, [], 3)
 
 

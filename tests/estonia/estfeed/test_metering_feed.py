@@ -1,21 +1,17 @@
 """The hub's feed: against the simulator over real sockets, and against a scripted hub."""
 
-import json
 import re
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
-from random import Random
-from urllib.parse import parse_qsl, urlsplit
-from uuid import UUID
 
 import pytest
 import requests
 import responses
 
-from gateway.model.problem import Refusal
+from gateway.model.problem import Cause, Refusal
 from tests.support.api import Api
 from tests.support.console import sign_in
-from tests.support.estfeed import HUB, NEW_YEAR, SETTINGS, TOKEN, supplied
+from tests.support.estfeed import HUB, NEW_YEAR, SETTINGS, ScriptedFeed, supplied
 from tests.support.estonia import (
     ALPHA,
     BIRCH,
@@ -30,40 +26,8 @@ from tests.support.estonia import (
 from tests.support.hubs import simulator
 from tests.support.metering import energy, load, period, series, utc, values
 
-FEED = f"{HUB}/api/v2/data-distributions/metering-data/electricity"
 READ = "2026-07-01T06:00:00Z"
 LONG = {"GATEWAY_METERING_DAYS": "36500"}
-
-
-class ScriptedFeed:
-    def __init__(self, mock):
-        self.messages, self.calls, self.spoil, self.names = [], [], lambda page: page, {}
-        mock.post(TOKEN, json={"access_token": "t", "expires_in": 300})
-        mock.add_callback("GET", FEED, self.answer)
-
-    def add(self, at, *content):
-        message_id = str(UUID(int=Random(len(self.messages)).getrandbits(128)))
-        self.messages.append(
-            {"id": message_id, "createdTime": utc(at), "reason": "CREATE", "content": content}
-        )
-
-    def answer(self, request):
-        query = {self.names.get(k, k): v for k, v in parse_qsl(urlsplit(request.url).query)}
-        self.calls.append((query, request.headers))
-        messages = [
-            m
-            for m in self.messages[::-1]
-            if query["createdTimeFrom"] <= m["createdTime"] <= query["createdTimeTo"]
-        ]
-        number, size = int(query["page"]), 2
-        paging = {
-            "size": size,
-            "number": number,
-            "totalElements": len(messages),
-            "totalPages": -(-len(messages) // size),
-        }
-        page = {"content": messages[number * size :][:size], "page": paging}
-        return 200, {}, json.dumps(self.spoil(page) if messages else page)
 
 
 @pytest.fixture
@@ -297,3 +261,19 @@ def test_a_killed_sync_loses_no_message(simulated, database_url, run, killed_aft
         assert values(brp, 1, party=BIRCH) == []
         assert run("sync", **variables).exit_code == 0
         assert values(brp, 1, party=BIRCH)[0]["periods"][0]["outQty"]["kwh"] == 7
+
+
+def test_messages_that_were_set_aside_are_read_again_on_request(brp, hub, run, monkeypatch):
+    hub.add(brp.now, series(1, period(consumption=1)))
+    hub.add(brp.now, series(2, period(consumption=-2)))
+    with monkeypatch.context() as patch:  # As a release with a fault would.
+        patch.setattr("gateway.estonia.estfeed.feed_messages.batches", refuse)
+        assert "2 set aside" in sync(brp, minutes=1)
+    retried = run("feed", "retry", **LONG)
+    assert (retried.exit_code, "stays set aside" in retried.stderr) == (1, True)
+    assert retried.stdout.startswith("read 1 of 2 messages: 1 values added")
+    assert (stored(brp), len(run("feed", "list").stdout.splitlines())) == ({point(1): 1}, 1)
+
+
+def refuse(*_):
+    raise Refusal(Cause.MISSING, "No")

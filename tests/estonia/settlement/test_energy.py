@@ -246,7 +246,8 @@ def test_only_the_last_days_are_kept(market):
     assert load(market, [series(1, period("00:15", 1))])["added"] == 1
     market.now += timedelta(days=1)
     report = load(market, [series(1, period("00:30", 1))])
-    assert (report["notUsed"], [each["rule"] for each in report["warnings"]]) == (1, ["MET-105"])
+    assert (report["notUsed"], report["removed"]) == (1, 2)
+    assert [each["rule"] for each in report["warnings"]] == ["MET-105", "MET-112"]
     assert values(market, 1) == []
     assert energy(market, resolution="P1D")[0]["missingValues"] == 3 * 96
 

@@ -10,6 +10,7 @@ import pytest
 
 from gateway.store.journal import JournalFilter
 from tests.support.api import Api, broken, envelope, ok
+from tests.support.databases import on_sqlite
 from tests.support.fis import PARTY, PartyClient
 from tests.support.issuer import pem
 from tests.support.norway import APPLICATION, COMMENTS, END_USERS, gsrn, unit_id
@@ -224,6 +225,14 @@ def test_a_write_that_may_have_arrived_is_never_sent_again(fis, call, target, re
     first, again = (call(target, DRAFT, headers=RESEND) for _ in range(2))
     assert (first.status_code, again.status_code, len(fis.requests)) == (status, 502, 1)
     assert all("outcome is unknown" in each.json["message"] for each in (first, again))
+
+
+@on_sqlite
+def test_a_resend_is_known_after_the_journals_file_is_deleted(fis, call, tmp_path):
+    fis.replies = [(201, COMMENT)]
+    first = call(COMMENTS, DRAFT, headers=RESEND)
+    (tmp_path / "gateway-traffic.db").unlink()
+    assert (call(COMMENTS, DRAFT, headers=RESEND).json, len(fis.requests)) == (first.json, 1)
 
 
 @pytest.mark.parametrize("target", [COMMENTS, "controllable_unit"])

@@ -2,8 +2,6 @@
 
 import json
 import re
-import shutil
-import socket
 import subprocess
 
 import pytest
@@ -11,9 +9,10 @@ from playwright.sync_api import expect
 from python_calamine import CalamineWorkbook
 
 from tests.support.browser import chromium, press
-from tests.support.commands import need, running, serving
+from tests.support.commands import running, serving
 from tests.support.hubs import wait_for
 from tests.support.manual import blocks
+from tests.support.nginx import nginx
 
 MARKUP = "<img src=x onerror=alert(1)><b id=injected>"
 
@@ -163,24 +162,10 @@ def upstream(example):
 @pytest.fixture
 def proxied(upstream, tmp_path):
     """The address of nginx, set up as the manual shows."""
-    need(shutil.which("nginx"), "nginx")
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        address = free.getsockname()
     [location] = blocks("docs/running.md", "nginx")
-    kinds = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
-    (tmp_path / "nginx.conf").write_text(
-        "daemon off; master_process off; pid nginx.pid; events {} http { access_log off;"
-        + "".join(f"{each}_temp_path {each};" for each in kinds)
-        + f"server {{ listen 127.0.0.1:{address[1]}; "
-        + location.replace("http://127.0.0.1:8000", upstream)
-        + "}}"
-    )
-    with subprocess.Popen(["nginx", "-p", tmp_path, "-c", "nginx.conf", "-e", "stderr"]) as nginx:
-        try:
-            wait_for((tmp_path / "nginx.pid").exists)
-            yield f"http://127.0.0.1:{address[1]}/gateway"
-        finally:
-            nginx.terminate()
+    location = location.replace("http://127.0.0.1:8000", upstream)
+    with nginx(tmp_path, f"server {{ listen ADDRESS; {location} }}") as address:
+        yield f"http://{address}/gateway"
 
 
 @pytest.mark.any_database

@@ -1,0 +1,1 @@
+"""Alerts: finding what is wrong, and telling the operator."""

@@ -1,0 +1,44 @@
+"""Alerts, which tell an operator of a trouble once when it begins and once when it ends."""
+
+from datetime import datetime, timedelta
+from enum import StrEnum
+from typing import NamedTuple
+
+
+class AlertKind(StrEnum):
+    HUB_FAILING = "HUB_FAILING"
+    DELIVERY_BACKLOG = "DELIVERY_BACKLOG"
+    JOB_FAILING = "JOB_FAILING"
+    FEED_INCOMPLETE = "FEED_INCOMPLETE"
+    VALUES_MISSING = "VALUES_MISSING"
+    DISK_LOW = "DISK_LOW"
+    CERTIFICATE_EXPIRING = "CERTIFICATE_EXPIRING"
+
+
+class Trouble(NamedTuple):
+    """Something that is wrong now. `message` says what, and what to do, with no personal data."""
+
+    kind: AlertKind
+    # Which one of its kind: a hub, a subscription or an area.
+    subject: str
+    message: str
+    # None if only the first sighting tells.
+    since: datetime | None = None
+    # How long it must have been seen before its alert opens.
+    wait: timedelta = timedelta(0)
+    # Given if it can be acknowledged. It changes when there is something new to acknowledge.
+    version: str = ""
+
+
+class Alert(NamedTuple):
+    id: str
+    kind: AlertKind
+    subject: str
+    message: str
+    version: str
+    since: datetime
+    seen_at: datetime
+    opened_at: datetime | None
+    closed_at: datetime | None
+    # The last event, "opened" or "closed", that each address was sent.
+    sent: dict[str, str]

@@ -1,0 +1,233 @@
+"""After a restore, nobody keeps a wrong copy, and withdrawn access stays withdrawn."""
+
+import json
+import re
+import shlex
+import shutil
+import subprocess
+from datetime import UTC, datetime
+from pathlib import Path
+
+import pytest
+import sqlalchemy
+
+from gateway.jobs.delivery.dispatcher import WebhookDispatcher
+from gateway.store.clients import Credentials
+from tests.support.api import Api
+from tests.support.commands import need
+from tests.support.console import csrf, sign_in
+from tests.support.databases import POSTGRESQL, on_sqlite
+from tests.support.estonia import (
+    ALPHA,
+    DIFFERENCE,
+    SEARCH,
+    SOUTH,
+    YEAR,
+    grid,
+    many_points,
+    point,
+    supply,
+)
+from tests.support.receiver import receiving
+
+pytestmark = pytest.mark.throwaway_database
+
+
+class Operator:
+    """Backs up and restores by what the commands say, on either database."""
+
+    def __init__(self, run):
+        self.run, self.url = run, sqlalchemy.make_url(run.database_url)
+        if POSTGRESQL:
+            need(shutil.which("pg_dump"), "pg_dump")
+            self.schema = self.url.query["options"].partition("=")[2]
+
+    def api(self):
+        api = Api(self.run.database_url)
+        api.now = datetime.now(UTC)
+        return api
+
+    def back_up(self, name="monday"):
+        result = self.run("backup", name)
+        if POSTGRESQL:
+            command = shlex.split(result.stderr.splitlines()[1])
+            subprocess.run([*command, f"--schema={self.schema}"], check=True)
+
+    def destroy(self):
+        if POSTGRESQL:
+            with sqlalchemy.create_engine(self.url, poolclass=sqlalchemy.NullPool).begin() as each:
+                each.exec_driver_sql(f"DROP SCHEMA IF EXISTS {self.schema} CASCADE")
+        else:
+            for each in Path().glob("gateway*.db"):
+                each.write_bytes(b"damaged" * 1000)
+
+    def restore(self, name="monday"):
+        result = self.run("restore", name, "--yes")
+        if POSTGRESQL:
+            first, second = (shlex.split(e, comments=True) for e in result.stderr.splitlines()[1:3])
+            self.destroy()
+            subprocess.run(first, check=True)
+            result = self.run(*second[1:])
+            assert not [*Path().glob("replaced-*")]
+        assert result.exit_code == 0, result.output
+        return result
+
+    def subscribe(self, client, url):
+        options = "--url", url, "--message", "difference", "--from-revision", 0
+        return json.loads(
+            self.run("subscription", "add", "--client", client.client_id, *options).stdout
+        )
+
+
+@pytest.fixture
+def operator(run):
+    return Operator(run)
+
+
+def deliver(api):
+    dispatcher = WebhookDispatcher(api.gateway, lambda *_: None)
+    dispatcher.start_due()
+    dispatcher.wait()
+
+
+def applied(differences, points):
+    for each in differences:
+        points[each["meterEic"]] = each["after"]
+    return [item for _, items in sorted(points.items()) for item in items]
+
+
+class Reader:
+    """Keeps a copy by polling, as the manual says."""
+
+    def __init__(self):
+        self.revision, self.points, self.statuses = 0, {}, []
+
+    def poll(self, api):
+        reply = api.post(DIFFERENCE, {"fromRevision": self.revision})
+        self.statuses.append(reply.status_code)
+        if reply.status_code == 410:
+            assert "restored from a backup" in reply.text
+            self.revision, self.points = 0, {}
+            return self.poll(api)
+        self.revision = int(reply.headers["x-revision"])
+        return applied(reply.json, self.points)
+
+
+@pytest.mark.parametrize("is_readable", [True, False])
+@pytest.mark.parametrize("points_in_backup", [0, 3])
+def test_a_reader_and_a_subscriber_end_with_the_gateways_area(
+    operator, is_readable, points_in_backup, monkeypatch
+):
+    monkeypatch.setattr("gateway.jobs.delivery.outbox._POINTS_PER_PART", 2)
+    early, late = Reader(), Reader()
+    with receiving() as receiver:
+        with operator.api() as api:
+            api.load(many_points(points_in_backup))
+            receiver.secret = operator.subscribe(api.credentials(), receiver.url)["secret"]
+            deliver(api)
+            operator.back_up()
+            api.load([grid(1, SOUTH), supply(1, ALPHA)])
+            api.load([grid(100, SOUTH), supply(100, ALPHA, "2026-01-01", "2026-06-30")])
+            deliver(api)
+            assert early.poll(api) == late.poll(api) == receiver.area() == api.search()
+            lost = late.revision
+        if not is_readable:
+            operator.destroy()
+        operator.restore()
+        with operator.api() as api:
+            assert early.poll(api) == api.search()
+            for number in (2, 3, 4):
+                api.load([grid(number, SOUTH), supply(number, ALPHA)])
+            deliver(api)
+            area = api.search()
+            assert early.poll(api) == late.poll(api) == receiver.area() == area
+            assert (early.statuses, late.statuses) == ([200, 410, 200, 200], [200, 410, 200])
+            assert api.post(SEARCH, YEAR | {"revision": lost}).status_code == 410
+            assert api.post(SEARCH, YEAR | {"revision": late.revision + 1}).status_code == 400
+            assert [each["pointCount"] for each in api.revisions()][:3] == [1, 1, 1]
+            sign_in(api.http, api.credentials())
+            page = api.http.get(f"/console/difference?revision={late.revision - 2}").text
+            assert (point(2) in page, point(101) in page) == (True, False)
+    if is_readable:  # Then even a receiver that ignores `x-from-revision` is put right.
+        bodies = (json.loads(each.body) for each in receiver.verified())
+        assert applied([each for body in bodies for each in body], {}) == area
+
+
+def test_no_number_is_used_again_however_often_one_backup_is_restored(operator):
+    with operator.api() as api:
+        api.load(many_points(1))
+    operator.back_up()
+    numbers = []
+    for count in (2, 3, 4):
+        with operator.api() as api:
+            for each in (count, count + 1):
+                api.load(many_points(each))
+                numbers.append(api.revisions()[0]["revision"])
+        operator.restore()
+    assert numbers == sorted(set(numbers))
+
+
+@pytest.mark.parametrize("restores", [1, 2])
+def test_access_that_was_withdrawn_stays_so(operator, run, restores):
+    with operator.api() as api:
+        api.load(many_points(1))
+        kept, revoked, rotated = (api.credentials() for _ in range(3))
+        removed, resigned = (
+            operator.subscribe(kept, "http://127.0.0.1:9")["subscription_id"] for _ in "ab"
+        )
+        sign_in(api.http, kept)
+        cookie = api.http.get_cookie("gateway_session", path="/console")
+        operator.back_up()
+        page = api.http.get("/console/inspect")
+        api.http.post("/console/sign-out", data={"csrf": csrf(page)})
+        added = api.credentials()
+    run("client", "revoke", revoked.client_id)
+    secret = json.loads(run("client", "rotate", rotated.client_id, "--hours", 0).stdout)
+    run("subscription", "remove", removed)
+    signing = json.loads(run("subscription", "rotate", resigned, "--hours", 0).stdout)["secret"]
+    said, *_ = [operator.restore() for _ in range(restores)]
+    for words, name in [
+        ("stay revoked", revoked.client_id),
+        ("newer secret or key", rotated.client_id),
+        ("stay removed", removed),
+        ("now gone", added.client_id),
+    ]:
+        assert f"{words}: {name}\n" in said.stdout
+    assert "in force again" not in said.output
+    with operator.api() as api:
+        new = Credentials(rotated.client_id, secret["client_secret"])
+        statuses = [api.log_in(each).status_code for each in (kept, revoked, rotated, new)]
+        assert statuses == [200, 401, 401, 200]
+        [left] = api.gateway.subscriptions.all()
+        assert (left.id, left.receiver.secrets_at(api.now)) == (resigned, [signing])
+        api.http.set_cookie(cookie.key, cookie.value, path=cookie.path)
+        assert api.http.get("/console/inspect").status_code != 200
+
+
+def test_what_cannot_be_confirmed_is_listed_and_a_newer_backup_is_not_undone(operator, run):
+    with operator.api() as api:
+        api.load(many_points(1))
+        client = api.credentials()
+    run("client", "rotate", client.client_id)
+    operator.back_up()
+    secret = json.loads(run("client", "rotate", client.client_id, "--hours", 0).stdout)
+    subscription = operator.subscribe(client, "http://127.0.0.1:9")["subscription_id"]
+    operator.back_up("tuesday")
+    operator.destroy()
+    said = operator.restore()
+    assert re.search(f"Clients in force again.*{client.client_id}", said.stdout)
+    run("client", "list")
+    assert (
+        f"in force again, with the backup's secrets: {subscription}"
+        in operator.restore("tuesday").stdout
+    )
+    with operator.api() as api:
+        assert api.log_in(Credentials(client.client_id, secret["client_secret"])).status_code == 200
+        assert [each.id for each in api.gateway.subscriptions.all()] == [subscription]
+
+
+@on_sqlite
+def test_after_restore_refuses_a_strange_file_and_an_absent_database(run):
+    Path("notes.json").write_text("[1]")
+    assert "not what `gateway restore` saved" in run("after-restore", "notes.json").stderr
+    assert "There is no database" in run("after-restore").stderr

@@ -1,0 +1,89 @@
+"""The example configuration, in real nginx, lets through every body that the gateway takes."""
+
+import pytest
+import requests
+
+from gateway.model.problem import MOST_UPLOAD_BYTES
+from gateway.web.bodies import MESSAGE_LIMIT
+from tests.support.api import Api
+from tests.support.certificates import loopback_pair
+from tests.support.commands import serving
+from tests.support.console import csrf
+from tests.support.estonia import ALPHA, RECONCILE, ROOT, SEARCH, UPLOAD, many_points, point
+from tests.support.nginx import nginx
+
+pytestmark = [pytest.mark.thorough, pytest.mark.any_database]
+
+
+@pytest.fixture(scope="module")
+def proxy(module_database_url, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("nginx")
+    key, certificate = loopback_pair(folder, "proxy")
+    with Api(module_database_url) as api, serving(api.database_url, GATEWAY_PROXIES="1") as server:
+        api.load(many_points(1))
+        text = (ROOT / "deploy/nginx.conf").read_text()
+        for old, new in {
+            "127.0.0.1:8000": server.url.removeprefix("http://"),
+            "listen 443": "listen ADDRESS",
+            "/etc/ssl/market-gateway/gateway.pem": certificate,
+            "/etc/ssl/market-gateway/gateway.key": key,
+        }.items():
+            text = text.replace(old, str(new))
+        with nginx(folder, text) as address, requests.Session() as session:
+            session.trust_env, session.verify = False, str(certificate)
+            yield api, session, f"https://{address}"
+
+
+def status_of_a_declared_size(session, url, size, headers):
+    """Declare a size, and send only the start of it."""
+    request = session.prepare_request(requests.Request("POST", url, headers, data=b"x" * 65_536))
+    request.headers["Content-Length"] = str(size)
+    return session.send(request, timeout=30)
+
+
+def test_every_route_that_takes_a_file_takes_as_much_as_the_gateway(proxy):
+    api, session, url = proxy
+    operations = [e for f in api.gateway.catalogue.formats.values() for e in f.operations.values()]
+    paths = [UPLOAD, "/console/reconcile", *(each.path for each in operations if each.body)]
+    assert RECONCILE in paths
+    for path in paths:
+        at_limit, over = (
+            status_of_a_declared_size(session, url + path, MOST_UPLOAD_BYTES + more, {})
+            for more in (0, 1)
+        )
+        assert (at_limit.status_code != 413, over.status_code) == (True, 413)
+
+
+def test_a_message_reaches_the_gateways_own_limit(proxy):
+    api, session, url = proxy
+    headers = api.bearer() | {"Content-Type": "application/json"}
+    body = b'{"periodStart": "2026-01-01", "periodEnd": "2026-01-02"}'
+    replies = [
+        session.post(url + SEARCH, body.ljust(MESSAGE_LIMIT + more), headers=headers, timeout=30)
+        for more in (0, 1)
+    ]
+    assert [(e.status_code, "x-trace-id" in e.headers) for e in replies] == [
+        (200, True),
+        (413, True),
+    ]
+
+
+def test_a_file_of_4_mb_is_reconciled_at_the_route_and_in_the_console(proxy):
+    api, session, url = proxy
+    file = (
+        b"meterEic,validFrom,validTo\n" + f"{point(100)},2026-01-01,{' ' * 999}\n".encode() * 4000
+    )
+    days = {"periodStart": "2026-07-01", "periodEnd": "2026-07-31"}
+    headers = api.bearer(ALPHA) | {"Content-Type": "text/csv"}
+    assert (
+        session.post(url + RECONCILE, file, params=days, headers=headers, timeout=60).json() == []
+    )
+    form = api.credentials()._asdict() | {"csrf": csrf(session.get(f"{url}/console/sign-in"))}
+    session.post(f"{url}/console/sign-in", form)
+    form = {
+        "csrf": csrf(session.get(f"{url}/console/reconcile")),
+        "from": "2026-07-01",
+        "to": "2026-07-31",
+    }
+    page = session.post(f"{url}/console/reconcile", form, files={"file": ("ours.csv", file)})
+    assert page.status_code == 200, page.text
