@@ -11,6 +11,7 @@ import orjson
 import pandas as pd
 from sqlalchemy import literal, select
 
+from benchmarks import closings
 from benchmarks.served import bytes_in
 from benchmarks.timing import command, medians, report
 from gateway.store import metering
@@ -168,7 +169,7 @@ def _parsing_alone(path):
 
 
 def _import(market, is_measured):
-    """Import a day with the points shuffled, and return a point that is in the area all month."""
+    """Import a day with the points shuffled. Return a hundred that are in the area all month."""
     market.ask(SEARCH, ONE_DAY, chunks := [])
     items = list(np.random.default_rng(1).permutation(orjson.loads(b"".join(chunks))))
     points, values = [item["meterEic"] for item in items], _households(len(items))
@@ -198,7 +199,7 @@ def _import(market, is_measured):
         item["meterEic"]
         for item in items
         if item["inSupplyChain"] and "dateEnd" not in item and item["dateStart"] < "2026"
-    )
+    ][:100]
 
 
 def _copy_to_the_month(market):
@@ -255,10 +256,11 @@ def measure(small, large):
     figures = f"{cached:.2f} s; {uncached:.0f} s the first time"
     report(title, figures, 100 * cached / 31 / first, 5, True, "%")
     requests = (
-        partial(e.ask, METERING_DATA, MONTH | {"meterEics": [points[e]]}, c := [])
+        partial(e.ask, METERING_DATA, MONTH | {"meterEics": points[e][:1]}, c := [])
         for e in (large, small)
     )
     in_large, in_small = medians(*requests, runs=21)
     assert len(orjson.loads(b"".join(c))[0]["periods"]) == 31 * SLOTS
     figures = f"{in_large * 1000:.0f} ms, {in_small * 1000:.0f} ms"
     report("... one point's month, large market to small", figures, in_large / in_small, 1.5, True)
+    closings.measure(large, MONTH, points[large], uncached)

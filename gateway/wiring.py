@@ -153,13 +153,12 @@ class Gateway(_Base):
         checked: Checked,
         found_earlier: Sequence[Violation],
     ) -> Any:
-        if violations := [*found_earlier, *checked.violations]:
-            raise Refusal.of(violations)
-        return self.handle(operation, caller, operation.request.to_model(checked.meaning))
+        return self.handle(operation, caller, operation.request.valid_model(checked, found_earlier))
 
     def handle(self, operation: Operation, caller: Caller, request: Any) -> Any:
         grant = self.authorise(operation, caller, request)
-        return operation.handle(self.services[operation.market.name], grant, request)
+        result = operation.handle(self.services[operation.market.name], grant, request)
+        return result() if operation.writes else result
 
     def authorise(self, operation: Operation, caller: Caller, request: Any) -> Any:
         if caller.role not in operation.roles:
@@ -192,6 +191,9 @@ class Gateway(_Base):
         """The idempotency store for writes to a part of the store, or to FIS."""
         if self.fis and part == fis_connector.PART:
             return self.fis.resends
+        return self.resends_in(part)
+
+    def resends_in(self, part: str) -> Resends:
         if part == "metering":
             return replace(self.resends, database=self.metering, table=metering_tables.resend)
         return self.resends
@@ -260,7 +262,7 @@ def _open_base(settings: Settings, clock: Clock, catalogue: Catalogue, maintains
     register, traffic = Database(url, "register"), Database(url, "traffic")
     metering, state = Database(url, "metering"), Database(url, "state")
     migrate_legacy_nonces(traffic, state)
-    restoring.finish(register, state)
+    restoring.finish(register, state, metering)
     if maintains:
         remember_retention(register, settings)
     journal = Journal(traffic, clock, Retention(register, settings, "journal_days"), maintains)

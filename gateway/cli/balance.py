@@ -4,14 +4,22 @@ from typing import Any
 
 import click
 
-from gateway.cli import metering
+from gateway.cli import closings, metering
 from gateway.cli.balance_common import area_options, ask, period_options, revision_option
 from gateway.messages.formats import Format
 
 
-@click.group(commands=[metering.metering_data, metering.energy, metering.gaps, metering.reconcile])
+@click.group(
+    commands=[
+        metering.metering_data,
+        metering.energy,
+        metering.gaps,
+        metering.reconcile,
+        *closings.COMMANDS,
+    ]
+)
 def balance() -> None:
-    """Show a BRP's balance area, its changes, its revisions or its energy."""
+    """Show a BRP's balance area, its changes, revisions, energy or closed months."""
 
 
 @balance.command()

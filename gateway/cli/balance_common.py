@@ -14,18 +14,24 @@ from gateway.cli.common import configured_gateway, option_group, warn, write_out
 from gateway.estonia.access import BRP_ROLE
 from gateway.messages import formats
 from gateway.messages.document import Document
+from gateway.messages.faults import Fault
 from gateway.messages.formats import Format
+from gateway.model.balance import Area
 from gateway.model.freshness import NEVER, stale_warning
 from gateway.model.identifiers import parse_eic
 from gateway.model.party import Caller
+from gateway.wiring import Gateway
 
 revision_option = click.option(
     "--revision", type=int, metavar="N", help="Answer as at this revision; the latest by default."
 )
 _FORMATS = click.Choice(["table", "json", "xml", "csv", "xlsx"], case_sensitive=False)
-area_options = option_group(
+party_options = option_group(
     click.option("--party", required=True, type=parse_eic, metavar="EIC", help="The BRP."),
     click.option("--commodity", help="ELECTRICITY, the default, or NATURAL_GAS."),
+)
+area_options = option_group(
+    party_options,
     click.option("--format", "form", type=_FORMATS, default="table", show_default=True),
     click.option("--output", type=click.Path(dir_okay=False), help="Write to this file."),
 )
@@ -33,6 +39,14 @@ period_options = option_group(
     click.option("--from", "start", required=True, metavar="DATE", help="The first day."),
     click.option("--to", "end", required=True, metavar="DATE", help="The last day, included."),
 )
+
+
+def area_of(gateway: Gateway, party: str, commodity: str | None) -> Area:
+    codes = gateway.catalogue.code_lists["CommodityType"]
+    try:
+        return Area(party, codes.to_canonical[codes.read(commodity or "ELECTRICITY")])
+    except Fault as fault:
+        raise click.UsageError(f"--commodity {fault}") from None
 
 
 def ask(
@@ -50,7 +64,9 @@ def ask(
     operation = gateway.catalogue.operation(name)
     document = Document(request | {"marketParticipantContext": {"commodityType": commodity}})
     answer = gateway.answer(operation, Caller(BRP_ROLE, party), document)
-    if warning := stale_warning(answer.as_of, gateway.clock(), gateway.settings.fresh_for):
+    is_past = request.get("closingId") and name == "energy"
+    as_of = None if is_past else answer.as_of
+    if warning := stale_warning(as_of, gateway.clock(), gateway.settings.fresh_for):
         warn([warning])
     if answer.as_of and answer.as_of != NEVER:
         click.echo(f"As the hub had it at {local(answer.as_of)}", err=True)
@@ -59,13 +75,13 @@ def ask(
     else:
         reply = operation.reply
         chunks = formats.encode(reply.table, reply.to_record(answer), Format(form))
-    with _output_file(output) as target:
+    with output_file(output) as target:
         write_out(chunks, target, ending=b"" if form in (Format.CSV, Format.XLSX) else b"\n")
     return answer
 
 
 @contextmanager
-def _output_file(name: str | None) -> Iterator[IO[bytes] | None]:
+def output_file(name: str | None) -> Iterator[IO[bytes] | None]:
     """Open the file, or yield None for standard output. A half-written file is emptied."""
     if name in (None, "-"):
         yield None

@@ -6,10 +6,12 @@ from itertools import chain, islice
 from typing import Any
 
 from gateway.model.balance import TALLINN, BalanceItem
+from gateway.model.closing import Closing, Correction
 from gateway.model.explanation import Explanation
 from gateway.model.listing import Listing
 from gateway.model.metering import Amount, Energy, Gap, Series
 from gateway.model.party import PointRole
+from gateway.model.problem import printable
 from gateway.model.reconciliation import Finding, Findings
 from gateway.model.revision import PointDifference, Revision
 
@@ -131,18 +133,59 @@ def _metering_data(answer: Listing[Series]) -> Iterator[bytes]:
 
 def _energy(answer: Listing[Energy]) -> Iterator[bytes]:
     def cells(row: Energy) -> list[str]:
-        figures = list(map(_kwh, (row.production, row.consumption, row.saldo)))
+        figures = _sums(row)
         if row.grid_operator:
             figures = ["+" if row.is_added else "-", row.grid_operator, row.supplier or ""]
             figures += map(_kwh, (row.given, row.taken))
-        return [local(row.start), *figures, *map(str, (row.points, row.missing, row.estimated))]
+        counts = (
+            str(row.points),
+            str(row.missing),
+            f"{row.estimated}{', reported' * bool(row.is_reported)}",
+        )
+        return [local(row.start), *figures, *counts]
 
     first = list(islice(rows := iter(answer.items), 1))
-    middle = dict.fromkeys(["Production", "Consumption", "Saldo, kWh"], 13)
+    middle = _SUM_COLUMNS
     if first and first[0].grid_operator:
         middle = {"+/-": 3, "Grid operator": 16, "Supplier": 16, "In, kWh": 13, "Out, kWh": 13}
     columns = {"From": 16} | middle | {"Points": 7, "Missing": 9, "Estimated": 0}
     return _table(columns, map(cells, chain(first, rows)), "row")
+
+
+_SUM_COLUMNS = dict.fromkeys(["Production", "Consumption", "Saldo, kWh"], 13)
+
+
+def _sums(row: Energy | Closing | Correction) -> list[str]:
+    return list(map(_kwh, (row.production, row.consumption, row.saldo)))
+
+
+def _closings(answer: Listing[Closing]) -> Iterator[bytes]:
+    rows = (
+        [
+            str(e.closing_id),
+            e.month,
+            local(e.closed_at),
+            *_sums(e),
+            str(e.missing),
+            printable(e.name or "", 100),
+        ]
+        for e in answer.items
+    )
+    columns = {"Closing": 7, "Month": 7, "Closed": 16} | _SUM_COLUMNS | {"Missing": 9, "Name": 0}
+    return _table(columns, rows, "closing")
+
+
+def _corrections(answer: Listing[Correction]) -> Iterator[bytes]:
+    def cells(row: Correction) -> list[str]:
+        if row.start:
+            return [local(row.start), *_sums(row)]
+        about = row.point or "(not yours)", row.grid_operator, str(row.cause).upper()
+        return [*map(str, (*about, row.first_day, row.last_day)), *_sums(row)]
+
+    first = list(islice(rows := iter(answer.items), 1))
+    columns = {"Point": 16, "Grid operator": 16, "Cause": 6, "First day": 10, "Last day": 10}
+    columns = {"From": 16} if first and first[0].start else columns
+    return _table(columns | _SUM_COLUMNS, map(cells, chain(first, rows)), "correction")
 
 
 def _gaps(answer: Listing[Gap]) -> Iterator[bytes]:
@@ -177,5 +220,8 @@ WRITERS: dict[str, Callable[[Any], Iterator[bytes]]] = {
     "metering-data": _metering_data,
     "energy": _energy,
     "gaps": _gaps,
+    "close": lambda closing: _closings(Listing([closing])),
+    "closings": _closings,
+    "corrections": _corrections,
     "reconcile": _reconcile,
 }

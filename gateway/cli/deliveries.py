@@ -6,7 +6,7 @@ import signal
 import sys
 import time
 from collections.abc import Callable
-from datetime import datetime, timedelta
+from datetime import timedelta
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -25,7 +25,7 @@ from gateway.model.subscription import OutboxMessage, Receiver, Subscription, To
 from gateway.settings import secure_url
 
 _FILE = click.Path(exists=True, dir_okay=False, resolve_path=True)
-_SHOWN_HEADERS = ("x-market-day", "x-from-revision", "x-revision", "x-page")
+_SHOWN_HEADERS = ("x-market-day", "x-from-revision", "x-revision", "x-page", "x-closing-id")
 
 
 def _start_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -41,15 +41,25 @@ def _start_options(command: Callable[..., None]) -> Callable[..., None]:
         metavar="N",
         help="For difference: what the receiver has; 0 is nothing.",
     )
-    return day(revision(command))
+    closing = click.option(
+        "--from-closing",
+        type=click.IntRange(0),
+        metavar="N",
+        help="For closing: the last that the receiver has; 0 is none.",
+    )
+    return day(revision(closing(command)))
 
 
-def _start(day: datetime | None, revision: int | None) -> subscribing.Start:
-    if day and revision is not None:
-        raise click.UsageError("Give --from-day or --from-revision, and not both")
+def _start(options: dict[str, Any]) -> subscribing.Start:
+    day, revision, closing = starts = [options[f"from_{n}"] for n in ("day", "revision", "closing")]
+    if starts.count(None) < 2:
+        raise click.UsageError("Give --from-day or --from-revision or --from-closing, and not both")
+    if closing is not None:
+        return subscribing.AfterClosing(closing)
     if day and not 2000 <= day.year <= 2100:
         raise click.UsageError("--from-day must lie between 2000 and 2100")
-    return day.date() if day else revision
+    start: subscribing.Start = day.date() if day else revision
+    return start
 
 
 def _receiver(url: str, authorization: str | None, tls: Tls) -> Receiver:
@@ -103,7 +113,7 @@ def subscription() -> None:
 def add(client_id: str, url: str, message: str, form: str, **options: Any) -> None:
     """Add a subscription, from today or the present revision. Its secret is printed this once."""
     receiver = _receiver(url, options["authorization"], Tls(*map(options.get, Tls._fields)))
-    start, gateway = _start(options["from_day"], options["from_revision"]), configured_gateway()
+    start, gateway = _start(options), configured_gateway()
     codes = gateway.catalogue.code_lists["CommodityType"]
     try:
         context = Context(codes.to_canonical[codes.read(options["commodity"])], brp=options["brp"])
@@ -147,12 +157,13 @@ def rotate(subscription_id: str, overlap: timedelta) -> None:
 @subscription.command()
 @click.argument("subscription_id")
 @_start_options
-def rewind(subscription_id: str, from_day: datetime | None, from_revision: int | None) -> None:
-    """Deliver again from a day or a revision."""
-    if (start := _start(from_day, from_revision)) is None:
-        raise click.UsageError("Give --from-day or --from-revision")
+def rewind(subscription_id: str, **options: Any) -> None:
+    """Deliver again from a day, a revision or a closing."""
+    if (start := _start(options)) is None:
+        raise click.UsageError("Give --from-day or --from-revision or --from-closing")
     subscribing.rewind(configured_gateway(), subscription_id, start)
-    click.echo(f"Rewound {subscription_id} to {start}", err=True)
+    place = start.closing_id if isinstance(start, subscribing.AfterClosing) else start
+    click.echo(f"Rewound {subscription_id} to {place}", err=True)
 
 
 @click.command()

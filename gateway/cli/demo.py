@@ -18,13 +18,12 @@ from gateway.messages.formats import Format
 from gateway.model.balance import TALLINN, Commodity, Context
 from gateway.model.calendar import system_clock
 from gateway.model.subscription import Receiver, Topic
-from gateway.simulators import profiles, receiver
+from gateway.simulators import closed_month, receiver
 from gateway.simulators.processes import simulated
 from gateway.simulators.sample_markets import (
     CALLERS,
     SAMPLE_FORMATS,
     gateway_in,
-    load_samples,
     sample_text,
 )
 from gateway.store.clients import Credentials
@@ -34,7 +33,6 @@ from gateway.web.routes.adapter import ADAPTER_PATH
 from gateway.web.serving import server
 from gateway.wiring import Gateway
 
-_METERED_DAYS = 31
 _LEGACY_QUERY = '<ChangeQuery><Header version="2.1" id="Q-1"/><Day>{}</Day></ChangeQuery>'
 
 
@@ -57,8 +55,7 @@ def demo(port: int) -> None:
             "GATEWAY_FORMATS_DIR": str(SAMPLE_FORMATS),
         }
         gateway = gateway_in(Path(folder), variables | elhub)
-        load_samples(gateway, today)
-        profiles.load(gateway, today, _METERED_DAYS)
+        Path(folder, "report.csv").write_text(closed_month.load(gateway, today))
         contracts = Path(folder, "contracts.csv")
         contracts.write_text(sample_text("estonia/metering/contracts.csv", today))
         clients = {name: gateway.clients.add(caller) for name, caller in CALLERS.items()}
@@ -92,6 +89,7 @@ def _guide(
         f"# A partner's own format: {url}/formats/legacy/reference",
         f"# A late correction: {url}/console/revisions   Its delivery: {url}{receiver.PATH}",
         f"# Energy: {url}/console/energy   Contracts with mistakes, to reconcile: {contracts}",
+        f"# Last month, closed and since corrected: {url}/console/closings",
         "# A BRP's own gateway reaches the simulated Estfeed with:",
         *(f"#   {name}={value}" for name, value in estfeed.items()),
         "#",
@@ -109,7 +107,10 @@ def _guide(
     login = "-u", ":".join(clients["BRP"]), "-d", "grant_type=client_credentials"
     lines += ["", "# A token of your own", _curl(f"{url}/oauth/token", *login)]
     database = shlex.quote(f"GATEWAY_DATABASE_URL={gateway.settings.database_url}")
-    journal = f"env {database} {shlex.quote(sys.executable)} -m gateway journal list"
+    command = f"env {database} {shlex.quote(sys.executable)} -m gateway"
+    journal, report = f"{command} journal list", shlex.quote(str(contracts.with_name("report.csv")))
+    lines += ["", "# Elering's report fills in a competitor's missing day, with:"]
+    lines.append(f"#   {command} import balance_report {report} --party {CALLERS['BRP'].party}")
     lines += ["", "# The journal of all that; `show` and `export` work the same way", journal]
     return "\n".join(lines)
 

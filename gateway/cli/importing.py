@@ -22,7 +22,10 @@ from gateway.wiring import Gateway
     "files", metavar="FILE...", nargs=-1, required=True, type=click.File("rb", lazy=True)
 )
 @click.option("--lenient", is_flag=True, help="Keep identifiers with a wrong check character.")
-@click.option("--commodity", help="For metering_data: ELECTRICITY, the default, or NATURAL_GAS.")
+@click.option(
+    "--commodity", help="For values and reports: ELECTRICITY, the default, or NATURAL_GAS."
+)
+@click.option("--party", metavar="EIC", help="For balance_report: the BRP whose report it is.")
 def import_file(kind: str, files: tuple[IO[bytes], ...], **flags: Any) -> None:
     """Load the files into the register, in order, all or nothing.
 

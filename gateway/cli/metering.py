@@ -5,9 +5,11 @@ from typing import IO, Any
 
 import click
 
-from gateway.cli.balance_common import area_options, ask, period_options, revision_option
-from gateway.cli.common import seekable, user_errors
+from gateway.cli.balance_common import area_of, area_options, ask, period_options, revision_option
+from gateway.cli.common import configured_gateway, seekable, user_errors
+from gateway.estonia.settlement.closed import Closed
 from gateway.messages.formats.text import Source
+from gateway.model.calendar import utc_text
 
 
 @click.command("metering-data")
@@ -24,14 +26,25 @@ def metering_data(start: str, end: str, points: tuple[str, ...], **options: Any)
 
 @click.command()
 @area_options
-@period_options
+@click.option("--from", "start", metavar="DATE", help="The first day; of a closing, its first.")
+@click.option("--to", "end", metavar="DATE", help="The last day, included.")
+@click.option("--closing", type=int, metavar="N", help="Answer exactly as at this closing.")
 @click.option("--resolution", help="PT15M, PT1H, P1D or P1M; the commodity's own by default.")
 @click.option("--breakdown", is_flag=True, help="A row for each supplier and grid operator.")
 @revision_option
-def energy(start: str, end: str, **options: Any) -> None:
+def energy(start: str | None, end: str | None, closing: int | None, **options: Any) -> None:
     """Sum the area's production and consumption."""
+    if not (start and end):
+        if closing is None:
+            raise click.UsageError(f"Missing option '{'--to' if start else '--from'}'.")
+        gateway = configured_gateway()
+        area = area_of(gateway, options["party"], options["commodity"])
+        with gateway.metering.reading() as connection:
+            month = Closed(connection, area, closing).period
+        start, end = start or utc_text(month.start), end or utc_text(month.until)
     request = {name: options.pop(name) for name in ("resolution", "breakdown", "revision")}
-    ask("energy", request | {"periodStart": start, "periodEnd": end}, **options)
+    request |= {"periodStart": start, "periodEnd": end, "closingId": closing}
+    ask("energy", request, **options)
 
 
 @click.command()

@@ -66,7 +66,7 @@ def serve(host: str, port: int, workers: int) -> None:
 @click.command()
 @_serving_options
 def run(host: str, port: int, workers: int) -> None:
-    """Serve, and do all that is periodic: sync, deliver, prepare sums, prune and raise alerts."""
+    """Serve, and do all that is periodic: sync, deliver, close months, prune and raise alerts."""
     gateway, listener, ready = _open(host, port)
     if not gateway.settings.alert_urls:
         warn(["GATEWAY_ALERT_URLS is not set, so alerts are sent to nobody."])

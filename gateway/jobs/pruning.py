@@ -16,7 +16,7 @@ def prune(gateway: Gateway, heartbeat: Heartbeat) -> str:
         counts.append(f"{revisions} revisions")
         heartbeat()
         with gateway.metering.writing(SHORT_WAIT) as connection:
-            values = importing.drop_before(connection, estonia.first_day_kept)
+            values = importing.drop_expired(estonia, connection)
         counts.append(f"{values} metering values")
     except Busy:
         counts.append("the rest waits for the next run, since an import is writing")

@@ -7,6 +7,7 @@ from functools import partial
 from gateway.jobs import pruning
 from gateway.jobs.alerts import checks
 from gateway.jobs.alerts.notifier import Notifier
+from gateway.jobs.closings import ClosingsJob
 from gateway.jobs.delivery.dispatcher import WebhookDispatcher
 from gateway.jobs.job import Heartbeat, Job
 from gateway.jobs.sums import SumsJob
@@ -42,6 +43,7 @@ def jobs_of(gateway: Gateway) -> list[Job]:
         ),
         Job("delivery", partial(_deliver, gateway, dispatcher), timedelta(0), hangs),
         Job("sums", SumsJob(gateway).run, 2 * alert_pause, hangs),
+        Job("closings", ClosingsJob(gateway).run, 2 * alert_pause, hangs),
         Job("pruning", partial(pruning.prune, gateway), timedelta(hours=1), hangs),
         Job(ALERTS_JOB, alert, alert_pause, alerts_hang, on_outage=notifier.report_outage),
     ]

@@ -11,7 +11,7 @@ from gateway.estonia.metering import days, gaps
 from gateway.estonia.metering.access import AreaScope
 from gateway.estonia.metering.days import Day
 from gateway.estonia.metering.point_periods import stored_days
-from gateway.estonia.settlement.sums import AreaSums
+from gateway.estonia.settlement import present
 from gateway.jobs.job import Heartbeat
 from gateway.model.alerts import AlertKind, Trouble
 from gateway.model.balance import TALLINN, Area, Commodity
@@ -62,9 +62,11 @@ class SumsJob:
             keys = list(group)
             (_, last), (_, first), (revision, _) = keys[0], keys[-1], due[keys[0]]
             scope = AreaScope(self._estonia, area, revision, period_of(first.start, last.end))
-            for _ in (sums := AreaSums(scope)):
-                heartbeat()
-            if not sums.may_cache:  # An import is writing.
+            with present.reading(scope) as state:
+                for _, day in keys:
+                    state.sums(day)
+                    heartbeat()
+            if not state.may_cache:  # An import is writing, or has made a new revision.
                 return
             self._prepared |= {key: due[key] for key in keys}
             if monotonic() > deadline:

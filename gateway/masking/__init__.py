@@ -69,7 +69,7 @@ class _FormatMasker:
         self._requests |= {each.path: each.file.table for each in catalogue.registers.values()}
         partner = None if catalogue.is_built_in else catalogue.name
         for topic in Topic:
-            if operation := catalogue.form_of(topic):
+            if operation := catalogue.form_of(topic.request):
                 self._requests[delivery_route(topic, partner)] = operation.reply.table
         all_operations = [*operations, *catalogue.soap_operations]
         self._replies = {each.request.table: each.reply.table for each in all_operations}

@@ -47,6 +47,9 @@ class Operation:
     handle: Callable[[Any, Any, Any], Any]
     # The file attribute that is the HTTP body. The others are then in the query string.
     body: str | None = None
+    # The part of the store that it writes. `handle` then only prepares, and returns a function
+    # that makes the write and returns the reply.
+    writes: str | None = None
     # In a partner format: the built-in operation that authorises and handles it.
     answered_by: "Operation | None" = None
 

@@ -4,7 +4,7 @@ from gateway.messages.declaring.tables import Table, value_at
 from gateway.messages.document import Record
 from gateway.messages.formats.xml import text_of
 
-_MODEL_FIELDS = {"x-data-as-of": "as_of", "x-revision": "revision"}
+_MODEL_FIELDS = {"x-data-as-of": "as_of", "x-revision": "revision", "x-closing-id": "closing_id"}
 
 
 def headers_of(table: Table, record: Record) -> dict[str, str]:

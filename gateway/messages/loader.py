@@ -111,6 +111,7 @@ def _operation(loaded: BuiltInTables, market: Market, spec: Any) -> Operation:
         authorise=resolve(spec["authorise"]),
         handle=resolve(spec["handler"]),
         body=spec.get("body"),
+        writes=spec.get("writes"),
     )
 
 

@@ -1,7 +1,7 @@
 """A message, and the market that it belongs to."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ from gateway.messages.declaring.tables import Table
 from gateway.messages.declaring.value_types import CodeList
 from gateway.messages.document import Document, Record
 from gateway.messages.headers import headers_of, metadata_headers
-from gateway.model.problem import Refusal
+from gateway.model.problem import Refusal, Violation
 
 
 class ReplyContext(NamedTuple):
@@ -43,6 +43,12 @@ class Message:
             content = {}  # As Elhub writes an empty batch.
         return check(self.table, content, headers)
 
+    def valid_model(self, checked: Checked, found_earlier: Sequence[Violation] = ()) -> Any:
+        """The checked request's model, or a refusal with every violation."""
+        if violations := [*found_earlier, *checked.violations]:
+            raise Refusal.of(violations)
+        return self.to_model(checked.meaning)
+
     def model_of(self, record: Record) -> Any:
         return self.to_model(interpreter(self.table)(record))
 
@@ -61,7 +67,7 @@ class Message:
     @property
     def has_sheets(self) -> bool:
         """Whether it can be written as CSV and XLSX."""
-        return bool(self.table.bare_list)
+        return bool(self.table.bare_list) or self.table.is_one_row
 
     def is_version_of(self, other: "Message") -> bool:
         """Versions of a message have the same attributes, under other rules."""

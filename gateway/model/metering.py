@@ -4,12 +4,13 @@
 added only as whole Wh.
 """
 
+from collections.abc import Iterable
 from datetime import date, datetime
 from enum import StrEnum, auto
 from typing import NamedTuple
 
 from gateway.model.balance import Context
-from gateway.model.listing import Page
+from gateway.model.listing import Page, Paging
 from gateway.model.period import Period
 
 
@@ -83,6 +84,7 @@ class EnergyQuestion(NamedTuple):
     resolution: Resolution | None = None
     breakdown: bool = False
     revision: int | None = None
+    closing_id: int | None = None
 
 
 class Energy(NamedTuple):
@@ -104,6 +106,18 @@ class Energy(NamedTuple):
     net_production: float | None = None
     net_consumption: float | None = None
     saldo: float | None = None
+    is_reported: bool | None = None
+
+
+class EnergyListing(NamedTuple):
+    """A Listing of Energy. `has_report` says that Elering's report is stored for the period."""
+
+    items: Iterable[Energy]
+    paging: Paging | None = None
+    as_of: datetime | None = None
+    revision: int | None = None
+    closing_id: int | None = None
+    has_report: bool | None = None
 
 
 class GapQuestion(NamedTuple):

@@ -10,10 +10,14 @@ from gateway.model.balance import Commodity
 
 
 class Topic(StrEnum):
-    """Each is the name of the request whose reply is delivered."""
-
     CHANGE = auto()
     DIFFERENCE = auto()
+    CLOSING = auto()
+
+    @property
+    def request(self) -> str:
+        """The name of the request whose reply is delivered."""
+        return "energy" if self is Topic.CLOSING else self.value
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,7 @@ class Cursor(NamedTuple):
     `revision`. Once one part is delivered, the rest keep the same `to_revision`.
 
     With `is_restore`, the difference also empties the points that a restore has taken away.
+    For closings it has only `closing`, the id after which to go on.
     """
 
     day: date | None = None
@@ -53,6 +58,7 @@ class Cursor(NamedTuple):
     to_revision: int | None = None
     part: int = 0
     is_restore: bool = False
+    closing: int | None = None
 
 
 class OutboxMessage(NamedTuple):
@@ -85,7 +91,7 @@ class Subscription(NamedTuple):
 
 
 class Backlog(NamedTuple):
-    """The number of undelivered days or revisions, and when the first fell due."""
+    """The number of undelivered days, revisions or closings, and when the first fell due."""
 
     size: int = 0
     since: datetime | None = None

@@ -24,6 +24,8 @@ from gateway.wiring import Gateway
 
 # Points in the area of the sample market's BRP.
 WITH_A_GAP, ESTIMATED, CORRECTED = "38ZEE-00000006-N", "38ZEE-00000010-0", "38ZEE-00000010-0"
+# A competitor's customer in that area.
+UNREAD = "38ZEE-00000113-N"
 
 
 def _points(gateway: Gateway, commodity: Commodity) -> dict[str, bool]:
@@ -78,11 +80,15 @@ def _day_list(commodity: Commodity, points: dict[str, bool], today: date, age: i
 
 
 def _lists_before(
-    commodity: Commodity, points: dict[str, bool], today: date, count: int
+    commodity: Commodity, points: dict[str, bool], today: date, count: int, unread: str = ""
 ) -> Iterator[list[Any]]:
-    """One list for each of the last days, and then a correction of the oldest."""
+    """One list for each of the last days, and then a correction of the oldest.
+
+    The point `unread` has no values on the second day.
+    """
     for age in range(count, 0, -1):
-        yield _day_list(commodity, points, today, age)
+        read = {p: e for p, e in points.items() if (p, age) != (unread, count - 1)}
+        yield _day_list(commodity, read, today, age)
     if CORRECTED in points:
         [late] = _day_list(commodity, {CORRECTED: False}, today, count)
         for period in late["periods"]:
@@ -106,6 +112,6 @@ def load(gateway: Gateway, today: date, count: int) -> None:
     """Import the last `count` days for every point."""
     register = gateway.catalogue.register("metering_data")
     for commodity in Commodity:
-        lists = _lists_before(commodity, _points(gateway, commodity), today, count)
+        lists = _lists_before(commodity, _points(gateway, commodity), today, count, UNREAD)
         source = Source(b"\n".join(map(orjson.dumps, lists)))
         gateway.load(register, source, Format.JSON, commodity=commodity)

@@ -1,7 +1,7 @@
 """Loads the sample markets, centred on any day."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from datetime import date
 from importlib.resources import files
@@ -54,12 +54,17 @@ def gateway_in(
     return open_gateway(replace(Settings.parse(variables or {}), database_url=database), clock)
 
 
-def load_samples(gateway: Gateway, day: date) -> None:
+def load_samples(
+    gateway: Gateway, day: date, before_late_agreements: Callable[[], None] = lambda: None
+) -> None:
     """Load both markets, centred on the day. A few agreements come late, as a second revision."""
     lines = sample_text("estonia/agreement.csv", day).splitlines(keepends=True)
     in_time = "".join(line for line in lines if not line.startswith(_LATE_AGREEMENTS))
     gateway.load(gateway.catalogue.register("agreement"), Source(in_time.encode()), Format.CSV)
-    for register in (each for each in gateway.catalogue.registers.values() if not each.shapes):
+    before_late_agreements()
+    for register in (
+        each for each in gateway.catalogue.registers.values() if each.part == "register"
+    ):
         text = sample_text(f"{register.market.name}/{register.kind}.csv", day)
         gateway.load(register, Source(text.encode()), Format.CSV)
     with gateway.register.writing() as connection:

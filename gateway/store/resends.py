@@ -30,12 +30,22 @@ def id_in_use() -> Refusal:
     return Refusal(Cause.ID_IN_USE, "This x-document-identification was used for another request")
 
 
+def _key(caller: Caller, document_id: str) -> dict[str, str]:
+    return {"sender": f"{caller.role} {caller.party}", "document_id": document_id}
+
+
 @dataclass(frozen=True)
 class Resends:
     database: Database
     table: Table
     clock: Clock
     retention: Retention
+
+    def is_known(self, caller: Caller, document_id: str) -> bool:
+        query = select(self.table.c.at).filter_by(**_key(caller, document_id))
+        with self.database.reading() as connection:
+            at = connection.scalar(query)
+        return bool(at and at >= self.clock() - self.retention.kept_for)
 
     def once(
         self,
@@ -47,7 +57,7 @@ class Resends:
     ) -> tuple[bytes, bool]:
         """The write and its id share one transaction. So a refused write does not use the id up,
         and of two that race the second finds the first one's answer."""
-        key = {"sender": f"{caller.role} {caller.party}", "document_id": document_id}
+        key = _key(caller, document_id)
         resend, now = self.table, self.clock()
         kept_since = now - self.retention.kept_for
         with self.database.writing(timeout) as connection:

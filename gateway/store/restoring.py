@@ -4,6 +4,7 @@
 `finish` does it, when the gateway is next opened.
 """
 
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
@@ -22,6 +23,8 @@ from gateway.store.engine.unmigrated import connect
 from gateway.store.estonia import revisions
 from gateway.store.estonia.differences import lost_points_fact
 from gateway.store.expiring_keys import IS_LEGACY_NONCE
+from gateway.store.metering import closing
+from gateway.store.metering.closings import Closings
 from gateway.store.subscriptions import REMOVED, Subscriptions
 
 # A row as it is stored. An older release's may lack columns.
@@ -50,6 +53,8 @@ class Summary(NamedTuple):
     points: dict[str, dict[str, int]]
     # Rows by table.
     state: dict[str, list[Row]]
+    # Each area's commodity and BRP, with its last closing's id.
+    last_closings: Sequence[tuple[str, str, int]] = ()
 
     def dumped(self) -> bytes:
         return orjson.dumps(self._asdict())
@@ -116,6 +121,10 @@ def read_replaced(url: URL) -> Summary:
     with _if_readable(), connect(url, "traffic") as connection:
         if legacy := _rows(connection, tables.expiring_key, IS_LEGACY_NONCE):
             rows.setdefault(str(state.nonce.name), []).extend(legacy)
+    with _if_readable(), connect(url, "metering") as connection:
+        area = closing.c["commodity", "brp"]
+        last = connection.execute(select(*area, func.max(closing.c.id)).group_by(*area))
+        summary = summary._replace(last_closings=list(map(tuple, last)))
     return summary._replace(state=rows)
 
 
@@ -132,7 +141,7 @@ def prepare(url: URL, replaced: Summary, now: datetime) -> Changes:
     return Changes.between(restored, replaced)
 
 
-def finish(register: Database, state_database: Database) -> None:
+def finish(register: Database, state_database: Database, metering: Database) -> None:
     """Do what `prepare` noted, if anything."""
     if not register.autocommit(lambda connection: facts.get(connection, _PENDING)):
         return
@@ -141,6 +150,9 @@ def finish(register: Database, state_database: Database) -> None:
             replaced, restored = Summary.loaded(pending), _summary(connection)
             with state_database.writing() as state_connection:
                 _carry_state(state_connection, replaced)
+            with metering.writing() as metering_connection:
+                for commodity, brp, last in replaced.last_closings:
+                    Closings(metering_connection, Area(brp, Commodity(commodity))).use_up(last)
             _withdraw_access(connection, Subscriptions(register), restored, replaced)
             _reset_subscribers(connection, Subscriptions(register), restored, replaced)
             facts.put(connection, revisions.FLOOR, str(max(restored.floor, replaced.floor)))

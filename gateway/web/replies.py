@@ -1,7 +1,7 @@
 """Replies: content negotiation, encoding, streaming and compression."""
 
 import zlib
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from functools import lru_cache
 from itertools import chain, islice
 
@@ -21,6 +21,7 @@ from gateway.web.call import call
 
 # A reply with fewer chunks is buffered, and gets a Content-Length.
 _MOST_BUFFERED_CHUNKS = 4
+_NO_BUFFER = "X-Accel-Buffering"
 
 
 def media_type() -> str:
@@ -64,17 +65,32 @@ def answer(message: Message, model: object) -> Response:
 
 
 def encode(message: Message, record: Record) -> Iterator[bytes]:
+    return encoder(message)(record)
+
+
+def encoder(message: Message) -> Callable[[Record], Iterator[bytes]]:
+    """A function that encodes in the negotiated format, also after the request's context ends."""
     if version := call().soap_version:
-        return soap.encode(version, message.table, record, call().soap_headers())
-    return formats.encode(message.table, record, LIST_MEDIA_TYPES[media_type()])
+        headers = call().soap_headers()
+        return lambda record: soap.encode(version, message.table, record, headers)
+    form = LIST_MEDIA_TYPES[media_type()]
+    return lambda record: formats.encode(message.table, record, form)
+
+
+def _mimetype() -> str:
+    version = call().soap_version
+    return version.media_type if version else media_type()
+
+
+def unbuffered(chunks: Iterator[bytes]) -> Response:
+    """Send each chunk at once: uncompressed, and past nginx's buffer."""
+    return Response(chunks, mimetype=_mimetype(), headers={_NO_BUFFER: "no"})
 
 
 def respond(chunks: Iterator[bytes], status: int = 200) -> Response:
     """Buffer a short reply, or stream a long one. An early failure gets a proper error. A later one
     breaks the connection, so that a cut reply never looks complete."""
-    version = call().soap_version
-    mimetype = version.media_type if version else media_type()
-    first = list(islice(chunks, _MOST_BUFFERED_CHUNKS))
+    mimetype, first = _mimetype(), list(islice(chunks, _MOST_BUFFERED_CHUNKS))
     if len(first) < _MOST_BUFFERED_CHUNKS:
         return Response(b"".join(first), status, mimetype=mimetype)
     response = Response(chain(first, chunks), status, mimetype=mimetype)
@@ -86,7 +102,8 @@ def respond(chunks: Iterator[bytes], status: int = 200) -> Response:
 def compress(response: Response) -> None:
     response.headers["Vary"] = "Accept, Accept-Encoding"
     accepts_gzip = "Accept-Encoding" in request.headers and request.accept_encodings["gzip"]
-    if not accepts_gzip or response.direct_passthrough or response.status_code == 304:
+    is_left_alone = response.direct_passthrough or _NO_BUFFER in response.headers
+    if not accepts_gzip or is_left_alone or response.status_code == 304:
         return
     compressed = _gzip(response.iter_encoded())
     if response.is_streamed:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from flask import request
+from flask import Response, request
 from werkzeug.urls import iri_to_uri
 
 from gateway.messages import formats
@@ -15,7 +15,7 @@ from gateway.messages.formats.text import Source
 from gateway.messages.message import Message
 from gateway.model.party import Caller
 from gateway.model.problem import Violation, printable
-from gateway.web import bodies
+from gateway.web import bodies, replies, writes
 from gateway.web.call import call
 from gateway.wiring import Gateway
 
@@ -71,8 +71,13 @@ def answer_to(
     caller: Caller,
     document: Document,
     faults: list[Violation],
-) -> Any:
+) -> Response:
     """Validate and answer. The request is kept, since a reply or an error may echo part of it."""
     checked = operation.request.check(document, headers())
     call().request_table, call().request_record = operation.request.table, checked.record
-    return gateway.answer_checked(operation, caller, checked, faults)
+    if operation.writes:
+        asked = operation.request.valid_model(checked, faults)
+        return writes.answer_write(gateway, operation, caller, asked)
+    return replies.answer(
+        operation.reply, gateway.answer_checked(operation, caller, checked, faults)
+    )

@@ -86,11 +86,11 @@ mappings:
 
   GetBalanceAreaEnergy:
     model: model.metering.EnergyQuestion
-    fields: [resolution, breakdown]
+    fields: {resolution: resolution, breakdown: breakdown, closingId: closing_id}
 
   GetBalanceAreaEnergyResponse:
-    model: model.listing.Listing
-    fields: {energy: items}
+    model: model.metering.EnergyListing
+    fields: {energy: items, reported: has_report}
 
   AreaGroup:
     fields: {inSupplyChain: is_added, gridOperatorEic: grid_operator, openSupplierEic: supplier}
@@ -111,6 +111,7 @@ mappings:
       meteringPointsTotal: points
       missingValues: missing
       estimatedValues: estimated
+      reported: is_reported
 
   GetMeteringGaps:
     model: model.metering.GapQuestion

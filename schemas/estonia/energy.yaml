@@ -5,7 +5,7 @@ operations:
     soap: true
     request: GetBalanceAreaEnergy
     reply: GetBalanceAreaEnergyResponse
-    refusals: [gone, hub_failed, hub_timeout]
+    refusals: [not_found, gone, hub_failed, hub_timeout]
     authorise: estonia.access.permitted_area
     handler: estonia.settlement.energy.energy
   - <<: *energy
@@ -49,6 +49,10 @@ tables:
         description: A row for each supplier and grid operator, and not one for the area.
       - include: AreaAsker
       - include: AtRevision
+      - name: closingId
+        type: integer
+        description: Answer exactly as at this closing. The period must lie in its month.
+        rules: [{key: CLO-005, check: estonia.settlement.checks.has_no_revision, with: [revision]}]
 
   GetBalanceAreaEnergyResponse:
     message: energy-reply
@@ -56,6 +60,7 @@ tables:
     bare_list: energy
     attributes:
       - {name: energy, type: AreaEnergy, list: true, required: true, description: The rows. In JSON this list is the whole body.}
+      - {name: reported, type: boolean, description: True if Elering's report is stored for some of the period. CSV and XLSX then have that column.}
 
   AreaEnergy:
     description: The whole area over one period; or with `breakdown`, one group of its points.
@@ -64,6 +69,7 @@ tables:
       - [netInQuantity, netOutQuantity]
       - [portfolioProduction, portfolioConsumption, saldo]
       - [netPortfolioProduction, netPortfolioConsumption]
+      - [reported]
     attributes:
       - {name: periodStart, type: instant, required: true, description: "The start of the quarter, hour, day or month."}
       - include: AreaGroup
@@ -79,6 +85,7 @@ tables:
       - {name: meteringPointsTotal, type: integer, required: true, description: "The points in it at any time of the period, with data or without."}
       - {name: missingValues, type: integer, required: true, description: Pairs of a point and a metering period with no value. The sums lack them.}
       - {name: estimatedValues, type: integer, required: true, description: Such pairs with an estimated value.}
+      - {name: reported, type: boolean, description: True if Elering's report stands in for subtracted points that lack values. Otherwise absent.}
 
   AreaGroup:
     description: The points of an area that share their side, grid operator and supplier.

@@ -220,7 +220,7 @@ def test_sums_are_prepared_and_old_data_is_pruned_with_no_request(api, monkeypat
     service.run("sums")
     assert api.gateway.job_runs.last("sums").summary == "2 of 2 days' sums are prepared"
     with monkeypatch.context() as patch:
-        patch.delattr("gateway.estonia.settlement.sums.values_of")
+        patch.delattr("gateway.estonia.settlement.present.values_of")
         assert energy(api, resolution="P1D")[0]["saldo"] == -96
     api.load([supply(100, ALPHA, "2026-01-01", "2026-06-30")])
     service.run("pruning", days=451)

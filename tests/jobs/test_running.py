@@ -47,7 +47,7 @@ def test_children_are_started_again_and_none_outlives_it(api, receiver, subscrib
         wait_for(lambda: receiver.accepted)
         for each in (first := children_of(service)):
             os.kill(each, signal.SIGKILL)
-        wait_for(lambda: len(children_of(service) - first) == len(first) == 5)
+        wait_for(lambda: len(children_of(service) - first) == len(first) == 6)
         api.load(many_points(4))
         wait_for(lambda: len(receiver.accepted) == 2)
         assert requests.get(f"{service.url}/ready", timeout=30).ok
@@ -62,7 +62,7 @@ def test_a_job_that_hangs_is_told_of_and_killed_and_holds_nobody_up(api, receive
         settings = {"GATEWAY_ALERT_URLS": urls, "GATEWAY_ALERT_AFTER_SECONDS": "3"}
         with running("run", GATEWAY_DATABASE_URL=api.database_url, **settings) as service:
             runs = api.gateway.job_runs
-            wait_for(lambda: len(runs.all()) == 4 and runs.last("delivery").running_since)
+            wait_for(lambda: len(runs.all()) == 5 and runs.last("delivery").running_since)
             time.sleep(0.3)  # It then sleeps between two rounds, and holds no write lock.
             _server, delivery, *_ = sorted(children_of(service))
             os.kill(delivery, signal.SIGSTOP)

@@ -54,6 +54,7 @@ def test_every_message_crosses_every_format(xsd, name, source, target):
 @pytest.mark.parametrize("name", CATALOGUE.messages)
 def test_json_is_recognised_by_its_attribute_names(name):
     alike = {"revisions": "change", "gaps": "search", "metering-data-reply": "metering_data"}
+    alike["closings"] = "close"
     assert read(sample_bytes(name)).message.name == alike.get(name, name)
 
 

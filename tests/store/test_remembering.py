@@ -40,6 +40,9 @@ READING = {
     "alerts test": (),
     "backup": ("monday.zip",),
     "balance change": ASKED,
+    "balance closings": ASKED,
+    "balance corrections": (*ASKED, "--closing", 1),
+    "balance workbook": (*ASKED, "--closing", 1),
     "balance difference": (*ASKED, "--since", 0),
     "balance energy": DAYS,
     "balance explain": (*ASKED, "--point", "38ZEE-00000058-Y"),
@@ -65,7 +68,13 @@ READING = {
 }
 WRITING = {
     *("after-restore", "deliver", "import", "restore", "run", "serve", "sync"),
-    *("alerts acknowledge", "feed retry", "journal prune"),
+    *(
+        "alerts acknowledge",
+        "balance close",
+        "balance delete-closing",
+        "feed retry",
+        "journal prune",
+    ),
     *(f"client {each}" for each in ("add", "revoke", "rotate")),
     *(f"subscription {each}" for each in ("add", "remove", "rewind", "rotate")),
 }
@@ -91,6 +100,7 @@ def test_no_reading_command_changes_anything_without_the_services_settings(run, 
         assert run("sync", **hub.variables | service).exit_code == 0
         area = run("balance", "search", *DAYS, "--format", "json", **hub.variables).stdout
     run("import", "metering_data", SAMPLES / "metering/v2.json")
+    run("balance", "close", *ASKED, "--month", "2026-10")
     with Api(database_url) as api:
         api.now -= timedelta(days=1000)
         api.bearer(BIRCH)

@@ -28,6 +28,7 @@ from tests.support.estonia import (
     point,
     supply,
 )
+from tests.support.metering import close, corrections, energy, load, whole_day
 from tests.support.receiver import receiving
 
 pytestmark = pytest.mark.throwaway_database
@@ -151,6 +152,24 @@ def test_a_reader_and_a_subscriber_end_with_the_gateways_area(
     if is_readable:  # Then even a receiver that ignores `x-from-revision` is put right.
         bodies = (json.loads(each.body) for each in receiver.verified())
         assert applied([each for body in bodies for each in body], {}) == area
+
+
+def test_a_closing_survives_and_a_lost_ones_id_is_not_used_again(operator):
+    def gateway():
+        return Api(operator.run.database_url)
+
+    with gateway() as api:
+        api.load(many_points(1))
+        load(api, [whole_day(100, 1)])
+        close(api)
+        then = energy(api)
+        load(api, [whole_day(100, 2)])
+        operator.back_up()
+        close(api)
+    operator.restore()
+    with gateway() as api:
+        assert (energy(api, closingId=1), close(api)["closingId"]) == (then, 3)
+        assert [each["saldo"] for each in corrections(api, 1, toClosingId=3)] == [-96]
 
 
 def test_no_number_is_used_again_however_often_one_backup_is_restored(operator):

@@ -78,6 +78,7 @@ def sample(name):
             b"".join(read_message(CATALOGUE, Source(text.encode())).encode(Format.JSON))
         )
     table = CATALOGUE.messages[name].table.entry
-    numbers = {row.name for row in table.attributes if row.type.name == "integer"}
+    kinds = {"integer": int, "quantity": float}
+    read = {row.name: kinds.get(row.type.name, str) for row in table.attributes}
     rows = csv.DictReader(text.splitlines())
-    return [{k: int(v) if k in numbers else v for k, v in row.items() if v} for row in rows][:40]
+    return [{k: read[k](v) for k, v in row.items() if v} for row in rows][:40]

@@ -37,7 +37,7 @@ def entitled(scope: AreaScope, points: Sequence[str] | None = None) -> PointPeri
     if points is None:
         groups = estonia.history.grouped(area, revision, period)
         in_area = PointPeriods.of_groups(
-            [each for each in groups if _is_entitled(each.is_added, each.point_type)]
+            [each for each in groups if is_entitled(each.is_added, each.point_type)]
         )
     else:
         in_area = PointPeriods.of(
@@ -45,7 +45,7 @@ def entitled(scope: AreaScope, points: Sequence[str] | None = None) -> PointPeri
                 (point, item.period)
                 for point in points
                 for item in estonia.history.items(area, revision, spans.of_point(point), None).items
-                if _is_entitled(item.in_supply_chain, item.point_type)
+                if is_entitled(item.in_supply_chain, item.point_type)
             ]
         )
     own_grids = estonia.source.in_own_grids(area, points)
@@ -53,7 +53,7 @@ def entitled(scope: AreaScope, points: Sequence[str] | None = None) -> PointPeri
     return PointPeriods.joined(in_area, PointPeriods.of(in_no_area)).cut_to(period)
 
 
-def _is_entitled(is_added: bool, point_type: str) -> bool:
+def is_entitled(is_added: bool, point_type: str) -> bool:
     return is_added or point_type == PointType.BORDER
 
 
@@ -83,8 +83,7 @@ def visible(estonia: Estonia, area: Area, period: Period, wanted: PointPeriods) 
 
 def _not_covered(wanted: PointPeriods, allowed: PointPeriods) -> PointPeriods:
     """The wanted rows of which some part is not allowed."""
-    numbers = np.arange(len(wanted.points))
-    parts = PointPeriods(wanted.points, wanted.starts, wanted.ends, numbers).intersect(allowed)
+    parts = wanted.numbered().intersect(allowed)
     uncovered = wanted.ends - wanted.starts
     np.subtract.at(uncovered, parts.labels, parts.ends - parts.starts)
     return wanted.at(uncovered != 0)

@@ -30,15 +30,16 @@ class ValueWriter:
         self,
         merger: Merger,
         staging: ValueStaging,
-        first_day: int,
+        estonia: Estonia,
         progress: Progress,
         received_by: str | None,
     ) -> None:
         self.connection, self.counts = merger.blocks.connection, merger.counts
         self.value_count = self._too_old = 0
         self._merger, self._staging = merger, staging
-        self._first_day, self._progress, self._received_by = first_day, progress, received_by
-        self._dropped = drop_before(self.connection, first_day)
+        self._first_day, self._progress = estonia.first_day_kept, progress
+        self._received_by = received_by
+        self._dropped = drop_expired(estonia, self.connection)
         self.counts["removed"] += self._dropped
 
     def add(self, batch: ValueBatch) -> None:
@@ -76,12 +77,13 @@ class ValueWriter:
         return warnings
 
 
-def drop_before(connection: Connection, day: int) -> int:
-    """Delete both commodities' values before that day, and return their number."""
-    count = 0
+def drop_expired(estonia: Estonia, connection: Connection) -> int:
+    """Delete both commodities' days that are no longer kept, and return their number of values."""
+    count, day = 0, estonia.first_day_kept
     for blocks in (Blocks(connection, each) for each in Commodity):
         all_flags = (each for each in blocks.flags_before(day) if not is_zero(each))
         count += sum(int(np.count_nonzero(unpack(each, 1))) for each in all_flags)
+        estonia.metering_retention.log_dropped(blocks.reports_before(day), "days of reports")
         blocks.drop_before(day)
     return count
 
@@ -97,12 +99,11 @@ def writing(
 
     `received_by` is the BRP that may see these values whatever its area.
     """
-    first_day = estonia.first_day_kept
     try:
         with estonia.metering.writing() as connection, TemporaryFile() as file:
             blocks, now = Blocks(connection, commodity), to_micros(estonia.clock())
             staging = ValueStaging(blocks, file, now)
-            yield ValueWriter(Merger(blocks, now), staging, first_day, progress, received_by)
+            yield ValueWriter(Merger(blocks, now), staging, estonia, progress, received_by)
     except OSError as error:
         raise SetupError(f"Metering data could not be staged in TMPDIR: {error}") from error
 

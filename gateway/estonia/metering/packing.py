@@ -48,13 +48,24 @@ class _Codecs(threading.local):
 _codecs = _Codecs()
 
 
+def compress(data: bytes) -> bytes:
+    return _codecs.packer.compress(data)
+
+
+def decompress(data: bytes) -> bytes:
+    try:
+        return _codecs.unpacker.decompress(data)
+    except zstandard.ZstdError as error:
+        raise SetupError(f"The stored metering data is damaged: {error}") from None
+
+
 def pack(numbers: Array) -> bytes:
     """Compress integers, which must not be negative."""
     if not (largest := int(numbers.max(initial=0))):
         return b"\0"
     width = np.min_scalar_type(largest).itemsize
     planes = numbers.astype(f"<u{width}").reshape(-1, 1).view(np.uint8).T
-    return bytes([width]) + _codecs.packer.compress(planes.tobytes())
+    return bytes([width]) + compress(planes.tobytes())
 
 
 def is_zero(packed: bytes) -> bool:

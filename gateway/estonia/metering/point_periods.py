@@ -15,14 +15,14 @@ from gateway.store.estonia.spans import SpanGroup
 from gateway.store.metering.blocks import Blocks, PackedBlock
 from gateway.store.tables import to_micros
 
-_EIC = np.dtype("S16")
+EIC = np.dtype("S16")
 # For more points, reading all point indexes is quicker than looking each up.
 _MOST_LOOKED_UP = 20_000
 _ROWS_A_CHUNK = 16_384
 
 
 def _split_eics(text: str) -> Array:
-    return np.frombuffer(text.encode(), _EIC)
+    return np.frombuffer(text.encode(), EIC)
 
 
 class PointPeriods:
@@ -47,7 +47,7 @@ class PointPeriods:
     @classmethod
     def of_groups(cls, groups: Sequence[SpanGroup]) -> "PointPeriods":
         """Label each row with the position of its group."""
-        sizes = [len(each.points) // _EIC.itemsize for each in groups]
+        sizes = [len(each.points) // EIC.itemsize for each in groups]
         columns = [e.start for e in groups], [e.end for e in groups], range(len(groups))
         points = _split_eics("".join(each.points for each in groups))
         return cls(points, *(np.repeat(np.array(each, np.int64), sizes) for each in columns))
@@ -73,6 +73,10 @@ class PointPeriods:
         ours = np.repeat(np.arange(len(counts)), counts)
         theirs = order[np.repeat(first + counts - counts.cumsum(), counts) + np.arange(len(ours))]
         return self._cut(ours, other.starts[theirs], other.ends[theirs])
+
+    def numbered(self) -> "PointPeriods":
+        """Label each row with its position."""
+        return PointPeriods(self.points, self.starts, self.ends, np.arange(len(self.points)))
 
     def at(self, rows: Array | slice) -> "PointPeriods":
         return PointPeriods(

@@ -9,11 +9,12 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from gateway.estonia.metering.access import AreaScope
-from gateway.estonia.settlement import report_file
-from gateway.estonia.settlement.energy import PeriodSums, period_sums
+from gateway.estonia.settlement import present, report_file
 from gateway.estonia.settlement.file_mapping import FileMapping
+from gateway.estonia.settlement.members import Group
+from gateway.estonia.settlement.period_sums import PeriodSums, period_sums
 from gateway.estonia.settlement.report_file import Report, Reported
-from gateway.estonia.settlement.sums import Group, Sums
+from gateway.estonia.settlement.sums import Sums
 from gateway.messages.faults import General
 from gateway.messages.files.file_validator import FileValidator
 from gateway.model.balance import Commodity
@@ -90,8 +91,10 @@ def compare(
     if not (covered := comparison.covered):
         raise General.SYNTAX.fault("has no row in the period that is asked for").refusal()
     scope = scope._replace(period=Period(covered[0].start, covered[-1].end))
-    differences = comparison.differences(period_sums(scope, report.resolution))
-    in_order = Spool(differences, key=attrgetter("group", "period.start"))
+    with present.reading(scope) as state:
+        # Without the stored report, which would only agree with itself.
+        sums = period_sums(state, scope.area.commodity, scope.period, report.resolution, False)
+        in_order = Spool(comparison.differences(sums), key=attrgetter("group", "period.start"))
     return Spool(_findings(in_order, comparison.has_net)), list(comparison.notes())
 
 

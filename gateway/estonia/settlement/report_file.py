@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 from gateway.estonia.metering import days, wall_times
 from gateway.estonia.settlement.file_mapping import FileMapping
-from gateway.estonia.settlement.sums import Group, Sums
+from gateway.estonia.settlement.members import Group
+from gateway.estonia.settlement.sums import Sums
 from gateway.messages.document import Row
 from gateway.messages.faults import General
 from gateway.messages.files.file_validator import FileValidator
@@ -40,8 +41,13 @@ class Report(NamedTuple):
     notes: list[str]
 
 
-def read(file: FileValidator, mapping: FileMapping, commodity: Commodity, period: Period) -> Report:
-    """Read and check the report. If it has one start only, `period` decides its resolution."""
+def read(
+    file: FileValidator, mapping: FileMapping, commodity: Commodity, period: Period | None
+) -> Report:
+    """Read and check the report. If it has one start only, `period` decides its resolution.
+
+    With no period, such a report is for a day of gas, or for one metering period.
+    """
     notes = list[str]()
     rows = Spool(_reported(file, mapping, commodity, notes), key=attrgetter("start", "group"))
     last: Reported | None = None
@@ -62,6 +68,8 @@ def read(file: FileValidator, mapping: FileMapping, commodity: Commodity, period
         complaint = f"has no row of sheet BH_OS or BH_GO. {' '.join(notes)}".strip(". ")
         raise General.SYNTAX.fault(complaint).refusal()
     if step == timedelta.max:  # One start only: take the longest resolution that fits.
+        longest = Resolution.DAY if commodity is Commodity.GAS else Resolution.QUARTER
+        period = period or period_at(commodity, longest, last.start)
         are_days &= period.covers(period_at(commodity, Resolution.DAY, last.start))
         step = period.until - last.start
         notes += ["Its one period is taken to be a day."] * are_days

@@ -5,13 +5,17 @@ import uuid
 from datetime import timedelta
 from typing import Any
 
+from gateway.estonia.settlement.closed import month_period
+from gateway.estonia.settlement.closing import stored_closings
 from gateway.messages import formats
 from gateway.messages.catalogue import BUILT_IN_FORMAT, Operation
 from gateway.messages.contracts.wsdl import soap_action
 from gateway.messages.formats import Format, soap
 from gateway.messages.message import ReplyContext
 from gateway.model.balance import TALLINN, Area, AreaChanges, Context
+from gateway.model.closing import Closing
 from gateway.model.listing import Listing, Page
+from gateway.model.metering import EnergyQuestion
 from gateway.model.party import Caller
 from gateway.model.problem import Cause, Refusal, printable
 from gateway.model.revision import AreaDifference, AreaRevisions
@@ -37,7 +41,9 @@ def authorise(
         raise Refusal(Cause.FORBIDDEN, f"The client '{printable(client_id)}' {state}")
     if context.brp == client.caller.party:
         context = context._replace(brp=None)
-    gateway.authorise(gateway.catalogue.operation(topic), client.caller, AreaRevisions(context))
+    gateway.authorise(
+        gateway.catalogue.operation(topic.request), client.caller, AreaRevisions(context)
+    )
     return client.caller, context
 
 
@@ -55,6 +61,9 @@ def backlog_of(gateway: Gateway, subscription: Subscription) -> Backlog:
     if day := subscription.place.day:
         days = (TALLINN.date_of(gateway.clock()) - day).days + 1
         return Backlog(days, TALLINN.start_of(day)) if days > 0 else Backlog()
+    if subscription.topic is Topic.CLOSING:
+        closings = _closings_owed(gateway, subscription)
+        return Backlog(len(closings), closings[-1].closed_at) if closings else Backlog()
     area, delivered = area_of(subscription), subscription.place.revision or 0
     if gateway.history.head(area).latest == delivered and not subscription.place.is_restore:
         return Backlog()
@@ -62,15 +71,25 @@ def backlog_of(gateway: Gateway, subscription: Subscription) -> Backlog:
     return Backlog(len(owed), owed[-1].recorded_at) if owed else Backlog(1)
 
 
+def _closings_owed(gateway: Gateway, subscription: Subscription) -> list[Closing]:
+    """Newest first."""
+    closings = stored_closings(gateway.estonia, area_of(subscription))
+    return [each for each in closings if each.closing_id > (subscription.place.closing or 0)]
+
+
 def operation_of(gateway: Gateway, topic: Topic, partner: str | None) -> Operation:
-    if operation := gateway.catalogue.format(partner or BUILT_IN_FORMAT).form_of(topic):
+    if operation := gateway.catalogue.format(partner or BUILT_IN_FORMAT).form_of(topic.request):
         return operation
-    raise Refusal(Cause.NOT_FOUND, f"The format {partner} has no operation answered by {topic}")
+    raise Refusal(
+        Cause.NOT_FOUND, f"The format {partner} has no operation answered by {topic.request}"
+    )
 
 
 def next_message(gateway: Gateway, subscription: Subscription) -> OutboxMessage:
     operation = operation_of(gateway, subscription.topic, subscription.partner)
-    answer_next = _change if subscription.topic is Topic.CHANGE else _difference
+    answer_next = {Topic.CHANGE: _change, Topic.DIFFERENCE: _difference, Topic.CLOSING: _closing}[
+        subscription.topic
+    ]
     request, answer, headers, cursor = answer_next(gateway, operation, subscription)
     reply, form = operation.reply, Format(subscription.form)
     table, request_record = operation.request.table, operation.request.to_record(request)
@@ -97,6 +116,18 @@ def _change(gateway: Gateway, operation: Operation, subscription: Subscription) 
     if answer.as_of and answer.as_of < min(fresh_since, TALLINN.start_of(day)):
         raise Refusal(Cause.HUB_FAILED, f"The hub has not been read since before {day}")
     return request, answer, {"x-market-day": str(day)}, Cursor(day + _DAY)
+
+
+def _closing(gateway: Gateway, operation: Operation, subscription: Subscription) -> _Answered:
+    (caller, context), owed = (
+        caller_of(gateway, subscription),
+        _closings_owed(gateway, subscription),
+    )
+    if not owed:
+        raise Refusal(Cause.NOT_FOUND, "The closing was deleted before it was sent")
+    closing_id, period = owed[-1].closing_id, month_period(subscription.commodity, owed[-1].month)
+    request = EnergyQuestion(context, period, breakdown=True, closing_id=closing_id)
+    return request, gateway.handle(operation, caller, request), {}, Cursor(closing=closing_id)
 
 
 def _difference(gateway: Gateway, operation: Operation, subscription: Subscription) -> _Answered:

@@ -2,7 +2,7 @@
 
 from datetime import date
 from secrets import token_hex
-from typing import Any
+from typing import Any, NamedTuple
 
 from gateway.jobs.delivery import outbox
 from gateway.messages.catalogue import BUILT_IN_FORMAT
@@ -10,10 +10,21 @@ from gateway.model.balance import TALLINN, Area, Context
 from gateway.model.problem import Cause, Refusal
 from gateway.model.subscription import Cursor, Receiver, Subscription, Topic
 from gateway.model.traffic import delivery_route
+from gateway.store.metering.closings import Closings
 from gateway.wiring import Gateway
 
-# Where to start: a day for `change`, a revision for `difference`, or now.
-Start = date | int | None
+
+class AfterClosing(NamedTuple):
+    closing_id: int
+
+
+# Where to start: a day for `change`, a revision for `difference`, a closing, or now.
+Start = date | int | AfterClosing | None
+_STARTS = {
+    Topic.CHANGE: (date, "a day"),
+    Topic.DIFFERENCE: (int, "a revision"),
+    Topic.CLOSING: (AfterClosing, "a closing"),
+}
 
 
 def subscribe(
@@ -43,19 +54,27 @@ def rewind(gateway: Gateway, subscription_id: str, start: Start) -> None:
 
 
 def _cursor(gateway: Gateway, topic: Topic, area: Area, start: Start) -> Cursor:
-    if topic is Topic.CHANGE and not isinstance(start, int):
-        return Cursor(start or TALLINN.date_of(gateway.clock()))
-    if topic is Topic.CHANGE or isinstance(start, date):
-        wanted = "a day" if topic is Topic.CHANGE else "a revision"
+    kind, wanted = _STARTS[topic]
+    if start is not None and not isinstance(start, kind):
         raise Refusal(Cause.INCONSISTENT, f"A subscription to {topic} starts from {wanted}")
-    if start is None:
-        return Cursor(revision=gateway.history.head(area).latest)
-    return Cursor(revision=gateway.history.check(area, start, "Revision"))
+    if topic is Topic.CHANGE:
+        return Cursor(start if isinstance(start, date) else TALLINN.date_of(gateway.clock()))
+    if topic is Topic.CLOSING:
+        with gateway.metering.reading() as connection:
+            last = Closings(connection, area).last_id()
+        return Cursor(
+            closing=min(last, start.closing_id) if isinstance(start, AfterClosing) else last
+        )
+    if isinstance(start, int):
+        return Cursor(revision=gateway.history.check(area, start, "Revision"))
+    return Cursor(revision=gateway.history.head(area).latest)
 
 
 def state_of(gateway: Gateway, subscription: Subscription) -> dict[str, Any]:
     """The subscription as it is listed, without secrets."""
     backlog, cursor = outbox.backlog_of(gateway, subscription), subscription.place
+    next_day = cursor.day and str(cursor.day)
+    place = {"next_day": next_day, "revision": cursor.revision, "closing": cursor.closing}
     return {
         "subscription_id": subscription.id,
         "client_id": subscription.client_id,
@@ -66,7 +85,7 @@ def state_of(gateway: Gateway, subscription: Subscription) -> dict[str, Any]:
         "route": delivery_route(subscription.topic, subscription.partner),
         "brp": subscription.brp,
         "commodity": gateway.catalogue.code_lists["CommodityType"].to_wire[subscription.commodity],
-        **({"next_day": str(cursor.day)} if cursor.day else {"revision": cursor.revision}),
+        **{name: value for name, value in place.items() if value is not None},
         "backlog": backlog.size,
         "owed_since": backlog.since,
         "delivered_at": subscription.delivered_at,

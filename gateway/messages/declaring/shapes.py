@@ -62,6 +62,7 @@ class BuiltInTableShape(TableShape):
     namespace: str | None = None
     calendar_of: str | None = None
     listed_by: str | None = None
+    is_one_row: bool = False
     known_by: list[str] | None = None
     optional_sets: list[list[str]] = []
     sheet_rows: str | None = None

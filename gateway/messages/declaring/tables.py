@@ -61,9 +61,12 @@ class Table:
     listed_by: str | None = None
     # The list that stands alone as the JSON form.
     bare_list: str | None = None
+    # It has no list, and is written as CSV and XLSX all the same.
+    is_one_row: bool = False
     # To tell it from a similar message, JSON is recognised as it only by one of these names.
     known_by: Sequence[str] | None = None
     # Sets of attributes that all entries of a list have, or none. CSV and XLSX omit an unused one.
+    # One that only some entries have is used if the list's message has an attribute of its name.
     optional_sets: Sequence[Sequence[str]] = ()
     # Gives the CSV and XLSX rows of one entry, where a single row cannot hold it.
     sheet_rows: Callable[[Record], Iterable[Record]] | None = None

@@ -82,7 +82,7 @@ def _rows(
     table: Table, record: Record, line_of: Callable[[Sequence[Any]], bytes]
 ) -> tuple[list[str], Iterator[bytes]]:
     """The header, and chunks of whole lines."""
-    listed, utc_as = record[str(table.bare_list)], table.utc_as
+    listed, utc_as = record[table.bare_list] if table.bare_list else [record], table.utc_as
     layout, entries = _flat(table.entry, listed)
     columns: _Columns = {}
     has_quantities = any(isinstance(row.type, Quantity) for _, row in layout.walk())
@@ -90,7 +90,7 @@ def _rows(
 
     def line(entry: Record) -> bytes:
         if not columns:
-            columns.update(_used_columns(table, layout, entry))
+            columns.update(_used_columns(table, layout, entry, record))
         values = (pick(entry) for pick in columns.values())
         cells = ["" if v is None else v if type(v) in kept else text_of(v, utc_as) for v in values]
         return line_of(cells)
@@ -101,15 +101,22 @@ def _rows(
         lines = map(line, entries)
         pieces = iter(lambda: b"".join(islice(lines, _BATCH)), b"")
     first = next(pieces, b"")
-    return list(columns or _columns(layout)), chain([first], pieces)
+    return list(columns or _all_columns(layout, table, record)), chain([first], pieces)
 
 
-def _used_columns(table: Table, layout: Table, first: Record) -> _Columns:
+def _all_columns(layout: Table, table: Table, whole: Record) -> list[str]:
+    """The header of an empty list."""
+    announced = table.by_name.keys() - whole.keys() if table.bare_list else ()
+    return [name for name in _columns(layout) if name not in announced]
+
+
+def _used_columns(table: Table, layout: Table, first: Record, whole: Record) -> _Columns:
     """The first entry decides which columns are written."""
     columns = _columns(layout)
     if not any(row.required for row in table.entry.attributes):
         columns = {name: columns[name] for name in first}  # As `select` picked them.
-    unused = {name for names in layout.optional_sets if not first.keys() & names for name in names}
+    used = first.keys() | whole.keys()
+    unused = {name for names in layout.optional_sets if not used & set(names) for name in names}
     return {name: pick for name, pick in columns.items() if name not in unused}
 
 
@@ -131,4 +138,4 @@ def encode_csv(table: Table, record: Record) -> Iterator[bytes]:
 
 
 def encode_xlsx(table: Table, record: Record) -> Iterator[bytes]:
-    yield from xlsx_writer.workbook(*_rows(table, record, xlsx_writer.row))
+    yield from xlsx_writer.workbook([xlsx_writer.Sheet("", *_rows(table, record, xlsx_writer.row))])

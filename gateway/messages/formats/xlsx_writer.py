@@ -3,8 +3,10 @@
 import io
 import re
 import zipfile
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import date, datetime, time, timedelta
+from itertools import count
+from typing import Any, NamedTuple
 from xml.sax.saxutils import escape
 
 _ROWS_A_SHEET = 1_048_575
@@ -18,20 +20,27 @@ _RELATED = f"{_SCHEMAS}/officeDocument/2006/relationships"
 _TYPE = "application/vnd.openxmlformats-officedocument.spreadsheetml.{}+xml"
 # A reader would take `_x0041_` for an A, and a bare carriage return for a line feed.
 _TO_ESCAPE = re.compile("_(?=x[0-9A-Fa-f]{4}_)|[\x00-\x08\x0b-\x1f]")
-# The cell formats are plain, text, and bold text.
-_TEXT, _BOLD = 1, 2
+# The cell formats after the plain one: each one's number format and font.
+_TEXT, _BOLD, _DATE, _TIME, _DECIMALS = range(1, 6)
+_CELL_FORMATS = [(0, 0), (49, 0), (49, 1), (164, 0), (165, 0), (166, 0)]
+_NUMBER_FORMATS = {164: "yyyy\\-mm\\-dd", 165: "yyyy\\-mm\\-dd\\ hh:mm", 166: "#,##0.000"}
+_DAY_ZERO = date(1899, 12, 30)
 _FONT = '<font>{}<sz val="11"/><name val="Calibri"/></font>'
 _STYLES = (
-    f'<styleSheet xmlns="{_MAIN}"><fonts count="2">{_FONT.format("")}{_FONT.format("<b/>")}</fonts>'
+    f'<styleSheet xmlns="{_MAIN}"><numFmts count="{len(_NUMBER_FORMATS)}">'
+    + "".join(
+        f'<numFmt numFmtId="{n}" formatCode="{code}"/>' for n, code in _NUMBER_FORMATS.items()
+    )
+    + f'</numFmts><fonts count="2">{_FONT.format("")}{_FONT.format("<b/>")}</fonts>'
     '<fills count="2"><fill><patternFill patternType="none"/></fill>'
     '<fill><patternFill patternType="gray125"/></fill></fills>'
     '<borders count="1"><border><left/><right/><top/><bottom/><diagonal/></border></borders>'
     '<cellStyleXfs count="1"><xf numFmtId="0" fontId="0" fillId="0" borderId="0"/></cellStyleXfs>'
-    '<cellXfs count="3">'
+    f'<cellXfs count="{len(_CELL_FORMATS)}">'
     + "".join(
         f'<xf numFmtId="{form}" fontId="{font}" fillId="0" borderId="0" xfId="0"'
         ' applyNumberFormat="1" applyFont="1"/>'
-        for form, font in [(0, 0), (49, 0), (49, 1)]
+        for form, font in _CELL_FORMATS
     )
     + '</cellXfs><cellStyles count="1">'
     '<cellStyle name="Normal" xfId="0" builtinId="0"/></cellStyles>'
@@ -39,17 +48,36 @@ _STYLES = (
 )
 
 
-def row(cells: Sequence[Any], style: int = _TEXT) -> bytes:
-    """Encode a row. Text is written inline, so it is never a formula."""
+class Sheet(NamedTuple):
+    """`pieces` hold whole rows. Without a name it is Sheet1."""
+
+    name: str
+    header: Sequence[str]
+    pieces: Iterator[bytes]
+
+
+def row(cells: Sequence[Any], style: int = _TEXT, float_style: int = 0) -> bytes:
+    """Encode a row. Text is written inline, so it is never a formula. A time is its wall clock."""
 
     def cell(value: Any) -> str:
+        if isinstance(value, date):
+            return _date_cell(value)
         if not isinstance(value, str):
-            return f"<c><v>{value}</v></c>"
+            styled = f' s="{float_style}"' if float_style and isinstance(value, float) else ""
+            return f"<c{styled}><v>{value}</v></c>"
         text = _TO_ESCAPE.sub(lambda match: f"_x{ord(match[0]):04X}_", escape(value))
         space = "" if value == value.strip() else ' xml:space="preserve"'
         return f'<c s="{style}" t="inlineStr"><is><t{space}>{text}</t></is></c>' if text else "<c/>"
 
     return f"<row>{''.join(map(cell, cells))}".encode() + _ROW_END
+
+
+def _date_cell(value: date) -> str:
+    days = value.toordinal() - _DAY_ZERO.toordinal()
+    if not isinstance(value, datetime):
+        return f'<c s="{_DATE}"><v>{days}</v></c>'
+    since_midnight = value - datetime.combine(value, time(), value.tzinfo)
+    return f'<c s="{_TIME}"><v>{days + since_midnight / timedelta(days=1)}</v></c>'
 
 
 class _Buffer(io.RawIOBase):
@@ -67,24 +95,45 @@ class _Buffer(io.RawIOBase):
         return data
 
 
-def workbook(header: Sequence[str], pieces: Iterator[bytes]) -> Iterator[bytes]:
-    """`pieces` hold whole rows. A list too long for one sheet goes on in the next."""
-    buffer, sheets, piece = _Buffer(), 0, next(pieces, b"")
+def workbook_of(
+    tables: Mapping[str, tuple[Sequence[str], Iterable[Sequence[Any]]]],
+) -> Iterator[bytes]:
+    """A workbook for people, from each sheet's name, header and rows. None is an empty cell."""
+
+    def encoded(cells: Sequence[Any]) -> bytes:
+        return row(["" if each is None else each for each in cells], float_style=_DECIMALS)
+
+    return workbook(Sheet(name, head, map(encoded, rows)) for name, (head, rows) in tables.items())
+
+
+def _write_sheet(archive: zipfile.ZipFile, sheet: Sheet, names: list[str]) -> Iterator[None]:
+    """Write it, yielding after each piece. A list too long for one sheet goes on in the next."""
+    piece = next(sheet.pieces, b"")
+    for part in count(1):
+        names.append(
+            f"{sheet.name} {part}".removesuffix(" 1") if sheet.name else f"Sheet{len(names) + 1}"
+        )
+        room, size = _ROWS_A_SHEET, 0
+        with archive.open(f"xl/worksheets/sheet{len(names)}.xml", "w") as file:
+            file.write(_opening(sheet.header))
+            while piece and room and size < _BYTES_A_SHEET:
+                rows, rest = piece.count(_ROW_END), b""
+                if rows > room:
+                    rows, rest = room, piece.split(_ROW_END, room)[-1]
+                size += file.write(piece[: len(piece) - len(rest)])
+                room, piece = room - rows, rest or next(sheet.pieces, b"")
+                yield
+            file.write(b"</sheetData></worksheet>")
+        if not piece:
+            return
+
+
+def workbook(sheets: Iterable[Sheet]) -> Iterator[bytes]:
+    buffer, names = _Buffer(), list[str]()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        while piece or not sheets:
-            sheets, room, size = sheets + 1, _ROWS_A_SHEET, 0
-            with archive.open(f"xl/worksheets/sheet{sheets}.xml", "w") as sheet:
-                sheet.write(_opening(header))
-                while piece and room and size < _BYTES_A_SHEET:
-                    count, rest = piece.count(_ROW_END), b""
-                    if count > room:
-                        count, rest = room, piece.split(_ROW_END, room)[-1]
-                    size += sheet.write(piece[: len(piece) - len(rest)])
-                    room, piece = room - count, rest or next(pieces, b"")
-                    if data := buffer.drain():
-                        yield data
-                sheet.write(b"</sheetData></worksheet>")
-        for name, text in _index(range(1, sheets + 1)).items():
+        for sheet in sheets:
+            yield from filter(None, (buffer.drain() for _ in _write_sheet(archive, sheet, names)))
+        for name, text in _index(names).items():
             with archive.open(name, "w") as part:
                 part.write((_XML + text).encode())
     yield buffer.drain()
@@ -99,7 +148,8 @@ def _opening(header: Sequence[str]) -> bytes:
     ).encode() + row(header, _BOLD)
 
 
-def _index(numbers: range) -> dict[str, str]:
+def _index(names: list[str]) -> dict[str, str]:
+    numbers = range(1, len(names) + 1)
     parts = [
         *(("worksheet", f"worksheets/sheet{n}.xml") for n in numbers),
         ("styles", "styles.xml"),
@@ -108,7 +158,7 @@ def _index(numbers: range) -> dict[str, str]:
         f'<Override PartName="/xl/{name}" ContentType="{_TYPE.format(kind)}"/>'
         for kind, name in [("sheet.main", "workbook.xml"), *parts]
     )
-    sheets = "".join(f'<sheet name="Sheet{n}" sheetId="{n}" r:id="rId{n}"/>' for n in numbers)
+    sheets = "".join(f'<sheet name="{names[n - 1]}" sheetId="{n}" r:id="rId{n}"/>' for n in numbers)
     return {
         "[Content_Types].xml": f'<Types xmlns="{_SCHEMAS}/package/2006/content-types"><Default'
         ' Extension="rels" ContentType="application/vnd.openxmlformats-package.relationships+xml"/>'

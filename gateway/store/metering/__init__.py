@@ -23,6 +23,11 @@ def _key(*names: str) -> list[Column[int] | Column[str]]:
     return [commodity, *(Column(name, Integer, primary_key=True) for name in names)]
 
 
+def _area_key(*names: str) -> list[Column[int] | Column[str]]:
+    commodity, *numbers = _key(*names)
+    return [commodity, Column("brp", Code, primary_key=True), *numbers]
+
+
 point_index = Table(
     "metering_seat",
     metering,
@@ -42,8 +47,7 @@ block = Table(
 received = Table(
     "metering_received",
     metering,
-    *(Column(name, Code, primary_key=True) for name in ("commodity", "brp")),
-    *(Column(name, Integer, primary_key=True) for name in ("day", "shelf", "channel")),
+    *_area_key("day", "shelf", "channel"),
     Column("flags", LargeBinary, nullable=False),
 )
 day_version = Table("metering_day", metering, *_key("day"), Column("stamp", Text, nullable=False))
@@ -56,6 +60,30 @@ day_sums = Table(
     Column("stamp", Text, nullable=False),
     Column("sums", LargeBinary, nullable=False),
 )
+# A day of the sums of a BRP's subtracted points, from Elering's report.
+balance_report = Table(
+    "balance_report", metering, *_area_key("day"), Column("sums", LargeBinary, nullable=False)
+)
+
+closing = Table(
+    "closing",
+    metering,
+    *_area_key("id"),
+    Column("month", Text, nullable=False),
+    Column("occasion", Text),  # Set if the gateway closed by itself.
+    Column("summary", Text),  # The Closing as JSON.
+    Column("members", LargeBinary),
+)
+closing_day = Table(
+    "closing_day",
+    metering,
+    *_area_key("id", "day"),
+    Column("version", Text, nullable=False),
+    Column("sums", LargeBinary, nullable=False),
+    Column("report", LargeBinary),
+    Column("shares", LargeBinary, nullable=False),
+)
+
 feed_position = Table(
     "metering_feed",
     metering,

@@ -12,7 +12,15 @@ from gateway.store.engine import planner
 from gateway.store.engine.database import Connection
 from gateway.store.engine.inserts import insert_rows, upsert
 from gateway.store.engine.statements import Statement, in_texts
-from gateway.store.metering import ARRAYS, block, day_sums, day_version, point_index, received
+from gateway.store.metering import (
+    ARRAYS,
+    balance_report,
+    block,
+    day_sums,
+    day_version,
+    point_index,
+    received,
+)
 
 _POINTS_A_QUERY = 5000
 _BLOCKS_A_FETCH = 64
@@ -121,8 +129,12 @@ class Blocks:
         query = select(block.c.flags).filter_by(**self._key()).where(block.c.day < day)
         yield from self.connection.scalars(query, execution_options={"yield_per": _BLOCKS_A_FETCH})
 
+    def reports_before(self, day: int) -> int:
+        query = select(func.count()).select_from(balance_report).filter_by(**self._key())
+        return self.connection.scalar(query.where(balance_report.c.day < day)) or 0
+
     def drop_before(self, day: int) -> None:
-        for table in (block, day_version, day_sums, received):
+        for table in (block, day_version, day_sums, received, balance_report):
             delete = table.delete().filter_by(**self._key()).where(table.c.day < day)
             self.connection.execute(delete)
 

@@ -11,7 +11,16 @@ from gateway.messages.faults import General
 from gateway.model.problem import Cause
 from gateway.store.clients import Credentials
 from gateway.web.auth import Authenticator
-from gateway.web.console import area, comments, energy, filters, inspector, norway, operations
+from gateway.web.console import (
+    area,
+    closings,
+    comments,
+    energy,
+    filters,
+    inspector,
+    norway,
+    operations,
+)
 from gateway.web.console.session import Sessions
 from gateway.web.console.sign_on import SignOnPages
 from gateway.web.errors import STATUSES, as_refusal
@@ -37,7 +46,7 @@ def install(
     (sessions := Sessions(gateway, authenticator, one_click)).install(console)
     if gateway.issuer and gateway.settings.oidc_client_id:
         SignOnPages(sessions, gateway.issuer).install(console)
-    for pages in (area, comments, energy, inspector, norway, operations):
+    for pages in (area, closings, comments, energy, inspector, norway, operations):
         pages.install(console, gateway)
     app.jinja_env.filters.update(filters.FILTERS)
     app.jinja_env.globals["lookup_roles"] = gateway.catalogue.operation("lookup").roles

@@ -1,5 +1,6 @@
 """What the analyst's pages share: running operations, paging and downloads."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 from flask import Response, g, render_template, request
 
 from gateway.messages import formats
+from gateway.messages.catalogue import Operation
 from gateway.messages.declaring.tables import Table
 from gateway.messages.document import Document, Record
 from gateway.messages.formats import Format
@@ -19,7 +21,7 @@ from gateway.web.console.session import caller
 from gateway.wiring import Gateway
 
 _PAGE_SIZE = 50
-_DOWNLOADS = {
+_DOWNLOADS: dict[Format, str] = {
     form: media_type
     for media_type, form in LIST_MEDIA_TYPES.items()
     if form in (Format.CSV, Format.XLSX)
@@ -54,11 +56,11 @@ class Pages:
     def area(self) -> Area:
         """The area that the page is about, if the caller may see it."""
         operation = self.gateway.catalogue.operation("revisions")
-        if (checked := operation.request.check(_in_context({}))).violations:
-            raise Refusal.of(checked.violations)
-        request = operation.request.to_model(checked.meaning)
-        area: Area = self.gateway.authorise(operation, caller(), request)
+        area: Area = self.gateway.authorise(operation, caller(), self.request_for(operation))
         return area
+
+    def request_for(self, operation: Operation, **attributes: Any) -> Any:
+        return operation.request.valid_model(operation.request.check(_in_context(attributes)))
 
     def listed(self, name: str, variables: dict[str, Any], **attributes: Any) -> str | Response:
         if parameter("format"):
@@ -76,7 +78,11 @@ def download(name: str, table: Table, record: Record) -> Response:
     form = next((each for each in _DOWNLOADS if each == parameter("format")), None)
     if form is None:
         raise Refusal(Cause.NOT_ACCEPTABLE, "A download is csv or xlsx")
+    return attachment(f"{name}.{form}", form, formats.encode(table, record, form))
+
+
+def attachment(file_name: str, form: Format, chunks: Iterator[bytes]) -> Response:
     call().media_type = _DOWNLOADS[form]
-    response = replies.respond(formats.encode(table, record, form))
-    response.headers["Content-Disposition"] = f"attachment; filename={name}.{form}"
+    response = replies.respond(chunks)
+    response.headers["Content-Disposition"] = f"attachment; filename={file_name}"
     return response

@@ -146,6 +146,7 @@ def _parameters(location: str, table: Table, paths: dict[str, str] | None = None
     schemas = {name: attribute_schema(table.at(path)) for name, path in paths.items()}
     return [
         {"name": name, "in": location, "description": schema.pop("description"), "schema": schema}
+        | ({"required": True} if location == "query" and table.at(paths[name]).required else {})
         for name, schema in schemas.items()
     ]
 
@@ -175,14 +176,12 @@ def _operation(catalogue: Catalogue, operation: Operation) -> Schema:
     parameters = _parameters("header", table, table.headers)
     body = _body(operation.request)
     if operation.body:
-        parameters += [
-            each | {"required": table.at(operation.query[each["name"]]).required}
-            for each in _parameters("query", table, operation.query)
-        ]
+        parameters += _parameters("query", table, operation.query)
         content = {media_type: {"schema": _TEXT} for media_type in ("text/csv", _ANY_FILE)}
         description = table.at(operation.body).description
         body = {"description": description, "content": content, "required": True}
-    spec = _secured(catalogue, market, operation.summary, reply, parameters, operation.refusals)
+    refusals, status = operation.refusals, 201 if operation.writes else 200
+    spec = _secured(catalogue, market, operation.summary, reply, parameters, refusals, status)
     spec |= {"operationId": operation.name, "description": table.description, "requestBody": body}
     return {operation.method.lower(): spec}
 

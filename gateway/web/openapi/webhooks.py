@@ -17,6 +17,7 @@ _COMMON_HEADERS = [
 ]
 _HEADERS = {
     Topic.CHANGE: [("x-market-day", "The day.", _TEXT | {"format": "date"}, True)],
+    Topic.CLOSING: [("x-closing-id", "The closing.", _NUMBER, True)],
     Topic.DIFFERENCE: [
         (
             "x-from-revision",
@@ -31,7 +32,7 @@ _HEADERS = {
 
 
 def deliveries_in(catalogue: Catalogue) -> dict[Topic, Message]:
-    operations = {topic: catalogue.form_of(topic) for topic in Topic}
+    operations = {topic: catalogue.form_of(topic.request) for topic in Topic}
     return {topic: operation.reply for topic, operation in operations.items() if operation}
 
 

@@ -48,8 +48,7 @@ def install(app: Flask, gateway: Gateway, authenticator: Authenticator) -> None:
         caller = authenticator.bearer()
         with _document(call().catalogue, operation) as document:
             replies.negotiate(operation.reply)
-            answer = answer_to(gateway, operation, caller, document, faults)
-        return replies.answer(operation.reply, answer)
+            return answer_to(gateway, operation, caller, document, faults)
 
     for each in catalogue.formats.values():
         for operation in each.operations.values():

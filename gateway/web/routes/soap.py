@@ -10,7 +10,7 @@ from gateway.messages.formats.addressing import Addressing
 from gateway.messages.formats.soap import Envelope, Version
 from gateway.messages.formats.text import Source
 from gateway.messages.resources import ResourceOperation
-from gateway.web import bodies, replies
+from gateway.web import bodies
 from gateway.web.auth import Authenticator
 from gateway.web.call import call
 from gateway.web.requests import answer_to, check_headers
@@ -56,8 +56,7 @@ def _serve(gateway: Gateway, authenticator: Authenticator) -> Response:
     operation = catalogue.soap_operation(document.root or "")
     if isinstance(operation, ResourceOperation):
         return resources.over_soap(gateway, operation, caller, document, faults)
-    answer = answer_to(gateway, operation, caller, document, faults)
-    return replies.answer(operation.reply, answer)
+    return answer_to(gateway, operation, caller, document, faults)
 
 
 def install(app: Flask, gateway: Gateway, authenticator: Authenticator) -> None:

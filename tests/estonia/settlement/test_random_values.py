@@ -11,56 +11,16 @@ import pytest
 
 from tests.support.api import ok
 from tests.support.estonia import ALPHA, ENERGY, GAPS, METERING_DATA, NORTH, RECONCILE, point
-from tests.support.metering import TALLINN, NaiveMeters, energy, load, measured, utc
+from tests.support.metering import NaiveMeters, energy, load, measured, random_values, utc
 from tests.support.naive import NaiveMarket
 from tests.support.random_market import brps, random_market
 from tests.support.seeds import seeded
-
-# The test's clock shows 8 November, so the last two are in the future.
-READ_TIMES = [None, None, *(f"2026-{m:02}-01T10:00:00Z" for m in (4, 4, 6, 11, 12))]
-READ_TIMES.append("2062-01-01T10:00:00Z")
 
 
 def days_around_clock_change(seed):
     """With a clock change, and the end of a month."""
     first = date(2026, 3, 26) if seed % 2 else date(2026, 10, 23)
     return [first + timedelta(n) for n in range(8 if seed % 2 else 11)]
-
-
-def random_values(random, naive, days):
-    """Each point's day comes once or twice, for the same periods."""
-
-    def kwh():
-        return random.randrange(random.choice([2, 300, 70_000, 10**12])) / 1000
-
-    def amount():
-        volume = {"m3": kwh()} if naive.is_gas and random.random() < 0.7 else {}
-        return {"rType": random.choice("MMME"), "kwh": kwh()} | volume
-
-    entries = []
-    for meter, day in product(naive.meters(), days):
-        share = random.choice([0, 0, 0.1, 0.9, 1])
-        starts = [each for each in naive.starts(day) if random.random() < share]
-        resolution = random.choice([None, "PT1H" if naive.is_gas else "PT15M"])
-        if naive.is_gas and random.random() < 0.5:
-            starts, resolution = naive.starts(day)[:1], random.choice([None, "PT1H", "P1D"])
-        for _ in range(random.choice([1, 1, 2])):
-            names = random.choice([["outQty"], ["inQty"], ["inQty", "outQty"]])
-            read_at, has_net = random.choice(READ_TIMES), not naive.is_gas and random.random() < 0.3
-            periods = [
-                {"pS": random.choice([utc(start), start.astimezone(TALLINN).isoformat()])}
-                | ({"rTime": read_at} if read_at else {})
-                | {name: amount() for name in names}
-                | (
-                    {"netQtyIn": kwh(), "netQtyOut": kwh()}
-                    if has_net and random.random() < 0.8
-                    else {}
-                )
-                for start in starts
-            ]
-            stated = {"resolution": resolution} if resolution else {}
-            entries.append({"meteringPointEic": meter, "periods": periods} | stated)
-    return random.sample(entries, len(entries))
 
 
 def as_written(entry):

@@ -1,0 +1,14 @@
+"""Rules that the tables of closings name. Each docstring goes on the reference page."""
+
+from gateway.model.closing import CorrectionsBy
+from gateway.model.metering import Resolution
+
+
+def is_by_period(resolution: Resolution | None, by: CorrectionsBy | None) -> str | None:
+    """A resolution is given only with `by` PERIOD."""
+    return "needs by: PERIOD" if resolution and by is CorrectionsBy.POINT else None
+
+
+def has_no_revision(closing_id: int | None, revision: int | None) -> str | None:
+    """A closing has its own revision, so none is given beside it."""
+    return "cannot be given with revision" if None not in (closing_id, revision) else None

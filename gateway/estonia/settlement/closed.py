@@ -1,0 +1,75 @@
+"""Reads a stored closing. It needs only its own rows, so it outlives values and revisions."""
+
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+
+from gateway.estonia.metering.days import Day
+from gateway.estonia.metering.packing import Array, is_zero, pack, unpack
+from gateway.estonia.settlement.members import Members
+from gateway.estonia.settlement.sums import SHARES, DaySums
+from gateway.model.balance import Area, Commodity
+from gateway.model.closing import Closing
+from gateway.model.period import Period
+from gateway.model.problem import Cause, Refusal
+from gateway.store.engine.database import Connection
+from gateway.store.metering.closings import Closings
+
+_GROSS, _NET = slice(0, 2), slice(2, 4)
+
+
+def first_day_of(month: str, months_later: int = 0) -> date:
+    year, number = map(int, month.split("-"))
+    years, index = divmod(number - 1 + months_later, 12)
+    return date(year + years, index + 1, 1)
+
+
+def month_period(commodity: Commodity, month: str) -> Period:
+    start, end = (commodity.calendar.start_of(first_day_of(month, n)) for n in (0, 1))
+    return Period(start, end)
+
+
+class Closed:
+    """The AreaState of a closing."""
+
+    def __init__(self, connection: Connection, area: Area, closing_id: int) -> None:
+        self._store, self._id = Closings(connection, area), closing_id
+        if (closing := self._store.find(closing_id)) is None:
+            raise Refusal(Cause.NOT_FOUND, f"This area has no closing {closing_id}")
+        self.closing: Closing = closing
+        self.period = month_period(area.commodity, closing.month)
+
+    @cached_property
+    def members(self) -> Members:
+        return Members.unpacked(self._store.members(self._id))
+
+    def version(self, day: Day) -> str:
+        return str(self._store.day_part(self._id, day.ordinal, "version"))
+
+    def sums(self, day: Day) -> DaySums:
+        return DaySums.unpacked(self._store.day_part(self._id, day.ordinal, "sums"), day)
+
+    def report(self, day: Day) -> bytes | None:
+        report: bytes | None = self._store.day_part(self._id, day.ordinal, "report")
+        return report
+
+    def sums_and_shares(self, day: Day) -> tuple[DaySums, Array]:
+        data, size = (
+            self._store.day_part(self._id, day.ordinal, "shares"),
+            len(self.members.is_entitled),
+        )
+        shares = (
+            np.zeros((SHARES, size), np.int64)
+            if is_zero(data)
+            else unpack(data, size).astype(np.int64)
+        )
+        shares[_NET] ^= shares[_GROSS]
+        return self.sums(day), shares
+
+
+def packed_shares(shares: Array) -> bytes:
+    """A net quantity is stored as its XOR with the gross one, which for most points is zero."""
+    stored = shares.copy()
+    stored[_NET] ^= stored[_GROSS]
+    return pack(stored)

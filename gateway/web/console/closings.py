@@ -1,0 +1,83 @@
+"""Console pages: the closed months, what has changed since, and the workbook for finance."""
+
+import uuid
+from datetime import timedelta
+from typing import Any
+
+from flask import Blueprint, Response, redirect, render_template, request
+from werkzeug.wrappers import Response as AnyResponse
+
+from gateway.estonia.settlement import closing, workbook
+from gateway.messages.formats import Format
+from gateway.model.closing import Closing
+from gateway.model.problem import Cause, Refusal
+from gateway.web import writes
+from gateway.web.call import call
+from gateway.web.console.filters import link
+from gateway.web.console.pages import Pages, attachment, parameter
+from gateway.web.console.session import caller
+from gateway.web.errors import STATUSES
+from gateway.wiring import Gateway
+
+
+class _Pages(Pages):
+    def closings(self) -> AnyResponse | tuple[str, int]:
+        refusal = None
+        if request.method == "POST":
+            try:
+                self._close()
+                return redirect(link("closings"), 303)
+            except Refusal as error:
+                refusal = error
+        months: dict[str, list[Closing]] = {}
+        for each in self.ask("closings").items:
+            months.setdefault(each.month, []).append(each)
+        page = render_template(
+            "console/closings.html",
+            months=sorted(months.items(), reverse=True),
+            changes={month: self._change_since(latest) for month, (latest, *_) in months.items()},
+            last_month=f"{self.today.replace(day=1) - timedelta(1):%Y-%m}",
+            form_id=uuid.uuid4(),
+            refusal=refusal,
+        )
+        return page, STATUSES[refusal.cause] if refusal else 200
+
+    def _close(self) -> None:
+        """Close the month once, however often the form is sent."""
+        operation, call().request_id = self.gateway.catalogue.operation("close"), parameter("form")
+        asked = self.request_for(operation, month=parameter("month"), name=parameter("name"))
+        writes.operation_work(self.gateway, operation, caller(), asked)()
+
+    def _change_since(self, latest: Closing) -> Any:
+        """The month's periods that have changed, or None if its values are no longer kept."""
+        if not closing.is_kept(self.gateway.estonia, latest.month):
+            return None
+        return list(self.ask("corrections", closingId=latest.closing_id, by="PERIOD").items)
+
+    def corrections(self) -> str | Response:
+        by, ids = (
+            parameter("by"),
+            {"closingId": parameter("closing"), "toClosingId": parameter("to")},
+        )
+        resolution = "P1D" if by == "PERIOD" else None
+        [total] = list(self.ask("corrections", by="PERIOD", resolution="P1M", **ids).items) or [
+            None
+        ]
+        closings = {str(each.closing_id): each for each in self.ask("closings").items}
+        earlier, later = (closings.get(each or "") for each in ids.values())
+        variables = {"total": total, "earlier": earlier, "later": later}
+        return self.listed("corrections", variables, by=by, resolution=resolution, **ids)
+
+    def workbook(self) -> Response:
+        number, area = parameter("closing") or "", self.area()
+        if not (number.isascii() and number.isdecimal() and len(number) < 10):
+            raise Refusal(Cause.UNREADABLE_VALUE, "Pick a closing from the list of closings")
+        closed, chunks = workbook.workbook(self.gateway.estonia, area, int(number))
+        return attachment(workbook.file_name(area, closed), Format.XLSX, chunks)
+
+
+def install(console: Blueprint, gateway: Gateway) -> None:
+    pages = _Pages(gateway)
+    console.add_url_rule("/closings", view_func=pages.closings, methods=["GET", "POST"])
+    for name in ("corrections", "workbook"):
+        console.add_url_rule(f"/{name}", view_func=getattr(pages, name))
