@@ -195,7 +195,7 @@ def _import(market, is_measured):
         )
         _write_parquet(market.folder, items, *values)
     path.unlink()
-    return next(
+    return [
         item["meterEic"]
         for item in items
         if item["inSupplyChain"] and "dateEnd" not in item and item["dateStart"] < "2026"

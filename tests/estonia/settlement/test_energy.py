@@ -115,7 +115,7 @@ def test_a_point_that_becomes_a_subtracted_one_is_not_singled_out(metered):
 def test_sums_that_an_earlier_rule_made_are_not_served(metered, monkeypatch):
     with monkeypatch.context() as earlier:
         earlier.setattr("gateway.estonia.settlement.present._RULE", "rule-0")
-        earlier.setattr("gateway.estonia.settlement.sums._add_values", lambda *_: None)
+        earlier.setattr("gateway.estonia.settlement.present._add_sums", lambda *_: None)
         assert energy(metered, **FIRST_QUARTER)[0]["saldo"] == 0
     assert energy(metered, **FIRST_QUARTER)[0]["saldo"] == -74
 
