@@ -51,7 +51,8 @@ def test_sigterm_lets_a_reply_finish_and_leaves_no_process(large):
             assert reply.headers["Transfer-Encoding"] == "chunked"
             assert reply.content.count(b"<meterEic>") == POINTS
         assert server.wait(30) == 0
-        assert [json.loads(line)["level"] for line in server.output().splitlines()[1:]] == ["INFO"]
+        logged = server.output().partition(server.url)[2].strip().splitlines()
+        assert [json.loads(line)["level"] for line in logged] == ["INFO"]
         with pytest.raises(ProcessLookupError):
             os.killpg(server.pid, signal.SIGCONT)
 

@@ -77,8 +77,12 @@ def test_an_analyst_sees_a_late_correction_and_an_operator_its_delivery(page):
     press(page, "BRP")
     press(page, "Revisions", "link")
     expect(page.locator("tbody tr").first).to_contain_text("into the past")
-    press(page, "Revision 2", "link")
-    expect(page.locator("td[rowspan] a")).to_have_text(["38ZEE-00000006-N", "38ZEE-00000010-0"])
+    press(page, "Revision 3", "link")
+    late, ended_early = (
+        ["38ZEE-00000006-N", "38ZEE-00000010-0"],
+        ["38ZEE-00000122-M", "38ZEE-00000136-6"],
+    )
+    expect(page.locator("td[rowspan] a")).to_have_text(late + ended_early)
     with page.expect_download() as download:
         press(page, "CSV", "link")
     assert download.value.path().read_text().startswith("meterEic,effectiveFrom,side,")
