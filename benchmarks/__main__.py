@@ -18,11 +18,10 @@ from sqlalchemy import Column, MetaData, NullPool, Table, Text, create_engine
 from benchmarks import market, metering, revisions
 from benchmarks.served import Market, bytes_in, empty_database
 from benchmarks.timing import command, medians, report, seconds_of
-from gateway.messages.formats import Format
+from gateway.messages.formats import LIST_MEDIA_TYPES, Format
 from gateway.messages.formats.text import Source
 from gateway.settings import Settings
 from gateway.store.engine.inserts import insert_rows
-from gateway.web.bodies import LIST_MEDIA_TYPES
 from gateway.wiring import open_gateway
 from tests.support.api import elements
 from tests.support.databases import POSTGRESQL

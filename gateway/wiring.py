@@ -19,9 +19,11 @@ from gateway.hubs.transport import CallRecorder
 from gateway.identity.issuer import Issuer
 from gateway.identity.provider import JwksCache, Provider
 from gateway.masking import Masker
+from gateway.messages import formats
 from gateway.messages.catalogue import Catalogue, Operation, Register
 from gateway.messages.checking.validation import Checked
 from gateway.messages.document import Document
+from gateway.messages.faults import faults_renamed
 from gateway.messages.files.import_context import ImportContext, Progress
 from gateway.messages.formats import Format
 from gateway.messages.formats.text import Source
@@ -179,9 +181,13 @@ class Gateway(_Base):
         identity: int = 0,
         **options: Any,
     ) -> ImportReport:
-        """Import a register file, all or nothing."""
+        """Import a register file, all or nothing. The option `as` names a partner's format."""
+        partner, commodity = options.pop("as", None), options.get("commodity")
+        source = self.catalogue.file_as(partner, register.kind, source, commodity)
+        form = formats.sniff(source) if partner else form
         context = ImportContext(register, source, form, lenient, progress, identity, **options)
-        register.load(self.services[register.market.name], context)
+        with faults_renamed(source.columns):
+            register.load(self.services[register.market.name], context)
         return context.report()
 
     def database_of(self, part: str) -> Database:

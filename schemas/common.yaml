@@ -14,6 +14,15 @@ tables:
         type: boolean
         default: false
         description: Keep a row whose identifier has a wrong check character, and warn.
+      - include: InFormat
+
+  InFormat:
+    description: Whose layout a file has.
+    attributes:
+      - name: as
+        type: identifier
+        description: The partner format that reads the file, by its entry under `imports`.
+        rules: [{key: FORMAT-001, pattern: "[A-Za-z][A-Za-z0-9_-]*"}]
 
   BrokenRule:
     description: One broken rule.

@@ -16,7 +16,7 @@ _COMMANDS = {
     "demo": ("demo:demo", "Serve the sample markets, and print requests to try."),
     "doctor": ("doctor:doctor", "Check the settings, the database and the hubs."),
     "feed": ("feed:feed", "See what Estfeed's feed of metering data did not give us."),
-    "formats": ("messages:formats", "Check a folder of partner formats."),
+    "formats": ("formats:formats", "Start a partner format, or check a folder of them."),
     "import": ("importing:import_file", "Load files into the register, all or nothing."),
     "inbox": ("inbox:inbox", "See the documents that were kept from Elhub's queue."),
     "journal": ("journal:journal", "List, show or export the messages in and out."),

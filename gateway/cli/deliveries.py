@@ -17,11 +17,13 @@ from gateway.hubs.sessions import Tls
 from gateway.jobs.delivery import outbox, sending, subscribing
 from gateway.jobs.delivery.dispatcher import WebhookDispatcher
 from gateway.messages.faults import Fault
+from gateway.messages.formats import Format
 from gateway.model.balance import Context
 from gateway.model.calendar import utc_text
 from gateway.model.identifiers import parse_eic
 from gateway.model.problem import SetupError
 from gateway.model.subscription import OutboxMessage, Receiver, Subscription, Topic
+from gateway.replay.format_trial import try_delivery
 from gateway.settings import secure_url
 
 _FILE = click.Path(exists=True, dir_okay=False, resolve_path=True)
@@ -94,9 +96,8 @@ def subscription() -> None:
 @click.option(
     "--format",
     "form",
-    type=click.Choice([each.value for each in outbox.MEDIA_TYPES], False),
-    default="json",
-    show_default=True,
+    type=click.Choice([each.value for each in outbox.FORMS], False),
+    help="json by default, unless the partner format has no such form.",
 )
 @click.option("--as", "partner", type=str.lower, metavar="NAME", help="A partner format.")
 @click.option("--brp", type=parse_eic, metavar="EIC", help="For a client of the TSO: whose area.")
@@ -110,7 +111,7 @@ def subscription() -> None:
 @click.option("--ca-bundle", type=_FILE, help="The authorities to trust, in place of the usual.")
 @click.option("--client-cert", type=_FILE, help="A certificate to present, as PEM.")
 @click.option("--client-key", type=_FILE, help="Its key, if that is in another file.")
-def add(client_id: str, url: str, message: str, form: str, **options: Any) -> None:
+def add(client_id: str, url: str, message: str, form: str | None, **options: Any) -> None:
     """Add a subscription, from today or the present revision. Its secret is printed this once."""
     receiver = _receiver(url, options["authorization"], Tls(*map(options.get, Tls._fields)))
     start, gateway = _start(options), configured_gateway()
@@ -120,8 +121,13 @@ def add(client_id: str, url: str, message: str, form: str, **options: Any) -> No
     except Fault as fault:
         raise click.UsageError(f"--commodity {fault}") from None
     client_id = client_id.strip().lower()
+    topic, partner = Topic(message), options["partner"]
+    operation = outbox.operation_of(gateway, topic, partner)
+    operation.reply.check_form(chosen := Format(form or operation.reply.forms[0]))
+    if operation.answered_by:
+        try_delivery(gateway.settings.formats_dir, partner, topic, chosen, context.commodity)
     added = subscribing.subscribe(
-        gateway, client_id, Topic(message), form, context, receiver, start, options["partner"]
+        gateway, client_id, topic, chosen.value, context, receiver, start, partner
     )
     click.echo(json.dumps({"subscription_id": added.id, "secret": receiver.secret}))
 

@@ -26,6 +26,7 @@ from gateway.wiring import Gateway
     "--commodity", help="For values and reports: ELECTRICITY, the default, or NATURAL_GAS."
 )
 @click.option("--party", metavar="EIC", help="For balance_report: the BRP whose report it is.")
+@click.option("--as", metavar="NAME", help="The partner format that reads the files.")
 def import_file(kind: str, files: tuple[IO[bytes], ...], **flags: Any) -> None:
     """Load the files into the register, in order, all or nothing.
 

@@ -1,6 +1,5 @@
-"""`gateway validate`, `gateway translate` and `gateway formats`."""
+"""`gateway validate` and `gateway translate`."""
 
-from pathlib import Path
 from typing import IO
 
 import click
@@ -9,9 +8,9 @@ from gateway.cli.common import seekable, warn, write_out
 from gateway.messages.catalogue import Catalogue
 from gateway.messages.checking.recognition import AmbiguousMessage
 from gateway.messages.checking.translation import FORMS, ValidMessage
-from gateway.messages.declaring.yaml_nodes import Mistakes
 from gateway.messages.formats import Format
 from gateway.messages.formats.text import Source
+from gateway.model.identifiers import parse_eic
 from gateway.model.problem import Refusal
 from gateway.partners.loader import with_formats
 from gateway.partners.recognition import message_named, read_any
@@ -58,8 +57,8 @@ def validate(file: IO[bytes], name: str | None) -> None:
 @click.option(
     "--to",
     required=True,
-    type=click.Choice(FORMS, case_sensitive=False),
-    help="`canonical` is the model that the handlers see, written as JSON.",
+    type=click.Choice([*FORMS, Format.CSV.value, Format.TEXT.value], case_sensitive=False),
+    help="`canonical` is the handlers' model, as JSON. `text` is what a stylesheet writes as that.",
 )
 @click.option(
     "--as",
@@ -68,40 +67,18 @@ def validate(file: IO[bytes], name: str | None) -> None:
     help="A partner format, or `gateway`. By default it stays in the one that it is in.",
 )
 @_message_option
-def translate(file: IO[bytes], to: str, target: str | None, name: str | None) -> None:
+@click.option("--party", type=parse_eic, metavar="EIC", help="Whose area it is, for `$party`.")
+def translate(
+    file: IO[bytes], to: str, target: str | None, name: str | None, party: str | None
+) -> None:
     """Write the message in FILE in another form. `-` is standard input."""
     catalogue = with_formats(formats_dir())
     target_format = catalogue.format(target) if target else None
     parsed = _read(catalogue, file, name)
-    parsed = translated(catalogue, parsed, target_format) if target_format else parsed
+    parsed = translated(catalogue, parsed, target_format, party) if target_format else parsed
     warn(parsed.warnings)
     table = parsed.message.table
     if to == Format.JSON and table.bare_list:
         for lost in parsed.record.keys() - {table.bare_list}:
             click.echo(f"Warning: {lost} is left out; with JSON it travels in headers", err=True)
-    write_out(parsed.written_as(to))
-
-
-@click.group()
-def formats() -> None:
-    """Work with partner formats."""
-
-
-@formats.command()
-@click.argument("folder", required=False, type=click.Path(exists=True, path_type=Path))
-def check(folder: Path | None) -> None:
-    """List every mistake in FOLDER, or in GATEWAY_FORMATS_DIR, with its file and row.
-
-    Exits with 0 if there is none, 1 if there are some, and 2 on a wrong call.
-    """
-    if not (folder := folder or formats_dir()):
-        raise click.UsageError("Name a folder, or set GATEWAY_FORMATS_DIR")
-    try:
-        partners = with_formats(folder).partners
-    except Mistakes as mistakes:
-        click.echo(mistakes)
-        raise click.exceptions.Exit(1) from mistakes
-    if not partners:
-        raise click.ClickException(f"{folder} holds no format")
-    for name, each in partners.items():
-        click.echo(f"{name}: {', '.join(sorted(each.paths))}")
+    write_out(parsed.written_as(to), ending=b"" if to in (Format.CSV, Format.TEXT) else b"\n")

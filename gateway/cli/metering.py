@@ -60,6 +60,7 @@ def gaps(start: str, end: str, **options: Any) -> None:
 @period_options
 @click.argument("file", type=click.File("rb"))
 @revision_option
+@click.option("--as", metavar="NAME", help="The partner format that reads the contracts.")
 def reconcile(start: str, end: str, file: IO[bytes], revision: int | None, **options: Any) -> None:
     """Check FILE, your contracts or Elering's balance management report, against the area.
 
@@ -68,7 +69,9 @@ def reconcile(start: str, end: str, file: IO[bytes], revision: int | None, **opt
     """
     with user_errors(exit_code=2), seekable(file) as whole:
         request = {"periodStart": start, "periodEnd": end, "file": Source.of_file(whole)}
-        findings = ask("reconcile", request | {"revision": revision}, **options)
+        findings = ask(
+            "reconcile", request | {"revision": revision, "as": options.pop("as")}, **options
+        )
     if findings.note:
         click.echo(f"Note: {findings.note}", err=True)
     sys.exit(1 if len(findings.items) > findings.not_compared else 2 if findings.items else 0)

@@ -4,7 +4,8 @@ import io
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from urllib.parse import quote, unquote
+from datetime import UTC
+from urllib.parse import parse_qs, quote, unquote
 
 from werkzeug.http import parse_options_header
 
@@ -14,17 +15,17 @@ from gateway.masking.values import (
     ValueMasker,
     find_row,
     has_free_text,
-    is_personal,
     is_valid,
 )
 from gateway.messages.catalogue import REGISTER_PATH, Catalogue
-from gateway.messages.declaring.tables import Attribute, Table
+from gateway.messages.declaring.tables import Attribute, OpaqueTable, Table
 from gateway.messages.declaring.value_types import PLAIN_TYPES, Integer, Text
 from gateway.messages.faults import Fault
 from gateway.messages.formats import mtom
 from gateway.messages.formats.text import Source
 from gateway.messages.queries.filters import condition, restore_plus
 from gateway.messages.resources import Access
+from gateway.model.calendar import Calendar
 from gateway.model.listing import filters_in
 from gateway.model.problem import Refusal
 from gateway.model.subscription import Topic
@@ -42,6 +43,7 @@ _TRUSTED_HEADERS = frozenset({"content-type", "location", "x-document-identifica
 _OPTIONS = ("ListOptions", "MeteringImportOptions", "AdapterQuery", "AskedPeriod", "AreaAsker")
 # Routes proxied to FIS. Their replies have no table, and so count as personal.
 _PROXIED = tuple(f"/api/v{n}/{each}" for n in "01" for each in ("<", "entity/"))
+_PARTNERS_FILE = OpaqueTable.of("File", "", Calendar(UTC), is_personal=True)
 _ROW_ID = Attribute("id", PLAIN_TYPES["integer"])
 _ACCESS = {"POST": Access.CREATE, "PATCH": Access.UPDATE}
 
@@ -79,12 +81,14 @@ class _FormatMasker:
     def mask(self, entry: JournalEntry) -> JournalEntry:
         path, separator, query = entry.target.partition("?")
         table, is_upload = self._request_table(entry, path), path.startswith(REGISTER_PATH)
+        if table and table.is_personal and "as" in map(str.lower, parse_qs(query)):
+            table = _PARTNERS_FILE
         start = ValueContext(table, _is_sensitive(entry, table))
         request, sent = self._content(entry.request, start, entry, is_upload)
         masked_path = self._values.redact(path) if entry.hub else self._path(path, entry.route)
         target = masked_path + separator + self._query(path, query)
         table = self._reply_table(entry, path, sent.table)
-        if table and not (entry.hub or is_personal(table) or has_free_text(table)):
+        if table and not (entry.hub or table.is_personal or has_free_text(table)):
             reply = entry.reply._replace(headers=self._headers(entry.reply, is_our_reply=True))
         else:
             may_quote_body = sent.is_sensitive and bool(entry.request.size)
@@ -211,7 +215,7 @@ class _FormatMasker:
 
 
 def _is_sensitive(entry: JournalEntry, table: Table | None) -> bool:
-    return bool(entry.hub) or table is None or is_personal(table)
+    return bool(entry.hub) or table is None or table.is_personal
 
 
 def _mtom_envelope(body: bytes, headers: Mapping[str, str]) -> str | None:

@@ -12,14 +12,15 @@ from urllib.parse import quote_plus, unquote_plus
 
 from lxml import etree
 
-from gateway.masking.values import ValueContext, ValueMasker, find_row, is_personal
+from gateway.masking.values import ValueContext, ValueMasker, find_row
 from gateway.messages.catalogue import Catalogue
 from gateway.messages.declaring.tables import Attribute, Table
 from gateway.messages.document import MOST_TITLE_ROWS, TEXT
 from gateway.messages.faults import MOST_NESTING
+from gateway.messages.formats import xml
 from gateway.messages.formats.csv import SEPARATORS, cells_of
+from gateway.model.problem import Refusal
 
-_MOST_ATTRIBUTES = 200
 _SPACE = re.compile(r"\s*")
 
 
@@ -61,6 +62,8 @@ class BodyMasker:
         """Return the context for a value's children. An undeclared name counts as a wrapper."""
         if row and isinstance(row.type, Table):
             return context._replace(table=row.type)
+        if context.hides_everything:
+            return context
         if (row and row.personal) or (not row and self._values.is_sensitive_name(name)):
             return ValueContext(None, is_sensitive=True)
         return context
@@ -97,19 +100,10 @@ class BodyMasker:
         return members
 
     def mask_xml(self, text: str) -> str:
-        # lxml is quadratic in a tag's attributes, so count them first. No tag holds a second `<`.
-        if any(
-            min(tag.count("="), tag.count('"') + tag.count("'")) > _MOST_ATTRIBUTES
-            for tag in text.split("<")
-        ):
-            raise Undecodable
-        parser = etree.XMLParser(resolve_entities=False, no_network=True, encoding="utf-8")
         try:
-            root = etree.fromstring(text.lstrip().encode(), parser)
-        except (etree.XMLSyntaxError, ValueError):
+            root = xml.tree(text)
+        except Refusal:
             raise Undecodable from None
-        if root.getroottree().docinfo.doctype:
-            raise Undecodable
         self._is_changed = root.getprevious() is not None or root.getnext() is not None
         self._element(root, self.message, MOST_NESTING + 1)
         return etree.tostring(root, encoding="unicode") if self._is_changed else text
@@ -141,8 +135,10 @@ class BodyMasker:
     def _inside_element(
         self, context: ValueContext, name: str, row: Attribute | None, is_root: bool
     ) -> ValueContext:
+        if context.hides_everything:
+            return context
         if not row and (message := self._catalogue.find(name)) and message.table.name == name:
-            is_sensitive = self._is_hub_call or is_personal(message.table)
+            is_sensitive = self._is_hub_call or message.table.is_personal
             self.message = context._replace(table=message.table, is_sensitive=is_sensitive)
             return self.message
         if not (row or is_root) and context.table and context.table.bare_list:
@@ -152,7 +148,8 @@ class BodyMasker:
     def _attribute(
         self, context: ValueContext, name: str, row: Attribute | None, value: str
     ) -> str:
-        if not row and value.startswith(("http://", "urn:")) and " " not in value:
+        is_uri = value.startswith(("http://", "urn:")) and " " not in value
+        if is_uri and not (row or context.hides_everything):
             return self._track(value, self._values.redact(value))
         return self._mask(context, name, row, value)
 

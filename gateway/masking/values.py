@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import cache, lru_cache
 from typing import NamedTuple
 
 from stdnum.no import fodselsnummer
 
 from gateway.messages.catalogue import Catalogue
-from gateway.messages.declaring.tables import Attribute, Table
+from gateway.messages.declaring.tables import Attribute, OpaqueTable, Table
 from gateway.messages.declaring.value_types import Instant, Integer, Text, ValueType
 from gateway.messages.faults import Fault
 from gateway.messages.files.cell_spellings import clean_cell
@@ -47,15 +48,15 @@ class ValueContext(NamedTuple):
     is_sensitive: bool
     is_echo: bool = False
 
+    @property
+    def hides_everything(self) -> bool:
+        """Whether a personal value may stand under any name, as in a stylesheet's document."""
+        return isinstance(self.table, OpaqueTable) and self.table.is_personal
+
 
 def _leaf_rows(table: Table) -> Iterator[Attribute]:
     for row in table.attributes:
         yield from _leaf_rows(row.type) if isinstance(row.type, Table) else [row]
-
-
-@cache
-def is_personal(table: Table) -> bool:
-    return any(row.personal for row in _leaf_rows(table))
 
 
 @cache
@@ -85,7 +86,7 @@ def _is_valid(row: Attribute, text: str) -> bool:
     if is_free_text or not isinstance(kind, ValueType):
         return False
     if type(kind) is Instant:  # A filter may be a date.
-        kind = Instant(kind.calendar, takes_dates=True)
+        kind = replace(kind, takes_dates=True)
     try:
         value = kind.read(clean_cell(row, text))
     except Fault:
@@ -136,6 +137,8 @@ class ValueMasker:
         field = normalise(name)
         if field.endswith(_SECRET_ENDINGS):
             return SECRET
+        if context.hides_everything:
+            return self.withhold_unsafe(text)
         if field in _PROTOCOL_PROSE:
             return self._mask_quoted(text)
         if field in _PROTOCOL_FIELDS and len(text.split()) == 1:

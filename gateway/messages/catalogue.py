@@ -18,6 +18,7 @@ from gateway.messages.formats.soap import Version
 from gateway.messages.formats.text import Source
 from gateway.messages.message import Market, Message
 from gateway.messages.resources import Resource, ResourceOperation, Write
+from gateway.model.balance import Commodity
 from gateway.model.problem import Cause, Refusal, Violation, printable
 
 REGISTER_PATH = "/api/v1/register"
@@ -25,6 +26,8 @@ SOAP_PATH = "/soap"
 # Each partner format's contracts are served under this.
 FORMATS_PATH = "/formats"
 BUILT_IN_FORMAT = "gateway"
+# The kind of a partner's file that `reconcile` reads.
+CONTRACTS = "contracts"
 _PORTS = {Version.SOAP_11: f"{SOAP_PATH}/1.1", Version.SOAP_12: f"{SOAP_PATH}/1.2"}
 
 
@@ -52,6 +55,8 @@ class Operation:
     writes: str | None = None
     # In a partner format: the built-in operation that authorises and handles it.
     answered_by: "Operation | None" = None
+    # In a partner format: a request that the sample market can answer.
+    example: bytes | None = None
 
     @property
     def name(self) -> str:
@@ -131,6 +136,15 @@ class Register:
         return f"{REGISTER_PATH}/{self.kind}"
 
 
+class PartnerFile(NamedTuple):
+    """How a partner's own file of some kind is read."""
+
+    # Returns a file that is read like any other. The commodity tells when a day starts.
+    convert: Callable[[Source, Commodity | None], Source]
+    # The qualified name of its root element, if that is known.
+    root: str | None = None
+
+
 @dataclass(frozen=True)
 class Catalogue:
     """The gateway's own messages, or those of one partner format."""
@@ -152,6 +166,9 @@ class Catalogue:
     # The addresses in its WSDL.
     ports: Mapping[Version, str] = field(default_factory=_PORTS.copy)
     partners: Mapping[str, "Catalogue"] = field(default_factory=dict)
+    # In a partner format: its files by kind, and the XSDs that it publishes by path.
+    imports: Mapping[str, PartnerFile] = field(default_factory=dict)
+    schema_files: Mapping[str, bytes] = field(default_factory=dict)
 
     @property
     def is_built_in(self) -> bool:
@@ -166,6 +183,17 @@ class Catalogue:
             return catalogue
         complaint = f"There is no format '{printable(name)}' in GATEWAY_FORMATS_DIR"
         raise Refusal(Cause.NOT_FOUND, f"{complaint}; use {either(self.formats)}")
+
+    def file_as(
+        self, name: str | None, kind: str, source: Source, commodity: Commodity | None
+    ) -> Source:
+        """Convert a file of the named format, if any, into one that is read like our own."""
+        if name is None or (partner := self.format(name)).is_built_in:
+            return source
+        if kind not in partner.imports:
+            others = f", only {either(partner.imports)}" if partner.imports else ""
+            raise Refusal(Cause.NOT_FOUND, f"The format {partner.name} imports no {kind}{others}")
+        return partner.imports[kind].convert(source, commodity)
 
     @cached_property
     def paths(self) -> set[str]:
@@ -182,6 +210,11 @@ class Catalogue:
     @property
     def contracts_path(self) -> str:
         return "" if self.is_built_in else f"{FORMATS_PATH}/{self.name}"
+
+    @property
+    def schemas_path(self) -> str:
+        """Where its `schema_files` are served."""
+        return f"{self.contracts_path}/files/"
 
     def form_of(self, name: str) -> Operation | None:
         """This format's version of the built-in operation with that short request name."""
@@ -219,6 +252,7 @@ class Catalogue:
         markets = {each.path: each.market for each in self.operations.values()}
         markets |= {each.path: each.market for each in self.registers.values()}
         markets |= {p: each.market for each in self.resources.values() for p in each.paths}
+        markets = markets or {"": next(iter(self.markets.values()))}  # It only imports.
 
         def shared_segments(route: str) -> int:
             return len(list(takewhile(bool, map(eq, route.split("/"), path.split("/")))))
@@ -259,7 +293,8 @@ class Catalogue:
 
     def over_soap(self, name: str) -> SoapOperation | None:
         request = self.find(name)
-        return next((each for each in self.soap_operations if each.request is request), None)
+        named = (e for e in self.soap_operations if request and e.name == request.table.name)
+        return next(named, None)
 
     def soap_operation(self, name: str) -> SoapOperation:
         """As `over_soap`, but an unknown name is refused."""

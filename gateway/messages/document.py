@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 # In XML, an element's own text goes by this name, and its attributes by theirs after an @.
 TEXT = "#text"
+# The name of a whole document that no table describes.
+WHOLE = "#document"
 
 # How many rows are searched for a file's header, and how long a row may be.
 MOST_TITLE_ROWS = 50

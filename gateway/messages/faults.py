@@ -3,7 +3,8 @@
 import difflib
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from enum import Enum
 from functools import lru_cache
 
@@ -52,6 +53,8 @@ class General(Enum):
     NESTING = "GEN-009", Cause.UNREADABLE_DOCUMENT, f"Nesting is at most {MOST_NESTING} deep."
     DTD = "GEN-010", Cause.UNREADABLE_DOCUMENT, "XML has no DTD and declares no entity."
     SIZE = "GEN-011", Cause.UNREADABLE_DOCUMENT, "A list's filters keep within their limits."
+    SCHEMA = "GEN-012", Cause.UNREADABLE_DOCUMENT, "A partner's document is valid by its XSD."
+    STYLESHEET = "GEN-013", Cause.UNREADABLE_DOCUMENT, "Its format's stylesheet takes it."
 
     def __init__(self, key: str, cause: Cause, description: str) -> None:
         self.key = key
@@ -71,6 +74,34 @@ def shown(value: object) -> str:
     if isinstance(value, dict | list):
         return "{...}" if isinstance(value, dict) else "[...]"
     return printable(value if isinstance(value, str) else json.dumps(value, default=str))
+
+
+def renamed(violation: Violation, names: Mapping[str, str]) -> Violation:
+    """Reword a violation with a partner's names, which are given by our attributes' paths."""
+
+    def rename(word: re.Match[str]) -> str:
+        is_prose = word[0].isalpha() and word[0].islower()
+        return word[0] if is_prose else names.get(word[0], word[0])
+
+    attribute = names.get(re.sub(r"\[\d+\]", "", violation.attribute), violation.attribute)
+    rest = violation.message.removeprefix(violation.attribute)
+    # Odd parts are quoted values, which must not change.
+    parts = [
+        part if n % 2 else re.sub(r"\w+", rename, part) for n, part in enumerate(rest.split("'"))
+    ]
+    message = (attribute if violation.attribute else "") + "'".join(parts)
+    args = tuple(names.get(each, each) for each in violation.args)
+    return violation._replace(attribute=attribute, message=message, args=args)
+
+
+@contextmanager
+def faults_renamed(names: Mapping[str, str]) -> Iterator[None]:
+    try:
+        yield
+    except Refusal as refusal:
+        if not (names and refusal.violations):
+            raise
+        raise Refusal.of([renamed(each, names) for each in refusal.violations]) from None
 
 
 def nearest(name: str, known: Iterable[str], cutoff: float = 0.0) -> str | None:

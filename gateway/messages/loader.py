@@ -93,7 +93,8 @@ def _catalogue(schemas: Declarations, loaded: BuiltInTables) -> Catalogue:
 def _market(loaded: BuiltInTables, name: str, spec: Any) -> Market:
     error, roles = loaded.message_of(spec["error"]), loaded.code_lists[spec["roles"]]
     paths = re.compile(spec["paths"]) if "paths" in spec else None
-    return Market(name, error, roles, resolve(spec["party"]), paths)
+    subject_of = resolve(spec["subject"]) if "subject" in spec else None
+    return Market(name, error, roles, resolve(spec["party"]), paths, subject_of)
 
 
 def _operation(loaded: BuiltInTables, market: Market, spec: Any) -> Operation:

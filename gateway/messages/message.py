@@ -1,18 +1,36 @@
 """A message, and the market that it belongs to."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, NamedTuple
 
+from gateway.messages import formats
 from gateway.messages.checking.interpretation import Meaning, interpreter
 from gateway.messages.checking.validation import Checked, check
-from gateway.messages.declaring.tables import Table
+from gateway.messages.declaring.tables import NAMESPACE, Table
 from gateway.messages.declaring.value_types import CodeList
 from gateway.messages.document import Document, Record
+from gateway.messages.faults import either
+from gateway.messages.formats import LIST_MEDIA_TYPES, MEDIA_TYPES, Format, soap, xml
+from gateway.messages.formats.text import Source
 from gateway.messages.headers import headers_of, metadata_headers
-from gateway.model.problem import Refusal, Violation
+from gateway.model.balance import Commodity
+from gateway.model.calendar import Calendar
+from gateway.model.metering import Resolution
+from gateway.model.period import Period
+from gateway.model.problem import Cause, Refusal, Violation
+
+
+class Subject(NamedTuple):
+    """What a request is about: whose area, in which market, and the period that is answered."""
+
+    party: str | None
+    calendar: Calendar
+    commodity: Commodity | None = None
+    period: Period | None = None
+    resolution: Resolution | None = None
 
 
 class ReplyContext(NamedTuple):
@@ -22,6 +40,11 @@ class ReplyContext(NamedTuple):
     now: datetime
     request: Table | None = None
     record: Record = {}  # noqa: RUF012
+    # The caller's party, and the request's model if it is valid.
+    party: str | None = None
+    asked: Any = None
+    # Nobody sent the request: `record` is what the subscriber would have sent.
+    is_delivery: bool = False
 
 
 @dataclass(frozen=True)
@@ -32,6 +55,9 @@ class Message:
     table: Table
     to_model: Callable[[Meaning], Any]
     to_record: Callable[[Any], Record]
+
+    def decode(self, source: Source, form: Format, namespace: str = NAMESPACE) -> Document:
+        return formats.decode(source, form, namespace)
 
     def check(self, document: Document, headers: Mapping[str, str] | None = None) -> Checked:
         content, bare_list = document.content, self.table.bare_list
@@ -64,10 +90,39 @@ class Message:
         record = self.to_record(model)
         return record, headers_of(self.table, record) | metadata_headers(model)
 
+    def encode(self, record: Record, form: Format) -> Iterator[bytes]:
+        if form is Format.SOAP:
+            return self.enveloped(record, soap.envelope())
+        return formats.encode(self.table, record, form)
+
+    def enveloped(self, record: Record, around: Sequence[xml.Wrapper]) -> Iterator[bytes]:
+        """Encode it as XML inside other elements, such as SOAP's."""
+        return xml.encode(self.table, record, around)
+
     @property
     def has_sheets(self) -> bool:
         """Whether it can be written as CSV and XLSX."""
         return bool(self.table.bare_list) or self.table.is_one_row
+
+    @property
+    def media_types(self) -> Mapping[str, Format]:
+        """Those that its route gives. The first is the default."""
+        return LIST_MEDIA_TYPES if self.has_sheets else MEDIA_TYPES
+
+    @property
+    def forms(self) -> list[Format]:
+        """Those that `encode` takes. The first is the default."""
+        return [*dict.fromkeys(self.media_types.values()), Format.SOAP]
+
+    @property
+    def charset(self) -> str:
+        """That of its `media_types`. SOAP is always UTF-8."""
+        return "utf-8"
+
+    def check_form(self, form: Format) -> None:
+        if form not in self.forms:
+            complaint = f"{self.name} is written as {either(self.forms)}, not as {form}"
+            raise Refusal(Cause.NOT_ACCEPTABLE, complaint)
 
     def is_version_of(self, other: "Message") -> bool:
         """Versions of a message have the same attributes, under other rules."""
@@ -87,6 +142,13 @@ class Market:
     party_of_client: Callable[[Any, str, str], str]
     # Matches the start of its hub's paths, even those that the gateway does not serve.
     paths: re.Pattern[str] | None = None
+    # Takes the caller's party, a request's model and the time.
+    subject_of: Callable[[str | None, Any, datetime], Subject] | None = None
+
+    def subject(self, context: ReplyContext) -> Subject:
+        if self.subject_of and context.asked is not None:
+            return self.subject_of(context.party, context.asked, context.now)
+        return Subject(context.party, self.error.table.calendar)
 
     def roles_named(self, names: Iterable[str]) -> list[str]:
         return [self.roles.read(name) for name in names]

@@ -25,6 +25,8 @@ class FileToCheck(NamedTuple):
     period: Period
     file: object
     revision: int | None = None
+    # The partner format that reads the file.
+    partner: str | None = None
 
 
 class Contract(NamedTuple):

@@ -8,26 +8,26 @@ from typing import Any
 
 from lxml import etree
 
-from gateway.messages.catalogue import BUILT_IN_FORMAT, Catalogue
-from gateway.messages.checking.validation import check
+from gateway.messages.catalogue import BUILT_IN_FORMAT, Catalogue, PartnerFile
 from gateway.messages.contracts import wsdl, xsd
-from gateway.messages.contracts.json_schema import named_types
-from gateway.messages.declaring.tables import NAMESPACE, Table, put_at
+from gateway.messages.declaring.tables import NAMESPACE, OpaqueTable
 from gateway.messages.declaring.yaml_nodes import Declarations, Mistakes, YamlNode, read_yaml
-from gateway.messages.document import Record
 from gateway.messages.faults import either
 from gateway.messages.loader import built_in_catalogue
 from gateway.model.calendar import Clock, system_clock
 from gateway.model.problem import SetupError
-from gateway.partners.assembly import MessageFactory, Route, catalogue_of
+from gateway.partners.assembly import MessageFactory, Route, Side, catalogue_of
+from gateway.partners.imports import partner_file
 from gateway.partners.mapping_checker import MappingChecker
-from gateway.partners.paths import TODAY, steps_of
+from gateway.partners.route_checker import check_soap, check_tables
 from gateway.partners.routes import check_path
-from gateway.partners.shapes import FormatShape, OperationShape
+from gateway.partners.shapes import FormatShape, ImportShape, OperationShape, StylesheetShape
+from gateway.partners.stylesheets.files import file_in
+from gateway.partners.stylesheets.loader import ConversionLoader
 from gateway.partners.tables import FormatTables, InheritedFlags
 
 MAIN_FILE = "format.yaml"
-_SECTIONS = ("format", "operations", "tables", "mappings", "codes")
+_SECTIONS = ("format", "operations", "imports", "tables", "mappings", "codes")
 
 
 def with_formats(
@@ -54,6 +54,12 @@ def with_formats(
     return replace(base, partners={name: each for name, each in partners.items() if each})
 
 
+def check_name(name: str) -> None:
+    if not re.fullmatch("[a-z][a-z0-9_-]*", name) or name == BUILT_IN_FORMAT:
+        complaint = f"has a name in small letters, other than {BUILT_IN_FORMAT}"
+        raise ValueError(f"A format's folder {complaint}")
+
+
 def _files_in(folder: Path, mistakes: list[str]) -> Iterator[YamlNode]:
     for file in sorted(folder.iterdir()):
         if file.suffix in (".yaml", ".yml") and not file.name.startswith("."):
@@ -71,6 +77,7 @@ class _FormatLoader:
     ) -> None:
         self._name, self._base, self._clock, self._taken = path.name, base, clock, taken
         self._mistakes, self._earlier = mistakes, len(mistakes)
+        self._folder, self._conversions = path, ConversionLoader(path)
         self._files = Declarations(list(_files_in(path, mistakes)))
         self._main = next(each for each in self._files.files if each.file.name == MAIN_FILE)
         self._node, *others = self._files.sections("format") or [self._main]
@@ -83,30 +90,94 @@ class _FormatLoader:
         if not all(isinstance(each.value, dict) for each in self._files.files):
             return None  # Otherwise all of an unreadable file would be reported as missing.
         self._check_names()
-        routes = list(self._routes())
-        if not self._files.sections("operations"):
-            self._main.report("A format needs operations")
+        routes, imports = self._with_sides(list(self._routes())), self._imports()
+        if not (self._files.sections("operations") or self._files.sections("imports")):
+            self._main.report("A format needs operations or imports")
         market = routes[0].built_in.market if routes else next(iter(self._base.markets.values()))
+        error = self._side(self._shape.error, self._node["error"], False, routes)
+        self._check_soap(routes, error)
         error_table = replace(market.error.table, xmlns=self._shape.namespace)
         flags: InheritedFlags = {}
         # Repeat, since a reply can inherit a flag that a request's row has itself inherited.
         for _ in range(3):
             loaded = FormatTables(self._files, self._base, error_table, flags)
-            flags = (checker := self._check_mappings(loaded, routes, error_table)).flags
+            checker = MappingChecker(self._files, loaded)
+            check_tables(checker, routes, self._shape, self._node, error_table)
+            flags = checker.flags
         if len(self._mistakes) > self._earlier:
             return None
         factory = MessageFactory(
-            self._name, loaded.tables, checker.mappings, self._base, self._clock
+            self._name,
+            market,
+            loaded.tables,
+            checker.mappings,
+            self._conversions,
+            self._base,
+            self._clock,
         )
-        catalogue = catalogue_of(factory, self._shape, routes)
+        catalogue = replace(catalogue_of(factory, self._shape, error, routes), imports=imports)
         try:
-            schema = xsd.serialise(xsd.schema_element(catalogue.contract_messages))
+            tables = catalogue.contract_messages
+            tables = [each for each in tables if not isinstance(each.table, OpaqueTable)]
+            schema = xsd.serialise(xsd.schema_element(tables, catalogue.namespace))
             etree.XMLSchema(etree.fromstring(schema))
             if catalogue.ports:
                 wsdl.wsdl_element(catalogue, "")
-        except (etree.XMLSchemaParseError, ValueError) as error:
-            self._node_of(str(error), loaded).report(f"an XML Schema cannot say this: {error}")
+        except (etree.XMLSchemaParseError, ValueError) as why:
+            self._node_of(str(why), loaded).report(f"an XML Schema cannot say this: {why}")
         return catalogue
+
+    def _side(
+        self,
+        shape: str | StylesheetShape | None,
+        node: YamlNode,
+        reads: bool,
+        routes: Sequence[Route],
+    ) -> Side:
+        if not isinstance(shape, StylesheetShape):
+            return shape
+        # A stylesheet may put what any request or reply holds anywhere, so all are masked alike.
+        messages = (m for each in routes for m in (each.built_in.request, each.built_in.reply))
+        return self._conversions.load(
+            shape, node, reads, any(m.table.is_personal for m in messages)
+        )
+
+    def _with_sides(self, routes: Sequence[Route]) -> list[Route]:
+        loaded = []
+        for route in routes:
+            shape, node, example = route.shape, route.node, None
+            with node["example"].reporting_errors():
+                example = file_in(self._folder, shape.example) if shape.example else None
+            if shape.defaults and not isinstance(shape.request, str):
+                node["defaults"].report("defaults is for a table; a stylesheet writes its own")
+            if shape.csv and not isinstance(shape.reply, str):
+                node["csv"].report("csv is for a table; a stylesheet writes its own text")
+            request = self._side(shape.request, node["request"], True, routes)
+            reply = self._side(shape.reply, node["reply"], False, routes)
+            loaded.append(route._replace(request=request, reply=reply, example=example))
+        return loaded
+
+    def _imports(self) -> dict[str, PartnerFile]:
+        imports: dict[str, PartnerFile] = {}
+        for node in self._entries("imports", "import"):
+            with node.reporting_errors():
+                if not (shape := node.read(ImportShape)):
+                    continue
+                if shape.kind in imports:
+                    raise ValueError(f"the format already imports {shape.kind}")
+                if file := partner_file(shape, node, self._base, self._conversions, self._clock):
+                    imports[shape.kind] = file
+        return imports
+
+    def _entries(self, section: str, label: str) -> Iterator[YamlNode]:
+        for listed in self._files.sections(section):
+            for number in range(len(listed.read(list[Any]) or ())):
+                yield listed[number].labelled(f"{label} {number + 1}")
+
+    def _check_soap(self, routes: Sequence[Route], error: Side) -> None:
+        if self._shape.soap is not None:
+            with self._node["soap"].reporting_errors():
+                check_soap(routes, error)
 
     def _node_of(self, complaint: str, loaded: FormatTables) -> YamlNode:
         for table in loaded.tables.values():
@@ -117,11 +188,8 @@ class _FormatLoader:
 
     def _check_names(self) -> None:
         shape, node = self._shape, self._node
-        if not re.fullmatch("[a-z][a-z0-9_-]*", self._name) or self._name == BUILT_IN_FORMAT:
-            complaint = (
-                f"A format's folder has a name in small letters, other than {BUILT_IN_FORMAT}"
-            )
-            self._main.report(complaint)
+        with self._main.reporting_errors():
+            check_name(self._name)
         if not re.fullmatch(r"([A-Za-z][\w+.-]*:[\w:/?#@!$&()*+,;=.~-]+)?", shape.namespace, re.A):
             node["namespace"].report("namespace must be a URI, like urn:partner:points")
         if shape.namespace == NAMESPACE:
@@ -139,66 +207,17 @@ class _FormatLoader:
     def _routes(self) -> Iterator[Route]:
         offered = {e.request.name: e for e in self._base.operations.values() if not e.body}
         markets = set[str]()
-        for listed in self._files.sections("operations"):
-            for number in range(len(listed.read(list[Any]) or ())):
-                node = listed[number].labelled(f"operation {number + 1}")
-                if not (shape := node.read(OperationShape)):
-                    continue
-                with node["route"].reporting_errors():
-                    if not shape.route.startswith("POST "):
-                        raise ValueError("a route is POST and a path")
-                    self._claim_path(shape.route.removeprefix("POST "))
-                if not (built_in := offered.get(shape.answered_by)):
-                    node["answered_by"].report(f"answered_by can be {either(offered)}")
-                elif markets - {built_in.market.name}:
-                    node["answered_by"].report("the operations of one format are of one market")
-                else:
-                    markets.add(built_in.market.name)
-                    yield Route(shape, built_in, node)
-
-    def _check_mappings(
-        self, loaded: FormatTables, routes: Sequence[Route], error: Table
-    ) -> MappingChecker:
-        checker, requests = MappingChecker(self._files, loaded), list[Table]()
-        answers = {self._shape.error, *(each.shape.reply for each in routes)}
-        for shape, built_in, node in routes:
-            with node["request"].reporting_errors():
-                request = loaded.table(shape.request)
-                if request in requests or request.name in answers:
-                    raise ValueError(
-                        f"{request.name} is another message too; a request has its own"
-                    )
-                requests.append(request)
-                checker.check("request", request, built_in.request.table)
-                _check_defaults(shape, built_in.request.table, checker, node)
-                with node["reply"].reporting_errors():
-                    reply = loaded.table(shape.reply)
-                    checker.check("reply", reply, built_in.reply.table, [request])
-        if self._shape.error and routes:
-            with self._node["error"].reporting_errors():
-                if any(each.shape.reply == self._shape.error for each in routes):
-                    raise ValueError(f"{self._shape.error} is a reply too")
-                checker.check("error", loaded.table(self._shape.error), error, requests)
-        elif routes:
-            declared = loaded.declared | loaded.declared_codes
-            for name in declared.keys() & {each.name for each in named_types([error])}:
-                declared[name].report("is a name in the built-in error; rename it, or give `error`")
-        return checker
-
-
-def _check_defaults(
-    shape: OperationShape, table: Table, checker: MappingChecker, node: YamlNode
-) -> None:
-    for path, value in shape.defaults.items():
-        with node["defaults"][path].reporting_errors():
-            if path not in dict(table.walk()):
-                raise ValueError(f"{table.name} has no attribute {path}")
-            put_at(content := Record(), path, "2026-01-01" if value == TODAY else value)
-            for each in check(table, content).violations:
-                if each.attribute.partition("[")[0] == path:
-                    raise ValueError(each.message)
-    fields = [*checker.mappings[shape.request].fields.values(), *shape.defaults]
-    given = {steps_of(field)[0].name for field in fields}
-    for row in table.attributes:
-        if row.required and row.name not in given:
-            node.report(f"{shape.answered_by} needs {row.name}; map it, or give it in defaults")
+        for node in self._entries("operations", "operation"):
+            if not (shape := node.read(OperationShape)):
+                continue
+            with node["route"].reporting_errors():
+                if not shape.route.startswith("POST "):
+                    raise ValueError("a route is POST and a path")
+                self._claim_path(shape.route.removeprefix("POST "))
+            if not (built_in := offered.get(shape.answered_by)):
+                node["answered_by"].report(f"answered_by can be {either(offered)}")
+            elif markets - {built_in.market.name}:
+                node["answered_by"].report("the operations of one format are of one market")
+            else:
+                markets.add(built_in.market.name)
+                yield Route(shape, built_in, node)

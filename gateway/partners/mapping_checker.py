@@ -20,7 +20,7 @@ from gateway.messages.declaring.value_types import (
 )
 from gateway.messages.declaring.yaml_nodes import Declarations, YamlNode
 from gateway.messages.faults import either, nearest_hint
-from gateway.partners.paths import ID, NOW, REQUEST, UP, steps_of
+from gateway.partners.paths import ID, NOW, PARTY, REQUEST, UP, steps_of
 from gateway.partners.tables import FormatTables, is_text
 
 Kind = Literal["request", "reply", "error"]
@@ -86,9 +86,10 @@ class _MessageChecker:
         self, table: Table, path: str, fields: Collection[str]
     ) -> tuple[Table, Attribute] | None:
         """The row at a path, with its table. None if the row's mistake is already reported."""
-        name, _, rest = path.partition(".")
+        name, rest = table.split(path)
         if not (row := table.by_name.get(name)):
-            if (table.name, name) in self._loaded.nodes:
+            declared = (each for of, each in self._loaded.nodes if of == table.name)
+            if any(f"{path}.".startswith(f"{each}.") for each in declared):
                 return None
             raise _unknown(table, name)
         if not rest:
@@ -141,8 +142,10 @@ class _MessageChecker:
         if field == NOW:
             kind = (Day if isinstance(row.type, Date) else Instant)(table.calendar, False)
             return Attribute(NOW, kind, generated=True), False, True
+        if field == PARTY:
+            return Attribute(PARTY, PLAIN_TYPES["eic"]), False, False
         if name != REQUEST or self._is_request:
-            known = [ID, NOW] if self._is_request else [ID, NOW, f"{REQUEST}.PATH"]
+            known = [ID, NOW, PARTY] + [f"{REQUEST}.PATH"] * (not self._is_request)
             raise ValueError(f"there is no {field} here; use {either(known)}")
         sources = [rows[path] for each in self._requests if path in (rows := dict(each.walk()))]
         if not sources:
@@ -227,7 +230,7 @@ def _check_edges(row: Attribute, source: Attribute, field: str) -> None:
 
 
 def _inside(row: Attribute, paths: Collection[str]) -> list[str]:
-    return list(under(row.name, dict.fromkeys(paths)))
+    return list(under(row.name, dict.fromkeys(paths))) if isinstance(row.type, Table) else []
 
 
 def _count(is_list: bool) -> str:

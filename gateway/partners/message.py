@@ -1,144 +1,40 @@
-"""A partner's message, converted to and from the built-in one that it stands for."""
+"""A partner's message, which stands for a built-in one."""
 
-import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from datetime import date, timedelta
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import Any
 
-from gateway.messages.checking.interpretation import Meaning, instant_of, interpreter
-from gateway.messages.checking.validation import Checked, check, fatal
-from gateway.messages.declaring.tables import Attribute, Table, put_at, value_at
-from gateway.messages.declaring.value_types import CodeList, Day
-from gateway.messages.document import Document, Record
-from gateway.messages.formats.xml import text_of
-from gateway.messages.message import Message, ReplyContext
-from gateway.model.calendar import Calendar, Clock
-from gateway.model.problem import Refusal, Violation
-from gateway.partners.days import LocalDay
-from gateway.partners.paths import ID, NOW, REQUEST, TODAY
+from gateway.messages.document import Record
+from gateway.messages.message import Market, Message, ReplyContext
+from gateway.model.calendar import Clock
 
 
 @dataclass(frozen=True)
-class PartnerMessage(Message):
+class PartnerMessage(Message, ABC):
     """`to_model` takes the built-in message's meaning, which `check` gives for a request."""
 
     built_in: Message
-    # Partner path to built-in path.
-    fields: Mapping[str, str]
-    read: Callable[[Meaning], Record]
-    write: Callable[[Record], Record]
-    # By the built-in code of each commodity.
-    calendars: Mapping[str, Calendar]
+    market: Market
     clock: Clock
-    is_request: bool = False
-    # By the built-in request's paths.
-    defaults: Mapping[str, Any] = field(default_factory=dict)
+    is_request: bool
 
     @property
     def has_sheets(self) -> bool:
         return False
 
-    def check(self, document: Document, headers: Mapping[str, str] | None = None) -> Checked:
-        checked = super().check(document)
-        if checked.violations or not self.is_request:
-            return checked
-        _, meaning, violations = self.as_built_in(checked.record, headers)
-        return Checked(checked.record, meaning, list(map(self._with_partner_names, violations)))
+    @abstractmethod
+    def built_in_record(self, record: Record) -> Record:
+        """Convert the partner's record, or refuse it."""
+
+    @abstractmethod
+    def from_built_in(self, record: Record, context: ReplyContext, model: Any = None) -> Record:
+        """Convert the built-in record, which was made from the model if one is given."""
 
     def model_of(self, record: Record) -> Any:
         return self.built_in.model_of(self.built_in_record(record))
-
-    def refusal_in(self, record: Record) -> Refusal:
-        return self.built_in.refusal_in(self.as_built_in(record).record)
-
-    def built_in_record(self, record: Record) -> Record:
-        checked = self.as_built_in(record)
-        if faults := fatal(checked.violations):
-            raise Refusal.of(faults)
-        return checked.record
 
     def record_and_headers(
         self, model: Any, context: ReplyContext
     ) -> tuple[Record, dict[str, str]]:
         record, headers = self.built_in.record_and_headers(model, context)
-        return self.from_built_in(record, context), headers
-
-    def from_built_in(self, record: Record, context: ReplyContext) -> Record:
-        request = interpreter(context.request, True)(context.record) if context.request else {}
-        now = context.now.replace(microsecond=0)
-        return self.write(record | {ID: context.id, NOW: now, REQUEST: request})
-
-    def as_built_in(self, record: Record, headers: Mapping[str, str] | None = None) -> Checked:
-        meaning, table = interpreter(self.table, True)(record), self.built_in.table
-        content = self.read(meaning)
-        for path, value in self.defaults.items():
-            if value_at(content, path) is None:
-                put_at(content, path, value)
-        builder = _DocumentBuilder(self._calendar(meaning))
-        checked = check(table, builder.content(table, content), headers)
-        if TODAY in self.defaults.values():
-            # Only now is the commodity known for sure, and a gas day starts at 07:00.
-            code = value_at(checked.meaning, table.calendar_of) if table.calendar_of else None
-            today = _market_day(code.calendar if code else table.calendar, self.clock)
-            for path in (path for path in self.defaults if value_at(content, path) == TODAY):
-                put_at(content, path, today)
-            checked = check(table, builder.content(table, content), headers)
-        return checked
-
-    def _calendar(self, meaning: Meaning) -> Calendar:
-        rows = self.table.walk()
-        codes = (value_at(meaning, path) for path, row in rows if isinstance(row.type, CodeList))
-        return next((self.calendars[e] for e in codes if e in self.calendars), self.table.calendar)
-
-    def _with_partner_names(self, violation: Violation) -> Violation:
-        names = {re.sub(r"\[[\w=-]*\]", "", target): name for name, target in self.fields.items()}
-        path = re.sub(r"\[\d+\]", "", violation.attribute)
-        attribute = names.get(path, violation.attribute)
-        rest = violation.message.removeprefix(violation.attribute)
-        # Odd parts are quoted values, which must not change.
-        parts = [
-            part if n % 2 else re.sub(r"\w+", lambda word: _name(word[0], names), part)
-            for n, part in enumerate(rest.split("'"))
-        ]
-        message = (attribute if violation.attribute else "") + "'".join(parts)
-        args = tuple(names.get(each, each) for each in violation.args)
-        return violation._replace(attribute=attribute, message=message, args=args)
-
-
-def _name(word: str, names: Mapping[str, str]) -> str:
-    """Translate an attribute name. A lower-case word stays, since it may be prose."""
-    return word if word.isalpha() and word.islower() else names.get(word, word)
-
-
-def _market_day(calendar: Calendar, clock: Clock) -> date:
-    day = calendar.date_of(now := clock())
-    return day if now >= calendar.start_of(day) else day - timedelta(days=1)
-
-
-@dataclass(frozen=True)
-class _DocumentBuilder:
-    """Turns the mapper's output into a document, as a caller would have sent it."""
-
-    calendar: Calendar
-
-    def content(self, table: Table, built: Record) -> Record:
-        return {
-            name: [self._value(table, built, row, each) for each in value]
-            if row.is_list
-            else self._value(table, built, row, value)
-            for name, value in built.items()
-            for row in [table.by_name[name]]
-        }
-
-    def _value(self, table: Table, holder: Record, row: Attribute, value: Any) -> Any:
-        if isinstance(row.type, Table):
-            # A party's dates are its item's, and a format need not repeat them.
-            shared = [n for n, each in row.type.by_name.items() if table.by_name.get(n) is each]
-            if value.keys().isdisjoint(shared):
-                value = value | {name: holder[name] for name in shared if name in holder}
-            return self.content(row.type, value)
-        if isinstance(value, LocalDay):
-            takes_days = row.bare_date or isinstance(row.type, Day)
-            value = value.day if takes_days else instant_of(value.day, value.row, self.calendar)
-        return text_of(value) if isinstance(value, date) else value
+        return self.from_built_in(record, context, model), headers

@@ -9,11 +9,12 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
+from gateway.messages.declaring.tables import value_at
 from gateway.messages.document import Record
 from gateway.messages.faults import General, shown
 
 UP = ".."
-ID, NOW, REQUEST, TODAY = "$id", "$now", "$request", "$today"
+ID, NOW, PARTY, REQUEST, TODAY = "$id", "$now", "$party", "$request", "$today"
 _STEP = re.compile(r"([^.\[\]/]+)(\[(?:(\w+)=([\w-]+))?\])?")
 
 
@@ -29,6 +30,8 @@ class Step(NamedTuple):
 
 @cache
 def steps_of(path: str) -> tuple[Step, ...]:
+    if path.startswith(f"{REQUEST}."):  # The rest is the partner's, whose names may hold dots.
+        return Step(REQUEST), Step(path.removeprefix(f"{REQUEST}."))
     *ups, rest = path.split("/")
     matches = [_STEP.fullmatch(each) for each in rest.split(".")]
     if not all(matches) or set(ups) - {UP}:
@@ -40,7 +43,7 @@ def steps_of(path: str) -> tuple[Step, ...]:
 def get(record: Record, steps: Sequence[Step]) -> Any:
     value: Any = record
     for step in steps:
-        value = value.get(step.name)
+        value = value_at(value, step.name) if steps[0].name == REQUEST else value.get(step.name)
         if step.picks_one:
             value, *others = step.among(value or ()) or [None]
             if others:

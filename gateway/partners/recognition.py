@@ -2,22 +2,40 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 
 from gateway.messages import formats
-from gateway.messages.catalogue import Catalogue
+from gateway.messages.catalogue import Catalogue, Register
 from gateway.messages.checking.recognition import AmbiguousMessage, fewest_violations, recognise
-from gateway.messages.checking.translation import ValidMessage, read_message
+from gateway.messages.checking.translation import ValidMessage, read_message, read_register
+from gateway.messages.faults import faults_renamed
 from gateway.messages.formats import Format, soap, xml
 from gateway.messages.formats.text import Source
 from gateway.messages.message import Message
 from gateway.model.problem import Refusal
 
 
+@dataclass(frozen=True)
+class _PartnersFile(Message):
+    """A register file, in the layout of the format that begins its name."""
+
+    register: Register
+
+    @classmethod
+    def of(cls, partner: Catalogue, register: Register) -> "_PartnersFile":
+        file = register.file
+        return cls(
+            f"{partner.name}/{file.name}", file.table, file.to_model, file.to_record, register
+        )
+
+
 def message_named(catalogue: Catalogue, name: str) -> Message:
-    """Find a message by name. A partner's is named like legacy/AreaQuery."""
-    partner, slash, _ = name.partition("/")
+    """Find a message by name. A partner's is named like legacy/AreaQuery or cim/metering_data."""
+    partner, slash, kind = name.partition("/")
     if slash and partner.strip().lower() not in catalogue.partners:
         raise ValueError("message names a format that GATEWAY_FORMATS_DIR does not have")
+    if slash and kind in catalogue.format(partner).imports.keys() & catalogue.registers.keys():
+        return _PartnersFile.of(catalogue.format(partner), catalogue.registers[kind])
     return (catalogue.format(partner) if slash else catalogue).message(name)
 
 
@@ -26,7 +44,13 @@ def format_of(catalogue: Catalogue, message: Message) -> Catalogue:
 
 
 def read_any(catalogue: Catalogue, source: Source, message: Message | None = None) -> ValidMessage:
+    """Read a message. A partner's register file is given as the gateway's own."""
     message = message or recognise_any(catalogue, source)
+    if isinstance(message, _PartnersFile):
+        partner, register = format_of(catalogue, message), message.register
+        ours = catalogue.file_as(partner.name, register.kind, source, None)
+        with faults_renamed(ours.columns):
+            return read_register(register, ours, formats.sniff(ours))
     return read_message(format_of(catalogue, message), source, message)
 
 
@@ -53,9 +77,14 @@ def _by_root(catalogue: Catalogue, source: Source, form: Format) -> Message | No
         root = next(iter(soap.Envelope.of(xml.parse(source)).body()), root)
     if root.name == "Fault":
         root = next(iter(soap.fault_details(root)), root)
-    known = [each for each in catalogue.formats.values() if each.find(root.name)]
-    known.sort(key=lambda each: each.namespace != root.namespace)
-    return known[0].find(root.name) if known and not known[0].is_built_in else None
+    tag = f"{{{root.namespace}}}{root.name}".removeprefix("{}")
+    for partner in catalogue.partners.values():
+        for kind, file in partner.imports.items():
+            if file.root == tag and kind in catalogue.registers:
+                return _PartnersFile.of(partner, catalogue.registers[kind])
+    known = list(filter(None, (each.find(root.name) for each in catalogue.formats.values())))
+    known.sort(key=lambda each: each.table.xmlns != root.namespace)
+    return known[0] if known and not format_of(catalogue, known[0]).is_built_in else None
 
 
 def _by_content(catalogue: Catalogue, source: Source) -> list[Message]:

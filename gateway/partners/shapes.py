@@ -1,19 +1,45 @@
-"""The keys of a format and of its operations. Nothing here can name code."""
+"""The keys of a format, its operations and its imports. Nothing here can name code."""
+
+from typing import Literal
 
 from gateway.messages.declaring.shapes import Scalar, Shape
+
+
+class StylesheetShape(Shape):
+    stylesheet: str
+    schema: str | None = None
+
+
+class CsvShape(Shape):
+    separator: str = ","
+    decimal_mark: Literal[".", ","] = "."
+    encoding: str = "utf-8"
+    # By a row's name, if its header is another.
+    columns: dict[str, str] = {}  # noqa: RUF012
 
 
 class FormatShape(Shape):
     description: str = ""
     namespace: str = ""
     soap: str | None = None
-    error: str | None = None
+    error: str | StylesheetShape | None = None
 
 
 class OperationShape(Shape):
     answered_by: str
     route: str
-    request: str
-    reply: str
+    # Each is a table's name, or a stylesheet.
+    request: str | StylesheetShape
+    reply: str | StylesheetShape
     summary: str | None = None
     defaults: dict[str, Scalar | list[Scalar]] = {}  # noqa: RUF012
+    csv: CsvShape | None = None
+    example: str | None = None
+
+
+class ImportShape(Shape):
+    kind: str
+    stylesheet: str | None = None
+    schema: str | None = None
+    # Our attribute to the partner's header.
+    columns: dict[str, str] = {}  # noqa: RUF012

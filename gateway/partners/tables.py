@@ -24,8 +24,8 @@ from gateway.messages.declaring.yaml_nodes import Declarations, YamlNode
 from gateway.messages.document import TEXT
 from gateway.messages.faults import either
 
-# A dot would lead into an object.
 _NAME = r"[^\W\d][\w-]*"
+_ROW_NAME = rf"@?{_NAME}(?:\.[\w-]+)*|{TEXT}"
 _NOT_OFFERED = ("day", "file", "wall_time", "zoned_instant")
 _TYPES = [*(name for name in PLAIN_TYPES if name not in _NOT_OFFERED), "instant", "date"]
 # By table and row: the flags, such as `personal`, that it inherits through its mapping.
@@ -79,6 +79,9 @@ class FormatTables(TableLoader):
     def _check_in_table(self, table: Table, row: Attribute) -> None:
         if table.find(row.name) is not row:
             raise ValueError("differs from another name of its table only in letter case")
+        for other in table.attributes:
+            if isinstance(other.type, Table) and row.name.startswith(f"{other.name}."):
+                raise ValueError(f"could not be told from a path into {other.name}")
         if row.name == TEXT and table.elements:
             raise ValueError("a table with text of its own has no elements, only XML attributes")
         for rule in row.rules:
@@ -94,8 +97,8 @@ class FormatTables(TableLoader):
 
 def _check_row(row: Attribute) -> None:
     kind, is_table = row.type, isinstance(row.type, Table)
-    if not re.fullmatch(f"@?{_NAME}|{TEXT}", row.name) or row.name.lower() == "@xmlns":
-        raise ValueError(f"a name is an XML name without dots, perhaps after @; or {TEXT}")
+    if not re.fullmatch(_ROW_NAME, row.name) or row.name.lower() == "@xmlns":
+        raise ValueError(f"a name is an XML name without a prefix, perhaps after @; or {TEXT}")
     if (row.is_xml_attribute or row.name == TEXT) and (is_table or row.is_list or row.nullable):
         raise ValueError("holds one plain value, so it is no table, no list and not nullable")
     if row.default is not None and (is_table or row.is_list):

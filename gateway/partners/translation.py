@@ -12,7 +12,7 @@ from gateway.messages.catalogue import Catalogue
 from gateway.messages.checking.interpretation import interpreter
 from gateway.messages.checking.translation import ValidMessage
 from gateway.messages.checking.validation import check, fatal
-from gateway.messages.declaring.tables import Table, put_at
+from gateway.messages.declaring.tables import Table
 from gateway.messages.declaring.value_types import CodeList
 from gateway.messages.document import Record
 from gateway.messages.faults import General, either
@@ -21,10 +21,17 @@ from gateway.model.calendar import system_clock, utc_text
 from gateway.model.problem import Cause, Refusal, Violation
 from gateway.partners.message import PartnerMessage
 from gateway.partners.recognition import format_of
+from gateway.partners.spelling import spelt
+from gateway.partners.table_message import TableMessage
 
 
-def translated(catalogue: Catalogue, source: ValidMessage, target: Catalogue) -> ValidMessage:
-    """The message in the target format, with a warning for each value that it loses."""
+def translated(
+    catalogue: Catalogue, source: ValidMessage, target: Catalogue, party: str | None = None
+) -> ValidMessage:
+    """The message in the target format, with a warning for each value that it loses.
+
+    `party` is the one whose area it is, which a built-in reply does not say.
+    """
     message, record = source.message, source.record
     if format_of(catalogue, message) is target:
         return source
@@ -37,7 +44,16 @@ def translated(catalogue: Catalogue, source: ValidMessage, target: Catalogue) ->
     counterpart, request = _form_of(catalogue, message, target)
     if not isinstance(counterpart, PartnerMessage):
         return replace(source, message=counterpart, record=record)
-    record, warnings = _round_trip(counterpart, request, record)
+    context = ReplyContext(str(uuid.uuid4()), system_clock(), party=party)
+    if isinstance(counterpart, TableMessage):
+        record, warnings = _round_trip(counterpart, context._replace(request=request), record)
+    elif counterpart.is_request:
+        complaint = f"{counterpart.name} is only read: its format has no stylesheet that writes it"
+        raise Refusal(Cause.NOT_ACCEPTABLE, complaint)
+    else:
+        record = counterpart.from_built_in(record, context)
+        complaint = "went through a stylesheet, so what it leaves out is not known"
+        warnings = [General.UNKNOWN.fault(complaint).at("")]
     return replace(source, message=counterpart, record=record, warnings=source.warnings + warnings)
 
 
@@ -54,22 +70,23 @@ def _form_of(catalogue: Catalogue, message: Message, target: Catalogue) -> tuple
             if ours is message or (ours in catalogue.requests and ours.is_version_of(message)):
                 return theirs, each.request.table
     names = {e.answered_by.request.name: e for e in target.operations.values() if e.answered_by}
-    complaint = f"The format {target.name} has no form of {message.name}, only of {either(names)}"
+    complaint = f"The format {target.name} has no form of {message.name}"
+    complaint += f", only of {either(names)}" if names else ""
     raise Refusal(Cause.NOT_FOUND, complaint)
 
 
 def _round_trip(
-    target: PartnerMessage, request: Table, record: Record
+    target: TableMessage, context: ReplyContext, record: Record
 ) -> tuple[Record, list[Violation]]:
     """Write the partner's record, and read it back to find what changed."""
     original = interpreter(target.built_in.table)(record)
     complete = target.built_in.to_record(target.built_in.to_model(original))
     complete = record | {n: list(v) if isinstance(v, Iterator) else v for n, v in complete.items()}
     first_shifts: list[Violation] = []
-    for guess in _requests_for(target.calendars, request):
-        context = ReplyContext(str(uuid.uuid4()), system_clock(), request, guess)
-        written = target.from_built_in(complete, context)
-        if faults := fatal(check(target.table, orjson.loads(orjson.dumps(written))).violations):
+    for guess in _requests_for(target.calendars, context.request):
+        written = target.from_built_in(complete, context._replace(record=guess))
+        content = orjson.loads(orjson.dumps(spelt(target.table, written)))
+        if faults := fatal(check(target.table, content).violations):
             raise Refusal.of(faults)
         back = target.as_built_in(written).meaning
         changes = {path: (old, new) for path, old, new in _changes(original, back, "")}
@@ -89,14 +106,15 @@ def _shifted(path: str, old: datetime, new: datetime) -> Violation:
     return General.TYPE.fault(complaint).at(path)
 
 
-def _requests_for(commodities: Container[str], request: Table) -> Iterator[Record]:
+def _requests_for(commodities: Container[str], request: Table | None) -> Iterator[Record]:
     """Yield a request for each commodity to try, since a built-in reply does not name its own."""
     yield {}
+    if request is None:
+        return
     for path, row in request.walk():
         if isinstance(row.type, CodeList) and not row.is_list:
             for code in (wire for each, wire in row.type.to_wire.items() if each in commodities):
-                put_at(record := Record(), path, code)
-                yield record
+                yield request.record_with(path, code)
 
 
 def _lost(path: str, back: Any) -> Violation:

@@ -4,14 +4,16 @@ import hashlib
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from datetime import datetime, timedelta
 from functools import partial
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import orjson
+from werkzeug.http import parse_options_header
 
 from gateway.messages.catalogue import Catalogue
-from gateway.messages.declaring.tables import Table
+from gateway.messages.declaring.tables import OpaqueTable, Table
 from gateway.messages.declaring.value_types import Instant
 from gateway.messages.faults import Fault
 from gateway.messages.formats import json, soap, xml
@@ -22,6 +24,10 @@ from gateway.replay.exchanges import Expected
 
 _MASKS = re.compile(rf"(?:\\\{MASK}){{6,}}")  # A run of masked digits, after re.escape.
 _GENERATED, _ABSENT = "(generated)", object()
+# No table says which of a stylesheet's values are generated, so they are known by their look.
+_IDS = re.compile(rb"\b[0-9a-f]{8}(?:-?[0-9a-f]{4}){3}-?[0-9a-f]{12}\b")
+_INSTANTS = re.compile(rb"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(?:Z|[+-]\d\d:\d\d)")
+_MOST_DELAY = timedelta(seconds=30)
 # The token route has no table.
 _TOKEN_FIELDS = ("access_token", "expires_in")
 
@@ -49,13 +55,43 @@ def differences(
         catalogue = catalogue.at(path := path.partition("?")[0])
         message = catalogue.reply_to(method, path, actual.status)
         normalise = partial(_comparable, catalogue, message.table if message else None)
-        diffs += _diff(normalise(expected.text.encode()), normalise(actual.body), "body")
+        wanted, body = expected.text.encode(), _as_utf_8(actual)
+        if any(isinstance(each.table, OpaqueTable) for each in catalogue.messages.values()):
+            wanted, body = (
+                _IDS.sub(_GENERATED.encode(), wanted),
+                _IDS.sub(_GENERATED.encode(), body),
+            )
+            body = _with_time_of(wanted, body, actual.headers.get("x-document-date-time"))
+        diffs += _diff(normalise(wanted), normalise(body), "body")
     return diffs
+
+
+def _as_utf_8(actual: ActualReply) -> bytes:
+    charset = parse_options_header(actual.headers.get("content-type"))[1].get("charset")
+    try:
+        return "".join(Source(actual.body, charset).chunks()).encode()
+    except Refusal:
+        return actual.body
+
+
+def _with_time_of(expected: bytes, actual: bytes, sent_at: str | None) -> bytes:
+    """Put the expected instants where a stylesheet wrote the time at which it answered."""
+    others = iter(_INSTANTS.findall(expected))
+    now = datetime.fromisoformat(sent_at) if sent_at else None
+
+    def replace(match: re.Match[bytes]) -> bytes:
+        other = next(others, match[0])
+        with suppress(ValueError):
+            if now and timedelta() < now - datetime.fromisoformat(match[0].decode()) < _MOST_DELAY:
+                return other
+        return match[0]
+
+    return _INSTANTS.sub(replace, actual)
 
 
 def _comparable(catalogue: Catalogue, table: Table | None, body: bytes) -> Any:
     try:
-        source = Source(body)
+        source = Source(body, "utf-8")
         if source.first_character() == "<":
             return _comparable_xml(catalogue, xml.parse(source))
         content = json.decode(source).content
@@ -75,7 +111,9 @@ def _comparable_xml(catalogue: Catalogue, root: xml.Node) -> Any:
         content = _normalise(message.table if message else None, root.content())
         return {"root": name, root.name: content}
     envelope = soap.Envelope.of(root)
-    inside = _comparable_xml(catalogue, envelope.message(catalogue.namespace))
+    inside = _comparable_xml(
+        catalogue, envelope.message(catalogue.market_of("/").error.table.xmlns)
+    )
     return {"envelope": name, "fault": envelope.fault_codes(), **inside}
 
 

@@ -13,7 +13,7 @@ from flask import request
 from werkzeug.formparser import FormDataParser
 
 from gateway.messages.faults import General
-from gateway.messages.formats import Format
+from gateway.messages.formats import LIST_MEDIA_TYPES, Format
 from gateway.messages.formats.text import Source
 from gateway.model.problem import MOST_UPLOAD_BYTES, Cause, Refusal, printable
 from gateway.model.traffic import Capture
@@ -22,15 +22,6 @@ from gateway.web.call import call
 MESSAGE_LIMIT = 1 << 20
 _CHUNK = 1 << 16
 
-MEDIA_TYPES = {
-    "application/json": Format.JSON,
-    "application/xml": Format.XML,
-    "text/xml": Format.XML,
-}
-LIST_MEDIA_TYPES = MEDIA_TYPES | {
-    "text/csv": Format.CSV,
-    "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet": Format.XLSX,
-}
 UPLOAD_MEDIA_TYPES = LIST_MEDIA_TYPES | {"application/x-ndjson": Format.JSON}
 
 

@@ -3,6 +3,7 @@
 import time
 import uuid
 from dataclasses import dataclass, field
+from typing import Any
 
 from flask import g
 from lxml import etree
@@ -23,6 +24,7 @@ class Call:
     # The catalogue of the route's format: the built-in one or a partner's.
     catalogue: Catalogue
     media_type: str | None = None
+    charset: str = "utf-8"
     # The detected media type, if the request declared none.
     request_type: str | None = None
     soap_version: soap.Version | None = None
@@ -30,6 +32,8 @@ class Call:
     request_table: Table | None = None
     # As much of the request as could be read.
     request_record: Record = field(default_factory=dict)
+    # The request's model, once it is known to be valid.
+    asked: Any = None
     addressing: Addressing | None = None
     has_plain_errors: bool = False
     request_id: str | None = None
@@ -40,7 +44,8 @@ class Call:
 
     @property
     def reply_context(self) -> ReplyContext:
-        return ReplyContext(self.reply_id, self.entry.at, self.request_table, self.request_record)
+        request = self.request_table, self.request_record
+        return ReplyContext(self.reply_id, self.entry.at, *request, self.entry.party, self.asked)
 
     def soap_headers(self, is_fault: bool = False) -> list[etree._Element]:
         if not self.addressing:

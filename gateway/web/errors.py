@@ -38,14 +38,21 @@ def error_response(error: Exception) -> Response:
     operation = current.operation
     message = (operation.market if operation else current.catalogue.market_of(request.path)).error
     problem = refusal.as_problem(current.reply_id, current.entry.trace_id)
-    record, _ = message.record_and_headers(problem, current.reply_context)
+    context = current.reply_context._replace(asked=None)  # It may name an area that was refused.
+    try:
+        record, _ = message.record_and_headers(problem, context)
+    except Refusal:
+        log.warning("%s could not be written; `gateway formats check` may say why", message.name)
+        message = getattr(message, "built_in", message)
+        record, _ = message.record_and_headers(problem, context)
     if current.has_plain_errors:
         current.media_type, chunks = "text/plain", iter([str(refusal).encode()])
     elif current.soap_version:
         headers = current.soap_headers(is_fault=True)
-        chunks = soap.encode_fault(current.soap_version, message.table, record, refusal, headers)
+        around = soap.fault_envelope(refusal, current.soap_version, headers)
+        chunks = message.enveloped(record, around)
     else:
-        current.media_type = None  # An error has no CSV or XLSX form.
+        replies.settle_for(message)
         chunks = replies.encode(message, record)
     response = replies.respond(iter([b"".join(chunks)]), STATUSES[refusal.cause])
     if refusal.cause is Cause.UNAUTHENTICATED:

@@ -8,15 +8,14 @@ from itertools import chain, islice
 from flask import Response, request
 from werkzeug.datastructures import MIMEAccept
 from werkzeug.http import parse_accept_header
+from werkzeug.utils import get_content_type
 
-from gateway.messages import formats
 from gateway.messages.document import Record
 from gateway.messages.faults import either
-from gateway.messages.formats import soap
+from gateway.messages.formats import MEDIA_TYPES, soap
 from gateway.messages.headers import headers_of
 from gateway.messages.message import Message
 from gateway.model.problem import Cause, Refusal
-from gateway.web.bodies import LIST_MEDIA_TYPES, MEDIA_TYPES
 from gateway.web.call import call
 
 # A reply with fewer chunks is buffered, and gets a Content-Length.
@@ -25,7 +24,11 @@ _NO_BUFFER = "X-Accel-Buffering"
 
 
 def media_type() -> str:
-    return call().media_type or _preferred(MEDIA_TYPES) or _preferred(MEDIA_TYPES, "*/*") or ""
+    return call().media_type or _nearest(MEDIA_TYPES)
+
+
+def _nearest(offers: Iterable[str]) -> str:
+    return _preferred(offers) or _preferred(offers, "*/*") or ""
 
 
 def _preferred(offers: Iterable[str], accept: str | None = None) -> str | None:
@@ -45,10 +48,14 @@ def _best_match(offers: tuple[str, ...], accept: str, sent_type: str) -> str | N
 
 
 def negotiate(message: Message) -> None:
-    offers = LIST_MEDIA_TYPES if message.has_sheets else MEDIA_TYPES
-    if (chosen := _preferred(offers)) is None:
-        raise Refusal(Cause.NOT_ACCEPTABLE, f"Accept must allow {either(offers)}")
-    call().media_type = chosen
+    if (chosen := _preferred(message.media_types)) is None:
+        raise Refusal(Cause.NOT_ACCEPTABLE, f"Accept must allow {either(message.media_types)}")
+    call().media_type, call().charset = chosen, message.charset
+
+
+def settle_for(message: Message) -> None:
+    """As `negotiate`, but ignore an Accept that allows none of the message's media types."""
+    call().media_type, call().charset = _nearest(message.media_types), message.charset
 
 
 def reply(message: Message, record: Record, status: int = 200) -> Response:
@@ -71,29 +78,30 @@ def encode(message: Message, record: Record) -> Iterator[bytes]:
 def encoder(message: Message) -> Callable[[Record], Iterator[bytes]]:
     """A function that encodes in the negotiated format, also after the request's context ends."""
     if version := call().soap_version:
-        headers = call().soap_headers()
-        return lambda record: soap.encode(version, message.table, record, headers)
-    form = LIST_MEDIA_TYPES[media_type()]
-    return lambda record: formats.encode(message.table, record, form)
+        around = soap.envelope(version, call().soap_headers())
+        return lambda record: message.enveloped(record, around)
+    form = message.media_types[media_type()]
+    return lambda record: message.encode(record, form)
 
 
-def _mimetype() -> str:
-    version = call().soap_version
-    return version.media_type if version else media_type()
+def _content_type() -> str:
+    if version := call().soap_version:
+        return get_content_type(version.media_type, "utf-8")
+    return get_content_type(media_type(), call().charset)
 
 
 def unbuffered(chunks: Iterator[bytes]) -> Response:
     """Send each chunk at once: uncompressed, and past nginx's buffer."""
-    return Response(chunks, mimetype=_mimetype(), headers={_NO_BUFFER: "no"})
+    return Response(chunks, content_type=_content_type(), headers={_NO_BUFFER: "no"})
 
 
 def respond(chunks: Iterator[bytes], status: int = 200) -> Response:
     """Buffer a short reply, or stream a long one. An early failure gets a proper error. A later one
     breaks the connection, so that a cut reply never looks complete."""
-    mimetype, first = _mimetype(), list(islice(chunks, _MOST_BUFFERED_CHUNKS))
+    content_type, first = _content_type(), list(islice(chunks, _MOST_BUFFERED_CHUNKS))
     if len(first) < _MOST_BUFFERED_CHUNKS:
-        return Response(b"".join(first), status, mimetype=mimetype)
-    response = Response(chain(first, chunks), status, mimetype=mimetype)
+        return Response(b"".join(first), status, content_type=content_type)
+    response = Response(chain(first, chunks), status, content_type=content_type)
     if isinstance(chunks, Generator):
         response.call_on_close(chunks.close)  # Frees the connection if the client hangs up.
     return response

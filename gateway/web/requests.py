@@ -49,18 +49,18 @@ def root_url() -> str:
 def decode(catalogue: Catalogue, expected: Message, source: Source) -> Document:
     if not source.first_character():
         return Document({})
-    form = bodies.MEDIA_TYPES.get(request.mimetype)
+    form = formats.MEDIA_TYPES.get(request.mimetype)
     if form is None and request.mimetype:
         raise bodies.unsupported("Content-Type", "use application/json or application/xml")
     form = form or (Format.XML if source.first_character() == "<" else Format.JSON)
     if form is Format.XML and not request.mimetype:
         call().request_type = "application/xml"
-    document = formats.decode(source, form)
+    document = expected.decode(source, form)
     if document.root == "Envelope" != expected.table.name:
         advice = "".join(f"; send it to {path}" for path in catalogue.soap_paths[:1])
         raise General.SYNTAX.fault(f"is a SOAP envelope{advice}").refusal()
     other = catalogue.find(document.root or "")
-    if other and not other.is_version_of(expected):
+    if other and other.table.name != expected.table.name and not other.is_version_of(expected):
         raise General.UNKNOWN.fault(f"is {other.table.name}, not {expected.table.name}").refusal()
     return document
 
@@ -75,9 +75,7 @@ def answer_to(
     """Validate and answer. The request is kept, since a reply or an error may echo part of it."""
     checked = operation.request.check(document, headers())
     call().request_table, call().request_record = operation.request.table, checked.record
+    asked = call().asked = operation.request.valid_model(checked, faults)
     if operation.writes:
-        asked = operation.request.valid_model(checked, faults)
         return writes.answer_write(gateway, operation, caller, asked)
-    return replies.answer(
-        operation.reply, gateway.answer_checked(operation, caller, checked, faults)
-    )
+    return replies.answer(operation.reply, gateway.handle(operation, caller, asked))

@@ -9,6 +9,7 @@ from typing import Any
 from flask import Response, request
 
 from gateway.messages.catalogue import Operation
+from gateway.messages.declaring.tables import OpaqueTable
 from gateway.messages.document import Record
 from gateway.messages.formats import json
 from gateway.messages.formats.text import Source
@@ -75,7 +76,8 @@ def answer_write(gateway: Gateway, operation: Operation, caller: Caller, asked: 
     """Make the write. If it is slow, its reply begins before its outcome is known."""
     current, reply, encode = call(), operation.reply, replies.encoder(operation.reply)
     future = keep_alive.in_background(operation_work(gateway, operation, caller, asked))
-    if future.done():
+    # How a stylesheet's document begins is not known beforehand.
+    if future.done() or isinstance(reply.table, OpaqueTable):
         model, is_resend = future.result()
         response = replies.answer(reply, model)
         response.headers.update({"x-resend": "true"} if is_resend else {})

@@ -129,7 +129,7 @@ mappings:
 
   ReconcileBalanceArea:
     model: model.reconciliation.FileToCheck
-    fields: [file]
+    fields: {file: file, as: partner}
 
   ReconcileBalanceAreaResponse:
     model: model.reconciliation.Findings

@@ -4,6 +4,7 @@ market:
   error: Error
   roles: MarketParticipantRole
   party: estonia.access.party_of_client
+  subject: estonia.subject.subject_of
 
 tables:
   Error:

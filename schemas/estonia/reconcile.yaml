@@ -25,6 +25,7 @@ tables:
         personal: true
         description: Rows of OwnContract or of BalanceReportRow, read like a register file.
       - include: AtRevision
+      - include: InFormat
 
   ReconcileBalanceAreaResponse:
     message: reconcile-reply

@@ -37,7 +37,8 @@ def proxy(module_database_url, tmp_path_factory):
 def status_of_a_declared_size(session, url, size, headers):
     """Declare a size, and send only the start of it."""
     request = session.prepare_request(requests.Request("POST", url, headers, data=b"x" * 65_536))
-    request.headers["Content-Length"] = str(size)
+    # The connection is left in the middle of a body, so it must not be used again.
+    request.headers.update({"Content-Length": str(size), "Connection": "close"})
     return session.send(request, timeout=30)
 
 

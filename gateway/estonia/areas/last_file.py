@@ -20,7 +20,7 @@ class LastFile:
         self._connection, self._context, source = connection, context, context.source
         # All that decides how the bytes are read.
         options = version("market-gateway"), context.form, context.is_lenient, source.charset
-        digest = hashlib.sha256(orjson.dumps(options))
+        digest = hashlib.sha256(orjson.dumps([*options, *source.columns.items()]))
         source.file.seek(0)
         for chunk in iter(partial(source.file.read, 1 << 20), b""):
             digest.update(chunk)

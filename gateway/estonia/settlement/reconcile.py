@@ -7,7 +7,8 @@ from gateway.estonia.settlement import contracts, report
 from gateway.estonia.settlement.file_mapping import FILE, FileMapping, file_mapping
 from gateway.estonia.source import Estonia
 from gateway.messages import formats
-from gateway.messages.faults import General
+from gateway.messages.catalogue import CONTRACTS
+from gateway.messages.faults import General, faults_renamed
 from gateway.messages.files.file_validator import FileValidator
 from gateway.messages.files.rows import normalise, read_rows
 from gateway.messages.formats.text import Source
@@ -20,14 +21,20 @@ _MOST_WARNINGS = 5
 _LONGEST_NOTE = 2500
 _MOST_IN_MEMORY = 10_000
 _ADVICE = (
-    f". To keep your own names, list them under contract_headers or report_headers in {FILE},"
-    " in the folder that GATEWAY_MAPPINGS_DIR names"
+    ". To keep your own names, give them as the `columns` of a partner format, or list them under"
+    f" contract_headers or report_headers in {FILE}, in the folder that GATEWAY_MAPPINGS_DIR names"
 )
 
 
 def reconcile(estonia: Estonia, area: Area, request: FileToCheck) -> Findings:
-    source, period = Source.of_attribute(request.file), request.period
-    file = FileValidator(source, formats.sniff(source))
+    source = Source.of_attribute(request.file)
+    source = estonia.catalogue.file_as(request.partner, CONTRACTS, source, area.commodity)
+    with faults_renamed(source.columns):
+        return _findings(estonia, area, request, FileValidator(source, formats.sniff(source)))
+
+
+def _findings(estonia: Estonia, area: Area, request: FileToCheck, file: FileValidator) -> Findings:
+    period = request.period
     mapping = file_mapping(estonia.catalogue, estonia.mappings_dir)
     compare = report.compare if _is_a_report(file, mapping) else contracts.compare
     revision, as_of = estonia.source.resolve_revision(area, period, None, request.revision)

@@ -7,11 +7,11 @@ from typing import Any
 
 from gateway.estonia.settlement.closed import month_period
 from gateway.estonia.settlement.closing import stored_closings
-from gateway.messages import formats
 from gateway.messages.catalogue import BUILT_IN_FORMAT, Operation
 from gateway.messages.contracts.wsdl import soap_action
+from gateway.messages.declaring.tables import OpaqueTable
 from gateway.messages.formats import Format, soap
-from gateway.messages.message import ReplyContext
+from gateway.messages.message import Message, ReplyContext
 from gateway.model.balance import TALLINN, Area, AreaChanges, Context
 from gateway.model.closing import Closing
 from gateway.model.listing import Listing, Page
@@ -22,11 +22,7 @@ from gateway.model.revision import AreaDifference, AreaRevisions
 from gateway.model.subscription import Backlog, Cursor, OutboxMessage, Subscription, Topic
 from gateway.wiring import Gateway
 
-MEDIA_TYPES = {
-    Format.JSON: "application/json",
-    Format.XML: "application/xml",
-    Format.SOAP: f"{soap.Version.SOAP_11.media_type}; charset=utf-8",
-}
+FORMS = (Format.JSON, Format.XML, Format.SOAP, Format.CSV, Format.TEXT)
 _POINTS_PER_PART = 10_000
 _DAY = timedelta(days=1)
 
@@ -92,15 +88,26 @@ def next_message(gateway: Gateway, subscription: Subscription) -> OutboxMessage:
     ]
     request, answer, headers, cursor = answer_next(gateway, operation, subscription)
     reply, form = operation.reply, Format(subscription.form)
-    table, request_record = operation.request.table, operation.request.to_record(request)
-    context = ReplyContext(str(uuid.uuid4()), gateway.clock(), table, request_record)
+    reply.check_form(form)
+    context = ReplyContext(
+        str(uuid.uuid4()), gateway.clock(), party=subscription.brp, asked=request, is_delivery=True
+    )
+    if not isinstance(table := operation.request.table, OpaqueTable):
+        request_record, _ = operation.request.record_and_headers(request, context)
+        context = context._replace(request=table, record=request_record)
     record, reply_headers = reply.record_and_headers(answer, context)
-    headers |= reply_headers
-    headers["Content-Type"] = MEDIA_TYPES[form]
-    if form is Format.SOAP:
-        headers["SOAPAction"] = f'"{soap_action(reply.table)}"'
-    body = b"".join(formats.encode(reply.table, record, form))
+    headers |= reply_headers | _content_headers(reply, form)
+    body = b"".join(reply.encode(record, form))
     return OutboxMessage(f"msg_{secrets.token_hex(16)}", headers, body, cursor)
+
+
+def _content_headers(reply: Message, form: Format) -> dict[str, str]:
+    if form is Format.SOAP:
+        content_type = f"{soap.Version.SOAP_11.media_type}; charset=utf-8"
+        return {"Content-Type": content_type, "SOAPAction": f'"{soap_action(reply.table)}"'}
+    media_type = next(name for name, each in reply.media_types.items() if each is form)
+    says_its_own = form in (Format.JSON, Format.XML)
+    return {"Content-Type": media_type + ("" if says_its_own else f"; charset={reply.charset}")}
 
 
 # The request, its answer, extra headers, and the cursor after delivery.

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from gateway.jobs.delivery import outbox
 from gateway.messages.catalogue import BUILT_IN_FORMAT
+from gateway.messages.formats import Format
 from gateway.model.balance import TALLINN, Area, Context
 from gateway.model.problem import Cause, Refusal
 from gateway.model.subscription import Cursor, Receiver, Subscription, Topic
@@ -37,7 +38,9 @@ def subscribe(
     start: Start = None,
     partner: str | None = None,
 ) -> Subscription:
-    if outbox.operation_of(gateway, topic, partner).answered_by is None:
+    operation = outbox.operation_of(gateway, topic, partner)
+    operation.reply.check_form(Format(form))
+    if operation.answered_by is None:
         partner = None
     caller, context = outbox.authorise(gateway, client_id, topic, context)
     area = Area(str(context.brp or caller.party), context.commodity)

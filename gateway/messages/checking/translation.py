@@ -36,9 +36,10 @@ class ValidMessage:
         return [self.canonical()] if to == "canonical" else self.encode(Format(to))
 
     def encode(self, form: Format) -> Iterator[bytes]:
+        self.message.check_form(form)
         if form is Format.SOAP and (refusal := self.refusal):
-            return soap.encode_fault(soap.Version.SOAP_11, self.message.table, self.record, refusal)
-        return formats.encode(self.message.table, self.record, form)
+            return self.message.enveloped(self.record, soap.fault_envelope(refusal))
+        return self.message.encode(self.record, form)
 
     def canonical(self) -> bytes:
         options = orjson.OPT_UTC_Z | orjson.OPT_INDENT_2
@@ -54,12 +55,12 @@ def read_message(
     message = message or recognise(catalogue, source, form)
     register = next((each for each in catalogue.registers.values() if each.file is message), None)
     if register and form is not Format.SOAP:
-        return _read_register(register, source, form)
+        return read_register(register, source, form)
     record, _, violations = message.check(
-        formats.decode(source, Format.JSON if form is Format.CSV else form, catalogue.namespace)
+        message.decode(source, Format.JSON if form is Format.CSV else form, catalogue.namespace)
     )
     read_only = General.UNKNOWN.fault("cannot be written in this message")
-    violations += [read_only.at(name) for name in record if message.table.by_name[name].read_only]
+    violations += [read_only.at(name) for name in record if message.table.at(name).read_only]
     # A reply may come from a newer gateway, or hold codes that were imported leniently.
     is_request = register or message in catalogue.requests
     if faults := violations if is_request else fatal(violations):
@@ -73,7 +74,7 @@ def read_message(
     return ValidMessage(message, form, record, source.warnings + violations, refusal)
 
 
-def _read_register(register: Register, source: Source, form: Format) -> ValidMessage:
+def read_register(register: Register, source: Source, form: Format) -> ValidMessage:
     dry_run = ImportContext(register, source, form)
     deque(dry_run.records() if register.read_records else dry_run.entries(), maxlen=0)
     dry_run.raise_faults()

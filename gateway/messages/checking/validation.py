@@ -16,6 +16,8 @@ from gateway.model.problem import MOST_FAULTS, Violation, printable
 
 # The rules whose violation leaves the value usable.
 NON_FATAL = frozenset({General.CHECK.key, General.UNKNOWN.key})
+# Stands for a dot in a loaded name, since marshmallow would take that for a path.
+_DOT = "\0"
 
 
 class Checked(NamedTuple):
@@ -32,6 +34,8 @@ def check(table: Table, content: Any, headers: Mapping[str, str] | None = None) 
     except ValidationError as error:
         record = error.valid_data if isinstance(error.valid_data, dict) else {}
         violations += _flatten(error.messages, "")
+    if _has_dots(table):
+        record = _with_dots(record)
     invalid = {each.attribute for each in fatal(violations)}
     for header, path in table.headers.items():
         if headers and (raw := headers.get(header)) and value_at(record, path) is None:
@@ -44,6 +48,18 @@ def check(table: Table, content: Any, headers: Mapping[str, str] | None = None) 
     if "" not in invalid:
         violations += broken_rules(table, meaning, invalid)
     return Checked(record, meaning, violations)
+
+
+@cache
+def _has_dots(table: Table) -> bool:
+    rows = table.attributes
+    return any("." in e.name or (isinstance(e.type, Table) and _has_dots(e.type)) for e in rows)
+
+
+def _with_dots(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name.replace(_DOT, "."): _with_dots(each) for name, each in value.items()}
+    return list(map(_with_dots, value)) if isinstance(value, list) else value
 
 
 def fatal(violations: Iterable[Violation]) -> list[Violation]:
@@ -153,6 +169,7 @@ def _is_absent(attribute: Attribute, value: Any) -> bool:
 def _field(attribute: Attribute) -> fields.Field[Any]:
     missing = [General.REQUIRED.fault("is required")]
     options: dict[str, Any] = {
+        "attribute": attribute.name.replace(".", _DOT),
         "required": attribute.required,
         "allow_none": attribute.nullable,
         "error_messages": {"required": missing, "null": missing},

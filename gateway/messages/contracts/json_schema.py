@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable
 
 from gateway.messages.declaring.tables import Attribute, Table
-from gateway.messages.declaring.value_types import CodeList, Schema
+from gateway.messages.declaring.value_types import CodeList, Instant, Schema
 from gateway.messages.formats.xml import text_of
 
 _LIST_KEYWORDS = {"minItems", "maxItems"}
@@ -50,6 +50,8 @@ def attribute_schema(attribute: Attribute) -> Schema:
         schema["xml"] = {"name": attribute.name[1:], "attribute": True}
     rules = "".join(f" {rule.key}: {rule.description}" for rule in attribute.rules)
     description = attribute.description
+    if isinstance(kind, Instant) and kind.pattern:
+        description += f" Written as {kind.pattern}."
     if attribute.default not in (None, {}):
         # The keyword `default` would make the attribute required in a TypeScript client.
         description += f" Default: {json.dumps(attribute.default, default=text_of)}."

@@ -60,30 +60,42 @@ def wsdl_element(catalogue: Catalogue, root: str) -> etree._Element:
         for each in catalogue.soap_operations
     ]
     addresses = {version: root + path for version, path in catalogue.ports.items()}
-    return _definitions(catalogue.service, exchanges, addresses)
+    return _definitions(catalogue, root, catalogue.service, exchanges, addresses)
 
 
-def receiver_element(catalogue: Catalogue, delivered: Iterable[Message]) -> etree._Element:
+def receiver_element(
+    catalogue: Catalogue, delivered: Iterable[Message], root: str = ""
+) -> etree._Element:
     exchanges = [_Exchange(each.table.description, each) for each in delivered]
     addresses = {Version.SOAP_11: "https://receiver.example/"}
-    return _definitions(f"{catalogue.service}Receiver", exchanges, addresses)
+    return _definitions(catalogue, root, f"{catalogue.service}Receiver", exchanges, addresses)
 
 
 def _definitions(
-    service: str, exchanges: Sequence[_Exchange], addresses: Mapping[Version, str]
+    catalogue: Catalogue,
+    root: str,
+    service: str,
+    exchanges: Sequence[_Exchange],
+    addresses: Mapping[Version, str],
 ) -> etree._Element:
     messages = [m for each in exchanges for m in (each.request, each.reply, each.fault) if m]
-    names = dict.fromkeys(message.table.name for message in messages)
+    namespace = catalogue.namespace
+    others = dict.fromkeys(m.table.xmlns for m in messages if m.table.xmlns not in (namespace, ""))
+    prefixes = {namespace: "tns"} | {each: f"n{n}" for n, each in enumerate(others, 1)}
+    elements = {_name(m, prefixes): _element(m.table, prefixes) for m in messages}
     ports = [(service + _PORT_SUFFIXES[v], _BINDINGS[v], url) for v, url in addresses.items()]
     # Unwrapped, a request and a reply that share an attribute's name would clash in Java.
     as_objects = jaxws.bindings(jaxws.enableWrapperStyle("false"))
-    namespace = messages[0].table.xmlns
     return ElementMaker(
-        namespace=_PREFIXES["wsdl"], nsmap=_PREFIXES | {"tns": namespace}
+        namespace=_PREFIXES["wsdl"],
+        nsmap=_PREFIXES | {prefix: each for each, prefix in prefixes.items()},
     ).definitions(
-        wsdl.types(schema_element(messages)),
-        *(wsdl.message(wsdl.part(name="parameters", element=f"tns:{n}"), name=n) for n in names),
-        wsdl.portType(as_objects, *map(_abstract, exchanges), name=service),
+        wsdl.types(schema_element(messages, namespace, root + catalogue.schemas_path)),
+        *(
+            wsdl.message(wsdl.part(name="parameters", element=e), name=n)
+            for n, e in elements.items()
+        ),
+        wsdl.portType(as_objects, *(_abstract(e, prefixes) for e in exchanges), name=service),
         *(
             wsdl.binding(
                 soap.binding(style="document", transport="http://schemas.xmlsoap.org/soap/http"),
@@ -105,12 +117,21 @@ def _definitions(
     )
 
 
-def _abstract(exchange: _Exchange) -> etree._Element:
+def _element(table: Table, prefixes: Mapping[str, str]) -> str:
+    return f"{prefixes[table.xmlns]}:{table.name}" if table.xmlns else table.name
+
+
+def _name(message: Message, prefixes: Mapping[str, str]) -> str:
+    """The name of its WSDL message. Documents in two namespaces may have the same root."""
+    return _element(message.table, prefixes).removeprefix("tns:").replace(":", "_")
+
+
+def _abstract(exchange: _Exchange, prefixes: Mapping[str, str]) -> etree._Element:
     summary, request, reply, fault = exchange
-    parts = [wsdl.documentation(summary), wsdl.input(message=f"tns:{request.table.name}")]
+    parts = [wsdl.documentation(summary), wsdl.input(message=f"tns:{_name(request, prefixes)}")]
     if reply and fault:
-        parts.append(wsdl.output(message=f"tns:{reply.table.name}"))
-        parts.append(wsdl.fault(message=f"tns:{fault.table.name}", name=fault.table.name))
+        parts.append(wsdl.output(message=f"tns:{_name(reply, prefixes)}"))
+        parts.append(wsdl.fault(message=f"tns:{_name(fault, prefixes)}", name=fault.table.name))
     return wsdl.operation(*parts, name=request.table.name)
 
 

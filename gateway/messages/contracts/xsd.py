@@ -1,12 +1,13 @@
 """The XML Schema of every message."""
 
 from collections.abc import Iterable, Iterator
+from urllib.parse import quote
 
 from lxml import etree
 from lxml.builder import ElementMaker
 
 from gateway.messages.contracts.json_schema import list_constraints, named_types, value_constraints
-from gateway.messages.declaring.tables import Attribute, Table
+from gateway.messages.declaring.tables import NAMESPACE, Attribute, OpaqueTable, Table
 from gateway.messages.declaring.value_types import CodeList, Schema
 from gateway.messages.document import TEXT
 from gateway.messages.formats.xml import text_of
@@ -28,14 +29,24 @@ _BASES = {
 _FACETS = {"minimum": "minInclusive", "maximum": "maxInclusive", "maxLength": "maxLength"}
 
 
-def schema_element(messages: Iterable[Message]) -> etree._Element:
-    roots = list({message.table.name: message.table for message in messages}.values())
-    namespace = roots[0].xmlns
+def schema_element(
+    messages: Iterable[Message], namespace: str = NAMESPACE, files_url: str = ""
+) -> etree._Element:
+    """A partner's own schemas are referred to, at their paths under `files_url`."""
+    tables = [message.table for message in messages]
+    roots = list({each.name: each for each in tables if not isinstance(each, OpaqueTable)}.values())
     schema = etree.Element(
         f"{{{XSD}}}schema",
         {"targetNamespace": namespace, "elementFormDefault": "qualified"} if namespace else {},
         {"xs": XSD, "tns": namespace} if namespace else {"xs": XSD},
     )
+    others = {e.schema: e.xmlns for e in tables if isinstance(e, OpaqueTable) and e.schema}
+    for path, xmlns in others.items():
+        location = {"schemaLocation": files_url + quote(path)}
+        named = {"namespace": xmlns} if xmlns else {}
+        schema.append(
+            xs.include(location) if xmlns == namespace else xs("import", named | location)
+        )
     prefix = "tns:" if namespace else ""
     schema.extend([xs.element(name=root.name, type=prefix + root.name) for root in roots])
     for kind in named_types(roots):

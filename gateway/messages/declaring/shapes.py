@@ -43,6 +43,7 @@ class RowShape(Shape, rename={"is_list": "list"}):
     default: Scalar | None = None
     fixed: str | None = None
     example: Any = None
+    pattern: str | None = None
     bare_date: Literal["start", "end"] | None = None
     also: list[str] = []
     rules: list[RuleShape] = []

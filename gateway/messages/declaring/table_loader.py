@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import msgspec
 
-from gateway.messages.declaring import rules
+from gateway.messages.declaring import date_patterns, rules
 from gateway.messages.declaring.shapes import CodesShape, IncludeShape, RowShape, TableShape
 from gateway.messages.declaring.tables import Attribute, Table
 from gateway.messages.declaring.value_types import (
@@ -52,6 +52,11 @@ def attribute_of(
         kind = day_type(calendar, takes_dates=True)
     else:
         kind = PLAIN_TYPES.get(name) or named_type(name)
+    if pattern := row.pop("pattern", None):
+        if not isinstance(kind, Instant):
+            raise ValueError("a row's own pattern is for a date or an instant; text takes a rule")
+        date_patterns.check(pattern, not isinstance(kind, Date), calendar)
+        kind = replace(kind, pattern=pattern)
     row_rules = [_rule(**spec) for spec in row.pop("rules", ())]
     if "fixed" in row:
         row["default"] = row.pop("fixed")

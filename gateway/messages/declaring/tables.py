@@ -6,8 +6,8 @@ from functools import cached_property
 from typing import Any, Literal
 
 from gateway.messages.declaring.rules import Rule
-from gateway.messages.declaring.value_types import ValueType
-from gateway.messages.document import TEXT, Record
+from gateway.messages.declaring.value_types import Text, ValueType
+from gateway.messages.document import TEXT, WHOLE, Record
 from gateway.model.calendar import Calendar
 
 NAMESPACE = "urn:market-gateway:v1"
@@ -110,8 +110,27 @@ class Table:
         )
         return list(dict.fromkeys([self.namespace, *inner])) if self.namespace else []
 
+    @cached_property
+    def is_personal(self) -> bool:
+        """Whether any of its values, however deep, is about a person."""
+        return any(
+            row.type.is_personal if isinstance(row.type, Table) else row.personal
+            for row in self.attributes
+        )
+
+    def split(self, path: str) -> tuple[str, str]:
+        """A path's first name, which may itself hold dots, and the rest."""
+        names = (name for name in self.by_name if f"{path}.".startswith(f"{name}."))
+        name = max(names, key=len, default=path)
+        return name, path[len(name) + 1 :]
+
+    def record_with(self, path: str, value: Any) -> Record:
+        name, rest = self.split(path)
+        inner = self.by_name[name].type
+        return {name: inner.record_with(rest, value) if isinstance(inner, Table) else value}
+
     def at(self, path: str) -> Attribute:
-        name, _, rest = path.partition(".")
+        name, rest = self.split(path)
         attribute = self.by_name.get(name)
         if attribute and not rest:
             return attribute
@@ -133,11 +152,28 @@ class Table:
         return {attribute.header: path for path, attribute in self.walk() if attribute.header}
 
 
+@dataclass(frozen=True, eq=False)
+class OpaqueTable(Table):
+    """Stands for a partner's document that no table describes. Its one row is the whole of it."""
+
+    # The path of its XSD among the format's published files, if it is XML with a known root.
+    schema: str | None = None
+
+    @classmethod
+    def of(
+        cls, name: str, xmlns: str, calendar: Calendar, is_personal: bool, schema: str | None = None
+    ) -> "OpaqueTable":
+        whole = Attribute(WHOLE, Text(), required=True, personal=is_personal)
+        description = "The partner's own document."
+        return cls(name, description, (whole,), calendar, "Z", xmlns=xmlns, schema=schema)
+
+
 def value_at(values: Mapping[str, Any], path: str) -> Any:
-    if "." not in path:
-        return values.get(path)
     name, _, rest = path.partition(".")
-    return value_at(values.get(name) or {}, rest)
+    while rest and not isinstance(values.get(name), dict):  # A name may hold dots.
+        step, _, rest = rest.partition(".")
+        name = f"{name}.{step}"
+    return value_at(values[name], rest) if rest else values.get(name)
 
 
 def put_at(values: dict[str, Any], path: str, value: Any) -> None:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 from typing import Any
 
+from gateway.messages.declaring import date_patterns
 from gateway.messages.document import Upload
 from gateway.messages.faults import Fault, General, either, shown
 from gateway.model import identifiers as ids
@@ -152,9 +153,14 @@ class Instant(ValueType):
 
     calendar: Calendar
     takes_dates: bool
+    # For `strftime`, in place of ISO 8601.
+    pattern: str | None = None
     name = "instant"
 
     def read(self, raw: object) -> date | datetime:
+        if self.pattern:
+            spelt = raw if isinstance(raw, str) else shown(raw)  # JSON may have it as a number.
+            return date_patterns.read(spelt, self.pattern, self.calendar)
         text = raw.strip().upper() if isinstance(raw, str) else ""
         try:
             if self.takes_dates and (match := _DATE.fullmatch(text)):
@@ -171,6 +177,8 @@ class Instant(ValueType):
         raise unreadable(raw, f"{or_date}an instant like 2026-07-01T00:00:00+03:00")
 
     def schema(self) -> Schema:
+        if self.pattern:
+            return {"type": "string"}
         return _DATE_OR_INSTANT if self.takes_dates else {"type": "string", "format": "date-time"}
 
 
@@ -222,12 +230,12 @@ class Date(Instant):
     name = "date"
 
     def read(self, raw: object) -> date | datetime:
-        if not (isinstance(raw, str) and _DATE.fullmatch(raw.strip().upper())):
+        if not (self.pattern or (isinstance(raw, str) and _DATE.fullmatch(raw.strip().upper()))):
             raise unreadable(raw, "a date like 2026-07-01")
         return super().read(raw)
 
     def schema(self) -> Schema:
-        return {"type": "string", "format": "date"}
+        return super().schema() if self.pattern else {"type": "string", "format": "date"}
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from gateway.messages.checking.validation import Checked
 from gateway.messages.declaring.tables import Table
 from gateway.messages.declaring.value_types import Quantity
 from gateway.messages.document import Record, Row
-from gateway.messages.faults import General
+from gateway.messages.faults import General, renamed
 from gateway.messages.files.decimal_marks import DecimalMarks
 from gateway.messages.files.rows import RowChecker, normalise, read_rows
 from gateway.messages.formats import Format
@@ -144,7 +144,9 @@ class FileValidator:
     def warnings(self) -> tuple[Violation, ...]:
         """At most MOST_FAULTS, taken from each rule in turn."""
         by_turns = zip_longest(self._ignored.values(), *self._warnings.values())
-        return tuple(islice(filter(None, chain.from_iterable(by_turns)), MOST_FAULTS))
+        first = tuple(islice(filter(None, chain.from_iterable(by_turns)), MOST_FAULTS))
+        columns = self.source.columns
+        return tuple(renamed(each, columns) for each in first) if columns else first
 
 
 def _located(violation: Violation, row: int, sheet: str) -> Violation:

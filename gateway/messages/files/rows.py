@@ -1,7 +1,7 @@
 """The rows of a register file, and which column is which attribute."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
 from functools import lru_cache
 from itertools import chain, islice, starmap
@@ -49,6 +49,7 @@ def read_rows(
     With `on_skipped_sheet`, all sheets are read, and it is called for each that has no header.
     """
     known = {normalise(name) for table in tables for name in table.by_any_name}
+    known |= set(map(normalise, source.columns.values()))
     if source.is_workbook:
         rows = workbook_reader.rows(
             source.file, lambda name: normalise(name) in known, on_skipped_sheet
@@ -58,13 +59,42 @@ def read_rows(
     elif form in (Format.CSV, Format.XLSX):
         rows = csv.rows(source, lambda name: normalise(name) in known)
     else:
-        return json.rows(source) if form is Format.JSON else xml.rows(source)
+        rows = json.rows(source) if form is Format.JSON else xml.rows(source)
+        return _with_our_names(rows, source.columns, has_header=False)
     try:
-        return chain(list(islice(rows, 1)), rows)
+        return _with_our_names(chain(list(islice(rows, 1)), rows), source.columns, has_header=True)
     except NoHeader as missing:
         needed = (", ".join(e.name for e in table.attributes if e.required) for table in tables)
         hint = f". It needs the columns {'; or '.join(needed)}" if len(tables) < 3 else ""
+        if source.columns:
+            hint, advice = f". It needs the columns {', '.join(source.columns.values())}", ""
         raise General.SYNTAX.fault(f"{missing}{hint}{advice}").refusal() from None
+
+
+def _with_our_names(
+    rows: Iterator[Row], columns: Mapping[str, str], has_header: bool
+) -> Iterator[Row]:
+    """Rename a partner's columns. A header that lacks one is refused: its values would be lost."""
+    ours = {normalise(header): name for name, header in columns.items()}
+    taken = set(map(normalise, columns))
+
+    @lru_cache(_MOST_HEADERS)
+    def rename(headers: tuple[str, ...]) -> tuple[str, ...]:
+        keys = list(map(normalise, headers))
+        absent = [header for header in columns.values() if normalise(header) not in keys]
+        if not has_header:  # A row of JSON or XML leaves out what it has no value for.
+            others = (header for header in headers if normalise(header) not in ours)
+            absent = list(filter(None, (misspelt(header, absent) for header in others)))
+        if absent:
+            complaint = f"lacks the column '{absent[0]}', which its format names"
+            raise General.REQUIRED.fault(complaint).refusal()
+        # A column that happens to bear one of our mapped names means something else.
+        return tuple(
+            ours.get(key) or (f"the file's own '{header}'" if key in taken else header)
+            for key, header in zip(keys, headers, strict=True)
+        )
+
+    return (row._replace(names=rename(row.names)) for row in rows) if columns else rows
 
 
 class _Header(NamedTuple):

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from enum import StrEnum, auto
-from functools import partial
 
 from gateway.messages.declaring.tables import NAMESPACE, Table
 from gateway.messages.document import Document, Record
@@ -16,12 +15,25 @@ class Format(StrEnum):
     SOAP = auto()
     CSV = auto()
     XLSX = auto()
+    # Whatever a partner's stylesheet writes as text.
+    TEXT = auto()
+
+
+MEDIA_TYPES = {
+    "application/json": Format.JSON,
+    "application/xml": Format.XML,
+    "text/xml": Format.XML,
+}
+LIST_MEDIA_TYPES = MEDIA_TYPES | {
+    "text/csv": Format.CSV,
+    "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet": Format.XLSX,
+}
 
 
 _ENCODERS: dict[Format, Callable[[Table, Record], Iterator[bytes]]] = {
     Format.JSON: json.encode,
     Format.XML: xml.encode,
-    Format.SOAP: partial(soap.encode, soap.Version.SOAP_11),
+    Format.SOAP: lambda table, record: xml.encode(table, record, soap.envelope()),
     Format.CSV: sheet_writer.encode_csv,
     Format.XLSX: sheet_writer.encode_xlsx,
 }

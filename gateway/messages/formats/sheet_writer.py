@@ -120,13 +120,14 @@ def _used_columns(table: Table, layout: Table, first: Record, whole: Record) -> 
     return {name: pick for name, pick in columns.items() if name not in unused}
 
 
-def _csv_line(cells: Sequence[Any]) -> bytes:
+def never_a_formula(text: str) -> str:
     """CSV has no way to mark text, so an apostrophe goes before what could start a formula."""
+    return f"'{text}" if text.lstrip(" ").startswith(_FORMULA_STARTS) else text
+
+
+def _csv_line(cells: Sequence[Any]) -> bytes:
     csv.writer(text := io.StringIO()).writerow(
-        f"'{cell}"
-        if isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
-        else cell
-        for cell in cells
+        never_a_formula(cell) if isinstance(cell, str) else cell for cell in cells
     )
     return text.getvalue().encode()
 

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 from lxml import etree
 
-from gateway.messages.declaring.tables import NAMESPACE, Table
-from gateway.messages.document import Record
+from gateway.messages.declaring.tables import NAMESPACE
 from gateway.messages.faults import General
 from gateway.messages.formats import addressing, xml
 from gateway.model.privacy import masked
@@ -135,7 +134,10 @@ def _texts(node: xml.Node) -> Iterator[str]:
         yield from _texts(child)
 
 
-def _body(version: Version, headers: Sequence[etree._Element]) -> list[xml.Wrapper]:
+def envelope(
+    version: Version = Version.SOAP_11, headers: Sequence[etree._Element] = ()
+) -> list[xml.Wrapper]:
+    """The elements around a message."""
     prefixes = {"soap": version.namespace}
     header = etree.Element(version.tag("Header"), nsmap=prefixes)
     header.extend(headers)
@@ -145,19 +147,10 @@ def _body(version: Version, headers: Sequence[etree._Element]) -> list[xml.Wrapp
     ]
 
 
-def encode(
-    version: Version, table: Table, record: Record, headers: Sequence[etree._Element] = ()
-) -> Iterator[bytes]:
-    return xml.encode(table, record, _body(version, headers))
-
-
-def encode_fault(
-    version: Version,
-    table: Table,
-    record: Record,
-    refusal: Refusal,
-    headers: Sequence[etree._Element] = (),
-) -> Iterator[bytes]:
+def fault_envelope(
+    refusal: Refusal, version: Version = Version.SOAP_11, headers: Sequence[etree._Element] = ()
+) -> list[xml.Wrapper]:
+    """The elements around an error message."""
     is_ours = refusal.cause in (Cause.INTERNAL, Cause.UNAVAILABLE, *HUB_CAUSES)
     if version is Version.SOAP_11:
         side, detail = "Server" if is_ours else "Client", "detail"
@@ -173,4 +166,4 @@ def encode_fault(
     code.text = f"soap:{refusal.fault_code if isinstance(refusal, EnvelopeRefusal) else side}"
     reason.text = str(refusal)
     fault = xml.Wrapper(version.tag("Fault"), leading=[code_holder, reason_holder])
-    return xml.encode(table, record, [*_body(version, headers), fault, xml.Wrapper(detail)])
+    return [*envelope(version, headers), fault, xml.Wrapper(detail)]

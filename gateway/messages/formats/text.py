@@ -6,7 +6,7 @@ import io
 import logging
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 from importlib.resources.abc import Traversable
 from typing import IO
@@ -64,6 +64,8 @@ class Source(Upload):
         self._head, self.charset = self.file.read(256), charset
         self.is_workbook = self._head.startswith(_WORKBOOKS)
         self.guess: str | None = None
+        # In a partner's file: the header of each of our attributes that it names otherwise.
+        self.columns: Mapping[str, str] = {}
 
     @classmethod
     def of_file(cls, file: IO[bytes], charset: str | None = None) -> "Source":
@@ -126,6 +128,25 @@ class Source(Upload):
 
     def first_character(self) -> str:
         return next((text[0] for chunk in self.chunks() if (text := chunk.lstrip())), "")
+
+
+def charset_of(encoding: str) -> str:
+    """The name for a Content-Type of an encoding that we write. Raises a ValueError."""
+    try:
+        name = codecs.lookup(encoding).name
+    except LookupError:
+        name = ""
+    if not _CHARACTER_SETS.fullmatch(name):
+        raise ValueError(f"'{encoding}' is no known encoding; use one like UTF-8 or windows-1257")
+    name = name.replace("cp", "windows-").replace("iso", "iso-").replace("ascii", "us-ascii")
+    return name.removesuffix("-sig").replace("-le", "le").replace("-be", "be")
+
+
+def encoded(text: str, encoding: str) -> bytes:
+    try:
+        return text.encode(encoding)
+    except UnicodeEncodeError as error:
+        raise ValueError(f"{encoding} has no U+{ord(text[error.start]):04X}") from None
 
 
 def text_of_file(file: Traversable) -> str:

@@ -1,8 +1,9 @@
 """XML: elements bear the attribute names, and a list is a repeated element."""
 
 import io
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from decimal import Decimal
@@ -23,6 +24,8 @@ from gateway.model.problem import Refusal, printable
 _XSI = "{http://www.w3.org/2001/XMLSchema-instance}"
 _XSI_PREFIX = {"xsi": _XSI[1:-1]}
 _NIL = {f"{_XSI}nil": "true"}
+_MOST_ATTRIBUTES = 200
+_LATE_DECLARATION = re.compile(r"\A(\s+)(<\?xml[^>]*>)")
 
 
 @dataclass(slots=True)
@@ -64,7 +67,7 @@ class _Builder:
         self.open = [Node("", "", {})]
 
     def doctype(self, *_: object) -> None:
-        raise General.DTD.fault("has a DTD, which is not allowed")
+        raise _has_dtd()
 
     def start(self, tag: str, attributes: Mapping[str, str]) -> None:
         if len(self.open) > MOST_NESTING:
@@ -84,6 +87,10 @@ class _Builder:
 
     def close(self) -> None:
         """lxml insists on this method."""
+
+
+def _has_dtd() -> Fault:
+    return General.DTD.fault("has a DTD, which is not allowed")
 
 
 def malformed(why: str) -> Refusal:
@@ -123,6 +130,23 @@ def root_of(source: Source) -> Node:
     return next(_parse_chunks(source))[0]
 
 
+def tree(text: str) -> etree._Element:
+    """Parse with lxml's own elements, which know their lines and keep mixed content in order."""
+    # lxml is quadratic in a tag's attributes, so count them first. No tag holds a second `<`.
+    for match in re.finditer(f"<[^<]{{{4 * _MOST_ATTRIBUTES},}}", text):
+        tag = match[0]
+        if min(tag.count("="), tag.count('"') + tag.count("'")) > _MOST_ATTRIBUTES:
+            raise malformed(f"an element has more than {_MOST_ATTRIBUTES} attributes")
+    parser = etree.XMLParser(resolve_entities=False, no_network=True, encoding="utf-8")
+    try:
+        root = etree.fromstring(_LATE_DECLARATION.sub(r"\2\1", text).encode(), parser)
+    except (etree.XMLSyntaxError, ValueError) as error:
+        raise malformed(printable(getattr(error, "msg", None) or str(error), 200)) from None
+    if root.getroottree().docinfo.doctype:
+        raise _has_dtd().refusal()
+    return root
+
+
 def rows(source: Source, longest: int = LONGEST_ROW) -> Iterator[Row]:
     """The root's children, without holding the file in memory."""
     number = pieces = 0
@@ -149,13 +173,19 @@ class Wrapper(NamedTuple):
     leading: Sequence[etree._Element] = ()
 
 
-def encode(table: Table, record: Record, around: Sequence[Wrapper] = ()) -> Iterator[bytes]:
-    buffer = io.BytesIO()
+@contextmanager
+def writing(buffer: io.BytesIO, around: Sequence[Wrapper]) -> Iterator[Any]:
+    """Yield lxml's incremental writer, inside the wrappers."""
     with etree.xmlfile(buffer, encoding="utf-8") as writer, ExitStack() as opened:
         writer.write_declaration()
         for wrapper in around:
             opened.enter_context(writer.element(wrapper.tag, nsmap=dict(wrapper.prefixes)))
             writer.write(*wrapper.leading)
+        yield writer
+
+
+def encode(table: Table, record: Record, around: Sequence[Wrapper] = ()) -> Iterator[bytes]:
+    with writing(buffer := io.BytesIO(), around) as writer:
         default, *others = table.namespaces or [table.xmlns]
         prefixes = {None: default} | {f"n{n}": each for n, each in enumerate(others, 1)}
         root = f"{{{default}}}{table.name}" if default else table.name

@@ -8,6 +8,7 @@ from typing import Any
 from flask import Blueprint, Response, g, render_template, request
 
 from gateway.estonia.metering import days
+from gateway.messages.catalogue import CONTRACTS
 from gateway.messages.declaring.value_types import Day
 from gateway.messages.faults import Fault
 from gateway.model.balance import TALLINN, Commodity
@@ -91,7 +92,8 @@ class _Pages(Pages):
         )
         if request.method == "POST":
             try:
-                answer = self.ask("reconcile", periodStart=start, periodEnd=end, file=g.file)
+                file = {"file": g.file, "as": parameter("as") or None}
+                answer = self.ask("reconcile", periodStart=start, periodEnd=end, **file)
             except Refusal as error:
                 if not error.violations:
                     raise
@@ -104,6 +106,9 @@ class _Pages(Pages):
             answer=answer,
             findings=nlargest(_MOST_FINDINGS, findings, key=lambda each: each.at_stake or 0),
             refusal=refusal,
+            layouts={
+                n: n for n, e in self.gateway.catalogue.partners.items() if CONTRACTS in e.imports
+            },
             start=start,
             end=end,
         )

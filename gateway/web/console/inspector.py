@@ -11,7 +11,7 @@ from lxml import etree
 from gateway.messages.catalogue import Catalogue
 from gateway.messages.checking.recognition import AmbiguousMessage
 from gateway.messages.checking.translation import FORMS
-from gateway.messages.declaring.tables import Table
+from gateway.messages.declaring.tables import OpaqueTable, Table
 from gateway.messages.formats.text import Source
 from gateway.model.problem import Refusal
 from gateway.partners.recognition import format_of, read_any, recognise_any
@@ -55,15 +55,15 @@ def _inspect(catalogue: Catalogue, text: str, name: str) -> dict[str, Any]:
 
 def _anchor(table: Table | None, path: str) -> str | None:
     """The anchor on the reference page: the attribute's row, or else the table that lacks it."""
-    if table is None or not path:
+    if table is None or isinstance(table, OpaqueTable) or not path:
         return None
-    *parents, last = re.sub(r"\[\d+\]", "", path).split(".")
-    if table.bare_list not in (*parents, last):
+    path = re.sub(r"\[\d+\]", "", path)
+    if table.bare_list not in path.split("."):
         table = table.entry
-    for name in parents:
-        if (row := table.find(name)) and isinstance(row.type, Table):
-            table = row.type
-    return f"{table.name}.{last}" if last in table.by_name else table.name
+    name, rest = table.split(path)
+    while rest and isinstance(inner := table.by_name[name].type, Table):
+        table, (name, rest) = inner, inner.split(rest)
+    return f"{table.name}.{name}" if name in table.by_name else table.name
 
 
 def _indented(data: bytes) -> str:

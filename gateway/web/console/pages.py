@@ -11,11 +11,10 @@ from gateway.messages import formats
 from gateway.messages.catalogue import Operation
 from gateway.messages.declaring.tables import Table
 from gateway.messages.document import Document, Record
-from gateway.messages.formats import Format
+from gateway.messages.formats import LIST_MEDIA_TYPES, Format
 from gateway.model.balance import TALLINN, Area
 from gateway.model.problem import Cause, Refusal
 from gateway.web import replies
-from gateway.web.bodies import LIST_MEDIA_TYPES
 from gateway.web.call import call
 from gateway.web.console.session import caller
 from gateway.wiring import Gateway

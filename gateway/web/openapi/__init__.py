@@ -1,6 +1,6 @@
 """Builds the OpenAPI document from the catalogue."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from http import HTTPStatus
 from importlib.metadata import version
 from typing import Any
@@ -14,18 +14,18 @@ from gateway.messages.contracts.json_schema import (
     reference,
     table_schema,
 )
-from gateway.messages.declaring.tables import Table
+from gateway.messages.declaring.tables import OpaqueTable, Table
 from gateway.messages.declaring.value_types import Schema
-from gateway.messages.formats import Format
+from gateway.messages.formats import MEDIA_TYPES, Format
 from gateway.messages.message import Market, Message
 from gateway.messages.queries.filters import LIKE_OPERATORS
 from gateway.messages.queries.query import VALID_AT, query_table
 from gateway.messages.resources import Access, Resource
 from gateway.model.listing import COMPARISONS
 from gateway.model.problem import Cause
-from gateway.web.bodies import LIST_MEDIA_TYPES, MEDIA_TYPES, UPLOAD_MEDIA_TYPES
+from gateway.web.bodies import UPLOAD_MEDIA_TYPES
 from gateway.web.errors import STATUSES
-from gateway.web.openapi.webhooks import deliveries_in, webhooks
+from gateway.web.openapi.webhooks import soap_deliveries_in, webhooks
 from gateway.web.routes.adapter import ADAPTER_PATH
 from gateway.web.routes.tokens import FIS_PATH, GRANT, GRANTS, KEYCLOAK_PATH, TOKEN_PATH
 
@@ -54,14 +54,14 @@ def openapi_document(catalogue: Catalogue, root: str = "") -> dict[str, Any]:
     flows = {"clientCredentials": {"tokenUrl": root + TOKEN_PATH, "scopes": {}}}
     spec.components.security_scheme("oauth", {"type": "oauth2", "flows": flows})
     spec.components.security_scheme("bearer", {"type": "http", "scheme": "bearer"})
-    roots = [message.table for message in catalogue.contract_messages]
+    roots = [m.table for m in catalogue.contract_messages if not isinstance(m.table, OpaqueTable)]
     for kind in named_types(roots):
         namespace = {"namespace": catalogue.namespace} if catalogue.namespace else {}
         xml = {"xml": {"name": kind.name} | namespace} if kind in roots else {}
         schema = table_schema(kind) if isinstance(kind, Table) else kind.schema()
         spec.components.schema(kind.name, schema | xml)
-    for operation in catalogue.operations.values():
-        spec.path(operation.path, operations=_operation(catalogue, operation))
+    for name, operation in catalogue.operations.items():
+        spec.path(operation.path, operations=_operation(catalogue, name, operation))
     for register in catalogue.registers.values():
         spec.path(register.path, operations=_upload(catalogue, register))
     for resource in catalogue.resources.values():
@@ -86,7 +86,7 @@ def _description(catalogue: Catalogue, root: str) -> str:
             for path in catalogue.soap_paths[:1]
         ),
     ]
-    if deliveries_in(catalogue) and catalogue.namespace:
+    if soap_deliveries_in(catalogue):
         sentences.append(f"A receiver of deliveries has a [WSDL]({base}/soap/receiver?wsdl) too.")
     return " ".join(sentences).strip()
 
@@ -105,8 +105,10 @@ def _add_built_in_routes(spec: APISpec, catalogue: Catalogue) -> None:
     spec.path("/ready", operations=_status("Ready", "Whether the database answers", unavailable))
 
 
-def _content(message: Message, media_types: dict[str, Format] = MEDIA_TYPES) -> Schema:
-    table = message.table
+def _content(message: Message, media_types: Mapping[str, Format] | None = None) -> Schema:
+    table, media_types = message.table, media_types or message.media_types
+    if isinstance(table, OpaqueTable):
+        return {media_type: {"schema": _TEXT} for media_type in message.media_types}
     ref = reference(table.name)
     schemas = {
         Format.JSON: attribute_schema(table.by_name[table.bare_list]) if table.bare_list else ref,
@@ -118,12 +120,13 @@ def _content(message: Message, media_types: dict[str, Format] = MEDIA_TYPES) -> 
     }
 
 
-def _body(message: Message, media_types: dict[str, Format] = MEDIA_TYPES) -> Schema:
+def _body(message: Message, media_types: Mapping[str, Format] = MEDIA_TYPES) -> Schema:
     """Describe a request body, with an example: Swagger UI would invent another party's."""
     table, content = message.table, _content(message, media_types)
     rows = [row for row in table.entry.attributes if row.example is not None and not row.read_only]
     example = {row.name: row.example for row in rows}
-    content["application/json"]["example"] = [example] if table.bare_list else example
+    if "application/json" in content:
+        content["application/json"]["example"] = [example] if table.bare_list else example
     return {"content": content, "required": any(row.required for row in table.attributes)}
 
 
@@ -136,7 +139,7 @@ def _response(status: int, message: Message) -> Schema:
     if "x-total-pages" in headers:
         revision = {"description": "The revision of the area.", "schema": {"type": "integer"}}
         headers["x-revision"] = revision
-    content = _content(message, LIST_MEDIA_TYPES if message.has_sheets else MEDIA_TYPES)
+    content = _content(message)
     description = table.description if status < 300 else HTTPStatus(status).phrase
     return {"description": description, "headers": headers, "content": content}
 
@@ -171,10 +174,12 @@ def _secured(
     }
 
 
-def _operation(catalogue: Catalogue, operation: Operation) -> Schema:
+def _operation(catalogue: Catalogue, name: str, operation: Operation) -> Schema:
     table, market, reply = operation.request.table, operation.market, operation.reply
     parameters = _parameters("header", table, table.headers)
     body = _body(operation.request)
+    if operation.example and operation.example.lstrip().startswith(b"<"):
+        body["content"]["application/xml"]["example"] = operation.example.decode(errors="replace")
     if operation.body:
         parameters += _parameters("query", table, operation.query)
         content = {media_type: {"schema": _TEXT} for media_type in ("text/csv", _ANY_FILE)}
@@ -182,7 +187,7 @@ def _operation(catalogue: Catalogue, operation: Operation) -> Schema:
         body = {"description": description, "content": content, "required": True}
     refusals, status = operation.refusals, 201 if operation.writes else 200
     spec = _secured(catalogue, market, operation.summary, reply, parameters, refusals, status)
-    spec |= {"operationId": operation.name, "description": table.description, "requestBody": body}
+    spec |= {"operationId": name, "description": table.description, "requestBody": body}
     return {operation.method.lower(): spec}
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from gateway.messages.catalogue import Catalogue
+from gateway.messages.declaring.tables import OpaqueTable
 from gateway.messages.declaring.value_types import Schema
 from gateway.messages.message import Message
 from gateway.model.subscription import Topic
@@ -34,6 +35,12 @@ _HEADERS = {
 def deliveries_in(catalogue: Catalogue) -> dict[Topic, Message]:
     operations = {topic: catalogue.form_of(topic.request) for topic in Topic}
     return {topic: operation.reply for topic, operation in operations.items() if operation}
+
+
+def soap_deliveries_in(catalogue: Catalogue) -> list[Message]:
+    """Those that a receiver's WSDL can describe."""
+    replies = deliveries_in(catalogue).values() if catalogue.namespace else ()
+    return [e for e in replies if not isinstance(e.table, OpaqueTable) or e.table.schema]
 
 
 def _parameter(name: str, description: str, schema: Schema, required: bool) -> Schema:

@@ -8,7 +8,7 @@ import orjson
 from flask import Flask, Response, request
 from werkzeug.routing import BaseConverter
 
-from gateway.messages.formats import Format, json
+from gateway.messages.formats import MEDIA_TYPES, Format, json
 from gateway.messages.formats.text import Source
 from gateway.model.problem import Refusal
 from gateway.norway.fis.client import FisReply, Refused
@@ -65,7 +65,7 @@ def install(app: Flask, gateway: Gateway, authenticator: Authenticator, fis: Fis
 
 
 def _body() -> bytes:
-    if request.mimetype and bodies.MEDIA_TYPES.get(request.mimetype) is not Format.JSON:
+    if request.mimetype and MEDIA_TYPES.get(request.mimetype) is not Format.JSON:
         raise bodies.unsupported("Content-Type", "this route is passed on, as application/json")
     if body := bodies.message_bytes():
         json.decode(Source(body))

@@ -5,7 +5,8 @@ from functools import partial
 from flask import Flask, Response, request
 
 from gateway.messages.catalogue import Catalogue
-from gateway.messages.formats import mtom, xml
+from gateway.messages.declaring.tables import OpaqueTable
+from gateway.messages.formats import Format, mtom, xml
 from gateway.messages.formats.addressing import Addressing
 from gateway.messages.formats.soap import Envelope, Version
 from gateway.messages.formats.text import Source
@@ -25,7 +26,7 @@ def status_on_the_wire(catalogue: Catalogue, route: str, status: int, body: byte
     return Envelope.of(xml.parse(Source(body))).fault_status()
 
 
-def _envelope() -> Envelope:
+def _envelope() -> tuple[Envelope, Source]:
     """Parse the envelope. The SOAP version is guessed first, so that a parse fault uses it."""
     content_type = request.headers.get("Content-Type", "")
     is_12 = Version.SOAP_12.media_type in content_type.lower()
@@ -40,13 +41,13 @@ def _envelope() -> Envelope:
         source = Source(body, request.mimetype_params.get("charset"))
     envelope = Envelope.of(xml.parse(source))
     call().soap_version = envelope.version
-    return envelope
+    return envelope, source
 
 
 def _serve(gateway: Gateway, authenticator: Authenticator) -> Response:
     current, catalogue = call(), call().catalogue
     faults = check_headers(catalogue)
-    envelope = _envelope()
+    envelope, source = _envelope()
     current.addressing = Addressing.from_headers(envelope.headers())
     # Even a refused login gets the fault that the WSDL declares for its operation.
     current.operation = next((catalogue.over_soap(each.name) for each in envelope.body()), None)
@@ -56,6 +57,8 @@ def _serve(gateway: Gateway, authenticator: Authenticator) -> Response:
     operation = catalogue.soap_operation(document.root or "")
     if isinstance(operation, ResourceOperation):
         return resources.over_soap(gateway, operation, caller, document, faults)
+    if isinstance(operation.request.table, OpaqueTable):
+        document = operation.request.decode(source, Format.SOAP)
     return answer_to(gateway, operation, caller, document, faults)
 
 

@@ -1,0 +1,69 @@
+"""`gateway formats`: starts a partner format, and checks a folder of them."""
+
+from importlib.resources import files
+from pathlib import Path
+
+import click
+
+from gateway.messages.declaring.yaml_nodes import Mistakes
+from gateway.messages.loader import built_in_catalogue
+from gateway.partners.loader import check_name, with_formats
+from gateway.partners.routes import check_path
+from gateway.replay.format_trial import sample_gateway, try_format
+from gateway.settings import formats_dir
+
+
+@click.group()
+def formats() -> None:
+    """Work with partner formats."""
+
+
+@formats.command()
+@click.argument("folder", required=False, type=click.Path(exists=True, path_type=Path))
+def check(folder: Path | None) -> None:
+    """List every mistake in FOLDER, or in GATEWAY_FORMATS_DIR, with its file and row. Then answer
+    each operation's example from the sample market.
+
+    Exits with 0 if there is no mistake, 1 if there are some, and 2 on a wrong call.
+    """
+    if not (folder := folder or formats_dir()):
+        raise click.UsageError("Name a folder, or set GATEWAY_FORMATS_DIR")
+    try:
+        if not with_formats(folder).partners:
+            raise click.ClickException(f"{folder} holds no format")
+    except Mistakes as mistakes:
+        click.echo(mistakes)
+        raise click.exceptions.Exit(1) from mistakes
+    has_mistakes = False
+    with sample_gateway(folder) as gateway:
+        for name, each in gateway.catalogue.partners.items():
+            offers = [*sorted(each.paths), *(f"imports {kind}" for kind in each.imports)]
+            click.echo(f"{name}: {', '.join(offers)}")
+            for subject, words, is_mistake in dict.fromkeys(try_format(gateway, each)):
+                click.echo(
+                    f"{'Mistake: ' * is_mistake}{name}: {subject}: {words}", err=not is_mistake
+                )
+                has_mistakes |= is_mistake
+    raise click.exceptions.Exit(int(has_mistakes))
+
+
+@formats.command()
+@click.argument("name")
+@click.argument("folder", required=False, type=click.Path(file_okay=False, path_type=Path))
+def new(name: str, folder: Path | None) -> None:
+    """Start the format NAME, with stylesheets that work, in FOLDER.
+
+    FOLDER is GATEWAY_FORMATS_DIR by default, or else ./formats.
+    """
+    try:
+        check_name(name)
+        check_path(f"/{name}/points", built_in_catalogue(), {})
+    except ValueError as error:
+        raise click.UsageError(str(error)) from None
+    folder = folder or formats_dir() or Path("formats")
+    if (target := folder / name).exists():
+        raise click.ClickException(f"{target} already exists")
+    target.mkdir(parents=True)
+    for file in files("gateway.partners").joinpath("starter").iterdir():
+        (target / file.name).write_text(file.read_text("utf-8").replace("NAME", name), "utf-8")
+    click.echo(f"Wrote {target}. Try it with: gateway formats check {folder}")

@@ -1,0 +1,1 @@
+<PointQuery xmlns="urn:example:NAME" id="Q-1"><Day>20260701</Day></PointQuery>
