@@ -200,7 +200,7 @@ def test_a_subscription_delivers_in_it(empty, run):
 
     with receiving() as receiver:
         assert "no operation answered by" in add("--message", "difference", "--as", "legacy").output
-        assert "use gateway or legacy" in add("--message", "change", "--as", "other").output
+        assert "use gateway, cim or legacy" in add("--message", "change", "--as", "other").output
         added = add(
             "--message", "change", "--as", "legacy", "--format", "soap", "--from-day", "2026-01-01"
         )

@@ -71,7 +71,7 @@ MISTAKES = [
         "there is no type dat; the nearest is date",
     ),
     (T, "{name: Day, type: date", "{name: Day, type: ChangeQuery", "would hold itself"),
-    (T, "{name: InReplyTo,", "{name: In.Reply,", "an XML name"),
+    (T, "{name: InReplyTo,", "{name: "p:InReplyTo",", "an XML name"),
     (T, 'fixed: "2.1"', "fixed: 2.1", "put it in quotes"),
     (T, "{name: Day,", "{rules: [{key: A, minimum: 1}], name: Day,", "does not suit this type"),
     (T, "{name: Day,", "{rules: [{key: A, after: Product}], name: Day,", "compares two dates"),

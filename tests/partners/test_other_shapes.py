@@ -3,6 +3,7 @@
 import re
 import shlex
 import subprocess
+from functools import partial
 
 import jsonschema
 import pytest
@@ -306,10 +307,10 @@ def test_a_hidden_supplier_stays_hidden_and_a_page_says_that_it_is_one(others):
 
 @pytest.mark.any_database
 def test_the_manual_leads_from_a_sample_to_a_route(api, run, tmp_path):
-    page = "docs/formats.md"
-    (sample, expected), (commands, curl) = blocks(page, "xml"), blocks(page, "sh")
+    shown = partial(blocks, "docs/formats.md", heading="From a sample to a route")
+    (sample, expected), (commands, curl) = shown("xml"), shown("sh")
     (tmp_path / "sample.xml").write_text(sample)
-    folder = {"GATEWAY_FORMATS_DIR": str(format_in(tmp_path, *blocks(page, "yaml")))}
+    folder = {"GATEWAY_FORMATS_DIR": str(format_in(tmp_path, *shown("yaml")))}
     checked, translated = (run(*shlex.split(e)[1:], **folder) for e in commands.splitlines()[1:])
     assert (checked.exit_code, '["BORDER"]' in translated.stdout) == (0, True)
     api.load((SAMPLES.parent / "estonia/agreement.csv").read_bytes())

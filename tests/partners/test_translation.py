@@ -135,7 +135,7 @@ def test_a_message_or_a_format_can_be_named(translate):
         translate(area_query(), "json", "gateway", "--message", "legacy/AreaQuery").exit_code == 0
     )
     assert translate(area_query(), "json", "gateway", "--message", "other/AreaQuery").exit_code == 2
-    assert "use gateway or legacy" in translate(area_query(), "json", "other").stderr
+    assert "use gateway, cim or legacy" in translate(area_query(), "json", "other").stderr
 
 
 def test_from_python(monkeypatch):

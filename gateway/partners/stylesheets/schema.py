@@ -46,7 +46,7 @@ class Schema:
             entries = list(islice(self._compiled.error_log, MOST_FAULTS))
         errors = []
         for entry in entries:
-            words = re.sub(r"\{[^{}' ]*:[^{}' ]*\}", "", entry.message)  # Namespaces.
+            words = re.sub(r"\{[^{}' :]*:[^{}' ]*\}", "", entry.message)  # Namespaces.
             named = re.match("Element '([^']*)'[:,] ", words)
             errors.append((named[1], entry.line, words[named.end() :]) if named else ("", 0, words))
         return errors
