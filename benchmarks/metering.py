@@ -11,7 +11,7 @@ import orjson
 import pandas as pd
 from sqlalchemy import literal, select
 
-from benchmarks import closings
+from benchmarks import closings, stylesheets
 from benchmarks.served import bytes_in
 from benchmarks.timing import command, medians, report
 from gateway.store import metering
@@ -263,4 +263,5 @@ def measure(small, large):
     assert len(orjson.loads(b"".join(c))[0]["periods"]) == 31 * SLOTS
     figures = f"{in_large * 1000:.0f} ms, {in_small * 1000:.0f} ms"
     report("... one point's month, large market to small", figures, in_large / in_small, 1.5, True)
+    stylesheets.measure(large)
     closings.measure(large, MONTH, points[large], uncached)

@@ -3,7 +3,7 @@
 import io
 
 from gateway.messages.catalogue import Catalogue
-from gateway.messages.checking.translation import FORMS, ValidMessage
+from gateway.messages.checking.translation import TARGETS, ValidMessage
 from gateway.messages.faults import either
 from gateway.messages.formats.text import Source
 from gateway.model.problem import Refusal, Violation
@@ -27,12 +27,12 @@ def validate(data: bytes | str, message: str | None = None) -> list[Violation]:
 def translate(
     data: bytes | str, to: str, message: str | None = None, partner: str | None = None
 ) -> bytes:
-    """The message as `json`, `xml`, `soap` or `canonical`. An invalid one raises a Refusal.
+    """The message as `json`, `xml`, `soap`, `canonical`, `csv` or `text`. A Refusal if invalid.
 
     `partner` names the format to write it in, or is `gateway`.
     """
-    if to not in FORMS:
-        raise ValueError(f"to can be {either(FORMS)}")
+    if to not in TARGETS:
+        raise ValueError(f"to can be {either(TARGETS)}")
     catalogue = with_formats(formats_dir())
     parsed = _read(catalogue, data, message)
     parsed = translated(catalogue, parsed, catalogue.format(partner)) if partner else parsed

@@ -7,7 +7,7 @@ import click
 from gateway.cli.common import seekable, warn, write_out
 from gateway.messages.catalogue import Catalogue
 from gateway.messages.checking.recognition import AmbiguousMessage
-from gateway.messages.checking.translation import FORMS, ValidMessage
+from gateway.messages.checking.translation import TARGETS, ValidMessage
 from gateway.messages.formats import Format
 from gateway.messages.formats.text import Source
 from gateway.model.identifiers import parse_eic
@@ -57,7 +57,7 @@ def validate(file: IO[bytes], name: str | None) -> None:
 @click.option(
     "--to",
     required=True,
-    type=click.Choice([*FORMS, Format.CSV.value, Format.TEXT.value], case_sensitive=False),
+    type=click.Choice(TARGETS, case_sensitive=False),
     help="`canonical` is the handlers' model, as JSON. `text` is what a stylesheet writes as that.",
 )
 @click.option(

@@ -143,6 +143,7 @@ class PartnerFile(NamedTuple):
     convert: Callable[[Source, Commodity | None], Source]
     # The qualified name of its root element, if that is known.
     root: str | None = None
+    example: bytes | None = None
 
 
 @dataclass(frozen=True)
@@ -182,6 +183,7 @@ class Catalogue:
         if catalogue := self.formats.get(name.strip().lower()):
             return catalogue
         complaint = f"There is no format '{printable(name)}' in GATEWAY_FORMATS_DIR"
+        complaint += "" if self.partners else ", which is empty or not set"
         raise Refusal(Cause.NOT_FOUND, f"{complaint}; use {either(self.formats)}")
 
     def file_as(

@@ -5,16 +5,19 @@ from collections.abc import Mapping
 from copy import copy
 from functools import partial
 
+from lxml import etree
+
 from gateway.messages import formats
 from gateway.messages.catalogue import CONTRACTS, Catalogue, PartnerFile
 from gateway.messages.declaring.tables import Table
 from gateway.messages.declaring.yaml_nodes import YamlNode
-from gateway.messages.faults import either, nearest_hint
+from gateway.messages.faults import General, either, nearest_hint
 from gateway.messages.files.rows import normalise
+from gateway.messages.formats import xml
 from gateway.messages.formats.text import Source
 from gateway.messages.message import Subject
 from gateway.model.balance import Commodity
-from gateway.model.calendar import Calendar, Clock
+from gateway.model.calendar import Clock
 from gateway.model.problem import Refusal
 from gateway.partners.shapes import ImportShape, StylesheetShape
 from gateway.partners.stylesheets.conversion import Conversion
@@ -34,7 +37,8 @@ def partner_file(
     sides = StylesheetShape(shape.stylesheet, shape.schema)
     if not (conversion := conversions.load(sides, node, True, table.is_personal)):
         return None
-    convert = partial(_converted, conversion, base, table.calendar, clock)
+    entry = table if shape.kind == CONTRACTS else base.registers[shape.kind].layout.table
+    convert = partial(_converted, conversion, base, entry, clock)
     return PartnerFile(convert, conversion.root.text if conversion.root else None)
 
 
@@ -67,7 +71,7 @@ def _with_columns(columns: Mapping[str, str], source: Source, _: Commodity | Non
 def _converted(
     conversion: Conversion,
     base: Catalogue,
-    calendar: Calendar,
+    entry: Table,
     clock: Clock,
     source: Source,
     commodity: Commodity | None,
@@ -75,8 +79,24 @@ def _converted(
     document = conversion.parse(source, formats.sniff(source))
     if violations := conversion.violations_in(document):
         raise Refusal.of(violations)
-    subject = Subject(None, commodity.calendar if commodity else calendar, commodity)
+    subject = Subject(None, commodity.calendar if commodity else entry.calendar, commodity)
     parameters = parameters_of(str(uuid.uuid4()), clock(), subject, base.code_lists)
     converted = conversion.to_ours(document, parameters, subject.calendar)
+    _refuse_if_empty(xml.tree("".join(converted.chunks())), entry, conversion.stylesheet.path)
     converted.guess = source.guess
     return converted
+
+
+def _refuse_if_empty(root: etree._Element, entry: Table, stylesheet: str) -> None:
+    """A stylesheet whose paths match nothing must not pass for an empty file."""
+    lacks = [] if len(root) else ["no rows"]
+    lacks += (
+        f"a row without {row.name}"
+        for row in entry.attributes
+        if row.is_list
+        and row.required
+        and any(each.find(f"{{*}}{row.name}") is None for each in root.iterchildren("*"))
+    )
+    if lacks:
+        complaint = f"gave {lacks[0]}: it has none, or a path in {stylesheet} matches nothing"
+        raise General.STYLESHEET.fault(complaint).refusal()

@@ -166,7 +166,8 @@ class _FormatLoader:
                 if shape.kind in imports:
                     raise ValueError(f"the format already imports {shape.kind}")
                 if file := partner_file(shape, node, self._base, self._conversions, self._clock):
-                    imports[shape.kind] = file
+                    example = file_in(self._folder, shape.example) if shape.example else None
+                    imports[shape.kind] = file._replace(example=example)
         return imports
 
     def _entries(self, section: str, label: str) -> Iterator[YamlNode]:

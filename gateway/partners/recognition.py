@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from gateway.messages import formats
-from gateway.messages.catalogue import Catalogue, Register
+from gateway.messages.catalogue import CONTRACTS, Catalogue, Register
 from gateway.messages.checking.recognition import AmbiguousMessage, fewest_violations, recognise
 from gateway.messages.checking.translation import ValidMessage, read_message, read_register
 from gateway.messages.faults import faults_renamed
@@ -36,6 +36,8 @@ def message_named(catalogue: Catalogue, name: str) -> Message:
         raise ValueError("message names a format that GATEWAY_FORMATS_DIR does not have")
     if slash and kind in catalogue.format(partner).imports.keys() & catalogue.registers.keys():
         return _PartnersFile.of(catalogue.format(partner), catalogue.registers[kind])
+    if slash and kind == CONTRACTS:
+        raise ValueError(f"message cannot be {name}; give contracts to `balance reconcile --as`")
     return (catalogue.format(partner) if slash else catalogue).message(name)
 
 
@@ -78,12 +80,18 @@ def _by_root(catalogue: Catalogue, source: Source, form: Format) -> Message | No
     if root.name == "Fault":
         root = next(iter(soap.fault_details(root)), root)
     tag = f"{{{root.namespace}}}{root.name}".removeprefix("{}")
-    for partner in catalogue.partners.values():
-        for kind, file in partner.imports.items():
-            if file.root == tag and kind in catalogue.registers:
-                return _PartnersFile.of(partner, catalogue.registers[kind])
+    files = {
+        file.root: _PartnersFile.of(partner, catalogue.registers[kind])
+        for partner in catalogue.partners.values()
+        for kind, file in partner.imports.items()
+        if file.root and kind in catalogue.registers
+    }
+    if tag in files:
+        return files[tag]
     known = list(filter(None, (each.find(root.name) for each in catalogue.formats.values())))
     known.sort(key=lambda each: each.table.xmlns != root.namespace)
+    # In another namespace, the file is then refused for just that.
+    known += (file for other, file in files.items() if other.rpartition("}")[2] == root.name)
     return known[0] if known and not format_of(catalogue, known[0]).is_built_in else None
 
 

@@ -41,5 +41,6 @@ class ImportShape(Shape):
     kind: str
     stylesheet: str | None = None
     schema: str | None = None
+    example: str | None = None
     # Our attribute to the partner's header.
     columns: dict[str, str] = {}  # noqa: RUF012

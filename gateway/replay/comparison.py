@@ -82,7 +82,7 @@ def _with_time_of(expected: bytes, actual: bytes, sent_at: str | None) -> bytes:
     def replace(match: re.Match[bytes]) -> bytes:
         other = next(others, match[0])
         with suppress(ValueError):
-            if now and timedelta() < now - datetime.fromisoformat(match[0].decode()) < _MOST_DELAY:
+            if now and timedelta() <= now - datetime.fromisoformat(match[0].decode()) < _MOST_DELAY:
                 return other
         return match[0]
 

@@ -4,6 +4,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from datetime import UTC, datetime, time, timedelta
+from io import BytesIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -13,15 +14,17 @@ import orjson
 from gateway.estonia.settlement import closing as closings
 from gateway.jobs.delivery import outbox
 from gateway.messages import formats
-from gateway.messages.catalogue import Catalogue, Operation
+from gateway.messages.catalogue import CONTRACTS, Catalogue, Operation
 from gateway.messages.checking.validation import fatal
 from gateway.messages.declaring.tables import Table
+from gateway.messages.document import Document
 from gateway.messages.formats import Format
 from gateway.messages.formats.text import Source
 from gateway.messages.message import Message, ReplyContext
 from gateway.model.balance import Area, Commodity
 from gateway.model.problem import Cause, Refusal
 from gateway.model.subscription import Cursor, Receiver, Subscription, Topic
+from gateway.partners.recognition import message_named, read_any
 from gateway.partners.table_message import TableMessage
 from gateway.simulators import profiles
 from gateway.simulators.sample_markets import CALLERS, SAMPLE_DAY, gateway_in, load_samples
@@ -52,7 +55,7 @@ def sample_gateway(folder: Path | None) -> Iterator[Gateway]:
 
 
 def try_format(gateway: Gateway, partner: Catalogue) -> Iterator[Outcome]:
-    """Answer each operation's example, and write the format's error."""
+    """Answer each operation's example, read each import's, and write the format's error."""
     for operation in partner.operations.values():
         if path := _needs_paging(operation):
             words = f"can never answer: {path} is required, and only a request for a page gives it"
@@ -61,8 +64,27 @@ def try_format(gateway: Gateway, partner: Catalogue) -> Iterator[Outcome]:
             yield from _answer(gateway, operation, Source(example))
         else:
             yield Outcome(operation.path, "not tried, since it has no example")
+    for kind, file in partner.imports.items():
+        if file.example:
+            yield _read_file(gateway, partner.name, kind, Source.of_file(BytesIO(file.example)))
+        else:
+            yield Outcome(kind, "not tried, since it has no example")
     for market in partner.markets.values():
         yield from _refuse(market.error, ReplyContext(str(uuid.uuid4()), _NOW))
+
+
+def _read_file(gateway: Gateway, partner: str, kind: str, source: Source) -> Outcome:
+    catalogue = gateway.catalogue
+    try:
+        if kind == CONTRACTS:
+            day = dict.fromkeys(["periodStart", "periodEnd"], str(SAMPLE_DAY))
+            request = Document(day | {"file": source, "as": partner})
+            gateway.answer(catalogue.operation("reconcile"), CALLERS["BRP"], request)
+        else:
+            read_any(catalogue, source, message_named(catalogue, f"{partner}/{kind}"))
+    except Refusal as refusal:
+        return Outcome(kind, f"its example is refused: {refusal}", is_mistake=True)
+    return Outcome(kind, "reads its example")
 
 
 def _example_of(table: Table) -> bytes | None:

@@ -76,6 +76,7 @@ ROW_RULES = {
     "BSP-DIFFERENCE-002": ("difference", "toRevision", -1),
     "BSP-ITEM-001": ("search-reply", f"{ITEM}.dateEnd", "2020-01-01T00:00Z"),
     "BSP-ITEM-003": ("search-reply", f"{ITEM}.serviceProviders", None),
+    "FORMAT-001": ("reconcile", "as", "a b"),
     "CUL-001": ("lookup", "end_user", "028362"),
     "CUL-002": ("lookup", "accounting_point", None),
     "CUL-003": ("lookup-v1", "end_user", "02836200002"),
@@ -106,9 +107,8 @@ def test_no_rule_lacks_a_failing_case():
     of_metering = "".join(path.read_text() for path in (ROOT / "tests/estonia").rglob("*.py"))
     untested = keys(CATALOGUE.tables.values()) - keys(elsewhere)
     assert {key for key in untested if f'"{key}"' not in of_metering} <= set(ROW_RULES) <= untested
-    assert {rule.key for rule in General if rule is not General.SIZE} <= {
-        case[0] for case in ERRORS
-    }
+    of_features = General.SIZE, General.SCHEMA, General.STYLESHEET
+    assert {rule.key for rule in General if rule not in of_features} <= {case[0] for case in ERRORS}
 
 
 def year(**more):

@@ -71,7 +71,7 @@ MISTAKES = [
         "there is no type dat; the nearest is date",
     ),
     (T, "{name: Day, type: date", "{name: Day, type: ChangeQuery", "would hold itself"),
-    (T, "{name: InReplyTo,", "{name: "p:InReplyTo",", "an XML name"),
+    (T, "{name: InReplyTo,", "{name: 'p:InReplyTo',", "an XML name"),
     (T, 'fixed: "2.1"', "fixed: 2.1", "put it in quotes"),
     (T, "{name: Day,", "{rules: [{key: A, minimum: 1}], name: Day,", "does not suit this type"),
     (T, "{name: Day,", "{rules: [{key: A, after: Product}], name: Day,", "compares two dates"),
@@ -133,7 +133,9 @@ def test_all_mistakes_are_reported_at_once_and_stop_the_gateway(run, tmp_path, d
 
 
 def test_a_valid_folder_passes_and_a_wrong_one_does_not(run, tmp_path):
-    assert run("formats", "check", SAMPLES).stdout.startswith("legacy: /legacy/BalanceService")
+    checked = run("formats", "check", SAMPLES)
+    assert "\nlegacy: /legacy/BalanceService" in checked.stdout
+    assert (checked.exit_code, checked.stderr.count("answers its example")) == (0, 4)
     assert run("formats", "check").exit_code == 2
     assert "a subfolder for each" in run("formats", "check", SAMPLES / "legacy").output
     (tmp_path / "none").mkdir()

@@ -45,7 +45,11 @@ def test_agreements_and_a_copy_of_their_area(api):
     settings = estfeed_settings(hub, ALPHA)
     with responses.RequestsMock() as mock, Api(api.database_url, **settings) as with_hub:
         mock.post(settings["estfeed_token_url"], json={"access_token": "t"})
-        mock.post(hub + SEARCH, json=json.loads(json.dumps(api.search()).replace(SOUTH, NORTH)))
+        area = json.dumps(api.search()).replace(SOUTH, NORTH)
+        mock.add_callback(
+            "POST", hub + SEARCH, lambda sent: (200, {}, "[]" if b"GAS" in sent.body else area)
+        )
+        with_hub.gateway.hubs["estfeed"].sync(lambda *_: None, accept=True)
         assert len(with_hub.search()) == POINTS
     assert expected_rows(api, f"area_span WHERE grid_operator = '{NORTH}'") == about_all
     assert expected_rows(api, "past_span") == expected_rows(api, "changed_point") == about_all

@@ -56,6 +56,7 @@ READING = {
     "feed list": (),
     "feed show": (1,),
     "formats check": (ROOT / "samples/formats",),
+    "formats new": ("acme",),
     "inbox export": (".",),
     "inbox list": (),
     "journal export": ("-",),

@@ -1,12 +1,13 @@
 """An independent reader of the sample format, and helpers that write other formats."""
 
+import re
 import shutil
 from datetime import date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 from lxml import etree
 
-from tests.support.estonia import ROOT
+from tests.support.estonia import BIRCH, ROOT
 
 SAMPLES = ROOT / "samples/formats"
 LEGACY = "urn:example:legacy:balance:2"
@@ -81,11 +82,31 @@ def items_in(report, hour=0):
     ]
 
 
-def format_in(folder, text, name="acme"):
-    """Write a format, and return the folder for GATEWAY_FORMATS_DIR."""
+def format_in(folder, text, name="acme", **files):
+    """Write a format, and return the folder for GATEWAY_FORMATS_DIR. `a_xsl` is the file a.xsl."""
     (folder / "formats" / name).mkdir(parents=True)
     (folder / "formats" / name / "format.yaml").write_text(text)
+    for file, content in files.items():
+        (folder / "formats" / name / ".".join(file.rsplit("_", 1))).write_text(content)
     return folder / "formats"
+
+
+def stylesheet(body, match="/", top=""):
+    return (
+        '<xsl:stylesheet version="1.0" xmlns:xsl="http://www.w3.org/1999/XSL/Transform"\n'
+        ' xmlns:g="urn:market-gateway:v1" xmlns:fn="urn:market-gateway:xslt" xmlns:p="urn:acme"'
+        ' xmlns:exsl="http://exslt.org/common" extension-element-prefixes="exsl"'
+        f' exclude-result-prefixes="g fn p">{top}\n'
+        f'<xsl:template match="{match}">{body}</xsl:template></xsl:stylesheet>'
+    )
+
+
+def cim_request(kind, start, end, party, more=""):
+    """`more` follows the period in its series."""
+    text = (SAMPLES / f"cim/{kind}-request.xml").read_text()
+    text = re.sub(r"\s*<marketEvaluationPoint.*", "", text).replace(BIRCH, party)
+    text = text.replace("2026-06-29T21:00:00Z", start).replace("2026-06-30T21:00:00Z", end)
+    return text.replace("</Series>", f"{more}</Series>")
 
 
 def changed_sample(folder, *changes):

@@ -86,13 +86,13 @@ class History:
         if number in (0, (head := self.head(area)).latest):
             return number
         with self.database.reading() as connection:
+            if number > head.latest and number >= revisions.floor(connection):
+                message = f"{name} {number} does not exist yet; the latest is {head.latest}"
+                raise Refusal(Cause.TOO_BIG, message, details=(name, str(number), str(head.latest)))
             record, floor = (
                 revisions.record_of(connection, area, number),
                 revisions.floor(connection),
             )
-        if number > head.latest and number >= floor:
-            message = f"{name} {number} does not exist yet; the latest is {head.latest}"
-            raise Refusal(Cause.TOO_BIG, message, details=(name, str(number), str(head.latest)))
         if not record and head.oldest <= number < floor:
             raise _gone(number, "was lost when the gateway was restored from a backup")
         if not record or (check_age and record.recorded_at < self.clock() - self.kept_for):

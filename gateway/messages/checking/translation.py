@@ -19,6 +19,8 @@ from gateway.messages.message import Message
 from gateway.model.problem import Refusal, Violation
 
 FORMS = ("json", "xml", "soap", "canonical")
+# Besides those, the forms that only some messages have.
+TARGETS = (*FORMS, "csv", "text")
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,7 @@ _DATES = [
     re.compile(_WEEKDAY + each + _TIME, re.IGNORECASE)
     for each in (
         rf"{_YEAR}[-/.]{_MONTH}[-/.]{_DAY}",
+        "(?P<year>[0-9]{4})(?P<month>0[1-9]|1[0-2])(?P<day>[0-9]{2})",
         rf"{_DAY}\. ?{_MONTH}\. ?{_YEAR}",
         rf"{_DAY}[ .-]{{1,3}}{_NAME}[ .-]{{1,3}}{_YEAR}",
         rf"{_NAME}\.? {_DAY},? {_YEAR}",

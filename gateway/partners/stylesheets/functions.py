@@ -11,19 +11,28 @@ from typing import Any, NamedTuple
 from lxml import etree
 
 from gateway.messages.declaring import date_patterns
-from gateway.messages.declaring.value_types import Instant, Integer, unreadable
-from gateway.messages.faults import Fault
+from gateway.messages.declaring.value_types import Instant, Integer, ZonedInstant, unreadable
+from gateway.messages.faults import Fault, either
 from gateway.messages.formats.xml import text_of
 from gateway.model.calendar import Calendar, in_utc, utc_text
 
 NAMESPACE = "urn:market-gateway:xslt"
-_NAMES = ("format", "parse", "add", "position", "sum", "scale", "request")
+_ARGUMENTS = {
+    "format": "instant, pattern, perhaps 'UTC'",
+    "parse": "text, pattern",
+    "add": "instant, duration, perhaps times",
+    "position": "start, instant, duration",
+    "sum": "nodes",
+    "scale": "number, power",
+    "request": "",
+}
 _DURATION = re.compile(
     r"P(?:(\d{1,4})Y)?(?:(\d{1,4})M)?(?:(\d{1,6})D)?"
     r"(?:T(?:(\d{1,6})H)?(?:(\d{1,6})M)?(?:(\d{1,6})S)?)?",
     re.ASCII,
 )
 _DECIMAL = re.compile(r"[+-]?([0-9]{1,30}(\.[0-9]{0,30})?|\.[0-9]{1,30})")
+_CALL = re.compile(r"(?<![\w.-])([\w.-]+):([\w.-]+)\(")
 _MOST_POWER = 30
 _EXACT = Context(prec=100)
 
@@ -46,16 +55,17 @@ class Functions:
         self.partners_request: Callable[[], list[etree._Element]] = list
 
     @property
-    def extensions(self) -> dict[tuple[str, str], Callable[..., Any]]:
-        return {(NAMESPACE, name): partial(self._call, name) for name in _NAMES}
+    def extensions(self) -> dict[Any, Any]:
+        return {(NAMESPACE, name): partial(self._call, name) for name in _ARGUMENTS}
 
     def _call(self, name: str, _context: object, *arguments: Any) -> Any:
         try:
             return getattr(self, name)(*(arguments if name == "sum" else map(_text, arguments)))
         except TypeError:
-            raise FunctionError(f"{name}() does not take {len(arguments)} arguments") from None
+            raise FunctionError(f"the call must be {name}({_ARGUMENTS[name]})") from None
         except (Fault, ValueError, OverflowError) as error:
-            raise FunctionError(f"an argument of {name}() {error}") from None
+            hint = "; a path may have matched nothing" * str(error).endswith(("'NaN'", "''"))
+            raise FunctionError(f"an argument of {name}() {error}{hint}") from None
 
     def format(self, instant: str, pattern: str, zone: str = "") -> str:
         if zone not in ("", "UTC"):
@@ -105,6 +115,15 @@ class Functions:
         return instant + step.time * times
 
 
+def check_calls(path: str, root: etree._Element) -> None:
+    """Raise a ValueError at a call of a misspelt function. libxslt would not name it."""
+    for element in root.iter("*"):
+        for prefix, name in _CALL.findall(" ".join(map(str, element.values()))):
+            if element.nsmap.get(prefix) == NAMESPACE and name not in _ARGUMENTS:
+                place = f"{path}:{element.sourceline}"
+                raise ValueError(f"{place}: there is no {name}(); use {either(_ARGUMENTS)}")
+
+
 def _text(value: Any) -> str:
     """As XPath's `string()`, without the spaces around a node's text."""
     if isinstance(value, list):
@@ -120,7 +139,9 @@ def _started(value: date, calendar: Calendar) -> datetime:
 
 @lru_cache(maxsize=4096)
 def _instant(text: str, calendar: Calendar) -> datetime:
-    return _started(Instant(calendar, takes_dates=True).read(text), calendar)
+    """A time without an offset is refused: only `parse` may take it for local time."""
+    kind = Instant if ":" not in text else ZonedInstant
+    return _started(kind(calendar, takes_dates=True).read(text), calendar)
 
 
 @lru_cache(maxsize=64)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from copy import deepcopy
 from pathlib import Path
 from threading import local
@@ -12,7 +13,7 @@ from lxml import etree
 from gateway.messages.formats.text import charset_of, encoded
 from gateway.model.calendar import Calendar
 from gateway.partners.stylesheets.files import XmlFile, linked, path_of, read_all
-from gateway.partners.stylesheets.functions import FunctionError, Functions
+from gateway.partners.stylesheets.functions import FunctionError, Functions, check_calls
 
 _XSL = "{http://www.w3.org/1999/XSL/Transform}"
 _INCLUDED = "*[local-name() = 'include' or local-name() = 'import']/@href"
@@ -42,6 +43,7 @@ class Stylesheet:
         self.path, self._roots = next(iter(files)), [file.root for file in files.values()]
         for name, file in files.items():
             _check_version(name, file.root)
+            check_calls(name, file.root)
         output: dict[Any, Any] = {}
         for root in reversed(self._roots):
             for each in root.iterchildren(f"{_XSL}output"):
@@ -64,10 +66,16 @@ class Stylesheet:
 
     def _compiled(self) -> tuple[etree.XSLT, Functions]:
         if not hasattr(state := self._of_thread, "transform"):
-            state.functions, access = Functions(), etree.XSLTAccessControl.DENY_ALL
-            root, extensions = linked(self._texts), state.functions.extensions
-            state.transform = etree.XSLT(root, extensions=extensions, access_control=access)
+            state.functions = Functions()
+            # A used thread's dictionary of names may be nested in another. libxslt, which compares
+            # names by address, then fails to find variables. A new thread's is not.
+            with ThreadPoolExecutor(1) as new_thread:
+                state.transform = new_thread.submit(self._compile, state.functions).result()
         return state.transform, state.functions
+
+    def _compile(self, functions: Functions) -> etree.XSLT:
+        root, access = linked(self._texts), etree.XSLTAccessControl.DENY_ALL
+        return etree.XSLT(root, extensions=functions.extensions, access_control=access)
 
     def _root_templates(self) -> Iterator[tuple[etree._Element, str]]:
         for root in self._roots:
