@@ -23,10 +23,12 @@ from gateway.messages import formats
 from gateway.messages.catalogue import Catalogue, Operation, Register
 from gateway.messages.checking.validation import Checked
 from gateway.messages.document import Document
+from gateway.messages.download import Download
 from gateway.messages.faults import faults_renamed
 from gateway.messages.files.import_context import ImportContext, Progress
 from gateway.messages.formats import Format
 from gateway.messages.formats.text import Source
+from gateway.messages.message import ReplyContext
 from gateway.messages.resources import Guard, Resource
 from gateway.metrics import Metrics
 from gateway.model.balance import Area, Commodity
@@ -166,6 +168,13 @@ class Gateway(_Base):
         if caller.role not in operation.roles:
             raise Refusal(Cause.FORBIDDEN, f"This is not for a client in the role {caller.role}")
         return operation.authorise(self.services[operation.market.name], caller, request)
+
+    def download(self, operation: Operation, caller: Caller, request: Any, answer: Any) -> Download:
+        """Describe an answer as a file for people."""
+        now = self.clock()
+        subject = operation.market.subject(ReplyContext("", now, party=caller.party, asked=request))
+        name, fresh_for = operation.request.name, self.settings.fresh_for
+        return Download(name, subject, now, request, answer, fresh_for)
 
     def guard(self, resource: Resource, caller: Caller) -> Guard:
         """The only access to a resource's rows, limited by its policies for this caller."""

@@ -12,11 +12,11 @@ import click
 from gateway.cli.balance_tables import WRITERS, local
 from gateway.cli.common import configured_gateway, option_group, warn, write_out
 from gateway.estonia.access import BRP_ROLE
-from gateway.messages import formats
+from gateway.messages import download, formats
 from gateway.messages.document import Document
 from gateway.messages.faults import Fault
 from gateway.messages.formats import Format
-from gateway.model.balance import Area
+from gateway.model.balance import TALLINN, Area
 from gateway.model.freshness import NEVER, stale_warning
 from gateway.model.identifiers import parse_eic
 from gateway.model.party import Caller
@@ -33,6 +33,9 @@ party_options = option_group(
 area_options = option_group(
     party_options,
     click.option("--format", "form", type=_FORMATS, default="table", show_default=True),
+    click.option(
+        "--local-time", is_flag=True, help="Write CSV or XLSX in Tallinn's time, and not in UTC."
+    ),
     click.option("--output", type=click.Path(dir_okay=False), help="Write to this file."),
 )
 period_options = option_group(
@@ -56,14 +59,19 @@ def ask(
     commodity: str | None,
     form: str,
     output: str | None,
+    local_time: bool = False,
 ) -> Any:
     """Run the named operation as the BRP, print the answer and return it."""
     if form == Format.XLSX and not output and sys.stdout.isatty():
         raise click.UsageError("--format xlsx needs --output")
+    if local_time and form in (Format.JSON, Format.XML):
+        raise click.UsageError("--local-time is for --format csv or xlsx")
     gateway = configured_gateway()
     operation = gateway.catalogue.operation(name)
     document = Document(request | {"marketParticipantContext": {"commodityType": commodity}})
-    answer = gateway.answer(operation, Caller(BRP_ROLE, party), document)
+    caller, reply = Caller(BRP_ROLE, party), operation.reply
+    asked = operation.request.valid_model(operation.request.check(document))
+    answer = gateway.handle(operation, caller, asked)
     is_past = request.get("closingId") and name == "energy"
     as_of = None if is_past else answer.as_of
     if warning := stale_warning(as_of, gateway.clock(), gateway.settings.fresh_for):
@@ -72,11 +80,13 @@ def ask(
         click.echo(f"As the hub had it at {local(answer.as_of)}", err=True)
     if form == "table":
         chunks = WRITERS[name](answer)
+    elif local_time:
+        file = gateway.download(operation, caller, asked, answer)
+        chunks = file.encode(reply.table, reply.to_record(answer), Format(form), TALLINN.zone)
     else:
-        reply = operation.reply
         chunks = formats.encode(reply.table, reply.to_record(answer), Format(form))
     with output_file(output) as target:
-        write_out(chunks, target, ending=b"" if form in (Format.CSV, Format.XLSX) else b"\n")
+        write_out(chunks, target, ending=b"" if form in download.FORMS else b"\n")
     return answer
 
 

@@ -54,6 +54,10 @@ class AreaSource(ABC):
         means all points. Empty if the source cannot know."""
         return {}
 
+    def brps(self, tso: str) -> list[str]:
+        """The BRPs, of either commodity, whose areas the TSO may ask about."""
+        return []
+
     def take_over_areas(self, writer: RevisionWriter) -> list[Area]:
         """After an import of agreements, replace areas that another source wrote. Return those."""
         return []

@@ -33,7 +33,7 @@ from gateway.model.traffic import Content, JournalEntry, delivery_route
 
 # An allowlist, so that no header with a secret is ever stored.
 _HEADERS = frozenset(
-    {"accept", "content-type", "location", "retry-after", "soapaction"}
+    {"accept", "content-type", "location", "prefer", "retry-after", "soapaction"}
     | {"x-commodity-type", "x-market-participant-eic", "x-market-participant-role"}
     | {"x-data-as-of", "x-document-identification", "x-resend", "x-total-elements", "x-total-pages"}
     | {"x-revision", "x-from-revision", "x-market-day", "x-page", "webhook-id"}

@@ -3,13 +3,20 @@
 from gateway.messages.declaring.tables import Table, value_at
 from gateway.messages.document import Record
 from gateway.messages.formats.xml import text_of
+from gateway.model.problem import printable
 
+# A proxy allows a reply's headers 4 KiB by default.
+_LONGEST_VALUE = 2500
 _MODEL_FIELDS = {"x-data-as-of": "as_of", "x-revision": "revision", "x-closing-id": "closing_id"}
 
 
 def headers_of(table: Table, record: Record) -> dict[str, str]:
     values = {header: value_at(record, path) for header, path in table.headers.items()}
-    return {header: text_of(value) for header, value in values.items() if value is not None}
+    return {header: _ascii(value) for header, value in values.items() if value is not None}
+
+
+def _ascii(value: object) -> str:
+    return printable(text_of(value).encode("ascii", "backslashreplace").decode(), _LONGEST_VALUE)
 
 
 def metadata_headers(model: object) -> dict[str, str]:

@@ -121,9 +121,12 @@ class EnergyListing(NamedTuple):
 
 
 class GapQuestion(NamedTuple):
+    """`in_sums_only` leaves out the points that the BRP supplies in its own grids, in no area."""
+
     context: Context
     period: Period
     page: Page | None = None
+    in_sums_only: bool = False
 
 
 class Gap(NamedTuple):

@@ -11,6 +11,7 @@ from gateway.model.problem import Cause, Refusal
 from gateway.norway.fis.contract import API_PATH, VERSION
 from gateway.norway.identity import fis_party_name
 from gateway.norway.source import source_of
+from gateway.simulators import fis_directory
 from gateway.simulators.certificates import key_pair
 from gateway.simulators.fault_injection import FaultInjector
 from gateway.store.norway import parties
@@ -34,6 +35,7 @@ class FisSimulator:
         self.faults = FaultInjector(self.app, gateway.catalogue)
         methods = ["GET", "POST", "PATCH", "DELETE"]
         self.app.add_url_rule("/<path:path>", view_func=self._serve, methods=methods)
+        fis_directory.install(self.app, gateway, party_id)
 
     def settings(self, url: str) -> dict[str, object]:
         values = {"URL": url, "CLIENT_ID": self._client_id, "KEY": self._key, "PARTY": self._party}

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime
 
-from sqlalchemy import Table, select
+from sqlalchemy import Table, or_, select
 
 from gateway.model.calendar import Clock
 from gateway.store.engine.database import Database
@@ -13,9 +13,7 @@ from gateway.store.tables import expiring_key
 
 _TIMEOUT = 5
 # Earlier releases kept nonces among the keys that may be lost, whose prefixes are these.
-IS_LEGACY_NONCE = ~expiring_key.c.key.startswith("issuer ") & ~expiring_key.c.key.startswith(
-    "used "
-)
+IS_LEGACY_NONCE = ~or_(*map(expiring_key.c.key.startswith, ("issuer ", "used ", "console ")))
 
 
 @dataclass(frozen=True)

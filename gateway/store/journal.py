@@ -9,7 +9,7 @@ from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple
 
 import orjson
-from sqlalchemy import Row, bindparam, func, null, or_, select
+from sqlalchemy import ColumnElement, Row, bindparam, func, null, or_, select
 from sqlalchemy.exc import DBAPIError
 
 from gateway.model.calendar import Clock, in_utc
@@ -41,12 +41,14 @@ _PRUNE_BATCH = 1000
 
 class JournalFilter(NamedTuple):
     trace_ids: Sequence[str] = ()
-    party: str | None = None
+    party: str | None = None  # Or the person, or the role of a client that is no party's.
     route: str | None = None  # Any part of a route.
     status: tuple[int, int] | None = None  # A range, such as (400, 499).
     since: datetime | None = None
     until: datetime | None = None
     not_under: str | None = None  # Leaves out the routes with this prefix.
+    client_id: str | None = None
+    target: str | None = None
 
 
 def parse_status(text: str) -> tuple[int, int]:
@@ -61,6 +63,17 @@ def parse_moment(text: str) -> datetime:
     except ValueError:
         raise ValueError("a time is written like 2026-07-01 or 2026-07-01T09:30Z") from None
     return in_utc(moment.replace(tzinfo=moment.tzinfo or UTC))
+
+
+def _is_by(name: str) -> ColumnElement[bool]:
+    """Match a party, also FIS's without its prefix and type; or a role; or a person's name."""
+    entry, wanted = journal.c, func.upper(name)
+    return or_(
+        func.upper(func.coalesce(entry.party, entry.role)) == wanted,
+        entry.party.istartswith(f"no:party:{name}:", autoescape=True),
+        func.upper(entry.person) == wanted,
+        entry.person.istartswith(f"{name} (", autoescape=True),
+    )
 
 
 def _entry(row: Row[*tuple[Any, ...]]) -> JournalEntry:
@@ -126,7 +139,11 @@ class Journal:
         since, until = selection.since or BEGINNING, selection.until or FOREVER
         query = query.where(entry.at >= since, entry.at < until)
         if selection.party:
-            query = query.where(func.upper(entry.party) == selection.party.upper())
+            query = query.where(_is_by(selection.party))
+        if selection.client_id:
+            query = query.where(entry.client_id == selection.client_id)
+        if selection.target:
+            query = query.where(entry.target == selection.target)
         if selection.route:
             query = query.where(entry.route.contains(selection.route, autoescape=True))
         if selection.not_under:

@@ -71,6 +71,8 @@ def _finish(gateway: Gateway, streams: StreamLimiter, response: Response) -> Res
     headers["x-document-date-time"] = utc_text(gateway.clock())
     if current.request_id:
         headers["x-original-document-identification"] = current.request_id
+    if current.zone:
+        headers["Preference-Applied"] = f"timezone={current.zone}"
     headers["x-trace-id"] = current.entry.trace_id
     headers["X-Content-Type-Options"] = "nosniff"
     headers.setdefault("Cache-Control", "no-store")

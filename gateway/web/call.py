@@ -3,6 +3,7 @@
 import time
 import uuid
 from dataclasses import dataclass, field
+from datetime import tzinfo
 from typing import Any
 
 from flask import g
@@ -25,6 +26,8 @@ class Call:
     catalogue: Catalogue
     media_type: str | None = None
     charset: str = "utf-8"
+    # Set if the reply is a file in the local time that the request prefers.
+    zone: tzinfo | None = None
     # The detected media type, if the request declared none.
     request_type: str | None = None
     soap_version: soap.Version | None = None

@@ -11,12 +11,14 @@ from werkzeug.http import parse_accept_header
 from werkzeug.utils import get_content_type
 
 from gateway.messages.document import Record
+from gateway.messages.download import FORMS, Download
 from gateway.messages.faults import either
 from gateway.messages.formats import MEDIA_TYPES, soap
 from gateway.messages.headers import headers_of
-from gateway.messages.message import Message
+from gateway.messages.message import Message, Subject
 from gateway.model.problem import Cause, Refusal
 from gateway.web.call import call
+from gateway.web.preferences import preferred_zone
 
 # A reply with fewer chunks is buffered, and gets a Content-Length.
 _MOST_BUFFERED_CHUNKS = 4
@@ -51,11 +53,14 @@ def negotiate(message: Message) -> None:
     if (chosen := _preferred(message.media_types)) is None:
         raise Refusal(Cause.NOT_ACCEPTABLE, f"Accept must allow {either(message.media_types)}")
     call().media_type, call().charset = chosen, message.charset
+    is_sheet = message.has_sheets and message.media_types[chosen] in FORMS
+    call().zone = preferred_zone() if is_sheet else None
 
 
 def settle_for(message: Message) -> None:
     """As `negotiate`, but ignore an Accept that allows none of the message's media types."""
     call().media_type, call().charset = _nearest(message.media_types), message.charset
+    call().zone = None
 
 
 def reply(message: Message, record: Record, status: int = 200) -> Response:
@@ -64,23 +69,36 @@ def reply(message: Message, record: Record, status: int = 200) -> Response:
     return response
 
 
-def answer(message: Message, model: object) -> Response:
+def answer(message: Message, model: object, download: Download | None = None) -> Response:
+    """`download` describes the reply, if it is a file in local time."""
     record, headers = message.record_and_headers(model, call().reply_context)
-    response = respond(encode(message, record))
+    response = respond(encoder(message, download)(record))
     response.headers.update(headers)
+    if download:
+        attach(response, download.file_name(message.media_types[media_type()]))
     return response
+
+
+def attach(response: Response, file_name: str) -> None:
+    response.headers.set("Content-Disposition", "attachment", filename=file_name)
 
 
 def encode(message: Message, record: Record) -> Iterator[bytes]:
     return encoder(message)(record)
 
 
-def encoder(message: Message) -> Callable[[Record], Iterator[bytes]]:
+def encoder(
+    message: Message, download: Download | None = None
+) -> Callable[[Record], Iterator[bytes]]:
     """A function that encodes in the negotiated format, also after the request's context ends."""
     if version := call().soap_version:
         around = soap.envelope(version, call().soap_headers())
         return lambda record: message.enveloped(record, around)
-    form = message.media_types[media_type()]
+    form, entry = message.media_types[media_type()], call().entry
+    if zone := call().zone:
+        subject = Subject(entry.party, message.table.calendar)
+        local = download or Download(message.name, subject, entry.at)
+        return lambda record: local.encode(message.table, record, form, zone)
     return lambda record: message.encode(record, form)
 
 
@@ -108,7 +126,7 @@ def respond(chunks: Iterator[bytes], status: int = 200) -> Response:
 
 
 def compress(response: Response) -> None:
-    response.headers["Vary"] = "Accept, Accept-Encoding"
+    response.headers["Vary"] = "Accept, Accept-Encoding, Prefer"
     accepts_gzip = "Accept-Encoding" in request.headers and request.accept_encodings["gzip"]
     is_left_alone = response.direct_passthrough or _NO_BUFFER in response.headers
     if not accepts_gzip or is_left_alone or response.status_code == 304:

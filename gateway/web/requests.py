@@ -78,4 +78,6 @@ def answer_to(
     asked = call().asked = operation.request.valid_model(checked, faults)
     if operation.writes:
         return writes.answer_write(gateway, operation, caller, asked)
-    return replies.answer(operation.reply, gateway.handle(operation, caller, asked))
+    answer = gateway.handle(operation, caller, asked)
+    download = gateway.download(operation, caller, asked, answer) if call().zone else None
+    return replies.answer(operation.reply, answer, download)

@@ -11,7 +11,7 @@ from gateway.estonia.areas import explaining, recalculation
 from gateway.estonia.areas.recalculation import stored_portfolios
 from gateway.estonia.areas.rule import sides
 from gateway.estonia.source import AreaSource, Latest
-from gateway.model.balance import TALLINN, Area
+from gateway.model.balance import TALLINN, Area, Commodity
 from gateway.model.calendar import Clock
 from gateway.model.explanation import Explanation
 from gateway.model.listing import Page
@@ -44,6 +44,16 @@ class AgreementRegister(AreaSource):
             f"{area.brp} is no BRP for {area.commodity}: it has no portfolio agreement with"
             " the TSO that is current, in the future, or ended within twelve months"
         )
+
+    def brps(self, tso: str) -> list[str]:
+        with self.history.database.reading() as connection:
+            areas = {
+                Area(each.customer, commodity)
+                for commodity in Commodity
+                for each in agreements.between_parties(connection, commodity)
+                if each.provider == tso
+            }
+        return sorted({area.brp for area in areas if not self.reason_to_refuse(area, tso, tso)})
 
     def latest(self, area: Area, period: Period, page: Page | None) -> Latest:
         if not (head := self.history.head(area)).hub_url:

@@ -28,7 +28,9 @@ class AreaScope(NamedTuple):
     period: Period
 
 
-def entitled(scope: AreaScope, points: Sequence[str] | None = None) -> PointPeriods:
+def entitled(
+    scope: AreaScope, points: Sequence[str] | None = None, in_area_only: bool = False
+) -> PointPeriods:
     """When the BRP is entitled to the values of these points, or of all points.
 
     That is while it has the supply side, or the point is a border point of its area.
@@ -48,7 +50,7 @@ def entitled(scope: AreaScope, points: Sequence[str] | None = None) -> PointPeri
                 if is_entitled(item.in_supply_chain, item.point_type)
             ]
         )
-    own_grids = estonia.source.in_own_grids(area, points)
+    own_grids = {} if in_area_only else estonia.source.in_own_grids(area, points)
     in_no_area = [(point, each) for point in own_grids for each in own_grids[point]]
     return PointPeriods.joined(in_area, PointPeriods.of(in_no_area)).cut_to(period)
 

@@ -1,7 +1,7 @@
 """Market days and their slots, or metering periods. An integer instant is in microseconds."""
 
 from collections.abc import Iterator
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 from functools import lru_cache
 from typing import NamedTuple, TypeVar
 
@@ -60,8 +60,7 @@ def from_ordinal(commodity: Commodity, ordinal: int) -> Day:
 
 
 def day_at(commodity: Commodity, instant: datetime) -> Day:
-    day = commodity.calendar.date_of(instant)
-    return from_ordinal(commodity, day.toordinal() - (instant < commodity.calendar.start_of(day)))
+    return from_ordinal(commodity, commodity.calendar.day_of(instant).toordinal())
 
 
 def slot_key(commodity: Commodity, start: datetime) -> int | None:
@@ -75,8 +74,8 @@ def slot_key(commodity: Commodity, start: datetime) -> int | None:
 
 def ordinals(commodity: Commodity, period: Period) -> tuple[int, int]:
     """The first and the last day that the period touches."""
-    last = period.until - timedelta(microseconds=1)
-    return day_at(commodity, period.start).ordinal, day_at(commodity, last).ordinal
+    first, last = commodity.calendar.days_of(period)
+    return first.toordinal(), last.toordinal()
 
 
 def days_in(commodity: Commodity, period: Period) -> Iterator[Day]:

@@ -21,7 +21,8 @@ _GAPS_A_BATCH = 10_000
 def gaps(estonia: Estonia, area: Area, request: GapQuestion) -> Listing[Gap]:
     period, page = request.period, request.page
     revision, as_of = estonia.source.latest(area, period, page)
-    entitled = access.entitled(access.AreaScope(estonia, area, revision, period))
+    scope = access.AreaScope(estonia, area, revision, period)
+    entitled = access.entitled(scope, in_area_only=request.in_sums_only)
     entitled = entitled.in_whole_slots(days.STEP[area.commodity])
     as_of = estonia.oldest_as_of(area, as_of)
     missing = _missing(estonia, area, entitled, period).union()

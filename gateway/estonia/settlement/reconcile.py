@@ -17,7 +17,6 @@ from gateway.model.problem import printable
 from gateway.model.reconciliation import FileToCheck, Findings
 
 _MOST_WARNINGS = 5
-# A proxy allows a reply's headers 4 KiB by default.
 _LONGEST_NOTE = 2500
 _MOST_IN_MEMORY = 10_000
 _ADVICE = (
@@ -40,9 +39,7 @@ def _findings(estonia: Estonia, area: Area, request: FileToCheck, file: FileVali
     revision, as_of = estonia.source.resolve_revision(area, period, None, request.revision)
     as_of = estonia.oldest_as_of(area, as_of)
     findings, notes = compare(AreaScope(estonia, area, revision, period), file, mapping)
-    note = " ".join([*notes, *_warning_notes(file, mapping)])
-    # The note is also sent as an HTTP header.
-    note = printable(note.encode("ascii", "backslashreplace").decode(), _LONGEST_NOTE)
+    note = printable(" ".join([*notes, *_warning_notes(file, mapping)]), _LONGEST_NOTE)
     items = tuple(findings) if len(findings) <= _MOST_IN_MEMORY else findings
     return Findings(items, note or None, as_of, revision)
 

@@ -17,6 +17,7 @@ from gateway.messages.document import LONGEST_ROW, Document, Record, Row, gather
 from gateway.messages.faults import MOST_NESTING, Fault, General, too_deep
 from gateway.messages.formats.row_templates import fill_templates
 from gateway.messages.formats.text import PIECE, Source
+from gateway.model.calendar import utc_text
 from gateway.model.listing import TemplatedRows
 
 _SPACE = re.compile(r"\s*")
@@ -220,7 +221,7 @@ def _array(
 ) -> Iterator[bytes]:
     opening = b"["
     if isinstance(entries, TemplatedRows):
-        pieces = fill_templates(entries, table.utc_as, write, between=",")
+        pieces = fill_templates(entries, partial(utc_text, utc_as=table.utc_as), write, ",")
     else:
         pieces = _chunks(iter(entries), write)
     for piece in pieces:

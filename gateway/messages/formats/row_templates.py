@@ -9,7 +9,6 @@ from typing import Any
 import orjson
 
 from gateway.messages.document import Record
-from gateway.model.calendar import utc_text
 from gateway.model.listing import TemplatedRows
 
 # The texts between the placeholders, and a getter that interleaves a row's values with them.
@@ -17,12 +16,18 @@ _RowTemplate = tuple[tuple[str, ...], Callable[[Any], Any]]
 
 
 def fill_templates(
-    entries: TemplatedRows[Record], utc_as: str, write: Callable[[Record], bytes], between: str = ""
+    entries: TemplatedRows[Record],
+    instant_text: Callable[[datetime], str],
+    write: Callable[[Record], bytes],
+    between: str = "",
 ) -> Iterator[bytes]:
-    """Yield a chunk for each batch, exactly as `write` would encode its entries."""
+    """Yield a chunk for each batch, exactly as `write` would encode its entries.
+
+    `instant_text` gives what `write` makes of an instant.
+    """
 
     def text_of(value: str | float | datetime) -> str:
-        return utc_text(value, utc_as) if isinstance(value, datetime) else str(value)
+        return instant_text(value) if isinstance(value, datetime) else str(value)
 
     def encode(value: datetime | list[float]) -> str | list[str]:
         if isinstance(value, datetime):

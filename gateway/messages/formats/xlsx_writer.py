@@ -25,6 +25,8 @@ _TEXT, _BOLD, _DATE, _TIME, _DECIMALS = range(1, 6)
 _CELL_FORMATS = [(0, 0), (49, 0), (49, 1), (164, 0), (165, 0), (166, 0)]
 _NUMBER_FORMATS = {164: "yyyy\\-mm\\-dd", 165: "yyyy\\-mm\\-dd\\ hh:mm", 166: "#,##0.000"}
 _DAY_ZERO = date(1899, 12, 30)
+# Spreadsheets have no dates before 1900, and disagree about the days of that year.
+_FIRST_YEAR = 1901
 _FONT = '<font>{}<sz val="11"/><name val="Calibri"/></font>'
 _STYLES = (
     f'<styleSheet xmlns="{_MAIN}"><numFmts count="{len(_NUMBER_FORMATS)}">'
@@ -57,11 +59,20 @@ class Sheet(NamedTuple):
 
 
 def row(cells: Sequence[Any], style: int = _TEXT, float_style: int = 0) -> bytes:
-    """Encode a row. Text is written inline, so it is never a formula. A time is its wall clock."""
+    return f"<row>{cells_text(cells, style, float_style)}".encode() + _ROW_END
+
+
+def typed_row(cells: Sequence[Any]) -> bytes:
+    """Encode a row for people: a float shows three decimals, and None is an empty cell."""
+    return row(["" if each is None else each for each in cells], float_style=_DECIMALS)
+
+
+def cells_text(cells: Sequence[Any], style: int = _TEXT, float_style: int = 0) -> str:
+    """Encode cells. Text is written inline, so it is never a formula. A time is its wall clock."""
 
     def cell(value: Any) -> str:
         if isinstance(value, date):
-            return _date_cell(value)
+            return _date_cell(value) if value.year >= _FIRST_YEAR else cell(value.isoformat())
         if not isinstance(value, str):
             styled = f' s="{float_style}"' if float_style and isinstance(value, float) else ""
             return f"<c{styled}><v>{value}</v></c>"
@@ -69,7 +80,7 @@ def row(cells: Sequence[Any], style: int = _TEXT, float_style: int = 0) -> bytes
         space = "" if value == value.strip() else ' xml:space="preserve"'
         return f'<c s="{style}" t="inlineStr"><is><t{space}>{text}</t></is></c>' if text else "<c/>"
 
-    return f"<row>{''.join(map(cell, cells))}".encode() + _ROW_END
+    return "".join(map(cell, cells))
 
 
 def _date_cell(value: date) -> str:
@@ -98,12 +109,9 @@ class _Buffer(io.RawIOBase):
 def workbook_of(
     tables: Mapping[str, tuple[Sequence[str], Iterable[Sequence[Any]]]],
 ) -> Iterator[bytes]:
-    """A workbook for people, from each sheet's name, header and rows. None is an empty cell."""
-
-    def encoded(cells: Sequence[Any]) -> bytes:
-        return row(["" if each is None else each for each in cells], float_style=_DECIMALS)
-
-    return workbook(Sheet(name, head, map(encoded, rows)) for name, (head, rows) in tables.items())
+    """A workbook for people, from each sheet's name, header and rows."""
+    sheets = (Sheet(name, head, map(typed_row, rows)) for name, (head, rows) in tables.items())
+    return workbook(sheets)
 
 
 def _write_sheet(archive: zipfile.ZipFile, sheet: Sheet, names: list[str]) -> Iterator[None]:

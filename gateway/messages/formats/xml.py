@@ -203,7 +203,8 @@ def _streamed(writer: Any, buffer: io.BytesIO, table: Table, record: Record) -> 
         if isinstance(value := record.get(row.name), TemplatedRows):
             writer.flush()
             yield _drain(buffer)
-            yield from fill_templates(value, table.utc_as, partial(_fragment, row, table.utc_as))
+            instant_text = partial(utc_text, utc_as=table.utc_as)
+            yield from fill_templates(value, instant_text, partial(_fragment, row, table.utc_as))
         elif isinstance(value, dict) and isinstance(row.type, Table) and not row.type.namespace:
             with writer.element(row.name, _attributes(row.type, value, table.utc_as)):
                 yield from _streamed(writer, buffer, row.type, value)

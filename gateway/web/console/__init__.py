@@ -1,14 +1,15 @@
 """The console: server-rendered pages over the same services, under the same policies."""
 
+import uuid
 from collections.abc import Mapping
 from functools import partial
 
-from flask import Blueprint, Flask, Response, make_response, redirect, render_template, url_for
+from flask import Blueprint, Flask, Response, g, make_response, redirect, render_template, url_for
 from werkzeug.wrappers import Response as AnyResponse
 
 from gateway.messages.catalogue import Catalogue
 from gateway.messages.faults import General
-from gateway.model.problem import Cause
+from gateway.model.problem import Cause, Refusal
 from gateway.store.clients import Credentials
 from gateway.web.auth import Authenticator
 from gateway.web.console import (
@@ -20,6 +21,10 @@ from gateway.web.console import (
     inspector,
     norway,
     operations,
+    reconcile,
+    refusals,
+    resuming,
+    wording,
 )
 from gateway.web.console.session import Sessions
 from gateway.web.console.sign_on import SignOnPages
@@ -43,28 +48,29 @@ def install(
         static_folder="../static",
         static_url_path="/static",
     )
-    (sessions := Sessions(gateway, authenticator, one_click)).install(console)
-    if gateway.issuer and gateway.settings.oidc_client_id:
-        SignOnPages(sessions, gateway.issuer).install(console)
-    for pages in (area, closings, comments, energy, inspector, norway, operations):
-        pages.install(console, gateway)
-    app.jinja_env.filters.update(filters.FILTERS)
-    app.jinja_env.globals["lookup_roles"] = gateway.catalogue.operation("lookup").roles
-    app.jinja_env.trim_blocks = app.jinja_env.lstrip_blocks = True
 
-    @console.errorhandler(Exception)
-    def refuse(error: Exception) -> AnyResponse:
-        refusal = as_refusal(error)
-        if refusal.cause is Cause.UNAUTHENTICATED:
-            return redirect(url_for("console.sign_in"), 303)
-        page = render_template("console/refused.html", refusal=refusal)
-        return make_response(page, STATUSES[refusal.cause])
-
-    @console.after_request
+    @console.after_request  # Installed first, so that it runs last.
     def protect(response: Response) -> Response:
         response.headers["Content-Security-Policy"] = _CSP
         response.headers["Referrer-Policy"] = "same-origin"
         return response
+
+    (sessions := Sessions(gateway, authenticator, one_click)).install(console)
+    resuming.install(console, gateway)
+    refusals.install(console)
+    if gateway.issuer and gateway.settings.oidc_client_id:
+        SignOnPages(sessions, gateway.issuer).install(console)
+    for pages in (area, closings, comments, energy, inspector, norway, operations, reconcile):
+        pages.install(console, gateway)
+    app.jinja_env.filters.update(filters.FILTERS)
+    app.jinja_env.globals.update(
+        lookup_roles=gateway.catalogue.operation("lookup").roles,
+        mistakes=wording.mistakes,
+        next_step=wording.next_step,
+        page_name=filters.page_name,
+        new_id=uuid.uuid4,
+    )
+    app.jinja_env.trim_blocks = app.jinja_env.lstrip_blocks = True
 
     def reference(catalogue: Catalogue = gateway.catalogue) -> str:
         return render_template("console/reference.html", catalogue=catalogue, general_rules=General)

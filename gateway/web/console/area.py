@@ -8,8 +8,8 @@ from flask import Blueprint, Response, render_template
 
 from gateway.model.freshness import stale_warning
 from gateway.model.problem import Cause, Refusal
-from gateway.web.console.pages import Pages, download, parameter
-from gateway.web.errors import STATUSES
+from gateway.web.console.pages import Pages, day_in, parameter, save
+from gateway.web.console.session import caller
 from gateway.wiring import Gateway
 
 _DAYS_BACK, _DAYS_AHEAD = 23, 7
@@ -29,60 +29,62 @@ class _Pages(Pages):
         offsets = range(-_DAYS_BACK, _DAYS_AHEAD + 1)
         days = [self._changes_on(self.today + timedelta(n)) for n in offsets]
         if parameter("format"):
+            shown = {"periodStart": str(days[0]["day"]), "periodEnd": str(days[-1]["day"])}
+            file = self.download("search", self.question("search", **shown), area)
             table = self.gateway.catalogue.tables["DailyChanges"]
-            return download("changes-by-day", table, {"days": days})
+            return save(file._replace(name="changes-by-day"), table, {"days": days})
         return render_template("console/overview.html", area=area, days=days, today=self.today)
 
     def changes(self) -> str | Response:
-        day = parameter("day") or str(self.today)
-        return self.listed(
+        day = day_in("day", "Day") or self.today
+        asked = self.list_question(
             "change",
-            {"day": day},
-            updatePeriodStart=day,
+            updatePeriodStart=str(day),
             meteringPointActions=parameter("action"),
             includeParticipants=True,
+            revision=parameter("at"),
         )
+        return self.listed("change", asked, day=day)
 
     def search(self) -> str | Response:
         start, end = (parameter(name) or str(self.today) for name in ("from", "to"))
-        return self.listed(
+        asked = self.list_question(
             "search",
-            {"start": start, "end": end},
             periodStart=start,
             periodEnd=end,
             meteringPointTypes=parameter("type"),
+            revision=parameter("at"),
         )
+        return self.listed("search", asked, start=start, end=end)
 
     def revisions(self) -> str | Response:
-        return self.listed("revisions", {})
+        return self.listed("revisions", self.list_question("revisions"))
 
     def difference(self) -> str | Response:
         number = parameter("revision") or ""
         if not (number.isdecimal() and len(number) < 10 and int(number)):
             raise Refusal(Cause.UNREADABLE_VALUE, "Pick a revision from the list of revisions")
         previous = self.gateway.history.previous(self.area(), int(number))
-        return self.listed("difference", {}, fromRevision=previous, toRevision=int(number))
+        asked = self.list_question("difference", fromRevision=previous, toRevision=int(number))
+        return self.listed("difference", asked)
 
-    def point(self) -> tuple[str, int]:
-        explanation, refusal = None, None
-        try:
-            explanation = parameter("eic") and self.ask("explain", meterEic=parameter("eic"))
-        except Refusal as error:
-            if not (error.violations or error.cause is Cause.NOT_FOUND):
-                raise
-            refusal = error
-        page = render_template("console/point.html", explanation=explanation, refusal=refusal)
-        return page, STATUSES[refusal.cause] if refusal else 200
+    def point(self) -> str:
+        explanation = parameter("eic") and self.ask("explain", meterEic=parameter("eic"))
+        return render_template("console/point.html", explanation=explanation)
 
 
 def install(console: Blueprint, gateway: Gateway) -> None:
-    pages = _Pages(gateway)
+    pages, estonia = _Pages(gateway), gateway.estonia
     for name in ("overview", "changes", "search", "revisions", "difference", "point"):
         console.add_url_rule(f"/{name}", view_func=getattr(pages, name))
 
     def warning(as_of: datetime | None) -> str | None:
         return stale_warning(as_of, gateway.clock(), gateway.settings.fresh_for)
 
+    def other_areas() -> list[str] | None:
+        """The BRPs that the caller can choose from: None for all but the TSO."""
+        return estonia.source.brps(estonia.tso) if caller().party == estonia.tso else None
+
     console.context_processor(
-        lambda: {"tso": gateway.estonia.tso, "now": gateway.clock(), "stale_warning": warning}
+        lambda: {"other_areas": other_areas, "now": gateway.clock(), "stale_warning": warning}
     )

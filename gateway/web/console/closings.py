@@ -1,6 +1,5 @@
 """Console pages: the closed months, what has changed since, and the workbook for finance."""
 
-import uuid
 from datetime import timedelta
 from typing import Any
 
@@ -8,6 +7,7 @@ from flask import Blueprint, Response, redirect, render_template, request
 from werkzeug.wrappers import Response as AnyResponse
 
 from gateway.estonia.settlement import closing, workbook
+from gateway.estonia.settlement.closed import month_period
 from gateway.messages.formats import Format
 from gateway.model.closing import Closing
 from gateway.model.problem import Cause, Refusal
@@ -37,15 +37,14 @@ class _Pages(Pages):
             months=sorted(months.items(), reverse=True),
             changes={month: self._change_since(latest) for month, (latest, *_) in months.items()},
             last_month=f"{self.today.replace(day=1) - timedelta(1):%Y-%m}",
-            form_id=uuid.uuid4(),
-            refusal=refusal,
+            not_closed=refusal,
         )
         return page, STATUSES[refusal.cause] if refusal else 200
 
     def _close(self) -> None:
         """Close the month once, however often the form is sent."""
         operation, call().request_id = self.gateway.catalogue.operation("close"), parameter("form")
-        asked = self.request_for(operation, month=parameter("month"), name=parameter("name"))
+        asked = self.question("close", month=parameter("month"), name=parameter("name"))
         writes.operation_work(self.gateway, operation, caller(), asked)()
 
     def _change_since(self, latest: Closing) -> Any:
@@ -63,10 +62,17 @@ class _Pages(Pages):
         [total] = list(self.ask("corrections", by="PERIOD", resolution="P1M", **ids).items) or [
             None
         ]
-        closings = {str(each.closing_id): each for each in self.ask("closings").items}
-        earlier, later = (closings.get(each or "") for each in ids.values())
-        variables = {"total": total, "earlier": earlier, "later": later}
-        return self.listed("corrections", variables, by=by, resolution=resolution, **ids)
+        asked = self.list_question("corrections", by=by, resolution=resolution, **ids)
+        closings = {each.closing_id: each for each in self.ask("closings").items}
+        earlier, later = closings[asked.closing_id], closings.get(asked.to_closing_id)
+        if not parameter("format"):
+            return self.listed("corrections", asked, total=total, earlier=earlier, later=later)
+        file = self.download("corrections", asked, self.answer("corrections", asked))
+        month = month_period(asked.context.commodity, earlier.month)
+        name = f"corrections-since-closing-{asked.closing_id}"
+        return self.saved(
+            "corrections", file._replace(name=name, subject=file.subject._replace(period=month))
+        )
 
     def workbook(self) -> Response:
         number, area = parameter("closing") or "", self.area()

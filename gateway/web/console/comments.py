@@ -1,15 +1,17 @@
 """An application's comments, with their history: to read, write and edit."""
 
-import uuid
+import hashlib
 from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from flask import Blueprint, redirect, render_template, request
+from flask import Blueprint, g, redirect, render_template, request
 from werkzeug.wrappers import Response
 
-from gateway.model.problem import Refusal, SetupError
+from gateway.messages.document import Record
+from gateway.model.flexibility import Visibility
+from gateway.model.problem import Cause, Refusal, SetupError
 from gateway.web.console.filters import link
 from gateway.web.console.pages import parameter
 from gateway.web.console.rows import RowPages
@@ -22,6 +24,32 @@ _COMMENT = "service_providing_group_product_application_comment"
 _NEWEST = 500
 
 
+class _Changed(Refusal):
+    """The comment has changed since the form was opened."""
+
+    def __init__(self, current: Record) -> None:
+        super().__init__(Cause.INCONSISTENT, "The comment has changed")
+        self.current = current
+
+
+class _SharesVersions(Refusal):
+    """The edit would show the other party a private comment's versions, and is not confirmed."""
+
+
+def _version_of(comment: Record) -> str:
+    state = [comment[name] for name in ("recorded_at", "visibility", "content")]
+    return hashlib.sha256(ascii(list(map(str, state))).encode()).hexdigest()
+
+
+def _check_edit(current: Record) -> None:
+    if parameter("version") != _version_of(current):
+        raise _Changed(current)
+    is_shared = (parameter("visibility") or "").lower() == Visibility.ANY_INVOLVED_PARTY
+    was_shared = current["visibility"] == Visibility.ANY_INVOLVED_PARTY
+    if is_shared and not was_shared and parameter("action") != "share":
+        raise _SharesVersions(Cause.INCONSISTENT, "The edit shares earlier versions")
+
+
 @dataclass(frozen=True)
 class _Pages(RowPages):
     def comments(self) -> str | Response | tuple[str, int]:
@@ -29,38 +57,65 @@ class _Pages(RowPages):
         if request.method == "POST":
             return self._save(application)
         if application:
-            return self._page(application, self._thread(application))
+            return self._page(application, **self._thread(application))
         newest = self.list_rows(_COMMENT, select=_APPLICATION, order="id.desc", limit=str(_NEWEST))
-        applications = dict.fromkeys(each[_APPLICATION] for each in newest)
-        return render_template("console/comments.html", applications=applications)
+        return self._page(None, recent=dict.fromkeys(each[_APPLICATION] for each in newest))
 
     def _thread(self, application: str | None) -> dict[str, Any]:
+        if not (application and application.isascii() and application.isdecimal()):
+            raise Refusal(Cause.UNREADABLE_VALUE, "Application must be a number")
         filters, earlier = {_APPLICATION: f"eq.{application}"}, defaultdict(list)
-        for each in self.list_rows(
+        versions = self.list_rows(
             f"{_COMMENT}_history", order="recorded_at.desc,id.desc", **filters
-        ):
-            if each["replaced_at"]:
-                earlier[each[f"{_COMMENT}_id"]].append(each)
-        return {"comments": self.list_rows(_COMMENT, **filters), "earlier": earlier}
+        )
+        for each in (each for each in versions if each["replaced_at"]):
+            earlier[each[f"{_COMMENT}_id"]].append(each)
+        comments = self.list_rows(_COMMENT, **filters)
+        identities = {
+            e[name] for e in (*comments, *versions) for name in ("created_by", "recorded_by")
+        }
+        authors = self.look_up("Who wrote these comments", lambda each: each.authors(identities))
+        return {"comments": comments, "earlier": earlier, "authors": authors}
 
-    def _page(self, application: str | None, context: dict[str, Any]) -> str:
+    def _page(self, application: str | None, **variables: Any) -> str:
         return render_template(
-            "console/comments.html", application=application, new_id=uuid.uuid4, **context
+            "console/comments.html",
+            application=application,
+            applications=self.look_up("Your applications", lambda each: each.applications()),
+            unsent=g.get("form"),
+            version_of=_version_of,
+            **variables,
         )
 
     def _save(self, application: str | None) -> Response | tuple[str, int]:
-        text = form().get("content", "").replace("\r\n", "\n")
+        """After a refusal the form is shown again, so that the user's text is not lost."""
+        if parameter("action") == "new":
+            form().pop("id", None)
+        try:
+            saved = self._write(application)
+            return redirect(
+                f"{link('comments', application=saved[_APPLICATION])}#c{saved['id']}", 303
+            )
+        except _Changed as changed:
+            # The newer version's audience, so that sending again cannot share it by oversight.
+            current = changed.current
+            form().update(version=_version_of(current), visibility=current["visibility"])
+            variables, status = dict[str, Any](has_changed=True), 409
+        except _SharesVersions:
+            variables, status = {"shares_versions": True}, 409
+        except (Refusal, SetupError) as error:
+            refusal = as_refusal(error)
+            variables, status = {"not_saved": refusal}, STATUSES[refusal.cause]
+        with suppress(Refusal, SetupError):
+            variables |= self._thread(application)
+        return self._page(application, **variables), status
+
+    def _write(self, application: str | None) -> Record:
+        if not (text := form().get("content", "").replace("\r\n", "\n")).strip():
+            raise Refusal(Cause.MISSING, "The comment has no text")
         content = {"content": text, "visibility": parameter("visibility")}
         content |= {} if parameter("id") else {_APPLICATION: application}
-        try:
-            saved = self.write_row(_COMMENT, content, parameter("id"))
-        except (Refusal, SetupError) as error:
-            # Show the form again, so that the user's text is not lost.
-            context: dict[str, Any] = {"refusal": (refusal := as_refusal(error))}
-            with suppress(Refusal):
-                context |= self._thread(application)
-            return self._page(application, context), STATUSES[refusal.cause]
-        return redirect(f"{link('comments', application=saved[_APPLICATION])}#c{saved['id']}", 303)
+        return self.write_row(_COMMENT, content, parameter("id"), _check_edit)
 
 
 def install(console: Blueprint, gateway: Gateway) -> None:

@@ -26,19 +26,25 @@ def breakable(name: str) -> Markup:
     return escape(name).replace("_", Markup("_<wbr>"))
 
 
+def page_name() -> str:
+    return str(request.endpoint).removeprefix("console.")
+
+
 def link(page: str, /, keep_query: bool = False, **changes: Any) -> str:
+    query_and_form = request.args.to_dict() | g.get("form", {})
     kept = {
         name: value
-        for name, value in g.get("form", request.args).items()
-        if value and (keep_query or name in _CONTEXT)
+        for name, value in query_and_form.items()
+        if value and (name in _CONTEXT or (keep_query and name in request.args))
     }
-    query = urlencode(kept | changes)
+    query = urlencode({name: each for name, each in (kept | changes).items() if each is not None})
     return url_for(f"console.{page}") + (f"?{query}" if query else "")
 
 
 FILTERS: dict[str, Callable[..., str]] = {
     "local": local,
     "in_oslo": lambda instant: local(instant, OSLO),
+    "in_tallinn": TALLINN.reworded,
     "roughly": roughly,
     "breakable": breakable,
     "link": link,

@@ -5,11 +5,9 @@ from dataclasses import dataclass
 from flask import Blueprint, redirect, render_template, request
 from werkzeug.wrappers import Response
 
-from gateway.messages.declaring.value_types import PLAIN_TYPES
 from gateway.messages.document import Document, Record
-from gateway.messages.faults import Fault
-from gateway.model.flexibility import LookupResult
-from gateway.model.identifiers import is_person
+from gateway.model.flexibility import ASSIGNED_IDS, LookupResult, PartyType
+from gateway.model.identifiers import gs1_check_fault, is_person
 from gateway.model.problem import Cause, Refusal
 from gateway.norway.source import source_of
 from gateway.web.console import timeline
@@ -21,8 +19,27 @@ from gateway.web.errors import STATUSES
 from gateway.wiring import Gateway
 
 _NEWEST = 50
-_LOOKUP = "console/lookup.html"
+_LOOKUP, _POINT = "console/lookup.html", "console/accounting_point.html"
+_END_USERS, _BRPS = "accounting_point_end_user", "accounting_point_balance_responsible_party"
+_GSRN_DIGITS, _MOST_ID_DIGITS = 18, 9
 _WRONG_DATA = (Cause.NOT_FOUND, Cause.FORBIDDEN)
+
+
+def _unspaced(name: str) -> str:
+    return "".join((parameter(name) or "").split())
+
+
+def _typing_mistake(digits: str) -> str | None:
+    """What is wrong with digits that found no point, if they were meant as a GSRN."""
+    if len(digits) == _GSRN_DIGITS:
+        return (
+            "has a mistyped digit: its check digit does not fit"
+            if gs1_check_fault(digits)
+            else None
+        )
+    if len(digits) > _MOST_ID_DIGITS and int(digits) not in ASSIGNED_IDS:
+        return f"has {len(digits)} digits, and a GSRN has {_GSRN_DIGITS}"
+    return None
 
 
 @dataclass(frozen=True)
@@ -31,42 +48,64 @@ class _Pages(RowPages):
         """Look up by POST, so that no URL holds an end user's number."""
         if request.method != "POST":
             return render_template(_LOOKUP)
-        names = ("end_user", "accounting_point", "controllable_unit")
-        fields = {name: parameter(name) for name in names}
-        version = "lookup" if is_person(fields["end_user"] or "") else "lookup-v1"
-        operation = self.gateway.catalogue.operation(version)
+        # People write numbers in groups, a birth date with dots, and a VAT number with letters.
+        end_user = _unspaced("end_user").upper().removeprefix("NO").removesuffix("MVA")
+        end_user, unit = end_user.replace(".", ""), parameter("controllable_unit")
+        fields = {
+            "end_user": end_user or None,
+            "accounting_point": _unspaced("accounting_point") or None,
+            "controllable_unit": unit,
+        }
+        operation = self.gateway.catalogue.operation(
+            "lookup" if is_person(end_user) else "lookup-v1"
+        )
         try:
             result: LookupResult = self.gateway.answer(operation, caller(), Document(fields))
         except Refusal as refusal:
-            is_wrong = refusal.cause in _WRONG_DATA and caller().role in operation.roles
-            page = render_template(_LOOKUP, refusal=refusal, step=is_wrong and "check")
+            if not (refusal.cause in _WRONG_DATA and caller().role in operation.roles):
+                raise
+            page = render_template(_LOOKUP, not_found=refusal, step="check")
             return page, STATUSES[refusal.cause]
+        ids = {each.id for each in result.units}
+        held = self.look_up("Your own contracts", lambda each: each.held_units(ids)) or set()
         step = (
-            "contract" if fields["controllable_unit"] else "evaluate" if result.units else "create"
+            "create" if not ids else "held" if ids <= held else "contract" if unit else "evaluate"
         )
-        return render_template(_LOOKUP, found=result, step=step)
+        return render_template(
+            _LOOKUP,
+            found=result,
+            held=held,
+            step=step,
+            is_by_birth_date=len(end_user) == 6 or (self.gateway.fis and is_person(end_user)),
+        )
 
     def accounting_point(self) -> str:
-        chart = None
-        if text := parameter("point"):
-            users = self._on_point("accounting_point_end_user", text)
-            brps = self._on_point("accounting_point_balance_responsible_party", text)
-            chart = timeline.chart(users, brps, caller().role, self.gateway.clock())
-        return render_template("console/accounting_point.html", chart=chart)
-
-    def _on_point(self, name: str, text: str) -> list[Record]:
-        """List a point's rows. An unknown point looks like one that the caller may not see."""
-        self.rows(name)  # Refuses before the source is asked.
-        try:
-            point_id = text if len(text) < 18 else self._point_id(PLAIN_TYPES["gsrn"].read(text))
-        except Fault as fault:
-            raise Refusal.of([fault.at("point")]) from None
-        return (
+        if not (text := _unspaced("point")):
+            return render_template(_POINT)
+        self.rows(_END_USERS)  # Refuses before the source is asked.
+        point_id, role = self._point_id(text), caller().role
+        # An unknown point looks like one that the caller may not see.
+        users, brps = (
             [] if point_id is None else self.list_rows(name, accounting_point_id=f"eq.{point_id}")
+            for name in (_END_USERS, _BRPS)
+        )
+        if not (users or brps) and (complaint := _typing_mistake(text)):
+            raise Refusal(Cause.PATTERN, f"Accounting point {complaint}")
+        is_fis_operator = role == PartyType.FLEXIBILITY_INFORMATION_SYSTEM_OPERATOR
+        return render_template(
+            _POINT,
+            chart=timeline.chart(users, brps, role, self.gateway.clock()),
+            has_end_users=bool(users),
+            fis_withholds_end_users=self.gateway.fis and not is_fis_operator,
+            spanning=point_id is not None and self.directory().spanning_contracts(point_id),
         )
 
-    def _point_id(self, gsrn: str) -> int | None:
-        return source_of(self.gateway.norway).point_id(gsrn)
+    def _point_id(self, text: str) -> int | None:
+        if not (text.isascii() and text.isdecimal() and len(text) <= _GSRN_DIGITS):
+            message = f"Accounting point must be a GSRN of {_GSRN_DIGITS} digits, or the point's id"
+            raise Refusal(Cause.PATTERN, message)
+        is_gsrn = len(text) == _GSRN_DIGITS
+        return source_of(self.gateway.norway).point_id(text) if is_gsrn else int(text)
 
     def notifications(self) -> str | Response:
         if request.method == "POST":

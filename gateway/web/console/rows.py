@@ -1,16 +1,39 @@
 """The base of the Norwegian pages: reads and writes resources through the same code as the API."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Set
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 from gateway.messages.declaring.value_types import PLAIN_TYPES
 from gateway.messages.document import Document, Record
 from gateway.messages.faults import Fault
-from gateway.model.problem import Refusal
+from gateway.messages.resources import Guard
+from gateway.model.problem import Refusal, SetupError
+from gateway.norway.directory import Directory, directory_of
 from gateway.web.call import call
 from gateway.web.console.pages import parameter
+from gateway.web.console.resuming import notify
 from gateway.web.console.session import caller
+from gateway.web.errors import as_refusal
 from gateway.web.routes.resources import ResourceHandler
 from gateway.wiring import Gateway
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class _CheckingGuard:
+    """Checks a row as part of its update: in the register's transaction, and not for a resend."""
+
+    guard: Guard
+    check: Callable[[Record], None]
+
+    def update(self, row_id: int, given: Set[str], draft: Any) -> Record:
+        self.check(self.guard.read(row_id))
+        return self.guard.update(row_id, given, draft)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.guard, name)
 
 
 @dataclass(frozen=True)
@@ -25,8 +48,28 @@ class RowPages:
     def list_rows(self, name: str, **query: str) -> list[Record]:
         return list(self.rows(name).found(query.items())[name])
 
-    def write_row(self, name: str, content: Record, row_id: str | None) -> Record:
-        """Create or update a row. The form's document id makes a second click harmless."""
+    def directory(self) -> Directory:
+        return directory_of(self.gateway.norway, self.gateway.clients, self.gateway.fis, caller())
+
+    def look_up(self, what: str, read: Callable[[Directory], T]) -> T | None:
+        """Read something that the page can do without. If that fails, the page says so."""
+        try:
+            return read(self.directory())
+        except (Refusal, SetupError) as error:
+            notify(f"{what} could not be read: {as_refusal(error)}.")
+            return None
+
+    def write_row(
+        self,
+        name: str,
+        content: Record,
+        row_id: str | None,
+        check: Callable[[Record], None] | None = None,
+    ) -> Record:
+        """Create or update a row. The form's document id makes a second click harmless.
+
+        `check` gets the stored row before an update, and may refuse it.
+        """
         try:
             call().request_id = parameter("document") and PLAIN_TYPES["uuid"].read(
                 parameter("document")
@@ -34,4 +77,7 @@ class RowPages:
             number = PLAIN_TYPES["integer"].read(row_id) if row_id else None
         except Fault as fault:
             raise Refusal.of([fault.at("id")]) from None
-        return self.rows(name).write(Document(content), number)[1]
+        rows = self.rows(name)
+        if check:
+            rows = replace(rows, guard=_CheckingGuard(rows.guard, check))
+        return rows.write(Document(content), number)[1]

@@ -1,27 +1,34 @@
 """Console sessions. The cookie holds a token, and signing out puts it on a denylist."""
 
 import hashlib
-import hmac
 import secrets
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from flask import Blueprint, Response, g, redirect, render_template, request, url_for
 from werkzeug.wrappers import Response as AnyResponse
 
+from gateway.identity.claims import Claims
 from gateway.model.party import OPERATOR, Caller
 from gateway.model.problem import Cause, Refusal
 from gateway.store.clients import Client, Credentials
 from gateway.web import bodies
 from gateway.web.auth import AUDIENCE, Authenticator
 from gateway.web.call import call
+from gateway.web.console import resuming
+from gateway.web.console.filters import link, page_name
+from gateway.web.console.form_tokens import FormTokens
 from gateway.web.errors import STATUSES
 from gateway.wiring import Gateway
 
 _TOKEN, _NONCE = "gateway_session", "gateway_nonce"
 _AUDIENCE = "market-gateway-console"
-_PUBLIC = [f"console.{each}" for each in ("sign_in", "static", "sign_on", "callback", "choose")]
+_PUBLIC = "sign_in", "static", "sign_on", "callback", "choose"
+# This cookie holds a token with the page that the user goes on to after signing in.
+_DESTINATION, _DESTINATION_SECONDS = "gateway_destination", 3600
+_LONGEST_DESTINATION = 2000
 
 
 def caller() -> Caller:
@@ -59,40 +66,77 @@ class Sessions:
         console.add_url_rule("/sign-in", "sign_in", self._sign_in, methods=["GET", "POST"])
         console.add_url_rule("/sign-out", "sign_out", self._sign_out, methods=["POST"])
 
-    def _authenticate(self) -> None:
-        token = request.cookies.get(_TOKEN, "")
+    def _authenticate(self) -> AnyResponse | None:
         g.nonce = request.cookies.get(_NONCE) or secrets.token_urlsafe()
-        # Bound to both cookies and to our key, so another site can neither read nor forge it.
-        g.csrf = self.authenticator.mac(f"form {g.nonce} {token}")
-        if request.endpoint not in _PUBLIC:
-            g.caller = self._caller_of(token)
-        if request.method == "POST":
-            has_file = request.endpoint == "console.reconcile"
-            g.form, g.file = bodies.form_with_file() if has_file else (bodies.form(), None)
-            has_csrf = hmac.compare_digest(g.form.get("csrf", "").encode(), g.csrf.encode())
-            is_foreign = request.headers.get("Sec-Fetch-Site") in ("cross-site", "same-site")
-            if is_foreign or not has_csrf:
-                message = "This form has expired. Go back, reload it and try again"
-                raise Refusal(Cause.FORBIDDEN, message)
+        tokens = FormTokens(self.authenticator, g.nonce, request.cookies.get(_TOKEN, ""))
+        if page_name() not in _PUBLIC:
+            with suppress(Refusal):
+                self._identify(tokens)
+        g.csrf = tokens.issue(g.get("owner"))
+        is_let_in = "caller" in g or page_name() in (*_PUBLIC, "not_found")
+        has_file = page_name() == "reconcile"
+        if request.method != "POST" or (has_file and not is_let_in):  # No stranger's file is read.
+            return None if is_let_in else self._to_sign_in(None)
+        g.form, g.file = bodies.form_with_file() if has_file else (bodies.form(), None)
+        token = form().get("csrf", "")
+        is_foreign = request.headers.get("Sec-Fetch-Site") in ("cross-site", "same-site")
+        if is_let_in and tokens.is_current(token) and not is_foreign:
+            return None
+        owner = resuming.has_a_page() and not is_foreign and tokens.owner_in(token)
+        draft = resuming.keep_draft(self.gateway, owner) if owner else None
+        if not is_let_in:
+            return self._to_sign_in(draft)
+        if draft:  # The user has signed in again, in another tab.
+            return redirect(draft, 303)
+        del g.form  # Or another site could fill in the page's form.
+        raise Refusal(Cause.FORBIDDEN, "This form has expired. Open the page again")
 
-    def _caller_of(self, token: str) -> Caller:
-        claims = self.authenticator.verify_signed(token, _AUDIENCE, AUDIENCE)
-        if self.gateway.nonces.get(_denylist_key(token)) is not None:
+    def _identify(self, tokens: FormTokens) -> None:
+        claims = self.authenticator.verify_signed(tokens.session, _AUDIENCE, AUDIENCE)
+        if self.gateway.nonces.get(_denylist_key(tokens.session)) is not None:
             raise Refusal(Cause.UNAUTHENTICATED, "The session has ended")
+        client = self.authenticator.active_client(claims.get("sub"))
         g.person = call().entry.person = claims.get("person")
-        return self.authenticator.accept(self.authenticator.active_client(claims.get("sub"))).caller
+        g.caller = self.authenticator.accept(client).caller
+        g.owner = tokens.owner(client.client_id, g.person)
+
+    def _to_sign_in(self, draft: str | None) -> AnyResponse:
+        """Redirect, and remember the page: with the user's draft, and never as a download."""
+        response = redirect(url_for("console.sign_in"), 303)
+        if resuming.has_a_page():
+            page = draft or link(page_name(), keep_query=True, format=None)
+            token = self.authenticator.signed(
+                _DESTINATION,
+                _DESTINATION_SECONDS,
+                page=page if len(page) < _LONGEST_DESTINATION else page.partition("?")[0],
+                has_ended=_TOKEN in request.cookies,
+                was_posted=request.method == "POST",
+                has_draft=bool(draft),
+            )
+            set_cookie(response, _DESTINATION, token, _DESTINATION_SECONDS)
+        return response
+
+    def _destination(self) -> Claims:
+        with suppress(Refusal):
+            return self.authenticator.verify_signed(
+                request.cookies.get(_DESTINATION, ""), _DESTINATION
+            )
+        return {"page": url_for("console.home")}
 
     def begin(self, client: Client, person: str | None = None) -> AnyResponse:
         claims = {"sub": client.client_id, "person": person, "jti": secrets.token_hex(16)}
         token = self.authenticator.signed(_AUDIENCE, self.authenticator.token_seconds, **claims)
         self.authenticator.accept(client)
-        set_cookie(response := redirect(url_for("console.home"), 303), _TOKEN, token)
+        set_cookie(response := redirect(self._destination()["page"], 303), _TOKEN, token)
+        if _DESTINATION in request.cookies:
+            set_cookie(response, _DESTINATION, "", max_age=0)
         return response
 
     def sign_in_page(self, refusal: Refusal | None = None) -> tuple[str, int]:
         page = render_template(
             "console/sign_in.html",
-            refusal=refusal,
+            not_signed_in=refusal,
+            destination=self._destination(),
             one_click=self.one_click,
             has_sign_on=bool(self.gateway.settings.oidc_client_id),
         )
@@ -108,7 +152,7 @@ class Sessions:
         may_look_up = role in self.gateway.catalogue.operation("lookup").roles
         norwegian = "lookup" if may_look_up else "accounting_point"
         page = "journal" if role == OPERATOR else "overview" if role.isupper() else norwegian
-        return redirect(url_for(f"console.{page}"), 303)
+        return redirect(link(page), 303)
 
     def _sign_in(self) -> AnyResponse | tuple[str, int]:
         if request.method != "POST":

@@ -13,7 +13,7 @@ _MARGIN = 10
 
 
 class Bar(NamedTuple):
-    """Drawn solid from `left` to `right`. `end_label` label a null end that may be masked."""
+    """Drawn solid from `left` to `right`. `end_label` labels a null end that may be masked."""
 
     what: str
     party: int
@@ -22,6 +22,9 @@ class Bar(NamedTuple):
     end_label: str
     left: float
     right: float
+    # The date may be where the reader's view ends, and not where the relation does.
+    start_may_be_cut: bool = False
+    end_may_be_cut: bool = False
 
 
 class Chart(NamedTuple):
@@ -33,6 +36,7 @@ def chart(users: Sequence[Record], brps: Sequence[Record], role: str, now: datet
     dates = [now, *(e[n] for e in (*users, *brps) for n in ("valid_from", "valid_to") if e[n])]
     first, span = min(dates), max(max(dates) - min(dates), _MIN_SPAN)
     is_masked = role == PartyType.SERVICE_PROVIDER
+    are_cut = role != PartyType.FLEXIBILITY_INFORMATION_SYSTEM_OPERATOR
 
     def position(instant: datetime) -> float:
         return round(_MARGIN + (100 - 2 * _MARGIN) * ((instant - first) / span), 2)
@@ -44,9 +48,16 @@ def chart(users: Sequence[Record], brps: Sequence[Record], role: str, now: datet
         right = position(end) if end else left if is_masked else 100
         return Bar(what, party, start, end, masked_end if is_masked else "", left, right)
 
+    def brp_bar(row: Record) -> Bar:
+        """A date is surely the BRP's own only where another row meets it."""
+        direction, party = row["energy_direction"], row["balance_responsible_party_id"]
+        brp = bar(f"BRP for {direction}", party, row, "open, or over two weeks ahead")
+        alike = [each for each in brps if each["energy_direction"] == direction]
+        return brp._replace(
+            right=brp.right if brp.end else max(brp.right, position(now)),
+            start_may_be_cut=are_cut and all(each["valid_to"] != brp.start for each in alike),
+            end_may_be_cut=are_cut and all(each["valid_from"] != brp.end for each in alike),
+        )
+
     bars = [bar("End user", each["end_user_id"], each, "open, or masked") for each in users]
-    for each in brps:
-        what, party = f"BRP for {each['energy_direction']}", each["balance_responsible_party_id"]
-        brp = bar(what, party, each, "open, or over two weeks ahead")
-        bars.append(brp if brp.end else brp._replace(right=max(brp.right, position(now))))
-    return Chart(bars, position(now))
+    return Chart([*bars, *map(brp_bar, brps)], position(now))

@@ -33,6 +33,12 @@ _ERROR_STATUSES = (400, 401, 403, 406, 413, 415, 429, 503)
 _SECURITY: list[dict[str, list[str]]] = [{"oauth": []}, {"bearer": []}]
 _TEXT = {"type": "string"}
 _ANY_FILE = "application/octet-stream"
+_PREFER = {
+    "name": "Prefer",
+    "in": "header",
+    "description": "With `timezone=Europe/Tallinn`, or any zone, CSV and XLSX are in local time.",
+    "schema": _TEXT,
+}
 _DOCUMENT_HEADERS = {
     "x-document-identification": ("The reply's own id.", "uuid"),
     "x-document-date-time": ("When the reply was made.", "date-time"),
@@ -165,6 +171,7 @@ def _secured(
 ) -> Schema:
     statuses = sorted({*_ERROR_STATUSES, *(STATUSES[cause] for cause in refusals)})
     errors = {str(each): _response(each, market.error) for each in statuses}
+    parameters = [*parameters, *[_PREFER] * reply.has_sheets]
     return {
         "summary": summary,
         "tags": [market.name.capitalize()],

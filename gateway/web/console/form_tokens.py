@@ -1,0 +1,41 @@
+"""The token in each form: it stops cross-site requests, and says to whom the form was given."""
+
+import hmac
+from dataclasses import dataclass
+
+from gateway.web.auth import Authenticator
+
+
+@dataclass(frozen=True)
+class FormTokens:
+    """Bound to the browser's cookies and to our key, so another site can neither read nor forge
+    one. `nonce` is the browser's own, and `session` is its session's token."""
+
+    authenticator: Authenticator
+    nonce: str
+    session: str
+
+    def owner(self, client_id: str, person: str | None) -> str:
+        """A secret name for this user in this browser, which outlasts a session."""
+        return self.authenticator.mac(f"owner {self.nonce} {client_id} {person}")
+
+    def issue(self, owner: str | None) -> str:
+        return ".".join([self._of_session(), *([owner, self._of_owner(owner)] if owner else [])])
+
+    def is_current(self, token: str) -> bool:
+        return _is_equal(token.partition(".")[0], self._of_session())
+
+    def owner_in(self, token: str) -> str | None:
+        """To whom this browser's form was given, even if that session has ended."""
+        owner, _, proof = token.partition(".")[2].partition(".")
+        return owner if _is_equal(proof, self._of_owner(owner)) else None
+
+    def _of_session(self) -> str:
+        return self.authenticator.mac(f"form {self.nonce} {self.session}")
+
+    def _of_owner(self, owner: str) -> str:
+        return self.authenticator.mac(f"given {self.nonce} {owner}")
+
+
+def _is_equal(given: str, right: str) -> bool:
+    return hmac.compare_digest(given.encode(errors="replace"), right.encode())
