@@ -18,3 +18,9 @@ def chromium():
 
 def press(page, name, role="button"):
     page.get_by_role(role, name=name, exact=True).click()
+
+
+def downloaded(page, link):
+    with page.expect_download() as download:
+        press(page, link, "link")
+    return download.value

@@ -4,12 +4,10 @@ import uuid
 from collections.abc import Mapping
 from functools import partial
 
-from flask import Blueprint, Flask, Response, g, make_response, redirect, render_template, url_for
-from werkzeug.wrappers import Response as AnyResponse
+from flask import Blueprint, Flask, Response, make_response, redirect, render_template, url_for
 
 from gateway.messages.catalogue import Catalogue
 from gateway.messages.faults import General
-from gateway.model.problem import Cause, Refusal
 from gateway.store.clients import Credentials
 from gateway.web.auth import Authenticator
 from gateway.web.console import (
@@ -28,7 +26,6 @@ from gateway.web.console import (
 )
 from gateway.web.console.session import Sessions
 from gateway.web.console.sign_on import SignOnPages
-from gateway.web.errors import STATUSES, as_refusal
 from gateway.wiring import Gateway
 
 # No scripts, and no resources from other origins.

@@ -54,6 +54,8 @@ def _check_edit(current: Record) -> None:
 class _Pages(RowPages):
     def comments(self) -> str | Response | tuple[str, int]:
         application = parameter("application")
+        if parameter("action") == "new":
+            g.get("form", {}).pop("id", None)
         if request.method == "POST":
             return self._save(application)
         if application:
@@ -89,17 +91,15 @@ class _Pages(RowPages):
 
     def _save(self, application: str | None) -> Response | tuple[str, int]:
         """After a refusal the form is shown again, so that the user's text is not lost."""
-        if parameter("action") == "new":
-            form().pop("id", None)
         try:
             saved = self._write(application)
             return redirect(
                 f"{link('comments', application=saved[_APPLICATION])}#c{saved['id']}", 303
             )
         except _Changed as changed:
-            # The newer version's audience, so that sending again cannot share it by oversight.
-            current = changed.current
-            form().update(version=_version_of(current), visibility=current["visibility"])
+            form()["version"] = _version_of(changed.current)
+            if changed.current["visibility"] == Visibility.SAME_PARTY:
+                form()["visibility"] = Visibility.SAME_PARTY  # Or it is shared again by oversight.
             variables, status = dict[str, Any](has_changed=True), 409
         except _SharesVersions:
             variables, status = {"shares_versions": True}, 409

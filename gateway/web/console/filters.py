@@ -6,6 +6,7 @@ from typing import Any
 from urllib.parse import urlencode
 
 from flask import g, request, url_for
+from jinja2 import pass_context
 from markupsafe import Markup, escape
 
 from gateway.model.balance import TALLINN
@@ -47,7 +48,8 @@ FILTERS: dict[str, Callable[..., str]] = {
     "in_tallinn": TALLINN.reworded,
     "roughly": roughly,
     "breakable": breakable,
-    "link": link,
+    # Without the context, Jinja would work out a constant's link once, for the first visitor.
+    "link": pass_context(lambda _, *page, **changes: link(*page, **changes)),
     "thousands": "{:,}".format,
     "kwh": lambda value: "" if value is None else f"{value:,.3f}".replace("-", "\N{MINUS SIGN}"),
 }

@@ -133,3 +133,28 @@ def test_no_secret_of_a_session_reaches_the_journal(example, browser):
     assert "POST /console/sign-in" in "".join(traces)
     assert "/console/sign-in" not in browser.get("/console/journal").text
     assert not any(credentials.client_secret in each or token in each for each in traces)
+
+
+@pytest.mark.any_database
+@pytest.mark.parametrize("address", ["nothing", "search/", "static/nothing.css", "sign-out"])
+def test_an_unknown_address_is_a_page(analyst, address):
+    for browser in (analyst, analyst.application.test_client()):
+        reply = browser.get(f"/console/{address}")
+        assert (reply.status_code, reply.mimetype) == (404, "text/html")
+
+
+@pytest.mark.any_database
+def test_signing_in_goes_on_to_the_page_and_nowhere_else(example, browser):
+    browser.get("/console/search?from=2026-08-01&format=csv")
+    assert sign_in(browser, example.credentials()).location == "/console/search?from=2026-08-01"
+    assert sign_in(browser, example.credentials()).location == "/console"
+    browser.set_cookie("gateway_destination", "//elsewhere.example", path="/console")
+    assert sign_in(browser, example.credentials()).location == "/console"
+
+
+@pytest.mark.any_database
+def test_every_rule_has_one_place_on_the_reference_page(example, browser):
+    tables = example.gateway.catalogue.tables.values()
+    keys = {rule.key for table in tables for row in table.attributes for rule in row.rules}
+    anchors = re.findall(r' id="([^"]+)"', browser.get("/reference").text)
+    assert {anchors.count(each) for each in keys} == {1}

@@ -6,13 +6,14 @@ import subprocess
 
 import pytest
 from playwright.sync_api import expect
-from python_calamine import CalamineWorkbook
 
-from tests.support.browser import chromium, press
+from tests.support.browser import chromium, downloaded, press
 from tests.support.commands import running, serving
+from tests.support.estonia import BIRCH
 from tests.support.hubs import wait_for
 from tests.support.manual import blocks
 from tests.support.nginx import nginx
+from tests.support.sheets import workbook_rows
 
 MARKUP = "<img src=x onerror=alert(1)><b id=injected>"
 
@@ -54,11 +55,8 @@ def test_an_analyst_signs_in_by_keyboard_and_downloads_a_days_changes(demo, page
     page.locator(".chart a:has(.today)").click()
     expect(page.locator("tbody tr")).to_have_count(changes)
     shown = page.locator("tbody a").all_inner_texts()
-    with page.expect_download() as download:
-        press(page, "XLSX", "link")
-    with download.value.path().open("rb") as file:
-        header, *rows = CalamineWorkbook.from_filelike(file).get_sheet_by_index(0).to_python()
-    assert [row[header.index("meterEic")] for row in rows] == shown != []
+    rows, _ = workbook_rows(downloaded(page, "XLSX").path().read_bytes())
+    assert [row["meterEic"] for row in rows] == shown != []
     press(page, "Search", "link")
     expect(page.get_by_text(f"{size} items")).to_be_visible()
 
@@ -83,9 +81,7 @@ def test_an_analyst_sees_a_late_correction_and_an_operator_its_delivery(page):
         ["38ZEE-00000122-M", "38ZEE-00000136-6"],
     )
     expect(page.locator("td[rowspan] a")).to_have_text(late + ended_early)
-    with page.expect_download() as download:
-        press(page, "CSV", "link")
-    assert download.value.path().read_text().startswith("meterEic,effectiveFrom,side,")
+    assert downloaded(page, "CSV").path().read_text().startswith("meterEic,effectiveFrom,side,")
     press(page, "Sign out")
     press(page, "Operator")
     press(page, "Deliveries", "link")
@@ -109,6 +105,30 @@ def test_an_analyst_follows_missing_values_to_their_point_and_reconciles(demo, p
     press(page, "Check")
     expect(page.locator("tbody tr")).to_have_count(4)
     expect(page.locator("tbody tr").last).to_contain_text("Not supplied")
+    page.locator("tbody a").first.click()
+    page.go_back()
+    expect(page.locator("tbody tr")).to_have_count(4)
+    rows, _ = workbook_rows(downloaded(page, "XLSX").path().read_bytes())
+    assert len(rows) == 4
+
+
+def test_the_tsos_choice_of_area_lasts_and_a_mistake_keeps_it(page):
+    press(page, "TSO")
+    page.get_by_label("Area of").select_option(BIRCH)
+    press(page, "Show")
+    for name in ("Market Gateway", "Reconcile", "contracts", "Messages"):
+        press(page, name, "link")
+    page.get_by_role("textbox").fill("{}")
+    press(page, "Check")
+    press(page, "Energy", "link")
+    page.get_by_label("Show").select_option("Its month")
+    press(page, "Show")
+    # On the 1st, yesterday's month also lacks one point's day.
+    expect(page.get_by_role("alert")).to_contain_text(re.compile("lack (16|112) values"))
+    page.get_by_label("Day").fill("1999-01-01")
+    press(page, "Show")
+    expect(page.get_by_role("alert")).to_contain_text("The days must lie in the years 2000 to 2199")
+    expect(page.get_by_label("Area of")).to_have_value(BIRCH)
 
 
 def test_an_integrator_follows_a_broken_rule_to_its_row_and_translates(page):
@@ -124,8 +144,14 @@ def test_an_integrator_follows_a_broken_rule_to_its_row_and_translates(page):
     expect(page.locator("pre").nth(2)).to_contain_text("Envelope")
     page.get_by_role("textbox").fill(json.dumps(message | {"meteringPointTypes": "ROUND"}))
     press(page, "Check")
-    page.locator(".broken a").click()
+    press(page, "See its table", "link")
     expect(page.locator("tr:target")).to_contain_text("meteringPointTypes")
+    page.go_back()
+    page.get_by_role("textbox").fill('{"periodStart": "2026-07-02", "periodEnd": "2026-06-01"}')
+    page.get_by_label("Kind").select_option("search")
+    press(page, "Check")
+    press(page, "BSP-SEARCH-002", "link")
+    expect(page.locator(":target")).to_have_text("BSP-SEARCH-002 Must be after periodStart.")
 
 
 def test_an_operator_opens_a_message_with_its_hub_calls_and_markup_stays_text(demo, page):
