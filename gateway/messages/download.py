@@ -75,5 +75,4 @@ class Download(NamedTuple):
         yield "Made at", local.time_of(self.now)
         yield "Time zone", str(local.zone)
         warnings = self._stale_warning, getattr(self.answer, "note", None), *self.warnings
-        for each in list(filter(None, warnings)) or ["none"]:
-            yield "Warning", local.reworded(each)
+        yield from (("Warning", local.reworded(each)) for each in warnings if each)

@@ -66,7 +66,9 @@ class _Pages(Pages):
             asked = of_groups if parameter("breakdown") else of_curve
             file = self.download("energy", asked, self.answer("energy", asked))
             name = "energy-breakdown" if asked.breakdown else file.name
-            warnings = shown.notes if shown.are_due else (f"{first} has not ended.",)
+            missing = sum(each.missing for each in self.answer("energy", of_total).items)
+            lacking = [f"These sums lack {missing:,} values."] if missing else []
+            warnings = (*shown.notes, *lacking) if shown.are_due else (f"{first} has not ended.",)
             return self.saved("energy", file._replace(name=name, warnings=warnings))
         while True:  # Retry if a new revision came in between, so that the figures agree.
             curve = self.answer("energy", of_curve)

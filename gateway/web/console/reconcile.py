@@ -38,7 +38,7 @@ class _Pages(Pages):
         last = self.last_ended_day()
         start, end = parameter("from") or str(last.replace(day=1)), parameter("to") or str(last)
         if request.method != "POST":
-            if key := parameter("findings"):
+            if (key := parameter("findings")) and parameter("format"):
                 return self._save(self._kept(key))
             return render_template("console/reconcile.html", start=start, end=end)
         file = {"file": g.file, "as": parameter("as")}

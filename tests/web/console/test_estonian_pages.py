@@ -55,6 +55,8 @@ def test_the_running_month_does_not_miss_its_future(browser):
     assert "up to 2026-10-26" in text_of(page)
     rows = csv_rows(browser.get(link(page, "CSV")).data)
     assert [rows[0]["periodStart"], len(rows)] == ["2026-10-01T00:00:00+03:00", 26]
+    _, about = workbook_rows(browser.get(link(page, "XLSX")).data)
+    assert dict(about)["Warning"] in alerts(page)
     for query in ("energy?day=2026-10-27", "gaps?from=2026-10-27&to=2026-10-28"):
         page = browser.get(f"/console/{query}")
         assert (alerts(page), "has not ended" in text_of(page)) == ("", True)
