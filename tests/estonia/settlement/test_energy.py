@@ -295,7 +295,7 @@ def test_the_console_shows_what_is_missing_and_only_the_curves_that_may_be_seen(
     ) == (True, 95, True)
     assert (month.count('class="missing"'), f"lack {30 * 288 - 3:,} values" in month) == (30, True)
     assert page("energy", format="csv", breakdown=1).text.count("\n") == 1 + 3
-    assert page("gaps").text.count("/console/curve?") == 3
+    assert [page("gaps", points=e).text.count("/console/curve?") for e in ("", "all")] == [2, 3]
     assert ["<svg" in page("curve", eic=point(n)).text for n in (1, 3, 5)] == [True, False, False]
     assert page("energy", commodity="NATURAL_GAS").status_code == 403
     for query in ({"day": "soon"}, {"day": "9999-12-31", "span": "month"}, {"day": "0001-01-01"}):

@@ -125,7 +125,7 @@ def test_the_tsos_choice_of_area_lasts_and_a_mistake_keeps_it(page):
     press(page, "Show")
     # On the 1st, yesterday's month also lacks one point's day.
     expect(page.get_by_role("alert")).to_contain_text(re.compile("lack (16|112) values"))
-    page.get_by_label("Day").fill("1999-01-01")
+    page.get_by_label("Day", exact=True).fill("1999-01-01")
     press(page, "Show")
     expect(page.get_by_role("alert")).to_contain_text("The days must lie in the years 2000 to 2199")
     expect(page.get_by_label("Area of")).to_have_value(BIRCH)
