@@ -3,20 +3,21 @@
 import io
 
 from gateway.messages.catalogue import Catalogue
-from gateway.messages.checking.translation import TARGETS, ValidMessage
+from gateway.messages.checking.translation import TARGETS
 from gateway.messages.faults import either
 from gateway.messages.formats.text import Source
+from gateway.messages.message import Message
 from gateway.model.problem import Refusal, Violation
-from gateway.partners.loader import with_formats
-from gateway.partners.recognition import message_named, read_any
+from gateway.partners.loader import message_formats
+from gateway.partners.recognition import message_named, read_any, validated
 from gateway.partners.translation import translated
-from gateway.settings import formats_dir
 
 
 def validate(data: bytes | str, message: str | None = None) -> list[Violation]:
     """Every rule that the message breaks. `message` names it, if the data is ambiguous."""
+    catalogue = message_formats()
     try:
-        _read(with_formats(formats_dir()), data, message)
+        validated(catalogue, *_given(catalogue, data, message))
     except Refusal as refusal:
         if not refusal.violations:
             raise
@@ -33,14 +34,16 @@ def translate(
     """
     if to not in TARGETS:
         raise ValueError(f"to can be {either(TARGETS)}")
-    catalogue = with_formats(formats_dir())
-    parsed = _read(catalogue, data, message)
+    catalogue = message_formats()
+    parsed = read_any(catalogue, *_given(catalogue, data, message))
     parsed = translated(catalogue, parsed, catalogue.format(partner)) if partner else parsed
     return b"".join(parsed.written_as(to))
 
 
-def _read(catalogue: Catalogue, data: bytes | str, name: str | None) -> ValidMessage:
+def _given(
+    catalogue: Catalogue, data: bytes | str, name: str | None
+) -> tuple[Source, Message | None]:
     message = message_named(catalogue, name) if name else None
     if isinstance(data, str):
-        return read_any(catalogue, Source(data.encode(errors="replace"), "utf-8"), message)
-    return read_any(catalogue, Source.of_file(io.BytesIO(data)), message)
+        return Source(data.encode(errors="replace"), "utf-8"), message
+    return Source.of_file(io.BytesIO(data)), message

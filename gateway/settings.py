@@ -1,9 +1,7 @@
 """The `GATEWAY_*` settings, read and checked in this one place."""
 
 import difflib
-import io
 import ipaddress
-import os
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
@@ -13,11 +11,11 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
-from dotenv import dotenv_values
 from sqlalchemy import URL, make_url
 from sqlalchemy.exc import ArgumentError
 
-from gateway.messages.formats.text import text_of_file
+from gateway import environment
+from gateway.environment import readable_path
 from gateway.model.elhub import TIMELINES
 from gateway.model.flexibility import parse_fis_party
 from gateway.model.identifiers import GLN_PATTERN, parse_eic
@@ -96,12 +94,6 @@ def _gln(text: str) -> str:
     return text
 
 
-def _path(text: str) -> Path:
-    if not os.access(text, os.R_OK):
-        raise ValueError(f"names {text}, which cannot be read")
-    return Path(text).absolute()
-
-
 def is_loopback(url: str) -> bool:
     host = urlsplit(url).hostname or ""
     try:
@@ -169,16 +161,16 @@ class Settings:
     estfeed_party: str | None = _setting(parse_eic)
     estfeed_fresh_seconds: int = _setting(_count, 3600)
     estfeed_days: int = _setting(_days, 10_000)
-    mappings_dir: Path | None = _setting(_path)
-    formats_dir: Path | None = _setting(_path)
+    mappings_dir: Path | None = _setting(readable_path)
+    formats_dir: Path | None = _setting(readable_path)
 
     elhub_url: str | None = _setting(_url)
     elhub_gln: str | None = _setting(_gln)
     elhub_role: str = _setting(_one_of("DDQ", "DDK", "DDM", "AG"), "DDQ")
     elhub_hub_gln: str = _setting(_gln, "7080003824349")
-    elhub_key: Path | None = _setting(_path)
-    elhub_cert: Path | None = _setting(_path)
-    elhub_hub_cert: Path | None = _setting(_path)
+    elhub_key: Path | None = _setting(readable_path)
+    elhub_cert: Path | None = _setting(readable_path)
+    elhub_hub_cert: Path | None = _setting(readable_path)
     elhub_digest: str = _setting(_one_of("SHA-1", "SHA-256"), "SHA-1")
     elhub_lookup_seconds: float = _setting(_seconds, 5)
     elhub_poll_seconds: float = _setting(_seconds, 0.2)
@@ -190,7 +182,7 @@ class Settings:
 
     fis_url: str | None = _setting(_fis_url)
     fis_client_id: str | None = _setting(str)
-    fis_key: Path | None = _setting(_path)
+    fis_key: Path | None = _setting(readable_path)
     fis_party: str | None = _setting(parse_fis_party)
 
     # The settings that were given, even if with their default value.
@@ -212,7 +204,7 @@ class Settings:
     @classmethod
     def from_environment(cls) -> "Settings":
         """The environment wins over a `.env` file in the working directory."""
-        return cls.parse(_environment())
+        return cls.parse(environment.variables())
 
     @classmethod
     def parse(cls, variables: Mapping[str, str | None]) -> "Settings":
@@ -265,15 +257,3 @@ _DEFAULTS = Settings()
 
 def _variable(name: str) -> str:
     return _PREFIX + name.upper()
-
-
-def _environment() -> dict[str, str | None]:
-    file = Path(".env")
-    text = text_of_file(file) if file.is_file() or file.is_fifo() else ""
-    return {**dotenv_values(stream=io.StringIO(text, newline=None)), **os.environ}
-
-
-def formats_dir() -> Path | None:
-    """Read only this setting, so that a mistake in another does not stop the command."""
-    name = "GATEWAY_FORMATS_DIR"
-    return Settings.parse({name: _environment().get(name)}).formats_dir

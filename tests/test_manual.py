@@ -18,7 +18,8 @@ from tests.support.estonia import DIFFERENCE, ENERGY, ROOT
 from tests.support.manual import blocks
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
-WALK_THROUGHS = sorted(ROOT.glob("docs/walk-throughs/*.md"))
+# `.ci/package` follows the tester's, from an installed wheel.
+WALK_THROUGHS = sorted(e for e in ROOT.glob("docs/walk-throughs/*.md") if e.name != "tester.md")
 BIRCH = "38X-BIRCH------9"
 
 pytestmark = pytest.mark.any_database

@@ -23,12 +23,13 @@ _COMMANDS = {
     "replay": ("replay:replay", "Replay exchanges, and compare the replies."),
     "restore": ("backups:restore", "Replace the database with a backup."),
     "run": ("serve:run", "Serve, sync, deliver and raise alerts, unattended."),
+    "samples": ("samples:samples", "Copy the sample messages and exchanges into a folder."),
     "serve": ("serve:serve", "Only serve the gateway."),
     "simulate": ("simulate:simulate", "Run a stand-in hub, on loopback."),
     "subscription": ("deliveries:subscription", "Manage the endpoints that get deliveries."),
     "sync": ("sync:sync", "Refresh from the configured hubs."),
     "translate": ("messages:translate", "Write a message in another form or format."),
-    "validate": ("messages:validate", "List every rule that a message breaks."),
+    "validate": ("validate:validate", "List every rule that some messages break."),
 }
 
 
@@ -38,7 +39,7 @@ class _LazyGroup(click.Group):
         return name, stub and _import(_COMMANDS[str(name)][0]), rest
 
     def invoke(self, context: click.Context) -> Any:
-        with _import("common:user_errors")():
+        with _import("output:user_errors")():
             return super().invoke(context)
 
 

@@ -6,7 +6,8 @@ from datetime import timedelta
 
 import click
 
-from gateway.cli.common import configured_gateway, warn
+from gateway.cli.common import configured_gateway
+from gateway.cli.output import warn
 from gateway.hubs.alert_addresses import alert_addresses
 from gateway.model.calendar import utc_text
 from gateway.settings import Settings

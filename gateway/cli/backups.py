@@ -7,7 +7,8 @@ from tempfile import NamedTemporaryFile
 import click
 from sqlalchemy import URL
 
-from gateway.cli.common import configured_gateway, warn
+from gateway.cli.common import configured_gateway
+from gateway.cli.output import warn
 from gateway.model.calendar import system_clock
 from gateway.model.problem import SetupError
 from gateway.settings import Settings

@@ -10,7 +10,8 @@ from typing import IO, Any
 import click
 
 from gateway.cli.balance_tables import WRITERS, local
-from gateway.cli.common import configured_gateway, option_group, warn, write_out
+from gateway.cli.common import configured_gateway, option_group
+from gateway.cli.output import warn, write_out
 from gateway.estonia.access import BRP_ROLE
 from gateway.messages import formats
 from gateway.messages.document import Document

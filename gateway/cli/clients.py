@@ -4,7 +4,8 @@ from pathlib import Path
 
 import click
 
-from gateway.cli.common import configured_gateway, overlap_option, warn
+from gateway.cli.common import configured_gateway, overlap_option
+from gateway.cli.output import warn
 from gateway.identity import usage
 from gateway.identity.assertions import parse_public_key
 from gateway.messages.faults import Fault, either

@@ -5,7 +5,8 @@ from typing import Any
 import click
 
 from gateway.cli.balance_common import area_of, area_options, ask, output_file, party_options
-from gateway.cli.common import configured_gateway, write_out
+from gateway.cli.common import configured_gateway
+from gateway.cli.output import write_out
 from gateway.estonia.settlement import closing, workbook
 
 closing_option = click.option(

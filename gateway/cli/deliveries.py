@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Callable
 from datetime import timedelta
+from threading import Semaphore
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -130,6 +131,18 @@ def add(client_id: str, url: str, message: str, form: str | None, **options: Any
         gateway, client_id, topic, chosen.value, context, receiver, start, partner
     )
     click.echo(json.dumps({"subscription_id": added.id, "secret": receiver.secret}))
+
+
+@subscription.command("test")
+@click.argument("subscription_id")
+def send_a_test(subscription_id: str) -> None:
+    """Send the receiver one signed, empty message that is marked as a test. It moves nothing."""
+    gateway = configured_gateway()
+    target = gateway.subscriptions.get(subscription_id)
+    message, started = outbox.trial_message(gateway, target), time.perf_counter()
+    status = sending.send(gateway, target, message, gateway.settings.hub_deadline, Semaphore())
+    took = f"{(time.perf_counter() - started) * 1000:.0f} ms"
+    click.echo(f"{target.receiver.address} accepted {message.id} with HTTP {status}, after {took}")
 
 
 @subscription.command("list")

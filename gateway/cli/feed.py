@@ -2,7 +2,8 @@
 
 import click
 
-from gateway.cli.common import configured_gateway, warn, write_out
+from gateway.cli.common import configured_gateway
+from gateway.cli.output import warn, write_out
 from gateway.estonia.estfeed import feed_messages
 from gateway.model.calendar import utc_text
 from gateway.store.metering import feed_log

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import click
 
+from gateway.environment import formats_dir
 from gateway.messages.declaring.yaml_nodes import Mistakes
 from gateway.messages.loader import built_in_catalogue
 from gateway.partners.loader import check_name, with_formats
 from gateway.partners.routes import check_path
 from gateway.replay.format_trial import sample_gateway, try_format
-from gateway.settings import formats_dir
 
 
 @click.group()

@@ -5,7 +5,8 @@ from typing import IO, Any
 
 import click
 
-from gateway.cli.common import ProgressBars, configured_gateway, seekable, user_errors, warn
+from gateway.cli.common import ProgressBars, configured_gateway
+from gateway.cli.output import seekable, user_errors, warn
 from gateway.messages import formats
 from gateway.messages.catalogue import Register
 from gateway.messages.checking.validation import check

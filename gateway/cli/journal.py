@@ -5,7 +5,8 @@ from typing import Any
 
 import click
 
-from gateway.cli.common import configured_gateway, option_group, warn
+from gateway.cli.common import configured_gateway, option_group
+from gateway.cli.output import warn
 from gateway.model.calendar import utc_text
 from gateway.model.problem import Cause, Refusal, printable
 from gateway.model.traffic import JournalEntry

@@ -1,59 +1,43 @@
-"""`gateway validate` and `gateway translate`."""
+"""`gateway translate`, and how it and `gateway validate` are told of a message."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import IO
 
 import click
 
-from gateway.cli.common import seekable, warn, write_out
+from gateway.cli.output import seekable, warn, write_out
 from gateway.messages.catalogue import Catalogue
 from gateway.messages.checking.recognition import AmbiguousMessage
-from gateway.messages.checking.translation import TARGETS, ValidMessage
+from gateway.messages.checking.translation import TARGETS
 from gateway.messages.formats import Format
 from gateway.messages.formats.text import Source
+from gateway.messages.message import Message
 from gateway.model.identifiers import parse_eic
-from gateway.model.problem import Refusal
-from gateway.partners.loader import with_formats
+from gateway.partners.loader import message_formats
 from gateway.partners.recognition import message_named, read_any
 from gateway.partners.translation import translated
-from gateway.settings import formats_dir
 
-_file_argument = click.argument("file", type=click.File("rb"))
-_message_option = click.option(
+message_option = click.option(
     "--message", "name", metavar="NAME", help="Which message it is, where the file leaves doubt."
 )
 
 
-def _read(catalogue: Catalogue, file: IO[bytes], name: str | None) -> ValidMessage:
+def named_message(catalogue: Catalogue, name: str | None) -> Message | None:
     try:
-        message = message_named(catalogue, name) if name else None
+        return message_named(catalogue, name) if name else None
     except ValueError as error:
         raise click.UsageError(f"--{error}") from error
-    source = Source.of_file(click.get_current_context().with_resource(seekable(file)))
-    try:
-        return read_any(catalogue, source, message)
-    except AmbiguousMessage as error:
-        raise click.UsageError(f"{error}; say which with --message") from error
+
+
+@contextmanager
+def source_of(file: IO[bytes]) -> Iterator[Source]:
+    with seekable(file) as whole:
+        yield Source.of_file(whole)
 
 
 @click.command()
-@_file_argument
-@_message_option
-def validate(file: IO[bytes], name: str | None) -> None:
-    """List every rule that the message in FILE breaks. `-` is standard input.
-
-    Exits with 0 if it is valid, 1 if it is not, and 2 on a wrong call.
-    """
-    try:
-        parsed = _read(with_formats(formats_dir()), file, name)
-    except Refusal as refusal:
-        click.echo("\n".join(map(str, refusal.violations or [refusal])))
-        raise click.exceptions.Exit(1) from refusal
-    warn(parsed.warnings)
-    click.echo(f"Valid: {parsed.message.name}, as {parsed.form.upper()}")
-
-
-@click.command()
-@_file_argument
+@click.argument("file", type=click.File("rb"))
 @click.option(
     "--to",
     required=True,
@@ -66,15 +50,20 @@ def validate(file: IO[bytes], name: str | None) -> None:
     metavar="NAME",
     help="A partner format, or `gateway`. By default it stays in the one that it is in.",
 )
-@_message_option
+@message_option
 @click.option("--party", type=parse_eic, metavar="EIC", help="Whose area it is, for `$party`.")
 def translate(
     file: IO[bytes], to: str, target: str | None, name: str | None, party: str | None
 ) -> None:
     """Write the message in FILE in another form. `-` is standard input."""
-    catalogue = with_formats(formats_dir())
+    catalogue = message_formats()
     target_format = catalogue.format(target) if target else None
-    parsed = _read(catalogue, file, name)
+    message = named_message(catalogue, name)
+    source = click.get_current_context().with_resource(source_of(file))
+    try:
+        parsed = read_any(catalogue, source, message)
+    except AmbiguousMessage as error:
+        raise click.UsageError(f"{error}; say which with --message") from error
     parsed = translated(catalogue, parsed, target_format, party) if target_format else parsed
     warn(parsed.warnings)
     table = parsed.message.table

@@ -6,7 +6,8 @@ from typing import IO, Any
 import click
 
 from gateway.cli.balance_common import area_of, area_options, ask, period_options, revision_option
-from gateway.cli.common import configured_gateway, seekable, user_errors
+from gateway.cli.common import configured_gateway
+from gateway.cli.output import seekable, user_errors
 from gateway.estonia.settlement.closed import Closed
 from gateway.messages.formats.text import Source
 from gateway.model.calendar import utc_text

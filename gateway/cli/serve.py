@@ -8,7 +8,8 @@ import click
 from flask import Flask
 
 from gateway import logs, metrics
-from gateway.cli.common import Decorator, configured_gateway, option_group, warn
+from gateway.cli.common import Decorator, configured_gateway, option_group
+from gateway.cli.output import warn
 from gateway.jobs.job import Heartbeat, Job, run_forever
 from gateway.jobs.schedule import jobs_of
 from gateway.jobs.supervisor import Child, supervise

@@ -15,6 +15,7 @@ from gateway.estonia.settlement import present
 from gateway.jobs.job import Heartbeat
 from gateway.model.alerts import AlertKind, Trouble
 from gateway.model.balance import TALLINN, Area, Commodity
+from gateway.model.metering import YEARS
 from gateway.store.metering.blocks import Blocks
 from gateway.store.tables import period_of
 from gateway.wiring import Gateway
@@ -39,7 +40,7 @@ class SumsJob:
     def run(self, heartbeat: Heartbeat) -> str:
         revisions = {area: head.latest for area, head in self._gateway.history.heads().items()}
         with self._gateway.metering.reading() as connection:
-            stored = {each: stored_days(Blocks(connection, each), days.YEARS) for each in Commodity}
+            stored = {each: stored_days(Blocks(connection, each), YEARS) for each in Commodity}
         troubles = [
             trouble
             for area, revision in revisions.items()

@@ -36,7 +36,7 @@ _HEADERS = frozenset(
     {"accept", "content-type", "location", "retry-after", "soapaction"}
     | {"x-commodity-type", "x-market-participant-eic", "x-market-participant-role"}
     | {"x-data-as-of", "x-document-identification", "x-resend", "x-total-elements", "x-total-pages"}
-    | {"x-revision", "x-from-revision", "x-market-day", "x-page", "webhook-id"}
+    | {"x-revision", "x-from-revision", "x-market-day", "x-page", "x-test", "webhook-id"}
 )
 # Reply headers that the gateway writes itself, and that need no masking.
 _TRUSTED_HEADERS = frozenset({"content-type", "location", "x-document-identification"})

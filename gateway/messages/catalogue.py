@@ -53,6 +53,8 @@ class Operation:
     # The part of the store that it writes. `handle` then only prepares, and returns a function
     # that makes the write and returns the reply.
     writes: str | None = None
+    # Refuses the request's file if its rows are invalid. It takes the catalogue and the model.
+    check_file: Callable[[Any, Any], None] | None = None
     # In a partner format: the built-in operation that authorises and handles it.
     answered_by: "Operation | None" = None
     # In a partner format: a request that the sample market can answer.
@@ -200,6 +202,11 @@ class Catalogue:
     @cached_property
     def paths(self) -> set[str]:
         return {*(each.path for each in self.operations.values()), *self.ports.values()}
+
+    def serves(self, path: str) -> bool:
+        """Whether one of its operations, registers or resources is at this path."""
+        lists = (each for resource in self.resources.values() for each in resource.paths)
+        return path in {*self.paths, *self.soap_paths} or path.startswith((REGISTER_PATH, *lists))
 
     def at(self, path: str) -> "Catalogue":
         """The format that a path belongs to."""

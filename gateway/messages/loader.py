@@ -11,7 +11,7 @@ from typing import Any
 from gateway.messages.catalogue import Catalogue, Conflict, Layout, Operation, Register
 from gateway.messages.declaring.built_in_tables import BuiltInTables
 from gateway.messages.declaring.resource_loader import load_resource, resource_operations
-from gateway.messages.declaring.yaml_files import HUB_MAPPINGS, resolve
+from gateway.messages.declaring.yaml_files import HUB_MAPPINGS, Resolver, deferred, resolve
 from gateway.messages.declaring.yaml_nodes import Declarations, Mistakes, YamlNode, read_yaml
 from gateway.messages.message import Market
 from gateway.messages.resources import Resource
@@ -26,13 +26,21 @@ def built_in_catalogue() -> Catalogue:
     return load_catalogue(files("gateway.schemas"), files("gateway.mappings"))
 
 
-def load_catalogue(schemas_folder: Traversable, mappings_folder: Traversable) -> Catalogue:
+@cache
+def message_catalogue() -> Catalogue:
+    """The same messages, but it cannot answer them: no handler is imported until it is called."""
+    return load_catalogue(files("gateway.schemas"), files("gateway.mappings"), deferred)
+
+
+def load_catalogue(
+    schemas_folder: Traversable, mappings_folder: Traversable, code: Resolver = resolve
+) -> Catalogue:
     mistakes = list[str]()
     schemas = Declarations(list(_files_in(schemas_folder, mistakes, _SCHEMA_SECTIONS)))
     mappings = Declarations(list(_files_in(mappings_folder, mistakes, _MAPPING_SECTIONS)))
     # Stop after a step with mistakes: the next would only report their consequences.
     if not mistakes:
-        loaded = BuiltInTables(schemas, mappings)
+        loaded = BuiltInTables(schemas, mappings, code)
     if not mistakes:
         catalogue = _catalogue(schemas, loaded)
     if mistakes:
@@ -93,8 +101,8 @@ def _catalogue(schemas: Declarations, loaded: BuiltInTables) -> Catalogue:
 def _market(loaded: BuiltInTables, name: str, spec: Any) -> Market:
     error, roles = loaded.message_of(spec["error"]), loaded.code_lists[spec["roles"]]
     paths = re.compile(spec["paths"]) if "paths" in spec else None
-    subject_of = resolve(spec["subject"]) if "subject" in spec else None
-    return Market(name, error, roles, resolve(spec["party"]), paths, subject_of)
+    subject_of = loaded.code(spec["subject"]) if "subject" in spec else None
+    return Market(name, error, roles, loaded.code(spec["party"]), paths, subject_of)
 
 
 def _operation(loaded: BuiltInTables, market: Market, spec: Any) -> Operation:
@@ -109,10 +117,11 @@ def _operation(loaded: BuiltInTables, market: Market, spec: Any) -> Operation:
         reply=loaded.message_of(spec["reply"]),
         roles=market.roles_named(spec.get("roles", market.roles.to_canonical)),
         refusals=[Cause(name) for name in spec.get("refusals", ())],
-        authorise=resolve(spec["authorise"]),
-        handle=resolve(spec["handler"]),
+        authorise=loaded.code(spec["authorise"]),
+        handle=loaded.code(spec["handler"]),
         body=spec.get("body"),
         writes=spec.get("writes"),
+        check_file=loaded.code(spec["file_check"]) if "file_check" in spec else None,
     )
 
 
@@ -131,12 +140,12 @@ def _registers(loaded: BuiltInTables, market: Market, spec: Any) -> Iterator[Reg
             kind,
             file=loaded.add_message(kind, loaded.list_of(table, plural, kind)),
             layout=_layout(loaded, table_name, not_used=spec.get("not_used", {})),
-            load=resolve(spec["loader"]),
+            load=loaded.code(spec["loader"]),
             conflicts=conflicts,
             options=loaded.tables[spec.get("options", "ImportOptions")],
             part=spec.get("part", "register"),
             shapes={shape: _layout(loaded, name) for shape, name in spec.get("shapes", {}).items()},
-            read_records=resolve(spec["records"]) if "records" in spec else None,
-            is_feed=resolve(spec["feed"]["recognised_by"]) if "feed" in spec else None,
-            read_feed=resolve(spec["feed"]["reader"]) if "feed" in spec else None,
+            read_records=loaded.code(spec["records"]) if "records" in spec else None,
+            is_feed=loaded.code(spec["feed"]["recognised_by"]) if "feed" in spec else None,
+            read_feed=loaded.code(spec["feed"]["reader"]) if "feed" in spec else None,
         )

@@ -33,6 +33,11 @@ class Write(NamedTuple):
     handle: Callable[..., Any]
 
 
+def refuse_empty_update(names: Set[str]) -> None:
+    if not names:
+        raise General.REQUIRED.fault("names no field to update").refusal()
+
+
 @dataclass(frozen=True)
 class Resource:
     market: Market
@@ -62,8 +67,8 @@ class Resource:
     def refuse_fields(self, role: str, access: Access, names: Set[str]) -> None:
         if denied := sorted(names - self.attributes_for(role, access)):
             raise Refusal(Cause.FORBIDDEN, f"A {role} may not {access} {', '.join(denied)}")
-        if access is Access.UPDATE and not names and self.attributes_for(role, access):
-            raise General.REQUIRED.fault("names no field to update").refusal()
+        if access is Access.UPDATE and self.attributes_for(role, access):
+            refuse_empty_update(names)
 
     def no_such_row(self) -> Refusal:
         return Refusal(Cause.NOT_FOUND, f"There is no {self.name} with this id")

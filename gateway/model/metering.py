@@ -9,9 +9,12 @@ from datetime import date, datetime
 from enum import StrEnum, auto
 from typing import NamedTuple
 
-from gateway.model.balance import Context
+from gateway.model.balance import TALLINN, Context
 from gateway.model.listing import Page, Paging
 from gateway.model.period import Period
+
+# The years in which there can be values.
+YEARS = Period(TALLINN.start_of(date(2000, 1, 1)), TALLINN.start_of(date(2200, 1, 1)))
 
 
 class ReadingType(StrEnum):

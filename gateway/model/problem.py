@@ -5,6 +5,8 @@ from enum import StrEnum, auto
 from typing import NamedTuple
 
 MOST_FAULTS = 100
+# The most bytes of a request, and of a file.
+MESSAGE_LIMIT = 1 << 20
 MOST_UPLOAD_BYTES = 1 << 30
 
 

@@ -8,12 +8,13 @@ from typing import Any
 
 from lxml import etree
 
+from gateway.environment import formats_dir
 from gateway.messages.catalogue import BUILT_IN_FORMAT, Catalogue, PartnerFile
 from gateway.messages.contracts import wsdl, xsd
 from gateway.messages.declaring.tables import NAMESPACE, OpaqueTable
 from gateway.messages.declaring.yaml_nodes import Declarations, Mistakes, YamlNode, read_yaml
 from gateway.messages.faults import either
-from gateway.messages.loader import built_in_catalogue
+from gateway.messages.loader import built_in_catalogue, message_catalogue
 from gateway.model.calendar import Clock, system_clock
 from gateway.model.problem import SetupError
 from gateway.partners.assembly import MessageFactory, Route, Side, catalogue_of
@@ -52,6 +53,11 @@ def with_formats(
     if mistakes:
         raise Mistakes(mistakes)
     return replace(base, partners={name: each for name, each in partners.items() if each})
+
+
+def message_formats() -> Catalogue:
+    """The configured formats, for reading and writing messages but not for answering them."""
+    return with_formats(formats_dir(), message_catalogue())
 
 
 def check_name(name: str) -> None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from gateway.messages import formats
 from gateway.messages.catalogue import CONTRACTS, Catalogue, Register
 from gateway.messages.checking.recognition import AmbiguousMessage, fewest_violations, recognise
+from gateway.messages.checking.requests import check_for_route
 from gateway.messages.checking.translation import ValidMessage, read_message, read_register
 from gateway.messages.faults import faults_renamed
 from gateway.messages.formats import Format, soap, xml
@@ -54,6 +55,13 @@ def read_any(catalogue: Catalogue, source: Source, message: Message | None = Non
         with faults_renamed(ours.columns):
             return read_register(register, ours, formats.sniff(ours))
     return read_message(format_of(catalogue, message), source, message)
+
+
+def validated(catalogue: Catalogue, source: Source, message: Message | None = None) -> ValidMessage:
+    """As `read_any`, and also refuse a request that its route would, whatever is stored."""
+    valid = read_any(catalogue, source, message)
+    check_for_route(format_of(catalogue, valid.message), valid, source)
+    return valid
 
 
 def recognise_any(catalogue: Catalogue, source: Source) -> Message:

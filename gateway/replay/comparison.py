@@ -2,19 +2,20 @@
 
 import hashlib
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from datetime import datetime, timedelta
 from functools import partial
 from itertools import zip_longest
+from json import dumps
 from typing import Any, NamedTuple
 
-import orjson
 from werkzeug.http import parse_options_header
 
 from gateway.messages.catalogue import Catalogue
 from gateway.messages.declaring.tables import OpaqueTable, Table
 from gateway.messages.declaring.value_types import Instant
+from gateway.messages.document import Blank
 from gateway.messages.faults import Fault
 from gateway.messages.formats import json, soap, xml
 from gateway.messages.formats.text import Source
@@ -38,32 +39,64 @@ class ActualReply(NamedTuple):
     body: bytes
 
 
+class _Difference(NamedTuple):
+    path: str
+    expected: Any
+    actual: Any
+    # What is counted, if the two are counts.
+    unit: str = ""
+
+
 def differences(
-    catalogue: Catalogue, method: str, path: str, expected: Expected, actual: ActualReply
+    catalogue: Catalogue,
+    method: str,
+    path: str,
+    expected: Expected,
+    actual: ActualReply,
+    hide: Callable[[str], str] = str,
 ) -> list[str]:
-    diffs = list(_diff(expected.status, actual.status, "status"))
-    if diffs:
-        return [*diffs, f"the reply was: {printable(actual.body.decode(errors='replace'), 400)}"]
+    """`hide` is applied to whatever is quoted, before that is cut short."""
+
+    def describe(value: Any) -> str:
+        if value is _ABSENT:
+            return "nothing"
+        return printable(hide(dumps(value, ensure_ascii=False, separators=(",", ":"))), 200)
+
+    if expected.status != actual.status:
+        body = printable(hide(_as_utf_8(actual).decode(errors="replace")), 400)
+        return [
+            f"status: expected {expected.status}, got {actual.status}",
+            f"the reply was: {body}",
+        ]
+    return [
+        f"{printable(hide(at), 500)}: expected {describe(wanted)}{unit}, got {describe(got)}"
+        for at, wanted, got, unit in _differences(catalogue, method, path, expected, actual)
+    ]
+
+
+def _differences(
+    catalogue: Catalogue, method: str, path: str, expected: Expected, actual: ActualReply
+) -> Iterator[_Difference]:
     for name, value in expected.headers.items():
         got = actual.headers.get(name)
         if name.lower() == "content-type":
-            value, got = value.partition(";")[0], got and got.partition(";")[0]
-        diffs += _diff(str(value), _ABSENT if got is None else got, f"header {name}")
+            value, got = str(value).partition(";")[0], got and got.partition(";")[0]
+        yield from _diff(str(value), _ABSENT if got is None else got, f"header {name}")
     if expected.sha256:
-        diffs += _diff(expected.sha256, hashlib.sha256(actual.body).hexdigest(), "sha256")
+        yield from _diff(expected.sha256, hashlib.sha256(actual.body).hexdigest(), "sha256")
     if expected.text is not None:
         catalogue = catalogue.at(path := path.partition("?")[0])
         message = catalogue.reply_to(method, path, actual.status)
-        normalise = partial(_comparable, catalogue, message.table if message else None)
+        # On another server, a route that is not ours has none of our generated values.
+        if "x-document-identification" in actual.headers or catalogue.serves(path):
+            normalise = partial(_comparable, catalogue, message.table if message else None)
+        else:
+            normalise = partial(_comparable, None, None)
         wanted, body = expected.text.encode(), _as_utf_8(actual)
         if any(isinstance(each.table, OpaqueTable) for each in catalogue.messages.values()):
-            wanted, body = (
-                _IDS.sub(_GENERATED.encode(), wanted),
-                _IDS.sub(_GENERATED.encode(), body),
-            )
+            wanted, body = (_IDS.sub(_GENERATED.encode(), each) for each in (wanted, body))
             body = _with_time_of(wanted, body, actual.headers.get("x-document-date-time"))
-        diffs += _diff(normalise(wanted), normalise(body), "body")
-    return diffs
+        yield from _diff(normalise(wanted), normalise(body), "body", expected.partial)
 
 
 def _as_utf_8(actual: ActualReply) -> bytes:
@@ -89,7 +122,7 @@ def _with_time_of(expected: bytes, actual: bytes, sent_at: str | None) -> bytes:
     return _INSTANTS.sub(replace, actual)
 
 
-def _comparable(catalogue: Catalogue, table: Table | None, body: bytes) -> Any:
+def _comparable(catalogue: Catalogue | None, table: Table | None, body: bytes) -> Any:
     try:
         source = Source(body, "utf-8")
         if source.first_character() == "<":
@@ -97,24 +130,25 @@ def _comparable(catalogue: Catalogue, table: Table | None, body: bytes) -> Any:
         content = json.decode(source).content
     except Refusal:
         return body.decode(errors="replace").splitlines()
-    if table is None and isinstance(content, dict) and "cause" in content:
+    if catalogue and table is None and isinstance(content, dict):
+        if "cause" not in content:
+            return content | {name: _GENERATED for name in _TOKEN_FIELDS if name in content}
         table = catalogue.market_of("/").error.table  # For a route that does not exist.
-    if table is None and isinstance(content, dict):
-        return content | {name: _GENERATED for name in _TOKEN_FIELDS if name in content}
     return _normalise(table and table.entry, content)
 
 
-def _comparable_xml(catalogue: Catalogue, root: xml.Node) -> Any:
+def _comparable_xml(catalogue: Catalogue | None, root: xml.Node) -> Any:
     name = f"{{{root.namespace}}}{root.name}"
     if root.name != "Envelope":
-        message = catalogue.find(root.name)
+        message = catalogue.find(root.name) if catalogue else None
         content = _normalise(message.table if message else None, root.content())
         return {"root": name, root.name: content}
     envelope = soap.Envelope.of(root)
-    inside = _comparable_xml(
-        catalogue, envelope.message(catalogue.market_of("/").error.table.xmlns)
-    )
-    return {"envelope": name, "fault": envelope.fault_codes(), **inside}
+    try:
+        inside = envelope.message(catalogue.market_of("/").error.table.xmlns if catalogue else "")
+    except Refusal:  # Another server's fault, or a body of several parts.
+        return {"envelope": name, "Body": [each.content() for each in root.all("Body")]}
+    return {"envelope": name, "fault": envelope.fault_codes(), **_comparable_xml(catalogue, inside)}
 
 
 def _normalise(table: Table | None, content: Any) -> Any:
@@ -138,19 +172,20 @@ def _normalise(table: Table | None, content: Any) -> Any:
     return normal
 
 
-def _diff(expected: Any, actual: Any, path: str) -> Iterator[str]:
+def _diff(expected: Any, actual: Any, path: str, is_partial: bool = False) -> Iterator[_Difference]:
+    if is_partial and isinstance(expected, Blank) and isinstance(actual, dict):
+        return  # An empty element gives no attributes.
     if isinstance(expected, dict) and isinstance(actual, dict):
-        for name in expected | actual:
-            yield from _diff(
-                expected.get(name, _ABSENT), actual.get(name, _ABSENT), f"{path}.{name}"
-            )
+        for name in expected if is_partial else expected | actual:
+            pair = expected.get(name, _ABSENT), actual.get(name, _ABSENT)
+            yield from _diff(*pair, f"{path}.{name}", is_partial)
     elif isinstance(expected, list) and isinstance(actual, list):
         if len(expected) != len(actual):
-            yield f"{path}: expected {len(expected)} entries, got {len(actual)}"
+            yield _Difference(path, len(expected), len(actual), " entries")
         for index, pair in enumerate(zip_longest(expected, actual, fillvalue=_ABSENT)):
-            yield from _diff(*pair, f"{path}[{index}]")
+            yield from _diff(*pair, f"{path}[{index}]", is_partial)
     elif not _is_same(expected, actual):
-        yield f"{path}: expected {_describe(expected)}, got {_describe(actual)}"
+        yield _Difference(path, expected, actual)
 
 
 def _is_same(expected: Any, actual: Any) -> bool:
@@ -172,7 +207,3 @@ def _matches_masked(pieces: list[str], text: str) -> bool:
             return False
         position = match.end()
     return True
-
-
-def _describe(value: Any) -> str:
-    return "nothing" if value is _ABSENT else printable(orjson.dumps(value).decode(), 200)

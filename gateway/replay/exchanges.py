@@ -52,9 +52,11 @@ class Request(Payload):
 
 @dataclass(frozen=True, kw_only=True)
 class Expected(Payload):
-    """The expected reply. Only what is given is compared. `sha256` replaces a long body."""
+    """The expected reply. `sha256` replaces a long body."""
 
     status: int
+    # Attributes that the body does not give are not compared.
+    partial: bool = False
     sha256: str | None = None
 
 
@@ -92,18 +94,30 @@ _Loader.add_constructor(
 )
 
 
-def read_scenarios(path: Path) -> list[Scenario]:
+def exchange_files(path: Path) -> list[Path]:
+    if not path.exists():
+        raise SetupError(f"{path} does not exist")
     files = sorted([*path.rglob("*.yaml"), *path.rglob("*.yml")]) if path.is_dir() else [path]
     files = [each for each in files if not each.with_name(MAIN_FILE).exists() or each == path]
     if not files:
         raise SetupError(f"{path} holds no exchanges: there is no .yaml file in it")
-    return [_scenario(file) for file in files]
+    return files
+
+
+def read_scenarios(path: Path) -> list[Scenario]:
+    return list(map(read_scenario, exchange_files(path)))
 
 
 _PAYLOAD = {"headers": dict, "json": object, "body": str}
 _REQUEST = {"method": str, "path": str, **_PAYLOAD}
-_REPLY = {"status": int, "sha256": str, **_PAYLOAD}
-_TYPE_NAMES = {str: "text", int: "a whole number", dict: "a mapping", list: "a list"}
+_REPLY = {"status": int, "sha256": str, "partial": bool, **_PAYLOAD}
+_TYPE_NAMES = {
+    bool: "true or false",
+    str: "text",
+    int: "a whole number",
+    dict: "a mapping",
+    list: "a list",
+}
 
 
 def _checked(spec: Any, where: str, *required: str, **kinds: type) -> dict[str, Any]:
@@ -129,9 +143,12 @@ def _checked(spec: Any, where: str, *required: str, **kinds: type) -> dict[str, 
     return values
 
 
-def _scenario(file: Path) -> Scenario:
+def read_scenario(file: Path) -> Scenario:
     with Declaration(str(file)).reporting_errors():
-        content = yaml.load(text_of_file(file), _Loader)
+        try:
+            content = yaml.load(text_of_file(file), _Loader)
+        except (OSError, RecursionError) as error:
+            raise ValueError(f"it cannot be read: {error}") from None
         if not isinstance(content, dict) or not content.get("exchanges"):
             raise ValueError("it holds no exchanges")
         content = _checked(content, "", exchanges=list, day=str, hubs=list, settings=dict)
@@ -151,6 +168,8 @@ def _exchange(content: Any, previous: datetime) -> Exchange:
     parts = dict.fromkeys(["as", "request", "reply", "mischief"], dict)
     spec = _checked(content, "", "request", "reply", name=str, at=str, **parts)
     who = spec.get("as") and _checked(spec["as"], "as.", "role", role=str, party=str, client=int)
+    if who and who.get("client", 1) < 1:
+        raise ValueError("as.client counts from 1")
     at = datetime.fromisoformat(spec["at"]) if "at" in spec else previous
     if at.tzinfo is None:
         raise ValueError("`at` needs Z or an offset")

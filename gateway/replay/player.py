@@ -1,91 +1,97 @@
-"""Replays exchanges and reports the results."""
+"""Replays exchanges."""
 
 import base64
 import re
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 from urllib.parse import urlencode
 
 import orjson
-from lxml import etree
-from lxml.builder import E
 
-from gateway.model.problem import SetupError, printable
+from gateway.model.problem import SetupError
 from gateway.replay.comparison import differences
-from gateway.replay.exchanges import ADAPTER, Exchange, Scenario, Who
-from gateway.replay.targets import NotReplayable, ReplaySession, RunningGateway, SampleMarkets
+from gateway.replay.environment import Environment
+from gateway.replay.exchanges import ADAPTER, Exchange, Scenario, Who, read_scenario
+from gateway.replay.report import Result
+from gateway.replay.targets import NotReplayable, Target
 from gateway.store.clients import Credentials
 from gateway.web.routes.tokens import GRANT, TOKEN_PATH
 
 CLIENT_ID, CLIENT_SECRET, BASIC = "${client_id}", "${client_secret}", "${basic}"
-_MOST_DIFFERENCES = 20
 _MASKED = re.compile(r"(?<!\*)(\*{6}|\*{10,12})(?!\*)")
 _END_USER = re.compile(r'"end_user":\s*\{\s*"id":\s*(\d+)|end_user>\s*<(?:\w+:)?id>(\d+)')
 
 
-class Result(NamedTuple):
-    file: Path
-    name: str
-    seconds: float
-    differences: Sequence[str] = ()
-    skipped: str | None = None
-
-    def __str__(self) -> str:
-        if self.skipped:
-            return f"SKIP {self.file}: {self.name}: {self.skipped}"
-        shown = list(self.differences[:_MOST_DIFFERENCES])
-        if more := len(self.differences) - len(shown):
-            shown.append(f"and {more} more")
-        return "\n    ".join([f"{'FAIL' if shown else 'ok  '} {self.file}: {self.name}", *shown])
-
-
-def play(scenarios: Sequence[Scenario], target: SampleMarkets | RunningGateway) -> Iterator[Result]:
-    for scenario in scenarios:
-        with target.session(scenario) as session:
-            player = _Player(session)
-            for exchange in scenario.exchanges:
-                started = time.perf_counter()
-                try:
-                    diffs, skipped = player.play(exchange), None
-                except NotReplayable as reason:
-                    diffs, skipped = [], str(reason)
-                seconds = time.perf_counter() - started
-                yield Result(scenario.path, exchange.name, seconds, diffs, skipped)
+def play(files: Iterable[Path], target: Target) -> Iterator[Result]:
+    """A file that cannot be read, or an exchange that cannot be sent, stops nothing else."""
+    for file in files:
+        try:
+            player = Player(scenario := read_scenario(file), target)
+        except SetupError as error:
+            yield Result(file, "", error=str(error).removeprefix(str(file)).lstrip(":, "))
+            continue
+        with closing(player):
+            yield from map(player.play, scenario.exchanges)
 
 
 def _row_path(url: str) -> str:
     return url.partition("/api/v")[2][1:]
 
 
-class _Player:
-    def __init__(self, session: ReplaySession) -> None:
-        self._session = session
+class Player:
+    """Plays one file's exchanges."""
+
+    def __init__(self, scenario: Scenario, target: Target) -> None:
+        self._file, self._environment, self._opened = (
+            scenario.path,
+            Environment(scenario),
+            ExitStack(),
+        )
+        self._session = self._opened.enter_context(target.session(scenario))
         self._tokens: dict[Who, str] = {}
         # Maps each created row's path in the file to the path that it got.
         self._created: dict[str, str] = {}
 
-    def play(self, exchange: Exchange) -> list[str]:
+    def close(self) -> None:
+        self._opened.close()
+
+    def play(self, exchange: Exchange) -> Result:
+        started, result = time.perf_counter(), Result(self._file, exchange.name)
+        try:
+            result = result._replace(differences=self._compare(self._environment.filled(exchange)))
+        except NotReplayable as reason:
+            result = result._replace(skipped=str(reason))
+        except SetupError as error:
+            result = result._replace(error=self._environment.hide(str(error)))
+        return result._replace(seconds=time.perf_counter() - started)
+
+    def _compare(self, exchange: Exchange) -> list[str]:
         request, expected = exchange.request, exchange.reply
         self._session.prepare(exchange)
         headers = {name.lower(): str(value) for name, value in request.headers.items()}
         if request.json is not None:
             headers.setdefault("content-type", "application/json")
-        body = _MASKED.sub(lambda run: self._unmask(exchange, len(run[0])), request.text or "")
+        body = request.text or ""
         if exchange.who:
+            body = _MASKED.sub(lambda run: self._unmask(exchange, len(run[0])), body)
             body = self._authenticate(exchange.who, headers, body)
         row = _row_path(request.path)
         path = request.path.removesuffix(row) + self._created.get(row, row)
         actual = self._session.send(request.method, path, headers, body.encode())
         expected_headers = {name.lower(): value for name, value in expected.headers.items()}
-        if "location" in expected_headers and "location" in actual.headers:
-            old, new = expected_headers["location"], _row_path(actual.headers["location"])
+        old, new = (
+            str(expected_headers.get("location")),
+            _row_path(actual.headers.get("location", "")),
+        )
+        if exchange.who and _row_path(old) and new:
             self._created[_row_path(old)] = new
             expected_headers["location"] = old.rpartition("/")[0] + "/" + new.rpartition("/")[2]
         expected = replace(expected, headers=expected_headers)
-        return differences(self._session.catalogue, request.method, path, expected, actual)
+        catalogue, hide = self._session.catalogue, self._environment.hide
+        return differences(catalogue, request.method, path, expected, actual, hide)
 
     def _unmask(self, exchange: Exchange, length: int) -> str:
         """Return the identity number of the end user in the expected reply, or a dummy one."""
@@ -115,28 +121,7 @@ class _Player:
         form = urlencode({"grant_type": GRANT, **credentials._asdict()}).encode()
         headers = {"content-type": "application/x-www-form-urlencoded"}
         reply = self._session.send("POST", TOKEN_PATH, headers, form)
-        if reply.status != 200:
-            raise SetupError(f"Client {credentials.client_id} got no token: HTTP {reply.status}")
-        return str(orjson.loads(reply.body)["access_token"])
-
-
-def summary(results: Sequence[Result]) -> str:
-    failed = sum(bool(result.differences) for result in results)
-    skipped = sum(bool(result.skipped) for result in results)
-    return f"{len(results) - failed - skipped} passed, {failed} failed, {skipped} skipped"
-
-
-def junit(results: Sequence[Result]) -> bytes:
-    suite = E.testsuite(name="gateway replay", tests=str(len(results)))
-    for result in results:
-        names = {"classname": printable(str(result.file), 500), "name": printable(result.name, 500)}
-        suite.append(case := E.testcase(names, time=f"{result.seconds:.3f}"))
-        if result.differences:
-            case.append(E.failure("\n".join(result.differences), message=result.differences[0]))
-        elif result.skipped:
-            case.append(E.skipped(message=result.skipped))
-    suite.set("failures", str(len(suite.findall("*/failure"))))
-    suite.set("skipped", str(len(suite.findall("*/skipped"))))
-    return etree.tostring(
-        E.testsuites(suite), xml_declaration=True, encoding="utf-8", pretty_print=True
-    )
+        with suppress(ValueError, LookupError, TypeError):
+            if reply.status == 200:
+                return str(orjson.loads(reply.body)["access_token"])
+        raise SetupError(f"Client {credentials.client_id} got no token: HTTP {reply.status}")

@@ -1,4 +1,4 @@
-"""What exchanges are replayed against: the sample markets in process, or a running gateway."""
+"""What exchanges are replayed against: the sample markets in process, or a server."""
 
 import json
 import shutil
@@ -15,6 +15,7 @@ import requests
 from requests.structures import CaseInsensitiveDict
 from sqlalchemy import select
 
+from gateway.environment import formats_dir
 from gateway.hubs.sessions import session_for
 from gateway.messages.catalogue import Catalogue
 from gateway.messages.formats.text import text_of_file
@@ -25,14 +26,14 @@ from gateway.model.problem import SetupError
 from gateway.partners.loader import with_formats
 from gateway.replay.comparison import ActualReply
 from gateway.replay.exchanges import ADAPTER, Exchange, Scenario, Who
-from gateway.settings import formats_dir
+from gateway.settings import Settings
 from gateway.simulators.elhub_market import hub_only_facts
 from gateway.simulators.processes import simulated
 from gateway.simulators.sample_markets import SAMPLE_DAY, SAMPLE_FORMATS, gateway_in, load_samples
 from gateway.store.clients import Credentials
 from gateway.store.norway import party
 from gateway.web import create_app
-from gateway.wiring import Gateway
+from gateway.wiring import Gateway, open_gateway
 
 _TIMEOUT = 300
 
@@ -89,7 +90,12 @@ class SampleMarkets:
                     raise SetupError(f"{scenario.path}, mischief: {reply.text}")
 
         def send(method: str, path: str, headers: Mapping[str, str], body: bytes) -> ActualReply:
-            reply = http.open(path, method=method, headers=dict(headers), data=body, buffered=True)
+            try:
+                reply = http.open(
+                    path, method=method, headers=dict(headers), data=body, buffered=True
+                )
+            except ValueError:  # Its text may quote a secret.
+                raise SetupError("The path or a header cannot be sent") from None
             return ActualReply(reply.status_code, CaseInsensitiveDict(reply.headers), reply.data)
 
         folder = Path(mkdtemp(dir=self._folder))
@@ -141,20 +147,23 @@ def _unmask(gateway: Gateway, party_id: int, request: str) -> str:
     raise NotReplayable(f"end user {party_id} is masked, and is not of the sample market")
 
 
-class RunningGateway:
-    """A gateway at a URL. Replay cannot control its clock, settings or hubs."""
+class Server:
+    """Any server at a URL. Replay cannot control its clock, settings or hubs."""
 
-    def __init__(self, url: str, credentials: Path | None, gateway: Gateway | None) -> None:
-        """Clients come from the file, or else are added to `gateway` and revoked at close."""
-        self._url, self._gateway = url.rstrip("/"), gateway
-        self._listed = _read_credentials(credentials) if credentials else []
+    def __init__(self, url: str, credentials: Path | None) -> None:
+        """Clients come from the file, or else are added to the configured database."""
+        self._url, self._credentials = url.rstrip("/"), credentials
+        self._catalogue = with_formats(_formats())
+        self._gateway: Gateway | None = None
         self._clients: dict[Who, Credentials] = {}
         self._added: list[str] = []
 
     def close(self) -> None:
-        for client_id in self._added:
-            if self._gateway and client_id != ADAPTER:
+        """Revoke the clients that were added."""
+        if self._gateway:
+            for client_id in (each for each in self._added if each != ADAPTER):
                 self._gateway.clients.revoke(client_id)
+            self._gateway.close()
 
     @contextmanager
     def session(self, scenario: Scenario) -> Iterator[ReplaySession]:
@@ -166,17 +175,19 @@ class RunningGateway:
             raise NotReplayable(f"the identity number of end user {party_id} is masked")
 
         yield ReplaySession(
-            with_formats(_formats()), self._send, self._client, prepare, unmask, self._clients
+            self._catalogue, self._send, self._client, prepare, unmask, self._clients
         )
 
     def _client(self, who: Who) -> Credentials:
-        listed = [each for caller, each in self._listed if caller == (who.role, who.party)]
-        if len(listed) >= who.client:
-            return listed[who.client - 1]
-        if self._gateway is None:
+        if self._credentials:
+            known = _read_credentials(self._credentials)
+            listed = [each for caller, each in known if caller == (who.role, who.party)]
+            if len(listed) >= who.client:
+                return listed[who.client - 1]
             raise SetupError(
                 f"--credentials has no client {who.client} of {who.party or ''} as {who.role}"
             )
+        self._gateway = self._gateway or open_gateway(Settings.from_environment(), maintains=False)
         credentials = _add_client(self._gateway, who)
         self._added.append(credentials.client_id)
         return credentials
@@ -191,9 +202,19 @@ class RunningGateway:
                     data=body,
                     timeout=_TIMEOUT,
                 )
+        except ValueError as error:  # Its text may quote a secret.
+            message = f"The URL or a header cannot be sent: {type(error).__name__}"
+            raise SetupError(message) from None
         except requests.RequestException as error:
-            raise SetupError(f"{self._url} gave no whole reply: {type(error).__name__}") from error
+            raise SetupError(f"{self._url} gave no whole reply: {type(error).__name__}") from None
         return ActualReply(reply.status_code, reply.headers, reply.content)
+
+
+Target = SampleMarkets | Server
+
+
+def target_of(url: str | None, credentials: Path | None) -> Target:
+    return Server(url, credentials) if url else SampleMarkets()
 
 
 def _read_credentials(file: Path) -> list[tuple[tuple[str, str | None], Credentials]]:
@@ -206,6 +227,6 @@ def _read_credentials(file: Path) -> list[tuple[tuple[str, str | None], Credenti
             )
             for each in lines
         ]
-    except (ValueError, LookupError, TypeError):
+    except (ValueError, LookupError, TypeError, OSError):
         message = "one JSON object a line, with role, party, client_id and client_secret"
         raise SetupError(f"{file} must hold {message}") from None

@@ -15,11 +15,10 @@ from werkzeug.formparser import FormDataParser
 from gateway.messages.faults import General
 from gateway.messages.formats import LIST_MEDIA_TYPES, Format
 from gateway.messages.formats.text import Source
-from gateway.model.problem import MOST_UPLOAD_BYTES, Cause, Refusal, printable
+from gateway.model.problem import MESSAGE_LIMIT, MOST_UPLOAD_BYTES, Cause, Refusal, printable
 from gateway.model.traffic import Capture
 from gateway.web.call import call
 
-MESSAGE_LIMIT = 1 << 20
 _CHUNK = 1 << 16
 
 UPLOAD_MEDIA_TYPES = LIST_MEDIA_TYPES | {"application/x-ndjson": Format.JSON}

@@ -3,6 +3,7 @@ operations:
     route: POST /api/v1/balance-settlement-point/reconcile
     soap: true
     body: file
+    file_check: estonia.settlement.reconcile.check_file
     request: ReconcileBalanceArea
     reply: ReconcileBalanceAreaResponse
     refusals: [gone, hub_failed, hub_timeout]

@@ -31,7 +31,7 @@ tables:
         description: The point's GSRN.
         example: "707057500000000018"
         rules:
-          - {key: CUL-002, check: norway.checks.is_point_or_unit, with: [controllable_unit]}
+          - {key: CUL-002, check: norway.checks.is_point_or_unit, with: [controllable_unit], by_presence: true}
       - {name: controllable_unit, type: uuid, description: The unit's business id.}
 
   LookupControllableUnitV1:

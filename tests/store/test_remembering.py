@@ -63,6 +63,7 @@ READING = {
     "journal list": (),
     "journal show": ("0" * 32,),
     "replay": (SAMPLES / "exchanges/revisions.yaml",),
+    "samples": ("start",),
     "subscription list": (),
     "translate": (SAMPLES / "metering/v2.json", "--to", "xml"),
     "validate": (SAMPLES / "metering/v2.json",),
@@ -77,7 +78,7 @@ WRITING = {
         "journal prune",
     ),
     *(f"client {each}" for each in ("add", "revoke", "rotate")),
-    *(f"subscription {each}" for each in ("add", "remove", "rewind", "rotate")),
+    *(f"subscription {each}" for each in ("add", "remove", "rewind", "rotate", "test")),
 }
 
 

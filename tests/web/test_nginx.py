@@ -3,8 +3,7 @@
 import pytest
 import requests
 
-from gateway.model.problem import MOST_UPLOAD_BYTES
-from gateway.web.bodies import MESSAGE_LIMIT
+from gateway.model.problem import MESSAGE_LIMIT, MOST_UPLOAD_BYTES
 from tests.support.api import Api
 from tests.support.certificates import loopback_pair
 from tests.support.commands import serving

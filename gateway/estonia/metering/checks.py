@@ -2,9 +2,8 @@
 
 from datetime import datetime, timedelta
 
-from gateway.estonia.metering.days import YEARS
 from gateway.model.balance import Commodity
-from gateway.model.metering import ReadingType, Resolution
+from gateway.model.metering import YEARS, ReadingType, Resolution
 from gateway.model.period import Period
 
 _LONGEST = timedelta(days=1830)

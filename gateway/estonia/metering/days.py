@@ -8,12 +8,11 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from gateway.model.balance import TALLINN, Commodity
-from gateway.model.metering import Resolution
+from gateway.model.balance import Commodity
+from gateway.model.metering import YEARS, Resolution
 from gateway.model.period import Period
 from gateway.store.tables import from_micros, to_micros
 
-YEARS = Period(TALLINN.start_of(date(2000, 1, 1)), TALLINN.start_of(date(2200, 1, 1)))
 HOUR = 3_600_000_000
 SLOT_RESOLUTION = {Commodity.ELECTRICITY: Resolution.QUARTER, Commodity.GAS: Resolution.HOUR}
 STEP = {Commodity.ELECTRICITY: HOUR // 4, Commodity.GAS: HOUR}

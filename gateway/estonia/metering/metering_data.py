@@ -8,14 +8,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gateway.estonia.metering import access
-from gateway.estonia.metering.days import YEARS, Day
+from gateway.estonia.metering.days import Day
 from gateway.estonia.metering.packing import POINT_GROUP_SIZE, Channel, Flag, is_zero, unpack
 from gateway.estonia.metering.point_periods import PointPeriods, stored_days
 from gateway.estonia.source import Estonia
 from gateway.messages.document import Record
 from gateway.model.balance import Area, Commodity
 from gateway.model.listing import Listing
-from gateway.model.metering import Amount, CurveQuestion, Reading, ReadingType, Resolution, Series
+from gateway.model.metering import (
+    YEARS,
+    Amount,
+    CurveQuestion,
+    Reading,
+    ReadingType,
+    Resolution,
+    Series,
+)
 from gateway.model.period import Period, union
 from gateway.store.metering.blocks import Blocks
 from gateway.store.tables import from_micros, period_of

@@ -8,7 +8,7 @@ from itertools import groupby
 from operator import attrgetter
 from typing import NamedTuple
 
-from gateway.estonia.metering import access, days
+from gateway.estonia.metering import access
 from gateway.estonia.metering.wall_times import instants_of
 from gateway.estonia.settlement.energy_at_stake import with_energy
 from gateway.estonia.settlement.file_mapping import FileMapping
@@ -18,6 +18,7 @@ from gateway.messages.faults import General
 from gateway.messages.files.file_validator import FileValidator
 from gateway.model.balance import BalanceItem, PointType
 from gateway.model.calendar import Calendar, in_utc
+from gateway.model.metering import YEARS
 from gateway.model.party import PointRole
 from gateway.model.period import Period, union
 from gateway.model.reconciliation import Finding, FindingKind
@@ -206,6 +207,6 @@ def _joined(findings: list[Finding]) -> list[Finding]:
     """Join findings that differ only in their period, where those meet."""
     alike: dict[Finding, list[Period]] = defaultdict(list)
     for each in findings:
-        alike[each._replace(period=days.YEARS)].append(each.period)
+        alike[each._replace(period=YEARS)].append(each.period)
     joined = (like._replace(period=p) for like, periods in alike.items() for p in union(periods))
     return sorted(joined, key=lambda each: (each.period.start, each.kind))

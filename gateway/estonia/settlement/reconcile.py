@@ -1,19 +1,21 @@
 """The handler of `reconcile`. The file's header shows whether it has contracts or a report."""
 
+from collections import deque
 from collections.abc import Iterator
 
+from gateway.environment import mappings_dir
 from gateway.estonia.metering.access import AreaScope
 from gateway.estonia.settlement import contracts, report
 from gateway.estonia.settlement.file_mapping import FILE, FileMapping, file_mapping
 from gateway.estonia.source import Estonia
 from gateway.messages import formats
-from gateway.messages.catalogue import CONTRACTS
+from gateway.messages.catalogue import CONTRACTS, Catalogue
 from gateway.messages.faults import General, faults_renamed
 from gateway.messages.files.file_validator import FileValidator
 from gateway.messages.files.rows import normalise, read_rows
 from gateway.messages.formats.text import Source
 from gateway.model.balance import Area
-from gateway.model.problem import printable
+from gateway.model.problem import Refusal, printable
 from gateway.model.reconciliation import FileToCheck, Findings
 
 _MOST_WARNINGS = 5
@@ -31,6 +33,30 @@ def reconcile(estonia: Estonia, area: Area, request: FileToCheck) -> Findings:
     source = estonia.catalogue.file_as(request.partner, CONTRACTS, source, area.commodity)
     with faults_renamed(source.columns):
         return _findings(estonia, area, request, FileValidator(source, formats.sniff(source)))
+
+
+def check_file(catalogue: Catalogue, request: FileToCheck) -> None:
+    """Refuse a file with invalid rows, without comparing it."""
+    source, commodity = Source.of_attribute(request.file), request.context.commodity
+    try:
+        source = catalogue.file_as(request.partner, CONTRACTS, source, commodity)
+    except Refusal as refusal:
+        unknown = General.CODE.fault(f"cannot be used: {refusal}").at("as")
+        raise Refusal.of(refusal.violations or [unknown]) from None
+    file, mapping = (
+        FileValidator(source, formats.sniff(source)),
+        file_mapping(catalogue, mappings_dir()),
+    )
+    with faults_renamed(source.columns):
+        layout = mapping.report if _is_a_report(file, mapping) else mapping.contracts
+        rows = file.rows_of_every_sheet(layout.table)
+        deque(
+            file.valid_rows(
+                layout, (e for e in rows if normalise(e.sheet) not in mapping.other_sheets)
+            ),
+            0,
+        )
+        file.raise_faults()
 
 
 def _findings(estonia: Estonia, area: Area, request: FileToCheck, file: FileValidator) -> Findings:

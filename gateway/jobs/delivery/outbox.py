@@ -15,7 +15,7 @@ from gateway.messages.message import Message, ReplyContext
 from gateway.model.balance import TALLINN, Area, AreaChanges, Context
 from gateway.model.closing import Closing
 from gateway.model.listing import Listing, Page
-from gateway.model.metering import EnergyQuestion
+from gateway.model.metering import EnergyListing, EnergyQuestion
 from gateway.model.party import Caller
 from gateway.model.problem import Cause, Refusal, printable
 from gateway.model.revision import AreaDifference, AreaRevisions
@@ -86,7 +86,30 @@ def next_message(gateway: Gateway, subscription: Subscription) -> OutboxMessage:
     answer_next = {Topic.CHANGE: _change, Topic.DIFFERENCE: _difference, Topic.CLOSING: _closing}[
         subscription.topic
     ]
-    request, answer, headers, cursor = answer_next(gateway, operation, subscription)
+    return _encoded(gateway, operation, subscription, answer_next(gateway, operation, subscription))
+
+
+def trial_message(gateway: Gateway, subscription: Subscription) -> OutboxMessage:
+    """An empty list that names no day, revision or closing, and so can move no receiver's copy."""
+    operation = operation_of(gateway, subscription.topic, subscription.partner)
+    (_, context), today = caller_of(gateway, subscription), TALLINN.date_of(gateway.clock())
+    month = month_period(subscription.commodity, f"{today:%Y-%m}")
+    request = {
+        Topic.CHANGE: AreaChanges(context, True, today),
+        Topic.DIFFERENCE: AreaDifference(context, 0, 0, None, None, True),
+        Topic.CLOSING: EnergyQuestion(context, month, breakdown=True),
+    }[subscription.topic]
+    answer: Any = EnergyListing(()) if subscription.topic is Topic.CLOSING else Listing(())
+    message = _encoded(
+        gateway, operation, subscription, (request, answer, {"x-test": "true"}, subscription.place)
+    )
+    return message._replace(id=f"test_{secrets.token_hex(16)}")
+
+
+def _encoded(
+    gateway: Gateway, operation: Operation, subscription: Subscription, answered: "_Answered"
+) -> OutboxMessage:
+    request, answer, headers, cursor = answered
     reply, form = operation.reply, Format(subscription.form)
     reply.check_form(form)
     context = ReplyContext(

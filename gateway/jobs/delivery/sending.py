@@ -33,8 +33,8 @@ def send(
     message: OutboxMessage,
     seconds: float,
     database_turn: Semaphore,
-) -> None:
-    """Post the message, and wait this many seconds for the status. The reply's body is not read.
+) -> int:
+    """Post the message, and return the status that comes in time. The reply's body is not read.
 
     Raises a Refusal unless the client still has its rights and the receiver accepts.
     """
@@ -74,3 +74,4 @@ def send(
     with transport.post(receiver.url, headers, message.body, Deadline(seconds)) as reply:
         if not 200 <= reply.status < 300:
             raise transport.failure(reply)
+        return reply.status

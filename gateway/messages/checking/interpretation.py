@@ -62,10 +62,21 @@ def broken_rules(
     for attribute in _with_rules(table):
         path, value = prefix + attribute.name, meaning.get(attribute.name)
         for rule in attribute.rules:
-            if invalid and _needs_invalid(table, attribute, rule.reads, invalid, prefix):
+            others, whole = [value_at(meaning, other) for other in rule.reads], value
+            if invalid and rule.by_presence:
+                names = attribute.name, *rule.reads
+                whole, *others = (value_at(meaning, n) or prefix + n in invalid for n in names)
+            elif invalid and _needs_invalid(table, attribute, rule.reads, invalid, prefix):
                 continue
-            others = [value_at(meaning, other) for other in rule.reads]
-            for at, each in [(path, value)] if rule.whole else _values(attribute, path, value):
+            elif (
+                invalid
+                and rule.bound
+                and not isinstance(attribute.type, Table)
+                and attribute.is_list
+            ):
+                # An invalid entry is left out of the meaning, but it counts.
+                whole = (*(value or ()), *(e for e in invalid if e.startswith(f"{path}[")))
+            for at, each in [(path, whole)] if rule.whole else _values(attribute, path, value):
                 if fault := rule.broken_by(each, *others):
                     yield fault.at(at)
         if isinstance(attribute.type, Table):

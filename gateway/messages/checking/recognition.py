@@ -10,7 +10,7 @@ from gateway.messages.files.rows import normalise, read_rows
 from gateway.messages.formats import Format, xml
 from gateway.messages.formats.text import Source
 from gateway.messages.message import Message
-from gateway.model.problem import Refusal
+from gateway.model.problem import Refusal, printable
 
 
 class AmbiguousMessage(ValueError):
@@ -32,7 +32,7 @@ def recognise(catalogue: Catalogue, source: Source, form: Format) -> Message:
         for message in catalogue.messages.values():
             if isinstance(content, dict) and list(content) == [message.table.name]:
                 return message
-        if isinstance(content, dict) and "ProcessEnergyContext" in content:
+        if isinstance(content, dict) and {"ProcessEnergyContext", "mRID"} & content.keys():
             raise General.UNKNOWN.fault(f"is a {root}, which the gateway does not read").refusal()
     feeds = (each.file for each in catalogue.registers.values() if each.holds_feed(source, form))
     return next(feeds, None) or _by_names(catalogue, source, form)
@@ -49,6 +49,13 @@ def _by_names(catalogue: Catalogue, source: Source, form: Format) -> Message:
     if names and not matches:
         raise General.UNKNOWN.fault("has none of the attributes of any message").refusal()
     candidates = [catalogue.messages[name] for name in scores if scores[name] == best or not names]
+    tables = _tables_of(catalogue, candidates[0])
+    known = max(len(_matched(table, names)) for table in tables)
+    # A name like `type` is in many a stranger's document. A file may have any further columns.
+    if 3 * known <= len(names[:100]) > 3 and not (is_list and known > 1):
+        root = f"is a {printable(xml.root_of(source).name)}, and " if form is Format.XML else ""
+        complaint = f"{root}is none of the gateway's messages: few of its names are known"
+        raise General.UNKNOWN.fault(complaint).refusal()
     files = [each for each in candidates if each.name in catalogue.registers]
     if names and files and all(each.table.entry is files[0].table.entry for each in candidates):
         return files[0]  # Prefer the register file to a reply with the same rows.
@@ -114,9 +121,19 @@ def _names(catalogue: Catalogue, source: Source, form: Format) -> tuple[list[str
 
 def _score(table: Table, names: Sequence[str]) -> tuple[int, int, int]:
     """Higher is better: matching names, then fewest required ones missing, then fewest missing."""
-    rows = {normalise(row.name): row for row in table.attributes if not row.read_only}
+    matched = _matched(table, names)
+    rows = (row for row in table.attributes if not row.read_only)
+    missing = [row for row in rows if normalise(row.name) not in matched]
+    return (
+        len(matched) + sum(matched.values()),
+        -sum(row.required for row in missing),
+        -len(missing),
+    )
+
+
+def _matched(table: Table, names: Sequence[str]) -> dict[str, bool]:
+    """The table's normalised names that are given, each with whether it is spelt right."""
+    rows = [normalise(row.name) for row in table.attributes if not row.read_only]
     aliases = {normalise(name): normalise(row.name) for name, row in table.by_any_name.items()}
     given = {aliases.get(name, name) for name in map(normalise, names[:100])}
-    matched = {match for name in given if (match := nearest(name, rows, 0.8))}
-    missing = [row for name, row in rows.items() if name not in matched]
-    return len(matched) + len(matched & given), -sum(row.required for row in missing), -len(missing)
+    return {match: match in given for name in given if (match := nearest(name, rows, 0.8))}

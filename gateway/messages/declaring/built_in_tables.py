@@ -8,7 +8,7 @@ from gateway.messages.declaring import shapes
 from gateway.messages.declaring.mapping import Mapper, TableMapping
 from gateway.messages.declaring.table_loader import TableLoader, attribute_of, pairs
 from gateway.messages.declaring.tables import Attribute, Table
-from gateway.messages.declaring.yaml_files import resolve
+from gateway.messages.declaring.yaml_files import Resolver, resolve
 from gateway.messages.declaring.yaml_nodes import Declarations, YamlNode
 from gateway.messages.message import Message
 from gateway.model.calendar import Calendar
@@ -20,7 +20,9 @@ class BuiltInTables(TableLoader):
     row_shape = shapes.BuiltInRowShape
     codes_shape = shapes.BuiltInCodesShape
 
-    def __init__(self, schemas: Declarations, mappings: Declarations) -> None:
+    def __init__(self, schemas: Declarations, mappings: Declarations, code: Resolver) -> None:
+        """`code` looks up the functions that answer messages."""
+        self.code = code
         self._namespaces = {each.file: each.value for each in schemas.sections("namespace")}
         self._conventions = {"": (Calendar(UTC), "Z")}
         for market in schemas.sections("market"):

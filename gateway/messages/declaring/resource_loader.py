@@ -6,7 +6,6 @@ from typing import Any
 
 from gateway.messages.declaring.built_in_tables import BuiltInTables
 from gateway.messages.declaring.tables import Attribute, Table
-from gateway.messages.declaring.yaml_files import resolve
 from gateway.messages.message import Market, Message
 from gateway.messages.queries.query import ordering, query_table
 from gateway.messages.resources import Access, Policy, Resource, ResourceOperation, Write
@@ -34,7 +33,7 @@ def load_resource(
             rows = (request_row(row, access) for row in table.attributes)
             request = loaded.variant(table, f"{table.name}{access.title()}", rows)
             message = loaded.add_message(f"{name}-{access}", request)
-            writes[access] = Write(message, resolve(spec[access]))
+            writes[access] = Write(message, loaded.code(spec[access]))
     # `select` may leave any attribute out of a list.
     optional = (replace(row, required=False) for row in table.attributes)
     listed = loaded.variant(table, f"Listed{table.name}", optional)
@@ -49,16 +48,19 @@ def load_resource(
         writes=writes,
         policies=[
             Policy(
-                key, market.roles_named(p["for"]), list(map(Access, p["may"])), resolve(p["rows"])
+                key,
+                market.roles_named(p["for"]),
+                list(map(Access, p["may"])),
+                loaded.code(p["rows"]),
             )
             for key, p in spec["policies"].items()
         ],
         matrix=matrix,
-        stored=resolve(spec["stored"]),
+        stored=loaded.code(spec["stored"]),
         model=mapping.model,
         field_of=mapping.fields,
         order=[ordering(table, text) for text in spec["order"].split(",")],
-        guard=resolve(guard),
+        guard=loaded.code(guard),
     )
 
 

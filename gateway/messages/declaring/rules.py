@@ -25,6 +25,8 @@ class Rule:
     schema: Schema = field(default_factory=dict)
     # Test the whole attribute, even if absent, instead of each of its values.
     whole: bool = False
+    # It asks only which attributes are given, so it also holds for those that are invalid.
+    by_presence: bool = False
 
     def broken_by(self, value: Any, *others: Any) -> Fault | None:
         complaint = self.test(value, *others)

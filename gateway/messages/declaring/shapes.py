@@ -73,6 +73,7 @@ class BuiltInRuleShape(RuleShape, rename={"reads": "with"}):
     check: str | None = None
     reads: list[str] = []
     cause: str | None = None
+    by_presence: bool = False
 
 
 class BuiltInRowShape(RowShape):

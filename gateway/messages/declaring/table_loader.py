@@ -19,7 +19,7 @@ from gateway.messages.declaring.value_types import (
     Text,
     ValueType,
 )
-from gateway.messages.declaring.yaml_files import resolve
+from gateway.messages.declaring.yaml_files import deferred, resolve
 from gateway.messages.declaring.yaml_nodes import Declarations, YamlNode
 from gateway.messages.faults import nearest_hint
 from gateway.model.calendar import Calendar
@@ -34,7 +34,8 @@ def pairs(values: list[str] | dict[str, str]) -> dict[str, str]:
 def _rule(key: str, **spec: Any) -> rules.Rule:
     if "check" in spec:
         cause = Cause(spec.get("cause", Cause.INCONSISTENT))
-        return rules.check(key, resolve(spec["check"]), spec.get("with", ()), cause)
+        rule = rules.check(key, resolve(spec["check"]), spec.get("with", ()), cause)
+        return replace(rule, by_presence=spec.get("by_presence", False))
     [(kind, argument)] = spec.items()
     return rules.KINDS[kind](key, argument)
 
@@ -124,7 +125,7 @@ class TableLoader(ABC):
                 rows |= self._rows(table, entry)
         with node.reporting_errors():
             if "sheet_rows" in options:
-                options["sheet_rows"] = resolve(options["sheet_rows"])
+                options["sheet_rows"] = deferred(options["sheet_rows"])
             table = replace(table, **options | {"attributes": self._finished(name, rows.values())})
             if table.calendar_of:
                 table.at(table.calendar_of)

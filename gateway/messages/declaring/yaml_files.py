@@ -1,7 +1,7 @@
 """Plain YAML files that hold no tables: the hubs' replaceable mappings."""
 
 import pkgutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib.resources.abc import Traversable
 from typing import Any, NamedTuple
@@ -32,6 +32,14 @@ class Declaration(NamedTuple):
 def read_file(file: Traversable) -> Declaration:
     with Declaration(str(file)).reporting_errors():
         return Declaration(str(file), dict(yaml.load(text_of_file(file), yaml.CSafeLoader)))
+
+
+Resolver = Callable[[str], Any]
+
+
+def deferred(name: str) -> Any:
+    """As `resolve`, for a function that is imported only when it is called."""
+    return lambda *arguments: resolve(name)(*arguments)
 
 
 def resolve(name: str) -> Any:

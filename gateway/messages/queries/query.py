@@ -1,7 +1,7 @@
 """The query string of a list, in the syntax of Elhub's Flexibility Information System."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 from typing import Any
 
@@ -9,8 +9,9 @@ from gateway.messages.checking.interpretation import Meaning
 from gateway.messages.checking.validation import check
 from gateway.messages.declaring.tables import Attribute, Table
 from gateway.messages.declaring.value_types import Text, unreadable
-from gateway.messages.document import gather
+from gateway.messages.document import Record, gather
 from gateway.messages.faults import Fault, General
+from gateway.messages.formats.xml import text_of
 from gateway.messages.queries.filters import condition, field_named, value_of
 from gateway.model.listing import Condition, ListQuery, Ordering, filters_in
 from gateway.model.problem import Refusal, Violation, printable
@@ -40,6 +41,12 @@ def query_table(table: Table, options: Table) -> list[Attribute]:
         Attribute("and", text, "Filters that all hold: (id.gt.1,id.lt.9).", is_list=True),
         Attribute("or", text, "Filters of which one holds: (id.eq.1,id.gt.9).", is_list=True),
     ]
+
+
+def as_parameters(record: Record) -> Iterator[tuple[str, str]]:
+    """The query string that a list's request over SOAP stands for."""
+    for name, value in record.items():
+        yield from ((name, text_of(e)) for e in (value if isinstance(value, list) else [value]))
 
 
 def parse_query(table: Table, options: Table, parameters: Iterable[tuple[str, str]]) -> ListQuery:

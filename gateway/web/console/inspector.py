@@ -14,7 +14,7 @@ from gateway.messages.checking.translation import FORMS
 from gateway.messages.declaring.tables import OpaqueTable, Table
 from gateway.messages.formats.text import Source
 from gateway.model.problem import Refusal
-from gateway.partners.recognition import format_of, read_any, recognise_any
+from gateway.partners.recognition import format_of, read_any, recognise_any, validated
 from gateway.web.console.session import form
 from gateway.wiring import Gateway
 
@@ -35,7 +35,7 @@ def _inspect(catalogue: Catalogue, text: str, name: str) -> dict[str, Any]:
     message = next(filter(None, (each.find(name) for each in catalogue.formats.values())), None)
     try:
         message = message or recognise_any(catalogue, source)
-        parsed = read_any(catalogue, source, message)
+        parsed = validated(catalogue, source, message)
     except AmbiguousMessage as ambiguity:
         return {"ambiguity": ambiguity}
     except Refusal as refusal:

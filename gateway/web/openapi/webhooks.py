@@ -11,23 +11,27 @@ from gateway.model.subscription import Topic
 _TEXT, _NUMBER = {"type": "string"}, {"type": "integer"}
 # The arguments of `_parameter`.
 _COMMON_HEADERS = [
-    ("webhook-id", "The message's id, the same in every attempt.", _TEXT, True),
-    ("webhook-timestamp", "When this attempt was made, in seconds since 1970.", _NUMBER, True),
-    ("webhook-signature", "As the Standard Webhooks specification says.", _TEXT, True),
-    ("x-revision", "The revision of the area that the message tells of.", _NUMBER, True),
+    ("webhook-id", "The message's id, the same in every attempt.", _TEXT),
+    ("webhook-timestamp", "When this attempt was made, in seconds since 1970.", _NUMBER),
+    ("webhook-signature", "As the Standard Webhooks specification says.", _TEXT),
+    (
+        "x-test",
+        "Marks a test, which has no header that names a day, a revision or a closing.",
+        _TEXT,
+    ),
+    ("x-revision", "The revision of the area that the message tells of.", _NUMBER),
 ]
 _HEADERS = {
-    Topic.CHANGE: [("x-market-day", "The day.", _TEXT | {"format": "date"}, True)],
-    Topic.CLOSING: [("x-closing-id", "The closing.", _NUMBER, True)],
+    Topic.CHANGE: [("x-market-day", "The day.", _TEXT | {"format": "date"})],
+    Topic.CLOSING: [("x-closing-id", "The closing.", _NUMBER)],
     Topic.DIFFERENCE: [
         (
             "x-from-revision",
             "The revision that the receiver has. With 0, empty its copy.",
             _NUMBER,
-            True,
         ),
-        ("x-page", "Of a long difference: this part's number, from 0.", _NUMBER, False),
-        ("x-total-pages", "Of a long difference: the number of parts.", _NUMBER, False),
+        ("x-page", "Of a long difference: this part's number, from 0.", _NUMBER),
+        ("x-total-pages", "Of a long difference: the number of parts.", _NUMBER),
     ],
 }
 
@@ -43,9 +47,9 @@ def soap_deliveries_in(catalogue: Catalogue) -> list[Message]:
     return [e for e in replies if not isinstance(e.table, OpaqueTable) or e.table.schema]
 
 
-def _parameter(name: str, description: str, schema: Schema, required: bool) -> Schema:
+def _parameter(name: str, description: str, schema: Schema) -> Schema:
     header = {"name": name, "in": "header", "description": description}
-    return header | {"schema": schema, "required": required}
+    return header | {"schema": schema, "required": name.startswith("webhook-")}
 
 
 def webhooks(catalogue: Catalogue, content_of: Callable[[Message], Schema]) -> Schema:

@@ -9,9 +9,8 @@ from flask import Flask, Response, request
 from gateway.messages.declaring.value_types import Integer
 from gateway.messages.document import Document, Record
 from gateway.messages.faults import Fault
-from gateway.messages.formats.xml import text_of
 from gateway.messages.message import Message
-from gateway.messages.queries.query import parse_query
+from gateway.messages.queries.query import as_parameters, parse_query
 from gateway.messages.resources import Access, Guard, Resource, ResourceOperation
 from gateway.model.party import Caller
 from gateway.model.problem import Refusal, Violation
@@ -74,11 +73,7 @@ def over_soap(
     if faults := [*earlier_faults, *violations]:
         raise Refusal.of(faults)
     if operation.verb == "list":
-        return rows.list(
-            (name, text_of(each))
-            for name, value in record.items()
-            for each in (value if isinstance(value, list) else [value])
-        )
+        return rows.list(as_parameters(record))
     if operation.verb == Access.READ:
         return rows.read(record["id"])
     row_id = record.pop("id") if operation.verb == Access.UPDATE else None

@@ -1,0 +1,75 @@
+"""How the commands read a pipe and report. None of it needs the database, which is slow to load."""
+
+import shutil
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryFile
+from typing import IO
+
+import click
+
+from gateway.model.problem import MOST_FAULTS, Refusal, SetupError, Violation
+from gateway.replay.report import Result, summary, write_junit
+
+junit_option = click.option(
+    "--junit",
+    "report",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Write JUnit XML to this file.",
+)
+
+
+@contextmanager
+def user_errors(exit_code: int = 1, prefix: str = "") -> Iterator[None]:
+    """Turn a user's mistake into a message and an exit status, not a traceback."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise  # click ends quietly when `head` has seen enough.
+    except (Refusal, SetupError, OSError) as error:
+        violations = error.violations if isinstance(error, Refusal) else ()
+        lines = [f"{prefix}{each}" for each in violations or [error]]
+        if len(lines) == MOST_FAULTS:
+            lines.append(f"Only the first {MOST_FAULTS} faults are shown.")
+        failure = click.ClickException("\n".join(lines))
+        failure.exit_code = exit_code  # type: ignore[misc]
+        raise failure from error
+
+
+@contextmanager
+def seekable(file: IO[bytes]) -> Iterator[IO[bytes]]:
+    """Yield a seekable file. A pipe is copied, since detecting the format reads it once more."""
+    if file.seekable():
+        yield file
+        return
+    with TemporaryFile() as copy:
+        shutil.copyfileobj(file, copy)
+        yield copy
+
+
+def write_out(
+    chunks: Iterable[bytes], target: IO[bytes] | None = None, ending: bytes = b"\n"
+) -> None:
+    target = target or sys.stdout.buffer
+    target.writelines(chunks)
+    target.write(ending)
+    target.flush()
+
+
+def warn(warnings: Iterable[Violation | str], prefix: str = "") -> None:
+    for warning in warnings:
+        click.echo(f"Warning: {prefix}{warning}", err=True)
+
+
+def print_results(results: Iterable[Result], suite: str, report: Path | None) -> int:
+    """Print each result and a summary. Return the exit status, which is 1 if nothing was run."""
+    kept = []
+    for result in results:
+        click.echo(result, err=bool(result.error))
+        kept.append(result)
+    click.echo(summary(kept))
+    if report:
+        write_junit(report, suite, kept)
+    return int(any(each.is_bad for each in kept) or all(each.skipped for each in kept))
