@@ -56,6 +56,33 @@ def agreements(points):
             yield f"SUPPLY,{meter},{second},{customer},{switch},\n"
 
 
+def busy_agreements(points):
+    """Five agreements a point. Customers, suppliers and portfolios change on any day."""
+    rng = random.Random(2)
+    days = [date(2025, 1, 2) + timedelta(n) for n in range(729)]
+
+    def periods(first, changes):
+        starts = [first, *sorted(changes)]
+        return zip(starts, [*(each - timedelta(1) for each in starts[1:]), ""], strict=True)
+
+    yield HEADER
+    for brp in BRPS:
+        yield f"PORTFOLIO_SUPPLIER,,{TSO},{brp},2024-01-01,\n"
+    for party in SUPPLIERS + OPERATORS:
+        for start, last in periods(date(2024, 1, 1), rng.sample(days, rng.randrange(3))):
+            yield f"PORTFOLIO_SUPPLIER,,{rng.choice(BRPS)},{party},{start},{last}\n"
+    for number in rng.sample(range(points), points):
+        meter, operator = code(f"38ZEE-{number:08}"), rng.choice(OPERATORS)
+        first, *changes = sorted(rng.sample(days, rng.choice([2, 3, 3, 4, 5])))
+        moves = [day for day in changes if rng.random() < 0.25]
+        for n, (start, last) in enumerate(periods(first, moves)):
+            customer = code(f"38X-C{n}{number:08}")
+            yield f"GRID,{meter},{operator},{customer},{start},{last}\n"
+            switches = [day for day in changes if start < day <= (last or date.max)]
+            for begin, end in periods(start, switches):
+                yield f"SUPPLY,{meter},{rng.choice(SUPPLIERS)},{customer},{begin},{end or last}\n"
+
+
 def gsrn(number):
     body = f"7070575{number:010}"
     return body + ean.calc_check_digit(body)

@@ -9,7 +9,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 
@@ -20,11 +20,12 @@ def python(*arguments, **variables):
 
 
 def command(*arguments, **variables):
-    """The seconds that it took, and its peak memory in MiB."""
+    """The seconds that it took, and the sum of its processes' peaks of memory, in MiB."""
     started, process = time.perf_counter(), python(*arguments, **variables)
     peak = 0
     while process.poll() is None:
-        peak = max(peak, peak_memory(process.pid))
+        with suppress(OSError):  # One of them has just ended.
+            peak = max(peak, sum(map(peak_memory, [process.pid, *children_of(process.pid)])))
         time.sleep(0.02)
     assert process.returncode == 0, arguments
     return time.perf_counter() - started, peak
@@ -34,6 +35,10 @@ def seconds_of(arguments):
     started = time.perf_counter()
     subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
     return time.perf_counter() - started
+
+
+def children_of(pid):
+    return Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
 
 
 def peak_memory(pid):
@@ -46,8 +51,7 @@ class Server:
         self.process, self.port = process, port
 
     def worker_memory(self):
-        pid = self.process.pid
-        return max(map(peak_memory, Path(f"/proc/{pid}/task/{pid}/children").read_text().split()))
+        return max(map(peak_memory, children_of(self.process.pid)))
 
     def send(self, path, body=b"", headers=None, into=None, method="POST"):
         """The seconds until the last byte."""

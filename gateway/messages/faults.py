@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from enum import Enum
 from functools import lru_cache
+from typing import Any
 
 from gateway.model.problem import Cause, Refusal, Violation, printable
 
@@ -21,6 +22,9 @@ class Fault(Exception):
         self.key = key
         self.cause = cause
         self.details = details
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.key, self.cause, str(self), *self.details)
 
     def at(self, path: str, row: int | None = None) -> Violation:
         field = re.sub(r"\[\d+\]$", "", path.rpartition(".")[2])

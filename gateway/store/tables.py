@@ -127,6 +127,13 @@ agreement = Table(
 )
 
 
+known_rows = Table(
+    "known_rows",
+    register,
+    Column("number", Integer, primary_key=True, autoincrement=False),
+    Column("is_dropped", Boolean, nullable=False),
+    Column("digests", LargeBinary, nullable=False),
+)
 # Outlives a removed agreement, so that an old page cannot bring it back.
 feed_message = Table(
     "feed_message",

@@ -74,7 +74,7 @@ def test_a_mistake_names_its_exchange_and_attribute(run, name, edit, words):
     result = run("replay", "one.yaml")
     assert (result.exit_code, result.stderr) == (
         1,
-        f"Error: one.yaml, exchange 1 (What leaves on 1 July): {words}"
+        f"ERROR one.yaml: exchange 1 (What leaves on 1 July): {words}"
         + ", such as POST" * ("HTTP" in words)
         + "\n",
     )

@@ -1,119 +1,190 @@
 """Loading agreements: all or nothing, with the balance areas worked out in the same transaction.
 
-Rows are staged in the database and come back sorted by point, so a file of any size and in any
-order is applied a batch of points at a time. Only the points that it affects are worked on.
+This process reads the file, sorts its rows by point on disk, and writes. A pool of workers
+validates the rows, and later works out the points. Only the points that change are worked on.
 """
 
+import pickle
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
+from io import SEEK_END
+from itertools import groupby, islice
 from operator import itemgetter
 
 from gateway.estonia.areas import conflicts
-from gateway.estonia.areas.last_file import LastFile
-from gateway.estonia.areas.merging import Merge, latest_messages
+from gateway.estonia.areas.import_worker import ImportWorker, PointsResult, PointsTask
+from gateway.estonia.areas.merging import Findings, Merge, latest_messages
 from gateway.estonia.areas.portfolios import Portfolios
 from gateway.estonia.areas.recalculation import AreaCalculator, update_if_stale
-from gateway.estonia.areas.span_cache import NewPointSpanCache
+from gateway.estonia.areas.unchanged_rows import FileRow, UnchangedRows
 from gateway.estonia.source import Estonia
+from gateway.messages.document import Row
 from gateway.messages.faults import General
 from gateway.messages.files.import_context import ImportContext
-from gateway.model.balance import AgreementEntry, Commodity
+from gateway.messages.loader import built_in_catalogue
+from gateway.model.balance import Commodity
 from gateway.model.calendar import in_words
-from gateway.model.problem import Violation
+from gateway.model.problem import Refusal
+from gateway.processes import ProcessPool, cores_to_use
 from gateway.store.engine import planner
-from gateway.store.engine.inserts import Inserts, insert_all, insert_in_background
+from gateway.store.engine.staging import large_cache
 from gateway.store.estonia import agreements as stored
 from gateway.store.estonia import feed_messages
-from gateway.store.estonia.agreements import NUMBER, AgreementRow, AgreementStaging, ImportRow
-from gateway.store.estonia.revising import BRP, RevisionWriter, SpanRow
+from gateway.store.estonia.agreements import (
+    COMMODITY,
+    NUMBER,
+    POINT,
+    REMOVES,
+    AgreementRow,
+    ImportRow,
+)
+from gateway.store.estonia.revising import RevisionWriter
+from gateway.store.spool import Spool
 from gateway.store.tables import agreement, area_span
 
+# A smaller file is done before processes have started, or the known rows have been read.
+LARGE_FILE = 4 << 20
 _MAX_PARTY_ROWS = 100_000
 _MAX_PERIODS_SHOWN = 3
-_AGREEMENT_COLUMNS = itemgetter(slice(NUMBER))
-_Numbered = tuple[int, AgreementEntry]
+# Rows are pickled a few at a time, since one may be very long.
+_ROWS_A_PIECE, _BYTES_A_TASK = 100, 1 << 19
+_ROWS_A_TASK = 10_000
+_POINT_OF = itemgetter(POINT)
 _ByPoint = dict[str, list[ImportRow]]
 
 
 def load_agreements(estonia: Estonia, context: ImportContext) -> None:
-    with estonia.history.revising() as writer:
+    with estonia.history.revising() as writer, closing(_pool_for(context)) as pool:
         update_if_stale(writer, tso := estonia.tso)
-        last = LastFile(writer.connection, context)
-        if not last.is_repeated():
-            warnings = _Import(writer, tso, context).run()
-            context.raise_faults()
-            last.save(warnings)
+        with large_cache(writer.connection):
+            _Import(writer, tso, context, pool).run()
+        context.raise_faults()
         for area in estonia.source.take_over_areas(writer):
             complaint = f"{area.brp}'s {area.commodity} area is moved from the hub to the register"
             context.warn_of("moved_from_hub", None, complaint)
 
 
+def _pool_for(context: ImportContext) -> ProcessPool[ImportWorker]:
+    if _is_large(context):
+        return ProcessPool(ImportWorker(None, context.has_header), cores_to_use())
+    return ProcessPool(ImportWorker(context.register.layout, context.has_header), 0)
+
+
+def _is_large(context: ImportContext) -> bool:
+    """Never under a caller's own tables, which neither a worker nor a digest knows."""
+    is_built_in = context.register is built_in_catalogue().registers["agreement"]
+    return is_built_in and context.source.file.seek(0, SEEK_END) >= LARGE_FILE
+
+
 class _Import:
-    def __init__(self, writer: RevisionWriter, tso: str, context: ImportContext) -> None:
-        self.connection, self.writer = writer.connection, writer
+    def __init__(
+        self,
+        writer: RevisionWriter,
+        tso: str,
+        context: ImportContext,
+        pool: ProcessPool[ImportWorker],
+    ) -> None:
+        self.connection, self.writer, self.pool = writer.connection, writer, pool
         self.tso, self.context = tso, context
         self.party_rows: dict[Commodity, list[ImportRow]] = defaultdict(list)
-        self.has_invalid_rows, self.rows_done = False, 0
+        self.has_invalid_rows, self.rows_done, self.size = False, 0, 0
+        # A feed's row may be overtaken by a later one, and its id is saved even if nothing changes.
+        is_extract = _is_large(context) and not context.is_feed
+        self.unchanged = UnchangedRows(self.connection) if is_extract else None
 
-    def run(self) -> Sequence[Violation]:
-        """Apply the file. Returns only the warnings that do not depend on the register."""
-        with stored.staging(self.connection, self.point_rows(self.context.entries())) as staging:
-            self.has_invalid_rows, warnings = bool(self.context.faults), self.context.warnings
-            if not self.context.is_feed:  # A feed's ids are saved even if nothing changes.
-                self.context.counts["unchanged"] = self.rows_done = staging.drop_unchanged_points()
-            for commodity in Commodity:
-                calculator = self.apply_between_parties(commodity)
-                self.apply_staged(calculator, staging)
-                if not self.context.faults:
-                    self.warn_of_parties_without_brp(calculator)
-        return warnings
+    def run(self) -> None:
+        staged = Spool(self.staged_rows(), itemgetter(COMMODITY, POINT))
+        self.has_invalid_rows, self.size = bool(self.context.faults), len(staged)
+        by_commodity = groupby(staged, itemgetter(COMMODITY))
+        name, rows = next(by_commodity, (None, iter(())))
+        for commodity in sorted(Commodity):
+            calculator = self.apply_between_parties(commodity)
+            if name == commodity:
+                self.apply_on_points(calculator, rows)
+                name, rows = next(by_commodity, (None, rows))
+            if not self.context.faults:
+                self.warn_of_parties_without_brp(calculator)
+        if self.unchanged and not self.context.faults:
+            self.context.counts["unchanged"] += self.unchanged.count
+            self.unchanged.save()
 
-    def point_rows(self, entries: Iterable[_Numbered]) -> Iterator[_Numbered]:
-        """Yield the rows about points. The few between parties go to `party_rows`."""
-        for numbered in entries:
-            number, entry = numbered
-            if entry.agreement.point:
-                yield numbered
-            elif sum(map(len, self.party_rows.values())) == _MAX_PARTY_ROWS:
-                complaint = f"has over {_MAX_PARTY_ROWS:,} agreements between parties"
-                raise General.SYNTAX.fault(complaint).refusal(number)
-            else:
-                row = ImportRow(number, entry.removes, entry.agreement)
-                self.party_rows[entry.agreement.commodity].append(row)
+    def staged_rows(self) -> Iterator[AgreementRow]:
+        """Yield the valid rows about points. The few between parties go to `party_rows`.
 
-    def apply_staged(self, calculator: AreaCalculator, staging: AgreementStaging) -> None:
-        """Apply the rows about points. A batch's inserts run while the next is partitioned."""
-        commodity, span_cache = calculator.commodity, calculator.span_cache()
-        new: list[AgreementRow] = []
-        pending: Inserts = []
-        with staging.by_point(commodity) as batches:
-            for batch in batches:
-                existing = staging.existing(commodity, list(batch))
-                with insert_in_background(self.connection, pending):
-                    new, spans, others = self.partition(batch, existing, span_cache)
-                pending = [(agreement, new), *self.writer.inserts_for_new_points(commodity, spans)]
-                if others:
-                    self.apply_on_points(calculator, others)
-                self.rows_done += sum(map(len, batch.values()))
-                self.context.progress(self.rows_done, staging.size)
-        insert_all(self.connection, pending)
-        planner.analyse(self.connection, len(new), agreement, area_span)
+        Whatever the workers did not accept is judged here, in the file's order.
+        """
+        checker, breaks = self.context.checker_for(self.context.register.layout), list[Refusal]()
+        with self.context.with_earlier_faults():
+            pieces = _pickled(_in_pieces(self.context.rows, breaks), self.unchanged)
+            for staged, digests, others in self.pool.map(ImportWorker.validate, pieces):
+                yield from staged
+                if self.unchanged:
+                    self.unchanged.learn(digests)
+                for number, entry in self.context.entries(others, checker):
+                    if entry.agreement.point:
+                        yield stored.staged_row(number, entry)
+                    else:
+                        self.add_party_row(ImportRow(number, entry.removes, entry.agreement))
+            if breaks:
+                raise breaks[0]
 
-    def partition(
-        self, batch: dict[str, list[AgreementRow]], existing: set[str], cache: NewPointSpanCache
-    ) -> tuple[list[AgreementRow], dict[str, list[SpanRow]], _ByPoint]:
-        """Split a batch: the fast path's agreements, its spans by BRP, and the other points."""
-        new, by_brp, others = list[AgreementRow](), defaultdict[str, list[SpanRow]](list), {}
-        use_cache = not self.context.is_feed
-        for point, rows in batch.items():
-            if use_cache and point not in existing and (spans := cache.spans_of(rows)) is not None:
-                new += map(_AGREEMENT_COLUMNS, rows)
-                for span in spans:
-                    by_brp[span[BRP]].append(span)
-            else:
-                others[point] = list(map(stored.import_row, rows))
-        self.context.counts["added"] += len(new)
-        return new, by_brp, others
+    def add_party_row(self, row: ImportRow) -> None:
+        if sum(map(len, self.party_rows.values())) == _MAX_PARTY_ROWS:
+            complaint = f"has over {_MAX_PARTY_ROWS:,} agreements between parties"
+            raise General.SYNTAX.fault(complaint).refusal(row.number)
+        self.party_rows[row.agreement.commodity].append(row)
+
+    def apply_on_points(self, calculator: AreaCalculator, rows: Iterator[AgreementRow]) -> None:
+        results = self.pool.map(ImportWorker.work_out, self.tasks(calculator, rows))
+        for result in planner.analysing(self.connection, results, agreement, area_span):
+            result.findings.tell(self.context)
+            if not self.context.faults:
+                self.write(calculator, result)
+
+    def tasks(
+        self, calculator: AreaCalculator, rows: Iterator[AgreementRow]
+    ) -> Iterator[PointsTask]:
+        commodity, portfolios = calculator.commodity, pickle.dumps(calculator.portfolios)
+        is_first_import = not stored.has_points(self.connection, commodity)
+        for batch in _whole_points(rows):
+            self.rows_done += len(batch)
+            self.context.progress(self.rows_done, self.size)
+            staged = self.current_messages(commodity, batch) if self.context.is_feed else batch
+            before: list[AgreementRow] = []
+            if not is_first_import:
+                points = list(dict.fromkeys(map(_POINT_OF, staged)))
+                before = stored.rows_on_points(self.connection, commodity, points)
+                staged, before = self.with_news(staged, before)
+            if staged:
+                yield PointsTask(staged, before, portfolios, self.has_invalid_rows)
+
+    def with_news(
+        self, staged: list[AgreementRow], before: list[AgreementRow]
+    ) -> tuple[list[AgreementRow], list[AgreementRow]]:
+        """Leave out each point whose rows are all stored already. The others get all theirs."""
+        known = set(before)
+        points = {row[POINT] for row in staged if row[REMOVES] or row[:NUMBER] not in known}
+        news, olds = ([row for row in each if row[POINT] in points] for each in (staged, before))
+        news += self.unchanged.staged(olds) if self.unchanged else ()
+        self.context.counts["unchanged"] += len(staged) - len(news)
+        return sorted(news, key=_POINT_OF), olds
+
+    def write(self, calculator: AreaCalculator, result: PointsResult) -> None:
+        stored.replace(self.connection, result.dropped, result.new)
+        self.writer.add_new_points(calculator.commodity, result.first_spans)
+        if result.points:
+            self.writer.write_points(calculator.commodity, result.points, result.spans)
+        calculator.parties_to_check.update(result.parties_to_check)
+
+    def current_messages(
+        self, commodity: Commodity, batch: list[AgreementRow]
+    ) -> list[AgreementRow]:
+        by_point = {p: list(map(stored.import_row, rows)) for p, rows in groupby(batch, _POINT_OF)}
+        current = self.without_superseded(commodity, by_point).values()
+        return [
+            (*stored.stored_row(e.agreement), e.number, e.removes) for rows in current for e in rows
+        ]
 
     def without_superseded(self, commodity: Commodity, by_point: _ByPoint) -> _ByPoint:
         if not self.context.is_feed:
@@ -129,39 +200,17 @@ class _Import:
         before = stored.between_parties(self.connection, commodity)
         portfolios = Portfolios(before, self.tso)
         [rows] = self.without_superseded(commodity, {"": self.party_rows[commodity]}).values()
-        merge = Merge(before, rows, self.context)
+        merge = Merge(before, rows, findings := Findings(self.has_invalid_rows))
         if merge.new:
-            self.report(conflicts.between_parties(merge.after), merge)
+            findings.report(conflicts.between_parties(merge.after), merge)
+        findings.tell(self.context)
         if self.context.faults or not (merge.new or merge.dropped):
             return AreaCalculator(self.writer, commodity, portfolios)
-        stored.replace(self.connection, merge.dropped, merge.new)
+        dropped, new = (list(map(stored.stored_row, each)) for each in (merge.dropped, merge.new))
+        stored.replace(self.connection, dropped, new)
         calculator = AreaCalculator(self.writer, commodity, Portfolios(merge.after, self.tso))
         calculator.recalculate_served_by(calculator.portfolios.affected_parties(portfolios))
         return calculator
-
-    def apply_on_points(self, calculator: AreaCalculator, batch: _ByPoint) -> None:
-        before = stored.on_points(self.connection, calculator.commodity, list(batch))
-        merges = {}
-        for point, rows in self.without_superseded(calculator.commodity, batch).items():
-            merge = Merge(before.get(point, ()), rows, self.context)
-            if merge.new or merge.dropped:
-                self.report(conflicts.on_a_point(merge.after, merge.dropped), merge)
-                self.warn_of_supplies(merge)
-                merges[point] = merge
-        if self.context.faults:
-            return
-        stored.replace(
-            self.connection,
-            [each for merge in merges.values() for each in merge.dropped],
-            [each for merge in merges.values() for each in merge.new],
-        )
-        calculator.calculate({point: merge.after for point, merge in merges.items()})
-
-    def warn_of_supplies(self, merge: Merge) -> None:
-        if len({each.customer for each in merge.after}) > 1:
-            for conflict in conflicts.customer_mismatches(merge.after):
-                row = next(filter(None, map(merge.row_of, conflict.agreements)), None)
-                self.context.warn_of(conflict.name, row, conflict.complaint)
 
     def warn_of_parties_without_brp(self, calculator: AreaCalculator) -> None:
         for party, periods in calculator.parties_without_brp().items():
@@ -170,12 +219,43 @@ class _Import:
             complaint = f"{party} has {calculator.commodity} points and no BRP {when}"
             self.context.warn_of("no_brp", None, complaint)
 
-    def report(self, violated: Iterable[conflicts.AgreementConflict], merge: Merge) -> None:
-        for conflict in violated:
-            rows = [row for row in map(merge.row_of, conflict.agreements) if row]
-            # An invalid row might have filled a gap or ended a stored agreement.
-            if self.has_invalid_rows and (conflict.is_gap or len(rows) < len(conflict.agreements)):
-                continue
-            first, others = rows[0] if rows else None, rows[1:4]
-            see = f" (see row {', '.join(map(str, others))})" if others else ""
-            self.context.conflict(conflict.name, first, conflict.complaint + see)
+
+def _in_pieces(read: Callable[[], Iterator[Row]], breaks: list[Refusal]) -> Iterator[list[FileRow]]:
+    """A refusal that ends the reading is put in `breaks`, so that the rows before it are judged."""
+    piece: list[FileRow] = []
+    try:
+        rows = map(tuple, read())
+        for first in rows:
+            piece = [first]
+            piece.extend(islice(rows, _ROWS_A_PIECE))
+            yield piece
+            piece = []
+    except Refusal as refusal:
+        breaks.append(refusal)
+        yield piece
+
+
+def _pickled(
+    pieces: Iterable[list[FileRow]], unchanged: UnchangedRows | None
+) -> Iterator[list[bytes]]:
+    task, size = list[bytes](), 0
+    for piece in filter(None, map(unchanged.others, pieces) if unchanged else pieces):
+        task.append(pickle.dumps(piece))
+        if (size := size + len(task[-1])) >= _BYTES_A_TASK:
+            yield task
+            task, size = [], 0
+    yield task
+
+
+def _whole_points(rows: Iterator[AgreementRow]) -> Iterator[list[AgreementRow]]:
+    """Batches that part no point's rows."""
+    batch = list(islice(rows, _ROWS_A_TASK))
+    while batch:
+        following = []
+        for row in rows:
+            if row[POINT] != batch[-1][POINT]:
+                following = [row, *islice(rows, _ROWS_A_TASK)]
+                break
+            batch.append(row)
+        yield batch
+        batch = following

@@ -9,7 +9,6 @@ from functools import partial
 from gateway.estonia.areas.history import History
 from gateway.estonia.areas.portfolios import Portfolios
 from gateway.estonia.areas.rule import area_spans, without_brp
-from gateway.estonia.areas.span_cache import NewPointSpanCache
 from gateway.model.balance import Agreement, Area, AreaSpan, Commodity
 from gateway.model.period import Period, union
 from gateway.model.problem import Cause, Refusal
@@ -33,16 +32,13 @@ class AreaCalculator:
     writer: RevisionWriter
     commodity: Commodity
     portfolios: Portfolios
-    _parties_to_check: set[str] = field(default_factory=set)
+    parties_to_check: set[str] = field(default_factory=set)
 
     def calculate(self, by_point: Mapping[str, Sequence[Agreement]]) -> None:
         spans: list[AreaSpan] = []
         for on_point in by_point.values():
-            spans += area_spans(on_point, self.portfolios, self._parties_to_check)
-        self.writer.write_points(self.commodity, list(by_point), spans)
-
-    def span_cache(self) -> NewPointSpanCache:
-        return NewPointSpanCache(self.portfolios, self._parties_to_check)
+            spans += area_spans(on_point, self.portfolios, self.parties_to_check)
+        self.writer.write_points(self.commodity, list(by_point), map(revising.row_of, spans))
 
     def recalculate(self, points: agreements.Batches[Agreement]) -> None:
         with points as batches:
@@ -56,7 +52,7 @@ class AreaCalculator:
     def parties_without_brp(self) -> dict[str, list[Period]]:
         """Recheck the parties that `calculate` met with no BRP: a later row may have fixed that."""
         gaps: dict[str, set[Period]] = defaultdict(set)
-        if parties := self._parties_to_check:
+        if parties := self.parties_to_check:
             with agreements.served_by(self.writer.connection, self.commodity, parties) as batches:
                 for on_point in (each for batch in batches for each in batch.values()):
                     for party, period in without_brp(on_point, self.portfolios):

@@ -19,7 +19,8 @@ from gateway.store.estonia.agreements import AgreementRow, agreement_of
 from gateway.store.estonia.revising import SPAN_COLUMNS, SpanRow, row_of
 from gateway.store.tables import to_micros
 
-_MAX_TEMPLATES, _MAX_AGREEMENTS = 30_000, 8
+# Points with more agreements are too seldom alike for a template to pay.
+_MAX_TEMPLATES, _MAX_AGREEMENTS = 30_000, 3
 _ID_COLUMNS = ("point", "customer")
 _TIME_COLUMNS = {"valid_from", "valid_to", "added_at", "removed_at"}
 
@@ -32,8 +33,8 @@ class _Template(NamedTuple):
 
 
 class NewPointSpanCache:
-    def __init__(self, portfolios: Portfolios, parties_to_check: set[str]) -> None:
-        self._portfolios, self._parties_to_check = portfolios, parties_to_check
+    def __init__(self, portfolios: Portfolios) -> None:
+        self.portfolios, self.parties_to_check = portfolios, set[str]()
         edges = list(map(to_micros, portfolios.edges))
         # Equal for two instants on the same portfolio date, or between the same two.
         self._rank = cache(lambda at: bisect_left(edges, at) + bisect_right(edges, at))
@@ -41,8 +42,10 @@ class NewPointSpanCache:
 
     def spans_of(self, staged: Sequence[AgreementRow]) -> Sequence[SpanRow] | None:
         """One point's spans, or None if the point is unusual and needs the ordinary path."""
+        if len(staged) > _MAX_AGREEMENTS:
+            return None
         _, points, types, providers, customers, starts, ends, _, removes = zip(*staged, strict=True)
-        if any(removes) or len(staged) > _MAX_AGREEMENTS or len(set(customers)) > 1:
+        if any(removes) or len(set(customers)) > 1:
             return None
         instants = sorted({*starts, *ends} - {None})
         order = map([*instants, None].index, starts + ends)
@@ -63,7 +66,7 @@ class NewPointSpanCache:
         has_duplicates = len({each.identity for each in agreements}) < len(agreements)
         if is_border or has_duplicates or next(conflicts.on_a_point(agreements, ()), None):
             return None
-        return list(map(row_of, area_spans(agreements, self._portfolios, self._parties_to_check)))
+        return list(map(row_of, area_spans(agreements, self.portfolios, self.parties_to_check)))
 
 
 def _template_of(spans: Sequence[SpanRow], variables: tuple[Any, ...]) -> _Template:

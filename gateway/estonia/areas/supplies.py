@@ -6,6 +6,8 @@ from gateway.model.balance import Agreement
 from gateway.model.party import AgreementType
 from gateway.model.period import Period
 
+_GRID = AgreementType.GRID
+
 
 def in_force(supply: Agreement, agreements: Sequence[Agreement]) -> Period | None:
     """The supply agreement's period, cut off where another customer takes the point over.
@@ -13,7 +15,7 @@ def in_force(supply: Agreement, agreements: Sequence[Agreement]) -> Period | Non
     None if another has the point throughout. If the agreement's customer never has the point, it
     counts for whoever has it at the agreement's start.
     """
-    if all(each.customer == supply.customer for each in agreements):  # As on most points.
+    if _is_undisputed(supply, agreements):  # As nearly all are.
         return supply.period
     grids = [each for each in agreements if each.type is AgreementType.GRID]
     customer = supply.customer
@@ -24,6 +26,17 @@ def in_force(supply: Agreement, agreements: Sequence[Agreement]) -> Period | Non
     customers_periods = [each.period for each in grids if each.customer == customer]
     usable = (piece for piece in free if any(map(piece.intersect, customers_periods)))
     return next(usable, free[0] if free else None)
+
+
+def _is_undisputed(supply: Agreement, agreements: Sequence[Agreement]) -> bool:
+    """Whether no other customer has the point at any time of the supply agreement."""
+    customer, (start, end) = supply.customer, supply.period
+    for other in agreements:
+        if other.customer != customer and other.type is _GRID:
+            other_start, other_end = other.period
+            if (end is None or other_start < end) and (other_end is None or start < other_end):
+                return False
+    return True
 
 
 def as_in_force(agreements: Sequence[Agreement]) -> list[Agreement]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from datetime import datetime
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -63,6 +64,10 @@ def _decoded_runs(context: ImportContext, decoder: FastJsonDecoder) -> Iterator[
     run, size, run_kind, is_xml = list[_Decoded](), 0, None, context.form is not Format.JSON
     for entry in entry_validation.entries_of(context, decoder.decode):
         struct = entry.content if entry.text else decoder.convert(entry.content, is_xml)
+        if struct is None and decoder.learn(
+            entry.content, partial(entry_validation.pass_over, context)
+        ):
+            struct = decoder.convert(entry.content, is_xml)
         kind = type(struct), entry.text is None, entry.message
         if run and (size >= _PERIODS_A_BATCH or kind != run_kind or struct is None):
             yield run

@@ -89,10 +89,13 @@ def _names_in(table: Table) -> frozenset[str]:
 
 
 def _is_ignored(context: ImportContext, violation: Violation) -> bool:
-    """Ignore an unknown attribute, unless it seems misspelt: a value would then be lost."""
-    if violation.rule != General.UNKNOWN.key:
-        return False
-    register, name = context.register, violation.attribute.rpartition(".")[2]
+    is_unknown = violation.rule == General.UNKNOWN.key
+    return is_unknown and pass_over(context, violation.attribute.rpartition(".")[2])
+
+
+def pass_over(context: ImportContext, name: str) -> bool:
+    """Warn of an unknown attribute. Return False if it seems misspelt: a value would be lost."""
+    register = context.register
     if misspelt(name, _names_in(register.layout.table) | _names_in(register.shapes["v1"].table)):
         return False
     context.ignore_column(name)

@@ -4,10 +4,11 @@ It accepts valid entries only. Any other goes to the ordinary validator, which r
 normalises the entry.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
-from functools import cache
-from itertools import chain, compress
+from functools import lru_cache
+from itertools import chain, compress, islice
+from operator import attrgetter
 from typing import Any, Literal, NamedTuple
 
 import msgspec
@@ -27,7 +28,8 @@ from gateway.store.tables import to_micros
 
 # Stands for a missing reading time.
 NO_TIME = -1
-_MOST_CACHED = 200_000
+_MOST_CACHED, _MOST_UNKNOWN = 200_000, 30
+_ABSENT = b""
 _EIC, _INSTANT = PLAIN_TYPES["eic"], PLAIN_TYPES["zoned_instant"]
 
 
@@ -53,22 +55,29 @@ class ValueBatch(NamedTuple):
     message: FeedMessage | None = None
 
 
-@cache
-def _struct(table: Table, uses_aliases: bool, takes_null: bool) -> Any:
+# By table's name: the attributes that it lacks, and that are passed over.
+_Unknown = tuple[tuple[str, str], ...]
+
+
+@lru_cache(maxsize=256)
+def _struct(table: Table, uses_aliases: bool, takes_null: bool, unknown: _Unknown, raw: Any) -> Any:
     def type_of(row: Attribute) -> Any:
         kind: Any = float if isinstance(row.type, Quantity) else str
         if isinstance(row.type, Table):
-            kind = _struct(row.type, uses_aliases, takes_null)
+            kind = _struct(row.type, uses_aliases, takes_null, unknown, raw)
         elif isinstance(row.type, CodeList):
             kind = Literal[tuple(row.type.to_canonical)]
         kind = list[kind] if row.is_list else kind
         return kind | None if takes_null and not row.required else kind
 
     rows = [row for row in table.attributes if not row.rare]
+    others = {f"other{n}": name for n, (of, name) in enumerate(unknown) if of == table.name}
     return msgspec.defstruct(
         table.name,
-        [(row.name, type_of(row), NODEFAULT if row.required else UNSET) for row in rows],
-        rename={row.name: row.also[0] for row in rows if row.also and uses_aliases},
+        [(row.name, type_of(row), NODEFAULT if row.required else UNSET) for row in rows]
+        + [(field, raw, _ABSENT) for field in others],
+        rename={row.name: row.also[0] for row in rows if row.also and uses_aliases} | others,
+        namespace={"others": tuple(map(attrgetter, others))},
         kw_only=True,
         forbid_unknown_fields=True,
         gc=False,
@@ -100,7 +109,15 @@ class _StringCounter:
     msgspec keeps only the last of two equal names, so the text then has more strings.
     """
 
-    count = 0
+    def __init__(self, has_texts: bool) -> None:
+        self.count, self.other_quotes, self._has_texts = 0, 0, has_texts
+
+    def pass_over(self, objects: Sequence[Any]) -> None:
+        """Account for the names and the values of the objects' unknown attributes."""
+        for getter in objects[0].others if objects and self._has_texts else ():
+            texts = list(filter(None, map(getter, objects)))
+            self.count += len(texts)
+            self.other_quotes += b"".join(texts).count(b'"')
 
     def present(self, column: list[Any], strings: int = 1) -> tuple[Array | slice, list[Any]]:
         """Where an optional attribute has a value, and those values."""
@@ -121,7 +138,7 @@ class FastJsonDecoder:
         self.commodity = commodity
         v2, v1 = register.layout.table, register.shapes["v1"].table
         self._variants = [(v2, False), (v2, True), (v1, False)]
-        self._decoders = [msgspec.json.Decoder(_struct(*each, True)) for each in self._variants]
+        self._use(())
         kwh, kind = v2.at("periods.inQty.kwh"), v2.at("periods.inQty.rType").type
         resolutions = v1.at("periods.r").type
         assert isinstance(kind, CodeList)
@@ -130,6 +147,19 @@ class FastJsonDecoder:
         estimated = kind.to_wire[ReadingType.ESTIMATED]
         self._flags = _ParseCache(lambda code: Flag.PRESENT | Flag.ESTIMATED * (code == estimated))
         self._slot_keys, self._times = _ParseCache(self._slot_key), _ParseCache(_micros)
+
+    def _use(self, unknown: _Unknown) -> None:
+        structs = (_struct(*each, True, unknown, msgspec.Raw) for each in self._variants)
+        self._unknown, self._decoders = unknown, list(map(msgspec.json.Decoder, structs))
+
+    def learn(self, content: Any, is_passed_over: Callable[[str], bool]) -> bool:
+        """From now on, pass over this entry's unknown attributes. Return whether any is new."""
+        table, _ = self._variants[-1 if "meterEic" in content else 0]
+        found = dict.fromkeys(e for e in _unknown_in(table, content) if e not in self._unknown)
+        room = islice(found, _MOST_UNKNOWN - len(self._unknown))
+        if new := [(of, name) for of, name in room if name.isidentifier() and is_passed_over(name)]:
+            self._use((*self._unknown, *new))
+        return bool(new)
 
     def _slot_key(self, text: str) -> int:
         if (key := slot_key(self.commodity, _INSTANT.read(text))) is None:
@@ -152,14 +182,15 @@ class FastJsonDecoder:
         """Like `decode`, for an entry that is already a dict."""
         for variant in self._variants:
             try:
-                return msgspec.convert(content, _struct(*variant, not is_xml), strict=not is_xml)
+                struct = _struct(*variant, not is_xml, self._unknown, Any)
+                return msgspec.convert(content, struct, strict=not is_xml)
             except msgspec.MsgspecError:
                 continue
         return None
 
     def batch(self, entries: Sequence[Any], texts: Sequence[str] = ()) -> ValueBatch:
         """Make arrays of entries of one type, decoded from `texts`, or raise NeedsValidation."""
-        strings = _StringCounter()
+        strings = _StringCounter(bool(texts))
         try:
             points, flags = self._points(entries, strings)
             if any(_EIC.read(each) != each or _EIC.warning(each) for each in points):
@@ -169,7 +200,7 @@ class FastJsonDecoder:
             channels, empty = self._channels(list(chain.from_iterable(runs)), positions, strings)
         except Fault:
             raise NeedsValidation from None
-        if texts and 2 * strings.count != sum(map(_count_quotes, texts)):
+        if texts and 2 * strings.count + strings.other_quotes != sum(map(_count_quotes, texts)):
             raise NeedsValidation
         for values in channels.values() if flags else ():
             values.flags[:] |= flags
@@ -178,10 +209,12 @@ class FastJsonDecoder:
     def _points(self, entries: Sequence[Any], strings: _StringCounter) -> tuple[list[str], int]:
         """The entries' points, and the flags of the resolution that all of them state."""
         strings.count += 3 * len(entries)
+        strings.pass_over(entries)
         if not _is_v1(entries[0]):
             return [each.meteringPointEic for each in entries], 0
         runs = [run for each in entries for run in each.periods]
         strings.count += len(runs)
+        strings.pass_over(runs)
         stated = strings.present([run.r for run in runs], 2)[1]
         if stated and stated != [self._resolution] * len(runs):
             raise NeedsValidation
@@ -191,6 +224,7 @@ class FastJsonDecoder:
         self, periods: list[Any], positions: Array, strings: _StringCounter
     ) -> tuple[dict[Channel, ChannelValues], int]:
         strings.count += 2 * len(periods)
+        strings.pass_over(periods)
         keys = self._slot_keys.of([each.pS for each in periods])
         is_v2 = not periods or hasattr(periods[0], "rTime")
         times = self._times_of(periods, strings) if is_v2 else None
@@ -227,6 +261,7 @@ class FastJsonDecoder:
 
     def _amounts(self, amounts: list[Any], strings: _StringCounter) -> tuple[Array, Array, Array]:
         strings.count += 3 * len(amounts)
+        strings.pass_over(amounts)
         flags = self._flags.of([each.rType for each in amounts], np.uint8)
         litres = np.zeros(len(amounts), np.int64)
         at, volumes = strings.present([each.m3 for each in amounts])
@@ -249,6 +284,15 @@ class FastJsonDecoder:
         if any(rule.test(each) for rule in self._rules for each in extremes):
             raise NeedsValidation
         return scaled.astype(np.int64)
+
+
+def _unknown_in(table: Table, content: Any) -> Iterator[tuple[str, str]]:
+    for each in content if isinstance(content, list) else [content]:
+        for name, value in each.items() if isinstance(each, dict) else ():
+            if (row := table.find(name)) is None:
+                yield table.name, name
+            elif isinstance(row.type, Table):
+                yield from _unknown_in(row.type, value)
 
 
 def _is_v1(entry: Any) -> bool:

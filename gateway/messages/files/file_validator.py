@@ -43,9 +43,11 @@ class FileValidator:
 
         return read_rows(self.source, self.form, table, on_skipped_sheet=skip)
 
-    def valid_rows(self, layout: Layout, rows: Iterable[Row]) -> Iterator[tuple[Row, Any]]:
+    def valid_rows(
+        self, layout: Layout, rows: Iterable[Row], checker: RowChecker | None = None
+    ) -> Iterator[tuple[Row, Any]]:
         """Yield each valid row with its canonical entry, or with None if the layout skips it."""
-        checker = self._checker(layout)
+        checker = checker or self.checker_for(layout)
         with self.with_earlier_faults():
             for row in self._checking_decimals(layout, checker, rows):
                 if entry := checker.entry_if_valid(row):  # The fast path; it may be unsure.
@@ -56,11 +58,11 @@ class FileValidator:
 
     def valid_records(self, layout: Layout, rows: Iterable[Row]) -> Iterator[Record]:
         """Yield the record of each valid row, even if the layout skips it."""
-        checker = self._checker(layout)
+        checker = self.checker_for(layout)
         with self.with_earlier_faults():
             yield from (c.record for row in rows if (c := self._check_row(layout, checker, row)))
 
-    def _checker(self, layout: Layout) -> RowChecker:
+    def checker_for(self, layout: Layout) -> RowChecker:
         @contextmanager
         def reread() -> Iterator[Iterator[Row]]:
             position = self.source.file.tell()

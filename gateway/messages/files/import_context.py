@@ -1,14 +1,14 @@
 """The state of one register file's import: its entries, conflicts and counts."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Literal, TypeVar
 
 from gateway.messages.catalogue import Register
 from gateway.messages.document import Record, Row
 from gateway.messages.faults import General
 from gateway.messages.files.file_validator import FileValidator
-from gateway.messages.files.rows import read_rows
+from gateway.messages.files.rows import RowChecker, read_rows
 from gateway.messages.formats import Format
 from gateway.messages.formats.text import Source
 from gateway.model.imports import ImportReport
@@ -37,7 +37,7 @@ class ImportContext(FileValidator):
         self.counts: Counter[Outcome] = Counter()
         self.is_feed = register.holds_feed(source, form)
 
-    def _rows(self) -> Iterator[Row]:
+    def rows(self) -> Iterator[Row]:
         if self.is_feed and self.register.read_feed:
             return self.warn_if_empty(self.register.read_feed(self.source, self))
         return self.warn_if_empty(read_rows(self.source, self.form, self.register.layout.table))
@@ -49,9 +49,16 @@ class ImportContext(FileValidator):
         else:
             self.warn(General.SYNTAX.fault("holds no rows").at(""))
 
-    def entries(self) -> Iterator[tuple[int, Any]]:
-        """Yield the number and canonical entry of each valid row that is used."""
-        for row, entry in self.valid_rows(self.register.layout, self._rows()):
+    def entries(
+        self, rows: Iterable[Row] | None = None, checker: RowChecker | None = None
+    ) -> Iterator[tuple[int, Any]]:
+        """Yield the number and canonical entry of each valid row that is used.
+
+        To judge the file's rows in parts, give each part with the same checker.
+        """
+        for row, entry in self.valid_rows(
+            self.register.layout, self.rows() if rows is None else rows, checker
+        ):
             if entry is None:
                 self.counts["not_used"] += 1
             else:
@@ -61,7 +68,7 @@ class ImportContext(FileValidator):
         """Yield the record of each valid row, used or not."""
         if self.register.read_records:
             return self.register.read_records(self)
-        return self.valid_records(self.register.layout, self._rows())
+        return self.valid_records(self.register.layout, self.rows())
 
     def conflict(self, name: str, row: int | None, complaint: str, field: str = "") -> None:
         """Record that the register would break one of its rules, in a canonical `field`."""

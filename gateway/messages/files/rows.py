@@ -123,6 +123,10 @@ class RowChecker:
 
     def entry_if_valid(self, row: Row) -> Any:
         """Read a row with the compiled function. If this returns None, call `check`."""
+        read = self.compiled_for(row)
+        return read and read(row.values)
+
+    def compiled_for(self, row: Row) -> Callable[[Sequence[Any]], Any] | None:
         header = self._headers.get(row.names)
         if header is None:
             is_long = sum(map(len, row.names)) + len(row.names) > _LONGEST_HEADER
@@ -131,7 +135,7 @@ class RowChecker:
             columns, layout = self._columns(row), self._layout
             read = compile_row(self._table, layout.mapping, columns, layout.not_used, self._readers)
             header = self._headers[row.names] = _Header(columns, read)
-        return header.read(row.values)
+        return header.read
 
     def cells(self, row: Row) -> dict[str, Any]:
         header = self._headers.get(row.names)

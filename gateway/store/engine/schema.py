@@ -2,13 +2,12 @@
 
 from functools import cache
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
-from alembic import command
-from alembic.config import Config
-from alembic.runtime.migration import MigrationContext
-from alembic.script import ScriptDirectory
-from sqlalchemy import Connection
+if TYPE_CHECKING:
+    from alembic.config import Config
+
+from sqlalchemy import Connection, inspect
 
 Part = Literal["register", "traffic", "mailbox", "metering", "state"]
 # The order of a backup: a document leaves the mailbox only once the register has it, and a write
@@ -23,7 +22,9 @@ def version_table(part: Part) -> str:
     return f"{part}_version"
 
 
-def _config(part: Part) -> Config:
+def _config(part: Part) -> "Config":
+    from alembic.config import Config
+
     config = Config()
     config.set_main_option("path_separator", "newline")
     for option, folder in (("script_location", ""), ("version_locations", part)):
@@ -33,16 +34,19 @@ def _config(part: Part) -> Config:
 
 @cache
 def revisions(part: Part) -> list[str]:
-    """List the revisions, the newest first."""
-    return [each.revision for each in ScriptDirectory.from_config(_config(part)).walk_revisions()]
+    """List the revisions, the newest first. A migration's file name begins with its revision."""
+    return sorted((each.name[:4] for each in (_MIGRATIONS / part).glob("[0-9]*.py")), reverse=True)
 
 
 def revision_of(connection: Connection, part: Part) -> str | None:
-    options = {"version_table": version_table(part)}
-    return MigrationContext.configure(connection, opts=options).get_current_revision()
+    if not inspect(connection).has_table(table := version_table(part)):
+        return None
+    return connection.exec_driver_sql(f"SELECT max(version_num) FROM {table}").scalar()
 
 
 def upgrade(connection: Connection, part: Part) -> None:
+    from alembic import command  # Slow to import, and seldom needed.
+
     config = _config(part)
     config.attributes.update(version_table=version_table(part), connection=connection)
     command.upgrade(config, "head")

@@ -144,13 +144,13 @@ class StagingTable:
 def temporary(connection: Connection, name: str, *columns: Column[Any]) -> Iterator[Table]:
     table = Table(name, MetaData(), *columns, prefixes=["TEMPORARY"])
     table.create(connection)  # If anything fails, the rollback takes it away.
-    with _large_cache(connection):
+    with large_cache(connection):
         yield table
     table.drop(connection)
 
 
 @contextmanager
-def _large_cache(connection: Connection) -> Iterator[None]:
+def large_cache(connection: Connection) -> Iterator[None]:
     """Enlarge SQLite's cache for scattered index writes. Readers do better with its 2 MiB."""
     if connection.dialect.name != "sqlite":
         yield

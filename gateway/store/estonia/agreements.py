@@ -1,13 +1,12 @@
-"""Stored agreements, and the staging table through which an import passes."""
+"""Stored agreements, and the rows in which an import stages them."""
 
 from collections.abc import Iterable, Iterator, Sequence, Set
-from contextlib import AbstractContextManager, closing, contextmanager
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, contextmanager
 from itertools import chain, groupby, islice
 from operator import itemgetter
 from typing import Any, NamedTuple, TypeVar
 
-from sqlalchemy import BigInteger, Column, Integer, Select, Table, bindparam, exists, func, select
+from sqlalchemy import Select, bindparam, func, select
 
 from gateway.model.balance import GRID_AGREEMENTS, Agreement, AgreementEntry, Commodity
 from gateway.model.party import AgreementType
@@ -15,8 +14,8 @@ from gateway.model.period import Period
 from gateway.store.engine import planner
 from gateway.store.engine.database import Connection
 from gateway.store.engine.inserts import insert_rows
-from gateway.store.engine.staging import bulk_load, temporary
 from gateway.store.engine.statements import Statement, in_texts
+from gateway.store.estonia import known_rows
 from gateway.store.tables import agreement, area_span, period_of, to_micros
 
 T = TypeVar("T")
@@ -25,7 +24,7 @@ Batches = AbstractContextManager[Iterator[Batch[T]]]
 
 # The columns of `agreement`. A staged row adds its number in the file, and whether it deletes.
 AgreementRow = tuple[Any, ...]
-POINT, NUMBER, REMOVES = 1, 7, 8
+COMMODITY, POINT, NUMBER, REMOVES = 0, 1, 7, 8
 KEY_COLUMNS = agreement.primary_key.columns.keys()
 
 _POINTS_PER_BATCH = 4000
@@ -49,14 +48,14 @@ class ImportRow(NamedTuple):
     agreement: Agreement
 
 
-def _row(agreement: Agreement) -> AgreementRow:
+def stored_row(agreement: Agreement) -> AgreementRow:
     commodity, point, kind, provider, customer, (start, end) = agreement
     valid_from, valid_to = to_micros(start), end and to_micros(end)
     return _NAMES[commodity], point or "", _NAMES[kind], provider, customer, valid_from, valid_to
 
 
 def primary_key(agreement: Agreement) -> dict[str, Any]:
-    return dict(zip(KEY_COLUMNS, _row(agreement), strict=False))
+    return dict(zip(KEY_COLUMNS, stored_row(agreement), strict=False))
 
 
 def agreement_of(row: Sequence[Any]) -> Agreement:
@@ -102,9 +101,15 @@ def _for_rewriting(
 def on_points(
     connection: Connection, commodity: Commodity, points: Sequence[str]
 ) -> Batch[Agreement]:
+    return dict(_by_point(rows_on_points(connection, commodity, points)))
+
+
+def rows_on_points(
+    connection: Connection, commodity: Commodity, points: Sequence[str]
+) -> list[AgreementRow]:
     query = select(agreement).filter_by(commodity=commodity.value).order_by(agreement.c.point)
-    is_listed = in_texts(connection, agreement.c.point, points)
-    return dict(_by_point(connection.execute(query.where(is_listed))))
+    with connection.execute(query.where(in_texts(connection, agreement.c.point, points))) as result:
+        return list(result.cursor.fetchall())  # The driver's own tuples.
 
 
 def on_each_point(
@@ -159,77 +164,24 @@ def with_several_customers(connection: Connection, commodity: Commodity) -> Batc
     return _for_rewriting(connection, _agreements(commodity, points))
 
 
-def replace(connection: Connection, old: Sequence[Agreement], new: Sequence[Agreement]) -> None:
+def has_points(connection: Connection, commodity: Commodity) -> bool:
+    return bool(connection.scalar(select(_points(commodity).exists())))
+
+
+def replace(
+    connection: Connection, old: Sequence[AgreementRow], new: Sequence[AgreementRow]
+) -> None:
     if old:
         is_row = (each == bindparam(each.name) for each in agreement.primary_key)
-        connection.execute(agreement.delete().where(*is_row), list(map(primary_key, old)))
-    insert_rows(connection, agreement, [_row(each) for each in new])
+        keys = [dict(zip(KEY_COLUMNS, row, strict=False)) for row in old]
+        connection.execute(agreement.delete().where(*is_row), keys)
+        known_rows.note_dropped(connection, old)
+    insert_rows(connection, agreement, new)
+
+
+def staged_row(number: int, entry: AgreementEntry) -> AgreementRow:
+    return (*stored_row(entry.agreement), number, entry.reason is not None and entry.removes)
 
 
 def import_row(row: AgreementRow) -> ImportRow:
-    return ImportRow(row[NUMBER], bool(row[REMOVES]), agreement_of(row))
-
-
-@dataclass(frozen=True)
-class AgreementStaging:
-    connection: Connection
-    rows: Table
-    size: int
-    is_first_import: bool
-
-    def existing(self, commodity: Commodity, points: Sequence[str]) -> set[str]:
-        if self.is_first_import:
-            return set()
-        query = select(agreement.c.point).filter_by(commodity=commodity.value)
-        is_listed = in_texts(self.connection, agreement.c.point, points)
-        return set(self.connection.scalars(query.where(is_listed)))
-
-    def drop_unchanged_points(self) -> int:
-        """Unstage each point whose rows are all stored already. Returns the number of those rows.
-
-        That is nearly all of a nightly extract, which then never has to be read back.
-        """
-        if self.is_first_import:
-            return 0
-        staged = self.rows.c
-        is_stored = exists().where(
-            *(each == staged[each.name] for each in agreement.primary_key),
-            agreement.c.valid_to.is_not_distinct_from(staged.valid_to),
-            staged.removes == 0,
-        )
-        planner.analyse(self.connection, self.size, self.rows)
-        # A table, since a planner that misjudged their number would scan the rows for each.
-        key = Column("point", staged.point.type, primary_key=True)
-        with temporary(self.connection, "point_with_news", key) as changed:
-            points = select(staged.point).where(~is_stored).distinct()
-            self.connection.execute(changed.insert().from_select(["point"], points))
-            planner.analyse(self.connection, self.size, changed)
-            unchanged = self.rows.delete().where(~exists().where(key == staged.point))
-            return self.connection.execute(unchanged).rowcount
-
-    @contextmanager
-    def by_point(self, commodity: Commodity) -> Iterator[Iterator[Batch[AgreementRow]]]:
-        """Stream the staged rows as plain tuples, since most never need to become agreements."""
-        query = select(self.rows).filter_by(commodity=commodity.value).order_by("point", "number")
-        with closing(Statement(query).batches(self.connection, _ROWS_PER_FETCH, "staged")) as rows:
-            groups = groupby(chain.from_iterable(rows), itemgetter(POINT))
-            batches = in_batches(((p, list(group)) for p, group in groups), _POINTS_PER_BATCH)
-            yield planner.analysing(self.connection, batches, agreement, area_span)
-
-
-@contextmanager
-def staging(
-    connection: Connection, entries: Iterator[tuple[int, AgreementEntry]]
-) -> Iterator[AgreementStaging]:
-    columns = [Column(column.name, column.type) for column in agreement.c]
-    extra = Column("number", BigInteger), Column("removes", Integer)
-    rows = (
-        (*_row(entry.agreement), number, 1 if entry.reason and entry.removes else 0)
-        for number, entry in entries
-    )
-    any_point = exists().where(agreement.c.commodity.in_(_COMMODITIES), agreement.c.point > "")
-    is_first_import = not connection.scalar(select(any_point))
-    with temporary(connection, "staged_agreement", *columns, *extra) as table:
-        yield AgreementStaging(
-            connection, table, bulk_load(connection, table, rows), is_first_import
-        )
+    return ImportRow(row[NUMBER], row[REMOVES], agreement_of(row))

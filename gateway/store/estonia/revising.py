@@ -14,7 +14,7 @@ from gateway.model.period import Period
 from gateway.model.revision import Revision
 from gateway.store.engine import planner
 from gateway.store.engine.database import Connection
-from gateway.store.engine.inserts import Inserts, insert_rows, upsert
+from gateway.store.engine.inserts import insert_all, insert_rows, upsert
 from gateway.store.engine.statements import Statement, in_texts
 from gateway.store.estonia import differences, revisions
 from gateway.store.estonia.agreements import in_batches
@@ -90,21 +90,19 @@ class RevisionWriter:
         self._counts = {name: Counter[SpanRow]() for name in _EDGES}
 
     def write_points(
-        self, commodity: Commodity, points: Sequence[str], spans: Iterable[AreaSpan]
+        self, commodity: Commodity, points: Sequence[str], spans: Iterable[SpanRow]
     ) -> None:
         """Replace these points' spans, in all areas, with those that the register calculated."""
         stored = self._stored(points, commodity=commodity.value)
-        wanted = set(map(row_of, spans))
+        wanted = set(spans)
         brps = {row[BRP] for rows in (stored, wanted) for row in rows}
         if hub_brps := {brp for brp in brps if self._head(brp, commodity.value).hub_url}:
             stored = {row: since for row, since in stored.items() if row[BRP] not in hub_brps}
             wanted = {row for row in wanted if row[BRP] not in hub_brps}
         self._write(stored, wanted)
 
-    def inserts_for_new_points(
-        self, commodity: Commodity, by_brp: Mapping[str, list[SpanRow]]
-    ) -> Inserts:
-        """Like `write_points`, for points that never had spans. The caller runs the inserts."""
+    def add_new_points(self, commodity: Commodity, by_brp: Mapping[str, list[SpanRow]]) -> None:
+        """Like `write_points`, for points that never had spans."""
         spans, changed_points = list[SpanRow](), list[SpanRow]()
         for brp, rows in by_brp.items():
             if not (head := self._head(brp, commodity.value)).hub_url:
@@ -114,7 +112,7 @@ class RevisionWriter:
                 spans += map(add, rows, repeat((number,)))
                 points = dict.fromkeys(map(itemgetter(_POINT), rows)) if head.latest else ()
                 changed_points += [(*key, number, point) for point in points]
-        return [(area_span, spans), (changed_point, changed_points)]
+        insert_all(self.connection, [(area_span, spans), (changed_point, changed_points)])
 
     def _count(self, rows: Sequence[SpanRow], change: Callable[..., None]) -> None:
         for name, edge in _EDGES.items():
