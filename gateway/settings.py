@@ -24,6 +24,7 @@ from gateway.model.identifiers import GLN_PATTERN, parse_eic
 from gateway.model.problem import SetupError
 
 _PREFIX = "GATEWAY_"
+GROUPS_CLAIM = "groups"
 
 
 def _database_url(text: str) -> URL:
@@ -122,6 +123,13 @@ def _issuer(text: str) -> str:
     return text
 
 
+def _scopes(text: str) -> tuple[str, ...]:
+    names = text.replace(",", " ").split()
+    if not all(re.fullmatch(r"[!#-\[\]-~]+", each) for each in names):  # As in RFC 6749, 3.3.
+        raise ValueError(f"must be scopes with spaces between them, and no quotes, not {text!r}")
+    return tuple(names)
+
+
 def _fis_url(text: str) -> str:
     if re.search("/(api|auth)(/v[0-9])?$", secure_url(text)):
         raise ValueError("is the host alone, without /api")
@@ -160,6 +168,8 @@ class Settings:
     oidc_audience: str | None = _setting(str)
     oidc_client_id: str | None = _setting(str)
     oidc_client_secret: str | None = _setting(str, secret=True)
+    oidc_groups_claim: str = _setting(str, GROUPS_CLAIM)
+    oidc_scopes: tuple[str, ...] | None = _setting(_scopes)
 
     estfeed_url: str | None = _setting(secure_url)
     estfeed_feed_url: str | None = _setting(secure_url)

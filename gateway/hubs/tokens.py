@@ -26,11 +26,14 @@ class TokenService:
         self,
         send: Callable[[str], AbstractContextManager[Reply]],
         deadline: Deadline,
-        renew_on: Container[int] = (401,),
+        renew_on: Container[int] | Callable[[Reply], bool] = (401,),
     ) -> Iterator[Reply]:
-        """Send with the token, and once more with a new one if the hub refuses that."""
+        """Send with the token, and once more with a new one if the hub refuses that.
+
+        `renew_on` has the statuses of such a refusal, or tests a reply for one.
+        """
         with send(token := self.get(deadline)) as reply:
-            if reply.status not in renew_on:
+            if not (renew_on(reply) if callable(renew_on) else reply.status in renew_on):
                 yield reply
                 return
         with send(self.get(deadline, refused=token)) as reply:

@@ -8,15 +8,15 @@ import jwt
 
 from gateway.identity.claims import Claims, refused, unverified, verified
 from gateway.identity.provider import Discovery, JwksCache, Provider
+from gateway.identity.token_kinds import require_access_token
+from gateway.messages.declaring.tables import value_at
 from gateway.model.calendar import Clock
 from gateway.model.problem import Cause, Refusal, printable
-from gateway.settings import Settings
+from gateway.settings import GROUPS_CLAIM, Settings
 from gateway.store.clients import Client, Clients
 
 # No HMAC algorithms: the keys are public.
 _ALGORITHMS = (*(f"{kind}{n}" for kind in ("RS", "PS", "ES") for n in (256, 384, 512)), "EdDSA")
-_ONLY_IN_OTHER_TOKENS = {"nonce", "at_hash", "c_hash", "s_hash", "events", "typ", "token_use"}
-_ONLY_IN_ACCESS_TOKENS = {"scope", "scp", "client_id", "appid", "azpacr"}
 
 
 class Identity(NamedTuple):
@@ -26,10 +26,12 @@ class Identity(NamedTuple):
     groups: frozenset[str]
     # For the journal.
     name: str
+    # Why its groups are not known, if they are not.
+    why_no_groups: str | None = None
 
     @classmethod
-    def of(cls, claims: Claims) -> "Identity":
-        subject, groups = claims.get("sub"), claims.get("groups")
+    def of(cls, claims: Claims, groups_claim: str = GROUPS_CLAIM) -> "Identity":
+        subject, groups = claims.get("sub"), value_at(claims, groups_claim)
         if not subject or not isinstance(subject, str):
             raise refused("The token names no subject")
         names = (claims.get(each) for each in ("preferred_username", "email", "name"))
@@ -39,7 +41,15 @@ class Identity(NamedTuple):
             subject,
             frozenset(each for each in listed if isinstance(each, str)),
             printable(subject if known_as == subject else f"{known_as} ({subject})", 300),
+            None if isinstance(groups, list | str) else _why_no_groups(claims, groups_claim),
         )
+
+
+def _why_no_groups(claims: Claims, name: str) -> str:
+    # Entra ID marks a claim that it has left out in one of these two ways.
+    if value_at(claims, f"_claim_names.{name}") or claims.get(f"has{name}"):
+        return f"The provider left the claim '{name}' out, as Entra ID does past 200 groups"
+    return f"The provider listed none in '{name}', the claim that GATEWAY_OIDC_GROUPS_CLAIM names"
 
 
 @dataclass(frozen=True)
@@ -54,9 +64,12 @@ class Issuer:
         if not self.settings.oidc_audience:
             raise refused("The token is not valid")
         claims = self.verify(token, "token", self.settings.oidc_audience)
-        if not self._is_access_token(unverified(token, "token").header, claims):
-            raise refused("This is an ID token or the like; send an access token")
+        header, console = unverified(token, "token").header, self.settings.oidc_client_id
+        require_access_token(header, claims, self.settings.oidc_audience, console)
         return claims
+
+    def identity_of(self, claims: Claims) -> Identity:
+        return Identity.of(claims, self.settings.oidc_groups_claim)
 
     def verify(self, token: str, label: str, audience: str) -> Claims:
         header, unchecked = unverified(token, label)
@@ -69,17 +82,6 @@ class Issuer:
         now = self.clock().timestamp()
         return verified(token, label, keys, str(algorithm), self.provider.issuer, audience, now)
 
-    def _is_access_token(self, header: Claims, claims: Claims) -> bool:
-        """Tell an access token from an ID token. Only some issuers mark it as RFC 9068 says."""
-        if str(header.get("typ")).lower().removeprefix("application/") == "at+jwt":
-            return True
-        if claims.get("typ") == "Bearer" or claims.get("token_use") == "access":
-            return True
-        audiences = [claims["aud"]] if isinstance(claims["aud"], str) else claims["aud"]
-        if self.settings.oidc_client_id in audiences and not _ONLY_IN_ACCESS_TOKENS & claims.keys():
-            return False
-        return not _ONLY_IN_OTHER_TOKENS & claims.keys()
-
     def clients_of(self, identity: Identity) -> list[Client]:
         """Return the clients bound to the identity, one for each party and role."""
         clients: dict[tuple[str, str | None], Client] = {}
@@ -88,7 +90,8 @@ class Issuer:
         if not clients:
             subject = printable(identity.subject)
             message = f"No client is bound to the subject '{subject}' or its groups"
-            raise Refusal(Cause.FORBIDDEN, message)
+            why = identity.why_no_groups
+            raise Refusal(Cause.FORBIDDEN, f"{message}. {why}" if why else message)
         return list(clients.values())
 
 

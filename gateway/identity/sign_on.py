@@ -2,6 +2,7 @@
 
 import base64
 import hmac
+import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +17,15 @@ from gateway.identity.issuer import Identity, Issuer
 from gateway.identity.provider import NAME, Discovery, secure_endpoint
 from gateway.model.problem import printable
 
+log = logging.getLogger(__name__)
+
+# Tried in turn, since Keycloak lists all of a realm's scopes and refuses those that a client lacks.
+_DEFAULT_SCOPES = (("profile", "email", "groups"), ("profile", "email"), ("groups",), ())
+
+
+class ScopesRefused(Exception):
+    """The provider refused the scopes, and another attempt can ask for other ones."""
+
 
 @dataclass(frozen=True)
 class SignOn:
@@ -24,17 +34,19 @@ class SignOn:
     issuer: Issuer
     redirect_uri: str
     derive: Callable[[str], str]
+    # How many attempts before this one had their scopes refused.
+    refusals: int = 0
 
     def start(self) -> str:
         """Return the provider's URL to send the browser to."""
         discovery = self.issuer.jwks.get()
-        scopes = discovery.get("scopes_supported") or ["profile"]
+        choices = self._scope_choices(discovery)
         url: str = prepare_grant_uri(
             secure_endpoint(discovery.get("authorization_endpoint")),
             str(self.issuer.settings.oidc_client_id),
             "code",
             self.redirect_uri,
-            ["openid", *(each for each in ("profile", "email", "groups") if each in scopes)],
+            choices[min(self.refusals, len(choices) - 1)],
             self.derive("state"),
             nonce=self.derive("nonce"),
             code_challenge=create_s256_code_challenge(self.derive("verifier")),  # type: ignore[no-untyped-call]
@@ -42,12 +54,29 @@ class SignOn:
         )
         return url
 
+    def _scope_choices(self, discovery: Discovery) -> list[str]:
+        """Return the values of `scope` to try, the best first."""
+        if (configured := self.issuer.settings.oidc_scopes) is not None:
+            return [" ".join(dict.fromkeys(["openid", *configured]))]
+        listed = discovery.get("scopes_supported") or ["profile"]
+        choices = (["openid", *(e for e in names if e in listed)] for names in _DEFAULT_SCOPES)
+        return list(dict.fromkeys(map(" ".join, choices)))
+
+    def _why_scopes_failed(self) -> Exception:
+        choices = self._scope_choices(self.issuer.jwks.get())
+        asked, *others = choices[self.refusals :] or choices[-1:]
+        message = f"{NAME} refused the scopes '{asked}'. GATEWAY_OIDC_SCOPES chooses them"
+        log.warning("%s", message)
+        return ScopesRefused(message) if others else refused(message)
+
     def finish(self, query: Mapping[str, str]) -> Identity:
-        """Complete the sign-in from the query of the provider's redirect."""
+        """Complete the sign-in from the provider's redirect, or raise ScopesRefused."""
         if not self._matches("state", query.get("state")):
             raise refused("This sign-in was not begun here, or has expired. Try again")
         if query.get("iss", self.issuer.provider.issuer) != self.issuer.provider.issuer:
             raise refused("The answer is from another issuer")
+        if query.get("error") == "invalid_scope":
+            raise self._why_scopes_failed()
         if "code" not in query:
             error = printable(query.get("error", "no code"))
             raise refused(f"{NAME} did not sign you in: {error}")
@@ -58,7 +87,7 @@ class SignOn:
             raise refused("The ID token's nonce is not that of this sign-in")
         if claims.get("azp", client_id) != client_id:
             raise refused("The ID token was issued to another client")
-        return Identity.of(self._with_groups(discovery, claims, tokens))
+        return self._identity(discovery, claims, tokens)
 
     def _matches(self, name: str, value: object) -> bool:
         return hmac.compare_digest(str(value).encode(errors="replace"), self.derive(name).encode())
@@ -85,19 +114,18 @@ class SignOn:
         )
         return self.issuer.provider.fetch_json(discovery.get("token_endpoint"), headers, form)
 
-    def _with_groups(self, discovery: Discovery, claims: Claims, tokens: Claims) -> Claims:
-        """Add the groups from UserInfo, the only place where some providers give them."""
-        url = discovery.get("userinfo_endpoint")
+    def _identity(self, discovery: Discovery, claims: Claims, tokens: Claims) -> Identity:
+        """Read the ID token. If it has no groups ask UserInfo, where some providers give them."""
+        identity, url = self.issuer.identity_of(claims), discovery.get("userinfo_endpoint")
         token = printable(str(tokens.get("access_token")), 1 << 16)
-        if "groups" in claims or not url:
-            return claims
+        if not (identity.why_no_groups and url):
+            return identity
         try:
             user_info = self.issuer.provider.fetch_json(url, {"Authorization": f"Bearer {token}"})
         except HubFailure:
-            subject = Identity.of(claims).subject
-            if self.issuer.clients.bound_to(self.issuer.provider.issuer, subject, ()):
-                return claims
+            if self.issuer.clients.bound_to(self.issuer.provider.issuer, identity.subject, ()):
+                return identity
             raise
         if user_info.get("sub") != claims.get("sub"):
             raise refused(f"{NAME} told of another subject than it signed in")
-        return {**user_info, **claims}
+        return self.issuer.identity_of({**user_info, **claims})

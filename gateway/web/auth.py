@@ -14,7 +14,6 @@ from flask import request
 
 from gateway.identity import assertions, usage
 from gateway.identity.claims import Claims, refused, unverified
-from gateway.identity.issuer import Identity
 from gateway.messages.faults import either
 from gateway.model.party import OPERATOR, Caller
 from gateway.model.problem import Cause, Refusal, SetupError
@@ -130,7 +129,7 @@ class Authenticator:
         if not (issuer and "iss" in unverified(token, "token").claims):
             claims = self.verify_signed(token, AUDIENCE)
             return _VerifiedToken(claims["exp"], [self.active_client(claims.get("sub"))])
-        identity = Identity.of(claims := issuer.access_claims(token))
+        identity = issuer.identity_of(claims := issuer.access_claims(token))
         call().entry.person = identity.name  # Journal it even if no client is bound to it.
         return _VerifiedToken(claims["exp"], issuer.clients_of(identity), identity.name)
 

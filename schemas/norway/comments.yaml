@@ -125,6 +125,7 @@ resources:
       type: *read_only
       source: *read_only
       subject: *read_only
+      data: *read_only
 
 tables:
   Comment:
@@ -224,3 +225,11 @@ tables:
         generated: true
         description: The comment.
         example: /service_providing_group_product_application_comment/9
+      - {name: data, type: EventData, rare: true, description: "Details, which only FIS gives."}
+
+  EventData:
+    description: The details of an event at FIS. Which attributes it has depends on its kind.
+    attributes:
+      - {name: kind, type: text, description: The kind of details., example: event.data.updated_fields}
+      - {name: updated_fields, type: text, list: true, description: The fields that an update changed.}
+      - {name: requesting_party_id, type: integer, description: The party that looked a unit up.}

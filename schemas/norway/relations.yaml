@@ -89,6 +89,7 @@ resources:
       party_id: {read: *all_but_organisations}
       type: {read: *all_but_organisations}
       source: {read: *all_but_organisations}
+      data: {read: *all_but_organisations}
       recorded_at: {read: *all_but_organisations}
       recorded_by: {read: *all_but_organisations}
 
@@ -163,3 +164,38 @@ tables:
         description: The contract.
         example: /controllable_unit_service_provider/7
       - include: Recorded
+      - {name: data, type: NoticeData, rare: true, description: "Details, which only FIS gives."}
+
+  NoticeData:
+    description: The details of a notice at FIS. Which attributes it has depends on its kind.
+    attributes:
+      - {name: kind, type: text, description: The kind of details., example: notice.data.party.missing}
+      - {name: invalid_timeline, type: NoticePeriod, list: true, description: The periods that are wrong.}
+      - {name: product_type_ids, type: integer, list: true, description: The product types that are not qualified.}
+      - {name: entity, type: NoticeEntity, description: The owner of a missing or outdated party.}
+      - {name: party, type: NoticeParty, description: "That party, as it should be."}
+
+  NoticePeriod:
+    description: A period that a notice is about.
+    attributes:
+      - {name: valid_from, type: instant, nullable: true, description: "The start, inclusive."}
+      - {name: valid_to, type: instant, nullable: true, description: "The end, exclusive. Null if open."}
+
+  NoticeEntity:
+    description: A person or an organisation, as a notice describes it.
+    attributes:
+      - {name: id, type: integer, description: "Its id, if FIS has it."}
+      - {name: business_id, type: text, personal: true, description: Its number.}
+      - {name: business_id_type, type: text, description: The kind of number.}
+      - {name: name, type: text, personal: true, description: Its name.}
+      - {name: type, type: text, description: Its type.}
+      - {name: recorded_at, type: instant, description: When it was recorded.}
+      - {name: recorded_by, type: integer, description: The identity that recorded it.}
+
+  NoticeParty:
+    description: A party, as a notice describes it.
+    attributes:
+      - include: NoticeEntity
+      - {name: entity_id, type: integer, description: Its owner.}
+      - {name: role, type: text, description: Its role at FIS.}
+      - {name: status, type: text, description: Its status.}

@@ -85,6 +85,46 @@ def test_each_issuers_kind_of_access_token_is_accepted(outside, issuer, bind, cl
     assert ask(outside, issuer.token(**claims)).status_code == 200
 
 
+@pytest.mark.any_database
+def test_dexs_tokens_are_accepted_only_if_another_client_asked_for_them(outside, issuer, bind):
+    bind("--subject", "kai")
+    for claims in ({}, {"nonce": "n"}):
+        assert ask(outside, issuer.dex_token("job", AUDIENCE, **claims)).status_code == 200
+    assert ask(outside, issuer.dex_token("job", AUDIENCE, c_hash="h")).status_code == 401
+    for clients in [
+        (AUDIENCE,),
+        (AUDIENCE, "job"),
+        (CLIENT_ID, AUDIENCE),
+        ("job", AUDIENCE, CLIENT_ID),
+    ]:
+        reply = ask(outside, issuer.dex_token(*clients))
+        advice = f"the scope audience:server:client_id:{AUDIENCE}"
+        assert (reply.status_code, advice in reply.json["cause"]["message"]) == (401, True)
+
+
+@pytest.mark.any_database
+@pytest.mark.parametrize(
+    ("name", "claims"),
+    [
+        ("roles", {"roles": ["alpha"]}),
+        ("realm_access.roles", {"realm_access": {"roles": ["alpha"]}}),
+        ("https://brp.example/groups", {"https://brp.example/groups": ["alpha"]}),
+    ],
+)
+def test_groups_are_read_from_the_configured_claim_alone(outside, issuer, bind, name, claims):
+    bind("--group", "alpha")
+    with Api(outside.database_url, **issuer.settings, oidc_groups_claim=name) as api:
+        assert ask(api, issuer.token(**claims)).status_code == 200
+        reply = ask(api, issuer.token(groups=["alpha"], realm_access="alpha"))
+    assert (reply.status_code, f"listed none in '{name}'" in reply.text) == (403, True)
+
+
+@pytest.mark.any_database
+def test_the_refusal_says_when_entra_id_has_left_the_groups_out(outside, issuer):
+    for claims in ({"_claim_names": {"groups": "src1"}}, {"hasgroups": True}):
+        assert "past 200 groups" in ask(outside, issuer.token(**claims)).text
+
+
 def test_only_the_keys_algorithm_is_accepted(outside, issuer, bind):
     bind("--subject", "kai")
     claims = issuer.token().split(".")[1]

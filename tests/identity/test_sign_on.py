@@ -4,6 +4,8 @@ from datetime import timedelta
 
 import pytest
 
+from gateway.model.problem import SetupError
+from gateway.settings import Settings
 from gateway.store.journal import JournalFilter
 from tests.support.api import Api
 from tests.support.console import csrf, sign_in
@@ -84,6 +86,56 @@ def test_someone_with_several_bindings_chooses_one_of_their_own(outside, issuer,
         browser.post("/console/choose", data={"csrf": csrf(page), "client_id": chosen})
         assert browser.get(PAGE).status_code == status
     assert f"kai.kask · {BETA}" in browser.get(PAGE).text
+
+
+def follow(browser, issuer):
+    """Sign on, going back to the provider as often as the gateway says."""
+    reply = browser.get("/console/sign-on")
+    while (reply.location or "").startswith(issuer.url):
+        reply = browser.get("/console/callback", query_string=issuer.approve(reply.location))
+    return reply
+
+
+@pytest.mark.any_database
+@pytest.mark.parametrize(
+    ("allowed", "attempts", "status"),
+    [
+        ("openid profile email groups", 1, 303),
+        ("openid profile email", 2, 303),
+        ("openid groups", 3, 303),
+        ("openid", 4, 303),
+        ("other", 4, 401),
+    ],
+)
+def test_fewer_scopes_are_asked_for_if_some_are_refused(
+    outside, issuer, bind, allowed, attempts, status
+):
+    bind("--subject", "kai")
+    issuer.document = {"scopes_supported": ["openid", "groups", "email", "profile", "phone"]}
+    issuer.client_scopes = set(allowed.split())
+    assert (follow(outside.http, issuer).status_code, len(issuer.asked_scopes)) == (
+        status,
+        attempts,
+    )
+    assert issuer.asked_scopes[-1] == allowed.replace("other", "openid")
+    assert outside.http.get(PAGE).status_code == (200 if status == 303 else 303)
+
+
+@pytest.mark.any_database
+def test_the_operator_chooses_the_scopes_and_the_claim(outside, issuer, bind):
+    bind("--group", "alpha")
+    variables = {"GATEWAY_OIDC_SCOPES": "profile, roles", "GATEWAY_OIDC_GROUPS_CLAIM": "roles"}
+    given = Settings.parse(variables)
+    chosen = {"oidc_scopes": given.oidc_scopes, "oidc_groups_claim": given.oidc_groups_claim}
+    issuer.id_claims, issuer.user_info = {"groups": []}, {"sub": "kai", "roles": ["alpha"]}
+    with Api(outside.database_url, **issuer.settings, **chosen) as api:
+        assert follow(api.http, issuer).location == "/console"
+        issuer.client_scopes = {"openid", "profile"}
+        reply = follow(api.http, issuer)
+    assert (reply.status_code, "GATEWAY_OIDC_SCOPES chooses" in reply.text) == (401, True)
+    assert issuer.asked_scopes == ["openid profile roles"] * 2
+    with pytest.raises(SetupError, match="GATEWAY_OIDC_SCOPES must be scopes"):
+        Settings.parse({"GATEWAY_OIDC_SCOPES": '["profile"]'})
 
 
 def test_groups_that_cannot_be_read_are_not_taken_as_none(outside, issuer, bind):

@@ -39,6 +39,8 @@ class Issuer:
     def __init__(self):
         self.keys, self.calls, self.is_down, self.document = ["first"], [], False, {}
         self.id_claims, self.user_info, self._authorization = {}, {"sub": "kai"}, {}
+        # The scopes that the client may ask for, if not all, and those that it has asked for.
+        self.client_scopes, self.asked_scopes = None, []
 
     @property
     def settings(self):
@@ -58,7 +60,16 @@ class Issuer:
     def approve(self, url):
         """Approve a sign-in, and return the query of the redirect back."""
         self._authorization = dict(parse_qsl(urlsplit(url).query))
-        return {"code": "a-code-of-the-issuer", "state": self._authorization["state"]}
+        self.asked_scopes.append(scope := self._authorization["scope"])
+        state = {"state": self._authorization["state"]}
+        if self.client_scopes and not set(scope.split()) <= self.client_scopes:  # As Keycloak.
+            return state | {"error": "invalid_scope", "error_description": f"Invalid: {scope}"}
+        return state | {"code": "a-code-of-the-issuer"}
+
+    def dex_token(self, client, *peers, **claims):
+        """Either kind of Dex's tokens. `peers` are those of the scope audience:server:client_id."""
+        audience = {"aud": [*peers, client], "azp": client} if peers else {"aud": client}
+        return self.token(at_hash="h", **audience | claims)
 
     def answer(self, handler, body):
         self.calls.append(path := handler.path.rpartition("/")[2])

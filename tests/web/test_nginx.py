@@ -1,8 +1,12 @@
-"""The example configuration, in real nginx, lets through every body that the gateway takes."""
+"""The example configuration, in real nginx, lets through all that the gateway takes."""
+
+import uuid
 
 import pytest
 import requests
 
+from gateway.model.calendar import system_clock
+from gateway.model.party import Caller
 from gateway.model.problem import MOST_UPLOAD_BYTES
 from gateway.web.bodies import MESSAGE_LIMIT
 from tests.support.api import Api
@@ -10,16 +14,28 @@ from tests.support.certificates import loopback_pair
 from tests.support.commands import serving
 from tests.support.console import csrf
 from tests.support.estonia import ALPHA, RECONCILE, ROOT, SEARCH, UPLOAD, many_points, point
+from tests.support.issuer import AUDIENCE, issuing
 from tests.support.nginx import nginx
 
 pytestmark = [pytest.mark.thorough, pytest.mark.any_database]
 
 
 @pytest.fixture(scope="module")
-def proxy(module_database_url, tmp_path_factory):
+def issuer():
+    with issuing() as issuer:
+        issuer.now = system_clock
+        yield issuer
+
+
+@pytest.fixture(scope="module")
+def proxy(module_database_url, tmp_path_factory, issuer):
     folder = tmp_path_factory.mktemp("nginx")
     key, certificate = loopback_pair(folder, "proxy")
-    with Api(module_database_url) as api, serving(api.database_url, GATEWAY_PROXIES="1") as server:
+    trusted = {"GATEWAY_OIDC_ISSUER": issuer.url, "GATEWAY_OIDC_AUDIENCE": AUDIENCE}
+    with (
+        Api(module_database_url) as api,
+        serving(api.database_url, GATEWAY_PROXIES="1", **trusted) as server,
+    ):
         api.load(many_points(1))
         text = (ROOT / "deploy/nginx.conf").read_text()
         for old, new in {
@@ -53,6 +69,15 @@ def test_every_route_that_takes_a_file_takes_as_much_as_the_gateway(proxy):
             for more in (0, 1)
         )
         assert (at_limit.status_code != 413, over.status_code) == (True, 413)
+
+
+def test_a_token_with_as_many_groups_as_entra_id_sends_is_accepted(proxy, issuer):
+    api, session, url = proxy
+    groups = [str(uuid.UUID(int=n)) for n in range(200)]
+    api.gateway.clients.bind(Caller("operator", None), None, issuer.url, None, groups[-1])
+    token = issuer.token(groups=groups, other_claims="x" * 3000)
+    reply = session.get(f"{url}/metrics", headers={"Authorization": f"Bearer {token}"}, timeout=30)
+    assert reply.status_code == 200
 
 
 def test_a_message_reaches_the_gateways_own_limit(proxy):

@@ -45,6 +45,12 @@ def field_named(table: Table, name: str) -> Attribute:
     raise General.UNKNOWN.fault(f"names '{printable(name)}', which {complaint}")
 
 
+def comparable(attribute: Attribute) -> Attribute:
+    if isinstance(attribute.type, Table):
+        raise General.UNKNOWN.fault(f"cannot filter or order by {attribute.name}, an object")
+    return attribute
+
+
 def condition(table: Table, name: str, text: str, also_known: Iterable[str] = ()) -> Condition:
     if (junction := name.strip().lower()) in JUNCTIONS:
         return _junction(table, junction, text, _MOST_NESTING)
@@ -90,7 +96,7 @@ def _parts(text: str) -> list[str]:
 
 
 def _filter(attribute: Attribute, text: str, may_be_quoted: bool) -> Condition:
-    operator, _, operand = text.partition(".")
+    attribute, (operator, _, operand) = comparable(attribute), text.partition(".")
     if operator.strip().lower() == "not":
         return Combination("not", (_comparison(attribute, operand, may_be_quoted),))
     return _comparison(attribute, text, may_be_quoted)

@@ -11,7 +11,7 @@ from gateway.messages.declaring.tables import Attribute, Table
 from gateway.messages.declaring.value_types import Text, unreadable
 from gateway.messages.document import gather
 from gateway.messages.faults import Fault, General
-from gateway.messages.queries.filters import condition, field_named, value_of
+from gateway.messages.queries.filters import comparable, condition, field_named, value_of
 from gateway.model.listing import Condition, ListQuery, Ordering, filters_in
 from gateway.model.problem import Refusal, Violation, printable
 
@@ -36,6 +36,7 @@ def query_table(table: Table, options: Table) -> list[Attribute]:
         *(
             Attribute(row.name, text, f"A filter. {row.description}", is_list=True)
             for row in table.attributes
+            if not isinstance(row.type, Table)
         ),
         Attribute("and", text, "Filters that all hold: (id.gt.1,id.lt.9).", is_list=True),
         Attribute("or", text, "Filters of which one holds: (id.eq.1,id.gt.9).", is_list=True),
@@ -93,7 +94,7 @@ def ordering(table: Table, text: str) -> Ordering:
     descending = direction == "desc"
     # As in FIS, null counts as the greatest value.
     nulls_first = nulls == "first" if nulls else descending
-    return Ordering(field_named(table, name).name, descending, nulls_first)
+    return Ordering(comparable(field_named(table, name)).name, descending, nulls_first)
 
 
 def _refuse_too_many(conditions: Iterable[Condition]) -> None:

@@ -4,6 +4,7 @@ import time
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple
 
 import jwt
@@ -18,7 +19,14 @@ from gateway.hubs.transport import CallRecorder, Reply, Transport, retry_after
 from gateway.messages.formats.text import text_of_file
 from gateway.model.privacy import masked
 from gateway.model.problem import Cause, Refusal, SetupError, printable
-from gateway.norway.fis.contract import API_PATH, AUTH_PATH, NAME, VERSION
+from gateway.norway.fis.contract import (
+    API_PATH,
+    AUTH_PATH,
+    INVALID_TOKEN,
+    LOOKUP_ROLES,
+    NAME,
+    VERSION,
+)
 from gateway.settings import Settings
 
 _ASSERTION_SECONDS = 60
@@ -120,8 +128,12 @@ class FisClient:
                     raise OutcomeUnknown(failure, failure.cause is Cause.HUB_TIMEOUT) from failure
                 raise
 
+        refuses_token = partial(_refuses_token, target)
+
         def attempt() -> FisReply:
-            with self.tokens.call(send, deadline) as reply:
+            with self.tokens.call(send, deadline, renew_on=refuses_token) as reply:
+                if refuses_token(reply):
+                    raise self._transport.failure(reply, ", and refused a new token too")
                 return self._parse(reply)
 
         return with_retries(deadline, attempt)
@@ -134,10 +146,21 @@ class FisClient:
         except ValueError:
             detail = ", and no JSON" if is_success else ""
             raise self._transport.failure(reply, detail) from None
-        is_refusal = 400 <= reply.status < 500 and reply.status not in (401, 408)
-        if is_success or (is_refusal and isinstance(content, dict) and "message" in content):
-            return FisReply(reply.status, reply.headers, body, content)
-        raise self._transport.failure(reply)
+        is_refusal = 400 <= reply.status < 500 and reply.status != 408
+        if not (is_success or (is_refusal and isinstance(content, dict) and "message" in content)):
+            raise self._transport.failure(reply)
+        if reply.status == 401:  # To our caller, 401 would mean that its own token is bad.
+            content = dict(content or {}, code="HTTP403")
+            return FisReply(403, reply.headers, orjson.dumps(content), content)
+        return FisReply(reply.status, reply.headers, body, content)
+
+
+def _refuses_token(target: str, reply: Reply) -> bool:
+    """FIS refuses a dead token with 400. A lookup's 401 with no challenge refuses the party."""
+    challenge = reply.headers.get("WWW-Authenticate", "")
+    if reply.status == 401:
+        return bool(challenge) or target.partition("?")[0] not in LOOKUP_ROLES
+    return reply.status == 400 and INVALID_TOKEN in challenge
 
 
 def _may_have_arrived(failure: HubFailure, status: int | None) -> bool:

@@ -1,35 +1,38 @@
-"""Where this version of FIS's OpenAPI file differs from our tables."""
+"""What this version of FIS does, where its OpenAPI file or its source differs from our tables."""
 
 import re
+from collections import defaultdict
 from typing import NamedTuple
+
+from gateway.model.flexibility import PartyType
 
 NAME = "FIS"
 VERSION = "2026-06-08"
 API_PATH, AUTH_PATH = "/api/v1/", "/auth/v1/"
 # Every point and unit at FIS has an id of this form: a GSRN or a version 4 UUID.
 ID_PATTERN = re.compile("[1-9][0-9]{17}|.{14}4.{4}[89ab].{16}")
+# In the WWW-Authenticate header of the 400 that refuses a token.
+INVALID_TOKEN = 'error="invalid_token"'
+OPERATOR = PartyType.FLEXIBILITY_INFORMATION_SYSTEM_OPERATOR
+# The types of party that may use each lookup. Any other gets 401.
+LOOKUP_ROLES = {
+    "controllable_unit/lookup": (OPERATOR, PartyType.SERVICE_PROVIDER),
+    "entity/lookup": (OPERATOR, PartyType.ORGANISATION),
+}
+# FIS answers `event` through a function if one of these has an `eq` filter. It then drops the
+# other filters on that field, and fails if both have one.
+EVENT_RESOURCES = ("source", "subject")
+# The parameters that FIS writes `valid_at` into, over what the request had there.
+REPLACED_BY_VALID_AT = ("valid_from", "or", "and")
 
 
 class Fields(NamedTuple):
-    # Fields that FIS can filter with `eq`. The gateway applies all other filters itself.
-    filters: tuple[str, ...] = ("id",)
     missing: tuple[str, ...] = ()  # Fields in FIS's manual, but not in its OpenAPI file.
     optional: tuple[str, ...] = ()  # Fields that a reply may leave out.
 
 
-_APPLICATION = "service_providing_group_product_application"
-RESOURCES = {
-    "accounting_point_end_user": Fields(
-        ("accounting_point_id", "end_user_id"), missing=("id", "recorded_at", "recorded_by")
-    ),
-    "accounting_point_balance_responsible_party": Fields(
-        ("accounting_point_id", "balance_responsible_party_id")
-    ),
-    "notice": Fields(("id", "party_id"), optional=("source",)),
-    "notification": Fields(("id", "event_id", "party_id")),
-    "event": Fields(),
-    f"{_APPLICATION}_comment": Fields(("id", f"{_APPLICATION}_id")),
-    f"{_APPLICATION}_comment_history": Fields(
-        ("id", f"{_APPLICATION}_id", f"{_APPLICATION}_comment_id")
-    ),
-}
+RESOURCES = defaultdict(
+    Fields,
+    accounting_point_end_user=Fields(missing=("id", "recorded_at", "recorded_by")),
+    notice=Fields(optional=("source",)),
+)

@@ -28,7 +28,7 @@ def record_of(table: Table, content: Any, optional: Collection[str] = ()) -> Rec
             )
         elif row.nullable:
             record[row.name] = None
-        elif row.name not in optional:
+        elif (row.required or row.default is not None) and row.name not in optional:
             raise unusable(f"a {table.name} has no {row.name}")
     return record
 

@@ -9,7 +9,7 @@ from werkzeug.wrappers import Response
 
 from gateway.identity.claims import Claims, refused
 from gateway.identity.issuer import Issuer
-from gateway.identity.sign_on import SignOn
+from gateway.identity.sign_on import ScopesRefused, SignOn
 from gateway.model.problem import Refusal
 from gateway.web.call import call
 from gateway.web.console.session import Sessions, form, set_cookie
@@ -29,9 +29,9 @@ class SignOnPages:
         console.add_url_rule("/callback", "callback", self._callback)
         console.add_url_rule("/choose", "choose", self._choose, methods=["GET", "POST"])
 
-    def _attempt(self, jti: str) -> SignOn:
+    def _attempt(self, jti: str, refusals: int) -> SignOn:
         mac, return_to = self.sessions.authenticator.mac, url_for(".callback", _external=True)
-        return SignOn(self.issuer, return_to, lambda name: mac(f"sign-on {name} {jti}"))
+        return SignOn(self.issuer, return_to, lambda name: mac(f"sign-on {name} {jti}"), refusals)
 
     def _redirect(self, url: str, step: str, jti: str, **claims: object) -> Response:
         token = self.sessions.authenticator.signed(step, _SECONDS, jti=jti, **claims)
@@ -49,10 +49,11 @@ class SignOnPages:
         if not self.sessions.gateway.nonces.claim(f"{step['aud']} {step['jti']}", until):
             raise refused("This sign-in has been used. Try again")
 
-    def _sign_on(self) -> Response | tuple[str, int]:
+    def _sign_on(self, refusals: int = 0) -> Response | tuple[str, int]:
         try:
             jti = secrets.token_hex(16)
-            return self._redirect(self._attempt(jti).start(), _AWAY, jti)
+            url = self._attempt(jti, refusals).start()
+            return self._redirect(url, _AWAY, jti, refusals=refusals)
         except Refusal as refusal:
             return self.sessions.sign_in_page(refusal)
 
@@ -61,9 +62,12 @@ class SignOnPages:
         entry.target = entry.target.partition("?")[0]  # The code is a credential.
         try:
             self._use_up(step := self._read_step(_AWAY))
-            user = self._attempt(step["jti"]).finish(request.args)
+            attempt = self._attempt(step["jti"], step.get("refusals", 0))
+            user = attempt.finish(request.args)
             entry.person = user.name
             first, *others = clients = self.issuer.clients_of(user)
+        except ScopesRefused:
+            return self._sign_on(attempt.refusals + 1)
         except Refusal as refusal:
             return self.sessions.sign_in_page(refusal)
         if not others:

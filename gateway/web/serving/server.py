@@ -18,6 +18,8 @@ from gateway.web.serving.concurrency import THREADS, ConcurrencyLimiter
 GRACE_SECONDS = 30
 # Far above the gateway's own query limit, so that our error is sent, not gunicorn's.
 _LONGEST_LINE = 1 << 20
+# A token with Entra ID's most groups, 200, takes about 12 KiB. gunicorn's default is 8.
+_LONGEST_HEADER = 32 << 10
 _OPTIONS = {
     # With threads, a long reply or import neither blocks its worker nor trips the watchdog.
     "worker_class": "gthread",
@@ -27,6 +29,7 @@ _OPTIONS = {
     # Only GATEWAY_PROXIES says whose forwarded headers count. gunicorn would trust loopback's.
     "forwarded_allow_ips": "",
     "limit_request_line": _LONGEST_LINE,
+    "limit_request_field_size": _LONGEST_HEADER,
     "loglevel": "warning",
     # gunicorn's own handlers can miss a signal in a worker that is starting, or deadlock on
     # Ctrl-C, which reaches a worker twice. Either way it then waits out the graceful timeout.

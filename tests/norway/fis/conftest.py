@@ -16,6 +16,12 @@ class Request(NamedTuple):
     query: dict
     headers: dict
     body: bytes
+    target: str
+
+    @property
+    def filters(self):
+        pairs = parse_qsl(urlsplit(self.target).query, keep_blank_values=True)
+        return [f"{k}={v}" for k, v in pairs if k not in ("order", "limit", "offset")]
 
 
 class ScriptedFis:
@@ -29,8 +35,9 @@ class ScriptedFis:
             self.tokens.append(dict(parse_qsl(body.decode())))
             return self.token_status, b'{"access_token": "t%d"}' % len(self.tokens)
         url = urlsplit(handler.path)
+        query = dict(parse_qsl(url.query))
         self.requests.append(
-            Request(handler.command, url.path, dict(parse_qsl(url.query)), handler.headers, body)
+            Request(handler.command, url.path, query, handler.headers, body, handler.path)
         )
         reply = self.replies.pop(0) if len(self.replies) > 1 else self.replies[0]
         if callable(reply):

@@ -83,6 +83,82 @@ def test_it_signs_in_once_and_renews_a_refused_token_once(fis, call):
     )
 
 
+@pytest.mark.any_database
+@pytest.mark.parametrize("body", [{"error": "invalid_request"}, {"message": "Bad Request"}])
+def test_a_token_that_is_refused_with_400_is_renewed_once(fis, call, body):
+    challenge = 'Bearer error="invalid_token", error_description="invalid bearer token"'
+    dead = (400, body, {"WWW-Authenticate": challenge})
+    fis.replies = [dead, (200, []), dead, (201, COMMENT), (400, {"message": "No"}), dead]
+    replies = [call("event"), call(COMMENTS, DRAFT), call("event"), call(COMMENTS, DRAFT)]
+    assert [each.status_code for each in replies] == [200, 201, 400, 502]
+    assert "".join(each.headers["Authorization"][-1] for each in fis.requests) == "1223334"
+    assert replies[-1].json["message"].endswith("refused a new token too")
+
+
+@pytest.mark.any_database
+@pytest.mark.parametrize("target", ["entity/lookup", LOOKUP])
+def test_a_lookups_401_refuses_the_party_and_is_no_failure(fis, call, target):
+    message = "user cannot perform this operation"
+    body = {"end_user": "910000001", "accounting_point": gsrn(1)}
+    fis.replies = [(401, {"code": "HTTP401", "message": message})]
+    reply = call(target, body, headers=RESEND)
+    assert (reply.status_code, reply.json["code"], reply.json["message"]) == (
+        403,
+        "HTTP403",
+        message,
+    )
+    assert (len(fis.tokens), call.api.http.get("/ready").json["status"]) == (1, "ok")
+    fis.replies = [(401, b"<html>A proxy</html>")]
+    assert call(target, body, headers=RESEND).status_code == 502
+    fis.replies = [(401, {"message": "Expired"}, {"WWW-Authenticate": "Bearer"}), (200, FOUND)]
+    assert (call(target, body).status_code, len(fis.tokens)) == (200, 2)
+
+
+@pytest.mark.any_database
+def test_an_events_data_is_given_in_every_format_but_csv(fis, call):
+    event = {"id": 1, "specversion": "1.0", "time": "2026-07-01T09:00:00+00:00", "type": "t"}
+    event |= {"source": "/controllable_unit/4", "subject": None}
+    updated = {"kind": "event.data.updated_fields", "updated_fields": ["status", "name"]}
+    looked_up = {"kind": "event.data.controllable_unit.lookup", "requesting_party_id": 42}
+    events = [event | {"data": each} for each in (updated, looked_up)]
+    fis.replies = [(200, [*events, event | {"data": None}])]
+    assert ok(call("event")) == [*events, event]
+    assert ok(call("event?select=data"))[0] == {"data": updated}
+    xml = call("/soap", envelope("<ListEvent/>")).text
+    assert "<updated_fields>status</updated_fields><updated_fields>name<" in xml
+    header = call("event", headers={"Accept": "text/csv"}).data.decode("utf-8-sig").split()[0]
+    assert header == "id,specversion,time,type,source,subject"
+    for query, name in [
+        ("data=eq.1", "data"),
+        ("or=(data.is.null)", "or"),
+        ("order=data", "order"),
+    ]:
+        assert broken(call(f"event?{query}")) == [("GEN-006", name)]
+    fis.replies = [(200, events[0])]
+    assert ok(call("event/1")) == events[0]
+
+
+@pytest.mark.any_database
+def test_a_notices_data_is_given_and_no_person_in_any_data_is_journaled(fis, call):
+    person = {"name": "Gudrun Vik", "business_id": NUMBER, "type": "person"}
+    period = {"valid_from": "2026-01-01T00:00:00+00:00", "valid_to": None}
+    data = [
+        {"kind": "notice.data.party.missing", "entity": person, "party": person | {"role": "r"}},
+        {"kind": "notice.data.valid_time.outside_contract", "invalid_timeline": [period]},
+        {"kind": "notice.data.product_type.not_qualified", "product_type_ids": [1, 2]},
+    ]
+    row = STAMP | {"id": 1, "status": "active", "party_id": 4, "type": "t", "source": "/party/1"}
+    fis.replies = [(200, [row | {"data": each} for each in data])]
+    assert [each["data"] for each in ok(call("notice"))] == data
+    assert "Gudrun Vik" in call("/soap", envelope("<ListNotice/>")).text
+    unknown = {"kind": "new", "updated_fields": [NUMBER], "owner": "Gudrun Vik"}
+    fis.replies = [
+        (200, [row | {"specversion": "1.0", "time": row["recorded_at"], "data": unknown}])
+    ]
+    assert list(ok(call(f"event?type=eq.{NUMBER}"))[0]["data"]) == ["kind", "updated_fields"]
+    assert [each for each in ("Gudrun", NUMBER[:6]) if each in stored_text(call.api)] == []
+
+
 def test_unknown_fields_and_codes_in_a_reply_are_no_failure(fis, call):
     new = COMMENT | {"visibility": "the_regulator", "mood": {"a": 1}, "content": "a\x07b"}
     fis.replies = [(200, [new])]
@@ -168,7 +244,8 @@ def test_a_list_that_fis_cuts_into_pages_is_read_to_its_end(fis, call, replies):
 
 def test_a_local_filter_reads_only_as_far_as_its_limit_needs(fis, call):
     fis.replies = [(200, comments(*range(n, n + 1000))) for n in (0, 1000, 2000)]
-    assert [each["id"] for each in ok(call(f"{COMMENTS}?id=gt.998&limit=2"))] == [999, 1000]
+    query = r"or=(id.gt.998,content.like.\*)&limit=2"
+    assert [each["id"] for each in ok(call(f"{COMMENTS}?{query}"))] == [999, 1000]
     assert len(fis.requests) == 2
 
 

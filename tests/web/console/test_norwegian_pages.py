@@ -70,11 +70,14 @@ def test_a_lookup_says_which_step_comes_next(page):
     expect(page.get_by_role("alert").first).to_contain_text("end_user must match")
 
 
-def test_a_points_timeline_shows_masked_dates_as_masked(page):
+def test_a_points_timeline_shows_masked_dates_as_masked(page, request):
     look_up(page, "910000001", gsrn(1))
     press(page, gsrn(1), "link")
     rows = page.locator(".lanes li")
-    expect(rows.first).to_contain_text("End user: party 101 from masked until open, or masked")
+    if request.node.callspec.params["signed_in"] == "fis":
+        expect(rows.first).to_contain_text("BRP for")  # FIS gives a service provider no end users.
+    else:
+        expect(rows.first).to_contain_text("End user: party 101 from masked until open, or masked")
     expect(rows.last).to_contain_text("BRP for")
     for unseen in (gsrn(99), "11"):
         page.get_by_label("Accounting point").fill(unseen)
