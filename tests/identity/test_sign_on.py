@@ -124,9 +124,7 @@ def test_fewer_scopes_are_asked_for_if_some_are_refused(
 @pytest.mark.any_database
 def test_the_operator_chooses_the_scopes_and_the_claim(outside, issuer, bind):
     bind("--group", "alpha")
-    variables = {"GATEWAY_OIDC_SCOPES": "profile, roles", "GATEWAY_OIDC_GROUPS_CLAIM": "roles"}
-    given = Settings.parse(variables)
-    chosen = {"oidc_scopes": given.oidc_scopes, "oidc_groups_claim": given.oidc_groups_claim}
+    chosen = {"oidc_scopes": "profile, roles", "oidc_groups_claim": "roles"}
     issuer.id_claims, issuer.user_info = {"groups": []}, {"sub": "kai", "roles": ["alpha"]}
     with Api(outside.database_url, **issuer.settings, **chosen) as api:
         assert follow(api.http, issuer).location == "/console"

@@ -59,6 +59,7 @@ def _flat(table: Table, entries: Iterable[Record]) -> tuple[Table, Iterator[Reco
         row.name: row.type
         for row in table.attributes
         if isinstance(row.type, Table)
+        and not row.rare
         and any(each.is_list or isinstance(each.type, Table) for each in row.type.attributes)
     }
     if not deep:

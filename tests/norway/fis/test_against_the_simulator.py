@@ -19,6 +19,7 @@ from tests.support.norway import APPLICATION, BRPS, COMMENTS, END_USERS, FISO, H
 from tests.support.reference import reference
 
 pytestmark = pytest.mark.any_database
+EVENT_DATA = re.compile(rb',"data":\{[^}]*\}|<data>.*?</data>')  # The register has none.
 PARTIES = {SP: PARTY, SO: "no:party:gln:7080009900023:system_operator"}
 
 
@@ -89,12 +90,11 @@ def as_sent(exchange):
 
 def replay(call, exchange):
     reply, request = call(*as_sent(exchange)), exchange.request
-    actual = ActualReply(reply.status_code, reply.headers, reply.data)
+    actual = ActualReply(reply.status_code, reply.headers, EVENT_DATA.sub(b"", reply.data))
     mismatches = differences(
         call.api.gateway.catalogue, request.method, request.path, exchange.reply, actual
     )
-    # Only FIS gives an event's data.
-    return [f"{exchange.name}: {each}" for each in mismatches if "event.data." not in reply.text]
+    return [f"{exchange.name}: {each}" for each in mismatches]
 
 
 def exchanges(file):

@@ -151,6 +151,7 @@ def test_a_notices_data_is_given_and_no_person_in_any_data_is_journaled(fis, cal
     fis.replies = [(200, [row | {"data": each} for each in data])]
     assert [each["data"] for each in ok(call("notice"))] == data
     assert "Gudrun Vik" in call("/soap", envelope("<ListNotice/>")).text
+    assert len(call("notice", headers={"Accept": "text/csv"}).text.splitlines()) == 4
     unknown = {"kind": "new", "updated_fields": [NUMBER], "owner": "Gudrun Vik"}
     fis.replies = [
         (200, [row | {"specversion": "1.0", "time": row["recorded_at"], "data": unknown}])
