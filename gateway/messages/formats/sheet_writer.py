@@ -115,7 +115,8 @@ def _used_columns(table: Table, layout: Table, first: Record, whole: Record) -> 
     """The first entry decides which columns are written."""
     columns = _columns(layout)
     if not any(row.required for row in table.entry.attributes):
-        columns = {name: columns[name] for name in first}  # As `select` picked them.
+        # As `select` picked them.
+        columns = {name: columns[name] for name in first if name in columns}
     used = first.keys() | whole.keys()
     unused = {name for names in layout.optional_sets if not used & set(names) for name in names}
     return {name: pick for name, pick in columns.items() if name not in unused}

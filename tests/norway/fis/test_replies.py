@@ -128,6 +128,8 @@ def test_an_events_data_is_given_in_every_format_but_csv(fis, call):
     assert "<updated_fields>status</updated_fields><updated_fields>name<" in xml
     header = call("event", headers={"Accept": "text/csv"}).data.decode("utf-8-sig").split()[0]
     assert header == "id,specversion,time,type,source,subject"
+    for sheet in ("text/csv", "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"):
+        assert call("event?select=data", headers={"Accept": sheet}).status_code == 200
     for query, name in [
         ("data=eq.1", "data"),
         ("or=(data.is.null)", "or"),
