@@ -12,7 +12,7 @@ from gateway.messages.declaring.value_types import Text, unreadable
 from gateway.messages.document import Record, gather
 from gateway.messages.faults import Fault, General
 from gateway.messages.formats.xml import text_of
-from gateway.messages.queries.filters import condition, field_named, value_of
+from gateway.messages.queries.filters import comparable, condition, field_named, value_of
 from gateway.model.listing import Condition, ListQuery, Ordering, filters_in
 from gateway.model.problem import Refusal, Violation, printable
 
@@ -37,6 +37,7 @@ def query_table(table: Table, options: Table) -> list[Attribute]:
         *(
             Attribute(row.name, text, f"A filter. {row.description}", is_list=True)
             for row in table.attributes
+            if not isinstance(row.type, Table)
         ),
         Attribute("and", text, "Filters that all hold: (id.gt.1,id.lt.9).", is_list=True),
         Attribute("or", text, "Filters of which one holds: (id.eq.1,id.gt.9).", is_list=True),
@@ -100,7 +101,7 @@ def ordering(table: Table, text: str) -> Ordering:
     descending = direction == "desc"
     # As in FIS, null counts as the greatest value.
     nulls_first = nulls == "first" if nulls else descending
-    return Ordering(field_named(table, name).name, descending, nulls_first)
+    return Ordering(comparable(field_named(table, name)).name, descending, nulls_first)
 
 
 def _refuse_too_many(conditions: Iterable[Condition]) -> None:
