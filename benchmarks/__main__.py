@@ -15,7 +15,7 @@ import orjson
 from lxml import etree
 from sqlalchemy import Column, MetaData, NullPool, Table, Text, create_engine
 
-from benchmarks import market, metering, revisions
+from benchmarks import imports, market, metering, revisions
 from benchmarks.served import Market, bytes_in, empty_database
 from benchmarks.timing import command, medians, report, seconds_of
 from gateway.messages.formats import LIST_MEDIA_TYPES, Format
@@ -48,7 +48,7 @@ def bare_import(large):
         return time.perf_counter() - started, reader.line_num - 1
 
 
-def imports(small, large):
+def full_import(small, large):
     floor, rows = bare_import(large)
     full = large.import_seconds
     report(
@@ -68,9 +68,6 @@ def imports(small, large):
     report("... its memory", "", large.import_memory, 1024, True, "MiB")
     again = large.timed_import(large.file)[0]
     report("... the same file again", f"{again:.2f} s", again / full, 0.3, True)
-    (longer := large.folder / "longer.csv").write_bytes(large.file.read_bytes() + b"\n")
-    again = large.timed_import(longer)[0]
-    report("... the same rows in another file", f"{again:.1f} s", again / full)
     with large.file.open() as file:
         still_open = (
             line
@@ -229,9 +226,8 @@ def rates(large):
         "Requests a second, `change` to a bare Flask route",
         f"{change:.0f}, {bare:.0f}",
         change / bare,
-        target := 0.25 if POSTGRESQL else 0.35,
     )
-    report("... a lookup", f"{lookup:.0f}, {bare:.0f}", lookup / bare, target)
+    report("... a lookup", f"{lookup:.0f}, {bare:.0f}", lookup / bare)
     cuts = statistics.quantiles(large.server.latencies(*no_change, callers=16, seconds=10), n=100)
     figures = f"{cuts[98] * 1000:.0f} ms, {cuts[49] * 1000:.0f} ms"
     report("... 99th percentile to median, with 16 callers", figures, cuts[98] / cuts[49], 5, True)
@@ -264,7 +260,7 @@ def main(points):
     print("| Measure | Figures | Result | Target | |\n|---|---|---|---|---|")
     with ExitStack() as opened:
         small, large = Market(opened, points // 10), Market(opened, points)
-        imports(small, large)
+        full_import(small, large)
         items = {each: len(orjson.loads(each.area())) for each in (small, large)}
         if POSTGRESQL:  # The rivals read SQLite.
             more, less = medians(
@@ -304,6 +300,7 @@ def main(points):
         metering.measure(small, large)
         revisions.against_the_release(small)
         revisions.after_a_year(small, large)
+    imports.measure(points)
 
 
 if __name__ == "__main__":

@@ -1,9 +1,12 @@
 """A day of metering data for the largest area: its import, its size, and its sums."""
 
 import gc
+import re
 import time
+from contextlib import ExitStack
 from datetime import date, timedelta
 from functools import partial
+from tempfile import TemporaryDirectory
 
 import duckdb
 import numpy as np
@@ -12,8 +15,8 @@ import pandas as pd
 from sqlalchemy import literal, select
 
 from benchmarks import closings, stylesheets
-from benchmarks.served import bytes_in
-from benchmarks.timing import command, medians, report
+from benchmarks.served import bytes_in, empty_database
+from benchmarks.timing import command, medians, report, serving
 from gateway.store import metering
 from gateway.store.engine import planner
 from tests.support.estonia import ENERGY, METERING_DATA, SEARCH
@@ -168,6 +171,37 @@ def _parsing_alone(path):
     return seconds
 
 
+def _with_an_unknown_attribute(path):
+    """The hub adds one to every period."""
+    with path.open("rb") as plain, (wider := path.with_name("wider.json")).open("wb") as file:
+        file.writelines(line.replace(b'{"pS"', b'{"src":"HES","pS"') for line in plain)
+
+    def seconds(file):
+        with ExitStack() as opened:
+            variables = empty_database(opened, opened.enter_context(TemporaryDirectory()))
+            variables["GATEWAY_METERING_DAYS"] = "36500"
+            command("gateway", "client", "list", **variables)
+            return command("gateway", "import", "metering_data", str(file), **variables)[0]
+
+    more, less = medians(partial(seconds, wider), partial(seconds, path), runs=3)
+    title = "Metering data with an unknown attribute in every period, to the same without"
+    report(title, f"{more:.1f} s, {less:.1f} s", more / less, 1.3, True)
+    wider.unlink()
+
+
+def _once_prepared(large, request, uncached):
+    with large.gateway.metering.writing() as connection:
+        connection.execute(metering.day_sums.delete())
+    with serving(
+        "gateway", "run", "--workers", "1", "--port", "{port}", **large.variables
+    ) as server:
+        while not re.match(r"([1-9]\d*) of \1 ", large.gateway.job_runs.last("sums").summary or ""):
+            time.sleep(1)
+        first = server.send(ENERGY, orjson.dumps(request), large.brp)
+    title = "... first asked after `gateway run` has prepared it, to the first time without"
+    report(title, f"{first:.2f} s, {uncached:.1f} s", first / uncached, 0.1, True)
+
+
 def _import(market, is_measured):
     """Import a day with the points shuffled. Return a hundred that are in the area all month."""
     market.ask(SEARCH, ONE_DAY, chunks := [])
@@ -194,6 +228,8 @@ def _import(market, is_measured):
             "... stored, for each period", f"{size / 1e6:.0f} MB", size / periods, 4, True, "bytes"
         )
         _write_parquet(market.folder, items, *values)
+    else:
+        _with_an_unknown_attribute(path)
     path.unlink()
     return [
         item["meterEic"]
@@ -265,3 +301,4 @@ def measure(small, large):
     report("... one point's month, large market to small", figures, in_large / in_small, 1.5, True)
     stylesheets.measure(large)
     closings.measure(large, MONTH, points[large], uncached)
+    _once_prepared(large, MONTH | {"breakdown": True, "resolution": "P1D"}, uncached)

@@ -19,7 +19,7 @@ from benchmarks.timing import command, medians, report, serving
 from gateway.messages.formats import Format
 from gateway.messages.formats.text import Source
 from tests.support import releases
-from tests.support.estonia import DIFFERENCE, SEARCH, YEAR
+from tests.support.estonia import CHANGE, DIFFERENCE, SEARCH, YEAR
 
 _DAYS, _POINTS_A_DAY = 365, 100
 
@@ -43,6 +43,14 @@ def against_the_release(served):
             partial(old.send, SEARCH, orjson.dumps(YEAR), headers, theirs),
             runs=21,
         )
+        quiet = CHANGE, b'{"updatePeriodStart": "2024-01-01"}'
+        ours, the_releases = medians(
+            partial(served.server.rate, *quiet, served.brp),
+            partial(old.rate, *quiet, headers),
+            runs=5,
+        )
+    figures = f"{ours:.0f}, {the_releases:.0f}"
+    report("Small requests a second, to the last release", figures, ours / the_releases, 1)
     assert b"".join(theirs) == served.area()
     report(
         "The small market's area, to the last release",

@@ -1,23 +1,18 @@
-"""Builds the gateway from its parts. Routes and commands both go through `Gateway`."""
+"""Builds the gateway from its parts. Routes and commands both go through `Gateway`.
+
+A connector is imported only if it is configured, since its libraries are slow to load.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
-from typing import Any, Protocol
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Protocol
 
 from gateway.estonia.areas.history import History
 from gateway.estonia.areas.recalculation import TsoSetting
 from gateway.estonia.areas.register import AgreementRegister
-from gateway.estonia.estfeed.area_cache import AreaCache
-from gateway.estonia.estfeed.client import FEED, EstfeedClient
-from gateway.estonia.estfeed.connector import Estfeed
-from gateway.estonia.estfeed.metering_feed import MeteringFeed
-from gateway.estonia.estfeed.snapshots import SnapshotWriter
 from gateway.estonia.metering.received import attribute_legacy_values
 from gateway.estonia.source import AreaSource, Estonia, FeedSource
-from gateway.hubs.transport import CallRecorder
-from gateway.identity.issuer import Issuer
-from gateway.identity.provider import JwksCache, Provider
 from gateway.masking import Masker
 from gateway.messages import formats
 from gateway.messages.catalogue import Catalogue, Operation, Register
@@ -34,15 +29,8 @@ from gateway.model.calendar import Clock, system_clock
 from gateway.model.imports import ImportReport
 from gateway.model.party import Caller
 from gateway.model.problem import Cause, Refusal, Violation
-from gateway.norway.elhub.client import ElhubClient
-from gateway.norway.elhub.connector import Elhub
 from gateway.norway.elhub.inbox import Inbox
 from gateway.norway.elhub.mailbox import Mailbox
-from gateway.norway.elhub.queue_poller import QueuePoller
-from gateway.norway.fis import connector as fis_connector
-from gateway.norway.fis.client import FisClient
-from gateway.norway.fis.connector import Fis
-from gateway.norway.fis.resends import FisResends
 from gateway.norway.services import Norway
 from gateway.partners.loader import with_formats
 from gateway.recorder import Recorder
@@ -63,6 +51,14 @@ from gateway.store.resends import IdempotencyStore, Resends
 from gateway.store.retention import Retention, Setting, remember_retention
 from gateway.store.state import nonce
 from gateway.store.subscriptions import Subscriptions
+
+if TYPE_CHECKING:
+    from gateway.estonia.estfeed.client import EstfeedClient
+    from gateway.estonia.estfeed.connector import Estfeed
+    from gateway.hubs.transport import CallRecorder
+    from gateway.identity.issuer import Issuer
+    from gateway.norway.elhub.connector import Elhub
+    from gateway.norway.fis.connector import Fis
 
 
 class Hub(Protocol):
@@ -92,7 +88,9 @@ class _Base:
     def retention(self, name: Setting) -> Retention:
         return Retention(self.register, self.settings, name)
 
-    def call_recorder(self, hub: str) -> CallRecorder:
+    def call_recorder(self, hub: str) -> "CallRecorder":
+        from gateway.hubs.transport import CallRecorder
+
         return CallRecorder(hub, self.clock, self.recorder.finish)
 
     def health_of(self, hub: str) -> HubHealth:
@@ -113,10 +111,10 @@ class Gateway(_Base):
     job_runs: JobRuns
     expiring: ExpiringKeyStore
     nonces: ExpiringKeyStore
-    issuer: Issuer | None
+    issuer: "Issuer | None"
     # Only with Elhub.
     mailbox: Database | None
-    fis: Fis | None
+    fis: "Fis | None"
 
     @cached_property
     def services(self) -> Mapping[str, Estonia | Norway]:
@@ -195,7 +193,7 @@ class Gateway(_Base):
 
     def writes_to(self, part: str) -> IdempotencyStore:
         """The idempotency store for writes to a part of the store, or to FIS."""
-        if self.fis and part == fis_connector.PART:
+        if self.fis and part == self.fis.part:
             return self.fis.resends
         return self.resends_in(part)
 
@@ -281,16 +279,11 @@ def _open_estonia(base: _Base, maintains: bool) -> tuple[Estonia, dict[str, Hub]
     history = History(base.register, clock, base.retention("revision_days"))
     tso = TsoSetting(history, settings)
     tso.update_areas(may_change_tso=maintains)
-    source: AreaSource = AgreementRegister(history, tso, clock, base.traffic)
+    client = _estfeed_client(base) if settings.estfeed_url or settings.estfeed_feed_url else None
     hubs, feed = dict[str, Hub](), None
-    client = cache(lambda: EstfeedClient(settings, base.catalogue, base.call_recorder("estfeed")))
-    if url := settings.estfeed_url:
-        sync_log, plans = SyncLog(base.traffic, url), QueryPlans(base.traffic, url)
-        snapshots, health = SnapshotWriter(history, url), base.health_of("estfeed")
-        areas = AreaCache(settings, client(), snapshots, sync_log, plans, health, clock, maintains)
-        for commodity in Commodity:
-            areas.migrate_legacy_copy(Area(party, commodity))
-        hubs["estfeed"] = source = Estfeed(history, party, areas)
+    source: AreaSource = AgreementRegister(history, tso, clock, base.traffic)
+    if client and settings.estfeed_url:
+        hubs["estfeed"] = source = _connect_estfeed(base, client, history, maintains)
     if settings.estfeed_feed_url:
         feed = FeedSource(settings.estfeed_feed_url, Area(party, Commodity.ELECTRICITY))
     estonia = Estonia(
@@ -307,28 +300,68 @@ def _open_estonia(base: _Base, maintains: bool) -> tuple[Estonia, dict[str, Hub]
         caches_sums=maintains,
     )
     attribute_legacy_values(estonia)
-    if feed:
-        hubs[FEED] = MeteringFeed(estonia, client(), feed, base.health_of(FEED))
+    if client and feed:
+        from gateway.estonia.estfeed.client import FEED
+        from gateway.estonia.estfeed.metering_feed import MeteringFeed
+
+        hubs[FEED] = MeteringFeed(estonia, client, feed, base.health_of(FEED))
     return estonia, hubs
 
 
-def _connect_elhub(base: _Base, database: Database, inbox: Inbox) -> Elhub:
+def _estfeed_client(base: _Base) -> "EstfeedClient":
+    from gateway.estonia.estfeed.client import EstfeedClient
+
+    return EstfeedClient(base.settings, base.catalogue, base.call_recorder("estfeed"))
+
+
+def _connect_estfeed(
+    base: _Base, client: "EstfeedClient", history: History, maintains: bool
+) -> "Estfeed":
+    from gateway.estonia.estfeed.area_cache import AreaCache
+    from gateway.estonia.estfeed.connector import Estfeed
+    from gateway.estonia.estfeed.snapshots import SnapshotWriter
+
+    settings, url, party = (
+        base.settings,
+        str(base.settings.estfeed_url),
+        str(base.settings.estfeed_party),
+    )
+    sync_log, plans = SyncLog(base.traffic, url), QueryPlans(base.traffic, url)
+    snapshots, health = SnapshotWriter(history, url), base.health_of("estfeed")
+    areas = AreaCache(settings, client, snapshots, sync_log, plans, health, base.clock, maintains)
+    for commodity in Commodity:
+        areas.migrate_legacy_copy(Area(party, commodity))
+    return Estfeed(history, party, areas)
+
+
+def _connect_elhub(base: _Base, database: Database, inbox: Inbox) -> "Elhub":
+    from gateway.norway.elhub.client import ElhubClient
+    from gateway.norway.elhub.connector import Elhub
+    from gateway.norway.elhub.queue_poller import QueuePoller
+
     client = ElhubClient(base.settings, base.catalogue, base.call_recorder("elhub"))
     mailbox = Mailbox(database, base.catalogue, base.clock)
     poller = QueuePoller(client, mailbox, inbox, base.settings.elhub_poll_seconds)
     return Elhub(base.settings, poller, base.health_of("elhub"))
 
 
-def _connect_fis(base: _Base, nonces: ExpiringKeyStore) -> Fis | None:
+def _connect_fis(base: _Base, nonces: ExpiringKeyStore) -> "Fis | None":
     if not (settings := base.settings).fis_url:
         return None
+    from gateway.norway.fis.client import FisClient
+    from gateway.norway.fis.connector import Fis
+    from gateway.norway.fis.resends import FisResends
+
     client = FisClient(settings, base.call_recorder("fis"))
     resends = FisResends(client, nonces, base.retention("journal_days"), 2 * settings.hub_deadline)
     return Fis(settings, base.catalogue, client, resends, base.health_of("fis"))
 
 
-def _connect_issuer(base: _Base, clients: Clients, expiring: ExpiringKeyStore) -> Issuer | None:
+def _connect_issuer(base: _Base, clients: Clients, expiring: ExpiringKeyStore) -> "Issuer | None":
     if not base.settings.oidc_issuer:
         return None
+    from gateway.identity.issuer import Issuer
+    from gateway.identity.provider import JwksCache, Provider
+
     provider = Provider(base.settings.oidc_issuer, base.call_recorder("issuer"))
     return Issuer(base.settings, provider, JwksCache(provider, expiring), clients, base.clock)

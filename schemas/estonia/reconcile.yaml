@@ -6,7 +6,7 @@ operations:
     file_check: estonia.settlement.reconcile.check_file
     request: ReconcileBalanceArea
     reply: ReconcileBalanceAreaResponse
-    refusals: [gone, hub_failed, hub_timeout]
+    refusals: [not_found, gone, hub_failed, hub_timeout]
     authorise: estonia.access.permitted_area
     handler: estonia.settlement.reconcile.reconcile
 

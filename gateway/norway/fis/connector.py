@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Set
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import orjson
 
@@ -35,6 +35,7 @@ class Fis:
     client: FisClient
     resends: FisResends
     health: HubHealth
+    part: ClassVar[str] = PART
 
     def party_of_client(self, role: str, text: str) -> str:
         if not (party := parse_fis_party(text)).endswith(f":{role}"):

@@ -194,7 +194,9 @@ def _operation(catalogue: Catalogue, name: str, operation: Operation) -> Schema:
 def _upload(catalogue: Catalogue, register: Register) -> Schema:
     table, report = register.file.table, catalogue.messages["import-report"]
     summary, options = f"Import {register.kind} rows", _parameters("query", register.options)
-    spec = _secured(catalogue, register.market, summary, report, options, [Cause.ID_IN_USE])
+    spec = _secured(
+        catalogue, register.market, summary, report, options, [Cause.NOT_FOUND, Cause.ID_IN_USE]
+    )
     spec |= {
         "operationId": f"Import{table.name}",
         "description": table.description,

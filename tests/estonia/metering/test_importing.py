@@ -11,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gateway.api import translate, validate
+from gateway.estonia.metering import entry_validation
 from tests.support.api import broken, elements
 from tests.support.estonia import (
     ALPHA,
@@ -19,6 +20,7 @@ from tests.support.estonia import (
     SOUTH,
     SUN,
     grid,
+    many_points,
     point,
     supply,
     two_areas,
@@ -455,3 +457,29 @@ def test_a_killed_import_leaves_the_old_state(market, tmp_path, moment, killed_a
     assert killed_after(f"blocks.Blocks.{moment}", "import", "metering_data", file, **variables)
     assert (consumed(market), consumed(market, 2)) == ({"21:00": 1}, {})
     assert counts(load(market, file.read_bytes())) == (191, 1, 0, 0)
+
+
+@pytest.mark.parametrize("form", ["json", "xml"])
+def test_unknown_attributes_cost_no_validation_and_hide_no_fault(api, monkeypatch, form):
+    def entries(**more):
+        amount = {"outQty": measured(2, origin='a "b"')}
+        periods = [period("00:00", source="HES", **amount), period("00:15", 3, count=7, **more)]
+        return [series(n, *periods) | {"vendor": "x"} for n in (100, 101, 102)]
+
+    def text(content):
+        return json.dumps(content) if form == "json" else elements("file", {"series": content})
+
+    api.load(many_points(3))
+    with monkeypatch.context() as patch:
+        patch.delattr(entry_validation, "validated")
+        report = load(api, text(entries()))
+    warned = {each["attribute"] for each in report["warnings"]}
+    assert (report["added"], warned) == (6, {"origin", "source", "count", "vendor"})
+    assert [each["outQty"]["kwh"] for each in values(api, 102)[0]["periods"]] == [2, 3]
+    assert api.upload(text(entries(outQtty=measured(1))), METERING_UPLOAD).status_code == 400
+    once = '"kwh": 3' if form == "json" else "<kwh>3</kwh>"
+    twice = (", " * (form == "json")).join([once, once])
+    last_is_repeated = twice.join(text(entries()).rsplit(once, 1))
+    assert [rule for rule, *_ in broken(api.upload(last_is_repeated, METERING_UPLOAD))] == [
+        "GEN-007"
+    ]
