@@ -1,6 +1,7 @@
 """The rows of a register file, and which column is which attribute."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
 from functools import lru_cache
@@ -28,7 +29,7 @@ _MOST_HEADERS, _LONGEST_HEADER = 64, 20_000
 
 def normalise(name: str) -> str:
     """`Meter EIC`, `METER_EIC` and `meterEic` are one name."""
-    return re.sub(r"[\s_-]", "", name).casefold()
+    return re.sub(r"[\s_-]", "", unicodedata.normalize("NFC", name)).casefold()
 
 
 def misspelt(name: str, absent: Iterable[str]) -> str | None:
