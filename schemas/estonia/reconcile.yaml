@@ -3,9 +3,10 @@ operations:
     route: POST /api/v1/balance-settlement-point/reconcile
     soap: true
     body: file
+    file_check: estonia.settlement.reconcile.check_file
     request: ReconcileBalanceArea
     reply: ReconcileBalanceAreaResponse
-    refusals: [gone, hub_failed, hub_timeout]
+    refusals: [not_found, gone, hub_failed, hub_timeout]
     authorise: estonia.access.permitted_area
     handler: estonia.settlement.reconcile.reconcile
 
