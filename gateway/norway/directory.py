@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
+from http import HTTPStatus
 from typing import Any, NamedTuple, Protocol
 
 from sqlalchemy import or_, select
@@ -11,12 +12,15 @@ from sqlalchemy import or_, select
 from gateway.messages.document import Record
 from gateway.model.flexibility import Asker, PartyType
 from gateway.model.party import Caller
+from gateway.model.problem import Cause, Refusal
 from gateway.norway.fis.connector import Fis
 from gateway.norway.fis.replies import record_of, unusable
 from gateway.norway.identity import as_asker, check_party
 from gateway.norway.services import Norway
 from gateway.store.clients import Clients
 from gateway.store.norway import application, contract, notice, party
+
+_MOST_ROWS = 1000
 
 
 class Author(NamedTuple):
@@ -118,10 +122,15 @@ class _FisDirectory:
         fis = self.fis
         table = fis.catalogue.tables[table_name]
         with fis.health.recording(forbidden_is_failure=False):
-            rows = fis.client.call("GET", target, fis.deadline()).content_or_raise()
-            if not isinstance(rows, list):
+            # FIS gives 50 rows without a limit, and says that a list is cut only if it counts.
+            limited, counted = f"{target}&limit={_MOST_ROWS}", {"Prefer": "count=exact"}
+            reply = fis.client.call("GET", limited, fis.deadline(), headers=counted)
+            if not isinstance(rows := reply.content_or_raise(), list):
                 raise unusable("it is no list")
-            return [record_of(table, each) for each in rows]
+            records = [record_of(table, each) for each in rows]
+        if reply.status == HTTPStatus.PARTIAL_CONTENT:
+            raise Refusal(Cause.TOO_BIG, f"FIS lists more than {len(records):,}")
+        return records
 
     def _where(self, resource: str, table: str, field: str, values: Iterable[Any]) -> list[Record]:
         """One call for each value, as FIS's OpenAPI file promises only `eq` on these fields."""

@@ -14,6 +14,7 @@ def test_comments_are_shown_although_authors_and_applications_cannot_be_read(fis
     comment = {"id": 1, APPLICATION: 1, "created_by": 7, "recorded_by": 7, "content": "Hei"}
     refused = 403, {"code": "HTTP403", "message": "Forbidden"}
     fis.replies = [(200, []), (200, [comment | stamps | {"visibility": "same_party"}]), refused]
+    fis.replies.append((206, [{"id": 2}], {"Content-Range": "0-0/2"}))  # Not all applications.
     sign_in(call.api.http, call.api.credentials(PARTY, "service_provider"))
     page = call.api.http.get("/console/comments?application=1")
     assert (page.status_code, alerts(page).count("could not be read")) == (200, 2)
