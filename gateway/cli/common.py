@@ -1,7 +1,6 @@
 """Helpers that the commands share."""
 
 import math
-import sys
 from collections.abc import Callable
 from contextlib import closing
 from datetime import timedelta
@@ -9,8 +8,6 @@ from functools import reduce
 from typing import Any
 
 import click
-from rich.console import Console
-from rich.progress import Progress
 
 from gateway.settings import Settings
 from gateway.wiring import Gateway, open_gateway
@@ -46,13 +43,3 @@ def configured_gateway(maintains: bool = False) -> Gateway:
     """
     gateway = open_gateway(Settings.from_environment(), maintains=maintains)
     return click.get_current_context().with_resource(closing(gateway))
-
-
-class ProgressBars(Progress):
-    def __init__(self) -> None:
-        is_terminal = sys.stderr.isatty()
-        super().__init__(console=Console(stderr=True), transient=True, disable=not is_terminal)
-
-    def counter(self, description: str) -> Callable[[int, int], None]:
-        task = self.add_task(description, total=None)
-        return lambda done, total: self.update(task, completed=done, total=total)

@@ -5,8 +5,9 @@ from typing import IO, Any
 
 import click
 
-from gateway.cli.common import ProgressBars, configured_gateway
+from gateway.cli.common import configured_gateway
 from gateway.cli.output import seekable, user_errors, warn
+from gateway.cli.progress import ProgressBars
 from gateway.messages import formats
 from gateway.messages.catalogue import Register
 from gateway.messages.checking.validation import check

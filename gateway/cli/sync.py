@@ -5,7 +5,8 @@ import time
 import click
 
 from gateway import logs
-from gateway.cli.common import ProgressBars, configured_gateway
+from gateway.cli.common import configured_gateway
+from gateway.cli.progress import ProgressBars
 from gateway.model.problem import Refusal, SetupError
 from gateway.wiring import Gateway
 

@@ -1,5 +1,6 @@
 """The work of an import that needs no database, and so can be done in another process."""
 
+import marshal
 import pickle
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -66,6 +67,14 @@ class PointsResult:
 
     def __len__(self) -> int:
         return len(self.new)
+
+    # For so many plain tuples, marshal takes half of pickle's time.
+    def __getstate__(self) -> tuple[Findings, bytes]:
+        rest = vars(self) | {"findings": None, "first_spans": dict(self.first_spans)}
+        return self.findings, marshal.dumps(rest)
+
+    def __setstate__(self, state: tuple[Findings, bytes]) -> None:
+        vars(self).update(marshal.loads(state[1]), findings=state[0])
 
 
 class ImportWorker:

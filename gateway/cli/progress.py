@@ -1,0 +1,17 @@
+"""Progress bars, on a terminal only."""
+
+import sys
+from collections.abc import Callable
+
+from rich.console import Console
+from rich.progress import Progress
+
+
+class ProgressBars(Progress):
+    def __init__(self) -> None:
+        is_terminal = sys.stderr.isatty()
+        super().__init__(console=Console(stderr=True), transient=True, disable=not is_terminal)
+
+    def counter(self, description: str) -> Callable[[int, int], None]:
+        task = self.add_task(description, total=None)
+        return lambda done, total: self.update(task, completed=done, total=total)
