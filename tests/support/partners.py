@@ -105,7 +105,8 @@ def cim_request(kind, start, end, party, more=""):
     """`more` follows the period in its series."""
     text = (SAMPLES / f"cim/{kind}-request.xml").read_text()
     text = re.sub(r"\s*<marketEvaluationPoint.*", "", text).replace(BIRCH, party)
-    text = text.replace("2026-06-29T21:00:00Z", start).replace("2026-06-30T21:00:00Z", end)
+    edges = iter([start, end])
+    text = re.sub("2026-06-..T21:00:00Z", lambda _: next(edges), text)
     return text.replace("</Series>", f"{more}</Series>")
 
 
