@@ -26,7 +26,7 @@ R = TypeVar("R")
 _MOST_PROCESSES = 4
 
 
-def cores_to_use() -> int:
+def processes_to_use() -> int:
     """How many processes are worth starting: none on one core."""
     cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
     return min(cores, _MOST_PROCESSES) if cores > 1 else 0
@@ -44,7 +44,12 @@ class ProcessPool(Generic[S]):
         try:
             self._processes = [
                 subprocess.Popen(
-                    command, 1 << 16, None, pipe, pipe, env=environment, process_group=0
+                    command,
+                    bufsize=1 << 16,
+                    stdin=pipe,
+                    stdout=pipe,
+                    env=environment,
+                    process_group=0,
                 )
                 for _ in range(size)
             ]

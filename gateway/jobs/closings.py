@@ -7,9 +7,10 @@ from datetime import datetime, timedelta
 from gateway.estonia.metering import days
 from gateway.estonia.settlement import closing, corrections, present
 from gateway.estonia.settlement.closed import first_day_of, month_period
+from gateway.jobs.alerts.advice import area_options
 from gateway.jobs.job import Heartbeat
 from gateway.model.alerts import AlertKind, Trouble
-from gateway.model.balance import TALLINN, Area, Commodity
+from gateway.model.balance import TALLINN, Area
 from gateway.model.closing import Closing
 from gateway.model.problem import Refusal
 from gateway.store.metering.closings import Closings
@@ -87,13 +88,12 @@ def _trouble(area: Area, last: Closing, rows: list[tuple[datetime, list[int]]]) 
     if not rows:
         return None
     saldo = sum(production - consumption for _, (production, consumption, *_) in rows) / 1000
-    commodity = "" if area.commodity is Commodity.ELECTRICITY else " --commodity NATURAL_GAS"
     return Trouble(
         AlertKind.CLOSED_MONTH_CHANGED,
         f"{area.brp} {area.commodity} {last.month}",
         f"{area.brp}'s {area.commodity} for {last.month} differs from closing {last.closing_id} in"
         f" {len(rows):,} periods, and its saldo by {saldo:+,.3f} kWh. See"
-        f" `gateway balance corrections --party {area.brp}{commodity} --closing {last.closing_id}`."
+        f" `gateway balance corrections {area_options(area)} --closing {last.closing_id}`."
         " Then close the month again, or acknowledge this alert.",
         version=hashlib.sha256(repr((last.closing_id, rows)).encode()).hexdigest(),
     )

@@ -61,5 +61,5 @@ def _deliver(gateway: Gateway, dispatcher: WebhookDispatcher, heartbeat: Heartbe
         dispatcher.start_due()
         time.sleep(_ROUND_SECONDS)
         heartbeat()
-    failing = [each.failure for each in gateway.subscriptions.all()]
-    return f"{len(failing)} subscriptions, {sum(map(bool, failing))} failing"
+    failures = [each.failure for each in gateway.subscriptions.all()]
+    return f"{len(failures)} subscriptions, {sum(map(bool, failures))} failing"

@@ -12,6 +12,7 @@ from gateway.estonia.metering.access import AreaScope
 from gateway.estonia.metering.days import Day
 from gateway.estonia.metering.point_periods import stored_days
 from gateway.estonia.settlement import present
+from gateway.jobs.alerts.advice import area_options
 from gateway.jobs.job import Heartbeat
 from gateway.model.alerts import AlertKind, Trouble
 from gateway.model.balance import TALLINN, Area, Commodity
@@ -47,11 +48,12 @@ class SumsJob:
             for trouble in self._missing(area, revision, stored[area.commodity], heartbeat)
         ]
         self._gateway.alerts.update([AlertKind.VALUES_MISSING], troubles)
+        first_day_kept = self._estonia.first_day_kept
         wanted = {
             (area, day): (revision, version)
             for area, revision in revisions.items()
             for day, version in reversed(stored[area.commodity].items())
-            if day.ordinal >= self._estonia.first_day_kept
+            if day.ordinal >= first_day_kept
         }
         self._prepared = {k: v for k, v in self._prepared.items() if wanted.get(k) == v}
         self._prepare({k: v for k, v in wanted.items() if k not in self._prepared}, heartbeat)
@@ -92,14 +94,11 @@ class SumsJob:
             if (has_feed or is_metered) and missing > expected * _MOST_MISSING:
                 lacking[market_day] = f"{missing:,} of {expected:,} on {market_day}"
         if lacking:
-            commodity = (
-                "" if area.commodity is Commodity.ELECTRICITY else " --commodity NATURAL_GAS"
-            )
             yield Trouble(
                 AlertKind.VALUES_MISSING,
                 f"{area.brp} {area.commodity}",
                 f"{area.brp} lacks {area.commodity} values: {', '.join(lacking.values())}."
-                f" List them with `gateway balance gaps --party {area.brp}{commodity}"
+                f" List them with `gateway balance gaps {area_options(area)}"
                 f" --from {min(lacking)} --to {max(lacking)}`, and ask the grid operator for them.",
                 _due_at(min(lacking)),
             )

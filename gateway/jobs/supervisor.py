@@ -28,7 +28,7 @@ class Child:
         self._alive_at, self._started_at = _FORK.RawValue("d"), -math.inf
         self.process: BaseProcess | None = None
 
-    def tend(self) -> None:
+    def keep_running(self) -> None:
         now = time.monotonic()
         if self.process and self.process.is_alive():
             if now - self._alive_at.value > self._kill_after:
@@ -79,7 +79,7 @@ def supervise(children: Sequence[Child], grace_seconds: float, on_stop: Callable
     try:
         while not received:
             for child in children:
-                child.tend()
+                child.keep_running()
             signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
             time.sleep(_TICK)
             signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 from typing import Any
 
 from gateway.messages.checking.interpretation import Meaning, instant_of, interpreter
@@ -15,7 +15,7 @@ from gateway.messages.faults import renamed
 from gateway.messages.formats import Format
 from gateway.messages.formats.xml import Wrapper, text_of
 from gateway.messages.message import ReplyContext
-from gateway.model.calendar import Calendar, Clock
+from gateway.model.calendar import Calendar
 from gateway.model.problem import Refusal, Violation
 from gateway.partners.csv_reply import CsvLayout
 from gateway.partners.days import LocalDay
@@ -89,7 +89,7 @@ class TableMessage(PartnerMessage):
         if TODAY in self.defaults.values():
             # Only now is the commodity known for sure, and a gas day starts at 07:00.
             code = value_at(checked.meaning, table.calendar_of) if table.calendar_of else None
-            today = _market_day(code.calendar if code else table.calendar, self.clock)
+            today = (code.calendar if code else table.calendar).day_of(self.clock())
             for path in (path for path in self.defaults if value_at(content, path) == TODAY):
                 put_at(content, path, today)
             checked = check(table, builder.content(table, content), headers)
@@ -103,11 +103,6 @@ class TableMessage(PartnerMessage):
     def _with_partner_names(self, violation: Violation) -> Violation:
         names = {re.sub(r"\[[\w=-]*\]", "", target): name for name, target in self.fields.items()}
         return renamed(violation, names)
-
-
-def _market_day(calendar: Calendar, clock: Clock) -> date:
-    day = calendar.date_of(now := clock())
-    return day if now >= calendar.start_of(day) else day - timedelta(days=1)
 
 
 @dataclass(frozen=True)

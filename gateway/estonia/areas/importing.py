@@ -26,7 +26,7 @@ from gateway.messages.loader import built_in_catalogue
 from gateway.model.balance import Commodity
 from gateway.model.calendar import in_words
 from gateway.model.problem import Refusal
-from gateway.processes import ProcessPool, cores_to_use
+from gateway.processes import ProcessPool, processes_to_use
 from gateway.store.engine import planner
 from gateway.store.engine.staging import large_cache
 from gateway.store.estonia import agreements as stored
@@ -67,7 +67,7 @@ def load_agreements(estonia: Estonia, context: ImportContext) -> None:
 
 def _pool_for(context: ImportContext) -> ProcessPool[ImportWorker]:
     if _is_large(context):
-        return ProcessPool(ImportWorker(None, context.has_header), cores_to_use())
+        return ProcessPool(ImportWorker(None, context.has_header), processes_to_use())
     return ProcessPool(ImportWorker(context.register.layout, context.has_header), 0)
 
 
@@ -155,20 +155,20 @@ class _Import:
             if not is_first_import:
                 points = list(dict.fromkeys(map(_POINT_OF, staged)))
                 before = stored.rows_on_points(self.connection, commodity, points)
-                staged, before = self.with_news(staged, before)
+                staged, before = self.of_changed_points(staged, before)
             if staged:
                 yield PointsTask(staged, before, portfolios, self.has_invalid_rows)
 
-    def with_news(
+    def of_changed_points(
         self, staged: list[AgreementRow], before: list[AgreementRow]
     ) -> tuple[list[AgreementRow], list[AgreementRow]]:
         """Leave out each point whose rows are all stored already. The others get all theirs."""
         known = set(before)
         points = {row[POINT] for row in staged if row[REMOVES] or row[:NUMBER] not in known}
-        news, olds = ([row for row in each if row[POINT] in points] for each in (staged, before))
-        news += self.unchanged.staged(olds) if self.unchanged else ()
-        self.context.counts["unchanged"] += len(staged) - len(news)
-        return sorted(news, key=_POINT_OF), olds
+        changed, old = ([row for row in each if row[POINT] in points] for each in (staged, before))
+        changed += self.unchanged.staged(old) if self.unchanged else ()
+        self.context.counts["unchanged"] += len(staged) - len(changed)
+        return sorted(changed, key=_POINT_OF), old
 
     def write(self, calculator: AreaCalculator, result: PointsResult) -> None:
         stored.replace(self.connection, result.dropped, result.new)

@@ -51,7 +51,9 @@ def load(estonia: Estonia, context: ImportContext) -> None:
         context.warn_of("not_read", None, note.replace("compared", "read").rstrip("."))
     if commodity is Commodity.ELECTRICITY and resolution is not Resolution.QUARTER:
         context.warn_of("coarse", None, f"is by the {resolution}, so finer sums do not use it")
-    _warn_of_strangers(estonia, area, period_of(found[0].start, found[-1].end), operators, context)
+    _warn_of_other_operators(
+        estonia, area, period_of(found[0].start, found[-1].end), operators, context
+    )
 
 
 def _by_slots(day: Day, resolution: Resolution, rows: Iterable[Reported]) -> ReportDay:
@@ -83,7 +85,7 @@ def _replace_periods(
     closings.put_report(connection, area, day.ordinal, reported.packed({**kept, **new}))
 
 
-def _warn_of_strangers(
+def _warn_of_other_operators(
     estonia: Estonia, area: Area, period: Period, operators: set[str], context: ImportContext
 ) -> None:
     spans = estonia.history.grouped(area, estonia.history.head(area).latest, period)

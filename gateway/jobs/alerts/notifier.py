@@ -30,14 +30,14 @@ class Notifier:
 
     def send_due(self, heartbeat: Heartbeat) -> str:
         """Send what has not been sent, and forget the alerts whose end all have been told."""
-        store, unsent, resting = self._gateway.alerts, 0, self._resting()
+        store, unsent, paused = self._gateway.alerts, 0, self._paused()
         alerts = store.opened()
         self._log(alerts)
         for alert in alerts:
             for address, event in self._due(alert):
                 with _signals_held():  # A stop between these two steps would repeat the message.
-                    if address in resting or not self._send(address, alert, event):
-                        resting.add(address)
+                    if address in paused or not self._send(address, alert, event):
+                        paused.add(address)
                         unsent += 1
                     else:
                         store.save_sent(alert.id, alert.sent)
@@ -57,10 +57,10 @@ class Notifier:
         elif outage and not since:
             outage = outage._replace(closed_at=outage.closed_at or now)
         if outage:
-            resting = self._resting()
+            paused = self._paused()
             for address, event in self._due(outage):
-                if address not in resting and not self._send(address, outage, event):
-                    resting.add(address)
+                if address not in paused and not self._send(address, outage, event):
+                    paused.add(address)
         self._outage = None if outage and outage.closed_at and not self._due(outage) else outage
 
     def _due(self, alert: Alert) -> list[tuple[AlertAddress, str]]:
@@ -71,7 +71,7 @@ class Notifier:
             for event in events[events.index(alert.sent.get(address.digest)) + 1 :]
         ]
 
-    def _resting(self) -> set[AlertAddress]:
+    def _paused(self) -> set[AlertAddress]:
         return {each for each, until in self._failed_until.items() if until > time.monotonic()}
 
     def _send(self, address: AlertAddress, alert: Alert, event: str) -> bool:

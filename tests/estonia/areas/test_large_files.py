@@ -26,7 +26,7 @@ def as_large(monkeypatch):
     def upload(api, text, processes=0, path=UPLOAD):
         with monkeypatch.context() as patch:
             sizes = {"LARGE_FILE": 0, "_ROWS_A_PIECE": 3, "_BYTES_A_TASK": 1000, "_ROWS_A_TASK": 5}
-            for name, value in (sizes | {"cores_to_use": lambda: processes}).items():
+            for name, value in (sizes | {"processes_to_use": lambda: processes}).items():
                 patch.setattr(importing, name, value)
             return api.upload(text, path)
 
