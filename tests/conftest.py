@@ -1,8 +1,10 @@
 import gc
+import os
 from contextlib import closing
 
 import pytest
 from hypothesis import HealthCheck, settings
+from werkzeug.routing import Rule
 
 from tests.support.api import Api
 from tests.support.commands import Commands
@@ -18,6 +20,21 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _no_needless_work():
+    """Retry a hub without waiting long, and compile each route's URL builder only once."""
+    compile_builder, builders = Rule._compile_builder, {}
+
+    def cached_builder(rule, append_unknown):
+        key = rule.rule, repr(rule.defaults), append_unknown
+        return builders.get(key) or builders.setdefault(key, compile_builder(rule, append_unknown))
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("gateway.hubs.retry._FIRST_PAUSE", 0.002)
+        patch.setattr(Rule, "_compile_builder", cached_builder)
+        yield
 
 
 @pytest.fixture(scope="session")
@@ -72,7 +89,12 @@ def sample_norway(example):
 
 
 def pytest_collection_modifyitems(items):
-    """On PostgreSQL, only the tests that use the database have anything to add."""
+    """Start the modules that have slow tests first, so that no worker ends long after the rest.
+
+    On PostgreSQL, only the tests that use the database have anything to add.
+    """
+    slow = {each.path for each in items if each.get_closest_marker("thorough")}
+    items.sort(key=lambda each: each.path not in slow)
     if POSTGRESQL:
         items[:] = [
             each
@@ -80,6 +102,10 @@ def pytest_collection_modifyitems(items):
             if {"database_url", "module_database_url"} & set(each.fixturenames)
             and not each.get_closest_marker("any_database")
         ]
+
+
+def pytest_xdist_auto_num_workers():
+    return (os.cpu_count() or 1) + 1  # One more, since tests also wait for servers and the disk.
 
 
 def pytest_configure():

@@ -5,12 +5,12 @@ import os
 import re
 import shlex
 import shutil
-import socket
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from ephemeral_port_reserve import reserve
 
 from tests.support.api import Api
 from tests.support.commands import Commands, need
@@ -59,8 +59,7 @@ def test_a_walk_through(page, tmp_path):
         ("", 8009),
     ]:
         script = script.replace(f"gateway {command} ", f"gateway {command} --port {port} ")
-        with socket.create_server(("127.0.0.1", 0)) as probe:
-            script = re.sub(rf"(?<=[ :]){port}\b", str(probe.getsockname()[1]), script)
+        script = re.sub(rf"(?<=[ :]){port}\b", str(reserve()), script)
     (tmp_path / "samples").symlink_to(ROOT / "samples")
     variables = {
         name: value for name, value in os.environ.items() if not name.startswith("GATEWAY_")

@@ -1,12 +1,12 @@
 """In Chromium, through `oidc-provider` from npm."""
 
 import json
-import socket
 import subprocess
 from pathlib import Path
 
 import pytest
 import requests
+from ephemeral_port_reserve import reserve
 from playwright.sync_api import expect
 
 from tests.support.browser import chromium, press
@@ -20,8 +20,7 @@ pytestmark = [pytest.mark.thorough, pytest.mark.any_database]
 @pytest.fixture
 def servers(database_url):
     need(PACKAGE.exists(), "oidc-provider")
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = str(probe.getsockname()[1])
+    port = str(reserve())
     settings = {
         "GATEWAY_OIDC_ISSUER": f"http://127.0.0.1:{port}",
         "GATEWAY_OIDC_AUDIENCE": "urn:gateway",

@@ -16,7 +16,7 @@ from tests.support.api import Api
 from tests.support.certificates import loopback_pair
 from tests.support.console import sign_in
 from tests.support.databases import contents
-from tests.support.estfeed import HUB, SETTINGS, Hub, ScriptedFeed
+from tests.support.estfeed import HUB, SETTINGS, Hub, ScriptedFeed, caught_up
 from tests.support.estonia import ALPHA, many_points, supply
 from tests.support.metering import energy, load, period, series, whole_day
 
@@ -163,7 +163,7 @@ def test_an_incomplete_feed_waits_to_be_acknowledged(database_url, addresses, to
     mock.add_passthru(addresses[0].split()[1].replace("json", "http"))
     feed, settings = ScriptedFeed(mock), SETTINGS | {"estfeed_url": "", "estfeed_feed_url": HUB}
     with Api(database_url, **settings, alert_urls=addresses[0]) as api:
-        service = Service(api)
+        service = Service(caught_up(api))
         for _ in range(2):
             feed.add(api.now, series(1, period(consumption=-1)))
             assert service.run("sync-estfeed-feed", minutes=30) == ["FEED_INCOMPLETE"]

@@ -2,11 +2,11 @@
 
 import json
 import re
-import socket
 from contextlib import contextmanager
 from email import message_from_bytes, policy
 
 from aiosmtpd.controller import Controller
+from ephemeral_port_reserve import reserve
 
 from tests.support.hubs import stub
 
@@ -36,9 +36,7 @@ class Inbox:
 @contextmanager
 def inboxes():
     """Yield the value of GATEWAY_ALERT_URLS, and its two inboxes."""
-    mail, hook = Inbox(), Inbox()
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
+    mail, hook, port = Inbox(), Inbox(), reserve()
     (server := Controller(mail, "127.0.0.1", port)).start()
     try:
         with stub(hook.answer) as url:

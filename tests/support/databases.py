@@ -63,7 +63,7 @@ class Databases:
     def __init__(self):
         self._spare = []
         if POSTGRESQL:
-            self._admin = sqlalchemy.create_engine(POSTGRESQL, poolclass=sqlalchemy.NullPool)
+            self._admin = sqlalchemy.create_engine(POSTGRESQL, pool_pre_ping=True)
 
     @contextmanager
     def url(self, folder, is_throwaway=False):
@@ -96,6 +96,8 @@ class Databases:
     def close(self):
         for schema in self._spare:
             self._execute(f"DROP SCHEMA {schema} CASCADE")
+        if POSTGRESQL:
+            self._admin.dispose()
 
     def _execute(self, *statements):
         with self._admin.begin() as connection:

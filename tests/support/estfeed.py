@@ -5,6 +5,7 @@ from random import Random
 from urllib.parse import parse_qsl, urlsplit
 from uuid import UUID
 
+from gateway.store.metering import feed_log
 from tests.support.estonia import ALPHA, BETA, CUSTOMER, EXAMPLE, SEARCH, SOUTH, SUN, YEAR, point
 from tests.support.hubs import estfeed_settings
 from tests.support.metering import utc
@@ -114,3 +115,10 @@ def envelope(code, *args, status=400):
 
 def sync(api, accept=False):
     return api.gateway.hubs["estfeed"].sync(lambda *_: None, accept)
+
+
+def caught_up(api):
+    """Move the feed's position to now, as a first sync of seven empty days would."""
+    with api.gateway.metering.writing() as connection:
+        feed_log.advance(connection, api.gateway.estonia.feed.name, api.now, api.now, ())
+    return api

@@ -1,9 +1,10 @@
 """Real nginx, on loopback."""
 
 import shutil
-import socket
 import subprocess
 from contextlib import contextmanager
+
+from ephemeral_port_reserve import reserve
 
 from tests.support.commands import need
 from tests.support.hubs import wait_for
@@ -13,8 +14,7 @@ from tests.support.hubs import wait_for
 def nginx(folder, servers):
     """Run it with this content of the http block, and yield the address that ADDRESS stands for."""
     need(shutil.which("nginx"), "nginx")
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        address = f"127.0.0.1:{free.getsockname()[1]}"
+    address = f"127.0.0.1:{reserve()}"
     kinds = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
     (folder / "nginx.conf").write_text(
         "daemon off; master_process off; pid nginx.pid; events {} http { access_log off;"

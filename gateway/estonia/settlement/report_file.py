@@ -128,6 +128,6 @@ def _rows(file: FileValidator, mapping: FileMapping, notes: list[str]) -> Iterat
             is_read = name in mapping.sheets or (has_all and not is_other)
             if not is_read:
                 why = "is of another report" if is_other else "has other columns"
-                notes.append(f"The sheet '{printable(sheet)}' is not compared: it {why}.")
+                notes.append(f"The sheet '{printable(sheet)}' is not read: it {why}.")
         if is_read:
             yield row

@@ -48,7 +48,7 @@ def load(estonia: Estonia, context: ImportContext) -> None:
         ).refusal()
     context.counts["not_used"] += len(rows) - used
     for note in dict.fromkeys(notes):
-        context.warn_of("not_read", None, note.replace("compared", "read").rstrip("."))
+        context.warn_of("not_read", None, note.rstrip("."))
     if commodity is Commodity.ELECTRICITY and resolution is not Resolution.QUARTER:
         context.warn_of("coarse", None, f"is by the {resolution}, so finer sums do not use it")
     _warn_of_other_operators(

@@ -101,11 +101,12 @@ def children():
 @pytest.mark.thorough
 @pytest.mark.any_database
 def test_a_worker_that_dies_leaves_nothing_imported(api, as_large, monkeypatch):
-    def kill_one(*_):
-        os.kill(children()[0], signal.SIGKILL)
+    def kill_workers(*_):
+        for each in children():  # With one left, the import might never need the other.
+            os.kill(each, signal.SIGKILL)
         return False
 
-    monkeypatch.setattr(importing.stored, "has_points", kill_one)
+    monkeypatch.setattr(importing.stored, "has_points", kill_workers)
     assert as_large(api, as_csv(many_points(40)), 2).status_code == 503
     monkeypatch.undo()
     assert api.load(many_points(40))["added"] == 84

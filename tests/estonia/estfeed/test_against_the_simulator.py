@@ -47,7 +47,7 @@ def hub(_hub):
 
 @pytest.fixture
 def brp_api(hub, database_url):
-    with Api(database_url, **hub.settings, hub_deadline=1.2) as api:
+    with Api(database_url, **hub.settings, hub_deadline=3) as api:
         yield api
 
 
@@ -133,7 +133,7 @@ def test_only_the_partys_own_clients_are_answered(brp_api, hub):
 
 
 @pytest.mark.parametrize(
-    ("fault", "status"), [({"cut": True}, 502), ({"status": 503}, 502), ({"delay": 1.5}, 504)]
+    ("fault", "status"), [({"cut": True}, 502), ({"status": 503}, 502), ({"delay": 3.5}, 504)]
 )
 @pytest.mark.thorough
 def test_a_synchronised_gateway_answers_while_the_hub_is_down(market, brp_api, hub, fault, status):
@@ -165,7 +165,7 @@ def test_a_failed_sync_leaves_the_last_good_copy_whole(market, brp_api, hub, run
     first = run("sync", **hub.variables)
     assert (first.exit_code, first.stdout.startswith("estfeed: copied")) == (0, True)
     hub.order(only="search", cut=True)
-    assert run("sync", **hub.variables, GATEWAY_HUB_DEADLINE="1").exit_code == 1
+    assert run("sync", **hub.variables).exit_code == 1
     assert brp_api.search() == market[0].search()
 
 
@@ -233,7 +233,8 @@ def test_windows_with_cut_dates_join_into_the_registers_area(
     market, cutting_hub, database_url, fault
 ):
     cutting_hub.order(only="search", **fault)
-    with Api(database_url, **cutting_hub.settings, hub_deadline=2.5, estfeed_days=400) as brp_api:
+    settings = {"hub_deadline": 2.5 if "delay" in fault else 60, "estfeed_days": 400}
+    with Api(database_url, **cutting_hub.settings, **settings) as brp_api:
         assert brp_api.search() == market[0].search()
 
 

@@ -56,11 +56,6 @@ HUB_LIMITS = {
 }
 
 
-@pytest.fixture(autouse=True)
-def _no_back_off(monkeypatch):
-    monkeypatch.setattr("time.sleep", lambda _: None)
-
-
 @pytest.mark.parametrize("name", HUB_LIMITS)
 def test_the_gateway_adapts_and_the_next_process_reuses_the_plan(brp_api, hub, name):
     hub.serve(lambda request: HUB_LIMITS[name](request) or WHOLE)

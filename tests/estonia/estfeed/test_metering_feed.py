@@ -11,7 +11,7 @@ import responses
 from gateway.model.problem import Cause, Refusal
 from tests.support.api import Api
 from tests.support.console import sign_in
-from tests.support.estfeed import HUB, NEW_YEAR, SETTINGS, ScriptedFeed, supplied
+from tests.support.estfeed import HUB, NEW_YEAR, SETTINGS, ScriptedFeed, caught_up, supplied
 from tests.support.estonia import (
     ALPHA,
     BIRCH,
@@ -40,8 +40,7 @@ def hub():
 def brp(database_url, hub):
     """A BRP's gateway that has read the feed up to now."""
     with Api(database_url, estfeed_feed_url=HUB, **SETTINGS) as api:
-        sync(api)
-        yield api
+        yield caught_up(api)
 
 
 def sync(api, **later):
@@ -56,7 +55,9 @@ def stored(api):
     }
 
 
-def test_windows_are_at_most_an_hour_overlap_and_cover_the_seven_days(brp, hub):
+def test_windows_are_at_most_an_hour_overlap_and_cover_the_seven_days(database_url, hub):
+    with Api(database_url, estfeed_feed_url=HUB, **SETTINGS) as brp:
+        sync(brp)
     edges = [
         [datetime.fromisoformat(q[f"createdTime{e}"]) for e in ("From", "To")] for q, _ in hub.calls
     ]
@@ -212,7 +213,7 @@ def test_the_querys_names_can_be_replaced(database_url, hub, tmp_path):
     hub.names = {"since": "createdTimeFrom", "createdTimeFrom": "not this"}
     with Api(database_url, estfeed_feed_url=HUB, mappings_dir=tmp_path, **SETTINGS) as api:
         hub.add(api.now, series(1, period(consumption=1)))
-        assert sync(api).startswith("read 1 ")
+        assert sync(caught_up(api)).startswith("read 1 ")
 
 
 @pytest.fixture(scope="module")

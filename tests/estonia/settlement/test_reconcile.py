@@ -380,7 +380,7 @@ def test_the_second_report_is_not_taken_for_the_first(market):
     load(market, [whole_day(3, 1)])
     second = daily(0, 5, 7, SUN, more=["openSupplierEIC"])
     reply = market.post(RECONCILE + ONE_DAY, workbook(BH_OS_GO=second, BH_GO=daily(0, 96, 1)))
-    assert (ok(reply), "'BH_OS_GO' is not compared" in reply.headers["x-note"]) == ([], True)
+    assert (ok(reply), "'BH_OS_GO' is not read" in reply.headers["x-note"]) == ([], True)
     for sheets, words in [
         ({"BH_OS_GO": second}, "it is of another report"),
         ({"BH_GO": daily(0, 96, 1), "BH_OS": [["Müüja", "Aeg"], [SUN, 1]]}, "sheet 'BH_OS'"),

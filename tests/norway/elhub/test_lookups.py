@@ -16,7 +16,7 @@ from tests.support.emif import HUB_ONLY, HUB_ONLY_USER
 from tests.support.hubs import relay, stub
 from tests.support.norway import BRPS, END_USERS, FISO, SP, gsrn, unit_id
 
-SHORT_DEADLINE = {"elhub_lookup_seconds": 1.2}
+SHORT_DEADLINE = {"elhub_lookup_seconds": 2}
 
 
 def look_up(norway):
@@ -87,7 +87,7 @@ def test_twenty_lookups_at_once_through_two_workers_each_get_their_own_answer(co
 @pytest.mark.parametrize(
     ("fault", "status", "is_retried", "words"),
     [
-        ({"delay": 1.5}, 504, False, "within 1.2 seconds"),
+        ({"delay": 2.5}, 504, False, "within 2 seconds"),
         ({"status": 503}, 502, True, "503"),
         ({"status": 404}, 502, False, "404"),
         ({"status": 403}, 502, False, "403"),
@@ -107,7 +107,7 @@ def test_twenty_lookups_at_once_through_two_workers_each_get_their_own_answer(co
 def test_a_hub_that_misbehaves_never_gives_a_false_403_or_404(
     connect, hub, operation, fault, status, is_retried, words
 ):
-    norway = connect(**SHORT_DEADLINE)
+    norway = connect(**SHORT_DEADLINE) if "delay" in fault else connect()
     hub.order(only=operation, **fault)
     reply = look_up(norway)
     assert (reply.status_code, reply.json["code"]) == (status, f"HTTP{status}")
@@ -137,7 +137,7 @@ def test_a_lost_acknowledgement_does_not_cost_the_answer(connect, hub):
 
 def test_a_late_answer_serves_the_next_try(connect, hub, run):
     norway = connect(**SHORT_DEADLINE)
-    hub.order(only="PollForData", delay=1.5)
+    hub.order(only="PollForData", delay=2.5)
     assert look_up(norway).status_code == 504
     hub.order()
     assert norway.look_up(HUB_ONLY_USER, accounting_point=gsrn(999)).status_code == 404

@@ -68,5 +68,5 @@ def fis(tmp_path):
 
 @pytest.fixture
 def call(fis, database_url):
-    with Api(database_url, **fis.settings, hub_deadline=0.7) as api:
+    with Api(database_url, **fis.settings) as api:
         yield PartyClient(api)

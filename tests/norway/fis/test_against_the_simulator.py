@@ -173,7 +173,7 @@ def hub():
 
 @pytest.fixture
 def direct(hub, database_url):
-    with Api(database_url, **hub.settings, hub_deadline=1) as api:
+    with Api(database_url, **hub.settings, hub_deadline=3) as api:
         yield PartyClient(api)
     hub.order()
 
@@ -185,7 +185,7 @@ def direct(hub, database_url):
         ({"status": 503}, 502),
         ({"status": 404}, 502),
         ({"cut": True}, 502),
-        ({"delay": 2}, 504),
+        ({"delay": 4}, 504),
     ],
     ids=str,
 )

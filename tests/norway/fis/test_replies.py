@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import jwt
 import pytest
+from ephemeral_port_reserve import reserve
 
 from gateway.store.journal import JournalFilter
 from tests.support.api import Api, broken, envelope, ok
@@ -51,7 +52,7 @@ def cut(handler):
 
 
 def slow(_handler):
-    time.sleep(0.9)
+    time.sleep(4)
 
 
 def stored_text(api):
@@ -300,9 +301,13 @@ def test_what_is_invalid_is_not_sent(fis, call):
     ],
     ids=["500", "503", "504", "html", "hang-up", "cut", "slow"],
 )
-def test_a_write_that_may_have_arrived_is_never_sent_again(fis, call, target, reply, status):
+def test_a_write_that_may_have_arrived_is_never_sent_again(
+    fis, database_url, target, reply, status
+):
     fis.replies = [reply, (201, COMMENT)]
-    first, again = (call(target, DRAFT, headers=RESEND) for _ in range(2))
+    with Api(database_url, **fis.settings, hub_deadline=1.5 if reply is slow else 60) as api:
+        call = PartyClient(api)
+        first, again = (call(target, DRAFT, headers=RESEND) for _ in range(2))
     assert (first.status_code, again.status_code, len(fis.requests)) == (status, 502, 1)
     assert all("outcome is unknown" in each.json["message"] for each in (first, again))
 
@@ -333,9 +338,7 @@ def test_a_write_that_was_not_made_goes_again_and_then_resends_get_its_answer(fi
 
 
 def test_a_write_to_a_fis_that_cannot_be_reached_is_known_not_to_be_made(fis, database_url):
-    with socket.create_server(("127.0.0.1", 0)) as closed:
-        url = f"http://127.0.0.1:{closed.getsockname()[1]}"
-    with Api(database_url, **fis.settings | {"fis_url": url}, hub_deadline=0.3) as api:
+    with Api(database_url, **fis.settings | {"fis_url": f"http://127.0.0.1:{reserve()}"}) as api:
         reply = PartyClient(api)(COMMENTS, DRAFT)
     assert (reply.status_code, "unknown" in reply.text) == (502, False)
 
