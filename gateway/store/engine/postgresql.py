@@ -22,7 +22,7 @@ _PLANNER_SETTINGS = {
     "enable_incremental_sort": "off",
 }
 _SET_IF_KNOWN = Statement(
-    text("SELECT set_config(name, :value, false) FROM pg_settings WHERE name = :name")
+    text("SELECT set_config(:name, :value, false) WHERE current_setting(:name, true) IS NOT NULL")
 )
 _LOCK_NOT_AVAILABLE = "55P03"
 # Read-only, no schema, no privilege, no table, a character not in the encoding, damage.
