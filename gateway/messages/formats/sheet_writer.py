@@ -180,8 +180,10 @@ def _used_columns(table: Table, layout: Table, first: Record, whole: Record) -> 
     """The first entry decides which columns are written."""
     columns = _columns(layout)
     if not any(row.required for row in table.entry.attributes):
-        # As `select` picked them.
-        columns = {name: columns[name] for name in first if name in columns}
+        # As `select` picked them. A hub's list is in memory, and its first entry may lack one.
+        others = listed if isinstance(listed := whole.get(table.bare_list or ""), list) else ()
+        names = dict.fromkeys(chain(first, chain.from_iterable(others)))
+        columns = {name: columns[name] for name in names if name in columns}
     used = first.keys() | whole.keys()
     unused = {name for names in layout.optional_sets if not used & set(names) for name in names}
     return {name: pick for name, pick in columns.items() if name not in unused}

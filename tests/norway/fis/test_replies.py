@@ -15,6 +15,7 @@ from tests.support.databases import on_sqlite
 from tests.support.fis import PARTY, PartyClient
 from tests.support.issuer import pem
 from tests.support.norway import APPLICATION, COMMENTS, END_USERS, gsrn, unit_id
+from tests.support.sheets import csv_rows
 
 STAMP = {"recorded_at": "2026-07-01T11:00:00.5+02:00", "recorded_by": 7}
 COMMENT = STAMP | {
@@ -161,6 +162,15 @@ def test_a_notices_data_is_given_and_no_person_in_any_data_is_journaled(fis, cal
     ]
     assert list(ok(call(f"event?type=eq.{NUMBER}"))[0]["data"]) == ["kind", "updated_fields"]
     assert [each for each in ("Gudrun", NUMBER[:6]) if each in stored_text(call.api)] == []
+
+
+@pytest.mark.any_database
+@pytest.mark.parametrize("target", ["notice", "notice?select=id,source"])
+def test_a_column_that_the_first_row_lacks_is_in_the_file(fis, call, target):
+    row = STAMP | {"id": 1, "status": "active", "party_id": 4, "type": "t"}
+    fis.replies = [(200, [row, row | {"id": 2, "source": "/party/1"}])]
+    rows = csv_rows(call(target, headers={"Accept": "text/csv"}).data)
+    assert [(each["id"], each["source"]) for each in rows] == [("1", ""), ("2", "/party/1")]
 
 
 def test_unknown_fields_and_codes_in_a_reply_are_no_failure(fis, call):
