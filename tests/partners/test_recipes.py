@@ -13,7 +13,7 @@ from gateway.jobs.delivery.dispatcher import WebhookDispatcher
 from tests.support.api import Api, broken, envelope, ok
 from tests.support.estonia import ALPHA, BIRCH, RECONCILE, ROOT, UPLOAD, many_points, point
 from tests.support.manual import blocks
-from tests.support.metering import JUNE_30, load, values, whole_day
+from tests.support.metering import JUNE_30, close, load, values, whole_day
 from tests.support.partners import SAMPLES, XML, format_in, stylesheet
 from tests.support.receiver import receiving
 
@@ -282,3 +282,25 @@ def test_a_subscription_is_refused_a_format_that_could_not_deliver(market, run, 
     bodies = {headers["content-type"]: body for headers, body in receiver.attempts}
     assert bodies["text/plain; charset=utf-8"] == f"{ALPHA} 2025-12-31T22:00:00Z 2 0".encode()
     assert json.loads(bodies["application/json"])["receiver.mRID"]["#text"] == ALPHA
+
+
+def test_a_closing_is_delivered_in_a_partners_format(market, run, tmp_path):
+    total = stylesheet(
+        "<xsl:value-of select=\"concat($party, ' ', $start, ' ', fn:sum(//g:outQuantity))\"/>",
+        top='<xsl:output method="text"/><xsl:param name="party"/><xsl:param name="start"/>',
+    )
+    text = "operations: [{route: POST /acme/sum, answered_by: energy, request: {stylesheet: b.xsl}, reply: {stylesheet: a.xsl}}]"
+    folder = format_in(tmp_path, text, a_xsl=total, b_xsl=stylesheet('<xsl:copy-of select="*"/>'))
+    with receiving() as receiver, Api(market.database_url, formats_dir=folder) as api:
+        client = "--client", api.credentials().client_id, "--url", receiver.url
+        arguments = "subscription", "add", *client, "--message", "closing", "--as", "acme"
+        assert (added := run(*arguments, GATEWAY_FORMATS_DIR=str(folder))).exit_code == 0, (
+            added.output
+        )
+        close(api)
+        load(api, [whole_day(100, 5)])  # Too late for the closing.
+        (dispatcher := WebhookDispatcher(api.gateway, lambda *_: None)).start_due()
+        dispatcher.wait()
+    [(headers, body)] = receiver.attempts
+    kwh = 96 * (Decimal("0.101") + Decimal("1000.2"))
+    assert (headers["x-closing-id"], body.decode()) == ("1", f"{ALPHA} 2026-05-31T21:00:00Z {kwh}")
