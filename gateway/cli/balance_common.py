@@ -9,6 +9,7 @@ from typing import IO, Any
 
 import click
 
+from gateway.application import Gateway
 from gateway.cli.balance_tables import WRITERS, local
 from gateway.cli.common import configured_gateway, option_group
 from gateway.cli.output import warn, write_out
@@ -21,7 +22,6 @@ from gateway.model.balance import TALLINN, Area
 from gateway.model.freshness import NEVER, stale_warning
 from gateway.model.identifiers import parse_eic
 from gateway.model.party import Caller
-from gateway.wiring import Gateway
 
 revision_option = click.option(
     "--revision", type=int, metavar="N", help="Answer as at this revision; the latest by default."

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from gateway.application import Gateway
 from gateway.cli.common import configured_gateway, overlap_option
 from gateway.cli.output import warn
 from gateway.identity import usage
@@ -12,7 +13,6 @@ from gateway.messages.faults import Fault, either
 from gateway.messages.formats.text import text_of_file
 from gateway.model.calendar import utc_text
 from gateway.model.party import OPERATOR, Caller
-from gateway.wiring import Gateway
 
 _LONGEST_NAME = 255
 

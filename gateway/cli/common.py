@@ -9,8 +9,9 @@ from typing import Any
 
 import click
 
+from gateway.application import Gateway
 from gateway.settings import Settings
-from gateway.wiring import Gateway, open_gateway
+from gateway.wiring import open_gateway
 
 Decorator = Callable[[Any], Any]
 

@@ -10,6 +10,7 @@ from tempfile import TemporaryDirectory
 
 import click
 
+from gateway.application import Gateway
 from gateway.cli.serve import port_option, prepare_to_serve, serve_with_jobs
 from gateway.jobs.delivery.sending import new_secret
 from gateway.jobs.delivery.subscribing import subscribe
@@ -31,7 +32,6 @@ from gateway.web import create_app
 from gateway.web.auth import Authenticator
 from gateway.web.routes.adapter import ADAPTER_PATH
 from gateway.web.serving import server
-from gateway.wiring import Gateway
 
 _LEGACY_QUERY = '<ChangeQuery><Header version="2.1" id="Q-1"/><Day>{}</Day></ChangeQuery>'
 

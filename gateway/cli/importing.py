@@ -5,6 +5,7 @@ from typing import IO, Any
 
 import click
 
+from gateway.application import Gateway
 from gateway.cli.common import configured_gateway
 from gateway.cli.output import seekable, user_errors, warn
 from gateway.cli.progress import ProgressBars
@@ -15,7 +16,6 @@ from gateway.messages.formats.text import Source
 from gateway.messages.loader import built_in_catalogue
 from gateway.model.imports import ImportReport
 from gateway.model.problem import Refusal
-from gateway.wiring import Gateway
 
 
 @click.command("import")

@@ -8,6 +8,7 @@ import click
 from flask import Flask
 
 from gateway import logs, metrics
+from gateway.application import Gateway
 from gateway.cli.common import Decorator, configured_gateway, option_group
 from gateway.cli.output import warn
 from gateway.jobs.job import Heartbeat, Job, run_forever
@@ -16,7 +17,6 @@ from gateway.jobs.supervisor import Child, supervise
 from gateway.store.engine import files
 from gateway.web import create_app
 from gateway.web.serving import server
-from gateway.wiring import Gateway
 
 
 def port_option(default: int) -> Decorator:

@@ -9,6 +9,7 @@ from typing import IO, Any
 
 import click
 
+from gateway.application import Gateway
 from gateway.cli.common import option_group
 from gateway.cli.serve import port_option
 from gateway.messages import formats
@@ -25,7 +26,6 @@ from gateway.simulators.processes import READY
 from gateway.simulators.sample_markets import CALLERS, gateway_in, load_samples
 from gateway.web import create_app
 from gateway.web.serving import server
-from gateway.wiring import Gateway
 
 
 @click.group()

@@ -5,10 +5,10 @@ import time
 import click
 
 from gateway import logs
+from gateway.application import Gateway
 from gateway.cli.common import configured_gateway
 from gateway.cli.progress import ProgressBars
 from gateway.model.problem import Refusal, SetupError
-from gateway.wiring import Gateway
 
 
 @click.command()

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 
+from gateway.application import Gateway
 from gateway.estonia.metering import days
 from gateway.estonia.settlement import closing, corrections, present
 from gateway.estonia.settlement.closed import first_day_of, month_period
@@ -14,7 +15,6 @@ from gateway.model.balance import TALLINN, Area
 from gateway.model.closing import Closing
 from gateway.model.problem import Refusal
 from gateway.store.metering.closings import Closings
-from gateway.wiring import Gateway
 
 # By name: on which day of which later month Elering sums a month.
 _OCCASIONS = {"initial": (8, 1), "recalculated": (1, 2), "final": (1, 3)}

@@ -9,9 +9,9 @@ from datetime import datetime, timedelta
 from typing import NoReturn
 
 from gateway import logs
+from gateway.application import Gateway
 from gateway.model.problem import Refusal, SetupError
 from gateway.store.job_runs import JobRun
-from gateway.wiring import Gateway
 
 log = logging.getLogger(__name__)
 

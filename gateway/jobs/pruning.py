@@ -1,10 +1,10 @@
 """Drops what is older than its retention, also when nothing new is written."""
 
+from gateway.application import Gateway
 from gateway.estonia.metering import importing
 from gateway.jobs.job import Heartbeat
 from gateway.model.problem import Busy
 from gateway.store.engine.database import SHORT_WAIT
-from gateway.wiring import Gateway
 
 
 def prune(gateway: Gateway, heartbeat: Heartbeat) -> str:

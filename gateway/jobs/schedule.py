@@ -4,6 +4,7 @@ import time
 from datetime import timedelta
 from functools import partial
 
+from gateway.application import Gateway, Hub
 from gateway.jobs import pruning
 from gateway.jobs.alerts import checks
 from gateway.jobs.alerts.notifier import Notifier
@@ -12,7 +13,6 @@ from gateway.jobs.delivery.dispatcher import WebhookDispatcher
 from gateway.jobs.job import Heartbeat, Job
 from gateway.jobs.sums import SumsJob
 from gateway.store.job_runs import ALERTS_JOB
-from gateway.wiring import Gateway, Hub
 
 _SECOND = timedelta(seconds=1)
 _DELIVERY_RUN, _ROUND_SECONDS = 5 * _SECOND, 1

@@ -7,6 +7,7 @@ from time import monotonic
 
 import holidays
 
+from gateway.application import Gateway
 from gateway.estonia.metering import days, gaps
 from gateway.estonia.metering.access import AreaScope
 from gateway.estonia.metering.days import Day
@@ -19,7 +20,6 @@ from gateway.model.balance import TALLINN, Area, Commodity
 from gateway.model.metering import YEARS
 from gateway.store.metering.blocks import Blocks
 from gateway.store.tables import period_of
-from gateway.wiring import Gateway
 
 _DAYS_CHECKED, _MOST_MISSING, _DUE_AT = 7, 0.01, time(14)
 _DAYS_AT_ONCE = 8

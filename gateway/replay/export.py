@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any
 
+from gateway.application import Gateway
 from gateway.messages.catalogue import Catalogue
 from gateway.messages.faults import General
 from gateway.model.calendar import utc_text
@@ -17,7 +18,6 @@ from gateway.simulators.sample_markets import sample_day_of
 from gateway.store.journal import JournalFilter
 from gateway.web.routes.soap import status_on_the_wire
 from gateway.web.routes.tokens import FIS_PATH, KEYCLOAK_PATH, TOKEN_PATH
-from gateway.wiring import Gateway
 
 _EXPECTED_HEADERS = ("content-type", "location", "x-resend", "x-total-elements", "x-total-pages")
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import orjson
 
+from gateway.application import Gateway
 from gateway.estonia.settlement import closing as closings
 from gateway.jobs.delivery import outbox
 from gateway.messages import formats
@@ -28,7 +29,6 @@ from gateway.partners.recognition import message_named, read_any
 from gateway.partners.table_message import TableMessage
 from gateway.simulators import profiles
 from gateway.simulators.sample_markets import CALLERS, SAMPLE_DAY, gateway_in, load_samples
-from gateway.wiring import Gateway
 
 _NOW = datetime.combine(SAMPLE_DAY, time(9), UTC)
 _DAYS_OF_VALUES = 2

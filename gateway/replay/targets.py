@@ -15,6 +15,7 @@ import requests
 from requests.structures import CaseInsensitiveDict
 from sqlalchemy import select
 
+from gateway.application import Gateway
 from gateway.environment import formats_dir
 from gateway.hubs.sessions import session_for
 from gateway.messages.catalogue import Catalogue
@@ -33,7 +34,7 @@ from gateway.simulators.sample_markets import SAMPLE_DAY, SAMPLE_FORMATS, gatewa
 from gateway.store.clients import Credentials
 from gateway.store.norway import party
 from gateway.web import create_app
-from gateway.wiring import Gateway, open_gateway
+from gateway.wiring import open_gateway
 
 _TIMEOUT = 300
 

@@ -6,6 +6,7 @@ from datetime import date, timedelta
 
 import orjson
 
+from gateway.application import Gateway
 from gateway.estonia.settlement import closing
 from gateway.estonia.settlement.closed import month_period
 from gateway.estonia.settlement.energy import energy
@@ -16,7 +17,6 @@ from gateway.model.calendar import utc_text
 from gateway.model.metering import EnergyQuestion
 from gateway.simulators import profiles
 from gateway.simulators.sample_markets import CALLERS, load_samples, sample_text
-from gateway.wiring import Gateway
 
 _AREA = Area(str(CALLERS["BRP"].party), Commodity.ELECTRICITY)
 # Two of the BRP's points and a competitor's customer, with their corrected kWh.

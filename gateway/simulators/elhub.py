@@ -16,6 +16,7 @@ from flask import Flask, Response, g, request
 from lxml import etree
 from lxml.builder import ElementMaker
 
+from gateway.application import Gateway
 from gateway.messages.formats.soap import Version
 from gateway.model.calendar import utc_text
 from gateway.model.elhub import ACCEPTED, NO_SUCH_POINT, PointSearch, Poll, Query, Receipt
@@ -24,7 +25,6 @@ from gateway.norway.elhub import documents, signing
 from gateway.simulators.certificates import key_pair
 from gateway.simulators.elhub_market import ElhubMarket
 from gateway.simulators.fault_injection import FaultInjector
-from gateway.wiring import Gateway
 
 _GLN = "7080009900061"
 _BATCH = 10

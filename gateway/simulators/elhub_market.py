@@ -5,6 +5,7 @@ from datetime import date, datetime
 
 from lxml import etree
 
+from gateway.application import Gateway
 from gateway.messages.formats import xml
 from gateway.messages.formats.text import Source
 from gateway.model.elhub import (
@@ -26,7 +27,6 @@ from gateway.norway import timelines
 from gateway.norway.elhub import documents
 from gateway.simulators.sample_markets import load_samples, sample_text
 from gateway.store.engine.database import Connection
-from gateway.wiring import Gateway
 
 _UNSUPPORTED = "E14"
 

@@ -13,6 +13,7 @@ from typing import Any
 import orjson
 from flask import Flask, Response, g, request
 
+from gateway.application import Gateway
 from gateway.estonia.access import BRP_ROLE
 from gateway.estonia.estfeed.client import FEED_PATH
 from gateway.messages.document import Record
@@ -24,7 +25,6 @@ from gateway.model.period import ALWAYS, Period, join
 from gateway.model.problem import Cause, Refusal
 from gateway.simulators.estfeed_feed import Feed
 from gateway.simulators.fault_injection import FaultInjector
-from gateway.wiring import Gateway
 
 _TOKEN_PATH = "/realms/estfeed/protocol/openid-connect/token"
 _SECRET = "simulated"

@@ -12,6 +12,7 @@ from flask import Flask, Response, jsonify, request
 from sqlalchemy import select
 from werkzeug.datastructures import MultiDict
 
+from gateway.application import Gateway
 from gateway.model.party import Caller
 from gateway.model.problem import Cause, Refusal
 from gateway.norway.fis.contract import (
@@ -29,7 +30,6 @@ from gateway.simulators import fis_directory
 from gateway.simulators.certificates import key_pair
 from gateway.simulators.fault_injection import FaultInjector
 from gateway.store.norway import comment_version, event, parties
-from gateway.wiring import Gateway
 
 _DEFAULT_LIMIT = 50
 _UPDATED_FIELDS = "event.data.updated_fields"

@@ -5,10 +5,10 @@ from typing import Any
 from flask import Flask, Response, jsonify, request
 from sqlalchemy import Select, or_, select
 
+from gateway.application import Gateway
 from gateway.messages.formats.xml import text_of
 from gateway.norway.fis.contract import API_PATH
 from gateway.store.norway import application, contract, party
-from gateway.wiring import Gateway
 
 
 def install(app: Flask, gateway: Gateway, party_id: int) -> None:

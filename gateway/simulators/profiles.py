@@ -9,6 +9,7 @@ from zlib import crc32
 import numpy as np
 import orjson
 
+from gateway.application import Gateway
 from gateway.estonia.access import BRP_ROLE
 from gateway.estonia.metering import days
 from gateway.estonia.metering.packing import Array
@@ -20,7 +21,6 @@ from gateway.model.metering import GapQuestion
 from gateway.model.party import AgreementType, Caller
 from gateway.model.period import Period
 from gateway.store.estonia import agreements
-from gateway.wiring import Gateway
 
 # Points in the area of the sample market's BRP.
 WITH_A_GAP, ESTIMATED, CORRECTED = "38ZEE-00000006-N", "38ZEE-00000010-0", "38ZEE-00000010-0"

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from sqlalchemy import URL
 
+from gateway.application import Gateway
 from gateway.messages.formats import Format
 from gateway.messages.formats.text import Source
 from gateway.model.calendar import Clock, system_clock, utc_text
@@ -16,7 +17,7 @@ from gateway.model.flexibility import OSLO
 from gateway.model.party import OPERATOR, Caller
 from gateway.settings import Settings
 from gateway.store import facts
-from gateway.wiring import Gateway, open_gateway
+from gateway.wiring import open_gateway
 
 # The markets are written around this day.
 SAMPLE_DAY = date(2026, 7, 1)

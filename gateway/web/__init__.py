@@ -5,6 +5,7 @@ from functools import partial
 
 from flask import Flask, Response
 
+from gateway.application import Gateway
 from gateway.model.calendar import utc_text
 from gateway.model.problem import Refusal, SetupError
 from gateway.store.clients import Credentials
@@ -25,7 +26,6 @@ from gateway.web.routes import (
 )
 from gateway.web.serving.address import with_public_address
 from gateway.web.serving.streams import StreamLimiter
-from gateway.wiring import Gateway
 
 
 def create_app(gateway: Gateway, one_click: Mapping[str, Credentials] | None = None) -> Flask:

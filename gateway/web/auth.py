@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import jwt
 from flask import request
 
+from gateway.application import Gateway
 from gateway.identity import assertions, usage
 from gateway.identity.claims import Claims, refused, unverified
 from gateway.messages.faults import either
@@ -22,7 +23,6 @@ from gateway.store import facts
 from gateway.store.clients import Client
 from gateway.store.engine.database import Database
 from gateway.web.call import call
-from gateway.wiring import Gateway
 
 _ALGORITHM = "HS256"
 AUDIENCE = "market-gateway"

@@ -10,6 +10,7 @@ from urllib.parse import quote
 from flask import Response, g, request
 
 from gateway import logs
+from gateway.application import Gateway
 from gateway.messages.queries.query import LONGEST_QUERY
 from gateway.model.privacy import WITHHELD
 from gateway.model.problem import Refusal, printable
@@ -17,7 +18,6 @@ from gateway.model.traffic import MOST_KEPT, Capture, Content, JournalEntry
 from gateway.recorder import Recorder
 from gateway.web import bodies
 from gateway.web.call import Call, call
-from gateway.wiring import Gateway
 
 # These carry no messages.
 _UNJOURNALED = (

@@ -5,6 +5,7 @@ from typing import Any
 from flask import Response, request
 from werkzeug.urls import iri_to_uri
 
+from gateway.application import Gateway
 from gateway.messages import formats
 from gateway.messages.catalogue import Catalogue, Operation
 from gateway.messages.checking.validation import check
@@ -17,7 +18,6 @@ from gateway.model.party import Caller
 from gateway.model.problem import Violation, printable
 from gateway.web import bodies, replies, writes
 from gateway.web.call import call
-from gateway.wiring import Gateway
 
 
 def headers() -> dict[str, str]:

@@ -8,6 +8,7 @@ from typing import Any
 
 from flask import Response, request
 
+from gateway.application import Gateway
 from gateway.messages.catalogue import Operation
 from gateway.messages.declaring.tables import OpaqueTable
 from gateway.messages.document import Record
@@ -17,7 +18,6 @@ from gateway.messages.message import Message
 from gateway.model.party import Caller
 from gateway.web import journaling, keep_alive, replies
 from gateway.web.call import call
-from gateway.wiring import Gateway
 
 
 def once(

@@ -5,6 +5,7 @@ from datetime import timedelta
 from functools import partial
 from urllib.parse import urlsplit
 
+from gateway.application import Gateway
 from gateway.doctor import database, hubs
 from gateway.doctor.findings import CheckResult, Verdict
 from gateway.jobs.delivery.outbox import backlog_of
@@ -15,7 +16,6 @@ from gateway.model.problem import SetupError, printable
 from gateway.store.job_runs import JobRun
 from gateway.store.metering import feed_log
 from gateway.store.tables import to_micros
-from gateway.wiring import Gateway
 
 # A run that was killed long ago looks hung until it is taken over, which this leaves time for.
 _CONFIRM_HANG = timedelta(seconds=10)

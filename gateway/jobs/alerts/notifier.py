@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
 
+from gateway.application import Gateway
 from gateway.hubs.alert_addresses import AlertAddress, alert_addresses
 from gateway.jobs.job import Heartbeat
 from gateway.jobs.supervisor import STOP_SIGNALS
 from gateway.model.alerts import Alert, AlertKind
 from gateway.model.calendar import utc_text
-from gateway.wiring import Gateway
 
 log = logging.getLogger(__name__)
 

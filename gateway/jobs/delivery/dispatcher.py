@@ -11,10 +11,10 @@ from collections.abc import Callable
 from datetime import timedelta
 
 from gateway import logs
+from gateway.application import Gateway
 from gateway.jobs.delivery import outbox, sending
 from gateway.model.problem import Cause, Refusal, SetupError
 from gateway.model.subscription import OutboxMessage, Subscription
-from gateway.wiring import Gateway
 
 log = logging.getLogger(__name__)
 

@@ -5,6 +5,7 @@ import uuid
 from datetime import timedelta
 from typing import Any
 
+from gateway.application import Gateway
 from gateway.estonia.settlement.closed import month_period
 from gateway.estonia.settlement.closing import stored_closings
 from gateway.messages.catalogue import BUILT_IN_FORMAT, Operation
@@ -20,7 +21,6 @@ from gateway.model.party import Caller
 from gateway.model.problem import Cause, Refusal, printable
 from gateway.model.revision import AreaDifference, AreaRevisions
 from gateway.model.subscription import Backlog, Cursor, OutboxMessage, Subscription, Topic
-from gateway.wiring import Gateway
 
 FORMS = (Format.JSON, Format.XML, Format.SOAP, Format.CSV, Format.TEXT)
 _POINTS_PER_PART = 10_000

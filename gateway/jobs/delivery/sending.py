@@ -6,13 +6,13 @@ import secrets
 import time
 from threading import Semaphore
 
+from gateway.application import Gateway
 from gateway.hubs.retry import Deadline, HubFailure
 from gateway.hubs.sessions import Tls
 from gateway.hubs.transport import STATUS_ONLY, CallRecorder, Transport
 from gateway.jobs.delivery.outbox import caller_of
 from gateway.model.subscription import OutboxMessage, Subscription
 from gateway.model.traffic import DELIVERY, JournalEntry, delivery_route
-from gateway.wiring import Gateway
 
 _PREFIX = "whsec_"
 

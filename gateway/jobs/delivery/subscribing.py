@@ -4,6 +4,7 @@ from datetime import date
 from secrets import token_hex
 from typing import Any, NamedTuple
 
+from gateway.application import Gateway
 from gateway.jobs.delivery import outbox
 from gateway.messages.catalogue import BUILT_IN_FORMAT
 from gateway.messages.formats import Format
@@ -12,7 +13,6 @@ from gateway.model.problem import Cause, Refusal
 from gateway.model.subscription import Cursor, Receiver, Subscription, Topic
 from gateway.model.traffic import delivery_route
 from gateway.store.metering.closings import Closings
-from gateway.wiring import Gateway
 
 
 class AfterClosing(NamedTuple):

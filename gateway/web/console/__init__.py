@@ -6,6 +6,7 @@ from functools import partial
 
 from flask import Blueprint, Flask, Response, make_response, redirect, render_template, url_for
 
+from gateway.application import Gateway
 from gateway.messages.catalogue import Catalogue
 from gateway.messages.faults import General
 from gateway.store.clients import Credentials
@@ -26,7 +27,6 @@ from gateway.web.console import (
 )
 from gateway.web.console.session import Sessions
 from gateway.web.console.sign_on import SignOnPages
-from gateway.wiring import Gateway
 
 # No scripts, and no resources from other origins.
 _CSP = (

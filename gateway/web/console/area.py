@@ -6,11 +6,11 @@ from typing import Any
 
 from flask import Blueprint, Response, render_template
 
+from gateway.application import Gateway
 from gateway.model.freshness import stale_warning
 from gateway.model.problem import Cause, Refusal
 from gateway.web.console.pages import Pages, day_in, parameter, save
 from gateway.web.console.session import caller
-from gateway.wiring import Gateway
 
 _DAYS_BACK, _DAYS_AHEAD = 23, 7
 

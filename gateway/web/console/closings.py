@@ -6,6 +6,7 @@ from typing import Any
 from flask import Blueprint, Response, redirect, render_template, request
 from werkzeug.wrappers import Response as AnyResponse
 
+from gateway.application import Gateway
 from gateway.estonia.settlement import closing, workbook
 from gateway.estonia.settlement.closed import month_period
 from gateway.messages.formats import Format
@@ -17,7 +18,6 @@ from gateway.web.console.filters import link
 from gateway.web.console.pages import Pages, attachment, parameter
 from gateway.web.console.session import caller
 from gateway.web.errors import STATUSES
-from gateway.wiring import Gateway
 
 
 class _Pages(Pages):

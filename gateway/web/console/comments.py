@@ -9,6 +9,7 @@ from typing import Any
 from flask import Blueprint, g, redirect, render_template, request
 from werkzeug.wrappers import Response
 
+from gateway.application import Gateway
 from gateway.messages.document import Record
 from gateway.model.flexibility import Visibility
 from gateway.model.problem import Cause, Refusal, SetupError
@@ -17,7 +18,6 @@ from gateway.web.console.pages import parameter
 from gateway.web.console.rows import RowPages
 from gateway.web.console.session import form
 from gateway.web.errors import STATUSES, as_refusal
-from gateway.wiring import Gateway
 
 _APPLICATION = "service_providing_group_product_application_id"
 _COMMENT = "service_providing_group_product_application_comment"

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 from flask import Blueprint, Response, render_template
 
+from gateway.application import Gateway
 from gateway.estonia.metering import days
 from gateway.model.balance import TALLINN, Commodity
 from gateway.model.metering import Energy, Reading, ReadingType, Resolution
 from gateway.web.console.charts import Column, chart
 from gateway.web.console.pages import Pages, day_in, parameter
-from gateway.wiring import Gateway
 
 
 class _Days(NamedTuple):

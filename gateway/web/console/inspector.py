@@ -8,6 +8,7 @@ import orjson
 from flask import Blueprint, render_template, request
 from lxml import etree
 
+from gateway.application import Gateway
 from gateway.messages.catalogue import Catalogue
 from gateway.messages.checking.recognition import AmbiguousMessage
 from gateway.messages.checking.translation import FORMS
@@ -16,7 +17,6 @@ from gateway.messages.formats.text import Source
 from gateway.model.problem import Refusal
 from gateway.partners.recognition import format_of, read_any, recognise_any, validated
 from gateway.web.console.session import form
-from gateway.wiring import Gateway
 
 
 def install(console: Blueprint, gateway: Gateway) -> None:

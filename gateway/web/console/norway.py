@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from flask import Blueprint, redirect, render_template, request
 from werkzeug.wrappers import Response
 
+from gateway.application import Gateway
 from gateway.messages.document import Document, Record
 from gateway.model.flexibility import ASSIGNED_IDS, LookupResult, PartyType
 from gateway.model.identifiers import gs1_check_fault, is_person
@@ -16,7 +17,6 @@ from gateway.web.console.pages import parameter
 from gateway.web.console.rows import RowPages
 from gateway.web.console.session import caller
 from gateway.web.errors import STATUSES
-from gateway.wiring import Gateway
 
 _NEWEST = 50
 _LOOKUP, _POINT = "console/lookup.html", "console/accounting_point.html"

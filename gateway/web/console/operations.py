@@ -2,13 +2,13 @@
 
 from flask import Blueprint, render_template, request
 
+from gateway.application import Gateway
 from gateway.jobs.delivery.subscribing import state_of
 from gateway.model.problem import Cause, Refusal, printable
 from gateway.model.traffic import delivery_route
 from gateway.store.journal import JournalFilter, parse_moment, parse_status
 from gateway.web.auth import only_operator
 from gateway.web.console.session import caller
-from gateway.wiring import Gateway
 
 _NEWEST = 100
 _FILTERS = ("party", "route", "status", "since", "until")

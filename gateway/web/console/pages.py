@@ -7,6 +7,7 @@ from typing import Any
 
 from flask import Response, g, render_template, request
 
+from gateway.application import Gateway
 from gateway.messages import download
 from gateway.messages.declaring.tables import Table
 from gateway.messages.declaring.value_types import Date
@@ -20,7 +21,6 @@ from gateway.web import replies
 from gateway.web.call import call
 from gateway.web.console.filters import page_name
 from gateway.web.console.session import caller
-from gateway.wiring import Gateway
 
 _PAGE_SIZE = 50
 _MEDIA_TYPES: dict[Format, str] = {

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import msgspec
 from flask import Blueprint, Response, g, render_template, request
 
+from gateway.application import Gateway
 from gateway.messages.catalogue import CONTRACTS
 from gateway.messages.download import Download
 from gateway.messages.message import Subject
@@ -16,7 +17,6 @@ from gateway.model.problem import Cause, Refusal
 from gateway.model.reconciliation import Finding, FindingKind, Findings
 from gateway.web.console.pages import Pages, parameter, save
 from gateway.web.console.stash import Stash
-from gateway.wiring import Gateway
 
 _MOST_SHOWN = 500
 # More would not fit a worker's memory. They can be asked for as a file at once.

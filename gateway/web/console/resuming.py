@@ -6,10 +6,10 @@ import orjson
 from flask import Blueprint, Response, g, make_response, redirect, request
 from werkzeug.wrappers import Response as AnyResponse
 
+from gateway.application import Gateway
 from gateway.model.problem import SetupError
 from gateway.web.console.filters import link, page_name
 from gateway.web.console.stash import Stash
-from gateway.wiring import Gateway
 
 log = logging.getLogger(__name__)
 

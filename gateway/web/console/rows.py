@@ -4,6 +4,7 @@ from collections.abc import Callable, Set
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
+from gateway.application import Gateway
 from gateway.messages.declaring.value_types import PLAIN_TYPES
 from gateway.messages.document import Document, Record
 from gateway.messages.faults import Fault
@@ -16,7 +17,6 @@ from gateway.web.console.resuming import notify
 from gateway.web.console.session import caller
 from gateway.web.errors import as_refusal
 from gateway.web.routes.resources import ResourceHandler
-from gateway.wiring import Gateway
 
 T = TypeVar("T")
 

@@ -10,6 +10,7 @@ from datetime import UTC, datetime
 from flask import Blueprint, Response, g, redirect, render_template, request, url_for
 from werkzeug.wrappers import Response as AnyResponse
 
+from gateway.application import Gateway
 from gateway.identity.claims import Claims
 from gateway.model.party import OPERATOR, Caller
 from gateway.model.problem import Cause, Refusal
@@ -21,7 +22,6 @@ from gateway.web.console import resuming
 from gateway.web.console.filters import link, page_name
 from gateway.web.console.form_tokens import FormTokens
 from gateway.web.errors import STATUSES
-from gateway.wiring import Gateway
 
 _TOKEN, _NONCE = "gateway_session", "gateway_nonce"
 _AUDIENCE = "market-gateway-console"

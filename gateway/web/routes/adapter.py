@@ -4,6 +4,7 @@ import hmac
 
 from flask import Flask, Response, request
 
+from gateway.application import Gateway
 from gateway.messages.checking.validation import check
 from gateway.messages.document import gather
 from gateway.messages.queries.filters import restore_plus
@@ -13,7 +14,6 @@ from gateway.norway.adapter import read_point
 from gateway.web import replies
 from gateway.web.auth import bearer_token
 from gateway.web.call import call
-from gateway.wiring import Gateway
 
 ADAPTER_PATH = "/adapter/accounting_point"
 

@@ -10,13 +10,13 @@ from flask import Flask, Response, render_template, send_from_directory, url_for
 from lxml import etree
 from werkzeug.exceptions import NotFound
 
+from gateway.application import Gateway
 from gateway.messages.catalogue import SOAP_PATH, Catalogue
 from gateway.messages.contracts import wsdl, xsd
 from gateway.settings import Settings
 from gateway.web.openapi import openapi_document
 from gateway.web.openapi.webhooks import soap_deliveries_in
 from gateway.web.requests import root_url
-from gateway.wiring import Gateway
 
 
 def _xml(element: etree._Element) -> Response:

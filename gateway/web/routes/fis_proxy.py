@@ -8,6 +8,7 @@ import orjson
 from flask import Flask, Response, request
 from werkzeug.routing import BaseConverter
 
+from gateway.application import Gateway
 from gateway.messages.formats import MEDIA_TYPES, Format, json
 from gateway.messages.formats.text import Source
 from gateway.model.problem import Refusal
@@ -17,7 +18,6 @@ from gateway.web import bodies
 from gateway.web.auth import Authenticator
 from gateway.web.requests import check_headers
 from gateway.web.writes import once
-from gateway.wiring import Gateway
 
 # Only these patterns are routed, so a path cannot lead out of the data API.
 _RESOURCE = "[a-z]{1,30}(?:_[a-z]{1,30}){1,9}|entity|identity|party"

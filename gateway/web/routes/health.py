@@ -2,7 +2,7 @@
 
 from flask import Flask
 
-from gateway.wiring import Gateway
+from gateway.application import Gateway
 
 
 def install(app: Flask, gateway: Gateway) -> None:

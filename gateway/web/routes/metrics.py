@@ -6,10 +6,10 @@ from flask import Flask, Response
 from prometheus_client import CONTENT_TYPE_LATEST, Metric
 from prometheus_client.core import GaugeMetricFamily
 
+from gateway.application import Gateway
 from gateway.jobs.delivery.outbox import backlog_of
 from gateway.model.alerts import AlertKind
 from gateway.web.auth import Authenticator, only_operator
-from gateway.wiring import Gateway
 
 
 def install(app: Flask, gateway: Gateway, authenticator: Authenticator) -> None:

@@ -6,6 +6,7 @@ from functools import partial
 
 from flask import Flask, Response, request
 
+from gateway.application import Gateway
 from gateway.messages.declaring.value_types import Integer
 from gateway.messages.document import Document, Record
 from gateway.messages.faults import Fault
@@ -19,7 +20,6 @@ from gateway.web import bodies, replies
 from gateway.web.auth import Authenticator
 from gateway.web.requests import check_headers, decode, stray_parameters
 from gateway.web.writes import write
-from gateway.wiring import Gateway
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from functools import partial
 
 from flask import Flask, Response, request
 
+from gateway.application import Gateway
 from gateway.messages import formats
 from gateway.messages.catalogue import REGISTER_PATH, Catalogue, Operation
 from gateway.messages.checking.validation import check
@@ -18,7 +19,6 @@ from gateway.web.auth import Authenticator, only_operator
 from gateway.web.call import call
 from gateway.web.requests import answer_to, check_headers, decode, headers, stray_parameters
 from gateway.web.writes import write
-from gateway.wiring import Gateway
 
 
 def _file() -> AbstractContextManager[Source]:

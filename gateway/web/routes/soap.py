@@ -4,6 +4,7 @@ from functools import partial
 
 from flask import Flask, Response, request
 
+from gateway.application import Gateway
 from gateway.messages.catalogue import Catalogue
 from gateway.messages.declaring.tables import OpaqueTable
 from gateway.messages.formats import Format, mtom, xml
@@ -16,7 +17,6 @@ from gateway.web.auth import Authenticator
 from gateway.web.call import call
 from gateway.web.requests import answer_to, check_headers
 from gateway.web.routes import resources
-from gateway.wiring import Gateway
 
 
 def status_on_the_wire(catalogue: Catalogue, route: str, status: int, body: bytes) -> int:
@@ -36,7 +36,7 @@ def _envelope() -> tuple[Envelope, Source]:
     if Version.SOAP_12.namespace.encode() in body:
         call().soap_version = Version.SOAP_12
     if request.mimetype == mtom.MEDIA_TYPE:
-        source = mtom.envelope_in(body, content_type)
+        source = mtom.message_in(body, content_type)
     else:
         source = Source(body, request.mimetype_params.get("charset"))
     envelope = Envelope.of(xml.parse(source))
