@@ -10,8 +10,9 @@ from typing import NamedTuple
 import pytest
 
 from tests.support.commands import need, serving
-from tests.support.estonia import SUN
+from tests.support.estonia import RECONCILE, SUN, point
 from tests.support.manual import blocks
+from tests.support.metering import workbook
 from tests.support.norway import SP
 
 NODE_MODULES = Path(sys.prefix) / "node_modules"
@@ -47,6 +48,13 @@ STACKS = {
     "Node": NODE,
     "Mono": Stack("csharp", "Changes.cs", "command -v wsdl mcs", MONO_COMMANDS),
 }
+RECONCILES = """var request = new ReconcileBalanceArea();
+request.setPeriodStart("2026-06-01");
+request.setPeriodEnd("2026-06-30");
+request.setFile(java.nio.file.Files.readAllBytes(java.nio.file.Path.of("contracts.xlsx")));
+for (var each : port.reconcileBalanceArea(request).getFindings())
+    System.out.println(each.getMeterEic());
+}}"""
 
 pytestmark = [pytest.mark.any_database, pytest.mark.thorough]
 
@@ -116,3 +124,17 @@ def test_a_typescript_client_may_leave_out_what_has_a_default(url, shell, tmp_pa
         'const endless: Schemas["SearchBalanceSettlementPoints"] = { periodStart: "2026-01-01" };\n'
     )
     assert shell(f"{tools}/tsc --strict --noEmit use.ts", check=False).stdout == ""
+
+
+def test_java_sends_a_workbook_as_an_attachment(url, example, shell, tmp_path):
+    need(shell(JAVA.probe, check=False).returncode == 0, "Java")
+    file = workbook(Contracts=[["meterEic", "validFrom"], [point(999), "2026-01-01"]])
+    (tmp_path / "contracts.xlsx").write_bytes(file)
+    [source] = blocks("docs/soap.md", "java")
+    source = source[: source.index("var request")] + RECONCILES
+    source = source.replace("Soap11()", "Soap11(new javax.xml.ws.soap.MTOMFeature())")
+    (tmp_path / JAVA.file).write_text(source.replace("arguments)", "arguments) throws Exception"))
+    commands = " && ".join(JAVA.commands).replace("http://127.0.0.1:8000", url)
+    found = shell(commands, TOKEN=token(example)).stdout.split()
+    over_rest = example.post(f"{RECONCILE}?periodStart=2026-06-01&periodEnd=2026-06-30", file).json
+    assert (found, point(999) in found) == ([each["meterEic"] for each in over_rest], True)

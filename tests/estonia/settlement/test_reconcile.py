@@ -172,6 +172,23 @@ def test_over_soap_and_out_of_the_journal(market):
     assert market.post(RECONCILE + JUNE, file, SUN).status_code == 403
 
 
+def test_the_file_may_be_an_attachment(market):
+    def post(file):
+        body = {"periodStart": "2026-06-01", "periodEnd": "2026-06-30", "file": file}
+        parts = (
+            f"--b\r\n\r\n{envelope(elements('ReconcileBalanceArea', body))}\r\n"
+            f"--b\r\nContent-ID: <a@b>\r\n\r\n{contracts((7, '2026-06-30'))}\r\n--b--\r\n"
+        )
+        return market.post("/soap", parts, content_type="multipart/related; boundary=b")
+
+    include = '<Include xmlns="http://www.w3.org/2004/08/xop/include" href="cid:a%40b"/>'
+    found = etree.fromstring(post(include).data).iter("{*}finding")
+    assert [each.text for each in found] == ["NO_CONTRACT", "NOT_SUPPLIED"]
+    assert "lacks the part 'cid:other'" in post(include.replace("a%40b", "other")).text
+    assert "includes it twice" in post({"a": include, "b": include}).text
+    assert "is not alone" in post(f"QQ=={include}").text
+
+
 def test_the_sample_file_by_command(run):
     run("import", "agreement", ROOT / "samples/estonia/agreement.csv")
     options = "--party", BIRCH, "--from", "2026-06-01", "--to", "2026-07-31", "--format", "csv"
