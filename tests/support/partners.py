@@ -112,7 +112,7 @@ def cim_request(kind, start, end, party, more=""):
 
 def changed_sample(folder, *changes):
     """Copy the sample format. Each change is (file, old, new), and replaces the first `old`."""
-    shutil.copytree(SAMPLES, folder / "formats")
+    shutil.copytree(SAMPLES / "legacy", folder / "formats/legacy")
     for name, old, new in changes:
         file = folder / "formats/legacy" / name
         assert old in file.read_text()
