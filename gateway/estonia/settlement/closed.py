@@ -50,9 +50,14 @@ class Closed:
     def sums(self, day: Day) -> DaySums:
         return DaySums.unpacked(self._store.day_part(self._id, day.ordinal, "sums"), day)
 
+    @cached_property
+    def _report_days(self) -> set[int]:
+        return self._store.report_days(self._id)
+
     def report(self, day: Day) -> bytes | None:
-        report: bytes | None = self._store.day_part(self._id, day.ordinal, "report")
-        return report
+        if day.ordinal not in self._report_days:
+            return None
+        return bytes(self._store.day_part(self._id, day.ordinal, "report"))
 
     def sums_and_shares(self, day: Day) -> tuple[DaySums, Array]:
         data, size = (

@@ -66,6 +66,10 @@ class Closings:
         """One field of a ClosedDay."""
         return self._of(closing_day.c[name], id=closing_id, day=day).scalar_one()
 
+    def report_days(self, closing_id: int) -> set[int]:
+        query = select(closing_day.c.day).filter_by(**key_of(self.area), id=closing_id)
+        return set(self.connection.scalars(query.where(closing_day.c.report.is_not(None))))
+
     def add(
         self, new: Closing, occasion: str | None, members: bytes, days: Iterable[ClosedDay]
     ) -> None:
