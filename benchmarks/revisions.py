@@ -24,34 +24,41 @@ from tests.support.estonia import CHANGE, DIFFERENCE, SEARCH, YEAR
 _DAYS, _POINTS_A_DAY = 365, 100
 
 
+def _freshly_served(opened, file, variables):
+    """A new database with the file imported: its server, and the headers of a BRP."""
+    variables = variables | empty_database(opened, opened.enter_context(TemporaryDirectory()))
+    command("gateway", "import", "agreement", str(file), **variables)
+    add = ["gateway", "client", "add", "--role", "OPEN_SUPPLIER", "--party", market.LARGEST]
+    client = subprocess.check_output([sys.executable, "-m", *add], env=os.environ | variables)
+    server = opened.enter_context(
+        serving("gateway", "serve", "--workers", "1", "--port", "{port}", **variables)
+    )
+    form = orjson.loads(client) | {"grant_type": "client_credentials"}
+    token = requests.post(f"http://127.0.0.1:{server.port}/oauth/token", form, timeout=60).json()
+    bearer = f"Bearer {token['access_token']}"
+    return server, {"Authorization": bearer, "Content-Type": "application/json"}
+
+
 def against_the_release(served):
+    """Both have the same settings, the same data and an empty journal."""
     with ExitStack() as opened:
         folder = Path(opened.enter_context(TemporaryDirectory()))
-        variables = releases.install(releases.RELEASES[-1], folder)[1]
-        variables |= empty_database(opened, folder)
-        command("gateway", "import", "agreement", str(served.file), **variables)
-        add = ["gateway", "client", "add", "--role", "OPEN_SUPPLIER", "--party", market.LARGEST]
-        client = subprocess.check_output([sys.executable, "-m", *add], env=os.environ | variables)
-        old = opened.enter_context(
-            serving("gateway", "serve", "--workers", "1", "--port", "{port}", **variables)
-        )
-        form = orjson.loads(client) | {"grant_type": "client_credentials"}
-        token = requests.post(f"http://127.0.0.1:{old.port}/oauth/token", form, timeout=60).json()
-        headers, theirs = served.brp | {"Authorization": f"Bearer {token['access_token']}"}, []
+        released = releases.install(releases.RELEASES[-1], folder)[1]
+        both = [_freshly_served(opened, served.file, each) for each in ({}, released)]
+        areas, quiet = ([], []), b'{"updatePeriodStart": "2024-01-01"}'
         we, they = medians(
-            partial(served.ask, SEARCH, YEAR),
-            partial(old.send, SEARCH, orjson.dumps(YEAR), headers, theirs),
-            runs=21,
+            *(
+                partial(server.send, SEARCH, orjson.dumps(YEAR), headers, chunks)
+                for (server, headers), chunks in zip(both, areas, strict=True)
+            ),
+            runs=41,
         )
-        quiet = CHANGE, b'{"updatePeriodStart": "2024-01-01"}'
         ours, the_releases = medians(
-            partial(served.server.rate, *quiet, served.brp),
-            partial(old.rate, *quiet, headers),
-            runs=5,
+            *(partial(server.rate, CHANGE, quiet, headers) for server, headers in both), runs=11
         )
     figures = f"{ours:.0f}, {the_releases:.0f}"
     report("Small requests a second, to the last release", figures, ours / the_releases, 1)
-    assert b"".join(theirs) == served.area()
+    assert b"".join(areas[0]) == b"".join(areas[1]) == served.area()
     report(
         "The small market's area, to the last release",
         f"{we:.3f} s, {they:.3f} s",
