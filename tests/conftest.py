@@ -104,8 +104,9 @@ def pytest_collection_modifyitems(items):
         ]
 
 
-def pytest_xdist_auto_num_workers():
-    return (os.cpu_count() or 1) + 1  # One more, since tests also wait for servers and the disk.
+def pytest_xdist_auto_num_workers(config):
+    """One more than the cores, since tests also wait. The thorough ones keep the cores busy."""
+    return (os.cpu_count() or 1) + (config.option.markexpr != "thorough")
 
 
 def pytest_configure():

@@ -90,9 +90,12 @@ class World:
         return datetime.now(UTC) + timedelta(seconds=self.ahead)
 
     def advance(self, seconds):
+        """Return a time that is before anything that a job does by the new clock."""
         self.ahead += seconds
+        since = self.now
         (new := self.file.with_suffix(".new")).write_text(str(self.ahead))
         new.replace(self.file)
+        return since
 
     def publish(self, until):
         """The values up to a day ahead, so that none is ever missing for long."""
@@ -183,14 +186,12 @@ def test_two_share_a_week_of_outages_and_kills(database_url, tmp_path, run):
             receivers["difference"].script = [503] * 99 * (step in range(24, 32))
             world.points += step % 4 == 0
             world.publish(world.now + timedelta(hours=3))
-            world.advance(3 * 3600)
-            since = world.now
+            since = world.advance(3 * 3600)
             if step % 3 == 0:
                 time.sleep(random.random() / 2)
                 services.kill_one(random)
             services.settle(since)
-        world.advance(3600)
-        services.settle(world.now)
+        services.settle(world.advance(3600))
         api.now, subscriptions = world.now, api.gateway.subscriptions
         wait_for(lambda: not any(backlog_of(api.gateway, e).size for e in subscriptions.all()))
         wait_for(lambda: not api.gateway.alerts.opened())

@@ -13,7 +13,7 @@ import sqlalchemy
 from gateway.model.problem import SetupError
 from gateway.store.journal import JournalFilter
 from tests.support.api import Api
-from tests.support.commands import serving, start
+from tests.support.commands import address_of, serving, start
 from tests.support.estonia import (
     ALPHA,
     BETA,
@@ -98,8 +98,7 @@ def test_servers_that_start_together_on_an_empty_database_migrate_it_once(databa
         ]
         for server in servers:
             started.callback(server.terminate)
-        wait_for(lambda: all(each.output() for each in servers))
-        one, other = (each.output().split()[-1] for each in servers)
+        one, other = map(address_of, servers)
         with Api(database_url) as api:
             api.load(many_points(1))
             form = {"grant_type": "client_credentials", **api.credentials()._asdict()}

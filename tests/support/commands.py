@@ -39,15 +39,20 @@ def start(*arguments, module="gateway", **environment):
     return process
 
 
+def address_of(process):
+    """Wait for the first address that it prints."""
+    wait_for(lambda: "http://" in process.output() or process.poll() is not None)
+    found = re.search(r"http://127\.0\.0\.1:\d+", process.output())
+    assert found, process.output()
+    return found[0]
+
+
 @contextmanager
 def running(*arguments, **environment):
     """The process, with the first address that it prints as `url`."""
     with start(*arguments, "--port", 0, **environment) as process:
         try:
-            wait_for(lambda: "http://" in process.output() or process.poll() is not None)
-            found = re.search(r"http://127\.0\.0\.1:\d+", process.output())
-            assert found, process.output()
-            process.url = found[0]
+            process.url = address_of(process)
             yield process
         finally:
             if process.poll() is None:
