@@ -23,7 +23,7 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _no_needless_work():
+def _short_retries_and_cached_url_builders():
     """Retry a hub without waiting long, and compile each route's URL builder only once."""
     compile_builder, builders = Rule._compile_builder, {}
 
@@ -105,7 +105,7 @@ def pytest_collection_modifyitems(items):
 
 
 def pytest_xdist_auto_num_workers(config):
-    """One more than the cores, since tests also wait. The thorough ones keep the cores busy."""
+    """A worker for each core, and a spare one for waits. The thorough run gains nothing by it."""
     return (os.cpu_count() or 1) + (config.option.markexpr != "thorough")
 
 

@@ -90,7 +90,7 @@ class World:
         return datetime.now(UTC) + timedelta(seconds=self.ahead)
 
     def advance(self, seconds):
-        """Return a time that is before anything that a job does by the new clock."""
+        """Move the clock on. Return the new time, read before any job can see it."""
         self.ahead += seconds
         since = self.now
         (new := self.file.with_suffix(".new")).write_text(str(self.ahead))

@@ -177,10 +177,10 @@ def _all_columns(layout: Table, table: Table, whole: Record) -> list[str]:
 
 
 def _used_columns(table: Table, layout: Table, first: Record, whole: Record) -> _Columns:
-    """The first entry decides which columns are written."""
+    """The columns to write. A streamed list is judged by its first entry."""
     columns = _columns(layout)
     if not any(row.required for row in table.entry.attributes):
-        # As `select` picked them. A hub's list is in memory, and its first entry may lack one.
+        # Those that `select` picked. A hub may leave one out of some entries, so look at all.
         others = listed if isinstance(listed := whole.get(table.bare_list or ""), list) else ()
         names = dict.fromkeys(chain(first, chain.from_iterable(others)))
         columns = {name: columns[name] for name in names if name in columns}
