@@ -197,7 +197,7 @@ def _connect_issuer(
     if not shared.settings.oidc_issuer:
         return None
     from gateway.identity.issuer import Issuer
-    from gateway.identity.provider import JwksCache, Provider
+    from gateway.identity.provider import IdentityProvider, JwksCache
 
-    provider = Provider(shared.settings.oidc_issuer, shared.call_recorder("issuer"))
+    provider = IdentityProvider(shared.settings.oidc_issuer, shared.call_recorder("issuer"))
     return Issuer(shared.settings, provider, JwksCache(provider, expiring), clients, shared.clock)

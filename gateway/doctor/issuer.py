@@ -3,13 +3,13 @@
 from gateway.doctor.findings import CheckResult, fail, ok
 from gateway.hubs.retry import HubFailure
 from gateway.hubs.transport import CallRecorder
-from gateway.identity.provider import Provider
+from gateway.identity.provider import IdentityProvider
 from gateway.model.calendar import Clock
 
 
 def examine(issuer: str, clock: Clock) -> CheckResult:
     try:
-        keys = Provider(issuer, CallRecorder("issuer", clock)).discover()["keys"]
+        keys = IdentityProvider(issuer, CallRecorder("issuer", clock)).discover()["keys"]
     except HubFailure as failure:
         return fail("issuer", str(failure), "Check GATEWAY_OIDC_ISSUER.")
     return ok("issuer", f"its discovery document leads to keys: {len(keys)}")

@@ -18,7 +18,7 @@ ENVELOPE_KEYS = (*LIST_KEYS, *_ERRORS, _CREATED, _WHY_EMPTY)
 
 
 @dataclass(frozen=True)
-class Envelope:
+class FeedEnvelope:
     attributes: Mapping[str, Any]
 
     def raise_if_error(self) -> None:
@@ -71,7 +71,7 @@ class SavedPages:
     present: int = 0
     total: int = 0
 
-    def add(self, page: Envelope) -> None:
+    def add(self, page: FeedEnvelope) -> None:
         if (total := page.count("totalPages")) is not None:
             self.present, self.total = self.present + 1, max(self.total, total)
 

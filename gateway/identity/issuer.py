@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import jwt
 
 from gateway.identity.claims import Claims, refused, unverified, verified
-from gateway.identity.provider import Discovery, JwksCache, Provider
+from gateway.identity.provider import Discovery, IdentityProvider, JwksCache
 from gateway.identity.token_kinds import require_access_token
 from gateway.messages.declaring.tables import value_at
 from gateway.model.calendar import Clock
@@ -55,7 +55,7 @@ def _why_no_groups(claims: Claims, name: str) -> str:
 @dataclass(frozen=True)
 class Issuer:
     settings: Settings
-    provider: Provider
+    provider: IdentityProvider
     jwks: JwksCache
     clients: Clients
     clock: Clock

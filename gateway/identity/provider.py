@@ -27,7 +27,7 @@ _COOLDOWN = timedelta(seconds=10)
 Discovery = dict[str, Any]
 
 
-class Provider:
+class IdentityProvider:
     def __init__(self, issuer: str, call_recorder: CallRecorder) -> None:
         def without_bodies(entry: JournalEntry) -> None:
             entry.request = entry.request._replace(body=None)
@@ -87,7 +87,7 @@ def secure_endpoint(url: object) -> str:
 class JwksCache:
     """Caches the discovery document and keys. While the provider fails, the last copy is used."""
 
-    def __init__(self, provider: Provider, expiring: ExpiringKeyStore) -> None:
+    def __init__(self, provider: IdentityProvider, expiring: ExpiringKeyStore) -> None:
         self._provider, self._expiring = provider, expiring
 
     def get(self) -> Discovery:

@@ -10,7 +10,7 @@ from gateway.estonia.settlement import closing, corrections, present
 from gateway.estonia.settlement.closed import first_day_of, month_period
 from gateway.jobs.alerts.advice import area_options
 from gateway.jobs.job import Heartbeat
-from gateway.model.alerts import AlertKind, Trouble
+from gateway.model.alerts import AlertCondition, AlertKind
 from gateway.model.balance import TALLINN, Area
 from gateway.model.closing import Closing
 from gateway.model.problem import Refusal
@@ -35,7 +35,7 @@ class ClosingsJob:
     def __init__(self, gateway: Gateway) -> None:
         self._gateway, self._estonia = gateway, gateway.estonia
         self._without_values: dict[tuple[Area, str], list[str]] = {}
-        self._changes: dict[tuple[Area, int], tuple[list[str], Trouble | None]] = {}
+        self._changes: dict[tuple[Area, int], tuple[list[str], AlertCondition | None]] = {}
 
     def run(self, heartbeat: Heartbeat) -> str:
         estonia, refusals, troubles, count = self._estonia, [], [], 0
@@ -72,7 +72,7 @@ class ClosingsJob:
             else:
                 self._without_values[area, month] = versions
 
-    def _change(self, area: Area, last: Closing, heartbeat: Heartbeat) -> Trouble | None:
+    def _change(self, area: Area, last: Closing, heartbeat: Heartbeat) -> AlertCondition | None:
         with corrections.comparing(self._estonia, area, last.closing_id) as comparison:
             versions, known = (
                 list(comparison.changed_days.values()),
@@ -84,11 +84,13 @@ class ClosingsJob:
         return known[1]
 
 
-def _trouble(area: Area, last: Closing, rows: list[tuple[datetime, list[int]]]) -> Trouble | None:
+def _trouble(
+    area: Area, last: Closing, rows: list[tuple[datetime, list[int]]]
+) -> AlertCondition | None:
     if not rows:
         return None
     saldo = sum(production - consumption for _, (production, consumption, *_) in rows) / 1000
-    return Trouble(
+    return AlertCondition(
         AlertKind.CLOSED_MONTH_CHANGED,
         f"{area.brp} {area.commodity} {last.month}",
         f"{area.brp}'s {area.commodity} for {last.month} differs from closing {last.closing_id} in"

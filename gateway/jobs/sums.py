@@ -10,12 +10,12 @@ import holidays
 from gateway.application import Gateway
 from gateway.estonia.metering import days, gaps
 from gateway.estonia.metering.access import AreaScope
-from gateway.estonia.metering.days import Day
+from gateway.estonia.metering.days import MeteringDay
 from gateway.estonia.metering.point_periods import stored_days
 from gateway.estonia.settlement import present
 from gateway.jobs.alerts.advice import area_options
 from gateway.jobs.job import Heartbeat
-from gateway.model.alerts import AlertKind, Trouble
+from gateway.model.alerts import AlertCondition, AlertKind
 from gateway.model.balance import TALLINN, Area, Commodity
 from gateway.model.metering import YEARS
 from gateway.store.metering.blocks import Blocks
@@ -35,8 +35,8 @@ class SumsJob:
 
     def __init__(self, gateway: Gateway) -> None:
         self._gateway, self._estonia = gateway, gateway.estonia
-        self._prepared: dict[tuple[Area, Day], _Versions] = {}
-        self._coverage: dict[tuple[Area, Day], tuple[_Versions, gaps.Coverage]] = {}
+        self._prepared: dict[tuple[Area, MeteringDay], _Versions] = {}
+        self._coverage: dict[tuple[Area, MeteringDay], tuple[_Versions, gaps.Coverage]] = {}
 
     def run(self, heartbeat: Heartbeat) -> str:
         revisions = {area: head.latest for area, head in self._gateway.history.heads().items()}
@@ -59,7 +59,9 @@ class SumsJob:
         self._prepare({k: v for k, v in wanted.items() if k not in self._prepared}, heartbeat)
         return f"{len(self._prepared)} of {len(wanted)} days' sums are prepared"
 
-    def _prepare(self, due: dict[tuple[Area, Day], _Versions], heartbeat: Heartbeat) -> None:
+    def _prepare(
+        self, due: dict[tuple[Area, MeteringDay], _Versions], heartbeat: Heartbeat
+    ) -> None:
         deadline = monotonic() + _SECONDS_A_RUN
         for (area, _), group in groupby(due, lambda key: (key[0], key[1].ordinal // _DAYS_AT_ONCE)):
             keys = list(group)
@@ -76,8 +78,8 @@ class SumsJob:
                 return
 
     def _missing(
-        self, area: Area, revision: int, stored: dict[Day, str], heartbeat: Heartbeat
-    ) -> Iterator[Trouble]:
+        self, area: Area, revision: int, stored: dict[MeteringDay, str], heartbeat: Heartbeat
+    ) -> Iterator[AlertCondition]:
         """Check an area that has a feed, or a point that has ever had a value."""
         now, feed, lacking = self._gateway.clock(), self._estonia.feed, {}
         today, has_feed = TALLINN.date_of(now), bool(feed and feed.area == area)
@@ -94,7 +96,7 @@ class SumsJob:
             if (has_feed or is_metered) and missing > expected * _MOST_MISSING:
                 lacking[market_day] = f"{missing:,} of {expected:,} on {market_day}"
         if lacking:
-            yield Trouble(
+            yield AlertCondition(
                 AlertKind.VALUES_MISSING,
                 f"{area.brp} {area.commodity}",
                 f"{area.brp} lacks {area.commodity} values: {', '.join(lacking.values())}."

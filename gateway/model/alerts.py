@@ -1,4 +1,4 @@
-"""Alerts, which tell an operator of a trouble once when it begins and once when it ends."""
+"""Alerts, which tell an operator of a condition once when it begins and once when it ends."""
 
 from datetime import datetime, timedelta
 from enum import StrEnum
@@ -16,7 +16,7 @@ class AlertKind(StrEnum):
     CERTIFICATE_EXPIRING = "CERTIFICATE_EXPIRING"
 
 
-class Trouble(NamedTuple):
+class AlertCondition(NamedTuple):
     """Something that is wrong now. `message` says what, and what to do, with no personal data."""
 
     kind: AlertKind
@@ -29,6 +29,9 @@ class Trouble(NamedTuple):
     wait: timedelta = timedelta(0)
     # Given if it can be acknowledged. It changes when there is something new to acknowledge.
     version: str = ""
+
+
+Trouble = AlertCondition  # Its released name.
 
 
 class Alert(NamedTuple):

@@ -42,7 +42,7 @@ def _bump(hours: Array, peak: float, width: float) -> Array:
     return np.exp(-(((hours - peak) / width) ** 2))
 
 
-def _watt_hours(point: str, is_border: bool, day: days.Day) -> tuple[Array, Array]:
+def _watt_hours(point: str, is_border: bool, day: days.MeteringDay) -> tuple[Array, Array]:
     """Production and consumption in each slot."""
     seed = crc32(point.encode())
     random, weather = np.random.default_rng([seed, day.ordinal]), np.random.default_rng(day.ordinal)

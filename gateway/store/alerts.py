@@ -8,7 +8,7 @@ from typing import Any
 import orjson
 from sqlalchemy import Executable, select
 
-from gateway.model.alerts import Alert, AlertKind, Trouble
+from gateway.model.alerts import Alert, AlertCondition, AlertKind
 from gateway.model.calendar import Clock
 from gateway.model.problem import Cause, Refusal, printable
 from gateway.store.engine.database import Connection, Database
@@ -36,7 +36,7 @@ class Alerts:
         with self.database.reading() as connection:
             return _read(connection, alert.c.opened_at.is_not(None))
 
-    def update(self, kinds: Collection[AlertKind], troubles: Iterable[Trouble]) -> None:
+    def update(self, kinds: Collection[AlertKind], troubles: Iterable[AlertCondition]) -> None:
         """Open and close the alerts of these kinds, given all their present troubles."""
         troubles = list(troubles)
         with self.database.reading() as connection:
@@ -47,7 +47,7 @@ class Alerts:
                 connection.execute(statement)
 
     def _changes(
-        self, connection: Connection, kinds: Collection[AlertKind], troubles: list[Trouble]
+        self, connection: Connection, kinds: Collection[AlertKind], troubles: list[AlertCondition]
     ) -> Iterator[Executable]:
         now, acknowledged = (
             self.clock(),

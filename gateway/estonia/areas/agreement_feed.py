@@ -8,7 +8,7 @@ from contextlib import suppress
 from itertools import islice
 from typing import Any
 
-from gateway.estonia.feed_envelope import LIST_KEYS, Envelope, SavedPages
+from gateway.estonia.feed_envelope import LIST_KEYS, FeedEnvelope, SavedPages
 from gateway.messages.declaring.tables import Table
 from gateway.messages.declaring.value_types import PLAIN_TYPES
 from gateway.messages.document import Row
@@ -37,15 +37,17 @@ def rows(source: Source, context: ImportContext) -> Iterator[Row]:
     for name, value in json.members(source, of_each=True):
         if name in LIST_KEYS and isinstance(value, Iterator):
             for message in value:
-                yield from _rows_of(Envelope(message if isinstance(message, dict) else {}), context)
+                yield from _rows_of(
+                    FeedEnvelope(message if isinstance(message, dict) else {}), context
+                )
         else:
-            (page := Envelope({name: value})).raise_if_error()
+            (page := FeedEnvelope({name: value})).raise_if_error()
             pages.add(page)
     for warning in pages.warnings():
         context.warn(warning)
 
 
-def _rows_of(message: Envelope, context: ImportContext) -> Iterator[Row]:
+def _rows_of(message: FeedEnvelope, context: ImportContext) -> Iterator[Row]:
     try:
         number = PLAIN_TYPES["integer"].read(message.id)
     except Fault as no_id:
@@ -63,7 +65,7 @@ def _rows_of(message: Envelope, context: ImportContext) -> Iterator[Row]:
         yield Row(number, tuple(row), list(row.values()))
 
 
-def _agreements(message: Envelope, number: int) -> list[dict[str, Any]]:
+def _agreements(message: FeedEnvelope, number: int) -> list[dict[str, Any]]:
     content, why = message.attributes.get("content"), message.why_empty
     if isinstance(content, str) and content.strip():
         try:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from gateway.estonia.estfeed.mapping import NAME, HubItem, PageCounts, ReplyMapping, UnusableReply
-from gateway.estonia.feed_envelope import LIST_KEYS, Envelope
+from gateway.estonia.feed_envelope import LIST_KEYS, FeedEnvelope
 from gateway.hubs.retry import HubFailure
 from gateway.hubs.transport import Reply
 from gateway.messages.document import LONGEST_ROW
@@ -157,8 +157,8 @@ def read_feed_page(reply: Reply, consume: Callable[[RawMessage], None]) -> PageC
     return PageCounts(page.count("number"), None, pages, items, received=len(messages))
 
 
-def _split(data: bytes | msgspec.Raw) -> tuple[Envelope, list[msgspec.Raw]]:
+def _split(data: bytes | msgspec.Raw) -> tuple[FeedEnvelope, list[msgspec.Raw]]:
     """Decode an object's attributes, but leave its lists as text."""
     members = msgspec.json.decode(data, type=dict[str, msgspec.Raw])
     lists = [members.pop(name) for name in LIST_KEYS if name in members]
-    return Envelope({name: msgspec.json.decode(raw) for name, raw in members.items()}), lists
+    return FeedEnvelope({name: msgspec.json.decode(raw) for name, raw in members.items()}), lists

@@ -27,7 +27,7 @@ def round_up(instant: Micros, step: int) -> Micros:
     return -(-instant // step) * step
 
 
-class Day(NamedTuple):
+class MeteringDay(NamedTuple):
     commodity: Commodity
     ordinal: int
     start: int
@@ -52,13 +52,13 @@ class Day(NamedTuple):
 
 
 @lru_cache(maxsize=4096)
-def from_ordinal(commodity: Commodity, ordinal: int) -> Day:
+def from_ordinal(commodity: Commodity, ordinal: int) -> MeteringDay:
     calendar, day, step = commodity.calendar, date.fromordinal(ordinal), STEP[commodity]
     start, end = to_micros(calendar.start_of(day)), to_micros(calendar.end_of(day))
-    return Day(commodity, ordinal, start, step, (end - start) // step)
+    return MeteringDay(commodity, ordinal, start, step, (end - start) // step)
 
 
-def day_at(commodity: Commodity, instant: datetime) -> Day:
+def day_at(commodity: Commodity, instant: datetime) -> MeteringDay:
     return from_ordinal(commodity, commodity.calendar.day_of(instant).toordinal())
 
 
@@ -77,7 +77,7 @@ def ordinals(commodity: Commodity, period: Period) -> tuple[int, int]:
     return first.toordinal(), last.toordinal()
 
 
-def days_in(commodity: Commodity, period: Period) -> Iterator[Day]:
+def days_in(commodity: Commodity, period: Period) -> Iterator[MeteringDay]:
     """The days with a slot that starts in the period."""
     first, last = ordinals(commodity, period)
     days = (from_ordinal(commodity, ordinal) for ordinal in range(first, last + 1))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gateway.estonia.metering.days import Day
+from gateway.estonia.metering.days import MeteringDay
 from gateway.estonia.metering.packing import POINT_GROUP_SIZE, Channel, Flag
 from gateway.estonia.metering.precedence import BlockValues
 from gateway.model.calendar import utc_text
@@ -29,7 +29,7 @@ _TEXTS = {
 
 
 class BlockKey(NamedTuple):
-    day: Day
+    day: MeteringDay
     point_group: int
     channel: Channel
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from gateway.estonia.feed_envelope import ENVELOPE_KEYS, LIST_KEYS, Envelope, SavedPages
+from gateway.estonia.feed_envelope import ENVELOPE_KEYS, LIST_KEYS, FeedEnvelope, SavedPages
 from gateway.messages.declaring.value_types import unreadable
 from gateway.messages.faults import General
 from gateway.messages.files.file_validator import FileValidator
@@ -79,7 +79,7 @@ class _EntryReader:
             if name in LIST_KEYS and isinstance(value, str) and value.strip():
                 has_content = True  # As version 1 of the feed has it.
                 yield from self.document(Source(value.encode(errors="replace"), "utf-8"), depth + 1)
-        (envelope := Envelope(rest)).raise_if_error()
+        (envelope := FeedEnvelope(rest)).raise_if_error()
         if not has_content:
             raise envelope.fault(f"holds no metering data{envelope.why_empty}")
         if envelope.has_reason("DELETE"):

@@ -7,7 +7,7 @@ from collections import Counter
 
 import numpy as np
 
-from gateway.estonia.metering.days import Day
+from gateway.estonia.metering.days import MeteringDay
 from gateway.estonia.metering.import_warnings import BlockKey, ImportWarnings
 from gateway.estonia.metering.packing import POINT_GROUP_SIZE, Channel, Flag, is_zero, pack, unpack
 from gateway.estonia.metering.precedence import BlockValues, is_future, replaces, winners
@@ -22,7 +22,7 @@ class Merger:
         self.blocks, self.now = blocks, now
         self.counts, self.warnings = Counter[Outcome](), ImportWarnings()
 
-    def merge(self, day: Day, point_group: int, incoming: Incoming) -> bool:
+    def merge(self, day: MeteringDay, point_group: int, incoming: Incoming) -> bool:
         """Store each channel's winning values, and return whether any sum may have changed."""
         is_gas, before = day.commodity is Commodity.GAS, self._changes()
         channels = (Channel.PRODUCTION, Channel.CONSUMPTION) if is_gas else incoming
@@ -42,7 +42,7 @@ class Merger:
     def _changes(self) -> int:
         return self.counts["added"] + self.counts["changed"] + self.counts["removed"]
 
-    def _load(self, day: Day, point_group: int, channel: Channel) -> BlockValues:
+    def _load(self, day: MeteringDay, point_group: int, channel: Channel) -> BlockValues:
         """Unpack a stored block, with a value for every cell. An empty cell has no flags."""
         size = POINT_GROUP_SIZE * day.slots
         zeros = (np.zeros(size, np.int64) for _ in range(4))
@@ -84,7 +84,11 @@ class Merger:
         return written.size > 0
 
     def _flag_whole_days(
-        self, day: Day, point_group: int, incoming: Incoming, stored: dict[Channel, BlockValues]
+        self,
+        day: MeteringDay,
+        point_group: int,
+        incoming: Incoming,
+        stored: dict[Channel, BlockValues],
     ) -> None:
         """Set WHOLE_DAY on each value in the gas day's first slot that states no resolution.
 

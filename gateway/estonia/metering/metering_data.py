@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gateway.estonia.metering import access
-from gateway.estonia.metering.days import Day
+from gateway.estonia.metering.days import MeteringDay
 from gateway.estonia.metering.packing import POINT_GROUP_SIZE, Channel, Flag, is_zero, unpack
 from gateway.estonia.metering.point_periods import PointPeriods, stored_days
 from gateway.estonia.source import Estonia
@@ -58,7 +58,9 @@ class _Value(NamedTuple):
     time: int = 0
 
 
-def _readings(blocks: Blocks, day: Day, index: int, periods: Sequence[Period]) -> list[Reading]:
+def _readings(
+    blocks: Blocks, day: MeteringDay, index: int, periods: Sequence[Period]
+) -> list[Reading]:
     if not (slots := [slot for period in periods for slot in day.slots_in(period)]):
         return []
     point_group, row = divmod(index, POINT_GROUP_SIZE)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gateway.estonia.metering.days import Day, from_ordinal, ordinals, round_up
+from gateway.estonia.metering.days import MeteringDay, from_ordinal, ordinals, round_up
 from gateway.estonia.metering.packing import POINT_GROUP_SIZE, Array, Channel, Flag, is_zero, unpack
 from gateway.model.period import Period
 from gateway.store.estonia.spans import SpanGroup
@@ -122,7 +122,7 @@ class PointPeriods:
         at = order[np.searchsorted(points[order], self.points).clip(max=len(points) - 1)]
         return np.where(points[at] == self.points, indexes[at], -1)
 
-    def slots(self, day: Day) -> tuple[Array, Array]:
+    def slots(self, day: MeteringDay) -> tuple[Array, Array]:
         """Each row's first slot of the day, and the slot after its last."""
         first, end = (day.slot_from(e.clip(day.start, day.end)) for e in (self.starts, self.ends))
         return first, end
@@ -148,14 +148,14 @@ class ValueMatrices(NamedTuple):
 _Part = tuple[Array, dict[tuple[int, str], Array]]
 
 
-def stored_days(blocks: Blocks, period: Period) -> dict[Day, str]:
+def stored_days(blocks: Blocks, period: Period) -> dict[MeteringDay, str]:
     """The days of the period that have values, each with its day version."""
     versions = blocks.day_versions(*ordinals(blocks.commodity, period))
     return {from_ordinal(blocks.commodity, day): version for day, version in versions.items()}
 
 
 def values_of(
-    blocks: Blocks, day: Day, periods: PointPeriods, indexes: Array
+    blocks: Blocks, day: MeteringDay, periods: PointPeriods, indexes: Array
 ) -> Iterator[ValueMatrices]:
     """Read a day's values in chunks. A point with no block on that day is left out."""
     first, end = periods.slots(day)
@@ -182,14 +182,14 @@ def values_of(
         yield _chunk(day, parts, first, end)
 
 
-def _blocks(blocks: Blocks, day: Day, point_groups: Array) -> Iterator[PackedBlock]:
+def _blocks(blocks: Blocks, day: MeteringDay, point_groups: Array) -> Iterator[PackedBlock]:
     distinct = np.unique(point_groups).tolist()
     is_dense = len(distinct) > 1 and 4 * len(distinct) > distinct[-1] - distinct[0]
     for first, last in [(distinct[0], distinct[-1])] if is_dense else [(n, n) for n in distinct]:
         yield from blocks.of_day(day.ordinal, first, last, with_times=False)
 
 
-def _chunk(day: Day, parts: list[_Part], first: Array, end: Array) -> ValueMatrices:
+def _chunk(day: MeteringDay, parts: list[_Part], first: Array, end: Array) -> ValueMatrices:
     rows = np.concatenate([each for each, _ in parts])
 
     def stacked(channel: Channel, name: str) -> Array | None:

@@ -5,7 +5,7 @@ They came through its own feed, or were imported into a gateway that served it a
 
 import numpy as np
 
-from gateway.estonia.metering.days import Day
+from gateway.estonia.metering.days import MeteringDay
 from gateway.estonia.metering.packing import POINT_GROUP_SIZE, pack, unpack
 from gateway.estonia.metering.point_periods import PointPeriods, stored_days
 from gateway.estonia.metering.staging import Incoming
@@ -19,7 +19,7 @@ from gateway.store.metering.blocks import Blocks
 
 
 def record(
-    connection: Connection, brp: str, day: Day, point_group: int, incoming: Incoming
+    connection: Connection, brp: str, day: MeteringDay, point_group: int, incoming: Incoming
 ) -> None:
     for channel, (values, _) in incoming.items():
         key = Area(brp, day.commodity), day.ordinal, point_group, channel

@@ -7,7 +7,7 @@ from typing import IO
 
 import numpy as np
 
-from gateway.estonia.metering.days import SLOT_KEYS_A_DAY, Day, from_ordinal
+from gateway.estonia.metering.days import SLOT_KEYS_A_DAY, MeteringDay, from_ordinal
 from gateway.estonia.metering.fast_decoder import NO_TIME, ValueBatch
 from gateway.estonia.metering.json_entries import FeedMessage
 from gateway.estonia.metering.packing import POINT_GROUP_SIZE, Array, Channel, Flag
@@ -91,7 +91,7 @@ class ValueStaging:
         self._piece_count += len(edges) - 1
         self._written += self._file.write(staged.view(np.uint8).data)
 
-    def drain(self) -> tuple[int, Iterator[tuple[Day, int, Incoming]]]:
+    def drain(self) -> tuple[int, Iterator[tuple[MeteringDay, int, Incoming]]]:
         """Read the values back by day and point group. Also returns how many such pairs come."""
         self._spill()
         self._file.flush()
@@ -101,7 +101,7 @@ class ValueStaging:
         keys = pieces[:, 0]
         return len(np.unique(keys // _CHANNELS)), self._read(pieces[keys.argsort(kind="stable")])
 
-    def _read(self, pieces: Array) -> Iterator[tuple[Day, int, Incoming]]:
+    def _read(self, pieces: Array) -> Iterator[tuple[MeteringDay, int, Incoming]]:
         created = np.array([0, *(each.created or 0 for each in self._messages)], np.int64)
         for key, of_group in groupby(pieces, lambda piece: int(piece[0]) // _CHANNELS):
             ordinal, point_group = divmod(key, _POINT_GROUPS)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gateway.estonia.metering.days import Day
+from gateway.estonia.metering.days import MeteringDay
 from gateway.estonia.metering.packing import Array, is_zero, pack, unpack
 from gateway.estonia.settlement.members import Members
 from gateway.estonia.settlement.sums import SHARES, DaySums
@@ -44,22 +44,22 @@ class Closed:
     def members(self) -> Members:
         return Members.unpacked(self._store.members(self._id))
 
-    def version(self, day: Day) -> str:
+    def version(self, day: MeteringDay) -> str:
         return str(self._store.day_part(self._id, day.ordinal, "version"))
 
-    def sums(self, day: Day) -> DaySums:
+    def sums(self, day: MeteringDay) -> DaySums:
         return DaySums.unpacked(self._store.day_part(self._id, day.ordinal, "sums"), day)
 
     @cached_property
     def _report_days(self) -> set[int]:
         return self._store.report_days(self._id)
 
-    def report(self, day: Day) -> bytes | None:
+    def report(self, day: MeteringDay) -> bytes | None:
         if day.ordinal not in self._report_days:
             return None
         return bytes(self._store.day_part(self._id, day.ordinal, "report"))
 
-    def sums_and_shares(self, day: Day) -> tuple[DaySums, Array]:
+    def sums_and_shares(self, day: MeteringDay) -> tuple[DaySums, Array]:
         data, size = (
             self._store.day_part(self._id, day.ordinal, "shares"),
             len(self.members.is_entitled),

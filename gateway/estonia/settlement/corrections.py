@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gateway.estonia.metering import days
-from gateway.estonia.metering.days import Day
+from gateway.estonia.metering.days import MeteringDay
 from gateway.estonia.metering.packing import Array
 from gateway.estonia.settlement import present
 from gateway.estonia.settlement.closed import Closed
@@ -76,7 +76,7 @@ class Comparison:
         return [(start, wh.tolist()) for start, wh in changes.items() if wh.any()]
 
 
-def _area_quantities(state: AreaState, day: Day) -> Array:
+def _area_quantities(state: AreaState, day: MeteringDay) -> Array:
     of_day = with_report(state.sums(day), state.report(day))
     return np.stack([signs_of(of_day.groups) @ each for each in of_day.sums.quantities])
 

@@ -7,7 +7,7 @@ import numpy as np
 import orjson
 
 from gateway.estonia.metering import access, days
-from gateway.estonia.metering.days import Day
+from gateway.estonia.metering.days import MeteringDay
 from gateway.estonia.metering.packing import Array, compress, decompress
 from gateway.estonia.metering.point_periods import EIC, PointPeriods
 
@@ -46,7 +46,7 @@ class Members:
         periods.labels = np.array([label_of[each] for each in of_spans], np.int64)[periods.labels]
         return cls(groups, periods, is_entitled)
 
-    def count_by_slot(self, day: Day) -> tuple[Array, bool]:
+    def count_by_slot(self, day: MeteringDay) -> tuple[Array, bool]:
         """Each group's points in each slot, and whether no point enters or leaves that day."""
         first, end = self.periods.slots(day)
         rows, size = self.periods.labels * (day.slots + 1), len(self.groups) * (day.slots + 1)

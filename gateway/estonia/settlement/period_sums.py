@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gateway.estonia.metering import days
-from gateway.estonia.metering.days import Day
+from gateway.estonia.metering.days import MeteringDay
 from gateway.estonia.metering.packing import Array
 from gateway.estonia.settlement.members import Group, signs_of
 from gateway.estonia.settlement.reported import with_report
@@ -31,7 +31,7 @@ class PeriodSums(NamedTuple):
     is_reported: Array
 
 
-def slots_a_row(day: Day, resolution: Resolution | None) -> int:
+def slots_a_row(day: MeteringDay, resolution: Resolution | None) -> int:
     if resolution in (Resolution.DAY, Resolution.MONTH):
         return day.slots
     return days.HOUR // day.step if resolution is Resolution.HOUR else 1
@@ -44,7 +44,7 @@ def period_sums(
     resolution: Resolution | None,
     uses_report: bool = True,
 ) -> Iterator[PeriodSums]:
-    def sums_of(day: Day) -> DaySums:
+    def sums_of(day: MeteringDay) -> DaySums:
         # Gas takes a whole day's sum at its start, as it does a whole day's value.
         fits = partial(_fits, day.slots_in(period), slots_a_row(day, resolution))
         usable = None if commodity is Commodity.GAS else fits

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gateway.estonia.metering.days import SLOT_KEYS_A_DAY, Day
+from gateway.estonia.metering.days import SLOT_KEYS_A_DAY, MeteringDay
 from gateway.estonia.metering.packing import Array
 from gateway.estonia.settlement.members import signs_of
 from gateway.estonia.settlement.reported import with_report
@@ -59,7 +59,7 @@ class _Side:
         np.add.at(total, columns, values)
         return total
 
-    def view(self, day: Day) -> _DayView:
+    def view(self, day: MeteringDay) -> _DayView:
         sums, shares = self._state.sums_and_shares(day)
         unsigned = np.stack([self._total(self.points, each) for each in shares[QUANTITIES]])
         signed = np.stack(
@@ -82,7 +82,9 @@ class _Side:
 class PointChanges(Sequence[Any]):
     """The rows, largest change of saldo first. Each is four Wh, and a Correction's other fields."""
 
-    def __init__(self, earlier: AreaState, later: AreaState, changed_days: Iterable[Day]) -> None:
+    def __init__(
+        self, earlier: AreaState, later: AreaState, changed_days: Iterable[MeteringDay]
+    ) -> None:
         self._order: Array = np.zeros(0, np.int64)
         if not (changed_days := list(changed_days)):
             return
@@ -104,7 +106,7 @@ class PointChanges(Sequence[Any]):
         production, consumption, *_ = self._wh[:, rows]
         self._order = rows[np.argsort(-abs(production - consumption), kind="stable")]
 
-    def _add_day(self, day: Day, sides: list[_Side]) -> None:
+    def _add_day(self, day: MeteringDay, sides: list[_Side]) -> None:
         old, new = views = [each.view(day) for each in sides]
         change, has_moved = new.signed_wh - old.signed_wh, new.in_area != old.in_area
         is_changed = np.asarray(change.any(axis=0))

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from gateway.estonia.metering import access, days, received
-from gateway.estonia.metering.days import Day
+from gateway.estonia.metering.days import MeteringDay
 from gateway.estonia.metering.packing import Array
 from gateway.estonia.metering.point_periods import (
     PointPeriods,
@@ -57,25 +57,25 @@ class Present:
         """Whether any area has a value in the period."""
         return bool(self._day_versions)
 
-    def version(self, day: Day) -> str:
+    def version(self, day: MeteringDay) -> str:
         report = self.report(day)
         return f"{self._sums_version(day)} {report and hashlib.sha256(report).hexdigest()}"
 
-    def _sums_version(self, day: Day) -> str:
+    def _sums_version(self, day: MeteringDay) -> str:
         return f"{_RULE} {self._day_versions.get(day)} {self._area_version(from_micros(day.end))}"
 
-    def report(self, day: Day) -> bytes | None:
+    def report(self, day: MeteringDay) -> bytes | None:
         if day.ordinal not in self._report_days:
             return None
         return closings.report_of(self.connection, self.scope.area, day.ordinal)
 
-    def sums(self, day: Day) -> DaySums:
+    def sums(self, day: MeteringDay) -> DaySums:
         key = self.scope.area.brp, day.ordinal, self._sums_version(day)
         if self.sums_all and (cached := self._blocks.cached_sums(*key)):
             return DaySums.unpacked(cached, day)
         return self._add_up(day, None)
 
-    def sums_and_shares(self, day: Day) -> tuple[DaySums, Array]:
+    def sums_and_shares(self, day: MeteringDay) -> tuple[DaySums, Array]:
         assert self.sums_all
         shares = _without_values(self.members.periods, day)
         day_sums = self._add_up(day, shares)
@@ -110,7 +110,7 @@ class Present:
             )
         return own, own.point_indexes(self._blocks)
 
-    def _add_up(self, day: Day, shares: Array | None) -> DaySums:
+    def _add_up(self, day: MeteringDay, shares: Array | None) -> DaySums:
         groups, (counts, is_steady) = self.members.groups, self.members.count_by_slot(day)
         sums = Sums(*np.zeros((len(Sums._fields), len(groups), day.slots), np.int64))
         sums.points[:] = sums.missing[:] = counts
@@ -177,7 +177,7 @@ def _add(sums: Array, labels: Array, matrix: Array | None) -> None:
             sums[label] += in_order[start:end].sum(axis=0, dtype=np.int64)
 
 
-def _without_values(periods: PointPeriods, day: Day) -> Array:
+def _without_values(periods: PointPeriods, day: MeteringDay) -> Array:
     shares, (first, end) = np.zeros((SHARES, len(periods.points)), np.int64), periods.slots(day)
     shares[MISSING] = end - first
     return shares

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from itertools import groupby
 
 from gateway.estonia.metering import days
-from gateway.estonia.metering.days import Day
+from gateway.estonia.metering.days import MeteringDay
 from gateway.estonia.settlement import report_file, reported
 from gateway.estonia.settlement.file_mapping import file_mapping
 from gateway.estonia.settlement.report_file import Reported
@@ -30,7 +30,7 @@ def load(estonia: Estonia, context: ImportContext) -> None:
     subtracted, operators, found = (
         (e for e in rows if e.group.is_subtracted),
         set[str](),
-        list[Day](),
+        list[MeteringDay](),
     )
     first_day, used = estonia.first_day_kept, 0
     with estonia.metering.writing() as connection:
@@ -56,7 +56,7 @@ def load(estonia: Estonia, context: ImportContext) -> None:
     )
 
 
-def _by_slots(day: Day, resolution: Resolution, rows: Iterable[Reported]) -> ReportDay:
+def _by_slots(day: MeteringDay, resolution: Resolution, rows: Iterable[Reported]) -> ReportDay:
     report = {}
     for row in rows:
         slots = day.slots_in(report_file.period_at(day.commodity, resolution, row.start))
@@ -71,7 +71,7 @@ def _by_slots(day: Day, resolution: Resolution, rows: Iterable[Reported]) -> Rep
 
 
 def _replace_periods(
-    connection: Connection, area: Area, day: Day, new: ReportDay, context: ImportContext
+    connection: Connection, area: Area, day: MeteringDay, new: ReportDay, context: ImportContext
 ) -> None:
     """Store the new rows in place of every stored one whose period they overlap."""
     old = reported.unpacked(closings.report_of(connection, area, day.ordinal))

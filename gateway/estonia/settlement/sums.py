@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 import orjson
 
-from gateway.estonia.metering.days import Day
+from gateway.estonia.metering.days import MeteringDay
 from gateway.estonia.metering.packing import Array, is_zero, pack, unpack
 from gateway.estonia.settlement.members import Group, Members
 
@@ -39,7 +39,7 @@ class Sums(NamedTuple):
 
 
 class DaySums(NamedTuple):
-    day: Day
+    day: MeteringDay
     groups: list[Group]
     sums: Sums
     # No point enters or leaves a group during the day.
@@ -58,7 +58,7 @@ class DaySums(NamedTuple):
         return head + b"\n" + pack(np.stack(self.sums))
 
     @classmethod
-    def unpacked(cls, data: bytes, day: Day) -> "DaySums":
+    def unpacked(cls, data: bytes, day: MeteringDay) -> "DaySums":
         head, _, rest = data.partition(b"\n")
         groups, is_steady = orjson.loads(head)
         numbers = np.zeros(0) if is_zero(rest) else unpack(rest, day.slots)
@@ -78,13 +78,13 @@ class AreaState(Protocol):
     @property
     def members(self) -> Members: ...
 
-    def version(self, day: Day) -> str:
+    def version(self, day: MeteringDay) -> str:
         """Equal for two states only if their day is the same."""
 
-    def sums(self, day: Day) -> DaySums:
+    def sums(self, day: MeteringDay) -> DaySums:
         """The sums of the values alone."""
 
-    def report(self, day: Day) -> bytes | None:
+    def report(self, day: MeteringDay) -> bytes | None:
         """The day of Elering's report, packed."""
 
-    def sums_and_shares(self, day: Day) -> tuple[DaySums, Array]: ...
+    def sums_and_shares(self, day: MeteringDay) -> tuple[DaySums, Array]: ...

@@ -10,7 +10,7 @@ from gateway.doctor import database, hubs
 from gateway.doctor.findings import CheckResult, Verdict
 from gateway.jobs.delivery.outbox import backlog_of
 from gateway.jobs.job import Job
-from gateway.model.alerts import AlertKind, Trouble
+from gateway.model.alerts import AlertCondition, AlertKind
 from gateway.model.privacy import masked, without_secrets
 from gateway.model.problem import SetupError, printable
 from gateway.store.job_runs import JobRun
@@ -24,7 +24,7 @@ _LONGEST_CAUSE = 300
 
 def update_alerts(gateway: Gateway, jobs: Sequence[Job]) -> None:
     """Make every check. One that fails leaves its alerts as they are, and is raised at the end."""
-    checks: dict[tuple[AlertKind, ...], Callable[[Gateway], Iterable[Trouble]]] = {
+    checks: dict[tuple[AlertKind, ...], Callable[[Gateway], Iterable[AlertCondition]]] = {
         (AlertKind.HUB_FAILING, AlertKind.JOB_FAILING): partial(_failing_jobs, jobs=jobs),
         (AlertKind.DELIVERY_BACKLOG,): _backlogs,
         (AlertKind.FEED_INCOMPLETE,): _feed_losses,
@@ -49,7 +49,7 @@ def _wait(gateway: Gateway) -> timedelta:
     return timedelta(seconds=gateway.settings.alert_after_seconds)
 
 
-def _failing_jobs(gateway: Gateway, jobs: Sequence[Job]) -> Iterator[Trouble]:
+def _failing_jobs(gateway: Gateway, jobs: Sequence[Job]) -> Iterator[AlertCondition]:
     runs, now = gateway.job_runs.all(), gateway.clock()
     for job in jobs:
         run = runs.get(job.name, JobRun(job.name))
@@ -57,13 +57,13 @@ def _failing_jobs(gateway: Gateway, jobs: Sequence[Job]) -> Iterator[Trouble]:
         advice = "Run `gateway doctor`, and read the log. It is tried again by itself."
         if run.failing_since:
             message = f"The job {job.name} is failing: {_cause(run.failure or '')}. {advice}"
-            yield Trouble(kind, job.name, message, run.failing_since, _wait(gateway))
+            yield AlertCondition(kind, job.name, message, run.failing_since, _wait(gateway))
         elif run.running_since and now - run.running_since >= job.hangs_after:
             message = f"The job {job.name} hangs, or its process keeps dying. {advice}"
-            yield Trouble(kind, job.name, message, run.running_since, _CONFIRM_HANG)
+            yield AlertCondition(kind, job.name, message, run.running_since, _CONFIRM_HANG)
 
 
-def _backlogs(gateway: Gateway) -> Iterator[Trouble]:
+def _backlogs(gateway: Gateway) -> Iterator[AlertCondition]:
     for each in gateway.subscriptions.all():
         if (backlog := backlog_of(gateway, each)).size:
             # Only the host, since a webhook's path may be its secret.
@@ -72,12 +72,12 @@ def _backlogs(gateway: Gateway) -> Iterator[Trouble]:
                 f"The subscription {each.id}, of {each.brp}'s {each.topic} to {host}, is owed"
                 f" messages. {why}. Mend the receiver; `gateway subscription list` has the details."
             )
-            yield Trouble(
+            yield AlertCondition(
                 AlertKind.DELIVERY_BACKLOG, each.id, message, backlog.since, _wait(gateway)
             )
 
 
-def _feed_losses(gateway: Gateway) -> Iterator[Trouble]:
+def _feed_losses(gateway: Gateway) -> Iterator[AlertCondition]:
     kind, subject = AlertKind.FEED_INCOMPLETE, "feed"
     acknowledged = int(gateway.alerts.acknowledged(kind, subject) or 0)
     with gateway.metering.reading() as connection:
@@ -88,24 +88,24 @@ def _feed_losses(gateway: Gateway) -> Iterator[Trouble]:
             f" not used: {len(times)} in all. See `gateway feed list`, and try `gateway feed retry`"
             " or import what is missing. Then acknowledge this alert."
         )
-        yield Trouble(kind, subject, message, min(times), version=str(to_micros(max(times))))
+        yield AlertCondition(kind, subject, message, min(times), version=str(to_micros(max(times))))
 
 
-def _low_disks(gateway: Gateway) -> Iterator[Trouble]:
+def _low_disks(gateway: Gateway) -> Iterator[AlertCondition]:
     results = database.examine_free_space(gateway.settings.database_url)
     return _from_doctor(AlertKind.DISK_LOW, results)
 
 
-def _expiring_certificates(gateway: Gateway) -> Iterator[Trouble]:
+def _expiring_certificates(gateway: Gateway) -> Iterator[AlertCondition]:
     results = hubs.examine_certificates(gateway.settings, gateway.clock)
     return _from_doctor(AlertKind.CERTIFICATE_EXPIRING, results)
 
 
-def _from_doctor(kind: AlertKind, results: Iterable[CheckResult]) -> Iterator[Trouble]:
+def _from_doctor(kind: AlertKind, results: Iterable[CheckResult]) -> Iterator[AlertCondition]:
     """Yield one trouble for each subject that `doctor` complains of."""
     by_subject: dict[str, list[str]] = {}
     for each in results:
         if each.verdict is not Verdict.OK:
             by_subject.setdefault(each.subject, []).append(f"{each.message}. {each.advice}".strip())
     for subject, texts in by_subject.items():
-        yield Trouble(kind, subject, f"{subject[0].upper()}{subject[1:]}: {' '.join(texts)}")
+        yield AlertCondition(kind, subject, f"{subject[0].upper()}{subject[1:]}: {' '.join(texts)}")
