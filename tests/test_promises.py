@@ -9,17 +9,29 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+import orjson
 import pytest
 import requests
 
+from gateway.jobs.closings import ClosingsJob
 from gateway.store.journal import JournalFilter
 from tests.support.api import Api, ok
 from tests.support.commands import need, running
 from tests.support.databases import POSTGRESQL
 from tests.support.emif import notice_of_supply
-from tests.support.estonia import ALPHA, BIRCH, CHANGE, FAULTS, SEARCH, YEAR, point
+from tests.support.estonia import (
+    ALPHA,
+    BETA,
+    BIRCH,
+    CHANGE,
+    FAULTS,
+    SEARCH,
+    YEAR,
+    many_points,
+    point,
+)
 from tests.support.hubs import simulator
-from tests.support.metering import period, series
+from tests.support.metering import load, period, series, whole_day
 from tests.support.norway import APPLICATION, COMMENTS, END_USERS, FISO, SP, gsrn, midnight
 from tests.support.releases import RELEASES, install, is_here
 
@@ -42,6 +54,7 @@ CORRECTED = {
             "An older reading is not used",
         ): "it now gives a warning"
     },
+    "1f6e0d4": {},
 }
 
 
@@ -284,7 +297,9 @@ def test_a_releases_own_values_and_used_ids_are_kept(release, database_url, run,
         subprocess.run([sys.executable, "-c", USE_AN_ID], env=old, check=True)
         assert len(json.loads(then)) == 1
         now = json.loads(run(*question, **hub.variables).stdout)
-    assert now == ([] if had_a_register else json.loads(then))
+    # Only this release did not record who had received the values.
+    is_receiver_unknown = commit == "a322961" and had_a_register
+    assert now == ([] if is_receiver_unknown else json.loads(then))
     with Api(database_url) as api:
         assert api.gateway.nonces.get("resend party id") == "answer"
 
@@ -293,7 +308,85 @@ USE_AN_ID = """
 from gateway.model.period import FOREVER
 from gateway.settings import Settings
 from gateway.wiring import open_gateway
-open_gateway(Settings.from_environment()).marks.put("resend party id", FOREVER, "answer")
+gateway = open_gateway(Settings.from_environment())
+getattr(gateway, "nonces", gateway.marks).put("resend party id", FOREVER, "answer")
+"""
+
+
+@pytest.mark.throwaway_database
+def test_a_releases_closings_alerts_and_their_backup_open_whole(release, database_url, run):
+    commit, _, old = release
+    if commit in RELEASES[:2]:
+        pytest.skip("it had neither")
+    settings = {"GATEWAY_METERING_DAYS": "36500"}
+    old = os.environ | old | settings | {"GATEWAY_DATABASE_URL": database_url}
+
+    def released(*arguments, rows=None):
+        command = [sys.executable, "-m", "gateway", *map(str, arguments)]
+        return subprocess.check_output(command, env=old, input=json.dumps(rows), text=True)
+
+    def import_values(*entries):
+        released("import", "metering_data", "-", rows=entries)
+
+    asked = "--party", ALPHA, "--format", "json"
+    released("import", "agreement", "-", rows=many_points(3))
+    import_values(whole_day(100, 1), whole_day(101, 2, 0.5))
+    released("balance", "close", *asked, "--month", "2026-06", "--name", "initial")
+    import_values(series(100, period("10:00", 4)), whole_day(102, 3))
+    released("balance", "close", *asked, "--month", "2026-06")
+    released("balance", "close", "--party", BETA, "--month", "2026-06")
+    import_values(series(101, period("11:00", 7)))
+    # The changed month is an alert in two areas. The other area's is acknowledged.
+    alerts = json.loads(subprocess.check_output([sys.executable, "-c", RAISE_ALERTS], env=old))
+    [still_open] = [each["id"] for each in alerts if not each["closed_at"]]
+    assert [each["kind"] for each in alerts] == 2 * ["CLOSED_MONTH_CHANGED"]
+
+    last_day = "--from", "2026-06-30", "--to", "2026-06-30"
+    questions = [
+        ("balance", "closings", *asked),
+        ("balance", "energy", *asked, "--closing", 1, "--resolution", "P1D"),
+        ("balance", "energy", *asked, "--closing", 2, *last_day, "--breakdown"),
+        ("balance", "corrections", *asked, "--closing", 1),
+        ("balance", "corrections", *asked, "--closing", 1, "--to-closing", 2),
+        ("balance", "corrections", *asked, "--closing", 2, "--by", "PERIOD"),
+    ]
+    then = [json.loads(released(*question)) for question in questions]
+    assert all(then)
+    places = [database_url]
+    if not POSTGRESQL:
+        released("backup", "monday.zip")
+        places.append("sqlite:///restored.db")
+        assert run("restore", "monday.zip", "--yes", GATEWAY_DATABASE_URL=places[1]).exit_code == 0
+
+    for url in places:
+        now = [run(*question, GATEWAY_DATABASE_URL=url).stdout for question in questions]
+        assert list(map(json.loads, now)) == then
+        with Api(url) as api:
+            stored = api.gateway.alerts
+            assert json.loads(orjson.dumps([each._asdict() for each in stored.opened()])) == alerts
+            # The same changes open no new alert, and a further one overrides the acknowledgement.
+            ClosingsJob(api.gateway).run(lambda: None)
+            assert [each.id for each in stored.open()] == [still_open]
+            load(api, [series(101, period("11:00", 8))])
+            ClosingsJob(api.gateway).run(lambda: None)
+            assert len(stored.open()) == 2
+
+
+RAISE_ALERTS = f"""
+import orjson
+from datetime import UTC, datetime
+from gateway.jobs.closings import ClosingsJob
+from gateway.settings import Settings
+from gateway.wiring import open_gateway
+
+now = datetime(2026, 7, 1, 8, tzinfo=UTC)
+gateway = open_gateway(Settings.from_environment(), lambda: now)
+ClosingsJob(gateway).run(lambda: None)
+for alert in gateway.alerts.open():
+    gateway.alerts.save_sent(alert.id, {{"an address": "opened"}})
+    if "{ALPHA}" not in alert.subject:
+        gateway.alerts.acknowledge(alert.id)
+print(orjson.dumps([each._asdict() for each in gateway.alerts.opened()]).decode())
 """
 
 NAMES = """

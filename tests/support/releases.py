@@ -7,7 +7,8 @@ import tarfile
 
 from tests.support.estonia import ROOT
 
-RELEASES = ["02d275f", "a322961"]
+# Oldest first.
+RELEASES = ["02d275f", "a322961", "1f6e0d4"]
 
 
 def is_here(commit):
