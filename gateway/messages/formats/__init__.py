@@ -24,6 +24,7 @@ MEDIA_TYPES = {
     "application/xml": Format.XML,
     "text/xml": Format.XML,
 }
+# A list can also be written as a spreadsheet.
 LIST_MEDIA_TYPES = MEDIA_TYPES | {
     "text/csv": Format.CSV,
     "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet": Format.XLSX,
@@ -40,6 +41,7 @@ _ENCODERS: dict[Format, Callable[[Table, Record], Iterator[bytes]]] = {
 
 
 def sniff(source: Source) -> Format:
+    """Detect the format from the content. Text that is neither JSON nor XML counts as CSV."""
     if source.is_workbook:
         return Format.XLSX
     first = source.first_character()
@@ -49,12 +51,15 @@ def sniff(source: Source) -> Format:
 
 
 def decode(source: Source, form: Format, namespace: str = NAMESPACE) -> Document:
+    """Read a whole JSON, XML or SOAP message. A SOAP body's message must be in `namespace`."""
     if form is Format.JSON:
         return json.decode(source)
     root = xml.parse(source)
-    return (soap.Envelope.of(root).message(namespace) if form is Format.SOAP else root).document()
+    if form is Format.SOAP:
+        return soap.Envelope.of(root).message(namespace).document()
+    return root.document()
 
 
 def encode(table: Table, record: Record, form: Format) -> Iterator[bytes]:
-    """The message in pieces, so that a long list is never whole in memory."""
+    """Yield the message in chunks, so that a long list is never whole in memory."""
     return _ENCODERS[form](table, record)

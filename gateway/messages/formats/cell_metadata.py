@@ -9,80 +9,119 @@ from zipfile import ZipFile
 from lxml import etree
 
 _PARSER = etree.XMLParser(resolve_entities=False, no_network=True)
-_BUILT_IN_TIMES = {*range(18, 23), *range(45, 48)}
+# The ids of the built-in number formats that show a time of day.
+_BUILT_IN_TIME_FORMATS = {*range(18, 23), *range(45, 48)}
+# In a number format: quoted text, a colour or locale in brackets, an escaped or padding character.
 _NOT_A_PLACEHOLDER = re.compile(r'"[^"]*"|\[[^\]\[]*\]|[\\_*].')
+_CODE_OF_A = ord("A")
 
 
 class CellMetadata(NamedTuple):
-    """One row's unreadable cells, with the reason, and cells that show a time. Columns from 0."""
+    """What calamine omits about the cells of one row. Rows count from 1, and columns from 0."""
 
-    number: int
+    row_number: int
+    # By column: why the cell cannot be read.
     errors: dict[int, str]
-    with_time: set[int]
+    # The columns whose cell is formatted to show a time of day.
+    time_columns: set[int]
 
 
 def column_name(index: int) -> str:
-    return (column_name(index // 26 - 1) if index >= 26 else "") + chr(65 + index % 26)
+    """Return a column's letters: A for 0, Z for 25, AA for 26."""
+    leading, last = divmod(index, 26)
+    prefix = column_name(leading - 1) if leading > 0 else ""
+    return prefix + chr(_CODE_OF_A + last)
 
 
-def _column_of(reference: str) -> int:
-    index = 0
+def _column_index(reference: str) -> int:
+    """Return the column of a cell reference: 0 for A7, 26 for AA7."""
+    number = 0
     for letter in reference.rstrip("0123456789").upper():
-        index = index * 26 + ord(letter) - 64
-    return index - 1
+        number = number * 26 + ord(letter) - _CODE_OF_A + 1
+    return number - 1
 
 
 class WorkbookXml:
+    """The XML parts inside an XLSX file. Raises a KeyError if the archive is not one."""
+
     def __init__(self, archive: ZipFile) -> None:
         self._archive = archive
-        self._parts = {name.lower().replace("\\", "/"): name for name in archive.namelist()}
-        links = self._tree("xl/_rels/workbook.xml.rels")
-        targets = {each.get("Id"): each.get("Target", "") for each in links}
-        self._sheets = {
-            sheet.get("name"): str(PurePosixPath("/xl", targets[link])).lstrip("/").lower()
-            for sheet in self._tree("xl/workbook.xml").iterfind(".//{*}sheet")
-            for name, link in sheet.items()
-            if name.endswith("}id")
-        }
-        self._time_styles = self._find_time_styles() if "xl/styles.xml" in self._parts else set()
-
-    def _tree(self, part: str) -> etree._Element:
-        return etree.fromstring(self._archive.read(self._parts[part]), _PARSER)
-
-    def _find_time_styles(self) -> set[str]:
-        styles = self._tree("xl/styles.xml")
-        shows_time = dict.fromkeys(map(str, _BUILT_IN_TIMES), True)
-        for each in styles.iterfind("{*}numFmts/{*}numFmt"):
-            code = _NOT_A_PLACEHOLDER.sub("", each.get("formatCode", "")).lower()
-            shows_time[each.get("numFmtId", "")] = "h" in code or "s" in code
-        formats = enumerate(styles.iterfind("{*}cellXfs/{*}xf"))
-        return {str(index) for index, each in formats if shows_time.get(each.get("numFmtId", ""))}
+        # The archive's own name for each part, which may differ in case and slashes.
+        self._file_names = {name.lower().replace("\\", "/"): name for name in archive.namelist()}
+        self._sheet_parts = self._find_sheet_parts()
+        self._time_styles = self._find_time_styles()
 
     def rows(self, sheet: str) -> Iterator[CellMetadata]:
-        """The rows that have any metadata, numbered from 1."""
-        with self._archive.open(self._parts[self._sheets[sheet]]) as part:
+        """Yield the metadata of each row that has any."""
+        file_name = self._file_names[self._sheet_parts[sheet]]
+        with self._archive.open(file_name) as part:
             number = 0
             for _, row in etree.iterparse(part, tag="{*}row", resolve_entities=False):
                 number = int(row.get("r", number + 1))
-                metadata = self._metadata(row, number)
-                if metadata.errors or metadata.with_time:
+                metadata = self._read_row(row, number)
+                if metadata.errors or metadata.time_columns:
                     yield metadata
-                row.clear()
-                if (rows := row.getparent()) is not None:
-                    del rows[: rows.index(row)]
+                _free_rows_up_to(row)
 
-    def _metadata(self, row: etree._Element, number: int) -> CellMetadata:
-        metadata, column = CellMetadata(number, {}, set()), -1
+    def _parse(self, part: str) -> etree._Element:
+        return etree.fromstring(self._archive.read(self._file_names[part]), _PARSER)
+
+    def _find_sheet_parts(self) -> dict[str | None, str]:
+        """Return the path of each sheet's part, by the sheet's name."""
+        relationships = self._parse("xl/_rels/workbook.xml.rels")
+        targets = {each.get("Id"): each.get("Target", "") for each in relationships}
+        parts = {}
+        for sheet in self._parse("xl/workbook.xml").iterfind(".//{*}sheet"):
+            for attribute, value in sheet.items():
+                if attribute.endswith("}id"):
+                    path = PurePosixPath("/xl", targets[value])
+                    parts[sheet.get("name")] = str(path).lstrip("/").lower()
+        return parts
+
+    def _find_time_styles(self) -> set[str]:
+        """Return the indexes of the cell styles whose number format shows hours or seconds."""
+        if "xl/styles.xml" not in self._file_names:
+            return set()
+        styles = self._parse("xl/styles.xml")
+        shows_time = {str(format_id): True for format_id in _BUILT_IN_TIME_FORMATS}
+        for number_format in styles.iterfind("{*}numFmts/{*}numFmt"):
+            code = _NOT_A_PLACEHOLDER.sub("", number_format.get("formatCode", "")).lower()
+            shows_time[number_format.get("numFmtId", "")] = "h" in code or "s" in code
+        return {
+            str(index)
+            for index, style in enumerate(styles.iterfind("{*}cellXfs/{*}xf"))
+            if shows_time.get(style.get("numFmtId", ""))
+        }
+
+    def _read_row(self, row: etree._Element, number: int) -> CellMetadata:
+        """Find a row's unreadable cells, and those that show a time.
+
+        A cell `<c>` has a reference `r`, a style `s` and a type `t`, all optional. It may hold a
+        formula `<f>` and a value `<v>`.
+        """
+        errors = {}
+        time_columns = set()
+        column = -1
         for cell in row.iterchildren("{*}c"):
-            column = _column_of(reference) if (reference := cell.get("r")) else column + 1
-            kind = cell.get("t")
+            reference = cell.get("r")
+            column = _column_index(reference) if reference else column + 1
             if cell.get("s", "0") in self._time_styles:
-                metadata.with_time.add(column)
-            if kind == "e":
-                metadata.errors[column] = f"holds the error {cell.findtext('{*}v', '')}".strip()
-            elif len(cell) and str(cell[0].tag).endswith("}f") and kind != "inlineStr":
+                time_columns.add(column)
+            cell_type = cell.get("t")
+            has_formula = len(cell) and str(cell[0].tag).endswith("}f")
+            if cell_type == "e":
+                errors[column] = f"holds the error {cell.findtext('{*}v', '')}".strip()
+            elif has_formula and cell_type != "inlineStr":
                 value = cell.findtext("{*}v")
                 # A formula may give empty text, and that is then stored as text.
-                if value is None or not (value or kind == "str"):
-                    metadata.errors[column] = "holds a formula whose value was not saved"
-        return metadata
+                if value is None or (value == "" and cell_type != "str"):
+                    errors[column] = "holds a formula whose value was not saved"
+        return CellMetadata(number, errors, time_columns)
+
+
+def _free_rows_up_to(row: etree._Element) -> None:
+    """Drop the rows that have been read, so that a sheet is never whole in memory."""
+    row.clear()
+    rows = row.getparent()
+    if rows is not None:
+        del rows[: rows.index(row)]

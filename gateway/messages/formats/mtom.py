@@ -2,6 +2,7 @@
 
 import base64
 from email.parser import BytesHeaderParser
+from typing import NamedTuple
 from urllib.parse import unquote
 
 from lxml import etree
@@ -17,49 +18,82 @@ _INCLUDE = "{http://www.w3.org/2004/08/xop/include}Include"
 _MOST_PARTS = 100
 
 
+class _Multipart(NamedTuple):
+    envelope: Source
+    # By Content-ID.
+    attachments: dict[str, bytes]
+
+
+class _MimePart(NamedTuple):
+    content_id: str
+    content_type: str
+    content: bytes
+
+
 def envelope_in(body: bytes, content_type: str) -> Source:
-    """The envelope as it was sent, without its attachments."""
-    return _parts(body, content_type)[0]
+    """Return the envelope as it was sent, without its attachments."""
+    return _parse_multipart(body, content_type).envelope
 
 
 def message_in(body: bytes, content_type: str) -> Source:
-    """The envelope, with each attachment as Base64 in the element that includes it."""
-    envelope, attachments = _parts(body, content_type)
+    """Return the envelope, with each attachment as Base64 in the element that includes it."""
+    envelope, attachments = _parse_multipart(body, content_type)
     root = xml.tree("".join(envelope.chunks()))
     for include in list(root.iterdescendants(_INCLUDE)):
-        holder, href = next(include.iterancestors()), include.get("href", "")
-        if len(holder) > 1 or f"{holder.text or ''}{include.tail or ''}".strip():
+        parent = next(include.iterancestors())
+        text_around = (parent.text or "") + (include.tail or "")
+        if len(parent) > 1 or text_around.strip():
             raise _malformed("an xop:Include is not alone in its element")
-        # Each is used once, or a small body could grow without limit.
-        if (content := attachments.pop(unquote(href).removeprefix("cid:"), None)) is None:
+        href = include.get("href", "")
+        content_id = unquote(href).removeprefix("cid:")
+        # Each attachment is used once, or a small body could grow without limit.
+        content = attachments.pop(content_id, None)
+        if content is None:
             raise _malformed(f"it lacks the part '{printable(href)}', or includes it twice")
-        holder.remove(include)
-        holder.text = base64.b64encode(content).decode()
+        parent.remove(include)
+        parent.text = base64.b64encode(content).decode()
     return Source(etree.tostring(root, encoding="utf-8"))
 
 
-def _parts(body: bytes, content_type: str) -> tuple[Source, dict[str, bytes]]:
-    """The part that `start` names, or else the first; and the other parts, by their ids."""
-    options = parse_options_header(content_type)[1]
+def _parse_multipart(body: bytes, content_type: str) -> _Multipart:
+    """Read the parts. The envelope is the one that the option `start` names, or else the first."""
+    _, options = parse_options_header(content_type)
     if not options.get("boundary"):
         raise _malformed("its Content-Type names no boundary")
-    delimiter = b"\n--" + options["boundary"].encode(errors="replace")
-    _, *parts = (b"\n" + body).split(delimiter, _MOST_PARTS + 1)
-    if not parts or not parts.pop().startswith(b"--"):
-        raise _malformed(f"it lacks its closing boundary, or has over {_MOST_PARTS} parts")
-    start, envelope, attachments = options.get("start", "").strip("<> "), None, {}
-    for raw in parts:
-        part = BytesHeaderParser().parsebytes(raw.partition(b"\n")[2].removesuffix(b"\r"))
-        content_id = str(part.get("Content-ID", "")).strip().strip("<>")
-        content = payload if isinstance(payload := part.get_payload(decode=True), bytes) else b""
-        if envelope is None and start in ("", content_id):
-            charset = parse_options_header(str(part.get("Content-Type", "")))[1].get("charset")
-            envelope = Source(content, charset)
+    start_id = options.get("start", "").strip("<> ")
+    envelope = None
+    attachments = {}
+    for raw_part in _split_at_boundary(body, options["boundary"]):
+        part = _parse_part(raw_part)
+        if envelope is None and (not start_id or part.content_id == start_id):
+            _, part_options = parse_options_header(part.content_type)
+            envelope = Source(part.content, part_options.get("charset"))
         else:
-            attachments[content_id] = content
+            attachments[part.content_id] = part.content
     if envelope is None:
         raise _malformed("it lacks the part that holds the envelope")
-    return envelope, attachments
+    return _Multipart(envelope, attachments)
+
+
+def _split_at_boundary(body: bytes, boundary: str) -> list[bytes]:
+    """Return what lies between one boundary and the next, up to the closing `--boundary--`."""
+    delimiter = b"\n--" + boundary.encode(errors="replace")
+    _preamble, *sections = (b"\n" + body).split(delimiter, maxsplit=_MOST_PARTS + 1)
+    if not sections or not sections[-1].startswith(b"--"):
+        raise _malformed(f"it lacks its closing boundary, or has over {_MOST_PARTS} parts")
+    return sections[:-1]
+
+
+def _parse_part(raw_part: bytes) -> _MimePart:
+    # It starts with the end of its boundary's line, and may end in the CR before the next boundary.
+    _, _, headers_and_content = raw_part.partition(b"\n")
+    part = BytesHeaderParser().parsebytes(headers_and_content.removesuffix(b"\r"))
+    payload = part.get_payload(decode=True)
+    return _MimePart(
+        content_id=str(part.get("Content-ID", "")).strip().strip("<>"),
+        content_type=str(part.get("Content-Type", "")),
+        content=payload if isinstance(payload, bytes) else b"",
+    )
 
 
 def _malformed(why: str) -> Refusal:

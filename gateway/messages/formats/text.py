@@ -17,7 +17,10 @@ from gateway.model.problem import Refusal, SetupError, Violation, printable
 
 log = logging.getLogger(__name__)
 
+# How many bytes are read or written at a time.
 PIECE = 1 << 16
+# Enough of a file's start to tell its kind and its encoding.
+_HEAD_SIZE = 256
 _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -25,34 +28,47 @@ _BOMS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_CODE_PAGES = ("Windows-1252", "Windows-1257")
-_OUR_LETTERS = "æøåéõäöüšž"
-_NOT_TEXT = (
-    *((magic, "a workbook, which only a register file may be") for magic in _WORKBOOKS),
+# How a zip archive starts, such as XLSX, and how the older XLS does.
+_WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_BINARY_MAGIC = (
+    *((magic, "a workbook, which only a register file may be") for magic in _WORKBOOK_MAGIC),
     (b"\x1f\x8b", "packed with gzip; unpack it, or send Content-Encoding: gzip"),
 )
-_XML_DECLARATION = re.compile(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"']([\w.-]+)")
+_CODE_PAGES = ("Windows-1252", "Windows-1257")
+_NORWEGIAN_AND_ESTONIAN_LETTERS = "æøåéõäöüšž"
+_ASCII_BYTES = bytes(range(128))
+_XML_DECLARATION = re.compile(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"'](?P<encoding>[\w.-]+)")
 # Python's other codecs, such as zlib or unicode_escape, are no character sets.
 _CHARACTER_SETS = re.compile(r"utf-(8|16|32)(-sig|-le|-be)?|ascii|iso8859-\d+|cp125\d")
 
 
-def _code_page(file: IO[bytes]) -> str | None:
-    """Guess the code page of a file that has no UTF-8 beyond ASCII: the one that gives the most
-    Norwegian and Estonian letters. Each reads the other's as punctuation or Icelandic."""
+def _guess_code_page(file: IO[bytes]) -> str | None:
+    """Return the code page that gives the most Norwegian and Estonian letters.
+
+    Each page reads the other's letters as punctuation or Icelandic. Return None for a file that
+    is all ASCII, or has any UTF-8 beyond ASCII.
+    """
     file.seek(0)
-    decoder, counts = codecs.getincrementaldecoder("utf-8")("ignore"), Counter[int]()
+    utf8_decoder = codecs.getincrementaldecoder("utf-8")(errors="ignore")
+    non_ascii_counts = Counter[int]()
     for data in iter(partial(file.read, PIECE), b""):
-        if not data.isascii():
-            if not decoder.decode(data).isascii():
-                return None
-            counts.update(data.translate(None, bytes(range(128))))
+        if data.isascii():
+            continue
+        if not utf8_decoder.decode(data).isascii():
+            return None
+        non_ascii_counts.update(data.translate(None, delete=_ASCII_BYTES))
+    if not non_ascii_counts:
+        return None
 
-    def letters(page: str) -> int:
-        decoded = ((bytes([byte]).decode(page, "replace"), n) for byte, n in counts.items())
-        return sum(n for letter, n in decoded if letter.lower() in _OUR_LETTERS)
+    def count_letters(code_page: str) -> int:
+        total = 0
+        for byte, count in non_ascii_counts.items():
+            character = bytes([byte]).decode(code_page, errors="replace")
+            if character.lower() in _NORWEGIAN_AND_ESTONIAN_LETTERS:
+                total += count
+        return total
 
-    return max(_CODE_PAGES, key=letters) if counts else None
+    return max(_CODE_PAGES, key=count_letters)
 
 
 class Source(Upload):
@@ -61,44 +77,50 @@ class Source(Upload):
     def __init__(self, data: bytes | IO[bytes], charset: str | None = None) -> None:
         self.file = io.BytesIO(data) if isinstance(data, bytes) else data
         self.file.seek(0)
-        self._head, self.charset = self.file.read(256), charset
-        self.is_workbook = self._head.startswith(_WORKBOOKS)
+        self._head = self.file.read(_HEAD_SIZE)
+        self.is_workbook = self._head.startswith(_WORKBOOK_MAGIC)
+        self.charset = charset
+        # The code page, if it had to be guessed.
         self.guess: str | None = None
-        # In a partner's file: the header of each of our attributes that it names otherwise.
+        # In a partner's file: by each of our attributes that it names otherwise, that name.
         self.columns: Mapping[str, str] = {}
 
     @classmethod
     def of_file(cls, file: IO[bytes], charset: str | None = None) -> "Source":
-        """Also guesses the code page of a file that is not UTF-8."""
+        """Open a saved file. If it declares no other encoding and is not UTF-8, guess one."""
         source = cls(file, charset)
-        if not (source.is_workbook or charset) and source._encoding == "utf-8":
-            source.guess = source.charset = _code_page(file)
+        if not source.is_workbook and not charset and source._encoding == "utf-8":
+            source.guess = _guess_code_page(file)
+            source.charset = source.guess
         return source
 
     @classmethod
     def of_attribute(cls, value: object) -> "Source":
+        """Open the file that an attribute holds, as an upload or as Base64."""
         if isinstance(value, Source):
             return value
         return cls.of_file(io.BytesIO(base64.b64decode(str(value))))
 
     @property
     def warnings(self) -> list[Violation]:
-        fault = General.SYNTAX.fault(f"is not UTF-8, and was read as {self.guess}")
-        return [fault.at("")] if self.guess else []
+        if not self.guess:
+            return []
+        return [General.SYNTAX.fault(f"is not UTF-8, and was read as {self.guess}").at("")]
 
     @property
     def _encoding(self) -> str:
+        """The codec that reads it. The first bytes count for more than any declaration."""
         head = self._head
         for bom, encoding in _BOMS:
             if head.startswith(bom):
                 return encoding
-        for magic, what in _NOT_TEXT:
+        for magic, description in _BINARY_MAGIC:
             if head.startswith(magic):
-                raise General.SYNTAX.fault(f"is {what}").refusal()
+                raise General.SYNTAX.fault(f"is {description}").refusal()
+        # In UTF-16 with no byte-order mark, an ASCII character has one zero byte.
         if len(head) > 1 and head[:2].count(0) == 1:
-            return "utf-16-le" if head[0] else "utf-16-be"
-        declared = _XML_DECLARATION.match(head)
-        name = self.charset or (declared[1].decode() if declared else "utf-8")
+            return "utf-16-be" if head.startswith(b"\0") else "utf-16-le"
+        name = self._declared_charset()
         try:
             encoding = codecs.lookup(name).name
         except (LookupError, ValueError):
@@ -108,7 +130,15 @@ class Source(Upload):
         # Some XML writers declare UTF-16 and then save single bytes.
         return "utf-8" if encoding.startswith(("utf-16", "utf-32")) else encoding
 
+    def _declared_charset(self) -> str:
+        if self.charset:
+            return self.charset
+        if declaration := _XML_DECLARATION.match(self._head):
+            return declaration["encoding"].decode()
+        return "utf-8"
+
     def chunks(self) -> Iterator[str]:
+        """Yield the text from its start. Refuse bytes that are not in its encoding."""
         decoder = codecs.getincrementaldecoder(self._encoding)()
         self.file.seek(0)
         line = 1
@@ -123,15 +153,20 @@ class Source(Upload):
                 raise General.SYNTAX.fault(complaint).refusal() from None
             if not data:
                 return
-            line += text.count("\n") if "\n" in text else 0  # Finding none is far quicker.
+            if "\n" in text:  # Finding none is far quicker than counting.
+                line += text.count("\n")
             yield text
 
     def first_character(self) -> str:
-        return next((text[0] for chunk in self.chunks() if (text := chunk.lstrip())), "")
+        """Return the first character that is not white space, or "" if there is none."""
+        for chunk in self.chunks():
+            if text := chunk.lstrip():
+                return text[0]
+        return ""
 
 
 def charset_of(encoding: str) -> str:
-    """The name for a Content-Type of an encoding that we write. Raises a ValueError."""
+    """Return an encoding's name for a Content-Type. Raise a ValueError for an unknown one."""
     try:
         name = codecs.lookup(encoding).name
     except LookupError:
@@ -143,6 +178,7 @@ def charset_of(encoding: str) -> str:
 
 
 def encoded(text: str, encoding: str) -> bytes:
+    """Encode text, or raise a ValueError that names the first character that cannot be."""
     try:
         return text.encode(encoding)
     except UnicodeEncodeError as error:
