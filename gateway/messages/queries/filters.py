@@ -1,4 +1,4 @@
-"""One filter of a list, as FIS writes it: `id=not.in.(1,2)`, `or=(id.lt.3,content.like.a*)`."""
+"""Parses a list's filter, as FIS writes it: `id=not.in.(1,2)`, `or=(id.lt.3,content.like.a*)`."""
 
 import csv
 import re
@@ -23,110 +23,153 @@ from gateway.model.listing import COMPARISONS, Combination, Condition, Filter, W
 from gateway.model.problem import printable
 
 LIKE_OPERATORS = ("like", "ilike")
-JUNCTIONS = ("and", "or", "not.and", "not.or")
-MOST_IN_A_SET = 1000
-_LONGEST_PATTERN, _MOST_NESTING = 256, 8
+# The names that combine filters, in place of an attribute's name.
+_JUNCTIONS = ("and", "or", "not.and", "not.or")
+_MOST_IN_A_SET = 1000
+_LONGEST_PATTERN = 256
+_MOST_NESTING = 8
 _WILDCARDS = {"*": Wildcard.ANY_TEXT, "%": Wildcard.ANY_TEXT, "_": Wildcard.ANY_CHARACTER}
-# As in PostgreSQL, an abbreviation is an offset: CET is an hour ahead in summer too.
-_ABBREVIATIONS = {"utc": 0, "gmt": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
+# In hours. As in PostgreSQL, an abbreviation is an offset: CET is an hour ahead in summer too.
+_ZONE_OFFSETS = {"utc": 0, "gmt": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
+# A space between a time and its offset, as in `12:00:00.5 01:00`. The group is the fraction.
 _LOST_PLUS = re.compile(r"(?<=:\d\d)((?:\.\d+)?) (?=\d\d(:?\d\d)?$)")
+_TIME_WITH_OFFSET = re.compile(r":\d\d(?:[.,]\d{1,9})?(?:[Zz+-])")
+_SET = re.compile(r"\((?P<members>[^\r\n]*)\)")
 
 
-def restore_plus(instant: str) -> str:
-    """Restore an offset's plus, which a query string turns into a space."""
-    return _LOST_PLUS.sub(r"\1+", instant)
+def condition(table: Table, name: str, text: str, also_known: Iterable[str] = ()) -> Condition:
+    """Parse the query parameter `name=text`, or raise a Fault.
+
+    `also_known` has the names of other parameters, to suggest for a misspelt one.
+    """
+    junction = name.strip().lower()
+    if junction in _JUNCTIONS:
+        return _parse_junction(table, junction, text, levels_left=_MOST_NESTING)
+    if attribute := table.find(name):
+        return _parse_filter(attribute, text, may_be_quoted=False)
+    suggestion = nearest(name, [*table.by_name, *also_known])
+    raise General.UNKNOWN.fault(f"is not a known attribute: the nearest is {suggestion}")
 
 
-def field_named(table: Table, name: str) -> Attribute:
-    """The attribute that a parameter's value names."""
+def attribute_named(table: Table, name: str) -> Attribute:
+    """Return the attribute that a parameter's value names, or raise a Fault."""
     if attribute := table.find(name):
         return attribute
     complaint = f"is not a known attribute: the nearest is {nearest(name, table.by_name)}"
     raise General.UNKNOWN.fault(f"names '{printable(name)}', which {complaint}")
 
 
-def comparable(attribute: Attribute) -> Attribute:
+def check_comparable(attribute: Attribute) -> None:
     if isinstance(attribute.type, Table):
         raise General.UNKNOWN.fault(f"cannot filter or order by {attribute.name}, an object")
-    return attribute
 
 
-def condition(table: Table, name: str, text: str, also_known: Iterable[str] = ()) -> Condition:
-    if (junction := name.strip().lower()) in JUNCTIONS:
-        return _junction(table, junction, text, _MOST_NESTING)
-    if attribute := table.find(name):
-        return _filter(attribute, text, may_be_quoted=False)
-    known = nearest(name, [*table.by_name, *also_known])
-    raise General.UNKNOWN.fault(f"is not a known attribute: the nearest is {known}")
-
-
-def _junction(table: Table, junction: str, text: str, depth: int) -> Condition:
-    if not depth:
+def _parse_junction(table: Table, junction: str, text: str, levels_left: int) -> Condition:
+    """Parse the conditions that a junction combines, such as `(id.eq.1,and(id.gt.5,id.lt.9))`."""
+    if not levels_left:
         raise General.NESTING.fault(f"is nested more than {_MOST_NESTING} levels deep")
-    parts: list[Condition] = []
-    for part in _parts(text.strip()):
-        head, bracket, rest = part.partition("(")
-        if bracket and (inner := head.strip().lower()) in JUNCTIONS:
-            parts.append(_junction(table, inner, bracket + rest, depth - 1))
+    conditions: list[Condition] = []
+    for part in _split_conditions(text.strip()):
+        before_bracket, bracket, after_bracket = part.partition("(")
+        inner_junction = before_bracket.strip().lower()
+        if bracket and inner_junction in _JUNCTIONS:
+            inner_text = bracket + after_bracket
+            conditions.append(_parse_junction(table, inner_junction, inner_text, levels_left - 1))
         else:
-            name, _, rest = part.partition(".")
-            parts.append(_filter(field_named(table, name), rest, may_be_quoted=True))
-    whole = Combination(junction.removeprefix("not."), tuple(parts))
-    return Combination("not", (whole,)) if junction.startswith("not.") else whole
+            name, _, filter_text = part.partition(".")
+            attribute = attribute_named(table, name)
+            conditions.append(_parse_filter(attribute, filter_text, may_be_quoted=True))
+    combination = Combination(junction.removeprefix("not."), tuple(conditions))
+    if junction.startswith("not."):
+        return Combination("not", (combination,))
+    return combination
 
 
-def _parts(text: str) -> list[str]:
-    """Split `(a,b)` at its commas, except inside brackets or quotes."""
-    parts, start, depth, is_quoted, is_escaped = [], 1, 0, False, False
-    for position, character in enumerate(text):
-        if is_quoted:
-            is_quoted = is_escaped or character != '"'
-            is_escaped = not is_escaped and character == "\\"
-            continue
-        is_quoted = character == '"' and text[position - 1] in ".(, "
-        depth += (character == "(") - (character == ")")
-        if (character, depth) in ((",", 1), (")", 0)):
-            parts.append(text[start:position])
-            start = position + 1
+def _split_conditions(text: str) -> list[str]:
+    """Split `(a,b)` at its commas, except inside inner brackets or quotes."""
+    parts = []
+    part_start = 1  # After the opening bracket.
+    depth = 0
+    for position, character in _outside_quotes(text):
+        if character == "(":
+            depth += 1
+        elif character == ")":
+            depth -= 1
+        if (character == "," and depth == 1) or (character == ")" and depth == 0):
+            parts.append(text[part_start:position])
+            part_start = position + 1
         if depth < 1:
             break
-    if depth or start != len(text) or not all(map(str.strip, parts or [""])):
+    closes_at_end = depth == 0 and part_start == len(text)
+    if not (closes_at_end and parts and all(part.strip() for part in parts)):
         raise unreadable(text, "filters in brackets, such as (id.eq.1,id.eq.2)")
     return parts
 
 
-def _filter(attribute: Attribute, text: str, may_be_quoted: bool) -> Condition:
-    attribute, (operator, _, operand) = comparable(attribute), text.partition(".")
-    if operator.strip().lower() == "not":
-        return Combination("not", (_comparison(attribute, operand, may_be_quoted),))
-    return _comparison(attribute, text, may_be_quoted)
+def _outside_quotes(text: str) -> Iterator[tuple[int, str]]:
+    """Yield each character with its position, but of a quoted value only the opening quote."""
+    is_quoted = False
+    is_escaped = False
+    for position, character in enumerate(text):
+        if not is_quoted:
+            yield position, character
+            # A quote in the middle of a value is an ordinary character.
+            is_quoted = character == '"' and text[position - 1] in ".(, "
+        elif is_escaped:
+            is_escaped = False
+        elif character == "\\":
+            is_escaped = True
+        elif character == '"':
+            is_quoted = False
 
 
-def _comparison(attribute: Attribute, text: str, may_be_quoted: bool) -> Filter:
-    operator, dot, operand = text.partition(".")
-    operator, word = operator.strip().lower(), operand.strip().lower()
-    if may_be_quoted and len(word) > 1 and word[0] == word[-1] == '"':
-        operand = re.sub(r"\\(.)", r"\1", operand.strip()[1:-1])
+def _parse_filter(attribute: Attribute, text: str, may_be_quoted: bool) -> Condition:
+    """Parse `operator.operand`, perhaps with `not.` before it."""
+    check_comparable(attribute)
+    first_word, _, rest = text.partition(".")
+    if first_word.strip().lower() == "not":
+        return Combination("not", (_parse_comparison(attribute, rest, may_be_quoted),))
+    return _parse_comparison(attribute, text, may_be_quoted)
+
+
+def _parse_comparison(attribute: Attribute, text: str, may_be_quoted: bool) -> Filter:
+    operator, dot, raw_operand = text.partition(".")
+    operator = operator.strip().lower()
+    operand = _unquote(raw_operand) if may_be_quoted else raw_operand
     like_operators = LIKE_OPERATORS if isinstance(attribute.type, Text | CodeList) else ()
     if operator in COMPARISONS and dot:
-        return Filter(attribute.name, operator, value_of(attribute, operand))
+        return Filter(attribute.name, operator, parse_value(attribute, operand))
     if operator in like_operators and dot:
-        return Filter(attribute.name, "like", tuple(_pattern(operand, operator == "ilike")))
-    if operator == "is" and word == "null":
-        return Filter(attribute.name, operator, None)
+        pattern = _parse_pattern(operand, ignores_case=operator == "ilike")
+        return Filter(attribute.name, "like", tuple(pattern))
+    if operator == "is" and raw_operand.strip().lower() == "null":
+        return Filter(attribute.name, "is", value=None)
     if operator == "is" and isinstance(attribute.type, Boolean):
-        return Filter(attribute.name, "eq", value_of(attribute, operand))
-    if operator == "in" and (match := re.fullmatch(r"\(([^\r\n]*)\)", operand.strip())):
-        cells = next(csv.reader([match[1]], skipinitialspace=True), [])
-        if len(cells) > MOST_IN_A_SET:
-            complaint = f"lists {len(cells):,} values; in.(...) takes {MOST_IN_A_SET:,}"
-            raise General.SIZE.fault(complaint)
-        return Filter(attribute.name, operator, tuple(value_of(attribute, each) for each in cells))
+        return Filter(attribute.name, "eq", parse_value(attribute, operand))
+    if operator == "in" and (match := _SET.fullmatch(operand.strip())):
+        return Filter(attribute.name, "in", _parse_set(attribute, match["members"]))
     forms = [f"{each}.value" for each in (*COMPARISONS, *like_operators)]
     raise unreadable(text, either([*forms, "in.(a,b)", "is.null"]))
 
 
-def _pattern(text: str, is_caseless: bool) -> Iterator[Wildcard | str]:
+def _unquote(operand: str) -> str:
+    """Remove a quoted operand's quotes and escapes. Any other is returned as it is."""
+    stripped = operand.strip()
+    if len(stripped) > 1 and stripped.startswith('"') and stripped.endswith('"'):
+        return re.sub(r"\\(.)", r"\1", stripped[1:-1])
+    return operand
+
+
+def _parse_set(attribute: Attribute, text: str) -> tuple[Any, ...]:
+    members = next(csv.reader([text], skipinitialspace=True), [])
+    if len(members) > _MOST_IN_A_SET:
+        complaint = f"lists {len(members):,} values; in.(...) takes {_MOST_IN_A_SET:,}"
+        raise General.SIZE.fault(complaint)
+    return tuple(parse_value(attribute, member) for member in members)
+
+
+def _parse_pattern(text: str, ignores_case: bool) -> Iterator[Wildcard | str]:
+    """Yield, for each place in a `like` pattern, a wildcard or the characters that match there."""
     if len(text) > _LONGEST_PATTERN:
         raise General.SIZE.fault(f"has a pattern of more than {_LONGEST_PATTERN} characters")
     characters = iter(Text().read(text))
@@ -134,42 +177,59 @@ def _pattern(text: str, is_caseless: bool) -> Iterator[Wildcard | str]:
         if character in _WILDCARDS:
             yield _WILDCARDS[character]
             continue
-        if not (literal := next(characters, "") if character == "\\" else character):
+        literal = next(characters, "") if character == "\\" else character
+        if not literal:
             raise unreadable(text, "a pattern that does not end in a backslash")
-        cases = {literal, literal.lower(), literal.upper()} if is_caseless else {literal}
-        yield "".join(sorted(each for each in cases if len(each) == 1))
+        cases = {literal, literal.lower(), literal.upper()} if ignores_case else {literal}
+        # A case of two letters, as SS is of ß, does not fit one place.
+        yield "".join(sorted(case for case in cases if len(case) == 1))
 
 
-def value_of(attribute: Attribute, text: str) -> Any:
-    kind = attribute.type
-    assert isinstance(kind, ValueType)
-    if isinstance(kind, Instant):
-        return _instant(kind.calendar, restore_plus(text))
-    return kind.to_canonical[kind.read(text)] if isinstance(kind, CodeList) else kind.read(text)
+def parse_value(attribute: Attribute, text: str) -> Any:
+    """Read an operand as a value of the attribute's type. A code becomes its canonical value."""
+    value_type = attribute.type
+    assert isinstance(value_type, ValueType)
+    if isinstance(value_type, Instant):
+        return _parse_instant(value_type.calendar, restore_plus(text))
+    if isinstance(value_type, CodeList):
+        return value_type.to_canonical[value_type.read(text)]
+    return value_type.read(text)
 
 
-def _instant(calendar: Calendar, text: str) -> datetime:
-    clock, _, name = text.strip().rpartition(" ")
-    if clock and (zone := _zone(name.lower())):
-        if re.search(r":\d\d(?:[.,]\d{1,9})?(?:[Zz+-])", clock):
-            raise unreadable(text, "an instant with an offset or a zone, and not both")
-        local = _instant_in(Calendar(UTC), clock)
-        # As PostgreSQL does, read an hour that is ambiguous at a clock change as standard time.
-        return max(in_utc(local.replace(tzinfo=zone, fold=fold)) for fold in (0, 1))
-    return _instant_in(calendar, text)
+def restore_plus(instant: str) -> str:
+    """Restore an offset's plus, which a query string turns into a space."""
+    return _LOST_PLUS.sub(r"\1+", instant)
 
 
-def _instant_in(calendar: Calendar, text: str) -> datetime:
+def _parse_instant(calendar: Calendar, text: str) -> datetime:
+    """Read a date or an instant, which may end in a zone's name: `2026-07-01 12:00 Europe/Oslo`."""
+    time_text, _, zone_name = text.strip().rpartition(" ")
+    zone = _zone_named(zone_name.lower()) if time_text else None
+    if zone is None:
+        return _parse_in_calendar(calendar, text)
+    if _TIME_WITH_OFFSET.search(time_text):
+        raise unreadable(text, "an instant with an offset or a zone, and not both")
+    wall_clock = _parse_in_calendar(Calendar(UTC), time_text)
+    # As PostgreSQL does, read an hour that is ambiguous at a clock change as standard time.
+    return max(in_utc(wall_clock.replace(tzinfo=zone, fold=fold)) for fold in (0, 1))
+
+
+def _parse_in_calendar(calendar: Calendar, text: str) -> datetime:
+    """Read an instant. A bare date stands for the start of that day."""
     value: date = Instant(calendar, takes_dates=True).read(text)
     return value if isinstance(value, datetime) else calendar.start_of(value)
 
 
-def _zone(name: str) -> tzinfo | None:
-    if name in _ABBREVIATIONS:
-        return timezone(timedelta(hours=_ABBREVIATIONS[name]))
-    return ZoneInfo(key) if "/" in name and (key := _zone_keys().get(name)) else None
+def _zone_named(name: str) -> tzinfo | None:
+    """Find a zone by its abbreviation or its IANA name, in lower case."""
+    if name in _ZONE_OFFSETS:
+        return timezone(timedelta(hours=_ZONE_OFFSETS[name]))
+    if "/" in name and name in _zone_keys():
+        return ZoneInfo(_zone_keys()[name])
+    return None
 
 
 @cache
 def _zone_keys() -> dict[str, str]:
+    """Return each IANA name by its lower-case form."""
     return {key.lower(): key for key in available_timezones()}
