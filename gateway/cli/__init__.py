@@ -1,45 +1,61 @@
 """The `gateway` command. A subcommand is imported when it is run, so that `--help` is quick."""
 
 import pkgutil
-from typing import Any
+from typing import Any, NamedTuple
 
 import click
 
-# Name: (module:function, summary in the help).
+
+class _Subcommand(NamedTuple):
+    # As `module:function`, within this package.
+    target: str
+    summary: str
+
+
 _COMMANDS = {
-    "after-restore": ("backups:after_restore", "Finish a restore that pg_restore made."),
-    "alerts": ("alerts:alerts", "List, acknowledge or test the alerts."),
-    "backup": ("backups:backup", "Write the database to a file, also while serving."),
-    "balance": ("balance:balance", "Show a BRP's area, its changes, its revisions or its energy."),
-    "client": ("clients:client", "Manage the clients that may call the gateway."),
-    "deliver": ("deliveries:deliver", "Send subscribers what is due."),
-    "demo": ("demo:demo", "Serve the sample markets, and print requests to try."),
-    "doctor": ("doctor:doctor", "Check the settings, the database and the hubs."),
-    "feed": ("feed:feed", "See what Estfeed's feed of metering data did not give us."),
-    "formats": ("formats:formats", "Start a partner format, or check a folder of them."),
-    "import": ("importing:import_file", "Load files into the register, all or nothing."),
-    "inbox": ("inbox:inbox", "See the documents that were kept from Elhub's queue."),
-    "journal": ("journal:journal", "List, show or export the messages in and out."),
-    "replay": ("replay:replay", "Replay exchanges, and compare the replies."),
-    "restore": ("backups:restore", "Replace the database with a backup."),
-    "run": ("serve:run", "Serve, sync, deliver and raise alerts, unattended."),
-    "samples": ("samples:samples", "Copy the sample messages and exchanges into a folder."),
-    "serve": ("serve:serve", "Only serve the gateway."),
-    "simulate": ("simulate:simulate", "Run a stand-in hub, on loopback."),
-    "subscription": ("deliveries:subscription", "Manage the endpoints that get deliveries."),
-    "sync": ("sync:sync", "Refresh from the configured hubs."),
-    "translate": ("messages:translate", "Write a message in another form or format."),
-    "validate": ("validate:validate", "List every rule that some messages break."),
+    "after-restore": _Subcommand("backups:after_restore", "Finish a restore that pg_restore made."),
+    "alerts": _Subcommand("alerts:alerts", "List, acknowledge or test the alerts."),
+    "backup": _Subcommand("backups:backup", "Write the database to a file, also while serving."),
+    "balance": _Subcommand(
+        "balance:balance", "Show a BRP's area, its changes, its revisions or its energy."
+    ),
+    "client": _Subcommand("clients:client", "Manage the clients that may call the gateway."),
+    "deliver": _Subcommand("deliveries:deliver", "Send subscribers what is due."),
+    "demo": _Subcommand("demo:demo", "Serve the sample markets, and print requests to try."),
+    "doctor": _Subcommand("doctor:doctor", "Check the settings, the database and the hubs."),
+    "feed": _Subcommand("feed:feed", "See what Estfeed's feed of metering data did not give us."),
+    "formats": _Subcommand("formats:formats", "Start a partner format, or check a folder of them."),
+    "import": _Subcommand("importing:import_file", "Load files into the register, all or nothing."),
+    "inbox": _Subcommand("inbox:inbox", "See the documents that were kept from Elhub's queue."),
+    "journal": _Subcommand("journal:journal", "List, show or export the messages in and out."),
+    "replay": _Subcommand("replay:replay", "Replay exchanges, and compare the replies."),
+    "restore": _Subcommand("backups:restore", "Replace the database with a backup."),
+    "run": _Subcommand("serve:run", "Serve, sync, deliver and raise alerts, unattended."),
+    "samples": _Subcommand(
+        "samples:samples", "Copy the sample messages and exchanges into a folder."
+    ),
+    "serve": _Subcommand("serve:serve", "Only serve the gateway."),
+    "simulate": _Subcommand("simulate:simulate", "Run a stand-in hub, on loopback."),
+    "subscription": _Subcommand(
+        "subscriptions:subscription", "Manage the endpoints that get deliveries."
+    ),
+    "sync": _Subcommand("sync:sync", "Refresh from the configured hubs."),
+    "translate": _Subcommand("messages:translate", "Write a message in another form or format."),
+    "validate": _Subcommand("validate:validate", "List every rule that some messages break."),
 }
 
 
 class _LazyGroup(click.Group):
+    """Holds a stub for each subcommand, and imports the real one only to run it."""
+
     def resolve_command(self, context: click.Context, arguments: list[str]) -> Any:
-        name, stub, rest = super().resolve_command(context, arguments)
-        return name, stub and _import(_COMMANDS[str(name)][0]), rest
+        name, stub, remaining_arguments = super().resolve_command(context, arguments)
+        command = _import(_COMMANDS[str(name)].target) if stub else None
+        return name, command, remaining_arguments
 
     def invoke(self, context: click.Context) -> Any:
-        with _import("output:user_errors")():
+        user_errors = _import("output:user_errors")
+        with user_errors():
             return super().invoke(context)
 
 
@@ -49,10 +65,11 @@ def _import(target: str) -> Any:
 
 @click.group(
     cls=_LazyGroup,
-    commands=[click.Command(name, short_help=line) for name, (_, line) in _COMMANDS.items()],
+    commands=[click.Command(name, short_help=each.summary) for name, each in _COMMANDS.items()],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="market-gateway")
 def main() -> None:
     """Market Gateway: between energy market parties and the data hubs."""
-    pkgutil.resolve_name("gateway.logs:configure")()
+    configure_logs = pkgutil.resolve_name("gateway.logs:configure")
+    configure_logs()

@@ -1,4 +1,4 @@
-"""`gateway alerts`."""
+"""`gateway alerts`: lists, acknowledges and tests the alerts."""
 
 import json
 import sys
@@ -13,7 +13,8 @@ from gateway.model.calendar import utc_text
 from gateway.settings import Settings
 from gateway.store.job_runs import ALERTS_JOB
 
-_UNWATCHED_AFTER = timedelta(minutes=5)
+# If the alerts job has not finished for this long, `gateway run` is taken to be stopped.
+_JOB_STOPPED_AFTER = timedelta(minutes=5)
 
 
 @click.group(invoke_without_command=True)
@@ -23,14 +24,14 @@ def alerts() -> None:
         return
     gateway = configured_gateway()
     checked_at = gateway.job_runs.last(ALERTS_JOB).finished_at
-    if not checked_at or gateway.clock() - checked_at > _UNWATCHED_AFTER:
+    if not checked_at or gateway.clock() - checked_at > _JOB_STOPPED_AFTER:
         warn(["`gateway run` is not running on this database, so nothing raises or closes alerts."])
-    for each in (found := gateway.alerts.open()):
-        since = utc_text(each.since.replace(microsecond=0))
-        click.echo(
-            json.dumps({"id": each.id, "kind": each.kind, "since": since, "message": each.message})
-        )
-    sys.exit(1 if found else 0)
+    open_alerts = gateway.alerts.open()
+    for alert in open_alerts:
+        since = utc_text(alert.since.replace(microsecond=0))
+        output = {"id": alert.id, "kind": alert.kind, "since": since, "message": alert.message}
+        click.echo(json.dumps(output))
+    sys.exit(1 if open_alerts else 0)
 
 
 @alerts.command()
@@ -44,13 +45,14 @@ def acknowledge(alert_id: str) -> None:
 @alerts.command("test")
 def send_test() -> None:
     """Send a test message to each address in GATEWAY_ALERT_URLS."""
-    if not (addresses := alert_addresses(Settings.from_environment().alert_urls)):
+    addresses = alert_addresses(Settings.from_environment().alert_urls)
+    if not addresses:
         raise click.ClickException("GATEWAY_ALERT_URLS is not set, so alerts are sent to nobody")
     has_failed = False
-    for each in addresses:
-        if each.send("Market Gateway: test", "Alerts will reach you here.", "info"):
-            click.echo(f"Sent to {each.name}")
+    for address in addresses:
+        if address.send("Market Gateway: test", "Alerts will reach you here.", "info"):
+            click.echo(f"Sent to {address.name}")
         else:
-            click.echo(f"Error: {each.name} did not take it; check its host and login", err=True)
+            click.echo(f"Error: {address.name} did not take it; check its host and login", err=True)
             has_failed = True
-    sys.exit(has_failed)
+    sys.exit(1 if has_failed else 0)

@@ -15,10 +15,10 @@ from gateway.settings import Settings
 from gateway.store import backups, restoring
 from gateway.store.engine import files, postgresql
 
-_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+_EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 _ON_POSTGRESQL = "This gateway is on PostgreSQL, which has its own tools:"
 # By the fields of `restoring.Changes`.
-_LABELS = {
+_CHANGE_LABELS = {
     "revoked_clients": "Clients that stay revoked",
     "rotated_clients": "Clients that keep their newer secret or key",
     "removed_subscriptions": "Subscriptions that stay removed",
@@ -30,7 +30,8 @@ _LABELS = {
 }
 
 
-def _quoted(url: URL) -> str:
+def _url_argument(url: URL) -> str:
+    """Write the URL for PostgreSQL's tools: without its password, and quoted for a shell."""
     return shlex.quote(postgresql.safe_url(url.set(drivername="postgresql")))
 
 
@@ -38,44 +39,50 @@ def _quoted(url: URL) -> str:
 @click.argument("path", type=click.Path(dir_okay=False, path_type=Path))
 def backup(path: Path) -> None:
     """Write the register, metering data and journal to the file PATH. Safe while serving."""
-    if not files.is_sqlite(url := Settings.from_environment().database_url):
-        command = f"pg_dump --format=custom --file={shlex.quote(str(path))} {_quoted(url)}"
+    url = Settings.from_environment().database_url
+    if not files.is_sqlite(url):
+        command = f"pg_dump --format=custom --file={shlex.quote(str(path))} {_url_argument(url)}"
         raise SetupError(f"{_ON_POSTGRESQL}\n  {command}")
     parts = backups.back_up(url, path)
     click.echo(f"Backed up to {path}: {', '.join(parts)} ({path.stat().st_size:,} bytes)")
 
 
 @click.command()
-@click.argument("path", type=_FILE)
+@click.argument("path", type=_EXISTING_FILE)
 @click.option("--yes", is_flag=True, help="Do not ask before replacing the database.")
 def restore(path: Path, yes: bool) -> None:
     """Replace the database with the backup in PATH, after checking it."""
-    if not files.is_sqlite(url := Settings.from_environment().database_url):
-        raise SetupError(_steps_on_postgresql(url, path))
+    url = Settings.from_environment().database_url
+    if not files.is_sqlite(url):
+        raise SetupError(_prepare_pg_restore(url, path))
     with backups.open_verified(url, path) as parts:
         if not yes:
             question = f"The backup is sound. Replace {files.path_of(url, 'register')} with it?"
             click.confirm(question, abort=True, err=True)
         replaced = restoring.read_replaced(url)
-        unpacked = url.set(database=str(parts["register"]))
-        changes = restoring.prepare(unpacked, replaced, system_clock())
-        kept = backups.restore(url, parts)
+        backup_url = url.set(database=str(parts["register"]))
+        changes = restoring.prepare(backup_url, replaced, system_clock())
+        kept_files = backups.restore(url, parts)
     click.echo(f"Restored from {path}: {', '.join(parts)}")
-    _report(changes)
-    if kept:
-        click.echo(f"What was replaced is kept as {', '.join(map(str, kept))}", err=True)
+    _print_changes(changes)
+    if kept_files:
+        click.echo(f"What was replaced is kept as {', '.join(map(str, kept_files))}", err=True)
 
 
-def _steps_on_postgresql(url: URL, dump: Path) -> str:
-    """Save what must be carried over while the old database is still there, and say what to run."""
+def _prepare_pg_restore(url: URL, dump: Path) -> str:
+    """Save what must be carried over, while the old database is still there.
+
+    Return the commands that the operator must then run.
+    """
     last_step = "gateway after-restore"
-    if (replaced := restoring.read_replaced(url)).floor or replaced.clients:
+    replaced = restoring.read_replaced(url)
+    if replaced.floor or replaced.clients:
         with NamedTemporaryFile(prefix="replaced-", suffix=".json", dir=".", delete=False) as file:
             file.write(replaced.dumped())
         last_step += f" {shlex.quote(file.name)}"
     return (
         f"{_ON_POSTGRESQL}\n"
-        f"  pg_restore --single-transaction --dbname={_quoted(url)} {shlex.quote(str(dump))}"
+        f"  pg_restore --single-transaction --dbname={_url_argument(url)} {shlex.quote(str(dump))}"
         "  # what pg_dump wrote, into an empty database\n"
         f"  {last_step}\n"
         "Keep every gateway stopped until both have run."
@@ -83,7 +90,7 @@ def _steps_on_postgresql(url: URL, dump: Path) -> str:
 
 
 @click.command("after-restore")
-@click.argument("file", type=_FILE, required=False)
+@click.argument("file", type=_EXISTING_FILE, required=False)
 def after_restore(file: Path | None) -> None:
     """Finish a restore that was made with other tools, such as pg_restore.
 
@@ -93,23 +100,23 @@ def after_restore(file: Path | None) -> None:
         replaced = restoring.Summary.loaded(file.read_bytes()) if file else restoring.UNREADABLE
     except (ValueError, TypeError):
         raise SetupError(f"{file} is not what `gateway restore` saved") from None
-    changes = restoring.prepare(Settings.from_environment().database_url, replaced, system_clock())
-    configured_gateway()
-    _report(changes)
+    url = Settings.from_environment().database_url
+    changes = restoring.prepare(url, replaced, system_clock())
+    configured_gateway()  # Opening the gateway carries out what `prepare` noted.
+    _print_changes(changes)
     if file:
         file.unlink()
 
 
-def _report(changes: restoring.Changes) -> None:
+def _print_changes(changes: restoring.Changes) -> None:
     click.echo("Revisions made after the backup now get 410, and new ones get higher numbers.")
     click.echo("Each subscriber of differences is sent its whole area again.")
     for name, ids in changes._asdict().items():
         if ids:
-            click.echo(f"{_LABELS[name]}: {', '.join(ids)}")
+            click.echo(f"{_CHANGE_LABELS[name]}: {', '.join(ids)}")
     if changes.unconfirmed_clients or changes.unconfirmed_subscriptions:
-        warn(
-            [
-                "The replaced database could not be read, or did not know those that are in force"
-                " again. Revoke, rotate or remove any that you had withdrawn since the backup."
-            ]
+        warning = (
+            "The replaced database could not be read, or did not know those that are in force"
+            " again. Revoke, rotate or remove any that you had withdrawn since the backup."
         )
+        warn([warning])

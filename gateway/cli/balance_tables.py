@@ -1,9 +1,9 @@
-"""The answers of `gateway balance`, for reading in a terminal."""
+"""Writes the answers of `gateway balance` as tables, for reading in a terminal."""
 
 from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime
-from itertools import chain, islice
-from typing import Any
+from itertools import chain
+from typing import Any, TypeVar
 
 from gateway.model.balance import TALLINN, BalanceItem
 from gateway.model.closing import Closing, Correction
@@ -15,6 +15,12 @@ from gateway.model.problem import printable
 from gateway.model.reconciliation import Finding, Findings
 from gateway.model.revision import PointDifference, Revision
 
+T = TypeVar("T")
+
+# Each column's width, by its heading. A last column needs no width, and may have 0.
+_ColumnWidths = dict[str, int]
+
+_SUM_COLUMNS = {"Production": 13, "Consumption": 13, "Saldo, kWh": 13}
 _ITEM_COLUMNS = {
     "Point": 16,
     "Type": 7,
@@ -28,15 +34,18 @@ _ITEM_COLUMNS = {
 
 
 def _table(
-    columns: dict[str, int], rows: Iterable[Iterable[str]], noun: str = "", summary: str = ""
+    columns: _ColumnWidths, rows: Iterable[Iterable[str]], noun: str = "", summary: str = ""
 ) -> Iterator[bytes]:
-    """Print with fixed column widths, so that rows can be streamed."""
+    """Yield a table's lines. The widths are fixed, so that the rows can be streamed.
+
+    The last line is `summary`, or else the number of rows with `noun`.
+    """
 
     def line(cells: Iterable[str]) -> bytes:
         padded = (cell.ljust(width) for cell, width in zip(cells, columns.values(), strict=True))
         return "  ".join(padded).rstrip().encode() + b"\n"
 
-    yield line(columns)
+    yield line(columns.keys())
     count = 0
     for row in rows:
         count += 1
@@ -44,66 +53,22 @@ def _table(
     yield f"{summary or _plural(count, noun)}. Times are in {TALLINN.zone}.".encode()
 
 
+def _peek(items: Iterable[T]) -> tuple[T | None, Iterator[T]]:
+    """Return a stream's first item, or None, and the whole stream."""
+    stream = iter(items)
+    first = next(stream, None)
+    if first is None:
+        return None, stream
+    return first, chain([first], stream)
+
+
 def _plural(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
-def _item_cells(item: BalanceItem) -> list[str]:
-    return [
-        item.point,
-        item.point_type.upper(),
-        "+" if item.in_supply_chain else "-",
-        *map(local, item.period),
-        item.customer or "",
-        item.party(PointRole.GRID_OPERATOR) or "",
-        item.party(PointRole.SUPPLIER) or "",
-    ]
-
-
-def _search(answer: Listing[BalanceItem]) -> Iterator[bytes]:
-    return _table(_ITEM_COLUMNS, map(_item_cells, answer.items), "item")
-
-
-def _change(answer: Listing[BalanceItem]) -> Iterator[bytes]:
-    rows = ([str(item.action).upper(), *_item_cells(item)] for item in answer.items)
-    return _table({"Action": 7} | _ITEM_COLUMNS, rows, "item")
-
-
-def _revisions(answer: Listing[Revision]) -> Iterator[bytes]:
-    rows = (
-        [
-            str(each.number),
-            local(each.recorded_at),
-            str(each.point_count),
-            local(each.effective_from),
-        ]
-        for each in answer.items
-    )
-    columns = {"Revision": 8, "Recorded": 16, "Points": 8, "Effective from": 0}
-    return _table(columns, rows, "revision")
-
-
-def _difference(answer: Listing[PointDifference]) -> Iterator[bytes]:
-    rows = (
-        [local(each.effective_from), side, *_item_cells(item)]
-        for each in answer.items
-        for side, items in (("before", each.before), ("after", each.after))
-        for item in items
-    )
-    yield from _table({"Differs from": 16, "Side": 6} | _ITEM_COLUMNS, rows, "item")
-    yield f" The later revision is {answer.revision}.".encode()
-
-
-def _explanation(explanation: Explanation) -> Iterator[bytes]:
-    for each in explanation.stretches:
-        lines = [
-            f"From {local(each.period.start)}. {each.side.words}.",
-            f"  Cause: {'; '.join(c.words for c in each.causes)}",
-        ]
-        for side, parties in (("Supply", each.supply_chain), ("Grid", each.grid_chain)):
-            lines += [f"  {side} chain: {' > '.join(parties)}"] * bool(parties)
-        yield "\n".join([*lines, ""]).encode()
-    yield f"Times are in {TALLINN.zone}.".encode()
+def local(instant: datetime | None) -> str:
+    """Write an instant in Tallinn's time. An open end is empty."""
+    return TALLINN.wall_clock(instant) if instant else ""
 
 
 def _kwh(value: float | None) -> str:
@@ -111,106 +76,186 @@ def _kwh(value: float | None) -> str:
 
 
 def _amount(amount: Amount | None) -> str:
+    """Write the kWh, followed by the initial of the reading's type."""
     return f"{_kwh(amount.kwh)} {amount.type[0].upper()}" if amount else ""
 
 
-def _metering_data(answer: Listing[Series]) -> Iterator[bytes]:
-    rows = (
-        [
-            series.point,
-            local(each.start),
-            _amount(each.given),
-            _amount(each.taken),
-            _kwh(each.net_given),
-            _kwh(each.net_taken),
+def _sum_cells(row: Energy | Closing | Correction) -> list[str]:
+    return [_kwh(row.production), _kwh(row.consumption), _kwh(row.saldo)]
+
+
+def _item_cells(item: BalanceItem) -> list[str]:
+    return [
+        item.point,
+        item.point_type.upper(),
+        "+" if item.in_supply_chain else "-",
+        local(item.period.start),
+        local(item.period.end),
+        item.customer or "",
+        item.party(PointRole.GRID_OPERATOR) or "",
+        item.party(PointRole.SUPPLIER) or "",
+    ]
+
+
+def _search(answer: Listing[BalanceItem]) -> Iterator[bytes]:
+    return _table(_ITEM_COLUMNS, map(_item_cells, answer.items), noun="item")
+
+
+def _change(answer: Listing[BalanceItem]) -> Iterator[bytes]:
+    rows = ([str(item.action).upper(), *_item_cells(item)] for item in answer.items)
+    return _table({"Action": 7} | _ITEM_COLUMNS, rows, noun="item")
+
+
+def _revisions(answer: Listing[Revision]) -> Iterator[bytes]:
+    def cells(revision: Revision) -> list[str]:
+        return [
+            str(revision.number),
+            local(revision.recorded_at),
+            str(revision.point_count),
+            local(revision.effective_from),
         ]
-        for series in answer.items
-        for each in series.readings
-    )
+
+    columns = {"Revision": 8, "Recorded": 16, "Points": 8, "Effective from": 0}
+    return _table(columns, map(cells, answer.items), noun="revision")
+
+
+def _difference(answer: Listing[PointDifference]) -> Iterator[bytes]:
+    def rows() -> Iterator[list[str]]:
+        for difference in answer.items:
+            differs_from = local(difference.effective_from)
+            for item in difference.before:
+                yield [differs_from, "before", *_item_cells(item)]
+            for item in difference.after:
+                yield [differs_from, "after", *_item_cells(item)]
+
+    yield from _table({"Differs from": 16, "Side": 6} | _ITEM_COLUMNS, rows(), noun="item")
+    yield f" The later revision is {answer.revision}.".encode()
+
+
+def _explanation(explanation: Explanation) -> Iterator[bytes]:
+    for stretch in explanation.stretches:
+        causes = "; ".join(cause.words for cause in stretch.causes)
+        text = f"From {local(stretch.period.start)}. {stretch.side.words}.\n  Cause: {causes}\n"
+        if stretch.supply_chain:
+            text += f"  Supply chain: {' > '.join(stretch.supply_chain)}\n"
+        if stretch.grid_chain:
+            text += f"  Grid chain: {' > '.join(stretch.grid_chain)}\n"
+        yield text.encode()
+    yield f"Times are in {TALLINN.zone}.".encode()
+
+
+def _metering_data(answer: Listing[Series]) -> Iterator[bytes]:
+    def rows() -> Iterator[list[str]]:
+        for series in answer.items:
+            for reading in series.readings:
+                yield [
+                    series.point,
+                    local(reading.start),
+                    _amount(reading.given),
+                    _amount(reading.taken),
+                    _kwh(reading.net_given),
+                    _kwh(reading.net_taken),
+                ]
+
     columns = {"Point": 16, "From": 16, "In, kWh": 15, "Out, kWh": 15, "Net in": 13, "Net out": 0}
-    return _table(columns, rows, "period")
+    return _table(columns, rows(), noun="period")
 
 
 def _energy(answer: Listing[Energy]) -> Iterator[bytes]:
+    """Write the whole area's sums or, in a breakdown, each grid operator's and supplier's."""
+
     def cells(row: Energy) -> list[str]:
-        figures = _sums(row)
         if row.grid_operator:
-            figures = ["+" if row.is_added else "-", row.grid_operator, row.supplier or ""]
-            figures += map(_kwh, (row.given, row.taken))
-        counts = (
-            str(row.points),
-            str(row.missing),
-            f"{row.estimated}{', reported' * bool(row.is_reported)}",
-        )
-        return [local(row.start), *figures, *counts]
+            sign = "+" if row.is_added else "-"
+            sums = [sign, row.grid_operator, row.supplier or "", _kwh(row.given), _kwh(row.taken)]
+        else:
+            sums = _sum_cells(row)
+        estimated = f"{row.estimated}, reported" if row.is_reported else str(row.estimated)
+        return [local(row.start), *sums, str(row.points), str(row.missing), estimated]
 
-    first = list(islice(rows := iter(answer.items), 1))
-    middle = _SUM_COLUMNS
-    if first and first[0].grid_operator:
-        middle = {"+/-": 3, "Grid operator": 16, "Supplier": 16, "In, kWh": 13, "Out, kWh": 13}
-    columns = {"From": 16} | middle | {"Points": 7, "Missing": 9, "Estimated": 0}
-    return _table(columns, map(cells, chain(first, rows)), "row")
-
-
-_SUM_COLUMNS = dict.fromkeys(["Production", "Consumption", "Saldo, kWh"], 13)
-
-
-def _sums(row: Energy | Closing | Correction) -> list[str]:
-    return list(map(_kwh, (row.production, row.consumption, row.saldo)))
+    first, rows = _peek(answer.items)
+    is_breakdown = first and first.grid_operator
+    if is_breakdown:
+        sum_columns = {"+/-": 3, "Grid operator": 16, "Supplier": 16, "In, kWh": 13, "Out, kWh": 13}
+    else:
+        sum_columns = _SUM_COLUMNS
+    columns = {"From": 16} | sum_columns | {"Points": 7, "Missing": 9, "Estimated": 0}
+    return _table(columns, map(cells, rows), noun="row")
 
 
 def _closings(answer: Listing[Closing]) -> Iterator[bytes]:
-    rows = (
-        [
-            str(e.closing_id),
-            e.month,
-            local(e.closed_at),
-            *_sums(e),
-            str(e.missing),
-            printable(e.name or "", 100),
+    def cells(closing: Closing) -> list[str]:
+        return [
+            str(closing.closing_id),
+            closing.month,
+            local(closing.closed_at),
+            *_sum_cells(closing),
+            str(closing.missing),
+            printable(closing.name or "", 100),
         ]
-        for e in answer.items
-    )
+
     columns = {"Closing": 7, "Month": 7, "Closed": 16} | _SUM_COLUMNS | {"Missing": 9, "Name": 0}
-    return _table(columns, rows, "closing")
+    return _table(columns, map(cells, answer.items), noun="closing")
 
 
 def _corrections(answer: Listing[Correction]) -> Iterator[bytes]:
-    def cells(row: Correction) -> list[str]:
-        if row.start:
-            return [local(row.start), *_sums(row)]
-        about = row.point or "(not yours)", row.grid_operator, str(row.cause).upper()
-        return [*map(str, (*about, row.first_day, row.last_day)), *_sums(row)]
+    """Write corrections by period, or else by point."""
 
-    first = list(islice(rows := iter(answer.items), 1))
-    columns = {"Point": 16, "Grid operator": 16, "Cause": 6, "First day": 10, "Last day": 10}
-    columns = {"From": 16} if first and first[0].start else columns
-    return _table(columns | _SUM_COLUMNS, map(cells, chain(first, rows)), "correction")
+    def cells(correction: Correction) -> list[str]:
+        if correction.start:
+            return [local(correction.start), *_sum_cells(correction)]
+        return [
+            correction.point or "(not yours)",
+            str(correction.grid_operator),
+            str(correction.cause).upper(),
+            str(correction.first_day),
+            str(correction.last_day),
+            *_sum_cells(correction),
+        ]
+
+    first, corrections = _peek(answer.items)
+    is_by_period = first and first.start
+    if is_by_period:
+        columns = {"From": 16}
+    else:
+        columns = {"Point": 16, "Grid operator": 16, "Cause": 6, "First day": 10, "Last day": 10}
+    return _table(columns | _SUM_COLUMNS, map(cells, corrections), noun="correction")
 
 
 def _gaps(answer: Listing[Gap]) -> Iterator[bytes]:
-    rows = ([gap.point, *map(local, gap.period)] for gap in answer.items)
-    return _table({"Point": 16, "From": 16, "Until": 0}, rows, "gap")
+    rows = ([gap.point, local(gap.period.start), local(gap.period.end)] for gap in answer.items)
+    return _table({"Point": 16, "From": 16, "Until": 0}, rows, noun="gap")
 
 
 def _reconcile(answer: Findings) -> Iterator[bytes]:
-    def cells(each: Finding) -> list[str]:
-        numbers = _kwh(each.at_stake), "" if each.missing is None else str(each.missing)
-        sides = " against ".join(side or "nothing" for side in each.sides)
-        return [each.kind.upper(), *map(local, each.period), *numbers, each.subject, sides]
+    def cells(finding: Finding) -> list[str]:
+        return [
+            finding.kind.upper(),
+            local(finding.period.start),
+            local(finding.period.end),
+            _kwh(finding.at_stake),
+            "" if finding.missing is None else str(finding.missing),
+            finding.subject,
+            " against ".join(side or "nothing" for side in finding.sides),
+        ]
 
-    columns = {"Finding": 14, "From": 16, "Until": 16, "kWh at stake": 13, "Missing": 7}
-    columns |= {"About": 16, "The file against the market": 0}
-    unchecked = answer.not_compared
-    summary = _plural(len(answer.items) - unchecked, "finding")
-    summary += f", and {unchecked} not compared" * bool(unchecked)
+    columns = {
+        "Finding": 14,
+        "From": 16,
+        "Until": 16,
+        "kWh at stake": 13,
+        "Missing": 7,
+        "About": 16,
+        "The file against the market": 0,
+    }
+    not_compared = answer.not_compared
+    summary = _plural(len(answer.items) - not_compared, "finding")
+    if not_compared:
+        summary += f", and {not_compared} not compared"
     return _table(columns, map(cells, answer.items), summary=summary)
 
 
-def local(instant: datetime | None) -> str:
-    return TALLINN.wall_clock(instant) if instant else ""
-
-
+# By the operation's name: the function that writes its answer.
 WRITERS: dict[str, Callable[[Any], Iterator[bytes]]] = {
     "search": _search,
     "change": _change,

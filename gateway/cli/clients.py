@@ -1,3 +1,5 @@
+"""`gateway client`: adds, lists, rotates and revokes the clients."""
+
 import json
 from datetime import timedelta
 from pathlib import Path
@@ -53,25 +55,35 @@ def client() -> None:
     "--group", type=_one_line, metavar="NAME", help="Bind everyone with this group claim."
 )
 @_public_key_option
-def add(role: str, party: str | None, name: str | None, **proof: str | None) -> None:
+def add(
+    role: str,
+    party: str | None,
+    name: str | None,
+    subject: str | None,
+    group: str | None,
+    public_key: str | None,
+) -> None:
     """Add a client. Its secret, unless it has a key or a binding, is printed this once."""
-    if sum(map(bool, proof.values())) > 1:
+    proofs = [proof for proof in (subject, group, public_key) if proof]
+    if len(proofs) > 1:
         raise click.UsageError("Give only one of --subject, --group and --public-key")
     gateway = configured_gateway()
     caller = _caller(gateway, role, party)
-    clients, issuer = gateway.clients, gateway.settings.oidc_issuer
-    if key := proof["public_key"]:
-        output = {"client_id": clients.add_with_key(caller, name, key)}
-    elif proof["subject"] or proof["group"]:
-        output = {"client_id": clients.bind(caller, name, issuer, proof["subject"], proof["group"])}
+    if public_key:
+        output = {"client_id": gateway.clients.add_with_key(caller, name, public_key)}
+    elif subject or group:
+        issuer = gateway.settings.oidc_issuer
+        client_id = gateway.clients.bind(caller, name, issuer=issuer, subject=subject, group=group)
+        output = {"client_id": client_id}
         if not issuer:
             warn(["GATEWAY_OIDC_ISSUER is not set, so this holds for any"])
     else:
-        output = clients.add(caller, name)._asdict()
+        output = gateway.clients.add(caller, name)._asdict()
     click.echo(json.dumps(output))
 
 
 def _caller(gateway: Gateway, role: str, party: str | None) -> Caller:
+    """Read --role and --party. The market that has the role decides what a valid party is."""
     if role.strip().lower() == OPERATOR:
         if party:
             raise click.UsageError(f"The role {OPERATOR} takes no --party")
@@ -81,11 +93,12 @@ def _caller(gateway: Gateway, role: str, party: str | None) -> Caller:
         try:
             code = market.roles.read(role)
         except Fault:
-            continue
+            continue  # It may be a role of another market.
         if party is None:
             raise click.UsageError(f"The role {code} needs --party")
+        services = gateway.services[market.name]
         try:
-            return Caller(code, market.party_of_client(gateway.services[market.name], code, party))
+            return Caller(code, market.party_of_client(services, code, party))
         except ValueError as error:
             raise click.UsageError(f"--party {error}") from error
     roles = [code for market in markets for code in market.roles.to_canonical]
@@ -96,24 +109,25 @@ def _caller(gateway: Gateway, role: str, party: str | None) -> Caller:
 def list_clients() -> None:
     """List the clients, one JSON object a line."""
     gateway = configured_gateway()
-    for each in gateway.clients.all():
-        row = {
-            "client_id": each.client_id,
-            **each.caller._asdict(),
-            "created_at": each.created_at,
-            "revoked_at": each.revoked_at,
-            "name": each.name,
-            "last_used_at": usage.last_use(gateway.expiring, each.client_id),
+    for record in gateway.clients.all():
+        output = {
+            "client_id": record.client_id,
+            **record.caller._asdict(),
+            "created_at": record.created_at,
+            "revoked_at": record.revoked_at,
+            "name": record.name,
+            "last_used_at": usage.last_use(gateway.expiring, record.client_id),
         }
-        is_overlapping = each.old_until and each.old_until > gateway.clock()
         optional = {
-            "has_key": bool(each.public_key),
-            "issuer": each.issuer,
-            "subject": each.subject,
-            "group": each.group,
-            "old_works_until": is_overlapping and each.old_until,
+            "has_key": bool(record.public_key),
+            "issuer": record.issuer,
+            "subject": record.subject,
+            "group": record.group,
         }
-        click.echo(json.dumps(row | {k: v for k, v in optional.items() if v}, default=utc_text))
+        output |= {name: value for name, value in optional.items() if value}
+        if record.old_until and record.old_until > gateway.clock():
+            output["old_works_until"] = record.old_until
+        click.echo(json.dumps(output, default=utc_text))
 
 
 @client.command()
@@ -122,11 +136,15 @@ def list_clients() -> None:
 @_public_key_option
 def rotate(client_id: str, overlap: timedelta, public_key: str | None) -> None:
     """Give a client a new secret or key. It keeps its id and all that it has made."""
-    gateway, client_id = configured_gateway(), client_id.strip().lower()
-    until = (gateway.clock() + overlap).replace(microsecond=0)
-    secret = gateway.clients.rotate(client_id, until, public_key)
-    output = {"client_id": client_id, "client_secret": secret, "old_works_until": utc_text(until)}
-    click.echo(json.dumps({name: value for name, value in output.items() if value}))
+    gateway = configured_gateway()
+    client_id = client_id.strip().lower()
+    old_until = (gateway.clock() + overlap).replace(microsecond=0)
+    secret = gateway.clients.rotate(client_id, old_until, public_key)
+    output = {"client_id": client_id}
+    if secret:  # A client with a key has none.
+        output["client_secret"] = secret
+    output["old_works_until"] = utc_text(old_until)
+    click.echo(json.dumps(output))
 
 
 @client.command()

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from contextlib import closing
 from datetime import timedelta
-from functools import reduce
 from typing import Any
 
 import click
@@ -17,22 +16,30 @@ Decorator = Callable[[Any], Any]
 
 
 def option_group(*options: Decorator) -> Decorator:
-    return lambda command: reduce(lambda inner, option: option(inner), reversed(options), command)
+    """Combine several options into one decorator. The help lists them in the order given."""
+
+    def add_options(command: Any) -> Any:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return add_options
 
 
-def _overlap(_context: click.Context, _option: click.Parameter, hours: float) -> timedelta:
+def _parse_hours(_context: click.Context, _option: click.Parameter, hours: float) -> timedelta:
     if math.isnan(hours):
         raise click.UsageError("--hours must be a number")
     return timedelta(hours=hours)
 
 
+# For the commands that rotate a secret or a key.
 overlap_option = click.option(
     "--hours",
     "overlap",
     type=click.FloatRange(0, 24 * 366),
     default=24,
     show_default=True,
-    callback=_overlap,
+    callback=_parse_hours,
     help="How long the old one goes on working.",
 )
 

@@ -1,3 +1,5 @@
+"""`gateway doctor`: checks a set-up."""
+
 import click
 
 from gateway.doctor import examine
@@ -13,5 +15,6 @@ def doctor() -> None:
     has_failed = False
     for finding in examine():
         click.echo(finding)
-        has_failed |= finding.verdict is Verdict.FAIL
-    raise click.exceptions.Exit(has_failed)
+        if finding.verdict is Verdict.FAIL:
+            has_failed = True
+    raise click.exceptions.Exit(1 if has_failed else 0)

@@ -1,4 +1,4 @@
-"""`gateway feed`."""
+"""`gateway feed`: lists what was lost from Estfeed's feed, and reads it again."""
 
 import click
 
@@ -36,12 +36,16 @@ def show(number: int) -> None:
 @feed.command()
 def retry() -> None:
     """Read again the messages that were set aside. Exits with 1 if one still cannot be read."""
-    writer, outcomes = feed_messages.retry(configured_gateway(maintains=True).estonia)
+    gateway = configured_gateway(maintains=True)
+    writer, outcomes = feed_messages.retry(gateway.estonia)
     warn(writer.warnings)
     refusals = {number: refusal for number, refusal in outcomes.items() if refusal}
     for number, refusal in refusals.items():
         click.echo(f"Number {number} stays set aside: {refusal}", err=True)
-    counts = (writer.values.counts[each] for each in ("added", "changed", "removed", "not_used"))
-    values = "{} values added, {} changed, {} removed, {} not used".format(*counts)
-    click.echo(f"read {len(outcomes) - len(refusals)} of {len(outcomes)} messages: {values}")
-    raise click.exceptions.Exit(bool(refusals))
+    read_count = len(outcomes) - len(refusals)
+    counts = writer.values.counts
+    click.echo(
+        f"read {read_count} of {len(outcomes)} messages: {counts['added']} values added,"
+        f" {counts['changed']} changed, {counts['removed']} removed, {counts['not_used']} not used"
+    )
+    raise click.exceptions.Exit(1 if refusals else 0)

@@ -5,7 +5,9 @@ from pathlib import Path
 
 import click
 
+from gateway.application import Gateway
 from gateway.environment import formats_dir
+from gateway.messages.catalogue import Catalogue
 from gateway.messages.declaring.yaml_nodes import Mistakes
 from gateway.messages.loader import built_in_catalogue
 from gateway.partners.loader import check_name, with_formats
@@ -26,7 +28,8 @@ def check(folder: Path | None) -> None:
 
     Exits with 0 if there is no mistake, 1 if there are some, and 2 on a wrong call.
     """
-    if not (folder := folder or formats_dir()):
+    folder = folder or formats_dir()
+    if not folder:
         raise click.UsageError("Name a folder, or set GATEWAY_FORMATS_DIR")
     try:
         if not with_formats(folder).partners:
@@ -34,17 +37,27 @@ def check(folder: Path | None) -> None:
     except Mistakes as mistakes:
         click.echo(mistakes)
         raise click.exceptions.Exit(1) from mistakes
-    has_mistakes = False
+    mistake_count = 0
     with sample_gateway(folder) as gateway:
-        for name, each in gateway.catalogue.partners.items():
-            offers = [*sorted(each.paths), *(f"imports {kind}" for kind in each.imports)]
-            click.echo(f"{name}: {', '.join(offers)}")
-            for subject, words, is_mistake in dict.fromkeys(try_format(gateway, each)):
-                click.echo(
-                    f"{'Mistake: ' * is_mistake}{name}: {subject}: {words}", err=not is_mistake
-                )
-                has_mistakes |= is_mistake
-    raise click.exceptions.Exit(int(has_mistakes))
+        for name, partner in gateway.catalogue.partners.items():
+            mistake_count += _print_trial(gateway, name, partner)
+    raise click.exceptions.Exit(1 if mistake_count else 0)
+
+
+def _print_trial(gateway: Gateway, name: str, partner: Catalogue) -> int:
+    """Print what a format offers, and how its examples fare. Return the number of mistakes."""
+    imports = [f"imports {kind}" for kind in partner.imports]
+    offers = [*sorted(partner.paths), *imports]
+    click.echo(f"{name}: {', '.join(offers)}")
+    mistake_count = 0
+    distinct_outcomes = dict.fromkeys(try_format(gateway, partner))
+    for subject, words, is_mistake in distinct_outcomes:
+        if is_mistake:
+            click.echo(f"Mistake: {name}: {subject}: {words}")
+            mistake_count += 1
+        else:
+            click.echo(f"{name}: {subject}: {words}", err=True)
+    return mistake_count
 
 
 @formats.command()
@@ -61,9 +74,11 @@ def new(name: str, folder: Path | None) -> None:
     except ValueError as error:
         raise click.UsageError(str(error)) from None
     folder = folder or formats_dir() or Path("formats")
-    if (target := folder / name).exists():
+    target = folder / name
+    if target.exists():
         raise click.ClickException(f"{target} already exists")
     target.mkdir(parents=True)
     for file in files("gateway.partners").joinpath("starter").iterdir():
-        (target / file.name).write_text(file.read_text("utf-8").replace("NAME", name), "utf-8")
+        text = file.read_text("utf-8").replace("NAME", name)
+        (target / file.name).write_text(text, "utf-8")
     click.echo(f"Wrote {target}. Try it with: gateway formats check {folder}")

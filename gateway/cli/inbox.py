@@ -18,9 +18,14 @@ def inbox() -> None:
 @inbox.command("list")
 def list_documents() -> None:
     """List them, one JSON object a line."""
-    for each in configured_gateway().inbox.unapplied():
-        listed = {"id": each.digest, "received_at": utc_text(each.received_at), "kind": each.kind}
-        click.echo(json.dumps(listed | {"fault": each.fault}))
+    for document in configured_gateway().inbox.unapplied():
+        output = {
+            "id": document.digest,
+            "received_at": utc_text(document.received_at),
+            "kind": document.kind,
+            "fault": document.fault,
+        }
+        click.echo(json.dumps(output))
 
 
 @inbox.command()
@@ -28,16 +33,23 @@ def list_documents() -> None:
 @click.option("--remove", is_flag=True, help="Drop each from the database once it is on disk.")
 def export(folder: Path, remove: bool) -> None:
     """Write each to an XML file in FOLDER, as it came: with any personal data in it."""
-    store, count = configured_gateway().inbox, 0
+    store = configured_gateway().inbox
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    for each in store.unapplied():
-        path = folder / f"{each.received_at:%Y%m%dT%H%M%S}-{each.kind[:80]}-{each.digest[:12]}.xml"
-        path.touch(mode=0o600)
-        with path.open("wb") as file:
-            file.write(each.xml)
-            file.flush()
-            os.fsync(file.fileno())
+    count = 0
+    for document in store.unapplied():
+        received = f"{document.received_at:%Y%m%dT%H%M%S}"
+        name = f"{received}-{document.kind[:80]}-{document.digest[:12]}.xml"
+        _write_private_file(folder / name, document.xml)
         if remove:
-            store.forget(each.digest)
+            store.forget(document.digest)
         count += 1
     click.echo(f"{count} documents written to {folder}")
+
+
+def _write_private_file(path: Path, content: bytes) -> None:
+    """Create a file that only its owner may read, and wait until it is on disk."""
+    path.touch(mode=0o600)
+    with path.open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())

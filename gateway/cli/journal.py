@@ -1,3 +1,5 @@
+"""`gateway journal`: lists, shows, exports and prunes the journal's entries."""
+
 import json
 from datetime import timedelta
 from pathlib import Path
@@ -61,8 +63,11 @@ _filter_options = option_group(
 def list_entries(limit: int, as_json: bool, **filters: Any) -> None:
     """List requests and deliveries, oldest first."""
     for entry in configured_gateway().journal.find(JournalFilter(**filters), limit):
-        row = {name: getattr(entry, name) for name in _JSON_FIELDS}
-        click.echo(json.dumps(row, default=utc_text) if as_json else _summary(entry))
+        if as_json:
+            output = {name: getattr(entry, name) for name in _JSON_FIELDS}
+            click.echo(json.dumps(output, default=utc_text))
+        else:
+            click.echo(_summary(entry))
 
 
 def _summary(entry: JournalEntry) -> str:
@@ -85,7 +90,7 @@ def show(trace_id: str) -> None:
             f"< {entry.status or entry.failure}\n{entry.reply}\n{entry.failure or ''}"
         )
         # Escape control characters, so that a sender cannot drive the operator's terminal.
-        click.echo("\n".join(printable(line, len(line)) for line in text.split("\n")))
+        click.echo("\n".join(printable(line, most=len(line)) for line in text.split("\n")))
 
 
 @journal.command()
@@ -120,7 +125,9 @@ def export(target: Path, **filters: Any) -> None:
 )
 def prune(days: int | None) -> None:
     """Delete old entries now. A running gateway also does so by itself."""
+    # On a full disk, even deleting needs the space that is kept in reserve.
     with files.reserve_released(Settings.from_environment().database_url):
-        entries = configured_gateway().journal
-        count = entries.prune(entries.kept_for if days is None else timedelta(days))
+        store = configured_gateway().journal
+        kept_for = store.kept_for if days is None else timedelta(days=days)
+        count = store.prune(kept_for)
     click.echo(f"{count} entries deleted")

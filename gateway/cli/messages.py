@@ -1,4 +1,4 @@
-"""`gateway translate`, and how it and `gateway validate` are told of a message."""
+"""`gateway translate`, and the way of reading a message that it shares with `validate`."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -24,6 +24,7 @@ message_option = click.option(
 
 
 def named_message(catalogue: Catalogue, name: str | None) -> Message | None:
+    """Return the message that --message names, or None if the option is not given."""
     try:
         return message_named(catalogue, name) if name else None
     except ValueError as error:
@@ -32,6 +33,7 @@ def named_message(catalogue: Catalogue, name: str | None) -> Message | None:
 
 @contextmanager
 def source_of(file: IO[bytes]) -> Iterator[Source]:
+    """Open a file or a pipe as a Source."""
     with seekable(file) as whole:
         yield Source.of_file(whole)
 
@@ -64,10 +66,12 @@ def translate(
         parsed = read_any(catalogue, source, message)
     except AmbiguousMessage as error:
         raise click.UsageError(f"{error}; say which with --message") from error
-    parsed = translated(catalogue, parsed, target_format, party) if target_format else parsed
+    if target_format:
+        parsed = translated(catalogue, parsed, target_format, party)
     warn(parsed.warnings)
     table = parsed.message.table
     if to == Format.JSON and table.bare_list:
         for lost in parsed.record.keys() - {table.bare_list}:
             click.echo(f"Warning: {lost} is left out; with JSON it travels in headers", err=True)
-    write_out(parsed.written_as(to), ending=b"" if to in (Format.CSV, Format.TEXT) else b"\n")
+    ending = b"" if to in (Format.CSV, Format.TEXT) else b"\n"
+    write_out(parsed.written_as(to), ending=ending)

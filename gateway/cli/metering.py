@@ -11,6 +11,7 @@ from gateway.cli.output import seekable, user_errors
 from gateway.estonia.settlement.closed import Closed
 from gateway.messages.formats.text import Source
 from gateway.model.calendar import utc_text
+from gateway.model.period import Period
 
 
 @click.command("metering-data")
@@ -33,19 +34,39 @@ def metering_data(start: str, end: str, points: tuple[str, ...], **options: Any)
 @click.option("--resolution", help="PT15M, PT1H, P1D or P1M; the commodity's own by default.")
 @click.option("--breakdown", is_flag=True, help="A row for each supplier and grid operator.")
 @revision_option
-def energy(start: str | None, end: str | None, closing: int | None, **options: Any) -> None:
+def energy(
+    start: str | None,
+    end: str | None,
+    closing: int | None,
+    resolution: str | None,
+    breakdown: bool,
+    revision: int | None,
+    **options: Any,
+) -> None:
     """Sum the area's production and consumption."""
     if not (start and end):
         if closing is None:
-            raise click.UsageError(f"Missing option '{'--to' if start else '--from'}'.")
-        gateway = configured_gateway()
-        area = area_of(gateway, options["party"], options["commodity"])
-        with gateway.metering.reading() as connection:
-            month = Closed(connection, area, closing).period
-        start, end = start or utc_text(month.start), end or utc_text(month.until)
-    request = {name: options.pop(name) for name in ("resolution", "breakdown", "revision")}
-    request |= {"periodStart": start, "periodEnd": end, "closingId": closing}
+            missing = "--to" if start else "--from"
+            raise click.UsageError(f"Missing option '{missing}'.")
+        month = _closed_month(closing, options["party"], options["commodity"])
+        start = start or utc_text(month.start)
+        end = end or utc_text(month.until)
+    request = {
+        "resolution": resolution,
+        "breakdown": breakdown,
+        "revision": revision,
+        "periodStart": start,
+        "periodEnd": end,
+        "closingId": closing,
+    }
     ask("energy", request, **options)
+
+
+def _closed_month(closing_id: int, party: str, commodity: str | None) -> Period:
+    gateway = configured_gateway()
+    area = area_of(gateway, party, commodity)
+    with gateway.metering.reading() as connection:
+        return Closed(connection, area, closing_id).period
 
 
 @click.command()
@@ -68,11 +89,20 @@ def reconcile(start: str, end: str, file: IO[bytes], revision: int | None, **opt
     The exit status is 1 with a finding. With none it is 0, or 2 if the file or any of its rows
     could not be compared.
     """
+    partner = options.pop("as")
     with user_errors(exit_code=2), seekable(file) as whole:
-        request = {"periodStart": start, "periodEnd": end, "file": Source.of_file(whole)}
-        findings = ask(
-            "reconcile", request | {"revision": revision, "as": options.pop("as")}, **options
-        )
+        request = {
+            "periodStart": start,
+            "periodEnd": end,
+            "file": Source.of_file(whole),
+            "revision": revision,
+            "as": partner,
+        }
+        findings = ask("reconcile", request, **options)
     if findings.note:
         click.echo(f"Note: {findings.note}", err=True)
-    sys.exit(1 if len(findings.items) > findings.not_compared else 2 if findings.items else 0)
+    # The items include the rows that could not be compared, which are not findings.
+    finding_count = len(findings.items) - findings.not_compared
+    if finding_count:
+        sys.exit(1)
+    sys.exit(2 if findings.items else 0)

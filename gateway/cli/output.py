@@ -1,4 +1,7 @@
-"""How the commands read a pipe and report. None of it needs the database, which is slow to load."""
+"""The commands' input and output: pipes, errors, warnings and results.
+
+Nothing here imports the database, which is slow to load.
+"""
 
 import shutil
 import sys
@@ -30,7 +33,7 @@ def user_errors(exit_code: int = 1, prefix: str = "") -> Iterator[None]:
         raise  # click ends quietly when `head` has seen enough.
     except (Refusal, SetupError, OSError) as error:
         violations = error.violations if isinstance(error, Refusal) else ()
-        lines = [f"{prefix}{each}" for each in violations or [error]]
+        lines = [f"{prefix}{problem}" for problem in violations or [error]]
         if len(lines) == MOST_FAULTS:
             lines.append(f"Only the first {MOST_FAULTS} faults are shown.")
         failure = click.ClickException("\n".join(lines))
@@ -52,6 +55,7 @@ def seekable(file: IO[bytes]) -> Iterator[IO[bytes]]:
 def write_out(
     chunks: Iterable[bytes], target: IO[bytes] | None = None, ending: bytes = b"\n"
 ) -> None:
+    """Write the chunks and then `ending`, to standard output unless a target is given."""
     target = target or sys.stdout.buffer
     target.writelines(chunks)
     target.write(ending)
@@ -64,12 +68,17 @@ def warn(warnings: Iterable[Violation | str], prefix: str = "") -> None:
 
 
 def print_results(results: Iterable[Result], suite: str, report: Path | None) -> int:
-    """Print each result and a summary. Return the exit status, which is 1 if nothing was run."""
-    kept = []
+    """Print each result and a summary, and write JUnit XML if `report` names a file.
+
+    Return the exit status: 1 if a result is bad or nothing was run, and otherwise 0.
+    """
+    printed = []
     for result in results:
         click.echo(result, err=bool(result.error))
-        kept.append(result)
-    click.echo(summary(kept))
+        printed.append(result)
+    click.echo(summary(printed))
     if report:
-        write_junit(report, suite, kept)
-    return int(any(each.is_bad for each in kept) or all(each.skipped for each in kept))
+        write_junit(report, suite, printed)
+    has_failed = any(result.is_bad for result in printed)
+    nothing_ran = all(result.skipped for result in printed)
+    return 1 if has_failed or nothing_ran else 0

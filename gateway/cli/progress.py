@@ -13,5 +13,6 @@ class ProgressBars(Progress):
         super().__init__(console=Console(stderr=True), transient=True, disable=not is_terminal)
 
     def counter(self, description: str) -> Callable[[int, int], None]:
+        """Add a bar, and return the function that moves it, given what is done and the total."""
         task = self.add_task(description, total=None)
         return lambda done, total: self.update(task, completed=done, total=total)

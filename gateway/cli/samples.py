@@ -1,4 +1,4 @@
-"""`gateway samples`."""
+"""`gateway samples`: copies the installed samples into a folder."""
 
 import shutil
 from importlib.resources import files
@@ -13,6 +13,7 @@ def samples(folder: Path) -> None:
     """Copy the sample markets, messages, exchanges and formats into a new or empty FOLDER."""
     if folder.is_dir() and any(folder.iterdir()):
         raise click.ClickException(f"{folder} is not empty, and nothing in it is overwritten")
-    ignore = shutil.ignore_patterns("__*")
-    shutil.copytree(str(files("gateway.samples")), folder, ignore=ignore, dirs_exist_ok=True)
+    samples_folder = str(files("gateway.samples"))
+    python_files = shutil.ignore_patterns("__*")
+    shutil.copytree(samples_folder, folder, ignore=python_files, dirs_exist_ok=True)
     click.echo(f"Copied the samples to {folder}. Try: gateway replay {folder}")

@@ -3,6 +3,7 @@
 import socket
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import click
 from flask import Flask
@@ -38,56 +39,72 @@ _serving_options = option_group(
 
 
 def prepare_to_serve() -> None:
+    """Log each request, and let the worker processes share their metrics."""
     logs.log_traffic()
     click.get_current_context().with_resource(metrics.shared_by_workers())
 
 
-def _open(host: str, port: int) -> tuple[Gateway, socket.socket, Callable[[], None]]:
-    """Return the gateway, its listening socket, and a function that says where that is."""
+class _ListeningGateway(NamedTuple):
+    gateway: Gateway
+    listener: socket.socket
+    print_address: Callable[[], None]
+
+
+def _open_and_listen(host: str, port: int) -> _ListeningGateway:
+    """Open the gateway, check that its database works, and take the port."""
     prepare_to_serve()
     gateway = configured_gateway(maintains=True)
-    url = gateway.settings.database_url
-    click.get_current_context().with_resource(files.in_use(url))
-    files.keep_reserve(url)
+    database_url = gateway.settings.database_url
+    click.get_current_context().with_resource(files.in_use(database_url))
+    files.keep_reserve(database_url)
     gateway.probe()
     listener, address = server.listen(host, port, gateway.settings.stall_seconds)
-    return gateway, listener, lambda: click.echo(f"Serving on {address}", err=True)
+    print_address = partial(click.echo, f"Serving on {address}", err=True)
+    return _ListeningGateway(gateway, listener, print_address)
 
 
 @click.command()
 @_serving_options
 def serve(host: str, port: int, workers: int) -> None:
     """Only serve the gateway, after creating or migrating its database."""
-    gateway, listener, ready = _open(host, port)
+    gateway, listener, print_address = _open_and_listen(host, port)
     app = create_app(gateway)
     gateway.close()  # No connection may cross the fork.
-    server.serve(app, listener, workers, ready)
+    server.serve(app, listener, workers, print_address)
 
 
 @click.command()
 @_serving_options
 def run(host: str, port: int, workers: int) -> None:
     """Serve, and do all that is periodic: sync, deliver, close months, prune and raise alerts."""
-    gateway, listener, ready = _open(host, port)
+    gateway, listener, print_address = _open_and_listen(host, port)
     if not gateway.settings.alert_urls:
         warn(["GATEWAY_ALERT_URLS is not set, so alerts are sent to nobody."])
-    serve_with_jobs(gateway, create_app(gateway), listener, workers, ready)
+    app = create_app(gateway)
+    serve_with_jobs(gateway, app, listener, workers=workers, on_ready=print_address)
 
 
 def serve_with_jobs(
-    gateway: Gateway, app: Flask, listener: socket.socket, workers: int, ready: Callable[[], None]
+    gateway: Gateway,
+    app: Flask,
+    listener: socket.socket,
+    workers: int,
+    on_ready: Callable[[], None],
 ) -> None:
     """Keep a process running for the server, and one for each job."""
     started_at = gateway.clock()
 
-    def run_job(job: Job, is_alive: Heartbeat) -> None:
-        listener.close()
-        run_forever(gateway, job, started_at, is_alive)
+    def run_server(_heartbeat: Heartbeat) -> None:
+        server.serve(app, listener, workers, on_ready)
 
-    children = [Child("the server", lambda _: server.serve(app, listener, workers, ready))]
+    def run_job(job: Job, heartbeat: Heartbeat) -> None:
+        listener.close()  # Only the server's process needs it.
+        run_forever(gateway, job, started_at, heartbeat)
+
+    children = [Child("the server", run_server)]
     for job in jobs_of(gateway):
-        # Twice as long as it takes to raise the alert, so that this is raised first.
+        # Twice as long as a hung job takes to raise its alert, so that the alert comes first.
         kill_after = 2 * job.hangs_after.total_seconds() + 10
         children.append(Child(f"the job {job.name}", partial(run_job, job), kill_after))
     gateway.close()  # No connection may cross the fork.
-    supervise(children, server.GRACE_SECONDS + 2, on_stop=listener.close)
+    supervise(children, grace_seconds=server.GRACE_SECONDS + 2, on_stop=listener.close)

@@ -1,3 +1,5 @@
+"""`gateway simulate`: runs a simulated Elhub, Estfeed or FIS."""
+
 import io
 from collections.abc import Callable
 from contextlib import closing
@@ -49,19 +51,25 @@ _shared_options = option_group(
 )
 
 
-def _run(
+def _serve_simulator(
     build: Callable[[Gateway, date, Path], Any], port: int, day: datetime | None, **faults: Any
 ) -> None:
+    """Serve a simulator until it is stopped, and print its settings once it is ready.
+
+    `build` makes it from an empty gateway, the day on which the sample market is centred, and a
+    temporary folder. `faults` has the options that make it misbehave.
+    """
     listener, url = server.listen("127.0.0.1", port)
-    centre = day.date() if day else TALLINN.date_of(system_clock())
+    market_day = day.date() if day else TALLINN.date_of(system_clock())
     with TemporaryDirectory(prefix="gateway-simulator-") as folder:
         gateway = gateway_in(Path(folder))
-        simulator = build(gateway, centre, Path(folder))
+        simulator = build(gateway, market_day, Path(folder))
         simulator.faults.configure(faults)
-        lines = [f"GATEWAY_{name}={value}" for name, value in simulator.settings(url).items()]
+        settings = [f"GATEWAY_{name}={value}" for name, value in simulator.settings(url).items()]
+        announcement = "\n".join([*settings, READY])
         gateway.close()  # No connection may cross the fork.
         # One worker, because the simulator's state is in memory.
-        server.serve(simulator.app, listener, 1, lambda: click.echo("\n".join([*lines, READY])))
+        server.serve(simulator.app, listener, workers=1, ready=lambda: click.echo(announcement))
 
 
 @simulate.command()
@@ -77,9 +85,10 @@ def elhub(certificates: Path | None, signed_only: bool, **options: Any) -> None:
     """Elhub's Query and PollMarketProcesses services."""
 
     def build(gateway: Gateway, day: date, folder: Path) -> ElhubSimulator:
-        return ElhubSimulator(gateway, day, (certificates or folder).absolute(), signed_only)
+        keys_folder = (certificates or folder).absolute()
+        return ElhubSimulator(gateway, day, keys_folder, signed_only)
 
-    _run(build, **options)
+    _serve_simulator(build, **options)
 
 
 @simulate.command()
@@ -116,11 +125,18 @@ def estfeed(
             gateway.load(gateway.catalogue.register("agreement"), source, formats.sniff(source))
         else:
             load_samples(gateway, day)
-        behaviour = Behaviour(party, token_seconds, cut_dates, page_size, newer_paging, feed)
+        behaviour = Behaviour(
+            party=party,
+            token_seconds=token_seconds,
+            cut_dates=cut_dates,
+            page_size=page_size,
+            newer_paging=newer_paging,
+            has_feed=feed,
+        )
         series_lists = profiles.distributed_to(gateway, party, day) if feed else ()
         return EstfeedSimulator(gateway, behaviour, Feed(series_lists))
 
-    _run(build, **options)
+    _serve_simulator(build, **options)
 
 
 @simulate.command()
@@ -138,9 +154,9 @@ def fis(party: int, **options: Any) -> None:
     def build(gateway: Gateway, day: date, folder: Path) -> FisSimulator:
         # Shift the market's clock to that day. Assertions are still checked against real time.
         shift = day - TALLINN.date_of(system_clock())
-        moved = gateway_in(folder, clock=lambda: system_clock() + shift)
-        with closing(replace(moved, nonces=gateway.nonces)) as simulated:
+        shifted = gateway_in(folder, clock=lambda: system_clock() + shift)
+        with closing(replace(shifted, nonces=gateway.nonces)) as simulated:
             load_samples(simulated, day)
             return FisSimulator(simulated, create_app(simulated), party, folder)
 
-    _run(build, **options)
+    _serve_simulator(build, **options)

@@ -1,3 +1,5 @@
+"""`gateway sync`: refreshes from the hubs, once or again and again."""
+
 import signal
 import sys
 import time
@@ -27,11 +29,12 @@ def sync(every: float | None, accept: bool) -> None:
     if not gateway.hubs:
         raise click.UsageError("No hub is configured; set GATEWAY_ESTFEED_URL or GATEWAY_ELHUB_URL")
     if every is None:
-        sys.exit(0 if _sync_hubs(gateway, accept) else 1)
+        has_succeeded = _sync_hubs(gateway, accept)
+        sys.exit(0 if has_succeeded else 1)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # Every step is safe to stop in.
     while True:
         _sync_hubs(gateway, accept)
-        accept = False
+        accept = False  # It holds for the first round only.
         time.sleep(every)
 
 

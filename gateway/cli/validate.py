@@ -1,4 +1,4 @@
-"""`gateway validate`."""
+"""`gateway validate`: lists the rules that the messages in some files break."""
 
 import sys
 import time
@@ -17,7 +17,7 @@ from gateway.partners.loader import message_formats
 from gateway.partners.recognition import validated
 from gateway.replay.report import Result, write_junit
 
-_SUFFIXES = (".json", ".jsonl", ".xml", ".csv", ".xlsx")
+_MESSAGE_SUFFIXES = (".json", ".jsonl", ".xml", ".csv", ".xlsx")
 _SUITE = "gateway validate"
 
 
@@ -39,57 +39,69 @@ def validate(paths: tuple[Path, ...], name: str | None, strict: bool, report: Pa
     """
     catalogue = message_formats()
     message = named_message(catalogue, name)
-    results = (
-        _validate(catalogue, file, message, strict) if is_read else _passed_over(file)
-        for path in paths
-        for file, is_read in _files_in(path)
-    )
-    if len(paths) > 1 or paths[0].is_dir():
-        sys.exit(print_results(results, _SUITE, report))
-    [result] = results
+    results = _validate_paths(catalogue, paths, message, strict)
+    is_one_file = len(paths) == 1 and not paths[0].is_dir()
+    if is_one_file:
+        [result] = results
+        status = _print_one_result(result, report)
+    else:
+        status = print_results(results, _SUITE, report)
+    sys.exit(status)
+
+
+def _print_one_result(result: Result, report: Path | None) -> int:
+    """Print the faults of a single file, with no summary. Return the exit status."""
     if report:
         write_junit(report, _SUITE, [result])
     if result.error:
         raise click.UsageError(result.error)
     warn(result.warnings)
     click.echo("\n".join(result.differences) or f"Valid: {result.name}")
-    sys.exit(int(result.is_bad))
+    return 1 if result.is_bad else 0
 
 
-def _files_in(path: Path) -> Iterator[tuple[Path, bool]]:
-    """Each file but the hidden ones, and whether its name is that of a message."""
-    if not path.is_dir():
-        yield path, True
-        return
-    for file in sorted(path.rglob("*")):
-        if not (
-            file.is_dir() or any(each.startswith(".") for each in file.relative_to(path).parts)
-        ):
-            yield file, file.suffix.lower() in _SUFFIXES
+def _validate_paths(
+    catalogue: Catalogue, paths: tuple[Path, ...], message: Message | None, strict: bool
+) -> Iterator[Result]:
+    """Yield a result for each file. In a folder, a file without a message's suffix is skipped."""
+    for path in paths:
+        if not path.is_dir():
+            yield _validate_file(catalogue, path, message, strict)
+            continue
+        for file in _visible_files(path):
+            if file.suffix.lower() in _MESSAGE_SUFFIXES:
+                yield _validate_file(catalogue, file, message, strict)
+            else:
+                yield Result(file, name="", skipped="its name is not that of a message")
 
 
-def _passed_over(file: Path) -> Result:
-    return Result(file, "", skipped="its name is not that of a message")
+def _visible_files(folder: Path) -> Iterator[Path]:
+    """Yield the files at any depth, except hidden ones and those in hidden folders."""
+    for path in sorted(folder.rglob("*")):
+        is_hidden = any(part.startswith(".") for part in path.relative_to(folder).parts)
+        if not path.is_dir() and not is_hidden:
+            yield path
 
 
-def _validate(catalogue: Catalogue, path: Path, message: Message | None, strict: bool) -> Result:
-    started, result = time.perf_counter(), Result(path, "")
+def _validate_file(
+    catalogue: Catalogue, path: Path, message: Message | None, strict: bool
+) -> Result:
+    """Validate one file. The rules that it breaks are the result's `differences`."""
+    started = time.perf_counter()
     try:
         with click.open_file(path, "rb") as file, source_of(file) as source:
             valid = validated(catalogue, source, message)
-        name, warnings = (
-            f"{valid.message.name}, as {valid.form.upper()}",
-            list(map(str, valid.warnings)),
-        )
-        result = (
-            Result(path, name, differences=warnings)
-            if strict
-            else Result(path, name, warnings=warnings)
-        )
+        name = f"{valid.message.name}, as {valid.form.upper()}"
+        warnings = [str(warning) for warning in valid.warnings]
+        if strict:
+            result = Result(path, name, differences=warnings)
+        else:
+            result = Result(path, name, warnings=warnings)
     except Refusal as refusal:
-        result = result._replace(differences=list(map(str, refusal.violations or [refusal])))
+        faults = [str(violation) for violation in refusal.violations] or [str(refusal)]
+        result = Result(path, name="", differences=faults)
     except AmbiguousMessage as ambiguity:
-        result = result._replace(error=f"{ambiguity}; say which with --message")
+        result = Result(path, name="", error=f"{ambiguity}; say which with --message")
     except OSError as error:
-        result = result._replace(error=f"It cannot be read: {error.strerror}")
+        result = Result(path, name="", error=f"It cannot be read: {error.strerror}")
     return result._replace(seconds=time.perf_counter() - started)
