@@ -149,6 +149,17 @@ def test_validate(run, tmp_path, content, options, status, words):
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.parametrize("suffix", [".JSON", ".JSONL", ".XML", ".Xml", ".CSV", ".XLSX"])
+def test_validate_reads_a_folders_file_whatever_the_case_of_its_suffix(run, tmp_path, suffix):
+    folder = tmp_path / "in"
+    folder.mkdir()
+    (folder / "valid.json").write_bytes((EXAMPLE / "search-2026-alpha.json").read_bytes())
+    (folder / f"broken{suffix}").write_text("<a")
+    result = run("validate", folder)
+    assert result.stdout.endswith("1 passed, 1 failed, 0 skipped\n")
+    assert result.exit_code == 1
+
+
 def test_translate_warns_of_what_it_leaves_out_and_writes_nothing_if_invalid(run):
     items = json.loads((EXAMPLE / "search-2026-alpha.json").read_text())
     result = run("translate", "-", "--to", "json", input=json.dumps([items[0] | {"colour": "red"}]))
