@@ -211,8 +211,10 @@ def rows(source: Source) -> Iterator[Row]:
 def members(source: Source, of_each: bool = False) -> Iterator[tuple[str, Any]]:
     """Yield the name and value of each member of an object. An array comes as an iterator.
 
-    A document that is no object, such as a bare array, is one member with an empty name. With
-    `of_each`, the document is an array or a sequence of objects, and the members of all are given.
+    A document that is no object, such as a bare array, is one member with an empty name.
+
+    With `of_each`, the document is an array or a sequence of objects, and the members of
+    all of them are yielded.
     """
     window = Window(source)
     with refusing_bad_json():
