@@ -1,9 +1,14 @@
-"""Calls to the identity provider, and a cache of its keys that all workers share."""
+"""The OpenID Connect provider: calls to it, and the cache of the signing keys that it publishes.
+
+Verifying a token needs those keys. They are cached in the database, where all worker processes
+share them, so that a burst of requests costs the provider one fetch.
+"""
 
 import logging
 import time
 from collections.abc import Mapping
-from datetime import timedelta
+from dataclasses import dataclass
+from datetime import datetime, timedelta
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -19,23 +24,56 @@ from gateway.store.expiring_keys import ExpiringKeyStore
 
 log = logging.getLogger(__name__)
 
-NAME = "The identity provider"
-_TIMEOUT, _LOCK_TIMEOUT = 5, 2
-# A key that the provider withdraws stops working within this time.
-_FRESH_FOR = timedelta(minutes=5)
-_COOLDOWN = timedelta(seconds=10)
+# How error messages refer to the provider.
+PROVIDER_NAME = "The identity provider"
+_CALL_TIMEOUT_SECONDS = 5
+_MAX_REPLY_BYTES = 1 << 20
+
+# A key that the provider withdraws stops working within this time, if the provider answers.
+_REFRESH_INTERVAL = timedelta(minutes=5)
+# A fetch lock expires this long after it was acquired. Nothing releases it earlier.
+_LOCK_LIFETIME = timedelta(seconds=10)
+# How long a request waits for another worker's fetch, and how often it checks on it.
+_LOCK_WAIT_SECONDS = 2
+_LOCK_POLL_SECONDS = 0.05
+
+# The provider's discovery document, with its key set (JWKS) added under "keys".
 Discovery = dict[str, Any]
 
 
 class IdentityProvider:
+    """An HTTP client for the provider. A failed call raises HubFailure, as one to a hub does."""
+
     def __init__(self, issuer: str, call_recorder: CallRecorder) -> None:
-        def without_bodies(entry: JournalEntry) -> None:
+        """`issuer` is the provider's URL, exactly as its tokens give it in `iss`."""
+
+        def record_without_bodies(entry: JournalEntry) -> None:
+            # The bodies hold codes, secrets and tokens, which the journal must not keep.
             entry.request = entry.request._replace(body=None)
             entry.reply = entry.reply._replace(body=None)
             call_recorder.record(entry)
 
         self.issuer = issuer
-        self._transport = Transport(NAME, 1 << 20, call_recorder._replace(record=without_bodies))
+        recorder = call_recorder._replace(record=record_without_bodies)
+        self._transport = Transport(PROVIDER_NAME, _MAX_REPLY_BYTES, recorder)
+
+    def discover(self) -> Discovery:
+        """Fetch the discovery document, and add the `keys` from its `jwks_uri`."""
+        deadline = Deadline(_CALL_TIMEOUT_SECONDS)  # For both calls together.
+        url = f"{self.issuer.rstrip('/')}/.well-known/openid-configuration"
+        document = self.fetch_json(url, deadline=deadline)
+        if document.get("issuer") != self.issuer:
+            name = printable(str(document.get("issuer")), most=200)
+            raise HubFailure(
+                f"{PROVIDER_NAME} calls itself '{name}', which GATEWAY_OIDC_ISSUER must equal"
+            )
+
+        key_set = self.fetch_json(document.get("jwks_uri"), deadline=deadline)
+        keys = key_set.get("keys")
+        is_list_of_objects = isinstance(keys, list) and all(isinstance(key, dict) for key in keys)
+        if not keys or not is_list_of_objects:
+            raise HubFailure(f"{PROVIDER_NAME} publishes no keys")
+        return document | {"keys": keys}
 
     def fetch_json(
         self,
@@ -44,10 +82,16 @@ class IdentityProvider:
         form: str | None = None,
         deadline: Deadline | None = None,
     ) -> dict[str, Any]:
-        method, body = "GET" if form is None else "POST", (form or "").encode()
-        headers = {"Accept": "application/json", **headers}
+        """GET a URL, or POST the encoded `form` to it, and return the reply's JSON object.
+
+        `url` may be any value from the discovery document. It is checked before the call.
+        """
         call = self._transport.call(
-            method, secure_endpoint(url), headers, body, deadline or Deadline(_TIMEOUT)
+            method="GET" if form is None else "POST",
+            url=require_secure_url(url),
+            headers={"Accept": "application/json", **headers},
+            body=(form or "").encode(),
+            deadline=deadline or Deadline(_CALL_TIMEOUT_SECONDS),
         )
         with call as reply:
             try:
@@ -55,79 +99,139 @@ class IdentityProvider:
             except ValueError:
                 content = None
             if reply.status != 200:
-                code = content.get("error") if isinstance(content, dict) else None
-                raise self._transport.failure(reply, f": {printable(str(code))}" if code else "")
+                error_code = content.get("error") if isinstance(content, dict) else None
+                detail = f": {printable(str(error_code))}" if error_code else ""
+                raise self._transport.failure(reply, detail)
         if not isinstance(content, dict):
-            raise HubFailure(f"{NAME} answered with no JSON object")
+            raise HubFailure(f"{PROVIDER_NAME} answered with no JSON object")
         return content
 
-    def discover(self) -> Discovery:
-        """Fetch the discovery document, and add the `keys` from its `jwks_uri`."""
-        deadline = Deadline(_TIMEOUT)
-        url = f"{self.issuer.rstrip('/')}/.well-known/openid-configuration"
-        document = self.fetch_json(url, deadline=deadline)
-        if document.get("issuer") != self.issuer:
-            name = printable(str(document.get("issuer")), 200)
-            raise HubFailure(f"{NAME} calls itself '{name}', which GATEWAY_OIDC_ISSUER must equal")
-        keys = self.fetch_json(document.get("jwks_uri"), deadline=deadline).get("keys")
-        if not (keys and isinstance(keys, list) and all(isinstance(each, dict) for each in keys)):
-            raise HubFailure(f"{NAME} publishes no keys")
-        return document | {"keys": keys}
 
+def require_secure_url(url: object) -> str:
+    """Return a URL that the provider named, or raise HubFailure if it is not safe to use.
 
-def secure_endpoint(url: object) -> str:
+    It must pass the same check as a URL in the settings, except that it may have a query.
+    """
     try:
-        secure_url(urlsplit(str(url))._replace(query="").geturl())
+        without_query = urlsplit(str(url))._replace(query="").geturl()
+        secure_url(without_query)
     except ValueError:
-        message = f"{NAME} names '{printable(str(url))}', which is no https address"
+        message = f"{PROVIDER_NAME} names '{printable(str(url))}', which is no https address"
         raise HubFailure(message) from None
     return str(url)
 
 
+@dataclass(frozen=True)
+class _FetchLock:
+    """A lock across workers that allows one fetch, and no other until the lock expires.
+
+    The lock is one entry of the shared store, and is in one of three states:
+
+        no entry    Free. The first worker to call `try_acquire` gets it.
+        FETCHING    That worker is fetching. The others wait for it.
+        FINISHED    The fetch has ended, well or badly. Nobody waits, and nobody may fetch.
+
+    Only expiry frees it. So it is also a rate limit, and a worker that dies cannot keep it.
+    """
+
+    FETCHING = ""
+    FINISHED = "done"
+
+    store: ExpiringKeyStore
+    entry: str
+    # When the entry expires, if this worker acquires the lock.
+    expires_at: datetime
+
+    def try_acquire(self) -> bool:
+        """Acquire the lock if it is free, and return whether this worker got it."""
+        return self.store.claim(self.entry, until=self.expires_at, value=self.FETCHING)
+
+    def mark_finished(self) -> None:
+        """Let the waiting workers go on. The lock stays taken."""
+        self.store.put(self.entry, until=self.expires_at, value=self.FINISHED)
+
+    def wait_while_fetching(self) -> None:
+        """Wait for the holder's fetch to end. After _LOCK_WAIT_SECONDS, return all the same."""
+        deadline = Deadline(_LOCK_WAIT_SECONDS)
+        while self.store.get(self.entry) == self.FETCHING and deadline.remaining:
+            time.sleep(_LOCK_POLL_SECONDS)
+
+
 class JwksCache:
-    """Caches the discovery document and keys. While the provider fails, the last copy is used."""
+    """The provider's discovery document and signing keys, cached for all workers.
+
+    They are fetched for three reasons, and each time by one worker only:
+
+        The cache is empty.               The other workers wait for the result.
+        A token's key is not in it.       The other workers that lack a key wait for the result.
+        The refresh interval has passed.  The other workers go on with the cached copy.
+
+    A fetch that fails is logged, and leaves the cached copy in use, however old it is.
+    """
 
     def __init__(self, provider: IdentityProvider, expiring: ExpiringKeyStore) -> None:
-        self._provider, self._expiring = provider, expiring
+        self._provider = provider
+        self._store = expiring
+        # The names of the cache's four entries in the store.
+        # The cached copy, as JSON. It never expires.
+        self._copy_entry = f"issuer published {provider.issuer}"
+        # A timer with no value. When it has expired, a refresh is due.
+        self._refresh_timer_entry = f"issuer fresh {provider.issuer}"
+        # Two locks, so that the first fetch does not hold up one for a key that is new.
+        self._empty_cache_lock_entry = f"issuer first {provider.issuer}"
+        self._unknown_key_lock_entry = f"issuer miss {provider.issuer}"
 
     def get(self) -> Discovery:
-        cached = self._cached()
+        """Return the document and keys, after fetching them if they are missing or due."""
+        cached = self._read_copy()
         if cached is None:
-            return self._refresh("first")
-        if self._expiring.claim(self._key("fresh"), self._expiring.clock() + _FRESH_FOR):
-            return self._fetch() or cached
+            return self._fetch_or_wait(self._empty_cache_lock_entry)
+        if self._claim_due_refresh():
+            return self._fetch_and_store() or cached
         return cached
 
     def refresh_for_unknown_key(self) -> Discovery:
-        """Fetch again, at most once per cooldown: the key id may be new, or made up."""
-        return self._refresh("miss")
+        """Fetch again because a token's key is not cached: the provider may have a new one.
 
-    def _refresh(self, reason: str) -> Discovery:
-        lock, until = self._key(reason), self._expiring.clock() + _COOLDOWN
-        if self._expiring.claim(lock, until):
-            self._fetch()
-            self._expiring.put(lock, until, "done")
-        deadline = Deadline(_LOCK_TIMEOUT)
-        while self._expiring.get(lock) == "" and deadline.remaining:
-            time.sleep(0.05)
-        if cached := self._cached():
+        Anybody can make up a key id, so the lock allows one such fetch per _LOCK_LIFETIME.
+        """
+        return self._fetch_or_wait(self._unknown_key_lock_entry)
+
+    def _claim_due_refresh(self) -> bool:
+        """Restart the refresh timer if it has expired, and return whether this worker did so.
+
+        The timer restarts before the fetch, so a failed refresh is next tried an interval later.
+        """
+        next_refresh = self._store.clock() + _REFRESH_INTERVAL
+        return self._store.claim(self._refresh_timer_entry, until=next_refresh)
+
+    def _fetch_or_wait(self, lock_entry: str) -> Discovery:
+        """Fetch if the lock is free, or else wait for its holder. Then return the cached copy.
+
+        If there is still no copy, refuse the request as unavailable.
+        """
+        lock = _FetchLock(self._store, lock_entry, expires_at=self._store.clock() + _LOCK_LIFETIME)
+        if lock.try_acquire():
+            self._fetch_and_store()
+            lock.mark_finished()
+        lock.wait_while_fetching()  # Returns at once if the fetch has ended.
+
+        if cached := self._read_copy():
             return cached
-        message = f"{NAME} cannot be reached or used; the gateway's log has the cause"
-        raise Refusal(Cause.UNAVAILABLE, message, retry_after=_COOLDOWN.seconds)
+        message = f"{PROVIDER_NAME} cannot be reached or used; the gateway's log has the cause"
+        raise Refusal(Cause.UNAVAILABLE, message, retry_after=_LOCK_LIFETIME.seconds)
 
-    def _fetch(self) -> Discovery | None:
+    def _fetch_and_store(self) -> Discovery | None:
+        """Fetch a new copy, cache it and restart the refresh timer. Return None on failure."""
         try:
             discovery = self._provider.discover()
         except HubFailure as failure:
             log.warning("%s", failure)
             return None
-        self._expiring.put(self._key("published"), FOREVER, orjson.dumps(discovery).decode())
-        self._expiring.put(self._key("fresh"), self._expiring.clock() + _FRESH_FOR)
+        self._store.put(self._copy_entry, until=FOREVER, value=orjson.dumps(discovery).decode())
+        self._store.put(self._refresh_timer_entry, until=self._store.clock() + _REFRESH_INTERVAL)
         return discovery
 
-    def _cached(self) -> Discovery | None:
-        text = self._expiring.get(self._key("published"))
+    def _read_copy(self) -> Discovery | None:
+        text = self._store.get(self._copy_entry)
         return dict(orjson.loads(text)) if text else None
-
-    def _key(self, name: str) -> str:
-        return f"issuer {name} {self._provider.issuer}"
