@@ -28,29 +28,35 @@ def built_in_catalogue() -> Catalogue:
 
 @cache
 def message_catalogue() -> Catalogue:
-    """The same messages, but it cannot answer them: no handler is imported until it is called."""
-    return load_catalogue(files("gateway.schemas"), files("gateway.mappings"), deferred)
+    """Load the built-in catalogue without importing its handlers, for reading messages only."""
+    return load_catalogue(files("gateway.schemas"), files("gateway.mappings"), code=deferred)
 
 
 def load_catalogue(
     schemas_folder: Traversable, mappings_folder: Traversable, code: Resolver = resolve
 ) -> Catalogue:
-    mistakes = list[str]()
+    """Load the two folders, or raise Mistakes. `code` looks up the functions that they name."""
+    mistakes: list[str] = []
     schemas = Declarations(list(_files_in(schemas_folder, mistakes, _SCHEMA_SECTIONS)))
     mappings = Declarations(list(_files_in(mappings_folder, mistakes, _MAPPING_SECTIONS)))
-    # Stop after a step with mistakes: the next would only report their consequences.
-    if not mistakes:
-        loaded = BuiltInTables(schemas, mappings, code)
-    if not mistakes:
-        catalogue = _catalogue(schemas, loaded)
+    # Each step adds to `mistakes`. After one that does, the next would only report consequences.
+    _raise_if_any(mistakes)
+    loaded = BuiltInTables(schemas, mappings, code)
+    _raise_if_any(mistakes)
+    catalogue = _catalogue(schemas, loaded)
+    _raise_if_any(mistakes)
+    return catalogue
+
+
+def _raise_if_any(mistakes: list[str]) -> None:
     if mistakes:
         raise Mistakes(mistakes)
-    return catalogue
 
 
 def _files_in(
     folder: Traversable, mistakes: list[str], sections: Sequence[str], market: str = ""
 ) -> Iterator[YamlNode]:
+    """Read the YAML files under a folder. A file's market is the first subfolder on its path."""
     for entry in sorted(folder.iterdir(), key=lambda entry: entry.name):
         if entry.is_dir():
             yield from _files_in(entry, mistakes, sections, market or entry.name)
@@ -59,59 +65,95 @@ def _files_in(
 
 
 def _catalogue(schemas: Declarations, loaded: BuiltInTables) -> Catalogue:
+    _add_declared_messages(loaded)
+    markets = _load_markets(schemas, loaded)
+    operations = _load_operations(schemas, loaded, markets)
+    registers = _load_registers(schemas, loaded, markets)
+    resources = _load_resources(schemas, loaded, markets)
+    layouts = _load_layouts(schemas, loaded)
+    over_soap = [each for resource in resources for each in resource_operations(loaded, resource)]
+    return Catalogue(
+        tables=loaded.tables,
+        code_lists=loaded.code_lists,
+        messages=loaded.messages,
+        markets=markets,
+        operations={operation.name: operation for operation in operations},
+        registers={register.kind: register for register in registers},
+        resources={resource.name: resource for resource in resources},
+        resource_operations=over_soap,
+        layouts=layouts,
+    )
+
+
+def _add_declared_messages(loaded: BuiltInTables) -> None:
     for name, node in loaded.declared.items():
         with node.reporting_errors() as spec:
             if "message" in spec:
                 loaded.add_message(spec["message"], loaded.tables[name])
-    markets: dict[str, Market] = {}
-    operations: list[Operation] = []
-    registers: list[Register] = []
-    resources: list[Resource] = []
+
+
+def _load_markets(schemas: Declarations, loaded: BuiltInTables) -> dict[str, Market]:
+    markets = {}
     for node in schemas.sections("market"):
         with node.reporting_errors() as spec:
-            markets[node.market] = _market(loaded, node.market, spec)
+            markets[node.market] = Market(
+                name=node.market,
+                error=loaded.message_of(spec["error"]),
+                roles=loaded.code_lists[spec["roles"]],
+                paths=re.compile(spec["paths"]) if "paths" in spec else None,
+                subject_of=loaded.code(spec["subject"]) if "subject" in spec else None,
+                party_of_client=loaded.code(spec["party"]),
+            )
+    return markets
+
+
+def _load_operations(
+    schemas: Declarations, loaded: BuiltInTables, markets: dict[str, Market]
+) -> list[Operation]:
+    operations = []
     for node in schemas.sections("operations"):
         with node.reporting_errors() as specs:
             operations += [_operation(loaded, markets[node.market], spec) for spec in specs]
+    return operations
+
+
+def _load_registers(
+    schemas: Declarations, loaded: BuiltInTables, markets: dict[str, Market]
+) -> list[Register]:
+    registers: list[Register] = []
     for node in schemas.sections("register"):
         with node.reporting_errors() as spec:
             registers += _registers(loaded, markets[node.market], spec)
-    guards = {each.market: each.value.get("guard") for each in schemas.sections("market")}
+    return registers
+
+
+def _load_resources(
+    schemas: Declarations, loaded: BuiltInTables, markets: dict[str, Market]
+) -> list[Resource]:
+    guards = {node.market: node.value.get("guard") for node in schemas.sections("market")}
+    resources = []
     for name, node in schemas.entries("resources").items():
         with node.reporting_errors() as spec:
-            market, guard = markets[node.market], guards[node.market]
-            resources.append(load_resource(loaded, market, name, spec, guard))
+            market = markets[node.market]
+            resources.append(load_resource(loaded, market, name, spec, guard=guards[node.market]))
+    return resources
+
+
+def _load_layouts(schemas: Declarations, loaded: BuiltInTables) -> dict[str, Layout]:
     layouts: dict[str, Layout] = {}
     for node in schemas.sections("files"):
-        with node.reporting_errors() as names:
-            layouts |= {name: _layout(loaded, name) for name in names}
-    return Catalogue(
-        loaded.tables,
-        loaded.code_lists,
-        loaded.messages,
-        markets,
-        {each.name: each for each in operations},
-        {each.kind: each for each in registers},
-        {each.name: each for each in resources},
-        [each for resource in resources for each in resource_operations(loaded, resource)],
-        layouts,
-    )
-
-
-def _market(loaded: BuiltInTables, name: str, spec: Any) -> Market:
-    error, roles = loaded.message_of(spec["error"]), loaded.code_lists[spec["roles"]]
-    paths = re.compile(spec["paths"]) if "paths" in spec else None
-    subject_of = loaded.code(spec["subject"]) if "subject" in spec else None
-    return Market(name, error, roles, loaded.code(spec["party"]), paths, subject_of)
+        with node.reporting_errors() as table_names:
+            layouts |= {name: _layout(loaded, name) for name in table_names}
+    return layouts
 
 
 def _operation(loaded: BuiltInTables, market: Market, spec: Any) -> Operation:
     method, path = spec["route"].split()
     return Operation(
-        market,
-        spec["summary"],
-        method,
-        path,
+        market=market,
+        summary=spec["summary"],
+        method=method,
+        path=path,
         over_soap=spec.get("soap", False),
         request=loaded.message_of(spec["request"]),
         reply=loaded.message_of(spec["reply"]),
@@ -131,14 +173,15 @@ def _layout(loaded: BuiltInTables, name: str, **options: Any) -> Layout:
 
 
 def _registers(loaded: BuiltInTables, market: Market, spec: Any) -> Iterator[Register]:
+    """Yield a Register for each kind of file that one `register` section declares."""
     conflicts = {name: Conflict(**each) for name, each in spec["conflicts"].items()}
     for kind, table_name in spec["kinds"].items():
         table = loaded.tables[table_name]
-        plural = f"{table.name}{'List' if table.name.endswith('ies') else 's'}"
+        list_name = f"{table.name}List" if table.name.endswith("ies") else f"{table.name}s"
         yield Register(
-            market,
-            kind,
-            file=loaded.add_message(kind, loaded.list_of(table, plural, kind)),
+            market=market,
+            kind=kind,
+            file=loaded.add_message(kind, loaded.add_list_of(table, name=list_name, element=kind)),
             layout=_layout(loaded, table_name, not_used=spec.get("not_used", {})),
             load=loaded.code(spec["loader"]),
             conflicts=conflicts,

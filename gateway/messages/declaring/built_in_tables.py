@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import UTC
+from typing import NamedTuple
 
 from gateway.messages.declaring import shapes
 from gateway.messages.declaring.mapping import Mapper, TableMapping
@@ -15,7 +16,16 @@ from gateway.model.calendar import Calendar
 from gateway.model.listing import Listing
 
 
+class _TimeConventions(NamedTuple):
+    """A market's calendar, and how its messages write the offset of UTC."""
+
+    calendar: Calendar
+    utc_as: str
+
+
 class BuiltInTables(TableLoader):
+    """Loads the tables and their mappings, and collects the messages that are made from them."""
+
     table_shape = shapes.BuiltInTableShape
     row_shape = shapes.BuiltInRowShape
     codes_shape = shapes.BuiltInCodesShape
@@ -23,11 +33,13 @@ class BuiltInTables(TableLoader):
     def __init__(self, schemas: Declarations, mappings: Declarations, code: Resolver) -> None:
         """`code` looks up the functions that answer messages."""
         self.code = code
-        self._namespaces = {each.file: each.value for each in schemas.sections("namespace")}
-        self._conventions = {"": (Calendar(UTC), "Z")}
-        for market in schemas.sections("market"):
-            with market.reporting_errors() as spec:
-                self._conventions[market.market] = resolve(spec["calendar"]), spec["utc_as"]
+        self._namespace_by_file = {node.file: node.value for node in schemas.sections("namespace")}
+        # A table outside the markets' folders has the market "".
+        self._conventions_by_market = {"": _TimeConventions(Calendar(UTC), utc_as="Z")}
+        for node in schemas.sections("market"):
+            with node.reporting_errors() as spec:
+                conventions = _TimeConventions(resolve(spec["calendar"]), spec["utc_as"])
+                self._conventions_by_market[node.market] = conventions
         super().__init__(schemas, mappings)
         self._declared_mappings = mappings.entries("mappings")
         self.mappings = {name: self._mapping(name) for name in self._declared_mappings}
@@ -35,41 +47,57 @@ class BuiltInTables(TableLoader):
         self.messages: dict[str, Message] = {}
 
     def _empty_table(self, name: str, node: YamlNode) -> Table:
-        namespace = self._namespaces.get(node.file)
-        return Table(name, "", (), *self._conventions[node.market], namespace=namespace)
+        conventions = self._conventions_by_market[node.market]
+        return Table(
+            name=name,
+            description="",
+            attributes=(),
+            calendar=conventions.calendar,
+            utc_as=conventions.utc_as,
+            namespace=self._namespace_by_file.get(node.file),
+        )
 
     def _row(self, table: Table, shape: shapes.RowShape) -> Attribute:
         return attribute_of(table.calendar, self._named_type, shape)
 
     def _mapping(self, name: str) -> TableMapping:
-        """A table's mapping, with those of the tables that it includes."""
-        node, fields, model = self._declared_mappings[name], dict[str, str](), None
+        """Build a table's mapping, with the fields of the tables that it includes."""
+        node = self._declared_mappings[name]
+        fields: dict[str, str] = {}
+        model = None
         with node.reporting_errors():
-            for other in self.includes[name]:
-                fields |= self._mapping(other).fields if other in self._declared_mappings else {}
+            for included in self.includes[name]:
+                if included in self._declared_mappings:
+                    fields |= self._mapping(included).fields
             if shape := node.read(shapes.BuiltInMappingShape):
-                fields, model = fields | pairs(shape.fields), shape.model and resolve(shape.model)
+                model = shape.model and resolve(shape.model)
+                fields |= pairs(shape.fields)
         return TableMapping(model, fields)
 
-    def message(self, name: str, table: Table) -> Message:
-        return Message(name, table, self.mapper.reader(table), self.mapper.writer(table))
+    def build_message(self, name: str, table: Table) -> Message:
+        """Build a message without adding it to `messages`."""
+        return Message(
+            name, table, to_model=self.mapper.reader(table), to_record=self.mapper.writer(table)
+        )
 
     def add_message(self, name: str, table: Table) -> Message:
-        message = self.message(name, table)
-        if self.messages.setdefault(name, message) is not message:
+        message = self.build_message(name, table)
+        if name in self.messages:
             raise ValueError(f"there are two messages named {name}")
+        self.messages[name] = message
         return message
 
     def message_of(self, table_name: str) -> Message:
-        return {each.table.name: each for each in self.messages.values()}[table_name]
+        by_table_name = {message.table.name: message for message in self.messages.values()}
+        return by_table_name[table_name]
 
-    def variant(self, table: Table, name: str, attributes: Iterable[Attribute]) -> Table:
+    def add_variant(self, table: Table, name: str, attributes: Iterable[Attribute]) -> Table:
         """Add a copy of a table and its mapping, with other rows."""
         self.mappings[name] = self.mappings[table.name]
         self.tables[name] = replace(table, name=name, attributes=tuple(attributes))
         return self.tables[name]
 
-    def list_of(self, table: Table, name: str, element: str) -> Table:
+    def add_list_of(self, table: Table, name: str, element: str) -> Table:
         """Add a list table: a bare array in JSON, repeated elements in XML."""
         entries = Attribute(element, table, "The rows.", required=True, is_list=True)
         self.mappings[name] = TableMapping(Listing, {element: "items"})

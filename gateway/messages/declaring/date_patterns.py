@@ -1,4 +1,4 @@
-"""Dates and instants that are spelt by a `strftime` pattern, in a market's local time."""
+"""Dates and instants that are written by a `strftime` pattern, in a market's local time."""
 
 import re
 from datetime import UTC, date, datetime
@@ -18,7 +18,7 @@ def _is_utc(pattern: str) -> bool:
 
 
 def write(value: date, pattern: str, calendar: Calendar) -> str:
-    """Spell a date or an instant. A pattern that ends in the letter Z is in UTC."""
+    """Write a date or an instant. A pattern that ends in the letter Z is in UTC."""
     if isinstance(value, datetime):
         value = value.astimezone(UTC if _is_utc(pattern) else calendar.zone)
     return value.strftime(pattern)
@@ -34,13 +34,15 @@ def read(text: str, pattern: str, calendar: Calendar) -> date | datetime:
     except (ValueError, re.error):
         is_exact = False
     if not is_exact:
-        wanted = f"written like {write(_EXAMPLE, pattern, calendar)}"
-        raise General.TYPE.fault(f"must be {wanted}, not '{shown(text)}'", shown(text))
+        example = write(_EXAMPLE, pattern, calendar)
+        complaint = f"must be written like {example}, not '{shown(text)}'"
+        raise General.TYPE.fault(complaint, shown(text))
     if not has_time(pattern):
         return value.date()
     if value.tzinfo is None:
         value = value.replace(tzinfo=UTC if _is_utc(pattern) else calendar.zone)
-        if value.utcoffset() != value.replace(fold=1).utcoffset():
+        is_at_clock_change = value.utcoffset() != value.replace(fold=1).utcoffset()
+        if is_at_clock_change:
             complaint = f"has '{shown(text)}', a local time that occurs twice or not at all"
             raise General.TYPE.fault(complaint, shown(text))
     return in_utc(value)
@@ -53,6 +55,8 @@ def _numbers(text: str) -> list[int]:
 def check(pattern: str, is_instant: bool, calendar: Calendar) -> None:
     """Raise a Fault or a ValueError unless what the pattern writes reads back the same."""
     value = _EXAMPLE if is_instant else _EXAMPLE.date()
-    if read(write(value, pattern, calendar), pattern, calendar) != value:
-        parts = "the year, month, day and hour" if is_instant else "only the year, month and day"
-        raise ValueError(f"its pattern must have {parts}, like %Y%m%d{'%H%M' * is_instant}")
+    if read(write(value, pattern, calendar), pattern, calendar) == value:
+        return
+    if is_instant:
+        raise ValueError("its pattern must have the year, month, day and hour, like %Y%m%d%H%M")
+    raise ValueError("its pattern must have only the year, month and day, like %Y%m%d")

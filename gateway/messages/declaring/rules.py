@@ -16,12 +16,17 @@ Test = Callable[..., str | None]
 
 @dataclass(frozen=True)
 class Rule:
+    """A condition on one attribute, with the key under which a breach is reported."""
+
     key: str
     description: str
     cause: Cause
     test: Test
+    # The limit, pattern or fixed value that an error quotes.
     bound: str | None = None
+    # The paths of the other attributes whose values `test` takes.
     reads: Sequence[str] = ()
+    # The JSON Schema keywords that say the same in a contract.
     schema: Schema = field(default_factory=dict)
     # Test the whole attribute, even if absent, instead of each of its values.
     whole: bool = False
@@ -32,49 +37,104 @@ class Rule:
         complaint = self.test(value, *others)
         if complaint is None:
             return None
-        details = self.reads if self.bound is None else (shown(value), self.bound)
-        return Fault(self.key, self.cause, complaint, *(() if value is None else details))
+        details: Sequence[str]
+        if value is None:
+            details = ()
+        elif self.bound is None:
+            details = self.reads
+        else:
+            details = (shown(value), self.bound)
+        return Fault(self.key, self.cause, complaint, *details)
 
 
-def _limit(
-    key: str, text: str, cause: Cause, holds: Callable[[Any], object], keyword: str, bound: Any
+def _bounded(
+    key: str,
+    bound: Any,
+    *,
+    wording: str,
+    cause: Cause,
+    holds: Callable[[Any], object],
+    schema: Schema,
+    whole: bool = False,
 ) -> Rule:
+    """Build a rule that compares a value with a bound. In its texts the bound follows `wording`."""
     return Rule(
-        key,
-        f"{text.capitalize()} {bound}.",
-        cause,
-        lambda value: None if holds(value) else f"{text} {bound}",
+        key=key,
+        description=f"{wording.capitalize()} {bound}.",
+        cause=cause,
+        test=lambda value: None if holds(value) else f"{wording} {bound}",
         bound=str(bound),
-        schema={keyword: f"^(?:{bound})$" if keyword == "pattern" else bound},
-        whole=keyword in ("minItems", "maxItems"),
+        schema=schema,
+        whole=whole,
     )
 
 
 def minimum(key: str, bound: int) -> Rule:
-    return _limit(key, "must be at least", Cause.TOO_SMALL, lambda n: n >= bound, "minimum", bound)
+    return _bounded(
+        key,
+        bound,
+        wording="must be at least",
+        cause=Cause.TOO_SMALL,
+        holds=lambda number: number >= bound,
+        schema={"minimum": bound},
+    )
 
 
 def maximum(key: str, bound: int) -> Rule:
-    return _limit(key, "must be at most", Cause.TOO_BIG, lambda n: n <= bound, "maximum", bound)
+    return _bounded(
+        key,
+        bound,
+        wording="must be at most",
+        cause=Cause.TOO_BIG,
+        holds=lambda number: number <= bound,
+        schema={"maximum": bound},
+    )
 
 
 def max_length(key: str, bound: int) -> Rule:
-    text = "must have a length of at most"
-    return _limit(key, text, Cause.TOO_BIG, lambda s: len(s) <= bound, "maxLength", bound)
+    return _bounded(
+        key,
+        bound,
+        wording="must have a length of at most",
+        cause=Cause.TOO_BIG,
+        holds=lambda text: len(text) <= bound,
+        schema={"maxLength": bound},
+    )
 
 
 def min_items(key: str, bound: int) -> Rule:
-    text = "must have a count of at least"
-    return _limit(key, text, Cause.TOO_SMALL, lambda s: len(s or ()) >= bound, "minItems", bound)
+    return _bounded(
+        key,
+        bound,
+        wording="must have a count of at least",
+        cause=Cause.TOO_SMALL,
+        holds=lambda entries: len(entries or ()) >= bound,
+        schema={"minItems": bound},
+        whole=True,
+    )
 
 
 def max_items(key: str, bound: int) -> Rule:
-    text = "must have a count of at most"
-    return _limit(key, text, Cause.TOO_BIG, lambda s: len(s or ()) <= bound, "maxItems", bound)
+    return _bounded(
+        key,
+        bound,
+        wording="must have a count of at most",
+        cause=Cause.TOO_BIG,
+        holds=lambda entries: len(entries or ()) <= bound,
+        schema={"maxItems": bound},
+        whole=True,
+    )
 
 
 def pattern(key: str, bound: str) -> Rule:
-    return _limit(key, "must match", Cause.PATTERN, re.compile(bound).fullmatch, "pattern", bound)
+    return _bounded(
+        key,
+        bound,
+        wording="must match",
+        cause=Cause.PATTERN,
+        holds=re.compile(bound).fullmatch,
+        schema={"pattern": f"^(?:{bound})$"},
+    )
 
 
 def after(key: str, other: str) -> Rule:
@@ -88,16 +148,23 @@ def fixed(value: str) -> Rule:
     def test(given: str) -> str | None:
         return None if given == value else f"must be {value}, not '{shown(given)}'"
 
-    key, cause = General.CODE.key, General.CODE.cause
-    return Rule(key, f"Is always {value}.", cause, test, value, schema={"enum": [value]})
+    return Rule(
+        key=General.CODE.key,
+        description=f"Is always {value}.",
+        cause=General.CODE.cause,
+        test=test,
+        bound=value,
+        schema={"enum": [value]},
+    )
 
 
 def check(key: str, function: Test, reads: Sequence[str], cause: Cause) -> Rule:
-    """A rule written in Python. The function's docstring describes it on the reference page."""
+    """Build a rule from a Python function, whose docstring describes it on the reference page."""
     description = inspect.getdoc(function) or ""
     return Rule(key, description, cause, function, reads=reads, whole=True)
 
 
+# By their names in YAML: the rules that are built from a key and one argument.
 KINDS: dict[str, Callable[[str, Any], Rule]] = {
     kind.__name__: kind
     for kind in (minimum, maximum, max_length, min_items, max_items, pattern, after)

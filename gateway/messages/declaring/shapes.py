@@ -1,4 +1,8 @@
-"""The YAML keys of tables, rows, code lists and mappings. Only built-in ones can name code."""
+"""The keys that a table, row, code list or mapping may have in YAML.
+
+A partner format may use the plain shapes. The `BuiltIn` shapes add the keys that only the gateway's
+own files may use, among them all that name Python code. `Table` and `Attribute` explain the keys.
+"""
 
 from typing import Any, Literal
 
@@ -8,10 +12,11 @@ Scalar = str | int | float | bool
 
 
 class Shape(Struct, forbid_unknown_fields=True, omit_defaults=True):
-    pass
+    """The keys of one kind of YAML mapping. Any other key is a mistake."""
 
 
 class TableShape(Shape):
+    # Rows and includes. Each is read on its own, so that a mistake has its own line.
     attributes: list[Any]
     description: str = ""
     bare_list: str | None = None
@@ -50,11 +55,14 @@ class RowShape(Shape, rename={"is_list": "list"}):
 
 
 class MappingShape(Shape):
+    # Wire path to field path. A list names those that are the same on both sides.
     fields: dict[str, str] | list[str]
 
 
 class CodesShape(Shape):
+    # Canonical value to wire code. A list names those that are the same on both sides.
     values: dict[Any, str] | list[str]
+    # Other accepted spellings, each with its code.
     also: dict[str, str] = {}
 
 

@@ -1,4 +1,4 @@
-"""An attribute table in memory."""
+"""An attribute table in memory, and the dotted paths that lead into tables and records."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -15,6 +15,8 @@ NAMESPACE = "urn:market-gateway:v1"
 
 @dataclass(frozen=True, eq=False)
 class Attribute:
+    """One row of a table. If its type is a table, its value is a nested object."""
+
     name: str
     type: "ValueType | Table"
     description: str = ""
@@ -32,6 +34,7 @@ class Attribute:
     rare: bool = False
     default: Any = None
     example: Any = None
+    # Lets an instant be given as a date, which then means that day's start or its end.
     bare_date: Literal["start", "end"] | None = None
     # A request falls back on this HTTP header; a reply repeats the value in it.
     header: str | None = None
@@ -46,10 +49,13 @@ class Attribute:
 
 @dataclass(frozen=True, eq=False)
 class Table:
+    """The attributes of a message, or of an object inside one."""
+
     name: str
     description: str
     attributes: tuple[Attribute, ...]
     calendar: Calendar
+    # How the offset of UTC is written, such as "Z".
     utc_as: str
     # The path of the code, such as the commodity, whose calendar applies to bare dates.
     calendar_of: str | None = None
@@ -59,11 +65,12 @@ class Table:
     xmlns: str = NAMESPACE
     # In CSV and XLSX, a list of these gets a set of columns for each code of this attribute.
     listed_by: str | None = None
-    # The list that stands alone as the JSON form.
+    # Names the list attribute that is the whole JSON form: an array with no object around it.
     bare_list: str | None = None
-    # It has no list, and is written as CSV and XLSX all the same.
+    # The message has no list, but can be written as CSV and XLSX with one row.
     is_one_row: bool = False
-    # To tell it from a similar message, JSON is recognised as it only by one of these names.
+    # A document is recognised as this message by its names only if it has one of these. That
+    # tells it from a similar message. With an empty list, it never is.
     known_by: Sequence[str] | None = None
     # Sets of attributes that all entries of a list have, or none. CSV and XLSX omit an unused one.
     # One that only some entries have is used if the list's message has an attribute of its name.
@@ -81,18 +88,19 @@ class Table:
 
     @cached_property
     def elements(self) -> list[Attribute]:
+        """The rows that are child elements in XML."""
         return [row for row in self.attributes if not (row.is_xml_attribute or row.name == TEXT)]
 
     @cached_property
     def by_any_name(self) -> dict[str, Attribute]:
-        return {name: each for each in self.attributes for name in (each.name, *each.also)}
+        return {name: row for row in self.attributes for name in (row.name, *row.also)}
 
     @cached_property
     def _by_folded_name(self) -> dict[str, Attribute]:
         return {name.casefold(): attribute for name, attribute in self.by_any_name.items()}
 
     def find(self, name: str) -> Attribute | None:
-        """The attribute that a sender means, whatever the letter case and surrounding spaces."""
+        """Return the attribute that a sender means, whatever the case and surrounding spaces."""
         return self._by_folded_name.get(name.strip().casefold())
 
     @property
@@ -104,11 +112,14 @@ class Table:
 
     @cached_property
     def namespaces(self) -> list[str]:
-        """This table's, then those of its nested tables."""
-        inner = (
-            n for row in self.attributes if isinstance(row.type, Table) for n in row.type.namespaces
-        )
-        return list(dict.fromkeys([self.namespace, *inner])) if self.namespace else []
+        """A hub's table's namespace, then those of its nested tables. Other tables have none."""
+        if not self.namespace:
+            return []
+        namespaces = [self.namespace]
+        for row in self.attributes:
+            if isinstance(row.type, Table):
+                namespaces += row.type.namespaces
+        return list(dict.fromkeys(namespaces))
 
     @cached_property
     def is_personal(self) -> bool:
@@ -119,17 +130,19 @@ class Table:
         )
 
     def split(self, path: str) -> tuple[str, str]:
-        """A path's first name, which may itself hold dots, and the rest."""
+        """Split a path into its first attribute's name, which may hold dots, and the rest."""
         names = (name for name in self.by_name if f"{path}.".startswith(f"{name}."))
         name = max(names, key=len, default=path)
         return name, path[len(name) + 1 :]
 
     def record_with(self, path: str, value: Any) -> Record:
+        """Return a record that holds only this value, at this path."""
         name, rest = self.split(path)
         inner = self.by_name[name].type
         return {name: inner.record_with(rest, value) if isinstance(inner, Table) else value}
 
     def at(self, path: str) -> Attribute:
+        """Return the attribute at a path, or raise a ValueError."""
         name, rest = self.split(path)
         attribute = self.by_name.get(name)
         if attribute and not rest:
@@ -139,7 +152,7 @@ class Table:
         raise ValueError(f"{self.name} has no attribute {path}")
 
     def walk(self) -> Iterator[tuple[str, Attribute]]:
-        """Every attribute with its path, down through objects but not through lists."""
+        """Yield every attribute with its path, down through objects but not through lists."""
         for attribute in self.attributes:
             yield attribute.name, attribute
             if isinstance(attribute.type, Table) and not attribute.is_list:
@@ -148,7 +161,7 @@ class Table:
 
     @cached_property
     def headers(self) -> dict[str, str]:
-        """HTTP header to attribute path."""
+        """The attribute's path for each HTTP header that the table names."""
         return {attribute.header: path for path, attribute in self.walk() if attribute.header}
 
 
@@ -164,11 +177,19 @@ class OpaqueTable(Table):
         cls, name: str, xmlns: str, calendar: Calendar, is_personal: bool, schema: str | None = None
     ) -> "OpaqueTable":
         whole = Attribute(WHOLE, Text(), required=True, personal=is_personal)
-        description = "The partner's own document."
-        return cls(name, description, (whole,), calendar, "Z", xmlns=xmlns, schema=schema)
+        return cls(
+            name=name,
+            description="The partner's own document.",
+            attributes=(whole,),
+            calendar=calendar,
+            utc_as="Z",
+            xmlns=xmlns,
+            schema=schema,
+        )
 
 
 def value_at(values: Mapping[str, Any], path: str) -> Any:
+    """Return the value at a dotted path in nested dicts, or None if there is none."""
     name, _, rest = path.partition(".")
     while rest and not isinstance(values.get(name), dict):  # A name may hold dots.
         step, _, rest = rest.partition(".")
@@ -177,6 +198,7 @@ def value_at(values: Mapping[str, Any], path: str) -> Any:
 
 
 def put_at(values: dict[str, Any], path: str, value: Any) -> None:
+    """Set the value at a dotted path, and create the dicts on the way to it."""
     *parents, name = path.split(".")
     for parent in parents:
         values = values.setdefault(parent, {})

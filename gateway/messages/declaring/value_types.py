@@ -16,23 +16,28 @@ from gateway.model import identifiers as ids
 from gateway.model.calendar import Calendar, in_utc
 from gateway.model.period import FOREVER
 
+# A piece of JSON Schema.
 Schema = dict[str, Any]
 
 # What XML 1.0 cannot carry is refused in every format, so that all formats hold the same texts.
 NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 _ZONE = r"(?:Z|[+-]\d\d(?::?[0-5]\d)?)"
-_DATE = re.compile(rf"(\d{{4}}-\d\d-\d\d){_ZONE}?", re.ASCII)  # xs:date may carry a zone.
+# xs:date may carry a zone.
+_DATE = re.compile(rf"(?P<date>\d{{4}}-\d\d-\d\d){_ZONE}?", re.ASCII)
 _INSTANT = re.compile(
-    rf"\d{{4}}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:[.,](\d{{1,9}}))?)?{_ZONE}?", re.ASCII
+    rf"\d{{4}}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:[.,](?P<fraction>\d{{1,9}}))?)?{_ZONE}?", re.ASCII
 )
 _DECIMAL = r"[+-]?([0-9]{1,18}(\.[0-9]*)?|\.[0-9]+)(e-[0-9]+)?"
-_SCALED = r"-?[0-9]{1,18}(\.[0-9]+)?[eE][+-]?[0-9]{1,2}"
+_SCIENTIFIC = r"-?[0-9]{1,18}(\.[0-9]+)?[eE][+-]?[0-9]{1,2}"
 _DATE_OR_INSTANT: Schema = {
     "anyOf": [{"type": "string", "format": "date"}, {"type": "string", "format": "date-time"}]
 }
 
 
 class ValueType(ABC):
+    """The type of a plain value, as opposed to a nested table."""
+
+    # What a row's `type` calls it.
     name: str
     json_type = "string"
 
@@ -41,11 +46,11 @@ class ValueType(ABC):
         """Parse a value, or raise a Fault. Every type takes text, as XML and CSV have no other."""
 
     def schema(self) -> Schema:
-        """JSON Schema for the values that the gateway writes. The XSD follows from it."""
+        """Return JSON Schema for values that the gateway writes. The XSD is made from it."""
         return {"type": self.json_type}
 
     def warning(self, value: Any) -> Fault | None:
-        """A fault that leaves the value usable, such as a wrong check character."""
+        """Return any fault that leaves the value usable, such as a wrong check character."""
         return None
 
 
@@ -64,7 +69,7 @@ class Text(ValueType):
         return str(raw)
 
 
-class Name(Text):
+class FreeFormIdentifier(Text):
     """An identifier whose pattern is left to the row's rules."""
 
     name = "identifier"
@@ -74,18 +79,23 @@ class Name(Text):
 
 
 class Boolean(ValueType):
-    name = json_type = "boolean"
+    name = "boolean"
+    json_type = "boolean"
 
     def read(self, raw: object) -> bool:
         if isinstance(raw, bool):
             return raw
-        if isinstance(raw, str) and (word := raw.strip().lower()) in ("true", "1", "false", "0"):
-            return word in ("true", "1")
+        word = raw.strip().lower() if isinstance(raw, str) else None
+        if word in ("true", "1"):
+            return True
+        if word in ("false", "0"):
+            return False
         raise unreadable(raw, "true or false")
 
 
 class Integer(ValueType):
-    name = json_type = "integer"
+    name = "integer"
+    json_type = "integer"
 
     def read(self, raw: object) -> int:
         if (
@@ -100,7 +110,8 @@ class Integer(ValueType):
 
 
 class Number(ValueType):
-    name = json_type = "number"
+    name = "number"
+    json_type = "number"
 
     def read(self, raw: object) -> float:
         text = repr(raw) if type(raw) in (int, float) else raw
@@ -120,9 +131,10 @@ class Quantity(Number):
     name = "quantity"
 
     def read(self, raw: object) -> float:
-        is_scaled = isinstance(raw, str) and re.fullmatch(_SCALED, raw.strip())
-        value = float(str(raw)) if is_scaled else super().read(raw)
-        if not is_float_noise(value, rounded := round(value, 3)):
+        is_scientific = isinstance(raw, str) and re.fullmatch(_SCIENTIFIC, raw.strip())
+        value = float(str(raw)) if is_scientific else super().read(raw)
+        rounded = round(value, 3)
+        if not is_float_noise(value, rounded):
             raise unreadable(raw, "a number with at most three decimals")
         return rounded + 0.0  # Never -0.0.
 
@@ -130,7 +142,7 @@ class Quantity(Number):
         return {"type": "number", "format": "decimal"}
 
 
-class File(ValueType):
+class FileContent(ValueType):
     """An uploaded file, or Base64 inside a message."""
 
     name = "file"
@@ -138,9 +150,11 @@ class File(ValueType):
     def read(self, raw: object) -> Upload | str:
         if isinstance(raw, Upload):
             return raw
-        with suppress(ValueError):
-            if isinstance(raw, str) and base64.b64decode(text := "".join(raw.split()), None, True):
-                return text
+        if isinstance(raw, str):
+            text = "".join(raw.split())
+            with suppress(ValueError):
+                if base64.b64decode(text, validate=True):
+                    return text
         raise General.TYPE.fault("must be a file in Base64")
 
     def schema(self) -> Schema:
@@ -152,6 +166,7 @@ class Instant(ValueType):
     """A date and time. A bare date stays a date: its instant may depend on other attributes."""
 
     calendar: Calendar
+    # Whether a bare date is accepted too.
     takes_dates: bool
     # For `strftime`, in place of ISO 8601.
     pattern: str | None = None
@@ -159,15 +174,15 @@ class Instant(ValueType):
 
     def read(self, raw: object) -> date | datetime:
         if self.pattern:
-            spelt = raw if isinstance(raw, str) else shown(raw)  # JSON may have it as a number.
-            return date_patterns.read(spelt, self.pattern, self.calendar)
+            text = raw if isinstance(raw, str) else shown(raw)  # JSON may have it as a number.
+            return date_patterns.read(text, self.pattern, self.calendar)
         text = raw.strip().upper() if isinstance(raw, str) else ""
         try:
             if self.takes_dates and (match := _DATE.fullmatch(text)):
-                return date.fromisoformat(match[1])
+                return date.fromisoformat(match["date"])
             if match := _INSTANT.fullmatch(text):
                 instant = _parse_iso(text)
-                if not instant.microsecond and int(match[1] or 0):
+                if not instant.microsecond and int(match["fraction"] or 0):
                     # A nanosecond past midnight is still past midnight.
                     instant = instant.replace(microsecond=1)
                 return in_utc(instant.replace(tzinfo=instant.tzinfo or self.calendar.zone))
@@ -183,8 +198,9 @@ class Instant(ValueType):
 
 
 def _parse_iso(text: str) -> datetime:
-    """Also accepts 24:00, as ISO 8601 and xs:dateTime do."""
-    if text[11:13] != "24":
+    """Parse a date and time. 24:00 is the next day's start, as in ISO 8601 and xs:dateTime."""
+    hour = text[11:13]
+    if hour != "24":
         return datetime.fromisoformat(text)
     midnight = datetime.fromisoformat(f"{text[:11]}00{text[13:]}")
     if midnight.time() != time():
@@ -209,7 +225,8 @@ class WallTime(Instant):
     name = "wall_time"
 
     def read(self, raw: object) -> date | datetime:
-        value, text = super().read(raw), str(raw).strip().upper()
+        value = super().read(raw)
+        text = str(raw).strip().upper()
         is_naive = isinstance(value, datetime) and not re.search(f":[0-9.,]+{_ZONE}$", text)
         return _parse_iso(text) if is_naive else value
 
@@ -240,9 +257,13 @@ class Date(Instant):
 
 @dataclass(frozen=True)
 class Identifier(ValueType):
+    """An identifier of a fixed form, such as an EIC. A wrong check character is only a warning."""
+
     name: str
     pattern: str
+    # Puts it in its proper letter case.
     fold: Callable[[str], str]
+    # These return a complaint about its length and characters, or its check character, or None.
     shape_fault: Callable[[str], str | None]
     check_fault: Callable[[str], str | None] = lambda _: None
 
@@ -263,12 +284,14 @@ class Identifier(ValueType):
 
 
 class CodeList(ValueType):
+    """A closed list of wire codes, each standing for a canonical value. `read` gives the code."""
+
     def __init__(self, name: str, codes: Mapping[Any, str], also: Mapping[str, str] = {}) -> None:
-        """`also` maps other accepted spellings to their codes."""
+        """`codes` has each canonical value's code. `also` has the code of each other spelling."""
         self.name = name
         self.to_wire = dict(codes)
         self.to_canonical: dict[str, Any] = {}
-        for canonical, code in codes.items():
+        for canonical, code in codes.items():  # If values share a code, it reads as the first.
             self.to_canonical.setdefault(code, canonical)
         self._by_folded = {code.casefold(): code for code in self.to_canonical}
         self._by_folded |= {other.casefold(): code for other, code in also.items()}
@@ -283,32 +306,49 @@ class CodeList(ValueType):
         return {"type": "string", "enum": list(self.to_canonical)}
 
 
-def _patterned(name: str, pattern: str, fold: Callable[[str], str], complaint: str) -> Identifier:
-    matches = re.compile(pattern).fullmatch
-    return Identifier(name, pattern, fold, lambda text: None if matches(text) else complaint)
+_UUID = re.compile("[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 
 
+def _uuid_shape_fault(text: str) -> str | None:
+    return None if _UUID.fullmatch(text) else "is no UUID"
+
+
+# By name: the types that do not depend on a table's calendar or on a code list.
 PLAIN_TYPES: dict[str, ValueType] = {
-    each.name: each
-    for each in (
+    value_type.name: value_type
+    for value_type in (
         Text(),
         Boolean(),
         Integer(),
         Number(),
         Quantity(),
-        File(),
+        FileContent(),
         WallTime(Calendar(UTC), takes_dates=True),
         ZonedInstant(Calendar(UTC), takes_dates=False),
-        Identifier("eic", ids.EIC_PATTERN, str.upper, ids.eic_shape_fault, ids.eic_check_fault),
-        Identifier("gsrn", ids.GSRN_PATTERN, str.upper, ids.gsrn_shape_fault, ids.gs1_check_fault),
         Identifier(
-            "business_id",
-            ids.BUSINESS_ID_PATTERN,
-            str.upper,
-            ids.business_id_shape_fault,
-            ids.business_id_check_fault,
+            name="eic",
+            pattern=ids.EIC_PATTERN,
+            fold=str.upper,
+            shape_fault=ids.eic_shape_fault,
+            check_fault=ids.eic_check_fault,
         ),
-        Name(),
-        _patterned("uuid", "[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", str.lower, "is no UUID"),
+        Identifier(
+            name="gsrn",
+            pattern=ids.GSRN_PATTERN,
+            fold=str.upper,
+            shape_fault=ids.gsrn_shape_fault,
+            check_fault=ids.gs1_check_fault,
+        ),
+        Identifier(
+            name="business_id",
+            pattern=ids.BUSINESS_ID_PATTERN,
+            fold=str.upper,
+            shape_fault=ids.business_id_shape_fault,
+            check_fault=ids.business_id_check_fault,
+        ),
+        FreeFormIdentifier(),
+        Identifier(
+            name="uuid", pattern=_UUID.pattern, fold=str.lower, shape_fault=_uuid_shape_fault
+        ),
     )
 }

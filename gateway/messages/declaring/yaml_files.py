@@ -1,4 +1,4 @@
-"""Plain YAML files that hold no tables: the hubs' replaceable mappings."""
+"""Reads YAML files that hold no tables, and looks up the Python names that YAML files give."""
 
 import pkgutil
 from collections.abc import Callable, Iterator
@@ -12,15 +12,19 @@ from gateway.messages.faults import Fault
 from gateway.messages.formats.text import text_of_file
 from gateway.model.problem import SetupError
 
+# The hubs' replaceable mappings. They lie in `mappings/`, but are no part of the catalogue.
 HUB_MAPPINGS = ("estfeed.yaml", "estfeed-metering.yaml")
 
 
 class Declaration(NamedTuple):
+    """Some YAML content, `spec`, and the place that an error in it is reported at."""
+
     place: str
     spec: Any = None
 
     @contextmanager
     def reporting_errors(self) -> Iterator[Any]:
+        """Yield the content. An error in the block becomes a SetupError that names the place."""
         try:
             yield self.spec
         except KeyError as error:
@@ -30,18 +34,20 @@ class Declaration(NamedTuple):
 
 
 def read_file(file: Traversable) -> Declaration:
-    with Declaration(str(file)).reporting_errors():
-        return Declaration(str(file), dict(yaml.load(text_of_file(file), yaml.CSafeLoader)))
+    place = str(file)
+    with Declaration(place).reporting_errors():
+        content = yaml.load(text_of_file(file), yaml.CSafeLoader)
+        return Declaration(place, dict(content))
 
 
 Resolver = Callable[[str], Any]
 
 
 def deferred(name: str) -> Any:
-    """As `resolve`, for a function that is imported only when it is called."""
+    """Return a stand-in for the named function, which imports it only when it is called."""
     return lambda *arguments: resolve(name)(*arguments)
 
 
 def resolve(name: str) -> Any:
-    """A function or model that the data refers to, by its dotted name inside the package."""
+    """Import the function or model that has this dotted name inside the package."""
     return pkgutil.resolve_name(f"gateway.{name}")

@@ -19,55 +19,70 @@ T = TypeVar("T")
 _TAG = "tag:yaml.org,2002:"
 
 
-class _Mapping(dict[Any, Any]):
+class _DictWithLines(dict[Any, Any]):
+    # The line number of each key.
     lines: dict[Any, int]
 
 
-class _Sequence(list[Any]):
+class _ListWithLines(list[Any]):
+    # The line number of each entry.
     lines: list[int]
 
 
-class _Loader(yaml.composer.Composer, yaml.CSafeLoader):
-    """Records each value's line. Dates, and codes like NO or 007, stay text."""
+class _LineRecordingLoader(yaml.composer.Composer, yaml.CSafeLoader):
+    """A YAML loader that records each value's line. Dates, and codes like NO or 007, stay text."""
 
     def __init__(self, text: str) -> None:
         # Python's composer, since deep nesting would crash the C one.
         yaml.CSafeLoader.__init__(self, text)
         yaml.composer.Composer.__init__(self)
 
-    def mapping(self, node: yaml.MappingNode) -> _Mapping:
+    def build_dict(self, node: yaml.MappingNode) -> _DictWithLines:
         seen = set()
         for key, _ in node.value:
-            if (text := str(key.value)) in seen:
-                raise yaml.MarkedYAMLError(None, None, f"{text} is given twice", key.start_mark)
+            text = str(key.value)
+            if text in seen:
+                raise yaml.MarkedYAMLError(
+                    problem=f"{text} is given twice", problem_mark=key.start_mark
+                )
             seen.add(text)
-        keys = _Mapping(self.construct_mapping(node, deep=True))
-        keys.lines = {self.construct_object(k): k.start_mark.line + 1 for k, _ in node.value}
-        return keys
+        # This also merges the keys under `<<` into `node.value`.
+        mapping = _DictWithLines(self.construct_mapping(node, deep=True))
+        mapping.lines = {self.construct_object(key): _line_of(key) for key, _ in node.value}
+        return mapping
 
-    def sequence(self, node: yaml.SequenceNode) -> _Sequence:
-        entries = _Sequence(self.construct_sequence(node, deep=True))
-        entries.lines = [each.start_mark.line + 1 for each in node.value]
+    def build_list(self, node: yaml.SequenceNode) -> _ListWithLines:
+        entries = _ListWithLines(self.construct_sequence(node, deep=True))
+        entries.lines = [_line_of(entry) for entry in node.value]
         return entries
 
-    def scalar(self, node: yaml.ScalarNode) -> Any:
-        if node.value.lower() in ("true", "false"):
-            return node.value.lower() == "true"
-        if re.fullmatch(r"-?(0|[1-9][0-9]{0,18})", node.value):
-            return int(node.value)
-        return float(node.value) if re.fullmatch(r"-?[0-9]+\.[0-9]+", node.value) else node.value
+    def build_scalar(self, node: yaml.ScalarNode) -> Any:
+        """Convert only true, false and plainly written numbers."""
+        text = node.value
+        if text.lower() in ("true", "false"):
+            return text.lower() == "true"
+        if re.fullmatch(r"-?(0|[1-9][0-9]{0,18})", text):
+            return int(text)
+        if re.fullmatch(r"-?[0-9]+\.[0-9]+", text):
+            return float(text)
+        return text
 
 
-_Loader.add_constructor(f"{_TAG}map", _Loader.mapping)
-_Loader.add_constructor(f"{_TAG}seq", _Loader.sequence)
+_LineRecordingLoader.add_constructor(f"{_TAG}map", _LineRecordingLoader.build_dict)
+_LineRecordingLoader.add_constructor(f"{_TAG}seq", _LineRecordingLoader.build_list)
 for _kind in ("bool", "int", "float", "timestamp"):
-    _Loader.add_constructor(_TAG + _kind, _Loader.scalar)
+    _LineRecordingLoader.add_constructor(_TAG + _kind, _LineRecordingLoader.build_scalar)
+
+
+def _line_of(node: yaml.Node) -> int:
+    return node.start_mark.line + 1
 
 
 @dataclass(frozen=True)
 class YamlNode:
     """A value in a file. `name` labels its mistakes, such as with a table or a row."""
 
+    # One list, shared by all the nodes of all the files that are loaded together.
     mistakes: list[str]
     file: Traversable
     line: int = 1
@@ -77,8 +92,9 @@ class YamlNode:
     market: str = ""
 
     def report(self, complaint: str) -> None:
+        """Record a mistake at this node, unless it is recorded already."""
         about = f"{self.name}: " if self.name else ""
-        mistake = f"{self.file}:{self.line}: {printable(about + complaint, 500)}"
+        mistake = f"{self.file}:{self.line}: {printable(about + complaint, most=500)}"
         if mistake not in self.mistakes:
             self.mistakes.append(mistake)
 
@@ -93,17 +109,27 @@ class YamlNode:
             self.report(str(error))
 
     def __getitem__(self, key: Any) -> "YamlNode":
-        """A missing key gives a node with no value, on this node's line."""
+        """Return the node at a key or index. A missing one has no value, and this node's line."""
         try:
-            value, line = self.value[key], self.value.lines[key]
+            value = self.value[key]
+            line = self.value.lines[key]
         except (LookupError, TypeError, AttributeError):
-            value, line = None, self.line
-        return YamlNode(self.mistakes, self.file, line, self.name, value, self.market)
+            value = None
+            line = self.line
+        return self._with(line=line, name=self.name, value=value)
 
     def labelled(self, name: object) -> "YamlNode":
-        return YamlNode(self.mistakes, self.file, self.line, str(name), self.value, self.market)
+        """Return this node with another label for its mistakes."""
+        return self._with(line=self.line, name=str(name), value=self.value)
+
+    def _with(self, line: int, name: str, value: Any) -> "YamlNode":
+        # Every start makes thousands of nodes, and `dataclasses.replace` is slower.
+        return YamlNode(
+            self.mistakes, self.file, line=line, name=name, value=value, market=self.market
+        )
 
     def read(self, shape: type[T]) -> T | None:
+        """Convert the value to a type. If it does not fit, record the mistake and return None."""
         try:
             return msgspec.convert(self.value, shape)
         except msgspec.ValidationError as error:
@@ -112,6 +138,7 @@ class YamlNode:
 
 
 def _reword(complaint: str) -> str:
+    """Put one of msgspec's errors in words for the author of a YAML file."""
     what, _, where = complaint.replace("`", "").partition(" - at ")
     what = what.replace("Object contains unknown field", "a format cannot say")
     what = re.sub("Object missing required field (.*)", r"\1 is required", what)
@@ -121,12 +148,18 @@ def _reword(complaint: str) -> str:
 
 
 class Mistakes(SetupError):
-    def __init__(self, mistakes: Iterable[str]) -> None:
-        def location(mistake: str) -> tuple[str, int]:
-            file, *rest = re.split(r":([0-9]+): ", mistake, maxsplit=1)
-            return file, int(rest[0]) if rest else 0
+    """All the mistakes in some YAML files, one on each line, in the order of their places."""
 
-        super().__init__("\n".join(sorted(mistakes, key=location)))
+    def __init__(self, mistakes: Iterable[str]) -> None:
+        super().__init__("\n".join(sorted(mistakes, key=_file_and_line)))
+
+
+def _file_and_line(mistake: str) -> tuple[str, int]:
+    file, *rest = re.split(r":([0-9]+): ", mistake, maxsplit=1)
+    if not rest:
+        return file, 0
+    line, _complaint = rest
+    return file, int(line)
 
 
 class Declarations(NamedTuple):
@@ -135,15 +168,19 @@ class Declarations(NamedTuple):
     files: list[YamlNode]
 
     def sections(self, section: str) -> list[YamlNode]:
-        return [each[section].labelled(section) for each in self.files if each[section].value]
+        """Return the section of this name from each file that has it."""
+        return [file[section].labelled(section) for file in self.files if file[section].value]
 
     def entries(self, section: str) -> dict[str, YamlNode]:
+        """Return a section's entries from all files, by name. A repeated name is a mistake."""
         entries: dict[str, YamlNode] = {}
         for node in self.sections(section):
             for name in node.read(dict[str, Any]) or ():
                 entry = node[name].labelled(name)
-                if (first := entries.setdefault(name, entry)) is not entry:
-                    entry.report(f"is also in {first.file.name}")
+                if name in entries:
+                    entry.report(f"is also in {entries[name].file.name}")
+                else:
+                    entries[name] = entry
         return entries
 
 
@@ -151,7 +188,7 @@ def read_yaml(file: Traversable, mistakes: list[str], sections: Sequence[str]) -
     """Read a file that may have these sections. Its value is None if it cannot be read."""
     node = YamlNode(mistakes, file)
     try:
-        content = yaml.load(text_of_file(file), _Loader)
+        content = yaml.load(text_of_file(file), _LineRecordingLoader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         replace(node, line=line).report(f"This cannot be read as YAML: {error.problem}")
