@@ -20,14 +20,23 @@ from gateway.model.problem import MOST_FAULTS, Refusal, Violation, printable
 
 
 class FileValidator:
+    """The faults and warnings of one file, and the functions that read its valid rows.
+
+    An invalid row is recorded and skipped, so that one refusal can list many faults. The caller
+    ends with `raise_faults`.
+    """
+
     def __init__(self, source: Source, form: Format, lenient: bool = False) -> None:
-        self.source, self.form, self.is_lenient = source, form, lenient
+        self.source = source
+        self.form = form
+        self.is_lenient = lenient
         self.has_header = source.is_workbook or form in (Format.CSV, Format.XLSX)
         self.faults: list[Violation] = []
         # With `lenient`, an identifier's wrong check character is only a warning.
         self._rule_only_warned_of = General.CHECK.key if lenient else None
-        self._ignored: dict[str, Violation] = {}
-        self._warnings: dict[str, list[Violation]] = defaultdict(list)
+        # The warning for each unknown column, by its name, and the other warnings by their rule.
+        self._column_warnings: dict[str, Violation] = {}
+        self._warnings_by_rule: dict[str, list[Violation]] = defaultdict(list)
         for warning in source.warnings:
             self.warn(warning)
 
@@ -38,8 +47,11 @@ class FileValidator:
 
         def skip(sheet: str) -> None:
             complaint = f"has no header row in the sheet '{printable(sheet)}', which is not read"
-            report = self.add_fault if normalise(sheet) in required_sheets else self.warn
-            report(General.SYNTAX.fault(complaint).at(""))
+            violation = General.SYNTAX.fault(complaint).at("")
+            if normalise(sheet) in required_sheets:
+                self.add_fault(violation)
+            else:
+                self.warn(violation)
 
         return read_rows(self.source, self.form, table, on_skipped_sheet=skip)
 
@@ -50,7 +62,9 @@ class FileValidator:
         checker = checker or self.checker_for(layout)
         with self.with_earlier_faults():
             for row in self._checking_decimals(layout, checker, rows):
-                if entry := checker.entry_if_valid(row):  # The fast path; it may be unsure.
+                if entry := checker.entry_if_valid(
+                    row
+                ):  # The fast path. None does not mean invalid.
                     yield row, entry
                 elif checked := self._check_row(layout, checker, row):
                     is_used = _is_used(layout, checked.record)
@@ -60,11 +74,14 @@ class FileValidator:
         """Yield the record of each valid row, even if the layout skips it."""
         checker = self.checker_for(layout)
         with self.with_earlier_faults():
-            yield from (c.record for row in rows if (c := self._check_row(layout, checker, row)))
+            for row in rows:
+                if checked := self._check_row(layout, checker, row):
+                    yield checked.record
 
     def checker_for(self, layout: Layout) -> RowChecker:
         @contextmanager
         def reread() -> Iterator[Iterator[Row]]:
+            """Read the rows from the start, and then let the main reading go on where it was."""
             position = self.source.file.tell()
             try:
                 yield read_rows(
@@ -78,30 +95,40 @@ class FileValidator:
     def _checking_decimals(
         self, layout: Layout, checker: RowChecker, rows: Iterable[Row]
     ) -> Iterable[Row]:
-        names = [each.name for each in layout.table.attributes if isinstance(each.type, Quantity)]
+        """Pass the rows on. After the last, report quantities whose decimal mark is in doubt."""
+        quantities = [row.name for row in layout.table.attributes if isinstance(row.type, Quantity)]
 
         def checked_rows() -> Iterator[Row]:
             marks = DecimalMarks()
             for row in rows:
                 yield row
                 cells = checker.cells(row)
-                for name in names:
-                    if type(cell := cells.get(name)) is str and cell:  # Not a NumberCell.
+                for name in quantities:
+                    cell = cells.get(name)
+                    if type(cell) is str and cell:  # A NumberCell's mark is never in doubt.
                         marks.add(row, name, cell)
-            for violation, sheet, number, is_warning in marks.ambiguities():
-                (self.warn if is_warning else self.add_fault)(_located(violation, number, sheet))
+            for number in marks.ambiguities():
+                violation = _located(number.violation, number.row, number.sheet)
+                if number.is_warning:
+                    self.warn(violation)
+                else:
+                    self.add_fault(violation)
 
-        return checked_rows() if names else rows
+        return checked_rows() if quantities else rows
 
     def ignore_column(self, name: str) -> None:
-        if len(self._ignored) < MOST_FAULTS and (shown := printable(name)) not in self._ignored:
+        """Warn, once, that an unknown column is not read."""
+        if len(self._column_warnings) >= MOST_FAULTS:
+            return
+        shown = printable(name)
+        if shown not in self._column_warnings:
             fault = General.UNKNOWN.fault("is not a known attribute, and was passed over")
-            self._ignored[shown] = fault.at(shown)
+            self._column_warnings[shown] = fault.at(shown)
 
     @property
     def ignored_columns(self) -> list[str]:
         """The unknown attributes so far."""
-        return list(self._ignored)
+        return list(self._column_warnings)
 
     @contextmanager
     def with_earlier_faults(self) -> Iterator[None]:
@@ -111,7 +138,8 @@ class FileValidator:
         except Refusal as refusal:
             if not refusal.violations:
                 raise
-            raise Refusal.of(list(dict.fromkeys([*self.faults, *refusal.violations]))) from None
+            without_repeats = list(dict.fromkeys([*self.faults, *refusal.violations]))
+            raise Refusal.of(without_repeats) from None
 
     def _check_row(self, layout: Layout, checker: RowChecker, row: Row) -> Checked | None:
         """Check a row, and return None if it is invalid. Faults in a skipped row are ignored."""
@@ -122,15 +150,19 @@ class FileValidator:
     def record_violations(self, violations: Iterable[Violation], row: int, sheet: str = "") -> bool:
         """Record a row's violations, and return whether they were only warnings."""
         faults_before = len(self.faults)
-        for each in violations:
-            (self.warn if each.rule == self._rule_only_warned_of else self.add_fault)(
-                _located(each, row, sheet)
-            )
+        for violation in violations:
+            located = _located(violation, row, sheet)
+            if violation.rule == self._rule_only_warned_of:
+                self.warn(located)
+            else:
+                self.add_fault(located)
         return len(self.faults) == faults_before
 
     def warn(self, warning: Violation) -> None:
-        if len(same := self._warnings[warning.rule]) < MOST_FAULTS:
-            same.append(warning)
+        """Record a warning, unless its rule has MOST_FAULTS already."""
+        of_same_rule = self._warnings_by_rule[warning.rule]
+        if len(of_same_rule) < MOST_FAULTS:
+            of_same_rule.append(warning)
 
     def add_fault(self, fault: Violation) -> None:
         """Record a fault. At MOST_FAULTS, stop the reading with a refusal that has them all."""
@@ -139,16 +171,19 @@ class FileValidator:
             self.raise_faults()
 
     def raise_faults(self) -> None:
+        """Refuse the file if it has any fault, with all of them in the order of their rows."""
         if self.faults:
             raise Refusal.of(sorted(self.faults, key=lambda fault: fault.row or 0))
 
     @property
     def warnings(self) -> tuple[Violation, ...]:
-        """At most MOST_FAULTS, taken from each rule in turn."""
-        by_turns = zip_longest(self._ignored.values(), *self._warnings.values())
-        first = tuple(islice(filter(None, chain.from_iterable(by_turns)), MOST_FAULTS))
-        columns = self.source.columns
-        return tuple(renamed(each, columns) for each in first) if columns else first
+        """At most MOST_FAULTS warnings, taken from each rule in turn so that each rule shows."""
+        rounds = zip_longest(self._column_warnings.values(), *self._warnings_by_rule.values())
+        interleaved = filter(None, chain.from_iterable(rounds))
+        kept = tuple(islice(interleaved, MOST_FAULTS))
+        if partner_names := self.source.columns:
+            return tuple(renamed(warning, partner_names) for warning in kept)
+        return kept
 
 
 def _located(violation: Violation, row: int, sheet: str) -> Violation:
@@ -157,4 +192,5 @@ def _located(violation: Violation, row: int, sheet: str) -> Violation:
 
 
 def _is_used(layout: Layout, record: Record) -> bool:
+    """Whether a row has none of the codes for which the layout skips it."""
     return all(record.get(name) not in codes for name, codes in layout.not_used.items())

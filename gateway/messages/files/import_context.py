@@ -20,6 +20,8 @@ Progress = Callable[[int, int], None]
 
 
 class ImportContext(FileValidator):
+    """What a register's loader is given: it reads the file here, and reports what it found."""
+
     def __init__(
         self,
         register: Register,
@@ -30,19 +32,24 @@ class ImportContext(FileValidator):
         identity: int = 0,
         **options: Any,
     ) -> None:
-        """`options` are the further ones in the register's table of options."""
+        """`identity` is who imports, for the audit stamp. `options` are the register's own."""
         super().__init__(source, form, lenient)
-        self.register, self.identity, self.options = register, identity, options
+        self.register = register
+        self.identity = identity
+        self.options = options
         self.progress: Progress = progress or (lambda done, total: None)
+        # How many rows had each outcome. The loader adds to it.
         self.counts: Counter[Outcome] = Counter()
         self.is_feed = register.holds_feed(source, form)
 
     def rows(self) -> Iterator[Row]:
+        """Yield the file's rows, not yet validated."""
         if self.is_feed and self.register.read_feed:
             return self.warn_if_empty(self.register.read_feed(self.source, self))
         return self.warn_if_empty(read_rows(self.source, self.form, self.register.layout.table))
 
     def warn_if_empty(self, rows: Iterator[T]) -> Iterator[T]:
+        """Pass the rows on, and record a warning if there are none."""
         if first := next(rows, None):
             yield first
             yield from rows
@@ -54,11 +61,11 @@ class ImportContext(FileValidator):
     ) -> Iterator[tuple[int, Any]]:
         """Yield the number and canonical entry of each valid row that is used.
 
-        To judge the file's rows in parts, give each part with the same checker.
+        To validate the file's rows in parts, give each part with the same checker.
         """
-        for row, entry in self.valid_rows(
-            self.register.layout, self.rows() if rows is None else rows, checker
-        ):
+        if rows is None:
+            rows = self.rows()
+        for row, entry in self.valid_rows(self.register.layout, rows, checker):
             if entry is None:
                 self.counts["not_used"] += 1
             else:
@@ -73,12 +80,14 @@ class ImportContext(FileValidator):
     def conflict(self, name: str, row: int | None, complaint: str, field: str = "") -> None:
         """Record that the register would break one of its rules, in a canonical `field`."""
         violation = self.register.violation(name, row, complaint, field)
-        if self.faults[-1:] != [violation]:
+        is_repeat = bool(self.faults) and self.faults[-1] == violation
+        if not is_repeat:
             self.add_fault(violation)
 
     def warn_of(self, name: str, row: int | None, complaint: str) -> None:
-        """As `conflict`, for a rule that only warns."""
+        """Record a warning under one of the register's rules. The import goes on."""
         self.warn(self.register.violation(name, row, complaint))
 
     def report(self) -> ImportReport:
-        return ImportReport(warnings=self.warnings, **{str(k): n for k, n in self.counts.items()})
+        counts = {str(outcome): count for outcome, count in self.counts.items()}
+        return ImportReport(warnings=self.warnings, **counts)
