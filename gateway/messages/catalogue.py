@@ -1,10 +1,8 @@
-"""Everything that `schemas/` and `mappings/` declare."""
+"""The catalogue: the tables, messages, operations and registers that the YAML files declare."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import takewhile
-from operator import eq
 from typing import Any, NamedTuple
 
 from gateway.messages.checking.interpretation import Meaning
@@ -33,8 +31,11 @@ _PORTS = {Version.SOAP_11: f"{SOAP_PATH}/1.1", Version.SOAP_12: f"{SOAP_PATH}/1.
 
 @dataclass(frozen=True)
 class Operation:
-    """A request and its reply. `authorise(services, caller, request)` refuses, or returns the grant
-    that limits `handle(services, grant, request)`."""
+    """A route: a request, its reply, and the functions that answer it.
+
+    `authorise(services, caller, request)` refuses the caller, or returns a grant that says what it
+    may see. `handle(services, grant, request)` returns the reply's model, within that grant.
+    """
 
     market: Market
     summary: str
@@ -66,10 +67,12 @@ class Operation:
 
     @property
     def query(self) -> dict[str, str]:
-        """Query parameter to attribute path."""
+        """The attribute path of each query parameter. There are none unless `body` is set."""
+        if not self.body:
+            return {}
         return {
             attribute.name: path
-            for path, attribute in (self.request.table.walk() if self.body else ())
+            for path, attribute in self.request.table.walk()
             if path != self.body and not isinstance(attribute.type, Table)
         }
 
@@ -78,7 +81,7 @@ SoapOperation = Operation | ResourceOperation
 
 
 class Conflict(NamedTuple):
-    """A rule about the register as a whole."""
+    """A rule about the register as a whole, which no single row can be checked against."""
 
     key: str
     description: str
@@ -92,6 +95,7 @@ class Layout:
     table: Table
     to_entry: Callable[[Meaning], Any]
     mapping: TableMapping
+    # By attribute: the codes that make a row of no use to the gateway, so that it is skipped.
     not_used: Mapping[str, Sequence[str]] = field(default_factory=dict)
     # Known columns that are ignored, and never reported as misspellings.
     unread_columns: Sequence[str] = ()
@@ -99,7 +103,10 @@ class Layout:
 
 @dataclass(frozen=True)
 class Register:
-    """One KIND of register file. `load(services, context)` stores its entries."""
+    """One kind of register file, such as `agreement`, and how it is read and stored.
+
+    `load(services, context)` stores the entries of the file that an ImportContext reads.
+    """
 
     market: Market
     kind: str
@@ -107,28 +114,33 @@ class Register:
     layout: Layout
     load: Callable[[Any, Any], None]
     conflicts: Mapping[str, Conflict]
-    # The table of an upload's query string, and the part of the store that it writes.
+    # The table of an upload's query string.
     options: Table
+    # The part of the store that an import writes.
     part: str = "register"
-    # For nested data: the other tables that a file may follow, and `read_records(context)`,
-    # which converts entries of any of them to the kind's own table.
+    # For nested data: the other tables that a file may follow.
     shapes: Mapping[str, Layout] = field(default_factory=dict)
+    # Takes an ImportContext, and converts entries of any of those tables to the kind's own.
     read_records: Callable[[Any], Iterator[Record]] | None = None
-    # If the hub has a feed of this kind: recognise a JSON file of its pages, and read it.
+    # If the hub has a feed of this kind: these recognise a JSON file of its pages, and read it.
     is_feed: Callable[[Source, Table], bool] | None = None
     read_feed: Callable[[Source, Any], Iterator[Row]] | None = None
 
     def holds_feed(self, source: Source, form: Format) -> bool:
+        """Whether a file holds pages of the hub's feed, rather than rows."""
         is_json = form is Format.JSON and not source.is_workbook
         return bool(is_json and self.is_feed and self.is_feed(source, self.layout.table))
 
     @property
     def attribute_of(self) -> dict[str, str]:
-        """Canonical field to attribute name."""
+        """The attribute's name for each canonical field."""
         return {path: name for name, path in self.layout.mapping.fields.items()}
 
     def violation(self, name: str, row: int | None, complaint: str, field: str = "") -> Violation:
-        """A breach of one of the `conflicts`, perhaps in a canonical `field`."""
+        """Describe a breach of the rule `name` in `conflicts`.
+
+        It is reported at the rule's own attribute, or else at that of the canonical `field`.
+        """
         rule = self.conflicts[name]
         attribute = rule.attribute or self.attribute_of[field]
         return Fault(rule.key, Cause.INCONSISTENT, complaint).at(attribute, row)
@@ -166,7 +178,7 @@ class Catalogue:
     description: str = ""
     namespace: str = NAMESPACE
     service: str = "MarketGateway"
-    # The addresses in its WSDL.
+    # The path of each SOAP version's address in its WSDL.
     ports: Mapping[Version, str] = field(default_factory=_PORTS.copy)
     partners: Mapping[str, "Catalogue"] = field(default_factory=dict)
     # In a partner format: its files by kind, and the XSDs that it publishes by path.
@@ -179,20 +191,26 @@ class Catalogue:
 
     @cached_property
     def formats(self) -> dict[str, "Catalogue"]:
+        """This catalogue and those of the partner formats, by name."""
         return {self.name: self, **self.partners}
 
     def format(self, name: str) -> "Catalogue":
+        """Return the catalogue of a format. An unknown name is refused."""
         if catalogue := self.formats.get(name.strip().lower()):
             return catalogue
         complaint = f"There is no format '{printable(name)}' in GATEWAY_FORMATS_DIR"
-        complaint += "" if self.partners else ", which is empty or not set"
+        if not self.partners:
+            complaint += ", which is empty or not set"
         raise Refusal(Cause.NOT_FOUND, f"{complaint}; use {either(self.formats)}")
 
     def file_as(
         self, name: str | None, kind: str, source: Source, commodity: Commodity | None
     ) -> Source:
         """Convert a file of the named format, if any, into one that is read like our own."""
-        if name is None or (partner := self.format(name)).is_built_in:
+        if name is None:
+            return source
+        partner = self.format(name)
+        if partner.is_built_in:
             return source
         if kind not in partner.imports:
             others = f", only {either(partner.imports)}" if partner.imports else ""
@@ -201,20 +219,27 @@ class Catalogue:
 
     @cached_property
     def paths(self) -> set[str]:
-        return {*(each.path for each in self.operations.values()), *self.ports.values()}
+        """The paths of its operations and its SOAP ports."""
+        operation_paths = {operation.path for operation in self.operations.values()}
+        return operation_paths | set(self.ports.values())
 
     def serves(self, path: str) -> bool:
         """Whether one of its operations, registers or resources is at this path."""
-        lists = (each for resource in self.resources.values() for each in resource.paths)
-        return path in {*self.paths, *self.soap_paths} or path.startswith((REGISTER_PATH, *lists))
+        if path in self.paths or path in self.soap_paths:
+            return True
+        resource_paths = [each for resource in self.resources.values() for each in resource.paths]
+        return path.startswith((REGISTER_PATH, *resource_paths))
 
     def at(self, path: str) -> "Catalogue":
-        """The format that a path belongs to."""
-        return next((each for each in self.partners.values() if path in each.paths), self)
+        """Return the partner format that serves a path, or else this catalogue."""
+        return next((partner for partner in self.partners.values() if path in partner.paths), self)
 
     @cached_property
     def soap_paths(self) -> list[str]:
-        return list(dict.fromkeys([SOAP_PATH] * self.is_built_in + [*self.ports.values()]))
+        paths = list(self.ports.values())
+        if self.is_built_in:
+            paths.insert(0, SOAP_PATH)
+        return list(dict.fromkeys(paths))
 
     @property
     def contracts_path(self) -> str:
@@ -226,20 +251,28 @@ class Catalogue:
         return f"{self.contracts_path}/files/"
 
     def form_of(self, name: str) -> Operation | None:
-        """This format's version of the built-in operation with that short request name."""
-        operations = self.operations.values()
-        return next((e for e in operations if (e.answered_by or e).request.name == name), None)
+        """Return this format's version of a built-in operation, by its request's short name."""
+        for operation in self.operations.values():
+            built_in = operation.answered_by or operation
+            if built_in.request.name == name:
+                return operation
+        return None
 
     @cached_property
     def soap_operations(self) -> list[SoapOperation]:
-        return [*(o for o in self.operations.values() if o.over_soap), *self.resource_operations]
+        offered = [operation for operation in self.operations.values() if operation.over_soap]
+        return [*offered, *self.resource_operations]
 
     @cached_property
     def soap_messages(self) -> list[Message]:
-        return [m for op in self.soap_operations for m in (op.request, op.reply, op.market.error)]
+        messages = []
+        for operation in self.soap_operations:
+            messages += [operation.request, operation.reply, operation.market.error]
+        return messages
 
     @cached_property
     def requests(self) -> list[Message]:
+        """The messages that a caller can send, apart from register files."""
         writes = (write for each in self.resources.values() for write in each.writes.values())
         operations: list[SoapOperation | Write] = [
             *self.operations.values(),
@@ -254,44 +287,51 @@ class Catalogue:
         return [each for each in self.messages.values() if not each.table.namespace]
 
     def market_of(self, path: str) -> Market:
-        """The market whose error format a path gets: that of the most similar route."""
+        """Return the market whose error message is given at a path, even at an unknown one.
+
+        It is the market whose pattern matches the path, or else that of the most similar route.
+        """
         for market in self.markets.values():
             if market.paths and market.paths.match(path):
                 return market
-        markets = {each.path: each.market for each in self.operations.values()}
-        markets |= {each.path: each.market for each in self.registers.values()}
-        markets |= {p: each.market for each in self.resources.values() for p in each.paths}
-        markets = markets or {"": next(iter(self.markets.values()))}  # It only imports.
-
-        def shared_segments(route: str) -> int:
-            return len(list(takewhile(bool, map(eq, route.split("/"), path.split("/")))))
-
-        return markets[max(markets, key=shared_segments)]
+        by_route = {operation.path: operation.market for operation in self.operations.values()}
+        by_route |= {register.path: register.market for register in self.registers.values()}
+        for resource in self.resources.values():
+            by_route |= dict.fromkeys(resource.paths, resource.market)
+        if not by_route:  # A partner format that only imports files.
+            return next(iter(self.markets.values()))
+        nearest_route = max(by_route, key=lambda route: _count_shared_segments(route, path))
+        return by_route[nearest_route]
 
     def reply_to(self, method: str, path: str, status: int) -> Message | None:
-        """The message that a JSON route replies with, or None if no table describes it."""
-        if path in self.soap_paths or (self.is_built_in and not path.startswith("/api/")):
+        """Return the message that a JSON route replies with, or None if no table describes it."""
+        is_outside_api = self.is_built_in and not path.startswith("/api/")
+        if path in self.soap_paths or is_outside_api:
             return self.messages["adapter-reply"] if path.startswith("/adapter/") else None
         if status >= 400:
             return self.market_of(path).error
         if path.startswith(REGISTER_PATH):
             return self.messages["import-report"]
+        parent_path, _, _row_id = path.rpartition("/")
         for resource in self.resources.values():
-            if path in resource.paths or path.rpartition("/")[0] in resource.paths:
-                return resource.rows if method == "GET" and path in resource.paths else resource.row
+            if path in resource.paths:
+                return resource.rows if method == "GET" else resource.row
+            if parent_path in resource.paths:
+                return resource.row
         return next((each.reply for each in self.operations.values() if each.path == path), None)
 
     @cached_property
     def _by_any_name(self) -> dict[str, Message]:
         messages = [*self.messages.values(), *self.soap_messages]
-        return {each.table.name.casefold(): each for each in messages} | dict(self.messages)
+        by_xml_name = {message.table.name.casefold(): message for message in messages}
+        return by_xml_name | dict(self.messages)
 
     def find(self, name: str) -> Message | None:
-        """A message by its short name or its XML name."""
+        """Return the message with this short name or XML name, or None."""
         return self._by_any_name.get(name.strip().casefold())
 
     def message(self, name: str) -> Message:
-        """As `find`, but an unknown name is a ValueError."""
+        """Return the message with this short name or XML name, or raise a ValueError."""
         if message := self.find(name):
             return message
         raise ValueError(f"message can be {either(self.messages)}")
@@ -301,19 +341,33 @@ class Catalogue:
         return self.operations[self.message(name).table.name]
 
     def over_soap(self, name: str) -> SoapOperation | None:
+        """Return the SOAP operation whose request has this name, or None."""
         request = self.find(name)
-        named = (e for e in self.soap_operations if request and e.name == request.table.name)
+        if request is None:
+            return None
+        named = (each for each in self.soap_operations if each.name == request.table.name)
         return next(named, None)
 
     def soap_operation(self, name: str) -> SoapOperation:
-        """As `over_soap`, but an unknown name is refused."""
+        """Return the SOAP operation whose request has this name. An unknown name is refused."""
         if operation := self.over_soap(name):
             return operation
         names = either(each.name for each in self.soap_operations)
         raise General.UNKNOWN.fault(f"asks for {printable(name)}; ask for {names}").refusal()
 
     def register(self, kind: str) -> Register:
+        """Return a kind of register file. An unknown kind is refused."""
         if register := self.registers.get(kind.strip().lower()):
             return register
         message = f"The register has no kind '{printable(kind)}'; use {either(self.registers)}"
         raise Refusal(Cause.NOT_FOUND, message)
+
+
+def _count_shared_segments(route: str, path: str) -> int:
+    """Count the segments that two URL paths have in common at their start."""
+    count = 0
+    for of_route, of_path in zip(route.split("/"), path.split("/"), strict=False):
+        if of_route != of_path:
+            break
+        count += 1
+    return count

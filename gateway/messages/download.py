@@ -12,8 +12,8 @@ from gateway.model.calendar import Calendar
 from gateway.model.freshness import NEVER, stale_warning
 
 FORMS = Format.CSV, Format.XLSX
-# The fields of a request that say which states of the area it is about.
-_STATES = {
+# The fields of a request that say which states of the area it is about, with their titles.
+_STATE_TITLES = {
     "from_revision": "Since revision",
     "closing_id": "Closing",
     "to_closing_id": "Up to closing",
@@ -21,13 +21,15 @@ _STATES = {
 
 
 class Download(NamedTuple):
-    """`asked` and `answer` are the models of the request and the reply, if there are any."""
+    """A list that is downloaded as CSV or XLSX, and what is known about it."""
 
     name: str
     subject: Subject
     now: datetime
+    # The models of the request and of the reply, if there are any.
     asked: Any = None
     answer: Any = None
+    # The hub's data is reported as stale once it is older than this.
     fresh_for: timedelta = timedelta.max
     # Besides those that follow from the answer.
     warnings: tuple[str, ...] = ()
@@ -46,33 +48,48 @@ class Download(NamedTuple):
 
     @property
     def _days(self) -> tuple[date, date] | tuple[()]:
+        """The first and the last day of the subject's period, or nothing if it has none."""
         period = self.subject.period
         return self.subject.calendar.days_of(period) if period else ()
 
     def file_name(self, form: Format) -> str:
-        """Such as `38X-BIRCH------9_electricity_2026-07-01_2026-07-31_energy.csv`."""
-        days = dict.fromkeys(self._days) or [self._revision and f"revision-{self._revision}"]
-        # A CSV file has no other place for this warning.
-        stale = self._stale_warning and "stale"
-        parts = self.subject.party, self.subject.commodity, *days, self.name, stale
-        return f"{'_'.join(str(each) for each in parts if each)}.{form}"
+        """Return a name such as `38X-BIRCH------9_electricity_2026-07-01_2026-07-31_energy.csv`."""
+        parts: list[object] = [self.subject.party, self.subject.commodity]
+        if self._days:
+            parts += dict.fromkeys(self._days)  # A single day is named once.
+        elif self._revision:
+            parts.append(f"revision-{self._revision}")
+        parts.append(self.name)
+        if self._stale_warning:
+            parts.append("stale")  # A CSV file has no other place for this warning.
+        stem = "_".join(str(part) for part in parts if part)
+        return f"{stem}.{form}"
 
     def encode(self, table: Table, record: Record, form: Format, zone: tzinfo) -> Iterator[bytes]:
+        """Write the list with its times in `zone`. A workbook also gets the sheet "About"."""
         if form is Format.CSV:
             return sheet_writer.encode_csv(table, record, zone)
-        facts = [each for each in self._facts(Calendar(zone)) if each[1] is not None]
-        about = xlsx_writer.Sheet("About", ["List", self.name], map(xlsx_writer.typed_row, facts))
+        facts = self._facts(Calendar(zone))
+        known = [(title, value) for title, value in facts if value is not None]
+        about = xlsx_writer.Sheet("About", ["List", self.name], map(xlsx_writer.typed_row, known))
         return sheet_writer.encode_local_xlsx(table, record, zone, about)
 
     def _facts(self, local: Calendar) -> Iterator[tuple[str, Any]]:
-        commodity, as_of = self.subject.commodity, self._as_of
-        yield "Area of" if commodity else "Party", self.subject.party
-        yield "Commodity", commodity and commodity.capitalize()
+        """Yield the title and value of each row of "About". A value of None leaves the row out."""
+        if commodity := self.subject.commodity:
+            yield "Area of", self.subject.party
+            yield "Commodity", commodity.capitalize()
+        else:
+            yield "Party", self.subject.party
         yield from zip(("First day", "Last day"), self._days, strict=False)
         yield "Revision of the area", self._revision
-        yield from ((title, getattr(self.asked, name, None)) for name, title in _STATES.items())
-        yield "Hub's data as of", "never read" if as_of == NEVER else as_of and local.time_of(as_of)
+        for field, title in _STATE_TITLES.items():
+            yield title, getattr(self.asked, field, None)
+        if as_of := self._as_of:
+            yield "Hub's data as of", "never read" if as_of == NEVER else local.time_of(as_of)
         yield "Made at", local.time_of(self.now)
         yield "Time zone", str(local.zone)
-        warnings = self._stale_warning, getattr(self.answer, "note", None), *self.warnings
-        yield from (("Warning", local.reworded(each)) for each in warnings if each)
+        note = getattr(self.answer, "note", None)
+        for warning in (self._stale_warning, note, *self.warnings):
+            if warning:
+                yield "Warning", local.reworded(warning)

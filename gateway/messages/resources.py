@@ -20,7 +20,10 @@ class Access(StrEnum):
 
 
 class Policy(NamedTuple):
-    """`rows(stored, asker)` selects, and perhaps masks, the rows that these roles may access."""
+    """Gives some roles some kinds of access to some of a resource's rows.
+
+    `rows(stored, asker)` builds the query that selects those rows, and may mask their values.
+    """
 
     key: str
     roles: Sequence[str]
@@ -29,6 +32,8 @@ class Policy(NamedTuple):
 
 
 class Write(NamedTuple):
+    """The request that creates or updates a row, and its handler."""
+
     request: Message
     handle: Callable[..., Any]
 
@@ -43,18 +48,21 @@ class Resource:
     market: Market
     name: str
     paths: Sequence[str]
+    # The reply with one row, and the reply with a list of them.
     row: Message
     rows: Message
     writes: Mapping[Access, Write]
     policies: Sequence[Policy]
-    # Attribute, then kind of access, to the roles that have it.
+    # The field matrix: `matrix[attribute][access]` lists the roles that have that access to it.
     matrix: Mapping[str, Mapping[Access, Sequence[str]]]
+    # The database table or query that holds the rows.
     stored: Any
+    # A row's canonical model, and the model's field for each attribute.
     model: Any
     field_of: Mapping[str, str]
     # Appended to the requested order, so that pages never overlap.
     order: Sequence[Ordering]
-    # Takes the market's services first.
+    # `guard(services, resource, caller)` returns that caller's access.
     guard: Callable[[Any, "Resource", Caller], "Guard"]
 
     @property
@@ -62,12 +70,18 @@ class Resource:
         return "id" in self.field_of
 
     def attributes_for(self, role: str, access: Access) -> set[str]:
+        """Return the attributes to which the field matrix gives a role this access."""
         return {name for name, rights in self.matrix.items() if role in rights.get(access, ())}
 
     def refuse_fields(self, role: str, access: Access, names: Set[str]) -> None:
-        if denied := sorted(names - self.attributes_for(role, access)):
+        """Refuse a request that names an attribute to which the role lacks this access.
+
+        An update that names none is refused too, if the role has any that it may update.
+        """
+        allowed = self.attributes_for(role, access)
+        if denied := sorted(names - allowed):
             raise Refusal(Cause.FORBIDDEN, f"A {role} may not {access} {', '.join(denied)}")
-        if access is Access.UPDATE and self.attributes_for(role, access):
+        if access is Access.UPDATE and allowed:
             refuse_empty_update(names)
 
     def no_such_row(self) -> Refusal:

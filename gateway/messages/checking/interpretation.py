@@ -1,10 +1,11 @@
-"""Interprets a record, and applies the rules of its table's rows."""
+"""Turns a record into its meaning, and checks the meaning against the rules of its table."""
 
 from collections.abc import Callable, Iterator, Sequence, Set
 from datetime import date, datetime
 from functools import cache
 from typing import Any
 
+from gateway.messages.declaring.rules import Rule
 from gateway.messages.declaring.tables import Attribute, Table, value_at
 from gateway.messages.declaring.value_types import CodeList
 from gateway.messages.document import Record
@@ -18,8 +19,12 @@ Meaning = dict[str, Any]
 
 @cache
 def interpreter(table: Table, keeps_days: bool = False) -> Callable[[Record], Meaning]:
-    plan = [(each.name, each.default, _converter(each, keeps_days)) for each in table.attributes]
-    dated = [each for each in table.attributes if each.bare_date and not keeps_days]
+    """Return a function that turns a record of this table into its meaning.
+
+    With `keeps_days`, a bare date stays a date instead of becoming an instant.
+    """
+    plan = [(row.name, row.default, _converter(row, keeps_days)) for row in table.attributes]
+    bare_dates = [] if keeps_days else [row for row in table.attributes if row.bare_date]
 
     def interpret(record: Record) -> Meaning:
         meaning = {}
@@ -27,9 +32,10 @@ def interpreter(table: Table, keeps_days: bool = False) -> Callable[[Record], Me
             value = record.get(name, default)
             if value is not None:
                 meaning[name] = convert(value) if convert else value
+        # When a day starts may depend on a code, such as the commodity.
         code = value_at(meaning, table.calendar_of) if table.calendar_of else None
         calendar = code.calendar if code else table.calendar
-        for attribute in dated:
+        for attribute in bare_dates:
             if value := meaning.get(attribute.name):
                 meaning[attribute.name] = instant_of(value, attribute, calendar)
         return meaning
@@ -38,6 +44,7 @@ def interpreter(table: Table, keeps_days: bool = False) -> Callable[[Record], Me
 
 
 def _converter(attribute: Attribute, keeps_days: bool) -> Callable[[Any], Any] | None:
+    """Return the function that gives a value's meaning, or None if the value is its own."""
     convert: Callable[[Any], Any]
     if isinstance(attribute.type, Table):
         convert = interpreter(attribute.type, keeps_days)
@@ -45,10 +52,16 @@ def _converter(attribute: Attribute, keeps_days: bool) -> Callable[[Any], Any] |
         convert = attribute.type.to_canonical.__getitem__
     else:
         return tuple if attribute.is_list else None
-    return (lambda values: tuple(map(convert, values))) if attribute.is_list else convert
+    if attribute.is_list:
+        return lambda values: tuple(map(convert, values))
+    return convert
 
 
 def instant_of(value: date, attribute: Attribute, calendar: Calendar) -> datetime | None:
+    """Return the instant that a period's start or end stands for, or None for an open end.
+
+    A bare date counts as a whole day: it means the day's start in a start, and its end in an end.
+    """
     if attribute.bare_date == "start":
         return value if isinstance(value, datetime) else calendar.start_of(value)
     end = value if isinstance(value, datetime) else calendar.end_of(value)
@@ -58,49 +71,69 @@ def instant_of(value: date, attribute: Attribute, calendar: Calendar) -> datetim
 def broken_rules(
     table: Table, meaning: Meaning, invalid: Set[str] = frozenset(), prefix: str = ""
 ) -> Iterator[Violation]:
-    """Apply the rows' rules, except those that need one of the `invalid` paths."""
-    for attribute in _with_rules(table):
-        path, value = prefix + attribute.name, meaning.get(attribute.name)
+    """Yield a violation for each broken rule of a table, and of the tables nested in it.
+
+    `invalid` has the paths whose values could not be read. A rule that needs one is skipped.
+    `prefix` is the path of this table in the document, with a dot at its end.
+    """
+    for attribute in _attributes_to_check(table):
+        path = prefix + attribute.name
+        value = meaning.get(attribute.name)
         for rule in attribute.rules:
-            others, whole = [value_at(meaning, other) for other in rule.reads], value
             if invalid and rule.by_presence:
-                names = attribute.name, *rule.reads
-                whole, *others = (value_at(meaning, n) or prefix + n in invalid for n in names)
-            elif invalid and _needs_invalid(table, attribute, rule.reads, invalid, prefix):
+                whole_value = _value_or_presence(meaning, attribute.name, invalid, prefix)
+                others = [_value_or_presence(meaning, name, invalid, prefix) for name in rule.reads]
+            elif invalid and _needs_invalid(_paths_needed(table, attribute, rule), invalid, prefix):
                 continue
-            elif (
-                invalid
-                and rule.bound
-                and not isinstance(attribute.type, Table)
-                and attribute.is_list
-            ):
-                # An invalid entry is left out of the meaning, but it counts.
-                whole = (*(value or ()), *(e for e in invalid if e.startswith(f"{path}[")))
-            for at, each in [(path, whole)] if rule.whole else _values(attribute, path, value):
-                if fault := rule.broken_by(each, *others):
-                    yield fault.at(at)
+            else:
+                whole_value = value
+                if invalid and rule.bound:
+                    whole_value = _with_invalid_entries(attribute, path, value, invalid)
+                others = [value_at(meaning, name) for name in rule.reads]
+            to_test = [(path, whole_value)] if rule.whole else _entries(attribute, path, value)
+            for entry_path, entry in to_test:
+                if fault := rule.broken_by(entry, *others):
+                    yield fault.at(entry_path)
         if isinstance(attribute.type, Table):
-            for at, each in _values(attribute, path, value):
-                yield from broken_rules(attribute.type, each, invalid, f"{at}.")
+            for entry_path, entry in _entries(attribute, path, value):
+                yield from broken_rules(attribute.type, entry, invalid, prefix=f"{entry_path}.")
 
 
 @cache
-def _with_rules(table: Table) -> list[Attribute]:
-    return [each for each in table.attributes if each.rules or isinstance(each.type, Table)]
+def _attributes_to_check(table: Table) -> list[Attribute]:
+    return [row for row in table.attributes if row.rules or isinstance(row.type, Table)]
 
 
-def _values(attribute: Attribute, path: str, value: Any) -> list[tuple[str, Any]]:
+def _entries(attribute: Attribute, path: str, value: Any) -> list[tuple[str, Any]]:
+    """Return each of an attribute's values with its path: none, one, or those of a list."""
     if value is None:
         return []
     if attribute.is_list:
-        return [(f"{path}[{index}]", each) for index, each in enumerate(value)]
+        return [(f"{path}[{index}]", entry) for index, entry in enumerate(value)]
     return [(path, value)]
 
 
-def _needs_invalid(
-    table: Table, attribute: Attribute, reads: Sequence[str], invalid: Set[str], prefix: str
-) -> bool:
-    needs = [attribute.name, *reads]
+def _value_or_presence(meaning: Meaning, name: str, invalid: Set[str], prefix: str) -> Any:
+    """Return an attribute's value, or else whether it was given with an invalid one."""
+    return value_at(meaning, name) or prefix + name in invalid
+
+
+def _with_invalid_entries(attribute: Attribute, path: str, value: Any, invalid: Set[str]) -> Any:
+    """Pad a list of plain values to the length that was sent. The meaning lacks invalid ones."""
+    if not attribute.is_list or isinstance(attribute.type, Table):
+        return value
+    invalid_entries = [each for each in invalid if each.startswith(f"{path}[")]
+    return (*(value or ()), *invalid_entries)
+
+
+def _paths_needed(table: Table, attribute: Attribute, rule: Rule) -> list[str]:
+    """Return the paths in the table on whose values the outcome of a rule depends."""
+    paths = [attribute.name, *rule.reads]
     if attribute.bare_date and table.calendar_of:
-        needs.append(table.calendar_of)
-    return any(f"{prefix}{need}.".startswith(f"{path}.") for need in needs for path in invalid)
+        paths.append(table.calendar_of)
+    return paths
+
+
+def _needs_invalid(needed: Sequence[str], invalid: Set[str], prefix: str) -> bool:
+    """Whether any of the needed paths is invalid, or lies inside an object that is."""
+    return any(f"{prefix}{need}.".startswith(f"{path}.") for need in needed for path in invalid)

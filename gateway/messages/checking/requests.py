@@ -1,4 +1,4 @@
-"""What a route refuses in a request that keeps to its table, whatever is stored."""
+"""The checks that a route makes beyond a request's table, and that need no stored data."""
 
 from io import SEEK_END
 
@@ -13,8 +13,9 @@ from gateway.model.problem import MESSAGE_LIMIT
 
 
 def check_for_route(catalogue: Catalogue, valid: ValidMessage, source: Source) -> None:
-    message, record = valid.message, valid.record
-    is_file = any(message is each.file for each in catalogue.registers.values())
+    """Refuse a valid message that its route would refuse. A message with no route passes."""
+    message = valid.message
+    is_file = any(message is register.file for register in catalogue.registers.values())
     if not (is_file or message in catalogue.requests):
         return
     if valid.form is Format.SOAP and not catalogue.over_soap(message.table.name):
@@ -23,11 +24,18 @@ def check_for_route(catalogue: Catalogue, valid: ValidMessage, source: Source) -
         raise General.SYNTAX.fault(f"is larger than {MESSAGE_LIMIT >> 20} MiB").refusal()
     for operation in catalogue.operations.values():
         if operation.request is message and operation.check_file:
-            operation.check_file(catalogue, message.model_of(record))
-    for each in catalogue.resource_operations:
-        if each.request is message and each.verb == "list":
+            operation.check_file(catalogue, message.model_of(valid.record))
+    _check_resource_request(catalogue, valid)
+
+
+def _check_resource_request(catalogue: Catalogue, valid: ValidMessage) -> None:
+    """Refuse a list request whose query is wrong, and an update that names no field."""
+    for operation in catalogue.resource_operations:
+        resource = operation.resource
+        if operation.verb == "list" and operation.request is valid.message:
             options = catalogue.tables["ListOptions"]
-            parse_query(each.resource.row.table, options, as_parameters(record))
-        elif each.verb == Access.UPDATE:
-            if message in (each.request, each.resource.writes[Access.UPDATE].request):
-                refuse_empty_update(record.keys() - {"id"})
+            parse_query(resource.row.table, options, as_parameters(valid.record))
+        elif operation.verb == Access.UPDATE:
+            rest_request = resource.writes[Access.UPDATE].request
+            if valid.message in (operation.request, rest_request):
+                refuse_empty_update(valid.record.keys() - {"id"})

@@ -25,7 +25,10 @@ TARGETS = (*FORMS, "csv", "text")
 
 @dataclass(frozen=True)
 class ValidMessage:
-    """A register file's `record` is a stream, which can be written out only once."""
+    """A message that has passed validation, and can be written in another form.
+
+    A register file's `record` is a stream, so it can be written only once.
+    """
 
     message: Message
     form: Format
@@ -35,6 +38,7 @@ class ValidMessage:
     refusal: Refusal | None = None
 
     def written_as(self, to: str) -> Iterable[bytes]:
+        """Write the message in one of the TARGETS."""
         return [self.canonical()] if to == "canonical" else self.encode(Format(to))
 
     def encode(self, form: Format) -> Iterator[bytes]:
@@ -44,6 +48,7 @@ class ValidMessage:
         return self.message.encode(self.record, form)
 
     def canonical(self) -> bytes:
+        """Write the message's canonical model as JSON."""
         options = orjson.OPT_UTC_Z | orjson.OPT_INDENT_2
         model = self.message.model_of(self.record)
         return orjson.dumps(model, default=lambda each: each._asdict(), option=options)
@@ -58,27 +63,44 @@ def read_message(
     register = next((each for each in catalogue.registers.values() if each.file is message), None)
     if register and form is not Format.SOAP:
         return read_register(register, source, form)
+
+    document_form = Format.JSON if form is Format.CSV else form  # Only a register file is CSV.
     record, _, violations = message.check(
-        message.decode(source, Format.JSON if form is Format.CSV else form, catalogue.namespace)
+        message.decode(source, document_form, catalogue.namespace)
     )
     read_only = General.UNKNOWN.fault("cannot be written in this message")
     violations += [read_only.at(name) for name in record if message.table.at(name).read_only]
-    # A reply may come from a newer gateway, or hold codes that were imported leniently.
-    is_request = register or message in catalogue.requests
-    if faults := violations if is_request else fatal(violations):
+
+    # A request must break no rule. A reply may come from a newer gateway, or hold codes that were
+    # imported leniently, so some of its violations are only warnings.
+    is_request = register is not None or message in catalogue.requests
+    faults = violations if is_request else fatal(violations)
+    if faults:
         raise Refusal.of(faults)
-    if message.table.namespace and violations:
-        names = sorted({each.attribute.rpartition(".")[2] for each in violations})
-        complaint = f"has parts that are not read: {', '.join(names)}"
-        violations = [General.UNKNOWN.fault(complaint).at("")]
+    warnings = violations
+    is_hub_document = bool(message.table.namespace)
+    if is_hub_document and violations:
+        warnings = [_unread_parts_warning(violations)]
+
     is_error = any(market.error is message for market in catalogue.markets.values())
     refusal = message.refusal_in(record) if is_error else None
-    return ValidMessage(message, form, record, source.warnings + violations, refusal)
+    return ValidMessage(message, form, record, warnings=source.warnings + warnings, refusal=refusal)
+
+
+def _unread_parts_warning(violations: Iterable[Violation]) -> Violation:
+    """Sum up a hub document's violations in one: its table holds only the parts that we use."""
+    names = set()
+    for violation in violations:
+        *_, name = violation.attribute.split(".")
+        names.add(name)
+    return General.UNKNOWN.fault(f"has parts that are not read: {', '.join(sorted(names))}").at("")
 
 
 def read_register(register: Register, source: Source, form: Format) -> ValidMessage:
+    """Validate a register file by reading it through. The result reads it again when written."""
     dry_run = ImportContext(register, source, form)
-    deque(dry_run.records() if register.read_records else dry_run.entries(), maxlen=0)
+    rows = dry_run.records() if register.read_records else dry_run.entries()
+    deque(rows, maxlen=0)  # Read them all, and keep none.
     dry_run.raise_faults()
     record = {register.kind: ImportContext(register, source, form).records()}
-    return ValidMessage(register.file, form, record, list(dry_run.report().warnings))
+    return ValidMessage(register.file, form, record, warnings=list(dry_run.report().warnings))

@@ -21,6 +21,8 @@ _DOT = "\0"
 
 
 class Checked(NamedTuple):
+    """What could be read of a document, what that means, and the rules that it breaks."""
+
     record: Record
     meaning: Meaning
     violations: list[Violation]
@@ -36,37 +38,48 @@ def check(table: Table, content: Any, headers: Mapping[str, str] | None = None) 
         violations += _flatten(error.messages, "")
     if _has_dots(table):
         record = _with_dots(record)
-    invalid = {each.attribute for each in fatal(violations)}
+    invalid_paths = {violation.attribute for violation in fatal(violations)}
+
+    # An attribute that the document leaves out may be given in an HTTP header.
     for header, path in table.headers.items():
         if headers and (raw := headers.get(header)) and value_at(record, path) is None:
             try:
                 put_at(record, path, _field(table.at(path)).deserialize(raw))
             except ValidationError as error:
                 violations += _flatten(error.messages, header)
-                invalid.add(path)
+                invalid_paths.add(path)
+
     meaning = interpreter(table)(record)
-    if "" not in invalid:
-        violations += broken_rules(table, meaning, invalid)
+    if "" not in invalid_paths:  # The empty path is the document as a whole.
+        violations += broken_rules(table, meaning, invalid_paths)
     return Checked(record, meaning, violations)
 
 
 @cache
 def _has_dots(table: Table) -> bool:
-    rows = table.attributes
-    return any("." in e.name or (isinstance(e.type, Table) and _has_dots(e.type)) for e in rows)
+    """Whether any attribute's name, however deep, holds a dot."""
+    return any(
+        "." in row.name or (isinstance(row.type, Table) and _has_dots(row.type))
+        for row in table.attributes
+    )
 
 
 def _with_dots(value: Any) -> Any:
+    """Put the dots back into the names of a loaded value."""
     if isinstance(value, dict):
-        return {name.replace(_DOT, "."): _with_dots(each) for name, each in value.items()}
-    return list(map(_with_dots, value)) if isinstance(value, list) else value
+        return {name.replace(_DOT, "."): _with_dots(inner) for name, inner in value.items()}
+    if isinstance(value, list):
+        return [_with_dots(entry) for entry in value]
+    return value
 
 
 def fatal(violations: Iterable[Violation]) -> list[Violation]:
+    """Return the violations that leave their value unusable."""
     return [each for each in violations if each.rule not in NON_FATAL]
 
 
 def _flatten(messages: Any, path: str) -> Iterator[Violation]:
+    """Yield a violation for each Fault in marshmallow's nested error messages."""
     if isinstance(messages, Fault):
         yield messages.at(path)
     elif isinstance(messages, list):
@@ -76,8 +89,10 @@ def _flatten(messages: Any, path: str) -> Iterator[Violation]:
         for key, inner in messages.items():
             if isinstance(key, int):
                 yield from _flatten(inner, f"{path}[{key}]")
+            elif key == SCHEMA:  # About the object itself.
+                yield from _flatten(inner, path)
             else:
-                yield from _flatten(inner, path if key == SCHEMA else f"{path}.{key}".lstrip("."))
+                yield from _flatten(inner, f"{path}.{key}".lstrip("."))
 
 
 def _refuse_repeats(value: Any) -> None:
@@ -85,7 +100,9 @@ def _refuse_repeats(value: Any) -> None:
         raise ValidationError([General.REPEATED.fault(f"is given {len(value)} times")])
 
 
-class _Value(fields.Field[Any]):
+class _ValueField(fields.Field[Any]):
+    """One value, read by its attribute's type."""
+
     def __init__(self, value_type: ValueType, **options: Any) -> None:
         super().__init__(**options)
         self.value_type = value_type
@@ -93,7 +110,7 @@ class _Value(fields.Field[Any]):
     def _deserialize(self, value: Any, *_: Any, **__: Any) -> Any:
         _refuse_repeats(value)
         try:
-            if isinstance(value, Fault):  # From `clean_cell`.
+            if isinstance(value, Fault):  # `clean_cell` puts one in place of an unreadable cell.
                 raise value
             typed = self.value_type.read(value)
         except Fault as fault:
@@ -103,12 +120,14 @@ class _Value(fields.Field[Any]):
         return typed
 
 
-class _List(fields.List[Any]):
+class _ListField(fields.List[Any]):
     """A list, or a single value in its place. Stops after MOST_FAULTS faults."""
 
     def _deserialize(self, value: Any, *_: Any, **__: Any) -> list[Any]:
-        entries, errors = [], {}
-        for index, entry in enumerate(value if isinstance(value, list) else [value]):
+        given = value if isinstance(value, list) else [value]
+        entries = []
+        errors = {}
+        for index, entry in enumerate(given):
             try:
                 entries.append(self.inner.deserialize(entry))
             except ValidationError as error:
@@ -125,41 +144,51 @@ class _List(fields.List[Any]):
 
 
 class _TableSchema(Schema):
+    """The base of each table's schema. `_schema` adds the fields."""
+
     table: ClassVar[Table]
 
     class Meta:
-        unknown = EXCLUDE
+        unknown = EXCLUDE  # `refuse_unknown` reports them, with a hint.
 
     @pre_load
     def normalise_names(self, content: Any, **_: Any) -> dict[str, Any]:
+        """Spell the names as the table does, and drop those that are unknown or have no value."""
         _refuse_repeats(content)
         if isinstance(content, str) and TEXT in self.table.by_name:
             content = {TEXT: content}
         if not isinstance(content, dict | Blank):
             raise ValidationError([unreadable(content, "an object")])
+        pairs = content.items() if isinstance(content, dict) else ()
         given = gather(
             (attribute.name, value)
-            for name, value in (content.items() if isinstance(content, dict) else ())
+            for name, value in pairs
             if (attribute := self.table.find(name)) and not _is_absent(attribute, value)
         )
-        # XML cannot tell an empty list from none.
-        return {a.name: [] for a in self.table.attributes if a.is_list and a.required} | given
+        # XML cannot tell an empty list from none, so a required list that is absent is empty.
+        rows = self.table.attributes
+        empty_lists: dict[str, Any] = {row.name: [] for row in rows if row.is_list and row.required}
+        return empty_lists | given
 
     @validates_schema(pass_original=True, skip_on_field_errors=False)
     def refuse_unknown(self, _record: Record, content: Any, **_: Any) -> None:
         if not isinstance(content, dict):
             return
         errors = {}
-        for name in [name for name in content if not self.table.find(name)][:MOST_FAULTS]:
+        unknown = [name for name in content if not self.table.find(name)]
+        for name in unknown[:MOST_FAULTS]:
             known = nearest(name, self.table.by_name)
             hint = f"the nearest is {known}" if known else "none is taken here"
-            path = printable(name) if name.strip(". ") and name != SCHEMA else f"'{name[:9]}'"
+            # Unquoted, such a name would be taken for the path of the object itself.
+            needs_quotes = not name.strip(". ") or name == SCHEMA
+            path = f"'{name[:9]}'" if needs_quotes else printable(name)
             errors[path] = [General.UNKNOWN.fault(f"is not a known attribute: {hint}")]
         if errors:
             raise ValidationError(errors)
 
 
 def _is_absent(attribute: Attribute, value: Any) -> bool:
+    """Whether a null or an empty XML element counts as the attribute being left out."""
     if isinstance(value, Blank):
         return not isinstance(attribute.type, Text | Table | ZonedInstant)
     return value is None and not attribute.nullable
@@ -177,9 +206,9 @@ def _field(attribute: Attribute) -> fields.Field[Any]:
     single = (
         fields.Nested(_schema(attribute.type), **options)
         if isinstance(attribute.type, Table)
-        else _Value(attribute.type, **options)
+        else _ValueField(attribute.type, **options)
     )
-    return _List(single, **options) if attribute.is_list else single
+    return _ListField(single, **options) if attribute.is_list else single
 
 
 @cache

@@ -15,21 +15,26 @@ def reference(name: str) -> Schema:
 
 
 def named_types(roots: Iterable[Table]) -> list[Table | CodeList]:
-    """The tables, and every table and code list that they use."""
+    """Return the tables, and every table and code list that they use, however deep."""
     types: list[Table | CodeList] = list(roots)
-    for kind in types:
-        for attribute in kind.attributes if isinstance(kind, Table) else ():
-            if isinstance(attribute.type, Table | CodeList) and attribute.type not in types:
-                types.append(attribute.type)
+    for kind in types:  # The loop also visits those that it appends.
+        if isinstance(kind, Table):
+            for attribute in kind.attributes:
+                if isinstance(attribute.type, Table | CodeList) and attribute.type not in types:
+                    types.append(attribute.type)
     return types
 
 
 def value_constraints(attribute: Attribute) -> Schema:
-    return {k: v for k, v in _constraints(attribute).items() if k not in _LIST_KEYWORDS}
+    """Return the keywords with which an attribute's rules limit each of its values."""
+    constraints = _constraints(attribute).items()
+    return {keyword: value for keyword, value in constraints if keyword not in _LIST_KEYWORDS}
 
 
 def list_constraints(attribute: Attribute) -> Schema:
-    return {k: v for k, v in _constraints(attribute).items() if k in _LIST_KEYWORDS}
+    """Return the keywords with which an attribute's rules limit the length of its list."""
+    constraints = _constraints(attribute).items()
+    return {keyword: value for keyword, value in constraints if keyword in _LIST_KEYWORDS}
 
 
 def _constraints(attribute: Attribute) -> Schema:
@@ -47,18 +52,24 @@ def attribute_schema(attribute: Attribute) -> Schema:
     if attribute.read_only:
         schema["readOnly"] = True
     if attribute.is_xml_attribute:
-        schema["xml"] = {"name": attribute.name[1:], "attribute": True}
-    rules = "".join(f" {rule.key}: {rule.description}" for rule in attribute.rules)
-    description = attribute.description
-    if isinstance(kind, Instant) and kind.pattern:
-        description += f" Written as {kind.pattern}."
-    if attribute.default not in (None, {}):
-        # The keyword `default` would make the attribute required in a TypeScript client.
-        description += f" Default: {json.dumps(attribute.default, default=text_of)}."
-    schema["description"] = description + rules
+        schema["xml"] = {"name": attribute.name.removeprefix("@"), "attribute": True}
+    schema["description"] = _description(attribute)
     if attribute.example is not None:
         schema["examples"] = [attribute.example]
     return schema
+
+
+def _description(attribute: Attribute) -> str:
+    """Return the attribute's description, followed by its date pattern, default and rules."""
+    description = attribute.description
+    if isinstance(attribute.type, Instant) and attribute.type.pattern:
+        description += f" Written as {attribute.type.pattern}."
+    if attribute.default not in (None, {}):
+        # The keyword `default` would make the attribute required in a TypeScript client.
+        description += f" Default: {json.dumps(attribute.default, default=text_of)}."
+    for rule in attribute.rules:
+        description += f" {rule.key}: {rule.description}"
+    return description
 
 
 def table_schema(table: Table) -> Schema:
