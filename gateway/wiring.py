@@ -3,13 +3,13 @@
 A connector is imported only if it is configured, since its libraries are slow to load.
 """
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
+from gateway import upgrades
 from gateway.application import Gateway, Hub, SharedParts
 from gateway.estonia.areas.history import History
 from gateway.estonia.areas.recalculation import TsoSetting
 from gateway.estonia.areas.register import AgreementRegister
-from gateway.estonia.metering.received import attribute_legacy_values
 from gateway.estonia.source import AreaSource, Estonia, FeedSource
 from gateway.masking import Masker
 from gateway.messages.catalogue import Catalogue
@@ -28,7 +28,7 @@ from gateway.store.clients import Clients
 from gateway.store.engine.database import Database
 from gateway.store.estonia.query_plans import QueryPlans
 from gateway.store.estonia.sync_log import SyncLog
-from gateway.store.expiring_keys import ExpiringKeyStore, migrate_legacy_nonces
+from gateway.store.expiring_keys import ExpiringKeyStore
 from gateway.store.failures import FailureLimit
 from gateway.store.job_runs import JobRuns
 from gateway.store.journal import Journal
@@ -38,6 +38,7 @@ from gateway.store.state import nonce
 from gateway.store.subscriptions import Subscriptions
 
 if TYPE_CHECKING:
+    from gateway.estonia.estfeed.area_cache import AreaCache
     from gateway.estonia.estfeed.client import EstfeedClient
     from gateway.estonia.estfeed.connector import Estfeed
     from gateway.identity.issuer import Issuer
@@ -46,6 +47,13 @@ if TYPE_CHECKING:
 
 
 __all__ = ["Gateway", "open_gateway"]
+
+
+class _EstonianParts(NamedTuple):
+    services: Estonia
+    # Estfeed's search and its feed, as far as they are configured.
+    hubs: dict[str, Hub]
+    area_cache: "AreaCache | None"
 
 
 def open_gateway(
@@ -61,26 +69,32 @@ def open_gateway(
     """
     catalogue = with_formats(settings.formats_dir, catalogue, clock)
     shared = _open_shared(settings, clock, catalogue, maintains)
-    register, clients = shared.register, Clients(shared.register, clock)
+    clients = Clients(shared.register, clock)
     expiring = ExpiringKeyStore(shared.traffic, clock, tables.expiring_key)
     nonces = ExpiringKeyStore(shared.state, clock, nonce)
     failures = FailureLimit(shared.traffic, clock, settings.failures_per_minute)
-    inbox = Inbox(register, shared.catalogue, clock, settings.elhub_visible)
-    estonia, hubs = _open_estonia(shared, maintains)
+    inbox = Inbox(shared.register, catalogue, clock, settings.elhub_visible)
+
+    estonia = _open_estonia(shared, maintains)
+    hubs = dict(estonia.hubs)
     mailbox = Database(settings.database_url, "mailbox") if settings.elhub_url else None
     elhub = _connect_elhub(shared, mailbox, inbox) if mailbox else None
-    fis = _connect_fis(shared, nonces)
-    hubs |= {name: hub for name, hub in (("elhub", elhub), ("fis", fis)) if hub}
-    return Gateway(
+    if elhub:
+        hubs["elhub"] = elhub
+    fis = _connect_fis(shared, nonces) if settings.fis_url else None
+    if fis:
+        hubs["fis"] = fis
+
+    gateway = Gateway(
         **vars(shared),
-        estonia=estonia,
-        norway=Norway(register, clock, failures, elhub, fis),
+        estonia=estonia.services,
+        norway=Norway(shared.register, clock, failures, elhub, fis),
         hubs=hubs,
         clients=clients,
         failures=failures,
-        resends=Resends(register, tables.resend, clock, shared.retention("journal_days")),
+        resends=Resends(shared.register, tables.resend, clock, shared.retention("journal_days")),
         inbox=inbox,
-        subscriptions=Subscriptions(register),
+        subscriptions=Subscriptions(shared.register),
         alerts=Alerts(shared.state, clock),
         job_runs=JobRuns(shared.state),
         expiring=expiring,
@@ -89,55 +103,73 @@ def open_gateway(
         mailbox=mailbox,
         fis=fis,
     )
+    upgrades.run_due(gateway, estonia.area_cache)
+    return gateway
 
 
 def _open_shared(
     settings: Settings, clock: Clock, catalogue: Catalogue, maintains: bool
 ) -> SharedParts:
-    url = settings.database_url
-    register, traffic = Database(url, "register"), Database(url, "traffic")
-    metering, state = Database(url, "metering"), Database(url, "state")
-    migrate_legacy_nonces(traffic, state)
+    register = Database(settings.database_url, "register")
+    traffic = Database(settings.database_url, "traffic")
+    metering = Database(settings.database_url, "metering")
+    state = Database(settings.database_url, "state")
     restoring.finish(register, state, metering)
     if maintains:
         remember_retention(register, settings)
-    journal = Journal(traffic, clock, Retention(register, settings, "journal_days"), maintains)
-    recorder = Recorder(journal, Metrics(), Masker(catalogue, settings.secrets))
-    return SharedParts(settings, clock, catalogue, register, traffic, metering, state, recorder)
+    journal_retention = Retention(register, settings, "journal_days")
+    journal = Journal(traffic, clock, journal_retention, prunes=maintains)
+    return SharedParts(
+        settings=settings,
+        clock=clock,
+        catalogue=catalogue,
+        register=register,
+        traffic=traffic,
+        metering=metering,
+        state=state,
+        recorder=Recorder(journal, Metrics(), Masker(catalogue, settings.secrets)),
+    )
 
 
-def _open_estonia(shared: SharedParts, maintains: bool) -> tuple[Estonia, dict[str, Hub]]:
-    settings, clock, party = shared.settings, shared.clock, str(shared.settings.estfeed_party)
-    history = History(shared.register, clock, shared.retention("revision_days"))
+def _open_estonia(shared: SharedParts, maintains: bool) -> _EstonianParts:
+    settings = shared.settings
+    party = str(settings.estfeed_party)
+    history = History(shared.register, shared.clock, shared.retention("revision_days"))
     tso = TsoSetting(history, settings)
     tso.update_areas(may_change_tso=maintains)
+
+    hubs: dict[str, Hub] = {}
     client = _estfeed_client(shared) if settings.estfeed_url or settings.estfeed_feed_url else None
-    hubs, feed = dict[str, Hub](), None
-    source: AreaSource = AgreementRegister(history, tso, clock, shared.traffic)
+    source: AreaSource = AgreementRegister(history, tso, shared.clock, shared.traffic)
+    area_cache = None
     if client and settings.estfeed_url:
-        hubs["estfeed"] = source = _connect_estfeed(shared, client, history, maintains)
+        estfeed = _connect_estfeed(shared, client, history, maintains)
+        hubs["estfeed"] = estfeed
+        source = estfeed
+        area_cache = estfeed.cache
+    feed = None
     if settings.estfeed_feed_url:
         feed = FeedSource(settings.estfeed_feed_url, Area(party, Commodity.ELECTRICITY))
+
     estonia = Estonia(
-        source,
-        shared.register,
-        tso,
-        clock,
-        shared.metering,
-        shared.retention("metering_days"),
-        shared.catalogue,
-        settings.mappings_dir,
-        feed,
+        source=source,
+        database=shared.register,
+        tso_setting=tso,
+        clock=shared.clock,
+        metering=shared.metering,
+        metering_retention=shared.retention("metering_days"),
+        catalogue=shared.catalogue,
+        mappings_dir=settings.mappings_dir,
+        feed=feed,
         hub_party=party if settings.estfeed_url else None,
         caches_sums=maintains,
     )
-    attribute_legacy_values(estonia)
     if client and feed:
         from gateway.estonia.estfeed.client import FEED
         from gateway.estonia.estfeed.metering_feed import MeteringFeed
 
         hubs[FEED] = MeteringFeed(estonia, client, feed, shared.health_of(FEED))
-    return estonia, hubs
+    return _EstonianParts(estonia, hubs, area_cache)
 
 
 def _estfeed_client(shared: SharedParts) -> "EstfeedClient":
@@ -153,17 +185,18 @@ def _connect_estfeed(
     from gateway.estonia.estfeed.connector import Estfeed
     from gateway.estonia.estfeed.snapshots import SnapshotWriter
 
-    settings, url, party = (
-        shared.settings,
-        str(shared.settings.estfeed_url),
-        str(shared.settings.estfeed_party),
+    hub_url = str(shared.settings.estfeed_url)
+    area_cache = AreaCache(
+        settings=shared.settings,
+        client=client,
+        snapshots=SnapshotWriter(history, hub_url),
+        sync_log=SyncLog(shared.traffic, hub_url),
+        plans=QueryPlans(shared.traffic, hub_url),
+        health=shared.health_of("estfeed"),
+        clock=shared.clock,
+        follows_new_address=maintains,
     )
-    sync_log, plans = SyncLog(shared.traffic, url), QueryPlans(shared.traffic, url)
-    snapshots, health = SnapshotWriter(history, url), shared.health_of("estfeed")
-    areas = AreaCache(settings, client, snapshots, sync_log, plans, health, shared.clock, maintains)
-    for commodity in Commodity:
-        areas.migrate_legacy_copy(Area(party, commodity))
-    return Estfeed(history, party, areas)
+    return Estfeed(history, str(shared.settings.estfeed_party), area_cache)
 
 
 def _connect_elhub(shared: SharedParts, database: Database, inbox: Inbox) -> "Elhub":
@@ -177,17 +210,15 @@ def _connect_elhub(shared: SharedParts, database: Database, inbox: Inbox) -> "El
     return Elhub(shared.settings, poller, shared.health_of("elhub"))
 
 
-def _connect_fis(shared: SharedParts, nonces: ExpiringKeyStore) -> "Fis | None":
-    if not (settings := shared.settings).fis_url:
-        return None
+def _connect_fis(shared: SharedParts, nonces: ExpiringKeyStore) -> "Fis":
     from gateway.norway.fis.client import FisClient
     from gateway.norway.fis.connector import Fis
     from gateway.norway.fis.resends import FisResends
 
+    settings = shared.settings
     client = FisClient(settings, shared.call_recorder("fis"))
-    resends = FisResends(
-        client, nonces, shared.retention("journal_days"), 2 * settings.hub_deadline
-    )
+    retention = shared.retention("journal_days")
+    resends = FisResends(client, nonces, retention, longest_write=2 * settings.hub_deadline)
     return Fis(settings, shared.catalogue, client, resends, shared.health_of("fis"))
 
 

@@ -17,7 +17,7 @@ from gateway.jobs.closings import ClosingsJob
 from gateway.store.journal import JournalFilter
 from tests.support.api import Api, ok
 from tests.support.commands import need, running
-from tests.support.databases import POSTGRESQL
+from tests.support.databases import POSTGRESQL, on_sqlite
 from tests.support.emif import notice_of_supply
 from tests.support.estonia import (
     ALPHA,
@@ -304,13 +304,40 @@ def test_a_releases_own_values_and_used_ids_are_kept(release, database_url, run,
         assert api.gateway.nonces.get("resend party id") == "answer"
 
 
-USE_AN_ID = """
+OPEN = """
 from gateway.model.period import FOREVER
 from gateway.settings import Settings
 from gateway.wiring import open_gateway
 gateway = open_gateway(Settings.from_environment())
-getattr(gateway, "nonces", gateway.marks).put("resend party id", FOREVER, "answer")
+nonces = getattr(gateway, "nonces", gateway.marks)
 """
+USE_AN_ID = OPEN + 'nonces.put("resend party id", FOREVER, "answer")'
+PUT_A_KEY = OPEN + 'gateway.marks.put("my own", FOREVER, "answer")'
+
+
+@on_sqlite
+@pytest.mark.parametrize("is_upgraded_first", [False, True])
+def test_a_releases_used_ids_and_other_keys_are_kept_by_a_restore(release, run, is_upgraded_first):
+    """The ids are in the backup alone, or else in the replaced database alone."""
+    commit, _, old = release
+    if commit == RELEASES[0]:
+        pytest.skip("it had neither")
+    old = os.environ | old | {"GATEWAY_DATABASE_URL": run.database_url}
+    use_an_id = "-c", USE_AN_ID
+    put_a_key = "-c", PUT_A_KEY
+    back_up = "-m", "gateway", "backup", "monday.zip"
+    steps = (
+        [use_an_id, put_a_key, back_up] if is_upgraded_first else [put_a_key, back_up, use_an_id]
+    )
+    for step in steps:
+        subprocess.run([sys.executable, *step], env=old, check=True)
+    if is_upgraded_first:
+        with Api(run.database_url) as api:
+            api.gateway.nonces.remove("resend party id")
+    assert run("restore", "monday.zip", "--yes").exit_code == 0
+    with Api(run.database_url) as api:
+        assert api.gateway.nonces.get("resend party id") == "answer"
+        assert api.gateway.marks.get("my own") == "answer"
 
 
 @pytest.mark.throwaway_database

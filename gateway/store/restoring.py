@@ -1,7 +1,14 @@
-"""What a restore carries over from the database that it replaces, so that nobody is misled.
+"""Carries over, from the database that a restore replaces, what must not go back in time.
 
-`prepare` notes the work in the restored register, whatever its release, and migrates nothing.
-`finish` does it, when the gateway is next opened.
+Access that was withdrawn stays withdrawn. No revision number, closing id or nonce is used twice.
+Subscribers are sent their areas again, and alerts stay as they were.
+
+A restore has three steps:
+
+1. `read_replaced` makes a summary of the database that is about to be replaced.
+2. `prepare` stores that summary in the restored register. The backup may be an older release's,
+   so nothing is migrated yet.
+3. `finish` applies the summary when the gateway is next opened, after the migrations.
 """
 
 from collections.abc import Sequence
@@ -16,44 +23,51 @@ from sqlalchemy.exc import SQLAlchemyError
 from gateway.model.balance import Area, Commodity
 from gateway.model.problem import SetupError
 from gateway.model.subscription import Cursor, Topic
-from gateway.store import facts, state, tables
+from gateway.store import facts, legacy, state, tables
+from gateway.store.engine import unmigrated
 from gateway.store.engine.database import Connection, Database
 from gateway.store.engine.inserts import upsert
-from gateway.store.engine.unmigrated import connect
 from gateway.store.estonia import revisions
 from gateway.store.estonia.differences import lost_points_fact
-from gateway.store.expiring_keys import IS_LEGACY_NONCE
 from gateway.store.metering import closing
 from gateway.store.metering.closings import Closings
-from gateway.store.subscriptions import REMOVED, Subscriptions
+from gateway.store.subscriptions import REMOVED_PREFIX, Subscriptions
 
-# A row as it is stored. An older release's may lack columns.
-Row = dict[str, Any]
+# A row's values by column, as the database holds them. An older release's row may lack columns.
+StoredRow = dict[str, Any]
+# By point: the first moment at which it was in an area, in microseconds.
+_PointStarts = dict[str, int]
 
+# The register's fact that holds the summary between `prepare` and `finish`.
 _PENDING = "pending restore"
 # New revisions are numbered from the seconds since then. That is above every lost number, even if
 # nobody knows those, and fits the 32-bit columns until 2094.
 _EPOCH = datetime(2026, 1, 1, tzinfo=UTC)
-_ROTATED = {
-    tables.client: ("secret_hash", "public_key", "old_secret_hash", "old_public_key"),
-    tables.subscription: ("secret", "old_secret"),
-}
-_STATE_TABLES = state.nonce, state.alert, state.acknowledgement
+
+# The columns that a rotation changes.
+_ROTATION_TIMES = ("old_until", "rotated_at")
+_CLIENT_CREDENTIALS = ("secret_hash", "public_key", "old_secret_hash", "old_public_key")
+_SUBSCRIPTION_SECRETS = ("secret", "old_secret")
+
+_CARRIED_STATE_TABLES = (state.nonce, state.alert, state.acknowledgement)
 
 
 class Summary(NamedTuple):
-    """What matters of a database. One that cannot be read has no clients, and no `state`."""
+    """What a restore needs to know of a database. It is stored as JSON, by these field names."""
 
-    clients: dict[str, Row]
-    subscriptions: dict[str, Row]
+    # Rows by id.
+    clients: dict[str, StoredRow]
+    subscriptions: dict[str, StoredRow]
+    # Ids.
     removed_subscriptions: list[str]
-    # No revision has this number or a higher one.
+    # The lowest number that a new revision may get: none has had this number or a higher one.
     floor: int
-    # For each subscribed area, by `lost_points_fact`: the points that it has had, and since when.
-    points: dict[str, dict[str, int]]
-    # Rows by table.
-    state: dict[str, list[Row]]
-    # Each area's commodity and BRP, with its last closing's id.
+    # Every point that has been in an area with a subscriber of `difference`. An area's key is the
+    # name of its `lost_points_fact`.
+    points: dict[str, _PointStarts]
+    # The nonces, alerts and acknowledgements, by table name. Only `read_replaced` fills this in.
+    state: dict[str, list[StoredRow]]
+    # Each area's commodity and BRP, with its last closing's id. Likewise.
     last_closings: Sequence[tuple[str, str, int]] = ()
 
     def dumped(self) -> bytes:
@@ -64,12 +78,16 @@ class Summary(NamedTuple):
         return cls(**orjson.loads(data))
 
 
-UNREADABLE = Summary({}, {}, [], 0, {}, {})
+# Stands for a database that cannot be read.
+UNREADABLE = Summary(
+    clients={}, subscriptions={}, removed_subscriptions=[], floor=0, points={}, state={}
+)
 
 
 class Changes(NamedTuple):
-    """How the replaced database differs from the restored. Each list has ids."""
+    """The ids of the clients and subscriptions that have changed since the backup."""
 
+    # These changes are carried over.
     revoked_clients: list[str]
     rotated_clients: list[str]
     removed_subscriptions: list[str]
@@ -77,172 +95,246 @@ class Changes(NamedTuple):
     # In force again, and the replaced database cannot say whether they were withdrawn.
     unconfirmed_clients: list[str]
     unconfirmed_subscriptions: list[str]
-    # Added after the backup.
+    # Added after the backup, and so gone.
     lost_clients: list[str]
     lost_subscriptions: list[str]
 
     @classmethod
     def between(cls, restored: Summary, replaced: Summary) -> "Changes":
-        active, later = _active(restored.clients), replaced.clients
-        removed = [e for e in restored.subscriptions if e in replaced.removed_subscriptions]
-        kept = {e: row for e, row in restored.subscriptions.items() if e not in removed}
+        active_in_backup = _not_revoked(restored.clients)
+        active_in_replaced = _not_revoked(replaced.clients)
+        revoked = _ids_not_in(replaced.clients, active_in_replaced)
+        remaining_subscriptions = {
+            subscription_id: row
+            for subscription_id, row in restored.subscriptions.items()
+            if subscription_id not in replaced.removed_subscriptions
+        }
         return cls(
-            [each for each in active if each in later and later[each]["revoked_at"]],
-            _rotated_since(active, _active(later)),
-            removed,
-            _rotated_since(kept, replaced.subscriptions),
-            [each for each in active if each not in later],
-            [each for each in kept if each not in replaced.subscriptions],
-            [each for each in _active(later) if each not in restored.clients],
-            [each for each in replaced.subscriptions if each not in restored.subscriptions],
+            revoked_clients=[client_id for client_id in active_in_backup if client_id in revoked],
+            rotated_clients=_rotated_since(active_in_backup, active_in_replaced),
+            removed_subscriptions=_ids_not_in(restored.subscriptions, remaining_subscriptions),
+            rotated_subscriptions=_rotated_since(remaining_subscriptions, replaced.subscriptions),
+            unconfirmed_clients=_ids_not_in(active_in_backup, replaced.clients),
+            unconfirmed_subscriptions=_ids_not_in(remaining_subscriptions, replaced.subscriptions),
+            lost_clients=_ids_not_in(active_in_replaced, restored.clients),
+            lost_subscriptions=_ids_not_in(replaced.subscriptions, restored.subscriptions),
         )
 
 
-def _active(clients: dict[str, Row]) -> dict[str, Row]:
+def _not_revoked(clients: dict[str, StoredRow]) -> dict[str, StoredRow]:
     return {client_id: row for client_id, row in clients.items() if not row["revoked_at"]}
 
 
-def _rotated_since(restored: dict[str, Row], replaced: dict[str, Row]) -> list[str]:
-    def order(row: Row) -> tuple[int, int]:
-        return row.get("rotated_at") or 0, row.get("old_until") or 0  # 0.2.0 had only the second.
+def _ids_not_in(rows: dict[str, StoredRow], others: dict[str, StoredRow]) -> list[str]:
+    return [row_id for row_id in rows if row_id not in others]
 
-    return [each for each, row in restored.items() if order(replaced.get(each, row)) > order(row)]
+
+def _rotated_since(restored: dict[str, StoredRow], replaced: dict[str, StoredRow]) -> list[str]:
+    """Return the ids whose last rotation is later in the replaced database than in the backup."""
+    return [
+        row_id
+        for row_id, row in restored.items()
+        if row_id in replaced and _last_rotation(replaced[row_id]) > _last_rotation(row)
+    ]
+
+
+def _last_rotation(row: StoredRow) -> tuple[int, int]:
+    """Return a key that sorts rotations by time. Release 0.2.0 stored only `old_until`."""
+    return row.get("rotated_at") or 0, row.get("old_until") or 0
 
 
 def read_replaced(url: URL) -> Summary:
-    """Read what can be read of the database that is about to be replaced."""
-    summary, rows = UNREADABLE, dict[str, list[Row]]()
-    with _if_readable(), connect(url, "register") as connection:
+    """Summarise the database that is about to be replaced. Skip any part that cannot be read."""
+    summary = UNREADABLE
+    are_nonces_moved = False
+    with _skip_if_unreadable(), unmigrated.connect(url, "register") as connection:
         if pending := facts.get(connection, _PENDING):  # Restored, and not opened since.
             return Summary.loaded(pending)
-        summary = _summary(connection)
-    with _if_readable(), connect(url, "state") as connection:
-        rows = {str(each.name): _rows(connection, each) for each in _STATE_TABLES}
-    with _if_readable(), connect(url, "traffic") as connection:
-        if legacy := _rows(connection, tables.expiring_key, IS_LEGACY_NONCE):
-            rows.setdefault(str(state.nonce.name), []).extend(legacy)
-    with _if_readable(), connect(url, "metering") as connection:
-        area = closing.c["commodity", "brp"]
-        last = connection.execute(select(*area, func.max(closing.c.id)).group_by(*area))
-        summary = summary._replace(last_closings=list(map(tuple, last)))
-    return summary._replace(state=rows)
+        summary = _summarise_register(connection)
+        are_nonces_moved = legacy.Upgrade.NONCES in legacy.recorded_upgrades(connection)
+
+    state_rows: dict[str, list[StoredRow]] = {}
+    with _skip_if_unreadable(), unmigrated.connect(url, "state") as connection:
+        state_rows = {str(each.name): _rows(connection, each) for each in _CARRIED_STATE_TABLES}
+    if not are_nonces_moved:
+        with _skip_if_unreadable(), unmigrated.connect(url, "traffic") as connection:
+            if nonces := _rows(connection, tables.expiring_key, legacy.IS_NONCE):
+                state_rows.setdefault(str(state.nonce.name), []).extend(nonces)
+
+    with _skip_if_unreadable(), unmigrated.connect(url, "metering") as connection:
+        summary = summary._replace(last_closings=_last_closings(connection))
+    return summary._replace(state=state_rows)
 
 
 def prepare(url: URL, replaced: Summary, now: datetime) -> Changes:
-    """Note in the restored register what is left to do, and return what that will change."""
+    """Store the summary in the restored register, and return what has changed since the backup."""
     try:
-        with connect(url, "register") as connection:
-            restored = _summary(connection)
-            floor = max(int((now - _EPOCH).total_seconds()), restored.floor, replaced.floor)
-            facts.put(connection, _PENDING, replaced._replace(floor=floor).dumped().decode())
+        with unmigrated.connect(url, "register") as connection:
+            restored = _summarise_register(connection)
+            floor_by_clock = int((now - _EPOCH).total_seconds())
+            pending = replaced._replace(floor=max(floor_by_clock, restored.floor, replaced.floor))
+            facts.put(connection, _PENDING, pending.dumped().decode())
     except SQLAlchemyError as error:
-        cause = str(getattr(error, "orig", error)).splitlines()[0]
+        cause, *_details = str(getattr(error, "orig", error)).splitlines()
         raise SetupError(f"The restored database cannot be used: {cause}") from error
     return Changes.between(restored, replaced)
 
 
 def finish(register: Database, state_database: Database, metering: Database) -> None:
-    """Do what `prepare` noted, if anything."""
+    """Apply the summary that `prepare` stored, if there is one.
+
+    The register commits last, so after a kill the next start does it all again.
+    """
     if not register.autocommit(lambda connection: facts.get(connection, _PENDING)):
         return
     with register.writing() as connection:
-        if pending := facts.get(connection, _PENDING):
-            replaced, restored = Summary.loaded(pending), _summary(connection)
-            with state_database.writing() as state_connection:
-                _carry_state(state_connection, replaced)
-            with metering.writing() as metering_connection:
-                for commodity, brp, last in replaced.last_closings:
-                    Closings(metering_connection, Area(brp, Commodity(commodity))).use_up(last)
-            _withdraw_access(connection, Subscriptions(register), restored, replaced)
-            _reset_subscribers(connection, Subscriptions(register), restored, replaced)
-            facts.put(connection, revisions.FLOOR, str(max(restored.floor, replaced.floor)))
-            facts.remove(connection, _PENDING)
+        pending = facts.get(connection, _PENDING)
+        if not pending:  # Another process has just applied it.
+            return
+        replaced = Summary.loaded(pending)
+        restored = _summarise_register(connection)
+        _carry_over_state(state_database, replaced)
+        _reserve_closing_ids(metering, replaced)
+        subscriptions = Subscriptions(register)  # Its writes join this transaction.
+        _withdraw_access(connection, subscriptions, restored, replaced)
+        _resend_areas(connection, subscriptions, restored, replaced)
+        facts.put(connection, revisions.FLOOR, str(max(restored.floor, replaced.floor)))
+        facts.remove(connection, _PENDING)
 
 
-def _carry_state(connection: Connection, replaced: Summary) -> None:
-    if state.alert.name in replaced.state:
-        connection.execute(state.alert.delete())
-    for each in _STATE_TABLES:
-        if rows := replaced.state.get(each.name):
-            insert, key = upsert(connection, _untyped(each)), each.primary_key.columns.keys()
-            values = {name: insert.excluded[name] for name in each.c.keys() if name not in key}  # noqa: SIM118
-            connection.execute(insert.on_conflict_do_update(index_elements=key, set_=values), rows)
+def _carry_over_state(state_database: Database, replaced: Summary) -> None:
+    """Add the replaced database's nonces and acknowledgements, and take its alerts instead."""
+    with state_database.writing() as connection:
+        if state.alert.name in replaced.state:  # Its alerts could be read.
+            connection.execute(state.alert.delete())
+        for state_table in _CARRIED_STATE_TABLES:
+            if rows := replaced.state.get(state_table.name):
+                _upsert_rows(connection, state_table, rows)
+
+
+def _reserve_closing_ids(metering: Database, replaced: Summary) -> None:
+    """Keep new closings from getting the ids of those that were made after the backup."""
+    with metering.writing() as connection:
+        for commodity, brp, last_id in replaced.last_closings:
+            Closings(connection, Area(brp, Commodity(commodity))).use_up(last_id)
 
 
 def _withdraw_access(
     connection: Connection, subscriptions: Subscriptions, restored: Summary, replaced: Summary
 ) -> None:
-    def copy(into: Table, key: str, row: Row, *names: str) -> None:
-        update = _untyped(into).update().filter_by(**{key: row[key]})
+    """Repeat the revocations, rotations and removals that were made after the backup."""
+
+    def copy_client(client_id: str, *names: str) -> None:
+        row = replaced.clients[client_id]
+        update = _untyped(tables.client).update().filter_by(client_id=client_id)
         connection.execute(update.values({name: row.get(name) for name in names}))
 
-    changes, times = Changes.between(restored, replaced), ("old_until", "rotated_at")
-    for each in changes.revoked_clients:
-        copy(tables.client, "client_id", replaced.clients[each], "revoked_at")
-    for each in changes.rotated_clients:
-        copy(tables.client, "client_id", replaced.clients[each], *_ROTATED[tables.client], *times)
-    for each in changes.rotated_subscriptions:
-        names = _ROTATED[tables.subscription]
-        copy(tables.subscription, "id", replaced.subscriptions[each], *names, *times)
-    for each in changes.removed_subscriptions:
-        subscriptions.remove(each)
-    for each in replaced.removed_subscriptions:  # A later restore may bring back any of them.
-        facts.put(connection, REMOVED + each, "")
+    def copy_subscription(subscription_id: str, *names: str) -> None:
+        row = replaced.subscriptions[subscription_id]
+        update = _untyped(tables.subscription).update().filter_by(id=subscription_id)
+        connection.execute(update.values({name: row.get(name) for name in names}))
+
+    changes = Changes.between(restored, replaced)
+    for client_id in changes.revoked_clients:
+        copy_client(client_id, "revoked_at")
+    for client_id in changes.rotated_clients:
+        copy_client(client_id, *_CLIENT_CREDENTIALS, *_ROTATION_TIMES)
+    for subscription_id in changes.rotated_subscriptions:
+        copy_subscription(subscription_id, *_SUBSCRIPTION_SECRETS, *_ROTATION_TIMES)
+    for subscription_id in changes.removed_subscriptions:
+        subscriptions.remove(subscription_id)
+    # Remember every removal, since the restore of another backup may bring back any of them.
+    for subscription_id in replaced.removed_subscriptions:
+        facts.put(connection, REMOVED_PREFIX + subscription_id, "")
 
 
-def _reset_subscribers(
+def _resend_areas(
     connection: Connection, subscriptions: Subscriptions, restored: Summary, replaced: Summary
 ) -> None:
-    """Send each subscriber of `difference` the whole area again, and empty its other points."""
-    for each in subscriptions.all_in(connection):
-        if each.topic is Topic.DIFFERENCE:
-            area = Area(each.brp, each.commodity)
-            name, latest = lost_points_fact(area), revisions.head_of(connection, area).latest
-            lost = restored.points[name] | replaced.points.get(name, {})
-            for point in _points(connection, tables.area_span, area):
-                del lost[point]
-            facts.put(connection, name, orjson.dumps(lost).decode())
-            subscriptions.rewind(each.id, Cursor(revision=0, to_revision=latest, is_restore=True))
+    """Rewind each subscriber of `difference`, so that it is sent its whole area again.
+
+    Its copy may hold points that the restored area lacks. Those are stored as the area's lost
+    points, which the delivery sends as empty.
+    """
+    for subscription in subscriptions.all_in(connection):
+        if subscription.topic is not Topic.DIFFERENCE:
+            continue
+        area = Area(subscription.brp, subscription.commodity)
+        fact_name = lost_points_fact(area)
+        ever_in_area = restored.points[fact_name] | replaced.points.get(fact_name, {})
+        still_in_area = _point_starts(connection, tables.area_span, area)
+        lost = {point: start for point, start in ever_in_area.items() if point not in still_in_area}
+        facts.put(connection, fact_name, orjson.dumps(lost).decode())
+
+        latest = revisions.head_of(connection, area).latest
+        whole_area = Cursor(revision=0, to_revision=latest, is_restore=True)
+        subscriptions.rewind(subscription.id, whole_area)
 
 
-def _summary(connection: Connection) -> Summary:
-    stored = {row["name"]: row["value"] for row in _rows(connection, tables.fact)}
-    if not stored and not inspect(connection).has_table(tables.fact.name):
+def _summarise_register(connection: Connection) -> Summary:
+    stored_facts = {row["name"]: row["value"] for row in _rows(connection, tables.fact)}
+    if not stored_facts and not inspect(connection).has_table(tables.fact.name):
         raise SetupError("The database has no tables of a gateway; run pg_restore first")
-    subscriptions, points = _rows(connection, tables.subscription), {}
-    for row in subscriptions:
-        area = Area(row["brp"], Commodity(row["commodity"]))
-        if row["topic"] == Topic.DIFFERENCE and (name := lost_points_fact(area)) not in points:
-            points[name] = orjson.loads(stored.get(name, "{}"))
-            for spans in (tables.area_span, tables.past_span):
-                points[name] |= _points(connection, spans, area)
-    next_numbers = [row["latest"] + 1 for row in _rows(connection, tables.area_head)]
+    subscriptions = _rows(connection, tables.subscription)
+    removals = [name for name in stored_facts if name.startswith(REMOVED_PREFIX)]
+    earlier_floor = int(stored_facts.get(revisions.FLOOR, 0))
+    next_revisions = [head["latest"] + 1 for head in _rows(connection, tables.area_head)]
     return Summary(
-        {row["client_id"]: row for row in _rows(connection, tables.client)},
-        {row["id"]: row for row in subscriptions},
-        [name.removeprefix(REMOVED) for name in stored if name.startswith(REMOVED)],
-        max([int(stored.get(revisions.FLOOR, 0)), *next_numbers]),
-        points,
-        {},
+        clients={row["client_id"]: row for row in _rows(connection, tables.client)},
+        subscriptions={row["id"]: row for row in subscriptions},
+        removed_subscriptions=[name.removeprefix(REMOVED_PREFIX) for name in removals],
+        floor=max([earlier_floor, *next_revisions]),
+        points=_subscribed_points(connection, subscriptions, stored_facts),
+        state={},
     )
 
 
-def _points(connection: Connection, spans: Table, area: Area) -> dict[str, int]:
+def _subscribed_points(
+    connection: Connection, subscriptions: list[StoredRow], stored_facts: dict[str, str]
+) -> dict[str, _PointStarts]:
+    """Find, for each area, every point that a subscriber of `difference` may have been sent."""
+    points: dict[str, _PointStarts] = {}
+    for subscription in subscriptions:
+        area = Area(subscription["brp"], Commodity(subscription["commodity"]))
+        fact_name = lost_points_fact(area)
+        if subscription["topic"] == Topic.DIFFERENCE and fact_name not in points:
+            lost_in_earlier_restores = orjson.loads(stored_facts.get(fact_name, "{}"))
+            in_latest_revision = _point_starts(connection, tables.area_span, area)
+            in_past_revisions = _point_starts(connection, tables.past_span, area)
+            points[fact_name] = lost_in_earlier_restores | in_latest_revision | in_past_revisions
+    return points
+
+
+def _point_starts(connection: Connection, spans: Table, area: Area) -> _PointStarts:
     query = select(spans.c.point, func.min(spans.c.valid_from)).filter_by(**revisions.key_of(area))
     return dict(connection.execute(query.group_by(spans.c.point)).all())
 
 
-def _rows(connection: Connection, of: Table, *conditions: Any) -> list[Row]:
-    if not inspect(connection).has_table(of.name):
+def _last_closings(connection: Connection) -> list[tuple[str, str, int]]:
+    area = closing.c["commodity", "brp"]
+    rows = connection.execute(select(*area, func.max(closing.c.id)).group_by(*area))
+    return [tuple(row) for row in rows]
+
+
+def _rows(connection: Connection, source: Table, *conditions: Any) -> list[StoredRow]:
+    """Read the columns that the table has in this database, whose release may even lack it."""
+    if not inspect(connection).has_table(source.name):
         return []
-    rows = connection.execute(select(text("*")).select_from(of).where(*conditions))
+    rows = connection.execute(select(text("*")).select_from(source).where(*conditions))
     return [{str(name): value for name, value in row.items()} for row in rows.mappings()]
 
 
-def _untyped(of: Table) -> Any:
-    """The table, taking values as they are stored."""
-    return table(of.name, *map(column, of.c.keys()))
+def _upsert_rows(connection: Connection, target: Table, rows: list[StoredRow]) -> None:
+    insert = upsert(connection, _untyped(target))
+    key = target.primary_key.columns.keys()
+    updates = {each.name: insert.excluded[each.name] for each in target.c if each.name not in key}
+    connection.execute(insert.on_conflict_do_update(index_elements=key, set_=updates), rows)
 
 
-def _if_readable() -> suppress:
+def _untyped(typed: Table) -> Any:
+    """Return the table without its column types, so that it takes a `StoredRow`'s values."""
+    return table(typed.name, *map(column, typed.c.keys()))
+
+
+def _skip_if_unreadable() -> suppress:
     return suppress(SQLAlchemyError, SetupError, OSError, ValueError)

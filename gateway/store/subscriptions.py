@@ -17,7 +17,7 @@ from gateway.store.tables import message, subscription
 
 _RECEIVER_FIELDS = [each.name for each in fields(Receiver)]
 # With a subscription's id, the name of a fact. It keeps a restore from bringing that one back.
-REMOVED = "removed subscription "
+REMOVED_PREFIX = "removed subscription "
 
 
 def _text_of(cursor: Cursor) -> str:
@@ -72,7 +72,7 @@ class Subscriptions:
             current = self.get(subscription_id)
             connection.execute(message.delete().filter_by(subscription_id=current.id))
             connection.execute(subscription.delete().filter_by(id=subscription_id))
-            facts.put(connection, REMOVED + current.id, "")
+            facts.put(connection, REMOVED_PREFIX + current.id, "")
 
     def rotate(self, subscription_id: str, secret: str, now: datetime, old_until: datetime) -> None:
         """Replace the secret. `version` stays, so an attempt under way is still recorded."""

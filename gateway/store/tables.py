@@ -297,7 +297,7 @@ area_reading = Table(
     *_required(Integer, "days", "revision"),
 )
 
-# Only 0.1.0 wrote these two. Their rows move into the register when a hub is configured.
+# Only 0.1.0 wrote these two. An upgrade moves their rows into the register.
 area_copy = Table(
     "area_copy",
     traffic,

@@ -5,13 +5,15 @@ import re
 import shlex
 import shutil
 import subprocess
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import pytest
 import sqlalchemy
 
 from gateway.jobs.delivery.dispatcher import WebhookDispatcher
+from gateway.model.party import Caller
+from gateway.model.period import FOREVER
 from gateway.store.clients import Credentials
 from tests.support.api import Api
 from tests.support.commands import need
@@ -221,6 +223,37 @@ def test_access_that_was_withdrawn_stays_so(operator, run, restores):
         assert (left.id, left.receiver.secrets_at(api.now)) == (resigned, [signing])
         api.http.set_cookie(cookie.key, cookie.value, path=cookie.path)
         assert api.http.get("/console/inspect").status_code != 200
+
+
+def test_a_rotated_public_key_stays_rotated(operator):
+    with operator.api() as api:
+        api.load(many_points(1))
+        clients = api.gateway.clients
+        client_id = clients.add_with_key(Caller("OPEN_SUPPLIER", ALPHA), None, "the leaked key")
+        operator.back_up()
+        clients.rotate(client_id, old_until=api.now, public_key="the second key")
+        clients.rotate(client_id, old_until=api.now + timedelta(days=1), public_key="the third key")
+    assert f"newer secret or key: {client_id}\n" in operator.restore().stdout
+    with operator.api() as api:
+        client = api.gateway.clients.get(client_id)
+        assert client.public_keys(api.now) == ["the third key", "the second key"]
+        assert client.public_keys(api.now + timedelta(days=1)) == ["the third key"]
+
+
+@pytest.mark.parametrize("key", ["a caller's own", "resend party id"])
+@pytest.mark.parametrize(("store", "other"), [("marks", "nonces"), ("nonces", "marks")])
+def test_a_key_stays_in_the_store_that_it_was_put_in(operator, store, other, key):
+    def assert_it_is_there():
+        with operator.api() as api:
+            assert getattr(api.gateway, store).get(key) == "value"
+            assert getattr(api.gateway, other).get(key) is None
+
+    with operator.api() as api:
+        getattr(api.gateway, store).put(key, FOREVER, "value")
+    assert_it_is_there()
+    operator.back_up()
+    operator.restore()
+    assert_it_is_there()
 
 
 def test_what_cannot_be_confirmed_is_listed_and_a_newer_backup_is_not_undone(operator, run):

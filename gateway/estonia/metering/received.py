@@ -1,12 +1,15 @@
 """Records and finds the values that a BRP has received itself. It may see those for good.
 
 They came through its own feed, or were imported into a gateway that served it alone.
+
+A receipt belongs to one BRP and one block. It is a matrix of flags, with a row for each point of
+the block's point group and a column for each slot of the day.
 """
 
 import numpy as np
 
 from gateway.estonia.metering.days import MeteringDay
-from gateway.estonia.metering.packing import POINT_GROUP_SIZE, pack, unpack
+from gateway.estonia.metering.packing import POINT_GROUP_SIZE, Array, pack, unpack
 from gateway.estonia.metering.point_periods import PointPeriods, stored_days
 from gateway.estonia.metering.staging import Incoming
 from gateway.estonia.source import Estonia, FeedSource
@@ -21,35 +24,54 @@ from gateway.store.metering.blocks import Blocks
 def record(
     connection: Connection, brp: str, day: MeteringDay, point_group: int, incoming: Incoming
 ) -> None:
-    for channel, (values, _) in incoming.items():
-        key = Area(brp, day.commodity), day.ordinal, point_group, channel
+    """Record that the BRP has received the incoming values of one day and point group."""
+    area = Area(brp, day.commodity)
+    for channel, (values, _message_numbers) in incoming.items():
+        key = receipts.ReceiptKey(area, day.ordinal, point_group, channel)
+        # Flattened, since `cells` counts the slots row by row.
         flags = np.zeros(POINT_GROUP_SIZE * day.slots, np.uint8)
-        if stored := receipts.get(connection, *key):
+        if stored := receipts.get(connection, key):
             flags[:] = unpack(stored, day.slots).ravel()
         if not flags[values.cells].all():
             flags[values.cells] = 1
-            receipts.put(connection, *key, pack(flags))
+            receipts.put(connection, key, pack(flags))
 
 
 def periods(connection: Connection, area: Area, period: Period, of: PointPeriods) -> PointPeriods:
-    """When the BRP has received values of these points. Rows may overlap."""
-    blocks, parts = Blocks(connection, area.commodity), [PointPeriods.of([])]
-    indexes, first = np.unique(of.point_indexes(blocks), return_index=True)
-    points, (groups, rows) = of.points[first], np.divmod(indexes, POINT_GROUP_SIZE)
-    if not (wanted := np.unique(groups[indexes >= 0]).tolist()):
-        return parts[0]
+    """Find the periods for which the area's BRP has received values of these points.
+
+    The rows may overlap, since each channel gives its own.
+    """
+    blocks = Blocks(connection, area.commodity)
+    # From here on each array has one entry for each point, in the order of the point indexes.
+    point_indexes, first_rows = np.unique(of.point_indexes(blocks), return_index=True)
+    points = of.points[first_rows]
+    point_groups, receipt_rows = np.divmod(point_indexes, POINT_GROUP_SIZE)
+    has_values = point_indexes >= 0
+
+    wanted_groups = np.unique(point_groups[has_values]).tolist()
+    if not wanted_groups:
+        return PointPeriods.of([])
+    found = [PointPeriods.of([])]
     for day in stored_days(blocks, period):
-        for group, packed in receipts.of_day(connection, area, day.ordinal, wanted):
-            at = slice(*np.searchsorted(groups, (group, group + 1)))
-            is_received = unpack(packed, day.slots, rows[at]) != 0
-            row, slots = np.nonzero(np.diff(is_received, prepend=False, append=False))
-            edges, row = day.start + slots * day.step, row[::2]
-            parts.append(PointPeriods(points[at][row], edges[::2], edges[1::2], row))
-    return PointPeriods.joined(*parts)
+        for point_group, packed in receipts.of_day(connection, area, day.ordinal, wanted_groups):
+            in_group = slice(*np.searchsorted(point_groups, (point_group, point_group + 1)))
+            is_received = unpack(packed, day.slots, receipt_rows[in_group]) != 0
+            found.append(_runs_as_periods(points[in_group], day, is_received))
+    return PointPeriods.joined(*found)
+
+
+def _runs_as_periods(points: Array, day: MeteringDay, is_received: Array) -> PointPeriods:
+    """Turn each run of received slots into a period. `is_received` is points by slots."""
+    # Along each row the edges alternate: a run's first slot, then the slot after its last.
+    edge_rows, edge_slots = np.nonzero(np.diff(is_received, prepend=False, append=False))
+    edge_times = day.start + edge_slots * day.step
+    rows = edge_rows[::2]
+    return PointPeriods(points[rows], starts=edge_times[::2], ends=edge_times[1::2], labels=rows)
 
 
 def only_party(estonia: Estonia) -> str | None:
-    """The BRP whose hub the database has served, if it has had no other and no register."""
+    """Return the BRP whose hub the database has served, if it has had no other and no register."""
     with estonia.metering.reading() as connection:
         parties = feed_parties(connection)
     with estonia.database.reading() as connection:
@@ -59,13 +81,5 @@ def only_party(estonia: Estonia) -> str | None:
 
 
 def feed_parties(connection: Connection) -> set[str]:
+    """Return the BRPs whose feeds the database has read."""
     return {FeedSource.party_in(name) for name in feed_log.feeds(connection)}
-
-
-def attribute_legacy_values(estonia: Estonia) -> None:
-    """Count release 0.2.0's values as received, if the database has served only one BRP's hub."""
-    with estonia.metering.reading() as connection:
-        if not receipts.are_unattributed(connection):
-            return
-    with estonia.metering.writing() as connection:
-        receipts.attribute_all(connection, only_party(estonia))
