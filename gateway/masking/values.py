@@ -1,7 +1,18 @@
-"""Masks one decoded value, according to its row in the attribute table."""
+"""Masks one decoded value, according to its attribute: its row in the attribute table.
+
+`ValueMasker.mask_value` chooses among these ways to mask, from the mildest to the strongest.
+Each of them also masks secrets.
+
+- `mask_free_text` masks what looks like an identity number or a birth date.
+- `mask_digits` masks every digit, except in public identifiers and recent dates.
+- `mask_digits_and_unknown_words` also masks each word that the tables do not use.
+- `mask_whole_unless_harmless` masks the whole value, if the one above would mask any of it.
+
+The two in the middle keep the layout, so they serve for text that has no single value.
+"""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import cache, lru_cache
 from typing import NamedTuple
@@ -24,160 +35,248 @@ _PROTOCOL_FIELDS = frozenset(
     | {"faultcode", "codegroup", "mustunderstand", "actor", "role", "lang", "action", "code"}
     | {"page", "pagesize", "number", "size", "totalpages", "totalelements", "error", "traceid"}
 )
-_PROTOCOL_PROSE = frozenset({"faultstring", "errordescription", "message"})
-_OTHER_WORDS = (
+# These hold an error's text.
+_PROTOCOL_ERROR_FIELDS = frozenset({"faultstring", "errordescription", "message"})
+# Words that are known to be harmless, besides those of the tables and the code lists.
+_PROTOCOL_WORDS = (
     "true false null xml version encoding utf xmlns soap envelope header body fault security"
     " usernametoken username password sender receiver client server mustunderstand versionmismatch"
     " csv xlsx eq neq lt lte gt gte in is"
 )
-_TOKEN, _WORD = re.compile(r"[\w.:+-]+"), re.compile(r"[^\W\d]+|\d+")
+# A token is what may be one identifier or one date. It is made of runs of letters or of digits.
+_TOKEN = re.compile(r"[\w.:+-]+")
+_LETTERS_OR_DIGITS = re.compile(r"[^\W\d]+|\d+")
 # Identifiers of things, not people, and dates too recent to be an end user's birth date.
-_PUBLIC = re.compile(
-    rf"{EIC_PATTERN}|{GSRN_PATTERN}|{GLN_PATTERN}|[0-9a-f]{{8}}(-[0-9a-f]{{4}}){{3}}-[0-9a-f]{{12}}"
-    r"|BRS-NO-[0-9]{3}|(201[3-9]|20[2-9][0-9])-[0-9]{2}-[0-9]{2}(T[0-9:.+-]{5,24}Z?)?"
+_PUBLIC_TOKEN = re.compile(
+    rf"{EIC_PATTERN}|{GSRN_PATTERN}|{GLN_PATTERN}"
+    r"|[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}"  # A UUID.
+    r"|BRS-NO-[0-9]{3}"  # One of Elhub's processes.
+    r"|(201[3-9]|20[2-9][0-9])-[0-9]{2}-[0-9]{2}(T[0-9:.+-]{5,24}Z?)?"  # From 2013 on.
 )
 _COMPANY_ID = re.compile(f"{ORGANISATION_PATTERN}|{GLN_PATTERN}|{EIC_PATTERN}")
+_QUOTE_MARKS = "'\""
 _MAX_CACHED_LENGTH = 40
 
 
 class ValueContext(NamedTuple):
-    """Where a value occurs. A sensitive message keeps only what is known to be harmless. An echo is
-    a reply that may quote such a message."""
+    """What is known of the place where a value stands."""
 
+    # The table in which the value's name is looked up.
     table: Table | None
+    # The message may hold personal data, so it keeps only what is known to be harmless.
     is_sensitive: bool
-    is_echo: bool = False
+    # The message is a reply, which may quote a sensitive request.
+    may_quote_request: bool = False
 
     @property
-    def hides_everything(self) -> bool:
+    def any_value_may_be_personal(self) -> bool:
         """Whether a personal value may stand under any name, as in a stylesheet's document."""
         return isinstance(self.table, OpaqueTable) and self.table.is_personal
 
 
-def _leaf_rows(table: Table) -> Iterator[Attribute]:
-    for row in table.attributes:
-        yield from _leaf_rows(row.type) if isinstance(row.type, Table) else [row]
+SENSITIVE_WITHOUT_TABLE = ValueContext(table=None, is_sensitive=True)
+
+
+class ValueMasker:
+    """Masks single values. `secrets` are the gateway's own, and are masked wherever they stand."""
+
+    def __init__(self, catalogue: Catalogue, secrets: Iterable[str]) -> None:
+        self._secrets = list(secrets)
+        self._personal_names = _personal_names(catalogue)
+        self._known_words = _known_words(catalogue)
+
+    def is_sensitive_name(self, name: str) -> bool:
+        """Say whether the name alone marks its value as secret or personal."""
+        name = normalise(name)
+        return name.endswith(_SECRET_ENDINGS) or name in self._personal_names
+
+    def has_sensitive_name(self, text: str) -> bool:
+        """Say whether such a name occurs anywhere in the text."""
+        return any(map(self.is_sensitive_name, set(_TOKEN.findall(text))))
+
+    def mask_value(
+        self, context: ValueContext, name: str, attribute: Attribute | None, text: str
+    ) -> str:
+        """Return what the journal keeps of a value. `attribute` is None if no table declares it."""
+        if not text.strip():
+            return text
+        if attribute is None:
+            return self._mask_undeclared_value(context, name, text)
+        if attribute.personal:
+            return text if _is_a_company_id(attribute, text) else _mask_whole(text)
+        if fits_strict_type(attribute, text):
+            return text
+        if not isinstance(attribute.type, Text):
+            # An invalid value. In a sensitive message, it may be a personal one in the wrong place.
+            if context.is_sensitive:
+                return self.mask_whole_unless_harmless(text)
+        elif context.may_quote_request:
+            if attribute.is_list:  # An error's arguments, which may be the request's bare values.
+                return self.mask_whole_unless_harmless(text)
+            return self._mask_error_text(text)
+        return self.mask_free_text(text)
+
+    def _mask_undeclared_value(self, context: ValueContext, name: str, text: str) -> str:
+        field = normalise(name)
+        if field.endswith(_SECRET_ENDINGS):
+            return SECRET
+        if context.any_value_may_be_personal:
+            return self.mask_whole_unless_harmless(text)
+        if field in _PROTOCOL_ERROR_FIELDS:
+            return self._mask_error_text(text)
+        if field in _PROTOCOL_FIELDS and len(text.split()) == 1:
+            return self.mask_free_text(text, strictly=True)
+        if context.is_sensitive or field in self._personal_names:
+            return self.mask_whole_unless_harmless(text)
+        return self.mask_free_text(text)
+
+    def _mask_error_text(self, text: str) -> str:
+        """Mask what an error quotes as one value, and the rest as free text.
+
+        The quotation runs from the first quote mark to the last, since a name may contain one.
+        """
+        marks_in_text = [mark for mark in _QUOTE_MARKS if mark in text]
+        if marks_in_text:
+            start = min(map(text.find, marks_in_text)) + 1
+            end = max(map(text.rfind, marks_in_text))
+            if start < end:
+                quoted = self.mask_whole_unless_harmless(text[start:end])
+                text = text[:start] + quoted + text[end:]
+        return self.mask_free_text(text, strictly=True)
+
+    def mask_free_text(self, text: str, strictly: bool = False) -> str:
+        """Mask secrets, identity numbers and birth dates. Names cannot be detected, and stay.
+
+        `strictly` also masks the numbers that only might be one.
+        """
+        return masked(without_secrets(text, self._secrets), strictly)
+
+    def mask_digits(self, text: str) -> str:
+        """Write * for each digit, except in public identifiers and recent dates."""
+        return self._mask_tokens(text, keeps_word=lambda word: True)
+
+    def mask_digits_and_unknown_words(self, text: str) -> str:
+        """Mask digits as `mask_digits` does, and write x for each letter of an unknown word."""
+        return self._mask_tokens(text, keeps_word=lambda word: word.lower() in self._known_words)
+
+    def mask_whole_unless_harmless(self, text: str) -> str:
+        """Mask all of it, unless it has only known words, public identifiers and recent dates."""
+        is_harmless = self.mask_digits_and_unknown_words(text) == text
+        return text if is_harmless else _mask_whole(text)
+
+    def _mask_tokens(self, text: str, keeps_word: Callable[[str], bool]) -> str:
+        def mask_run(match: re.Match[str]) -> str:
+            run = match.group()
+            if run.isdecimal():
+                return MASK * len(run)
+            return run if keeps_word(run) else "x" * len(run)
+
+        def mask_token(match: re.Match[str]) -> str:
+            token = match.group()
+            if _PUBLIC_TOKEN.fullmatch(token):
+                return token
+            return _LETTERS_OR_DIGITS.sub(mask_run, token)
+
+        return _TOKEN.sub(mask_token, without_secrets(text, self._secrets))
+
+
+def _mask_whole(text: str) -> str:
+    """Mask all of it. A number keeps its length, so replay can tell a birth date from an id."""
+    value = text.strip()
+    return MASK * len(value) if value.isdecimal() else WITHHELD
+
+
+def _is_a_company_id(attribute: Attribute, text: str) -> bool:
+    """Say whether a personal attribute holds an organisation number, a GLN or an EIC."""
+    if not _COMPANY_ID.fullmatch(text.strip()):
+        return False
+    return not attribute.rules or fits_strict_type(attribute, text)
+
+
+def _tables_of_every_format(catalogue: Catalogue) -> Iterator[Table]:
+    for format_catalogue in catalogue.formats.values():
+        yield from format_catalogue.tables.values()
+
+
+def _personal_names(catalogue: Catalogue) -> set[str]:
+    """Return the normalised name of each attribute that is personal in any table."""
+    return {
+        normalise(attribute.name)
+        for table in _tables_of_every_format(catalogue)
+        for attribute in table.attributes
+        if attribute.personal
+    }
+
+
+def _known_words(catalogue: Catalogue) -> set[str]:
+    """Return, in lower case, the words of every table's name, attribute's name and code."""
+    names = [_PROTOCOL_WORDS]
+    for table in _tables_of_every_format(catalogue):
+        names.append(table.name)
+        names.extend(attribute.name for attribute in table.attributes)
+    for format_catalogue in catalogue.formats.values():
+        for code_list in format_catalogue.code_lists.values():
+            names.extend(code_list.to_canonical)
+    runs = _LETTERS_OR_DIGITS.findall(" ".join(names).lower())
+    return {run for run in runs if not run.isdecimal()}
 
 
 @cache
 def has_free_text(table: Table) -> bool:
-    return any(isinstance(row.type, Text) for row in _leaf_rows(table))
+    """Say whether the table, or one nested in it, has an attribute of a text type."""
+    return any(
+        has_free_text(each.type) if isinstance(each.type, Table) else isinstance(each.type, Text)
+        for each in table.attributes
+    )
 
 
-@cache
-def _by_normalised_name(table: Table) -> dict[str, Attribute]:
-    return {normalise(name): row for name, row in table.by_any_name.items()}
-
-
-def find_row(table: Table | None, name: str) -> Attribute | None:
+def find_attribute(table: Table | None, name: str) -> Attribute | None:
+    """Find an attribute by its name, or else by any spelling that a file's header may have."""
     if table is None:
         return None
     return table.by_name.get(name) or _by_normalised_name(table).get(normalise(name))
 
 
-def is_valid(row: Attribute, text: str) -> bool:
-    return _is_valid_cached(row, text) if len(text) < _MAX_CACHED_LENGTH else _is_valid(row, text)
+@cache
+def _by_normalised_name(table: Table) -> dict[str, Attribute]:
+    return {normalise(name): attribute for name, attribute in table.by_any_name.items()}
 
 
-def _is_valid(row: Attribute, text: str) -> bool:
-    """Whether the text fits a type so strict that it can hold nothing personal."""
-    kind, rules = row.type, [rule for rule in row.rules if not (rule.reads or rule.whole)]
-    is_free_text = type(kind) is Text or (isinstance(kind, Text) and not rules)
-    if is_free_text or not isinstance(kind, ValueType):
+def fits_strict_type(attribute: Attribute, text: str) -> bool:
+    """Say whether the text is valid for a type so strict that it can hold nothing personal."""
+    if len(text) < _MAX_CACHED_LENGTH:
+        return _fits_strict_type_cached(attribute, text)
+    return _fits_strict_type(attribute, text)
+
+
+def _fits_strict_type(attribute: Attribute, text: str) -> bool:
+    value_type = attribute.type
+    # Rules that read other attributes, or a whole list, cannot be tested on one value.
+    rules = [rule for rule in attribute.rules if not (rule.reads or rule.whole)]
+    # Plain text is never strict. A subtype, such as an identifier, is made strict by its rules.
+    is_free_text = type(value_type) is Text or (isinstance(value_type, Text) and not rules)
+    if is_free_text or not isinstance(value_type, ValueType):
         return False
-    if type(kind) is Instant:  # A filter may be a date.
-        kind = replace(kind, takes_dates=True)
+    if type(value_type) is Instant:  # A filter may be a date.
+        value_type = replace(value_type, takes_dates=True)
     try:
-        value = kind.read(clean_cell(row, text))
+        value = value_type.read(clean_cell(attribute, text))
     except Fault:
         return False
-    if isinstance(kind, Integer) and 10**9 < value < 10**11:  # An id, or a person's number?
-        return str(value) == text.strip() and not fodselsnummer.is_valid(f"{value:011}")
-    return not (isinstance(kind, Text) and any(rule.test(value) for rule in rules))
+    if isinstance(value_type, Integer):
+        return not _may_be_identity_number(value, text)
+    if isinstance(value_type, Text):
+        breaks_a_rule = any(rule.test(value) for rule in rules)
+        return not breaks_a_rule
+    return True
 
 
-_is_valid_cached = lru_cache(4096)(_is_valid)
+_fits_strict_type_cached = lru_cache(maxsize=4096)(_fits_strict_type)
 
 
-class ValueMasker:
-    def __init__(self, catalogue: Catalogue, secrets: Iterable[str]) -> None:
-        self._secrets, formats = list(secrets), catalogue.formats.values()
-        tables = [table for each in formats for table in each.tables.values()]
-        rows = [row for table in tables for row in table.attributes]
-        self._personal_names = {normalise(row.name) for row in rows if row.personal}
-        code_lists = (codes for each in formats for codes in each.code_lists.values())
-        codes = (code for each in code_lists for code in each.to_canonical)
-        names = [_OTHER_WORDS, *codes, *(t.name for t in tables), *(row.name for row in rows)]
-        words = _WORD.findall(" ".join(names).lower())
-        self._vocabulary = {word for word in words if not word.isdecimal()}
-
-    def is_sensitive_name(self, name: str) -> bool:
-        """Whether the name alone marks its value as secret or personal."""
-        name = normalise(name)
-        return name.endswith(_SECRET_ENDINGS) or name in self._personal_names
-
-    def mask(self, context: ValueContext, name: str, row: Attribute | None, text: str) -> str:
-        if not text.strip():
-            return text
-        if row is None:
-            return self._mask_undeclared(context, name, text)
-        if row.personal:
-            if _COMPANY_ID.fullmatch(text.strip()) and (not row.rules or is_valid(row, text)):
-                return text
-            return _hide(text)
-        if is_valid(row, text):
-            return text
-        if context.is_echo and isinstance(row.type, Text):
-            return self.withhold_unsafe(text) if row.is_list else self._mask_quoted(text)
-        if context.is_sensitive and not isinstance(row.type, Text):
-            return self.withhold_unsafe(text)
-        return self.redact(text)
-
-    def _mask_undeclared(self, context: ValueContext, name: str, text: str) -> str:
-        field = normalise(name)
-        if field.endswith(_SECRET_ENDINGS):
-            return SECRET
-        if context.hides_everything:
-            return self.withhold_unsafe(text)
-        if field in _PROTOCOL_PROSE:
-            return self._mask_quoted(text)
-        if field in _PROTOCOL_FIELDS and len(text.split()) == 1:
-            return self.redact(text, strictly=True)
-        if context.is_sensitive or field in self._personal_names:
-            return self.withhold_unsafe(text)
-        return self.redact(text)
-
-    def redact(self, text: str, strictly: bool = False) -> str:
-        return masked(without_secrets(text, self._secrets), strictly)
-
-    def _mask_quoted(self, text: str) -> str:
-        """Mask what an error quotes: first quote to last, since a name may contain one."""
-        first = min((at for at in map(text.find, "'\"") if at >= 0), default=0)
-        if (last := max(map(text.rfind, "'\""))) > first:
-            text = text[: first + 1] + self.withhold_unsafe(text[first + 1 : last]) + text[last:]
-        return self.redact(text, strictly=True)
-
-    def withhold_unsafe(self, text: str) -> str:
-        return text if self.obscure(text) == text else _hide(text)
-
-    def obscure(self, text: str, keep_words: bool = False) -> str:
-        """Keep the layout, known words and public ids. Other letters become x, and digits *."""
-
-        def word(match: re.Match[str]) -> str:
-            if match[0].isdecimal():
-                return MASK * len(match[0])
-            is_kept = keep_words or match[0].lower() in self._vocabulary
-            return match[0] if is_kept else "x" * len(match[0])
-
-        def token(match: re.Match[str]) -> str:
-            return match[0] if _PUBLIC.fullmatch(match[0]) else _WORD.sub(word, match[0])
-
-        return _TOKEN.sub(token, without_secrets(text, self._secrets))
-
-    def has_sensitive_name(self, text: str) -> bool:
-        return any(map(self.is_sensitive_name, set(_TOKEN.findall(text))))
-
-
-def _hide(text: str) -> str:
-    """Hide a value. Digits keep their count, by which replay tells a birth date from an id."""
-    return MASK * len(digits) if (digits := text.strip()).isdecimal() else WITHHELD
+def _may_be_identity_number(number: int, written: str) -> bool:
+    """Tell a Norwegian identity number, of 11 digits or 10 without its leading zero, from an id."""
+    if not 10**9 < number < 10**11:
+        return False
+    is_written_as_an_id = str(number) == written.strip()  # With no leading zero, for instance.
+    return not is_written_as_an_id or fodselsnummer.is_valid(f"{number:011}")

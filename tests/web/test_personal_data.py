@@ -16,7 +16,8 @@ from tests.support.norway import APPLICATION, COMMENTS, END_USERS, FISO, SP, Nor
 from tests.support.reference import reference
 
 pytestmark = pytest.mark.any_database
-LOOKUP, PARTIES = "/api/v1/controllable_unit/lookup", "/api/v1/register/party"
+LOOKUP = "/api/v1/controllable_unit/lookup"
+PARTIES = "/api/v1/register/party"
 
 
 def journaled(api, reply):
@@ -141,7 +142,8 @@ def test_a_message_on_the_wrong_route_or_in_a_broken_envelope_is_masked(example)
 
 
 def test_harmless_data_is_kept_unchanged(norway):
-    api, big = norway.api, 12_345_678_901
+    api = norway.api
+    big = 12_345_678_901
     body = f'[{{"id": {big},   "business_id": "{gsrn(500)}"}}]'
     assert body in journaled(api, api.upload(body, "/api/v1/register/accounting_point"))
     query = f"accounting_point_id=in.({big},2)&valid_from=gte.2001-01-01&limit=150590"
