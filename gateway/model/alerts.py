@@ -23,7 +23,7 @@ class AlertCondition(NamedTuple):
     # Which one of its kind: a hub, a subscription or an area.
     subject: str
     message: str
-    # None if only the first sighting tells.
+    # When it began. None if that is not known; it then counts from when it was first seen.
     since: datetime | None = None
     # How long it must have been seen before its alert opens.
     wait: timedelta = timedelta(0)
@@ -35,6 +35,8 @@ Trouble = AlertCondition  # Its released name.
 
 
 class Alert(NamedTuple):
+    """The stored record of a condition, from when it is first seen until after it has ended."""
+
     id: str
     kind: AlertKind
     subject: str

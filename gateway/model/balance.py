@@ -41,6 +41,8 @@ class Action(StrEnum):
 
 
 class Agreement(NamedTuple):
+    """An agreement between a provider and a customer. One of PARTY_AGREEMENTS has no point."""
+
     commodity: Commodity
     point: str | None
     type: AgreementType
@@ -62,6 +64,7 @@ class AgreementEntry(NamedTuple):
 
     @property
     def removes(self) -> bool:
+        """Whether the row deletes its agreement."""
         return self.reason is not None and self.reason.strip().upper().startswith("DELETE")
 
 
@@ -88,7 +91,11 @@ class AreaView(NamedTuple):
 
 
 class AreaSpan(NamedTuple):
-    """A period in which a point is in an area with an unchanged view."""
+    """A period in which a point is in an area with an unchanged view.
+
+    The two flags say whether the point enters the area, or changes sides, at the span's start, and
+    whether it leaves, or changes sides, at its end.
+    """
 
     area: Area
     point: str
@@ -99,6 +106,8 @@ class AreaSpan(NamedTuple):
 
 
 class BalanceItem(NamedTuple):
+    """An item of `search` or `change`: a point in the area for a period, with its parties."""
+
     point: str
     point_type: PointType
     in_supply_chain: bool
@@ -112,7 +121,9 @@ class BalanceItem(NamedTuple):
         return self.customers[0].party if self.customers else None
 
     def party(self, role: PointRole) -> str | None:
-        return next((each.party for each in self.providers or () if each.role == role), None)
+        """Return the provider that has this role on the point, if the item names one."""
+        providers = self.providers or ()
+        return next((provider.party for provider in providers if provider.role == role), None)
 
 
 class Context(NamedTuple):
@@ -126,6 +137,8 @@ class Context(NamedTuple):
 
 
 class AreaSearch(NamedTuple):
+    """The request of `search`."""
+
     context: Context
     period: Period
     point_types: tuple[PointType, ...] = ()
@@ -134,6 +147,8 @@ class AreaSearch(NamedTuple):
 
 
 class AreaChanges(NamedTuple):
+    """The request of `change`."""
+
     context: Context
     include_participants: bool
     day: date | None = None

@@ -26,16 +26,21 @@ def in_utc(instant: datetime) -> datetime:
 
 
 def utc_text(instant: datetime, utc_as: str = "Z") -> str:
+    """Write the instant in ISO 8601, in UTC, with `utc_as` in place of the offset."""
     return in_utc(instant).isoformat().replace("+00:00", utc_as)
 
 
 def in_words(period: Period) -> str:
-    return (
-        f"from {utc_text(period.start)} {f'until {utc_text(period.end)}' if period.end else 'on'}"
-    )
+    """Write a period as "from X until Y", or as "from X on" if it is open."""
+    start = utc_text(period.start)
+    if period.end:
+        return f"from {start} until {utc_text(period.end)}"
+    return f"from {start} on"
 
 
 class Calendar(NamedTuple):
+    """A market's days: its time zone, and the local time at which a day starts."""
+
     zone: tzinfo
     day_starts_at: time = time(0)
 
@@ -53,26 +58,31 @@ class Calendar(NamedTuple):
     def day_of(self, instant: datetime) -> date:
         """The market day that holds the instant."""
         day = self.date_of(instant)
-        return day - timedelta(day > date.min and instant < self.start_of(day))
+        if day > date.min and instant < self.start_of(day):  # Such as 06:00, for gas.
+            return day - timedelta(days=1)
+        return day
 
     def days_of(self, period: Period) -> tuple[date, date]:
         """The first and the last market day that the period touches."""
-        return self.day_of(period.start), self.day_of(period.until - timedelta(microseconds=1))
+        last_instant = period.until - timedelta(microseconds=1)
+        return self.day_of(period.start), self.day_of(last_instant)
 
     def wall_clock(self, instant: datetime) -> str:
         """The local time to the minute. In the hour that occurs twice, its offset follows."""
         local = self.time_of(instant)
         is_repeated = local.utcoffset() != local.replace(fold=1 - local.fold).utcoffset()
-        return local.isoformat(" ", "minutes")[: None if is_repeated else 16]
+        shown = local if is_repeated else local.replace(tzinfo=None)
+        return shown.isoformat(sep=" ", timespec="minutes")
 
     def reworded(self, text: str) -> str:
-        """The text with each instant that `utc_text` wrote as a wall clock time."""
+        """Replace each instant in the text that `utc_text` wrote with its wall clock time."""
 
         def local(match: re.Match[str]) -> str:
+            written = match.group()
             try:
-                return self.wall_clock(datetime.fromisoformat(match[0]))
+                return self.wall_clock(datetime.fromisoformat(written))
             except ValueError:  # A sender's text that only looks like an instant.
-                return match[0]
+                return written
 
         return _UTC_TEXT.sub(local, text)
 

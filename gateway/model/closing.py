@@ -10,6 +10,8 @@ from gateway.model.metering import Resolution
 
 
 class CloseMonth(NamedTuple):
+    """The request of `close`."""
+
     context: Context
     # Such as 2026-10.
     month: str
@@ -17,6 +19,8 @@ class CloseMonth(NamedTuple):
 
 
 class ClosingsQuestion(NamedTuple):
+    """The request of `closings`."""
+
     context: Context
     month: str | None = None
     page: Page | None = None
@@ -48,12 +52,16 @@ class CorrectionsBy(StrEnum):
 
 
 class CorrectionCause(StrEnum):
+    """Why a point's share changed: its values, its time or side in the area, or both."""
+
     VALUES = auto()
     AREA = auto()
     BOTH = auto()
 
 
 class CorrectionsQuestion(NamedTuple):
+    """The request of `corrections`. With no `to_closing_id`, it compares with the present."""
+
     context: Context
     closing_id: int
     to_closing_id: int | None = None
@@ -63,7 +71,11 @@ class CorrectionsQuestion(NamedTuple):
 
 
 class Correction(NamedTuple):
-    """The later less the earlier, for a period, a point, or an operator's other points."""
+    """A change in a month: the later quantities less the earlier ones.
+
+    It is for the period at `start`, or for `point`. With neither, it is for all of the grid
+    operator's points that the BRP may not see.
+    """
 
     production: float
     consumption: float

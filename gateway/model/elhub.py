@@ -7,13 +7,17 @@ from typing import Any, NamedTuple
 from gateway.model.identifiers import is_person
 from gateway.model.period import Period
 
-ACCEPTED, REJECTED = "39", "41"
+# Elhub's codes for the status of a receipt, and for one reason to reject a request.
+ACCEPTED = "39"
+REJECTED = "41"
 NO_SUCH_POINT = "E10"
 # The fields of PointFacts that the register keeps a timeline of.
 TIMELINES = ("end_user", "supplier", "grid_area", "flow")
 
 
 class Entity(StrEnum):
+    """The kind of an end user."""
+
     PERSON = auto()
     ORGANISATION = auto()
 
@@ -23,6 +27,8 @@ class Entity(StrEnum):
 
 
 class Flow(StrEnum):
+    """Which way energy flows at a point."""
+
     CONSUMPTION = auto()
     PRODUCTION = auto()
     BOTH = auto()
@@ -46,6 +52,8 @@ class DocumentHeader(NamedTuple):
 
 
 class Query(NamedTuple):
+    """Elhub's RequestDataFromElhub."""
+
     heading: DocumentHeader
     kind: str
     point: str | None
@@ -55,6 +63,8 @@ class Query(NamedTuple):
 
 
 class Poll(NamedTuple):
+    """Elhub's PollForData, which fetches the documents that wait for a party."""
+
     heading: DocumentHeader
     party: str | None = None
 
@@ -64,6 +74,8 @@ class Reason(NamedTuple):
 
 
 class Receipt(NamedTuple):
+    """Elhub's Acknowledgement, which accepts or rejects a request."""
+
     heading: DocumentHeader
     status: str
     request_id: str
@@ -71,6 +83,8 @@ class Receipt(NamedTuple):
 
 
 class PointFacts(NamedTuple):
+    """What Elhub says of a point for one period."""
+
     point: str
     period: Period
     request_id: str | None = None
@@ -84,6 +98,8 @@ class PointFacts(NamedTuple):
 
 
 class PointFound(NamedTuple):
+    """A point that a PointSearch found."""
+
     point: str
     at: datetime
     request_id: str | None
@@ -94,11 +110,15 @@ class PointFound(NamedTuple):
 
 
 class Report(NamedTuple):
+    """A document that lists points: each is a PointFacts or a PointFound."""
+
     heading: DocumentHeader
     points: tuple[Any, ...]
 
 
 class CustomerReport(NamedTuple):
+    """Elhub's NotifyCustomerInformation, which names a point's end user."""
+
     heading: DocumentHeader
     point: str
     at: datetime
@@ -114,6 +134,8 @@ class PollReply(NamedTuple):
 
 
 class PointSearch(NamedTuple):
+    """Elhub's RequestUpfrontMeteringPointCharacteristics."""
+
     heading: DocumentHeader
     point: str | None
     end_user: str | None

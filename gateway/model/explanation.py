@@ -10,6 +10,8 @@ from gateway.model.period import Period
 
 
 class Side(StrEnum):
+    """Which side of a point is the asking BRP's."""
+
     SUPPLY = auto()
     GRID = auto()
     BOTH = auto()
@@ -28,6 +30,8 @@ class Side(StrEnum):
 
 
 class Change(StrEnum):
+    """What happened at the start of a Stretch."""
+
     SUPPLY_STARTED = auto()
     SUPPLY_ENDED = auto()
     SUPPLIER_JOINED_PORTFOLIO = auto()
@@ -52,11 +56,15 @@ class Change(StrEnum):
 
 
 class PointQuestion(NamedTuple):
+    """The request of `explain`."""
+
     context: Context
     point: str
 
 
 class Stretch(NamedTuple):
+    """A period in which nothing about the point changes for the asking BRP."""
+
     period: Period
     in_area: bool
     side: Side

@@ -27,13 +27,16 @@ class PartyType(StrEnum):
 
 
 def parse_fis_party(text: str) -> str:
-    """A party as FIS names it in an assertion. Its type comes last."""
-    match = re.fullmatch("no:party:(gln|org|eic_x|uuid):[0-9A-Za-z-]{9,36}:([a-z_]+)", text.strip())
-    if not match or match[2] not in PartyType.__members__.values():
+    """Check a party's name as FIS has it in an assertion, and return it without outer spaces."""
+    party = text.strip()
+    match = re.fullmatch(
+        "no:party:(gln|org|eic_x|uuid):[0-9A-Za-z-]{9,36}:(?P<type>[a-z_]+)", party
+    )
+    if not match or match["type"] not in PartyType.__members__.values():
         raise ValueError(
             f"must look like no:party:gln:7080009900047:service_provider, not {text!r}"
         )
-    return match[0]
+    return party
 
 
 class UnitStatus(StrEnum):
@@ -44,6 +47,8 @@ class UnitStatus(StrEnum):
 
 
 class Visibility(StrEnum):
+    """Who may read a comment."""
+
     SAME_PARTY = auto()
     ANY_INVOLVED_PARTY = auto()
 
@@ -90,6 +95,8 @@ class PointParty(NamedTuple):
 
 
 class PointArea(NamedTuple):
+    """A point's grid area for a period."""
+
     point_id: int
     area_id: int
     valid_from: datetime
@@ -97,6 +104,8 @@ class PointArea(NamedTuple):
 
 
 class Responsibility(NamedTuple):
+    """A supplier's BRP, `party_id`, in one grid area and direction, for a period."""
+
     supplier_id: int
     area_id: int
     direction: str
@@ -106,6 +115,8 @@ class Responsibility(NamedTuple):
 
 
 class Unit(NamedTuple):
+    """A controllable unit, which is behind one point."""
+
     id: int
     business_id: str
     name: str
@@ -120,6 +131,8 @@ class TechnicalResource(NamedTuple):
 
 
 class Contract(NamedTuple):
+    """A service provider's contract for a unit, for a period."""
+
     id: int
     unit_id: int
     party_id: int
@@ -128,13 +141,18 @@ class Contract(NamedTuple):
 
 
 class Application(NamedTuple):
+    """A service provider's application to a system operator."""
+
     id: int
     service_provider_id: int
     system_operator_id: int
 
 
 class Lookup(NamedTuple):
-    """`end_user` is an organisation number, a national identity number or a birth date."""
+    """A request for an end user's point and units.
+
+    `end_user` is an organisation number, a national identity number or a birth date.
+    """
 
     end_user: str
     point: str | None = None
@@ -155,7 +173,7 @@ class LookupResult(NamedTuple):
 
 
 class EndUserRelation(NamedTuple):
-    """A date that the reader may not see is None."""
+    """A point's end user for a period. A date that the reader may not see is None."""
 
     id: int
     point_id: int
@@ -167,6 +185,8 @@ class EndUserRelation(NamedTuple):
 
 
 class PointBrp(NamedTuple):
+    """A point's BRP in one direction, for a period."""
+
     point_id: int
     party_id: int
     direction: str

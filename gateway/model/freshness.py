@@ -7,12 +7,16 @@ from gateway.model.balance import TALLINN
 # The "as of" time of a source that has not been read at all.
 NEVER = datetime(1970, 1, 1, tzinfo=UTC)
 
+_SECONDS_BY_UNIT = {"day": 86_400, "hour": 3600, "minute": 60, "second": 1}
+
 
 def roughly(age: timedelta) -> str:
-    units = (("day", 86_400), ("hour", 3600), ("minute", 60), ("second", 1))
-    counts = ((int(age.total_seconds() // seconds), unit) for unit, seconds in units)
-    number, unit = next((each for each in counts if each[0]), (0, "second"))
-    return f"{number} {unit}{'s' * (number != 1)}"
+    """Write an age in the largest unit that fits, rounded down, such as "3 hours"."""
+    for unit, seconds in _SECONDS_BY_UNIT.items():
+        count = int(age.total_seconds() // seconds)
+        if count:
+            return f"1 {unit}" if count == 1 else f"{count} {unit}s"
+    return "0 seconds"
 
 
 def stale_warning(as_of: datetime | None, now: datetime, fresh_for: timedelta) -> str | None:

@@ -1,4 +1,7 @@
-"""The codes that name parties and points: EIC, GSRN, GLN and Norway's own numbers."""
+"""The codes that name parties and points: EIC, GSRN, GLN and Norway's own numbers.
+
+A function named `*_fault` returns what is wrong with a code, or None if nothing is.
+"""
 
 import re
 import string
@@ -14,9 +17,12 @@ ORGANISATION_PATTERN = "[1-9][0-9]{8}"
 PERSON_PATTERN = "[0-9]{11}"
 BUSINESS_ID_PATTERN = "|".join([ORGANISATION_PATTERN, PERSON_PATTERN, GLN_PATTERN, EIC_PATTERN])
 _EIC = re.compile(EIC_PATTERN)
-_VALUES = bytes.maketrans(f"{string.digits}{string.ascii_uppercase}-".encode(), bytes(range(37)))
-_WEIGHTS = tuple(range(16, 0, -1))
-_ROUNDED = re.compile(r"[0-9][.,][0-9]+E\+?[0-9]+")
+# For an EIC's check, each character counts as its position here, times the weight of its place.
+_EIC_ALPHABET = f"{string.digits}{string.ascii_uppercase}-".encode()
+_EIC_VALUES = bytes.maketrans(_EIC_ALPHABET, bytes(range(len(_EIC_ALPHABET))))
+_EIC_WEIGHTS = tuple(range(16, 0, -1))
+# Such as 7.07058E+17.
+_ROUNDED_BY_SPREADSHEET = re.compile(r"[0-9][.,][0-9]+E\+?[0-9]+")
 
 
 def eic_shape_fault(code: str) -> str | None:
@@ -28,9 +34,10 @@ def eic_shape_fault(code: str) -> str | None:
 
 
 def eic_check_fault(code: str) -> str | None:
-    """What is wrong with the last character of a well-shaped EIC."""
+    """Say what is wrong with the last character of a well-shaped EIC."""
     # A valid code's weighted sum divides by 37. This is ten times as fast as the library.
-    if sum(map(mul, code.encode().translate(_VALUES), _WEIGHTS)) % 37 == 0:
+    values = code.encode().translate(_EIC_VALUES)
+    if sum(map(mul, values, _EIC_WEIGHTS)) % 37 == 0:
         return None
     right = eic.calc_check_digit(code)
     if right == "-":
@@ -41,7 +48,7 @@ def eic_check_fault(code: str) -> str | None:
 def _number_fault(code: str, pattern: str, complaint: str) -> str | None:
     if re.fullmatch(pattern, code):
         return None
-    if _ROUNDED.fullmatch(code):
+    if _ROUNDED_BY_SPREADSHEET.fullmatch(code):
         return "is a number that a spreadsheet has rounded; format the column as text"
     return complaint
 
@@ -51,7 +58,7 @@ def gsrn_shape_fault(code: str) -> str | None:
 
 
 def gs1_check_fault(code: str) -> str | None:
-    """For a GSRN or a GLN."""
+    """Say what is wrong with the last digit of a well-shaped GSRN or GLN."""
     right = ean.calc_check_digit(code[:-1])
     return None if right == code[-1] else f"has a wrong check digit: it should be {right}"
 

@@ -12,12 +12,16 @@ U = TypeVar("U")
 
 
 class Paging(NamedTuple):
+    """What a reply says of its page."""
+
     page: int
     total_pages: int
     total_items: int
 
 
 class Page(NamedTuple):
+    """The page that a request asks for. `number` counts from 0."""
+
     number: int
     size: int
 
@@ -30,12 +34,16 @@ class Page(NamedTuple):
         return slice(self.offset, self.offset + self.size)
 
     def among(self, total_items: int) -> Paging:
-        return Paging(self.number, -(-total_items // self.size), total_items)
+        """Describe this page's place in a list of so many items."""
+        total_pages = (total_items + self.size - 1) // self.size
+        return Paging(self.number, total_pages, total_items)
 
 
 class Listing(NamedTuple, Generic[T]):
-    """`items` may be a one-time stream. `as_of` is when the data was copied from a hub, and
-    `revision` is that of the items' area."""
+    """The items of a reply, or one page of them. `items` may be a one-time stream.
+
+    `as_of` is when the data was copied from a hub, and `revision` is that of the items' area.
+    """
 
     items: Iterable[T]
     paging: Paging | None = None
@@ -59,8 +67,13 @@ COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
 
 
 class Filter(NamedTuple):
-    """`operator` is one of the COMPARISONS; `in`, with a tuple; `is`, with None; or `like`,
-    with a tuple in which each is a wildcard, or the characters that may stand in one place."""
+    """A condition on one field. The `operator` decides what `value` is:
+
+    - one of the COMPARISONS: a value of the field;
+    - `in`: a tuple of such values;
+    - `is`: None;
+    - `like`: a tuple, of which each part is a Wildcard or the characters that may stand there.
+    """
 
     field: str
     operator: str
@@ -68,7 +81,7 @@ class Filter(NamedTuple):
 
 
 class Combination(NamedTuple):
-    """`operator` is `and` or `or`; or `not`, with one part."""
+    """Conditions joined by the `operator` `and` or `or`, or one that is negated by `not`."""
 
     operator: str
     parts: tuple["Condition", ...]
@@ -78,8 +91,12 @@ Condition = Filter | Combination
 
 
 def filters_in(conditions: Iterable[Condition]) -> Iterator[Filter]:
-    for each in conditions:
-        yield from filters_in(each.parts) if isinstance(each, Combination) else [each]
+    """Yield every filter in the conditions, however deeply it is nested."""
+    for condition in conditions:
+        if isinstance(condition, Combination):
+            yield from filters_in(condition.parts)
+        else:
+            yield condition
 
 
 class Ordering(NamedTuple):
@@ -89,6 +106,8 @@ class Ordering(NamedTuple):
 
 
 class ListQuery(NamedTuple):
+    """What a request asks of a resource's list: which rows and fields, and in which order."""
+
     filters: tuple[Condition, ...] = ()
     valid_at: datetime | None = None
     select: tuple[str, ...] = ()
@@ -116,13 +135,13 @@ class TemplatedRows(Generic[T]):
     blanks: tuple[str | float | datetime, ...]
 
     def __iter__(self) -> Iterator[T]:
-        for batch in self.batches(lambda instant: instant):
+        for batch in self.batches(lambda value: value):
             for shape, values in batch:
                 yield self.build(shape, *values)
 
 
 def mapped(items: Iterable[T], convert: Callable[[T], U]) -> Iterable[U]:
-    """Map lazily. TemplatedRows stay TemplatedRows."""
+    """Convert each item when it is read. TemplatedRows stay TemplatedRows."""
     if isinstance(items, TemplatedRows):
         return TemplatedRows(items.batches, lambda *row: convert(items.build(*row)), items.blanks)
     return (convert(item) for item in items)

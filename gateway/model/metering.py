@@ -30,6 +30,8 @@ class Resolution(StrEnum):
 
 
 class Amount(NamedTuple):
+    """A value in one direction."""
+
     type: ReadingType
     kwh: float
     m3: float | None = None
@@ -37,6 +39,8 @@ class Amount(NamedTuple):
 
 
 class Reading(NamedTuple):
+    """A point's values in the metering period at `start`."""
+
     start: datetime
     read_at: datetime | None = None
     given: Amount | None = None
@@ -53,6 +57,8 @@ class Series(NamedTuple):
 
 
 class Run(NamedTuple):
+    """Readings of one point that share a resolution."""
+
     resolution: Resolution | None
     readings: tuple[Reading, ...]
 
@@ -63,7 +69,10 @@ class RunsOfPoint(NamedTuple):
 
 
 class TemplateRow(NamedTuple):
-    """`start` may be a naive local time, and an Amount may be all blanks."""
+    """A row of a spreadsheet of values.
+
+    `start` may be a naive local time, and an Amount may be all blanks.
+    """
 
     point: str
     start: date | datetime
@@ -76,12 +85,16 @@ class TemplateRow(NamedTuple):
 
 
 class CurveQuestion(NamedTuple):
+    """The request of `metering-data`."""
+
     context: Context
     period: Period
     points: tuple[str, ...]
 
 
 class EnergyQuestion(NamedTuple):
+    """The request of `energy`."""
+
     context: Context
     period: Period
     resolution: Resolution | None = None
@@ -91,7 +104,11 @@ class EnergyQuestion(NamedTuple):
 
 
 class Energy(NamedTuple):
-    """One group's sums (`is_added` to `net_taken`), or the whole area's (from `production` on)."""
+    """The sums of one period, for one group of the breakdown or for the whole area.
+
+    Only a group has the fields from `is_added` to `net_taken`, and only the area those from
+    `production` to `saldo`. `is_reported` says that Elering's report stands in for some values.
+    """
 
     start: datetime
     points: int
@@ -124,7 +141,11 @@ class EnergyListing(NamedTuple):
 
 
 class GapQuestion(NamedTuple):
-    """`in_sums_only` leaves out the points that the BRP supplies in its own grids, in no area."""
+    """The request of `gaps`.
+
+    `in_sums_only` leaves out the points that the BRP supplies in its own grids, which are in no
+    area.
+    """
 
     context: Context
     period: Period
@@ -133,5 +154,7 @@ class GapQuestion(NamedTuple):
 
 
 class Gap(NamedTuple):
+    """A period in which a point lacks values."""
+
     point: str
     period: Period

@@ -9,9 +9,9 @@ OPERATOR = "operator"
 
 
 class Caller(NamedTuple):
-    """One party in one role. The gateway's own operator is no party.
+    """Who sends a request: one party in one role. The gateway's own operator has no party.
 
-    `identity` numbers the client. A command has no client, and acts as the gateway itself: 0.
+    `identity` is the client's number. It is 0 for a command, which acts as the gateway itself.
     """
 
     role: str

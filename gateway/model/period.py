@@ -50,12 +50,13 @@ def join(spans: Iterable[tuple[Period, T]]) -> list[tuple[Period, T]]:
     """Merge neighbours that meet or overlap and hold the same value. Spans come sorted by start."""
     joined: list[tuple[Period, T]] = []
     for period, value in spans:
-        if joined and joined[-1][1] == value and period.start <= joined[-1][0].until:
-            last = joined[-1][0]
-            if period.until > last.until:
-                joined[-1] = (Period(last.start, period.end), value)
-        else:
-            joined.append((period, value))
+        if joined:
+            last, last_value = joined[-1]
+            if last_value == value and period.start <= last.until:
+                if period.until > last.until:
+                    joined[-1] = (Period(last.start, period.end), value)
+                continue
+        joined.append((period, value))
     return joined
 
 
@@ -66,7 +67,8 @@ def union(periods: Iterable[Period]) -> list[Period]:
 
 def overlay(period: Period, timeline: Timeline[T]) -> Iterator[tuple[Period, T | None]]:
     """Cut a period wherever the timeline changes. A gap in the timeline comes with None."""
-    start, until = period.start, period.end or FOREVER
+    start = period.start
+    until = period.end or FOREVER
     for span, value in timeline:
         if span.start >= until:
             break
@@ -98,12 +100,15 @@ def align(timelines: Sequence[Timeline[T]]) -> list[tuple[Period, tuple[T | None
 
 def overlapping(spans: Iterable[tuple[Period, T]]) -> Iterator[tuple[T, T]]:
     """Yield (earlier, later) for each value that starts before an earlier one has ended."""
-    longest: tuple[Period, T] | None = None
-    for span in sorted(spans, key=lambda span: span[0].start):
-        if longest and span[0].start < longest[0].until:
-            yield longest[1], span[1]
-        if not longest or span[0].until > longest[0].until:
-            longest = span
+    last_to_end: tuple[datetime, T] | None = None  # Among the spans so far: its end and its value.
+    for period, value in sorted(spans, key=lambda span: span[0].start):
+        if last_to_end:
+            earlier_until, earlier = last_to_end
+            if period.start < earlier_until:
+                yield earlier, value
+            if period.until <= earlier_until:
+                continue
+        last_to_end = (period.until, value)
 
 
 # Released names.

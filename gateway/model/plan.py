@@ -8,11 +8,14 @@ from gateway.model.period import Period
 # The size in Elering's own example.
 _PAGE_SIZE = 500
 # Each just under a likely limit: ten years, three, one, a quarter and a month.
-_DAYS = (3640, 1090, 364, 88, 27)
+_WINDOW_DAYS = (3640, 1090, 364, 88, 27)
 
 
 class QueryPlan(NamedTuple):
-    """By default one request: the whole period, both types of point, and no paging."""
+    """How a request is split: into windows of so many `days`, by type of point, and into pages.
+
+    By default it is one request, for the whole period and both types of point, with no paging.
+    """
 
     days: int | None = None
     by_type: bool = False
@@ -20,27 +23,36 @@ class QueryPlan(NamedTuple):
 
     @property
     def point_types(self) -> list[tuple[PointType, ...]]:
-        return [(each,) for each in PointType] if self.by_type else [()]
+        """The types of point that each request asks for. An empty tuple asks for all."""
+        return [(point_type,) for point_type in PointType] if self.by_type else [()]
 
     @property
     def lightest(self) -> "QueryPlan":
+        """The same plan, split both by type of point and into pages."""
         return self._replace(by_type=True, page_size=self.page_size or _PAGE_SIZE)
 
     def lighter(self) -> "QueryPlan | None":
-        """Split by point type, then into pages. None if both are done."""
+        """Split by type of point, or else into pages. Return None if both are done already."""
         lighter = self.lightest if self.by_type else self._replace(by_type=True)
         return None if lighter == self else lighter
 
     def shorter_than(self, period: Period) -> "QueryPlan | None":
+        """Use the longest window that is shorter than the period. Return None if none is."""
         # Less one, since a clock change adds an hour or takes one.
         days = (period.until - period.start).days - 1
-        return next((self._replace(days=each) for each in _DAYS if each < days), None)
+        shorter = [window for window in _WINDOW_DAYS if window < days]
+        return self._replace(days=max(shorter)) if shorter else None
 
     def longer(self) -> "QueryPlan":
-        longer = (each for each in reversed(_DAYS) if self.days and each > self.days)
-        return self._replace(days=next(longer, None))
+        """Use the next longer window. After the longest, the period is not split at all."""
+        longer = [window for window in _WINDOW_DAYS if self.days and window > self.days]
+        return self._replace(days=min(longer, default=None))
 
     def with_smaller_pages(self, most: int | None) -> "QueryPlan | None":
+        """Start paging, or shrink the pages. Return None if they cannot be any smaller.
+
+        They shrink to `most`, the hub's stated limit, if that takes a tenth off, and else by half.
+        """
         if self.page_size is None:
             return self._replace(page_size=_PAGE_SIZE)
         size = most if most and most <= self.page_size * 0.9 else self.page_size // 2

@@ -86,11 +86,20 @@ class Refusal(Exception):
         self.retry_after = retry_after
 
     def as_problem(self, reply_id: str, trace_id: str) -> Problem:
-        return Problem(reply_id, trace_id, self.cause, str(self), self.details, self.violations)
+        return Problem(
+            id=reply_id,
+            trace_id=trace_id,
+            cause=self.cause,
+            message=str(self),
+            args=self.details,
+            violations=self.violations,
+        )
 
     @classmethod
     def of(cls, violations: Sequence[Violation]) -> "Refusal":
-        first, *others = shown = violations[:MOST_FAULTS]
+        """Refuse with the first violation's cause and message, and list the first MOST_FAULTS."""
+        shown = violations[:MOST_FAULTS]
+        first, *others = shown
         message = f"row {first.row}: {first.message}" if first.row else first.message
         if others:
             at_least = "at least " if len(shown) == MOST_FAULTS else ""
@@ -108,5 +117,12 @@ class Busy(SetupError):
 
 def printable(text: str, most: int = 80) -> str:
     """A sender's text, cut short and made safe to repeat in XML, a log or a terminal."""
-    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text[:most])
-    return shown + "..." if len(text) > most else shown
+    shown = text[:most]
+    if not shown.isprintable():
+        shown = "".join(map(_escaped, shown))
+    return f"{shown}..." if len(text) > most else shown
+
+
+def _escaped(character: str) -> str:
+    """Write an unprintable character as Python would in a string, such as `\\n`."""
+    return character if character.isprintable() else ascii(character).strip("'")

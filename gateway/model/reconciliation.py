@@ -21,6 +21,8 @@ class FindingKind(StrEnum):
 
 
 class FileToCheck(NamedTuple):
+    """The request of `reconcile`."""
+
     context: Context
     period: Period
     file: object
@@ -29,8 +31,8 @@ class FileToCheck(NamedTuple):
     partner: str | None = None
 
 
-class Contract(NamedTuple):
-    """Its dates are as in the file, and may be naive local times."""
+class OwnContract(NamedTuple):
+    """A row of a BRP's own file of contracts. Its dates may be naive local times."""
 
     point: str
     start: date | datetime
@@ -40,7 +42,12 @@ class Contract(NamedTuple):
     grid_operator: str | None
 
 
+Contract = OwnContract  # Its released name.
+
+
 class ReportRow(NamedTuple):
+    """A row of Elering's balance management report. `start` may be a naive local time."""
+
     supplier: str | None
     grid_operator: str
     start: date | datetime
@@ -52,7 +59,7 @@ class ReportRow(NamedTuple):
 
 
 class Finding(NamedTuple):
-    """About a point, or about a group of the area."""
+    """A disagreement between the file and the area, about one point or about one group."""
 
     kind: FindingKind
     period: Period
@@ -81,8 +88,9 @@ class Finding(NamedTuple):
 
     @property
     def subject(self) -> str:
+        """The point, or else the group: its sign, its grid operator and its supplier."""
         sign = "+" if self.is_added else "-"
-        return self.point or " ".join(filter(None, [sign, self.grid_operator, self.supplier]))
+        return self.point or _join_given(sign, self.grid_operator, self.supplier)
 
     @property
     def sides(self) -> tuple[str, str]:
@@ -95,16 +103,25 @@ class Finding(NamedTuple):
             if self.reported_net_given is not None:
                 reported += f" (net {self.reported_net_given}, {self.reported_net_taken})"
                 stored += f" (net {self.net_given}, {self.net_taken})"
-            return reported, stored + " so far" * bool(self.missing)
-        contract = " ".join(filter(None, [self.contract_customer, self.contract_supplier]))
+            if self.missing:
+                stored += " so far"
+            return reported, stored
+        contract = _join_given(self.contract_customer, self.contract_supplier)
         if self.kind is FindingKind.NOT_SUPPLIED:
             return contract or "a contract", ""
-        market = " ".join(filter(None, [self.market_customer, self.market_supplier]))
+        market = _join_given(self.market_customer, self.market_supplier)
         return contract, market or "a supply"
 
 
+def _join_given(*words: str | None) -> str:
+    return " ".join(word for word in words if word)
+
+
 class Findings(NamedTuple):
-    """`items` is a tuple, unless there are so many that they are read from a temporary file."""
+    """The reply of `reconcile`.
+
+    `items` is a tuple, unless there are so many that they are read from a temporary file.
+    """
 
     items: Collection[Finding]
     note: str | None = None

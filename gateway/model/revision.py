@@ -8,7 +8,10 @@ from gateway.model.listing import Page
 
 
 class Revision(NamedTuple):
-    """`point_count` and `effective_from` are those of its difference from the one before."""
+    """One numbered version of an area.
+
+    It changed `point_count` points, and `effective_from` is the earliest instant that it changed.
+    """
 
     number: int
     recorded_at: datetime
@@ -17,10 +20,13 @@ class Revision(NamedTuple):
 
     @property
     def reaches_back(self) -> bool:
+        """Whether it changed a time that had already passed when it was recorded."""
         return self.effective_from < self.recorded_at
 
 
 class PointDifference(NamedTuple):
+    """A point's items in two revisions, which differ from `effective_from` on."""
+
     point: str
     effective_from: datetime
     before: tuple[BalanceItem, ...]
@@ -28,13 +34,16 @@ class PointDifference(NamedTuple):
 
 
 class AreaRevisions(NamedTuple):
+    """The request of `revisions`."""
+
     context: Context
     page: Page | None = None
 
 
 class AreaDifference(NamedTuple):
-    """`is_owed` marks a delivery's request, which may start from any stored revision.
+    """The request of `difference`.
 
+    `is_owed` marks a delivery's request, which may start from any stored revision.
     With `is_restore`, it also lists the points that a restore has taken away.
     """
 

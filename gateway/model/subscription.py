@@ -22,7 +22,10 @@ class Topic(StrEnum):
 
 @dataclass(frozen=True)
 class Receiver:
-    """The three files are named by their paths."""
+    """A webhook, and how to sign and secure what is sent to it.
+
+    `ca_bundle`, `client_cert` and `client_key` are the paths of files.
+    """
 
     url: str = field(repr=False)
     secret: str = field(repr=False)
@@ -36,21 +39,25 @@ class Receiver:
     rotated_at: datetime | None = None
 
     def secrets_at(self, now: datetime) -> list[str]:
-        old = self.old_secret if self.old_until and now < self.old_until else None
-        return [self.secret, old] if old else [self.secret]
+        """Return the secrets that sign a message at this time, the newest first."""
+        if self.old_secret and self.old_until and now < self.old_until:
+            return [self.secret, self.old_secret]
+        return [self.secret]
 
     @property
     def address(self) -> str:
-        """Without the query, which may hold a secret."""
+        """The URL without its query, which may hold a secret."""
         return urlsplit(self.url)._replace(query="", fragment="").geturl()
 
 
 class Cursor(NamedTuple):
-    """What to deliver next: a market day, or a part of the difference from the receiver's
-    `revision`. Once one part is delivered, the rest keep the same `to_revision`.
+    """What a subscription delivers next. Which fields are set depends on its topic:
 
-    With `is_restore`, the difference also empties the points that a restore has taken away.
-    For closings it has only `closing`, the id after which to go on.
+    - change: the market `day`.
+    - difference: a `part` of the difference from the receiver's `revision`. Once one part is
+      delivered, the rest keep the same `to_revision`. With `is_restore`, the difference also
+      empties the points that a restore has taken away.
+    - closing: `closing`, the id after which to go on.
     """
 
     day: date | None = None
@@ -62,7 +69,10 @@ class Cursor(NamedTuple):
 
 
 class OutboxMessage(NamedTuple):
-    """Stored until delivered, so that every attempt sends the same. `then` is the next cursor."""
+    """A message that is stored until it is delivered, so that every attempt sends the same.
+
+    `then` is the subscription's cursor once it has been delivered.
+    """
 
     id: str
     headers: dict[str, str]
@@ -71,7 +81,10 @@ class OutboxMessage(NamedTuple):
 
 
 class Subscription(NamedTuple):
-    """`version` rises with every change, so that an attempt never undoes a rewind."""
+    """An order to deliver one topic of one area to a receiver. `place` is how far it has come.
+
+    `version` rises with every change, so that an attempt never undoes a rewind.
+    """
 
     id: str
     client_id: str

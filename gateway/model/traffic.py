@@ -6,13 +6,17 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import NamedTuple
 
+# The most bytes of a body that the journal keeps.
 MOST_KEPT = 1 << 20
 # In place of a hub's name, for a call to a subscriber.
 DELIVERY = "delivery"
 
 
 class Content(NamedTuple):
-    """A body that is not kept is known by its size and, if all of it was seen, its digest."""
+    """The headers and the body of a request or a reply.
+
+    A body that is not kept is known by its size and, if all of it was seen, by its digest.
+    """
 
     headers: Mapping[str, str] = {}
     body: bytes | None = None
@@ -47,14 +51,18 @@ class Capture:
         return self._hash.hexdigest()
 
     def content(self, headers: Mapping[str, str], most: int = MOST_KEPT) -> Content:
+        """Return what was recorded, without the body if that is over `most` bytes."""
         if self.size > most:
-            return Content(headers, None, self.size, self.digest)
+            return Content(headers, body=None, size=self.size, digest=self.digest)
         return Content(headers, b"".join(self._chunks), self.size)
 
 
 @dataclass
 class JournalEntry:
-    """`hub` is set for an outgoing call, which has the trace id of whatever caused it."""
+    """One request with its reply.
+
+    `hub` is set for an outgoing call, which has the trace id of whatever caused it.
+    """
 
     trace_id: str
     at: datetime
@@ -77,7 +85,9 @@ class JournalEntry:
 
 
 def delivery_route(topic: str, partner: str | None) -> str:
-    return f"{DELIVERY} {topic}" + (f" as {partner}" if partner else "")
+    """Return the route under which a delivery is journaled, perhaps in a partner's format."""
+    route = f"{DELIVERY} {topic}"
+    return f"{route} as {partner}" if partner else route
 
 
 # Released names.
