@@ -1,1 +1,1 @@
-"""An area's energy: its sums, and reconciliation with a BRP's own files."""
+"""An area's energy: its sums, its closings, and reconciliation with a BRP's own files."""

@@ -11,4 +11,5 @@ def is_by_period(resolution: Resolution | None, by: CorrectionsBy | None) -> str
 
 def has_no_revision(closing_id: int | None, revision: int | None) -> str | None:
     """A closing has its own revision, so none is given beside it."""
-    return "cannot be given with revision" if None not in (closing_id, revision) else None
+    has_both = closing_id is not None and revision is not None
+    return "cannot be given with revision" if has_both else None

@@ -8,7 +8,7 @@ import numpy as np
 from gateway.estonia.metering.days import MeteringDay
 from gateway.estonia.metering.packing import Array, is_zero, pack, unpack
 from gateway.estonia.settlement.members import Members
-from gateway.estonia.settlement.sums import SHARES, DaySums
+from gateway.estonia.settlement.sums import SHARE_FIELD_COUNT, DaySums
 from gateway.model.balance import Area, Commodity
 from gateway.model.closing import Closing
 from gateway.model.period import Period
@@ -16,17 +16,21 @@ from gateway.model.problem import Cause, Refusal
 from gateway.store.engine.database import Connection
 from gateway.store.metering.closings import Closings
 
-_GROSS, _NET = slice(0, 2), slice(2, 4)
+# The fields of a share that hold production and consumption.
+_GROSS = slice(0, 2)
+_NET = slice(2, 4)
 
 
 def first_day_of(month: str, months_later: int = 0) -> date:
+    """Return the first day of a month, such as 2026-10, or of the one `months_later` after it."""
     year, number = map(int, month.split("-"))
-    years, index = divmod(number - 1 + months_later, 12)
-    return date(year + years, index + 1, 1)
+    years_later, months_after_january = divmod(number - 1 + months_later, 12)
+    return date(year + years_later, months_after_january + 1, 1)
 
 
 def month_period(commodity: Commodity, month: str) -> Period:
-    start, end = (commodity.calendar.start_of(first_day_of(month, n)) for n in (0, 1))
+    start = commodity.calendar.start_of(first_day_of(month))
+    end = commodity.calendar.start_of(first_day_of(month, months_later=1))
     return Period(start, end)
 
 
@@ -34,8 +38,10 @@ class Closed:
     """The AreaState of a closing."""
 
     def __init__(self, connection: Connection, area: Area, closing_id: int) -> None:
-        self._store, self._id = Closings(connection, area), closing_id
-        if (closing := self._store.find(closing_id)) is None:
+        self._store = Closings(connection, area)
+        self._id = closing_id
+        closing = self._store.find(closing_id)
+        if closing is None:
             raise Refusal(Cause.NOT_FOUND, f"This area has no closing {closing_id}")
         self.closing: Closing = closing
         self.period = month_period(area.commodity, closing.month)
@@ -60,21 +66,24 @@ class Closed:
         return bytes(self._store.day_part(self._id, day.ordinal, "report"))
 
     def sums_and_shares(self, day: MeteringDay) -> tuple[DaySums, Array]:
-        data, size = (
-            self._store.day_part(self._id, day.ordinal, "shares"),
-            len(self.members.is_entitled),
-        )
-        shares = (
-            np.zeros((SHARES, size), np.int64)
-            if is_zero(data)
-            else unpack(data, size).astype(np.int64)
-        )
-        shares[_NET] ^= shares[_GROSS]
+        packed = self._store.day_part(self._id, day.ordinal, "shares")
+        shares = _unpacked_shares(packed, len(self.members))
         return self.sums(day), shares
 
 
 def packed_shares(shares: Array) -> bytes:
-    """A net quantity is stored as its XOR with the gross one, which for most points is zero."""
+    """Return the form in which a closing stores a day's shares. It is a released format.
+
+    A net quantity is stored as its XOR with the gross one, which for most points is zero.
+    """
     stored = shares.copy()
     stored[_NET] ^= stored[_GROSS]
     return pack(stored)
+
+
+def _unpacked_shares(packed: bytes, member_count: int) -> Array:
+    if is_zero(packed):
+        return np.zeros((SHARE_FIELD_COUNT, member_count), np.int64)
+    shares = unpack(packed, member_count).astype(np.int64)
+    shares[_NET] ^= shares[_GROSS]
+    return shares

@@ -5,7 +5,9 @@ from contextlib import AbstractContextManager, contextmanager
 from datetime import UTC, datetime
 from functools import partial
 from itertools import compress, repeat
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from gateway.estonia.metering import days
 from gateway.estonia.metering.access import AreaScope
@@ -20,7 +22,8 @@ from gateway.model.metering import Energy, EnergyListing, EnergyQuestion
 from gateway.model.problem import Cause, Refusal
 from gateway.store.metering import closings
 
-# For the row template: a start, two parties and the fields of Sums.
+# The breakdown is long, so its rows are filled into templates. These stand for a row's values while
+# a template is encoded: its start, its two parties, and the quantities and the counts of Sums.
 _PLACEHOLDERS: tuple[Any, ...] = (
     datetime(1001, 1, 1, tzinfo=UTC),
     "(operator)",
@@ -29,81 +32,143 @@ _PLACEHOLDERS: tuple[Any, ...] = (
     *(10**17 + n for n in range(3)),
 )
 
+# Opens the state that is summed. It is called only once the reply's items are read.
 _OpenState = Callable[[], AbstractContextManager[AreaState]]
 
 
+class _GroupRowShape(NamedTuple):
+    """What decides the attributes of a row of the breakdown. Each shape has one template."""
+
+    is_added: bool
+    has_supplier: bool
+    has_net: bool
+    is_reported: bool
+
+
 def energy(estonia: Estonia, area: Area, request: EnergyQuestion) -> EnergyListing:
-    of_source = _of_the_present if request.closing_id is None else _of_a_closing
-    listing, open_state = of_source(estonia, area, request)
+    """Return a row for each period, or with the breakdown one for each period and group."""
+    if request.closing_id is None:
+        listing, open_state = _prepare_present(estonia, area, request)
+    else:
+        listing, open_state = _prepare_closing(estonia, area, request, request.closing_id)
     has_net = area.commodity is Commodity.ELECTRICITY
 
-    def sums() -> Iterator[PeriodSums]:
+    def all_sums() -> Iterator[PeriodSums]:
         with open_state() as state:
             yield from period_sums(state, area.commodity, request.period, request.resolution)
 
-    def batches(write: Callable[[Any], Any]) -> Iterator[list[TemplatedRow]]:
-        for each in sums():
-            yield from _group_rows(each, write, has_net)
+    def whole_area_rows() -> Iterator[Energy]:
+        for periods in all_sums():
+            yield from area_rows(periods, has_net)
+
+    def group_batches(write: Callable[[Any], Any]) -> Iterator[list[TemplatedRow]]:
+        for periods in all_sums():
+            yield from _group_rows(periods, write, has_net)
 
     if request.breakdown:
-        return listing._replace(items=TemplatedRows(batches, _group_energy, _PLACEHOLDERS))
-    return listing._replace(items=(row for each in sums() for row in area_rows(each, has_net)))
+        return listing._replace(items=TemplatedRows(group_batches, _group_energy, _PLACEHOLDERS))
+    return listing._replace(items=whole_area_rows())
 
 
-def _of_the_present(
+def _prepare_present(
     estonia: Estonia, area: Area, request: EnergyQuestion
 ) -> tuple[EnergyListing, _OpenState]:
+    """Return the listing without its items, and a way to open the revision that is asked for."""
     period = request.period
-    revision, as_of = estonia.source.resolve_revision(area, period, None, request.revision)
+    revision, area_as_of = estonia.source.resolve_revision(
+        area, period, page=None, revision=request.revision
+    )
+    first_day, last_day = days.ordinals(area.commodity, period)
     with estonia.metering.reading() as connection:
-        report_days = closings.report_days(connection, area, *days.ordinals(area.commodity, period))
-    as_of, scope = estonia.oldest_as_of(area, as_of), AreaScope(estonia, area, revision, period)
-    listing = EnergyListing((), None, as_of, revision, has_report=bool(report_days) or None)
-    return listing, partial(present.reading, scope)
+        report_days = closings.report_days(connection, area, first_day, last_day)
+    listing = EnergyListing(
+        items=(),
+        as_of=estonia.oldest_as_of(area, area_as_of),
+        revision=revision,
+        has_report=True if report_days else None,
+    )
+    return listing, partial(present.reading, AreaScope(estonia, area, revision, period))
 
 
-def _of_a_closing(
-    estonia: Estonia, area: Area, request: EnergyQuestion
+def _prepare_closing(
+    estonia: Estonia, area: Area, request: EnergyQuestion, closing_id: int
 ) -> tuple[EnergyListing, _OpenState]:
-    @contextmanager
-    def reading() -> Iterator[Closed]:
-        with estonia.metering.reading() as connection:
-            yield Closed(connection, area, request.closing_id or 0)
+    """Return the listing without its items, and a way to open the closing."""
 
-    with reading() as state:
+    @contextmanager
+    def open_closing() -> Iterator[Closed]:
+        with estonia.metering.reading() as connection:
+            yield Closed(connection, area, closing_id)
+
+    with open_closing() as state:
         if not state.period.covers(request.period):
             message = f"The period must lie in {state.closing.month}, the month of that closing"
             raise Refusal(Cause.INCONSISTENT, message)
-        has_report = any(map(state.report, days.days_in(area.commodity, request.period)))
-    closing = state.closing
-    about = closing.as_of, closing.revision, closing.closing_id, has_report or None
-    return EnergyListing((), None, *about), reading
+        has_report = any(state.report(day) for day in days.days_in(area.commodity, request.period))
+    listing = EnergyListing(
+        items=(),
+        as_of=state.closing.as_of,
+        revision=state.closing.revision,
+        closing_id=state.closing.closing_id,
+        has_report=True if has_report else None,
+    )
+    return listing, open_closing
 
 
 def _group_rows(
     periods: PeriodSums, write: Callable[[Any], Any], has_net: bool
 ) -> Iterator[list[TemplatedRow]]:
-    """For each period, a row for each group that has points in it."""
-    groups, by_period = periods.groups, periods.sums.in_kwh().apply(lambda each: each.T.tolist())
-    plain = [(not each.is_subtracted, bool(each.supplier), has_net, False) for each in groups]
-    operators, suppliers = [e.grid_operator for e in groups], [e.supplier for e in groups]
-    for start, sums, flags in zip(
-        periods.starts, map(Sums, *by_period), periods.is_reported.T, strict=True
+    """Yield a batch for each period, with a row for each group that has points in it.
+
+    `write` encodes an instant, or a whole list of numbers, for the reply's format.
+    """
+    groups = periods.groups
+    operators = [group.grid_operator for group in groups]
+    suppliers = [group.supplier for group in groups]
+    usual_shapes = [
+        _GroupRowShape(
+            is_added=not group.is_subtracted,
+            has_supplier=bool(group.supplier),
+            has_net=has_net,
+            is_reported=False,
+        )
+        for group in groups
+    ]
+    # The report stands in only for subtracted groups.
+    reported_shape = _GroupRowShape(
+        is_added=False, has_supplier=False, has_net=has_net, is_reported=True
+    )
+    # Each field becomes nested lists, by period and then by group.
+    fields = periods.sums.in_kwh().apply(lambda matrix: matrix.T.tolist())
+    sums_by_period = map(Sums, *fields)
+    for start, sums, is_reported in zip(
+        periods.starts, sums_by_period, periods.is_reported.T, strict=True
     ):
-        shapes = plain.copy()
-        for n in flags.nonzero()[0].tolist():
-            shapes[n] = False, False, has_net, True
+        shapes = usual_shapes.copy()
+        for position in np.flatnonzero(is_reported).tolist():
+            shapes[position] = reported_shape
+        # For speed, each group's values are a plain tuple, in the order of _PLACEHOLDERS.
         values = zip(repeat(write(start)), operators, suppliers, *map(write, sums))
-        yield list(compress(zip(shapes, values, strict=True), sums.points))
+        rows = zip(shapes, values, strict=True)
+        yield list(compress(rows, selectors=sums.points))
 
 
-def _group_energy(shape: Any, start: datetime, operator: str, supplier: str, *sums: Any) -> Energy:
-    (is_added, has_supplier, has_net, is_reported), kwh = shape, Sums(*sums)
-    return Energy(start, kwh.points, kwh.missing, kwh.estimated, is_added, operator)._replace(
-        supplier=supplier if has_supplier else None,
-        given=kwh.production,
-        taken=kwh.consumption,
-        net_given=kwh.net_production if has_net else None,
-        net_taken=kwh.net_consumption if has_net else None,
-        is_reported=is_reported or None,
+def _group_energy(
+    shape: _GroupRowShape, start: datetime, operator: str, supplier: str, *sum_fields: Any
+) -> Energy:
+    """Build one row of the breakdown, from its values or from their placeholders."""
+    sums = Sums(*sum_fields)
+    return Energy(
+        start,
+        points=sums.points,
+        missing=sums.missing,
+        estimated=sums.estimated,
+        is_added=shape.is_added,
+        grid_operator=operator,
+        supplier=supplier if shape.has_supplier else None,
+        given=sums.production,
+        taken=sums.consumption,
+        net_given=sums.net_production if shape.has_net else None,
+        net_taken=sums.net_consumption if shape.has_net else None,
+        is_reported=True if shape.is_reported else None,
     )

@@ -12,15 +12,20 @@ from gateway.model.reconciliation import Finding, FindingKind
 from gateway.store.metering.blocks import Blocks
 from gateway.store.spool import Spool
 
-# Each pass reads the stored values once.
+# Each pass reads the stored values once, for this many findings.
 _FINDINGS_A_PASS = 200_000
+# Findings are turned into arrays a batch at a time, since as objects they take far more memory.
 _FINDINGS_A_BATCH = 10_000
+_BATCHES_A_PASS = _FINDINGS_A_PASS // _FINDINGS_A_BATCH
 
 
 def with_energy(scope: access.AreaScope, findings: Spool[Finding]) -> Iterator[Finding]:
-    """Add kWh to each finding but NOT_SUPPLIED, where they would reveal another BRP's point."""
-    passes = _passes(filter(_has_energy, findings), days.STEP[scope.area.commodity])
-    totals = (row.tolist() for periods in passes for row in _totals(scope, periods))
+    """Add to each finding its point's kWh in its period, and how many values are not measured.
+
+    NOT_SUPPLIED gets none, since they would reveal the values of another BRP's point.
+    """
+    # This reads the findings a second time, a pass ahead of the loop below.
+    totals = _totals_of(scope, filter(_has_energy, findings))
     for finding in findings:
         if _has_energy(finding):
             production, consumption, missing, estimated = next(totals)
@@ -38,27 +43,43 @@ def _has_energy(finding: Finding) -> bool:
     return finding.kind is not FindingKind.NOT_SUPPLIED
 
 
-def _passes(findings: Iterable[Finding], step: int) -> Iterator[PointPeriods]:
-    pairs = ((str(each.point), each.period) for each in findings)
-    batches = map(PointPeriods.of, iter(lambda: list(islice(pairs, _FINDINGS_A_BATCH)), []))
-    while of_pass := list(islice(batches, _FINDINGS_A_PASS // _FINDINGS_A_BATCH)):
-        yield PointPeriods.joined(*of_pass).in_whole_slots(step)
+def _totals_of(scope: access.AreaScope, findings: Iterable[Finding]) -> Iterator[list[int]]:
+    """Yield the row of `_sum_values` for each finding, in their order."""
+    batches = _in_batches(findings)
+    while of_pass := list(islice(batches, _BATCHES_A_PASS)):
+        periods = PointPeriods.joined(*of_pass).in_whole_slots(days.STEP[scope.area.commodity])
+        for row in _sum_values(scope, periods):
+            yield row.tolist()
 
 
-def _totals(scope: access.AreaScope, periods: PointPeriods) -> Array:
-    """For each point period: production and consumption in Wh, missing and estimated values."""
+def _in_batches(findings: Iterable[Finding]) -> Iterator[PointPeriods]:
+    pairs = ((str(finding.point), finding.period) for finding in findings)
+    while batch := list(islice(pairs, _FINDINGS_A_BATCH)):
+        yield PointPeriods.of(batch)
+
+
+def _sum_values(scope: access.AreaScope, periods: PointPeriods) -> Array:
+    """Return a row for each point period, which must be labelled with its position.
+
+    The columns are production and consumption in Wh, and the missing and the estimated values.
+    """
     estonia, area, _, period = scope
-    production, consumption, present, estimated = sums = np.zeros((4, len(periods.ends)), np.int64)
+    totals = np.zeros((4, len(periods.points)), np.int64)  # By field and point period.
     with estonia.metering.reading() as connection:
         blocks = Blocks(connection, area.commodity)
-        stored = stored_days(blocks, period)  # Takes the snapshot before the check of access.
-        sums_all = access.may_sum_all(scope)
-        summed = periods if sums_all else access.visible(estonia, area, period, periods)
-        indexes = summed.point_indexes(blocks)
-        for chunk in (each for day in stored for each in values_of(blocks, day, summed, indexes)):
-            matrices = chunk.production, chunk.consumption, chunk.has_value, chunk.is_estimated
-            for total, matrix in zip(sums, matrices, strict=True):
-                if matrix is not None:
-                    np.add.at(total, summed.labels[chunk.rows], matrix.sum(axis=1, dtype=np.int64))
-    missing = (periods.ends - periods.starts) // days.STEP[area.commodity] - present
-    return np.column_stack([production, consumption, missing, estimated])
+        with_values = stored_days(blocks, period)  # Takes the snapshot before the check of access.
+        summed = periods
+        if not access.may_sum_all(scope):
+            # At an earlier revision, only the values that the BRP may see today are counted.
+            summed = access.visible(estonia, area, period, periods)
+        point_indexes = summed.point_indexes(blocks)
+        for day in with_values:
+            for chunk in values_of(blocks, day, summed, point_indexes):
+                positions = summed.labels[chunk.rows]
+                matrices = chunk.production, chunk.consumption, chunk.has_value, chunk.is_estimated
+                for total, by_row_and_slot in zip(totals, matrices, strict=True):
+                    if by_row_and_slot is not None:
+                        np.add.at(total, positions, by_row_and_slot.sum(axis=1, dtype=np.int64))
+    production, consumption, found, estimated = totals
+    expected = (periods.ends - periods.starts) // days.STEP[area.commodity]
+    return np.column_stack([production, consumption, expected - found, estimated])

@@ -11,11 +11,14 @@ from gateway.estonia.metering.days import MeteringDay
 from gateway.estonia.metering.packing import Array, compress, decompress
 from gateway.estonia.metering.point_periods import EIC, PointPeriods
 
-_NUMBER = np.dtype("<i8")
+_PACKED_NUMBER = np.dtype("<i8")
 
 
 class Group(NamedTuple):
-    """The points summed together. Groups sort as in a reply. A subtracted one has no supplier."""
+    """Points that are summed together: one row of the breakdown. Groups sort as in a reply.
+
+    A subtracted group's `supplier` is empty, since the BRP may not know a competitor's suppliers.
+    """
 
     is_subtracted: bool
     grid_operator: str
@@ -23,59 +26,98 @@ class Group(NamedTuple):
 
 
 def signs_of(groups: list[Group]) -> Array:
-    return np.array([-1 if each.is_subtracted else 1 for each in groups], np.int64)
+    """Return how each group counts in the portfolio: 1 if it is added, and -1 if subtracted."""
+    return np.array([-1 if group.is_subtracted else 1 for group in groups], np.int64)
 
 
 @dataclass(frozen=True)
 class Members:
+    """An area's members. A member is one point during one period, in one group."""
+
     groups: list[Group]
-    # Each row's label is the position of its group.
+    # A row for each member. Its label is the position of its group in `groups`.
     periods: PointPeriods
-    # For each row: whether the BRP is entitled to its values.
+    # By member: whether the BRP is entitled to its values.
     is_entitled: Array
 
     @classmethod
     def of(cls, scope: access.AreaScope) -> "Members":
-        """The area over the whole days of the scope's period."""
+        """Read the area's members over the whole days of the scope's period."""
         estonia, area, revision, period = scope
-        spans = estonia.history.grouped(area, revision, days.whole_days(area.commodity, period))
-        of_spans = [Group(not e.is_added, e.grid_operator, e.supplier or "") for e in spans]
-        groups, periods = sorted(set(of_spans)), PointPeriods.of_groups(spans)
-        entitled = np.array([access.is_entitled(e.is_added, e.point_type) for e in spans], bool)
-        is_entitled, label_of = entitled[periods.labels], {e: n for n, e in enumerate(groups)}
-        periods.labels = np.array([label_of[each] for each in of_spans], np.int64)[periods.labels]
-        return cls(groups, periods, is_entitled)
+        whole_days = days.whole_days(area.commodity, period)
+        # Each of these spans stands for all the points that have the same period and parties.
+        spans = estonia.history.grouped(area, revision, whole_days)
+        span_groups = [
+            Group(not span.is_added, span.grid_operator, span.supplier or "") for span in spans
+        ]
+        groups = sorted(set(span_groups))
+        positions = {group: position for position, group in enumerate(groups)}
+        span_labels = np.array([positions[group] for group in span_groups], np.int64)
+        span_is_entitled = np.array(
+            [access.is_entitled(span.is_added, span.point_type) for span in spans], bool
+        )
+
+        periods = PointPeriods.of_groups(spans)
+        member_spans = periods.labels  # By member: the position of its span.
+        periods.labels = span_labels[member_spans]
+        return cls(groups, periods, span_is_entitled[member_spans])
+
+    def __len__(self) -> int:
+        return len(self.is_entitled)
 
     def count_by_slot(self, day: MeteringDay) -> tuple[Array, bool]:
-        """Each group's points in each slot, and whether no point enters or leaves that day."""
-        first, end = self.periods.slots(day)
-        rows, size = self.periods.labels * (day.slots + 1), len(self.groups) * (day.slots + 1)
-        steps = np.bincount(rows + first, minlength=size) - np.bincount(rows + end, minlength=size)
-        counts = steps.reshape(len(self.groups), day.slots + 1).cumsum(axis=1)[:, :-1]
-        return counts, bool(((end - first) % day.slots == 0).all())
+        """Count points by group and slot. Also return whether none enters or leaves that day."""
+        first_slots, end_slots = self.periods.slots(day)
+        # Entries and exits are counted in a flattened matrix, by group and slot. It has one more
+        # column, for the members that stay until the end of the day.
+        width = day.slots + 1
+        size = len(self.groups) * width
+        row_starts = self.periods.labels * width
+        entries = np.bincount(row_starts + first_slots, minlength=size)
+        exits = np.bincount(row_starts + end_slots, minlength=size)
+        counts = (entries - exits).reshape(len(self.groups), width).cumsum(axis=1)
+
+        has_all_slots_or_none = (end_slots - first_slots) % day.slots == 0
+        return counts[:, :-1], bool(has_all_slots_or_none.all())
 
     def count_between(self, start: int, end: int, step: int) -> tuple[dict[Group, int], int]:
-        """Count the points in each group, and in the area, at the start of any slot in between."""
+        """Count the different points in each group, and in the whole area, from `start` to `end`.
+
+        A point counts if it is there at the start of any slot. The instants, and the length of a
+        slot, `step`, are in microseconds.
+        """
         periods = self.periods
-        is_in = days.round_up(periods.starts.clip(min=start), step) < periods.ends.clip(max=end)
-        ranks, size = periods.ranks[is_in], len(periods.points)
-        pairs = np.unique(periods.labels[is_in] * size + ranks)
-        counts = np.bincount(pairs // max(size, 1), minlength=len(self.groups))
-        return dict(zip(self.groups, counts.tolist(), strict=True)), len(np.unique(ranks))
+        first_slot_starts = days.round_up(periods.starts.clip(min=start), step)
+        is_counted = first_slot_starts < periods.ends.clip(max=end)  # By member.
+        point_numbers = periods.ranks[is_counted]
+        # Each pair of a group and a point becomes one number, so that repeats can be dropped.
+        base = max(len(self), 1)
+        pairs = np.unique(periods.labels[is_counted] * base + point_numbers)
+        by_group = np.bincount(pairs // base, minlength=len(self.groups))
+        in_area = len(np.unique(point_numbers))
+        return dict(zip(self.groups, by_group.tolist(), strict=True)), in_area
 
     def packed(self) -> bytes:
-        """A closing's form of it, which must stay readable: JSON, the EICs, and four columns."""
+        """Return the form that a closing stores. It is a released format.
+
+        A line of JSON has the groups and the number of members. Then come the members' EICs, their
+        starts, their ends, their labels and their entitlements. The whole is compressed.
+        """
         periods = self.periods
+        head = orjson.dumps([list(map(tuple, self.groups)), len(self)])
         numbers = np.stack([periods.starts, periods.ends, periods.labels, self.is_entitled])
-        head = orjson.dumps([list(map(tuple, self.groups)), len(periods.points)]) + b"\n"
-        data = head + periods.points.tobytes() + numbers.astype(_NUMBER).tobytes()
-        return compress(data)
+        data = periods.points.tobytes() + numbers.astype(_PACKED_NUMBER).tobytes()
+        return compress(head + b"\n" + data)
 
     @classmethod
     def unpacked(cls, packed: bytes) -> "Members":
         head, _, data = decompress(packed).partition(b"\n")
-        groups, size = orjson.loads(head)
-        numbers = np.frombuffer(data, _NUMBER, offset=size * EIC.itemsize).reshape(4, size)
-        starts, ends, labels, is_entitled = numbers
-        periods = PointPeriods(np.frombuffer(data, EIC, size), starts, ends, labels)
-        return cls(list(map(Group._make, groups)), periods, is_entitled.astype(bool))
+        groups, count = orjson.loads(head)
+        eics = np.frombuffer(data, EIC, count)
+        numbers = np.frombuffer(data, _PACKED_NUMBER, offset=eics.nbytes)
+        starts, ends, labels, is_entitled = numbers.reshape(4, count)
+        return cls(
+            groups=[Group(*fields) for fields in groups],
+            periods=PointPeriods(eics, starts, ends, labels),
+            is_entitled=is_entitled.astype(bool),
+        )

@@ -1,9 +1,9 @@
-"""Adds up the sums of slots to a resolution."""
+"""Adds up the sums of slots to the periods of a reply, such as hours, days or months."""
 
 from collections.abc import Iterable, Iterator
 from datetime import date, datetime
 from functools import partial
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from gateway.estonia.metering import days
 from gateway.estonia.metering.days import MeteringDay
 from gateway.estonia.metering.packing import Array
 from gateway.estonia.settlement.members import Group, signs_of
-from gateway.estonia.settlement.reported import with_report
+from gateway.estonia.settlement.stored_report import with_report
 from gateway.estonia.settlement.sums import AreaState, DaySums, Sums
 from gateway.model.balance import Commodity
 from gateway.model.metering import Energy, Resolution
@@ -24,14 +24,16 @@ class PeriodSums(NamedTuple):
 
     starts: list[datetime]
     groups: list[Group]
+    # Matrices by group and period.
     sums: Sums
-    # For each period. It is not the groups' total, as a point that moved is in two of them.
+    # By period: the area's points. It is not the groups' total, as a point that moved is in two.
     area_points: Array
     # By group and period: whether Elering's report is used.
     is_reported: Array
 
 
-def slots_a_row(day: MeteringDay, resolution: Resolution | None) -> int:
+def slots_per_period(day: MeteringDay, resolution: Resolution | None) -> int:
+    """Return how many of the day's slots go into one period of the reply."""
     if resolution in (Resolution.DAY, Resolution.MONTH):
         return day.slots
     return days.HOUR // day.step if resolution is Resolution.HOUR else 1
@@ -44,90 +46,143 @@ def period_sums(
     resolution: Resolution | None,
     uses_report: bool = True,
 ) -> Iterator[PeriodSums]:
+    """Yield the period's sums a day at a time, or a month at a time if that is the resolution."""
+
     def sums_of(day: MeteringDay) -> DaySums:
-        # Gas takes a whole day's sum at its start, as it does a whole day's value.
-        fits = partial(_fits, day.slots_in(period), slots_a_row(day, resolution))
-        usable = None if commodity is Commodity.GAS else fits
-        return with_report(state.sums(day), state.report(day) if uses_report else None, usable)
+        day_sums = state.sums(day)
+        if not uses_report:
+            return day_sums
+        if commodity is Commodity.GAS:
+            # Gas takes a whole day's sum at its start, as it does a whole day's value.
+            return with_report(day_sums, state.report(day))
+        fits = partial(_fits_in_one_period, day.slots_in(period), slots_per_period(day, resolution))
+        return with_report(day_sums, state.report(day), may_use=fits)
 
     by_day = map(sums_of, days.days_in(commodity, period))
-    if resolution is not Resolution.MONTH:
-        yield from (_of_day(state, each, period, resolution) for each in by_day)
-        return
-    for month, in_month in groupby(by_day, _month):
-        yield of_month(state, commodity.calendar.start_of(month), in_month, period)
+    if resolution is Resolution.MONTH:
+        for month, in_month in groupby(by_day, _first_of_its_month):
+            yield month_sums(state, commodity.calendar.start_of(month), in_month, period)
+    else:
+        for day_sums in by_day:
+            yield _periods_of_day(state, day_sums, period, resolution)
 
 
-def _fits(slots: range, width: int, firsts: Array, ends: Array) -> Array:
-    """Whether each period of the report lies within one row of the reply."""
-    return np.logical_and(ends - firsts <= width, (firsts >= slots.start) & (ends <= slots.stop))
+def _fits_in_one_period(requested: range, width: int, firsts: Array, ends: Array) -> Array:
+    """Say whether each period of the report lies within one of the reply, `width` slots long."""
+    is_short_enough = ends - firsts <= width
+    is_requested = (firsts >= requested.start) & (ends <= requested.stop)
+    return np.logical_and(is_short_enough, is_requested)
 
 
-def _month(sums: DaySums) -> date:
-    return date.fromordinal(sums.day.ordinal).replace(day=1)
+def _first_of_its_month(day_sums: DaySums) -> date:
+    return date.fromordinal(day_sums.day.ordinal).replace(day=1)
 
 
-def _reported(of_day: DaySums) -> Array:
-    is_reported = of_day.is_reported
-    return np.zeros(of_day.sums.points.shape, bool) if is_reported is None else is_reported
+def _is_reported(day_sums: DaySums) -> Array:
+    """Return, by group and slot, whether Elering's report is used."""
+    if day_sums.is_reported is None:
+        return np.zeros(day_sums.sums.points.shape, bool)
+    return day_sums.is_reported
 
 
-def _of_day(
-    state: AreaState, of_day: DaySums, period: Period, resolution: Resolution | None
+def _start_in_micros(day: MeteringDay, slot: int) -> int:
+    return day.start + slot * day.step
+
+
+def _periods_of_day(
+    state: AreaState, day_sums: DaySums, period: Period, resolution: Resolution | None
 ) -> PeriodSums:
-    day, groups, slots = of_day.day, of_day.groups, of_day.day.slots_in(period)
-    width = slots_a_row(day, resolution)
-    firsts = range(slots.start - slots.start % width, slots.stop, width)
-    edges = [max(first, slots.start) for first in firsts]
-    sums = of_day.sums.apply(lambda each: np.add.reduceat(each[:, : slots.stop], edges, axis=1))
-    is_reported = np.logical_or.reduceat(_reported(of_day)[:, : slots.stop], edges, axis=1)
-    sums.points[:] = of_day.sums.points[:, edges]
-    points = sums.points.sum(axis=0)
-    if width > 1 and not of_day.is_steady:
-        for n, bounds in enumerate(zip(edges, [*edges[1:], slots.stop], strict=True)):
-            start, end = (day.start + slot * day.step for slot in bounds)
-            counts, points[n] = state.members.count_between(start, end, day.step)
-            sums.points[:, n] = [counts[group] for group in groups]
-    return PeriodSums([day.start_of(first) for first in firsts], groups, sums, points, is_reported)
+    day = day_sums.day
+    requested = day.slots_in(period)
+    width = slots_per_period(day, resolution)
+    # A period is named by its own start. If the request starts later, it is summed from there.
+    start_slots = range(requested.start - requested.start % width, requested.stop, width)
+    summed_from = [max(slot, requested.start) for slot in start_slots]
+
+    def by_period(combine: np.ufunc, by_slot: Array) -> Array:
+        return combine.reduceat(by_slot[:, : requested.stop], summed_from, axis=1)
+
+    sums = day_sums.sums.apply(partial(by_period, np.add))
+    is_reported = by_period(np.logical_or, _is_reported(day_sums))
+
+    # Points do not add up over time. A period has those of its first slot, unless some move in it.
+    sums.points[:] = day_sums.sums.points[:, summed_from]
+    area_points = sums.points.sum(axis=0)
+    if width > 1 and not day_sums.is_steady:
+        edges = [_start_in_micros(day, slot) for slot in (*summed_from, requested.stop)]
+        for column, (start, end) in enumerate(pairwise(edges)):
+            by_group, in_area = state.members.count_between(start, end, day.step)
+            sums.points[:, column] = [by_group[group] for group in day_sums.groups]
+            area_points[column] = in_area
+
+    starts = [day.start_of(slot) for slot in start_slots]
+    return PeriodSums(starts, day_sums.groups, sums, area_points, is_reported)
 
 
-def of_month(
+def month_sums(
     state: AreaState, start: datetime, in_month: Iterable[DaySums], period: Period
 ) -> PeriodSums:
-    totals, edges = dict[Group, Array](), list[int]()
-    for of_day in in_month:
-        day, slots = of_day.day, of_day.day.slots_in(period)
-        edges += [day.start + slot * day.step for slot in (slots.start, slots.stop)]
-        columns = [
-            e[:, slots.start : slots.stop].sum(axis=1) for e in (*of_day.sums, _reported(of_day))
-        ]
-        for group, row in zip(of_day.groups, np.column_stack(columns), strict=True):
-            totals[group] = totals.get(group, 0) + row
+    """Add up a month's days, as far as they lie in `period`, to one period named by `start`."""
+    summed_days = []
+    totals: dict[Group, Array] = {}
+    for day_sums in in_month:
+        summed_days.append(day_sums.day)
+        for group, day_total in zip(day_sums.groups, _day_totals(day_sums, period), strict=True):
+            totals[group] = totals.get(group, 0) + day_total
+
     groups = sorted(totals)
-    counts, points = state.members.count_between(edges[0], edges[-1], day.step)
-    rows = np.array([totals[each] for each in groups], np.int64).reshape(-1, len(Sums._fields) + 1)
-    *fields, reported_slots = rows.T[..., None]
+    field_count = len(Sums._fields) + 1
+    by_group_and_field = np.array([totals[group] for group in groups], np.int64)
+    # Each field becomes a matrix by group and period, with the month as its only period.
+    *fields, reported_slots = by_group_and_field.reshape(-1, field_count).T[..., np.newaxis]
     sums = Sums(*fields)
-    sums.points[:, 0] = [counts[group] for group in groups]
-    return PeriodSums([start], groups, sums, np.array([points]), reported_slots > 0)
+
+    first_day = summed_days[0]
+    last_day = summed_days[-1]
+    by_group, in_area = state.members.count_between(
+        _start_in_micros(first_day, first_day.slots_in(period).start),
+        _start_in_micros(last_day, last_day.slots_in(period).stop),
+        last_day.step,
+    )
+    sums.points[:, 0] = [by_group[group] for group in groups]
+    return PeriodSums(
+        starts=[start],
+        groups=groups,
+        sums=sums,
+        area_points=np.array([in_area]),
+        is_reported=reported_slots > 0,
+    )
+
+
+def _day_totals(day_sums: DaySums, period: Period) -> Array:
+    """Sum the day's slots in the period, by group and field.
+
+    The fields are those of Sums, and then the number of slots in which the report is used.
+    """
+    slots = day_sums.day.slots_in(period)
+    matrices = [*day_sums.sums, _is_reported(day_sums)]
+    return np.column_stack([each[:, slots.start : slots.stop].sum(axis=1) for each in matrices])
 
 
 def area_rows(periods: PeriodSums, has_net: bool) -> Iterator[Energy]:
-    signs, is_reported = signs_of(periods.groups), periods.is_reported.sum(axis=0)
-    wh = periods.sums.apply(lambda each: signs @ each)
+    """Yield the whole area's row for each period: its added groups less its subtracted ones."""
+    signs = signs_of(periods.groups)
+    # From here on each field is by period. Quantities are signed, and counts are not.
+    wh = periods.sums.apply(lambda matrix: signs @ matrix)
     kwh = wh.in_kwh().apply(np.ndarray.tolist)
     saldo = ((wh.production - wh.consumption) / 1000).tolist()
-    counts = periods.sums.apply(lambda each: each.sum(axis=0).tolist())
+    counts = periods.sums.apply(lambda matrix: matrix.sum(axis=0).tolist())
+    reported_groups = periods.is_reported.sum(axis=0)
     for n, start in enumerate(periods.starts):
         yield Energy(
             start,
-            int(periods.area_points[n]),
-            counts.missing[n],
-            counts.estimated[n],
+            points=int(periods.area_points[n]),
+            missing=counts.missing[n],
+            estimated=counts.estimated[n],
             production=kwh.production[n],
             consumption=kwh.consumption[n],
             net_production=kwh.net_production[n] if has_net else None,
             net_consumption=kwh.net_consumption[n] if has_net else None,
             saldo=saldo[n],
-            is_reported=True if is_reported[n] else None,
+            is_reported=True if reported_groups[n] else None,
         )

@@ -1,139 +1,270 @@
-"""Splits the change in a month among its points, showing the BRP nothing new.
+"""Splits the change between two states of a month among its points, for `corrections`.
 
-In each of the two states, a point's share counts towards its own row only as far as the BRP could
-see its values then. All the rest counts towards one row for its grid operator.
+This decides what the balance responsible party (BRP) may see. The rule is applied to each of the
+two states separately, by `_StateForBrp._signed_wh`:
+
+- A point's own row counts only the values that the BRP could see in that state. Those are the
+  values of points that its chain supplies, of its border points, and any that it received itself.
+  The state's `shares` hold just these values, so no other value of a single point is read here.
+- All the rest, such as a competitor's customers, counts in one row for each grid operator, which
+  names no point. It is what remains of the operator's sums once the visible values are taken out.
+
+So the rows add up to the change in the month's total.
+
+The arrays here have these axes:
+
+- subject: what a row can be about. First come all points, and then all grid operators.
+- member: one point during one period in the area. A point may be several members of a state.
+- quantity: production, consumption, net production and net consumption, in Wh.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from datetime import date
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from gateway.estonia.metering.days import SLOT_KEYS_A_DAY, MeteringDay
 from gateway.estonia.metering.packing import Array
-from gateway.estonia.settlement.members import signs_of
-from gateway.estonia.settlement.reported import with_report
-from gateway.estonia.settlement.sums import QUANTITIES, AreaState
+from gateway.estonia.settlement.members import Group, Members, signs_of
+from gateway.estonia.settlement.stored_report import with_report
+from gateway.estonia.settlement.sums import QUANTITY_COUNT, SHARE_QUANTITIES, AreaState, DaySums
 from gateway.model.closing import CorrectionCause
 
-# A set of slots is compared by its checksum: the sum of a random number for each slot.
-_CHECKSUM_BEFORE = np.random.default_rng(0).integers(1 << 40, size=SLOT_KEYS_A_DAY).cumsum()
-_VALUES, _AREA = 1, 2
-_CAUSES = {
-    _VALUES: CorrectionCause.VALUES,
-    _AREA: CorrectionCause.AREA,
-    _VALUES | _AREA: CorrectionCause.BOTH,
-}
+# Two sets of slots (a day's metering periods) are compared by their checksums. Each slot has a
+# fixed random number, and a set's checksum is the sum of those. This is their running total.
+_CHECKSUM_BEFORE_SLOT = np.random.default_rng(0).integers(1 << 40, size=SLOT_KEYS_A_DAY).cumsum()
+
+
+class PointChange(NamedTuple):
+    """One row. With no `point`, it is for all of the grid operator's that the BRP may not see."""
+
+    # By quantity: the later less the earlier, signed as it counts in the portfolio.
+    wh: list[int]
+    point: str | None
+    grid_operator: str
+    cause: CorrectionCause
+    first_day: date
+    last_day: date
+
+
+def changes_by_point(
+    earlier: AreaState, later: AreaState, changed_days: Collection[MeteringDay]
+) -> Sequence[PointChange]:
+    """Return a row for each subject whose total changed, the largest change of saldo first."""
+    if not changed_days:
+        return []
+    subjects = _Subjects(earlier.members, later.members)
+    earlier_for_brp = _StateForBrp(earlier, subjects, subjects.earlier_points)
+    later_for_brp = _StateForBrp(later, subjects, subjects.later_points)
+    month = _MonthChange(subjects)
+    for day in changed_days:
+        month.add_day(day, earlier_for_brp.view(day), later_for_brp.view(day))
+    return _SortedRows(month)
+
+
+class _Subjects:
+    """Numbers the points of both states, and after them the grid operators."""
+
+    def __init__(self, earlier: Members, later: Members) -> None:
+        member_eics = np.concatenate([earlier.periods.points, later.periods.points])
+        self._point_eics, member_points = np.unique(member_eics, return_inverse=True)
+        # By member of each state: the number of its point.
+        self.earlier_points = member_points[: len(earlier)]
+        self.later_points = member_points[len(earlier) :]
+
+        operators = sorted({group.grid_operator for group in earlier.groups + later.groups})
+        self._operator_eics = dict(enumerate(operators, start=len(self._point_eics)))
+        self._operator_numbers = {eic: number for number, eic in self._operator_eics.items()}
+        self.count = len(self._point_eics) + len(operators)
+
+    def operators_of(self, groups: list[Group]) -> Array:
+        """Return the number of each group's grid operator."""
+        return np.array([self._operator_numbers[group.grid_operator] for group in groups], np.int64)
+
+    def point_eic(self, subject: int) -> str | None:
+        """Return the point's EIC, or None if the subject is a grid operator."""
+        is_point = subject < len(self._point_eics)
+        return self._point_eics[subject].decode() if is_point else None
+
+    def operator_eic(self, subject: int) -> str:
+        return self._operator_eics[subject]
+
+    def add_up(self, values: Array, into: Array) -> Array:
+        """Return totals by subject. `into` has, for each value, the subject that it counts for."""
+        totals = np.zeros(self.count, np.int64)
+        np.add.at(totals, into, values)
+        return totals
 
 
 class _DayView(NamedTuple):
-    """One state's day. Columns are the points, followed by the grid operators."""
+    """One day of one state, as far as the BRP may see it."""
 
+    # By quantity and subject: the Wh as they count in the portfolio, negative if subtracted.
     signed_wh: Array
+    # By quantity and subject: each point's visible Wh, whether it is added or subtracted.
     unsigned_wh: Array
-    # Checksums of each point's slots: signed by its side; where the BRP is entitled; where not.
-    in_area: Array
-    entitled: Array
-    hidden: Array
-    # Whether each member is there that day.
-    is_present: Array
+
+    # By subject: checksums of a point's slots. They are 0 for a grid operator.
+    # All its slots in the area. This also differs if the point changes sides.
+    slots_in_area: Array
+    # The slots in which the BRP is entitled to its values.
+    entitled_slots: Array
+    # Its other slots in the area. This also differs if the point changes its grid operator.
+    unentitled_slots: Array
+
+    # By member that is in the area on this day: its two subjects, and the BRP's entitlement.
+    member_points: Array
+    member_operators: Array
+    is_entitled: Array
 
 
-class _Side:
-    """One of the two states, with each member's column among the points and the operators."""
+class _StateForBrp:
+    """Reads one of the two states by subject, a day at a time."""
 
-    def __init__(self, state: AreaState, points: Array, operators: list[str], size: int) -> None:
-        self._state, self._size, self._members = state, size, state.members
-        labels, first = self._members.periods.labels, size - len(operators)
-        self._column_of = {operator: n for n, operator in enumerate(operators, first)}
-        columns = [self._column_of[each.grid_operator] for each in self._members.groups]
-        self.points, self.operators = points, np.array(columns, np.int64)[labels]
-        self.is_hidden, self._signs = (
-            ~self._members.is_entitled,
-            signs_of(self._members.groups)[labels],
-        )
-
-    def _total(self, columns: Array, values: Array) -> Array:
-        total = np.zeros(self._size, np.int64)
-        np.add.at(total, columns, values)
-        return total
+    def __init__(self, state: AreaState, subjects: _Subjects, member_points: Array) -> None:
+        self._state = state
+        self._subjects = subjects
+        members = state.members
+        member_groups = members.periods.labels
+        # These four are by member.
+        self._points = member_points
+        self._operators = subjects.operators_of(members.groups)[member_groups]
+        self._signs = signs_of(members.groups)[member_groups]
+        self._is_entitled = members.is_entitled
 
     def view(self, day: MeteringDay) -> _DayView:
-        sums, shares = self._state.sums_and_shares(day)
-        unsigned = np.stack([self._total(self.points, each) for each in shares[QUANTITIES]])
-        signed = np.stack(
-            [
-                self._total(self.points, each) - self._total(self.operators, each)
-                for each in shares[QUANTITIES] * self._signs
-            ]
+        day_sums, shares = self._state.sums_and_shares(day)
+        day_sums = with_report(day_sums, self._state.report(day))
+        visible_wh = shares[SHARE_QUANTITIES]  # By quantity and member.
+
+        # By member: its slots on this day.
+        first_slots, end_slots = self._state.members.periods.slots(day)
+        checksums = _CHECKSUM_BEFORE_SLOT[end_slots] - _CHECKSUM_BEFORE_SLOT[first_slots]
+        unentitled_checksums = np.where(self._is_entitled, 0, checksums)
+        is_in_area = end_slots > first_slots
+
+        return _DayView(
+            signed_wh=self._signed_wh(visible_wh, day_sums),
+            unsigned_wh=np.stack([self._by_point(wh) for wh in visible_wh]),
+            slots_in_area=self._by_point(checksums * self._signs),
+            entitled_slots=self._by_point(checksums - unentitled_checksums),
+            unentitled_slots=self._by_point(unentitled_checksums * (self._operators + 1)),
+            member_points=self._points[is_in_area],
+            member_operators=self._operators[is_in_area],
+            is_entitled=self._is_entitled[is_in_area],
         )
-        sums = with_report(sums, self._state.report(day))
-        columns = np.array([self._column_of[each.grid_operator] for each in sums.groups], np.int64)
-        for row, by_group in zip(signed, sums.sums.quantities, strict=True):
-            row += self._total(columns, signs_of(sums.groups) * by_group.sum(axis=1))
-        first, end = self._members.periods.slots(day)
-        slots = _CHECKSUM_BEFORE[end] - _CHECKSUM_BEFORE[first]
-        weights = self._signs, ~self.is_hidden, self.is_hidden * (self.operators + 1)
-        in_area, entitled, hidden = (self._total(self.points, slots * each) for each in weights)
-        return _DayView(signed, unsigned, in_area, entitled, hidden, end > first)
+
+    def _signed_wh(self, visible_wh: Array, day_sums: DaySums) -> Array:
+        """Give each point the values that the BRP may see, and its grid operator all the rest."""
+        add_up = self._subjects.add_up
+        group_operators = self._subjects.operators_of(day_sums.groups)
+        group_signs = signs_of(day_sums.groups)
+        by_quantity = []
+        for by_member, by_group_and_slot in zip(visible_wh, day_sums.sums.quantities, strict=True):
+            visible = by_member * self._signs
+            group_totals = by_group_and_slot.sum(axis=1) * group_signs
+
+            points_visible = add_up(visible, into=self._points)
+            operators_visible = add_up(visible, into=self._operators)
+            operators_total = add_up(group_totals, into=group_operators)
+            operators_rest = operators_total - operators_visible
+            # The first is 0 for every grid operator, and the second for every point.
+            by_quantity.append(points_visible + operators_rest)
+        return np.stack(by_quantity)
+
+    def _by_point(self, by_member: Array) -> Array:
+        return self._subjects.add_up(by_member, into=self._points)
 
 
-class PointChanges(Sequence[Any]):
-    """The rows, largest change of saldo first. Each is four Wh, and a Correction's other fields."""
+def _area_changed(earlier: _DayView, later: _DayView) -> Array:
+    """Return, by subject, whether the day's change is due to the area.
 
-    def __init__(
-        self, earlier: AreaState, later: AreaState, changed_days: Iterable[MeteringDay]
-    ) -> None:
-        self._order: Array = np.zeros(0, np.int64)
-        if not (changed_days := list(changed_days)):
-            return
-        old, new = earlier.members, later.members
-        both = np.concatenate([old.periods.points, new.periods.points])
-        self._points, ranks = np.unique(both, return_inverse=True)
-        self._operators = sorted({each.grid_operator for each in old.groups + new.groups})
-        size, split = len(self._points) + len(self._operators), len(old.is_entitled)
-        sides = [
-            _Side(state, points, self._operators, size)
-            for state, points in ((earlier, ranks[:split]), (later, ranks[split:]))
-        ]
-        self._wh = np.zeros((4, size), np.int64)
-        self._causes, self._first, self._last = np.zeros((3, size), np.int64)
-        self._operator_of = np.arange(size)
-        for day in changed_days:
-            self._add_day(day, sides)
-        rows = np.flatnonzero(self._wh.any(axis=0))
-        production, consumption, *_ = self._wh[:, rows]
-        self._order = rows[np.argsort(-abs(production - consumption), kind="stable")]
+    For a point, its time or side in the area differs. For a grid operator, the time differs in
+    which one of its points is there without the BRP being entitled to that point's values.
+    """
+    area_changed: Array = later.slots_in_area != earlier.slots_in_area
+    unentitled_time_changed = later.unentitled_slots != earlier.unentitled_slots
+    for view in (earlier, later):
+        changes_its_operator = ~view.is_entitled & unentitled_time_changed[view.member_points]
+        area_changed[view.member_operators[changes_its_operator]] = True
+    return area_changed
 
-    def _add_day(self, day: MeteringDay, sides: list[_Side]) -> None:
-        old, new = views = [each.view(day) for each in sides]
-        change, has_moved = new.signed_wh - old.signed_wh, new.in_area != old.in_area
-        is_changed = np.asarray(change.any(axis=0))
-        for side, view in zip(sides, views, strict=True):
-            is_noted = view.is_present & is_changed[side.points]
-            self._operator_of[side.points[is_noted]] = side.operators[is_noted]
-            is_moved = view.is_present & side.is_hidden & (new.hidden != old.hidden)[side.points]
-            has_moved[side.operators[is_moved]] = True
-        # On a day when a point moved, a change of its values shows only if the BRP saw both.
-        is_seen_twice = (new.entitled == old.entitled) & (new.entitled != 0)
-        has_new_values = ~has_moved | is_seen_twice & (new.unsigned_wh != old.unsigned_wh).any(
-            axis=0
+
+def _values_changed(earlier: _DayView, later: _DayView, area_changed: Array) -> Array:
+    """Return, by subject, whether the day's change is due to the values.
+
+    It is wherever the area is the same. Where the area changed too, the BRP is told of changed
+    values only if it was entitled to the same slots of that point in both states.
+    """
+    has_same_entitlement = later.entitled_slots == earlier.entitled_slots
+    is_entitled_in_both = has_same_entitlement & (later.entitled_slots != 0)
+    visible_values_differ = (later.unsigned_wh != earlier.unsigned_wh).any(axis=0)
+    values_changed: Array = ~area_changed | (is_entitled_in_both & visible_values_differ)
+    return values_changed
+
+
+class _MonthChange:
+    """Adds up each subject's change over the days."""
+
+    def __init__(self, subjects: _Subjects) -> None:
+        self._subjects = subjects
+        self.wh = np.zeros((QUANTITY_COUNT, subjects.count), np.int64)  # By quantity and subject.
+        # The rest are by subject.
+        self._is_due_to_values = np.zeros(subjects.count, bool)
+        self._is_due_to_area = np.zeros(subjects.count, bool)
+        # The ordinals of the first and the last day that changed, or 0 if none has.
+        self._first_days = np.zeros(subjects.count, np.int64)
+        self._last_days = np.zeros(subjects.count, np.int64)
+        # The grid operator that its row names: an operator itself, or a point's on its last day.
+        self._operators = np.arange(subjects.count)
+
+    def add_day(self, day: MeteringDay, earlier: _DayView, later: _DayView) -> None:
+        """Add one day's change. Days must come in order."""
+        change = later.signed_wh - earlier.signed_wh
+        self.wh += change
+        is_changed = np.asarray(change.any(axis=0))  # By subject.
+
+        area_changed = _area_changed(earlier, later)
+        self._is_due_to_area |= is_changed & area_changed
+        self._is_due_to_values |= is_changed & _values_changed(earlier, later, area_changed)
+
+        self._first_days[is_changed & (self._first_days == 0)] = day.ordinal
+        self._last_days[is_changed] = day.ordinal
+
+        for view in (earlier, later):  # If the two differ, the later grid operator is named.
+            is_of_changed_point = is_changed[view.member_points]
+            changed_points = view.member_points[is_of_changed_point]
+            self._operators[changed_points] = view.member_operators[is_of_changed_point]
+
+    def row(self, subject: int) -> PointChange:
+        return PointChange(
+            wh=self.wh[:, subject].tolist(),
+            point=self._subjects.point_eic(subject),
+            grid_operator=self._subjects.operator_eic(self._operators[subject]),
+            cause=self._cause(subject),
+            first_day=date.fromordinal(self._first_days[subject]),
+            last_day=date.fromordinal(self._last_days[subject]),
         )
-        self._wh += change
-        self._causes |= is_changed * (_VALUES * has_new_values + _AREA * has_moved)
-        self._first[is_changed & (self._first == 0)] = day.ordinal
-        self._last[is_changed] = day.ordinal
+
+    def _cause(self, subject: int) -> CorrectionCause:
+        if not self._is_due_to_area[subject]:
+            return CorrectionCause.VALUES
+        return CorrectionCause.BOTH if self._is_due_to_values[subject] else CorrectionCause.AREA
+
+
+class _SortedRows(Sequence[PointChange]):
+    """The rows in a reply's order. Each is built when it is read, since a page needs only a few."""
+
+    def __init__(self, month: _MonthChange) -> None:
+        self._month = month
+        changed_subjects = np.flatnonzero(month.wh.any(axis=0))
+        production, consumption, *_ = month.wh[:, changed_subjects]
+        largest_saldo_first = np.argsort(-abs(production - consumption), kind="stable")
+        self._subjects_in_order = changed_subjects[largest_saldo_first]
 
     def __len__(self) -> int:
-        return len(self._order)
+        return len(self._subjects_in_order)
 
-    def __getitem__(self, index: Any) -> tuple[list[int], dict[str, Any]]:
-        column, points = self._order[index], len(self._points)
-        return self._wh[:, column].tolist(), {
-            "point": self._points[column].decode() if column < points else None,
-            "grid_operator": self._operators[self._operator_of[column] - points],
-            "cause": _CAUSES[int(self._causes[column])],
-            "first_day": date.fromordinal(self._first[column]),
-            "last_day": date.fromordinal(self._last[column]),
-        }
+    def __getitem__(self, index: int) -> PointChange:  # type: ignore[override]
+        return self._month.row(self._subjects_in_order[index])

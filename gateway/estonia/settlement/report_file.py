@@ -1,9 +1,13 @@
-"""Reading Elering's balance management report."""
+"""Reads Elering's balance management report.
 
-from collections.abc import Iterator
-from datetime import datetime, timedelta
+Its sheet BH_OS has the sums of the added points, and BH_GO those of the subtracted points. It does
+not state its resolution, so that is inferred from the starts of its rows.
+"""
+
+from collections.abc import Iterable, Iterator
+from datetime import date, datetime, timedelta
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from gateway.estonia.metering import days, wall_times
 from gateway.estonia.settlement.file_mapping import FileMapping
@@ -26,108 +30,194 @@ MOST_GROUPS = 10_000
 _HOUR = timedelta(hours=1)
 
 
-class Reported(NamedTuple):
+class ReportedSums(NamedTuple):
+    """One row of the report: a group's sums in one period."""
+
     start: datetime
     group: Group
     sums: Sums  # The net quantities may be None.
-    row: int
+    row_number: int
     sheet: str
 
 
-class Report(NamedTuple):
-    # By start, and then by group.
-    rows: Spool[Reported]
+class BalanceReport(NamedTuple):
+    # Sorted by start, and then by group.
+    rows: Spool[ReportedSums]
     resolution: Resolution
+    # What the user should know about how the file was read.
     notes: list[str]
+
+
+class _StartPattern(NamedTuple):
+    """What the different starts of a report's rows have in common."""
+
+    last: datetime
+    # None if there is only one start.
+    shortest_step: timedelta | None
+    are_whole_hours: bool
+    are_day_starts: bool
+
+
+# A valid row while its local time is being resolved: its place in the file, its group and its data.
+_GroupedRow = tuple[Row, Group, ReportRow]
 
 
 def read(
     file: FileValidator, mapping: FileMapping, commodity: Commodity, period: Period | None
-) -> Report:
+) -> BalanceReport:
     """Read and check the report. If it has one start only, `period` decides its resolution.
 
     With no period, such a report is for a day of gas, or for one metering period.
     """
-    notes = list[str]()
-    rows = Spool(_reported(file, mapping, commodity, notes), key=attrgetter("start", "group"))
-    last: Reported | None = None
-    step, are_hours, are_days = timedelta.max, True, True
-    for each in rows:
-        if last and (last.start, last.group) == (each.start, each.group):
-            complaint = f"{utc_text(each.start)} stands twice for the same group"
-            file.record_violations(
-                [General.REPEATED.fault(complaint).at("DateTime")], each.row, each.sheet
-            )
-        elif not last or last.start != each.start:
-            step = min(step, each.start - last.start) if last else step
-            are_hours &= not each.start.minute
-            are_days &= not (days.slot_key(commodity, each.start) or 0) % days.SLOT_KEYS_A_DAY
-        last = each
+    notes: list[str] = []
+    rows = Spool(_read_sums(file, mapping, commodity, notes), key=attrgetter("start", "group"))
+    starts = _pattern_of(commodity, _distinct_starts(file, rows))
     file.raise_faults()
-    if last is None:
+    if starts is None:
         complaint = f"has no row of sheet BH_OS or BH_GO. {' '.join(notes)}".strip(". ")
         raise General.SYNTAX.fault(complaint).refusal()
-    if step == timedelta.max:  # One start only: take the longest resolution that fits.
-        longest = Resolution.DAY if commodity is Commodity.GAS else Resolution.QUARTER
-        period = period or period_at(commodity, longest, last.start)
-        are_days &= period.covers(period_at(commodity, Resolution.DAY, last.start))
-        step = period.until - last.start
-        notes += ["Its one period is taken to be a day."] * are_days
-    if are_days:
-        return Report(rows, Resolution.DAY, notes)
-    is_hourly = are_hours and step == _HOUR
-    return Report(rows, Resolution.HOUR if is_hourly else days.SLOT_RESOLUTION[commodity], notes)
+    resolution = _infer_resolution(commodity, starts, period)
+    if starts.shortest_step is None and resolution is Resolution.DAY:
+        notes.append("Its one period is taken to be a day.")
+    return BalanceReport(rows, resolution, notes)
 
 
 def period_at(commodity: Commodity, resolution: Resolution, start: datetime) -> Period:
+    """Return the period of a row that has this start."""
     if resolution is Resolution.DAY:
         return days.whole_days(commodity, Period(start, start + _HOUR))
-    return Period(start, start + (_HOUR if resolution is Resolution.HOUR else _HOUR / 4))
+    length = _HOUR if resolution is Resolution.HOUR else _HOUR / 4
+    return Period(start, start + length)
 
 
-def _reported(
+def _distinct_starts(file: FileValidator, rows: Iterable[ReportedSums]) -> Iterator[datetime]:
+    """Yield each start of the sorted rows once. Record a fault where a group has one twice."""
+    previous = None
+    for row in rows:
+        if previous is None or row.start != previous.start:
+            yield row.start
+        elif row.group == previous.group:
+            complaint = f"{utc_text(row.start)} stands twice for the same group"
+            violation = General.REPEATED.fault(complaint).at("DateTime")
+            file.record_violations([violation], row.row_number, row.sheet)
+        previous = row
+
+
+def _pattern_of(commodity: Commodity, starts: Iterable[datetime]) -> _StartPattern | None:
+    """Describe the starts, which come in order. Return None if there are none."""
+    last = None
+    shortest_step = None
+    are_whole_hours = True
+    are_day_starts = True
+    for start in starts:
+        if last and (shortest_step is None or start - last < shortest_step):
+            shortest_step = start - last
+        slot = (days.slot_key(commodity, start) or 0) % days.SLOT_KEYS_A_DAY
+        are_whole_hours &= start.minute == 0
+        are_day_starts &= slot == 0
+        last = start
+    if last is None:
+        return None
+    return _StartPattern(last, shortest_step, are_whole_hours, are_day_starts)
+
+
+def _infer_resolution(
+    commodity: Commodity, starts: _StartPattern, period: Period | None
+) -> Resolution:
+    is_daily = starts.are_day_starts
+    step = starts.shortest_step
+    if step is None:  # One start only: take the longest resolution that fits in the period.
+        if period is None:
+            assumed = Resolution.DAY if commodity is Commodity.GAS else Resolution.QUARTER
+            period = period_at(commodity, assumed, starts.last)
+        is_daily &= period.covers(period_at(commodity, Resolution.DAY, starts.last))
+        step = period.until - starts.last
+    if is_daily:
+        return Resolution.DAY
+    if starts.are_whole_hours and step == _HOUR:
+        return Resolution.HOUR
+    return days.SLOT_RESOLUTION[commodity]
+
+
+def _read_sums(
     file: FileValidator, mapping: FileMapping, commodity: Commodity, notes: list[str]
-) -> Iterator[Reported]:
-    groups: dict[Group, Group] = {}
+) -> Iterator[ReportedSums]:
+    """Yield the valid rows, with their starts as instants and their quantities in Wh."""
 
-    def refuse(source: tuple[Row, Group, ReportRow], why: str) -> None:
-        row, _, entry = source
+    def refuse_start(grouped_row: _GroupedRow, why: str) -> None:
+        row, _, entry = grouped_row
         fault = General.TYPE.fault(f"{entry.start} {why}")
         file.record_violations([fault.at("DateTime")], row.number, row.sheet)
 
-    def grouped() -> Iterator[tuple[Group, Any, tuple[Row, Group, ReportRow]]]:
-        for row, entry in file.valid_rows(mapping.report, _rows(file, mapping, notes)):
-            is_subtracted = mapping.sheets.get(normalise(row.sheet), entry.supplier is None)
-            supplier = "" if is_subtracted else entry.supplier or ""
-            group = Group(is_subtracted, entry.grid_operator, supplier)
-            group = groups.setdefault(group, group)
-            if len(groups) > MOST_GROUPS:
-                complaint = f"has over {MOST_GROUPS:,} pairs of a supplier and a grid operator"
-                raise General.SYNTAX.fault(complaint).refusal(row.number)
-            yield group, entry.start, (Row(row.number, (), (), row.sheet), group, entry)
-
-    for start, source in wall_times.resolve(commodity.calendar, grouped(), refuse):
-        row, group, entry = source
+    with_local_times = _grouped_rows(file, mapping, notes)
+    with_instants = wall_times.resolve(commodity.calendar, with_local_times, refuse_start)
+    for start, grouped_row in with_instants:
         if days.slot_key(commodity, start) is None:
-            refuse(source, f"starts no metering period of {commodity}")
+            refuse_start(grouped_row, f"starts no metering period of {commodity}")
             continue
-        kwh = entry.given, entry.taken, entry.net_given, entry.net_taken
-        wh = Sums(*(None if each is None else round(each * 1000) for each in kwh))
-        yield Reported(start, group, wh._replace(points=entry.points), row.number, row.sheet)
+        row, group, entry = grouped_row
+        sums = Sums(
+            production=_in_wh(entry.given),
+            consumption=_in_wh(entry.taken),
+            net_production=_in_wh(entry.net_given),
+            net_consumption=_in_wh(entry.net_taken),
+            points=entry.points,
+        )
+        yield ReportedSums(start, group, sums, row.number, row.sheet)
 
 
-def _rows(file: FileValidator, mapping: FileMapping, notes: list[str]) -> Iterator[Row]:
-    """The rows of BH_OS and BH_GO, and of any unknown sheet that has their columns."""
-    table, sheet, is_read = mapping.report.table, "", True
-    required = [{normalise(n) for n in (r.name, *r.also)} for r in table.attributes if r.required]
-    for row in file.rows_of_every_sheet(table, required_sheets=mapping.sheets):
+def _in_wh(kwh: float | None) -> int | None:
+    return None if kwh is None else round(kwh * 1000)
+
+
+def _grouped_rows(
+    file: FileValidator, mapping: FileMapping, notes: list[str]
+) -> Iterator[tuple[Group, date | datetime, _GroupedRow]]:
+    """Yield each valid row as `wall_times.resolve` takes it: with its group as the series."""
+    groups: dict[Group, Group] = {}  # To save memory, a group's rows share one Group.
+    for row, entry in file.valid_rows(mapping.report, _rows_of_report_sheets(file, mapping, notes)):
+        # On a sheet with an unknown name, a row with no supplier is of subtracted points.
+        has_no_supplier = entry.supplier is None
+        is_subtracted = mapping.is_subtracted_by_sheet.get(normalise(row.sheet), has_no_supplier)
+        supplier = "" if is_subtracted else (entry.supplier or "")
+        group = Group(is_subtracted, entry.grid_operator, supplier)
+        group = groups.setdefault(group, group)
+        if len(groups) > MOST_GROUPS:
+            complaint = f"has over {MOST_GROUPS:,} pairs of a supplier and a grid operator"
+            raise General.SYNTAX.fault(complaint).refusal(row.number)
+        without_cells = Row(row.number, (), (), row.sheet)
+        yield group, entry.start, (without_cells, group, entry)
+
+
+def _rows_of_report_sheets(
+    file: FileValidator, mapping: FileMapping, notes: list[str]
+) -> Iterator[Row]:
+    """Yield the rows of BH_OS and BH_GO, and of any unknown sheet that has their columns.
+
+    Add a note for each sheet that is skipped.
+    """
+    sheet = ""  # A file that is no workbook has only this one, which is always read.
+    reason_to_skip = None
+    known_sheets = mapping.is_subtracted_by_sheet
+    for row in file.rows_of_every_sheet(mapping.report.table, required_sheets=known_sheets):
         if row.sheet != sheet:
-            sheet, name = row.sheet, normalise(row.sheet)
-            has_all = all(each & set(map(normalise, row.names)) for each in required)
-            is_other = name not in mapping.sheets and name.startswith(mapping.other_sheets)
-            is_read = name in mapping.sheets or (has_all and not is_other)
-            if not is_read:
-                why = "is of another report" if is_other else "has other columns"
-                notes.append(f"The sheet '{printable(sheet)}' is not read: it {why}.")
-        if is_read:
+            sheet = row.sheet
+            reason_to_skip = _reason_to_skip_sheet(row, mapping)
+            if reason_to_skip:
+                notes.append(f"The sheet '{printable(sheet)}' is not read: it {reason_to_skip}.")
+        if not reason_to_skip:
             yield row
+
+
+def _reason_to_skip_sheet(first_row: Row, mapping: FileMapping) -> str | None:
+    name = normalise(first_row.sheet)
+    if name in mapping.is_subtracted_by_sheet:
+        return None
+    if name.startswith(mapping.other_sheets):
+        return "is of another report"
+    header = set(map(normalise, first_row.names))
+    for attribute in mapping.report.table.attributes:
+        its_names = map(normalise, (attribute.name, *attribute.also))
+        if attribute.required and header.isdisjoint(its_names):
+            return "has other columns"
+    return None

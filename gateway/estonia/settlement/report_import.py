@@ -5,10 +5,10 @@ from itertools import groupby
 
 from gateway.estonia.metering import days
 from gateway.estonia.metering.days import MeteringDay
-from gateway.estonia.settlement import report_file, reported
+from gateway.estonia.settlement import report_file, stored_report
 from gateway.estonia.settlement.file_mapping import file_mapping
-from gateway.estonia.settlement.report_file import Reported
-from gateway.estonia.settlement.reported import ReportDay, ReportedSlots
+from gateway.estonia.settlement.report_file import ReportedSums
+from gateway.estonia.settlement.stored_report import ReportDay, ReportedSlots
 from gateway.estonia.source import Estonia
 from gateway.messages.faults import General
 from gateway.messages.files.import_context import ImportContext
@@ -21,42 +21,49 @@ from gateway.store.tables import period_of
 
 
 def load(estonia: Estonia, context: ImportContext) -> None:
+    """Store the report's rows of subtracted points, in one transaction."""
     commodity = context.options.get("commodity", Commodity.ELECTRICITY)
-    area, mapping = (
-        Area(context.options["party"], commodity),
-        file_mapping(estonia.catalogue, estonia.mappings_dir),
-    )
-    rows, resolution, notes = report_file.read(context, mapping, commodity, None)
-    subtracted, operators, found = (
-        (e for e in rows if e.group.is_subtracted),
-        set[str](),
-        list[MeteringDay](),
-    )
-    first_day, used = estonia.first_day_kept, 0
+    area = Area(context.options["party"], commodity)
+    mapping = file_mapping(estonia.catalogue, estonia.mappings_dir)
+    rows, resolution, notes = report_file.read(context, mapping, commodity, period=None)
+    subtracted = (row for row in rows if row.group.is_subtracted)
+
+    first_day_kept = estonia.first_day_kept
+    days_in_report: list[MeteringDay] = []
+    stored_operators: set[str] = set()
+    stored_count = 0
     with estonia.metering.writing() as connection:
-        for day, of_day in groupby(subtracted, lambda row: days.day_at(commodity, row.start)):
-            found.append(day)
-            if day.ordinal < first_day:
+        for day, day_rows in groupby(subtracted, lambda row: days.day_at(commodity, row.start)):
+            days_in_report.append(day)
+            if day.ordinal < first_day_kept:
                 notes.append("Its rows from before the days that are kept are not used.")
                 continue
-            new = _by_slots(day, resolution, of_day)
-            _replace_periods(connection, area, day, new, context)
-            operators, used = operators | {each.grid_operator for each in new}, used + len(new)
-    if not found:
-        raise General.SYNTAX.fault(
-            "has no row of sheet BH_GO, which is all that is stored"
-        ).refusal()
-    context.counts["not_used"] += len(rows) - used
-    for note in dict.fromkeys(notes):
-        context.warn_of("not_read", None, note.rstrip("."))
+            report_day = _report_day(day, resolution, day_rows)
+            _replace_periods(connection, area, day, report_day, context)
+            stored_operators.update(slots.grid_operator for slots in report_day)
+            stored_count += len(report_day)
+    if not days_in_report:
+        complaint = "has no row of sheet BH_GO, which is all that is stored"
+        raise General.SYNTAX.fault(complaint).refusal()
+
+    context.counts["not_used"] += len(rows) - stored_count
+    for note in dict.fromkeys(notes):  # Each once.
+        context.warn_of("not_read", row=None, complaint=note.rstrip("."))
     if commodity is Commodity.ELECTRICITY and resolution is not Resolution.QUARTER:
-        context.warn_of("coarse", None, f"is by the {resolution}, so finer sums do not use it")
-    _warn_of_other_operators(
-        estonia, area, period_of(found[0].start, found[-1].end), operators, context
-    )
+        complaint = f"is by the {resolution}, so finer sums do not use it"
+        context.warn_of("coarse", row=None, complaint=complaint)
+    period = period_of(days_in_report[0].start, days_in_report[-1].end)
+    for operator in sorted(stored_operators - _operators_of_subtracted(estonia, area, period)):
+        complaint = (
+            f"{operator} has no subtracted point in {area.brp}'s area, so its sums do not count"
+        )
+        context.warn_of("not_in_the_area", row=None, complaint=complaint)
 
 
-def _by_slots(day: MeteringDay, resolution: Resolution, rows: Iterable[Reported]) -> ReportDay:
+def _report_day(
+    day: MeteringDay, resolution: Resolution, rows: Iterable[ReportedSums]
+) -> ReportDay:
+    """Turn a day's rows into what is stored. With no net quantity, the gross one counts as net."""
     report = {}
     for row in rows:
         slots = day.slots_in(report_file.period_at(day.commodity, resolution, row.start))
@@ -73,24 +80,25 @@ def _by_slots(day: MeteringDay, resolution: Resolution, rows: Iterable[Reported]
 def _replace_periods(
     connection: Connection, area: Area, day: MeteringDay, new: ReportDay, context: ImportContext
 ) -> None:
-    """Store the new rows in place of every stored one whose period they overlap."""
-    old = reported.unpacked(closings.report_of(connection, area, day.ordinal))
-    covered = {slot for each in new for slot in range(each.first, each.end)}
-    kept = {each: wh for each, wh in old.items() if covered.isdisjoint(range(each.first, each.end))}
+    """Store the new rows in place of every stored one that they overlap, of any grid operator."""
+    old = stored_report.unpacked(closings.report_of(connection, area, day.ordinal))
+    covered = {slot for slots in new for slot in range(slots.first, slots.end)}
+    kept = {
+        slots: wh for slots, wh in old.items() if covered.isdisjoint(range(slots.first, slots.end))
+    }
     context.counts["removed"] += len(old.keys() - kept.keys() - new.keys())
     for slots, wh in new.items():
-        context.counts[
-            "added" if slots not in old else "unchanged" if old[slots] == wh else "changed"
-        ] += 1
-    closings.put_report(connection, area, day.ordinal, reported.packed({**kept, **new}))
+        if slots not in old:
+            context.counts["added"] += 1
+        elif old[slots] == wh:
+            context.counts["unchanged"] += 1
+        else:
+            context.counts["changed"] += 1
+    closings.put_report(connection, area, day.ordinal, stored_report.packed({**kept, **new}))
 
 
-def _warn_of_other_operators(
-    estonia: Estonia, area: Area, period: Period, operators: set[str], context: ImportContext
-) -> None:
-    spans = estonia.history.grouped(area, estonia.history.head(area).latest, period)
-    for operator in sorted(operators - {each.grid_operator for each in spans if not each.is_added}):
-        complaint = (
-            f"{operator} has no subtracted point in {area.brp}'s area, so its sums do not count"
-        )
-        context.warn_of("not_in_the_area", None, complaint)
+def _operators_of_subtracted(estonia: Estonia, area: Area, period: Period) -> set[str]:
+    """Return the grid operators that have a subtracted point in the area during the period."""
+    latest = estonia.history.head(area).latest
+    spans = estonia.history.grouped(area, latest, period)
+    return {span.grid_operator for span in spans if not span.is_added}

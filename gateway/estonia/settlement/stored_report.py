@@ -8,7 +8,7 @@ import orjson
 
 from gateway.estonia.metering.packing import Array, compress, decompress
 from gateway.estonia.settlement.members import Group
-from gateway.estonia.settlement.sums import DaySums, Sums
+from gateway.estonia.settlement.sums import DaySums
 
 
 class ReportedSlots(NamedTuple):
@@ -19,15 +19,16 @@ class ReportedSlots(NamedTuple):
     end: int
 
 
-# The four quantities of Sums, in Wh.
+# For each period, the four quantities of Sums, in Wh.
 ReportDay = Mapping[ReportedSlots, tuple[int, ...]]
-# Given arrays of first and end slots, says which of those periods may be used.
-Usable = Callable[[Array, Array], Array]
+# Takes the first and the end slots of the report's periods, and says which of them may be used.
+PeriodFilter = Callable[[Array, Array], Array]
 
 
 def packed(report: ReportDay) -> bytes:
-    """Its form in the store and in closings, so it must stay readable."""
-    return compress(orjson.dumps(sorted([*slots, *wh] for slots, wh in report.items())))
+    """Return the form that the store and closings hold. It is a released format."""
+    rows = sorted([*slots, *wh] for slots, wh in report.items())
+    return compress(orjson.dumps(rows))
 
 
 def unpacked(data: bytes | None) -> dict[ReportedSlots, tuple[int, ...]]:
@@ -35,30 +36,50 @@ def unpacked(data: bytes | None) -> dict[ReportedSlots, tuple[int, ...]]:
     return {ReportedSlots(operator, first, end): tuple(wh) for operator, first, end, *wh in rows}
 
 
-def with_report(of_day: DaySums, data: bytes | None, usable: Usable | None = None) -> DaySums:
-    """Use the report for each group and period that lacks a value.
+def with_report(
+    day_sums: DaySums, packed_report: bytes | None, may_use: PeriodFilter | None = None
+) -> DaySums:
+    """Replace a subtracted group's sums with the report's, in each period that lacks any value.
 
-    A period of several slots has its quantities in the first.
+    Nothing then counts as missing or estimated there. A period of several slots has all its
+    quantities in the first.
     """
-    positions = {group: n for n, group in enumerate(of_day.groups)}
-    rows = [
-        (positions[group], slots.first, slots.end, *wh)
-        for slots, wh in unpacked(data).items()
-        if (group := Group(True, slots.grid_operator, "")) in positions
-    ]
+    rows = _rows_of_groups(unpacked(packed_report), day_sums.groups)
     if not rows:
-        return of_day
-    groups, firsts, ends, *quantities = np.array(rows, np.int64).T
-    missing_before = np.pad(of_day.sums.missing.cumsum(axis=1), ((0, 0), (1, 0)))
-    used = missing_before[groups, ends] > missing_before[groups, firsts]
-    used &= usable(firsts, ends) if usable else True
-    steps = np.zeros(missing_before.shape, np.int64)
-    np.add.at(steps, (groups[used], firsts[used]), 1)
-    np.add.at(steps, (groups[used], ends[used]), -1)
-    is_reported = steps.cumsum(axis=1)[:, :-1] > 0
-    sums: Sums = of_day.sums.apply(lambda each: each * ~is_reported)._replace(
-        points=of_day.sums.points
-    )
+        return day_sums
+    # Each of these is an array by row of the report.
+    groups, first_slots, end_slots, *quantities = np.array(rows, np.int64).T
+
+    # By group and slot: how many values are missing before that slot, or before the day's end.
+    missing_before = np.pad(day_sums.sums.missing.cumsum(axis=1), ((0, 0), (1, 0)))
+    is_used = missing_before[groups, end_slots] > missing_before[groups, first_slots]
+    if may_use:
+        is_used &= may_use(first_slots, end_slots)
+    used_starts = groups[is_used], first_slots[is_used]
+    used_ends = groups[is_used], end_slots[is_used]
+
+    # Mark each used period's start with 1 and its end with -1. The running total is 1 in between.
+    marks = np.zeros(missing_before.shape, np.int64)
+    np.add.at(marks, used_starts, 1)
+    np.add.at(marks, used_ends, -1)
+    is_reported = marks.cumsum(axis=1)[:, :-1] > 0  # By group and slot.
+
+    cleared = day_sums.sums.apply(lambda matrix: np.where(is_reported, 0, matrix))
+    sums = cleared._replace(points=day_sums.sums.points)
     for matrix, wh in zip(sums.quantities, quantities, strict=True):
-        matrix[groups[used], firsts[used]] = wh[used]
-    return of_day._replace(sums=sums, is_reported=is_reported)
+        matrix[used_starts] = wh[is_used]
+    return day_sums._replace(sums=sums, is_reported=is_reported)
+
+
+def _rows_of_groups(report: ReportDay, groups: list[Group]) -> list[tuple[int, ...]]:
+    """Return the report's rows as numbers: a group's position, two slots and the quantities.
+
+    A row is left out if its grid operator has no subtracted group.
+    """
+    positions = {group: position for position, group in enumerate(groups)}
+    rows = []
+    for slots, wh in report.items():
+        group = Group(is_subtracted=True, grid_operator=slots.grid_operator, supplier="")
+        if group in positions:
+            rows.append((positions[group], slots.first, slots.end, *wh))
+    return rows

@@ -1,4 +1,4 @@
-"""An area's sums for one day, by group and slot."""
+"""An area's sums for one day, by group and slot, and the states that they are read from."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
@@ -10,12 +10,22 @@ from gateway.estonia.metering.days import MeteringDay
 from gateway.estonia.metering.packing import Array, is_zero, pack, unpack
 from gateway.estonia.settlement.members import Group, Members
 
+# The quantities are the first four fields of Sums.
+QUANTITY_COUNT = 4
+
+# A member's share is its total for one day, counting only the values that the BRP may see. A day's
+# shares are a matrix by field and member. The fields are the quantities, and then `missing`.
+SHARE_FIELD_COUNT = 5
+SHARE_QUANTITIES = slice(QUANTITY_COUNT)
+SHARE_MISSING = 4
+
 
 class Sums(NamedTuple):
-    """Numbers, or matrices by group and period. They are stored in this order.
+    """What is summed for a group. The fields are stored in this order.
 
-    The first four are Wh. `net_*` sums each point's net pair, or its gross value if it has none.
-    `missing` and `estimated` count the slots of points.
+    They are all numbers, or all matrices by group and period. The first four are Wh. `net_*` sums
+    each point's net value, or its gross value if it has none. `missing` and `estimated` count
+    values: one for each point and slot.
     """
 
     production: Any = 0
@@ -31,45 +41,47 @@ class Sums(NamedTuple):
         return self.production, self.consumption, self.net_production, self.net_consumption
 
     def apply(self, function: Callable[[Any], Any]) -> "Sums":
+        """Return the function's result for each field."""
         return Sums._make(map(function, self))
 
     def in_kwh(self) -> "Sums":
-        kwh = (None if each is None else each / 1000 for each in self.quantities)
+        kwh = (None if wh is None else wh / 1000 for wh in self.quantities)
         return Sums._make([*kwh, self.missing, self.estimated, self.points])
 
 
 class DaySums(NamedTuple):
     day: MeteringDay
     groups: list[Group]
+    # Matrices by group and slot.
     sums: Sums
     # No point enters or leaves a group during the day.
     is_steady: bool
-    # By group and slot: where Elering's report stands in for the values.
+    # By group and slot: whether Elering's report stands in for the values. None if it never does.
     is_reported: Array | None = None
 
     def without_empty_groups(self) -> "DaySums":
-        used = np.flatnonzero(self.sums.points.any(axis=1))
-        sums = self.sums.apply(lambda each: each[used])
-        return self._replace(groups=[self.groups[n] for n in used], sums=sums)
+        with_points = np.flatnonzero(self.sums.points.any(axis=1))
+        return self._replace(
+            groups=[self.groups[position] for position in with_points],
+            sums=self.sums.apply(lambda matrix: matrix[with_points]),
+        )
 
     def packed(self) -> bytes:
-        """Its form in the cache and in closings, so it must stay readable."""
+        """Return the form that the cache and closings store. It is a released format.
+
+        A line of JSON is followed by the numbers, by field, group and slot.
+        """
         head = orjson.dumps([list(map(tuple, self.groups)), self.is_steady])
         return head + b"\n" + pack(np.stack(self.sums))
 
     @classmethod
     def unpacked(cls, data: bytes, day: MeteringDay) -> "DaySums":
-        head, _, rest = data.partition(b"\n")
+        head, _, packed_numbers = data.partition(b"\n")
         groups, is_steady = orjson.loads(head)
-        numbers = np.zeros(0) if is_zero(rest) else unpack(rest, day.slots)
-        sums = Sums(*numbers.astype(np.int64).reshape(len(Sums._fields), len(groups), day.slots))
-        return cls(day, list(map(Group._make, groups)), sums, is_steady)
-
-
-# A day's shares are a matrix with a column for each row of the members. Its rows are the first five
-# fields of Sums, as far as the BRP may see that member's values.
-SHARES = 5
-QUANTITIES, MISSING = slice(4), 4
+        # A stored group has points, so the numbers are all zero only if there is no group.
+        numbers = np.zeros(0) if is_zero(packed_numbers) else unpack(packed_numbers, day.slots)
+        matrices = numbers.astype(np.int64).reshape(len(Sums._fields), len(groups), day.slots)
+        return cls(day, [Group(*fields) for fields in groups], Sums(*matrices), is_steady)
 
 
 class AreaState(Protocol):
@@ -79,12 +91,13 @@ class AreaState(Protocol):
     def members(self) -> Members: ...
 
     def version(self, day: MeteringDay) -> str:
-        """Equal for two states only if their day is the same."""
+        """Return a text that is equal for two states only if their day is the same."""
 
     def sums(self, day: MeteringDay) -> DaySums:
-        """The sums of the values alone."""
+        """Return the sums of the values alone, without Elering's report."""
 
     def report(self, day: MeteringDay) -> bytes | None:
-        """The day of Elering's report, packed."""
+        """Return that day of Elering's report, packed, or None if none is stored."""
 
-    def sums_and_shares(self, day: MeteringDay) -> tuple[DaySums, Array]: ...
+    def sums_and_shares(self, day: MeteringDay) -> tuple[DaySums, Array]:
+        """Return the same as `sums`, and the members' shares."""

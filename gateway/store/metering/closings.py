@@ -14,10 +14,13 @@ from gateway.store.engine.database import Connection
 from gateway.store.estonia.revisions import key_of
 from gateway.store.metering import balance_report, closing, closing_day
 
+# The most that the id column holds.
 _LARGEST_ID = 2**31 - 1
 
 
 class ClosedDay(NamedTuple):
+    """One day of a closing. `day` is the date's ordinal, and the last three fields are packed."""
+
     day: int
     version: str
     sums: bytes
@@ -25,48 +28,60 @@ class ClosedDay(NamedTuple):
     shares: bytes
 
 
-def _closing(summary: str) -> Closing:
-    stored = orjson.loads(summary)
+def _closing_from(summary: str) -> Closing:
+    fields = orjson.loads(summary)
     for name in ("closed_at", "as_of"):
-        stored[name] = stored[name] and datetime.fromisoformat(stored[name])
-    return Closing(**stored)
+        if fields[name]:
+            fields[name] = datetime.fromisoformat(fields[name])
+    return Closing(**fields)
 
 
 @dataclass(frozen=True)
 class Closings:
-    """One area's closings, in one transaction. A deleted one keeps its row, without a summary."""
+    """One area's closings, in one transaction.
+
+    A deleted closing keeps its row, without a summary, so that its id is not used again.
+    """
 
     connection: Connection
     area: Area
 
-    def _of(self, column: Any, **more: Any) -> Any:
-        return self.connection.execute(select(column).filter_by(**key_of(self.area), **more))
+    def _select(self, column: Any, **filters: Any) -> Any:
+        """Read one column of the area's rows that match the filters."""
+        return self.connection.execute(select(column).filter_by(**key_of(self.area), **filters))
 
     def all(self, month: str | None = None) -> list[Closing]:
-        """Newest first."""
-        summaries = self._of(closing.c.summary, **({"month": month} if month else {})).scalars()
-        return sorted(map(_closing, filter(None, summaries)), reverse=True)
+        """Return the closings, newest first: those of one month, or all."""
+        filters = {"month": month} if month else {}
+        summaries = self._select(closing.c.summary, **filters).scalars()
+        found = [_closing_from(summary) for summary in summaries if summary]
+        return sorted(found, key=lambda each: each.closing_id, reverse=True)
 
     def find(self, closing_id: int) -> Closing | None:
-        is_possible = 0 < closing_id <= _LARGEST_ID
-        summary = self._of(closing.c.summary, id=closing_id).scalar() if is_possible else None
-        return _closing(summary) if summary else None
+        if not 0 < closing_id <= _LARGEST_ID:
+            return None
+        summary = self._select(closing.c.summary, id=closing_id).scalar()
+        return _closing_from(summary) if summary else None
 
     def last_id(self) -> int:
+        """Return the highest id that was ever given out or reserved, or 0."""
         query = select(func.max(closing.c.id)).filter_by(**key_of(self.area))
         return self.connection.scalar(query) or 0
 
     def has_occasion(self, month: str, occasion: str) -> bool:
-        return self._of(closing.c.id, month=month, occasion=occasion).first() is not None
+        """Say whether that automatic closing of the month was made, even if it is deleted since."""
+        return self._select(closing.c.id, month=month, occasion=occasion).first() is not None
 
     def members(self, closing_id: int) -> bytes:
-        return bytes(self._of(closing.c.members, id=closing_id).scalar_one())
+        """Return the closing's members, packed."""
+        return bytes(self._select(closing.c.members, id=closing_id).scalar_one())
 
     def day_part(self, closing_id: int, day: int, name: str) -> Any:
-        """One field of a ClosedDay."""
-        return self._of(closing_day.c[name], id=closing_id, day=day).scalar_one()
+        """Return the field of a ClosedDay that has this name."""
+        return self._select(closing_day.c[name], id=closing_id, day=day).scalar_one()
 
     def report_days(self, closing_id: int) -> set[int]:
+        """Return the days for which the closing holds Elering's report."""
         query = select(closing_day.c.day).filter_by(**key_of(self.area), id=closing_id)
         return set(self.connection.scalars(query.where(closing_day.c.report.is_not(None))))
 
@@ -74,11 +89,14 @@ class Closings:
         self, new: Closing, occasion: str | None, members: bytes, days: Iterable[ClosedDay]
     ) -> None:
         key = key_of(self.area) | {"id": new.closing_id}
-        row = {"month": new.month, "occasion": occasion, "members": members}
         summary = orjson.dumps(new._asdict()).decode()
-        self.connection.execute(closing.insert().values(**key, **row, summary=summary))
-        for each in days:
-            self.connection.execute(closing_day.insert().values(key | each._asdict()))
+        self.connection.execute(
+            closing.insert().values(
+                **key, month=new.month, occasion=occasion, members=members, summary=summary
+            )
+        )
+        for day in days:
+            self.connection.execute(closing_day.insert().values(key | day._asdict()))
 
     def delete(self, closing_id: int) -> None:
         key = key_of(self.area) | {"id": closing_id}
@@ -88,7 +106,7 @@ class Closings:
         )
 
     def use_up(self, closing_id: int) -> None:
-        """Keep every id up to this one from being given out."""
+        """Keep every id up to this one from being given out, by adding a row with no summary."""
         if closing_id > self.last_id():
             self.connection.execute(
                 closing.insert().values(**key_of(self.area), id=closing_id, month="")
@@ -96,11 +114,13 @@ class Closings:
 
 
 def report_days(connection: Connection, area: Area, first: int, last: int) -> list[int]:
+    """Return the days from `first` to `last`, inclusive, for which a report is stored."""
     query = select(balance_report.c.day).filter_by(**key_of(area))
     return list(connection.scalars(query.where(balance_report.c.day.between(first, last))))
 
 
 def report_of(connection: Connection, area: Area, day: int) -> bytes | None:
+    """Return the stored day of the report, packed."""
     query = select(balance_report.c.sums).filter_by(**key_of(area), day=day)
     return connection.execute(query).scalar()
 

@@ -174,7 +174,8 @@ def test_an_import_during_a_closing_is_wholly_out_of_it_and_is_not_held_up(marke
             done[0].start()
             done[0].join(60)
 
-    done, days = [], [whole_day(1, 9, day=each) for each in ("2026-06-01", "2026-06-30")]
+    done = []
+    days = [whole_day(1, 9, day=each) for each in ("2026-06-01", "2026-06-30")]
     area = market.gateway.estonia, next(a for a in market.gateway.history.heads() if a.brp == ALPHA)
     assert closing.draft(*area, "2026-06", None, import_once).store().saldo == 96 * 4
     assert saldos(corrections(market, 1)) == [(point(1), "VALUES", -96 * (9 + 8))]
@@ -193,7 +194,8 @@ def test_a_slow_closing_keeps_its_connection_alive(market, monkeypatch, form):
             CLOSE, json={"month": "2026-06"}, headers=headers | {"Accept": form}, **options
         )
 
-    may_go_on, draft = threading.Event(), closing.draft
+    may_go_on = threading.Event()
+    draft = closing.draft
     monkeypatch.setattr("gateway.web.keep_alive.PAUSE_SECONDS", 0.01)
     monkeypatch.setattr(closing, "draft", lambda *given: may_go_on.wait(60) and draft(*given))
     with ask() as reply:
@@ -264,7 +266,8 @@ def test_an_hourly_report_counts_only_in_sums_that_hold_its_hours(market):
 
 def test_what_an_import_of_a_report_does_not_use_is_told(market, run):
     header = f"openSupplierEIC,{COLUMNS}"
-    added, stranger = f"{ALPHA},{SOUTH},2026-06-30 00:15,0,1,1", f",{SOUTH},2026-06-30 00:30,0,1,1"
+    added = f"{ALPHA},{SOUTH},2026-06-30 00:15,0,1,1"
+    stranger = f",{SOUTH},2026-06-30 00:30,0,1,1"
     old = f",{NORTH},2020-06-30 00:15,0,1,1"
     imported = market.load("\n".join([header, added, stranger, old]), REPORT)
     rules = {each["rule"] for each in imported["warnings"]}
@@ -300,7 +303,8 @@ def test_a_gateway_on_the_hub_with_the_report_has_the_registers_saldo(api, tmp_p
 
 
 def test_the_commands(market, run):
-    asked, kept = ("--party", ALPHA), {"GATEWAY_METERING_DAYS": "36500"}
+    asked = ("--party", ALPHA)
+    kept = {"GATEWAY_METERING_DAYS": "36500"}
     closed = run("balance", "close", *asked, "--month", "2026-06", "--name", "sent", **kept)
     assert "384.000" in closed.stdout
     assert "sent" in run("balance", "closings", *asked).stdout
@@ -317,7 +321,8 @@ def test_the_commands(market, run):
 
 
 def test_the_console_closes_once_and_leads_down_to_the_point(market):
-    sign_in(browser := market.http, market.credentials())
+    browser = market.http
+    sign_in(browser, market.credentials())
     page = browser.get("/console/closings")
     form = {"csrf": csrf(page), "month": "2026-06", "form": "one"}
     assert [browser.post("/console/closings", data=form).status_code for _ in range(2)] == [303] * 2
@@ -353,10 +358,9 @@ def book(market):
 def test_the_workbook(book):
     sheets = {e.title: list(e.values) for e in openpyxl.load_workbook(io.BytesIO(book))}
     assert list(sheets) == ["Totals", "Days", "Breakdown", "Corrections", "Missing"]
-    totals, first, last = (
-        dict(sheets["Totals"]),
-        *(datetime.fromisoformat(f"2026-06-{e}") for e in ("01", "30")),
-    )
+    totals = dict(sheets["Totals"])
+    first = datetime.fromisoformat("2026-06-01")
+    last = datetime.fromisoformat("2026-06-30")
     assert (totals["Saldo, kWh"], totals["Name"]) == (384 - 499.5, "=1+1")
     assert totals["Closed at, in Tallinn"] == datetime.fromisoformat("2026-07-01T12:00")
     assert (len(sheets["Days"]), sheets["Days"][30][0], sheets["Days"][30][3]) == (31, last, -115.5)

@@ -224,17 +224,20 @@ def test_an_area_of_many_point_groups(api):
 
 
 def test_an_import_of_values_holds_up_no_other_writer_and_no_reader(metered):
-    has_begun, may_end = threading.Event(), threading.Event()
+    has_begun = threading.Event()
+    may_end = threading.Event()
 
     def long_import():
         with Api(metered.database_url) as other, other.gateway.metering.writing():
             has_begun.set()
             may_end.wait(30)
 
-    (thread := threading.Thread(target=long_import)).start()
+    thread = threading.Thread(target=long_import)
+    thread.start()
     has_begun.wait(30)
     metered.load([supply(1, SUN, "2026-01-01", "2026-06-29")])
-    saldo, was_still_writing = energy(metered, resolution="P1D")[0]["saldo"], thread.is_alive()
+    saldo = energy(metered, resolution="P1D")[0]["saldo"]
+    was_still_writing = thread.is_alive()
     may_end.set()
     thread.join()
     assert (saldo, was_still_writing) == (-48, True)
@@ -287,7 +290,8 @@ def test_the_console_shows_what_is_missing_and_only_the_curves_that_may_be_seen(
     def page(name, **query):
         return metered.http.get(f"/console/{name}", query_string=query)
 
-    day, month = page("energy").text, page("energy", span="month").text
+    day = page("energy").text
+    month = page("energy", span="month").text
     assert (
         "\N{MINUS SIGN}74.000" in day,
         day.count('class="missing"'),

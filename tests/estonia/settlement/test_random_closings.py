@@ -102,8 +102,11 @@ def replace_market(api, naive, rows):
 @pytest.mark.parametrize("commodity", ["ELECTRICITY", "NATURAL_GAS"])
 @seeded(2)
 def test_each_closing_answers_as_it_did_and_corrections_add_up(api, seed, commodity):
-    random, (month, days, context) = Random(seed), set_up(api, seed, commodity)
-    naive, states, asked = NaiveMeters(NaiveMarket([], commodity, days)), [], []
+    random = Random(seed)
+    month, days, context = set_up(api, seed, commodity)
+    naive = NaiveMeters(NaiveMarket([], commodity, days))
+    states = []
+    asked = []
     for step in ("both", "values", "market", "both"):
         if step != "values":
             replace_market(api, naive, random_market(random, days, commodity, points=6))
@@ -132,7 +135,8 @@ def test_each_closing_answers_as_it_did_and_corrections_add_up(api, seed, commod
 @pytest.mark.parametrize("commodity", ["ELECTRICITY", "NATURAL_GAS"])
 @seeded(2)
 def test_values_of_competitors_customers_change_no_row_that_names_a_point(api, seed, commodity):
-    random, (month, days, context) = Random(seed + 50), set_up(api, seed, commodity)
+    random = Random(seed + 50)
+    month, days, context = set_up(api, seed, commodity)
     naive = NaiveMeters(NaiveMarket([], commodity, days))
 
     def overwrite_hidden(kwh):
@@ -161,7 +165,8 @@ def test_values_of_competitors_customers_change_no_row_that_names_a_point(api, s
         overwrite_hidden(kwh)
         close(api, f"{month[0]:%Y-%m}", **context)
     replace_market(api, naive, market())
-    before, everything = named(1), corrections(api, 1, **context)
+    before = named(1)
+    everything = corrections(api, 1, **context)
     overwrite_hidden(3)
     assert named(1) == named(2) == before != []
     assert corrections(api, 1, **context) != everything

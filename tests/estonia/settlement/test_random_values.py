@@ -77,7 +77,8 @@ def assert_agreement(api, naive, days, context, random, brp):
 @pytest.mark.parametrize("commodity", ["ELECTRICITY", "NATURAL_GAS"])
 @seeded(3)
 def test_sums_gaps_and_values_agree_after_every_import(api, seed, commodity):
-    random, days = Random(seed), days_around_clock_change(seed)
+    random = Random(seed)
+    days = days_around_clock_change(seed)
     context = {"marketParticipantContext": {"commodityType": commodity}}
     api.now += timedelta(days=130)
     rows = random_market(random, days, commodity, points=5)
@@ -104,13 +105,15 @@ def test_sums_gaps_and_values_agree_after_every_import(api, seed, commodity):
 
 @seeded(3)
 def test_values_that_a_brp_may_not_see_change_only_their_own_sums(api, seed):
-    random, days = Random(seed + 10), days_around_clock_change(seed)[2:5]
+    random = Random(seed + 10)
+    days = days_around_clock_change(seed)[2:5]
     market = NaiveMarket(
         random_market(random, days_around_clock_change(seed), "ELECTRICITY"),
         "ELECTRICITY",
         days_around_clock_change(seed),
     )
-    naive, body = NaiveMeters(market), {"periodStart": str(days[0]), "periodEnd": str(days[-1])}
+    naive = NaiveMeters(market)
+    body = {"periodStart": str(days[0]), "periodEnd": str(days[-1])}
     api.load(market.rows)
     load(api, random_values(random, naive, days))
 
@@ -157,10 +160,13 @@ def test_values_that_a_brp_may_not_see_change_only_their_own_sums(api, seed):
 def test_values_that_a_brp_may_not_have_today_change_no_reply_at_an_earlier_revision(
     api, seed, commodity
 ):
-    random, all_days = Random(seed + 20), days_around_clock_change(seed)
-    days, rows = all_days[2:6], random_market(random, all_days, commodity, points=14)
+    random = Random(seed + 20)
+    all_days = days_around_clock_change(seed)
+    days = all_days[2:6]
+    rows = random_market(random, all_days, commodity, points=14)
     market = NaiveMarket(rows, commodity, all_days)
-    naive, then = NaiveMeters(market), NaiveMarket(rows, commodity, all_days)
+    naive = NaiveMeters(market)
+    then = NaiveMarket(rows, commodity, all_days)
     # At first ALPHA supplies every point that has a supplier.
     then.rows = [
         row | {"serviceProviderEic": ALPHA} if row["agreementType"] == "SUPPLY" else row
@@ -190,7 +196,8 @@ def test_values_that_a_brp_may_not_have_today_change_no_reply_at_an_earlier_revi
         for start in naive.starts(day)
         for name, value in naive.at(meter, start).items()
     }
-    before, resolution = observed(), "PT1H" if naive.is_gas else "PT15M"
+    before = observed()
+    resolution = "PT1H" if naive.is_gas else "PT15M"
     assert before[0] == old.energy(old.cells(ALPHA, days), resolution, breakdown=True)
     assert any(old.may_have(day, meter, ALPHA) for meter, day in hidden)
     api.now += timedelta(hours=1)

@@ -40,7 +40,8 @@ from tests.support.random_market import fortnight, random_market
 
 HEADER = "meterEic,validFrom,validTo,customerEic,serviceProviderEic,gridOperatorEic\n"
 JUNE = "?periodStart=2026-06-01&periodEnd=2026-06-30"
-FIRST, JULY = "2026-05-31T21:00:00Z", "2026-06-30T21:00:00Z"
+FIRST = "2026-05-31T21:00:00Z"
+JULY = "2026-06-30T21:00:00Z"
 OTHER = party("CUST2")
 
 
@@ -82,7 +83,8 @@ def test_each_planted_mistake_is_found_as_its_longest_stretch(market):
         (1, "2026-06-20", "2026-06-28"),
         *((n, "2026-06-30") for n in (3, 5, 7)),
     )
-    reported, june = findings(market, file), "2026-06-{:02}T21:00:00Z".format
+    reported = findings(market, file)
+    june = "2026-06-{:02}T21:00:00Z".format
     assert summaries(reported) == [
         (point(1), "OTHER_CUSTOMER", FIRST, june(19)),
         (point(1), "OTHER_SUPPLIER", june(9), june(19)),
@@ -313,7 +315,8 @@ def test_each_mistake_planted_in_a_report_is_found(api, naive):
     at("23T21:00", True)["meteringPointsTotal"] += 1  # Although a value is missing there.
     for time in ("25T00:45", "25T01:00"):  # Across the clock change.
         at(time, False)["outQuantity"] += 2
-    rows.remove(gone := at("25T10:00", True))
+    gone = at("25T10:00", True)
+    rows.remove(gone)
     rows.append(gone | {"openSupplierEic": BETA, "periodStart": "2026-10-25T12:00:00Z"})
     reported = [e for e in findings(api, report(rows), AUTUMN) if e["finding"] != "NOT_COMPARED"]
     reported.sort(key=lambda each: each["dateStart"])
@@ -363,7 +366,8 @@ def daily(*cells, more=()):
 
 
 def test_what_could_not_be_compared_is_in_every_form_and_in_the_exit_status(market, run, tmp_path):
-    (file := tmp_path / "report.xlsx").write_bytes(workbook(BH_GO=daily(0, 288_000, 1)))
+    file = tmp_path / "report.xlsx"
+    file.write_bytes(workbook(BH_GO=daily(0, 288_000, 1)))
     options = file, "--party", ALPHA, "--from", "2026-06-30", "--to", "2026-06-30"
     for form in ("table", "json", "xml", "csv"):
         result = run("balance", "reconcile", *options, "--format", form)
