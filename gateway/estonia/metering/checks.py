@@ -1,4 +1,8 @@
-"""Rules that the tables of metering data name. Each docstring goes on the reference page."""
+"""Rules that the tables of metering data name. Each docstring goes on the reference page.
+
+A rule takes its attribute's value and those that the table lists under `with`. It returns a
+complaint, or None if they are valid.
+"""
 
 from datetime import datetime, timedelta
 
@@ -6,14 +10,16 @@ from gateway.model.balance import Commodity
 from gateway.model.metering import YEARS, ReadingType, Resolution
 from gateway.model.period import Period
 
-_LONGEST = timedelta(days=1830)
+_LONGEST_PERIOD = timedelta(days=1830)
 
 
 def is_net_pair(consumption: float | None, production: float | None) -> str | None:
     """Net production and net consumption are both given, or neither."""
-    if consumption is None:
-        return None if production is None else "is required with net production"
-    return "needs net production beside it" if production is None else None
+    if consumption is None and production is not None:
+        return "is required with net production"
+    if consumption is not None and production is None:
+        return "needs net production beside it"
+    return None
 
 
 def volume_has_kwh(m3: float | None, kwh: float | None) -> str | None:
@@ -28,7 +34,9 @@ def has_reading_type(kind: ReadingType | None, kwh: float | None) -> str | None:
 
 def can_be_summed(end: datetime | None, start: datetime | None) -> str | None:
     """The period is at most 1,830 days long, and lies in the years 2000 to 2199."""
-    if start is None or (end and end - start <= _LONGEST and YEARS.covers(Period(start, end))):
+    if start is None:
+        return None
+    if end and end - start <= _LONGEST_PERIOD and YEARS.covers(Period(start, end)):
         return None
     return "must be at most 1,830 days after periodStart, and both in the years 2000 to 2199"
 

@@ -19,20 +19,25 @@ from gateway.model.calendar import utc_text
 from gateway.model.metering import Amount, Reading, Resolution, Run, Series
 from gateway.model.problem import Violation, printable
 
-# Validation holds several copies of what it is given.
+# A long entry is validated in pieces, as validation holds several copies of what it is given.
 PERIODS_A_CHECK = 2000
-# A node of the tree takes ten times its text.
-_LONGEST_XML = LONGEST_ENTRY // 2
+# Lower than for JSON, as a node of the XML tree takes ten times the memory of its text.
+_LONGEST_XML_ENTRY = LONGEST_ENTRY // 2
+_MAX_NAMES_SHOWN = 5
 
 
-def entries_of(
+def read_entries(
     context: ImportContext, decode: Callable[[str], Any] = lambda _: None
 ) -> Iterator[PointEntry]:
+    """Return the entries of a JSON or XML file, not yet validated.
+
+    `decode` is the fast decoder's. Without it, every entry's content is a plain dict.
+    """
     if not context.source.first_character():
         raise General.SYNTAX.fault("is empty").refusal()
     if context.form is Format.JSON:
-        return context.warn_if_empty(json_entries.entries(context, decode))
-    rows = context.warn_if_empty(xml.rows(context.source, _LONGEST_XML))
+        return context.warn_if_empty(json_entries.read(context, decode))
+    rows = context.warn_if_empty(xml.rows(context.source, _LONGEST_XML_ENTRY))
     return (PointEntry(row.number, dict(zip(row.names, row.values, strict=True))) for row in rows)
 
 
@@ -41,27 +46,33 @@ def validated(context: ImportContext, entry: PointEntry) -> Iterator[Series]:
     register = context.register
     is_v1 = any(name.strip().casefold() == "metereic" for name in entry.content)
     layout = register.shapes["v1"] if is_v1 else register.layout
-    for offset, content in _pieces(entry.content):
-        _, canonical, violations = check(layout.table, content)
-        faults = [_shifted(each, offset) for each in violations if not _is_ignored(context, each)]
-        if not context.record_violations(faults, entry.number):
+    for offset, piece in _pieces(entry.content):
+        _, canonical, violations = check(layout.table, piece)
+        faults = _faults_among(context, violations, offset)
+        is_valid = context.record_violations(faults, entry.number)
+        if not is_valid:
             continue
+
         model = layout.to_entry(canonical)
         if is_v1:
-            readings = [each for run in model.runs for each in _of_run(run)]
+            readings = [reading for run in model.runs for reading in _v1_readings(run)]
         else:
+            entry_resolution = canonical.get("resolution")
             readings = [
-                each._replace(resolution=each.resolution or canonical.get("resolution"))
-                for each in model.readings
+                reading._replace(resolution=reading.resolution or entry_resolution)
+                for reading in model.readings
             ]
-        # XML has no empty list, but in JSON one shows that the values are not elsewhere.
-        if violations and not readings and content.get("periods") != []:
-            refuse_if_unread(context, entry.number)
-        valid = (each for each in readings if fits_commodity(context, entry.number, each))
-        yield Series(model.point, tuple(valid))
+
+        # The values may be under an unknown name. An empty list shows that they are not, but only
+        # JSON can have one.
+        if violations and not readings and piece.get("periods") != []:
+            refuse_if_unknown_attributes(context, entry.number)
+        fitting = (each for each in readings if check_commodity(context, entry.number, each))
+        yield Series(model.point, tuple(fitting))
 
 
 def _pieces(content: Record) -> Iterator[tuple[int, Record]]:
+    """Split a long entry into shorter ones, each with the position of its first period."""
     periods = content.get("periods")
     if not isinstance(periods, list) or len(periods) <= PERIODS_A_CHECK:
         yield 0, content
@@ -70,90 +81,127 @@ def _pieces(content: Record) -> Iterator[tuple[int, Record]]:
         yield offset, content | {"periods": periods[offset : offset + PERIODS_A_CHECK]}
 
 
-def _shifted(violation: Violation, offset: int) -> Violation:
-    """Renumber a piece's period to its position in the whole entry."""
+def _faults_among(
+    context: ImportContext, violations: list[Violation], offset: int
+) -> list[Violation]:
+    """Return a piece's violations, except for unknown attributes that only cause a warning."""
+    faults = []
+    for violation in violations:
+        if violation.rule == General.UNKNOWN.key:
+            _, _, name = violation.attribute.rpartition(".")
+            if try_to_ignore(context, name):
+                continue
+        faults.append(_renumbered(violation, offset))
+    return faults
+
+
+def _renumbered(violation: Violation, offset: int) -> Violation:
+    """Change the position in `periods[n]` from that in the piece to that in the whole entry."""
     name, _, rest = violation.attribute.partition("[")
-    if not (offset and name == "periods"):
+    if offset == 0 or name != "periods":
         return violation
-    position, _, inner = rest.partition("]")
-    path = f"periods[{int(position) + offset}]{inner}"
-    return violation._replace(
-        attribute=path, message=violation.message.replace(violation.attribute, path, 1)
-    )
+    position, _, inner_path = rest.partition("]")
+    path = f"periods[{int(position) + offset}]{inner_path}"
+    message = violation.message.replace(violation.attribute, path, 1)
+    return violation._replace(attribute=path, message=message)
 
 
-@cache
-def _names_in(table: Table) -> frozenset[str]:
-    inner = (_names_in(row.type) for row in table.attributes if isinstance(row.type, Table))
-    return frozenset(table.by_any_name).union(*inner)
+def try_to_ignore(context: ImportContext, name: str) -> bool:
+    """Ignore an unknown attribute with a warning, and return True.
 
-
-def _is_ignored(context: ImportContext, violation: Violation) -> bool:
-    is_unknown = violation.rule == General.UNKNOWN.key
-    return is_unknown and pass_over(context, violation.attribute.rpartition(".")[2])
-
-
-def pass_over(context: ImportContext, name: str) -> bool:
-    """Warn of an unknown attribute. Return False if it seems misspelt: a value would be lost."""
+    One that seems to be a misspelt known name is not ignored, as its value would be lost.
+    """
     register = context.register
-    if misspelt(name, _names_in(register.layout.table) | _names_in(register.shapes["v1"].table)):
+    known_names = _names_in(register.layout.table) | _names_in(register.shapes["v1"].table)
+    if misspelt(name, known_names):
         return False
     context.ignore_column(name)
     return True
 
 
-def _of_run(run: Run) -> Iterator[Reading]:
-    """Convert version 1's readings, splitting any whose directions differ in reading time."""
+@cache
+def _names_in(table: Table) -> frozenset[str]:
+    """Return the names and aliases of a table's attributes, at any depth."""
+    names = frozenset(table.by_any_name)
+    for attribute in table.attributes:
+        if isinstance(attribute.type, Table):
+            names |= _names_in(attribute.type)
+    return names
+
+
+def _v1_readings(run: Run) -> Iterator[Reading]:
+    """Convert version 1's readings, which have a reading time for each direction, to version 2's.
+
+    A reading whose directions differ in reading time becomes two.
+    """
     for reading in run.readings:
-        production, consumption = reading.given, reading.taken
+        production = reading.given
+        consumption = reading.taken
         empty = Reading(reading.start, resolution=run.resolution)
         if production and consumption and production.read_at != consumption.read_at:
             yield empty._replace(read_at=production.read_at, given=_without_time(production))
             production = None
-        read_at = (consumption or production or empty).read_at
+        amount = consumption or production
         yield empty._replace(
-            read_at=read_at, given=_without_time(production), taken=_without_time(consumption)
+            read_at=amount.read_at if amount else None,
+            given=_without_time(production),
+            taken=_without_time(consumption),
         )
 
 
 def _without_time(amount: Amount | None) -> Amount | None:
-    return amount and amount._replace(read_at=None)
+    return amount._replace(read_at=None) if amount else None
 
 
 def in_sheet(sheet: str) -> str:
+    """Return the words that name a workbook's sheet in a complaint. Other files need none."""
     return f" in the sheet '{printable(sheet)}'" if sheet else ""
 
 
-def fits_commodity(context: ImportContext, number: int, reading: Reading, sheet: str = "") -> bool:
-    """Check a period against the import's commodity. A file that is only validated has none."""
-    commodity, where = context.options.get("commodity"), in_sheet(sheet)
-    resolution = reading.resolution
+def check_commodity(context: ImportContext, row: int, reading: Reading, sheet: str = "") -> bool:
+    """Return whether a reading suits the import's commodity, and record a fault if it does not.
+
+    A file that is only validated has no commodity, so only the period's start is checked.
+    """
+    commodity = context.options.get("commodity")
+    is_gas = commodity is Commodity.GAS
+    is_daily = is_gas and reading.resolution is Resolution.DAY
     has_volume = any(each and each.m3 is not None for each in (reading.given, reading.taken))
     key = slot_key(commodity or Commodity.ELECTRICITY, reading.start)
-    is_daily = commodity is Commodity.GAS and resolution is Resolution.DAY
+    where = in_sheet(sheet)
+
     if key is None:
-        unit = "an hour" if commodity is Commodity.GAS else "a quarter of an hour"
+        unit = "an hour" if is_gas else "a quarter of an hour"
+        rule = "off_the_grid"
         complaint = f"{utc_text(reading.start)}{where} does not start {unit} from 2000 to 2199"
-        context.conflict("off_the_grid", number, complaint)
-    elif is_daily and key % SLOT_KEYS_A_DAY:
+    elif is_daily and key % SLOT_KEYS_A_DAY != 0:
+        rule = "other_resolution"
         complaint = f"is P1D{where}, but a period starts no gas day"
-        context.conflict("other_resolution", number, complaint)
-    elif commodity and not is_daily and resolution not in (None, SLOT_RESOLUTION[commodity]):
-        allowed = "PT1H or P1D" if commodity is Commodity.GAS else "PT15M"
+    elif (
+        commodity and not is_daily and reading.resolution not in (None, SLOT_RESOLUTION[commodity])
+    ):
+        allowed = "PT1H or P1D" if is_gas else "PT15M"
+        rule = "other_resolution"
         complaint = f"is not a resolution of {commodity}{where}, which has {allowed}"
-        context.conflict("other_resolution", number, complaint)
     elif commodity is Commodity.ELECTRICITY and has_volume:
+        rule = "other_commodity"
         complaint = f"has m3{where}; for gas, give the commodity NATURAL_GAS"
-        context.conflict("other_commodity", number, complaint)
-    elif commodity is Commodity.GAS and reading.net_given is not None:
-        context.conflict("other_commodity", number, f"has a net pair{where}, which gas has not")
+    elif is_gas and reading.net_given is not None:
+        rule = "other_commodity"
+        complaint = f"has a net pair{where}, which gas has not"
     else:
         return True
+    context.conflict(rule, row, complaint)
     return False
 
 
-def refuse_if_unread(context: ImportContext, number: int | None = None) -> None:
-    """Refuse a file or an entry that gave no value, if it had unknown attributes."""
-    if (names := context.ignored_columns) and (number or not context.faults):
-        complaint = f"holds no value that can be read; it has the unknown {', '.join(names[:5])}"
-        context.add_fault(General.SYNTAX.fault(complaint).at("", number))
+def refuse_if_unknown_attributes(context: ImportContext, entry_number: int | None = None) -> None:
+    """Refuse an entry or a whole file that gave no value, if unknown attributes were ignored.
+
+    A file that is refused already gets no further fault.
+    """
+    names = context.ignored_columns
+    if names and (entry_number or not context.faults):
+        shown = ", ".join(names[:_MAX_NAMES_SHOWN])
+        complaint = f"holds no value that can be read; it has the unknown {shown}"
+        context.add_fault(General.SYNTAX.fault(complaint).at("", entry_number))

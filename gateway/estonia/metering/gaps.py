@@ -1,4 +1,4 @@
-"""The handler of `gaps`: the periods without values that the BRP is entitled to."""
+"""The handler of `gaps`: the periods in which values that the BRP is entitled to are missing."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -6,7 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from gateway.estonia.metering import access, days
-from gateway.estonia.metering.point_periods import PointPeriods, stored_days, values_of
+from gateway.estonia.metering.packing import Array
+from gateway.estonia.metering.point_periods import (
+    PointPeriods,
+    ValueMatrices,
+    stored_days,
+    values_of,
+)
 from gateway.estonia.source import Estonia
 from gateway.model.balance import Area
 from gateway.model.listing import Listing
@@ -19,22 +25,24 @@ _GAPS_A_BATCH = 10_000
 
 
 def gaps(estonia: Estonia, area: Area, request: GapQuestion) -> Listing[Gap]:
-    period, page = request.period, request.page
-    revision, as_of = estonia.source.latest(area, period, page)
-    scope = access.AreaScope(estonia, area, revision, period)
+    page = request.page
+    revision, area_as_of = estonia.source.latest(area, request.period, page)
+    scope = access.AreaScope(estonia, area, revision, request.period)
     entitled = access.entitled(scope, in_area_only=request.in_sums_only)
-    entitled = entitled.in_whole_slots(days.STEP[area.commodity])
-    as_of = estonia.oldest_as_of(area, as_of)
-    missing = _missing(estonia, area, entitled, period).union()
+    expected = entitled.in_whole_slots(days.STEP[area.commodity])
+    as_of = estonia.oldest_as_of(area, area_as_of)
+
+    missing = _missing(estonia, area, expected, request.period).union()
     shown = missing.at(page.rows) if page else missing
+    paging = page.among(len(missing.points)) if page else None
+    return Listing(_as_gaps(shown), paging, as_of, revision)
 
-    def stream() -> Iterator[Gap]:
-        for first in range(0, len(shown.points), _GAPS_A_BATCH):
-            batch = shown.at(slice(first, first + _GAPS_A_BATCH))
-            periods = map(period_of, batch.starts.tolist(), batch.ends.tolist())
-            yield from map(Gap, batch.eics, periods)
 
-    return Listing(stream(), page.among(len(missing.points)) if page else None, as_of, revision)
+def _as_gaps(missing: PointPeriods) -> Iterator[Gap]:
+    for first in range(0, len(missing.points), _GAPS_A_BATCH):
+        batch = missing.at(slice(first, first + _GAPS_A_BATCH))
+        periods = map(period_of, batch.starts.tolist(), batch.ends.tolist())
+        yield from map(Gap, batch.eics, periods)
 
 
 class Coverage(NamedTuple):
@@ -48,30 +56,55 @@ class Coverage(NamedTuple):
 
 def coverage(scope: access.AreaScope) -> Coverage:
     estonia, area, _, period = scope
-    entitled = access.entitled(scope).in_whole_slots(step := days.STEP[area.commodity])
-    missing = _missing(estonia, area, entitled, period)
+    step = days.STEP[area.commodity]
+    expected = access.entitled(scope).in_whole_slots(step)
+    missing = _missing(estonia, area, expected, period)
     with estonia.metering.reading() as connection:
-        indexes = entitled.point_indexes(Blocks(connection, area.commodity))
-    expected, lacking = (int((e.ends - e.starts).sum() // step) for e in (entitled, missing))
-    return Coverage(expected, lacking, bool((indexes >= 0).any()))
+        point_indexes = expected.point_indexes(Blocks(connection, area.commodity))
+    return Coverage(
+        expected=_count_slots(expected, step),
+        missing=_count_slots(missing, step),
+        is_metered=bool((point_indexes >= 0).any()),
+    )
 
 
-def _missing(estonia: Estonia, area: Area, periods: PointPeriods, period: Period) -> PointPeriods:
-    """Find the gap before each run of values, and after the last. A gap may span days."""
-    parts, covered_until = [], periods.starts.copy()
+def _count_slots(periods: PointPeriods, step: int) -> int:
+    return int((periods.ends - periods.starts).sum() // step)
+
+
+def _missing(estonia: Estonia, area: Area, expected: PointPeriods, period: Period) -> PointPeriods:
+    """Return the parts of the expected rows that have no values. A gap may span days.
+
+    The days are read in order. There may be a gap before each run of values, and after the last.
+    """
+    found = []
+    # For each expected row: the end of its last run of values so far, or else its own start.
+    covered_until = expected.starts.copy()
     with estonia.metering.reading() as connection:
         blocks = Blocks(connection, area.commodity)
-        indexes = periods.point_indexes(blocks)
+        point_indexes = expected.point_indexes(blocks)
         for day in stored_days(blocks, period):
-            for chunk in values_of(blocks, day, periods, indexes):
-                at, slots = np.nonzero(np.diff(chunk.has_value, prepend=False, append=False))
-                rows, edges = chunk.rows[at[::2]], day.start + slots * day.step
-                starts, ends = edges[::2], edges[1::2]
-                is_first = np.diff(rows, prepend=-1) != 0
-                before = np.where(is_first, covered_until[rows], np.roll(ends, 1))
-                parts.append(
-                    PointPeriods(periods.points[rows], before, starts, rows).at(before < starts)
-                )
-                np.maximum.at(covered_until, rows, ends)
-    rest = PointPeriods(periods.points, covered_until, periods.ends, periods.labels)
-    return PointPeriods.joined(*parts, rest.at(covered_until < periods.ends))
+            for chunk in values_of(blocks, day, expected, point_indexes):
+                rows, run_starts, run_ends = _runs_of_values(day, chunk)
+                is_first_of_row = np.diff(rows, prepend=-1) != 0
+                previous_run_ends = np.roll(run_ends, 1)
+                gap_starts = np.where(is_first_of_row, covered_until[rows], previous_run_ends)
+                before_runs = PointPeriods(expected.points[rows], gap_starts, run_starts, rows)
+                found.append(before_runs.at(gap_starts < run_starts))
+                np.maximum.at(covered_until, rows, run_ends)
+    after_runs = PointPeriods(expected.points, covered_until, expected.ends, expected.labels)
+    found.append(after_runs.at(covered_until < expected.ends))
+    return PointPeriods.joined(*found)
+
+
+def _runs_of_values(day: days.MeteringDay, chunk: ValueMatrices) -> tuple[Array, Array, Array]:
+    """Find each run of consecutive slots with values. Returns the runs' rows, starts and ends.
+
+    The runs of one row are adjacent, and in order of time.
+    """
+    # Axes: row of the chunk, boundary between slots. True where a run starts or ends.
+    is_edge = np.diff(chunk.has_value, prepend=False, append=False)
+    chunk_rows, slots = np.nonzero(is_edge)
+    edges = day.start + slots * day.step
+    # The edges alternate: a start, and then its end.
+    return chunk.rows[chunk_rows[::2]], edges[::2], edges[1::2]

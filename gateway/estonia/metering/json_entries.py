@@ -1,4 +1,7 @@
-"""The points' entries in a JSON file: a list, pages of the hub's feed, or its single messages."""
+"""Finds the entries in a JSON file: a plain list, pages of the hub's feed, or its single messages.
+
+An entry is the object with one point's values. An envelope is a page or a message around entries.
+"""
 
 import re
 from collections.abc import Callable, Iterator
@@ -15,21 +18,24 @@ from gateway.store.tables import to_micros
 
 # Enough for all the days that are kept by default, however the text is indented.
 LONGEST_ENTRY = 32 << 20
-_ENTRY_NAMES = ("meteringPointEic", "meterEic", "periods")
-_KNOWN_NAME = re.compile(rf'"({"|".join(_ENTRY_NAMES + ENVELOPE_KEYS)})"')
+_ENTRY_KEYS = ("meteringPointEic", "meterEic", "periods")
+_KNOWN_KEY = re.compile(rf'"(?P<key>{"|".join(_ENTRY_KEYS + ENVELOPE_KEYS)})"')
+# How many characters of an object are searched for a known key.
 _LOOK_AHEAD = 2000
-# Lists of pages, of messages, of points.
-_MOST_NESTING = 8
+# Enough for lists of pages, of messages, of points.
+_MAX_DEPTH = 8
 
 
 @dataclass(eq=False)
 class FeedMessage:
+    """The message that some entries came in. They all share this one object."""
+
     # In microseconds, or 0 if the message has no time. None until its end has been read.
     created: int | None = None
 
 
 class PointEntry(NamedTuple):
-    """`content` is what the fast decoder made of `text`. With no text, it is a plain dict."""
+    """`content` is the struct that the fast decoder made of `text`. With no text, it is a dict."""
 
     number: int
     content: Any
@@ -37,82 +43,120 @@ class PointEntry(NamedTuple):
     message: FeedMessage | None = None
 
 
+def read(validator: FileValidator, decode: Callable[[str], Any]) -> Iterator[PointEntry]:
+    """Yield the file's entries, numbered from 1. `decode` makes a struct of a text, or None."""
+    reader = _EntryReader(decode)
+    with refusing_bad_json(lambda: reader.entry_number or None):
+        yield from reader.read_document(validator.source)
+    for warning in reader.pages.warnings():
+        validator.warn(warning)
+
+
 class _EntryReader:
-    def __init__(self, validator: FileValidator, decode: Callable[[str], Any]) -> None:
-        self._validator, self._decode = validator, decode
-        self.number, self.pages = 0, SavedPages()
+    """Descends through lists and envelopes to the entries, without holding the whole text."""
+
+    def __init__(self, decode: Callable[[str], Any]) -> None:
+        self.entry_number = 0
+        self.pages = SavedPages()
+        self._decode = decode
+        # The innermost envelope that is being read.
         self._message: FeedMessage | None = None
 
-    def document(self, source: Source, depth: int = 0) -> Iterator[PointEntry]:
+    def read_document(self, source: Source, depth: int = 0) -> Iterator[PointEntry]:
         window = Window(source, LONGEST_ENTRY)
         while window.peek():
-            yield from self._value(window, depth)
+            yield from self._read_value(window, depth)
 
-    def _value(self, window: Window, depth: int) -> Iterator[PointEntry]:
-        if depth > _MOST_NESTING:
+    def _read_value(self, window: Window, depth: int) -> Iterator[PointEntry]:
+        if depth > _MAX_DEPTH:
             raise General.SYNTAX.fault("has lists within lists where points belong")
         if window.take("["):
             for _ in window.until("]"):
-                yield from self._value(window, depth + 1)
+                yield from self._read_value(window, depth + 1)
         elif window.peek() != "{":
             raise unreadable(window.value(), "a list of objects")
         elif _is_envelope(window):
-            yield from self._envelope(window, depth)
+            yield from self._read_envelope(window, depth)
         else:
-            self.number += 1
-            text = _guessed_object(window)
-            if (entry := text and self._decode(text)) and text:
-                window.position += len(text)
-                yield PointEntry(self.number, entry, text, self._message)
-            else:
-                yield PointEntry(self.number, window.value(), None, self._message)
+            yield self._read_entry(window)
 
-    def _envelope(self, window: Window, depth: int) -> Iterator[PointEntry]:
-        rest, has_content = dict[str, Any](), False
-        outer, self._message = self._message, (message := FeedMessage())
+    def _read_entry(self, window: Window) -> PointEntry:
+        """Read an entry with the fast decoder, or else as a plain dict."""
+        self.entry_number += 1
+        text = _guess_entry_text(window)
+        if text is not None:
+            struct = self._decode(text)
+            if struct is not None:
+                window.position += len(text)
+                return PointEntry(self.entry_number, struct, text, self._message)
+        return PointEntry(self.entry_number, window.value(), message=self._message)
+
+    def _read_envelope(self, window: Window, depth: int) -> Iterator[PointEntry]:
+        outer_message = self._message
+        message = FeedMessage()
+        self._message = message
+
+        attributes: dict[str, Any] = {}
+        has_content = False
         for name in window.names():
             if name in LIST_KEYS and window.peek() in ("[", "{"):
                 has_content = True
-                yield from self._value(window, depth + 1)
+                yield from self._read_value(window, depth + 1)
                 continue
-            rest[name] = value = window.value()
+            value = window.value()
+            attributes[name] = value
+            # Version 1 of the feed has the content as JSON within a string.
             if name in LIST_KEYS and isinstance(value, str) and value.strip():
-                has_content = True  # As version 1 of the feed has it.
-                yield from self.document(Source(value.encode(errors="replace"), "utf-8"), depth + 1)
-        (envelope := FeedEnvelope(rest)).raise_if_error()
+                has_content = True
+                content = Source(value.encode(errors="replace"), "utf-8")
+                yield from self.read_document(content, depth + 1)
+
+        envelope = FeedEnvelope(attributes)
+        envelope.raise_if_error()
         if not has_content:
             raise envelope.fault(f"holds no metering data{envelope.why_empty}")
         if envelope.has_reason("DELETE"):
             raise envelope.fault("deletes values, which the gateway cannot do")
         created = envelope.created
-        message.created, self._message = max(0, to_micros(created)) if created else 0, outer
+        message.created = max(0, to_micros(created)) if created else 0
+        self._message = outer_message
         self.pages.add(envelope)
 
 
 def _is_envelope(window: Window) -> bool:
-    match = _KNOWN_NAME.search(window.text, window.position, window.position + _LOOK_AHEAD)
-    return bool(match and match[1] in ENVELOPE_KEYS)
+    """Whether the first known key of the next object is an envelope's, and not an entry's."""
+    match = _KNOWN_KEY.search(window.text, window.position, window.position + _LOOK_AHEAD)
+    return match is not None and match["key"] in ENVELOPE_KEYS
 
 
-def _guessed_object(window: Window) -> str | None:
-    """The text up to the first brace after the object's list. If it decodes, it is the object."""
+def _guess_entry_text(window: Window) -> str | None:
+    """Return the text from the next object's start to the first `}` after its list, or None.
+
+    Searching for brackets is quicker than parsing. If the text decodes, the guess was right.
+    """
     while True:
-        text, start = window.text, window.position
-        if (opened := text.find("[", start, max(0, text.find("}", start)))) < 0:
+        text = window.text
+        start = window.position
+        first_brace = text.find("}", start)
+        list_start = text.find("[", start, max(0, first_brace))
+        if list_start < 0:
             return None
-        closed = text.find("]", opened)
-        while closed >= 0 and (opened := text.find("[", opened + 1, closed)) >= 0:
-            closed = text.find("]", closed + 1)
-        if closed >= 0 and (end := text.find("}", closed)) >= 0:
-            return text[start : end + 1]
+        list_end = _closing_bracket(text, list_start)
+        if list_end >= 0:
+            end = text.find("}", list_end)
+            if end >= 0:
+                return text[start : end + 1]
         if not window.widen():
             return None
 
 
-def entries(validator: FileValidator, decode: Callable[[str], Any]) -> Iterator[PointEntry]:
-    """The file's entries, numbered from 1."""
-    reader = _EntryReader(validator, decode)
-    with refusing_bad_json(lambda: reader.number or None):
-        yield from reader.document(validator.source)
-    for warning in reader.pages.warnings():
-        validator.warn(warning)
+def _closing_bracket(text: str, opening: int) -> int:
+    """Return the position of the `]` that matches the `[` at `opening`, or -1."""
+    closing = text.find("]", opening)
+    while closing >= 0:
+        # Each further `[` before it opens an inner list, which takes one more `]`.
+        opening = text.find("[", opening + 1, closing)
+        if opening < 0:
+            break
+        closing = text.find("]", closing + 1)
+    return closing

@@ -1,10 +1,10 @@
 """Arrays of points with a period each, and reading their stored values day by day."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import groupby
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,88 +17,118 @@ from gateway.store.tables import to_micros
 
 EIC = np.dtype("S16")
 # For more points, reading all point indexes is quicker than looking each up.
-_MOST_LOOKED_UP = 20_000
-_ROWS_A_CHUNK = 16_384
+_MAX_LOOKED_UP = 20_000
 
 
-def _split_eics(text: str) -> Array:
-    return np.frombuffer(text.encode(), EIC)
+def _split_eics(concatenated: str) -> Array:
+    return np.frombuffer(concatenated.encode(), EIC)
 
 
 class PointPeriods:
-    """Rows of a point, a start, an end and a label, which is a number for the caller to sum by.
+    """A table whose rows each have a point, a start, an end and a label, as four parallel arrays.
 
+    Starts and ends are in microseconds. A label is a number for the caller to sum by.
     A point may have several rows. Those with one label do not overlap.
     """
 
     def __init__(self, points: Array, starts: Array, ends: Array, labels: Array) -> None:
-        self.points, self.starts, self.ends, self.labels = points, starts, ends, labels
+        self.points = points
+        self.starts = starts
+        self.ends = ends
+        self.labels = labels
 
     @classmethod
     def of(cls, pairs: Sequence[tuple[str, Period]]) -> "PointPeriods":
-        """Label each row with its position."""
-        starts, ends = (
-            np.array([to_micros(getattr(period, edge)) for _, period in pairs], np.int64)
-            for edge in ("start", "until")
+        """Make a row of each point and period, labelled with its position."""
+        return cls(
+            points=_split_eics("".join(point for point, _ in pairs)),
+            starts=np.array([to_micros(period.start) for _, period in pairs], np.int64),
+            ends=np.array([to_micros(period.until) for _, period in pairs], np.int64),
+            labels=np.arange(len(pairs)),
         )
-        points = _split_eics("".join(point for point, _ in pairs))
-        return cls(points, starts, ends, np.arange(len(pairs)))
 
     @classmethod
     def of_groups(cls, groups: Sequence[SpanGroup]) -> "PointPeriods":
-        """Label each row with the position of its group."""
-        sizes = [len(each.points) // EIC.itemsize for each in groups]
-        columns = [e.start for e in groups], [e.end for e in groups], range(len(groups))
-        points = _split_eics("".join(each.points for each in groups))
-        return cls(points, *(np.repeat(np.array(each, np.int64), sizes) for each in columns))
+        """Make a row of each point of each group, labelled with the position of its group."""
+        sizes = [len(group.points) // EIC.itemsize for group in groups]
+
+        def for_each_point(by_group: Sequence[int]) -> Array:
+            return np.repeat(np.array(by_group, np.int64), sizes)
+
+        return cls(
+            points=_split_eics("".join(group.points for group in groups)),
+            starts=for_each_point([group.start for group in groups]),
+            ends=for_each_point([group.end for group in groups]),
+            labels=for_each_point(range(len(groups))),
+        )
 
     @classmethod
     def joined(cls, *parts: "PointPeriods") -> "PointPeriods":
-        columns = zip(*((e.points, e.starts, e.ends, e.labels) for e in parts), strict=True)
-        return cls(*map(np.concatenate, columns))
-
-    def cut_to(self, period: Period) -> "PointPeriods":
-        return self._cut(slice(None), to_micros(period.start), to_micros(period.until))
-
-    def in_whole_slots(self, step: int) -> "PointPeriods":
-        """Round each row to the slots that start in it, and label it with its position."""
-        starts, ends = round_up(self.starts, step), round_up(self.ends, step)
-        return PointPeriods(self.points, starts, ends, np.arange(len(starts)))
-
-    def intersect(self, other: "PointPeriods") -> "PointPeriods":
-        """The parts of these rows in which the other has the same point. Labels are kept."""
-        order = np.argsort(other.points, kind="stable")
-        first = np.searchsorted(other.points[order], self.points, "left")
-        counts = np.searchsorted(other.points[order], self.points, "right") - first
-        ours = np.repeat(np.arange(len(counts)), counts)
-        theirs = order[np.repeat(first + counts - counts.cumsum(), counts) + np.arange(len(ours))]
-        return self._cut(ours, other.starts[theirs], other.ends[theirs])
-
-    def numbered(self) -> "PointPeriods":
-        """Label each row with its position."""
-        return PointPeriods(self.points, self.starts, self.ends, np.arange(len(self.points)))
+        """Put the parts' rows one after another. Unlike `union`, this merges none."""
+        return cls(
+            points=np.concatenate([part.points for part in parts]),
+            starts=np.concatenate([part.starts for part in parts]),
+            ends=np.concatenate([part.ends for part in parts]),
+            labels=np.concatenate([part.labels for part in parts]),
+        )
 
     def at(self, rows: Array | slice) -> "PointPeriods":
+        """Select rows by position, by slice or by a boolean mask."""
         return PointPeriods(
             self.points[rows], self.starts[rows], self.ends[rows], self.labels[rows]
         )
 
+    def numbered(self) -> "PointPeriods":
+        """Return the same rows, each labelled with its position."""
+        return PointPeriods(self.points, self.starts, self.ends, np.arange(len(self.points)))
+
+    def in_whole_slots(self, step: int) -> "PointPeriods":
+        """Round each row to the slots that start in it, and label it with its position."""
+        starts = round_up(self.starts, step)
+        ends = round_up(self.ends, step)
+        return PointPeriods(self.points, starts, ends, labels=np.arange(len(starts)))
+
+    def cut_to(self, period: Period) -> "PointPeriods":
+        """Return the parts of the rows that lie in the period."""
+        return self._cut(to_micros(period.start), to_micros(period.until))
+
+    def intersect(self, other: "PointPeriods") -> "PointPeriods":
+        """Return the parts of these rows in which the other has the same point. Labels are kept."""
+        # Sorted by point, the other's rows that match one of ours are consecutive.
+        other_order = np.argsort(other.points, kind="stable")
+        other_points = other.points[other_order]
+        # An element for each of our rows.
+        first_match = np.searchsorted(other_points, self.points, "left")
+        match_counts = np.searchsorted(other_points, self.points, "right") - first_match
+        first_pair = match_counts.cumsum() - match_counts
+        # An element for each pair of rows, ours and the other's, that have the same point.
+        our_rows = np.repeat(np.arange(len(match_counts)), match_counts)
+        nth_match = np.arange(len(our_rows)) - first_pair[our_rows]
+        other_rows = other_order[first_match[our_rows] + nth_match]
+        return self.at(our_rows)._cut(other.starts[other_rows], other.ends[other_rows])
+
+    def _cut(self, earliest: Array | int, latest: Array | int) -> "PointPeriods":
+        """Shorten each row to these bounds, and drop the rows of which nothing is left."""
+        starts = np.maximum(self.starts, earliest)
+        ends = np.minimum(self.ends, latest)
+        return PointPeriods(self.points, starts, ends, self.labels).at(starts < ends)
+
     def union(self) -> "PointPeriods":
         """Sort by point and time, and join a point's rows where they meet or overlap."""
-        starts, ends = (e[np.lexsort((e, self.ranks))] for e in (self.starts, self.ends))
-        rows = np.argsort(self.ranks, kind="stable")
-        # With starts and ends sorted apart, there is a break where the previous end falls short.
-        continues = np.zeros(len(rows) + 1, bool)
-        continues[1:-1] = (np.diff(self.ranks[rows]) == 0) & (starts[1:] <= ends[:-1])
-        first, last = ~continues[:-1], ~continues[1:]
-        rows = rows[first]
-        return PointPeriods(self.points[rows], starts[first], ends[last], self.labels[rows])
+        # A point's starts and its ends are sorted separately. Its time is then unbroken wherever
+        # a start is no later than the previous end.
+        by_point = np.argsort(self.ranks, kind="stable")
+        starts = self.starts[np.lexsort((self.starts, self.ranks))]
+        ends = self.ends[np.lexsort((self.ends, self.ranks))]
+        is_same_point = np.diff(self.ranks[by_point]) == 0
 
-    def _cut(self, rows: Array | slice, starts: Array | int, ends: Array | int) -> "PointPeriods":
-        starts, ends = np.maximum(self.starts[rows], starts), np.minimum(self.ends[rows], ends)
-        kept = starts < ends
-        columns = self.points[rows], starts, ends, self.labels[rows]
-        return PointPeriods(*(each[kept] for each in columns))
+        # An element for each boundary between rows, including those before and after all rows.
+        is_unbroken = np.zeros(len(by_point) + 1, bool)
+        is_unbroken[1:-1] = is_same_point & (starts[1:] <= ends[:-1])
+        is_first = ~is_unbroken[:-1]
+        is_last = ~is_unbroken[1:]
+        rows = by_point[is_first]
+        return PointPeriods(self.points[rows], starts[is_first], ends[is_last], self.labels[rows])
 
     @property
     def eics(self) -> list[str]:
@@ -107,33 +137,48 @@ class PointPeriods:
     @cached_property
     def ranks(self) -> Array:
         """Each row's position among the distinct points, in sorted order."""
-        return np.unique(self.points, return_inverse=True)[1]
+        _, ranks = np.unique(self.points, return_inverse=True)
+        return ranks
 
     def point_indexes(self, blocks: Blocks) -> Array:
-        """Each row's point index, or -1 if the point has never had a value."""
-        if len(self.points) <= _MOST_LOOKED_UP:
-            known = blocks.point_indexes(eics := self.eics)
-            return np.array([known.get(eic, -1) for eic in eics], np.int64)
-        text, numbers = blocks.all_point_indexes()
-        if not text:
+        """Return each row's point index, or -1 if the point has never had a value."""
+        if len(self.points) <= _MAX_LOOKED_UP:
+            eics = self.eics
+            index_of = blocks.point_indexes(eics)
+            return np.array([index_of.get(eic, -1) for eic in eics], np.int64)
+
+        eics_text, indexes_text = blocks.all_point_indexes()
+        if not eics_text:
             return np.full(len(self.points), -1)
-        points, indexes = _split_eics(text), np.fromstring(numbers, np.int64, sep=",")
-        order = np.argsort(points, kind="stable")
-        at = order[np.searchsorted(points[order], self.points).clip(max=len(points) - 1)]
-        return np.where(points[at] == self.points, indexes[at], -1)
+        # An element for each point of the store.
+        known_points = _split_eics(eics_text)
+        known_indexes = np.fromstring(indexes_text, np.int64, sep=",")
+        order = np.argsort(known_points, kind="stable")
+        # For each row, the known point that is its own, or else a neighbour.
+        sorted_positions = np.searchsorted(known_points[order], self.points)
+        nearest = order[sorted_positions.clip(max=len(known_points) - 1)]
+        return np.where(known_points[nearest] == self.points, known_indexes[nearest], -1)
 
     def slots(self, day: MeteringDay) -> tuple[Array, Array]:
-        """Each row's first slot of the day, and the slot after its last."""
-        first, end = (day.slot_from(e.clip(day.start, day.end)) for e in (self.starts, self.ends))
-        return first, end
+        """Return each row's first slot of the day, and the slot after its last."""
+        first_slots = day.slot_from(self.starts.clip(day.start, day.end))
+        end_slots = day.slot_from(self.ends.clip(day.start, day.end))
+        return first_slots, end_slots
+
+
+_ROWS_A_CHUNK = 16_384
+# One query reads a whole range of point groups, if more than one in this many of them is wanted.
+_SPARSEST_RANGE = 4
 
 
 class ValueMatrices(NamedTuple):
-    """A day's values for some `rows` of a PointPeriods, with a column for each slot.
+    """A day's values for some rows of a PointPeriods.
 
-    A matrix is zero outside each row's period, and may be None if it is zero throughout.
+    Each matrix has a row for each of `rows`, and a column for each slot of the day. It is zero
+    outside each row's period, and may be None if it is zero throughout. Energy is in Wh.
     """
 
+    # Positions in the PointPeriods.
     rows: Array
     production: Array | None
     consumption: Array | None
@@ -144,92 +189,157 @@ class ValueMatrices(NamedTuple):
     is_estimated: Array
 
 
-# Some rows of a PointPeriods, and their unpacked arrays by channel and name.
-_Part = tuple[Array, dict[tuple[int, str], Array]]
+class _UnpackedGroup(NamedTuple):
+    """The stored arrays of those rows of a PointPeriods whose points are in one point group."""
+
+    rows: Array
+    # By channel and array name. Axes: row, slot. An array that is all zero is left out.
+    arrays: dict[tuple[int, str], Array]
 
 
 def stored_days(blocks: Blocks, period: Period) -> dict[MeteringDay, str]:
-    """The days of the period that have values, each with its day version."""
-    versions = blocks.day_versions(*ordinals(blocks.commodity, period))
+    """Return the days of the period that have values, in order, each with its day version."""
+    first, last = ordinals(blocks.commodity, period)
+    versions = blocks.day_versions(first, last)
     return {from_ordinal(blocks.commodity, day): version for day, version in versions.items()}
 
 
 def values_of(
     blocks: Blocks, day: MeteringDay, periods: PointPeriods, indexes: Array
 ) -> Iterator[ValueMatrices]:
-    """Read a day's values in chunks. A point with no block on that day is left out."""
-    first, end = periods.slots(day)
-    wanted = np.flatnonzero((end > first) & (indexes >= 0))
-    wanted = wanted[np.argsort(indexes[wanted], kind="stable")]
-    point_groups, block_rows = np.divmod(indexes[wanted], POINT_GROUP_SIZE)
-    parts, size = list[_Part](), 0
-    for group, of_group in groupby(_blocks(blocks, day, point_groups), attrgetter("point_group")):
-        at = slice(*np.searchsorted(point_groups, (group, group + 1)))
-        if at.start == at.stop:
-            continue
-        arrays = {
-            (block.channel, name): unpack(getattr(block, name), day.slots, block_rows[at])
-            for block in of_group
-            for name in ("flags", "amounts", "litres_or_net")
-            if not is_zero(getattr(block, name))
-            and (name != "litres_or_net" or block.channel == Channel.NET)
-        }
-        parts.append((wanted[at], arrays))
-        if (size := size + at.stop - at.start) >= _ROWS_A_CHUNK:
-            yield _chunk(day, parts, first, end)
-            parts, size = [], 0
-    if parts:
-        yield _chunk(day, parts, first, end)
+    """Read a day's values in chunks of rows. A point with no block on that day is left out.
+
+    `indexes` are the `point_indexes` of the periods.
+    """
+    first_slots, end_slots = periods.slots(day)
+    wanted_rows = np.flatnonzero((end_slots > first_slots) & (indexes >= 0))
+    chunk = []
+    chunk_size = 0
+    for group in _unpacked_groups(blocks, day, wanted_rows, indexes):
+        chunk.append(group)
+        chunk_size += len(group.rows)
+        if chunk_size >= _ROWS_A_CHUNK:
+            yield _cut_to_slots(_matrices(day, chunk), first_slots, end_slots)
+            chunk = []
+            chunk_size = 0
+    if chunk:
+        yield _cut_to_slots(_matrices(day, chunk), first_slots, end_slots)
 
 
-def _blocks(blocks: Blocks, day: MeteringDay, point_groups: Array) -> Iterator[PackedBlock]:
-    distinct = np.unique(point_groups).tolist()
-    is_dense = len(distinct) > 1 and 4 * len(distinct) > distinct[-1] - distinct[0]
-    for first, last in [(distinct[0], distinct[-1])] if is_dense else [(n, n) for n in distinct]:
-        yield from blocks.of_day(day.ordinal, first, last, with_times=False)
+def _unpacked_groups(
+    blocks: Blocks, day: MeteringDay, wanted_rows: Array, point_indexes: Array
+) -> Iterator[_UnpackedGroup]:
+    # The arrays below have an element for each wanted row, in order of point index.
+    rows = wanted_rows[np.argsort(point_indexes[wanted_rows], kind="stable")]
+    point_groups, rows_in_block = np.divmod(point_indexes[rows], POINT_GROUP_SIZE)
+
+    packed_blocks = _read_blocks(blocks, day, point_groups)
+    for point_group, blocks_of_group in groupby(packed_blocks, attrgetter("point_group")):
+        start, end = np.searchsorted(point_groups, (point_group, point_group + 1))
+        if start < end:
+            arrays = _unpack_for_sums(blocks_of_group, day, rows_in_block[start:end])
+            yield _UnpackedGroup(rows[start:end], arrays)
 
 
-def _chunk(day: MeteringDay, parts: list[_Part], first: Array, end: Array) -> ValueMatrices:
-    rows = np.concatenate([each for each, _ in parts])
+def _read_blocks(blocks: Blocks, day: MeteringDay, point_groups: Array) -> Iterator[PackedBlock]:
+    """Yield the blocks of these point groups in order, perhaps with those of others between."""
+    wanted = np.unique(point_groups).tolist()
+    is_dense = len(wanted) > 1 and _SPARSEST_RANGE * len(wanted) > wanted[-1] - wanted[0]
+    if is_dense:
+        yield from blocks.of_day(day.ordinal, first=wanted[0], last=wanted[-1], with_times=False)
+    else:
+        for group in wanted:
+            yield from blocks.of_day(day.ordinal, first=group, last=group, with_times=False)
+
+
+def _unpack_for_sums(
+    packed_blocks: Iterable[PackedBlock], day: MeteringDay, rows_in_block: Array
+) -> dict[tuple[int, str], Array]:
+    """Unpack the flags and the energy of some rows. Litres are not summed, and stay packed."""
+    arrays = {}
+    for block in packed_blocks:
+        packed_arrays = {"flags": block.flags, "amounts": block.amounts}
+        if block.channel == Channel.NET:
+            packed_arrays["litres_or_net"] = block.litres_or_net
+        for name, packed in packed_arrays.items():
+            if not is_zero(packed):
+                arrays[block.channel, name] = unpack(packed, day.slots, rows_in_block)
+    return arrays
+
+
+def _matrices(day: MeteringDay, groups: list[_UnpackedGroup]) -> ValueMatrices:
+    """Combine the groups' arrays into matrices of the whole day."""
+    rows = np.concatenate([group.rows for group in groups])
+    shape = (len(rows), day.slots)
 
     def stacked(channel: Channel, name: str) -> Array | None:
-        key = channel, name
-        if not any(key in arrays for _, arrays in parts):
+        """Put one array of all groups together. Returns None if it is zero in all."""
+        key = (channel, name)
+        if not any(key in group.arrays for group in groups):
             return None
-        zeros = np.broadcast_to(np.uint8(0), (len(rows), day.slots))
-        return np.concatenate([arrays.get(key, zeros[: len(each)]) for each, arrays in parts])
+        zeros = np.broadcast_to(np.uint8(0), shape)
+        return np.concatenate([group.arrays.get(key, zeros[: len(group.rows)]) for group in groups])
 
-    flags = np.zeros((len(rows), day.slots), np.uint8)
+    flags = np.zeros(shape, np.uint8)
     for channel in (Channel.PRODUCTION, Channel.CONSUMPTION):
-        if (of_channel := stacked(channel, "flags")) is not None:
-            flags |= of_channel
+        channel_flags = stacked(channel, "flags")
+        if channel_flags is not None:
+            flags |= channel_flags
     has_value = flags != 0
-    has_value[(flags[:, 0] & Flag.WHOLE_DAY) != 0] = True
+    # A whole gas day's one value is in the first slot, and covers them all.
+    is_daily = (flags[:, 0] & Flag.WHOLE_DAY) != 0
+    has_value[is_daily] = True
+
     production = stacked(Channel.PRODUCTION, "amounts")
     consumption = stacked(Channel.CONSUMPTION, "amounts")
-    deltas: list[Array | None] = [None, None]
-    if (net_flags := stacked(Channel.NET, "flags")) is not None:
-        deltas = [
-            _net_delta(stacked(Channel.NET, "amounts"), production, net_flags),
-            _net_delta(stacked(Channel.NET, "litres_or_net"), consumption, net_flags),
-        ]
-    is_estimated = (flags & Flag.ESTIMATED) != 0
-    matrices: list[Any] = [production, consumption, *deltas, has_value, is_estimated]
-    if (partial := np.flatnonzero((first[rows] > 0) | (end[rows] < day.slots))).size:
-        slots, cut = np.arange(day.slots), rows[partial, None]
-        is_within = (slots >= first[cut]) & (slots < end[cut])
-        for matrix in (each for each in matrices if each is not None):
-            matrix[partial] *= is_within
-    return ValueMatrices(rows, *matrices)
+    production_delta = None
+    consumption_delta = None
+    net_flags = stacked(Channel.NET, "flags")
+    if net_flags is not None:
+        production_delta = _net_delta(stacked(Channel.NET, "amounts"), production, net_flags)
+        consumption_delta = _net_delta(
+            stacked(Channel.NET, "litres_or_net"), consumption, net_flags
+        )
+
+    return ValueMatrices(
+        rows=rows,
+        production=production,
+        consumption=consumption,
+        net_production_delta=production_delta,
+        net_consumption_delta=consumption_delta,
+        has_value=has_value,
+        is_estimated=(flags & Flag.ESTIMATED) != 0,
+    )
 
 
 def _net_delta(net: Array | None, gross: Array | None, net_flags: Array) -> Array:
-    """Net less gross where there is a net pair, in the narrowest signed type that holds it."""
-    widest = max(1 if each is None else each.itemsize for each in (net, gross))
-    delta = np.zeros(net_flags.shape, f"i{min(8, 2 * widest)}")
+    """Return net less gross where there is a net pair, and zero elsewhere. None is all zeros."""
+    widest = max(1 if matrix is None else matrix.itemsize for matrix in (net, gross))
+    # The narrowest signed type that holds any difference of two such unsigned numbers.
+    signed_type = f"i{min(8, 2 * widest)}"
+    delta = np.zeros(net_flags.shape, signed_type)
     if net is not None:
         delta += net
     if gross is not None:
         delta -= gross
     delta *= net_flags != 0
     return delta
+
+
+def _cut_to_slots(values: ValueMatrices, first_slots: Array, end_slots: Array) -> ValueMatrices:
+    """Zero, in place, the slots outside each row's period, whose values are not the caller's.
+
+    `first_slots` and `end_slots` have an element for each row of the whole PointPeriods.
+    """
+    rows, *matrices = values
+    _, slot_count = values.has_value.shape
+    partial = np.flatnonzero((first_slots[rows] > 0) | (end_slots[rows] < slot_count))
+    if partial.size:
+        slots = np.arange(slot_count)
+        partial_rows = rows[partial, np.newaxis]
+        # Axes: row that covers only a part of the day, slot.
+        is_within = (slots >= first_slots[partial_rows]) & (slots < end_slots[partial_rows])
+        for matrix in matrices:
+            if matrix is not None:
+                matrix[partial] *= is_within
+    return values

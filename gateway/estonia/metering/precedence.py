@@ -7,12 +7,13 @@ import numpy as np
 from gateway.estonia.metering.packing import Array, Flag
 
 # A reading time counts as future only beyond this, since the hub's clock may be ahead of ours.
-CLOCK_SKEW = 5 * 60_000_000
+CLOCK_SKEW = 5 * 60_000_000  # Five minutes, in microseconds.
 
 
 class BlockValues(NamedTuple):
-    """Values of one block. A cell is a position in the block's flattened matrix."""
+    """Some values of one block, as parallel arrays with an element for each value."""
 
+    # Each value's place in the block's flattened matrix: its row * the day's slots + its slot.
     cells: Array
     flags: Array
     amounts: Array
@@ -21,31 +22,50 @@ class BlockValues(NamedTuple):
     times: Array
     created: Array
 
+    @classmethod
+    def empty_block(cls, cell_count: int) -> "BlockValues":
+        """Return a block with an element for every cell, none of which has a value."""
+        return cls(
+            cells=np.arange(cell_count),
+            flags=np.zeros(cell_count, np.uint8),
+            amounts=np.zeros(cell_count, np.int64),
+            litres_or_net=np.zeros(cell_count, np.int64),
+            times=np.zeros(cell_count, np.int64),
+            created=np.zeros(cell_count, np.int64),
+        )
+
     @property
     def size(self) -> int:
         return len(self.cells)
 
     @property
     def arrays(self) -> tuple[Array, ...]:
+        """The arrays that are stored, in the order of the table's columns."""
         return self.flags, self.amounts, self.litres_or_net, self.times, self.created
 
-    def at(self, index: Array) -> "BlockValues":
-        return BlockValues._make(each[index] for each in self)
+    def at(self, selection: Array) -> "BlockValues":
+        """Copy the values that an array of positions or a boolean mask selects."""
+        return BlockValues._make(array[selection] for array in self)
 
     def followed_by(self, later: "BlockValues") -> "BlockValues":
-        return BlockValues._make(map(np.concatenate, zip(self, later, strict=True)))
+        pairs_of_arrays = zip(self, later, strict=True)
+        return BlockValues._make(map(np.concatenate, pairs_of_arrays))
 
     def has(self, flag: int) -> Array:
+        """Mark the values that have any of these bits."""
         return (self.flags & flag).astype(bool)
 
     def equals(self, other: "BlockValues") -> Array:
-        """Where the quantities and their types are the same, whenever they were read."""
+        """Mark the values whose quantities and types are the other's, whenever they were read."""
         is_same: Array = ((self.flags ^ other.flags) & Flag.VALUE_MASK) == 0
         is_same &= (self.amounts == other.amounts) & (self.litres_or_net == other.litres_or_net)
         return is_same
 
     def repeats(self, stored: "BlockValues") -> Array:
-        """Where a file repeats the stored value and reading time, as a re-imported reply does."""
+        """Mark the values that repeat the stored value and time, as a re-imported reply does.
+
+        A value from the feed is never a repeat.
+        """
         is_same: Array = self.equals(stored) & (self.times == stored.times)
         return is_same & ~self.has(Flag.FROM_FEED)
 
@@ -55,7 +75,7 @@ def is_future(values: BlockValues, now: int) -> Array:
 
 
 def replaces(new: BlockValues, old: BlockValues, now: int) -> Array:
-    """Where the value that arrived later replaces the other.
+    """Mark the new values that replace the old ones, which arrived before them.
 
     The later reading wins. On a tie the later arrival does, unless its feed message is the older.
     There are two exceptions: a future reading time loses to any other, and a value whose reading
@@ -64,19 +84,32 @@ def replaces(new: BlockValues, old: BlockValues, now: int) -> Array:
     is_older_message = (new.created > 0) & (new.created < old.created)
     is_later = (new.times > old.times) | ((new.times == old.times) & ~is_older_message)
     old_is_future = is_future(old, now)
-    by_time = np.where(is_future(new, now) == old_is_future, is_later, old_is_future)
-    wins: Array = by_time | (old.flags == 0) | old.has(Flag.TIME_ASSUMED) & new.has(Flag.FROM_FEED)
+    only_one_is_future = is_future(new, now) != old_is_future
+    wins_by_time = np.where(only_one_is_future, old_is_future, is_later)
+    old_is_empty = old.flags == 0
+    feed_beats_assumed_time = old.has(Flag.TIME_ASSUMED) & new.has(Flag.FROM_FEED)
+    wins: Array = wins_by_time | old_is_empty | feed_beats_assumed_time
     return wins
 
 
 def winners(values: BlockValues, keys: Array, now: int) -> Array:
-    """The position of each key's winning value, by key. `values` are in order of arrival."""
-    left = np.argsort(keys, kind="stable")
-    while True:  # Each round halves the values of a key, by comparing neighbours.
-        sorted_keys = keys[left]
-        rank = np.arange(len(left)) - np.searchsorted(sorted_keys, sorted_keys)
-        later = np.flatnonzero(rank % 2)
+    """Among the values that share a key, find the one that is kept.
+
+    `values` are in order of arrival, and `keys` has an element for each. Returns the winners'
+    positions in `values`, in order of key.
+    """
+    # Positions in `values`, by key and then by arrival. Each round pairs off a key's neighbouring
+    # values and drops the losers, until each key has one.
+    remaining = np.argsort(keys, kind="stable")
+    while True:
+        sorted_keys = keys[remaining]
+        first_of_key = np.searchsorted(sorted_keys, sorted_keys)
+        rank_in_key = np.arange(len(remaining)) - first_of_key
+        # An element for each pair: where its two values are in `remaining`.
+        later = np.flatnonzero(rank_in_key % 2)
+        earlier = later - 1
         if not later.size:
-            return left
-        later_wins = replaces(values.at(left[later]), values.at(left[later - 1]), now)
-        left = np.delete(left, later - later_wins)
+            return remaining
+        later_wins = replaces(values.at(remaining[later]), values.at(remaining[earlier]), now)
+        losers = np.where(later_wins, earlier, later)
+        remaining = np.delete(remaining, losers)

@@ -15,15 +15,18 @@ from sqlalchemy import Column, Integer, LargeBinary, MetaData, Table, Text
 from gateway.store.tables import Code, Moment, resends
 
 metering = MetaData()
+# The columns of a block that each hold a packed array.
 ARRAYS = ("flags", "amounts", "extras", "times", "created")
 
 
 def _key(*names: str) -> list[Column[int] | Column[str]]:
+    """Return the columns of a primary key: the commodity, and an integer for each name."""
     commodity = Column("commodity", Code, primary_key=True)
     return [commodity, *(Column(name, Integer, primary_key=True) for name in names)]
 
 
 def _area_key(*names: str) -> list[Column[int] | Column[str]]:
+    """Return the columns of `_key`, with the BRP after the commodity."""
     commodity, *numbers = _key(*names)
     return [commodity, Column("brp", Code, primary_key=True), *numbers]
 
@@ -51,7 +54,7 @@ received = Table(
     Column("flags", LargeBinary, nullable=False),
 )
 day_version = Table("metering_day", metering, *_key("day"), Column("stamp", Text, nullable=False))
-# A cache. Its `stamp` joins the day version with the area's.
+# A cache of an area's sums for a day. Its `stamp` joins the day version with the area's version.
 day_sums = Table(
     "metering_sums",
     metering,
@@ -60,7 +63,7 @@ day_sums = Table(
     Column("stamp", Text, nullable=False),
     Column("sums", LargeBinary, nullable=False),
 )
-# A day of the sums of a BRP's subtracted points, from Elering's report.
+# One day of Elering's report, which has the sums of a BRP's subtracted points.
 balance_report = Table(
     "balance_report", metering, *_area_key("day"), Column("sums", LargeBinary, nullable=False)
 )
@@ -84,6 +87,7 @@ closing_day = Table(
     Column("shares", LargeBinary, nullable=False),
 )
 
+# How far each feed has been read.
 feed_position = Table(
     "metering_feed",
     metering,
@@ -94,7 +98,8 @@ feed_position = Table(
 feed_seen = Table(
     "metering_seen",
     metering,
-    *(Column(name, Text, primary_key=True) for name in ("feed", "message_id")),
+    Column("feed", Text, primary_key=True),
+    Column("message_id", Text, primary_key=True),
     Column("window_end", Moment, nullable=False),
 )
 # Data that was not stored: a refused message, an unused value, or a gap in the feed.

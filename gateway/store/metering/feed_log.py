@@ -12,12 +12,15 @@ from gateway.store.metering import feed_loss, feed_position, feed_seen
 
 
 class Loss(NamedTuple):
+    """Data that was not stored: a message set aside, an unused value, or a gap in the feed."""
+
     id: int
     at: datetime
     what: str
 
 
 def position(connection: Connection, feed: str) -> datetime | None:
+    """Return how far the feed has been read, or None if it never has been."""
     query = select(feed_position.c.read_until).filter_by(feed=feed)
     return connection.execute(query).scalar()
 
@@ -27,13 +30,17 @@ def feeds(connection: Connection) -> list[str]:
 
 
 def seen_ids(connection: Connection, feed: str) -> set[str]:
+    """Return the ids of the messages already read that an overlapping window may bring again."""
     return set(connection.scalars(select(feed_seen.c.message_id).filter_by(feed=feed)))
 
 
 def advance(
     connection: Connection, feed: str, start: datetime, end: datetime, new_ids: Collection[str]
 ) -> None:
-    """Move the position past a window, and remember its new messages."""
+    """Move the position to the end of a window, and remember the ids of its new messages.
+
+    Ids from windows that ended before this one's start are forgotten, as they cannot come again.
+    """
     insert = upsert(connection, feed_position).values(feed=feed, read_until=end)
     connection.execute(
         insert.on_conflict_do_update(index_elements=["feed"], set_={"read_until": end})
@@ -53,14 +60,14 @@ def prune_losses(connection: Connection, before: datetime) -> int:
     return connection.execute(feed_loss.delete().where(feed_loss.c.at < before)).rowcount
 
 
-def set_aside(connection: Connection) -> list[int]:
-    """The losses that are whole messages, oldest first."""
+def set_aside_ids(connection: Connection) -> list[int]:
+    """Return the ids of the losses that are whole messages, oldest first."""
     query = select(feed_loss.c.id).where(feed_loss.c.message.is_not(None)).order_by("id")
     return list(connection.scalars(query))
 
 
-def remove_loss(connection: Connection, loss: int) -> None:
-    connection.execute(feed_loss.delete().filter_by(id=loss))
+def remove_loss(connection: Connection, loss_id: int) -> None:
+    connection.execute(feed_loss.delete().filter_by(id=loss_id))
 
 
 def losses(connection: Connection) -> list[Loss]:
@@ -68,5 +75,6 @@ def losses(connection: Connection) -> list[Loss]:
     return list(map(Loss._make, connection.execute(query)))
 
 
-def message_of(connection: Connection, loss: int) -> bytes | None:
-    return connection.execute(select(feed_loss.c.message).filter_by(id=loss)).scalar()
+def message_of(connection: Connection, loss_id: int) -> bytes | None:
+    """Return the message that was set aside as this loss, or None if there is none."""
+    return connection.execute(select(feed_loss.c.message).filter_by(id=loss_id)).scalar()

@@ -268,7 +268,7 @@ def test_messages_that_were_set_aside_are_read_again_on_request(brp, hub, run, m
     hub.add(brp.now, series(1, period(consumption=1)))
     hub.add(brp.now, series(2, period(consumption=-2)))
     with monkeypatch.context() as patch:  # As a release with a fault would.
-        patch.setattr("gateway.estonia.estfeed.feed_messages.batches", refuse)
+        patch.setattr("gateway.estonia.estfeed.feed_messages.read_batches", refuse)
         assert "2 set aside" in sync(brp, minutes=1)
     retried = run("feed", "retry", **LONG)
     assert (retried.exit_code, "stays set aside" in retried.stderr) == (1, True)
