@@ -20,88 +20,117 @@ from gateway.model.period import Period
 from gateway.model.plan import QueryPlan
 from gateway.model.problem import Cause
 
-_Types = tuple[PointType, ...]
 _MAX_CALLS = 20_000
 _ADVICE = "; if it keeps failing, lower GATEWAY_ESTFEED_DAYS"
 
 
 class AreaDownload:
+    """One download of an area, over the `whole` period. `timeout` is for each call to the hub.
+
+    When the hub cannot answer under `plan`, that is replaced by a lighter one. The caller can then
+    store it, to start the next download with.
+    """
+
     def __init__(
         self, client: EstfeedClient, area: Area, whole: Period, plan: QueryPlan, timeout: float
     ) -> None:
         self.plan = plan
-        self._client, self._area, self._whole, self._timeout = client, area, whole, timeout
-        self._warnings, self._calls = ReplyWarnings(), 0
+        self._client = client
+        self._area = area
+        self._calendar = area.commodity.calendar
+        self._whole = whole
+        self._timeout = timeout
+        self._warnings = ReplyWarnings()
+        self._call_count = 0
 
     def spans(self) -> Iterator[AreaSpan]:
         """Yield the spans in a reply's order. They are valid only if this runs to its end."""
-        with PointRows() as rows:
-            boundaries = self._read_into(rows)
-            for point, spans in rows.by_point():
-                yield from spans_of(self._area, point, join_windows(point, spans, boundaries))
+        with PointRows() as timelines:
+            boundaries = self._read_windows(timelines)
+            for point, parts in timelines.by_point():
+                yield from spans_of(self._area, point, join_windows(point, parts, boundaries))
         self._warnings.log()
 
-    def _read_into(self, rows: PointRows) -> set[datetime]:
-        boundaries, boundary, calendar = set[datetime](), None, self._area.commodity.calendar
+    def _read_windows(self, timelines: PointRows) -> set[datetime]:
+        """Read the whole period, a time window at a time. Returns the boundaries between them."""
+        boundaries: set[datetime] = set()
+        boundary = None
         while True:
-            window = TimeWindow.after(boundary, self._whole, self.plan.days, calendar)
+            window = TimeWindow.after(boundary, self._whole, self.plan.days, self._calendar)
             try:
-                with rows.transaction():
-                    self._read_window(window, rows)
+                with timelines.transaction():  # So that a failed window leaves nothing behind.
+                    self._read_window(window, timelines)
             except HubFailure as failure:
                 self.plan = self._fallback_plan(failure, window.requested)
                 continue
-            if (boundary := window.used.end) is None:
+            boundary = window.used.end
+            if boundary is None:
                 return boundaries
             boundaries.add(boundary)
 
-    def _read_window(self, window: TimeWindow, rows: PointRows) -> None:
+    def _read_window(self, window: TimeWindow, timelines: PointRows) -> None:
         def consume(item: HubItem) -> None:
-            timeline = timeline_of(item, self._area.brp, partial(self._warnings.add, item.point))
-            rows.add(item.point, list(window.clip(timeline)))
+            warn = partial(self._warnings.add, item.point)
+            timeline = timeline_of(item, self._area.brp, warn)
+            timelines.add(item.point, list(window.clip(timeline)))
 
-        for types in self.plan.point_types:
-            fetch = partial(self._fetch, window.requested, types)
+        for point_types in self.plan.point_types:
+            fetch = partial(self._fetch_page, window.requested, point_types)
             pages.read_all(fetch, self.plan.page_size, consume)
 
-    def _fetch(
-        self, period: Period, types: _Types, page: Page | None, consume: pages.Consumer[HubItem]
+    def _fetch_page(
+        self,
+        period: Period,
+        point_types: tuple[PointType, ...],
+        page: Page | None,
+        consume: pages.Consumer[HubItem],
     ) -> PageCounts:
-        self._calls += 1
-        if self._calls > _MAX_CALLS:
+        self._call_count += 1
+        if self._call_count > _MAX_CALLS:
             raise HubFailure(f"{NAME} needs over {_MAX_CALLS:,} calls for the area{_ADVICE}")
-        request, is_first = self._request(period, types, page), not (page and page.number)
-        return self._client.search(request, consume, Deadline(self._timeout), is_first)
+        request = self._request(period, point_types, page)
+        is_first_page = page is None or page.number == 0
+        return self._client.search(
+            request, consume, Deadline(self._timeout), can_be_split=is_first_page
+        )
 
-    def _request(self, period: Period, types: _Types, page: Page | None) -> AreaSearch:
-        context = Context(self._area.commodity, self._area.brp, BRP_ROLE)
-        return AreaSearch(context, period, types, page)
+    def _request(
+        self, period: Period, point_types: tuple[PointType, ...], page: Page | None
+    ) -> AreaSearch:
+        context = Context(self._area.commodity, party=self._area.brp, role=BRP_ROLE)
+        return AreaSearch(context, period, point_types, page)
 
     def _fallback_plan(self, failure: HubFailure, period: Period) -> QueryPlan:
-        """A lighter plan than the one that failed. There are few, so the retrying ends."""
-        plan, shorter = self.plan, self.plan.shorter_than(period)
+        """Return a lighter plan than the one that failed for this period, or raise if none helps.
+
+        There are only a few plans, so the retrying ends.
+        """
+        shorter = self.plan.shorter_than(period)
         if isinstance(failure, Rejected) and failure.error.is_about_paging:
-            fallback = plan.with_smaller_pages(failure.error.limit)
+            fallback = self.plan.with_smaller_pages(failure.error.limit)
         elif isinstance(failure, Rejected) and failure.error.is_about_the_period:
             fallback = shorter
-        elif failure.is_overload and self._probe(plan.lightest, period):
-            is_too_long = shorter and self._probe(plan, period)
-            fallback = shorter if is_too_long else plan.lighter()
-        else:
+        elif not failure.is_overload:
             raise failure
+        elif not self._answers_for_one_day(self.plan.lightest, period):
+            raise failure  # The hub is down, and more requests would only keep it down.
+        elif shorter is not None and self._answers_for_one_day(self.plan, period):
+            fallback = shorter  # The plan works for a day, so the period was too long.
+        else:
+            fallback = self.plan.lighter()
+
         if fallback is None:
             message = f"{failure}, even to smaller questions{_ADVICE}"
             raise HubFailure(message, is_timeout=failure.cause is Cause.HUB_TIMEOUT) from failure
         return fallback
 
-    def _probe(self, plan: QueryPlan, period: Period) -> bool:
-        """Whether the hub can answer for one day under this plan. If even the lightest plan fails,
-        the hub is down, and more requests would only keep it down."""
+    def _answers_for_one_day(self, plan: QueryPlan, period: Period) -> bool:
+        """Try the plan's first request on the period's middle day. A rejection is an answer too."""
         middle = period.start + (period.until - period.start) / 2
-        calendar = self._area.commodity.calendar
-        start = calendar.start_of(calendar.date_of(middle))
-        page = Page(0, plan.page_size) if plan.page_size else None
-        request = self._request(Period(start, start + timedelta(1)), plan.point_types[0], page)
+        start = self._calendar.start_of(self._calendar.date_of(middle))
+        day = Period(start, start + timedelta(days=1))
+        page = Page(number=0, size=plan.page_size) if plan.page_size else None
+        request = self._request(day, plan.point_types[0], page)
         try:
             self._client.search(request, lambda _: None, Deadline(self._timeout / 2))
         except HubFailure as failure:

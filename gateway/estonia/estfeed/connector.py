@@ -19,6 +19,8 @@ from gateway.store.hub_health import HubHealth
 
 @dataclass(frozen=True)
 class Estfeed(AreaSource):
+    """The hub as a source of areas. It serves only `party`, the BRP whose credentials it uses."""
+
     party: str
     cache: AreaCache
 
@@ -27,34 +29,46 @@ class Estfeed(AreaSource):
         return self.cache.health
 
     def reason_to_refuse(self, area: Area, party: str, tso: str) -> str | None:
-        is_own = party == area.brp == self.party
-        return None if is_own else f"This gateway answers only {self.party}, about its own area"
+        if party == self.party and area.brp == self.party:
+            return None
+        return f"This gateway answers only {self.party}, about its own area"
 
     def latest(self, area: Area, period: Period, page: Page | None) -> Latest:
         record = self.cache.get(area, period, page)
         return Latest(record.revision, record.as_of)
 
     def sync(self, progress: Callable[[int, int], None], accept: bool = False) -> str:
-        """Download each commodity's area, even if the other fails."""
-        copied, refusals = [], dict[Area, Refusal]()
+        """Download each commodity's area, even if the other fails, and return a summary.
+
+        With `accept`, an area is stored even if many of its points have vanished.
+        """
+        copied = []
         moved = []
-        for number, commodity in enumerate(Commodity):
-            progress(number, len(Commodity))
+        refusals: dict[Area, Refusal] = {}
+        for done, commodity in enumerate(Commodity):
+            progress(done, len(Commodity))
             area = Area(self.party, commodity)
             other_source = self.cache.other_source(area)
             try:
-                copied.append(f"{self.cache.sync(area, accept)} {commodity} items")
-                if other_source:
-                    moved.append(f"moved the {commodity} area from {other_source} to this hub")
+                item_count = self.cache.sync(area, accept)
             except Refusal as refusal:
                 refusals[area] = refusal
-        summary = [f"copied {' and '.join(copied)}"] * bool(copied) + moved
-        summary += [f"{area.commodity}: {refusal}" for area, refusal in refusals.items()]
-        # Only now is it known whether a refused party trades only the other commodity.
-        ignored = [
-            self.cache.ignore_if_not_traded(area, refusal) for area, refusal in refusals.items()
-        ]
-        if not all(ignored):
-            raise HubFailure("; ".join(summary))
+                continue
+            copied.append(f"{item_count} {commodity} items")
+            if other_source:
+                moved.append(f"moved the {commodity} area from {other_source} to this hub")
+
+        parts = [f"copied {' and '.join(copied)}"] if copied else []
+        parts += moved
+        parts += [f"{area.commodity}: {refusal}" for area, refusal in refusals.items()]
+        summary = "; ".join(parts)
+
+        # Only after both is it known whether a refused party trades only the other commodity.
+        has_failed = False
+        for area, area_refusal in refusals.items():
+            if not self.cache.ignore_if_not_traded(area, area_refusal):
+                has_failed = True
+        if has_failed:
+            raise HubFailure(summary)
         self.health.synced()
-        return "; ".join(summary)
+        return summary

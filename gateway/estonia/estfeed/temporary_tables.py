@@ -10,10 +10,10 @@ from typing import Any, Self
 
 
 class _TemporaryTable:
-    def __init__(self, table: str) -> None:
+    def __init__(self, definition: str) -> None:
         # With no name SQLite makes a private file, which vanishes on closing.
         self._db = sqlite3.connect("")
-        self._db.execute(f"CREATE TABLE {table}")
+        self._db.execute(f"CREATE TABLE {definition}")
 
     def __enter__(self) -> Self:
         return self
@@ -23,23 +23,27 @@ class _TemporaryTable:
 
 
 class SeenItems(_TemporaryTable):
+    """Notices an item that comes twice, by its digest."""
+
     def __init__(self) -> None:
         super().__init__("seen (digest INTEGER PRIMARY KEY)")
         self.has_duplicates = False
 
     def add(self, digest: int) -> None:
-        if not self._db.execute("INSERT OR IGNORE INTO seen VALUES (?)", (digest,)).rowcount:
+        inserted = self._db.execute("INSERT OR IGNORE INTO seen VALUES (?)", (digest,))
+        if inserted.rowcount == 0:
             self.has_duplicates = True
 
 
 class PointRows(_TemporaryTable):
-    """Lists of rows, each under its point."""
+    """Lists of rows of any kind, each under its point. A point may have several lists."""
 
     def __init__(self) -> None:
         super().__init__("lists (point TEXT, rows BLOB)")
-        self.count = 0
+        self.count = 0  # Of lists.
 
     def transaction(self) -> AbstractContextManager[object]:
+        """Return a context that undoes its additions if it ends with an exception."""
         return self._db
 
     def add(self, point: str, rows: list[Any]) -> None:
@@ -47,11 +51,15 @@ class PointRows(_TemporaryTable):
         self.count += 1
 
     def as_added(self) -> Iterator[tuple[str, list[Any]]]:
+        """Return each list with its point, in the order in which they were added."""
         lists = self._db.execute("SELECT point, rows FROM lists")
-        return ((point, pickle.loads(rows)) for point, rows in lists)
+        return ((point, pickle.loads(pickled)) for point, pickled in lists)
 
     def by_point(self) -> Iterator[tuple[str, list[Any]]]:
-        """Each point once, in order, with all its rows."""
+        """Yield each point once, in order, with all its rows."""
         lists = self._db.execute("SELECT point, rows FROM lists ORDER BY point")
-        for point, group in groupby(lists, itemgetter(0)):
-            yield point, [row for _, rows in group for row in pickle.loads(rows)]
+        for point, lists_of_point in groupby(lists, key=itemgetter(0)):
+            rows = []
+            for _, pickled in lists_of_point:
+                rows += pickle.loads(pickled)
+            yield point, rows
