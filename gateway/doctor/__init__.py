@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from gateway.doctor import database, fis, hubs, issuer
+from gateway.doctor import database, elhub, estfeed, fis, issuer
 from gateway.doctor.findings import CheckResult, fail, ok
 from gateway.hubs.alert_addresses import alert_addresses
 from gateway.model.calendar import Clock, system_clock
@@ -11,9 +11,10 @@ from gateway.settings import Settings
 
 
 def examine(clock: Clock = system_clock) -> Iterator[CheckResult]:
+    """Check the settings, the database, and then each service that the settings name."""
     try:
         settings = Settings.from_environment()
-        alert_addresses(settings.alert_urls)
+        alert_addresses(settings.alert_urls)  # Raises if one cannot be read.
     except SetupError as error:
         yield from (fail("settings", line) for line in str(error).splitlines())
         return
@@ -22,11 +23,11 @@ def examine(clock: Clock = system_clock) -> Iterator[CheckResult]:
     if settings.oidc_issuer:
         yield issuer.examine(settings.oidc_issuer, clock)
     if settings.estfeed_url:
-        yield from hubs.examine_estfeed(settings, clock)
+        yield from estfeed.examine(settings, clock)
     if settings.estfeed_feed_url:
-        yield hubs.examine_feed(settings, clock)
+        yield estfeed.examine_feed(settings, clock)
     if settings.elhub_url:
-        yield from hubs.examine_elhub(settings, clock)
+        yield from elhub.examine(settings, clock)
     if settings.fis_url:
         yield from fis.examine(settings, clock)
     urls = settings.estfeed_url, settings.estfeed_feed_url, settings.elhub_url, settings.fis_url

@@ -4,6 +4,8 @@ from enum import StrEnum
 from functools import partial
 from typing import NamedTuple
 
+_VERDICT_WIDTH = 6
+
 
 class Verdict(StrEnum):
     OK = "ok"
@@ -18,10 +20,22 @@ class CheckResult(NamedTuple):
     advice: str = ""
 
     def __str__(self) -> str:
-        advice = f"\n{'':6}{self.advice}" if self.advice else ""
-        return f"{self.verdict:<6}{self.subject}: {' '.join(self.message.split())}{advice}"
+        one_line_message = " ".join(self.message.split())
+        text = f"{self.verdict:<{_VERDICT_WIDTH}}{self.subject}: {one_line_message}"
+        if self.advice:
+            indent = " " * _VERDICT_WIDTH
+            text += f"\n{indent}{self.advice}"
+        return text
 
 
 ok = partial(CheckResult, Verdict.OK)
 warn = partial(CheckResult, Verdict.WARN)
 fail = partial(CheckResult, Verdict.FAIL)
+
+
+def connection_advice(url_variable: str) -> str:
+    """Return the advice for a service that gave no answer, or failed for no known cause."""
+    return (
+        f"Check {url_variable}, the network and any proxy;"
+        " a company's own CA goes in REQUESTS_CA_BUNDLE."
+    )

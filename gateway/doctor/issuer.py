@@ -9,7 +9,8 @@ from gateway.model.calendar import Clock
 
 def examine(issuer: str, clock: Clock) -> CheckResult:
     try:
-        keys = IdentityProvider(issuer, CallRecorder("issuer", clock)).discover()["keys"]
+        provider = IdentityProvider(issuer, CallRecorder("issuer", clock))
+        keys = provider.discover()["keys"]
     except HubFailure as failure:
         return fail("issuer", str(failure), "Check GATEWAY_OIDC_ISSUER.")
     return ok("issuer", f"its discovery document leads to keys: {len(keys)}")

@@ -16,6 +16,7 @@ _FIRST_PAUSE = 0.2
 class HubFailure(Refusal):
     """A hub gave no usable answer. The message never repeats personal data from its reply.
 
+    `is_retryable`: the same request may work if it is sent again.
     `is_overload`: the hub accepted the request and could not finish it, so a smaller one may work.
     """
 
@@ -30,10 +31,13 @@ class HubFailure(Refusal):
     ) -> None:
         cause = Cause.HUB_TIMEOUT if is_timeout else Cause.HUB_FAILED
         super().__init__(cause, message, retry_after=retry_after)
-        self.is_retryable, self.is_overload = is_retryable, is_overload
+        self.is_retryable = is_retryable
+        self.is_overload = is_overload
 
 
 class Deadline:
+    """A time limit that starts when it is created, and that several calls can share."""
+
     def __init__(self, seconds: float) -> None:
         self.seconds = seconds
         self._end = time.monotonic() + seconds
@@ -47,11 +51,15 @@ class Deadline:
         return HubFailure(message, is_timeout=True, is_overload=is_overload)
 
     def sleep(self, seconds: float) -> None:
+        """Sleep for that long, or until the deadline if that comes first."""
         time.sleep(min(seconds, self.remaining))
 
 
 def with_retries(deadline: Deadline, attempt: Callable[[], T]) -> T:
-    """Retry a retryable failure with backoff, as long as the wait fits the deadline."""
+    """Call `attempt`, and retry a retryable failure with backoff while the wait fits the deadline.
+
+    The last failure is raised as it is, so that a caller can tell its cause by its type.
+    """
     for attempts_made in range(1, _MAX_ATTEMPTS):
         try:
             return attempt()
@@ -59,7 +67,8 @@ def with_retries(deadline: Deadline, attempt: Callable[[], T]) -> T:
             back_off = _FIRST_PAUSE * 2 ** (attempts_made - 1) * random.uniform(0.5, 1)
             pause = max(back_off, failure.retry_after or 0)
             # A last try with no time left would turn a known failure into a timeout.
-            if not failure.is_retryable or pause + _FIRST_PAUSE >= deadline.remaining:
+            has_time_to_retry = pause + _FIRST_PAUSE < deadline.remaining
+            if not (failure.is_retryable and has_time_to_retry):
                 raise
             time.sleep(pause)
     return attempt()

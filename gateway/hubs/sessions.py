@@ -1,4 +1,4 @@
-"""HTTP sessions that take from the environment only what cannot misdirect a call."""
+"""HTTP sessions for outgoing calls: TLS files, proxies, no redirects, and a hard deadline."""
 
 import socket
 import ssl
@@ -14,24 +14,28 @@ from gateway.settings import is_loopback
 
 
 class Tls(NamedTuple):
-    """Paths of PEM files."""
+    """The paths of the PEM files that a connection uses."""
 
     ca_bundle: str | None = None
     client_cert: str | None = None
     client_key: str | None = None
 
     def problem(self) -> str | None:
+        """Try to load the files. Return why they cannot be used, or None if they can."""
         if self.client_key and not self.client_cert:
             return "A client key needs its certificate"
-        context, files = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT), f"The CA bundle {self.ca_bundle}"
-        try:
-            if self.ca_bundle:
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+        if self.ca_bundle:
+            try:
                 context.load_verify_locations(self.ca_bundle)
-            if self.client_cert:
-                files = f"The certificate {self.client_cert}, with an unencrypted key,"
+            except OSError as error:
+                return f"The CA bundle {self.ca_bundle} cannot be used: {error.strerror}"
+        if self.client_cert:
+            try:
                 context.load_cert_chain(self.client_cert, self.client_key, password="")
-        except OSError as error:
-            return f"{files} cannot be used: {error.strerror}"
+            except OSError as error:
+                files = f"The certificate {self.client_cert}, with an unencrypted key,"
+                return f"{files} cannot be used: {error.strerror}"
         return None
 
 
@@ -49,13 +53,19 @@ class _NoRedirectSession(requests.Session):
 
 
 def session_for(url: str, tls: Tls = DEFAULT_TLS) -> requests.Session:
-    """A session with the environment's CA bundle and, except on loopback, its proxy. `.netrc` is
-    ignored, since it would replace our Authorization header."""
+    """Create a session with the environment's CA bundle and, except on loopback, its proxy.
+
+    Nothing else is taken from the environment: `.netrc` would replace our Authorization header.
+    """
     session = _NoRedirectSession()
-    environment = session.merge_environment_settings(url, {}, None, None, None)
-    session.trust_env, session.verify = False, tls.ca_bundle or environment["verify"]
+    environment = session.merge_environment_settings(
+        url, proxies={}, stream=None, verify=None, cert=None
+    )
+    session.trust_env = False
+    session.verify = tls.ca_bundle or environment["verify"]
     if tls.client_cert:
-        session.cert = tls.client_cert, tls.client_key or tls.client_cert
+        key_file = tls.client_key or tls.client_cert  # One file may hold both.
+        session.cert = (tls.client_cert, key_file)
     session.proxies = {} if is_loopback(url) else environment["proxies"]
     return session
 
@@ -67,11 +77,13 @@ class DeadlineAdapter(HTTPAdapter):
     def __init__(self) -> None:
         super().__init__()
         self.was_connected = False
-        self._lock, self._is_aborted = threading.Lock(), False
+        self._lock = threading.Lock()
+        self._is_aborted = False
         self._sockets: list[socket.socket] = []
 
     @contextmanager
     def abort_after(self, seconds: float) -> Iterator[None]:
+        """Shut every socket after that time, or when the block ends if that comes first."""
         timer = threading.Timer(seconds, self._abort)
         timer.daemon = True
         timer.start()
@@ -82,21 +94,22 @@ class DeadlineAdapter(HTTPAdapter):
             self._abort()
 
     def get_connection_with_tls_context(self, *arguments: Any, **options: Any) -> Any:
+        """Return urllib3's pool, changed so that it passes each new socket to `_track`."""
         pool: Any = super().get_connection_with_tls_context(*arguments, **options)
         track = self._track
 
-        class Tracked(pool.ConnectionCls):  # type: ignore[misc]
+        class TrackedConnection(pool.ConnectionCls):  # type: ignore[misc]
             def _new_conn(self) -> socket.socket:
                 return track(super()._new_conn())
 
-        pool.ConnectionCls = Tracked
+        pool.ConnectionCls = TrackedConnection
         return pool
 
     def _track(self, opened: socket.socket) -> socket.socket:
         with self._lock:
             self.was_connected = True
-            self._sockets.append(opened.dup())  # TLS takes the original over.
-        if self._is_aborted:
+            self._sockets.append(opened.dup())  # A duplicate, since TLS takes the original over.
+        if self._is_aborted:  # The deadline passed while it was connecting.
             self._abort()
         return opened
 

@@ -21,8 +21,10 @@ from gateway.model.traffic import Capture, JournalEntry
 
 _RETRYABLE_STATUSES = {429, 502, 503, 504}
 _OVERLOAD_STATUSES = {408, 413, 504}
-_IN_MEMORY = 1 << 20
-# As a transport's `max_bytes`: hang up after the headers.
+# A longer reply is buffered in a temporary file.
+_MAX_BYTES_IN_MEMORY = 1 << 20
+_CHUNK_BYTES = 1 << 16
+# Pass this as a transport's `max_bytes` to hang up after the reply's headers.
 STATUS_ONLY = 0
 
 
@@ -41,47 +43,64 @@ class CallRecorder(NamedTuple):
     announce: Callable[[JournalEntry], None] = lambda _: None
 
 
+class _OutgoingRequest(NamedTuple):
+    method: str
+    url: str
+    headers: Mapping[str, str]
+    body: bytes
+
+    @property
+    def route(self) -> str:
+        """The SOAP action, or else the path. It labels metrics, so it holds no row's id."""
+        path = re.sub("/[0-9]+$", "/<row_id>", urlsplit(self.url).path)
+        return self.headers.get("SOAPAction", "").strip('"') or path
+
+
 class Transport:
+    """Makes and records the calls to one service, which error messages call `name`."""
+
     def __init__(
         self, name: str, max_bytes: int, recorder: CallRecorder, tls: Tls = DEFAULT_TLS
     ) -> None:
-        self.name, self._max_bytes = name, max_bytes
-        self._recorder, self._tls = recorder, tls
+        self.name = name
+        self._max_bytes = max_bytes
+        self._recorder = recorder
+        self._tls = tls
 
     def post(
         self, url: str, headers: Mapping[str, str], body: bytes, deadline: Deadline
     ) -> AbstractContextManager[Reply]:
-        return self.call("POST", url, headers, body, deadline)
+        return self.call("POST", url, headers=headers, body=body, deadline=deadline)
 
     @contextmanager
     def call(
         self, method: str, url: str, headers: Mapping[str, str], body: bytes, deadline: Deadline
     ) -> Iterator[Reply]:
-        hub, clock, record, announce = self._recorder
-        # A route labels metrics, so it holds no row's id.
-        path = re.sub("/[0-9]+$", "/<row_id>", urlsplit(url).path)
-        route = headers.get("SOAPAction", "").strip('"') or path
-        entry = JournalEntry(trace_id.get() or uuid.uuid4().hex, clock(), method, route, url, hub)
-        sent, received = Capture(), Capture()
-        sent.add(body)
-        entry.request = sent.content(headers)
-        announce(entry)
+        """Send a request, and yield the reply, whatever its status, once all of it has arrived.
+
+        Raises a HubFailure if no whole reply arrives within the deadline and the size limit.
+        """
+        request = _OutgoingRequest(method, url, headers, body)
+        entry = self._journal_entry(request)
+        self._recorder.announce(entry)
+        received = Capture()
         started = time.perf_counter()
-        with SpooledTemporaryFile(_IN_MEMORY) as file:
+        with SpooledTemporaryFile(_MAX_BYTES_IN_MEMORY) as file:
             try:
-                reply = self._receive(method, url, headers, body, deadline, file, received)
-                entry.status, entry.reply = reply.status, received.content(reply.headers)
+                reply = self._send(request, deadline, file, received)
+                entry.status = reply.status
+                entry.reply = received.content(reply.headers)
             except HubFailure as failure:
                 entry.failure = str(failure)
                 raise
             finally:
                 entry.seconds = round(time.perf_counter() - started, 6)
-                record(entry)
+                self._recorder.record(entry)
             file.seek(0)
             yield reply
 
     def failure(self, reply: Reply, detail: str = "") -> HubFailure:
-        """The failure for an error status. The body is not read: it may be HTML, or empty."""
+        """Build the failure for an error status. The body is not read: it may be HTML, or empty."""
         return HubFailure(
             f"{self.name} answered with HTTP status {reply.status}{detail}",
             is_retryable=reply.status in _RETRYABLE_STATUSES,
@@ -89,17 +108,26 @@ class Transport:
             retry_after=retry_after(reply.headers),
         )
 
-    def _receive(
-        self,
-        method: str,
-        url: str,
-        headers: Mapping[str, str],
-        body: bytes,
-        deadline: Deadline,
-        file: IO[bytes],
-        received: Capture,
+    def _journal_entry(self, request: _OutgoingRequest) -> JournalEntry:
+        sent = Capture()
+        sent.add(request.body)
+        return JournalEntry(
+            trace_id=trace_id.get() or uuid.uuid4().hex,
+            at=self._recorder.clock(),
+            method=request.method,
+            route=request.route,
+            target=request.url,
+            hub=self._recorder.hub,
+            request=sent.content(request.headers),
+        )
+
+    def _send(
+        self, request: _OutgoingRequest, deadline: Deadline, file: IO[bytes], received: Capture
     ) -> Reply:
-        if not (seconds := deadline.remaining):
+        """Send the request. The reply's body is copied to `file`, and to `received`."""
+        method, url, headers, body = request
+        seconds = deadline.remaining
+        if not seconds:
             raise deadline.timeout_error(self.name)
         adapter = DeadlineAdapter()
         try:
@@ -113,19 +141,22 @@ class Transport:
                     self._copy(response, file, received)
         except requests.RequestException as error:
             if not deadline.remaining or isinstance(error, requests.Timeout):
-                raise deadline.timeout_error(self.name, adapter.was_connected) from error
+                timeout = deadline.timeout_error(self.name, is_overload=adapter.was_connected)
+                raise timeout from error
             if isinstance(error, requests.exceptions.SSLError) and not received.size:
                 raise HubFailure(f"No secure connection could be made to {self.name}") from error
-            message = f"The connection to {self.name} failed or was cut"
             raise HubFailure(
-                message, is_retryable=True, is_overload=adapter.was_connected
+                f"The connection to {self.name} failed or was cut",
+                is_retryable=True,
+                is_overload=adapter.was_connected,
             ) from error
+        # A body of no stated length looks complete when the deadline shuts its socket.
         if not deadline.remaining:
             raise deadline.timeout_error(self.name, is_overload=True)
         return Reply(response.status_code, response.headers, file)
 
     def _copy(self, response: requests.Response, file: IO[bytes], received: Capture) -> None:
-        for chunk in response.iter_content(1 << 16):
+        for chunk in response.iter_content(_CHUNK_BYTES):
             file.write(chunk)
             received.add(chunk)
             if received.size > self._max_bytes:
@@ -134,10 +165,12 @@ class Transport:
 
 
 def retry_after(headers: Mapping[str, str]) -> int | None:
+    """Return the seconds to wait, from a Retry-After header that holds seconds or a date."""
     text = headers.get("Retry-After", "")
     if text.strip().isdecimal() and len(text) < 10:
         return int(text)
     try:
-        return max(0, math.ceil(parsedate_to_datetime(text).timestamp() - time.time()))
+        retry_at = parsedate_to_datetime(text).timestamp()
+        return max(0, math.ceil(retry_at - time.time()))
     except (ValueError, OverflowError):
         return None

@@ -1,4 +1,8 @@
-"""The rules of the Norwegian tables that need a function."""
+"""The rules of the Norwegian tables that need a function.
+
+Each returns a complaint, or None if the value is valid. The docstrings are the rules as users
+read them, on the reference page.
+"""
 
 import re
 from datetime import datetime

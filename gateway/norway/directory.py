@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 from http import HTTPStatus
+from itertools import chain
 from typing import Any, NamedTuple, Protocol
 
 from sqlalchemy import or_, select
@@ -14,13 +15,14 @@ from gateway.model.flexibility import Asker, PartyType
 from gateway.model.party import Caller
 from gateway.model.problem import Cause, Refusal
 from gateway.norway.fis.connector import Fis
-from gateway.norway.fis.replies import record_of, unusable
+from gateway.norway.fis.lists import ASK_FOR_COUNT
+from gateway.norway.fis.replies import UnusableFisReply, record_of
 from gateway.norway.identity import as_asker, check_party
 from gateway.norway.services import Norway
 from gateway.store.clients import Clients
 from gateway.store.norway import application, contract, notice, party
 
-_MOST_ROWS = 1000
+_MAX_FIS_ROWS = 1000
 
 
 class Author(NamedTuple):
@@ -31,20 +33,29 @@ class Author(NamedTuple):
 
 
 class Directory(Protocol):
+    """Answers for one caller, from the register or from FIS."""
+
     def applications(self) -> dict[int, str]:
-        """The party's applications, each with its other parties in words, if they are known."""
+        """Return the party's applications by id, each with its other parties' names, if known."""
 
     def authors(self, identities: Collection[int]) -> dict[int, Author]:
-        """Pass only identities from comments that the caller has read."""
+        """Return each identity's author. Pass only those of comments that the caller has read."""
 
     def held_units(self, unit_ids: Collection[int]) -> set[int]:
-        """The units on which the party has a contract that has not ended. Never a competitor's."""
+        """Return those of the units on which the party has a contract that has not ended.
+
+        A competitor's contracts are never looked at.
+        """
 
     def spanning_contracts(self, point_id: int) -> list[int]:
-        """The party's contracts that hide the point's end users from it, by spanning several."""
+        """Return the ids of the party's contracts on the point that span several end users.
+
+        Such a contract hides all the point's end users from the party.
+        """
 
 
 def directory_of(norway: Norway, clients: Clients, fis: Fis | None, caller: Caller) -> Directory:
+    """Return the caller's directory, or refuse a caller that the source does not answer."""
     if fis:
         fis.admit(caller)
         return _FisDirectory(fis, caller, norway.clock())
@@ -62,49 +73,58 @@ class _RegisterDirectory:
     clients: Clients
     asker: Asker
 
-    def _names(self, party_ids: Collection[int]) -> dict[int, str]:
+    def _party_names(self, party_ids: Collection[int]) -> dict[int, str]:
         query = select(party.c.id, party.c.name).where(party.c.id.in_(party_ids))
         with self.norway.database.reading() as connection:
             return {row.id: row.name or f"Party {row.id}" for row in connection.execute(query)}
 
     def applications(self) -> dict[int, str]:
-        own, sides = self.asker.party_id, application.c["service_provider_id", "system_operator_id"]
-        query = select(application.c.id, *sides).order_by(application.c.id)
+        own_id = self.asker.party_id
+        provider = application.c.service_provider_id
+        operator = application.c.system_operator_id
+        query = select(application.c.id, provider, operator).order_by(application.c.id)
+        # The FIS operator sees every application, and any other party only its own.
         if not _is_fis_operator(self.asker.party_type):
-            query = query.where(or_(*(each == own for each in sides)))
+            query = query.where(or_(provider == own_id, operator == own_id))
         with self.norway.database.reading() as connection:
-            parties = {number: ids for number, *ids in connection.execute(query)}
-        names = self._names({each for ids in parties.values() for each in ids})
+            parties_by_application = {
+                row.id: (row.service_provider_id, row.system_operator_id)
+                for row in connection.execute(query)
+            }
+        names = self._party_names(set(chain.from_iterable(parties_by_application.values())))
         return {
-            number: " and ".join(names[each] for each in ids if each != own)
-            for number, ids in parties.items()
+            application_id: " and ".join(names[each] for each in party_ids if each != own_id)
+            for application_id, party_ids in parties_by_application.items()
         }
 
     def authors(self, identities: Collection[int]) -> dict[int, Author]:
-        callers = (each.caller for each in self.clients.all())
-        parties = {
-            each.identity: int(each.party)
-            for each in callers
-            if each.identity in identities and each.party and each.party.isdecimal()
+        callers = (client.caller for client in self.clients.all())
+        party_ids = {
+            caller.identity: int(caller.party)
+            for caller in callers
+            if caller.identity in identities and caller.party and caller.party.isdecimal()
         }
-        names, edits_all = (
-            self._names(set(parties.values())),
-            _is_fis_operator(self.asker.party_type),
-        )
-        return {
-            each: Author(names.get(parties.get(each, 0)), edits_all or each == self.asker.identity)
-            for each in identities
-        }
+        names = self._party_names(set(party_ids.values()))
+        may_edit_all = _is_fis_operator(self.asker.party_type)
+        authors = {}
+        for identity in identities:
+            name = names.get(party_ids.get(identity, 0))
+            is_editable = may_edit_all or identity == self.asker.identity
+            authors[identity] = Author(name, is_editable)
+        return authors
 
     def held_units(self, unit_ids: Collection[int]) -> set[int]:
-        query = select(contract.c.unit_id).filter_by(party_id=self.asker.party_id)
         has_not_ended = or_(contract.c.valid_to.is_(None), contract.c.valid_to > self.asker.now)
+        query = (
+            select(contract.c.unit_id)
+            .filter_by(party_id=self.asker.party_id)
+            .where(contract.c.unit_id.in_(unit_ids), has_not_ended)
+        )
         with self.norway.database.reading() as connection:
-            return set(
-                connection.scalars(query.where(contract.c.unit_id.in_(unit_ids), has_not_ended))
-            )
+            return set(connection.scalars(query))
 
     def spanning_contracts(self, point_id: int) -> list[int]:
+        # Each such contract has a notice, with the contract's id as its own.
         query = select(notice.c.id).filter_by(point_id=point_id, party_id=self.asker.party_id)
         with self.norway.database.reading() as connection:
             return sorted(connection.scalars(query))
@@ -112,63 +132,73 @@ class _RegisterDirectory:
 
 @dataclass(frozen=True)
 class _FisDirectory:
-    """FIS applies its own policies to each list."""
+    """Reads FIS's lists, to each of which FIS applies its own policies."""
 
     fis: Fis
     caller: Caller
     now: datetime
 
     def _list(self, target: str, table_name: str) -> list[Record]:
-        fis = self.fis
-        table = fis.catalogue.tables[table_name]
-        with fis.health.recording(forbidden_is_failure=False):
-            # FIS gives 50 rows without a limit, and says that a list is cut only if it counts.
-            limited, counted = f"{target}&limit={_MOST_ROWS}", {"Prefer": "count=exact"}
-            reply = fis.client.call("GET", limited, fis.deadline(), headers=counted)
-            if not isinstance(rows := reply.content_or_raise(), list):
-                raise unusable("it is no list")
-            records = [record_of(table, each) for each in rows]
+        """Read a short list in one call. Refuse if FIS has more rows than it sent."""
+        table = self.fis.catalogue.tables[table_name]
+        # FIS gives 50 rows without a limit, and says that a list is cut only if it counts.
+        target += f"&limit={_MAX_FIS_ROWS}"
+        with self.fis.health.recording(forbidden_is_failure=False):
+            reply = self.fis.client.call("GET", target, self.fis.deadline(), headers=ASK_FOR_COUNT)
+            rows = reply.content_or_raise()
+            if not isinstance(rows, list):
+                raise UnusableFisReply("it is no list")
+            records = [record_of(table, row) for row in rows]
         if reply.status == HTTPStatus.PARTIAL_CONTENT:
             raise Refusal(Cause.TOO_BIG, f"FIS lists more than {len(records):,}")
         return records
 
-    def _where(self, resource: str, table: str, field: str, values: Iterable[Any]) -> list[Record]:
-        """One call for each value, as FIS's OpenAPI file promises only `eq` on these fields."""
-        return [
-            row
-            for value in values
-            for row in self._list(f"{resource}?{field}=eq.{value}", table)
-            if row[field] == value
-        ]
+    def _find(
+        self, resource: str, table_name: str, *, field: str, values: Iterable[Any]
+    ) -> list[Record]:
+        """Return the rows whose field has one of the values.
+
+        It makes a call for each value, as FIS's OpenAPI file promises only `eq` on these fields.
+        """
+        found: list[Record] = []
+        for value in values:
+            rows = self._list(f"{resource}?{field}=eq.{value}", table_name)
+            found += (row for row in rows if row[field] == value)
+        return found
 
     @cached_property
-    def _own_ids(self) -> set[int]:
-        *_, business_id, kind = str(self.caller.party).split(":")
-        parties = self._where("party", "FisParty", "business_id", [business_id])
-        return {each["id"] for each in parties if each["type"] == kind}
+    def _own_party_ids(self) -> set[int]:
+        """The ids at FIS of the caller's party, whose name ends in its business id and its type."""
+        *_, business_id, party_type = str(self.caller.party).split(":")
+        rows = self._find("party", "FisParty", field="business_id", values=[business_id])
+        return {row["id"] for row in rows if row["type"] == party_type}
 
     def applications(self) -> dict[int, str]:
         rows = self._list(f"{application.name}?order=id", "FisApplication")
-        return {each["id"]: "" for each in rows}
+        return {row["id"]: "" for row in rows}
 
     def authors(self, identities: Collection[int]) -> dict[int, Author]:
-        """FIS does not say which identity is the gateway's, so each of its party's may be."""
-        rows = self._where("identity", "FisIdentity", "id", identities)
-        edits_all = _is_fis_operator(self.caller.role)
-        return dict.fromkeys(identities, Author(None, edits_all)) | {
-            e["id"]: Author(e["party_name"], edits_all or e["party_id"] in self._own_ids)
-            for e in rows
-        }
+        may_edit_all = _is_fis_operator(self.caller.role)
+        authors = dict.fromkeys(identities, Author(party=None, is_editable=may_edit_all))
+        for row in self._find("identity", "FisIdentity", field="id", values=identities):
+            # FIS does not say which identity is the gateway's, so any of its party's may be.
+            is_editable = may_edit_all or row["party_id"] in self._own_party_ids
+            authors[row["id"]] = Author(row["party_name"], is_editable)
+        return authors
 
     def held_units(self, unit_ids: Collection[int]) -> set[int]:
-        return {
-            each["controllable_unit_id"]
-            for each in self._where(contract.name, "FisContract", "controllable_unit_id", unit_ids)
-            # A contract with no start is a draft.
-            if each["service_provider_id"] in self._own_ids and each["valid_from"]
-            if not each["valid_to"] or each["valid_to"] > self.now
-        }
+        rows = self._find(
+            contract.name, "FisContract", field="controllable_unit_id", values=unit_ids
+        )
+        held = set()
+        for row in rows:
+            is_own = row["service_provider_id"] in self._own_party_ids
+            is_draft = not row["valid_from"]
+            has_ended = row["valid_to"] and row["valid_to"] <= self.now
+            if is_own and not is_draft and not has_ended:
+                held.add(row["controllable_unit_id"])
+        return held
 
     def spanning_contracts(self, point_id: int) -> list[int]:
-        """None, as FIS shows a service provider no end users at all."""
+        """Return none, as FIS shows a service provider no end users at all."""
         return []

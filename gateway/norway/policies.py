@@ -1,7 +1,10 @@
 """The row policies named in `schemas/`. Each selects from `rows` what the asker may access.
 
 Queries start from the asker's index entries, so a list's cost follows what the asker can see.
-The docstrings appear on the reference page.
+A tenure is a period in which a point is in one of a system operator's grid areas, or under a
+service provider's contracts.
+
+The policies' docstrings appear on the reference page.
 """
 
 from datetime import timedelta
@@ -34,6 +37,7 @@ def as_end_user(rows: FromClause, asker: Asker) -> Rows:
 
 
 def _join_tenure(rows: FromClause, asker: Asker) -> FromClause:
+    """Pair each row with each of the asker's tenures on the row's point."""
     is_theirs = tenure.c.party_id == asker.party_id
     return tenure.join(rows, and_(is_theirs, tenure.c.point_id == rows.c.point_id))
 
@@ -55,23 +59,31 @@ def overlapping_tenure(rows: FromClause, asker: Asker) -> Rows:
 def masked_to_contracts(rows: FromClause, asker: Asker) -> Rows:
     """The rows that overlap one of their contracts on the point, with a date outside the contracts
     as null. None on a point where one of their contracts spans several end users."""
-    period = tenure.alias()
+    # A service provider's tenures are its contracts on the point, joined where they meet.
+    contract = tenure.alias().c
+    is_theirs = and_(contract.party_id == asker.party_id, contract.point_id == rows.c.point_id)
+    is_open = contract.valid_to.is_(None)
 
-    def shown_if(date: ColumnElement[Any], *conditions: ColumnElement[bool]) -> ColumnElement[Any]:
-        is_theirs = and_(period.c.party_id == asker.party_id, period.c.point_id == rows.c.point_id)
-        return case((exists().where(is_theirs, *conditions).correlate(rows), date)).label(date.name)
+    def null_unless(date: ColumnElement[Any], is_inside: ColumnElement[bool]) -> ColumnElement[Any]:
+        is_inside_a_contract = exists().where(is_theirs, is_inside).correlate(rows)
+        return case((is_inside_a_contract, date)).label(date.name)
 
-    start, end, is_open = rows.c.valid_from, rows.c.valid_to, period.c.valid_to.is_(None)
-    has_notice = exists().where(
-        notice.c.point_id == rows.c.point_id, notice.c.party_id == asker.party_id
-    )
+    start = rows.c.valid_from
+    end = rows.c.valid_to
+    # An end is exclusive, so it is inside a contract that ends with it, and not one that starts.
+    start_is_inside = and_(contract.valid_from <= start, or_(is_open, start < contract.valid_to))
+    end_is_inside = and_(contract.valid_from < end, or_(is_open, end <= contract.valid_to))
     masked = overlapping_tenure(rows, asker).with_only_columns(
         *rows.c["id", "point_id", "party_id"],
-        shown_if(start, period.c.valid_from <= start, or_(is_open, start < period.c.valid_to)),
-        shown_if(end, period.c.valid_from < end, or_(is_open, end <= period.c.valid_to)),
+        null_unless(start, start_is_inside),
+        null_unless(end, end_is_inside),
         # The latest stamp would reveal when a hidden date changed.
         rows.c.first_recorded_at.label("recorded_at"),
         rows.c.first_recorded_by.label("recorded_by"),
+    )
+    # A provider has a notice on a point where one of its contracts spans several end users.
+    has_notice = exists().where(
+        notice.c.point_id == rows.c.point_id, notice.c.party_id == asker.party_id
     )
     return masked.where(~has_notice)
 
@@ -79,28 +91,32 @@ def masked_to_contracts(rows: FromClause, asker: Asker) -> Rows:
 def cut_to_tenure(rows: FromClause, asker: Asker) -> Rows:
     """The rows, cut to the time in which the point is in their grid areas or under their
     contracts. A gap splits a row."""
-    row, period = rows.c, tenure.c
-    start = case((row.valid_from > period.valid_from, row.valid_from), else_=period.valid_from)
-    ends_first = or_(period.valid_to.is_(None), row.valid_to < period.valid_to)
-    end = case((ends_first, row.valid_to), else_=period.valid_to)
-    dates = start.label("valid_from"), end.label("valid_to")
-    clipped = select(*row["point_id", "party_id", "direction"], *dates)
-    return clipped.select_from(_join_tenure(rows, asker)).where(overlap(tenure, rows))
+    row_starts_last = rows.c.valid_from > tenure.c.valid_from
+    row_ends_first = or_(tenure.c.valid_to.is_(None), rows.c.valid_to < tenure.c.valid_to)
+    cut = select(
+        *rows.c["point_id", "party_id", "direction"],
+        case((row_starts_last, rows.c.valid_from), else_=tenure.c.valid_from).label("valid_from"),
+        case((row_ends_first, rows.c.valid_to), else_=tenure.c.valid_to).label("valid_to"),
+    )
+    return cut.select_from(_join_tenure(rows, asker)).where(overlap(tenure, rows))
 
 
 def cut_to_horizon(rows: FromClause, asker: Asker) -> Rows:
     """The rows, cut to their contracts, that start within two weeks from now. An end past that is
     null."""
-    cut, horizon = cut_to_tenure(rows, asker).subquery().c, asker.now + _HORIZON
-    end = case((cut.valid_to <= horizon, cut.valid_to)).label("valid_to")
-    near = select(*cut["point_id", "party_id", "direction", "valid_from"], end)
-    return near.where(cut.valid_from < horizon)
+    horizon = asker.now + _HORIZON
+    cut = cut_to_tenure(rows, asker).subquery().c
+    end_or_null = case((cut.valid_to <= horizon, cut.valid_to)).label("valid_to")
+    masked = select(*cut["point_id", "party_id", "direction", "valid_from"], end_or_null)
+    return masked.where(cut.valid_from < horizon)
 
 
 def _is_on_their_application(rows: FromClause, asker: Asker) -> ColumnElement[bool]:
-    parties = application.c.service_provider_id, application.c.system_operator_id
-    theirs = select(application.c.id).where(or_(*(each == asker.party_id for each in parties)))
-    return rows.c.application_id.in_(theirs)
+    is_party = or_(
+        application.c.service_provider_id == asker.party_id,
+        application.c.system_operator_id == asker.party_id,
+    )
+    return rows.c.application_id.in_(select(application.c.id).where(is_party))
 
 
 def on_their_applications(rows: FromClause, asker: Asker) -> Rows:

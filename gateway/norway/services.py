@@ -14,11 +14,13 @@ from gateway.store.failures import FailureLimit
 
 
 class PointHub(Protocol):
+    """What lookups and the adapter need from Elhub."""
+
     @property
     def shows_end_users(self) -> bool: ...
 
     def is_stale(self, gsrn: str) -> bool:
-        """Whether the hub has reported a change since it last named the point's end user."""
+        """Return whether the hub has reported a change since it last named the point's end user."""
 
     def fetch_point(self, gsrn: str, period: Period | None = None) -> HubFacts | None:
         """Fetch the point's data for now and the period; None if the hub has no such point.

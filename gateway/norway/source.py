@@ -11,7 +11,9 @@ from gateway.norway.services import Norway, NorwaySource
 
 
 @dataclass(frozen=True)
-class _Register:
+class _RegisterSource:
+    """The register as a `NorwaySource`."""
+
     norway: Norway
 
     def party_of_client(self, role: str, text: str) -> str:
@@ -23,7 +25,8 @@ class _Register:
         identity.check_party(self.norway, caller)
 
     def look_up(self, caller: Caller, request: Lookup) -> LookupResult:
-        return lookup.look_up(self.norway, identity.as_asker(self.norway, caller), request)
+        asker = identity.as_asker(self.norway, caller)
+        return lookup.look_up(self.norway, asker, request)
 
     def guard(self, resource: Resource, caller: Caller) -> Guard:
         return RegisterGuard(self.norway, resource, caller)
@@ -34,7 +37,7 @@ class _Register:
 
 
 def source_of(norway: Norway) -> NorwaySource:
-    return norway.fis or _Register(norway)
+    return norway.fis or _RegisterSource(norway)
 
 
 def party_of_client(norway: Norway, role: str, text: str) -> str:
@@ -42,6 +45,7 @@ def party_of_client(norway: Norway, role: str, text: str) -> str:
 
 
 def admitted(norway: Norway, caller: Caller, _request: object) -> Caller:
+    """Authorise an operation: return the caller, unless the source refuses it."""
     source_of(norway).admit(caller)
     return caller
 

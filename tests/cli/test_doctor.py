@@ -1,15 +1,31 @@
 """`gateway doctor`, on the day of first contact."""
 
+import json
 import os
 import shutil
+import socket
+import sqlite3
+import subprocess
+import uuid
+from contextlib import closing
 from datetime import UTC, datetime, timedelta
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
 import sqlalchemy
 
 from gateway.doctor import examine
-from tests.support.hubs import simulator
+from tests.support.databases import POSTGRESQL, on_postgresql
+from tests.support.estfeed import JULY, envelope, supplied
+from tests.support.estonia import ALPHA
+from tests.support.hubs import estfeed_settings, simulator, stub
+
+NETWORK = "the network and any proxy; a company's own CA goes in REQUESTS_CA_BUNDLE"
+MAPPING = "give it a mapping in GATEWAY_MAPPINGS_DIR"
+SUPPORT = "Elering's support can tell the cause"
+HUB_CERTIFICATE = "GATEWAY_ELHUB_HUB_CERT is Elhub's present certificate"
+OUR_CERTIFICATE = "Elhub has our certificate"
 
 
 @pytest.fixture(scope="module")
@@ -23,6 +39,24 @@ def hubs(_hubs):
     for each in _hubs:
         each.order()
     return _hubs
+
+
+@pytest.fixture
+def dead_url():
+    """An address of our own at which nothing listens."""
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        _, port = reserved.getsockname()
+        yield f"http://127.0.0.1:{port}"
+
+
+def advice_on(subject, result):
+    """Return the line of advice under the subject's first warning or failure."""
+    lines = result.stdout.splitlines()
+    for line, following in pairwise(lines):
+        if line.startswith((f"FAIL  {subject}:", f"warn  {subject}:")):
+            return following
+    raise AssertionError(result.stdout)
 
 
 def failures(result):
@@ -60,23 +94,131 @@ def test_a_valid_set_up_passes_and_nothing_is_changed_or_polled(run, hubs):
     [
         ({"ESTFEED_CLIENT_SECRET": "wrong"}, {}, "Check GATEWAY_ESTFEED_CLIENT_ID"),
         ({"ESTFEED_PARTY": "38X-PINE-------7"}, {}, "Check GATEWAY_ESTFEED_PARTY"),
+        ({"ESTFEED_URL": "{dead_url}", "HUB_DEADLINE": "0.3"}, {}, "Check GATEWAY_ESTFEED_URL"),
         (
-            {"ESTFEED_URL": "http://127.0.0.1:9", "HUB_DEADLINE": "0.3"},
+            {"ESTFEED_TOKEN_URL": "{dead_url}", "HUB_DEADLINE": "0.3"},
             {},
-            "Check GATEWAY_ESTFEED_URL",
+            "Check GATEWAY_ESTFEED_TOKEN_URL",
         ),
+        (
+            {"ESTFEED_FEED_URL": "{dead_url}", "HUB_DEADLINE": "0.3"},
+            {},
+            f"Check GATEWAY_ESTFEED_FEED_URL, {NETWORK}. If the hub has other query names",
+        ),
+        ({"ELHUB_URL": "{dead_url}", "HUB_DEADLINE": "0.3"}, {}, "Check GATEWAY_ELHUB_URL"),
         ({"ELHUB_HUB_CERT": "{GATEWAY_ELHUB_CERT}"}, {}, "GATEWAY_ELHUB_HUB_CERT is Elhub's"),
         ({"ELHUB_KEY": "{GATEWAY_ELHUB_CERT}"}, {}, "Check GATEWAY_ELHUB_KEY"),
         ({}, {"fault": "Security"}, "Elhub has our certificate"),
         ({"ELHUB_ROLE": "KING", "TOKEN_SECONDS": "x"}, {}, "GATEWAY_TOKEN_SECONDS must"),
     ],
 )
-def test_it_says_what_to_change(run, hubs, changes, fault, words):
-    variables = hubs[0].variables | hubs[1].variables
-    hubs[1].order(**fault)
-    changed = {f"GATEWAY_{name}": value.format(**variables) for name, value in changes.items()}
+def test_it_says_what_to_change(run, hubs, dead_url, changes, fault, words):
+    estfeed, elhub = hubs
+    variables = estfeed.variables | elhub.variables
+    elhub.order(**fault)
+    changed = {
+        f"GATEWAY_{name}": value.format(dead_url=dead_url, **variables)
+        for name, value in changes.items()
+    }
     result = run("doctor", **variables | changed)
     assert (result.exit_code, words in result.stdout) == (1, True), result.stdout
+
+
+def doctor_with_search_reply(run, status, content):
+    """Run against an Estfeed that gives every search this reply. Also count the searches."""
+    searches = []
+
+    def answer(handler, body):
+        if handler.path == "/token":
+            return 200, b'{"access_token": "t", "expires_in": 300}'
+        searches.append(body)
+        return status, json.dumps(content).encode()
+
+    with stub(answer) as url:
+        settings = estfeed_settings(url, ALPHA)
+        variables = {f"GATEWAY_{name.upper()}": value for name, value in settings.items()}
+        return run("doctor", **variables), len(searches)
+
+
+TECHNICAL_ERROR = envelope("technical.general")["json"]
+
+
+@pytest.mark.any_database
+@pytest.mark.parametrize(
+    ("status", "content", "words"),
+    [
+        pytest.param(200, {"rows": [{"eic": "x"}]}, MAPPING, id="other names"),
+        pytest.param(200, TECHNICAL_ERROR, MAPPING, id="an error under status 200"),
+        pytest.param(400, {}, SUPPORT, id="rejected"),
+        pytest.param(500, TECHNICAL_ERROR, SUPPORT, id="a trace id"),
+        pytest.param(403, TECHNICAL_ERROR, SUPPORT, id="a trace id, after a new token"),
+        pytest.param(403, {}, "Check GATEWAY_ESTFEED_PARTY", id="forbidden"),
+        pytest.param(404, {}, NETWORK, id="no trace id"),
+        pytest.param(500, {"code": "traceId cannot be used"}, NETWORK, id="misleading words"),
+    ],
+)
+def test_the_advice_on_a_search_follows_its_cause(run, status, content, words):
+    result, _ = doctor_with_search_reply(run, status, content)
+    assert words in advice_on("Estfeed electricity", result)
+
+
+@pytest.mark.any_database
+def test_the_cause_of_a_search_failure_survives_its_retries(run):
+    result, searches = doctor_with_search_reply(run, 503, TECHNICAL_ERROR)
+    assert searches > 2  # One for each market, and their retries.
+    assert SUPPORT in advice_on("Estfeed electricity", result)
+
+
+@pytest.mark.any_database
+def test_a_flawed_point_is_a_warning(run):
+    item = supplied(1, JULY) | {"customers": [{"dateStart": JULY}]}
+    result, _ = doctor_with_search_reply(run, 200, [item])
+    assert result.exit_code == 0, result.stdout
+    assert "Such points are kept" in advice_on("Estfeed electricity", result)
+
+
+@pytest.mark.any_database
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        ({"signature": "foreign"}, HUB_CERTIFICATE),
+        ({"signature": "expired"}, HUB_CERTIFICATE),
+        ({"fault": "System"}, OUR_CERTIFICATE),
+    ],
+)
+def test_the_advice_on_elhub_follows_its_cause(run, hubs, fault, words):
+    _, elhub = hubs
+    elhub.order(**fault)
+    assert words in advice_on("Elhub", run("doctor", **elhub.variables))
+
+
+@pytest.mark.any_database
+def test_a_fault_about_our_signature_does_not_blame_elhubs_certificate(run, hubs):
+    _, elhub = hubs
+    fault = (
+        b"<Envelope><ElhubSOAPFault><CodeGroup>Security</CodeGroup>"
+        b"<Description>Refused for its signature</Description></ElhubSOAPFault></Envelope>"
+    )
+    with stub(lambda *_: (500, fault)) as url:
+        result = run("doctor", **elhub.variables | {"GATEWAY_ELHUB_URL": url})
+    assert OUR_CERTIFICATE in advice_on("Elhub", result)
+
+
+@pytest.mark.any_database
+def test_the_advice_on_fis_and_the_issuer(run, hubs, dead_url):
+    _, elhub = hubs
+    variables = {
+        "GATEWAY_FIS_CLIENT_ID": "6f1c2a9e-3b7d-4c58-9a10-2d4e6f8a0b1c",
+        "GATEWAY_FIS_PARTY": "no:party:gln:7080009900047:service_provider",
+        "GATEWAY_FIS_KEY": elhub.variables["GATEWAY_ELHUB_KEY"],
+    }
+    with stub(lambda *_: (401, b"{}")) as url:
+        refused = run("doctor", GATEWAY_FIS_URL=url, **variables)
+    assert "Check GATEWAY_FIS_CLIENT_ID" in advice_on("FIS token", refused)
+    unreachable = run("doctor", GATEWAY_FIS_URL=dead_url, **variables)
+    assert f"Check GATEWAY_FIS_URL, {NETWORK}" in advice_on("FIS token", unreachable)
+    no_issuer = run("doctor", GATEWAY_OIDC_ISSUER=dead_url, GATEWAY_OIDC_AUDIENCE="gateway")
+    assert "Check GATEWAY_OIDC_ISSUER" in advice_on("issuer", no_issuer)
 
 
 @pytest.mark.any_database
@@ -97,9 +239,91 @@ def test_the_clock_and_the_certificates(run, hubs, monkeypatch, shift, expected)
 
 
 @pytest.mark.any_database
+@pytest.mark.parametrize(
+    ("shift", "subject", "advice"),
+    [
+        (timedelta(seconds=15), "clock against Elhub", "Synchronise this machine's clock"),
+        (timedelta(minutes=-5), "GATEWAY_ELHUB_CERT", "Check the clock."),
+        (timedelta(days=3640), "GATEWAY_ELHUB_HUB_CERT", "Get a new one by then."),
+        (timedelta(days=3651), "GATEWAY_ELHUB_CERT", "Get a new one."),
+    ],
+)
+def test_the_advice_on_the_clock_and_the_certificates(
+    run, hubs, monkeypatch, shift, subject, advice
+):
+    _, elhub = hubs
+    for name, value in elhub.variables.items():
+        monkeypatch.setenv(name, value)
+    results = {each.subject: each for each in examine(lambda: datetime.now(UTC) + shift)}
+    assert results[subject].advice.startswith(advice)
+
+
+@pytest.mark.any_database
+def test_the_advice_on_an_sqlite_file(run, monkeypatch):
+    def advice():
+        return advice_on("database", run("doctor"))
+
+    def set_revision(revision):
+        with closing(sqlite3.connect("gateway.db")) as connection, connection:
+            connection.execute("UPDATE register_version SET version_num = ?", [revision])
+
+    no_folder = run("doctor", GATEWAY_DATABASE_URL="sqlite:///missing/gateway.db")
+    assert "Create the folder" in advice_on("database", no_folder)
+    run("client", "list")
+    Path("gateway.db").chmod(0o644)
+    assert "chmod 600" in advice()
+    set_revision("0001")
+    assert "back it up first" in advice()
+    set_revision("9999")
+    assert "Install that release again" in advice()
+    monkeypatch.setattr(os, "access", lambda path, _mode: Path(path).is_dir())
+    assert "Run as its owner" in advice()
+
+
+@pytest.mark.any_database
 def test_a_damaged_file_and_a_full_disk(run, monkeypatch):
     run("client", "list")
     os.truncate("gateway.db", 6000)
     monkeypatch.setattr(shutil, "disk_usage", lambda _: type("Usage", (), {"free": 1 << 20}))
-    damaged, *full = failures(run("doctor"))
+    result = run("doctor")
+    assert "use `gateway restore`" in advice_on("database", result)
+    assert "gateway journal prune" in advice_on("free space", result)
+    assert "TMPDIR moves it" in result.stdout
+    damaged, *full = failures(result)
     assert ("gateway.db cannot be read" in damaged, "only 1 MiB" in full[0]) == (True, True)
+
+
+@pytest.mark.any_database
+def test_the_advice_on_a_database_server_that_does_not_answer(run, dead_url):
+    url = dead_url.replace("http:", "postgresql:") + "/gateway"
+    result = run("doctor", GATEWAY_DATABASE_URL=url)
+    assert "that the server runs" in advice_on("database", result)
+
+
+@on_postgresql
+@pytest.mark.throwaway_database
+@pytest.mark.parametrize(
+    ("option", "words"),
+    [
+        ("-cdefault_transaction_read_only=on", "Connect to the primary"),
+        ("-crole=pg_read_all_data", "GRANT CREATE ON SCHEMA"),
+    ],
+)
+def test_the_advice_on_a_postgresql_session(run, option, words):
+    url = sqlalchemy.make_url(run.database_url)
+    url = url.update_query_dict({"options": f"{url.query['options']} {option}"})
+    result = run("doctor", GATEWAY_DATABASE_URL=url.render_as_string(hide_password=False))
+    assert words in advice_on("database", result)
+
+
+@on_postgresql
+def test_the_advice_on_a_postgresql_encoding(run):
+    name = f"test_{uuid.uuid4().hex}"
+    create = f"CREATE DATABASE {name} ENCODING 'LATIN1' LOCALE 'C' TEMPLATE template0"
+    url = sqlalchemy.make_url(POSTGRESQL).set(database=name)
+    subprocess.run(["psql", "-qc", create, POSTGRESQL], check=True)
+    try:
+        result = run("doctor", GATEWAY_DATABASE_URL=url.render_as_string(hide_password=False))
+    finally:
+        subprocess.run(["psql", "-qc", f"DROP DATABASE {name}", POSTGRESQL], check=True)
+    assert "Create it with ENCODING 'UTF8'" in advice_on("database", result)

@@ -25,35 +25,45 @@ from gateway.settings import Settings
 FEED = "estfeed-feed"
 FEED_PATH = "/api/v2/data-distributions/metering-data/electricity"
 # A message may hold 35,040 periods, which is about 6 MB.
-_FIRST_FEED_PAGE = Page(0, 25)
+_FIRST_FEED_PAGE = Page(number=0, size=25)
+_MAX_SEARCH_REPLY_BYTES = 4 << 30
+_MAX_FEED_PAGE_BYTES = 256 << 20
+_FEED_MAPPING = "estfeed-metering.yaml"
 
 
-class Rejected(HubFailure):
-    """The hub refused the request as invalid."""
+class ErrorReply(HubFailure):
+    """The hub answered with an error status. `error` is what the body said, and may be empty."""
 
-    def __init__(self, message: str, error: HubError) -> None:
-        super().__init__(message)
+    def __init__(
+        self,
+        message: str,
+        error: HubError,
+        *,
+        is_retryable: bool = False,
+        is_overload: bool = False,
+        retry_after: int | None = None,
+    ) -> None:
+        super().__init__(
+            message, is_retryable=is_retryable, is_overload=is_overload, retry_after=retry_after
+        )
         self.error = error
+
+
+class Rejected(ErrorReply):
+    """The hub refused the request as invalid."""
 
 
 class EstfeedClient:
     def __init__(self, settings: Settings, catalogue: Catalogue, recorder: CallRecorder) -> None:
-        self._settings, self._clock = settings, recorder.clock
-        form = {
-            "grant_type": "client_credentials",
-            "scope": "openid",
-            "client_id": settings.estfeed_client_id,
-            "client_secret": settings.estfeed_client_secret,
-        }
-        url = str(settings.estfeed_token_url)
-        self.tokens = TokenService(f"{NAME}'s token service", url, lambda: form, recorder)
-        self._hub = Transport(NAME, 4 << 30, recorder)
-        self._feed = Transport(f"{NAME}'s feed", 1 << 28, recorder._replace(hub=FEED))
-        self._search = catalogue.operation("search")
+        self._settings = settings
+        self._clock = recorder.clock
+        self.tokens = _token_service(settings, recorder)
+        self._search_transport = Transport(NAME, _MAX_SEARCH_REPLY_BYTES, recorder)
+        feed_recorder = recorder._replace(hub=FEED)
+        self._feed_transport = Transport(f"{NAME}'s feed", _MAX_FEED_PAGE_BYTES, feed_recorder)
+        self._search_operation = catalogue.operation("search")
         self._mapping = ReplyMapping(catalogue, settings.mappings_dir)
-        with hub_mapping(settings.mappings_dir, "estfeed-metering.yaml").reporting_errors() as spec:
-            query = (hub_mapping(None, "estfeed-metering.yaml").spec | spec)["feed_query"]
-            self._feed_query = [str(query[name]) for name in ("start", "end", "page", "size")]
+        self._feed_parameter_names = _feed_parameter_names(settings)
 
     def search(
         self,
@@ -66,19 +76,29 @@ class EstfeedClient:
 
         A request that `can_be_split` is not retried after it has overloaded the hub twice.
         """
-        message, url = self._search.request, f"{self._settings.estfeed_url}{self._search.path}"
+        url = f"{self._settings.estfeed_url}{self._search_operation.path}"
+        headers = {"Content-Type": "application/json"}
+        message = self._search_operation.request
         body = b"".join(json.encode(message.table, message.to_record(request)))
-        commodity, overloads = request.context.commodity, 0
+        overloads = 0
 
         def attempt() -> PageCounts:
             nonlocal overloads
             try:
-                headers = {"Content-Type": "application/json"}
-                with self._call(self._hub, url, headers, body, commodity, deadline) as reply:
+                with self._call(
+                    self._search_transport,
+                    url,
+                    headers=headers,
+                    body=body,
+                    commodity=request.context.commodity,
+                    deadline=deadline,
+                ) as reply:
                     return replies.read(reply, self._mapping, consume)
             except HubFailure as failure:
-                overloads += failure.is_overload
-                failure.is_retryable &= not (can_be_split and overloads > 1)
+                if failure.is_overload:
+                    overloads += 1
+                if can_be_split and overloads > 1:
+                    failure.is_retryable = False
                 raise
 
         return with_retries(deadline, attempt)
@@ -87,53 +107,104 @@ class EstfeedClient:
         self, window: Period, page: Page | None, consume: Callable[[RawMessage], None]
     ) -> PageCounts:
         """Pass one page of the messages that were created in the window to `consume`."""
-        values = utc_text(window.start), utc_text(window.until), *(page or _FIRST_FEED_PAGE)
-        query = urlencode(dict(zip(self._feed_query, values, strict=True)))
-        url = f"{self._settings.estfeed_feed_url}{FEED_PATH}?{query}"
-        commodity, deadline = Commodity.ELECTRICITY, Deadline(self._settings.hub_deadline)
+        url = self._feed_url(window, page or _FIRST_FEED_PAGE)
         headers = {
             "x-market-participant-eic": str(self._settings.estfeed_party),
             "x-market-participant-role": BRP_ROLE,
             "x-commodity-type": "ELECTRICITY",
         }
+        deadline = Deadline(self._settings.hub_deadline)
 
         def attempt() -> PageCounts:
-            with self._call(self._feed, url, headers, b"", commodity, deadline) as reply:
+            with self._call(
+                self._feed_transport,
+                url,
+                headers=headers,
+                body=b"",
+                commodity=Commodity.ELECTRICITY,
+                deadline=deadline,
+            ) as reply:
                 return replies.read_feed_page(reply, consume)
 
         return with_retries(deadline, attempt)
+
+    def _feed_url(self, window: Period, page: Page) -> str:
+        names = self._feed_parameter_names
+        parameters = {
+            names["start"]: utc_text(window.start),
+            names["end"]: utc_text(window.until),
+            names["page"]: page.number,
+            names["size"]: page.size,
+        }
+        return f"{self._settings.estfeed_feed_url}{FEED_PATH}?{urlencode(parameters)}"
 
     @contextmanager
     def _call(
         self,
         transport: Transport,
         url: str,
+        *,
         headers: Mapping[str, str],
         body: bytes,
         commodity: Commodity,
         deadline: Deadline,
     ) -> Iterator[Reply]:
         """POST the body, or GET if there is none. Any status but 200 raises a Refusal."""
+        method = "POST" if body else "GET"
 
         def send(token: str) -> AbstractContextManager[Reply]:
-            common = {
+            all_headers = {
                 "Authorization": f"Bearer {token}",
                 "Accept": "application/json",
                 "x-document-identification": str(uuid.uuid4()),
                 "x-document-date-time": utc_text(self._clock()),
+                **headers,
             }
-            method = "POST" if body else "GET"
-            return transport.call(method, url, {**common, **headers}, body, deadline)
+            return transport.call(method, url, headers=all_headers, body=body, deadline=deadline)
 
-        # The hub also answers 403 to a token that it cannot process.
-        with self.tokens.call(send, deadline, renew_on=(401, 403)) as reply:
-            if reply.status == 200:
-                yield reply
-                return
-            error = HubError.of(reply)
-            failure = transport.failure(reply, error.reference)
+        with self.tokens.call(send, deadline, _refuses_token) as reply:
+            if reply.status != 200:
+                raise self._refusal(transport, reply, commodity)
+            yield reply
+
+    def _refusal(self, transport: Transport, reply: Reply, commodity: Commodity) -> Refusal:
+        """Read an error reply, and return the exception that stands for it."""
+        error = HubError.of(reply)
         if reply.status == 403 and not error.is_technical:
             party = self._settings.estfeed_party
             message = f"{transport.name} does not answer {party} as a BRP for {commodity}"
-            raise Refusal(Cause.FORBIDDEN, message + error.reference)
-        raise Rejected(str(failure), error) if reply.status in (400, 422) else failure
+            return Refusal(Cause.FORBIDDEN, message + error.reference)
+        failure = transport.failure(reply, error.reference)
+        if reply.status in (400, 422):
+            return Rejected(str(failure), error)
+        return ErrorReply(
+            str(failure),
+            error,
+            is_retryable=failure.is_retryable,
+            is_overload=failure.is_overload,
+            retry_after=failure.retry_after,
+        )
+
+
+def _refuses_token(reply: Reply) -> bool:
+    # The hub also answers 403 to a token that it cannot process.
+    return reply.status in (401, 403)
+
+
+def _token_service(settings: Settings, recorder: CallRecorder) -> TokenService:
+    form = {
+        "grant_type": "client_credentials",
+        "scope": "openid",
+        "client_id": settings.estfeed_client_id,
+        "client_secret": settings.estfeed_client_secret,
+    }
+    url = str(settings.estfeed_token_url)
+    return TokenService(f"{NAME}'s token service", url, form=lambda: form, recorder=recorder)
+
+
+def _feed_parameter_names(settings: Settings) -> dict[str, str]:
+    """Return the hub's name for each query parameter of the feed. The operator's mapping wins."""
+    with hub_mapping(settings.mappings_dir, _FEED_MAPPING).reporting_errors() as overrides:
+        built_in = hub_mapping(None, _FEED_MAPPING).spec
+        hub_names = (built_in | overrides)["feed_query"]
+        return {name: str(hub_names[name]) for name in ("start", "end", "page", "size")}

@@ -20,12 +20,26 @@ from gateway.settings import Settings
 
 NAME = "Elhub"
 _SOAP = Version.SOAP_11
-_POLLING = "PollMarketProcesses"
-_NO_POINT = "707057500000000001"  # Well formed, but not in use.
-_EARLIEST, _LATEST = datetime(1970, 1, 1, tzinfo=UTC), datetime(2100, 1, 1, tzinfo=UTC)
+# The two ports of Elhub's WSDL that the gateway calls.
+_QUERY_PORT = "Query"
+_POLLING_PORT = "PollMarketProcesses"
+_MAX_REPLY_BYTES = 128 << 20
+_UNUSED_GSRN = "707057500000000001"  # Well formed, but not in use.
+_EARLIEST = datetime(1970, 1, 1, tzinfo=UTC)
+_LATEST = datetime(2100, 1, 1, tzinfo=UTC)
+
+
+class UntrustedReply(HubFailure):
+    """A reply has no fresh signature by the holder of the certificate that we have for Elhub."""
+
+
+class ElhubFault(HubFailure):
+    """Elhub answered with a SOAP fault of its own."""
 
 
 class Batch(NamedTuple):
+    """The documents that one poll returned. Elhub offers them until `id` is acknowledged."""
+
     id: str
     documents: list[etree._Element]
 
@@ -34,12 +48,14 @@ class ElhubClient:
     def __init__(
         self, settings: Settings, catalogue: Catalogue, call_recorder: CallRecorder
     ) -> None:
-        self._settings, self._messages = settings, catalogue.messages
+        self._settings = settings
+        self._messages = catalogue.messages
         self._clock = call_recorder.clock
-        self._transport = Transport(NAME, 128 << 20, call_recorder)
+        self._transport = Transport(NAME, _MAX_REPLY_BYTES, call_recorder)
         with as_file(files("gateway.schemas") / "norway/elhub/elhub.wsdl") as wsdl:
             self._zeep: Any = zeep.Client(str(wsdl))
-        self._signer, self._hub_certificate = None, None
+        self._signer: signing.Signer | None = None
+        self._hub_certificate: bytes | None = None
         if settings.elhub_key and settings.elhub_cert and settings.elhub_hub_cert:
             self._signer = signing.Signer.load(
                 settings.elhub_key, settings.elhub_cert, settings.elhub_digest
@@ -49,63 +65,96 @@ class ElhubClient:
     def build_query(
         self, gsrn: str, period: Period | None = None, snapshot_at: datetime | None = None
     ) -> Query:
-        """Build a query for a snapshot, or else for the present and the period."""
+        """Build a query for a point's master data.
+
+        With `snapshot_at`, it asks about that instant. Otherwise it asks about the configured days
+        around now, widened to include `period`; or about now, if there are neither.
+        """
         header = self._header(documents.QUERY_DOCUMENT, documents.MASTER_DATA_PROCESS)
-        query, now = Query(header, documents.MASTER_DATA, gsrn), header.created_at
-        days = timedelta(days=self._settings.elhub_history_days)
-        if snapshot_at or not (days or period):
-            return query._replace(at=snapshot_at or now)
-        start, end = now - days, now + max(days, timedelta(days=1))
+        query = Query(header, documents.MASTER_DATA, gsrn)
+        if snapshot_at:
+            return query._replace(at=snapshot_at)
+        now = header.created_at
+        history = timedelta(days=self._settings.elhub_history_days)
+        if not (history or period):
+            return query._replace(at=now)
+        start = now - history
+        end = now + max(history, timedelta(days=1))
         if period:
             wanted = self.clamp(period)
-            start, end = min(start, wanted.start), max(end, wanted.until)
+            start = min(start, wanted.start)
+            end = max(end, wanted.until)
         return query._replace(valid_from=start, valid_to=end)
 
     def clamp(self, period: Period) -> Period:
         """Fit a period to Elhub, which takes no open end and at most three fraction digits."""
-        start, end = max(period.start, _EARLIEST), min(period.until, _LATEST)
+        start = max(period.start, _EARLIEST)
+        end = min(period.until, _LATEST)
         return Period(start.replace(microsecond=0), end.replace(microsecond=0))
 
     def send(self, query: Query, deadline: Deadline) -> None:
-        self._call("Query", "RequestDataFromElhub", "elhub-request", query, deadline)
+        """Send a query. Elhub puts the answer in our queue, where `poll` finds it."""
+        document = self._document("elhub-request", query)
+        self._call(_QUERY_PORT, "RequestDataFromElhub", document, deadline)
 
     def ping(self, deadline: Deadline) -> None:
         """Test the connection with a search, the only request whose answer is not queued."""
-        header = self._header(documents.SEARCH_DOCUMENT, documents.SEARCH_PROCESS)
-        search = PointSearch(header, _NO_POINT, *[None] * 6)
+        search = PointSearch(
+            heading=self._header(documents.SEARCH_DOCUMENT, documents.SEARCH_PROCESS),
+            point=_UNUSED_GSRN,
+            end_user=None,
+            entity=None,
+            street=None,
+            building=None,
+            postcode=None,
+            meter=None,
+        )
+        document = self._document("elhub-upfront-request", search)
         operation = "RequestUpfrontMeteringPointCharacteristics"
-        content = self._call("Query", operation, "elhub-upfront-request", search, deadline)
-        if [documents.name_of(each) for each in content] != [f"{operation}Response"]:
+        content = self._call(_QUERY_PORT, operation, document, deadline)
+        if not _is_only(f"{operation}Response", content):
             raise HubFailure(f"{NAME} answered a search with something else")
 
     def poll(self, deadline: Deadline) -> Batch | None:
+        """Return the next batch in our queue, or None if the queue is empty."""
         poll = Poll(self._header(documents.QUERY_DOCUMENT, documents.POLL_PROCESS))
-        content = self._call(_POLLING, "PollForData", "elhub-poll", poll, deadline)
-        if [documents.name_of(each) for each in content] != ["PollForDataResponse"]:
+        document = self._document("elhub-poll", poll)
+        content = self._call(_POLLING_PORT, "PollForData", document, deadline)
+        if not _is_only("PollForDataResponse", content):
             raise HubFailure(f"{NAME} answered a poll with something else than a batch")
-        if not documents.children(content[0]):
+        [response] = content
+        if not documents.children(response):
             return None
-        batch_id = "".join(content[0].xpath("*[local-name() = 'Identification']//text()")).strip()
+        batch_id = "".join(response.xpath("*[local-name() = 'Identification']//text()")).strip()
         if not batch_id:
             raise HubFailure(f"{NAME}'s batch has no Identification")
-        return Batch(batch_id, content[0].findall("{*}ResultDataSet/*"))
+        return Batch(batch_id, response.findall("{*}ResultDataSet/*"))
 
     def acknowledge(self, batch: Batch, deadline: Deadline) -> None:
+        """Let Elhub remove the batch from our queue."""
         # Elhub's own request has the document type of a query, not of a receipt.
         header = self._header(documents.QUERY_DOCUMENT, documents.POLL_PROCESS)
-        receipt = Receipt(header, ACCEPTED, batch.id)
-        self._call(_POLLING, "AcknowledgePoll", "elhub-acknowledgement", receipt, deadline)
+        document = self._document("elhub-acknowledgement", Receipt(header, ACCEPTED, batch.id))
+        self._call(_POLLING_PORT, "AcknowledgePoll", document, deadline)
 
     def _header(self, document_type: str, process: str) -> DocumentHeader:
-        settings = self._settings
-        parties = str(settings.elhub_gln), settings.elhub_hub_gln
-        return documents.header(document_type, process, parties, settings.elhub_role, self._clock())
+        sender = str(self._settings.elhub_gln)
+        recipient = self._settings.elhub_hub_gln
+        return documents.header(
+            document_type,
+            process,
+            parties=(sender, recipient),
+            role=self._settings.elhub_role,
+            now=self._clock(),
+        )
+
+    def _document(self, message_name: str, model: Any) -> etree._Element:
+        return documents.to_element(self._messages[message_name], model)
 
     def _call(
-        self, port: str, operation: str, message: str, model: Any, deadline: Deadline
+        self, port: str, operation: str, document: etree._Element, deadline: Deadline
     ) -> list[etree._Element]:
-        """Send the model, and return the children of the reply's Body."""
-        document = documents.to_element(self._messages[message], model)
+        """Send the document, and return the children of the reply's Body."""
         service = self._zeep.bind("Elhub", port)
         envelope = self._zeep.create_message(service, operation, _value_1=document)
         if self._signer:
@@ -118,9 +167,10 @@ class ElhubClient:
             if reply.status not in (200, 202):
                 raise self._failure(reply)
             data = reply.body.read()
-        return documents.children(self._body(data)) if data else []
+        return documents.children(self._trusted_body(data)) if data else []
 
-    def _body(self, data: bytes) -> etree._Element:
+    def _trusted_body(self, data: bytes) -> etree._Element:
+        """Return a reply's Body. It must be signed, if we have a certificate for Elhub."""
         try:
             envelope = documents.parse(data)
             if self._hub_certificate:
@@ -130,7 +180,7 @@ class ElhubClient:
             message = f"{NAME}'s reply is cut short or is no SOAP"
             raise HubFailure(message, is_retryable=True) from None
         except signing.BadSignature as fault:
-            raise HubFailure(f"{NAME}'s reply was refused: its signature {fault}") from None
+            raise UntrustedReply(f"{NAME}'s reply was refused: its signature {fault}") from None
         return body
 
     def _failure(self, reply: Reply) -> HubFailure:
@@ -141,9 +191,13 @@ class ElhubClient:
             fault = None
         if reply.status != 500 or fault is None:
             return self._transport.failure(reply)
-        group, description = (
-            fault.findtext(f"{{*}}{name}", "").strip() for name in ("CodeGroup", "Description")
-        )
+        group = fault.findtext("{*}CodeGroup", "").strip()
+        description = fault.findtext("{*}Description", "").strip()
         detail = printable(masked(f"{group}: {description}"), 120)
         message = f"{NAME} answered with a fault of the group {detail}"
-        return HubFailure(message, is_retryable=group == "System")
+        return ElhubFault(message, is_retryable=group == "System")
+
+
+def _is_only(name: str, elements: list[etree._Element]) -> bool:
+    """Return whether there is exactly one element, and it has that name."""
+    return [documents.name_of(element) for element in elements] == [name]

@@ -1,4 +1,4 @@
-"""Converts EMIF documents between lxml elements and canonical models, using the tables."""
+"""Converts Elhub's XML documents (EMIF) between lxml elements and canonical models."""
 
 import uuid
 from datetime import datetime
@@ -14,18 +14,34 @@ from gateway.messages.message import Message
 from gateway.model.elhub import NO_SUCH_POINT, DocumentHeader, Receipt
 from gateway.model.problem import Refusal
 
-QUERY_DOCUMENT, RECEIPT_DOCUMENT = "21", "294"
-MASTER_DATA_PROCESS, POLL_PROCESS = "BRS-NO-303", "POLL"
+# The types of document.
+QUERY_DOCUMENT = "21"
+RECEIPT_DOCUMENT = "294"
+SEARCH_DOCUMENT = "E10"
+# The business processes.
+MASTER_DATA_PROCESS = "BRS-NO-303"
+POLL_PROCESS = "POLL"
+SEARCH_PROCESS = "BRS-NO-611"
+# The kind of query that asks for a point's master data.
 MASTER_DATA = "MDMP"
-SEARCH_DOCUMENT, SEARCH_PROCESS = "E10", "BRS-NO-611"
+
+_EBIX_AGENCY = "260"
+_MESSAGES_ACTED_ON = ("elhub-point", "elhub-acknowledgement")
 
 
 def header(
     document_type: str, process: str, parties: tuple[str, str], role: str, now: datetime
 ) -> DocumentHeader:
-    """`parties` are the sender and the recipient. Elhub takes three fraction digits at most."""
+    """Build a header with a new id. `parties` are the GLNs of the sender and the recipient."""
+    sender, recipient = parties
     return DocumentHeader(
-        str(uuid.uuid4()), document_type, now.replace(microsecond=0), *parties, process, role
+        id=str(uuid.uuid4()),
+        document_type=document_type,
+        created_at=now.replace(microsecond=0),  # Elhub takes three fraction digits at most.
+        sender=sender,
+        recipient=recipient,
+        process=process,
+        role=role,
     )
 
 
@@ -49,8 +65,8 @@ def children(element: etree._Element) -> list[etree._Element]:
 
 def to_element(message: Message, model: Any) -> etree._Element:
     record = message.to_record(model)
-    if model.heading.document_type == SEARCH_DOCUMENT:  # From ebIX's list.
-        record["Header"]["DocumentType"]["@listAgencyIdentifier"] = "260"
+    if model.heading.document_type == SEARCH_DOCUMENT:  # This code is from ebIX's list.
+        record["Header"]["DocumentType"]["@listAgencyIdentifier"] = _EBIX_AGENCY
     return etree.fromstring(b"".join(xml.encode(message.table, record)))
 
 
@@ -61,7 +77,8 @@ def to_node(element: etree._Element) -> xml.Node:
 def to_model(message: Message, node: xml.Node) -> Any:
     """Validate and map a document. Unknown elements are ignored; other faults raise Refusal."""
     _, meaning, violations = message.check(node.document())
-    if faults := [each for each in violations if each.rule not in NON_FATAL]:
+    faults = [violation for violation in violations if violation.rule not in NON_FATAL]
+    if faults:
         raise Refusal.of(faults)
     return message.to_model(meaning)
 
@@ -69,8 +86,9 @@ def to_model(message: Message, node: xml.Node) -> Any:
 def read(catalogue: Catalogue, document: etree._Element) -> Any:
     """Return the Report or Receipt, or None for a kind that the gateway does not act on."""
     message = catalogue.find(name_of(document))
-    is_acted_on = message and message.name in ("elhub-point", "elhub-acknowledgement")
-    return to_model(message, to_node(document)) if message and is_acted_on else None
+    if message and message.name in _MESSAGES_ACTED_ON:
+        return to_model(message, to_node(document))
+    return None
 
 
 def says_no_such_point(receipt: Receipt) -> bool:
@@ -84,9 +102,10 @@ def to_bytes(document: etree._Element) -> bytes:
 def request_ids(document: etree._Element) -> set[str]:
     """Return the ids of the requests that the document answers, even if it is invalid."""
     elements = document.iter("{*}OriginalBusinessDocumentReference")
-    return {(each.text or "").strip().lower() for each in elements}
+    return {(element.text or "").strip().lower() for element in elements}
 
 
 def gsrns(document: etree._Element) -> set[str]:
+    """Return the GSRNs of the points that the document is about, even if it is invalid."""
     elements = document.iterfind(".//{*}MeteringPointUsedDomainLocation/{*}Identification")
-    return {(each.text or "").strip() for each in elements}
+    return {(element.text or "").strip() for element in elements}

@@ -26,6 +26,8 @@ _REGISTER_TIMEOUT = 0.25
 
 @dataclass
 class PendingQueries:
+    """The ids of the queries that one caller has sent, and the results that it has taken, by id."""
+
     ids: list[str] = field(default_factory=list)
     results: dict[str, QueryResult] = field(default_factory=dict)
 
@@ -36,15 +38,17 @@ class QueuePoller:
     mailbox: Mailbox
     inbox: Inbox
     poll_interval: float
+    # Held while a background thread applies queued documents.
     _background_lock: threading.Lock = field(default_factory=threading.Lock)
 
     @contextmanager
     def pending_queries(self) -> Iterator[PendingQueries]:
         """Track one caller's queries. Answers that arrive after the block can serve a retry."""
+        pending = PendingQueries()
         try:
-            yield (pending := PendingQueries())
+            yield pending
         finally:
-            self.mailbox.stop_waiting(pending.results, pending.ids)
+            self.mailbox.stop_waiting(used_ids=pending.results, sent_ids=pending.ids)
 
     def send_query(
         self,
@@ -54,10 +58,14 @@ class QueuePoller:
         period: Period | None = None,
         snapshot_at: datetime | None = None,
     ) -> None:
+        """Send a query about the point, with retries. The id of each try goes into `pending`."""
+
         def attempt() -> None:
             # A new id each time: the last attempt may have arrived, and Elhub refuses a repeat.
             query = self.client.build_query(gsrn, period, snapshot_at)
-            sent = SentQuery(query.heading.id, gsrn, self.mailbox.clock(), snapshot_at)
+            sent = SentQuery(
+                query.heading.id, gsrn, asked_at=self.mailbox.clock(), snapshot_at=snapshot_at
+            )
             self.mailbox.add_query(sent)
             pending.ids.append(sent.id)
             self.client.send(query, deadline)
@@ -65,6 +73,7 @@ class QueuePoller:
         with_retries(deadline, attempt)
 
     def poll_until(self, is_answered: Callable[[], bool], deadline: Deadline) -> None:
+        """Poll until the caller's answer is in the mailbox, whichever worker puts it there."""
         while not is_answered():
             if not deadline.remaining:
                 raise deadline.timeout_error(NAME)
@@ -76,8 +85,10 @@ class QueuePoller:
                     raise
 
     def poll(self, deadline: Deadline, idle_pause: float = 0) -> bool:
-        """Fetch one batch, and return whether there was any. One worker polls at a time, and
-        keeps the lock while it pauses on an empty queue."""
+        """Fetch, store and acknowledge one batch. Return whether this worker got one.
+
+        One worker polls at a time, and keeps the lock while it pauses on an empty queue.
+        """
         with self.mailbox.database.try_lock("elhub") as has_lock:
             if not has_lock:
                 return False

@@ -21,7 +21,10 @@ from gateway.store.norway import point, stale_point
 from gateway.store.tables import Instant, to_micros
 
 _SUPPLY_NOTICES = {
-    f"{verb}{edge}OfSupply" for verb in ("Notify", "Confirm") for edge in ("Start", "End")
+    "NotifyStartOfSupply",
+    "NotifyEndOfSupply",
+    "ConfirmStartOfSupply",
+    "ConfirmEndOfSupply",
 }
 _IS_STALE = Statement(
     select(stale_point.c.gsrn)
@@ -35,37 +38,44 @@ def is_stale(connection: Connection, gsrn: str, now: datetime) -> bool:
 
 
 def mark(connection: Connection, gsrn: str, start: datetime) -> None:
+    """Mark the point as stale from `start`, which may be in the future."""
     insert = upsert(connection, stale_point).values(gsrn=gsrn, valid_from=start)
     connection.execute(insert.on_conflict_do_nothing())
 
 
 def clear(connection: Connection, gsrn: str, until: datetime) -> None:
+    """Remove the marks that had begun by `until`. Later ones stay."""
     delete = stale_point.delete().filter_by(gsrn=gsrn)
     connection.execute(delete.where(stale_point.c.valid_from <= until))
 
 
 def mark_affected(connection: Connection, document: etree._Element, now: datetime) -> None:
-    """Mark the points of an unapplied document. It may be invalid, so its table is not used."""
+    """Mark the points whose end user may be changed by a document that was not applied.
+
+    The document may be invalid, so it is read as plain XML and not through its table.
+    """
     kind = etree.QName(document).localname
     for payload in document.iterfind("*"):
         gsrn = _identification(payload, "MeteringPointUsedDomainLocation")
-        if gsrn and _makes_stale(connection, kind, payload, gsrn, now):
+        if gsrn and _may_change_end_user(connection, payload, kind=kind, gsrn=gsrn, now=now):
             mark(connection, gsrn, _start_of(payload))
             # So that the next sync refreshes it first.
             update = point.update().filter_by(business_id=gsrn)
             connection.execute(update.values(asked_at=BEGINNING))
 
 
-def _makes_stale(
-    connection: Connection, kind: str, payload: etree._Element, gsrn: str, now: datetime
+def _may_change_end_user(
+    connection: Connection, payload: etree._Element, kind: str, gsrn: str, now: datetime
 ) -> bool:
     if kind in _SUPPLY_NOTICES:
         return True
-    if (point_id := timelines.point_id_of(connection, gsrn)) is None:
+    point_id = timelines.point_id_of(connection, gsrn)
+    if point_id is None:
         return False
     if kind == "NotifyCustomerInformation":
-        named = _identification(payload, "ConsumerInvolvedCustomerParty")
-        return named not in ("", timelines.end_user_at(connection, point_id, now))
+        named_end_user = _identification(payload, "ConsumerInvolvedCustomerParty")
+        stored_end_user = timelines.end_user_at(connection, point_id, now)
+        return bool(named_end_user) and named_end_user != stored_end_user
     return kind == "NotifyMeteringPointCharacteristics"
 
 
@@ -74,6 +84,7 @@ def _identification(payload: etree._Element, parent: str) -> str:
 
 
 def _start_of(payload: etree._Element) -> datetime:
+    """Return the start of the day of the change. With no readable date, it has always applied."""
     text = payload.findtext("{*}StartOfOccurrence") or payload.findtext("{*}EndOfOccurrence")
     with suppress(Fault):
         return timelines.midnight_before(PLAIN_TYPES["zoned_instant"].read(text))

@@ -30,7 +30,8 @@ from gateway.norway.fis.contract import (
 from gateway.settings import Settings
 
 _ASSERTION_SECONDS = 60
-_CAUSES = {
+_MAX_REPLY_BYTES = 256 << 20
+_CAUSE_BY_STATUS = {
     403: Cause.FORBIDDEN,
     404: Cause.NOT_FOUND,
     405: Cause.WRONG_METHOD,
@@ -52,7 +53,7 @@ class OutcomeUnknown(HubFailure):
 
 
 class FisReply(NamedTuple):
-    """A reply from FIS itself: a success or a refusal."""
+    """A reply from FIS itself: a success or a refusal. `content` is the body, parsed as JSON."""
 
     status: int
     headers: Mapping[str, str]
@@ -69,11 +70,13 @@ class Refused(Refusal):
     """A refusal by FIS, with its message."""
 
     def __init__(self, answer: FisReply) -> None:
-        code, *words = (answer.content.get(name) for name in ("code", "message", "details", "hint"))
-        message = "; ".join(str(each) for each in words if each)
-        message += f" ({NAME}'s code {code})" if code and code != f"HTTP{answer.status}" else ""
+        texts = (answer.content.get(name) for name in ("message", "details", "hint"))
+        message = "; ".join(str(text) for text in texts if text)
+        code = answer.content.get("code")
+        if code and code != f"HTTP{answer.status}":
+            message += f" ({NAME}'s code {code})"
         super().__init__(
-            _CAUSES.get(answer.status, Cause.INCONSISTENT),
+            _CAUSE_BY_STATUS.get(answer.status, Cause.INCONSISTENT),
             printable(masked(message, strictly=False), 1000),
             retry_after=retry_after(answer.headers),
         )
@@ -82,12 +85,18 @@ class Refused(Refusal):
 
 class FisClient:
     def __init__(self, settings: Settings, call_recorder: CallRecorder) -> None:
-        self._settings, self.key = settings, _load_key(settings)
-        url = f"{settings.fis_url}{AUTH_PATH}token"
-        self.tokens = TokenService(f"{NAME}'s token service", url, self._grant, call_recorder)
-        self._transport = Transport(NAME, 256 << 20, call_recorder)
+        self._settings = settings
+        self.key = _load_key(settings)
+        self.tokens = TokenService(
+            name=f"{NAME}'s token service",
+            url=f"{settings.fis_url}{AUTH_PATH}token",
+            form=self._token_request,
+            recorder=call_recorder,
+        )
+        self._transport = Transport(NAME, _MAX_REPLY_BYTES, call_recorder)
 
-    def _grant(self) -> dict[str, str]:
+    def _token_request(self) -> dict[str, str]:
+        """Build the form that asks for a token, with a newly signed assertion."""
         now = int(time.time())
         claims = {
             "iss": self._settings.fis_client_id,
@@ -107,6 +116,7 @@ class FisClient:
         method: str,
         target: str,
         deadline: Deadline,
+        *,
         body: bytes = b"",
         headers: Mapping[str, str] = {},
         is_write: bool = False,
@@ -114,24 +124,29 @@ class FisClient:
         """Call `target` under the API's path. A write is retried only if it surely failed."""
         url = f"{self._settings.fis_url}{API_PATH}{target}"
         all_headers = {"Accept": "application/json", "Api-Version": VERSION, **headers}
-        all_headers |= {"Content-Type": "application/json"} if body else {}
+        if body:
+            all_headers["Content-Type"] = "application/json"
 
         @contextmanager
         def send(token: str) -> Iterator[Reply]:
-            status, authorised = None, all_headers | {"Authorization": f"Bearer {token}"}
+            with_token = all_headers | {"Authorization": f"Bearer {token}"}
+            status = None
             try:
-                with self._transport.call(method, url, authorised, body, deadline) as reply:
+                with self._transport.call(
+                    method, url, headers=with_token, body=body, deadline=deadline
+                ) as reply:
                     status = reply.status
-                    yield reply
+                    yield reply  # A failure in parsing the reply is caught below too.
             except HubFailure as failure:
-                if is_write and _may_have_arrived(failure, status):
-                    raise OutcomeUnknown(failure, failure.cause is Cause.HUB_TIMEOUT) from failure
+                if is_write and _may_have_been_written(failure, status):
+                    is_timeout = failure.cause is Cause.HUB_TIMEOUT
+                    raise OutcomeUnknown(failure, is_timeout=is_timeout) from failure
                 raise
 
         refuses_token = partial(_refuses_token, target)
 
         def attempt() -> FisReply:
-            with self.tokens.call(send, deadline, renew_on=refuses_token) as reply:
+            with self.tokens.call(send, deadline, refuses_token) as reply:
                 if refuses_token(reply):
                     raise self._transport.failure(reply, ", and refused a new token too")
                 return self._parse(reply)
@@ -140,14 +155,17 @@ class FisClient:
 
     def _parse(self, reply: Reply) -> FisReply:
         """Parse a reply. A refusal that is not in FIS's format is a proxy's, and so a failure."""
-        body, is_success = reply.body.read(), 200 <= reply.status < 300
+        body = reply.body.read()
+        is_success = 200 <= reply.status < 300
+        has_no_content = not body and reply.status in (201, 204)
         try:
-            content = orjson.loads(body) if body or reply.status not in (201, 204) else None
+            content = None if has_no_content else orjson.loads(body)
         except ValueError:
             detail = ", and no JSON" if is_success else ""
             raise self._transport.failure(reply, detail) from None
         is_refusal = 400 <= reply.status < 500 and reply.status != 408
-        if not (is_success or (is_refusal and isinstance(content, dict) and "message" in content)):
+        is_in_fis_format = isinstance(content, dict) and "message" in content
+        if not (is_success or (is_refusal and is_in_fis_format)):
             raise self._transport.failure(reply)
         if reply.status == 401:  # To our caller, 401 would mean that its own token is bad.
             content = dict(content or {}, code="HTTP403")
@@ -156,24 +174,32 @@ class FisClient:
 
 
 def _refuses_token(target: str, reply: Reply) -> bool:
-    """FIS refuses a dead token with 400. A lookup's 401 with no challenge refuses the party."""
+    """Return whether the reply refuses our token, so that a new one may help."""
     challenge = reply.headers.get("WWW-Authenticate", "")
     if reply.status == 401:
-        return bool(challenge) or target.partition("?")[0] not in LOOKUP_ROLES
+        path, _, _ = target.partition("?")
+        # A lookup answers 401, with no challenge, to a type of party that may not use it.
+        refuses_party = path in LOOKUP_ROLES and not challenge
+        return not refuses_party
+    # FIS refuses a dead token with 400.
     return reply.status == 400 and INVALID_TOKEN in challenge
 
 
-def _may_have_arrived(failure: HubFailure, status: int | None) -> bool:
+def _may_have_been_written(failure: HubFailure, status: int | None) -> bool:
+    """Return whether FIS may have made a write that failed. `status` is None if no reply came."""
     if status:
-        return not 400 <= status < 500
-    was_never_connected = failure.is_retryable or failure.cause is Cause.HUB_TIMEOUT
-    return failure.is_overload or not was_never_connected
+        was_refused = 400 <= status < 500
+        return not was_refused
+    # The transport marks a timeout or a broken connection as an overload if it had connected.
+    is_connection_failure = failure.is_retryable or failure.cause is Cause.HUB_TIMEOUT
+    never_connected = is_connection_failure and not failure.is_overload
+    return not never_connected
 
 
 def _load_key(settings: Settings) -> RSAPrivateKey:
     assert settings.fis_key
     try:
-        key = load_pem_private_key(text_of_file(settings.fis_key).encode(), None)
+        key = load_pem_private_key(text_of_file(settings.fis_key).encode(), password=None)
     except (OSError, ValueError, TypeError, UnsupportedAlgorithm):
         key = None
     if not isinstance(key, RSAPrivateKey):

@@ -8,7 +8,8 @@ from gateway.model.flexibility import PartyType
 
 NAME = "FIS"
 VERSION = "2026-06-08"
-API_PATH, AUTH_PATH = "/api/v1/", "/auth/v1/"
+API_PATH = "/api/v1/"
+AUTH_PATH = "/auth/v1/"
 # Every point and unit at FIS has an id of this form: a GSRN or a version 4 UUID.
 ID_PATTERN = re.compile("[1-9][0-9]{17}|.{14}4.{4}[89ab].{16}")
 # In the WWW-Authenticate header of the 400 that refuses a token.
@@ -19,20 +20,21 @@ LOOKUP_ROLES = {
     "controllable_unit/lookup": (OPERATOR, PartyType.SERVICE_PROVIDER),
     "entity/lookup": (OPERATOR, PartyType.ORGANISATION),
 }
-# FIS answers `event` through a function if one of these has an `eq` filter. It then drops the
-# other filters on that field, and fails if both have one.
+# The two fields of an event that name a resource. If one has an `eq` filter, FIS answers through a
+# function. It then drops the other filters on that field, and fails if both fields have one.
 EVENT_RESOURCES = ("source", "subject")
-# The parameters that FIS writes `valid_at` into, over what the request had there.
+# FIS turns `valid_at` into these parameters, and so overwrites any that the request has.
 REPLACED_BY_VALID_AT = ("valid_from", "or", "and")
 
 
-class Fields(NamedTuple):
+class FieldDifferences(NamedTuple):
     missing: tuple[str, ...] = ()  # Fields in FIS's manual, but not in its OpenAPI file.
     optional: tuple[str, ...] = ()  # Fields that a reply may leave out.
 
 
-RESOURCES = defaultdict(
-    Fields,
-    accounting_point_end_user=Fields(missing=("id", "recorded_at", "recorded_by")),
-    notice=Fields(optional=("source",)),
+# By the name of the resource. Most have none.
+FIELD_DIFFERENCES = defaultdict(
+    FieldDifferences,
+    accounting_point_end_user=FieldDifferences(missing=("id", "recorded_at", "recorded_by")),
+    notice=FieldDifferences(optional=("source",)),
 )

@@ -11,7 +11,7 @@ from gateway.norway.fis.contract import EVENT_RESOURCES, REPLACED_BY_VALID_AT
 
 Parameter = tuple[str, str]
 # Leaves room for the path, the order and the paging in the 8 KiB that web servers usually allow.
-_LONGEST_FILTERS = 7000
+_MAX_FILTERS_LENGTH = 7000
 _WILDCARDS = {Wildcard.ANY_TEXT: "*", Wildcard.ANY_CHARACTER: "_"}
 
 
@@ -20,112 +20,155 @@ def query_string(parameters: Sequence[Parameter]) -> str:
 
 
 def split_filters(query: ListQuery, missing: Set[str]) -> tuple[list[Parameter], list[Condition]]:
-    """Return the parameters for FIS, and the filters that the gateway must apply itself."""
+    """Return the parameters for FIS, and the filters that the gateway must apply itself.
+
+    Those are the filters that use a `missing` field, that PostgREST would misread, or that do not
+    fit in the URL.
+    """
     sent: list[Condition] = []
     local: list[Condition] = []
-    room = _LONGEST_FILTERS
+    room = _MAX_FILTERS_LENGTH
     for condition in query.filters:
-        if any(each.field in missing or not _is_writable(each) for each in filters_in([condition])):
+        if not _can_be_sent(condition, missing):
             local.append(condition)
             continue
-        if _length([condition]) > room:
+        to_send = [condition]
+        if _url_length(to_send) > room:
             local.append(condition)
-            chosen = _bounds(condition)
-        else:
-            chosen = [condition]
-        if (length := _length(chosen)) <= room:
-            sent, room = [*sent, *chosen], room - length
+            to_send = _id_bounds(condition)
+        length = _url_length(to_send)
+        if length <= room:
+            sent += to_send
+            room -= length
     parameters = list(_parameters(sent))
-    if query.valid_at and any(name in REPLACED_BY_VALID_AT for name, _ in parameters):
-        parameters += _parameters(_valid_at(query.valid_at))
-    elif query.valid_at:
-        parameters.append(("valid_at", utc_text(query.valid_at)))
+    if query.valid_at:
+        parameters += _valid_at_parameters(query.valid_at, others=parameters)
     return parameters, local
 
 
-def _is_writable(each: Filter) -> bool:
-    """PostgREST reads every `*` as a wildcard, and a set of one empty text as empty. Escapes in
-    a set are left out too, since a gateway that stands in for FIS reads them as CSV."""
-    if each.operator == "like":
-        return "*" not in each.value
-    texts = (
-        (value for value in each.value if isinstance(value, str)) if each.operator == "in" else ()
+def _can_be_sent(condition: Condition, missing: Set[str]) -> bool:
+    return all(
+        each.field not in missing and _is_expressible(each) for each in filters_in([condition])
     )
-    return all(text and not {'"', "\\"} & set(text) for text in texts)
 
 
-def _length(conditions: Iterable[Condition]) -> int:
-    """The most that they can add to a URL."""
-    return len(query_string([("and", f"({_nested(each)})") for each in conditions]))
+def _is_expressible(comparison: Filter) -> bool:
+    """Return whether the filter can be written so that FIS reads it as it was meant."""
+    if comparison.operator == "like":
+        return "*" not in comparison.value  # PostgREST reads every `*` as a wildcard.
+    if comparison.operator == "in":
+        texts = [value for value in comparison.value if isinstance(value, str)]
+        # PostgREST reads a set of one empty text as an empty set.
+        has_empty_text = "" in texts
+        # A gateway that stands in for FIS reads a set as CSV, which has other escapes.
+        needs_escapes = any('"' in text or "\\" in text for text in texts)
+        return not (has_empty_text or needs_escapes)
+    return True
 
 
-def _bounds(condition: Condition) -> list[Condition]:
-    """The range of a set of ids, to send in place of a set that is too long."""
+def _url_length(conditions: Iterable[Condition]) -> int:
+    """Return the most characters that the conditions can add to a URL."""
+    return len(query_string([_as_and_parameter(condition) for condition in conditions]))
+
+
+def _id_bounds(condition: Condition) -> list[Condition]:
+    """Return the range of a set of ids, to send in place of a set that is too long.
+
+    For any other condition, nothing can be sent.
+    """
     match condition:
         case Filter(field, "in", (int(), *_) as ids):
             return [Filter(field, "gte", min(ids)), Filter(field, "lte", max(ids))]
     return []
 
 
-def _valid_at(instant: datetime) -> list[Condition]:
-    ends_later = Filter("valid_to", "gt", instant), Filter("valid_to", "is", None)
-    return [Filter("valid_from", "lte", instant), Combination("or", ends_later)]
+def _valid_at_parameters(instant: datetime, others: Sequence[Parameter]) -> list[Parameter]:
+    """Return `valid_at`, or filters that mean the same if it would overwrite one of the others."""
+    if not any(name in REPLACED_BY_VALID_AT for name, _ in others):
+        return [("valid_at", utc_text(instant))]
+    has_started = Filter("valid_from", "lte", instant)
+    ends_later = Filter("valid_to", "gt", instant)
+    is_open = Filter("valid_to", "is", None)
+    return list(_parameters([has_started, Combination("or", (ends_later, is_open))]))
 
 
 def _parameters(conditions: Iterable[Condition]) -> Iterator[Parameter]:
-    """Give each condition a parameter. Of those on EVENT_RESOURCES, only one may name its field."""
+    """Yield a parameter for each condition, such as `id=not.eq.1` or `or=(id.eq.1,id.eq.2)`.
+
+    Only the first filter on EVENT_RESOURCES is named after its field. FIS would mishandle more of
+    those, so the rest are wrapped in `and`.
+    """
     has_event_resource = False
     for condition in conditions:
-        negation, inner = _without_not(condition)
+        negation, inner = _split_negation(condition)
         if isinstance(inner, Combination):
-            yield negation + inner.operator, _parts(inner)
+            yield negation + inner.operator, _parts_text(inner)
         elif inner.field in EVENT_RESOURCES and has_event_resource:
-            yield "and", f"({_nested(condition)})"
+            yield _as_and_parameter(condition)
         else:
-            has_event_resource |= inner.field in EVENT_RESOURCES
-            yield inner.field, negation + _comparison(inner, is_nested=False)
+            if inner.field in EVENT_RESOURCES:
+                has_event_resource = True
+            yield inner.field, negation + _comparison_text(inner, is_nested=False)
 
 
-def _without_not(condition: Condition) -> tuple[str, Condition]:
+def _as_and_parameter(condition: Condition) -> Parameter:
+    """Write the condition in its longest form: `and=(id.eq.1)`."""
+    return "and", f"({_nested_text(condition)})"
+
+
+def _split_negation(condition: Condition) -> tuple[str, Condition]:
+    """Return the prefix `not.` or an empty one, and the condition without its negation."""
     if isinstance(condition, Combination) and condition.operator == "not":
         return "not.", condition.parts[0]
     return "", condition
 
 
-def _parts(junction: Combination) -> str:
-    return f"({','.join(map(_nested, junction.parts))})"
+def _parts_text(combination: Combination) -> str:
+    parts = ",".join(_nested_text(part) for part in combination.parts)
+    return f"({parts})"
 
 
-def _nested(condition: Condition) -> str:
-    negation, inner = _without_not(condition)
+def _nested_text(condition: Condition) -> str:
+    """Write a condition as it stands inside `and` or `or`: `id.not.eq.1`, or `not.or(...)`."""
+    negation, inner = _split_negation(condition)
     if isinstance(inner, Combination):
-        return f"{negation}{inner.operator}{_parts(inner)}"
-    return f"{inner.field}.{negation}{_comparison(inner, is_nested=True)}"
+        return f"{negation}{inner.operator}{_parts_text(inner)}"
+    return f"{inner.field}.{negation}{_comparison_text(inner, is_nested=True)}"
 
 
-def _comparison(each: Filter, is_nested: bool) -> str:
-    if each.operator == "in":
-        return f"in.({','.join(_value(value, is_nested=True) for value in each.value)})"
-    operator, value = _like(each.value) if each.operator == "like" else (each.operator, each.value)
-    return f"{operator}.{_value(value, is_nested)}"
+def _comparison_text(comparison: Filter, is_nested: bool) -> str:
+    """Write a filter's operator and value: `eq.1`, or `in.(1,2)`."""
+    if comparison.operator == "in":
+        values = ",".join(_value_text(value, is_nested=True) for value in comparison.value)
+        return f"in.({values})"
+    if comparison.operator == "like":
+        operator = "ilike" if _ignores_case(comparison.value) else "like"
+        pattern = "".join(_pattern_part_text(part) for part in comparison.value)
+        return f"{operator}.{_value_text(pattern, is_nested)}"
+    return f"{comparison.operator}.{_value_text(comparison.value, is_nested)}"
 
 
-def _like(pattern: Sequence[Wildcard | str]) -> tuple[str, str]:
-    """Return the operator and its pattern. A place that takes several letters takes any case."""
-    is_caseless = any(isinstance(part, str) and len(part) > 1 for part in pattern)
-    parts = (_WILDCARDS[e] if isinstance(e, Wildcard) else _literal(e) for e in pattern)
-    return "ilike" if is_caseless else "like", "".join(parts)
+def _ignores_case(pattern: Sequence[Wildcard | str]) -> bool:
+    """A part of a pattern has several characters only if they are the cases of one letter."""
+    return any(isinstance(part, str) and len(part) > 1 for part in pattern)
 
 
-def _literal(cases: str) -> str:
-    character = max(cases, key=str.islower)
+def _pattern_part_text(part: Wildcard | str) -> str:
+    if isinstance(part, Wildcard):
+        return _WILDCARDS[part]
+    character = max(part, key=str.islower)  # The lower case, if there are several.
     return f"\\{character}" if character in "%_\\" else character
 
 
-def _value(value: Any, is_nested: bool) -> str:
+def _value_text(value: Any, is_nested: bool) -> str:
+    """Write a value. Inside brackets a text is quoted, since it may hold a comma or a bracket."""
+    if value is None:
+        return "null"
     if isinstance(value, datetime):
         return utc_text(value)
     if not isinstance(value, str):
-        return "null" if value is None else str(value).lower()
-    escaped = value.replace("\\", "\\\\").replace('"', '\\"')
-    return f'"{escaped}"' if is_nested and value else str(value)
+        return str(value).lower()
+    if is_nested and value:
+        escaped = value.replace("\\", "\\\\").replace('"', '\\"')
+        return f'"{escaped}"'
+    return str(value)

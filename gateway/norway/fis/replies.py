@@ -11,35 +11,47 @@ from gateway.messages.faults import Fault
 from gateway.norway.fis.contract import NAME
 
 
-def unusable(why: str) -> HubFailure:
-    return HubFailure(f"{NAME}'s reply cannot be used: {why}")
+class UnusableFisReply(HubFailure):
+    """FIS reported success, but its reply is not what was asked for."""
+
+    def __init__(self, why: str) -> None:
+        super().__init__(f"{NAME}'s reply cannot be used: {why}")
 
 
 def record_of(table: Table, content: Any, optional: Collection[str] = ()) -> Record:
+    """Read a JSON object by the table. The `optional` fields may be absent, whatever it says."""
     if not isinstance(content, dict):
-        raise unusable(f"a {table.name} is no object")
+        raise UnusableFisReply(f"a {table.name} is no object")
     record: Record = {}
-    for row in table.attributes:
-        if (value := content.get(row.name)) is not None:
-            if row.is_list and not isinstance(value, list):
-                raise unusable(f"{row.name} is no list")
-            record[row.name] = (
-                [_value(row, e) for e in value] if row.is_list else _value(row, value)
-            )
-        elif row.nullable:
-            record[row.name] = None
-        elif (row.required or row.default is not None) and row.name not in optional:
-            raise unusable(f"a {table.name} has no {row.name}")
+    for attribute in table.attributes:
+        name = attribute.name
+        raw = content.get(name)
+        if raw is not None:
+            read = _read_list if attribute.is_list else _read_value
+            record[name] = read(attribute, raw)
+        elif attribute.nullable:
+            record[name] = None
+        elif (attribute.required or attribute.default is not None) and name not in optional:
+            raise UnusableFisReply(f"a {table.name} has no {name}")
     return record
 
 
-def _value(row: Attribute, raw: Any) -> Any:
-    kind = row.type
-    if isinstance(kind, Table):
-        return record_of(kind, raw)
-    if isinstance(kind, Text | CodeList) and isinstance(raw, str):
+def _read_list(attribute: Attribute, raw: Any) -> list[Any]:
+    if not isinstance(raw, list):
+        raise UnusableFisReply(f"{attribute.name} is no list")
+    return [_read_value(attribute, entry) for entry in raw]
+
+
+def _read_value(attribute: Attribute, raw: Any) -> Any:
+    value_type = attribute.type
+    if isinstance(value_type, Table):
+        return record_of(value_type, raw)
+    if isinstance(value_type, Text | CodeList) and isinstance(raw, str):
+        # Any text or code passes, but our caller may want it as XML.
         return NOT_XML.sub("\N{REPLACEMENT CHARACTER}", raw)
     try:
-        return (ZonedInstant(kind.calendar, False) if isinstance(kind, Instant) else kind).read(raw)
+        if isinstance(value_type, Instant):
+            return ZonedInstant(value_type.calendar, takes_dates=False).read(raw)
+        return value_type.read(raw)
     except Fault:
-        raise unusable(f"{row.name} is no {kind.name}") from None
+        raise UnusableFisReply(f"{attribute.name} is no {value_type.name}") from None

@@ -1,8 +1,11 @@
 """The Norwegian tables. Columns are named after the canonical fields.
 
-`info` tells an import what the keys cannot: which type a referred party has (`party_type`), which
-columns name a subject whose periods must not overlap (`timeline`), and what no two rows share
-(`unique`, which is checked after the import so that two rows can swap values).
+`info` holds the rules that an import checks, and that the keys cannot express:
+
+- `party_type`, on a column: the type of the party that it refers to.
+- `timeline`, on a table: the columns that name a subject whose periods must not overlap.
+- `unique`, on a column: no two rows share its value. This is checked after the import, so that two
+  rows can swap values.
 """
 
 from typing import Any
@@ -48,15 +51,26 @@ def _period() -> list[Column[Any]]:
 
 
 def _stamp(verb: str, nullable: bool = False) -> list[Column[Any]]:
-    at, by = f"{verb}_at", f"{verb}_by"
-    return [Column(at, Moment, nullable=nullable), Column(by, BigInteger, nullable=nullable)]
+    """Return the columns that say when something was done, and by which identity."""
+    return [
+        Column(f"{verb}_at", Moment, nullable=nullable),
+        Column(f"{verb}_by", BigInteger, nullable=nullable),
+    ]
 
 
 def _timeline(name: str, subject: list[Column[Any]], *columns: Column[Any]) -> Table:
-    names = [column.name for column in subject]
-    key = PrimaryKeyConstraint(*names, "valid_from")
-    options: dict[str, Any] = {"info": {"timeline": names}, "sqlite_with_rowid": False}
-    return Table(name, register, *subject, *columns, *_period(), key, **options)
+    """Declare a table in which each subject has the other columns' values for a period."""
+    subject_names = [column.name for column in subject]
+    return Table(
+        name,
+        register,
+        *subject,
+        *columns,
+        *_period(),
+        PrimaryKeyConstraint(*subject_names, "valid_from"),
+        info={"timeline": subject_names},
+        sqlite_with_rowid=False,
+    )
 
 
 def _point_id() -> Column[int]:
@@ -85,7 +99,8 @@ point = Table(
     _business_id(),
     Column("latitude", Double),
     Column("longitude", Double),
-    Column("asked_at", Moment, nullable=False, server_default="0", index=True),  # Of Elhub.
+    # When Elhub was last asked about it. A sync refreshes the oldest first.
+    Column("asked_at", Moment, nullable=False, server_default="0", index=True),
 )
 end_user = _timeline(
     "accounting_point_end_user",
@@ -103,6 +118,7 @@ point_area = _timeline(
     [_point_id()],
     _foreign_key("area_id", "metering_grid_area", index=True),
 )
+# The BRP of a supplier in a grid area, for consumption or for production.
 responsibility = _timeline(
     "energy_supplier_balance_responsibility",
     [
@@ -155,6 +171,7 @@ point_brp = _timeline(
 tenure = _timeline(
     "tenure", [Column("party_id", BigInteger), Column("point_id", BigInteger, index=True)]
 )
+# One for each contract that spans several end users, with that contract's id.
 notice = Table(
     "notice",
     register,
@@ -162,7 +179,9 @@ notice = Table(
     Column("point_id", BigInteger, nullable=False),
     Column("party_id", BigInteger, nullable=False, index=True),
     Index("notice_by_point", "point_id", "party_id"),
-    *map(_text, ("status", "type", "source")),
+    _text("status"),
+    _text("type"),
+    _text("source"),
     *_stamp("recorded"),
 )
 
@@ -172,7 +191,8 @@ def _comment_columns(**options: Any) -> list[Column[Any]]:
         _id(autoincrement=True),
         _foreign_key("application_id", application.name, **options),
         *_stamp("created"),
-        *map(_text, ("visibility", "content")),
+        _text("visibility"),
+        _text("content"),
         *_stamp("recorded"),
     ]
 
@@ -196,7 +216,9 @@ event = Table(
     _id(autoincrement=True),
     _foreign_key("comment_id", "comment", index=True),
     Column("time", Moment, nullable=False),
-    *map(_text, ("specversion", "type", "source")),
+    _text("specversion"),
+    _text("type"),
+    _text("source"),
     _text("subject", nullable=True),
 )
 notification = Table(
@@ -210,6 +232,7 @@ notification = Table(
 )
 
 point_flow = _timeline("point_flow", [_point_id()], _text("flow"))
+# The instants from which a point's end user may have changed, so that Elhub must be asked again.
 stale_point = Table(
     "elhub_doubt",
     register,

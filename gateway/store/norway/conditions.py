@@ -8,26 +8,28 @@ from sqlalchemy import ColumnElement, and_, literal, not_, or_
 
 from gateway.model.listing import COMPARISONS, Combination, Condition, Wildcard
 
-_JUNCTIONS: dict[str, Callable[..., ColumnElement[bool]]] = {"and": and_, "or": or_, "not": not_}
+_COMBINATIONS: dict[str, Callable[..., ColumnElement[bool]]] = {"and": and_, "or": or_, "not": not_}
 _OPERATORS: dict[str, Callable[[Any, Any], ColumnElement[bool]]] = {
     **COMPARISONS,
     "in": ColumnElement.in_,
     "is": ColumnElement.is_,
 }
-_REGEX: dict[object, str] = {Wildcard.ANY_TEXT: ".*", Wildcard.ANY_CHARACTER: "."}
-_GLOB: dict[object, str] = {Wildcard.ANY_TEXT: "*", Wildcard.ANY_CHARACTER: "?"}
-_GLOB |= {character: f"[{character}]" for character in "*?["}
+_REGEX_WILDCARDS = {Wildcard.ANY_TEXT: ".*", Wildcard.ANY_CHARACTER: "."}
+_GLOB_WILDCARDS = {Wildcard.ANY_TEXT: "*", Wildcard.ANY_CHARACTER: "?"}
 
 
-def clause(
+def to_sql(
     condition: Condition, columns: Mapping[str, ColumnElement[Any]], dialect: str
 ) -> ColumnElement[bool]:
+    """Build the WHERE clause for a condition. `columns` has a column for each field in it."""
     if isinstance(condition, Combination):
-        parts = (clause(each, columns, dialect) for each in condition.parts)
-        return _JUNCTIONS[condition.operator](*parts)
-    column, value = columns[condition.field], condition.value
+        parts = (to_sql(part, columns, dialect) for part in condition.parts)
+        return _COMBINATIONS[condition.operator](*parts)
+    column = columns[condition.field]
+    value = condition.value
     if condition.operator == "like":
         return _like(column, value, dialect)
+    # SQLAlchemy takes a bare True or False only in a test for equality.
     operand = literal(value) if isinstance(value, bool) else value
     return _OPERATORS[condition.operator](column, operand)
 
@@ -35,13 +37,26 @@ def clause(
 def _like(
     column: ColumnElement[Any], pattern: Iterable[Wildcard | str], dialect: str
 ) -> ColumnElement[bool]:
-    """Match by GLOB or regex. SQLite's LIKE ignores case, and neither database folds Æ to æ."""
+    """Match by GLOB or regex. SQLite's LIKE ignores case, and neither database folds Æ to æ.
+
+    A part of the pattern is a wildcard, one character, or the cases of one letter. Those need no
+    escape between brackets.
+    """
     if dialect == "sqlite":
-        return column.bool_op("GLOB")("".join(_GLOB.get(p) or _any_of(str(p)) for p in pattern))
-    pieces = (_REGEX.get(p) or _any_of(str(p), re.escape) for p in pattern)
-    return column.regexp_match(f"^{''.join(pieces)}$")
+        glob = "".join(map(_as_glob, pattern))
+        return column.bool_op("GLOB")(glob)
+    regex = "".join(map(_as_regex, pattern))
+    return column.regexp_match(f"^{regex}$")
 
 
-def _any_of(characters: str, escaped: Callable[[str], str] = str) -> str:
-    """Match one of the characters. Several are always cases of a letter, and need no escape."""
-    return f"[{characters}]" if len(characters) > 1 else escaped(characters)
+def _as_glob(part: Wildcard | str) -> str:
+    if isinstance(part, Wildcard):
+        return _GLOB_WILDCARDS[part]
+    needs_brackets = len(part) > 1 or part in ("*", "?", "[")
+    return f"[{part}]" if needs_brackets else part
+
+
+def _as_regex(part: Wildcard | str) -> str:
+    if isinstance(part, Wildcard):
+        return _REGEX_WILDCARDS[part]
+    return f"[{part}]" if len(part) > 1 else re.escape(part)

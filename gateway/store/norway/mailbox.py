@@ -12,9 +12,9 @@ sent_query = Table(
     Column("id", Text, primary_key=True),
     Column("gsrn", Text, nullable=False, index=True),
     Column("asked_at", Moment, nullable=False),
-    Column("about", Moment),  # Null for the present.
-    Column("is_awaited", Boolean, nullable=False),
-    Column("outcome", Text),
+    Column("about", Moment),  # The instant of a snapshot. Null for the present.
+    Column("is_awaited", Boolean, nullable=False),  # False once its sender has stopped waiting.
+    Column("outcome", Text),  # Null until it is answered.
     Column("answer", LargeBinary),
 )
 # A document not yet applied to the register. Ids are never reused.
@@ -27,11 +27,13 @@ queued_document = Table(
     Column("xml", LargeBinary, nullable=False),
     sqlite_autoincrement=True,
 )
-# An id may be in a reply before its row is in the register.
+# The ids reserved for new points, parties and grid areas. One may be in a reply before its row is
+# in the register.
 assigned_id = Table(
     "elhub_id",
     mailbox,
-    *(Column(name, Text, primary_key=True) for name in ("kind", "key")),
+    Column("kind", Text, primary_key=True),  # The name of the row's table.
+    Column("key", Text, primary_key=True),
     Column("id", BigInteger, nullable=False),
     Column("assigned_at", Moment, nullable=False),
 )

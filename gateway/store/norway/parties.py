@@ -12,4 +12,7 @@ _BY_ID = Statement(select(party.c.type, party.c.business_id).filter_by(id=bindpa
 
 def find(database: Database, row_id: int) -> Party | None:
     rows = database.autocommit(lambda connection: _BY_ID.rows(connection, id=row_id))
-    return next((Party(row_id, PartyType(kind), business_id) for kind, business_id in rows), None)
+    if not rows:
+        return None
+    [(party_type, business_id)] = rows
+    return Party(row_id, PartyType(party_type), business_id)
