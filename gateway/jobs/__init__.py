@@ -1,1 +1,1 @@
-"""All that is periodic. `schedule.py` lists the jobs of `gateway run`."""
+"""The gateway's periodic work. `schedule.py` lists the jobs that `gateway run` runs."""

@@ -1,4 +1,8 @@
-"""A periodic job, and the loop that runs it in one of the processes that share a database."""
+"""A periodic job, and the loop that runs it.
+
+Several gateways may share a database, each with a process for every job. A lock in the database
+lets one of them run the job at a time, and the stored `JobRun` tells all when it is next due.
+"""
 
 import logging
 import time
@@ -15,14 +19,19 @@ from gateway.store.job_runs import JobRun
 
 log = logging.getLogger(__name__)
 
-# Called by a job as it gets on, so that a long run is not taken for one that hangs.
+# A job calls this whenever it makes progress, so that a long run is not taken for one that hangs.
 Heartbeat = Callable[[], None]
 
-_TICK = 0.25
-# How often to ask whether another process still has the job, and to store a heartbeat.
-_POLL = timedelta(seconds=2)
-_FIRST_RETRY, _LAST_RETRY = timedelta(seconds=5), timedelta(minutes=5)
-# A job that has longer to wait gives its database connections back.
+_SLEEP_SECONDS = 0.25
+# How soon to try again when another process has the job, or the database is out of reach.
+_POLL_INTERVAL = timedelta(seconds=2)
+# A heartbeat is stored in the database no more often than this.
+_HEARTBEAT_INTERVAL = timedelta(seconds=2)
+_MIN_BACKOFF = timedelta(seconds=5)
+_MAX_BACKOFF = timedelta(minutes=5)
+# Even a job with no pause waits this long after a failure.
+_MIN_PAUSE_AFTER_FAILURE = timedelta(seconds=1)
+# A job that has longer than this to wait closes its database connections.
 _LONG_WAIT = timedelta(seconds=30)
 
 
@@ -33,81 +42,113 @@ class Job:
     work: Callable[[Heartbeat], str]
     # From the end of one run to the start of the next.
     pause: timedelta
-    # With no heartbeat for this long, it hangs.
+    # A run that has given no heartbeat for this long counts as hanging.
     hangs_after: timedelta
+    # Whether it syncs with a hub. Then every run is logged, and a failure is the hub's alert.
     is_sync: bool = False
-    # Told since when the database has been out of reach, or None while it answers.
+    # Called after each try at the job, with the time since which the database has been out of
+    # reach, or None if it answered.
     on_outage: Callable[[datetime | None], None] = lambda since: None
 
     def due_at(self, last: JobRun, started_at: datetime) -> datetime:
-        """When to run next. Every job runs once after the gateway has started."""
+        """Return when to run next, given the last run and when this gateway started.
+
+        A job is due at once if it has not run since that start, or if its last run was killed.
+        """
         if last.running_since or not last.finished_at or last.finished_at < started_at:
             return started_at
         if not last.failing_since:
             return last.finished_at + self.pause
-        retry = min(max(last.finished_at - last.failing_since, _FIRST_RETRY), _LAST_RETRY)
-        return last.finished_at + min(retry, max(self.pause, timedelta(seconds=1)))
+        # Waiting for as long as it has been failing doubles the wait each time.
+        failing_for = last.finished_at - last.failing_since
+        backoff = min(max(failing_for, _MIN_BACKOFF), _MAX_BACKOFF)
+        usual_pause = max(self.pause, _MIN_PAUSE_AFTER_FAILURE)
+        return last.finished_at + min(backoff, usual_pause)
 
 
 def run_forever(gateway: Gateway, job: Job, started_at: datetime, is_alive: Heartbeat) -> NoReturn:
+    """Run the job whenever it is due. `is_alive` keeps the supervisor from killing it."""
     outage_since = None
     while True:
         started_at = min(started_at, gateway.clock())  # The clock may be set back.
         try:
-            due_at, outage_since = run_if_due(gateway, job, started_at, is_alive), None
+            due_at = run_if_due(gateway, job, started_at, is_alive)
+            outage_since = None
         except SetupError as error:
             if outage_since is None:
                 log.error("The job %s waits for the database: %s", job.name, error)
-            due_at, outage_since = gateway.clock() + _POLL, outage_since or gateway.clock()
+                outage_since = gateway.clock()
+            due_at = gateway.clock() + _POLL_INTERVAL
         job.on_outage(outage_since)
-        if due_at - gateway.clock() > _LONG_WAIT:
-            gateway.close()
-        latest = time.monotonic() + max(job.pause, _POLL).total_seconds()
-        while gateway.clock() < due_at and time.monotonic() < latest:
-            is_alive()
-            time.sleep(_TICK)
+        _sleep_until(gateway, job, due_at, is_alive)
+
+
+def _sleep_until(gateway: Gateway, job: Job, due_at: datetime, is_alive: Heartbeat) -> None:
+    if due_at - gateway.clock() > _LONG_WAIT:
+        gateway.close()
+    # If the clock is set back, the sleep still ends after one pause.
+    deadline = time.monotonic() + max(job.pause, _POLL_INTERVAL).total_seconds()
+    while gateway.clock() < due_at and time.monotonic() < deadline:
         is_alive()
+        time.sleep(_SLEEP_SECONDS)
+    is_alive()
 
 
 def run_if_due(gateway: Gateway, job: Job, started_at: datetime, is_alive: Heartbeat) -> datetime:
-    """Run the job unless another process has, or is doing so. Return when to look again."""
-    with gateway.state.try_lock(f"job-{job.name}") as is_locked:
-        if not is_locked:
-            return gateway.clock() + _POLL
-        last, now = gateway.job_runs.last(job.name), gateway.clock()
-        if job.due_at(last, started_at) <= now or now < (last.finished_at or now):
+    """Run the job if it is due and no other process is running it. Return when to try again."""
+    with gateway.state.try_lock(f"job-{job.name}") as has_lock:
+        if not has_lock:
+            return gateway.clock() + _POLL_INTERVAL
+        last = gateway.job_runs.last(job.name)
+        now = gateway.clock()
+        was_clock_set_back = last.finished_at and now < last.finished_at
+        if job.due_at(last, started_at) <= now or was_clock_set_back:
             with logs.new_trace():
-                last = _run(gateway, job, last, is_alive)
+                last = _run_once(gateway, job, last, is_alive)
         return job.due_at(last, started_at)
 
 
-def _run(gateway: Gateway, job: Job, last: JobRun, is_alive: Heartbeat) -> JobRun:
-    runs, saved_at = gateway.job_runs, gateway.clock()
+def _run_once(gateway: Gateway, job: Job, last: JobRun, is_alive: Heartbeat) -> JobRun:
+    """Do the job's work. Store its start, its heartbeats and its outcome. Return the outcome."""
+    was_last_run_killed = last.running_since is not None
+    stored_at = gateway.clock()
 
     def heartbeat() -> None:
-        nonlocal saved_at
+        nonlocal stored_at
         is_alive()
-        # After a killed run only an end counts, or a job that always dies midway would look well.
-        if not last.running_since and (now := gateway.clock()) - saved_at >= _POLL:
-            runs.save(last._replace(running_since=(saved_at := now)))
+        now = gateway.clock()
+        # After a killed run `running_since` keeps its old time until a run ends. Otherwise a job
+        # that always dies midway would look healthy.
+        if not was_last_run_killed and now - stored_at >= _HEARTBEAT_INTERVAL:
+            stored_at = now
+            gateway.job_runs.save(last._replace(running_since=now))
 
-    runs.save(last._replace(running_since=last.running_since or saved_at))
+    gateway.job_runs.save(last._replace(running_since=last.running_since or stored_at))
     try:
         summary = job.work(heartbeat)
     except SystemExit:
+        # The gateway is being stopped, which must not look like a killed run.
         with suppress(SetupError):
-            runs.save(last)
+            gateway.job_runs.save(last)
         raise
     except Exception as error:
-        is_expected = isinstance(error, Refusal | SetupError)
-        failure = str(error) if is_expected else f"{type(error).__name__}; the log has the cause"
-        if failure != last.failure or job.is_sync:
-            log.error("The job %s failed: %s", job.name, error, exc_info=not is_expected)
+        failure = _log_failure(job, last, error)
         now = gateway.clock()
-        run = JobRun(job.name, None, now, last.failing_since or last.running_since or now, failure)
+        failing_since = last.failing_since or last.running_since or now
+        outcome = JobRun(job.name, finished_at=now, failing_since=failing_since, failure=failure)
     else:
         if summary != last.summary or job.is_sync:
             log.info("%s: %s", job.name, summary)
-        run = JobRun(job.name, finished_at=gateway.clock(), summary=summary)
-    runs.save(run)
-    return run
+        outcome = JobRun(job.name, finished_at=gateway.clock(), summary=summary)
+    gateway.job_runs.save(outcome)
+    return outcome
+
+
+def _log_failure(job: Job, last: JobRun, error: Exception) -> str:
+    """Log the error unless it repeats the last run's, and return the text to store for it."""
+    is_expected = isinstance(error, Refusal | SetupError)
+    # An unexpected error's own text may hold personal data, and this text goes into alerts.
+    failure = str(error) if is_expected else f"{type(error).__name__}; the log has the cause"
+    if failure != last.failure or job.is_sync:
+        log.error("The job %s failed: %s", job.name, error, exc_info=not is_expected)
+    return failure

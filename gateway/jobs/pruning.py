@@ -1,4 +1,4 @@
-"""Drops what is older than its retention, also when nothing new is written."""
+"""The job that drops what is older than its retention, even when nothing new is written."""
 
 from gateway.application import Gateway
 from gateway.estonia.metering import importing
@@ -8,16 +8,17 @@ from gateway.store.engine.database import SHORT_WAIT
 
 
 def prune(gateway: Gateway, heartbeat: Heartbeat) -> str:
-    journal, history, estonia = gateway.journal, gateway.history, gateway.estonia
-    counts = [f"{journal.prune(journal.kept_for, heartbeat)} journal entries"]
+    """Drop expired journal entries, revisions and metering values, and return a summary."""
+    entry_count = gateway.journal.prune(gateway.journal.kept_for, heartbeat)
+    summary = [f"{entry_count} journal entries"]
     try:
         with gateway.register.writing(SHORT_WAIT) as connection:
-            revisions = history.prune(connection, history.heads())
-        counts.append(f"{revisions} revisions")
+            revision_count = gateway.history.prune(connection, gateway.history.heads())
+        summary.append(f"{revision_count} revisions")
         heartbeat()
         with gateway.metering.writing(SHORT_WAIT) as connection:
-            values = importing.drop_expired(estonia, connection)
-        counts.append(f"{values} metering values")
+            value_count = importing.drop_expired(gateway.estonia, connection)
+        summary.append(f"{value_count} metering values")
     except Busy:
-        counts.append("the rest waits for the next run, since an import is writing")
-    return f"dropped {', '.join(counts)}"
+        summary.append("the rest waits for the next run, since an import is writing")
+    return f"dropped {', '.join(summary)}"

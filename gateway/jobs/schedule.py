@@ -1,4 +1,4 @@
-"""The jobs of `gateway run`."""
+"""The jobs of `gateway run`, and how often each runs."""
 
 import time
 from datetime import timedelta
@@ -14,52 +14,76 @@ from gateway.jobs.job import Heartbeat, Job
 from gateway.jobs.sums import SumsJob
 from gateway.store.job_runs import ALERTS_JOB
 
-_SECOND = timedelta(seconds=1)
-_DELIVERY_RUN, _ROUND_SECONDS = 5 * _SECOND, 1
+_MIN_ALERTS_PAUSE = timedelta(seconds=1)
+_MAX_ALERTS_PAUSE = timedelta(seconds=5)
+# One run of the delivery job lasts this long, and looks for due messages once a second.
+_DELIVERY_RUN = timedelta(seconds=5)
+_DELIVERY_POLL_SECONDS = 1
 
 
 def jobs_of(gateway: Gateway) -> list[Job]:
-    settings, notifier = gateway.settings, Notifier(gateway)
-    after = timedelta(seconds=settings.alert_after_seconds)
-    # An area's download gives no heartbeat, and nor does an address that is slow to take an alert.
-    hangs, sync_hangs, alerts_hang = (max(after, n * _SECOND) for n in (10, 900, 120))
-    sync_pause, alert_pause = (
-        settings.sync_seconds * _SECOND,
-        min(max(after / 3, _SECOND), 5 * _SECOND),
-    )
-    dispatcher = WebhookDispatcher(gateway, lambda *_: None)
+    """Build the gateway's jobs: a sync for each hub, and those that every gateway has."""
+    alert_after = timedelta(seconds=gateway.settings.alert_after_seconds)
+    job_timeout = max(alert_after, timedelta(seconds=10))
+    sync_timeout = max(alert_after, timedelta(minutes=15))  # A download gives no heartbeat.
+    alerts_timeout = max(alert_after, timedelta(minutes=2))  # Nor does sending to a slow address.
 
-    def alert(heartbeat: Heartbeat) -> str:
+    sync_pause = timedelta(seconds=gateway.settings.sync_seconds)
+    alerts_pause = min(max(alert_after / 3, _MIN_ALERTS_PAUSE), _MAX_ALERTS_PAUSE)
+    metering_pause = 2 * alerts_pause
+
+    notifier = Notifier(gateway)
+    dispatcher = WebhookDispatcher(gateway, on_delivered=lambda *_: None)
+    deliver = partial(_deliver, gateway, dispatcher)
+    prune = partial(pruning.prune, gateway)
+
+    def check_and_notify(heartbeat: Heartbeat) -> str:
         try:
             checks.update_alerts(gateway, jobs)
-        finally:
+        finally:  # A check that fails must not hold back the other checks' alerts.
             summary = notifier.send_due(heartbeat)
         return summary
 
     jobs = [
-        *(
-            Job(f"sync-{n}", partial(_sync, hub), sync_pause, sync_hangs, True)
-            for n, hub in gateway.hubs.items()
+        Job(
+            f"sync-{name}",
+            work=partial(_sync, hub),
+            pause=sync_pause,
+            hangs_after=sync_timeout,
+            is_sync=True,
+        )
+        for name, hub in gateway.hubs.items()
+    ]
+    jobs += [
+        Job("delivery", deliver, pause=timedelta(0), hangs_after=job_timeout),
+        Job("sums", SumsJob(gateway).run, pause=metering_pause, hangs_after=job_timeout),
+        Job("closings", ClosingsJob(gateway).run, pause=metering_pause, hangs_after=job_timeout),
+        Job("pruning", prune, pause=timedelta(hours=1), hangs_after=job_timeout),
+        Job(
+            ALERTS_JOB,
+            check_and_notify,
+            pause=alerts_pause,
+            hangs_after=alerts_timeout,
+            on_outage=notifier.report_outage,
         ),
-        Job("delivery", partial(_deliver, gateway, dispatcher), timedelta(0), hangs),
-        Job("sums", SumsJob(gateway).run, 2 * alert_pause, hangs),
-        Job("closings", ClosingsJob(gateway).run, 2 * alert_pause, hangs),
-        Job("pruning", partial(pruning.prune, gateway), timedelta(hours=1), hangs),
-        Job(ALERTS_JOB, alert, alert_pause, alerts_hang, on_outage=notifier.report_outage),
     ]
     return jobs
 
 
 def _sync(hub: Hub, heartbeat: Heartbeat) -> str:
-    return hub.sync(lambda done, total: heartbeat())
+    return hub.sync(progress=lambda done, total: heartbeat())
 
 
 def _deliver(gateway: Gateway, dispatcher: WebhookDispatcher, heartbeat: Heartbeat) -> str:
-    """Start what falls due for a few seconds. Attempts go on in the background, across runs."""
-    started = gateway.clock()
-    while abs(gateway.clock() - started) < _DELIVERY_RUN:
+    """For a few seconds, start each delivery that falls due.
+
+    The attempts run in background threads, which may outlast this run.
+    """
+    started_at = gateway.clock()
+    while abs(gateway.clock() - started_at) < _DELIVERY_RUN:  # The clock may be set back.
         dispatcher.start_due()
-        time.sleep(_ROUND_SECONDS)
+        time.sleep(_DELIVERY_POLL_SECONDS)
         heartbeat()
-    failures = [each.failure for each in gateway.subscriptions.all()]
-    return f"{len(failures)} subscriptions, {sum(map(bool, failures))} failing"
+    subscriptions = gateway.subscriptions.all()
+    failing = [each for each in subscriptions if each.failure]
+    return f"{len(subscriptions)} subscriptions, {len(failing)} failing"

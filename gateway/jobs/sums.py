@@ -1,9 +1,13 @@
-"""Works through new values in the background: it alerts to missing ones, and prepares sums."""
+"""The job that works through new metering values.
+
+It raises an alert for values that are missing, and calculates each day's sums ahead of any request.
+"""
 
 from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
 from itertools import groupby
 from time import monotonic
+from typing import NamedTuple
 
 import holidays
 
@@ -13,7 +17,7 @@ from gateway.estonia.metering.access import AreaScope
 from gateway.estonia.metering.days import MeteringDay
 from gateway.estonia.metering.point_periods import stored_days
 from gateway.estonia.settlement import present
-from gateway.jobs.alerts.advice import area_options
+from gateway.jobs.alerts.advice import area_arguments
 from gateway.jobs.job import Heartbeat
 from gateway.model.alerts import AlertCondition, AlertKind
 from gateway.model.balance import TALLINN, Area, Commodity
@@ -21,92 +25,167 @@ from gateway.model.metering import YEARS
 from gateway.store.metering.blocks import Blocks
 from gateway.store.tables import period_of
 
-_DAYS_CHECKED, _MOST_MISSING, _DUE_AT = 7, 0.01, time(14)
-_DAYS_AT_ONCE = 8
-# A run stops preparing after this long, so that missing values are checked in between.
-_SECONDS_A_RUN = 30
+# This many past days are checked for missing values.
+_DAYS_CHECKED = 7
+# A day that lacks more than this share of its values raises the alert.
+_MAX_MISSING_SHARE = 0.01
+# A day's values are due at this time in Tallinn, on the next working day.
+_DUE_TIME = time(14)
 
-# The area's revision, and the day's version.
-_Versions = tuple[int, str | None]
+# Sums are prepared for up to this many neighbouring days from one reading of the area.
+_DAYS_PER_BATCH = 8
+# A run stops preparing sums after this long, so that missing values are checked in between.
+_MAX_PREPARING_SECONDS = 30
+
+
+class _AreaDay(NamedTuple):
+    area: Area
+    day: MeteringDay
+
+
+class _InputVersions(NamedTuple):
+    """The state of all that a result for one area and day depends on."""
+
+    revision: int
+    # None if the day has no values.
+    day_version: str | None
+
+
+class _CachedCoverage(NamedTuple):
+    versions: _InputVersions
+    coverage: gaps.Coverage
 
 
 class SumsJob:
     """Remembers the versions that it has worked on, so a run with nothing new costs little."""
 
     def __init__(self, gateway: Gateway) -> None:
-        self._gateway, self._estonia = gateway, gateway.estonia
-        self._prepared: dict[tuple[Area, MeteringDay], _Versions] = {}
-        self._coverage: dict[tuple[Area, MeteringDay], tuple[_Versions, gaps.Coverage]] = {}
+        self._gateway = gateway
+        self._estonia = gateway.estonia
+        self._prepared: dict[_AreaDay, _InputVersions] = {}
+        self._coverages: dict[_AreaDay, _CachedCoverage] = {}
 
     def run(self, heartbeat: Heartbeat) -> str:
+        """Update the alerts for missing values, prepare some sums, and return a summary."""
         revisions = {area: head.latest for area, head in self._gateway.history.heads().items()}
         with self._gateway.metering.reading() as connection:
-            stored = {each: stored_days(Blocks(connection, each), YEARS) for each in Commodity}
-        troubles = [
-            trouble
-            for area, revision in revisions.items()
-            for trouble in self._missing(area, revision, stored[area.commodity], heartbeat)
-        ]
-        self._gateway.alerts.update([AlertKind.VALUES_MISSING], troubles)
-        first_day_kept = self._estonia.first_day_kept
-        wanted = {
-            (area, day): (revision, version)
-            for area, revision in revisions.items()
-            for day, version in reversed(stored[area.commodity].items())
-            if day.ordinal >= first_day_kept
+            day_versions = {
+                commodity: stored_days(Blocks(connection, commodity), YEARS)
+                for commodity in Commodity
+            }
+
+        conditions = []
+        for area, revision in revisions.items():
+            shortfalls = self._shortfalls(area, revision, day_versions[area.commodity], heartbeat)
+            if shortfalls:
+                conditions.append(_values_missing_condition(area, shortfalls))
+        self._gateway.alerts.update([AlertKind.VALUES_MISSING], conditions)
+
+        wanted = self._days_to_sum(revisions, day_versions)
+        self._prepared = {
+            key: versions for key, versions in self._prepared.items() if wanted.get(key) == versions
         }
-        self._prepared = {k: v for k, v in self._prepared.items() if wanted.get(k) == v}
-        self._prepare({k: v for k, v in wanted.items() if k not in self._prepared}, heartbeat)
+        due = {key: versions for key, versions in wanted.items() if key not in self._prepared}
+        self._prepare_sums(due, heartbeat)
         return f"{len(self._prepared)} of {len(wanted)} days' sums are prepared"
 
-    def _prepare(
-        self, due: dict[tuple[Area, MeteringDay], _Versions], heartbeat: Heartbeat
-    ) -> None:
-        deadline = monotonic() + _SECONDS_A_RUN
-        for (area, _), group in groupby(due, lambda key: (key[0], key[1].ordinal // _DAYS_AT_ONCE)):
-            keys = list(group)
-            (_, last), (_, first), (revision, _) = keys[0], keys[-1], due[keys[0]]
-            scope = AreaScope(self._estonia, area, revision, period_of(first.start, last.end))
+    def _shortfalls(
+        self, area: Area, revision: int, day_versions: dict[MeteringDay, str], heartbeat: Heartbeat
+    ) -> dict[date, gaps.Coverage]:
+        """Find the recent days on which the area lacks too many values.
+
+        Values are expected only if the area has a feed, or a point that has ever had a value.
+        """
+        feed = self._estonia.feed
+        has_feed = feed is not None and feed.area == area
+        shortfalls = {}
+        for market_day in self._days_to_check():
+            day = days.from_ordinal(area.commodity, market_day.toordinal())
+            versions = _InputVersions(revision, day_versions.get(day))
+            coverage = self._coverage(area, day, versions, heartbeat)
+            expects_values = has_feed or coverage.is_metered
+            if expects_values and coverage.missing > coverage.expected * _MAX_MISSING_SHARE:
+                shortfalls[market_day] = coverage
+        return shortfalls
+
+    def _days_to_check(self) -> Iterator[date]:
+        """Yield the recent days whose values are due and still kept, oldest first."""
+        now = self._gateway.clock()
+        today = TALLINN.date_of(now)
+        for days_ago in range(_DAYS_CHECKED, 0, -1):
+            day = today - timedelta(days=days_ago)
+            if _values_due_at(day) <= now and day.toordinal() >= self._estonia.first_day_kept:
+                yield day
+
+    def _coverage(
+        self, area: Area, day: MeteringDay, versions: _InputVersions, heartbeat: Heartbeat
+    ) -> gaps.Coverage:
+        """Count the day's expected and missing values, unless they are cached at these versions."""
+        key = _AreaDay(area, day)
+        cached = self._coverages.get(key)
+        if cached and cached.versions == versions:
+            return cached.coverage
+        scope = AreaScope(self._estonia, area, versions.revision, period_of(day.start, day.end))
+        coverage = gaps.coverage(scope)
+        self._coverages[key] = _CachedCoverage(versions, coverage)
+        heartbeat()
+        return coverage
+
+    def _days_to_sum(
+        self, revisions: dict[Area, int], day_versions: dict[Commodity, dict[MeteringDay, str]]
+    ) -> dict[_AreaDay, _InputVersions]:
+        """List each area's days that have values and are still kept, newest first."""
+        first_day_kept = self._estonia.first_day_kept
+        wanted = {}
+        for area, revision in revisions.items():
+            for day, day_version in reversed(day_versions[area.commodity].items()):
+                if day.ordinal >= first_day_kept:
+                    wanted[_AreaDay(area, day)] = _InputVersions(revision, day_version)
+        return wanted
+
+    def _prepare_sums(self, due: dict[_AreaDay, _InputVersions], heartbeat: Heartbeat) -> None:
+        """Calculate these days' sums, which caches them in the store, until the time is up."""
+        deadline = monotonic() + _MAX_PREPARING_SECONDS
+        for batch in _batches(due):
+            newest = batch[0]
+            oldest = batch[-1]
+            period = period_of(oldest.day.start, newest.day.end)
+            scope = AreaScope(self._estonia, newest.area, due[newest].revision, period)
             with present.reading(scope) as state:
-                for _, day in keys:
-                    state.sums(day)
+                for key in batch:
+                    state.sums(key.day)
                     heartbeat()
             if not state.may_cache:  # An import is writing, or has made a new revision.
                 return
-            self._prepared |= {key: due[key] for key in keys}
+            self._prepared |= {key: due[key] for key in batch}
             if monotonic() > deadline:
                 return
 
-    def _missing(
-        self, area: Area, revision: int, stored: dict[MeteringDay, str], heartbeat: Heartbeat
-    ) -> Iterator[AlertCondition]:
-        """Check an area that has a feed, or a point that has ever had a value."""
-        now, feed, lacking = self._gateway.clock(), self._estonia.feed, {}
-        today, has_feed = TALLINN.date_of(now), bool(feed and feed.area == area)
-        for market_day in (today - timedelta(days=n) for n in range(_DAYS_CHECKED, 0, -1)):
-            if now < _due_at(market_day) or market_day.toordinal() < self._estonia.first_day_kept:
-                continue
-            day = days.from_ordinal(area.commodity, market_day.toordinal())
-            versions, known = (revision, stored.get(day)), self._coverage.get((area, day))
-            if not known or known[0] != versions:
-                scope = AreaScope(self._estonia, area, revision, period_of(day.start, day.end))
-                known = self._coverage[area, day] = versions, gaps.coverage(scope)
-                heartbeat()
-            expected, missing, is_metered = known[1]
-            if (has_feed or is_metered) and missing > expected * _MOST_MISSING:
-                lacking[market_day] = f"{missing:,} of {expected:,} on {market_day}"
-        if lacking:
-            yield AlertCondition(
-                AlertKind.VALUES_MISSING,
-                f"{area.brp} {area.commodity}",
-                f"{area.brp} lacks {area.commodity} values: {', '.join(lacking.values())}."
-                f" List them with `gateway balance gaps {area_options(area)}"
-                f" --from {min(lacking)} --to {max(lacking)}`, and ask the grid operator for them.",
-                _due_at(min(lacking)),
-            )
+
+def _batches(due: dict[_AreaDay, _InputVersions]) -> Iterator[list[_AreaDay]]:
+    """Yield the days in their order, in batches of one area's neighbouring days."""
+    for _, batch in groupby(due, lambda key: (key.area, key.day.ordinal // _DAYS_PER_BATCH)):
+        yield list(batch)
 
 
-def _due_at(day: date) -> datetime:
-    """When a day's values should have come: on the next working day in Estonia."""
-    working_day = holidays.country_holidays("EE").get_nth_working_day(day, 1)
-    return datetime.combine(working_day, _DUE_AT, TALLINN.zone)
+def _values_missing_condition(area: Area, shortfalls: dict[date, gaps.Coverage]) -> AlertCondition:
+    counts = ", ".join(
+        f"{coverage.missing:,} of {coverage.expected:,} on {day}"
+        for day, coverage in shortfalls.items()
+    )
+    first_day = min(shortfalls)
+    last_day = max(shortfalls)
+    message = (
+        f"{area.brp} lacks {area.commodity} values: {counts}."
+        f" List them with `gateway balance gaps {area_arguments(area)}"
+        f" --from {first_day} --to {last_day}`, and ask the grid operator for them."
+    )
+    subject = f"{area.brp} {area.commodity}"
+    since = _values_due_at(first_day)
+    return AlertCondition(AlertKind.VALUES_MISSING, subject, message, since=since)
+
+
+def _values_due_at(day: date) -> datetime:
+    """Return when a day's values should have come, going by Estonia's working days."""
+    next_working_day = holidays.country_holidays("EE").get_nth_working_day(day, 1)
+    return datetime.combine(next_working_day, _DUE_TIME, TALLINN.zone)

@@ -1,5 +1,10 @@
-"""The checks that find troubles. Missing values are found by the job that prepares sums."""
+"""The checks that find alert conditions. Each yields all that is wrong now, of its own kinds.
 
+Two more checks are part of other jobs: missing values in `sums.py`, and changed months in
+`closings.py`.
+"""
+
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import timedelta
 from functools import partial
@@ -17,13 +22,17 @@ from gateway.store.job_runs import JobRun
 from gateway.store.metering import feed_log
 from gateway.store.tables import to_micros
 
-# A run that was killed long ago looks hung until it is taken over, which this leaves time for.
-_CONFIRM_HANG = timedelta(seconds=10)
-_LONGEST_CAUSE = 300
+# A run that was killed long ago looks like a hang until a process takes the job over. The alert
+# waits this long for that.
+_HANG_ALERT_DELAY = timedelta(seconds=10)
+_MAX_CAUSE_LENGTH = 300
 
 
 def update_alerts(gateway: Gateway, jobs: Sequence[Job]) -> None:
-    """Make every check. One that fails leaves its alerts as they are, and is raised at the end."""
+    """Run every check, and open or close its alerts.
+
+    A check that fails leaves its alerts as they are. Its error is raised after the other checks.
+    """
     checks: dict[tuple[AlertKind, ...], Callable[[Gateway], Iterable[AlertCondition]]] = {
         (AlertKind.HUB_FAILING, AlertKind.JOB_FAILING): partial(_failing_jobs, jobs=jobs),
         (AlertKind.DELIVERY_BACKLOG,): _backlogs,
@@ -38,57 +47,73 @@ def update_alerts(gateway: Gateway, jobs: Sequence[Job]) -> None:
         except (SetupError, OSError) as error:
             errors.append(str(error))
     if errors:
-        raise SetupError("; ".join(dict.fromkeys(errors)))
-
-
-def _cause(text: str) -> str:
-    return masked(without_secrets(printable(text, _LONGEST_CAUSE))).rstrip(".")
-
-
-def _wait(gateway: Gateway) -> timedelta:
-    return timedelta(seconds=gateway.settings.alert_after_seconds)
+        distinct_errors = dict.fromkeys(errors)
+        raise SetupError("; ".join(distinct_errors))
 
 
 def _failing_jobs(gateway: Gateway, jobs: Sequence[Job]) -> Iterator[AlertCondition]:
-    runs, now = gateway.job_runs.all(), gateway.clock()
+    """Find the jobs whose runs fail, and those that have given no heartbeat for too long."""
+    runs = gateway.job_runs.all()
+    now = gateway.clock()
+    advice = "Run `gateway doctor`, and read the log. It is tried again by itself."
     for job in jobs:
         run = runs.get(job.name, JobRun(job.name))
         kind = AlertKind.HUB_FAILING if job.is_sync else AlertKind.JOB_FAILING
-        advice = "Run `gateway doctor`, and read the log. It is tried again by itself."
         if run.failing_since:
-            message = f"The job {job.name} is failing: {_cause(run.failure or '')}. {advice}"
-            yield AlertCondition(kind, job.name, message, run.failing_since, _wait(gateway))
+            message = f"The job {job.name} is failing: {_safe_cause(run.failure or '')}. {advice}"
+            yield AlertCondition(
+                kind, job.name, message, since=run.failing_since, wait=_alert_delay(gateway)
+            )
         elif run.running_since and now - run.running_since >= job.hangs_after:
             message = f"The job {job.name} hangs, or its process keeps dying. {advice}"
-            yield AlertCondition(kind, job.name, message, run.running_since, _CONFIRM_HANG)
+            yield AlertCondition(
+                kind, job.name, message, since=run.running_since, wait=_HANG_ALERT_DELAY
+            )
 
 
 def _backlogs(gateway: Gateway) -> Iterator[AlertCondition]:
-    for each in gateway.subscriptions.all():
-        if (backlog := backlog_of(gateway, each)).size:
-            # Only the host, since a webhook's path may be its secret.
-            host, why = urlsplit(each.receiver.url).hostname, _cause(each.failure or "It is slow")
-            message = (
-                f"The subscription {each.id}, of {each.brp}'s {each.topic} to {host}, is owed"
-                f" messages. {why}. Mend the receiver; `gateway subscription list` has the details."
-            )
-            yield AlertCondition(
-                AlertKind.DELIVERY_BACKLOG, each.id, message, backlog.since, _wait(gateway)
-            )
+    """Find the subscriptions that have undelivered messages."""
+    for subscription in gateway.subscriptions.all():
+        backlog = backlog_of(gateway, subscription)
+        if not backlog.size:
+            continue
+        # Only the host is named, since a webhook's path may be its secret.
+        host = urlsplit(subscription.receiver.url).hostname
+        cause = _safe_cause(subscription.failure or "It is slow")
+        message = (
+            f"The subscription {subscription.id}, of {subscription.brp}'s {subscription.topic} to"
+            f" {host}, is owed messages. {cause}."
+            " Mend the receiver; `gateway subscription list` has the details."
+        )
+        yield AlertCondition(
+            AlertKind.DELIVERY_BACKLOG,
+            subscription.id,
+            message,
+            since=backlog.since,
+            wait=_alert_delay(gateway),
+        )
 
 
 def _feed_losses(gateway: Gateway) -> Iterator[AlertCondition]:
-    kind, subject = AlertKind.FEED_INCOMPLETE, "feed"
-    acknowledged = int(gateway.alerts.acknowledged(kind, subject) or 0)
+    """Yield one condition for all that the feed has lost since its alert was last acknowledged.
+
+    The condition's version is the time of the latest loss. So an acknowledgement covers the losses
+    up to that one, and a later loss opens a new alert.
+    """
+    kind = AlertKind.FEED_INCOMPLETE
+    subject = "feed"
+    acknowledged_until = int(gateway.alerts.acknowledged(kind, subject) or 0)
     with gateway.metering.reading() as connection:
-        times = [e.at for e in feed_log.losses(connection) if to_micros(e.at) > acknowledged]
+        losses = feed_log.losses(connection)
+    times = [loss.at for loss in losses if to_micros(loss.at) > acknowledged_until]
     if times:
         message = (
-            f"The feed of metering data has gaps, messages that were set aside or values that were"
+            "The feed of metering data has gaps, messages that were set aside or values that were"
             f" not used: {len(times)} in all. See `gateway feed list`, and try `gateway feed retry`"
             " or import what is missing. Then acknowledge this alert."
         )
-        yield AlertCondition(kind, subject, message, min(times), version=str(to_micros(max(times))))
+        version = str(to_micros(max(times)))
+        yield AlertCondition(kind, subject, message, since=min(times), version=version)
 
 
 def _low_disks(gateway: Gateway) -> Iterator[AlertCondition]:
@@ -102,10 +127,21 @@ def _expiring_certificates(gateway: Gateway) -> Iterator[AlertCondition]:
 
 
 def _from_doctor(kind: AlertKind, results: Iterable[CheckResult]) -> Iterator[AlertCondition]:
-    """Yield one trouble for each subject that `doctor` complains of."""
-    by_subject: dict[str, list[str]] = {}
-    for each in results:
-        if each.verdict is not Verdict.OK:
-            by_subject.setdefault(each.subject, []).append(f"{each.message}. {each.advice}".strip())
-    for subject, texts in by_subject.items():
-        yield AlertCondition(kind, subject, f"{subject[0].upper()}{subject[1:]}: {' '.join(texts)}")
+    """Yield one condition for each subject in which `gateway doctor` finds something wrong."""
+    complaints: dict[str, list[str]] = defaultdict(list)
+    for result in results:
+        if result.verdict is not Verdict.OK:
+            complaints[result.subject].append(f"{result.message}. {result.advice}".strip())
+    for subject, texts in complaints.items():
+        heading = subject[0].upper() + subject[1:]
+        yield AlertCondition(kind, subject, f"{heading}: {' '.join(texts)}")
+
+
+def _alert_delay(gateway: Gateway) -> timedelta:
+    return timedelta(seconds=gateway.settings.alert_after_seconds)
+
+
+def _safe_cause(failure: str) -> str:
+    """Make a failure fit to be sent out: short, and with no secrets or personal data."""
+    shortened = printable(failure, _MAX_CAUSE_LENGTH)
+    return masked(without_secrets(shortened)).rstrip(".")

@@ -1,11 +1,11 @@
-"""Tells each address once that an alert has opened, and once that it has closed."""
+"""Sends each address one message when an alert opens, and one when it closes."""
 
 import logging
 import signal
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from gateway.application import Gateway
 from gateway.hubs.alert_addresses import AlertAddress, alert_addresses
@@ -16,98 +16,156 @@ from gateway.model.calendar import utc_text
 
 log = logging.getLogger(__name__)
 
-_OPENED, _CLOSED = "opened", "closed"
-# An address that failed is left alone for this many times as long as the failure took.
+# An alert's two events.
+_OPENED = "opened"
+_CLOSED = "closed"
+# An address that failed is paused for this many times as long as the failure took, so that one
+# which times out does not hold up the others.
 _PAUSE_FACTOR = 10
 
 
 class Notifier:
     def __init__(self, gateway: Gateway) -> None:
-        self._gateway, self._addresses = gateway, alert_addresses(gateway.settings.alert_urls)
-        self._failed_until: dict[AlertAddress, float] = {}
-        self._logged: dict[str, str] = {}
-        self._outage: Alert | None = None
+        self._gateway = gateway
+        self._addresses = alert_addresses(gateway.settings.alert_urls)
+        # The addresses whose last message failed, each with the end of its pause.
+        self._paused_until: dict[AlertAddress, float] = {}
+        # By alert id: the last event that this process has logged.
+        self._logged_events: dict[str, str] = {}
+        # The alert that the database is out of reach. It cannot be stored, so it is kept here.
+        self._outage_alert: Alert | None = None
 
     def send_due(self, heartbeat: Heartbeat) -> str:
-        """Send what has not been sent, and forget the alerts whose end all have been told."""
-        store, unsent, paused = self._gateway.alerts, 0, self._paused()
+        """Send the messages that have not been sent yet, and return a summary.
+
+        A closed alert is removed once every address has been sent its closing.
+        """
+        store = self._gateway.alerts
+        paused = self._paused_addresses()
         alerts = store.opened()
-        self._log(alerts)
+        self._log_new_events(alerts)
+        unsent_count = 0
         for alert in alerts:
-            for address, event in self._due(alert):
-                with _signals_held():  # A stop between these two steps would repeat the message.
-                    if address in paused or not self._send(address, alert, event):
-                        paused.add(address)
-                        unsent += 1
-                    else:
+            for address, event in self._unsent_events(alert):
+                # A stop between sending and saving would repeat the message.
+                with _stop_signals_blocked():
+                    if self._send_unless_paused(address, alert, event, paused):
                         store.save_sent(alert.id, alert.sent)
+                    else:
+                        unsent_count += 1
                 heartbeat()
-            if alert.closed_at and not self._due(alert):
+            if self._is_finished(alert):
                 store.remove(alert.id)
-        summary = f"{sum(not each.closed_at for each in alerts)} open"
-        return f"{summary}, {unsent} messages could not be sent yet" if unsent else summary
+
+        open_count = sum(1 for alert in alerts if not alert.closed_at)
+        if unsent_count:
+            return f"{open_count} open, {unsent_count} messages could not be sent yet"
+        return f"{open_count} open"
 
     def report_outage(self, since: datetime | None) -> None:
-        """Alert from memory while the database is out of reach. Every `gateway run` does so."""
-        now, outage = self._gateway.clock(), self._outage
-        if since and (now - since).total_seconds() >= self._gateway.settings.alert_after_seconds:
-            message = "No job can run, since the database fails. Run `gateway doctor`."
-            about = AlertKind.JOB_FAILING, "database", message, ""
-            outage = outage or Alert("database", *about, since, since, now, None, {})
-        elif outage and not since:
-            outage = outage._replace(closed_at=outage.closed_at or now)
-        if outage:
-            paused = self._paused()
-            for address, event in self._due(outage):
-                if address not in paused and not self._send(address, outage, event):
-                    paused.add(address)
-        self._outage = None if outage and outage.closed_at and not self._due(outage) else outage
+        """Alert that the database has been out of reach since then, or with None that it is back.
 
-    def _due(self, alert: Alert) -> list[tuple[AlertAddress, str]]:
-        events = [None, _OPENED, _CLOSED][: 3 if alert.closed_at else 2]
-        return [
-            (address, str(event))
-            for address in self._addresses
-            for event in events[events.index(alert.sent.get(address.digest)) + 1 :]
-        ]
+        The gateways cannot coordinate without the database, so each `gateway run` sends its own.
+        """
+        now = self._gateway.clock()
+        alert_delay = timedelta(seconds=self._gateway.settings.alert_after_seconds)
+        alert = self._outage_alert
+        if alert is None and since and now - since >= alert_delay:
+            alert = _new_outage_alert(since, now)
+        if alert is None:
+            return
+        if since is None and not alert.closed_at:
+            alert = alert._replace(closed_at=now)
+        paused = self._paused_addresses()
+        for address, event in self._unsent_events(alert):
+            self._send_unless_paused(address, alert, event, paused)
+        self._outage_alert = None if self._is_finished(alert) else alert
 
-    def _paused(self) -> set[AlertAddress]:
-        return {each for each, until in self._failed_until.items() if until > time.monotonic()}
+    def _unsent_events(self, alert: Alert) -> list[tuple[AlertAddress, str]]:
+        """List what each address has yet to be sent, with an opening before its closing."""
+        unsent = []
+        for address in self._addresses:
+            last_sent = alert.sent.get(address.digest)
+            if last_sent is None:
+                unsent.append((address, _OPENED))
+            if alert.closed_at and last_sent != _CLOSED:
+                unsent.append((address, _CLOSED))
+        return unsent
 
-    def _send(self, address: AlertAddress, alert: Alert, event: str) -> bool:
+    def _is_finished(self, alert: Alert) -> bool:
+        return alert.closed_at is not None and not self._unsent_events(alert)
+
+    def _paused_addresses(self) -> set[AlertAddress]:
+        now = time.monotonic()
+        return {address for address, until in self._paused_until.items() if until > now}
+
+    def _send_unless_paused(
+        self, address: AlertAddress, alert: Alert, event: str, paused: set[AlertAddress]
+    ) -> bool:
+        """Send one message, note that in `alert.sent`, and return whether it was accepted.
+
+        An address that fails is added to `paused`, so that it gets no later message first.
+        """
+        if address in paused:
+            return False
         started = time.monotonic()
-        if address.send(*_text(alert, event), "failure" if event == _OPENED else "success"):
+        title = _title(alert, event)
+        if address.send(title, _body(alert, event), "failure" if event == _OPENED else "success"):
             alert.sent[address.digest] = event
-            self._failed_until.pop(address, None)
+            self._paused_until.pop(address, None)
             return True
-        if address not in self._failed_until:
+        if address not in self._paused_until:
             log.error("Alerts cannot be sent to %s; try `gateway alerts test`", address.name)
         ended = time.monotonic()
-        self._failed_until[address] = ended + _PAUSE_FACTOR * (ended - started)
+        self._paused_until[address] = ended + _PAUSE_FACTOR * (ended - started)
+        paused.add(address)
         return False
 
-    def _log(self, alerts: list[Alert]) -> None:
-        events = {each.id: _CLOSED if each.closed_at else _OPENED for each in alerts}
-        for alert in (each for each in alerts if self._logged.get(each.id) != events[each.id]):
-            log.warning("%s: %s", _text(alert, events[alert.id])[0], alert.message)
-        self._logged = events
+    def _log_new_events(self, alerts: list[Alert]) -> None:
+        events = {alert.id: _CLOSED if alert.closed_at else _OPENED for alert in alerts}
+        for alert in alerts:
+            event = events[alert.id]
+            if self._logged_events.get(alert.id) != event:
+                log.warning("%s: %s", _title(alert, event), alert.message)
+        self._logged_events = events
 
 
-def _text(alert: Alert, event: str) -> tuple[str, str]:
-    """A message's title and body."""
-    since, until = (
-        utc_text(e.replace(microsecond=0)) for e in (alert.since, alert.closed_at or alert.since)
+def _new_outage_alert(since: datetime, now: datetime) -> Alert:
+    return Alert(
+        id="database",
+        kind=AlertKind.JOB_FAILING,
+        subject="database",
+        message="No job can run, since the database fails. Run `gateway doctor`.",
+        version="",
+        since=since,
+        seen_at=since,
+        opened_at=now,
+        closed_at=None,
+        sent={},
     )
-    title = f"Market Gateway: {alert.kind} {event} ({alert.subject})"
+
+
+def _title(alert: Alert, event: str) -> str:
+    return f"Market Gateway: {alert.kind} {event} ({alert.subject})"
+
+
+def _body(alert: Alert, event: str) -> str:
+    since = _to_the_second(alert.since)
     if event == _OPENED:
-        return title, f"{alert.message}\n\nSince {since}. Alert {alert.id}."
-    return title, f"Alert {alert.id} is over. It lasted from {since} until {until}."
+        return f"{alert.message}\n\nSince {since}. Alert {alert.id}."
+    until = _to_the_second(alert.closed_at or alert.since)
+    return f"Alert {alert.id} is over. It lasted from {since} until {until}."
+
+
+def _to_the_second(moment: datetime) -> str:
+    return utc_text(moment.replace(microsecond=0))
 
 
 @contextmanager
-def _signals_held() -> Iterator[None]:
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+def _stop_signals_blocked() -> Iterator[None]:
+    """Delay any stop signal until the block has ended."""
+    previous_mask = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
     try:
         yield
     finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+        signal.pthread_sigmask(signal.SIG_SETMASK, previous_mask)

@@ -1,7 +1,8 @@
-"""Sends what is due, in a bounded number of threads that hanging receivers cannot use up.
+"""Sends the messages that are due, in a bounded number of threads.
 
-Half of the threads wait the whole deadline for an answer. When those are all busy, the other half
-wait only a few seconds. A receiver that has timed out is next tried with the whole deadline.
+Receivers that hang must not be able to occupy them all. So half of the threads wait the whole
+deadline for an answer, and when those are busy the other half wait only a few seconds. A receiver
+that has timed out is next tried with the whole deadline, in case it is merely slow.
 """
 
 import logging
@@ -18,111 +19,151 @@ from gateway.model.subscription import OutboxMessage, Subscription
 
 log = logging.getLogger(__name__)
 
-_MAX_BACKOFF, _MAX_RETRY_AFTER = 900, 86_400
-_THREADS_OF_EACH_KIND, _THREADS_IN_DATABASE = 12, 3
-# The short wait shrinks within these bounds, so that the whole queue is tried in about this time.
-_SHORT_WAIT, _SHORTEST_WAIT, _QUEUE_SECONDS = 5, 1, 25
+_MAX_BACKOFF_SECONDS = 900
+# A receiver's Retry-After is obeyed up to this.
+_MAX_RETRY_AFTER_SECONDS = 86_400
+
+_THREADS_OF_EACH_KIND = 12
+_MAX_THREADS_IN_DATABASE = 3
+
+# The short wait shrinks within these bounds, so that the whole queue is tried in the target time.
+_MIN_SHORT_WAIT_SECONDS = 1
+_MAX_SHORT_WAIT_SECONDS = 5
+_QUEUE_TARGET_SECONDS = 25
 
 
 class WebhookDispatcher:
+    """Queues the subscriptions that have something due, and starts a thread for each attempt."""
+
     def __init__(
         self, gateway: Gateway, on_delivered: Callable[[Subscription, OutboxMessage], None]
     ) -> None:
-        self._gateway, self._on_delivered = gateway, on_delivered
-        self._database_turn = threading.Semaphore(_THREADS_IN_DATABASE)
-        self._changed = threading.Condition()
+        self._gateway = gateway
+        self._on_delivered = on_delivered
+        # A thread holds this while it uses the database, which limits the connections.
+        self._database_permit = threading.Semaphore(_MAX_THREADS_IN_DATABASE)
+        # Guards the queue and the two sets of running attempts. Notified when an attempt ends.
+        self._state_changed = threading.Condition()
         # By subscription id, in order of arrival: whether its last attempt failed.
         self._queue: dict[str, bool] = {}
-        self._long, self._short, self._timed_out = set[str](), set[str](), set[str]()
+        # The ids of the subscriptions that have an attempt running, by the kind of its thread.
+        self._in_long_wait: set[str] = set()
+        self._in_short_wait: set[str] = set()
+        # The ids of those whose last attempt timed out.
+        self._timed_out: set[str] = set()
 
     def start_due(self) -> None:
-        """Queue each subscription that has something due."""
-        due = list(filter(self._is_due, self._gateway.subscriptions.all()))
-        with self._changed:
-            running = self._long | self._short
-            self._queue |= {each.id: each.failures > 0 for each in due if each.id not in running}
+        """Queue each subscription that has something due, and start as many as possible."""
+        due = [each for each in self._gateway.subscriptions.all() if self._is_due(each)]
+        with self._state_changed:
+            running = self._in_long_wait | self._in_short_wait
+            for subscription in due:
+                if subscription.id not in running:
+                    self._queue[subscription.id] = subscription.failures > 0
             self._start_threads()
 
     def wait(self) -> None:
         """Wait until each queued subscription has failed once, or has nothing more due."""
-        with self._changed:
-            self._changed.wait_for(lambda: not (self._long or self._short))
+        with self._state_changed:
+            self._state_changed.wait_for(lambda: not (self._in_long_wait or self._in_short_wait))
 
     def _is_due(self, subscription: Subscription) -> bool:
         is_backing_off = subscription.retry_at and subscription.retry_at > self._gateway.clock()
         return not is_backing_off and outbox.backlog_of(self._gateway, subscription).size > 0
 
     def _start_threads(self) -> None:
-        for each in sorted(self._queue, key=self._queue.__getitem__):
-            seconds = self._gateway.settings.hub_deadline
-            if len(self._long) < _THREADS_OF_EACH_KIND:
-                self._long.add(each)
-            elif len(self._short) < _THREADS_OF_EACH_KIND and each not in self._timed_out:
-                self._short.add(each)
-                rounds = len(self._queue.keys() - self._timed_out) / _THREADS_OF_EACH_KIND
-                seconds = min(seconds, _SHORT_WAIT, max(_SHORTEST_WAIT, _QUEUE_SECONDS // rounds))
+        """Start an attempt for each queued subscription that a thread is free for."""
+        failing_last = sorted(self._queue, key=lambda queued_id: self._queue[queued_id])
+        for subscription_id in failing_last:
+            may_wait_briefly = subscription_id not in self._timed_out
+            timeout = self._gateway.settings.hub_deadline
+            if len(self._in_long_wait) < _THREADS_OF_EACH_KIND:
+                self._in_long_wait.add(subscription_id)
+            elif len(self._in_short_wait) < _THREADS_OF_EACH_KIND and may_wait_briefly:
+                self._in_short_wait.add(subscription_id)
+                timeout = min(timeout, self._short_wait_seconds())
             else:
                 continue
-            del self._queue[each]
-            threading.Thread(target=self._run, args=[each, seconds], daemon=True).start()
+            del self._queue[subscription_id]
+            arguments = subscription_id, timeout
+            threading.Thread(target=self._run_thread, args=arguments, daemon=True).start()
 
-    def _run(self, subscription_id: str, seconds: float) -> None:
+    def _short_wait_seconds(self) -> float:
+        candidates = self._queue.keys() - self._timed_out
+        attempts_per_thread = len(candidates) / _THREADS_OF_EACH_KIND
+        seconds = _QUEUE_TARGET_SECONDS // attempts_per_thread
+        return min(max(seconds, _MIN_SHORT_WAIT_SECONDS), _MAX_SHORT_WAIT_SECONDS)
+
+    def _run_thread(self, subscription_id: str, timeout: float) -> None:
+        """Make one attempt, unless another process is making one. Then start the next."""
         has_delivered = False
         try:
             lock = self._gateway.register.try_lock(f"delivery-{subscription_id}")
-            with logs.new_trace(), lock as is_locked:
-                has_delivered = is_locked and self._attempt(subscription_id, seconds)
+            with logs.new_trace(), lock as has_lock:
+                if has_lock:
+                    has_delivered = self._attempt(subscription_id, timeout)
         except SetupError as error:
             log.error("Subscription %s waits for the next round: %s", subscription_id, error)
         finally:
-            with self._changed:
-                self._long.discard(subscription_id)
-                self._short.discard(subscription_id)
+            with self._state_changed:
+                self._in_long_wait.discard(subscription_id)
+                self._in_short_wait.discard(subscription_id)
                 if has_delivered:  # More may be due.
                     self._queue[subscription_id] = False
                 self._start_threads()
-                self._changed.notify_all()
+                self._state_changed.notify_all()
 
-    def _attempt(self, subscription_id: str, seconds: float) -> bool:
-        """Send one message, and return whether it was accepted.
+    def _attempt(self, subscription_id: str, timeout: float) -> bool:
+        """Send the subscription's next message, and return whether it was accepted.
 
-        Each step is stored before the next, so a kill is safe.
+        The message is stored before it is sent, and removed only after that, so a kill is safe.
         """
-        gateway, store = self._gateway, self._gateway.subscriptions
+        store = self._gateway.subscriptions
         while True:
-            with self._database_turn:
+            with self._database_permit:
                 subscription = store.find(subscription_id)
                 if not subscription or not self._is_due(subscription):
                     return False
             try:
-                with self._database_turn:
-                    if not (message := store.pending_message(subscription)):
-                        store.enqueue(subscription, outbox.next_message(gateway, subscription))
+                with self._database_permit:
+                    message = store.pending_message(subscription)
+                    if message is None:
+                        new_message = outbox.next_message(self._gateway, subscription)
+                        store.enqueue(subscription, new_message)
+                        # Read both again: a rewind meanwhile keeps the message from being stored.
                         continue
                 self._timed_out.discard(subscription_id)
-                sending.send(gateway, subscription, message, seconds, self._database_turn)
-            except SetupError:
+                sending.send(self._gateway, subscription, message, timeout, self._database_permit)
+            except SetupError:  # The database has failed, which is not the subscription's failure.
                 raise
             except Exception as error:
                 self._record_failure(subscription, error)
                 return False
-            with self._database_turn:
-                store.mark_delivered(subscription, message, gateway.clock())
+            with self._database_permit:
+                store.mark_delivered(subscription, message, self._gateway.clock())
             self._on_delivered(subscription, message)
             return True
 
     def _record_failure(self, subscription: Subscription, error: Exception) -> None:
+        """Log the failure, and store it with the time of the next attempt."""
         if isinstance(error, Refusal):
-            why, retry_after = str(error)[0].upper() + str(error)[1:], error.retry_after or 0
-            log.warning("Subscription %s: %s", subscription.id, why)
+            text = str(error)
+            failure = text[0].upper() + text[1:]
+            retry_after = min(error.retry_after or 0, _MAX_RETRY_AFTER_SECONDS)
+            log.warning("Subscription %s: %s", subscription.id, failure)
             if error.cause is Cause.HUB_TIMEOUT:
                 self._timed_out.add(subscription.id)
         else:
-            why, retry_after = f"The gateway failed with {type(error).__name__}; see its log", 0
+            failure = f"The gateway failed with {type(error).__name__}; see its log"
+            retry_after = 0
             log.error("Subscription %s failed", subscription.id, exc_info=error)
-        back_off = min(2 ** min(subscription.failures, 20), _MAX_BACKOFF) * random.uniform(0.5, 1)
-        delay = timedelta(seconds=max(back_off, min(retry_after, _MAX_RETRY_AFTER)))
-        with self._database_turn:
-            self._gateway.subscriptions.mark_failed(
-                subscription, why, self._gateway.clock() + delay
-            )
+        delay = timedelta(seconds=max(_backoff_seconds(subscription.failures), retry_after))
+        with self._database_permit:
+            retry_at = self._gateway.clock() + delay
+            self._gateway.subscriptions.mark_failed(subscription, failure, retry_at)
+
+
+def _backoff_seconds(earlier_failures: int) -> float:
+    """Return a wait that doubles with each failure, with jitter."""
+    doubled: int = 2 ** min(earlier_failures, 20)
+    return min(doubled, _MAX_BACKOFF_SECONDS) * random.uniform(0.5, 1)

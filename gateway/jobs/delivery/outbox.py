@@ -1,9 +1,12 @@
-"""A subscription's backlog, and its next message: what its client would get from the route."""
+"""Works out a subscription's backlog, and builds its next message.
+
+A message is the reply that the subscription's client would get if it asked the route itself.
+"""
 
 import secrets
 import uuid
 from datetime import timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 from gateway.application import Gateway
 from gateway.estonia.settlement.closed import month_period
@@ -23,27 +26,38 @@ from gateway.model.revision import AreaDifference, AreaRevisions
 from gateway.model.subscription import Backlog, Cursor, OutboxMessage, Subscription, Topic
 
 FORMS = (Format.JSON, Format.XML, Format.SOAP, Format.CSV, Format.TEXT)
+# A larger difference is delivered as several messages.
 _POINTS_PER_PART = 10_000
-_DAY = timedelta(days=1)
+
+
+class _AnsweredRequest(NamedTuple):
+    """A message before it is encoded: the request made for the client, and its answer."""
+
+    request: Any
+    answer: Listing[Any]
+    extra_headers: dict[str, str]
+    # Where the subscription goes on once the message is delivered.
+    next_cursor: Cursor
 
 
 def authorise(
     gateway: Gateway, client_id: str, topic: Topic, context: Context
 ) -> tuple[Caller, Context]:
-    """Check the client's present rights. Returns the caller and the context to request with."""
+    """Check that the client may ask about the area now. Return the caller and context to use."""
     client = gateway.clients.find(client_id)
     if client is None or client.revoked_at:
         state = "has been revoked" if client else "does not exist"
         raise Refusal(Cause.FORBIDDEN, f"The client '{printable(client_id)}' {state}")
-    if context.brp == client.caller.party:
+    if context.brp == client.caller.party:  # A BRP asks for its own area without naming it.
         context = context._replace(brp=None)
-    gateway.authorise(
-        gateway.catalogue.operation(topic.request), client.caller, AreaRevisions(context)
-    )
+    operation = gateway.catalogue.operation(topic.request)
+    # Access depends on the context alone, so the simplest request stands in for the topic's own.
+    gateway.authorise(operation, client.caller, AreaRevisions(context))
     return client.caller, context
 
 
 def caller_of(gateway: Gateway, subscription: Subscription) -> tuple[Caller, Context]:
+    """Return what `authorise` does for the subscription's client, who may have lost access."""
     context = Context(subscription.commodity, brp=subscription.brp)
     return authorise(gateway, subscription.client_id, subscription.topic, context)
 
@@ -53,27 +67,39 @@ def area_of(subscription: Subscription) -> Area:
 
 
 def backlog_of(gateway: Gateway, subscription: Subscription) -> Backlog:
-    """What is undelivered, going by the store alone: no hub is called."""
-    if day := subscription.place.day:
-        days = (TALLINN.date_of(gateway.clock()) - day).days + 1
-        return Backlog(days, TALLINN.start_of(day)) if days > 0 else Backlog()
+    """Count what is undelivered. This goes by the store alone, and calls no hub."""
+    cursor = subscription.place
+    if cursor.day:
+        days_owed = (TALLINN.date_of(gateway.clock()) - cursor.day).days + 1
+        if days_owed <= 0:
+            return Backlog()
+        return Backlog(days_owed, since=TALLINN.start_of(cursor.day))
+
     if subscription.topic is Topic.CLOSING:
         closings = _closings_owed(gateway, subscription)
-        return Backlog(len(closings), closings[-1].closed_at) if closings else Backlog()
-    area, delivered = area_of(subscription), subscription.place.revision or 0
-    if gateway.history.head(area).latest == delivered and not subscription.place.is_restore:
+        if not closings:
+            return Backlog()
+        return Backlog(len(closings), since=closings[0].closed_at)
+
+    area = area_of(subscription)
+    delivered_revision = cursor.revision or 0
+    if gateway.history.head(area).latest == delivered_revision and not cursor.is_restore:
         return Backlog()
-    owed = gateway.history.records_after(area, delivered)
-    return Backlog(len(owed), owed[-1].recorded_at) if owed else Backlog(1)
+    newest_first = gateway.history.records_after(area, delivered_revision)
+    if not newest_first:  # A message is owed all the same, as after the restore of an empty area.
+        return Backlog(size=1)
+    return Backlog(len(newest_first), since=newest_first[-1].recorded_at)
 
 
 def _closings_owed(gateway: Gateway, subscription: Subscription) -> list[Closing]:
-    """Newest first."""
-    closings = stored_closings(gateway.estonia, area_of(subscription))
-    return [each for each in closings if each.closing_id > (subscription.place.closing or 0)]
+    """Return the closings that have not been delivered, oldest first."""
+    newest_first = stored_closings(gateway.estonia, area_of(subscription))
+    delivered_id = subscription.place.closing or 0
+    return [each for each in reversed(newest_first) if each.closing_id > delivered_id]
 
 
 def operation_of(gateway: Gateway, topic: Topic, partner: str | None) -> Operation:
+    """Find the operation whose reply is delivered: the built-in one, or a partner format's."""
     if operation := gateway.catalogue.format(partner or BUILT_IN_FORMAT).form_of(topic.request):
         return operation
     raise Refusal(
@@ -82,46 +108,61 @@ def operation_of(gateway: Gateway, topic: Topic, partner: str | None) -> Operati
 
 
 def next_message(gateway: Gateway, subscription: Subscription) -> OutboxMessage:
+    """Build the message that the subscription's cursor points at."""
     operation = operation_of(gateway, subscription.topic, subscription.partner)
-    answer_next = {Topic.CHANGE: _change, Topic.DIFFERENCE: _difference, Topic.CLOSING: _closing}[
-        subscription.topic
-    ]
-    return _encoded(gateway, operation, subscription, answer_next(gateway, operation, subscription))
+    answer_next = _ANSWER_NEXT[subscription.topic]
+    return _encode(gateway, operation, subscription, answer_next(gateway, operation, subscription))
 
 
 def trial_message(gateway: Gateway, subscription: Subscription) -> OutboxMessage:
-    """An empty list that names no day, revision or closing, and so can move no receiver's copy."""
+    """Build a message with which to test the receiver.
+
+    It is an empty list that names no day, revision or closing, so it changes no receiver's copy.
+    """
     operation = operation_of(gateway, subscription.topic, subscription.partner)
-    (_, context), today = caller_of(gateway, subscription), TALLINN.date_of(gateway.clock())
-    month = month_period(subscription.commodity, f"{today:%Y-%m}")
-    request = {
-        Topic.CHANGE: AreaChanges(context, True, today),
-        Topic.DIFFERENCE: AreaDifference(context, 0, 0, None, None, True),
-        Topic.CLOSING: EnergyQuestion(context, month, breakdown=True),
-    }[subscription.topic]
-    answer: Any = EnergyListing(()) if subscription.topic is Topic.CLOSING else Listing(())
-    message = _encoded(
-        gateway, operation, subscription, (request, answer, {"x-test": "true"}, subscription.place)
-    )
+    _caller, context = caller_of(gateway, subscription)
+    today = TALLINN.date_of(gateway.clock())
+    request: Any
+    answer: Any = Listing(())
+    if subscription.topic is Topic.CHANGE:
+        request = AreaChanges(context, include_participants=True, day=today)
+    elif subscription.topic is Topic.DIFFERENCE:
+        request = AreaDifference(context, from_revision=0, to_revision=0, is_owed=True)
+    else:
+        this_month = month_period(subscription.commodity, f"{today:%Y-%m}")
+        request = EnergyQuestion(context, this_month, breakdown=True)
+        answer = EnergyListing(())
+    answered = _AnsweredRequest(request, answer, {"x-test": "true"}, subscription.place)
+    message = _encode(gateway, operation, subscription, answered)
     return message._replace(id=f"test_{secrets.token_hex(16)}")
 
 
-def _encoded(
-    gateway: Gateway, operation: Operation, subscription: Subscription, answered: "_Answered"
+def _encode(
+    gateway: Gateway, operation: Operation, subscription: Subscription, answered: _AnsweredRequest
 ) -> OutboxMessage:
-    request, answer, headers, cursor = answered
-    reply, form = operation.reply, Format(subscription.form)
+    """Encode the answer as the operation's reply, in the subscription's format."""
+    reply = operation.reply
+    form = Format(subscription.form)
     reply.check_form(form)
     context = ReplyContext(
-        str(uuid.uuid4()), gateway.clock(), party=subscription.brp, asked=request, is_delivery=True
+        str(uuid.uuid4()),
+        gateway.clock(),
+        party=subscription.brp,
+        asked=answered.request,
+        is_delivery=True,
     )
-    if not isinstance(table := operation.request.table, OpaqueTable):
-        request_record, _ = operation.request.record_and_headers(request, context)
-        context = context._replace(request=table, record=request_record)
-    record, reply_headers = reply.record_and_headers(answer, context)
-    headers |= reply_headers | _content_headers(reply, form)
-    body = b"".join(reply.encode(record, form))
-    return OutboxMessage(f"msg_{secrets.token_hex(16)}", headers, body, cursor)
+    # A reply may repeat attributes of its request, so it is given the request as if sent.
+    request_table = operation.request.table
+    if not isinstance(request_table, OpaqueTable):
+        request_record, _headers = operation.request.record_and_headers(answered.request, context)
+        context = context._replace(request=request_table, record=request_record)
+    record, reply_headers = reply.record_and_headers(answered.answer, context)
+    return OutboxMessage(
+        id=f"msg_{secrets.token_hex(16)}",
+        headers=answered.extra_headers | reply_headers | _content_headers(reply, form),
+        body=b"".join(reply.encode(record, form)),
+        then=answered.next_cursor,
+    )
 
 
 def _content_headers(reply: Message, form: Format) -> dict[str, str]:
@@ -129,49 +170,77 @@ def _content_headers(reply: Message, form: Format) -> dict[str, str]:
         content_type = f"{soap.Version.SOAP_11.media_type}; charset=utf-8"
         return {"Content-Type": content_type, "SOAPAction": f'"{soap_action(reply.table)}"'}
     media_type = next(name for name, each in reply.media_types.items() if each is form)
-    says_its_own = form in (Format.JSON, Format.XML)
-    return {"Content-Type": media_type + ("" if says_its_own else f"; charset={reply.charset}")}
+    if form in (Format.JSON, Format.XML):  # These define their own encoding.
+        return {"Content-Type": media_type}
+    return {"Content-Type": f"{media_type}; charset={reply.charset}"}
 
 
-# The request, its answer, extra headers, and the cursor after delivery.
-_Answered = tuple[Any, Listing[Any], dict[str, str], Cursor]
-
-
-def _change(gateway: Gateway, operation: Operation, subscription: Subscription) -> _Answered:
-    (caller, context), day = caller_of(gateway, subscription), subscription.place.day
+def _answer_next_day(
+    gateway: Gateway, operation: Operation, subscription: Subscription
+) -> _AnsweredRequest:
+    """Answer `change` for the first market day that has not been delivered."""
+    caller, context = caller_of(gateway, subscription)
+    day = subscription.place.day
     assert day
-    answer = gateway.handle(operation, caller, request := AreaChanges(context, True, day))
+    request = AreaChanges(context, include_participants=True, day=day)
+    answer = gateway.handle(operation, caller, request)
     # A day is sent only once, so never from a stale copy while the hub is failing.
     fresh_since = gateway.clock() - gateway.settings.fresh_for
     if answer.as_of and answer.as_of < min(fresh_since, TALLINN.start_of(day)):
         raise Refusal(Cause.HUB_FAILED, f"The hub has not been read since before {day}")
-    return request, answer, {"x-market-day": str(day)}, Cursor(day + _DAY)
+    next_cursor = Cursor(day=day + timedelta(days=1))
+    return _AnsweredRequest(request, answer, {"x-market-day": str(day)}, next_cursor)
 
 
-def _closing(gateway: Gateway, operation: Operation, subscription: Subscription) -> _Answered:
-    (caller, context), owed = (
-        caller_of(gateway, subscription),
-        _closings_owed(gateway, subscription),
-    )
+def _answer_next_closing(
+    gateway: Gateway, operation: Operation, subscription: Subscription
+) -> _AnsweredRequest:
+    """Answer `energy` for the oldest closing that has not been delivered."""
+    caller, context = caller_of(gateway, subscription)
+    owed = _closings_owed(gateway, subscription)
     if not owed:
         raise Refusal(Cause.NOT_FOUND, "The closing was deleted before it was sent")
-    closing_id, period = owed[-1].closing_id, month_period(subscription.commodity, owed[-1].month)
-    request = EnergyQuestion(context, period, breakdown=True, closing_id=closing_id)
-    return request, gateway.handle(operation, caller, request), {}, Cursor(closing=closing_id)
+    closing = owed[0]
+    month = month_period(subscription.commodity, closing.month)
+    request = EnergyQuestion(context, month, breakdown=True, closing_id=closing.closing_id)
+    answer = gateway.handle(operation, caller, request)
+    return _AnsweredRequest(request, answer, {}, Cursor(closing=closing.closing_id))
 
 
-def _difference(gateway: Gateway, operation: Operation, subscription: Subscription) -> _Answered:
-    (caller, context), cursor = caller_of(gateway, subscription), subscription.place
-    if (target := cursor.to_revision) is None:
-        target = gateway.history.head(area_of(subscription)).latest
-    page, done = Page(cursor.part, _POINTS_PER_PART), Cursor(revision=target)
+def _answer_next_difference(
+    gateway: Gateway, operation: Operation, subscription: Subscription
+) -> _AnsweredRequest:
+    """Answer `difference` from the receiver's revision: the whole of it, or its next part."""
+    caller, context = caller_of(gateway, subscription)
+    cursor = subscription.place
+    # All the parts of one difference lead to the same revision, even if a newer one has come.
+    to_revision = cursor.to_revision
+    if to_revision is None:
+        to_revision = gateway.history.head(area_of(subscription)).latest
     request = AreaDifference(
-        context, cursor.revision or 0, target, None, page, True, cursor.is_restore
+        context,
+        from_revision=cursor.revision or 0,
+        to_revision=to_revision,
+        page=Page(cursor.part, _POINTS_PER_PART),
+        is_owed=True,
+        is_restore=cursor.is_restore,
     )
     answer = gateway.handle(operation, caller, request)
+
     headers = {"x-from-revision": str(cursor.revision)}
-    if answer.paging.total_pages <= 1:
-        return request, answer._replace(paging=None), headers, done
-    is_last = cursor.part + 1 == answer.paging.total_pages
-    following = done if is_last else cursor._replace(to_revision=target, part=cursor.part + 1)
-    return request, answer, headers | {"x-page": str(cursor.part)}, following
+    next_cursor = Cursor(revision=to_revision)
+    part_count = answer.paging.total_pages
+    if part_count <= 1:
+        return _AnsweredRequest(request, answer._replace(paging=None), headers, next_cursor)
+    headers["x-page"] = str(cursor.part)
+    next_part = cursor.part + 1
+    if next_part != part_count:
+        next_cursor = cursor._replace(to_revision=to_revision, part=next_part)
+    return _AnsweredRequest(request, answer, headers, next_cursor)
+
+
+_ANSWER_NEXT = {
+    Topic.CHANGE: _answer_next_day,
+    Topic.DIFFERENCE: _answer_next_difference,
+    Topic.CLOSING: _answer_next_closing,
+}

@@ -19,9 +19,10 @@ class AfterClosing(NamedTuple):
     closing_id: int
 
 
-# Where to start: a day for `change`, a revision for `difference`, a closing, or now.
+# Where deliveries start. None means from now on.
 Start = date | int | AfterClosing | None
-_STARTS = {
+# The type of start that each topic takes, and what a refusal calls it.
+_START_OF_TOPIC = {
     Topic.CHANGE: (date, "a day"),
     Topic.DIFFERENCE: (int, "a revision"),
     Topic.CLOSING: (AfterClosing, "a closing"),
@@ -38,46 +39,58 @@ def subscribe(
     start: Start = None,
     partner: str | None = None,
 ) -> Subscription:
+    """Store a new subscription, after checking its format and its client's access to the area."""
     operation = outbox.operation_of(gateway, topic, partner)
     operation.reply.check_form(Format(form))
-    if operation.answered_by is None:
+    if operation.answered_by is None:  # The built-in format was named.
         partner = None
     caller, context = outbox.authorise(gateway, client_id, topic, context)
     area = Area(str(context.brp or caller.party), context.commodity)
-    cursor = _cursor(gateway, topic, area, start)
-    new = Subscription(token_hex(8), client_id, topic, form, *area, receiver, cursor, partner)
-    gateway.subscriptions.add(new)
-    return new
+    subscription = Subscription(
+        id=token_hex(8),
+        client_id=client_id,
+        topic=topic,
+        form=form,
+        brp=area.brp,
+        commodity=area.commodity,
+        receiver=receiver,
+        place=_start_cursor(gateway, topic, area, start),
+        partner=partner,
+    )
+    gateway.subscriptions.add(subscription)
+    return subscription
 
 
 def rewind(gateway: Gateway, subscription_id: str, start: Start) -> None:
+    """Move the subscription to another start, and drop the message that it had pending."""
     subscription = gateway.subscriptions.get(subscription_id)
-    cursor = _cursor(gateway, subscription.topic, outbox.area_of(subscription), start)
+    cursor = _start_cursor(gateway, subscription.topic, outbox.area_of(subscription), start)
     gateway.subscriptions.rewind(subscription.id, cursor)
 
 
-def _cursor(gateway: Gateway, topic: Topic, area: Area, start: Start) -> Cursor:
-    kind, wanted = _STARTS[topic]
-    if start is not None and not isinstance(start, kind):
-        raise Refusal(Cause.INCONSISTENT, f"A subscription to {topic} starts from {wanted}")
+def _start_cursor(gateway: Gateway, topic: Topic, area: Area, start: Start) -> Cursor:
+    start_type, description = _START_OF_TOPIC[topic]
+    if start is not None and not isinstance(start, start_type):
+        raise Refusal(Cause.INCONSISTENT, f"A subscription to {topic} starts from {description}")
     if topic is Topic.CHANGE:
-        return Cursor(start if isinstance(start, date) else TALLINN.date_of(gateway.clock()))
+        return Cursor(day=start if isinstance(start, date) else TALLINN.date_of(gateway.clock()))
     if topic is Topic.CLOSING:
         with gateway.metering.reading() as connection:
-            last = Closings(connection, area).last_id()
-        return Cursor(
-            closing=min(last, start.closing_id) if isinstance(start, AfterClosing) else last
-        )
+            last_id = Closings(connection, area).last_id()
+        if isinstance(start, AfterClosing):
+            return Cursor(closing=min(start.closing_id, last_id))
+        return Cursor(closing=last_id)
     if isinstance(start, int):
         return Cursor(revision=gateway.history.check(area, start, "Revision"))
     return Cursor(revision=gateway.history.head(area).latest)
 
 
 def state_of(gateway: Gateway, subscription: Subscription) -> dict[str, Any]:
-    """The subscription as it is listed, without secrets."""
-    backlog, cursor = outbox.backlog_of(gateway, subscription), subscription.place
-    next_day = cursor.day and str(cursor.day)
-    place = {"next_day": next_day, "revision": cursor.revision, "closing": cursor.closing}
+    """Describe the subscription for a listing, without its secrets."""
+    backlog = outbox.backlog_of(gateway, subscription)
+    cursor = subscription.place
+    next_day = str(cursor.day) if cursor.day else None
+    position = {"next_day": next_day, "revision": cursor.revision, "closing": cursor.closing}
     return {
         "subscription_id": subscription.id,
         "client_id": subscription.client_id,
@@ -88,7 +101,7 @@ def state_of(gateway: Gateway, subscription: Subscription) -> dict[str, Any]:
         "route": delivery_route(subscription.topic, subscription.partner),
         "brp": subscription.brp,
         "commodity": gateway.catalogue.code_lists["CommodityType"].to_wire[subscription.commodity],
-        **{name: value for name, value in place.items() if value is not None},
+        **{name: value for name, value in position.items() if value is not None},
         "backlog": backlog.size,
         "owed_since": backlog.since,
         "delivered_at": subscription.delivered_at,
