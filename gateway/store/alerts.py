@@ -1,26 +1,28 @@
-"""The alerts, from a trouble's first sighting until every address has been told of its end."""
+"""The stored alerts. Checks report the conditions that hold now, and this keeps an alert for each.
+
+An alert goes through these states:
+
+1. Pending: its condition has been seen, but not yet for as long as the condition's `wait`. If the
+   condition ends, the alert is deleted and nobody hears of it.
+2. Open: it has `opened_at`.
+3. Closed: its condition has ended or was acknowledged, and it has `closed_at`. The notifier removes
+   it once every address has been sent that.
+"""
 
 import secrets
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
 import orjson
-from sqlalchemy import Executable, select
+from sqlalchemy import ColumnElement, Executable, select
 
 from gateway.model.alerts import Alert, AlertCondition, AlertKind
 from gateway.model.calendar import Clock
 from gateway.model.problem import Cause, Refusal, printable
+from gateway.store import state
 from gateway.store.engine.database import Connection, Database
-from gateway.store.state import acknowledgement, alert
-
-
-def _read(connection: Connection, *conditions: Any) -> list[Alert]:
-    rows = connection.execute(select(alert).where(*conditions).order_by("seen_at", "id"))
-    return [
-        Alert(**row._asdict())._replace(kind=AlertKind(row.kind), sent=orjson.loads(row.sent))
-        for row in rows
-    ]
 
 
 @dataclass(frozen=True)
@@ -29,78 +31,137 @@ class Alerts:
     clock: Clock
 
     def open(self) -> list[Alert]:
-        return [each for each in self.opened() if not each.closed_at]
+        """Return the alerts that are open now."""
+        return [alert for alert in self.opened() if not alert.closed_at]
 
     def opened(self) -> list[Alert]:
-        """The open alerts, and the closed ones of which an address has yet to be told."""
+        """Return the open alerts, and the closed ones that the notifier has not yet removed."""
         with self.database.reading() as connection:
-            return _read(connection, alert.c.opened_at.is_not(None))
+            return _read(connection, state.alert.c.opened_at.is_not(None))
 
     def update(self, kinds: Collection[AlertKind], troubles: Iterable[AlertCondition]) -> None:
-        """Open and close the alerts of these kinds, given all their present troubles."""
-        troubles = list(troubles)
+        """Open and close the alerts of these kinds. `troubles` is all their present conditions."""
+        conditions = list(troubles)
+        # Usually nothing has changed, and then no write lock is taken.
         with self.database.reading() as connection:
-            if not list(self._changes(connection, kinds, troubles)):
+            if not _needed_writes(connection, kinds, conditions, self.clock()):
                 return
         with self.database.writing() as connection:
-            for statement in list(self._changes(connection, kinds, troubles)):
+            for statement in _needed_writes(connection, kinds, conditions, self.clock()):
                 connection.execute(statement)
 
-    def _changes(
-        self, connection: Connection, kinds: Collection[AlertKind], troubles: list[AlertCondition]
-    ) -> Iterator[Executable]:
-        now, acknowledged = (
-            self.clock(),
-            set(map(tuple, connection.execute(select(acknowledgement)))),
-        )
-        rows = _read(connection, alert.c.kind.in_(kinds), alert.c.closed_at.is_(None))
-        known = {(each.kind, each.subject): each for each in rows}
-        for kind, subject, message, since, wait, version in troubles:
-            old = known.get((kind, subject))
-            is_younger = old and old.opened_at and since and now - since < wait
-            if is_younger or (kind, subject, version) in acknowledged:
-                continue
-            seen_at = old.seen_at if old else now
-            new: dict[str, Any] = {"message": message, "version": version}
-            if not (old and old.opened_at):
-                is_due = now - max(since or seen_at, seen_at) >= wait
-                new |= {"since": since or seen_at, "opened_at": now if is_due else None}
-            if old is None:
-                key = {"id": secrets.token_hex(4), "kind": kind, "subject": subject}
-                yield alert.insert().values(**key, **new, seen_at=now, sent="{}")
-            elif known.pop((kind, subject))._replace(**new) != old:
-                yield alert.update().filter_by(id=old.id).values(new)
-        for ended in known.values():
-            if ended.opened_at:
-                yield alert.update().filter_by(id=ended.id).values(closed_at=now)
-            else:
-                yield alert.delete().filter_by(id=ended.id)
-
     def acknowledge(self, alert_id: str) -> None:
-        """Close an alert that waits for that. It opens again only for something new."""
+        """Close an open alert by hand. Its condition opens no other until its version changes.
+
+        An alert with no version cannot be acknowledged.
+        """
         with self.database.writing() as connection:
-            current = next((each for each in self.open() if each.id == alert_id), None)
-            if current is None:
+            alert = next((each for each in self.open() if each.id == alert_id), None)
+            if alert is None:
                 raise Refusal(Cause.NOT_FOUND, f"There is no open alert '{printable(alert_id)}'")
-            if not current.version:
-                message = f"{current.kind} cannot be acknowledged; it closes when the trouble ends"
+            if not alert.version:
+                message = f"{alert.kind} cannot be acknowledged; it closes when the trouble ends"
                 raise Refusal(Cause.INCONSISTENT, message)
-            key = {"kind": current.kind, "subject": current.subject}
-            connection.execute(acknowledgement.delete().filter_by(**key))
-            connection.execute(acknowledgement.insert().values(**key, version=current.version))
-            connection.execute(alert.update().filter_by(id=alert_id).values(closed_at=self.clock()))
+            key = {"kind": alert.kind, "subject": alert.subject}
+            connection.execute(state.acknowledgement.delete().filter_by(**key))
+            connection.execute(state.acknowledgement.insert().values(**key, version=alert.version))
+            connection.execute(_update(alert.id, closed_at=self.clock()))
 
     def acknowledged(self, kind: AlertKind, subject: str) -> str | None:
-        """The version of this trouble that was last acknowledged."""
-        query = select(acknowledgement.c.version).filter_by(kind=kind, subject=subject)
+        """Return the version of this condition that was last acknowledged."""
+        query = select(state.acknowledgement.c.version).filter_by(kind=kind, subject=subject)
         with self.database.reading() as connection:
             return connection.execute(query).scalar()
 
     def save_sent(self, alert_id: str, sent: dict[str, str]) -> None:
+        """Store the last event that each address has been sent."""
         with self.database.writing() as connection:
-            update = alert.update().filter_by(id=alert_id)
-            connection.execute(update.values(sent=orjson.dumps(sent).decode()))
+            connection.execute(_update(alert_id, sent=orjson.dumps(sent).decode()))
 
     def remove(self, alert_id: str) -> None:
         with self.database.writing() as connection:
-            connection.execute(alert.delete().filter_by(id=alert_id))
+            connection.execute(_delete(alert_id))
+
+
+def _needed_writes(
+    connection: Connection,
+    kinds: Collection[AlertKind],
+    conditions: list[AlertCondition],
+    now: datetime,
+) -> list[Executable]:
+    """Return the statements that bring the stored alerts in line with the present conditions."""
+    acknowledgements = connection.execute(select(state.acknowledgement))
+    acknowledged_versions = {(row.kind, row.subject): row.version for row in acknowledgements}
+    stored = _read(connection, state.alert.c.kind.in_(kinds), state.alert.c.closed_at.is_(None))
+    # Each condition takes its alert out of here. Those that remain are closed, or deleted.
+    unmatched = {(alert.kind, alert.subject): alert for alert in stored}
+
+    writes: list[Executable] = []
+    for condition in conditions:
+        key = condition.kind, condition.subject
+        alert = unmatched.get(key)
+        if acknowledged_versions.get(key) == condition.version:
+            continue
+        if alert is None:
+            writes.append(_insert(condition, now))
+        elif not _has_begun_anew(condition, alert, now):
+            del unmatched[key]
+            values: dict[str, Any] = {"message": condition.message, "version": condition.version}
+            if not alert.opened_at:
+                values |= _timing(condition, alert.seen_at, now)
+            if alert._replace(**values) != alert:
+                writes.append(_update(alert.id, **values))
+
+    for ended in unmatched.values():
+        if ended.opened_at:
+            writes.append(_update(ended.id, closed_at=now))
+        else:
+            writes.append(_delete(ended.id))
+    return writes
+
+
+def _has_begun_anew(condition: AlertCondition, alert: Alert, now: datetime) -> bool:
+    """Return whether the alert is open, yet the condition is too recent to have opened it.
+
+    Then what opened it has ended: a backlog was delivered, say, and a new message is owed.
+    """
+    return bool(alert.opened_at and condition.since and now - condition.since < condition.wait)
+
+
+def _timing(condition: AlertCondition, seen_at: datetime, now: datetime) -> dict[str, Any]:
+    """Return `since` and `opened_at` for an alert that is new or pending.
+
+    It opens once its condition has both lasted and been seen for the condition's `wait`.
+    """
+    since = condition.since or seen_at
+    has_waited = now - max(since, seen_at) >= condition.wait
+    return {"since": since, "opened_at": now if has_waited else None}
+
+
+def _insert(condition: AlertCondition, now: datetime) -> Executable:
+    return state.alert.insert().values(
+        id=secrets.token_hex(4),
+        kind=condition.kind,
+        subject=condition.subject,
+        message=condition.message,
+        version=condition.version,
+        seen_at=now,
+        sent="{}",
+        **_timing(condition, seen_at=now, now=now),
+    )
+
+
+def _update(alert_id: str, **values: object) -> Executable:
+    return state.alert.update().filter_by(id=alert_id).values(values)
+
+
+def _delete(alert_id: str) -> Executable:
+    return state.alert.delete().filter_by(id=alert_id)
+
+
+def _read(connection: Connection, *filters: ColumnElement[bool]) -> list[Alert]:
+    alerts = []
+    for row in connection.execute(select(state.alert).where(*filters).order_by("seen_at", "id")):
+        decoded = {"kind": AlertKind(row.kind), "sent": orjson.loads(row.sent)}
+        alerts.append(Alert(**row._asdict() | decoded))
+    return alerts

@@ -20,9 +20,11 @@ from gateway.store.engine.statements import Statement
 from gateway.store.tables import client, from_micros, to_micros
 
 _CLIENT_ID = re.compile("[0-9a-f]{20}")
+_MAX_SUBJECT_LENGTH = 999
 _COLUMNS = client.c.keys()
 _BY_ID = Statement(select(client).where(client.c.client_id == bindparam("client_id")))
-_BOUND = Statement(
+# The active clients of an issuer that are bound to a subject, or to any group.
+_BINDING_CANDIDATES = Statement(
     select(client)
     .where(
         client.c.revoked_at.is_(None),
@@ -39,7 +41,7 @@ class Credentials(NamedTuple):
 
 
 class Client(NamedTuple):
-    """Authenticates with a secret or a key, or is bound to an external subject or group."""
+    """A client has a secret or a key, or is bound to an external subject or group."""
 
     client_id: str
     caller: Caller
@@ -57,15 +59,18 @@ class Client(NamedTuple):
     old_until: datetime | None = None
 
     def has_secret(self, secret: str, now: datetime) -> bool:
-        known = self._valid(self.secret_hash, self.old_secret_hash, now)
-        return any(hmac.compare_digest(each, _hash(secret)) for each in known)
+        hashes = self._in_force(self.secret_hash, self.old_secret_hash, now)
+        return any(hmac.compare_digest(each, _hash(secret)) for each in hashes)
 
     def public_keys(self, now: datetime) -> list[str]:
-        return self._valid(self.public_key, self.old_public_key, now)
+        return self._in_force(self.public_key, self.old_public_key, now)
 
-    def _valid(self, present: str | None, old: str | None, now: datetime) -> list[str]:
-        has_old = self.old_until and now < self.old_until
-        return [each for each in (present, old if has_old else None) if each]
+    def _in_force(self, present: str | None, old: str | None, now: datetime) -> list[str]:
+        """Return the present credential, and the old one unless it has expired."""
+        in_force = [present] if present else []
+        if old and self.old_until and now < self.old_until:
+            in_force.append(old)
+        return in_force
 
 
 def _hash(secret: str) -> str:
@@ -73,7 +78,7 @@ def _hash(secret: str) -> str:
     return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
 
 
-def _client(row: Sequence[Any]) -> Client:
+def _client_from_row(row: Sequence[Any]) -> Client:
     values = dict(zip(_COLUMNS, row, strict=True))
     del values["rotated_at"]  # Only a restore reads it.
     for name in ("created_at", "revoked_at", "old_until"):
@@ -88,8 +93,10 @@ class Clients:
     clock: Clock
 
     def add(self, caller: Caller, name: str | None = None) -> Credentials:
+        """Add a client with a new secret. Only the secret's hash is stored."""
         secret = secrets.token_hex(32)
-        return Credentials(self._add(caller, name, _hash(secret)), secret)
+        client_id = self._add(caller, name, secret_hash=_hash(secret))
+        return Credentials(client_id, secret)
 
     def add_with_key(self, caller: Caller, name: str | None, public_key: str) -> str:
         return self._add(caller, name, public_key=public_key)
@@ -106,10 +113,11 @@ class Clients:
         return self._add(caller, name, issuer=issuer, subject=subject, group_name=group)
 
     def _add(
-        self, caller: Caller, name: str | None, secret_hash: str = "", **proof: str | None
+        self, caller: Caller, name: str | None, secret_hash: str = "", **other_columns: str | None
     ) -> str:
+        client_id = secrets.token_hex(10)
         values = {
-            "client_id": (client_id := secrets.token_hex(10)),
+            "client_id": client_id,
             "secret_hash": secret_hash,
             "role": caller.role,
             "party": caller.party,
@@ -117,14 +125,16 @@ class Clients:
             "name": name,
         }
         with self.database.writing() as connection:
-            connection.execute(client.insert().values(values | proof))
+            connection.execute(client.insert().values(values | other_columns))
         return client_id
 
     def bound_to(self, issuer: str, subject: str, groups: Collection[str]) -> list[Client]:
         """Return the active clients bound to the subject, then those bound to its groups."""
+        safe_subject = printable(subject, _MAX_SUBJECT_LENGTH)
         with self.database.reading() as connection:
-            rows = _BOUND.rows(connection, issuer=issuer, subject=printable(subject, 999))
-        bound = (e for e in map(_client, rows) if e.subject == subject or e.group in groups)
+            rows = _BINDING_CANDIDATES.rows(connection, issuer=issuer, subject=safe_subject)
+        candidates = map(_client_from_row, rows)
+        bound = [each for each in candidates if each.subject == subject or each.group in groups]
         return sorted(bound, key=lambda each: each.subject is None)
 
     def rotate(
@@ -134,8 +144,8 @@ class Clients:
         secret = None if public_key else secrets.token_hex(32)
         with self.database.writing() as connection:
             old = self.get(client_id)
-            if why_not := _why_not_rotated(old, public_key):
-                raise Refusal(Cause.INCONSISTENT, f"The client {client_id} {why_not}")
+            if reason := _reason_not_to_rotate(old, public_key):
+                raise Refusal(Cause.INCONSISTENT, f"The client {client_id} {reason}")
             values = {
                 "secret_hash": _hash(secret) if secret else "",
                 "public_key": public_key,
@@ -156,20 +166,22 @@ class Clients:
         if not _CLIENT_ID.fullmatch(client_id):
             return None
         rows = self.database.autocommit(partial(_BY_ID.rows, client_id=client_id))
-        return next(map(_client, rows), None)
+        return _client_from_row(rows[0]) if rows else None
 
     def all(self) -> list[Client]:
         with self.database.reading() as connection:
-            return [_client(row) for row in connection.execute(select(client).order_by("id"))]
+            return [
+                _client_from_row(row) for row in connection.execute(select(client).order_by("id"))
+            ]
 
     def revoke(self, client_id: str) -> None:
-        self.get(client_id)
+        self.get(client_id)  # Refuses an unknown id.
         with self.database.writing() as connection:
             active = client.update().filter_by(client_id=client_id, revoked_at=None)
             connection.execute(active.values(revoked_at=to_micros(self.clock())))
 
 
-def _why_not_rotated(old: Client, public_key: str | None) -> str | None:
+def _reason_not_to_rotate(old: Client, public_key: str | None) -> str | None:
     if old.revoked_at:
         return "has been revoked"
     if old.subject or old.group:

@@ -1,4 +1,4 @@
-"""Single named values that the gateway keeps for itself."""
+"""Facts: single named values that the gateway keeps for itself in the register."""
 
 from sqlalchemy import bindparam, select
 
@@ -10,7 +10,9 @@ _VALUE = Statement(select(fact.c.value).where(fact.c.name == bindparam("name")))
 
 
 def get(connection: Connection, name: str) -> str | None:
-    return next((str(value) for (value,) in _VALUE.rows(connection, name=name)), None)
+    for (value,) in _VALUE.rows(connection, name=name):
+        return str(value)
+    return None
 
 
 def remove(connection: Connection, name: str) -> None:

@@ -1,7 +1,7 @@
 """How each hub has behaved lately, shared by all workers."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -21,13 +21,17 @@ log = logging.getLogger(__name__)
 class Health(NamedTuple):
     answered_at: datetime | None = None
     failed_at: datetime | None = None
+    # How it is failing. The next answer clears this.
     failure: str | None = None
     synced_at: datetime | None = None
+    # Whether that failure is the hub's refusal of our access.
     is_refused: bool | None = None
 
     @property
     def state(self) -> str:
-        return "failing" if self.failure else "ok" if self.answered_at else "not yet asked"
+        if self.failure:
+            return "failing"
+        return "ok" if self.answered_at else "not yet asked"
 
 
 @dataclass(frozen=True)
@@ -43,20 +47,18 @@ class HubHealth:
     def get(self) -> Health:
         """Combine the hub's parts: the latest times, and every current failure."""
         name = hub_health.c.hub
-        query = select(*hub_health.c[Health._fields]).order_by(name)
-        query = query.where(or_(name == self.hub, name.startswith(f"{self.hub}/")))
+        is_hub_or_part = or_(name == self.hub, name.startswith(f"{self.hub}/"))
+        query = select(*hub_health.c[Health._fields]).where(is_hub_or_part).order_by(name)
         with self.database.reading() as connection:
             parts = [Health(*row) for row in connection.execute(query)]
-
-        def latest(field: str) -> datetime | None:
-            return max(filter(None, (getattr(each, field) for each in parts)), default=None)
-
+        failures = [part.failure for part in parts if part.failure]
+        distinct_failures = dict.fromkeys(failures)
         return Health(
-            latest("answered_at"),
-            latest("failed_at"),
-            "; ".join(dict.fromkeys(each.failure for each in parts if each.failure)) or None,
-            latest("synced_at"),
-            any(each.failure and each.is_refused for each in parts),
+            answered_at=_latest(part.answered_at for part in parts),
+            failed_at=_latest(part.failed_at for part in parts),
+            failure="; ".join(distinct_failures) or None,
+            synced_at=_latest(part.synced_at for part in parts),
+            is_refused=any(part.failure and part.is_refused for part in parts),
         )
 
     @contextmanager
@@ -77,9 +79,14 @@ class HubHealth:
         self._record(failed_at=None, failure=None)
 
     def synced(self) -> None:
+        """Record that a sync has just succeeded."""
         self._record(synced_at=self.clock())
 
     def _record(self, **values: object) -> None:
         with self.database.writing() as connection:
             insert = upsert(connection, hub_health).values(hub=self.hub, **values)
             connection.execute(insert.on_conflict_do_update(index_elements=["hub"], set_=values))
+
+
+def _latest(moments: Iterable[datetime | None]) -> datetime | None:
+    return max((moment for moment in moments if moment), default=None)

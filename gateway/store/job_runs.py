@@ -15,11 +15,13 @@ ALERTS_JOB = "alerts"
 
 class JobRun(NamedTuple):
     name: str
-    # The last sign of progress from a run that has not ended. It stays if the run is killed.
+    # The last stored heartbeat of a run that has not ended. It stays if the run is killed.
     running_since: datetime | None = None
     finished_at: datetime | None = None
+    # When the present series of failed runs began, and how the last of them failed.
     failing_since: datetime | None = None
     failure: str | None = None
+    # What the last run returned, if it succeeded.
     summary: str | None = None
 
 
@@ -29,14 +31,15 @@ class JobRuns:
 
     def all(self) -> dict[str, JobRun]:
         with self.database.reading() as connection:
-            return {r.name: JobRun(*r) for r in connection.execute(select(job).order_by("name"))}
+            rows = connection.execute(select(job).order_by("name"))
+            return {row.name: JobRun(*row) for row in rows}
 
     def last(self, name: str) -> JobRun:
+        """Return the job's last run, which is blank if it has never run."""
         return self.all().get(name, JobRun(name))
 
     def save(self, run: JobRun) -> None:
+        values = run._asdict()
         with self.database.writing() as connection:
-            insert = upsert(connection, job).values(run._asdict())
-            connection.execute(
-                insert.on_conflict_do_update(index_elements=["name"], set_=run._asdict())
-            )
+            insert = upsert(connection, job).values(values)
+            connection.execute(insert.on_conflict_do_update(index_elements=["name"], set_=values))

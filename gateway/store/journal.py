@@ -21,22 +21,29 @@ from gateway.store.engine.statements import Statement
 from gateway.store.retention import Retention
 from gateway.store.tables import journal, to_micros
 
+# Each of an entry's two `Content`s is stored in four columns, such as `request_body`.
 _SIDES = ("request", "reply")
-_PLAIN = [each.name for each in fields(JournalEntry) if each.name not in (*_SIDES, "id")]
-_VALUES: dict[str, Any] = {name: bindparam(name) for name in journal.c.keys()[1:]}
-_INSERT = Statement(journal.insert().values(_VALUES).returning(journal.c.id))
+# The entry's fields that have one column each.
+_PLAIN_FIELDS = [each.name for each in fields(JournalEntry) if each.name not in (*_SIDES, "id")]
+_PARAMETERS: dict[str, Any] = {
+    column.name: bindparam(column.name) for column in journal.c if column.name != "id"
+}
+_INSERT = Statement(journal.insert().values(_PARAMETERS).returning(journal.c.id))
 # Matches the trace too: the id may be from a file that has since been deleted.
 _UPDATE = Statement(
     journal.update()
-    .values(_VALUES)
-    .where(journal.c.id == bindparam("known"), journal.c.trace_id == bindparam("trace_id"))
+    .values(_PARAMETERS)
+    .where(journal.c.id == bindparam("entry_id"), journal.c.trace_id == bindparam("trace_id"))
     .returning(journal.c.id)
 )
-_DELETE_PROBE = Statement(journal.delete().filter_by(id=bindparam("known"), trace_id=""))
+_DELETE_PROBE = Statement(journal.delete().filter_by(id=bindparam("entry_id"), trace_id=""))
 # Larger than most entries, so that a probe fails no later than they do.
-_PROBE = bytes(16 << 10)
-_TIMEOUT = 5
-_PRUNE_BATCH = 1000
+_PROBE_BODY = bytes(16 << 10)
+# A sender may declare any size, and the column holds 64 bits.
+_MAX_STORED_SIZE = 2**62
+_PRUNE_INTERVAL_SECONDS = 60
+_LOCK_TIMEOUT_SECONDS = 5
+_PRUNE_BATCH_SIZE = 1000
 
 
 class JournalFilter(NamedTuple):
@@ -52,12 +59,15 @@ class JournalFilter(NamedTuple):
 
 
 def parse_status(text: str) -> tuple[int, int]:
-    if not re.fullmatch("[1-5]([0-9][0-9]|xx)", text := text.strip().lower()):
+    """Return the lowest and the highest status that the text matches."""
+    text = text.strip().lower()
+    if not re.fullmatch("[1-5]([0-9][0-9]|xx)", text):
         raise ValueError("a status is written like 403 or 4xx")
     return int(text.replace("x", "0")), int(text.replace("x", "9"))
 
 
 def parse_moment(text: str) -> datetime:
+    """Read an ISO 8601 date or time. With no offset it is taken to be in UTC."""
     try:
         moment = datetime.fromisoformat(text.strip())
     except ValueError:
@@ -66,21 +76,69 @@ def parse_moment(text: str) -> datetime:
 
 
 def _is_by(name: str) -> ColumnElement[bool]:
-    """Match a party, also FIS's without its prefix and type; or a role; or a person's name."""
-    entry, wanted = journal.c, func.upper(name)
+    """Match the entries of a party, a role or a person, in any letter case."""
+    entry = journal.c
+    wanted = func.upper(name)
     return or_(
         func.upper(func.coalesce(entry.party, entry.role)) == wanted,
+        # FIS writes a party with a prefix and its type.
         entry.party.istartswith(f"no:party:{name}:", autoescape=True),
         func.upper(entry.person) == wanted,
+        # A person's name may be followed by more in brackets.
         entry.person.istartswith(f"{name} (", autoescape=True),
     )
 
 
-def _entry(row: Row[*tuple[Any, ...]]) -> JournalEntry:
+def _conditions(selection: JournalFilter) -> Iterator[ColumnElement[bool]]:
+    entry = journal.c
+    if selection.trace_ids:
+        yield entry.trace_id.in_(selection.trace_ids)
+    else:
+        yield or_(entry.hub.is_(None), entry.hub == DELIVERY)
+    yield entry.at >= (selection.since or BEGINNING)
+    yield entry.at < (selection.until or FOREVER)
+    if selection.party:
+        yield _is_by(selection.party)
+    if selection.client_id:
+        yield entry.client_id == selection.client_id
+    if selection.target:
+        yield entry.target == selection.target
+    if selection.route:
+        yield entry.route.contains(selection.route, autoescape=True)
+    if selection.not_under:
+        yield ~entry.route.startswith(selection.not_under, autoescape=True)
+    if selection.status:
+        yield entry.status.between(*selection.status)
+
+
+def _columns_without_bodies() -> list[ColumnElement[Any]]:
+    return [
+        null().label(column.name) if column.name.endswith("_body") else column
+        for column in journal.c
+    ]
+
+
+def _column_values(entry: JournalEntry) -> dict[str, Any]:
+    values = {name: getattr(entry, name) for name in _PLAIN_FIELDS}
+    values["at"] = to_micros(entry.at)
+    for side in _SIDES:
+        content: Content = getattr(entry, side)
+        values[f"{side}_headers"] = orjson.dumps(content.headers).decode()
+        values[f"{side}_body"] = content.body
+        values[f"{side}_size"] = min(content.size, _MAX_STORED_SIZE)
+        values[f"{side}_digest"] = content.digest
+    return values
+
+
+def _entry_from_row(row: Row[*tuple[Any, ...]]) -> JournalEntry:
     values = row._asdict()
     for side in _SIDES:
-        headers, *rest = (values.pop(f"{side}_{name}") for name in Content._fields)
-        values[side] = Content(orjson.loads(headers), *rest)
+        values[side] = Content(
+            headers=orjson.loads(values.pop(f"{side}_headers")),
+            body=values.pop(f"{side}_body"),
+            size=values.pop(f"{side}_size"),
+            digest=values.pop(f"{side}_digest"),
+        )
     return JournalEntry(**values)
 
 
@@ -98,64 +156,62 @@ class Journal:
         return self.retention.kept_for
 
     def save(self, entry: JournalEntry) -> int:
-        values = {name: getattr(entry, name) for name in _PLAIN} | {"at": to_micros(entry.at)}
-        for side in _SIDES:
-            headers, body, size, digest = getattr(entry, side)
-            values[f"{side}_headers"], values[f"{side}_body"] = orjson.dumps(headers).decode(), body
-            values[f"{side}_size"], values[f"{side}_digest"] = min(size, 2**62), digest
+        """Insert the entry, or update it if it has been saved before. Return its id."""
+        values = _column_values(entry)
         try:
             if self.prunes and time.monotonic() >= self._next_pruning:
-                self._next_pruning = time.monotonic() + 60
-                with suppress(SetupError):  # An entry may fit where a deletion does not.
-                    count = self._prune_batch(self.kept_for, _PRUNE_BATCH)
-                    self.retention.log_dropped(count, "journal entries")
-                    if count == _PRUNE_BATCH:
-                        self._next_pruning = 0
-            rows = entry.id and self.database.append(_UPDATE, _TIMEOUT, **values, known=entry.id)
-            [(entry_id,)] = rows or self.database.append(_INSERT, _TIMEOUT, **values)
-            return int(entry_id)
+                self._prune_while_saving()
+            rows = []
+            if entry.id:
+                rows = self.database.append(
+                    _UPDATE, _LOCK_TIMEOUT_SECONDS, **values, entry_id=entry.id
+                )
+            if not rows:
+                rows = self.database.append(_INSERT, _LOCK_TIMEOUT_SECONDS, **values)
         except DBAPIError as error:
             raise SetupError(f"The journal cannot be written: {error.orig}") from error
+        [(entry_id,)] = rows
+        return int(entry_id)
+
+    def _prune_while_saving(self) -> None:
+        """Drop one batch of expired entries. If more remain, the next save drops another."""
+        self._next_pruning = time.monotonic() + _PRUNE_INTERVAL_SECONDS
+        with suppress(SetupError):  # An entry may fit on the disk where a deletion does not.
+            count = self._prune_batch(self.kept_for, _PRUNE_BATCH_SIZE)
+            self.retention.log_dropped(count, "journal entries")
+            if count == _PRUNE_BATCH_SIZE:
+                self._next_pruning = 0
 
     def probe(self) -> None:
         """Raise unless an entry can be written. The test entry is expired, so it never shows."""
-        written = self.save(JournalEntry("", BEGINNING, "", "", "", request=Content(body=_PROBE)))
-        self.database.append(_DELETE_PROBE, _TIMEOUT, known=written)
+        entry = JournalEntry(
+            trace_id="",
+            at=BEGINNING,
+            method="",
+            route="",
+            target="",
+            request=Content(body=_PROBE_BODY),
+        )
+        entry_id = self.save(entry)
+        self.database.append(_DELETE_PROBE, _LOCK_TIMEOUT_SECONDS, entry_id=entry_id)
 
     def find(
         self, selection: JournalFilter, latest: int | None = None, bodies: bool = False
     ) -> Iterator[JournalEntry]:
-        """Yield entries oldest first; with `latest`, only that many of the newest. Hub calls are
-        included only if trace ids are given."""
-        entry = journal.c
-        shown = [
-            c if bodies or not c.name.endswith("_body") else null().label(c.name) for c in entry
-        ]
-        query = select(*shown).where(entry.at >= self.clock() - self.kept_for)
-        if selection.trace_ids:
-            query = query.where(entry.trace_id.in_(selection.trace_ids))
-        else:
-            query = query.where(or_(entry.hub.is_(None), entry.hub == DELIVERY))
-        since, until = selection.since or BEGINNING, selection.until or FOREVER
-        query = query.where(entry.at >= since, entry.at < until)
-        if selection.party:
-            query = query.where(_is_by(selection.party))
-        if selection.client_id:
-            query = query.where(entry.client_id == selection.client_id)
-        if selection.target:
-            query = query.where(entry.target == selection.target)
-        if selection.route:
-            query = query.where(entry.route.contains(selection.route, autoescape=True))
-        if selection.not_under:
-            query = query.where(~entry.route.startswith(selection.not_under, autoescape=True))
-        if selection.status:
-            query = query.where(entry.status.between(*selection.status))
+        """Yield the selected entries, oldest first. With `latest`, only that many of the newest.
+
+        Hub calls are included only if trace ids are given.
+        """
+        query = select(journal) if bodies else select(*_columns_without_bodies())
+        is_kept = journal.c.at >= self.clock() - self.kept_for
+        query = query.where(is_kept, *_conditions(selection))
         if latest:
-            newest = query.order_by(entry.at.desc(), entry.id.desc()).limit(latest)
+            newest = query.order_by(journal.c.at.desc(), journal.c.id.desc()).limit(latest)
             query = select(newest.subquery())
         query = query.order_by(*query.selected_columns["at", "id"])
         with self.database.reading() as connection:
-            yield from map(_entry, connection.execute(query, execution_options={"yield_per": 50}))
+            rows = connection.execute(query, execution_options={"yield_per": 50})
+            yield from map(_entry_from_row, rows)
 
     def trace(self, trace_id: str) -> list[JournalEntry]:
         """Return the request, then the hub calls that it caused."""
@@ -165,24 +221,30 @@ class Journal:
         raise Refusal(Cause.NOT_FOUND, f"The journal has no trace '{wanted}'")
 
     def prune(self, kept_for: timedelta, on_batch: Callable[[], None] = lambda: None) -> int:
-        """Delete expired entries in batches, which shrink if the disk is too full for them."""
-        count, size = 0, _PRUNE_BATCH
+        """Delete the expired entries, and return how many.
+
+        They go in batches, which shrink if the disk is too full for them.
+        """
+        count = 0
+        batch_size = _PRUNE_BATCH_SIZE
         self.database.shrink()  # Flush the log before a deletion takes the space it needs.
         while True:
             try:
-                deleted = self._prune_batch(kept_for, size)
+                deleted = self._prune_batch(kept_for, batch_size)
             except SetupError:
-                if not (size := size // 8):
+                batch_size //= 8
+                if batch_size == 0:
                     raise
                 continue
             self.database.shrink()
             on_batch()
             if not deleted:
                 return count
-            count, size = count + deleted, min(2 * size, _PRUNE_BATCH)
+            count += deleted
+            batch_size = min(2 * batch_size, _PRUNE_BATCH_SIZE)
 
     def _prune_batch(self, kept_for: timedelta, size: int) -> int:
         expired = select(journal.c.id).where(journal.c.at < self.clock() - kept_for).limit(size)
         delete = journal.delete().where(journal.c.id.in_(expired.correlate(None)))
-        with self.database.writing(_TIMEOUT) as connection:
+        with self.database.writing(_LOCK_TIMEOUT_SECONDS) as connection:
             return connection.execute(delete).rowcount

@@ -23,16 +23,20 @@ class Retention:
 
     @property
     def kept_for(self) -> timedelta:
-        """Read anew each time, since another process may have been given a longer time."""
+        """The time that the settings give, or else the stored one, or else the default.
+
+        The stored one is read anew each time, since another process may have changed it.
+        """
         stored = None if self.settings.is_given(self.name) else self._stored()
         return timedelta(days=int(stored or getattr(self.settings, self.name)))
 
     def log_dropped(self, count: int, what: str) -> None:
         if count:
-            days = f"GATEWAY_{self.name.upper()}={self.kept_for.days}"
-            log.info("Dropped for their age (%s): %d %s", days, count, what)
+            setting = f"GATEWAY_{self.name.upper()}={self.kept_for.days}"
+            log.info("Dropped for their age (%s): %d %s", setting, count, what)
 
     def remember(self) -> None:
+        """Store the setting if it is given, for the processes that are not given it."""
         days = str(getattr(self.settings, self.name))
         if self.settings.is_given(self.name) and self._stored() != days:
             with self.register.writing() as connection:

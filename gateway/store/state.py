@@ -9,28 +9,40 @@ state = MetaData()
 # Ids that must not be accepted again: of writes to FIS, assertions, sign-ins and ended sessions.
 nonce = expiring_keys("nonce", state)
 
+# Each job's last run. The columns are in the order of `JobRun`'s fields.
 job = Table(
     "job",
     state,
     Column("name", Text, primary_key=True),
-    *(Column(name, Moment) for name in ("running_since", "finished_at", "failing_since")),
-    *(Column(name, Text) for name in ("failure", "summary")),
+    Column("running_since", Moment),
+    Column("finished_at", Moment),
+    Column("failing_since", Moment),
+    Column("failure", Text),
+    Column("summary", Text),
 )
 
 alert = Table(
     "alert",
     state,
     Column("id", Text, primary_key=True),
-    *(Column(name, Text, nullable=False) for name in ("kind", "subject", "message", "version")),
-    *(Column(name, Moment, nullable=False) for name in ("since", "seen_at")),
-    *(Column(name, Moment) for name in ("opened_at", "closed_at")),
+    Column("kind", Text, nullable=False),
+    Column("subject", Text, nullable=False),
+    Column("message", Text, nullable=False),
+    Column("version", Text, nullable=False),
+    # When its condition began, and when a check first saw it.
+    Column("since", Moment, nullable=False),
+    Column("seen_at", Moment, nullable=False),
+    Column("opened_at", Moment),
+    Column("closed_at", Moment),
     # JSON: the last event that each address was sent, by a digest of the address.
     Column("sent", Text, nullable=False),
 )
 
+# The version of each alert condition that the operator last acknowledged.
 acknowledgement = Table(
     "acknowledgement",
     state,
-    *(Column(name, Text, primary_key=True) for name in ("kind", "subject")),
+    Column("kind", Text, primary_key=True),
+    Column("subject", Text, primary_key=True),
     Column("version", Text, nullable=False),
 )

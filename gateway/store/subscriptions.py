@@ -16,33 +16,42 @@ from gateway.store.engine.database import Connection, Database
 from gateway.store.tables import message, subscription
 
 _RECEIVER_FIELDS = [each.name for each in fields(Receiver)]
-# With a subscription's id, the name of a fact. It keeps a restore from bringing that one back.
+# A removed subscription leaves a fact, named by this and its id, so that no restore brings it back.
 REMOVED_PREFIX = "removed subscription "
 
 
-def _text_of(cursor: Cursor) -> str:
+def _cursor_to_json(cursor: Cursor) -> str:
     return orjson.dumps(cursor._asdict()).decode()
 
 
-def _cursor(text: str) -> Cursor:
+def _cursor_from_json(text: str) -> Cursor:
     stored = orjson.loads(text)
-    return Cursor(**stored | {"day": stored["day"] and date.fromisoformat(stored["day"])})
+    if stored["day"]:
+        stored["day"] = date.fromisoformat(stored["day"])
+    return Cursor(**stored)
 
 
-def _subscription(row: Any) -> Subscription:
-    values = row._asdict() | {"topic": Topic(row.topic), "commodity": Commodity(row.commodity)}
-    receiver = Receiver(*map(values.pop, _RECEIVER_FIELDS))
-    return Subscription(**values | {"place": _cursor(row.place)}, receiver=receiver)
+def _subscription_from_row(row: Any) -> Subscription:
+    values = row._asdict()
+    values["topic"] = Topic(row.topic)
+    values["commodity"] = Commodity(row.commodity)
+    values["place"] = _cursor_from_json(row.place)
+    receiver = Receiver(**{name: values.pop(name) for name in _RECEIVER_FIELDS})
+    return Subscription(**values, receiver=receiver)
 
 
 @dataclass(frozen=True)
 class Subscriptions:
-    """Uses optimistic locking: an update is ignored if the row has changed since it was read."""
+    """The stored subscriptions.
+
+    A method that takes `current` writes nothing if the row has changed since that was read. So an
+    attempt that is under way cannot undo a rewind.
+    """
 
     database: Database
 
     def add(self, new: Subscription) -> None:
-        values = new._asdict() | asdict(new.receiver) | {"place": _text_of(new.place)}
+        values = new._asdict() | asdict(new.receiver) | {"place": _cursor_to_json(new.place)}
         del values["receiver"]
         with self.database.writing() as connection:
             connection.execute(subscription.insert().values(values))
@@ -54,13 +63,13 @@ class Subscriptions:
     @staticmethod
     def all_in(connection: Connection) -> list[Subscription]:
         rows = connection.execute(select(subscription).order_by("brp", "id"))
-        return list(map(_subscription, rows))
+        return list(map(_subscription_from_row, rows))
 
     def find(self, subscription_id: str) -> Subscription | None:
         query = select(subscription).filter_by(id=printable(subscription_id))
         with self.database.reading() as connection:
             row = connection.execute(query).first()
-            return _subscription(row) if row else None
+            return _subscription_from_row(row) if row else None
 
     def get(self, subscription_id: str) -> Subscription:
         if current := self.find(subscription_id):
@@ -78,47 +87,62 @@ class Subscriptions:
         """Replace the secret. `version` stays, so an attempt under way is still recorded."""
         with self.database.writing() as connection:
             current = self.get(subscription_id)
-            old = {"old_secret": current.receiver.secret, "old_until": old_until, "rotated_at": now}
-            update = subscription.update().filter_by(id=current.id)
-            connection.execute(update.values(secret=secret, **old))
+            values = {
+                "secret": secret,
+                "old_secret": current.receiver.secret,
+                "old_until": old_until,
+                "rotated_at": now,
+            }
+            connection.execute(subscription.update().filter_by(id=current.id).values(values))
 
     def rewind(self, subscription_id: str, cursor: Cursor) -> None:
         with self.database.writing():
-            self._move(self.get(subscription_id), cursor)
+            self._move_cursor(self.get(subscription_id), cursor)
 
     def pending_message(self, current: Subscription) -> OutboxMessage | None:
         with self.database.reading() as connection:
             row = connection.execute(select(message).filter_by(subscription_id=current.id)).first()
         if row is None:
             return None
-        headers, body = orjson.loads(row.headers), zlib.decompress(row.body)
-        return OutboxMessage(row.id, headers, body, _cursor(row.place))
+        return OutboxMessage(
+            id=row.id,
+            headers=orjson.loads(row.headers),
+            body=zlib.decompress(row.body),
+            then=_cursor_from_json(row.place),
+        )
 
     def enqueue(self, current: Subscription, outgoing: OutboxMessage) -> None:
+        """Put the message in the subscription's outbox, where it stays until it is delivered."""
         values = {
             "subscription_id": current.id,
             "id": outgoing.id,
             "headers": orjson.dumps(outgoing.headers).decode(),
-            "body": zlib.compress(outgoing.body, 1),
-            "place": _text_of(outgoing.then),
+            "body": zlib.compress(outgoing.body, level=1),
+            "place": _cursor_to_json(outgoing.then),
         }
         with self.database.writing() as connection:
-            if self._update(current):
+            if self._update_if_unchanged(current):
                 connection.execute(message.insert().values(values))
 
     def mark_delivered(self, current: Subscription, sent: OutboxMessage, now: datetime) -> None:
-        self._move(current, sent.then, delivered_at=now)
+        self._move_cursor(current, sent.then, delivered_at=now)
 
     def mark_failed(self, current: Subscription, failure: str, retry_at: datetime) -> None:
-        self._update(current, failures=current.failures + 1, failure=failure, retry_at=retry_at)
+        self._update_if_unchanged(
+            current, failures=current.failures + 1, failure=failure, retry_at=retry_at
+        )
 
-    def _move(self, current: Subscription, cursor: Cursor, **more: datetime) -> None:
+    def _move_cursor(self, current: Subscription, cursor: Cursor, **more: datetime) -> None:
+        """Set the cursor, clear the failures, and empty the outbox."""
         no_failure = {"failures": 0, "failure": None, "retry_at": None}
         with self.database.writing() as connection:
-            if self._update(current, place=_text_of(cursor), **no_failure, **more):
+            if self._update_if_unchanged(
+                current, place=_cursor_to_json(cursor), **no_failure, **more
+            ):
                 connection.execute(message.delete().filter_by(subscription_id=current.id))
 
-    def _update(self, current: Subscription, **values: object) -> bool:
+    def _update_if_unchanged(self, current: Subscription, **values: object) -> bool:
+        """Set the values and raise the version. Return False if the version is not `current`'s."""
         unchanged = subscription.update().filter_by(id=current.id, version=current.version)
         with self.database.writing() as connection:
             result = connection.execute(unchanged.values(values | {"version": current.version + 1}))
