@@ -11,7 +11,7 @@ from functools import partial
 from urllib.parse import urlsplit
 
 from gateway.application import Gateway
-from gateway.doctor import database, hubs
+from gateway.doctor import database, elhub
 from gateway.doctor.findings import CheckResult, Verdict
 from gateway.jobs.delivery.outbox import backlog_of
 from gateway.jobs.job import Job
@@ -122,7 +122,7 @@ def _low_disks(gateway: Gateway) -> Iterator[AlertCondition]:
 
 
 def _expiring_certificates(gateway: Gateway) -> Iterator[AlertCondition]:
-    results = hubs.examine_certificates(gateway.settings, gateway.clock)
+    results = elhub.examine_certificates(gateway.settings, gateway.clock)
     return _from_doctor(AlertKind.CERTIFICATE_EXPIRING, results)
 
 
