@@ -17,7 +17,7 @@ def validate(data: bytes | str, message: str | None = None) -> list[Violation]:
     """Every rule that the message breaks. `message` names it, if the data is ambiguous."""
     catalogue = message_formats()
     try:
-        validated(catalogue, *_given(catalogue, data, message))
+        validated(catalogue, _source(data), _message(catalogue, message))
     except Refusal as refusal:
         if not refusal.violations:
             raise
@@ -35,15 +35,17 @@ def translate(
     if to not in TARGETS:
         raise ValueError(f"to can be {either(TARGETS)}")
     catalogue = message_formats()
-    parsed = read_any(catalogue, *_given(catalogue, data, message))
-    parsed = translated(catalogue, parsed, catalogue.format(partner)) if partner else parsed
+    parsed = read_any(catalogue, _source(data), _message(catalogue, message))
+    if partner:
+        parsed = translated(catalogue, parsed, catalogue.format(partner))
     return b"".join(parsed.written_as(to))
 
 
-def _given(
-    catalogue: Catalogue, data: bytes | str, name: str | None
-) -> tuple[Source, Message | None]:
-    message = message_named(catalogue, name) if name else None
+def _source(data: bytes | str) -> Source:
     if isinstance(data, str):
-        return Source(data.encode(errors="replace"), "utf-8"), message
-    return Source.of_file(io.BytesIO(data)), message
+        return Source(data.encode(errors="replace"), "utf-8")
+    return Source.of_file(io.BytesIO(data))
+
+
+def _message(catalogue: Catalogue, name: str | None) -> Message | None:
+    return message_named(catalogue, name) if name else None

@@ -1,25 +1,27 @@
-"""`Gateway`: the open store, markets and hubs, and the steps that answer a request.
+"""`Gateway`: the open store, markets and hubs, and the one way that a request takes.
 
-Routes, the console and commands all go through it. `wiring.py` builds it.
+Routes, the console and commands all call `Gateway.answer`, and every write that a client asks for
+goes through `Gateway.write`. `wiring.py` builds the gateway.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, Protocol
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
 from gateway.estonia.areas.history import History
 from gateway.estonia.source import Estonia
 from gateway.messages import formats
 from gateway.messages.catalogue import Catalogue, Operation, Register
 from gateway.messages.checking.validation import Checked
-from gateway.messages.document import Document
+from gateway.messages.document import Document, Record
 from gateway.messages.download import Download
 from gateway.messages.faults import faults_renamed
 from gateway.messages.files.import_context import ImportContext, Progress
-from gateway.messages.formats import Format
+from gateway.messages.formats import Format, json
 from gateway.messages.formats.text import Source
-from gateway.messages.message import ReplyContext
+from gateway.messages.message import Message, ReplyContext
 from gateway.messages.resources import Guard, Resource
 from gateway.model.calendar import Clock
 from gateway.model.imports import ImportReport
@@ -38,7 +40,7 @@ from gateway.store.failures import FailureLimit
 from gateway.store.hub_health import HubHealth
 from gateway.store.job_runs import JobRuns
 from gateway.store.journal import Journal
-from gateway.store.resends import IdempotencyStore, Resends
+from gateway.store.resends import IdempotencyKey, IdempotencyStore, Resends
 from gateway.store.retention import Retention, Setting
 from gateway.store.subscriptions import Subscriptions
 
@@ -46,6 +48,37 @@ if TYPE_CHECKING:
     from gateway.hubs.transport import CallRecorder
     from gateway.identity.issuer import Issuer
     from gateway.norway.fis.connector import Fis
+
+T = TypeVar("T")
+
+
+@dataclass
+class RequestState:
+    """What the gateway has learnt of a request so far. A reply or an error may echo it."""
+
+    # Journals a write before it is made. Returns the key by which a resend is known, if it has one.
+    journal_write: Callable[[], IdempotencyKey | None] = lambda: None
+    message: Message | None = None
+    # As much of the request as could be read.
+    record: Record = field(default_factory=dict)
+    # The canonical request, once it is known to be valid.
+    model: Any = None
+    is_resend: bool = False
+
+
+@dataclass(frozen=True)
+class PendingWrite(Generic[T]):
+    """A write that has not been made yet. Its result is a `T`."""
+
+    # The part of the store that it changes, or FIS.
+    part: str
+    # Does the work that needs no lock. Returns the function that makes the change.
+    prepare: Callable[[], Callable[[], T]]
+    # The result is stored in this form, to answer a resend with.
+    serialise: Callable[[T], bytes]
+    deserialise: Callable[[bytes], T]
+    # The most seconds to wait for the write lock.
+    timeout: float = math.inf
 
 
 class Hub(Protocol):
@@ -128,10 +161,74 @@ class Gateway(SharedParts):
         document: Document,
         headers: Mapping[str, str] | None = None,
         found_earlier: Sequence[Violation] = (),
+        state: RequestState | None = None,
     ) -> Any:
-        """Validate, map, authorise and handle a decoded request. Returns the canonical reply."""
+        """Validate, map, authorise and handle a decoded request. Return the canonical reply.
+
+        `found_earlier` are faults outside the document, which are refused together with its own.
+        """
+        request = self.validate(operation, document, headers, found_earlier, state=state)
+        return self.handle(operation, caller, request, state)
+
+    def validate(
+        self,
+        operation: Operation,
+        document: Document,
+        headers: Mapping[str, str] | None = None,
+        found_earlier: Sequence[Violation] = (),
+        state: RequestState | None = None,
+    ) -> Any:
+        """Check a request against its table, and map it to its canonical model."""
+        state = state or RequestState()
         checked = operation.request.check(document, headers)
-        return self.answer_checked(operation, caller, checked, found_earlier)
+        state.message = operation.request
+        state.record = checked.record
+        state.model = operation.request.valid_model(checked, found_earlier)
+        return state.model
+
+    def handle(
+        self, operation: Operation, caller: Caller, request: Any, state: RequestState | None = None
+    ) -> Any:
+        """Authorise a canonical request, and run its handler."""
+        grant = self.authorise(operation, caller, request)
+        handler = partial(operation.handle, self.services[operation.market.name], grant, request)
+        if not operation.writes:
+            return handler()
+        reply = (operation.answered_by or operation).reply
+        pending = PendingWrite(
+            part=operation.writes,
+            prepare=handler,
+            serialise=partial(_as_json, reply),
+            deserialise=partial(_from_json, reply),
+        )
+        return self.write(caller, pending, state or RequestState())
+
+    def authorise(self, operation: Operation, caller: Caller, request: Any) -> Any:
+        """Refuse the caller, or return the grant that limits the handler, such as an area."""
+        if caller.role not in operation.roles:
+            raise Refusal(Cause.FORBIDDEN, f"This is not for a client in the role {caller.role}")
+        return operation.authorise(self.services[operation.market.name], caller, request)
+
+    def write(self, caller: Caller, pending: PendingWrite[T], state: RequestState) -> T:
+        """Journal a write, and make it. A resend gets the first result, and changes nothing."""
+        key = state.journal_write()
+        if key is None:
+            commit = pending.prepare()
+            return commit()
+
+        resends = self.writes_to(pending.part)
+        is_known = resends.is_known(caller, key.document_id)
+        prepared = None if is_known else pending.prepare()
+
+        def commit_and_serialise() -> bytes:
+            # A known id gets here only if it has expired since we looked.
+            commit = prepared or pending.prepare()
+            return pending.serialise(commit())
+
+        result, state.is_resend = resends.once(
+            caller, document_id=key.document_id, fingerprint=key.fingerprint, write=commit_and_serialise, timeout=pending.timeout,
+        )
+        return pending.deserialise(result)
 
     def answer_checked(
         self,
@@ -140,24 +237,22 @@ class Gateway(SharedParts):
         checked: Checked,
         found_earlier: Sequence[Violation],
     ) -> Any:
-        return self.handle(operation, caller, operation.request.valid_model(checked, found_earlier))
-
-    def handle(self, operation: Operation, caller: Caller, request: Any) -> Any:
-        grant = self.authorise(operation, caller, request)
-        result = operation.handle(self.services[operation.market.name], grant, request)
-        return result() if operation.writes else result
-
-    def authorise(self, operation: Operation, caller: Caller, request: Any) -> Any:
-        if caller.role not in operation.roles:
-            raise Refusal(Cause.FORBIDDEN, f"This is not for a client in the role {caller.role}")
-        return operation.authorise(self.services[operation.market.name], caller, request)
+        """As `answer`, for a request that the caller has checked. A released name."""
+        request = operation.request.valid_model(checked, found_earlier)
+        return self.handle(operation, caller, request)
 
     def download(self, operation: Operation, caller: Caller, request: Any, answer: Any) -> Download:
         """Describe an answer as a file for people."""
         now = self.clock()
-        subject = operation.market.subject(ReplyContext("", now, party=caller.party, asked=request))
-        name, fresh_for = operation.request.name, self.settings.fresh_for
-        return Download(name, subject, now, request, answer, fresh_for)
+        context = ReplyContext("", now, party=caller.party, asked=request)
+        return Download(
+            name=operation.request.name,
+            subject=operation.market.subject(context),
+            now=now,
+            asked=request,
+            answer=answer,
+            fresh_for=self.settings.fresh_for,
+        )
 
     def guard(self, resource: Resource, caller: Caller) -> Guard:
         """The only access to a resource's rows, limited by its policies for this caller."""
@@ -174,10 +269,13 @@ class Gateway(SharedParts):
         **options: Any,
     ) -> ImportReport:
         """Import a register file, all or nothing. The option `as` names a partner's format."""
-        partner, commodity = options.pop("as", None), options.get("commodity")
-        source = self.catalogue.file_as(partner, register.kind, source, commodity)
-        form = formats.sniff(source) if partner else form
-        context = ImportContext(register, source, form, lenient, progress, identity, **options)
+        partner = options.pop("as", None)
+        source = self.catalogue.file_as(partner, register.kind, source, options.get("commodity"))
+        if partner:
+            form = formats.sniff(source)
+        context = ImportContext(
+            register, source, form, lenient=lenient, progress=progress, identity=identity, **options
+        )
         with faults_renamed(source.columns):
             register.load(self.services[register.market.name], context)
         return context.report()
@@ -198,8 +296,10 @@ class Gateway(SharedParts):
 
     @property
     def databases(self) -> list[Database]:
-        always = self.register, self.traffic, self.metering, self.state
-        return [*always, *filter(None, [self.mailbox])]
+        databases = [self.register, self.traffic, self.metering, self.state]
+        if self.mailbox:
+            databases.append(self.mailbox)
+        return databases
 
     def probe(self) -> None:
         """Raise SetupError if requests would fail for want of a database."""
@@ -210,3 +310,12 @@ class Gateway(SharedParts):
     def close(self) -> None:
         for database in self.databases:
             database.close()
+
+
+def _as_json(message: Message, model: Any) -> bytes:
+    return b"".join(json.encode(message.table, message.to_record(model)))
+
+
+def _from_json(message: Message, stored: bytes) -> Any:
+    checked = message.check(json.decode(Source(stored)))
+    return message.model_of(checked.record)

@@ -1,6 +1,6 @@
 """The variables that hold the settings, and the two settings that reading a message needs.
 
-Those are read alone, so that a mistake in another does not stop the command.
+Those two can be read alone, so that a mistake in another setting does not stop `validate`.
 """
 
 import io

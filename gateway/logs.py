@@ -18,7 +18,8 @@ trace_id: ContextVar[str | None] = ContextVar("trace_id", default=None)
 
 @contextmanager
 def new_trace() -> Iterator[str]:
-    token = trace_id.set(trace := uuid.uuid4().hex)
+    trace = uuid.uuid4().hex
+    token = trace_id.set(trace)
     try:
         yield trace
     finally:

@@ -18,7 +18,8 @@ _BUCKETS = (0.005, 0.025, 0.1, 0.5, 1, 2.5, 5, 15, 60, 300)
 def shared_by_workers() -> Iterator[None]:
     """Keep metrics created in this block in files, so that any worker can report them all."""
     with TemporaryDirectory(prefix="gateway-metrics-") as folder:
-        os.environ[_FOLDER_VARIABLE], original = folder, values.ValueClass
+        os.environ[_FOLDER_VARIABLE] = folder
+        original = values.ValueClass
         values.ValueClass = values.MultiProcessValue()  # type: ignore[no-untyped-call]
         try:
             yield
@@ -29,8 +30,10 @@ def shared_by_workers() -> Iterator[None]:
 
 class Metrics:
     def __init__(self) -> None:
-        self._registry = registry = CollectorRegistry()
-        self._counts, self._times = {}, {}
+        registry = CollectorRegistry()
+        self._registry = registry
+        self._counts = {}
+        self._times = {}
         for name, description, labels in (
             ("request", "Requests answered", ["route"]),
             ("hub_call", "Calls to a hub", ["hub", "route"]),

@@ -38,6 +38,7 @@ class Recorder:
             )
         self.metrics.observe(entry)
         if log.isEnabledFor(logging.INFO):
-            names = ("hub", "route", "status", "role", "party", "seconds", "failure")
-            facts |= {name: value for name in names if (value := getattr(entry, name))}
+            for name in ("hub", "route", "status", "role", "party", "seconds", "failure"):
+                if value := getattr(entry, name):
+                    facts[name] = value
             log.info("%s %s %s", entry.method, entry.route, entry.status, extra={"facts": facts})

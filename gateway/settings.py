@@ -38,7 +38,8 @@ def _database_url(text: str) -> URL:
     if url and url.drivername == "sqlite" and url.database not in (None, "", ":memory:"):
         if unknown := set(url.query) - {"check_same_thread", "cached_statements", "timeout"}:
             raise ValueError(f"has the option {min(unknown)}, which the gateway does not take")
-        if all(re.fullmatch("[0-9]{1,9}|true|false", str(v), re.I) for v in url.query.values()):
+        options = map(str, url.query.values())
+        if all(re.fullmatch("[0-9]{1,9}|true|false", option, re.IGNORECASE) for option in options):
             return url
     raise ValueError("must look like sqlite:///gateway.db or postgresql://user@host/database")
 
@@ -51,9 +52,9 @@ def _signing_key(text: str) -> str:
 
 def _number(kind: Callable[[str], float], minimum: float, maximum: float) -> Callable[[str], float]:
     def parse(text: str) -> float:
-        if re.fullmatch("[0-9]+" if kind is int else r"[0-9]+|[0-9]*\.[0-9]+", text):
-            if minimum <= kind(text) <= maximum:
-                return kind(text)
+        pattern = "[0-9]+" if kind is int else r"[0-9]+|[0-9]*\.[0-9]+"
+        if re.fullmatch(pattern, text) and minimum <= kind(text) <= maximum:
+            return kind(text)
         noun = "whole number" if kind is int else "number"
         raise ValueError(f"must be a {noun} from {minimum:,} to {maximum:,}, not {text!r}")
 
@@ -219,9 +220,11 @@ class Settings:
     @classmethod
     def parse(cls, variables: Mapping[str, str | None]) -> "Settings":
         parsers = {each.name: each.metadata["parse"] for each in fields(cls) if each.metadata}
-        values, faults = {}, []
+        values = {}
+        faults = []
         for variable, text in variables.items():
-            if not variable.startswith(_PREFIX) or not (text := (text or "").strip()):
+            text = (text or "").strip()
+            if not variable.startswith(_PREFIX) or not text:
                 continue
             name = variable.removeprefix(_PREFIX).lower()
             if name in parsers:
@@ -230,14 +233,16 @@ class Settings:
                 except ValueError as error:
                     faults.append(f"{variable} {error}")
             # Others use the prefix too (CGI, Kubernetes), so only a near miss is refused.
-            elif similar := difflib.get_close_matches(name, parsers, 1, 0.85):
+            elif similar := difflib.get_close_matches(name, parsers, n=1, cutoff=0.85):
                 faults.append(f"{variable} is no setting; did you mean {_variable(similar[0])}?")
         settings = cls(**values, _given=frozenset(values))
-        if faults := faults or list(settings._missing()):
+        faults = faults or list(settings._missing())
+        if faults:
             raise SetupError("\n".join(faults))
         return settings
 
     def _missing(self) -> Iterator[str]:
+        """Name each setting that is absent, though another that is given needs it."""
         if self.oidc_client_id or self.oidc_client_secret:
             names = ("oidc_issuer", "oidc_client_id", "oidc_client_secret")
             yield from self._needed("for single sign-on", *names)
@@ -247,7 +252,7 @@ class Settings:
         if self.estfeed_url or self.estfeed_feed_url:
             suffixes = ("token_url", "client_id", "client_secret", "party")
             reason = f"with GATEWAY_ESTFEED_{'URL' if self.estfeed_url else 'FEED_URL'}"
-            yield from self._needed(reason, *(f"estfeed_{n}" for n in suffixes))
+            yield from self._needed(reason, *(f"estfeed_{suffix}" for suffix in suffixes))
         if self.fis_url:
             yield from self._needed("with GATEWAY_FIS_URL", "fis_client_id", "fis_key", "fis_party")
         if self.elhub_url:
@@ -259,7 +264,9 @@ class Settings:
                 yield from self._needed("unless Elhub is on loopback", *signing)
 
     def _needed(self, reason: str, *names: str) -> Iterator[str]:
-        return (f"{_variable(n)} is needed {reason}" for n in names if not getattr(self, n))
+        for name in names:
+            if not getattr(self, name):
+                yield f"{_variable(name)} is needed {reason}"
 
 
 _DEFAULTS = Settings()

@@ -4,12 +4,13 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from pathlib import Path
 from typing import IO, Any
 
 import click
 
-from gateway.application import Gateway
+from gateway.application import Gateway, RequestState
 from gateway.cli.balance_tables import WRITERS, local
 from gateway.cli.common import configured_gateway, option_group
 from gateway.cli.output import warn, write_out
@@ -70,25 +71,33 @@ def ask(
     gateway = configured_gateway()
     operation = gateway.catalogue.operation(name)
     document = Document(request | {"marketParticipantContext": {"commodityType": commodity}})
-    caller, reply = Caller(BRP_ROLE, party), operation.reply
-    asked = operation.request.valid_model(operation.request.check(document))
-    answer = gateway.handle(operation, caller, asked)
-    is_past = request.get("closingId") and name == "energy"
-    as_of = None if is_past else answer.as_of
-    if warning := stale_warning(as_of, gateway.clock(), gateway.settings.fresh_for):
-        warn([warning])
-    if answer.as_of and answer.as_of != NEVER:
-        click.echo(f"As the hub had it at {local(answer.as_of)}", err=True)
+    caller = Caller(BRP_ROLE, party)
+    state = RequestState()
+    answer = gateway.answer(operation, caller, document, state=state)
+
+    is_of_a_closing = name == "energy" and bool(request.get("closingId"))
+    _report_freshness(gateway, answer.as_of, may_be_stale=not is_of_a_closing)
+    reply = operation.reply
     if form == "table":
         chunks = WRITERS[name](answer)
     elif local_time:
-        file = gateway.download(operation, caller, asked, answer)
+        file = gateway.download(operation, caller, state.model, answer)
         chunks = file.encode(reply.table, reply.to_record(answer), Format(form), TALLINN.zone)
     else:
         chunks = formats.encode(reply.table, reply.to_record(answer), Format(form))
+    ending = b"" if form in download.FORMS else b"\n"
     with output_file(output) as target:
-        write_out(chunks, target, ending=b"" if form in download.FORMS else b"\n")
+        write_out(chunks, target, ending=ending)
     return answer
+
+
+def _report_freshness(gateway: Gateway, as_of: datetime | None, may_be_stale: bool) -> None:
+    """Say when the hub's data was read, with a warning if that is long ago."""
+    warning = stale_warning(as_of, gateway.clock(), gateway.settings.fresh_for)
+    if warning and may_be_stale:
+        warn([warning])
+    if as_of and as_of != NEVER:
+        click.echo(f"As the hub had it at {local(as_of)}", err=True)
 
 
 @contextmanager

@@ -37,10 +37,17 @@ def closings(month: str | None, **options: Any) -> None:
 @click.option("--to-closing", type=int, metavar="M", help="A later one; the present by default.")
 @click.option("--by", metavar="POINT|PERIOD", help="What a row is for; POINT by default.")
 @click.option("--resolution", help="By PERIOD: PT15M, PT1H, P1D or P1M.")
-def corrections(closing_id: int, to_closing: int | None, **options: Any) -> None:
+def corrections(
+    closing_id: int, to_closing: int | None, by: str | None, resolution: str | None, **options: Any
+) -> None:
     """List what has changed in a month since a closing."""
-    request = {name: options.pop(name) for name in ("by", "resolution")}
-    ask("corrections", request | {"closingId": closing_id, "toClosingId": to_closing}, **options)
+    request = {
+        "by": by,
+        "resolution": resolution,
+        "closingId": closing_id,
+        "toClosingId": to_closing,
+    }
+    ask("corrections", request, **options)
 
 
 @click.command("workbook")
@@ -52,7 +59,8 @@ def write_workbook(party: str, commodity: str | None, closing_id: int, output: s
     gateway = configured_gateway()
     area = area_of(gateway, party, commodity)
     closed, chunks = workbook.workbook(gateway.estonia, area, closing_id)
-    with output_file(output := output or workbook.file_name(area, closed)) as target:
+    output = output or workbook.file_name(area, closed)
+    with output_file(output) as target:
         write_out(chunks, target, ending=b"")
     click.echo(f"Wrote {output}", err=True)
 

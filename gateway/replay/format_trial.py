@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import orjson
 
-from gateway.application import Gateway
+from gateway.application import Gateway, RequestState
 from gateway.estonia.settlement import closing as closings
 from gateway.jobs.delivery import outbox
 from gateway.messages import formats
@@ -35,7 +35,9 @@ _DAYS_OF_VALUES = 2
 _PAGING = "pagination"
 
 
-class Outcome(NamedTuple):
+class TrialResult(NamedTuple):
+    """How one operation, import or error of the format fared."""
+
     subject: str
     words: str
     is_mistake: bool = False
@@ -43,37 +45,37 @@ class Outcome(NamedTuple):
 
 @contextmanager
 def sample_gateway(folder: Path | None) -> Iterator[Gateway]:
+    """Open a throw-away gateway that has the sample markets, and the formats in this folder."""
+    variables = {"GATEWAY_FORMATS_DIR": str(folder)}
     with (
         TemporaryDirectory(prefix="gateway-trial-") as scratch,
-        closing(
-            gateway_in(Path(scratch), {"GATEWAY_FORMATS_DIR": str(folder)}, lambda: _NOW)
-        ) as gateway,
+        closing(gateway_in(Path(scratch), variables, lambda: _NOW)) as gateway,
     ):
         load_samples(gateway, SAMPLE_DAY)
         profiles.load(gateway, SAMPLE_DAY, _DAYS_OF_VALUES)
         yield gateway
 
 
-def try_format(gateway: Gateway, partner: Catalogue) -> Iterator[Outcome]:
+def try_format(gateway: Gateway, partner: Catalogue) -> Iterator[TrialResult]:
     """Answer each operation's example, read each import's, and write the format's error."""
     for operation in partner.operations.values():
-        if path := _needs_paging(operation):
+        if path := _required_paging_row(operation):
             words = f"can never answer: {path} is required, and only a request for a page gives it"
-            yield Outcome(operation.path, words, is_mistake=True)
+            yield TrialResult(operation.path, words, is_mistake=True)
         elif example := operation.example or _example_of(operation.request.table):
-            yield from _answer(gateway, operation, Source(example))
+            yield from _try_operation(gateway, operation, Source(example))
         else:
-            yield Outcome(operation.path, "not tried, since it has no example")
+            yield TrialResult(operation.path, "not tried, since it has no example")
     for kind, file in partner.imports.items():
         if file.example:
-            yield _read_file(gateway, partner.name, kind, Source.of_file(BytesIO(file.example)))
+            yield _try_import(gateway, partner.name, kind, Source.of_file(BytesIO(file.example)))
         else:
-            yield Outcome(kind, "not tried, since it has no example")
+            yield TrialResult(kind, "not tried, since it has no example")
     for market in partner.markets.values():
-        yield from _refuse(market.error, ReplyContext(str(uuid.uuid4()), _NOW))
+        yield from _try_error(market.error, ReplyContext(str(uuid.uuid4()), _NOW))
 
 
-def _read_file(gateway: Gateway, partner: str, kind: str, source: Source) -> Outcome:
+def _try_import(gateway: Gateway, partner: str, kind: str, source: Source) -> TrialResult:
     catalogue = gateway.catalogue
     try:
         if kind == CONTRACTS:
@@ -83,8 +85,8 @@ def _read_file(gateway: Gateway, partner: str, kind: str, source: Source) -> Out
         else:
             read_any(catalogue, source, message_named(catalogue, f"{partner}/{kind}"))
     except Refusal as refusal:
-        return Outcome(kind, f"its example is refused: {refusal}", is_mistake=True)
-    return Outcome(kind, "reads its example")
+        return TrialResult(kind, f"its example is refused: {refusal}", is_mistake=True)
+    return TrialResult(kind, "reads its example")
 
 
 def _example_of(table: Table) -> bytes | None:
@@ -92,62 +94,77 @@ def _example_of(table: Table) -> bytes | None:
     return orjson.dumps(example) if example else None
 
 
-def _needs_paging(operation: Operation) -> str | None:
-    """The reply's row that must have a count, if the request cannot ask for a page."""
-    request, reply = operation.request, operation.reply
+def _required_paging_row(operation: Operation) -> str | None:
+    """Find a required row of the reply that only a page has, if the request cannot ask for one."""
+    request = operation.request
+    reply = operation.reply
     if not (isinstance(request, TableMessage) and isinstance(reply, TableMessage)):
         return None
-    if any(each.startswith(_PAGING) for each in (*request.fields.values(), *request.defaults)):
+    request_fields = (*request.fields.values(), *request.defaults)
+    if any(field.startswith(_PAGING) for field in request_fields):
         return None
-    rows = dict(reply.table.walk())
-    for path in (path for path, field in reply.fields.items() if field.startswith(_PAGING)):
-        way = [row for name, row in rows.items() if name == path or _holds(name, row.type, path)]
-        if all(row.required and row.default is None and not row.nullable for row in way):
+    for path, field in reply.fields.items():
+        if field.startswith(_PAGING) and _must_have_value(reply.table, path):
             return path
     return None
 
 
-def _holds(name: str, kind: object, path: str) -> bool:
-    return isinstance(kind, Table) and path.startswith(f"{name}.")
+def _must_have_value(table: Table, path: str) -> bool:
+    """Whether the row at this path is required, and so is every object that holds it."""
+    for name, row in table.walk():
+        holds_it = isinstance(row.type, Table) and path.startswith(f"{name}.")
+        is_optional = not row.required or row.default is not None or row.nullable
+        if (name == path or holds_it) and is_optional:
+            return False
+    return True
 
 
-def _answer(gateway: Gateway, operation: Operation, example: Source) -> Iterator[Outcome]:
+def _try_operation(
+    gateway: Gateway, operation: Operation, example: Source
+) -> Iterator[TrialResult]:
     caller = next(each for each in CALLERS.values() if each.role in operation.roles)
-    request, reply = operation.request, operation.reply
+    state = RequestState()
     try:
-        checked = request.check(request.decode(example, formats.sniff(example)))
-        answer = gateway.handle(operation, caller, asked := request.valid_model(checked))
+        document = operation.request.decode(example, formats.sniff(example))
+        answer = gateway.answer(operation, caller, document, state=state)
     except Refusal as refusal:
-        # The rows' examples are for people to read, and may name what the sample market lacks.
-        words = (
-            "its example is refused" if operation.example else "not tried with its rows' examples"
-        )
-        yield Outcome(operation.path, f"{words}: {refusal}", bool(operation.example))
+        if operation.example:
+            yield TrialResult(operation.path, f"its example is refused: {refusal}", is_mistake=True)
+        else:
+            # The rows' examples are for people to read, and may name what the sample market lacks.
+            yield TrialResult(operation.path, f"not tried with its rows' examples: {refusal}")
         return
-    context = ReplyContext(str(uuid.uuid4()), _NOW, request.table, checked.record, caller.party)
+    context = ReplyContext(
+        id=str(uuid.uuid4()),
+        now=_NOW,
+        request=operation.request.table,
+        record=state.record,
+        party=caller.party,
+    )
     try:
-        _write(reply, answer, context._replace(asked=asked))
-        yield Outcome(operation.path, "answers its example")
+        _write(operation.reply, answer, context._replace(asked=state.model))
+        yield TrialResult(operation.path, "answers its example")
     except Refusal as refusal:
-        yield Outcome(operation.path, f"cannot answer its example: {refusal}", is_mistake=True)
-    yield from _refuse(operation.market.error, context)
+        yield TrialResult(operation.path, f"cannot answer its example: {refusal}", is_mistake=True)
+    yield from _try_error(operation.market.error, context)
 
 
-def _refuse(error: Message, context: ReplyContext) -> Iterator[Outcome]:
+def _try_error(error: Message, context: ReplyContext) -> Iterator[TrialResult]:
     problem = Refusal(Cause.FORBIDDEN, "This is a trial").as_problem(context.id, uuid.uuid4().hex)
     try:
         _write(error, problem, context)
     except Refusal as refusal:
         case = "an example" if context.request else "a request that cannot be read"
-        yield Outcome("error", f"cannot refuse {case}: {refusal}", is_mistake=True)
+        yield TrialResult("error", f"cannot refuse {case}: {refusal}", is_mistake=True)
 
 
 def _write(message: Message, model: object, context: ReplyContext) -> None:
-    """Write a reply, and hold one of tables to their rules too."""
+    """Write a reply. If the partner's tables describe it, validate it against them too."""
     record, _ = message.record_and_headers(model, context)
     if isinstance(message, TableMessage):
         written = Source(b"".join(message.encode(record, Format.XML)))
-        if faults := fatal(message.check(message.decode(written, Format.XML)).violations):
+        checked = message.check(message.decode(written, Format.XML))
+        if faults := fatal(checked.violations):
             raise Refusal.of(faults)
 
 
@@ -160,7 +177,15 @@ def try_delivery(
         client_id = gateway.clients.add(CALLERS["BRP"]).client_id
         for case, cursor in _deliveries(gateway, topic, area).items():
             trial = Subscription(
-                "", client_id, topic, form, *area, Receiver("", ""), cursor, partner
+                id="",
+                client_id=client_id,
+                topic=topic,
+                form=form,
+                brp=area.brp,
+                commodity=area.commodity,
+                receiver=Receiver("", ""),
+                place=cursor,
+                partner=partner,
             )
             try:
                 outbox.next_message(gateway, trial)
@@ -170,11 +195,12 @@ def try_delivery(
 
 
 def _deliveries(gateway: Gateway, topic: Topic, area: Area) -> dict[str, Cursor]:
+    """Name the deliveries to try, each with the cursor from which it would be made."""
     if topic is Topic.CHANGE:
         quiet = SAMPLE_DAY.replace(year=2020)
         return {"a day's changes": Cursor(SAMPLE_DAY), "a day without changes": Cursor(quiet)}
     if topic is Topic.DIFFERENCE:
         return {"a difference": Cursor(revision=0)}
     month = f"{SAMPLE_DAY - timedelta(1):%Y-%m}"
-    closings.draft(gateway.estonia, area, month, None).store()
+    closings.draft(gateway.estonia, area, month, name=None).store()
     return {"a closing": Cursor(closing=0)}

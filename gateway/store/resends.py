@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from sqlalchemy import Table, select
 
@@ -14,7 +14,17 @@ from gateway.store.engine.database import Database
 from gateway.store.retention import Retention
 
 
+class IdempotencyKey(NamedTuple):
+    """The id that a sender gave its write, and a digest that tells a resend from another write."""
+
+    document_id: str
+    fingerprint: str
+
+
 class IdempotencyStore(Protocol):
+    def is_known(self, caller: Caller, document_id: str) -> bool:
+        """Whether the caller's party has used this id."""
+
     def once(
         self,
         caller: Caller,
@@ -58,7 +68,8 @@ class Resends:
         """The write and its id share one transaction. So a refused write does not use the id up,
         and of two that race the second finds the first one's answer."""
         key = _key(caller, document_id)
-        resend, now = self.table, self.clock()
+        resend = self.table
+        now = self.clock()
         kept_since = now - self.retention.kept_for
         with self.database.writing(timeout) as connection:
             connection.execute(resend.delete().where(resend.c.at < kept_since))

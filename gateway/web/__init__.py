@@ -1,6 +1,7 @@
 """The HTTP side: REST and SOAP routes, tokens and contracts."""
 
 from collections.abc import Mapping
+from datetime import datetime
 from functools import partial
 
 from flask import Flask, Response
@@ -49,7 +50,10 @@ def create_app(gateway: Gateway, one_click: Mapping[str, Credentials] | None = N
 
 
 def _finish(gateway: Gateway, streams: StreamLimiter, response: Response) -> Response:
+    """Admit a stream, journal the reply, and add the common headers. The first two may refuse."""
     current = call()
+    if current.state.is_resend and response.status_code < 400:
+        response.headers["x-resend"] = "true"
     try:
         if response.is_streamed and current.entry.role:
             streams.admit(response)
@@ -66,9 +70,16 @@ def _finish(gateway: Gateway, streams: StreamLimiter, response: Response) -> Res
         response.status_code = soap.status_on_the_wire(
             current.catalogue, current.entry.route, response.status_code, response.get_data()
         )
+    _add_common_headers(response, gateway.clock())
+    replies.compress(response)
+    return response
+
+
+def _add_common_headers(response: Response, now: datetime) -> None:
+    current = call()
     headers = response.headers
     headers["x-document-identification"] = current.reply_id
-    headers["x-document-date-time"] = utc_text(gateway.clock())
+    headers["x-document-date-time"] = utc_text(now)
     if current.request_id:
         headers["x-original-document-identification"] = current.request_id
     if current.zone:
@@ -76,5 +87,3 @@ def _finish(gateway: Gateway, streams: StreamLimiter, response: Response) -> Res
     headers["x-trace-id"] = current.entry.trace_id
     headers["X-Content-Type-Options"] = "nosniff"
     headers.setdefault("Cache-Control", "no-store")
-    replies.compress(response)
-    return response

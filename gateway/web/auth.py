@@ -32,6 +32,7 @@ _RECHECK_SECONDS = 1
 
 
 def _stored_key(database: Database) -> str:
+    """Return the signing key that all workers share. The first to ask creates it."""
     with database.reading() as connection:
         key = facts.get(connection, _KEY)
     if key is None:
@@ -55,12 +56,15 @@ class _VerifiedToken(NamedTuple):
 
 
 class Authenticator:
+    """Tells which client a secret, an assertion or a token belongs to, and signs our own tokens."""
+
     def __init__(self, gateway: Gateway) -> None:
         self.token_seconds = gateway.settings.token_seconds
         self._gateway = gateway
         self._key = gateway.settings.signing_key or _stored_key(gateway.register)
-        self._verify_cached = lru_cache(1024)(self._verify)
-        self._record_use = lru_cache(1024)(self._store_use)
+        self._verify_cached = lru_cache(maxsize=1024)(self._verify)
+        # The cache lets one write a minute through for each client.
+        self._record_use = lru_cache(maxsize=1024)(self._store_use)
 
     def log_in(self, client_id: str, secret: str) -> Client:
         client = self._gateway.clients.find(client_id.strip().lower())
@@ -72,7 +76,9 @@ class Authenticator:
         return self.accept(client)
 
     def redeem(self, assertion: str, audience: str) -> Client:
-        gateway, client = self._gateway, None
+        """Return the client that signed a JWT assertion. Each assertion works once."""
+        gateway = self._gateway
+        client = None
         try:
             client = gateway.clients.find(assertions.client_id_in(assertion))
             party = fis_party_name(gateway.norway, client.caller) if client else None
@@ -92,6 +98,7 @@ class Authenticator:
         return self.signed(AUDIENCE, self.token_seconds, sub=client_id)
 
     def signed(self, audience: str, seconds: int, **claims: Any) -> str:
+        """Make a token for this audience, which expires after `seconds`."""
         expires = int(self._gateway.clock().timestamp()) + seconds
         return jwt.encode(claims | {"aud": audience, "exp": expires}, self._key, _ALGORITHM)
 
@@ -115,7 +122,8 @@ class Authenticator:
         return self.caller_of(bearer_token())
 
     def caller_of(self, token: str) -> Caller:
-        verified = self._verify_cached(token, time.monotonic() // _RECHECK_SECONDS)
+        cache_epoch = time.monotonic() // _RECHECK_SECONDS
+        verified = self._verify_cached(token, cache_epoch)
         self._check_expiry(verified.expires)
         call().entry.person = verified.person
         return self.accept(_choose_client(verified.clients)).caller
@@ -125,11 +133,13 @@ class Authenticator:
             raise refused("The token has expired")
 
     def _verify(self, token: str, _cache_epoch: float) -> _VerifiedToken:
+        """Verify a token of our own, or one of the outside issuer's. Only those have `iss`."""
         issuer = self._gateway.issuer
         if not (issuer and "iss" in unverified(token, "token").claims):
             claims = self.verify_signed(token, AUDIENCE)
             return _VerifiedToken(claims["exp"], [self.active_client(claims.get("sub"))])
-        identity = issuer.identity_of(claims := issuer.access_claims(token))
+        claims = issuer.access_claims(token)
+        identity = issuer.identity_of(claims)
         call().entry.person = identity.name  # Journal it even if no client is bound to it.
         return _VerifiedToken(claims["exp"], issuer.clients_of(identity), identity.name)
 
@@ -137,7 +147,8 @@ class Authenticator:
         """Attribute the current request to this client, in the journal and in its last use."""
         entry = call().entry
         entry.client_id = client.client_id
-        entry.role, entry.party = client.caller.role, client.caller.party
+        entry.role = client.caller.role
+        entry.party = client.caller.party
         self._record_use(client.client_id, entry.at.replace(second=0, microsecond=0))
         return client
 
@@ -146,6 +157,7 @@ class Authenticator:
             usage.record_use(self._gateway.expiring, client_id, minute)
 
     def mac(self, text: str) -> str:
+        """Return a code for the text that only a holder of our key can work out."""
         message = f"seal {text}".encode(errors="replace")
         return hmac.new(self._key.encode(), message, "sha256").hexdigest()
 
@@ -169,9 +181,13 @@ def _choose_client(clients: Sequence[Client]) -> Client:
     ]
     if len(matching) == 1:
         return matching[0]
-    choices = either(f"{e.client_id} ({e.caller.role} {e.caller.party or ''})" for e in clients)
+    choices = either(
+        f"{client.client_id} ({client.caller.role} {client.caller.party or ''})"
+        for client in clients
+    )
     raise Refusal(Cause.FORBIDDEN, f"The token fits several clients; send x-client-id: {choices}")
 
 
 def _header_allows(name: str, value: str) -> bool:
+    """Whether the header has this value, or is absent."""
     return request.headers.get(name, value).strip().casefold() == value.casefold()

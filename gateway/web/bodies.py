@@ -35,6 +35,7 @@ def unsupported(header: str, remedy: str) -> Refusal:
 
 
 def _copy_body(target: IO[bytes], limit: int) -> None:
+    """Copy the unpacked body to `target`, and capture it for the journal."""
     declared = request.content_length or 0
     if declared > limit:
         raise _too_large(declared, limit)
@@ -43,7 +44,8 @@ def _copy_body(target: IO[bytes], limit: int) -> None:
         raise unsupported("Content-Encoding", "use gzip or none")
     is_gzip = encoding.endswith("gzip")
     stream = gzip.GzipFile(fileobj=request.stream, mode="rb") if is_gzip else request.stream
-    body = call().body = Capture()
+    body = Capture()
+    call().body = body
     while chunk := _read(stream):
         body.add(chunk)
         if body.size > limit:
@@ -75,11 +77,13 @@ def form_with_file() -> tuple[dict[str, str], Source | None]:
     """Parse a browser's upload. The file stays open until the request ends."""
     with SpooledTemporaryFile(MESSAGE_LIMIT) as body:
         _copy_body(body, MOST_UPLOAD_BYTES)
-        size, _ = body.tell(), body.seek(0)
+        size = body.tell()
+        body.seek(0)
         parser = FormDataParser(max_form_memory_size=MESSAGE_LIMIT, max_form_parts=20)
         _, fields, files = parser.parse(body, request.mimetype, size, request.mimetype_params)
     request.files = files  # type: ignore[assignment] # So that they are closed with it.
-    return fields.to_dict(), Source.of_file(files["file"].stream) if files.get("file") else None
+    source = Source.of_file(files["file"].stream) if files.get("file") else None
+    return fields.to_dict(), source
 
 
 def message() -> Source:

@@ -4,15 +4,13 @@ import time
 import uuid
 from dataclasses import dataclass, field
 from datetime import tzinfo
-from typing import Any
 
 from flask import g
 from lxml import etree
 
+from gateway.application import RequestState
 from gateway.messages.catalogue import Catalogue, SoapOperation
 from gateway.messages.contracts.wsdl import reply_action
-from gateway.messages.declaring.tables import Table
-from gateway.messages.document import Record
 from gateway.messages.formats import soap
 from gateway.messages.formats.addressing import Addressing
 from gateway.messages.message import ReplyContext
@@ -21,9 +19,13 @@ from gateway.model.traffic import Capture, JournalEntry
 
 @dataclass
 class Call:
+    """One HTTP request, as far as it has been read and answered."""
+
     entry: JournalEntry
     # The catalogue of the route's format: the built-in one or a partner's.
     catalogue: Catalogue
+    state: RequestState
+    # The reply's.
     media_type: str | None = None
     charset: str = "utf-8"
     # Set if the reply is a file in the local time that the request prefers.
@@ -32,11 +34,6 @@ class Call:
     request_type: str | None = None
     soap_version: soap.Version | None = None
     operation: SoapOperation | None = None
-    request_table: Table | None = None
-    # As much of the request as could be read.
-    request_record: Record = field(default_factory=dict)
-    # The request's model, once it is known to be valid.
-    asked: Any = None
     addressing: Addressing | None = None
     has_plain_errors: bool = False
     request_id: str | None = None
@@ -47,8 +44,15 @@ class Call:
 
     @property
     def reply_context(self) -> ReplyContext:
-        request = self.request_table, self.request_record
-        return ReplyContext(self.reply_id, self.entry.at, *request, self.entry.party, self.asked)
+        message = self.state.message
+        return ReplyContext(
+            id=self.reply_id,
+            now=self.entry.at,
+            request=message.table if message else None,
+            record=self.state.record,
+            party=self.entry.party,
+            asked=self.state.model,
+        )
 
     def soap_headers(self, is_fault: bool = False) -> list[etree._Element]:
         if not self.addressing:
@@ -58,5 +62,6 @@ class Call:
 
 
 def call() -> Call:
+    """Return the current request."""
     current: Call = g.call
     return current

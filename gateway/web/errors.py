@@ -6,7 +6,9 @@ import traceback
 from flask import Response, request
 from werkzeug.exceptions import HTTPException, MethodNotAllowed, NotFound
 
+from gateway.messages.document import Record
 from gateway.messages.formats import soap
+from gateway.messages.message import Message
 from gateway.model.problem import Busy, Cause, Refusal, SetupError, printable
 from gateway.web import replies
 from gateway.web.call import call
@@ -34,27 +36,21 @@ STATUSES = dict.fromkeys(Cause, 400) | {
 
 
 def error_response(error: Exception) -> Response:
-    refusal, current = as_refusal(error), call()
-    operation = current.operation
-    message = (operation.market if operation else current.catalogue.market_of(request.path)).error
-    problem = refusal.as_problem(current.reply_id, current.entry.trace_id)
-    context = current.reply_context._replace(asked=None)  # It may name an area that was refused.
-    try:
-        record, _ = message.record_and_headers(problem, context)
-    except Refusal:
-        log.warning("%s could not be written; `gateway formats check` may say why", message.name)
-        message = getattr(message, "built_in", message)
-        record, _ = message.record_and_headers(problem, context)
+    """Reply to any exception with its market's error message, in the request's format."""
+    refusal = as_refusal(error)
+    current = call()
+    message, record = _error_record(refusal)
     if current.has_plain_errors:
-        current.media_type, chunks = "text/plain", iter([str(refusal).encode()])
+        current.media_type = "text/plain"
+        body = str(refusal).encode()
     elif current.soap_version:
         headers = current.soap_headers(is_fault=True)
-        around = soap.fault_envelope(refusal, current.soap_version, headers)
-        chunks = message.enveloped(record, around)
+        envelope = soap.fault_envelope(refusal, current.soap_version, headers)
+        body = b"".join(message.enveloped(record, envelope))
     else:
-        replies.settle_for(message)
-        chunks = replies.encode(message, record)
-    response = replies.respond(iter([b"".join(chunks)]), STATUSES[refusal.cause])
+        replies.negotiate_leniently(message)
+        body = b"".join(replies.encode(message, record))
+    response = replies.respond(iter([body]), STATUSES[refusal.cause])
     if refusal.cause is Cause.UNAUTHENTICATED:
         response.headers["WWW-Authenticate"] = "Bearer"
     if refusal.retry_after:
@@ -64,7 +60,25 @@ def error_response(error: Exception) -> Response:
     return response
 
 
+def _error_record(refusal: Refusal) -> tuple[Message, Record]:
+    """Return the error message and its record. If a partner's cannot be written, ours is used."""
+    current = call()
+    operation = current.operation
+    market = operation.market if operation else current.catalogue.market_of(request.path)
+    message = market.error
+    problem = refusal.as_problem(current.reply_id, current.entry.trace_id)
+    context = current.reply_context._replace(asked=None)  # It may name an area that was refused.
+    try:
+        record, _ = message.record_and_headers(problem, context)
+    except Refusal:
+        log.warning("%s could not be written; `gateway formats check` may say why", message.name)
+        message = getattr(message, "built_in", message)
+        record, _ = message.record_and_headers(problem, context)
+    return message, record
+
+
 def as_refusal(error: Exception) -> Refusal:
+    """Return what the caller may be told of an exception. Any other cause is only logged."""
     # The frames may hold a half-read stream, and through it an open transaction.
     traceback.clear_frames(error.__traceback__)
     if isinstance(error, Refusal):

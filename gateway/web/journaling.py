@@ -1,5 +1,6 @@
 """Journals every request: a write before it is made, and a read before its reply is sent."""
 
+import hashlib
 import time
 import uuid
 from collections.abc import Iterable, Iterator
@@ -10,12 +11,13 @@ from urllib.parse import quote
 from flask import Response, g, request
 
 from gateway import logs
-from gateway.application import Gateway
+from gateway.application import Gateway, RequestState
 from gateway.messages.queries.query import LONGEST_QUERY
 from gateway.model.privacy import WITHHELD
 from gateway.model.problem import Refusal, printable
 from gateway.model.traffic import MOST_KEPT, Capture, Content, JournalEntry
 from gateway.recorder import Recorder
+from gateway.store.resends import IdempotencyKey
 from gateway.web import bodies
 from gateway.web.call import Call, call
 
@@ -39,14 +41,36 @@ _LONGEST_TARGET = 3 * LONGEST_QUERY  # When every character is escaped.
 
 
 def begin(gateway: Gateway) -> None:
-    logs.trace_id.set(trace_id := uuid.uuid4().hex)
-    query = quote(request.query_string, safe="%&=,()+:*")
-    target = quote(request.path) + (f"?{query}" if query else "")
-    rule = request.url_rule
+    """Give the request its trace id and its journal entry, which is not saved yet."""
+    trace_id = uuid.uuid4().hex
+    logs.trace_id.set(trace_id)
+    target = quote(request.path)
+    if query := quote(request.query_string, safe="%&=,()+:*"):
+        target += f"?{query}"
     # A route labels metrics, so it holds nothing that a caller can choose.
-    method, route = printable(request.method, 10), rule.rule if rule else "(unknown)"
-    entry = JournalEntry(trace_id, gateway.clock(), method, route, target)
-    g.call = Call(entry, gateway.catalogue.at(request.path))
+    route = request.url_rule.rule if request.url_rule else "(unknown)"
+    entry = JournalEntry(
+        trace_id,
+        at=gateway.clock(),
+        method=printable(request.method, 10),
+        route=route,
+        target=target,
+    )
+    state = RequestState(journal_write=partial(_journal_write, gateway.recorder))
+    g.call = Call(entry, gateway.catalogue.at(request.path), state)
+
+
+def _journal_write(recorder: Recorder) -> IdempotencyKey | None:
+    """Journal a write whose body has been read. Return its key, if its sender gave it an id."""
+    current = call()
+    _capture_request()
+    recorder.save(current.entry)
+    if current.request_id is None:
+        return None
+    body_digest = current.body.digest if current.body else None
+    content = f"{request.method} {current.entry.target} {body_digest}"
+    fingerprint = hashlib.sha256(content.encode()).hexdigest()
+    return IdempotencyKey(current.request_id.lower(), fingerprint)
 
 
 def is_journaled() -> bool:
@@ -60,41 +84,56 @@ def _body_limit() -> int:
     return 0 if request.blueprint == "console" else MOST_KEPT
 
 
-def capture_request() -> None:
-    current, size = call(), request.content_length or 0
-    entry, limit, longest_target = current.entry, _body_limit(), _LONGEST_TARGET
+def _capture_request() -> None:
+    """Copy the request's headers and body into its entry, as far as they may be kept."""
+    current = call()
+    entry = current.entry
+    body_limit = _body_limit()
+    longest_target = _LONGEST_TARGET
     if not entry.role:
-        limit, longest_target = min(limit, _ANONYMOUS_LIMIT), _ANONYMOUS_LIMIT
+        body_limit = min(body_limit, _ANONYMOUS_LIMIT)
+        longest_target = _ANONYMOUS_LIMIT
+
     if len(entry.target) > longest_target:
-        entry.target = f"{entry.target.partition('?')[0][:1000]}?{WITHHELD}"
-    if current.body is None and 0 < size <= limit:
+        path, _, _ = entry.target.partition("?")
+        entry.target = f"{path[:1000]}?{WITHHELD}"
+
+    declared_size = request.content_length or 0
+    if current.body is None and 0 < declared_size <= body_limit:
         with suppress(Refusal):  # It was refused unread, and is read now only for the journal.
             bodies.message_bytes()
-    headers, body = dict(request.headers), current.body
-    entry.request = body.content(headers, limit) if body else Content(headers, size=size)
+    headers = dict(request.headers)
+    if current.body:
+        entry.request = current.body.content(headers, body_limit)
+    else:
+        entry.request = Content(headers, size=declared_size)
 
 
 def record(recorder: Recorder, response: Response) -> None:
     """Journal the request and its reply. If this raises SetupError, do not send the reply."""
     current = call()
-    entry, headers, sent = current.entry, dict(response.headers), Capture()
-    limit = _body_limit()
+    entry = current.entry
+    _capture_request()
+    entry.status = response.status_code
+
+    headers = dict(response.headers)
     if "Location" in headers:  # Journal it without a proxy's prefix, like the target.
         headers["Location"] = headers["Location"].removeprefix(request.script_root)
-    capture_request()
-    entry.status = response.status_code
+    body_limit = _body_limit()
+    sent = Capture()
 
     def capture_reply() -> None:
         entry.seconds = round(time.perf_counter() - current.started, 6)
-        entry.reply = sent.content(headers, limit)
+        entry.reply = sent.content(headers, body_limit)
 
     if not response.is_streamed:
         sent.add(response.get_data())
         capture_reply()
-        is_saved_now = entry.id is None  # Otherwise it is a write, and already made.
-        if is_saved_now:
+        # A write has its entry already, and has been made: its reply goes out whatever happens.
+        is_read = entry.id is None
+        if is_read:
             recorder.save(entry)
-        recorder.finish(entry, is_saved=is_saved_now)
+        recorder.finish(entry, is_saved=is_read)
         return
 
     def captured(chunks: Iterable[bytes]) -> Iterator[bytes]:

@@ -10,9 +10,10 @@ _zone_names = cache(available_timezones)
 
 
 def preferred_zone() -> ZoneInfo | None:
-    """As the RFC asks, only the first `timezone` counts, and an unknown one is ignored."""
+    """Return the first `timezone` of the header. As the RFC asks, an unknown one is ignored."""
     for preference in parse_list_header(request.headers.get("Prefer", "")):
-        name, _, value = preference.partition(";")[0].partition("=")
+        without_parameters, _, _ = preference.partition(";")
+        name, _, value = without_parameters.partition("=")
         if name.strip().lower() == "timezone":
             zone = unquote_header_value(value.strip())
             return ZoneInfo(zone) if zone in _zone_names() else None

@@ -26,53 +26,66 @@ _NO_BUFFER = "X-Accel-Buffering"
 
 
 def media_type() -> str:
-    return call().media_type or _nearest(MEDIA_TYPES)
+    """Return the reply's media type: the negotiated one, or else JSON or XML."""
+    return call().media_type or _accepted_or_default(MEDIA_TYPES)
 
 
-def _nearest(offers: Iterable[str]) -> str:
-    return _preferred(offers) or _preferred(offers, "*/*") or ""
-
-
-def _preferred(offers: Iterable[str], accept: str | None = None) -> str | None:
+def _accepted(offers: Iterable[str], accept: str | None = None) -> str | None:
+    """Return the offer that suits `accept` best, which is the request's Accept by default."""
     accept = accept or request.headers.get("Accept") or "*/*"
     return _best_match(tuple(offers), accept, call().request_type or request.mimetype)
+
+
+def _accepted_or_default(offers: Iterable[str]) -> str:
+    return _accepted(offers) or _accepted(offers, accept="*/*") or ""
 
 
 @lru_cache(maxsize=256)
 def _best_match(offers: tuple[str, ...], accept: str, sent_type: str) -> str | None:
     """Pick a media type, ignoring charsets. In a tie, prefer the request's."""
+    ranges = []
     # Older Java sends `*; q=.2`, which is not quite HTTP.
-    ranges = parse_accept_header(accept.replace("q=.", "q=0."))
-    bare = ((value.partition(";")[0].strip(), q) for value, q in ranges)
-    accepted = MIMEAccept([("*/*" if value == "*" else value, q) for value, q in bare])
+    for value, quality in parse_accept_header(accept.replace("q=.", "q=0.")):
+        media_range, _, _ = value.partition(";")
+        media_range = media_range.strip()
+        ranges.append(("*/*" if media_range == "*" else media_range, quality))
     preferred = sent_type if sent_type in MEDIA_TYPES else None
-    return accepted.best_match(sorted(offers, key=lambda each: each != preferred))
+    preferred_first = sorted(offers, key=lambda offer: offer != preferred)
+    return MIMEAccept(ranges).best_match(preferred_first)
 
 
 def negotiate(message: Message) -> None:
-    if (chosen := _preferred(message.media_types)) is None:
+    """Choose the reply's media type, charset and time zone, or refuse the request's Accept."""
+    chosen = _accepted(message.media_types)
+    if chosen is None:
         raise Refusal(Cause.NOT_ACCEPTABLE, f"Accept must allow {either(message.media_types)}")
-    call().media_type, call().charset = chosen, message.charset
+    current = call()
+    current.media_type = chosen
+    current.charset = message.charset
     is_sheet = message.has_sheets and message.media_types[chosen] in FORMS
-    call().zone = preferred_zone() if is_sheet else None
+    current.zone = preferred_zone() if is_sheet else None
 
 
-def settle_for(message: Message) -> None:
+def negotiate_leniently(message: Message) -> None:
     """As `negotiate`, but ignore an Accept that allows none of the message's media types."""
-    call().media_type, call().charset = _nearest(message.media_types), message.charset
-    call().zone = None
+    current = call()
+    current.media_type = _accepted_or_default(message.media_types)
+    current.charset = message.charset
+    current.zone = None
 
 
 def reply(message: Message, record: Record, status: int = 200) -> Response:
+    """Reply with a record, which has the wire's names."""
     response = respond(encode(message, record), status)
     response.headers.update(headers_of(message.table, record))
     return response
 
 
 def answer(message: Message, model: object, download: Download | None = None) -> Response:
-    """`download` describes the reply, if it is a file in local time."""
+    """Reply with a canonical model. `download` describes it, if it is a file in local time."""
     record, headers = message.record_and_headers(model, call().reply_context)
-    response = respond(encoder(message, download)(record))
+    encode_record = encoder(message, download)
+    response = respond(encode_record(record))
     response.headers.update(headers)
     if download:
         attach(response, download.file_name(message.media_types[media_type()]))
@@ -90,12 +103,13 @@ def encode(message: Message, record: Record) -> Iterator[bytes]:
 def encoder(
     message: Message, download: Download | None = None
 ) -> Callable[[Record], Iterator[bytes]]:
-    """A function that encodes in the negotiated format, also after the request's context ends."""
+    """Return a function that encodes in the negotiated format. It needs no request context."""
     if version := call().soap_version:
         around = soap.envelope(version, call().soap_headers())
         return lambda record: message.enveloped(record, around)
-    form, entry = message.media_types[media_type()], call().entry
+    form = message.media_types[media_type()]
     if zone := call().zone:
+        entry = call().entry
         subject = Subject(entry.party, message.table.calendar)
         local = download or Download(message.name, subject, entry.at)
         return lambda record: local.encode(message.table, record, form, zone)
@@ -114,9 +128,13 @@ def unbuffered(chunks: Iterator[bytes]) -> Response:
 
 
 def respond(chunks: Iterator[bytes], status: int = 200) -> Response:
-    """Buffer a short reply, or stream a long one. An early failure gets a proper error. A later one
-    breaks the connection, so that a cut reply never looks complete."""
-    content_type, first = _content_type(), list(islice(chunks, _MOST_BUFFERED_CHUNKS))
+    """Buffer a short reply, or stream a long one.
+
+    An early failure gets a proper error. A later one breaks the connection, so that a cut reply
+    never looks complete.
+    """
+    content_type = _content_type()
+    first = list(islice(chunks, _MOST_BUFFERED_CHUNKS))
     if len(first) < _MOST_BUFFERED_CHUNKS:
         return Response(b"".join(first), status, content_type=content_type)
     response = Response(chain(first, chunks), status, content_type=content_type)

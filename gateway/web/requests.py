@@ -1,5 +1,6 @@
-"""Reads a request's headers, query string and message."""
+"""Reads a request's headers, query string and message, and has the gateway answer it."""
 
+from functools import partial
 from typing import Any
 
 from flask import Response, request
@@ -16,7 +17,7 @@ from gateway.messages.formats.text import Source
 from gateway.messages.message import Message
 from gateway.model.party import Caller
 from gateway.model.problem import Violation, printable
-from gateway.web import bodies, replies, writes
+from gateway.web import bodies, keep_alive, replies
 from gateway.web.call import call
 
 
@@ -30,10 +31,10 @@ def check_headers(catalogue: Catalogue) -> list[Violation]:
     values: dict[str, Any] = {name: request.headers.get(name) or None for name in table.by_name}
     if not any(values.values()):
         return []
-    record, _, violations = check(table, values)
-    if "x-document-identification" in record:
+    checked = check(table, values)
+    if "x-document-identification" in checked.record:
         call().request_id = values["x-document-identification"].strip()
-    return violations
+    return checked.violations
 
 
 def stray_parameters() -> list[Violation]:
@@ -47,22 +48,36 @@ def root_url() -> str:
 
 
 def decode(catalogue: Catalogue, expected: Message, source: Source) -> Document:
+    """Decode a JSON or XML body. An empty one is a message with no attributes."""
     if not source.first_character():
         return Document({})
-    form = formats.MEDIA_TYPES.get(request.mimetype)
-    if form is None and request.mimetype:
-        raise bodies.unsupported("Content-Type", "use application/json or application/xml")
-    form = form or (Format.XML if source.first_character() == "<" else Format.JSON)
-    if form is Format.XML and not request.mimetype:
+    document = expected.decode(source, _format_of(source))
+    _refuse_another_message(catalogue, expected, document.root or "")
+    return document
+
+
+def _format_of(source: Source) -> Format:
+    """Return the format that Content-Type declares, or else the one that the body looks like."""
+    if request.mimetype:
+        if request.mimetype not in formats.MEDIA_TYPES:
+            raise bodies.unsupported("Content-Type", "use application/json or application/xml")
+        return formats.MEDIA_TYPES[request.mimetype]
+    if source.first_character() == "<":
         call().request_type = "application/xml"
-    document = expected.decode(source, form)
-    if document.root == "Envelope" != expected.table.name:
-        advice = "".join(f"; send it to {path}" for path in catalogue.soap_paths[:1])
-        raise General.SYNTAX.fault(f"is a SOAP envelope{advice}").refusal()
-    other = catalogue.find(document.root or "")
+        return Format.XML
+    return Format.JSON
+
+
+def _refuse_another_message(catalogue: Catalogue, expected: Message, root: str) -> None:
+    """Refuse XML whose root element shows that it was meant for another route."""
+    if root == "Envelope" and expected.table.name != "Envelope":
+        complaint = "is a SOAP envelope"
+        if catalogue.soap_paths:
+            complaint += f"; send it to {catalogue.soap_paths[0]}"
+        raise General.SYNTAX.fault(complaint).refusal()
+    other = catalogue.find(root)
     if other and other.table.name != expected.table.name and not other.is_version_of(expected):
         raise General.UNKNOWN.fault(f"is {other.table.name}, not {expected.table.name}").refusal()
-    return document
 
 
 def answer_to(
@@ -72,12 +87,11 @@ def answer_to(
     document: Document,
     faults: list[Violation],
 ) -> Response:
-    """Validate and answer. The request is kept, since a reply or an error may echo part of it."""
-    checked = operation.request.check(document, headers())
-    call().request_table, call().request_record = operation.request.table, checked.record
-    asked = call().asked = operation.request.valid_model(checked, faults)
+    """Have the gateway answer a decoded request, and encode its reply."""
+    state = call().state
+    answer = partial(gateway.answer, operation, caller, document, headers=headers(), found_earlier=faults, state=state)
     if operation.writes:
-        return writes.answer_write(gateway, operation, caller, asked)
-    answer = gateway.handle(operation, caller, asked)
-    download = gateway.download(operation, caller, asked, answer) if call().zone else None
-    return replies.answer(operation.reply, answer, download)
+        return keep_alive.reply_to_write(operation.reply, answer)
+    reply = answer()
+    download = gateway.download(operation, caller, state.model, reply) if call().zone else None
+    return replies.answer(operation.reply, reply, download)

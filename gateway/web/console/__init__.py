@@ -52,7 +52,8 @@ def install(
         response.headers["Referrer-Policy"] = "same-origin"
         return response
 
-    (sessions := Sessions(gateway, authenticator, one_click)).install(console)
+    sessions = Sessions(gateway, authenticator, one_click)
+    sessions.install(console)
     resuming.install(console, gateway)
     refusals.install(console)
     if gateway.issuer and gateway.settings.oidc_client_id:
@@ -67,7 +68,8 @@ def install(
         page_name=filters.page_name,
         new_id=uuid.uuid4,
     )
-    app.jinja_env.trim_blocks = app.jinja_env.lstrip_blocks = True
+    app.jinja_env.trim_blocks = True
+    app.jinja_env.lstrip_blocks = True
 
     def reference(catalogue: Catalogue = gateway.catalogue) -> str:
         return render_template("console/reference.html", catalogue=catalogue, general_rules=General)

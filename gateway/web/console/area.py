@@ -1,80 +1,99 @@
 """A settlement analyst's pages: the area, a day's changes, search, revisions, and one point."""
 
 from datetime import date, datetime, timedelta
-from functools import partial
-from typing import Any
 
 from flask import Blueprint, Response, render_template
 
 from gateway.application import Gateway
 from gateway.model.freshness import stale_warning
+from gateway.model.period import Period
 from gateway.model.problem import Cause, Refusal
-from gateway.web.console.pages import Pages, day_in, parameter, save
+from gateway.web.console.pages import Pages, day_in, is_download, pagination, parameter, save
 from gateway.web.console.session import caller
 
-_DAYS_BACK, _DAYS_AHEAD = 23, 7
+_DAYS_BACK = 23
+_DAYS_AHEAD = 7
+# A page of one item is the cheapest way to a list's total.
+_COUNT_ONLY = {"pageSize": 1}
 
 
-class _Pages(Pages):
-    def _changes_on(self, day: date) -> dict[str, Any]:
-        ask = partial(self.ask, "change", pagination={"pageSize": 1}, updatePeriodStart=str(day))
-        added, removed = (
-            ask(meteringPointActions=action).paging.total_items for action in ("added", "removed")
-        )
-        return {"day": day, "added": added, "removed": removed}
-
+class _AreaPages(Pages):
     def overview(self) -> str | Response:
-        today = {"periodStart": str(self.today), "periodEnd": str(self.today)}
-        area = self.ask("search", pagination={"pageSize": 1}, **today)
-        offsets = range(-_DAYS_BACK, _DAYS_AHEAD + 1)
-        days = [self._changes_on(self.today + timedelta(n)) for n in offsets]
-        if parameter("format"):
-            shown = {"periodStart": str(days[0]["day"]), "periodEnd": str(days[-1]["day"])}
-            file = self.download("search", self.question("search", **shown), area)
-            table = self.gateway.catalogue.tables["DailyChanges"]
-            return save(file._replace(name="changes-by-day"), table, {"days": days})
-        return render_template("console/overview.html", area=area, days=days, today=self.today)
+        today = self.today
+        area = self.ask(
+            "search", periodStart=str(today), periodEnd=str(today), pagination=_COUNT_ONLY
+        )
+        shown = [today + timedelta(days=n) for n in range(-_DAYS_BACK, _DAYS_AHEAD + 1)]
+        days = [
+            {"day": day, "added": self._count(day, "added"), "removed": self._count(day, "removed")}
+            for day in shown
+        ]
+        if is_download():
+            file = self.download(area)
+            calendar = file.subject.calendar
+            period = Period(calendar.start_of(shown[0]), calendar.end_of(shown[-1]))
+            file = file._replace(
+                name="changes-by-day", subject=file.subject._replace(period=period)
+            )
+            return save(file, self.gateway.catalogue.tables["DailyChanges"], {"days": days})
+        return render_template("console/overview.html", area=area.reply, days=days, today=today)
+
+    def _count(self, day: date, action: str) -> int:
+        """Count the points that were added or removed on a day."""
+        changes = self.ask(
+            "change",
+            updatePeriodStart=str(day),
+            meteringPointActions=action,
+            pagination=_COUNT_ONLY,
+        )
+        return int(changes.reply.paging.total_items)
 
     def changes(self) -> str | Response:
         day = day_in("day", "Day") or self.today
-        asked = self.list_question(
+        changes, latest_revision = self.ask_at_revision(
             "change",
             updatePeriodStart=str(day),
             meteringPointActions=parameter("action"),
             includeParticipants=True,
-            revision=parameter("at"),
+            pagination=pagination(),
         )
-        return self.listed("change", asked, day=day)
+        return self.show_list(changes, day=day, latest_revision=latest_revision)
 
     def search(self) -> str | Response:
-        start, end = (parameter(name) or str(self.today) for name in ("from", "to"))
-        asked = self.list_question(
+        start = parameter("from") or str(self.today)
+        end = parameter("to") or str(self.today)
+        found, latest_revision = self.ask_at_revision(
             "search",
             periodStart=start,
             periodEnd=end,
             meteringPointTypes=parameter("type"),
-            revision=parameter("at"),
+            pagination=pagination(),
         )
-        return self.listed("search", asked, start=start, end=end)
+        return self.show_list(found, start=start, end=end, latest_revision=latest_revision)
 
     def revisions(self) -> str | Response:
-        return self.listed("revisions", self.list_question("revisions"))
+        return self.show_list(self.ask("revisions", pagination=pagination()))
 
     def difference(self) -> str | Response:
-        number = parameter("revision") or ""
-        if not (number.isdecimal() and len(number) < 10 and int(number)):
+        text = parameter("revision") or ""
+        if not (text.isdecimal() and len(text) < 10 and int(text)):
             raise Refusal(Cause.UNREADABLE_VALUE, "Pick a revision from the list of revisions")
-        previous = self.gateway.history.previous(self.area(), int(number))
-        asked = self.list_question("difference", fromRevision=previous, toRevision=int(number))
-        return self.listed("difference", asked)
+        revision = int(text)
+        previous = self.gateway.history.previous(self.area(), revision)
+        difference = self.ask(
+            "difference", fromRevision=previous, toRevision=revision, pagination=pagination()
+        )
+        return self.show_list(difference)
 
     def point(self) -> str:
-        explanation = parameter("eic") and self.ask("explain", meterEic=parameter("eic"))
+        point = parameter("eic")
+        explanation = self.ask("explain", meterEic=point).reply if point else None
         return render_template("console/point.html", explanation=explanation)
 
 
 def install(console: Blueprint, gateway: Gateway) -> None:
-    pages, estonia = _Pages(gateway), gateway.estonia
+    pages = _AreaPages(gateway)
+    estonia = gateway.estonia
     for name in ("overview", "changes", "search", "revisions", "difference", "point"):
         console.add_url_rule(f"/{name}", view_func=getattr(pages, name))
 

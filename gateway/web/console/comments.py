@@ -37,11 +37,13 @@ class _SharesVersions(Refusal):
 
 
 def _version_of(comment: Record) -> str:
-    state = [comment[name] for name in ("recorded_at", "visibility", "content")]
-    return hashlib.sha256(ascii(list(map(str, state))).encode()).hexdigest()
+    """Return a digest that changes with every edit of the comment."""
+    state = [str(comment[name]) for name in ("recorded_at", "visibility", "content")]
+    return hashlib.sha256(ascii(state).encode()).hexdigest()
 
 
 def _check_edit(current: Record) -> None:
+    """Refuse an edit of an older version, or one that shares a private comment unconfirmed."""
     if parameter("version") != _version_of(current):
         raise _Changed(current)
     is_shared = (parameter("visibility") or "").lower() == Visibility.ANY_INVOLVED_PARTY
@@ -51,7 +53,7 @@ def _check_edit(current: Record) -> None:
 
 
 @dataclass(frozen=True)
-class _Pages(RowPages):
+class _CommentPages(RowPages):
     def comments(self) -> str | Response | tuple[str, int]:
         application = parameter("application")
         if parameter("action") == "new":
@@ -64,59 +66,74 @@ class _Pages(RowPages):
         return self._page(None, recent=dict.fromkeys(each[_APPLICATION] for each in newest))
 
     def _thread(self, application: str | None) -> dict[str, Any]:
+        """Return the template's variables: the comments, their earlier versions and authors."""
         if not (application and application.isascii() and application.isdecimal()):
             raise Refusal(Cause.UNREADABLE_VALUE, "Application must be a number")
-        filters, earlier = {_APPLICATION: f"eq.{application}"}, defaultdict(list)
+        filters = {_APPLICATION: f"eq.{application}"}
         versions = self.list_rows(
             f"{_COMMENT}_history", order="recorded_at.desc,id.desc", **filters
         )
-        for each in (each for each in versions if each["replaced_at"]):
-            earlier[each[f"{_COMMENT}_id"]].append(each)
+        earlier = defaultdict(list)
+        for version in versions:
+            if version["replaced_at"]:
+                earlier[version[f"{_COMMENT}_id"]].append(version)
         comments = self.list_rows(_COMMENT, **filters)
         identities = {
-            e[name] for e in (*comments, *versions) for name in ("created_by", "recorded_by")
+            row[name] for row in (*comments, *versions) for name in ("created_by", "recorded_by")
         }
-        authors = self.look_up("Who wrote these comments", lambda each: each.authors(identities))
+        authors = self.read_optional(
+            "Who wrote these comments", lambda directory: directory.authors(identities)
+        )
         return {"comments": comments, "earlier": earlier, "authors": authors}
 
     def _page(self, application: str | None, **variables: Any) -> str:
         return render_template(
             "console/comments.html",
             application=application,
-            applications=self.look_up("Your applications", lambda each: each.applications()),
+            applications=self.read_optional(
+                "Your applications", lambda directory: directory.applications()
+            ),
             unsent=g.get("form"),
             version_of=_version_of,
             **variables,
         )
 
     def _save(self, application: str | None) -> Response | tuple[str, int]:
-        """After a refusal the form is shown again, so that the user's text is not lost."""
+        """Save the posted comment. After a refusal the form is shown again, with its text."""
+        variables: dict[str, Any] = {}
         try:
             saved = self._write(application)
-            return redirect(
-                f"{link('comments', application=saved[_APPLICATION])}#c{saved['id']}", 303
-            )
+            thread = link("comments", application=saved[_APPLICATION])
+            return redirect(f"{thread}#c{saved['id']}", 303)
         except _Changed as changed:
             form()["version"] = _version_of(changed.current)
             if changed.current["visibility"] == Visibility.SAME_PARTY:
                 form()["visibility"] = Visibility.SAME_PARTY  # Or it is shared again by oversight.
-            variables, status = dict[str, Any](has_changed=True), 409
+            variables["has_changed"] = True
+            status = 409
         except _SharesVersions:
-            variables, status = {"shares_versions": True}, 409
+            variables["shares_versions"] = True
+            status = 409
         except (Refusal, SetupError) as error:
             refusal = as_refusal(error)
-            variables, status = {"not_saved": refusal}, STATUSES[refusal.cause]
+            variables["not_saved"] = refusal
+            status = STATUSES[refusal.cause]
         with suppress(Refusal, SetupError):
             variables |= self._thread(application)
         return self._page(application, **variables), status
 
     def _write(self, application: str | None) -> Record:
-        if not (text := form().get("content", "").replace("\r\n", "\n")).strip():
+        text = form().get("content", "").replace("\r\n", "\n")
+        if not text.strip():
             raise Refusal(Cause.MISSING, "The comment has no text")
         content = {"content": text, "visibility": parameter("visibility")}
-        content |= {} if parameter("id") else {_APPLICATION: application}
-        return self.write_row(_COMMENT, content, parameter("id"), _check_edit)
+        row_id = parameter("id")
+        if row_id is None:
+            content[_APPLICATION] = application
+        return self.write_row(_COMMENT, content, row_id, check=_check_edit)
 
 
 def install(console: Blueprint, gateway: Gateway) -> None:
-    console.add_url_rule("/comments", view_func=_Pages(gateway).comments, methods=["GET", "POST"])
+    console.add_url_rule(
+        "/comments", view_func=_CommentPages(gateway).comments, methods=["GET", "POST"]
+    )

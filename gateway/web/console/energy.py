@@ -2,9 +2,10 @@
 
 from calendar import monthrange
 from datetime import date, datetime
+from functools import partial
 from itertools import groupby
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from flask import Blueprint, Response, render_template
 
@@ -13,7 +14,17 @@ from gateway.estonia.metering import days
 from gateway.model.balance import TALLINN, Commodity
 from gateway.model.metering import Energy, Reading, ReadingType, Resolution
 from gateway.web.console.charts import Column, chart
-from gateway.web.console.pages import Pages, day_in, parameter
+from gateway.web.console.pages import (
+    Answered,
+    Pages,
+    about_area,
+    day_in,
+    is_download,
+    pagination,
+    parameter,
+    save_reply,
+)
+from gateway.web.console.session import caller
 
 
 class _Days(NamedTuple):
@@ -38,43 +49,41 @@ class _SubtractedGap(NamedTuple):
     missing: int
 
 
-class _Pages(Pages):
+class _EnergyPages(Pages):
     @property
     def day(self) -> date:
         return day_in("day", "Day") or self.last_ended_day()
 
-    def _due(self, first: date, last: date) -> _Days:
+    def _ended_days(self, first: date, last: date) -> _Days:
         """Leave out the days that have not ended, unless that is all of them."""
-        if last <= (ended := self.last_ended_day()):
+        ended = self.last_ended_day()
+        if last <= ended:
             return _Days(first, last)
         if first <= ended:
             note = f"Only the days up to {ended} are counted. The later ones have not ended."
             return _Days(first, ended, notes=(note,))
         note = f"{first} has not ended, so no value is due yet, and none counts as missing here."
-        return _Days(first, last, False, (note,))
+        return _Days(first, last, are_due=False, notes=(note,))
 
     def energy(self) -> str | Response:
-        first = last = day = self.day
-        if is_month := parameter("span") == "month":
-            first = day.replace(day=1)
-            last = day.replace(day=monthrange(day.year, day.month)[1])
-        shown = self._due(first, last)
-        of_curve = self.question("energy", resolution="P1D" if is_month else None, **shown.period)
-        of_total = self.question("energy", resolution="P1M" if is_month else "P1D", **shown.period)
-        of_groups = of_total._replace(breakdown=True)
-        if parameter("format"):
-            asked = of_groups if parameter("breakdown") else of_curve
-            file = self.download("energy", asked, self.answer("energy", asked))
-            name = "energy-breakdown" if asked.breakdown else file.name
-            missing = sum(each.missing for each in self.answer("energy", of_total).items)
-            lacking = [f"These sums lack {missing:,} values."] if missing else []
-            warnings = (*shown.notes, *lacking) if shown.are_due else (f"{first} has not ended.",)
-            return self.saved("energy", file._replace(name=name, warnings=warnings))
+        day = self.day
+        is_month = parameter("span") == "month"
+        shown = self._ended_days(*_month_of(day)) if is_month else self._ended_days(day, day)
+        ask = partial(self.ask, "energy", **shown.period)
+        ask_curve = partial(ask, resolution="P1D" if is_month else None)
+        ask_total = partial(ask, resolution="P1M" if is_month else "P1D")
+        ask_groups = partial(ask_total, breakdown=True)
+        if is_download():
+            rows = ask_groups() if parameter("breakdown") else ask_curve()
+            return self._save_energy(rows, ask_total(), shown)
+
         while True:  # Retry if a new revision came in between, so that the figures agree.
-            curve = self.answer("energy", of_curve)
-            columns = [_area_column(row, is_month, shown.are_due) for row in curve.items]
-            [total] = self.answer("energy", of_total).items
-            groups = self.answer("energy", of_groups)
+            curve = ask_curve().reply
+            columns = [
+                _area_column(row, is_a_day=is_month, is_due=shown.are_due) for row in curve.items
+            ]
+            [total] = ask_total().reply.items
+            groups = ask_groups().reply
             if groups.revision == curve.revision:
                 break
         return render_template(
@@ -87,91 +96,139 @@ class _Pages(Pages):
             shown=shown,
         )
 
-    def gaps(self) -> str | Response:
-        start, end = day_in("from", "First day") or self.day, day_in("to", "Last day") or self.day
-        shown = self._due(start, end)
-        variables: dict[str, Any] = {"start": start, "end": end, "shown": shown}
-        asked = self.list_question("gaps", **shown.period)
+    def _save_energy(self, rows: Answered, totals: Answered, shown: _Days) -> Response:
+        """Send the rows as a file that says what its sums lack."""
+        file = self.download(rows)
+        if rows.request.breakdown:
+            file = file._replace(name="energy-breakdown")
+        missing = sum(total.missing for total in totals.reply.items)
         if not shown.are_due:
-            return render_template("console/gaps.html", **variables)
-        asked = asked._replace(in_sums_only=parameter("points") != "all")
-        calendar, subtracted = asked.context.commodity.calendar, self._subtracted_gaps(shown)
-        if not parameter("format"):
-            return self.listed("gaps", asked, calendar=calendar, subtracted=subtracted, **variables)
-        file = self.download("gaps", asked, self.answer("gaps", asked))
-        unnamed = (
-            f"Subtracted points in the grid of {each.grid_operator} lack {each.missing:,} values."
-            " Of those points, only border points are listed."
-            for each in subtracted
+            warnings = [f"{shown.first} has not ended."]
+        elif missing:
+            warnings = [*shown.notes, f"These sums lack {missing:,} values."]
+        else:
+            warnings = [*shown.notes]
+        return save_reply(rows, file._replace(warnings=tuple(warnings)))
+
+    def gaps(self) -> str | Response:
+        start = day_in("from", "First day") or self.day
+        end = day_in("to", "Last day") or self.day
+        shown = self._ended_days(start, end)
+        operation = self.gateway.catalogue.operation("gaps")
+        asked = self.gateway.validate(
+            operation, about_area(pagination=pagination(), **shown.period)
         )
-        return self.saved("gaps", file._replace(warnings=(*shown.notes, *unnamed)))
+        if not shown.are_due:
+            return render_template("console/gaps.html", start=start, end=end, shown=shown)
+
+        subtracted = self._subtracted_gaps(shown)
+        # Only the canonical request has this choice, so the page cannot simply `ask`.
+        asked = asked._replace(in_sums_only=parameter("points") != "all")
+        gaps = Answered(operation, asked, self.gateway.handle(operation, caller(), asked))
+        if not is_download():
+            return self.show_list(
+                gaps,
+                start=start,
+                end=end,
+                shown=shown,
+                calendar=asked.context.commodity.calendar,
+                subtracted=subtracted,
+            )
+        unlisted = [
+            f"Subtracted points in the grid of {gap.grid_operator} lack {gap.missing:,} values."
+            " Of those points, only border points are listed."
+            for gap in subtracted
+        ]
+        return save_reply(gaps, self.download(gaps)._replace(warnings=(*shown.notes, *unlisted)))
 
     def _subtracted_gaps(self, shown: _Days) -> list[_SubtractedGap]:
-        rows = self.ask("energy", resolution="P1D", breakdown=True, **shown.period).items
+        rows = self.ask("energy", resolution="P1D", breakdown=True, **shown.period).reply.items
+        lacking = [row for row in rows if row.missing and not row.is_added]
         by_operator = attrgetter("grid_operator")
-        lacking = sorted((e for e in rows if e.missing and not e.is_added), key=by_operator)
         gaps = []
-        for operator, group in groupby(lacking, by_operator):
-            missing = {TALLINN.date_of(each.start): each.missing for each in group}
-            gaps.append(_SubtractedGap(operator, min(missing), max(missing), sum(missing.values())))
+        for operator, its_rows in groupby(sorted(lacking, key=by_operator), by_operator):
+            missing_by_day = {TALLINN.date_of(row.start): row.missing for row in its_rows}
+            gap = _SubtractedGap(
+                operator,
+                first=min(missing_by_day),
+                last=max(missing_by_day),
+                missing=sum(missing_by_day.values()),
+            )
+            gaps.append(gap)
         return gaps
 
     def curve(self) -> str | Response:
-        shown, answer, columns = self._due(day := self.day, day), None, []
-        if point := parameter("eic"):
-            asked = self.question("metering-data", meterEics=point, **shown.period)
-            answer = self.answer("metering-data", asked)
-            if parameter("format"):
-                file = self.download("metering-data", asked, answer)
-                name = f"{file.name}_{asked.points[0]}"
-                return self.saved("metering-data", file._replace(name=name))
-            if readings := {r.start: r for each in answer.items for r in each.readings}:
-                starts = _starts(asked.context.commodity, day, readings)
-                columns = [_point_column(e, readings.get(e), shown.are_due) for e in starts]
-        return render_template(
-            "console/curve.html",
-            answer=answer,
-            chart=columns and chart(columns),
-            day=day,
-            shown=shown,
-        )
+        day = self.day
+        shown = self._ended_days(day, day)
+        render = partial(render_template, "console/curve.html", day=day, shown=shown)
+        point = parameter("eic")
+        if not point:
+            return render(answer=None, chart=None)
+        values = self.ask("metering-data", meterEics=point, **shown.period)
+        if is_download():
+            file = self.download(values)
+            [canonical_point] = values.request.points
+            return save_reply(values, file._replace(name=f"{file.name}_{canonical_point}"))
+        readings = {
+            reading.start: reading for series in values.reply.items for reading in series.readings
+        }
+        if not readings:
+            return render(answer=values.reply, chart=None)
+        starts = _starts(values.request.context.commodity, day, readings)
+        columns = [_point_column(start, readings.get(start), shown.are_due) for start in starts]
+        return render(answer=values.reply, chart=chart(columns))
+
+
+def _month_of(day: date) -> tuple[date, date]:
+    """Return the first and the last day of this day's month."""
+    _, length = monthrange(day.year, day.month)
+    return day.replace(day=1), day.replace(day=length)
 
 
 def _starts(commodity: Commodity, day: date, readings: dict[datetime, Reading]) -> list[datetime]:
-    """The start of each slot of the day; or the first alone, for a gas value of the whole day."""
-    market_day = days.from_ordinal(commodity, day.toordinal())
-    starts = [market_day.start_of(slot) for slot in range(market_day.slots)]
-    is_lone = commodity is Commodity.GAS and list(readings) == starts[:1]
-    is_daily = is_lone and readings[starts[0]].resolution is not Resolution.HOUR
-    return starts[:1] if is_daily else starts
+    """Return the start of each slot of the day. A gas value of the whole day has only the first."""
+    metering_day = days.from_ordinal(commodity, day.toordinal())
+    starts = [metering_day.start_of(slot) for slot in range(metering_day.slots)]
+    first = starts[0]
+    is_lone_gas_value = commodity is Commodity.GAS and list(readings) == [first]
+    if is_lone_gas_value and readings[first].resolution is not Resolution.HOUR:
+        return [first]
+    return starts
 
 
-def _label(start: datetime) -> str:
-    return TALLINN.wall_clock(start)[11:]
+def _time_label(start: datetime) -> str:
+    _, _, time_of_day = TALLINN.wall_clock(start).partition(" ")
+    return time_of_day
 
 
 def _area_column(row: Energy, is_a_day: bool, is_due: bool) -> Column:
     day = TALLINN.date_of(row.start)
     return Column(
-        str(day.day) if is_a_day else _label(row.start),
-        row.production or 0,
-        row.consumption or 0,
-        row.saldo,
-        row.missing if is_due else 0,
-        row.estimated,
-        day if is_a_day else None,
+        label=str(day.day) if is_a_day else _time_label(row.start),
+        production=row.production or 0,
+        consumption=row.consumption or 0,
+        saldo=row.saldo,
+        missing=row.missing if is_due else 0,
+        estimated=row.estimated,
+        day=day if is_a_day else None,
     )
 
 
 def _point_column(start: datetime, reading: Reading | None, is_due: bool) -> Column:
-    amounts: list[Any] = [reading.given, reading.taken] if reading else [None, None]
-    is_estimated = any(each and each.type is ReadingType.ESTIMATED for each in amounts)
-    production, consumption = (each.kwh if each else 0 for each in amounts)
-    missing = int(is_due and not any(amounts))
-    return Column(_label(start), production, consumption, None, missing, int(is_estimated))
+    production = reading.given if reading else None
+    consumption = reading.taken if reading else None
+    amounts = [amount for amount in (production, consumption) if amount]
+    return Column(
+        label=_time_label(start),
+        production=production.kwh if production else 0,
+        consumption=consumption.kwh if consumption else 0,
+        saldo=None,
+        missing=int(is_due and not amounts),
+        estimated=int(any(amount.type is ReadingType.ESTIMATED for amount in amounts)),
+    )
 
 
 def install(console: Blueprint, gateway: Gateway) -> None:
-    pages = _Pages(gateway)
+    pages = _EnergyPages(gateway)
     for name in ("energy", "gaps", "curve"):
         console.add_url_rule(f"/{name}", view_func=getattr(pages, name))

@@ -32,14 +32,13 @@ def page_name() -> str:
 
 
 def link(page: str, /, keep_query: bool = False, **changes: Any) -> str:
+    """Build a page's address, for the same area. A change to None leaves a parameter out."""
     query_and_form = request.args.to_dict() | g.get("form", {})
-    kept = {
-        name: value
-        for name, value in query_and_form.items()
-        if value and (name in _CONTEXT or (keep_query and name in request.args))
-    }
-    query = urlencode({name: each for name, each in (kept | changes).items() if each is not None})
-    return url_for(f"console.{page}") + (f"?{query}" if query else "")
+    kept_names = {*_CONTEXT, *request.args} if keep_query else set(_CONTEXT)
+    kept = {name: value for name, value in query_and_form.items() if value and name in kept_names}
+    parameters = {name: value for name, value in (kept | changes).items() if value is not None}
+    path = url_for(f"console.{page}")
+    return f"{path}?{urlencode(parameters)}" if parameters else path
 
 
 FILTERS: dict[str, Callable[..., str]] = {

@@ -8,8 +8,11 @@ from gateway.web.auth import Authenticator
 
 @dataclass(frozen=True)
 class FormTokens:
-    """Bound to the browser's cookies and to our key, so another site can neither read nor forge
-    one. `nonce` is the browser's own, and `session` is its session's token."""
+    """Issues and checks tokens, which are `session code` or `session code.owner.owner code`.
+
+    Both codes are bound to the browser's cookies and to our key, so another site can neither read
+    nor forge one. `nonce` is the browser's own, and `session` is its session's token.
+    """
 
     authenticator: Authenticator
     nonce: str
@@ -20,15 +23,20 @@ class FormTokens:
         return self.authenticator.mac(f"owner {self.nonce} {client_id} {person}")
 
     def issue(self, owner: str | None) -> str:
-        return ".".join([self._of_session(), *([owner, self._of_owner(owner)] if owner else [])])
+        if not owner:
+            return self._of_session()
+        return f"{self._of_session()}.{owner}.{self._of_owner(owner)}"
 
     def is_current(self, token: str) -> bool:
-        return _is_equal(token.partition(".")[0], self._of_session())
+        """Whether the form was given out in this session."""
+        session_code, _, _ = token.partition(".")
+        return _is_equal(session_code, self._of_session())
 
     def owner_in(self, token: str) -> str | None:
         """To whom this browser's form was given, even if that session has ended."""
-        owner, _, proof = token.partition(".")[2].partition(".")
-        return owner if _is_equal(proof, self._of_owner(owner)) else None
+        _, _, rest = token.partition(".")
+        owner, _, owner_code = rest.partition(".")
+        return owner if _is_equal(owner_code, self._of_owner(owner)) else None
 
     def _of_session(self) -> str:
         return self.authenticator.mac(f"form {self.nonce} {self.session}")

@@ -23,7 +23,8 @@ def install(console: Blueprint, gateway: Gateway) -> None:
     @console.route("/inspect", methods=["GET", "POST"])
     def inspect() -> str:
         posted = form() if request.method == "POST" else {}
-        text, name = posted.get("text", ""), posted.get("message", "")
+        text = posted.get("text", "")
+        name = posted.get("message", "")
         findings = _inspect(gateway.catalogue, text, name) if posted else {}
         catalogues = gateway.catalogue.formats.values()
         names = sorted(message.name for each in catalogues for message in each.messages.values())
@@ -31,8 +32,10 @@ def install(console: Blueprint, gateway: Gateway) -> None:
 
 
 def _inspect(catalogue: Catalogue, text: str, name: str) -> dict[str, Any]:
+    """Return the template's variables: the rules that the text breaks, or its other forms."""
     source = Source(text.encode(), "utf-8")
-    message = next(filter(None, (each.find(name) for each in catalogue.formats.values())), None)
+    named = (each.find(name) for each in catalogue.formats.values())
+    message = next(filter(None, named), None)
     try:
         message = message or recognise_any(catalogue, source)
         parsed = validated(catalogue, source, message)
@@ -40,16 +43,18 @@ def _inspect(catalogue: Catalogue, text: str, name: str) -> dict[str, Any]:
         return {"ambiguity": ambiguity}
     except Refusal as refusal:
         table = message.table if message else None
-        return {
-            "message": message,
-            "reference": (format_of(catalogue, message) if message else catalogue).contracts_path,
-            "broken": [(v, _anchor(table, v.attribute) or v.rule) for v in refusal.violations],
-        }
+        its_format = format_of(catalogue, message) if message else catalogue
+        broken = [
+            (violation, _anchor(table, violation.attribute) or violation.rule)
+            for violation in refusal.violations
+        ]
+        return {"message": message, "reference": its_format.contracts_path, "broken": broken}
     forms = {}
     for to in FORMS:
         # Parse again for each form: a register file's rows can be read only once.
         with suppress(Refusal):  # A partner's message may lack what the canonical one needs.
-            forms[to] = _indented(b"".join(read_any(catalogue, source, message).written_as(to)))
+            chunks = read_any(catalogue, source, message).written_as(to)
+            forms[to] = _indented(b"".join(chunks))
     return {"message": message, "warnings": parsed.warnings, "forms": forms}
 
 
@@ -61,8 +66,12 @@ def _anchor(table: Table | None, path: str) -> str | None:
     if table.bare_list not in path.split("."):
         table = table.entry
     name, rest = table.split(path)
-    while rest and isinstance(inner := table.by_name[name].type, Table):
-        table, (name, rest) = inner, inner.split(rest)
+    while rest:
+        inner = table.by_name[name].type
+        if not isinstance(inner, Table):
+            break
+        table = inner
+        name, rest = table.split(rest)
     return f"{table.name}.{name}" if name in table.by_name else table.name
 
 

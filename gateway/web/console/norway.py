@@ -19,9 +19,13 @@ from gateway.web.console.session import caller
 from gateway.web.errors import STATUSES
 
 _NEWEST = 50
-_LOOKUP, _POINT = "console/lookup.html", "console/accounting_point.html"
-_END_USERS, _BRPS = "accounting_point_end_user", "accounting_point_balance_responsible_party"
-_GSRN_DIGITS, _MOST_ID_DIGITS = 18, 9
+_LOOKUP = "console/lookup.html"
+_POINT = "console/accounting_point.html"
+_END_USERS = "accounting_point_end_user"
+_BRPS = "accounting_point_balance_responsible_party"
+_GSRN_DIGITS = 18
+_MOST_ID_DIGITS = 9
+_BIRTH_DATE_DIGITS = 6
 _WRONG_DATA = (Cause.NOT_FOUND, Cause.FORBIDDEN)
 
 
@@ -32,25 +36,35 @@ def _unspaced(name: str) -> str:
 def _typing_mistake(digits: str) -> str | None:
     """What is wrong with digits that found no point, if they were meant as a GSRN."""
     if len(digits) == _GSRN_DIGITS:
-        return (
-            "has a mistyped digit: its check digit does not fit"
-            if gs1_check_fault(digits)
-            else None
-        )
+        is_mistyped = gs1_check_fault(digits)
+        return "has a mistyped digit: its check digit does not fit" if is_mistyped else None
     if len(digits) > _MOST_ID_DIGITS and int(digits) not in ASSIGNED_IDS:
         return f"has {len(digits)} digits, and a GSRN has {_GSRN_DIGITS}"
     return None
 
 
+def _end_user() -> str:
+    """Read the number as people write it: in groups, with dots, or as a VAT number."""
+    return _unspaced("end_user").upper().removeprefix("NO").removesuffix("MVA").replace(".", "")
+
+
+def _next_step(found_units: set[int], held_units: set[int], is_by_unit: bool) -> str:
+    """Name what the service provider should do after a lookup, for the template."""
+    if not found_units:
+        return "create"
+    if found_units <= held_units:
+        return "held"
+    return "contract" if is_by_unit else "evaluate"
+
+
 @dataclass(frozen=True)
-class _Pages(RowPages):
+class _NorwayPages(RowPages):
     def lookup(self) -> str | tuple[str, int]:
         """Look up by POST, so that no URL holds an end user's number."""
         if request.method != "POST":
             return render_template(_LOOKUP)
-        # People write numbers in groups, a birth date with dots, and a VAT number with letters.
-        end_user = _unspaced("end_user").upper().removeprefix("NO").removesuffix("MVA")
-        end_user, unit = end_user.replace(".", ""), parameter("controllable_unit")
+        end_user = _end_user()
+        unit = parameter("controllable_unit")
         fields = {
             "end_user": end_user or None,
             "accounting_point": _unspaced("accounting_point") or None,
@@ -67,30 +81,29 @@ class _Pages(RowPages):
             page = render_template(_LOOKUP, not_found=refusal, step="check")
             return page, STATUSES[refusal.cause]
         ids = {each.id for each in result.units}
-        held = self.look_up("Your own contracts", lambda each: each.held_units(ids)) or set()
-        step = (
-            "create" if not ids else "held" if ids <= held else "contract" if unit else "evaluate"
-        )
+        held = self.read_optional("Your own contracts", lambda directory: directory.held_units(ids))
+        held = held or set()
+        # FIS is sent only the birth date of an identity number.
+        is_cut = bool(self.gateway.fis) and is_person(end_user)
         return render_template(
             _LOOKUP,
             found=result,
             held=held,
-            step=step,
-            is_by_birth_date=len(end_user) == 6 or (self.gateway.fis and is_person(end_user)),
+            step=_next_step(ids, held, is_by_unit=bool(unit)),
+            is_by_birth_date=len(end_user) == _BIRTH_DATE_DIGITS or is_cut,
         )
 
     def accounting_point(self) -> str:
-        if not (text := _unspaced("point")):
+        text = _unspaced("point")
+        if not text:
             return render_template(_POINT)
         self.rows(_END_USERS)  # Refuses before the source is asked.
-        point_id, role = self._point_id(text), caller().role
-        # An unknown point looks like one that the caller may not see.
-        users, brps = (
-            [] if point_id is None else self.list_rows(name, accounting_point_id=f"eq.{point_id}")
-            for name in (_END_USERS, _BRPS)
-        )
+        point_id = self._point_id(text)
+        users = self._rows_of_point(_END_USERS, point_id)
+        brps = self._rows_of_point(_BRPS, point_id)
         if not (users or brps) and (complaint := _typing_mistake(text)):
             raise Refusal(Cause.PATTERN, f"Accounting point {complaint}")
+        role = caller().role
         is_fis_operator = role == PartyType.FLEXIBILITY_INFORMATION_SYSTEM_OPERATOR
         return render_template(
             _POINT,
@@ -99,6 +112,12 @@ class _Pages(RowPages):
             fis_withholds_end_users=self.gateway.fis and not is_fis_operator,
             spanning=point_id is not None and self.directory().spanning_contracts(point_id),
         )
+
+    def _rows_of_point(self, resource: str, point_id: int | None) -> list[Record]:
+        """List a point's rows. An unknown point has none, like one that the caller may not see."""
+        if point_id is None:
+            return []
+        return self.list_rows(resource, accounting_point_id=f"eq.{point_id}")
 
     def _point_id(self, text: str) -> int | None:
         if not (text.isascii() and text.isdecimal() and len(text) <= _GSRN_DIGITS):
@@ -115,17 +134,25 @@ class _Pages(RowPages):
         events = self._events([each["event_id"] for each in rows])
         notices = self.list_rows("notice", status="eq.active", order="id.desc")
         return render_template(
-            "console/notifications.html", told=rows, events=events, notices=notices, newest=_NEWEST
+            "console/notifications.html",
+            notifications=rows,
+            events=events,
+            notices=notices,
+            newest=_NEWEST,
         )
 
     def _events(self, ids: list[int]) -> dict[int, Record]:
-        wanted = {"id": f"in.({','.join(map(str, ids))})", "limit": str(len(set(ids)))}
-        events = self.list_rows("event", order="id.desc", **wanted) if ids else []
+        if not ids:
+            return {}
+        listed_ids = ",".join(map(str, ids))
+        events = self.list_rows(
+            "event", id=f"in.({listed_ids})", order="id.desc", limit=str(len(set(ids)))
+        )
         return {each["id"]: each for each in events}
 
 
 def install(console: Blueprint, gateway: Gateway) -> None:
-    pages = _Pages(gateway)
+    pages = _NorwayPages(gateway)
     console.add_url_rule("/lookup", view_func=pages.lookup, methods=["GET", "POST"])
     console.add_url_rule("/accounting-point", view_func=pages.accounting_point)
     console.add_url_rule("/notifications", view_func=pages.notifications, methods=["GET", "POST"])

@@ -15,23 +15,32 @@ _FILTERS = ("party", "route", "status", "since", "until")
 
 
 def _selection(gateway: Gateway) -> JournalFilter:
+    """Read the journal page's filters. A subscription stands for its attempts to deliver."""
     if subscription_id := request.args.get("subscription"):
-        each = gateway.subscriptions.get(subscription_id)
-        route, target = delivery_route(each.topic, each.partner), each.receiver.address
-        return JournalFilter(route=route, client_id=each.client_id, target=target)
+        subscription = gateway.subscriptions.get(subscription_id)
+        return JournalFilter(
+            route=delivery_route(subscription.topic, subscription.partner),
+            client_id=subscription.client_id,
+            target=subscription.receiver.address,
+        )
     party, route, status, since, until = (
         printable(request.args.get(name, "").strip()) for name in _FILTERS
     )
     try:
-        start, end = (parse_moment(each) if each else None for each in (since, until))
+        start = parse_moment(since) if since else None
+        end = parse_moment(until) if until else None
         statuses = parse_status(status) if status else None
-        # The console's own pages would crowd the messages out, but its failures are wanted.
-        hidden = None if route or (statuses and statuses[0] >= 400) else "/console"
-        party = party[len("party ") :] if party.lower().startswith("party ") else party
-        return JournalFilter((), party, route, statuses, start, end, hidden)
     except ValueError as error:
         complaint = str(error)
         raise Refusal(Cause.UNREADABLE_VALUE, complaint[0].upper() + complaint[1:]) from None
+    if party.lower().startswith("party "):  # As the table shows a Norwegian party.
+        party = party[len("party ") :]
+    # The console's own pages would crowd the messages out, but its failures are wanted.
+    asks_for_failures = statuses is not None and min(statuses) >= 400
+    hidden = None if route or asks_for_failures else "/console"
+    return JournalFilter(
+        party=party, route=route, status=statuses, since=start, until=end, not_under=hidden
+    )
 
 
 def install(console: Blueprint, gateway: Gateway) -> None:
@@ -51,8 +60,12 @@ def install(console: Blueprint, gateway: Gateway) -> None:
     def hubs() -> str:
         only_operator(caller())
         health = {name: hub.health.get() for name, hub in gateway.hubs.items()}
-        kept, fresh_for = gateway.inbox.count(), gateway.settings.fresh_for
-        return render_template("console/hubs.html", hubs=health, kept=kept, fresh_for=fresh_for)
+        return render_template(
+            "console/hubs.html",
+            hubs=health,
+            kept=gateway.inbox.count(),
+            fresh_for=gateway.settings.fresh_for,
+        )
 
     @console.get("/alerts")
     def alerts() -> str:

@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 from flask import Response, g, render_template, request
 
-from gateway.application import Gateway
+from gateway.application import Gateway, RequestState
 from gateway.messages import download
+from gateway.messages.catalogue import Operation
 from gateway.messages.declaring.tables import Table
 from gateway.messages.declaring.value_types import Date
 from gateway.messages.document import Document, Record
@@ -29,18 +30,43 @@ _MEDIA_TYPES: dict[Format, str] = {
 
 
 def parameter(name: str) -> str | None:
-    return str(g.get("form", request.args).get(name, "")).strip() or None
+    """Read a field of the posted form, or else of the query string. An empty one is None."""
+    fields = g.get("form", request.args)
+    return str(fields.get(name, "")).strip() or None
+
+
+def is_download() -> bool:
+    return parameter("format") is not None
 
 
 def day_in(name: str, label: str) -> date | None:
+    """Read a day from a field. An error calls the field by its `label`."""
+    text = parameter(name)
+    if text is None:
+        return None
     try:
-        return Date(TALLINN, True).read(text) if (text := parameter(name)) else None
+        return Date(TALLINN, True).read(text)
     except Fault as fault:
         raise Refusal.of([fault.at(label)]) from None
 
 
+def pagination() -> dict[str, Any] | None:
+    """Return the page of a list that is shown. A download is the whole list."""
+    return None if is_download() else {"page": parameter("page"), "pageSize": _PAGE_SIZE}
+
+
+class Answered(NamedTuple):
+    """A request to an operation and its reply, both as canonical models."""
+
+    operation: Operation
+    request: Any
+    reply: Any
+
+
 @dataclass(frozen=True)
 class Pages:
+    """The base of the pages about one area, which the fields `commodity` and `brp` choose."""
+
     gateway: Gateway
 
     @property
@@ -49,58 +75,58 @@ class Pages:
 
     def last_ended_day(self) -> date:
         """The last market day whose values are due."""
-        return self.area().commodity.calendar.day_of(self.gateway.clock()) - timedelta(1)
+        calendar = self.area().commodity.calendar
+        return calendar.day_of(self.gateway.clock()) - timedelta(days=1)
 
     def area(self) -> Area:
         """The area that the page is about, if the caller may see it."""
         operation = self.gateway.catalogue.operation("revisions")
-        area: Area = self.gateway.authorise(operation, caller(), self.question("revisions"))
+        asked = self.gateway.validate(operation, about_area())
+        area: Area = self.gateway.authorise(operation, caller(), asked)
         return area
 
-    def question(self, name: str, /, **attributes: Any) -> Any:
-        """Validate a request to the named operation about the page's area, and return its model."""
-        context = {
-            "marketParticipantContext": {"commodityType": parameter("commodity")},
-            "balanceResponsiblePartyEic": parameter("brp"),
-        }
-        message = self.gateway.catalogue.operation(name).request
-        return message.valid_model(message.check(Document(attributes | context)))
-
-    def answer(self, name: str, question: Any) -> Any:
-        """Run the named operation as the signed-in caller, exactly as the API would."""
-        return self.gateway.handle(self.gateway.catalogue.operation(name), caller(), question)
-
-    def ask(self, name: str, /, **attributes: Any) -> Any:
-        return self.answer(name, self.question(name, **attributes))
-
-    def list_question(self, name: str, **attributes: Any) -> Any:
-        """A question for one page of a list, or for all of it if that is downloaded."""
-        page = {"page": parameter("page"), "pageSize": _PAGE_SIZE}
-        return self.question(name, pagination=None if parameter("format") else page, **attributes)
-
-    def listed(self, name: str, question: Any, **variables: Any) -> str | Response:
-        """Show or download a list. A question that names a `revision` is answered at it."""
-        is_held = getattr(question, "revision", None) is not None
-        listing = latest = self.answer(
-            name, question._replace(revision=None) if is_held else question
-        )
-        if is_held and question.revision != latest.revision:
-            listing = self.answer(name, question)
-        if parameter("format"):
-            return self.saved(name, self.download(name, question, listing))
-        variables |= {"listing": listing, "latest_revision": latest.revision}
-        return render_template(f"console/{page_name()}.html", **variables)
-
-    def download(self, name: str, question: Any, answer: Any) -> Download:
+    def ask(self, name: str, /, **attributes: Any) -> Answered:
+        """Send a request about the page's area as the signed-in caller, just as the API would."""
         operation = self.gateway.catalogue.operation(name)
-        return self.gateway.download(operation, caller(), question, answer)
+        # A page may read many times, but it writes once: the write belongs to its HTTP request.
+        state = call().state if operation.writes else RequestState()
+        reply = self.gateway.answer(operation, caller(), about_area(**attributes), state=state)
+        return Answered(operation, state.model, reply)
 
-    def saved(self, name: str, file: Download) -> Response:
-        reply = self.gateway.catalogue.operation(name).reply
-        return save(file, reply.table, reply.to_record(file.answer))
+    def ask_at_revision(self, name: str, /, **attributes: Any) -> tuple[Answered, int]:
+        """Ask at the revision in the field `at`, if any. Also return the latest revision."""
+        latest = self.ask(name, **attributes)
+        if parameter("at") in (None, str(latest.reply.revision)):
+            return latest, latest.reply.revision
+        return self.ask(name, revision=parameter("at"), **attributes), latest.reply.revision
+
+    def show_list(self, answered: Answered, **variables: Any) -> str | Response:
+        """Show a list in the page's template, or send it as a file."""
+        if is_download():
+            return save_reply(answered, self.download(answered))
+        variables.setdefault("latest_revision", answered.reply.revision)
+        return render_template(f"console/{page_name()}.html", listing=answered.reply, **variables)
+
+    def download(self, answered: Answered) -> Download:
+        return self.gateway.download(answered.operation, caller(), answered.request, answered.reply)
+
+
+def about_area(**attributes: Any) -> Document:
+    """Build a request about the page's area."""
+    context = {
+        "marketParticipantContext": {"commodityType": parameter("commodity")},
+        "balanceResponsiblePartyEic": parameter("brp"),
+    }
+    return Document(attributes | context)
+
+
+def save_reply(answered: Answered, file: Download) -> Response:
+    message = answered.operation.reply
+    return save(file, message.table, message.to_record(answered.reply))
 
 
 def save(file: Download, table: Table, record: Record) -> Response:
+    """Send a record as a file in Tallinn's time, in the format that the field `format` names."""
     form = next((each for each in _MEDIA_TYPES if each == parameter("format")), None)
     if form is None:
         raise Refusal(Cause.NOT_ACCEPTABLE, "A download is csv or xlsx")
@@ -109,5 +135,6 @@ def save(file: Download, table: Table, record: Record) -> Response:
 
 def attachment(file_name: str, form: Format, chunks: Iterator[bytes]) -> Response:
     call().media_type = _MEDIA_TYPES[form]
-    replies.attach(response := replies.respond(chunks), file_name)
+    response = replies.respond(chunks)
+    replies.attach(response, file_name)
     return response

@@ -15,7 +15,7 @@ from gateway.model.balance import TALLINN, Area
 from gateway.model.period import Period
 from gateway.model.problem import Cause, Refusal
 from gateway.model.reconciliation import Finding, FindingKind, Findings
-from gateway.web.console.pages import Pages, parameter, save
+from gateway.web.console.pages import Pages, is_download, parameter, save
 from gateway.web.console.stash import Stash
 
 _MOST_SHOWN = 500
@@ -29,60 +29,70 @@ class _Result(NamedTuple):
     findings: Findings
 
 
-class _Pages(Pages):
+class _ReconcilePages(Pages):
     @property
     def _stash(self) -> Stash:
         return Stash(self.gateway.expiring, g.owner, "findings")
 
     def reconcile(self) -> str | Response:
         last = self.last_ended_day()
-        start, end = parameter("from") or str(last.replace(day=1)), parameter("to") or str(last)
+        start = parameter("from") or str(last.replace(day=1))
+        end = parameter("to") or str(last)
         if request.method != "POST":
-            if (key := parameter("findings")) and parameter("format"):
+            key = parameter("findings")
+            if key and is_download():
                 return self._save(self._kept(key))
             return render_template("console/reconcile.html", start=start, end=end)
+
         file = {"file": g.file, "as": parameter("as")}
-        asked = self.question("reconcile", periodStart=start, periodEnd=end, **file)
-        result = _Result(self.area(), asked.period, answer := self.answer("reconcile", asked))
-        if parameter("format"):
+        reconciled = self.ask("reconcile", periodStart=start, periodEnd=end, **file)
+        findings = reconciled.reply
+        result = _Result(self.area(), reconciled.request.period, findings)
+        if is_download():
             return self._save(result)
         return render_template(
             "console/reconcile.html",
-            answer=answer,
-            findings=nlargest(_MOST_SHOWN, answer.items, key=lambda each: each.at_stake or 0),
-            key=self._keep(result) if len(answer.items) <= _MOST_KEPT else None,
+            answer=findings,
+            findings=nlargest(_MOST_SHOWN, findings.items, key=lambda each: each.at_stake or 0),
+            key=self._keep(result) if len(findings.items) <= _MOST_KEPT else None,
             start=start,
             end=end,
         )
 
     def _keep(self, result: _Result) -> str:
+        """Keep the result for a later download, and return its key."""
         findings = result.findings._replace(items=list(result.findings.items))
         return self._stash.put(msgspec.msgpack.encode(result._replace(findings=findings)))
 
     def _kept(self, key: str) -> _Result:
-        if not (kept := self._stash.get(key)):
+        kept = self._stash.get(key)
+        if not kept:
             message = "Findings are kept for an hour, and these are gone. Check the file again"
             raise Refusal(Cause.GONE, message)
         return msgspec.msgpack.decode(kept, type=_Result)
 
     def _save(self, result: _Result) -> Response:
-        """What was not compared is also the last row, so that no CSV file looks complete."""
-        (brp, commodity), period, findings = result
-        subject, settings = (
-            Subject(brp, commodity.calendar, commodity, period),
-            self.gateway.settings,
-        )
+        """Send the findings as a file. Its last row says what was not compared, if anything."""
+        area, period, findings = result
         file = Download(
-            "findings", subject, self.gateway.clock(), None, findings, settings.fresh_for
+            name="findings",
+            subject=Subject(area.brp, area.commodity.calendar, area.commodity, period),
+            now=self.gateway.clock(),
+            answer=findings,
+            fresh_for=self.gateway.settings.fresh_for,
         )
-        note = findings.note and TALLINN.reworded(findings.note)
-        last_rows = [Finding(FindingKind.NOT_COMPARED, period, note=note)] if note else []
+        rows: Any = findings.items
+        if findings.note:  # A CSV file has no other place for it, and would look complete.
+            note = TALLINN.reworded(findings.note)
+            rows = chain(rows, [Finding(FindingKind.NOT_COMPARED, period, note=note)])
         reply = self.gateway.catalogue.operation("reconcile").reply
-        rows: Any = chain(findings.items, last_rows)
         return save(file, reply.table, reply.to_record(findings._replace(items=rows)))
 
 
 def install(console: Blueprint, gateway: Gateway) -> None:
-    console.add_url_rule("/reconcile", view_func=_Pages(gateway).reconcile, methods=["GET", "POST"])
-    layouts = {n: n for n, each in gateway.catalogue.partners.items() if CONTRACTS in each.imports}
+    console.add_url_rule(
+        "/reconcile", view_func=_ReconcilePages(gateway).reconcile, methods=["GET", "POST"]
+    )
+    partners = gateway.catalogue.partners
+    layouts = {name: name for name, partner in partners.items() if CONTRACTS in partner.imports}
     console.context_processor(lambda: {"layouts": layouts})

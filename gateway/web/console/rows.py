@@ -43,15 +43,16 @@ class RowPages:
     def rows(self, name: str) -> ResourceHandler:
         resource = self.gateway.catalogue.resources[name]
         guard = self.gateway.guard(resource, caller())
-        return ResourceHandler(self.gateway, caller(), resource, guard, resource.row)
+        return ResourceHandler(self.gateway, caller(), resource, guard, reply=resource.row)
 
     def list_rows(self, name: str, **query: str) -> list[Record]:
-        return list(self.rows(name).found(query.items())[name])
+        listed = self.rows(name).list(query.items())
+        return list(listed[name])
 
     def directory(self) -> Directory:
         return directory_of(self.gateway.norway, self.gateway.clients, self.gateway.fis, caller())
 
-    def look_up(self, what: str, read: Callable[[Directory], T]) -> T | None:
+    def read_optional(self, what: str, read: Callable[[Directory], T]) -> T | None:
         """Read something that the page can do without. If that fails, the page says so."""
         try:
             return read(self.directory())
@@ -70,14 +71,15 @@ class RowPages:
 
         `check` gets the stored row before an update, and may refuse it.
         """
+        document_id = parameter("document")
         try:
-            call().request_id = parameter("document") and PLAIN_TYPES["uuid"].read(
-                parameter("document")
-            )
+            call().request_id = PLAIN_TYPES["uuid"].read(document_id) if document_id else None
             number = PLAIN_TYPES["integer"].read(row_id) if row_id else None
         except Fault as fault:
             raise Refusal.of([fault.at("id")]) from None
         rows = self.rows(name)
+        if number is None:
+            return rows.create(Document(content))
         if check:
             rows = replace(rows, guard=_CheckingGuard(rows.guard, check))
-        return rows.write(Document(content), number)[1]
+        return rows.update(number, Document(content))

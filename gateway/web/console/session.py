@@ -23,11 +23,13 @@ from gateway.web.console.filters import link, page_name
 from gateway.web.console.form_tokens import FormTokens
 from gateway.web.errors import STATUSES
 
-_TOKEN, _NONCE = "gateway_session", "gateway_nonce"
-_AUDIENCE = "market-gateway-console"
-_PUBLIC = "sign_in", "static", "sign_on", "callback", "choose"
+_SESSION_COOKIE = "gateway_session"
+_NONCE_COOKIE = "gateway_nonce"
 # This cookie holds a token with the page that the user goes on to after signing in.
-_DESTINATION, _DESTINATION_SECONDS = "gateway_destination", 3600
+_DESTINATION_COOKIE = "gateway_destination"
+_DESTINATION_SECONDS = 3600
+_AUDIENCE = "market-gateway-console"
+_PUBLIC_PAGES = ("sign_in", "static", "sign_on", "callback", "choose")
 _LONGEST_DESTINATION = 2000
 
 
@@ -67,22 +69,37 @@ class Sessions:
         console.add_url_rule("/sign-out", "sign_out", self._sign_out, methods=["POST"])
 
     def _authenticate(self) -> AnyResponse | None:
-        g.nonce = request.cookies.get(_NONCE) or secrets.token_urlsafe()
-        tokens = FormTokens(self.authenticator, g.nonce, request.cookies.get(_TOKEN, ""))
-        if page_name() not in _PUBLIC:
+        """Let the request through to its page, by returning None, or redirect it."""
+        g.nonce = request.cookies.get(_NONCE_COOKIE) or secrets.token_urlsafe()
+        tokens = FormTokens(self.authenticator, g.nonce, request.cookies.get(_SESSION_COOKIE, ""))
+        if page_name() not in _PUBLIC_PAGES:
             with suppress(Refusal):
                 self._identify(tokens)
         g.csrf = tokens.issue(g.get("owner"))
-        is_let_in = "caller" in g or page_name() in (*_PUBLIC, "not_found")
-        has_file = page_name() == "reconcile"
-        if request.method != "POST" or (has_file and not is_let_in):  # No stranger's file is read.
-            return None if is_let_in else self._to_sign_in(None)
-        g.form, g.file = bodies.form_with_file() if has_file else (bodies.form(), None)
+        is_let_in = "caller" in g or page_name() in (*_PUBLIC_PAGES, "not_found")
+        if request.method == "POST":
+            return self._check_form(tokens, is_let_in)
+        return None if is_let_in else self._to_sign_in(draft=None)
+
+    def _check_form(self, tokens: FormTokens, is_let_in: bool) -> AnyResponse | None:
+        """Read a posted form, and let it through if this session was given it.
+
+        A form from an ended session is kept as a draft, which its owner can send again.
+        """
+        if page_name() != "reconcile":
+            g.form = bodies.form()
+        elif is_let_in:
+            g.form, g.file = bodies.form_with_file()
+        else:
+            return self._to_sign_in(draft=None)  # No stranger's file is read.
+
         token = form().get("csrf", "")
         is_foreign = request.headers.get("Sec-Fetch-Site") in ("cross-site", "same-site")
         if is_let_in and tokens.is_current(token) and not is_foreign:
             return None
-        owner = resuming.has_a_page() and not is_foreign and tokens.owner_in(token)
+
+        can_be_resumed = resuming.has_a_page() and not is_foreign
+        owner = tokens.owner_in(token) if can_be_resumed else None
         draft = resuming.keep_draft(self.gateway, owner) if owner else None
         if not is_let_in:
             return self._to_sign_in(draft)
@@ -96,7 +113,8 @@ class Sessions:
         if self.gateway.nonces.get(_denylist_key(tokens.session)) is not None:
             raise Refusal(Cause.UNAUTHENTICATED, "The session has ended")
         client = self.authenticator.active_client(claims.get("sub"))
-        g.person = call().entry.person = claims.get("person")
+        g.person = claims.get("person")
+        call().entry.person = g.person
         g.caller = self.authenticator.accept(client).caller
         g.owner = tokens.owner(client.client_id, g.person)
 
@@ -105,31 +123,35 @@ class Sessions:
         response = redirect(url_for("console.sign_in"), 303)
         if resuming.has_a_page():
             page = draft or link(page_name(), keep_query=True, format=None)
+            if len(page) >= _LONGEST_DESTINATION:
+                page, _, _ = page.partition("?")
             token = self.authenticator.signed(
-                _DESTINATION,
+                _DESTINATION_COOKIE,
                 _DESTINATION_SECONDS,
-                page=page if len(page) < _LONGEST_DESTINATION else page.partition("?")[0],
-                has_ended=_TOKEN in request.cookies,
+                page=page,
+                has_ended=_SESSION_COOKIE in request.cookies,
                 was_posted=request.method == "POST",
                 has_draft=bool(draft),
             )
-            set_cookie(response, _DESTINATION, token, _DESTINATION_SECONDS)
+            set_cookie(response, _DESTINATION_COOKIE, token, _DESTINATION_SECONDS)
         return response
 
     def _destination(self) -> Claims:
         with suppress(Refusal):
             return self.authenticator.verify_signed(
-                request.cookies.get(_DESTINATION, ""), _DESTINATION
+                request.cookies.get(_DESTINATION_COOKIE, ""), _DESTINATION_COOKIE
             )
         return {"page": url_for("console.home")}
 
     def begin(self, client: Client, person: str | None = None) -> AnyResponse:
+        """Start a session, and redirect to the page that the user had asked for."""
         claims = {"sub": client.client_id, "person": person, "jti": secrets.token_hex(16)}
         token = self.authenticator.signed(_AUDIENCE, self.authenticator.token_seconds, **claims)
         self.authenticator.accept(client)
-        set_cookie(response := redirect(self._destination()["page"], 303), _TOKEN, token)
-        if _DESTINATION in request.cookies:
-            set_cookie(response, _DESTINATION, "", max_age=0)
+        response = redirect(self._destination()["page"], 303)
+        set_cookie(response, _SESSION_COOKIE, token)
+        if _DESTINATION_COOKIE in request.cookies:
+            set_cookie(response, _DESTINATION_COOKIE, "", max_age=0)
         return response
 
     def sign_in_page(self, refusal: Refusal | None = None) -> tuple[str, int]:
@@ -143,34 +165,42 @@ class Sessions:
         return page, STATUSES[refusal.cause] if refusal else 200
 
     def _set_nonce(self, response: Response) -> Response:
-        if not request.cookies.get(_NONCE) and request.endpoint != "console.static":
-            set_cookie(response, _NONCE, g.nonce)
+        if not request.cookies.get(_NONCE_COOKIE) and request.endpoint != "console.static":
+            set_cookie(response, _NONCE_COOKIE, g.nonce)
         return response
 
     def _home(self) -> AnyResponse:
         role = caller().role
-        may_look_up = role in self.gateway.catalogue.operation("lookup").roles
-        norwegian = "lookup" if may_look_up else "accounting_point"
-        page = "journal" if role == OPERATOR else "overview" if role.isupper() else norwegian
+        if role == OPERATOR:
+            page = "journal"
+        elif role.isupper():  # Estonia's roles are in capitals, and Norway's are not.
+            page = "overview"
+        elif role in self.gateway.catalogue.operation("lookup").roles:
+            page = "lookup"
+        else:
+            page = "accounting_point"
         return redirect(link(page), 303)
 
     def _sign_in(self) -> AnyResponse | tuple[str, int]:
         if request.method != "POST":
             return self.sign_in_page()
-        credentials = form().get("client_id", ""), form().get("client_secret", "").strip()
+        client_id = form().get("client_id", "")
+        secret = form().get("client_secret", "").strip()
         try:
-            return self.begin(self.authenticator.log_in(*credentials))
+            return self.begin(self.authenticator.log_in(client_id, secret))
         except Refusal as refusal:
             return self.sign_in_page(refusal)
 
     def _sign_out(self) -> AnyResponse:
-        token = request.cookies[_TOKEN]
+        token = request.cookies[_SESSION_COOKIE]
         expires = self.authenticator.verify_signed(token, _AUDIENCE, AUDIENCE)["exp"]
         self.gateway.nonces.put(_denylist_key(token), datetime.fromtimestamp(expires, UTC))
-        set_cookie(response := redirect(url_for("console.sign_in"), 303), _TOKEN, "", max_age=0)
+        response = redirect(url_for("console.sign_in"), 303)
+        set_cookie(response, _SESSION_COOKIE, "", max_age=0)
         return response
 
 
 def _denylist_key(token: str) -> str:
-    """Return the token's denylist key. It omits the signature, which has several spellings."""
-    return f"ended {hashlib.sha256(token.rpartition('.')[0].encode()).hexdigest()}"
+    """Return the token's denylist key. It omits the signature, which has several encodings."""
+    unsigned, _, _ = token.rpartition(".")
+    return f"ended {hashlib.sha256(unsigned.encode()).hexdigest()}"

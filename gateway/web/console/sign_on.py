@@ -15,7 +15,10 @@ from gateway.web.call import call
 from gateway.web.console.session import Sessions, form, set_cookie
 
 # The cookie holds a token for the step that the browser is at.
-_COOKIE, _AWAY, _CHOOSING = "gateway_sign_on", "market-gateway-away", "market-gateway-choosing"
+_COOKIE = "gateway_sign_on"
+# The steps, each the audience of its token: at the identity provider, and choosing a client.
+_AT_PROVIDER = "market-gateway-away"
+_CHOOSING = "market-gateway-choosing"
 _SECONDS = 600
 
 
@@ -30,12 +33,17 @@ class SignOnPages:
         console.add_url_rule("/choose", "choose", self._choose, methods=["GET", "POST"])
 
     def _attempt(self, jti: str, refusals: int) -> SignOn:
-        mac, return_to = self.sessions.authenticator.mac, url_for(".callback", _external=True)
-        return SignOn(self.issuer, return_to, lambda name: mac(f"sign-on {name} {jti}"), refusals)
+        """Build the sign-on whose secrets follow from `jti`, so that none of them is stored."""
+
+        def secret(name: str) -> str:
+            return self.sessions.authenticator.mac(f"sign-on {name} {jti}")
+
+        return SignOn(self.issuer, url_for(".callback", _external=True), secret, refusals)
 
     def _redirect(self, url: str, step: str, jti: str, **claims: object) -> Response:
         token = self.sessions.authenticator.signed(step, _SECONDS, jti=jti, **claims)
-        set_cookie(response := redirect(url, 303), _COOKIE, token, _SECONDS)
+        response = redirect(url, 303)
+        set_cookie(response, _COOKIE, token, _SECONDS)
         return response
 
     def _read_step(self, step: str) -> Claims:
@@ -44,7 +52,8 @@ class SignOnPages:
         except Refusal:
             raise refused("This sign-in was not begun here, or has expired. Try again") from None
 
-    def _use_up(self, step: Claims) -> None:
+    def _claim_step(self, step: Claims) -> None:
+        """Mark the step's token as used, or refuse it if it has been."""
         until = self.issuer.clock() + timedelta(seconds=_SECONDS)
         if not self.sessions.gateway.nonces.claim(f"{step['aud']} {step['jti']}", until):
             raise refused("This sign-in has been used. Try again")
@@ -53,25 +62,26 @@ class SignOnPages:
         try:
             jti = secrets.token_hex(16)
             url = self._attempt(jti, refusals).start()
-            return self._redirect(url, _AWAY, jti, refusals=refusals)
+            return self._redirect(url, _AT_PROVIDER, jti, refusals=refusals)
         except Refusal as refusal:
             return self.sessions.sign_in_page(refusal)
 
     def _callback(self) -> Response | tuple[str, int]:
         entry = call().entry
-        entry.target = entry.target.partition("?")[0]  # The code is a credential.
+        entry.target, _, _ = entry.target.partition("?")  # The code is a credential.
         try:
-            self._use_up(step := self._read_step(_AWAY))
+            step = self._read_step(_AT_PROVIDER)
+            self._claim_step(step)
             attempt = self._attempt(step["jti"], step.get("refusals", 0))
             user = attempt.finish(request.args)
             entry.person = user.name
-            first, *others = clients = self.issuer.clients_of(user)
+            clients = self.issuer.clients_of(user)
         except ScopesRefused:
             return self._sign_on(attempt.refusals + 1)
         except Refusal as refusal:
             return self.sessions.sign_in_page(refusal)
-        if not others:
-            return self.sessions.begin(first, user.name)
+        if len(clients) == 1:
+            return self.sessions.begin(clients[0], user.name)
         ids = [each.client_id for each in clients]
         return self._redirect(url_for(".choose"), _CHOOSING, step["jti"], ids=ids, person=user.name)
 
@@ -80,8 +90,9 @@ class SignOnPages:
         call().entry.person = step["person"]
         bound = filter(None, map(self.issuer.clients.find, step["ids"]))
         clients = {each.client_id: each for each in bound if not each.revoked_at}
-        if request.method == "POST" and (chosen := clients.get(form().get("client_id", ""))):
-            self._use_up(step)
+        chosen = clients.get(form().get("client_id", "")) if request.method == "POST" else None
+        if chosen:
+            self._claim_step(step)
             return self.sessions.begin(chosen, step["person"])
         return render_template(
             "console/choose.html", clients=clients.values(), person=step["person"]

@@ -16,8 +16,11 @@ _KEPT_FOR = timedelta(hours=1)
 
 @dataclass(frozen=True)
 class Stash:
-    """`owner` is a secret that is not stored, so neither the database nor the journal, which has
-    each key in an address, can open an entry. `kind` keeps one use's keys from another's."""
+    """Stores each entry under a random key, which only its owner can use.
+
+    `owner` is a secret that is not stored, so neither the database nor the journal, which has each
+    key in an address, can open an entry. `kind` keeps one use's keys from another's.
+    """
 
     store: ExpiringKeyStore
     owner: str
@@ -25,12 +28,12 @@ class Stash:
 
     def put(self, content: bytes) -> str:
         key = secrets.token_hex(16)
-        value = self._cipher(key).encrypt(zlib.compress(content, 1)).decode()
+        value = self._cipher(key).encrypt(zlib.compress(content, level=1)).decode()
         self.store.put(self._name(key), self.store.clock() + _KEPT_FOR, value)
         return key
 
     def get(self, key: str) -> bytes | None:
-        """None if it has expired, or is another's."""
+        """Return the entry, or None if it has expired or is another owner's."""
         value = self.store.get(self._name(key))
         return zlib.decompress(self._cipher(key).decrypt(value)) if value else None
 

@@ -27,37 +27,57 @@ class Bar(NamedTuple):
     end_may_be_cut: bool = False
 
 
-class Chart(NamedTuple):
+class TimelineChart(NamedTuple):
     bars: list[Bar]
     today: float
 
 
-def chart(users: Sequence[Record], brps: Sequence[Record], role: str, now: datetime) -> Chart:
-    dates = [now, *(e[n] for e in (*users, *brps) for n in ("valid_from", "valid_to") if e[n])]
-    first, span = min(dates), max(max(dates) - min(dates), _MIN_SPAN)
+def chart(
+    users: Sequence[Record], brps: Sequence[Record], role: str, now: datetime
+) -> TimelineChart:
+    """Lay out the rows that a reader in this role was given."""
+    dates = [now]
+    for row in (*users, *brps):
+        dates += filter(None, [row["valid_from"], row["valid_to"]])
+    first = min(dates)
+    span = max(max(dates) - first, _MIN_SPAN)
+    # A service provider is given null for a date outside its contracts.
     is_masked = role == PartyType.SERVICE_PROVIDER
+    # All but FIS's operator are given a BRP's dates cut to their own view.
     are_cut = role != PartyType.FLEXIBILITY_INFORMATION_SYSTEM_OPERATOR
 
     def position(instant: datetime) -> float:
         return round(_MARGIN + (100 - 2 * _MARGIN) * ((instant - first) / span), 2)
 
     def bar(what: str, party: int, row: Record, masked_end: str) -> Bar:
-        start, end = row["valid_from"], row["valid_to"]
+        start = row["valid_from"]
+        end = row["valid_to"]
         known = start or end
         left = position(known) if known else 50
-        right = position(end) if end else left if is_masked else 100
-        return Bar(what, party, start, end, masked_end if is_masked else "", left, right)
-
-    def brp_bar(row: Record) -> Bar:
-        """A date is surely the BRP's own only where another row meets it."""
-        direction, party = row["energy_direction"], row["balance_responsible_party_id"]
-        brp = bar(f"BRP for {direction}", party, row, "open, or over two weeks ahead")
-        alike = [each for each in brps if each["energy_direction"] == direction]
-        return brp._replace(
-            right=brp.right if brp.end else max(brp.right, position(now)),
-            start_may_be_cut=are_cut and all(each["valid_to"] != brp.start for each in alike),
-            end_may_be_cut=are_cut and all(each["valid_from"] != brp.end for each in alike),
+        right_if_null = left if is_masked else 100
+        return Bar(
+            what=what,
+            party=party,
+            start=start,
+            end=end,
+            end_label=masked_end if is_masked else "",
+            left=left,
+            right=position(end) if end else right_if_null,
         )
 
-    bars = [bar("End user", each["end_user_id"], each, "open, or masked") for each in users]
-    return Chart([*bars, *map(brp_bar, brps)], position(now))
+    def brp_bar(row: Record) -> Bar:
+        """Draw a BRP's row. A date is surely the BRP's own only where another row meets it."""
+        direction = row["energy_direction"]
+        party = row["balance_responsible_party_id"]
+        brp = bar(f"BRP for {direction}", party, row, "open, or over two weeks ahead")
+        same_direction = [other for other in brps if other["energy_direction"] == direction]
+        has_predecessor = any(other["valid_to"] == brp.start for other in same_direction)
+        has_successor = any(other["valid_from"] == brp.end for other in same_direction)
+        return brp._replace(
+            right=brp.right if brp.end else max(brp.right, position(now)),
+            start_may_be_cut=are_cut and not has_predecessor,
+            end_may_be_cut=are_cut and not has_successor,
+        )
+
+    user_bars = [bar("End user", row["end_user_id"], row, "open, or masked") for row in users]
+    return TimelineChart(bars=[*user_bars, *map(brp_bar, brps)], today=position(now))

@@ -1,70 +1,88 @@
 """The receiver's side of a delivery, for the OpenAPI document."""
 
-from collections.abc import Callable
+from typing import NamedTuple
 
 from gateway.messages.catalogue import Catalogue
 from gateway.messages.declaring.tables import OpaqueTable
 from gateway.messages.declaring.value_types import Schema
 from gateway.messages.message import Message
 from gateway.model.subscription import Topic
+from gateway.web.openapi.parts import INTEGER, TEXT, content_of
 
-_TEXT, _NUMBER = {"type": "string"}, {"type": "integer"}
-# The arguments of `_parameter`.
+
+class _Header(NamedTuple):
+    name: str
+    description: str
+    schema: Schema
+
+    def as_parameter(self) -> Schema:
+        return {
+            "name": self.name,
+            "in": "header",
+            "description": self.description,
+            "schema": self.schema,
+            "required": self.name.startswith("webhook-"),
+        }
+
+
 _COMMON_HEADERS = [
-    ("webhook-id", "The message's id, the same in every attempt.", _TEXT),
-    ("webhook-timestamp", "When this attempt was made, in seconds since 1970.", _NUMBER),
-    ("webhook-signature", "As the Standard Webhooks specification says.", _TEXT),
-    (
+    _Header("webhook-id", "The message's id, the same in every attempt.", TEXT),
+    _Header("webhook-timestamp", "When this attempt was made, in seconds since 1970.", INTEGER),
+    _Header("webhook-signature", "As the Standard Webhooks specification says.", TEXT),
+    _Header(
         "x-test",
         "Marks a test, which has no header that names a day, a revision or a closing.",
-        _TEXT,
+        TEXT,
     ),
-    ("x-revision", "The revision of the area that the message tells of.", _NUMBER),
+    _Header("x-revision", "The revision of the area that the message tells of.", INTEGER),
 ]
 _HEADERS = {
-    Topic.CHANGE: [("x-market-day", "The day.", _TEXT | {"format": "date"})],
-    Topic.CLOSING: [("x-closing-id", "The closing.", _NUMBER)],
+    Topic.CHANGE: [_Header("x-market-day", "The day.", TEXT | {"format": "date"})],
+    Topic.CLOSING: [_Header("x-closing-id", "The closing.", INTEGER)],
     Topic.DIFFERENCE: [
-        (
+        _Header(
             "x-from-revision",
             "The revision that the receiver has. With 0, empty its copy.",
-            _NUMBER,
+            INTEGER,
         ),
-        ("x-page", "Of a long difference: this part's number, from 0.", _NUMBER),
-        ("x-total-pages", "Of a long difference: the number of parts.", _NUMBER),
+        _Header("x-page", "Of a long difference: this part's number, from 0.", INTEGER),
+        _Header("x-total-pages", "Of a long difference: the number of parts.", INTEGER),
     ],
 }
 
 
 def deliveries_in(catalogue: Catalogue) -> dict[Topic, Message]:
+    """Return the message of each topic that the format can deliver."""
     operations = {topic: catalogue.form_of(topic.request) for topic in Topic}
     return {topic: operation.reply for topic, operation in operations.items() if operation}
 
 
 def soap_deliveries_in(catalogue: Catalogue) -> list[Message]:
-    """Those that a receiver's WSDL can describe."""
-    replies = deliveries_in(catalogue).values() if catalogue.namespace else ()
-    return [e for e in replies if not isinstance(e.table, OpaqueTable) or e.table.schema]
+    """Return the delivered messages that a receiver's WSDL can describe."""
+    if not catalogue.namespace:
+        return []
+    return [
+        message
+        for message in deliveries_in(catalogue).values()
+        if not isinstance(message.table, OpaqueTable) or message.table.schema
+    ]
 
 
-def _parameter(name: str, description: str, schema: Schema) -> Schema:
-    header = {"name": name, "in": "header", "description": description}
-    return header | {"schema": schema, "required": name.startswith("webhook-")}
+def webhooks(catalogue: Catalogue) -> Schema:
+    deliveries = deliveries_in(catalogue)
+    return {topic.value: {"post": _post(topic, message)} for topic, message in deliveries.items()}
 
 
-def webhooks(catalogue: Catalogue, content_of: Callable[[Message], Schema]) -> Schema:
-    def post(topic: Topic, reply: Message) -> Schema:
-        return {
-            "operationId": f"Receive{topic.title()}",
-            "summary": f"A delivery of {topic}",
-            "description": reply.table.description,
-            "tags": ["Deliveries"],
-            "parameters": [_parameter(*header) for header in (*_COMMON_HEADERS, *_HEADERS[topic])],
-            "requestBody": {"required": True, "content": content_of(reply)},
-            "responses": {
-                "2XX": {"description": "Taken."},
-                "default": {"description": "Not taken. It is sent again, heeding Retry-After."},
-            },
-        }
-
-    return {t.value: {"post": post(t, reply)} for t, reply in deliveries_in(catalogue).items()}
+def _post(topic: Topic, message: Message) -> Schema:
+    return {
+        "operationId": f"Receive{topic.title()}",
+        "summary": f"A delivery of {topic}",
+        "description": message.table.description,
+        "tags": ["Deliveries"],
+        "parameters": [header.as_parameter() for header in (*_COMMON_HEADERS, *_HEADERS[topic])],
+        "requestBody": {"required": True, "content": content_of(message)},
+        "responses": {
+            "2XX": {"description": "Taken."},
+            "default": {"description": "Not taken. It is sent again, heeding Retry-After."},
+        },
+    }

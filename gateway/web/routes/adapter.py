@@ -31,7 +31,8 @@ def install(app: Flask, gateway: Gateway) -> None:
 
     @app.get(f"{ADAPTER_PATH}/<gsrn>")
     def accounting_point(gsrn: str) -> Response:
-        call().media_type, call().has_plain_errors = "application/json", True
+        call().media_type = "application/json"
+        call().has_plain_errors = True
         authenticate()
         parameters = ((name, restore_plus(text)) for name, text in request.args.items(multi=True))
         table = gateway.catalogue.tables["AdapterQuery"]

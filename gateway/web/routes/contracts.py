@@ -30,8 +30,13 @@ def _schema_file(catalogue: Catalogue, path: str) -> Response:
 
 
 def _install_for(app: Flask, catalogue: Catalogue, settings: Settings) -> None:
-    openapi = lru_cache(8)(lambda root: orjson.dumps(openapi_document(catalogue, root)))
-    base, delivered = catalogue.contracts_path, soap_deliveries_in(catalogue)
+    """Add the routes of one format's contracts."""
+    base = catalogue.contracts_path
+    delivered = soap_deliveries_in(catalogue)
+
+    @lru_cache(maxsize=8)
+    def openapi(root: str) -> bytes:
+        return orjson.dumps(openapi_document(catalogue, root))
 
     def openapi_json() -> Response:
         # Without proxy settings, relative URLs are the only ones that are surely right.
@@ -68,9 +73,12 @@ def _install_for(app: Flask, catalogue: Catalogue, settings: Settings) -> None:
 def install(app: Flask, gateway: Gateway) -> None:
     for catalogue in gateway.catalogue.formats.values():
         _install_for(app, catalogue, gateway.settings)
-    for each in gateway.catalogue.partners.values():
-        name, view = f"{each.contracts_path}schema_file", partial(_schema_file, each)
-        app.add_url_rule(f"{each.schemas_path}<path:path>", name, view)
+    for partner in gateway.catalogue.partners.values():
+        app.add_url_rule(
+            f"{partner.schemas_path}<path:path>",
+            endpoint=f"{partner.contracts_path}schema_file",
+            view_func=partial(_schema_file, partner),
+        )
 
     @app.get("/docs/<name>")
     def swagger_file(name: str) -> Response:

@@ -1,14 +1,16 @@
 """Proxies FIS's other data routes unchanged, so that a client needs only one address."""
 
-import math
 import re
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 from urllib.parse import quote
 
 import orjson
 from flask import Flask, Response, request
 from werkzeug.routing import BaseConverter
 
-from gateway.application import Gateway
+from gateway.application import Gateway, PendingWrite
 from gateway.messages.formats import MEDIA_TYPES, Format, json
 from gateway.messages.formats.text import Source
 from gateway.model.problem import Refusal
@@ -16,17 +18,42 @@ from gateway.norway.fis.client import FisReply, Refused
 from gateway.norway.fis.connector import PART, Fis
 from gateway.web import bodies
 from gateway.web.auth import Authenticator
+from gateway.web.call import call
 from gateway.web.requests import check_headers
-from gateway.web.writes import once
 
+_PREFIXES = ("/api/v0", "/api/v1")
 # Only these patterns are routed, so a path cannot lead out of the data API.
 _RESOURCE = "[a-z]{1,30}(?:_[a-z]{1,30}){1,9}|entity|identity|party"
 _ROW = "[0-9]{1,19}"
-_SENT, _RETURNED = ("Prefer", "Range"), ("Content-Range", "Retry-After")
+_SENT_HEADERS = ("Prefer", "Range")
+_RETURNED_HEADERS = ("Content-Range", "Retry-After")
 
 
-def _converter(pattern: str) -> type[BaseConverter]:
-    return type("Converter", (BaseConverter,), {"regex": f"(?:{pattern})"})
+class _ProxiedReply(NamedTuple):
+    """FIS's reply, as our caller gets it."""
+
+    status: int
+    headers: dict[str, str]
+    body: bytes
+
+    @classmethod
+    def of(cls, reply: FisReply) -> "_ProxiedReply":
+        headers = {name: reply.headers[name] for name in _RETURNED_HEADERS if name in reply.headers}
+        if row := re.search(r"/[a-z_]{1,99}/[0-9]{1,19}$", reply.headers.get("Location", "")):
+            headers["Location"] = f"{request.script_root}{_prefix()}{row.group()}"
+        return cls(reply.status, headers, reply.body)
+
+    def serialise(self) -> bytes:
+        return orjson.dumps([self.status, self.headers]) + b"\n" + self.body
+
+    @classmethod
+    def deserialise(cls, stored: bytes) -> "_ProxiedReply":
+        head, _, body = stored.partition(b"\n")
+        status, headers = orjson.loads(head)
+        return cls(status, headers, body)
+
+    def response(self) -> Response:
+        return Response(self.body, self.status, self.headers, mimetype="application/json")
 
 
 def install(app: Flask, gateway: Gateway, authenticator: Authenticator, fis: Fis) -> None:
@@ -35,27 +62,23 @@ def install(app: Flask, gateway: Gateway, authenticator: Authenticator, fis: Fis
         fis.admit(caller)
         if faults := check_headers(gateway.catalogue):
             raise Refusal.of(faults)
-        query = quote(request.query_string, safe="%&=,()+:*!$'/?@;")
-        target = request.path.split("/", 3)[3] + (f"?{query}" if query else "")
-        headers = {name: request.headers[name] for name in _SENT if name in request.headers}
         if request.method in ("GET", "HEAD"):
-            return _response(_serialise(fis.get(target, headers)))
-        body = _body()
-
-        def work() -> bytes:
-            answer = fis.send(request.method, target, body, headers)
-            answer.content_or_raise()  # Raises on a refusal, which must not use up the request id.
-            return _serialise(answer)
-
+            return _ProxiedReply.of(fis.get(_target(), _headers())).response()
+        pending = PendingWrite(
+            part=PART,
+            prepare=partial(_prepare, fis, _body()),
+            serialise=_ProxiedReply.serialise,
+            deserialise=_ProxiedReply.deserialise,
+        )
         try:
-            return _response(*once(gateway, caller, work, math.inf, PART))
+            return gateway.write(caller, pending, call().state).response()
         except Refused as refused:
-            return _response(_serialise(refused.answer))
+            return _ProxiedReply.of(refused.answer).response()
 
     built_in = "|".join(gateway.catalogue.resources)
     app.url_map.converters["fis_resource"] = _converter(f"(?!(?:{built_in})$)(?:{_RESOURCE})")
     app.url_map.converters["fis_row"] = _converter(_ROW)
-    for prefix in ("/api/v0", "/api/v1"):
+    for prefix in _PREFIXES:
         for rule, methods in [
             ("<fis_resource:resource>", ["GET", "POST"]),
             ("<fis_resource:resource>/<fis_row:row_id>", ["GET", "PATCH", "DELETE"]),
@@ -64,24 +87,40 @@ def install(app: Flask, gateway: Gateway, authenticator: Authenticator, fis: Fis
             app.add_url_rule(f"{prefix}/{rule}", view_func=pass_on, methods=methods)
 
 
+def _converter(pattern: str) -> type[BaseConverter]:
+    return type("Converter", (BaseConverter,), {"regex": f"(?:{pattern})"})
+
+
+def _prepare(fis: Fis, body: bytes) -> Callable[[], _ProxiedReply]:
+    def send() -> _ProxiedReply:
+        reply = fis.send(request.method, _target(), body, _headers())
+        reply.content_or_raise()  # Raises on a refusal, which must leave the request's id free.
+        return _ProxiedReply.of(reply)
+
+    return send
+
+
+def _prefix() -> str:
+    return next(prefix for prefix in _PREFIXES if request.path.startswith(prefix))
+
+
+def _target() -> str:
+    """Return the request's path and query, relative to FIS's data API."""
+    target = request.path.removeprefix(f"{_prefix()}/")
+    if query := quote(request.query_string, safe="%&=,()+:*!$'/?@;"):
+        target += f"?{query}"
+    return target
+
+
+def _headers() -> dict[str, str]:
+    return {name: request.headers[name] for name in _SENT_HEADERS if name in request.headers}
+
+
 def _body() -> bytes:
+    """Read the body, and refuse any that is not JSON."""
     if request.mimetype and MEDIA_TYPES.get(request.mimetype) is not Format.JSON:
         raise bodies.unsupported("Content-Type", "this route is passed on, as application/json")
-    if body := bodies.message_bytes():
+    body = bodies.message_bytes()
+    if body:
         json.decode(Source(body))
     return body
-
-
-def _serialise(answer: FisReply) -> bytes:
-    """Serialise a reply, as it is stored for a resend."""
-    headers = {name: answer.headers[name] for name in _RETURNED if name in answer.headers}
-    if row := re.search(r"/[a-z_]{1,99}/[0-9]{1,19}$", answer.headers.get("Location", "")):
-        headers["Location"] = f"{request.script_root}{request.path[: len('/api/v1')]}{row[0]}"
-    return orjson.dumps([answer.status, headers]) + b"\n" + answer.body
-
-
-def _response(stored: bytes, is_resend: bool = False) -> Response:
-    head, _, body = stored.partition(b"\n")
-    status, headers = orjson.loads(head)
-    headers |= {"x-resend": "true"} if is_resend else {}
-    return Response(body, status, headers, mimetype="application/json")

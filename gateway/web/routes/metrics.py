@@ -1,3 +1,5 @@
+"""`/metrics`: the workers' counters, and gauges that are read from the database."""
+
 from collections import Counter
 from collections.abc import Iterator
 from functools import partial
@@ -56,8 +58,9 @@ def _backlogs(gateway: Gateway) -> list[Metric]:
     sizes = gauge("gateway_delivery_backlog", "Days or revisions that the receiver has not taken")
     ages = gauge("gateway_delivery_backlog_age_seconds", "How long the first of them has been due")
     now = gateway.clock()
-    for each in gateway.subscriptions.all():
-        size, since = backlog_of(gateway, each)
-        sizes.add_metric([each.id], size)
-        ages.add_metric([each.id], (now - (since or now)).total_seconds())
+    for subscription in gateway.subscriptions.all():
+        size, due_since = backlog_of(gateway, subscription)
+        age = (now - due_since).total_seconds() if due_since else 0
+        sizes.add_metric([subscription.id], size)
+        ages.add_metric([subscription.id], age)
     return [sizes, ages]

@@ -1,6 +1,6 @@
 """The JSON and XML routes: one for each operation in the catalogue, and the register upload."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 
@@ -12,13 +12,14 @@ from gateway.messages.catalogue import REGISTER_PATH, Catalogue, Operation
 from gateway.messages.checking.validation import check
 from gateway.messages.declaring.tables import put_at
 from gateway.messages.document import Document, Record, gather
+from gateway.messages.formats import Format
 from gateway.messages.formats.text import Source
 from gateway.model.problem import Refusal
 from gateway.web import bodies, replies
 from gateway.web.auth import Authenticator, only_operator
 from gateway.web.call import call
 from gateway.web.requests import answer_to, check_headers, decode, headers, stray_parameters
-from gateway.web.writes import write
+from gateway.web.writes import write_record
 
 
 def _file() -> AbstractContextManager[Source]:
@@ -29,6 +30,7 @@ def _file() -> AbstractContextManager[Source]:
 
 @contextmanager
 def _document(catalogue: Catalogue, operation: Operation) -> Iterator[Document]:
+    """Decode the body. If it is a file, the other attributes are in the query string."""
     if not operation.body:
         yield decode(catalogue, operation.request, bodies.message())
         return
@@ -40,39 +42,46 @@ def _document(catalogue: Catalogue, operation: Operation) -> Iterator[Document]:
         yield Document(content | {operation.body: source})
 
 
+def _answer(gateway: Gateway, authenticator: Authenticator, operation: Operation) -> Response:
+    faults = check_headers(gateway.catalogue)
+    if not operation.body:
+        faults += stray_parameters()
+    caller = authenticator.bearer()
+    with _document(call().catalogue, operation) as document:
+        replies.negotiate(operation.reply)
+        return answer_to(gateway, operation, caller, document, faults)
+
+
+def _upload(gateway: Gateway, authenticator: Authenticator, kind: str) -> Response:
+    faults = check_headers(gateway.catalogue)
+    caller = only_operator(authenticator.bearer())
+    register = gateway.catalogue.register(kind)
+    reply = gateway.catalogue.messages["import-report"]
+    replies.negotiate(reply)
+    options = check(register.options, gather(request.args.items(multi=True)), headers())
+    faults += options.violations
+    if faults:
+        raise Refusal.of(faults)
+
+    def load(source: Source, form: Format) -> Record:
+        report = gateway.load(register, source, form, identity=caller.identity, **options.meaning)
+        return reply.to_record(report)
+
+    with _file() as source:
+
+        def prepare() -> Callable[[], Record]:
+            form = bodies.UPLOAD_MEDIA_TYPES.get(request.mimetype) or formats.sniff(source)
+            return partial(load, source, form)
+
+        report = write_record(gateway, caller, part=register.part, prepare=prepare, reply=reply)
+    return replies.reply(reply, report)
+
+
 def install(app: Flask, gateway: Gateway, authenticator: Authenticator) -> None:
-    catalogue = gateway.catalogue
-
-    def serve(operation: Operation) -> Response:
-        faults = check_headers(catalogue) + ([] if operation.body else stray_parameters())
-        caller = authenticator.bearer()
-        with _document(call().catalogue, operation) as document:
-            replies.negotiate(operation.reply)
-            return answer_to(gateway, operation, caller, document, faults)
-
-    for each in catalogue.formats.values():
-        for operation in each.operations.values():
-            name = operation.name if each.is_built_in else operation.path
-            view = partial(serve, operation)
+    for catalogue in gateway.catalogue.formats.values():
+        for operation in catalogue.operations.values():
+            name = operation.name if catalogue.is_built_in else operation.path
+            view = partial(_answer, gateway, authenticator, operation)
             app.add_url_rule(operation.path, name, view, methods=[operation.method])
-
-    @app.post(f"{REGISTER_PATH}/<kind>")
-    def upload(kind: str) -> Response:
-        faults = check_headers(catalogue)
-        caller = only_operator(authenticator.bearer())
-        register = catalogue.register(kind)
-        message = catalogue.messages["import-report"]
-        replies.negotiate(message)
-        options = check(register.options, gather(request.args.items(multi=True)), headers())
-        if faults := faults + options.violations:
-            raise Refusal.of(faults)
-        with _file() as source:
-
-            def load() -> Record:
-                form = bodies.UPLOAD_MEDIA_TYPES.get(request.mimetype) or formats.sniff(source)
-                report = gateway.load(
-                    register, source, form, identity=caller.identity, **options.meaning
-                )
-                return message.to_record(report)
-
-            return write(gateway, caller, message, load, part=register.part)[0]
+    upload = partial(_upload, gateway, authenticator)
+    app.add_url_rule(f"{REGISTER_PATH}/<kind>", "upload", upload, methods=["POST"])

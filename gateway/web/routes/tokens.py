@@ -27,20 +27,27 @@ GRANTS = [GRANT, JWT_BEARER, _EXCHANGE]
 def _issue(authenticator: Authenticator, grant: str, form: dict[str, str]) -> tuple[str, int]:
     """Return a token and its lifetime in seconds."""
     if grant == _EXCHANGE:
-        # FIS's clients assume a party this way. Ours already have one, and keep their token.
-        caller = authenticator.caller_of(token := form.get("actor_token", ""))
-        if form.get("scope") != f"assume:party:{caller.party}":
-            raise refused(f"A client can assume only its own party: assume:party:{caller.party}")
-        return token, int(unverified(token, "token").claims["exp"] - call().entry.at.timestamp())
+        return _exchange(authenticator, form)
     if grant == JWT_BEARER:
         audience = root_url() + FIS_PATH.removesuffix("token")
         client = authenticator.redeem(form.get("assertion", "").strip(), audience)
     elif (basic := request.authorization) and basic.type == "basic":
-        client_id, secret = unquote_plus(basic.username or ""), unquote_plus(basic.password or "")
+        client_id = unquote_plus(basic.username or "")
+        secret = unquote_plus(basic.password or "")
         client = authenticator.log_in(client_id, secret)
     else:
         client = authenticator.log_in(form.get("client_id", ""), form.get("client_secret", ""))
     return authenticator.token_for(client.client_id), authenticator.token_seconds
+
+
+def _exchange(authenticator: Authenticator, form: dict[str, str]) -> tuple[str, int]:
+    """FIS's clients assume a party this way. Ours already have one, and keep their token."""
+    token = form.get("actor_token", "")
+    caller = authenticator.caller_of(token)
+    if form.get("scope") != f"assume:party:{caller.party}":
+        raise refused(f"A client can assume only its own party: assume:party:{caller.party}")
+    expires = unverified(token, "token").claims["exp"]
+    return token, int(expires - call().entry.at.timestamp())
 
 
 def install(app: Flask, authenticator: Authenticator) -> None:
@@ -48,16 +55,20 @@ def install(app: Flask, authenticator: Authenticator) -> None:
     @app.post(KEYCLOAK_PATH)
     @app.post(FIS_PATH)
     def token(realm: str = "") -> Response:
-        is_fis_path, grant = request.path == FIS_PATH, GRANT
+        is_fis_path = request.path == FIS_PATH
         offered = GRANTS if is_fis_path else [GRANT]
+        grant = GRANT  # Until the form has been read.
         try:
             form = bodies.form()
             if "grant_type" not in form:
                 return _error(400, "invalid_request", f"Send the form field grant_type={GRANT}")
-            if (grant := form["grant_type"]) not in offered:
-                message = f"A grant can be {either(offered)}"
-                if not is_fis_path:
-                    message = f"The only grant is {GRANT}"
+            grant = form["grant_type"]
+            if grant not in offered:
+                message = (
+                    f"A grant can be {either(offered)}"
+                    if is_fis_path
+                    else f"The only grant is {GRANT}"
+                )
                 return _error(400, "unsupported_grant_type", message)
             issued, seconds = _issue(authenticator, grant, form)
         except Refusal as refusal:
@@ -86,5 +97,6 @@ def _error(status: int, code: str, description: str) -> Response:
     has_fis_fields = request.path == FIS_PATH and status != 400
     extra = {"code": f"HTTP{status}", "message": description} if has_fis_fields else {}
     response = jsonify(error=code, error_description=description, **extra)
-    response.status_code, response.headers["Pragma"] = status, "no-cache"
+    response.status_code = status
+    response.headers["Pragma"] = "no-cache"
     return response

@@ -29,11 +29,10 @@ def _at_url(app: WSGIApplication, url: str) -> WSGIApplication:
 def _behind_proxies(app: WSGIApplication, proxies: int) -> WSGIApplication:
     def forwarded(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         # Each proxy adds to X-Forwarded-For, but most pass the other headers on as they came.
-        depths = {
-            f"x_{name.lower()}": min(proxies, values.count(",") + 1)
-            for name in ("PROTO", "HOST", "PORT", "PREFIX")
-            for values in [environ.get(f"HTTP_X_FORWARDED_{name}", "")]
-        }
+        depths = {}
+        for name in ("PROTO", "HOST", "PORT", "PREFIX"):
+            values = environ.get(f"HTTP_X_FORWARDED_{name}", "").split(",")
+            depths[f"x_{name.lower()}"] = min(proxies, len(values))
         return ProxyFix(app, x_for=proxies, **depths)(environ, start_response)
 
     return forwarded

@@ -16,6 +16,12 @@ THREADS = 2 * MAX_ACTIVE + _MAX_WAITING
 
 
 class ConcurrencyLimiter:
+    """Holds a permit for each request until its reply is closed.
+
+    A request that queues for the write lock swaps its active permit for a waiting one, so that
+    writers behind a long import do not keep readers out.
+    """
+
     def __init__(self, app: WSGIApplication) -> None:
         self._app = app
         self._active = threading.Semaphore(MAX_ACTIVE)

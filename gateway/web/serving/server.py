@@ -40,7 +40,8 @@ _OPTIONS = {
 
 
 def _use_root_logger(logger: logging.Logger) -> None:
-    logger.handlers, logger.propagate = [], True
+    logger.handlers = []
+    logger.propagate = True
 
 
 def _exit_on(*signals: signal.Signals) -> None:
@@ -49,7 +50,10 @@ def _exit_on(*signals: signal.Signals) -> None:
 
 
 def listen(host: str, port: int, stall_seconds: int = 0) -> tuple[socket.socket, str]:
-    """Bind before gunicorn starts, so that a busy port is one clear error and port 0 works."""
+    """Return a listening socket and its URL.
+
+    It is bound before gunicorn starts, so that a busy port is one clear error and port 0 works.
+    """
     is_ipv6 = ":" in host
     try:
         family = socket.AF_INET6 if is_ipv6 else socket.AF_INET
@@ -58,9 +62,11 @@ def listen(host: str, port: int, stall_seconds: int = 0) -> tuple[socket.socket,
         for option in (socket.SO_SNDTIMEO, socket.SO_RCVTIMEO):
             listener.setsockopt(socket.SOL_SOCKET, option, struct.pack("ll", stall_seconds, 0))
     except OSError as error:
-        cause = str(error.strerror).partition(" (")[0]
+        cause, _, _ = str(error.strerror).partition(" (")
         raise SetupError(f"Cannot listen on {host} port {port}: {cause}") from error
-    return listener, f"http://{f'[{host}]' if is_ipv6 else host}:{listener.getsockname()[1]}"
+    _, bound_port, *_ = listener.getsockname()
+    url_host = f"[{host}]" if is_ipv6 else host
+    return listener, f"http://{url_host}:{bound_port}"
 
 
 def serve(app: Flask, listener: socket.socket, workers: int, ready: Callable[[], None]) -> None:
