@@ -226,7 +226,11 @@ class Gateway(SharedParts):
             return pending.serialise(commit())
 
         result, state.is_resend = resends.once(
-            caller, document_id=key.document_id, fingerprint=key.fingerprint, write=commit_and_serialise, timeout=pending.timeout,
+            caller,
+            document_id=key.document_id,
+            fingerprint=key.fingerprint,
+            write=commit_and_serialise,
+            timeout=pending.timeout,
         )
         return pending.deserialise(result)
 

@@ -14,7 +14,7 @@ from ephemeral_port_reserve import reserve
 
 from tests.support.api import Api
 from tests.support.commands import Commands, need
-from tests.support.estonia import DIFFERENCE, ENERGY, ROOT
+from tests.support.estonia import CHANGE, DIFFERENCE, ENERGY, ROOT
 from tests.support.manual import blocks
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
@@ -113,11 +113,19 @@ def test_the_exchange(gateway_replay, tmp_path):
 
 
 def test_the_python_interface():
-    exec(blocks("docs/messages.md", "python")[-1], names := {})
+    exec(blocks("docs/python.md", "python")[0], names := {})
     assert names["validate"](names["xml"]) == []
     assert [each.rule for each in names["validate"]("{")] == ["GEN-008"]
     with pytest.raises(ValueError, match="could be"):
         names["validate"]("[]")
+
+
+def test_a_gateway_from_python(register, module_database_url, monkeypatch):
+    monkeypatch.setenv("GATEWAY_DATABASE_URL", module_database_url)
+    exec(blocks("docs/python.md", "python")[1], names := {})
+    request = {"updatePeriodStart": "2026-07-01", "meteringPointActions": ["REMOVED"]}
+    over_http = [item["meterEic"] for item in register.post(CHANGE, request, BIRCH).json]
+    assert names["removed"] == over_http != []
 
 
 def test_adding_a_message_takes_four_new_files(tmp_path):

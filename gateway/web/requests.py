@@ -89,7 +89,15 @@ def answer_to(
 ) -> Response:
     """Have the gateway answer a decoded request, and encode its reply."""
     state = call().state
-    answer = partial(gateway.answer, operation, caller, document, headers=headers(), found_earlier=faults, state=state)
+    answer = partial(
+        gateway.answer,
+        operation,
+        caller,
+        document,
+        headers=headers(),
+        found_earlier=faults,
+        state=state,
+    )
     if operation.writes:
         return keep_alive.reply_to_write(operation.reply, answer)
     reply = answer()
