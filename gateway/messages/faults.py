@@ -9,7 +9,7 @@ from enum import Enum
 from functools import lru_cache
 from typing import Any
 
-from gateway.model.problem import Cause, Refusal, Violation, printable
+from gateway.model.problem import WHOLE_DOCUMENT, Cause, Refusal, Violation, printable
 
 MOST_NESTING = 32
 # Only this much of a sender's name is compared with the known ones.
@@ -46,7 +46,7 @@ class Fault(Exception):
                 args = (field or "document", str(self))
             case _:
                 args = (field, *self.details)
-        message = f"{path or 'The document'} {self}"
+        message = f"{path or WHOLE_DOCUMENT} {self}"
         return Violation(
             attribute=path, rule=self.key, message=message, cause=self.cause, args=args, row=row
         )

@@ -66,6 +66,11 @@ class Resource:
     guard: Callable[[Any, "Resource", Caller], "Guard"]
 
     @property
+    def noun(self) -> str:
+        """The last word of the name, such as "comment", which is what people call a row."""
+        return self.name.rpartition("_")[-1]
+
+    @property
     def has_ids(self) -> bool:
         return "id" in self.field_of
 
@@ -85,7 +90,11 @@ class Resource:
             refuse_empty_update(names)
 
     def no_such_row(self) -> Refusal:
-        return Refusal(Cause.NOT_FOUND, f"There is no {self.name} with this id")
+        return Refusal(
+            Cause.NOT_FOUND,
+            f"There is no {self.name} with this id",
+            plain_message=f"There is no {self.noun} with this id",
+        )
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,8 @@ MOST_FAULTS = 100
 # The most bytes of a request, and of a file.
 MESSAGE_LIMIT = 1 << 20
 MOST_UPLOAD_BYTES = 1 << 30
+# What a violation's message starts with, where no one attribute is at fault.
+WHOLE_DOCUMENT = "The document"
 
 
 class Cause(StrEnum):
@@ -68,7 +70,10 @@ class Problem(NamedTuple):
 
 
 class Refusal(Exception):
-    """The request will not be served. The message is safe to show to whoever sent it."""
+    """The request will not be served. The message is safe to show to whoever sent it.
+
+    `plain_message` says the same to a person at a form, where the message is for programmers.
+    """
 
     def __init__(
         self,
@@ -78,12 +83,14 @@ class Refusal(Exception):
         details: tuple[str, ...] = (),
         violations: Sequence[Violation] = (),
         retry_after: int | None = None,
+        plain_message: str | None = None,
     ) -> None:
         super().__init__(message)
         self.cause = cause
         self.details = details
         self.violations = tuple(violations)
         self.retry_after = retry_after
+        self.plain_message = plain_message or message
 
     def as_problem(self, reply_id: str, trace_id: str) -> Problem:
         return Problem(

@@ -32,7 +32,8 @@ class RegisterGuard:
         self._readable_fields = resource.attributes_for(caller.role, Access.READ)
         if not self._readable_fields:
             message = f"A client in the role {caller.role} may read no field of {resource.name}"
-            raise Refusal(Cause.FORBIDDEN, message)
+            plain_message = f"You may not read a {resource.noun}"
+            raise Refusal(Cause.FORBIDDEN, message, plain_message=plain_message)
         check_party(norway, caller)
         self._norway = norway
         self._resource = resource
@@ -92,7 +93,9 @@ class RegisterGuard:
 
     def _denied(self, access: Access) -> Refusal:
         return Refusal(
-            Cause.FORBIDDEN, f"No policy lets this client {access} this {self._resource.name}"
+            Cause.FORBIDDEN,
+            f"No policy lets this client {access} this {self._resource.name}",
+            plain_message=f"You may not {access} this {self._resource.noun}",
         )
 
     def _as_subquery(self, draft: Any) -> Subquery:

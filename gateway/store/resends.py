@@ -37,7 +37,11 @@ class IdempotencyStore(Protocol):
 
 
 def id_in_use() -> Refusal:
-    return Refusal(Cause.ID_IN_USE, "This x-document-identification was used for another request")
+    return Refusal(
+        Cause.ID_IN_USE,
+        "This x-document-identification was used for another request",
+        plain_message="This form was sent before",
+    )
 
 
 def _key(caller: Caller, document_id: str) -> dict[str, str]:

@@ -142,6 +142,8 @@ def comparing(
             return
         later = Closed(connection, area, to_closing_id)
         if later.period != earlier.period:
-            message = f"toClosingId must be a closing of the same month, {earlier.closing.month}"
-            raise Refusal(Cause.INCONSISTENT, message)
+            rule = f"must be a closing of the same month, {earlier.closing.month}"
+            raise Refusal(
+                Cause.INCONSISTENT, f"toClosingId {rule}", plain_message=f"The later closing {rule}"
+            )
         yield Comparison(area, earlier, later, later.closing.revision)

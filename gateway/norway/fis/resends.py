@@ -20,6 +20,10 @@ _UNKNOWN = "unknown"
 _CHECK_INTERVAL = 0.1
 
 
+def _key(caller: Caller, document_id: str) -> str:
+    return f"resend {caller.party} {document_id}"
+
+
 class FisResends:
     """Stores "<fingerprint> <state>" under each id of a write.
 
@@ -41,6 +45,9 @@ class FisResends:
         secret = hashlib.sha256(f"resends {private_exponent:x}".encode()).digest()
         self._cipher = Fernet(base64.urlsafe_b64encode(secret))
 
+    def is_known(self, caller: Caller, document_id: str) -> bool:
+        return self._nonces.get(_key(caller, document_id)) is not None
+
     def once(
         self,
         caller: Caller,
@@ -54,7 +61,7 @@ class FisResends:
         If a write with this id is in flight, wait for its answer, for `longest_write` seconds at
         most. `timeout` is for a lock on the database, and is not used here.
         """
-        key = f"resend {caller.party} {document_id}"
+        key = _key(caller, document_id)
         until = self._nonces.clock() + self._retention.kept_for
         deadline = Deadline(self._longest_write)
         while not self._nonces.claim(key, until, f"{fingerprint} {_IN_FLIGHT}"):

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from gateway.model.problem import Cause, Refusal, Violation
+from gateway.model.problem import WHOLE_DOCUMENT, Cause, Refusal, Violation
 
 # Each attribute by the label of the field that fills it.
 _LABELS = {
@@ -55,15 +55,6 @@ _RULES = {
     "BSP-SEARCH-002": "Last day must not be before First day",
     "MET-008": "The days must lie in the years 2000 to 2199, and span at most five years",
 }
-_PHRASES = {
-    "service_providing_group_product_application_comment": "comment",
-    "No policy lets this client": "You may not",
-    "This x-document-identification was used for another request": "This form was sent before",
-    "Start again from an empty area, with the difference from revision 0": "Choose a later one",
-    "toRevision": _LABELS["toRevision"],
-    "fromRevision": _LABELS["fromRevision"],
-    "toClosingId": _LABELS["toClosingId"],
-}
 _LATER = "Try again in a while. If it lasts, give the gateway's operator the trace id below."
 _NEXT_STEPS = {
     Cause.FORBIDDEN: "Check what you chose, and whom you are signed in as.",
@@ -93,8 +84,10 @@ class Mistake(NamedTuple):
 
 def mistakes(refusal: Refusal, page: str) -> list[Mistake]:
     labels = _LABELS | _ON_PAGE.get(page, {})
-    told = [_of_violation(each, labels) for each in refusal.violations]
-    return list(dict.fromkeys(told)) or [Mistake(_sentence(_rephrased(str(refusal))))]
+    if not refusal.violations:
+        return [Mistake(_sentence(refusal.plain_message))]
+    reworded = [_of_violation(each, labels) for each in refusal.violations]
+    return list(dict.fromkeys(reworded))
 
 
 def next_step(refusal: Refusal) -> str:
@@ -102,20 +95,18 @@ def next_step(refusal: Refusal) -> str:
 
 
 def _of_violation(violation: Violation, labels: dict[str, str]) -> Mistake:
-    attribute, message = violation.attribute, violation.message
     if violation.row:
-        return Mistake(_sentence(f"Row {violation.row}: {message}"), violation.rule)
+        return Mistake(_sentence(f"Row {violation.row}: {violation.message}"), violation.rule)
     if words := _RULES.get(violation.rule):
-        return Mistake(_sentence(words.format(bound="".join(violation.args[-1:]))))
-    if label := labels.get(re.sub(r"\[\d+\]$", "", attribute.rpartition(".")[2])):
-        message = label + message.removeprefix(attribute or "The document")
-    return Mistake(_sentence(message))
-
-
-def _rephrased(message: str) -> str:
-    for phrase, plainly in _PHRASES.items():
-        message = message.replace(phrase, plainly)
-    return message
+        bound = violation.args[-1] if violation.args else ""
+        return Mistake(_sentence(words.format(bound=bound)))
+    last_name = violation.attribute.rpartition(".")[-1]
+    name_without_index = re.sub(r"\[\d+\]$", "", last_name)
+    if label := labels.get(name_without_index):
+        # A violation's message starts with the name of what is at fault.
+        predicate = violation.message.removeprefix(violation.attribute or WHOLE_DOCUMENT)
+        return Mistake(_sentence(label + predicate))
+    return Mistake(_sentence(violation.message))
 
 
 def _sentence(text: str) -> str:
