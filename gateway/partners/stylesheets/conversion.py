@@ -1,14 +1,13 @@
 """Converts a partner's document to or from our XML, and checks it against its schema."""
 
 from collections.abc import Callable, Generator, Iterable, Mapping
-from copy import deepcopy
 from dataclasses import dataclass
 from io import SEEK_END
 
 from lxml import etree
 
 from gateway.messages.faults import General
-from gateway.messages.formats import Format, soap, xml
+from gateway.messages.formats import Format, soap, xml, xml_elements
 from gateway.messages.formats.text import Source
 from gateway.model.calendar import Calendar
 from gateway.model.problem import Cause, Refusal, Violation, printable
@@ -37,12 +36,12 @@ class Conversion:
             message = f"A stylesheet reads at most {MOST_BYTES >> 20} MiB; split the file"
             details = "body", str(size), str(MOST_BYTES)
             raise Refusal(Cause.BODY_TOO_LARGE, f"{message}, or use columns", details=details)
-        root = xml.tree("".join(source.chunks()))
         if form is Format.XML:
-            return root
-        namespace = (self.root and self.root.namespace) or ""
-        name = soap.Envelope.of(xml.parse(source)).message(namespace).name
-        return deepcopy(root.findall(f"{{*}}Body//{{*}}{name}")[0])
+            return xml.tree("".join(source.chunks()))
+        namespace = self.root.namespace if self.root else None
+        node = soap.Envelope.of(xml_elements.parse(source)).message(namespace or "")
+        assert isinstance(node, xml_elements.ElementNode)
+        return node.standalone_element()
 
     def violations_in(self, document: etree._Element) -> list[Violation]:
         if self.root and document.tag != self.root.text:
