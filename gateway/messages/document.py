@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 # In XML, an element's own text goes by this name, and its attributes by theirs after an @.
 TEXT = "#text"
-# The name of a whole document that no table describes.
+# A document that no table describes is held whole, under this name.
 WHOLE = "#document"
 
-# How many rows are searched for a file's header, and how long a row may be.
+# How many rows are searched for a file's header.
 MOST_TITLE_ROWS = 50
+# How long one row of a file may be.
 LONGEST_ROW = 1 << 20
 
 # Attribute names as the table spells them, with typed values and wire codes.
@@ -37,6 +38,8 @@ class Upload:
 
 
 class Document(NamedTuple):
+    """A decoded message. `root` is the name of its root element, if it came as XML."""
+
     content: Any
     root: str | None = None
 
@@ -47,12 +50,12 @@ class Row(NamedTuple):
     number: int
     names: tuple[str, ...]
     values: Sequence[Any]
-    # Set only if several sheets are read.
+    # The sheet's name. It is set only if several sheets are read.
     sheet: str = ""
 
 
 def gather(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
-    """Like `dict`, but a repeated name keeps all its values, as `Repeated`."""
+    """Make a dict of the pairs. A name that is repeated keeps all its values, as `Repeated`."""
     gathered: dict[str, Any] = {}
     for name, value in pairs:
         if name not in gathered:

@@ -38,12 +38,14 @@ class ReplyContext(NamedTuple):
 
     id: str
     now: datetime
+    # The request's table and record, for a reply that repeats part of its request.
     request: Table | None = None
     record: Record = {}  # noqa: RUF012
-    # The caller's party, and the request's model if it is valid.
+    # The caller's party.
     party: str | None = None
+    # The request's model, if the request is valid.
     asked: Any = None
-    # Nobody sent the request: `record` is what the subscriber would have sent.
+    # A delivery answers no request, so `record` is what the subscriber would have sent.
     is_delivery: bool = False
 
 
@@ -60,17 +62,23 @@ class Message:
         return formats.decode(source, form, namespace)
 
     def check(self, document: Document, headers: Mapping[str, str] | None = None) -> Checked:
-        content, bare_list = document.content, self.table.bare_list
-        if bare_list and document.root is None:
-            content = {bare_list: content}
-        elif document.root and isinstance(content, dict) and list(content) == [self.table.name]:
-            content = content[self.table.name]  # As Elhub's operations wrap their documents.
-        elif document.root and content is None and self.table.namespace:
-            content = {}  # As Elhub writes an empty batch.
-        return check(self.table, content, headers)
+        """Validate a decoded document against the table, and collect its violations."""
+        return check(self.table, self._attributes_in(document), headers)
+
+    def _attributes_in(self, document: Document) -> Any:
+        """Return the document's content as the table expects it: by attribute name."""
+        content = document.content
+        if document.root is None:
+            # In JSON, a bare list is sent without its name.
+            return {self.table.bare_list: content} if self.table.bare_list else content
+        if isinstance(content, dict) and list(content) == [self.table.name]:
+            return content[self.table.name]  # Elhub's operations wrap their documents.
+        if content is None and self.table.namespace:
+            return {}  # Elhub writes an empty batch as nil.
+        return content
 
     def valid_model(self, checked: Checked, found_earlier: Sequence[Violation] = ()) -> Any:
-        """The checked request's model, or a refusal with every violation."""
+        """Return the checked request's model, or raise a refusal with every violation."""
         if violations := [*found_earlier, *checked.violations]:
             raise Refusal.of(violations)
         return self.to_model(checked.meaning)
@@ -79,14 +87,14 @@ class Message:
         return self.to_model(interpreter(self.table)(record))
 
     def refusal_in(self, record: Record) -> Refusal:
-        """The refusal that an error message reports."""
+        """Return the refusal that this error message's record reports."""
         problem = self.model_of(record)
         return Refusal(problem.cause, problem.message or self.table.name)
 
     def record_and_headers(
         self, model: Any, context: ReplyContext
     ) -> tuple[Record, dict[str, str]]:
-        """The record to send, and its HTTP headers."""
+        """Return the record to send for a model, and its HTTP headers."""
         record = self.to_record(model)
         return record, headers_of(self.table, record) | metadata_headers(model)
 
@@ -96,7 +104,7 @@ class Message:
         return formats.encode(self.table, record, form)
 
     def enveloped(self, record: Record, around: Sequence[xml.Wrapper]) -> Iterator[bytes]:
-        """Encode it as XML inside other elements, such as SOAP's."""
+        """Encode the record as XML inside other elements, such as SOAP's."""
         return xml.encode(self.table, record, around)
 
     @property
@@ -106,46 +114,52 @@ class Message:
 
     @property
     def media_types(self) -> Mapping[str, Format]:
-        """Those that its route gives. The first is the default."""
+        """The media types in which its route can answer. The first is the default."""
         return LIST_MEDIA_TYPES if self.has_sheets else MEDIA_TYPES
 
     @property
     def forms(self) -> list[Format]:
-        """Those that `encode` takes. The first is the default."""
+        """The formats that `encode` takes. The first is the default."""
         return [*dict.fromkeys(self.media_types.values()), Format.SOAP]
 
     @property
     def charset(self) -> str:
-        """That of its `media_types`. SOAP is always UTF-8."""
+        """The character set of its `media_types`. SOAP is always UTF-8."""
         return "utf-8"
 
     def check_form(self, form: Format) -> None:
+        """Refuse a format in which this message cannot be written."""
         if form not in self.forms:
             complaint = f"{self.name} is written as {either(self.forms)}, not as {form}"
             raise Refusal(Cause.NOT_ACCEPTABLE, complaint)
 
     def is_version_of(self, other: "Message") -> bool:
-        """Versions of a message have the same attributes, under other rules."""
-        return self.table.by_name.keys() == other.table.by_name.keys() and (
-            self is other or not self.table.bare_list
-        )
+        """Whether both have the same attributes, perhaps under other rules.
+
+        A bare list is a version only of itself.
+        """
+        if self.table.bare_list:
+            return self is other
+        return self.table.by_name.keys() == other.table.by_name.keys()
 
 
 @dataclass(frozen=True)
 class Market:
-    """A market's error message and roles. Its functions take its services first."""
+    """What the message core knows of a market: its error message, its roles and its paths."""
 
     name: str
     error: Message
     roles: CodeList
-    # Parses the party's id from a role and the operator's input, or raises ValueError.
+    # Takes the market's services, a role and the operator's input. Returns the party's id, or
+    # raises ValueError.
     party_of_client: Callable[[Any, str, str], str]
     # Matches the start of its hub's paths, even those that the gateway does not serve.
     paths: re.Pattern[str] | None = None
-    # Takes the caller's party, a request's model and the time.
+    # Works out a request's subject from the caller's party, the request's model and the time.
     subject_of: Callable[[str | None, Any, datetime], Subject] | None = None
 
     def subject(self, context: ReplyContext) -> Subject:
+        """Return what the request is about. Without a valid request, only the caller is known."""
         if self.subject_of and context.asked is not None:
             return self.subject_of(context.party, context.asked, context.now)
         return Subject(context.party, self.error.table.calendar)

@@ -21,19 +21,28 @@ from gateway.model.calendar import utc_text
 from gateway.model.listing import TemplatedRows
 from gateway.model.problem import Refusal, printable
 
-_XSI = "{http://www.w3.org/2001/XMLSchema-instance}"
-_XSI_PREFIX = {"xsi": _XSI[1:-1]}
-_NIL = {f"{_XSI}nil": "true"}
-_MOST_ATTRIBUTES = 200
+_XSI_NAMESPACE = "http://www.w3.org/2001/XMLSchema-instance"
+_XSI = f"{{{_XSI_NAMESPACE}}}"
+_XSI_PREFIX = {"xsi": _XSI_NAMESPACE}
+_XSI_NIL = f"{_XSI}nil"
+_NIL_ATTRIBUTES = {_XSI_NIL: "true"}
+_MAX_ATTRIBUTES = 200
+# A tag, with the text after it, that is long enough for too many attributes. Each takes at least
+# four characters, and no tag holds a second `<`.
+_LONG_TAG = re.compile(f"<[^<]{{{4 * _MAX_ATTRIBUTES},}}")
+# XML allows no space before the declaration, but senders put it there.
 _LATE_DECLARATION = re.compile(r"\A(\s+)(<\?xml[^>]*>)")
 
 
 @dataclass(slots=True)
 class Node:
+    """A parsed element. Its `name` has no prefix."""
+
     namespace: str
     name: str
     attributes: Mapping[str, str]
     children: list["Node"] = field(default_factory=list)
+    # Its own text, in the pieces that the parser gave, without the space between its children.
     pieces: list[str] = field(default_factory=list)
 
     @property
@@ -41,15 +50,22 @@ class Node:
         return "".join(self.pieces)
 
     def all(self, name: str) -> list["Node"]:
+        """The children of this name, in any namespace."""
         return [child for child in self.children if child.name == name]
 
     def content(self) -> Any:
-        """XML attributes and stray text get names that no table has, so validation sees them."""
+        """Return the element's text, None if it is nil, or a dict of what it holds.
+
+        In a dict, XML attributes are named `@name` and stray text `#text`. Validation thus sees
+        them, and reports them unless the table has such a row.
+        """
         text = self.text
-        if self.attributes.get(f"{_XSI}nil") in ("true", "1") and not self.children:
+        if self.attributes.get(_XSI_NIL) in ("true", "1") and not self.children:
             return text.strip() or None
         pairs = [(child.name, child.content()) for child in self.children]
-        pairs += [(f"@{k}", v) for k, v in self.attributes.items() if not k.startswith(_XSI)]
+        for name, value in self.attributes.items():
+            if not name.startswith(_XSI):
+                pairs.append((f"@{name}", value))
         if not pairs:
             return text if text.strip() else Blank(text)
         if text.strip():
@@ -60,33 +76,45 @@ class Node:
         return Document(self.content(), self.name)
 
 
-class _Builder:
-    """The parser's target. It stops at a DTD before any of it is read."""
+class _NodeBuilder:
+    """Builds nodes as lxml's parser calls it. It stops at a DTD before any of that is read."""
 
     def __init__(self) -> None:
-        self.open = [Node("", "", {})]
+        # The root element becomes this node's only child.
+        self.top = Node(namespace="", name="", attributes={})
+        # The elements that have started and not yet ended, after `top`.
+        self.stack = [self.top]
+
+    @property
+    def depth(self) -> int:
+        return len(self.stack) - 1
 
     def doctype(self, *_: object) -> None:
         raise _has_dtd()
 
     def start(self, tag: str, attributes: Mapping[str, str]) -> None:
-        if len(self.open) > MOST_NESTING:
+        if len(self.stack) > MOST_NESTING:
             raise too_deep()
-        namespace, _, name = tag.rpartition("}")
+        namespace, _, name = tag.rpartition("}")  # A tag is `{namespace}name`, or a name alone.
         node = Node(namespace[1:], name, attributes)
-        self.open[-1].children.append(node)
-        self.open.append(node)
+        self.stack[-1].children.append(node)
+        self.stack.append(node)
 
     def data(self, text: str) -> None:
-        node = self.open[-1]
+        node = self.stack[-1]
         if not node.children or not text.isspace():
             node.pieces.append(text)
 
     def end(self, _tag: str) -> None:
-        self.open.pop()
+        self.stack.pop()
 
     def close(self) -> None:
         """lxml insists on this method."""
+
+
+class _ParsedSoFar(NamedTuple):
+    root: Node
+    is_last_child_open: bool
 
 
 def _has_dtd() -> Fault:
@@ -97,72 +125,83 @@ def malformed(why: str) -> Refusal:
     return General.SYNTAX.fault(f"is not well-formed XML: {why}").refusal()
 
 
-def _parse_chunks(source: Source) -> Iterator[tuple[Node, bool]]:
-    """After each chunk, yield the root so far and whether its last child is still open."""
-    builder = _Builder()
+def _parse_chunks(source: Source) -> Iterator[_ParsedSoFar]:
+    """Yield the growing root after each chunk of the source, and once more when it is whole."""
+    builder = _NodeBuilder()
     parser = etree.XMLParser(  # type: ignore[call-overload]
         target=builder, encoding="utf-8", resolve_entities=False, no_network=True
     )
-    top, started = builder.open[0], False
+    has_started = False
     try:
         for chunk in source.chunks():
-            parser.feed((chunk if started else chunk.lstrip()).encode())
-            started = started or not chunk.isspace()
-            if top.children:
-                yield top.children[0], len(builder.open) > 2
+            text = chunk if has_started else chunk.lstrip()
+            parser.feed(text.encode())
+            has_started = has_started or not chunk.isspace()
+            if builder.top.children:
+                yield _ParsedSoFar(builder.top.children[0], is_last_child_open=builder.depth > 1)
         parser.close()
     except etree.XMLSyntaxError as error:
         raise malformed(printable(error.msg, 200)) from None
     except Fault as fault:
         raise fault.refusal() from None
-    if not top.children or len(builder.open) > 1:
+    if not builder.top.children or builder.depth > 0:
         raise malformed("it is cut short")
-    yield top.children[0], False
+    yield _ParsedSoFar(builder.top.children[0], is_last_child_open=False)
 
 
 def parse(source: Source) -> Node:
-    *_, (root, _) = _parse_chunks(source)
-    return root
+    """Parse the whole document, and return its root. A DTD or deep nesting is refused."""
+    *_, whole = _parse_chunks(source)
+    return whole.root
 
 
 def root_of(source: Source) -> Node:
-    """The root element, parsed no further than needed."""
-    return next(_parse_chunks(source))[0]
+    """Return the root element, parsed no further than the chunk in which it starts."""
+    return next(_parse_chunks(source)).root
 
 
 def tree(text: str) -> etree._Element:
-    """Parse with lxml's own elements, which know their lines and keep mixed content in order."""
-    # lxml is quadratic in a tag's attributes, so count them first. No tag holds a second `<`.
-    for match in re.finditer(f"<[^<]{{{4 * _MOST_ATTRIBUTES},}}", text):
-        tag = match[0]
-        if min(tag.count("="), tag.count('"') + tag.count("'")) > _MOST_ATTRIBUTES:
-            raise malformed(f"an element has more than {_MOST_ATTRIBUTES} attributes")
+    """Parse into lxml's own elements, which know their lines and keep mixed content in order."""
+    _refuse_many_attributes(text)
+    text = _LATE_DECLARATION.sub(r"\2\1", text)  # Moving the space keeps the line numbers.
     parser = etree.XMLParser(resolve_entities=False, no_network=True, encoding="utf-8")
     try:
-        root = etree.fromstring(_LATE_DECLARATION.sub(r"\2\1", text).encode(), parser)
+        root = etree.fromstring(text.encode(), parser)
     except (etree.XMLSyntaxError, ValueError) as error:
-        raise malformed(printable(getattr(error, "msg", None) or str(error), 200)) from None
+        why = getattr(error, "msg", None) or str(error)
+        raise malformed(printable(why, 200)) from None
     if root.getroottree().docinfo.doctype:
         raise _has_dtd().refusal()
     return root
 
 
+def _refuse_many_attributes(text: str) -> None:
+    """Count each tag's attributes before parsing, since lxml takes quadratic time over them."""
+    for match in _LONG_TAG.finditer(text):
+        tag = match[0]
+        quotes = tag.count('"') + tag.count("'")
+        if min(tag.count("="), quotes) > _MAX_ATTRIBUTES:
+            raise malformed(f"an element has more than {_MAX_ATTRIBUTES} attributes")
+
+
 def rows(source: Source, longest: int = LONGEST_ROW) -> Iterator[Row]:
-    """The root's children, without holding the file in memory."""
-    number = pieces = 0
-    for root, last_is_open in _parse_chunks(source):
-        done = len(root.children) - last_is_open
-        pieces = 0 if done else pieces + 1
-        if pieces * PIECE > longest:
+    """Yield each child of the root as a row, without holding the file in memory."""
+    number = 0
+    chunks_without_a_row = 0
+    for root, is_last_child_open in _parse_chunks(source):
+        complete_rows = len(root.children) - 1 if is_last_child_open else len(root.children)
+        chunks_without_a_row = 0 if complete_rows else chunks_without_a_row + 1
+        if chunks_without_a_row * PIECE > longest:
             complaint = f"has a row longer than {longest >> 20} MiB"
             raise General.SYNTAX.fault(complaint).refusal(number + 1)
-        for node in root.children[:done]:
-            number, content = number + 1, node.content()
+        for node in root.children[:complete_rows]:
+            number += 1
+            content = node.content()
             if not isinstance(content, dict):
                 complaint = f"has <{printable(node.name)}> where a row of elements belongs"
                 raise General.SYNTAX.fault(complaint).refusal(number)
             yield Row(number, tuple(content), list(content.values()))
-        del root.children[:done]
+        del root.children[:complete_rows]
 
 
 class Wrapper(NamedTuple):
@@ -185,40 +224,56 @@ def writing(buffer: io.BytesIO, around: Sequence[Wrapper]) -> Iterator[Any]:
 
 
 def encode(table: Table, record: Record, around: Sequence[Wrapper] = ()) -> Iterator[bytes]:
-    with writing(buffer := io.BytesIO(), around) as writer:
-        default, *others = table.namespaces or [table.xmlns]
-        prefixes = {None: default} | {f"n{n}": each for n, each in enumerate(others, 1)}
-        root = f"{{{default}}}{table.name}" if default else table.name
-        attributes = _attributes(table, record, table.utc_as)
-        with writer.element(root, attributes, prefixes if default else None):
-            yield from _streamed(writer, buffer, table, record)
+    """Yield the record as XML, in chunks, inside the wrappers if there are any."""
+    namespace, *other_namespaces = table.namespaces or [table.xmlns]
+    if namespace:
+        root = f"{{{namespace}}}{table.name}"
+        numbered = {f"n{number}": other for number, other in enumerate(other_namespaces, 1)}
+        prefixes = {None: namespace} | numbered
+    else:
+        root = table.name
+        prefixes = None
+    buffer = io.BytesIO()
+    with writing(buffer, around) as writer:
+        attributes = _xml_attributes(table, record, table.utc_as)
+        with writer.element(root, attributes, prefixes):
+            yield from _stream_content(writer, buffer, table, record)
     yield buffer.getvalue()
 
 
-def _streamed(writer: Any, buffer: io.BytesIO, table: Table, record: Record) -> Iterator[bytes]:
-    """Write the content of the root, or of a wrapper around a list."""
+def _stream_content(
+    writer: Any, buffer: io.BytesIO, table: Table, record: Record
+) -> Iterator[bytes]:
+    """Write the content of the root, or of an element that may hold a long list. Yield what is
+    in the buffer whenever that has filled."""
+    utc_as = table.utc_as
     if TEXT in record:
-        writer.write(text_of(record[TEXT], table.utc_as))
+        writer.write(text_of(record[TEXT], utc_as))
     for row in table.elements:
-        if isinstance(value := record.get(row.name), TemplatedRows):
+        value = record.get(row.name)
+        if isinstance(value, TemplatedRows):
+            # The templates' bytes bypass the writer, so all that it holds must go out first.
             writer.flush()
             yield _drain(buffer)
-            instant_text = partial(utc_text, utc_as=table.utc_as)
-            yield from fill_templates(value, instant_text, partial(_fragment, row, table.utc_as))
+            instant_text = partial(utc_text, utc_as=utc_as)
+            yield from fill_templates(value, instant_text, partial(_encode_item, row, utc_as))
         elif isinstance(value, dict) and isinstance(row.type, Table) and not row.type.namespace:
-            with writer.element(row.name, _attributes(row.type, value, table.utc_as)):
-                yield from _streamed(writer, buffer, row.type, value)
+            with writer.element(row.name, _xml_attributes(row.type, value, utc_as)):
+                yield from _stream_content(writer, buffer, row.type, value)
         else:
-            for value in _values(row, record):
+            for item in _values(row, record):
                 # The root has set the default namespace, so plain names fall into it.
-                _write(writer, row.name, row.type, value, table.utc_as)
+                _write_element(writer, row.name, row.type, item, utc_as)
                 if buffer.tell() >= PIECE:
                     yield _drain(buffer)
 
 
-def _attributes(table: Table, record: Record, utc_as: str) -> dict[str, str]:
-    given = (row.name for row in table.xml_attributes if row.name in record)
-    return {name[1:]: text_of(record[name], utc_as) for name in given}
+def _xml_attributes(table: Table, record: Record, utc_as: str) -> dict[str, str]:
+    return {
+        row.name.removeprefix("@"): text_of(record[row.name], utc_as)
+        for row in table.xml_attributes
+        if row.name in record
+    }
 
 
 def _drain(buffer: io.BytesIO) -> bytes:
@@ -228,43 +283,52 @@ def _drain(buffer: io.BytesIO) -> bytes:
     return data
 
 
-def _fragment(row: Attribute, utc_as: str, value: Record) -> bytes:
+def _encode_item(row: Attribute, utc_as: str, item: Record) -> bytes:
+    """Encode one item of a list on its own, for use as a template."""
     buffer = io.BytesIO()
     with etree.xmlfile(buffer, encoding="utf-8") as writer:
-        _write(writer, row.name, row.type, value, utc_as)
+        _write_element(writer, row.name, row.type, item, utc_as)
     return buffer.getvalue()
 
 
 def _values(row: Attribute, record: Record) -> Iterable[Any]:
+    """The values that the row has in the record. Each is written as one element."""
     if row.name not in record:
         return ()
     values: Iterable[Any] = record[row.name] if row.is_list else (record[row.name],)
     return values
 
 
-def _write(writer: Any, tag: str, kind: object, value: Any, utc_as: str) -> None:
+def _write_element(writer: Any, tag: str, kind: object, value: Any, utc_as: str) -> None:
+    """Write one element with all that it holds. `kind` is its row's type.
+
+    This runs for every value of a reply, so its arguments are passed by position.
+    """
     if value is None:
-        with writer.element(tag, _NIL, _XSI_PREFIX):
+        with writer.element(tag, _NIL_ATTRIBUTES, _XSI_PREFIX):
             pass
     elif not isinstance(kind, Table):
         with writer.element(tag):
             writer.write(text_of(value, utc_as))
     else:
-        prefix = f"{{{kind.namespace}}}" if kind.namespace else ""
-        # A document inside another keeps its own name whole.
-        tag = prefix + kind.name if tag.endswith(f"}}{kind.name}") else tag
-        attributes = _attributes(kind, value, utc_as) if kind.xml_attributes else None
+        qualifier = f"{{{kind.namespace}}}" if kind.namespace else ""
+        if tag.endswith(f"}}{kind.name}"):
+            tag = qualifier + kind.name  # A document inside another keeps its own namespace.
+        attributes = _xml_attributes(kind, value, utc_as) if kind.xml_attributes else None
         with writer.element(tag, attributes):
             if TEXT in value:
                 writer.write(text_of(value[TEXT], utc_as))
             for row in kind.elements:
-                for inner in _values(row, value):
-                    _write(writer, prefix + row.name, row.type, inner, utc_as)
+                for item in _values(row, value):
+                    _write_element(writer, qualifier + row.name, row.type, item, utc_as)
 
 
 def text_of(value: object, utc_as: str = "Z") -> str:
+    """Write a plain value as XML Schema does. `utc_as` is what follows an instant's time."""
     if isinstance(value, str):
         return value
     if isinstance(value, date):
         return utc_text(value, utc_as) if isinstance(value, datetime) else value.isoformat()
-    return format(Decimal(repr(value)), "f") if isinstance(value, float) else str(value).lower()
+    if isinstance(value, float):
+        return format(Decimal(repr(value)), "f")  # Never with an exponent.
+    return str(value).lower()
