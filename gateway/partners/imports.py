@@ -3,6 +3,7 @@
 import uuid
 from collections.abc import Mapping
 from copy import copy
+from dataclasses import dataclass
 from functools import partial
 
 from lxml import etree
@@ -10,6 +11,7 @@ from lxml import etree
 from gateway.messages import formats
 from gateway.messages.catalogue import CONTRACTS, Catalogue, PartnerFile
 from gateway.messages.declaring.tables import Table
+from gateway.messages.declaring.value_types import CodeList
 from gateway.messages.declaring.yaml_nodes import YamlNode
 from gateway.messages.faults import General, either, nearest_hint
 from gateway.messages.files.rows import normalise
@@ -25,78 +27,95 @@ from gateway.partners.stylesheets.loader import ConversionLoader
 from gateway.partners.stylesheets.message import parameters_of
 
 
-def partner_file(
-    shape: ImportShape, node: YamlNode, base: Catalogue, conversions: ConversionLoader, clock: Clock
+def load_import(
+    shape: ImportShape,
+    node: YamlNode,
+    *,
+    base: Catalogue,
+    conversions: ConversionLoader,
+    clock: Clock,
 ) -> PartnerFile | None:
-    """None if the entry has a mistake, which is then reported or raised as a ValueError."""
+    """Load an entry of `imports`. A mistake is raised as a ValueError, or else it is reported at
+    `node` and None is returned."""
     table = _table_of_rows(base, shape.kind)
     if bool(shape.columns) == bool(shape.stylesheet) or (shape.columns and shape.schema):
         raise ValueError("an import has either columns, or a stylesheet and perhaps a schema")
     if not shape.stylesheet:
-        return PartnerFile(partial(_with_columns, _columns(table, shape.columns)))
-    sides = StylesheetShape(shape.stylesheet, shape.schema)
-    if not (conversion := conversions.load(sides, node, True, table.is_personal)):
+        return PartnerFile(partial(_with_columns, _headers_by_attribute(table, shape.columns)))
+    files = StylesheetShape(shape.stylesheet, shape.schema)
+    conversion = conversions.load(files, node, is_incoming=True, is_personal=table.is_personal)
+    if not conversion:
         return None
-    entry = table if shape.kind == CONTRACTS else base.registers[shape.kind].layout.table
-    convert = partial(_converted, conversion, base, entry, clock)
-    return PartnerFile(convert, conversion.root.text if conversion.root else None)
+    # A stylesheet writes whole entries, such as series, where a sheet has flat rows.
+    entry_table = table if shape.kind == CONTRACTS else base.registers[shape.kind].layout.table
+    importer = _StylesheetImport(conversion, entry_table, base.code_lists, clock)
+    return PartnerFile(importer.convert, root=conversion.root.text if conversion.root else None)
 
 
 def _table_of_rows(base: Catalogue, kind: str) -> Table:
+    """Return the table that describes one row of a sheet of this kind."""
     if kind == CONTRACTS:
         return base.layouts["OwnContract"].table
-    if not (register := base.registers.get(kind)):
+    register = base.registers.get(kind)
+    if not register:
         raise ValueError(f"kind can be {either([*base.registers, CONTRACTS])}")
     return register.shapes.get("template", register.layout).table
 
 
-def _columns(table: Table, headers: Mapping[str, str]) -> dict[str, str]:
-    """By each attribute's own name, whichever of its names the format gives."""
-    rows, columns = {normalise(name): row for name, row in table.by_any_name.items()}, {}
-    for name, header in headers.items():
-        if not (row := rows.get(normalise(name))):
+def _headers_by_attribute(table: Table, declared: Mapping[str, str]) -> dict[str, str]:
+    """Key the partner's headers by each attribute's main name. The format may use an alias."""
+    rows = {normalise(name): row for name, row in table.by_any_name.items()}
+    headers = {}
+    for name, header in declared.items():
+        row = rows.get(normalise(name))
+        if not row:
             raise ValueError(f"{table.name} has no {name}{nearest_hint(name, table.by_any_name)}")
-        columns[row.name] = header
-    if len(set(map(normalise, columns.values()))) < len(headers):
+        headers[row.name] = header
+    distinct_headers = {normalise(header) for header in headers.values()}
+    if len(distinct_headers) < len(declared):
         raise ValueError("columns must pair each attribute with a header of its own")
-    return columns
+    return headers
 
 
-def _with_columns(columns: Mapping[str, str], source: Source, _: Commodity | None) -> Source:
+def _with_columns(
+    headers: Mapping[str, str], source: Source, _commodity: Commodity | None
+) -> Source:
     source = copy(source)
-    source.columns = columns
+    source.columns = headers
     return source
 
 
-def _converted(
-    conversion: Conversion,
-    base: Catalogue,
-    entry: Table,
-    clock: Clock,
-    source: Source,
-    commodity: Commodity | None,
-) -> Source:
-    document = conversion.parse(source, formats.sniff(source))
-    if violations := conversion.violations_in(document):
-        raise Refusal.of(violations)
-    subject = Subject(None, commodity.calendar if commodity else entry.calendar, commodity)
-    parameters = parameters_of(str(uuid.uuid4()), clock(), subject, base.code_lists)
-    converted = conversion.to_ours(document, parameters, subject.calendar)
-    _refuse_if_empty(xml.tree("".join(converted.chunks())), entry, conversion.stylesheet.path)
-    converted.guess = source.guess
-    return converted
+@dataclass(frozen=True)
+class _StylesheetImport:
+    conversion: Conversion
+    # Describes each child of the root that the stylesheet writes.
+    entry_table: Table
+    code_lists: Mapping[str, CodeList]
+    clock: Clock
 
+    def convert(self, source: Source, commodity: Commodity | None) -> Source:
+        """Validate the partner's file, and convert it to a built-in one in XML."""
+        document = self.conversion.parse(source, formats.sniff(source))
+        if violations := self.conversion.violations_in(document):
+            raise Refusal.of(violations)
+        calendar = commodity.calendar if commodity else self.entry_table.calendar
+        subject = Subject(party=None, calendar=calendar, commodity=commodity)
+        parameters = parameters_of(str(uuid.uuid4()), self.clock(), subject, self.code_lists)
+        converted = self.conversion.to_built_in(document, parameters, calendar)
+        # A stylesheet whose paths match nothing must not pass for an empty file.
+        if emptiness := self._describe_emptiness(xml.tree("".join(converted.chunks()))):
+            path = self.conversion.stylesheet.path
+            complaint = f"gave {emptiness}: it has none, or a path in {path} matches nothing"
+            raise General.STYLESHEET.fault(complaint).refusal()
+        converted.guess = source.guess
+        return converted
 
-def _refuse_if_empty(root: etree._Element, entry: Table, stylesheet: str) -> None:
-    """A stylesheet whose paths match nothing must not pass for an empty file."""
-    lacks = [] if len(root) else ["no rows"]
-    lacks += (
-        f"a row without {row.name}"
-        for row in entry.attributes
-        if row.is_list
-        and row.required
-        and any(each.find(f"{{*}}{row.name}") is None for each in root.iterchildren("*"))
-    )
-    if lacks:
-        complaint = f"gave {lacks[0]}: it has none, or a path in {stylesheet} matches nothing"
-        raise General.STYLESHEET.fault(complaint).refusal()
+    def _describe_emptiness(self, root: etree._Element) -> str | None:
+        """Say so if the converted file has no entries, or an entry lacks a required list."""
+        if len(root) == 0:
+            return "no rows"
+        for row in self.entry_table.attributes:
+            if row.is_list and row.required:
+                if any(entry.find(f"{{*}}{row.name}") is None for entry in root.iterchildren("*")):
+                    return f"a row without {row.name}"
+        return None

@@ -11,7 +11,10 @@ from gateway.model.calendar import Clock
 
 @dataclass(frozen=True)
 class PartnerMessage(Message, ABC):
-    """`to_model` takes the built-in message's meaning, which `check` gives for a request."""
+    """A message that is converted to or from `built_in`, and has the same model.
+
+    For a request, `check` gives the meaning of the built-in request, and `to_model` takes that.
+    """
 
     built_in: Message
     market: Market
@@ -24,11 +27,11 @@ class PartnerMessage(Message, ABC):
 
     @abstractmethod
     def built_in_record(self, record: Record) -> Record:
-        """Convert the partner's record, or refuse it."""
+        """Convert the partner's record to the built-in one, or refuse it."""
 
     @abstractmethod
     def from_built_in(self, record: Record, context: ReplyContext, model: Any = None) -> Record:
-        """Convert the built-in record, which was made from the model if one is given."""
+        """Convert the built-in record to the partner's. `model` is what it was made from."""
 
     def model_of(self, record: Record) -> Any:
         return self.built_in.model_of(self.built_in_record(record))

@@ -1,4 +1,4 @@
-"""The keys of a format, its operations and its imports. Nothing here can name code."""
+"""The YAML keys of a format, its operations and its imports. Nothing here can name code."""
 
 from typing import Literal
 
@@ -14,7 +14,7 @@ class CsvShape(Shape):
     separator: str = ","
     decimal_mark: Literal[".", ","] = "."
     encoding: str = "utf-8"
-    # By a row's name, if its header is another.
+    # A column's header by its row's name, where the two differ.
     columns: dict[str, str] = {}  # noqa: RUF012
 
 
@@ -42,5 +42,5 @@ class ImportShape(Shape):
     stylesheet: str | None = None
     schema: str | None = None
     example: str | None = None
-    # Our attribute to the partner's header.
+    # The partner's header for each built-in attribute.
     columns: dict[str, str] = {}  # noqa: RUF012

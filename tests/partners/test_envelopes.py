@@ -157,9 +157,9 @@ def test_a_tables_request_beside_a_stylesheets_is_read_as_any_other(acme, header
 def test_the_route_parses_the_envelope_once_before_it_is_converted(acme, monkeypatch):
     """The journal parses it afterwards, to mask it."""
     calls = Mock()
-    for owner, name in [(xml, "tree"), (xml, "_parse_chunks"), (Conversion, "to_ours")]:
+    for owner, name in [(xml, "tree"), (xml, "_parse_chunks"), (Conversion, "to_built_in")]:
         spy = create_autospec(getattr(owner, name), side_effect=getattr(owner, name))
         calls.attach_mock(spy, name)
         monkeypatch.setattr(owner, name, spy)
     assert acme.post("/acme/soap", request(T), headers=XML).status_code == 200
-    assert [name for name, _, _ in calls.mock_calls[:2]] == ["tree", "to_ours"]
+    assert [name for name, _, _ in calls.mock_calls[:2]] == ["tree", "to_built_in"]

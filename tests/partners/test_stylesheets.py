@@ -240,8 +240,8 @@ def test_text_has_its_media_type_and_encoding(acme):
 
 
 def test_a_large_answer_is_refused_with_advice(acme, monkeypatch):
-    assert conversion.MOST_BYTES == 64 * 1024 * 1024
-    monkeypatch.setattr(conversion, "MOST_BYTES", 1000)
+    assert conversion.MAX_BYTES == 64 * 1024 * 1024
+    monkeypatch.setattr(conversion, "MAX_BYTES", 1000)
     reply = ask(acme)
     assert (reply.status_code, "Ask for a page" in message(reply)) == (406, True)
     assert ask(acme, content=" " * 1000).status_code == 413

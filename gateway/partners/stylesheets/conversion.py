@@ -1,6 +1,6 @@
 """Converts a partner's document to or from our XML, and checks it against its schema."""
 
-from collections.abc import Callable, Generator, Iterable, Mapping
+from collections.abc import Generator, Iterable, Mapping
 from dataclasses import dataclass
 from io import SEEK_END
 
@@ -11,30 +11,35 @@ from gateway.messages.formats import Format, soap, xml, xml_elements
 from gateway.messages.formats.text import Source
 from gateway.model.calendar import Calendar
 from gateway.model.problem import Cause, Refusal, Violation, printable
+from gateway.partners.stylesheets.functions import RequestGetter
 from gateway.partners.stylesheets.schema import Schema
 from gateway.partners.stylesheets.stylesheet import Stylesheet, StylesheetError, Terminated
 
 # A stylesheet holds its document in memory, about eight times over.
-MOST_BYTES = 64 << 20
-_LONGEST_QUOTE = 400
+MAX_BYTES = 64 << 20
+_MAX_QUOTE_LENGTH = 400
 
 
 @dataclass(frozen=True)
 class Conversion:
+    """A stylesheet for one of a partner's documents, with that document's schema if it has one."""
+
     stylesheet: Stylesheet
     schema: Schema | None
-    # The root element of the partner's document, where the stylesheet or the schema tells it.
+    # The root element of the partner's document, if the stylesheet or the schema says which it is.
     root: etree.QName | None
+    # Whether the document may hold personal data.
     is_personal: bool
 
     def parse(self, source: Source, form: Format) -> etree._Element:
-        """The partner's document, taken out of its envelope if it has one."""
+        """Parse the partner's document, and take it out of its envelope if it has one."""
         if form not in (Format.XML, Format.SOAP):
             message = f"The stylesheet {self.stylesheet.path} reads XML, not {form.upper()}"
             raise Refusal(Cause.UNSUPPORTED_FORMAT, message)
-        if (size := source.file.seek(0, SEEK_END)) > MOST_BYTES:
-            message = f"A stylesheet reads at most {MOST_BYTES >> 20} MiB; split the file"
-            details = "body", str(size), str(MOST_BYTES)
+        size = source.file.seek(0, SEEK_END)
+        if size > MAX_BYTES:
+            message = f"A stylesheet reads at most {MAX_BYTES >> 20} MiB; split the file"
+            details = ("body", str(size), str(MAX_BYTES))
             raise Refusal(Cause.BODY_TOO_LARGE, f"{message}, or use columns", details=details)
         if form is Format.XML:
             return xml.tree("".join(source.chunks()))
@@ -44,38 +49,47 @@ class Conversion:
         return node.standalone_element()
 
     def violations_in(self, document: etree._Element) -> list[Violation]:
+        """Check the root element of the partner's document, and then its schema."""
         if self.root and document.tag != self.root.text:
             complaint = f"is {printable(str(document.tag), 200)}, not {self.root}"
             return [General.UNKNOWN.fault(complaint).at("")]
-        return [
-            General.SCHEMA.fault(f"on line {line}: {self._quoted(words)}").at(printable(name))
-            for name, line, words in (self.schema.errors_in(document) if self.schema else ())
-        ]
+        if not self.schema:
+            return []
+        violations = []
+        for error in self.schema.errors_in(document):
+            complaint = f"on line {error.line}: {self._quoted(error.message)}"
+            violations.append(General.SCHEMA.fault(complaint).at(printable(error.element)))
+        return violations
 
-    def to_ours(
+    def to_built_in(
         self, document: etree._Element, parameters: Mapping[str, str], calendar: Calendar
     ) -> Source:
+        """Convert the partner's request or file to the gateway's own XML, or refuse it."""
         try:
-            result = self.stylesheet.apply(document, parameters, calendar, lambda: [document])
-            self._reread(result)
+            result = self.stylesheet.apply(
+                document, parameters, calendar, request=lambda: [document]
+            )
+            self._parse_result(result)
             return Source(result)
-        except Terminated as said:
-            complaint = f"is refused: {self._quoted(str(said))}"
+        except Terminated as reason:
+            complaint = f"is refused: {self._quoted(str(reason))}"
         except StylesheetError as error:
             complaint = f"could not be converted: {self._quoted(str(error))}"
         raise General.STYLESHEET.fault(complaint).refusal()
 
-    def to_theirs(
+    def to_partner(
         self,
         chunks: Iterable[bytes],
         parameters: Mapping[str, str],
         calendar: Calendar,
-        request: Callable[[], list[etree._Element]],
+        request: RequestGetter,
     ) -> bytes:
-        """The partner's whole document. One that is not valid is a refusal."""
+        """Convert the gateway's own XML to the partner's document. Refuse an invalid result."""
+        violations: list[Violation] = []
         try:
-            result = self.stylesheet.apply(_ours(chunks), parameters, calendar, request)
-            violations = [] if self.stylesheet.is_text else self.violations_in(self._reread(result))
+            result = self.stylesheet.apply(_parse_built_in(chunks), parameters, calendar, request)
+            if not self.stylesheet.is_text:
+                violations = self.violations_in(self._parse_result(result))
         except (Terminated, StylesheetError) as error:
             complaint = f"could not be converted: {self._quoted(str(error))}"
             violations = [General.STYLESHEET.fault(complaint).at("")]
@@ -84,8 +98,8 @@ class Conversion:
             raise Refusal(Cause.NOT_ACCEPTABLE, message, violations=violations)
         return result
 
-    def _reread(self, result: bytes) -> etree._Element:
-        """Parse what the stylesheet wrote, which need not be well formed."""
+    def _parse_result(self, result: bytes) -> etree._Element:
+        """Parse what the stylesheet wrote. Raise a StylesheetError if it is not well formed."""
         path = self.stylesheet.path
         if not result.strip():
             raise StylesheetError(f"{path} wrote nothing; check its namespaces and its match")
@@ -96,20 +110,23 @@ class Conversion:
             raise StylesheetError(f"{path} {complaint}") from None
 
     def _quoted(self, text: str) -> str:
-        """The journal masks what an error has in quotes."""
-        text = printable(text, _LONGEST_QUOTE)
+        """Shorten text for an error. Quote it if it may be personal, so the journal masks it."""
+        text = printable(text, _MAX_QUOTE_LENGTH)
         return f"'{text}'" if self.is_personal else text
 
 
-def _ours(chunks: Iterable[bytes]) -> etree._Element:
-    kept, size = [], 0
+def _parse_built_in(chunks: Iterable[bytes]) -> etree._Element:
+    """Parse a built-in reply. Stop reading it, and refuse it, once it is too large."""
+    kept = []
+    size = 0
     for chunk in chunks:
         kept.append(chunk)
-        if (size := size + len(chunk)) > MOST_BYTES:
+        size += len(chunk)
+        if size > MAX_BYTES:
             if isinstance(chunks, Generator):
                 chunks.close()
             message = (
-                f"The answer is more than the {MOST_BYTES >> 20} MiB of XML that a stylesheet is"
+                f"The answer is more than the {MAX_BYTES >> 20} MiB of XML that a stylesheet is"
                 " given. Ask for a page or a shorter period; a format of tables has no such limit"
             )
             raise Refusal(Cause.NOT_ACCEPTABLE, message)

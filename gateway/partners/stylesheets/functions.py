@@ -5,7 +5,7 @@ from calendar import monthrange
 from collections.abc import Callable
 from datetime import UTC, date, datetime, timedelta
 from decimal import Context, Decimal
-from functools import lru_cache, partial, reduce
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 from lxml import etree
@@ -17,6 +17,7 @@ from gateway.messages.formats.xml import text_of
 from gateway.model.calendar import Calendar, in_utc, utc_text
 
 NAMESPACE = "urn:market-gateway:xslt"
+# Each function, with its arguments as an error lists them.
 _ARGUMENTS = {
     "format": "instant, pattern, perhaps 'UTC'",
     "parse": "text, pattern",
@@ -32,122 +33,179 @@ _DURATION = re.compile(
     re.ASCII,
 )
 _DECIMAL = re.compile(r"[+-]?([0-9]{1,30}(\.[0-9]{0,30})?|\.[0-9]{1,30})")
+# A call in an XPath expression: `prefix:name(`.
 _CALL = re.compile(r"(?<![\w.-])([\w.-]+):([\w.-]+)\(")
-_MOST_POWER = 30
+_MAX_POWER = 30
 _EXACT = Context(prec=100)
+_MEAN_DAYS_PER_MONTH = 30.436875
+
+# Returns the root element of the partner's request as a node set, which is empty if there is none.
+RequestGetter = Callable[[], list[etree._Element]]
 
 
 class FunctionError(Exception):
-    pass
+    """A stylesheet called a function with wrong arguments."""
 
 
 class _Duration(NamedTuple):
+    """Months and days follow the market's calendar, while `time` has a fixed length."""
+
     months: int
     days: int
     time: timedelta
 
+    @property
+    def varies_in_length(self) -> bool:
+        return bool(self.months or self.days)
+
+    @property
+    def mean_length(self) -> timedelta:
+        return timedelta(days=_MEAN_DAYS_PER_MONTH * self.months + self.days) + self.time
+
+
+def no_request() -> list[etree._Element]:
+    return []
+
 
 class Functions:
-    """One thread's functions. Set `calendar` and `partners_request` before each document."""
+    """One thread's functions. Set `calendar` and `get_request` before each document.
+
+    A stylesheet calls the public methods by their names.
+    """
 
     def __init__(self) -> None:
         self.calendar = Calendar(UTC)
-        self.partners_request: Callable[[], list[etree._Element]] = list
+        self.get_request: RequestGetter = no_request
 
     @property
     def extensions(self) -> dict[Any, Any]:
+        """The functions in the form in which lxml takes them."""
         return {(NAMESPACE, name): partial(self._call, name) for name in _ARGUMENTS}
 
     def _call(self, name: str, _context: object, *arguments: Any) -> Any:
         try:
-            return getattr(self, name)(*(arguments if name == "sum" else map(_text, arguments)))
+            if name == "sum":  # It alone takes nodes. The others take text.
+                return self.sum(*arguments)
+            return getattr(self, name)(*map(_text, arguments))
         except TypeError:
             raise FunctionError(f"the call must be {name}({_ARGUMENTS[name]})") from None
         except (Fault, ValueError, OverflowError) as error:
-            hint = "; a path may have matched nothing" * str(error).endswith(("'NaN'", "''"))
-            raise FunctionError(f"an argument of {name}() {error}{hint}") from None
+            message = f"an argument of {name}() {error}"
+            if message.endswith(("'NaN'", "''")):
+                message += "; a path may have matched nothing"
+            raise FunctionError(message) from None
 
     def format(self, instant: str, pattern: str, zone: str = "") -> str:
+        """Write an instant by a `strftime` pattern, in the market's local time or in UTC."""
         if zone not in ("", "UTC"):
             raise unreadable(zone, "'UTC', if it is the third")
+        if not instant:
+            return ""
         calendar = Calendar(UTC) if zone else self.calendar
-        return instant and date_patterns.write(_instant(instant, self.calendar), pattern, calendar)
+        return date_patterns.write(_instant(instant, self.calendar), pattern, calendar)
 
     def parse(self, text: str, pattern: str) -> str:
+        """Read a local date or time by a `strftime` pattern, and give the instant in UTC."""
         if not text:
             return ""
-        return utc_text(_started(date_patterns.read(text, pattern, self.calendar), self.calendar))
+        value = date_patterns.read(text, pattern, self.calendar)
+        return utc_text(_as_instant(value, self.calendar))
 
     def add(self, instant: str, duration: str, times: str = "1") -> str:
-        step, count = _duration(duration), Integer().read(times)
-        return instant and utc_text(self._after(_instant(instant, self.calendar), step, count))
+        step = _duration(duration)
+        count = Integer().read(times)
+        if not instant:
+            return ""
+        return utc_text(self._advance(_instant(instant, self.calendar), step, count))
 
     def position(self, start: str, instant: str, duration: str) -> int:
-        first, moment = _instant(start, self.calendar), _instant(instant, self.calendar)
+        """Give the number, from 1, of the period that holds the instant."""
+        first = _instant(start, self.calendar)
+        moment = _instant(instant, self.calendar)
         if moment < first:
             raise ValueError(f"is {instant}, which is before the start, {start}")
         step = _duration(duration)
-        count = (moment - first) // (timedelta(30.436875 * step.months + step.days) + step.time)
-        if step.months or step.days:  # Their lengths vary, so that was an estimate.
-            count = next(
-                n for n in range(count + 1, -1, -1) if self._after(first, step, n) <= moment
-            )
-        return count + 1
+        periods_before = (moment - first) // step.mean_length
+        if step.varies_in_length:
+            # That was an estimate, which may be one too low. Count down to the true number.
+            periods_before += 1
+            while self._advance(first, step, periods_before) > moment:
+                periods_before -= 1
+        return periods_before + 1
 
     def sum(self, nodes: Any) -> str:
-        texts = map(_text, nodes if isinstance(nodes, list) else [nodes])
-        return _plain(reduce(_EXACT.add, map(_decimal, texts), Decimal(0)))
+        total = Decimal(0)
+        for node in nodes if isinstance(nodes, list) else [nodes]:
+            total = _EXACT.add(total, _decimal(_text(node)))
+        return _decimal_text(total)
 
     def scale(self, number: str, power: str) -> str:
-        if abs(exponent := Integer().read(power)) > _MOST_POWER:
-            raise unreadable(power, f"a power from -{_MOST_POWER} to {_MOST_POWER}")
-        return number and _plain(_decimal(number).scaleb(exponent, _EXACT))
+        """Multiply a number by a power of ten, exactly."""
+        exponent = Integer().read(power)
+        if abs(exponent) > _MAX_POWER:
+            raise unreadable(power, f"a power from -{_MAX_POWER} to {_MAX_POWER}")
+        if not number:
+            return ""
+        return _decimal_text(_decimal(number).scaleb(exponent, _EXACT))
 
     def request(self) -> list[etree._Element]:
-        return self.partners_request()
+        return self.get_request()
 
-    def _after(self, instant: datetime, step: _Duration, times: int) -> datetime:
-        if step.months or step.days:
-            local = instant.astimezone(self.calendar.zone)
-            year, month = divmod(local.year * 12 + local.month - 1 + step.months * times, 12)
-            day = min(local.day, monthrange(year, month + 1)[1])
-            instant = in_utc(local.replace(year, month + 1, day) + timedelta(step.days * times))
+    def _advance(self, instant: datetime, step: _Duration, times: int) -> datetime:
+        """Add months and days on the local calendar, and then the time."""
+        if step.varies_in_length:
+            local = _add_months(instant.astimezone(self.calendar.zone), step.months * times)
+            instant = in_utc(local + timedelta(days=step.days * times))
         return instant + step.time * times
 
 
 def check_calls(path: str, root: etree._Element) -> None:
     """Raise a ValueError at a call of a misspelt function. libxslt would not name it."""
     for element in root.iter("*"):
-        for prefix, name in _CALL.findall(" ".join(map(str, element.values()))):
+        expressions = " ".join(map(str, element.values()))
+        for prefix, name in _CALL.findall(expressions):
             if element.nsmap.get(prefix) == NAMESPACE and name not in _ARGUMENTS:
                 place = f"{path}:{element.sourceline}"
                 raise ValueError(f"{place}: there is no {name}(); use {either(_ARGUMENTS)}")
 
 
 def _text(value: Any) -> str:
-    """As XPath's `string()`, without the spaces around a node's text."""
+    """Convert an argument as XPath's `string()` does, but strip the spaces around a node's text."""
     if isinstance(value, list):
         return _text(value[0]).strip() if value else ""
     if isinstance(value, etree._Element):
         return "".join(map(str, value.itertext())).strip()
-    return text_of(int(value) if isinstance(value, float) and value.is_integer() else value)
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    return text_of(value)
 
 
-def _started(value: date, calendar: Calendar) -> datetime:
+def _add_months(local: datetime, months: int) -> datetime:
+    """Keep the day of the month, or take the last day of a month that is too short."""
+    year, month_from_zero = divmod(local.year * 12 + local.month - 1 + months, 12)
+    month = month_from_zero + 1
+    _, last_day = monthrange(year, month)
+    return local.replace(year=year, month=month, day=min(local.day, last_day))
+
+
+def _as_instant(value: date, calendar: Calendar) -> datetime:
+    """A bare date stands for the start of that market day."""
     return value if isinstance(value, datetime) else calendar.start_of(value)
 
 
 @lru_cache(maxsize=4096)
 def _instant(text: str, calendar: Calendar) -> datetime:
-    """A time without an offset is refused: only `parse` may take it for local time."""
-    kind = Instant if ":" not in text else ZonedInstant
-    return _started(kind(calendar, takes_dates=True).read(text), calendar)
+    """Read an instant or a date. A time needs an offset: only `parse` takes it for local time."""
+    kind = ZonedInstant if ":" in text else Instant
+    return _as_instant(kind(calendar, takes_dates=True).read(text), calendar)
 
 
 @lru_cache(maxsize=64)
 def _duration(text: str) -> _Duration:
+    """Read an ISO 8601 duration. One of no length is refused."""
     match = _DURATION.fullmatch(text)
-    if not (match and any(parts := [int(each or 0) for each in match.groups()])):
+    parts = [int(digits or 0) for digits in match.groups()] if match else []
+    if not any(parts):
         raise unreadable(text, "a duration like PT15M or P1D")
     years, months, days, hours, minutes, seconds = parts
     time = timedelta(hours=hours, minutes=minutes, seconds=seconds)
@@ -160,5 +218,6 @@ def _decimal(text: str) -> Decimal:
     return Decimal(text)
 
 
-def _plain(number: Decimal) -> str:
+def _decimal_text(number: Decimal) -> str:
+    """Write a number with no exponent and no trailing zeros, and zero with no sign."""
     return format(number.normalize(_EXACT), "f") if number else "0"

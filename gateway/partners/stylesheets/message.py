@@ -27,14 +27,15 @@ from gateway.partners.stylesheets.conversion import Conversion
 def parameters_of(
     message_id: str, now: datetime, subject: Subject, code_lists: Mapping[str, CodeList]
 ) -> dict[str, str]:
+    """Return a stylesheet's parameters, leaving out those that have no value."""
     start, end = subject.period or (None, None)
     values = {
         "id": message_id,
         "now": utc_text(now.replace(microsecond=0)),
         "party": subject.party,
         "commodity": code_lists["CommodityType"].to_wire.get(subject.commodity),
-        "start": start and utc_text(start),
-        "end": end and utc_text(end),
+        "start": utc_text(start) if start else None,
+        "end": utc_text(end) if end else None,
         "resolution": code_lists["Resolution"].to_wire.get(subject.resolution),
     }
     return {name: value for name, value in values.items() if value}
@@ -50,8 +51,8 @@ class StylesheetMessage(PartnerMessage):
         stylesheet = self.conversion.stylesheet
         if stylesheet.is_text:
             return {stylesheet.media_type: Format.TEXT}
-        types = stylesheet.media_type, *(n for n, e in MEDIA_TYPES.items() if e is Format.XML)
-        return dict.fromkeys(filter(None, types), Format.XML)
+        own = {stylesheet.media_type: Format.XML} if stylesheet.media_type else {}
+        return own | {name: form for name, form in MEDIA_TYPES.items() if form is Format.XML}
 
     @property
     def forms(self) -> list[Format]:
@@ -66,7 +67,10 @@ class StylesheetMessage(PartnerMessage):
         return Document(root, etree.QName(root).localname)
 
     def check(self, document: Document, headers: Mapping[str, str] | None = None) -> Checked:
-        if not isinstance(root := document.content, etree._Element):
+        """Check the document against its schema. A request is then also converted, and checked
+        as the built-in request that it becomes."""
+        root = document.content
+        if not isinstance(root, etree._Element):
             return Checked({}, {}, [General.SYNTAX.fault("is empty").at("")])
         record = {WHOLE: etree.tostring(root, encoding="utf-8", xml_declaration=True)}
         if violations := self.conversion.violations_in(root):
@@ -75,57 +79,73 @@ class StylesheetMessage(PartnerMessage):
             unchecked = General.UNKNOWN.fault("has no schema, so its content was not checked")
             return Checked(record, {}, [] if self.conversion.schema else [unchecked.at("")])
         try:
-            return self._converted(root, headers)._replace(record=record)
-        except Refusal as refusal:  # The error may still echo the request.
+            return self._check_as_built_in(root, headers)._replace(record=record)
+        except Refusal as refusal:
+            # The record is kept, since the error may repeat part of the request.
             return Checked(record, {}, list(refusal.violations))
 
     def built_in_record(self, record: Record) -> Record:
         if not self.is_request:
             message = f"{self.name} is only written: its format has no stylesheet that reads it"
             raise Refusal(Cause.NOT_ACCEPTABLE, message)
-        checked = self._converted(etree.fromstring(record[WHOLE]))
+        checked = self._check_as_built_in(etree.fromstring(record[WHOLE]))
         if faults := fatal(checked.violations):
             raise Refusal.of(faults)
         return checked.record
 
-    def _converted(self, root: etree._Element, headers: Mapping[str, str] | None = None) -> Checked:
-        table, message_id = self.built_in.table, str(uuid.uuid4())
+    def _check_as_built_in(
+        self, root: etree._Element, headers: Mapping[str, str] | None = None
+    ) -> Checked:
+        """Convert the partner's request, and check the built-in request that it becomes."""
+        table = self.built_in.table
+        message_id = str(uuid.uuid4())
 
-        def convert(subject: Subject) -> Checked:
+        def convert_and_check(calendar: Calendar) -> Checked:
+            subject = Subject(party=None, calendar=calendar)
             parameters = parameters_of(message_id, self.clock(), subject, self.code_lists)
-            ours = xml.parse(self.conversion.to_ours(root, parameters, subject.calendar))
-            if ours.name != table.name:
-                complaint = f"became {ours.name}, and its stylesheet must write {table.name}"
+            converted = xml.parse(self.conversion.to_built_in(root, parameters, calendar))
+            if converted.name != table.name:
+                complaint = f"became {converted.name}, and its stylesheet must write {table.name}"
                 raise General.STYLESHEET.fault(complaint).refusal()
-            return self.built_in.check(ours.document(), headers)
+            return self.built_in.check(converted.document(), headers)
 
-        checked = convert(Subject(None, table.calendar))
-        # Only now is the commodity known, and a gas day starts at 07:00.
-        commodity = table.calendar_of and value_at(checked.meaning, table.calendar_of)
-        calendar: Calendar = commodity.calendar if commodity else table.calendar
-        return checked if calendar == table.calendar else convert(Subject(None, calendar))
+        checked = convert_and_check(table.calendar)
+        # Only the converted request names its commodity. A gas day starts at 07:00, so a request
+        # for gas is converted again, by that calendar.
+        commodity = value_at(checked.meaning, table.calendar_of) if table.calendar_of else None
+        if commodity and commodity.calendar != table.calendar:
+            return convert_and_check(commodity.calendar)
+        return checked
 
     def refusal_in(self, record: Record) -> Refusal:
+        """No stylesheet reads an error back, so its true cause is not known."""
         return Refusal(Cause.INCONSISTENT, self.table.name)
 
     def from_built_in(self, record: Record, context: ReplyContext, model: Any = None) -> Record:
         subject = self.market.subject(context)
         parameters = parameters_of(context.id, context.now, subject, self.code_lists)
-        if (revision := getattr(model, "revision", None)) is not None:
+        revision = getattr(model, "revision", None)
+        if revision is not None:
             parameters["revision"] = str(revision)
-        ours, request = xml.encode(self.built_in.table, record), cache(lambda: _request_in(context))
-        return {WHOLE: self.conversion.to_theirs(ours, parameters, subject.calendar, request)}
+        chunks = xml.encode(self.built_in.table, record)
+        request = cache(lambda: _request_in(context))
+        return {WHOLE: self.conversion.to_partner(chunks, parameters, subject.calendar, request)}
 
     def encode(self, record: Record, form: Format) -> Iterator[bytes]:
-        return super().encode(record, form) if form is Format.SOAP else iter([record[WHOLE]])
+        if form is Format.SOAP:
+            return super().encode(record, form)
+        return iter([record[WHOLE]])
 
     def enveloped(self, record: Record, around: Sequence[xml.Wrapper]) -> Iterator[bytes]:
-        with xml.writing(buffer := io.BytesIO(), around) as writer:
-            writer.write(etree.fromstring(record[WHOLE], etree.XMLParser(resolve_entities=False)))
+        root = etree.fromstring(record[WHOLE], etree.XMLParser(resolve_entities=False))
+        buffer = io.BytesIO()
+        with xml.writing(buffer, around) as writer:
+            writer.write(root)
         yield buffer.getvalue()
 
 
 def _request_in(context: ReplyContext) -> list[etree._Element]:
+    """Return what a reply's stylesheet gets from `request()`: the request's root, or nothing."""
     if context.is_delivery or not (context.request and context.record):
         return []
     if isinstance(context.request, OpaqueTable):

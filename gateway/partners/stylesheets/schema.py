@@ -7,90 +7,117 @@ from copy import deepcopy
 from itertools import islice
 from pathlib import Path
 from threading import Lock
+from typing import NamedTuple
 
 from lxml import etree
 
 from gateway.messages.contracts.xsd import XSD, xs
 from gateway.model.problem import MOST_FAULTS
-from gateway.partners.stylesheets.files import XmlFile, linked, path_of, read_all, target_of, url_of
+from gateway.partners.stylesheets.files import (
+    XmlFile,
+    parse_main_file,
+    path_of,
+    read_with_references,
+    resolve_reference,
+    url_of,
+)
+
+
+class SchemaViolation(NamedTuple):
+    """One place at which a document breaks its schema."""
+
+    element: str
+    line: int
+    message: str
 
 
 class Schema:
     def __init__(self, folder: Path, path: str) -> None:
-        """Raises a ValueError if it cannot be used."""
-        self.files = read_all(folder, path, "*/@schemaLocation")
-        self.path, (_, main) = next(iter(self.files.items()))
-        self.namespace = main.get("targetNamespace", "")
+        """Read and compile the schema, with all its files. Raise a ValueError if it is unusable."""
+        self.files = read_with_references(folder, path, xpath="*/@schemaLocation")
+        self.path = next(iter(self.files))
+        self.namespace = self.files[self.path].root.get("targetNamespace", "")
         try:
-            self._compiled = etree.XMLSchema(linked(_with_one_import_each(self.files)))
+            self._compiled = etree.XMLSchema(parse_main_file(_with_one_import_each(self.files)))
         except etree.XMLSchemaParseError as error:
             first = next(iter(error.error_log.filter_from_errors()), None)
             place = f"{path_of(first.filename)}:{first.line}" if first and first.line else path
             raise ValueError(f"{place}: {first.message if first else error}") from None
-        self._lock = Lock()  # The log of errors is the schema's, and not a call's.
+        self._lock = Lock()  # lxml keeps one log of errors for the schema, not one for each call.
 
     @property
     def roots(self) -> list[etree.QName]:
         """The elements that a document may begin with."""
         return [
             etree.QName(self.namespace or None, element.get("name", ""))
-            for _, root in self.files.values()
-            if root.get("targetNamespace", self.namespace) == self.namespace
-            for element in root.iterchildren(f"{{{XSD}}}element")
+            for file in self.files.values()
+            if file.root.get("targetNamespace", self.namespace) == self.namespace
+            for element in file.root.iterchildren(f"{{{XSD}}}element")
         ]
 
-    def errors_in(self, document: etree._Element) -> list[tuple[str, int, str]]:
-        """The element, the line and the words of each error."""
+    def errors_in(self, document: etree._Element) -> list[SchemaViolation]:
         with self._lock:
             self._compiled.validate(document)
             entries = list(islice(self._compiled.error_log, MOST_FAULTS))
-        errors = []
-        for entry in entries:
-            words = re.sub(r"\{[^{}' :]*:[^{}' ]*\}", "", entry.message)  # Namespaces.
-            named = re.match("Element '([^']*)'[:,] ", words)
-            errors.append((named[1], entry.line, words[named.end() :]) if named else ("", 0, words))
-        return errors
+        return [_violation_of(entry.message, entry.line) for entry in entries]
+
+
+def _violation_of(logged: str, line: int) -> SchemaViolation:
+    """Take apart libxml2's "Element '{namespace}name': message", and drop its namespaces."""
+    text = re.sub(r"\{[^{}' :]*:[^{}' ]*\}", "", logged)
+    if match := re.match("Element '(?P<name>[^']*)'[:,] ", text):
+        return SchemaViolation(match["name"], line, message=text[match.end() :])
+    return SchemaViolation(element="", line=0, message=text)
 
 
 def _with_one_import_each(files: Mapping[str, XmlFile]) -> dict[str, bytes]:
-    """Have each namespace imported from one file, which includes all of that namespace's.
+    """Rewrite the files so that each namespace is imported from one generated file, which
+    includes all of that namespace's own files.
 
-    libxml2 reads only the first import of a namespace, and ebIX has one in many files.
+    libxml2 reads only the first import of a namespace, and ebIX spreads one over many files.
     """
-    texts, locations = {}, defaultdict[str, dict[str, None]](dict)
-    for path, (_, original) in files.items():
-        root = deepcopy(original)
-        for each in root.iterfind(f"{{{XSD}}}import[@schemaLocation]"):
-            namespace = each.get("namespace", "")
-            locations[namespace][target_of(path, each.get("schemaLocation", ""))] = None
-            each.set("schemaLocation", url_of(_joint_path(list(locations).index(namespace))))
-        prolog = b"\n" * ((original.sourceline or 1) - 1)  # Errors then have the file's own lines.
-        texts[path] = prolog + etree.tostring(root)
-    for number, (namespace, paths) in enumerate(locations.items()):
+    texts = {}
+    paths_by_namespace: dict[str, list[str]] = defaultdict(list)
+    for path, file in files.items():
+        root = deepcopy(file.root)
+        for xs_import in root.iterfind(f"{{{XSD}}}import[@schemaLocation]"):
+            namespace = xs_import.get("namespace", "")
+            imported = resolve_reference(path, xs_import.get("schemaLocation", ""))
+            if imported not in paths_by_namespace[namespace]:
+                paths_by_namespace[namespace].append(imported)
+            number = list(paths_by_namespace).index(namespace)
+            xs_import.set("schemaLocation", url_of(_generated_path(number)))
+        texts[path] = file.serialise_edited(root)
+    for number, (namespace, paths) in enumerate(paths_by_namespace.items()):
         includes = (xs.include(schemaLocation=url_of(path)) for path in paths)
-        joint = xs.schema(*includes, {"targetNamespace": namespace} if namespace else {})
-        texts[_joint_path(number)] = etree.tostring(joint)
+        generated = xs.schema(*includes, {"targetNamespace": namespace} if namespace else {})
+        texts[_generated_path(number)] = etree.tostring(generated)
     return texts
 
 
-def _joint_path(number: int) -> str:
-    return f"(namespace {number})"
+def _generated_path(namespace_number: int) -> str:
+    return f"(namespace {namespace_number})"
 
 
-def any_content(root: etree.QName) -> etree._Element:
-    """A schema that lets the root element hold anything."""
+def open_schema(root: etree.QName) -> etree._Element:
+    """Make a schema that lets the root element hold anything."""
     lax = {"processContents": "lax"}
     content = xs.sequence(xs.any(lax, minOccurs="0", maxOccurs="unbounded"))
     element = xs.element(xs.complexType(content, xs.anyAttribute(lax)), name=root.localname)
     return xs.schema(element, {"targetNamespace": root.namespace} if root.namespace else {})
 
 
-def defined_twice(schemas: Iterable[Schema]) -> str | None:
-    """Say what two of their files both define. One WSDL cannot hold both."""
-    first_in: dict[tuple[object, ...], str] = {}
-    for path, (_, root) in {p: f for each in schemas for p, f in each.files.items()}.items():
-        for each in root.iterfind("*[@name]"):
-            key = root.get("targetNamespace"), each.tag, each.get("name")
-            if (other := first_in.setdefault(key, path)) != path:
-                return f"{other} and {path} both define {each.get('name')}"
+def find_duplicate_definition(schemas: Iterable[Schema]) -> str | None:
+    """Say which two of the schemas' files define the same thing. One WSDL cannot hold both."""
+    files: dict[str, XmlFile] = {}
+    for schema in schemas:
+        files |= schema.files
+    first_paths: dict[tuple[object, ...], str] = {}
+    for path, file in files.items():
+        for definition in file.root.iterfind("*[@name]"):
+            name = definition.get("name")
+            key = (file.root.get("targetNamespace"), definition.tag, name)
+            first_path = first_paths.setdefault(key, path)
+            if first_path != path:
+                return f"{first_path} and {path} both define {name}"
     return None

@@ -1,7 +1,7 @@
 """One XSLT stylesheet, which can reach no file and no network while it runs."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from copy import deepcopy
 from pathlib import Path
@@ -12,151 +12,208 @@ from lxml import etree
 
 from gateway.messages.formats.text import charset_of, encoded
 from gateway.model.calendar import Calendar
-from gateway.partners.stylesheets.files import XmlFile, linked, path_of, read_all
-from gateway.partners.stylesheets.functions import FunctionError, Functions, check_calls
+from gateway.partners.stylesheets.files import (
+    XmlFile,
+    parse_main_file,
+    path_of,
+    read_with_references,
+)
+from gateway.partners.stylesheets.functions import (
+    FunctionError,
+    Functions,
+    RequestGetter,
+    check_calls,
+    no_request,
+)
 
 _XSL = "{http://www.w3.org/1999/XSL/Transform}"
-_INCLUDED = "*[local-name() = 'include' or local-name() = 'import']/@href"
-# libxslt passes over any other element without a word.
-_XSLT_1 = (
+_REFERENCES_XPATH = "*[local-name() = 'include' or local-name() = 'import']/@href"
+# libxslt silently ignores any other element, such as one of XSLT 2.0.
+_XSLT_1_ELEMENTS = (
     "apply-imports apply-templates attribute attribute-set call-template choose comment copy"
     " copy-of decimal-format element fallback for-each if import include key message"
     " namespace-alias number otherwise output param preserve-space processing-instruction sort"
     " strip-space stylesheet template text transform value-of variable when with-param"
 )
-_NO_OUTPUT = {_XSL + name for name in ("variable", "param", "with-param", "message")}
+# A literal element inside one of these is not the root of the result.
+_NOT_AROUND_THE_ROOT = {
+    _XSL + name for name in ("variable", "param", "with-param", "message", "element")
+}
 _NAME = r"[^\W\d][\w.-]*"
+_ROOT_PATTERN = f"/(?:(?P<prefix>{_NAME}):)?(?P<name>{_NAME})"
 
 
 class StylesheetError(Exception):
-    """It failed, or what it wrote cannot be used."""
+    """The stylesheet failed, or what it wrote cannot be used."""
 
 
 class Terminated(Exception):
-    """It refused the document, in its own words."""
+    """The stylesheet refused the document with `xsl:message terminate="yes"`, in its own words."""
 
 
 class Stylesheet:
     def __init__(self, folder: Path, path: str) -> None:
-        """Raises a ValueError if it cannot be used."""
-        files = read_all(folder, path, _INCLUDED)
-        self.path, self._roots = next(iter(files)), [file.root for file in files.values()]
+        """Read and compile it, with the files it includes. Raise a ValueError if it is unusable."""
+        files = read_with_references(folder, path, _REFERENCES_XPATH)
+        self.path = next(iter(files))
+        self._roots = [file.root for file in files.values()]
         for name, file in files.items():
             _check_version(name, file.root)
             check_calls(name, file.root)
-        output: dict[Any, Any] = {}
-        for root in reversed(self._roots):
-            for each in root.iterchildren(f"{_XSL}output"):
-                output |= each.attrib
-        if output.get("method", "xml") not in ("xml", "text"):
-            raise ValueError(f"{path}: the method of xsl:output is xml or text")
-        self.is_text = output.get("method") == "text"
-        self.media_type = output.get("media-type", "text/plain" if self.is_text else "")
-        if not re.fullmatch(r"([\w.+-]+/[\w.+-]+)?", self.media_type, re.ASCII):
-            raise ValueError(f"{path}: its media-type is a type alone, like text/csv")
-        self.encoding = output.get("encoding", "utf-8")
-        self.charset = charset_of(self.encoding)
-        self._texts = {n: _as_utf_8(f) if self.is_text else f.data for n, f in files.items()}
+        self._read_output_options(path)
+        self._texts = {
+            name: _with_utf_8_output(file) if self.is_text else file.data
+            for name, file in files.items()
+        }
         # Each thread compiles its own, since a transformation logs its messages in the stylesheet.
-        self._of_thread = local()
+        self._thread_state = local()
         try:
             self._compiled()
         except etree.XSLTParseError as error:
-            raise ValueError(_explained(error.error_log, self.path)) from None
+            raise ValueError(_first_error(error.error_log, self.path)) from None
+
+    def _read_output_options(self, path: str) -> None:
+        """Read `xsl:output`. The main file's options override those of the files it includes."""
+        options: dict[Any, Any] = {}
+        for root in reversed(self._roots):
+            for output in root.iterchildren(f"{_XSL}output"):
+                options |= output.attrib
+        if options.get("method", "xml") not in ("xml", "text"):
+            raise ValueError(f"{path}: the method of xsl:output is xml or text")
+        self.is_text = options.get("method") == "text"
+        self.media_type = options.get("media-type", "text/plain" if self.is_text else "")
+        if not re.fullmatch(r"([\w.+-]+/[\w.+-]+)?", self.media_type, re.ASCII):
+            raise ValueError(f"{path}: its media-type is a type alone, like text/csv")
+        self.encoding = options.get("encoding", "utf-8")
+        self.charset = charset_of(self.encoding)
 
     def _compiled(self) -> tuple[etree.XSLT, Functions]:
-        if not hasattr(state := self._of_thread, "transform"):
+        """Return this thread's transformation and its functions, compiling them on first use."""
+        state = self._thread_state
+        if not hasattr(state, "transform"):
             state.functions = Functions()
-            # A used thread's dictionary of names may be nested in another. libxslt, which compares
-            # names by address, then fails to find variables. A new thread's is not.
-            with ThreadPoolExecutor(1) as new_thread:
+            # Compile in a new thread. A used thread's dictionary of names may be nested in another,
+            # and libxslt, which compares names by address, then fails to find variables.
+            with ThreadPoolExecutor(max_workers=1) as new_thread:
                 state.transform = new_thread.submit(self._compile, state.functions).result()
         return state.transform, state.functions
 
     def _compile(self, functions: Functions) -> etree.XSLT:
-        root, access = linked(self._texts), etree.XSLTAccessControl.DENY_ALL
-        return etree.XSLT(root, extensions=functions.extensions, access_control=access)
+        return etree.XSLT(
+            parse_main_file(self._texts),
+            extensions=functions.extensions,
+            access_control=etree.XSLTAccessControl.DENY_ALL,
+        )
 
     def _root_templates(self) -> Iterator[tuple[etree._Element, str]]:
+        """Yield each template whose pattern starts at the root, with that pattern."""
         for root in self._roots:
             for template in root.iterchildren(f"{_XSL}template"):
-                if (match := template.get("match", "").strip()).startswith("/"):
-                    yield template, match
+                pattern = template.get("match", "").strip()
+                if pattern.startswith("/"):
+                    yield template, pattern
 
     @property
     def input_root(self) -> etree.QName | None:
-        """The root element that it reads, if one template matches it as /prefix:Name."""
-        return _only(
-            etree.QName(template.nsmap.get(named[1]) if named[1] else None, named[2])
-            for template, match in self._root_templates()
-            if (named := re.fullmatch(f"/(?:({_NAME}):)?({_NAME})", match))
-        )
+        """The root element that it reads, if its templates match just one, as /prefix:Name."""
+        names = set()
+        for template, pattern in self._root_templates():
+            if match := re.fullmatch(_ROOT_PATTERN, pattern):
+                namespace = template.nsmap.get(match["prefix"]) if match["prefix"] else None
+                names.add(etree.QName(namespace, match["name"]))
+        return _only_one(names)
 
     @property
     def output_root(self) -> etree.QName | None:
-        """The root element that it writes, if that stands literally in the root's template."""
-        return _only(name for each, _ in self._root_templates() for name in _literals_in(each))
+        """The root element that it writes, if just one stands literally in the root's templates."""
+        names: set[etree.QName] = set()
+        for template, _ in self._root_templates():
+            names.update(_outermost_literals(template))
+        return _only_one(names)
 
     def apply(
         self,
         document: etree._Element,
         parameters: Mapping[str, str],
         calendar: Calendar,
-        request: Callable[[], list[etree._Element]],
+        request: RequestGetter,
     ) -> bytes:
+        """Transform a document. `calendar` and `request` are for the functions that it calls."""
         transform, functions = self._compiled()
-        functions.calendar, functions.partners_request = calendar, request
-        given: Any = {name: etree.XSLT.strparam(value) for name, value in parameters.items()}
+        functions.calendar = calendar
+        functions.get_request = request
+        quoted: Any = {name: etree.XSLT.strparam(value) for name, value in parameters.items()}
         try:
-            result = bytes(transform(document.getroottree(), **given))  # type: ignore[call-overload]
+            result = bytes(transform(document.getroottree(), **quoted))  # type: ignore[call-overload]
             return encoded(result.decode(), self.encoding) if self.is_text else result
         except (FunctionError, ValueError) as error:
             raise StylesheetError(f"{self.path}: {error}") from None
         except etree.XSLTApplyError as error:
+            # libxslt logs a line for a failure, and none for an xsl:message.
             if any(entry.line for entry in transform.error_log):
-                raise StylesheetError(_explained(transform.error_log, self.path)) from None
+                raise StylesheetError(_first_error(transform.error_log, self.path)) from None
             raise Terminated(" ".join(str(error).split())) from None
         finally:
-            functions.partners_request = list
+            functions.get_request = no_request
 
 
 def _check_version(path: str, root: etree._Element) -> None:
     if root.tag not in (f"{_XSL}stylesheet", f"{_XSL}transform") or root.get("version") != "1.0":
         raise ValueError(f'{path} is no xsl:stylesheet with version="1.0"')
-    known = {_XSL + name for name in _XSLT_1.split()}
-    for each in root.iter(f"{_XSL}*"):
-        if each.tag not in known:
-            name = etree.QName(each).localname
-            raise ValueError(f"{path}:{each.sourceline}: XSLT 1.0 has no xsl:{name}")
+    known = {_XSL + name for name in _XSLT_1_ELEMENTS.split()}
+    for element in root.iter(f"{_XSL}*"):
+        if element.tag not in known:
+            name = etree.QName(element).localname
+            raise ValueError(f"{path}:{element.sourceline}: XSLT 1.0 has no xsl:{name}")
 
 
-def _as_utf_8(file: XmlFile) -> bytes:
-    """libxslt would write `&#353;` in text for a letter that its encoding lacks."""
+def _with_utf_8_output(file: XmlFile) -> bytes:
+    """Make the file's output UTF-8, which `apply` then encodes as the file asked.
+
+    Even in text, libxslt would write `&#353;` for a letter that the encoding lacks.
+    """
     root = deepcopy(file.root)
-    for each in root.iterchildren(f"{_XSL}output"):
-        each.set("encoding", "UTF-8")
-    return b"\n" * ((file.root.sourceline or 1) - 1) + etree.tostring(root)
+    for output in root.iterchildren(f"{_XSL}output"):
+        output.set("encoding", "UTF-8")
+    return file.serialise_edited(root)
 
 
-def _literals_in(parent: etree._Element) -> Iterator[etree.QName]:
-    for each in parent.iterchildren("*"):
-        if not str(each.tag).startswith(_XSL):
-            yield etree.QName(each)
-        elif each.tag not in _NO_OUTPUT and each.tag != f"{_XSL}element":
-            yield from _literals_in(each)
+def _outermost_literals(parent: etree._Element) -> Iterator[etree.QName]:
+    """Yield the names of the outermost literal elements that a template may write."""
+    for child in parent.iterchildren("*"):
+        if not str(child.tag).startswith(_XSL):
+            yield etree.QName(child)
+        elif child.tag not in _NOT_AROUND_THE_ROOT:
+            yield from _outermost_literals(child)
 
 
-def _only(names: Iterable[etree.QName]) -> etree.QName | None:
-    distinct = set(names)
-    return distinct.pop() if len(distinct) == 1 else None
+def _only_one(names: set[etree.QName]) -> etree.QName | None:
+    return next(iter(names)) if len(names) == 1 else None
 
 
-def _explained(log: Iterable[Any], path: str) -> str:
-    """The first error, with its file and line. libxslt logs the place, and then the cause."""
-    entries = [each for each in log if each.message != "unknown error"]
-    at = next((n for n, each in enumerate(entries) if each.line), -1)
-    place = f"{path_of(entries[at].filename) or path}:{entries[at].line}" if at >= 0 else path
-    causes = [each for each in entries[: at + 1] if each.domain_name == "XPATH"]
-    causes += entries[at + 1 : at + 2] or entries[-1:]
-    words = "; ".join(each.message.partition("\n")[0] for each in causes)
-    return f"{place}: {re.sub(r'^xslt[A-Za-z]+ ?: ', '', words) or 'it failed'}"
+def _first_error(log: Iterable[Any], path: str) -> str:
+    """Describe the first error in libxslt's log, with its file and line.
+
+    libxslt logs any XPath errors first, then an entry with the place, and then the cause.
+    """
+    entries = [entry for entry in log if entry.message != "unknown error"]
+    place = path
+    after_place = 0
+    for index, entry in enumerate(entries):
+        if entry.line:
+            place = f"{path_of(entry.filename) or path}:{entry.line}"
+            after_place = index + 1
+            break
+    causes = [entry for entry in entries[:after_place] if entry.domain_name == "XPATH"]
+    if after_place < len(entries):
+        causes.append(entries[after_place])
+    elif entries:
+        causes.append(entries[-1])
+    text = "; ".join(_first_line(entry.message) for entry in causes)
+    text = re.sub(r"^xslt[A-Za-z]+ ?: ", "", text)  # The name of a function of libxslt's.
+    return f"{place}: {text or 'it failed'}"
+
+
+def _first_line(text: str) -> str:
+    line, _, _ = text.partition("\n")
+    return line

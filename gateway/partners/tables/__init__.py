@@ -1,0 +1,1 @@
+"""A partner's documents that attribute tables describe, and mappings convert both ways."""
