@@ -1,19 +1,27 @@
-"""The work of an import that needs no database, and so can be done in another process."""
+"""The two jobs of an import that need no database, and so can be done in another process.
+
+`validate` accepts the file's plainly valid rows. Later, `calculate_points` merges a batch of them
+into the stored agreements, checks each point, and calculates its spans. A span is one point in one
+BRP's balance area for one period.
+
+Both loop over every row of a large file, so rows are plain tuples here.
+"""
 
 import marshal
 import pickle
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import nullcontext, suppress
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field
-from itertools import groupby
+from functools import cached_property
+from itertools import chain, groupby
 from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gateway.estonia.areas import conflicts
-from gateway.estonia.areas.merging import Findings, Merge
+from gateway.estonia.areas.merging import AgreementMerge, MergeFindings
 from gateway.estonia.areas.portfolios import Portfolios
 from gateway.estonia.areas.rule import area_spans
 from gateway.estonia.areas.span_cache import NewPointSpanCache
@@ -22,151 +30,211 @@ from gateway.messages.catalogue import Layout
 from gateway.messages.document import Row
 from gateway.messages.files.rows import RowChecker
 from gateway.messages.loader import message_catalogue
+from gateway.model.balance import AgreementEntry
 from gateway.model.problem import Refusal
-from gateway.store.estonia.agreements import (
+from gateway.store.estonia.agreement_rows import (
     NUMBER,
-    POINT,
     REMOVES,
-    AgreementRow,
+    ImportRow,
+    StagedRow,
+    StoredRow,
     agreement_of,
-    import_row,
+    point_of,
     staged_row,
+    stored_columns,
     stored_row,
 )
-from gateway.store.estonia.known_rows import Digests, digests_of
+from gateway.store.estonia.known_rows import DigestPairs, digests_of, no_pairs
 from gateway.store.estonia.revising import BRP, SpanRow, row_of
 
-_POINT_OF, _COLUMNS_OF, _NUMBER_OF = (
-    itemgetter(POINT),
-    itemgetter(slice(NUMBER)),
-    itemgetter(NUMBER),
-)
+# Batches of the file's rows. Each is a pickled list of FileRow.
+ValidationTask = list[bytes]
+# Reads the cells of a row under one header. It returns None unless they are plainly valid.
+_CellsReader = Callable[[Sequence[Any]], AgreementEntry | None]
+
+
+class ValidationResult(NamedTuple):
+    # The plainly valid rows about points.
+    accepted: list[StagedRow]
+    # Their digests, by which the next import can skip them.
+    digest_pairs: DigestPairs
+    # All other rows. They may well be valid: the main process decides.
+    undecided: list[Row]
 
 
 class PointsTask(NamedTuple):
-    """Some points of one commodity: their staged rows and their stored ones, both by point."""
+    """Some points of one commodity: their rows in the file and in the register, sorted by point."""
 
-    staged: list[AgreementRow]
-    stored: list[AgreementRow]
-    # Pickled once for all tasks of the commodity, and read once by each worker.
-    portfolios: bytes
+    staged: list[StagedRow]
+    stored: list[StoredRow]
+    # Pickled once for all tasks of the commodity, and unpickled once by each worker.
+    pickled_portfolios: bytes
+    # Whether the file has invalid rows anywhere.
     has_invalid_rows: bool
 
 
 @dataclass
 class PointsResult:
-    findings: Findings
-    dropped: list[AgreementRow] = field(default_factory=list)
-    new: list[AgreementRow] = field(default_factory=list)
-    # Of the points that had no agreements, by BRP.
-    first_spans: dict[str, list[SpanRow]] = field(default_factory=lambda: defaultdict(list))
-    # The other points that change, and all their spans.
-    points: list[str] = field(default_factory=list)
-    spans: list[SpanRow] = field(default_factory=list)
+    """What the main process must report and store for one PointsTask."""
+
+    findings: MergeFindings
+    # The agreements to delete and to insert. A changed one is in both.
+    dropped: list[StoredRow] = field(default_factory=list)
+    new: list[StoredRow] = field(default_factory=list)
+    # By BRP. A new point is one that had no agreements, so it has no old spans to replace.
+    spans_of_new_points: dict[str, list[SpanRow]] = field(default_factory=lambda: defaultdict(list))
+    # The other points that change, and all the spans that they have afterwards.
+    changed_points: list[str] = field(default_factory=list)
+    spans_of_changed_points: list[SpanRow] = field(default_factory=list)
+    # Parties on whose points a side has no BRP. The import may warn of them at its end.
     parties_to_check: set[str] = field(default_factory=set)
 
+    def add_spans_of_new_point(self, spans: Iterable[SpanRow]) -> None:
+        by_brp = self.spans_of_new_points
+        for span in spans:
+            by_brp[span[BRP]].append(span)
+
     def __len__(self) -> int:
+        """Return how many agreements it inserts, which `planner.analysing` counts."""
         return len(self.new)
 
-    # For so many plain tuples, marshal takes half of pickle's time.
-    def __getstate__(self) -> tuple[Findings, bytes]:
-        rest = vars(self) | {"findings": None, "first_spans": dict(self.first_spans)}
-        return self.findings, marshal.dumps(rest)
+    # For so many plain tuples, marshal takes half of pickle's time. It handles built-in types
+    # only, so the findings travel beside its bytes, and the defaultdict becomes a dict.
+    def __getstate__(self) -> tuple[MergeFindings, bytes]:
+        fields = vars(self) | {"spans_of_new_points": dict(self.spans_of_new_points)}
+        del fields["findings"]
+        return self.findings, marshal.dumps(fields)
 
-    def __setstate__(self, state: tuple[Findings, bytes]) -> None:
-        vars(self).update(marshal.loads(state[1]), findings=state[0])
+    def __setstate__(self, state: tuple[MergeFindings, bytes]) -> None:
+        self.findings, marshalled_fields = state
+        vars(self).update(marshal.loads(marshalled_fields))
 
 
 class ImportWorker:
+    """What a worker keeps between tasks. Each process of the pool has its own copy."""
+
     def __init__(self, layout: Layout | None, has_header: bool) -> None:
-        """With no layout it reads by the built-in one, which cannot be pickled."""
-        self._layout, self._has_header = layout, has_header
-        self._checker: RowChecker | None = None
-        self._headers: set[tuple[str, ...]] = set()
-        self._portfolios: tuple[bytes, NewPointSpanCache] | None = None
+        """`layout` is the agreement table with its mapping. A layout cannot be pickled, so a worker
+        for another process is given None, and loads the built-in one there."""
+        self._layout = layout
+        self._has_header = has_header
+        self._seen_headers: set[tuple[str, ...]] = set()
+        self._span_cache: NewPointSpanCache | None = None
+        self._portfolios_of_span_cache = b""
 
-    def validate(self, pieces: Sequence[bytes]) -> tuple[list[AgreementRow], Digests, list[Row]]:
-        """Stage the plainly valid rows about points, with their digests, and return the others.
+    def validate(self, task: ValidationTask) -> ValidationResult:
+        """Accept the plainly valid rows about points, and leave all others to the main process.
 
-        A header's first row is among the others too, so that the header itself gets judged.
+        The first row under each header is left to it too, so that it warns of unknown columns.
+        Each worker leaves its own first row, which gets no digest, so the next import validates it.
         """
-        layout = self._layout or message_catalogue().registers["agreement"].layout
-        self._checker = self._checker or RowChecker(
-            layout, self._has_header, lambda _: None, lambda: nullcontext(())
-        )
-        staged, kept, others, names, read = [], [], [], None, None
-        for piece in pieces:
-            for row in pickle.loads(piece):
-                if row[1] != names:
-                    names, read = row[1], self._reader(self._checker, Row(*row))
-                    if read and names not in self._headers:
-                        self._headers.add(names)
-                        others.append(Row(*row))
-                        continue
-                if read and (entry := read(row[2])) and entry.agreement.point:
-                    staged.append(staged_row(row[0], entry))
-                    kept.append(row)
-                else:
-                    others.append(Row(*row))
-        return staged, _digests(kept, staged), others
-
-    def _reader(self, checker: RowChecker, row: Row) -> Any:
-        with suppress(Refusal):
-            return checker.compiled_for(row)
-        return None
-
-    def work_out(self, task: PointsTask) -> PointsResult:
-        if not self._portfolios or self._portfolios[0] != task.portfolios:
-            self._portfolios = task.portfolios, NewPointSpanCache(pickle.loads(task.portfolios))
-        cache, result = self._portfolios[1], PointsResult(Findings(task.has_invalid_rows))
-        stored = {point: list(rows) for point, rows in groupby(task.stored, _POINT_OF)}
-        added = 0
-        for point, group in groupby(task.staged, _POINT_OF):
-            rows = list(group)
-            if point not in stored and (spans := cache.spans_of(rows)) is not None:
-                result.new += map(_COLUMNS_OF, rows)
-                added += len(rows)
-                _add_by_brp(result.first_spans, spans)
+        accepted: list[StagedRow] = []
+        accepted_file_rows: list[FileRow] = []
+        undecided: list[Row] = []
+        current_header = None
+        read_cells = None
+        for row in chain.from_iterable(map(pickle.loads, task)):
+            number, header, cells, _sheet = row
+            if header != current_header:  # In JSON and XML, each row has its own.
+                current_header = header
+                read_cells = self._reader_for(Row(*row))
+                if read_cells and header not in self._seen_headers:
+                    self._seen_headers.add(header)
+                    undecided.append(Row(*row))
+                    continue
+            entry = read_cells(cells) if read_cells else None
+            if entry and entry.agreement.point:
+                accepted.append(staged_row(number, entry))
+                accepted_file_rows.append(row)
             else:
-                _merge(result, cache.portfolios, point, stored.get(point, ()), rows)
-        result.findings.counts["added"] += added
-        result.parties_to_check |= cache.parties_to_check
+                undecided.append(Row(*row))
+        return ValidationResult(accepted, _digest_pairs(accepted_file_rows, accepted), undecided)
+
+    def _reader_for(self, row: Row) -> _CellsReader | None:
+        """Return the fast reader for the row's header, or None if that header can have none."""
+        checker = self._checker
+        try:
+            return checker.compiled_for(row)
+        except Refusal:  # The main process meets the same fault in the header, and reports it.
+            return None
+
+    @cached_property
+    def _checker(self) -> RowChecker:
+        layout = self._layout or message_catalogue().registers["agreement"].layout
+        # A worker neither warns nor has the file. Rows that need either are left undecided.
+        return RowChecker(
+            layout, self._has_header, ignore_column=lambda _: None, reread=lambda: nullcontext(())
+        )
+
+    def calculate_points(self, task: PointsTask) -> PointsResult:
+        """Merge each point's rows into its agreements, check them, and calculate its spans."""
+        span_cache = self._span_cache_for(task.pickled_portfolios)
+        result = PointsResult(MergeFindings(task.has_invalid_rows))
+        stored_by_point = {point: list(rows) for point, rows in groupby(task.stored, point_of)}
+        added_through_cache = 0
+        for point, rows in groupby(task.staged, point_of):
+            staged = list(rows)
+            stored = stored_by_point.get(point, ())
+            # The cache answers only for a new point that is valid and of a common kind.
+            cached_spans = None if stored else span_cache.spans_of(staged)
+            if cached_spans is None:
+                _merge_point(result, span_cache.portfolios, point, stored, staged)
+            else:
+                result.new += map(stored_columns, staged)
+                result.add_spans_of_new_point(cached_spans)
+                added_through_cache += len(staged)
+        result.findings.counts["added"] += added_through_cache
+        result.parties_to_check |= span_cache.parties_to_check
         return result
 
+    def _span_cache_for(self, pickled_portfolios: bytes) -> NewPointSpanCache:
+        """Return the last task's cache, or a new one if the portfolios are not the same."""
+        if self._span_cache is None or pickled_portfolios != self._portfolios_of_span_cache:
+            self._span_cache = NewPointSpanCache(pickle.loads(pickled_portfolios))
+            self._portfolios_of_span_cache = pickled_portfolios
+        return self._span_cache
 
-def _digests(rows: Sequence[FileRow], staged: Sequence[AgreementRow]) -> Digests:
+
+def _digest_pairs(file_rows: Sequence[FileRow], staged: Sequence[StagedRow]) -> DigestPairs:
+    """Pair each row's digest with its agreement's. Both lists hold the same rows, in one order.
+
+    A row that removes its agreement gets no pair, since it must never be skipped.
+    """
     try:
-        pairs = np.column_stack([row_digests(rows), digests_of(map(_COLUMNS_OF, staged))])
+        of_rows = row_digests(file_rows)
+        of_agreements = digests_of(map(stored_columns, staged))
     except TypeError:  # An ignored column holds what JSON cannot.
-        return digests_of(()).reshape(0, 2)
-    return np.compress([not row[REMOVES] for row in staged], pairs, axis=0)
+        return no_pairs()
+    pairs = np.column_stack([of_rows, of_agreements])
+    keeps_agreement = [not row[REMOVES] for row in staged]
+    return np.compress(keeps_agreement, pairs, axis=0)
 
 
-def _merge(
+def _merge_point(
     result: PointsResult,
     portfolios: Portfolios,
     point: str,
-    stored: Sequence[AgreementRow],
-    staged: Sequence[AgreementRow],
+    stored: Sequence[StoredRow],
+    staged: Sequence[StagedRow],
 ) -> None:
-    findings, rows = result.findings, map(import_row, sorted(staged, key=_NUMBER_OF))
-    merge = Merge(map(agreement_of, stored), rows, findings)
-    if not (merge.new or merge.dropped):
+    """Merge, check and calculate one point without the cache, and add the outcome to `result`."""
+    findings = result.findings
+    in_file_order = map(ImportRow.from_staged, sorted(staged, key=itemgetter(NUMBER)))
+    merge = AgreementMerge(map(agreement_of, stored), in_file_order, findings)
+    if not merge.has_changes:
         return
-    is_valid = findings.report(conflicts.on_a_point(merge.after, merge.dropped), merge)
-    findings.warn_of_supplies(merge)
-    if not is_valid or findings.conflicts:
+
+    point_conflicts = list(conflicts.on_a_point(merge.after, merge.dropped))
+    findings.add_conflicts(point_conflicts, merge)
+    findings.warn_of_customer_mismatches(merge)
+    if point_conflicts or findings.conflicts:  # The file will be refused, so no spans are needed.
         return
+
     result.dropped += map(stored_row, merge.dropped)
     result.new += map(stored_row, merge.new)
     spans = map(row_of, area_spans(merge.after, portfolios, result.parties_to_check))
     if stored:
-        result.points.append(point)
-        result.spans += spans
+        result.changed_points.append(point)
+        result.spans_of_changed_points += spans
     else:
-        _add_by_brp(result.first_spans, spans)
-
-
-def _add_by_brp(by_brp: Mapping[str, list[SpanRow]], spans: Iterable[SpanRow]) -> None:
-    for span in spans:
-        by_brp[span[BRP]].append(span)
+        result.add_spans_of_new_point(spans)

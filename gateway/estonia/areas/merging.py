@@ -2,99 +2,133 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from typing import NamedTuple
 
-from gateway.estonia.areas import conflicts
+from gateway.estonia.areas.conflicts import AgreementConflict, customer_mismatches
 from gateway.messages.files.import_context import ImportContext, Outcome
 from gateway.model.balance import Agreement
-from gateway.store.estonia.agreements import ImportRow
+from gateway.store.estonia.agreement_rows import ImportRow
 
-# A rule's name, a row's number, and the complaint.
-_Finding = tuple[str, int | None, str]
+_MAX_OTHER_ROWS_SHOWN = 3
 
 
-class Findings:
-    """What merging has found, in order. It is kept apart from the context, so it can be pickled."""
+class _BrokenRule(NamedTuple):
+    # As named under `conflicts` in the agreement table.
+    name: str
+    row_number: int | None
+    complaint: str
+
+
+class MergeFindings:
+    """The counts, conflicts and warnings of some merges, in the order in which they were found.
+
+    A worker has no ImportContext, so it collects them here and sends them to the main process.
+    """
 
     def __init__(self, has_invalid_rows: bool) -> None:
         self._has_invalid_rows = has_invalid_rows
         self.counts = Counter[Outcome]()
-        self.conflicts, self._warnings = list[_Finding](), list[_Finding]()
+        self.conflicts: list[_BrokenRule] = []
+        self._warnings: list[_BrokenRule] = []
 
-    def report(self, violated: Iterable[conflicts.AgreementConflict], merge: "Merge") -> bool:
-        """Return whether there was none."""
-        is_valid = True
-        for conflict in violated:
-            rows, is_valid = [row for row in map(merge.row_of, conflict.agreements) if row], False
-            # An invalid row might have filled a gap or ended a stored agreement.
-            if self._has_invalid_rows and (conflict.is_gap or len(rows) < len(conflict.agreements)):
-                continue
-            first, others = rows[0] if rows else None, rows[1:4]
-            see = f" (see row {', '.join(map(str, others))})" if others else ""
-            self.conflicts.append((conflict.name, first, conflict.complaint + see))
-        return is_valid
-
-    def warn_of_supplies(self, merge: "Merge") -> None:
-        if len({each.customer for each in merge.after}) > 1:
-            for conflict in conflicts.customer_mismatches(merge.after):
-                row = next(filter(None, map(merge.row_of, conflict.agreements)), None)
-                self._warnings.append((conflict.name, row, conflict.complaint))
-
-    def tell(self, context: ImportContext) -> None:
-        context.counts.update(self.counts)
-        for each in self.conflicts:
-            context.conflict(*each)
-        for each in self._warnings:
-            context.warn_of(*each)
-
-
-class Merge:
-    def __init__(
-        self, before: Iterable[Agreement], rows: Iterable[ImportRow], findings: Findings
+    def add_conflicts(
+        self, conflicts: Iterable[AgreementConflict], merge: "AgreementMerge"
     ) -> None:
-        state = {agreement.identity: agreement for agreement in before}
-        self.rows: dict[object, ImportRow] = {}
+        """Record each conflict at the row that is its likeliest cause.
+
+        If the file has invalid rows, leave out those conflicts that such a row might have settled,
+        by filling a gap or by ending a stored agreement.
+        """
+        for conflict in conflicts:
+            row_numbers = merge.row_numbers_of(conflict.agreements)
+            involves_stored_agreement = len(row_numbers) < len(conflict.agreements)
+            if self._has_invalid_rows and (conflict.is_gap or involves_stored_agreement):
+                continue
+            first_row = row_numbers[0] if row_numbers else None
+            other_rows = row_numbers[1:]
+            complaint = conflict.complaint
+            if other_rows:
+                shown = ", ".join(map(str, other_rows[:_MAX_OTHER_ROWS_SHOWN]))
+                complaint += f" (see row {shown})"
+            self.conflicts.append(_BrokenRule(conflict.name, first_row, complaint))
+
+    def add_contradiction(self, row: ImportRow, earlier: ImportRow) -> None:
+        complaint = f"contradicts row {earlier.number}, which is about the same agreement"
+        self.conflicts.append(_BrokenRule("contradiction", row.number, complaint))
+
+    def warn_of_customer_mismatches(self, merge: "AgreementMerge") -> None:
+        """Warn of each supply agreement whose customer does not have the point throughout."""
+        customers = {agreement.customer for agreement in merge.after}
+        if len(customers) <= 1:
+            return
+        for mismatch in customer_mismatches(merge.after):
+            row_numbers = merge.row_numbers_of(mismatch.agreements)
+            first_row = row_numbers[0] if row_numbers else None
+            self._warnings.append(_BrokenRule(mismatch.name, first_row, mismatch.complaint))
+
+    def report_to(self, context: ImportContext) -> None:
+        context.counts.update(self.counts)
+        for conflict in self.conflicts:
+            context.conflict(conflict.name, conflict.row_number, conflict.complaint)
+        for warning in self._warnings:
+            context.warn_of(warning.name, warning.row_number, warning.complaint)
+
+
+class AgreementMerge:
+    """The result of applying a file's rows to some stored agreements, in memory.
+
+    `after` is all the agreements that there are then. To store that, delete `dropped` and insert
+    `new`; a changed agreement is in both. Each row is counted in `findings`, or recorded there as
+    a contradiction.
+    """
+
+    def __init__(
+        self, stored: Iterable[Agreement], rows: Iterable[ImportRow], findings: MergeFindings
+    ) -> None:
         self.dropped: list[Agreement] = []
         self.new: list[Agreement] = []
+        # Both are by the agreement's identity.
+        self._agreements = {agreement.identity: agreement for agreement in stored}
+        self._first_rows: dict[object, ImportRow] = {}
         for row in rows:
-            identity = row.agreement.identity
-            old, first = state.get(identity), self.rows.setdefault(identity, row)
-            if first is not row and not _agree(first, row):
-                complaint = f"contradicts row {first.number}, which is about the same agreement"
-                findings.conflicts.append(("contradiction", row.number, complaint))
-            elif old == (None if row.removes else row.agreement):
-                findings.counts["unchanged"] += 1
-            else:
-                findings.counts["removed" if row.removes else "changed" if old else "added"] += 1
-                if old:
-                    self.dropped.append(state.pop(identity))
-                if not row.removes:
-                    self.new.append(state.setdefault(identity, row.agreement))
-        self.after = list(state.values())
+            self._apply(row, findings)
+        self.after = list(self._agreements.values())
 
-    def row_of(self, agreement: Agreement) -> int | None:
-        row = self.rows.get(agreement.identity)
-        return row.number if row else None
+    def _apply(self, row: ImportRow, findings: MergeFindings) -> None:
+        identity = row.agreement.identity
+        first_row = self._first_rows.setdefault(identity, row)
+        if first_row is not row and _contradict(first_row, row):
+            findings.add_contradiction(row, earlier=first_row)
+            return
 
-
-def _agree(one: ImportRow, other: ImportRow) -> bool:
-    return one.removes == other.removes and (one.removes or one.agreement == other.agreement)
-
-
-def latest_messages(
-    rows: Iterable[ImportRow], applied_ids: dict[object, int], context: ImportContext
-) -> list[ImportRow]:
-    """Keep only the feed's last message about each agreement, unless a later one was applied by an
-    earlier import."""
-    latest: dict[object, ImportRow] = {}
-    in_order = sorted(rows, key=lambda row: row.number)
-    for row in in_order:
-        latest[row.agreement.point, row.agreement.identity] = row
-    current = []
-    for key, row in latest.items():
-        if row.number >= applied_ids.get(key, row.number):
-            current.append(row)
+        old = self._agreements.get(identity)
+        wanted = None if row.removes else row.agreement
+        if old == wanted:
+            findings.counts["unchanged"] += 1
+            return
+        if old:
+            del self._agreements[identity]
+            self.dropped.append(old)
+        if wanted:
+            self._agreements[identity] = wanted
+            self.new.append(wanted)
+            findings.counts["changed" if old else "added"] += 1
         else:
-            complaint = f"is passed over: message {applied_ids[key]} about this agreement is later"
-            context.warn_of("overtaken", row.number, complaint)
-    context.counts["unchanged"] += len(in_order) - len(current)
-    return current
+            findings.counts["removed"] += 1
+
+    @property
+    def has_changes(self) -> bool:
+        return bool(self.new or self.dropped)
+
+    def row_numbers_of(self, agreements: Iterable[Agreement]) -> list[int]:
+        """Return the number of each agreement's first row, leaving out those that have no row."""
+        rows = (self._first_rows.get(agreement.identity) for agreement in agreements)
+        # A feed's message may have the id 0, which a fault cannot show as its row.
+        return [row.number for row in rows if row and row.number]
+
+
+def _contradict(one: ImportRow, other: ImportRow) -> bool:
+    """Return whether two rows about the same agreement differ on its removal, or on its end."""
+    if one.removes or other.removes:
+        return one.removes != other.removes
+    return one.agreement != other.agreement

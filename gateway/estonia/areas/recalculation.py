@@ -40,7 +40,7 @@ class AreaCalculator:
             spans += area_spans(on_point, self.portfolios, self.parties_to_check)
         self.writer.write_points(self.commodity, list(by_point), map(revising.row_of, spans))
 
-    def recalculate(self, points: agreements.Batches[Agreement]) -> None:
+    def recalculate(self, points: agreements.AgreementBatches) -> None:
         with points as batches:
             for batch in batches:
                 self.calculate(batch)

@@ -1,14 +1,13 @@
-"""Stored agreements, and the rows in which an import stages them."""
+"""Reads and writes the register's agreements."""
 
 from collections.abc import Iterable, Iterator, Sequence, Set
 from contextlib import AbstractContextManager, contextmanager
 from itertools import chain, groupby, islice
-from operator import itemgetter
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 from sqlalchemy import Select, bindparam, func, select
 
-from gateway.model.balance import GRID_AGREEMENTS, Agreement, AgreementEntry, Commodity
+from gateway.model.balance import GRID_AGREEMENTS, Agreement, Commodity
 from gateway.model.party import AgreementType
 from gateway.model.period import Period
 from gateway.store.engine import planner
@@ -16,172 +15,162 @@ from gateway.store.engine.database import Connection
 from gateway.store.engine.inserts import insert_rows
 from gateway.store.engine.statements import Statement, in_texts
 from gateway.store.estonia import known_rows
-from gateway.store.tables import agreement, area_span, period_of, to_micros
+from gateway.store.estonia.agreement_rows import StoredRow, agreement_of, point_of
+from gateway.store.tables import agreement, area_span, period_of
 
 T = TypeVar("T")
-Batch = dict[str, list[T]]
-Batches = AbstractContextManager[Iterator[Batch[T]]]
+ByPoint = dict[str, list[T]]
+# Opens a query, and gives its agreements a few thousand points at a time.
+AgreementBatches = AbstractContextManager[Iterator[ByPoint[Agreement]]]
 
-# The columns of `agreement`. A staged row adds its number in the file, and whether it deletes.
-AgreementRow = tuple[Any, ...]
-COMMODITY, POINT, NUMBER, REMOVES = 0, 1, 7, 8
 KEY_COLUMNS = agreement.primary_key.columns.keys()
 
+# Stored as the point of an agreement between parties.
+NO_POINT = ""
 _POINTS_PER_BATCH = 4000
 _POINTS_PER_QUERY = 2000
 _ROWS_PER_FETCH = 5000
 # With more, reading every point is no slower than filtering, and SQLite limits parameters.
 _MAX_PARTIES = 1000
-_COMMODITIES = {each.value: each for each in Commodity}
-_NAMES = {each: each.value for each in (*Commodity, *AgreementType)}
-_TYPES = {each.value: each for each in AgreementType}
 _PORTFOLIO_PERIODS = Statement(
-    select(agreement.c.valid_from, agreement.c.valid_to)
-    .filter_by(point="", type=AgreementType.PORTFOLIO.value)
-    .filter_by(**{name: bindparam(name) for name in ("commodity", "provider", "customer")})
-)
-
-
-class ImportRow(NamedTuple):
-    number: int
-    removes: bool
-    agreement: Agreement
-
-
-def stored_row(agreement: Agreement) -> AgreementRow:
-    commodity, point, kind, provider, customer, (start, end) = agreement
-    valid_from, valid_to = to_micros(start), end and to_micros(end)
-    return _NAMES[commodity], point or "", _NAMES[kind], provider, customer, valid_from, valid_to
-
-
-def primary_key(agreement: Agreement) -> dict[str, Any]:
-    return dict(zip(KEY_COLUMNS, stored_row(agreement), strict=False))
-
-
-def agreement_of(row: Sequence[Any]) -> Agreement:
-    commodity, point, kind, provider, customer, start, end = row[:NUMBER]
-    period = period_of(start, end)
-    return Agreement(
-        _COMMODITIES[commodity], point or None, _TYPES[kind], provider, customer, period
+    select(agreement.c.valid_from, agreement.c.valid_to).filter_by(
+        point=NO_POINT,
+        type=AgreementType.PORTFOLIO.value,
+        commodity=bindparam("commodity"),
+        provider=bindparam("provider"),
+        customer=bindparam("customer"),
     )
-
-
-def _by_point(rows: Iterable[Sequence[Any]]) -> Iterator[tuple[str, list[Agreement]]]:
-    groups = groupby(rows, itemgetter(POINT))
-    return ((point, list(map(agreement_of, group))) for point, group in groups)
-
-
-def in_batches(points: Iterator[tuple[str, list[T]]], size: int) -> Iterator[Batch[T]]:
-    while batch := dict(islice(points, size)):
-        yield batch
-
-
-def _points(commodity: Commodity) -> Select[Any]:
-    query = select(agreement.c.point).filter_by(commodity=commodity.value)
-    return query.where(agreement.c.point > "").correlate(None)
-
-
-def _agreements(commodity: Commodity, points: Select[Any] | None) -> Select[Any]:
-    """Select the agreements on those points, or on all, to be streamed by point."""
-    query = _points(commodity).with_only_columns(agreement).order_by(agreement.c.point)
-    if points is not None:
-        query = query.where(agreement.c.point.in_(points))
-    return query.execution_options(yield_per=_ROWS_PER_FETCH)
-
-
-@contextmanager
-def _for_rewriting(
-    connection: Connection, query: Select[Any]
-) -> Iterator[Iterator[Batch[Agreement]]]:
-    with connection.execute(query) as result:
-        batches = in_batches(_by_point(chain.from_iterable(result.partitions())), _POINTS_PER_BATCH)
-        yield planner.analysing(connection, batches, agreement, area_span)
-
-
-def on_points(
-    connection: Connection, commodity: Commodity, points: Sequence[str]
-) -> Batch[Agreement]:
-    return dict(_by_point(rows_on_points(connection, commodity, points)))
+)
 
 
 def rows_on_points(
     connection: Connection, commodity: Commodity, points: Sequence[str]
-) -> list[AgreementRow]:
-    query = select(agreement).filter_by(commodity=commodity.value).order_by(agreement.c.point)
-    with connection.execute(query.where(in_texts(connection, agreement.c.point, points))) as result:
+) -> list[StoredRow]:
+    """Return the rows of all agreements on the points, sorted by point."""
+    is_listed = in_texts(connection, agreement.c.point, points)
+    query = select(agreement).filter_by(commodity=commodity.value).where(is_listed)
+    with connection.execute(query.order_by(agreement.c.point)) as result:
         return list(result.cursor.fetchall())  # The driver's own tuples.
+
+
+def on_points(
+    connection: Connection, commodity: Commodity, points: Sequence[str]
+) -> ByPoint[Agreement]:
+    return dict(_group_by_point(rows_on_points(connection, commodity, points)))
 
 
 def on_each_point(
     connection: Connection, commodity: Commodity, points: Sequence[str]
 ) -> Iterator[list[Agreement]]:
-    for n in range(0, len(points), _POINTS_PER_QUERY):
-        yield from on_points(connection, commodity, points[n : n + _POINTS_PER_QUERY]).values()
+    """Yield the agreements of one point at a time. There may be any number of points."""
+    for start in range(0, len(points), _POINTS_PER_QUERY):
+        some_points = points[start : start + _POINTS_PER_QUERY]
+        yield from on_points(connection, commodity, some_points).values()
+
+
+def on_points_of_operators(
+    connection: Connection, commodity: Commodity, operators: Set[str]
+) -> Iterator[list[Agreement]]:
+    """Yield all agreements of each point on which one of the operators is a provider."""
+    points = _select_points(commodity).where(agreement.c.provider.in_(operators))
+    with connection.execute(_select_agreements(commodity, points)) as result:
+        for _, on_point in _group_by_point(result):
+            yield on_point
 
 
 def between_parties(connection: Connection, commodity: Commodity) -> list[Agreement]:
-    return on_points(connection, commodity, [""]).get("", [])
+    """Return the agreements that are on no point: portfolios and named suppliers."""
+    return on_points(connection, commodity, [NO_POINT]).get(NO_POINT, [])
 
 
 def portfolio_periods(
     connection: Connection, commodity: Commodity, provider: str, customer: str
 ) -> list[Period]:
+    """Return the periods in which the customer is in the provider's portfolio."""
     rows = _PORTFOLIO_PERIODS.rows(
         connection, commodity=commodity.value, provider=provider, customer=customer
     )
     return [period_of(start, end) for start, end in rows]
 
 
-def served_by(
-    connection: Connection, commodity: Commodity, parties: Set[str] | None
-) -> Batches[Agreement]:
-    """All agreements on the points where one of the parties has a role, and perhaps on others."""
-    columns, points = agreement.c, None
-    if parties is not None and len(parties) <= _MAX_PARTIES:
-        is_fed = (columns.type == AgreementType.BORDER_GRID.value) & columns.customer.in_(parties)
-        points = _points(commodity).where(columns.provider.in_(parties) | is_fed)
-    return _for_rewriting(connection, _agreements(commodity, points))
-
-
-def on_points_of_operators(
-    connection: Connection, commodity: Commodity, operators: Set[str]
-) -> Iterator[list[Agreement]]:
-    """All agreements on each point where one of the operators is a provider."""
-    points = _points(commodity).where(agreement.c.provider.in_(operators))
-    with connection.execute(_agreements(commodity, points)) as result:
-        yield from (each for _, each in _by_point(result))
-
-
 def grid_operators(connection: Connection, commodity: Commodity) -> list[str]:
-    is_grid = agreement.c.type.in_([each.value for each in GRID_AGREEMENTS])
+    is_grid = agreement.c.type.in_([kind.value for kind in GRID_AGREEMENTS])
     query = select(agreement.c.provider).filter_by(commodity=commodity.value).where(is_grid)
     return list(connection.scalars(query.distinct()))
 
 
-def with_several_customers(connection: Connection, commodity: Commodity) -> Batches[Agreement]:
-    has_several = func.min(agreement.c.customer) != func.max(agreement.c.customer)
-    points = _points(commodity).group_by(agreement.c.point).having(has_several)
-    return _for_rewriting(connection, _agreements(commodity, points))
-
-
 def has_points(connection: Connection, commodity: Commodity) -> bool:
-    return bool(connection.scalar(select(_points(commodity).exists())))
+    return bool(connection.scalar(select(_select_points(commodity).exists())))
 
 
-def replace(
-    connection: Connection, old: Sequence[AgreementRow], new: Sequence[AgreementRow]
-) -> None:
-    if old:
-        is_row = (each == bindparam(each.name) for each in agreement.primary_key)
-        keys = [dict(zip(KEY_COLUMNS, row, strict=False)) for row in old]
-        connection.execute(agreement.delete().where(*is_row), keys)
-        known_rows.note_dropped(connection, old)
+def served_by(
+    connection: Connection, commodity: Commodity, parties: Set[str] | None
+) -> AgreementBatches:
+    """Read all agreements of the points on which one of the parties has a role.
+
+    With None, or with very many parties, it reads those of every point.
+    """
+    points = None
+    if parties is not None and len(parties) <= _MAX_PARTIES:
+        is_provider = agreement.c.provider.in_(parties)
+        is_border = agreement.c.type == AgreementType.BORDER_GRID.value
+        is_fed_operator = is_border & agreement.c.customer.in_(parties)
+        points = _select_points(commodity).where(is_provider | is_fed_operator)
+    return _read_in_batches(connection, _select_agreements(commodity, points))
+
+
+def with_several_customers(connection: Connection, commodity: Commodity) -> AgreementBatches:
+    """Read all agreements of the points that have had more than one customer."""
+    has_several = func.min(agreement.c.customer) != func.max(agreement.c.customer)
+    points = _select_points(commodity).group_by(agreement.c.point).having(has_several)
+    return _read_in_batches(connection, _select_agreements(commodity, points))
+
+
+def replace(connection: Connection, dropped: Sequence[StoredRow], new: Sequence[StoredRow]) -> None:
+    """Delete some agreements and insert others. A changed agreement is in both lists."""
+    if dropped:
+        has_key = (column == bindparam(column.name) for column in agreement.primary_key)
+        keys = [primary_key(row) for row in dropped]
+        connection.execute(agreement.delete().where(*has_key), keys)
+        known_rows.record_dropped(connection, dropped)
     insert_rows(connection, agreement, new)
 
 
-def staged_row(number: int, entry: AgreementEntry) -> AgreementRow:
-    return (*stored_row(entry.agreement), number, entry.reason is not None and entry.removes)
+def primary_key(row: StoredRow) -> dict[str, Any]:
+    """Return the row's key by column. That is every column but the last, `valid_to`."""
+    return dict(zip(KEY_COLUMNS, row, strict=False))
 
 
-def import_row(row: AgreementRow) -> ImportRow:
-    return ImportRow(row[NUMBER], row[REMOVES], agreement_of(row))
+def in_batches(points: Iterator[tuple[str, list[T]]], size: int) -> Iterator[ByPoint[T]]:
+    """Gather points, each given with its rows, into batches of `size` points."""
+    while batch := dict(islice(points, size)):
+        yield batch
+
+
+def _group_by_point(rows: Iterable[Sequence[Any]]) -> Iterator[tuple[str, list[Agreement]]]:
+    for point, on_point in groupby(rows, point_of):
+        yield point, list(map(agreement_of, on_point))
+
+
+def _select_points(commodity: Commodity) -> Select[Any]:
+    query = select(agreement.c.point).filter_by(commodity=commodity.value)
+    return query.where(agreement.c.point > NO_POINT).correlate(None)
+
+
+def _select_agreements(commodity: Commodity, points: Select[Any] | None) -> Select[Any]:
+    """Select the agreements on those points, or on all, to be streamed by point."""
+    query = _select_points(commodity).with_only_columns(agreement).order_by(agreement.c.point)
+    if points is not None:
+        query = query.where(agreement.c.point.in_(points))
+    return query.execution_options(yield_per=_ROWS_PER_FETCH)
+
+
+@contextmanager
+def _read_in_batches(
+    connection: Connection, query: Select[Any]
+) -> Iterator[Iterator[ByPoint[Agreement]]]:
+    with connection.execute(query) as result:
+        rows = chain.from_iterable(result.partitions())
+        batches = in_batches(_group_by_point(rows), _POINTS_PER_BATCH)
+        # The caller may rewrite these points' spans as it reads, which outdates the statistics.
+        yield planner.analysing(connection, batches, agreement, area_span)

@@ -8,28 +8,32 @@ from gateway.model.balance import Commodity
 from gateway.model.party import AgreementType
 from gateway.store.engine.database import Connection
 from gateway.store.engine.inserts import upsert
-from gateway.store.estonia.agreements import KEY_COLUMNS, ImportRow, primary_key
+from gateway.store.estonia.agreement_rows import ImportRow, stored_row
+from gateway.store.estonia.agreements import KEY_COLUMNS, primary_key
 from gateway.store.tables import feed_message, from_micros
 
+# An agreement's point, and its `identity`.
+AgreementKey = tuple[str | None, object]
 
-def applied(
+
+def applied_ids(
     connection: Connection, commodity: Commodity, points: Sequence[str]
-) -> dict[object, int]:
-    """The last applied message's id, by point and agreement identity."""
+) -> dict[AgreementKey, int]:
+    """Return the id of the last message that was applied to each agreement on the points."""
     query = select(feed_message).filter_by(commodity=commodity.value)
-    return {
-        (
-            row.point or None,
-            (AgreementType(row.type), row.provider, row.customer, from_micros(row.valid_from)),
-        ): row.message_id
-        for row in connection.execute(query.where(feed_message.c.point.in_(points)))
-    }
+    ids: dict[AgreementKey, int] = {}
+    for row in connection.execute(query.where(feed_message.c.point.in_(points))):
+        identity = AgreementType(row.type), row.provider, row.customer, from_micros(row.valid_from)
+        ids[row.point or None, identity] = row.message_id
+    return ids
 
 
-def save(connection: Connection, rows: Sequence[ImportRow]) -> None:
-    if rows:
-        insert = upsert(connection, feed_message)
-        latest = {"message_id": insert.excluded.message_id}
-        values = [primary_key(row.agreement) | {"message_id": row.number} for row in rows]
-        insert = insert.on_conflict_do_update(index_elements=KEY_COLUMNS, set_=latest)
-        connection.execute(insert, values)
+def save_ids(connection: Connection, rows: Sequence[ImportRow]) -> None:
+    """Record each row's message as the last that was applied to its agreement."""
+    if not rows:
+        return
+    values = [primary_key(stored_row(row.agreement)) | {"message_id": row.number} for row in rows]
+    insert = upsert(connection, feed_message)
+    new_id = {"message_id": insert.excluded.message_id}
+    insert_or_update = insert.on_conflict_do_update(index_elements=KEY_COLUMNS, set_=new_id)
+    connection.execute(insert_or_update, values)

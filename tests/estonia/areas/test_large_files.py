@@ -9,7 +9,7 @@ from random import Random
 
 import pytest
 
-from gateway.estonia.areas import import_worker, importing
+from gateway.estonia.areas import import_staging, import_worker, importing
 from tests.support.api import Api, broken
 from tests.support.estonia import ALPHA, CUSTOMER, SOUTH, UPLOAD, many_points, supply
 from tests.support.naive import NaiveMarket
@@ -25,16 +25,19 @@ def as_large(monkeypatch):
 
     def upload(api, text, processes=0, path=UPLOAD):
         with monkeypatch.context() as patch:
-            sizes = {"LARGE_FILE": 0, "_ROWS_A_PIECE": 3, "_BYTES_A_TASK": 1000, "_ROWS_A_TASK": 5}
-            for name, value in (sizes | {"processes_to_use": lambda: processes}).items():
-                patch.setattr(importing, name, value)
+            patch.setattr(import_staging, "_ROWS_PER_BATCH", 4)
+            patch.setattr(import_staging, "_BYTES_PER_TASK", 1000)
+            patch.setattr(importing, "_LARGE_FILE_BYTES", 0)
+            patch.setattr(importing, "_ROWS_PER_POINTS_TASK", 5)
+            patch.setattr(importing, "processes_to_use", lambda: processes)
             return api.upload(text, path)
 
     return upload
 
 
 def as_csv(rows):
-    writer = csv.DictWriter(text := io.StringIO(), COLUMNS)
+    text = io.StringIO()
+    writer = csv.DictWriter(text, COLUMNS)
     writer.writeheader()
     writer.writerows(rows)
     return text.getvalue()
@@ -106,7 +109,7 @@ def test_a_worker_that_dies_leaves_nothing_imported(api, as_large, monkeypatch):
             os.kill(each, signal.SIGKILL)
         return False
 
-    monkeypatch.setattr(importing.stored, "has_points", kill_workers)
+    monkeypatch.setattr(importing.agreements, "has_points", kill_workers)
     assert as_large(api, as_csv(many_points(40)), 2).status_code == 503
     monkeypatch.undo()
     assert api.load(many_points(40))["added"] == 84
@@ -127,3 +130,20 @@ def test_an_unchanged_row_is_not_validated_again_but_a_doubtful_one_is(api, as_l
     assert (report["changed"], report["unchanged"], len(report["warnings"])) == (2, 62, 3)
     assert [number for number, _ in validated] == [22, 23]
     assert broken(as_large(api, as_csv(rows))) == [("GEN-005", "customerEic", n) for n in (64, 65)]
+
+
+def test_the_same_cells_under_swapped_columns_are_not_unchanged(api, other, as_large):
+    text = as_csv(many_points(30))
+    as_large(api, text)
+    other.upload(text)
+    assert as_large(api, text).json["unchanged"] == 64
+
+    # Under this header no row has a start, so each one must be refused.
+    header, cells = text.split("\n", 1)
+    swap = {"validFrom": "validTo", "validTo": "validFrom"}
+    swapped_header = ",".join(swap.get(name, name) for name in header.strip().split(","))
+    swapped = f"{swapped_header}\r\n{cells}"
+
+    reply = as_large(api, swapped)
+    assert [row for *_, row in broken(reply)] == list(range(2, 66))
+    assert outcome(reply) == outcome(other.upload(swapped))
