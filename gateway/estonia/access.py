@@ -17,11 +17,17 @@ class HasContext(Protocol):
 
 
 def party_of_client(_estonia: Estonia, _role: str, text: str) -> str:
+    """Read the party that a new client acts for. In Estonia that is an EIC, whatever the role."""
     return parse_eic(text)
 
 
 def permitted_area(estonia: Estonia, caller: Caller, request: HasContext) -> Area:
-    context, tso = request.context, estonia.tso
+    """Return the area that the request is about, or refuse it.
+
+    A BRP may ask about its own area only. The TSO may ask about any BRP's.
+    """
+    context = request.context
+    tso = estonia.tso
     is_tso = caller.party == tso
     if not caller.party or not (is_tso or caller.role == BRP_ROLE):
         raise _forbidden(f"Only a BRP in the role {BRP_ROLE}, or the TSO, is answered")

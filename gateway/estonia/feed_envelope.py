@@ -12,13 +12,16 @@ from gateway.model.problem import Violation
 # The keys under which a page has its messages, and a message its content.
 LIST_KEYS = ("content", "dataDistributions")
 _ERRORS = ("cause", "code", "error")
-_CREATED, _WHY_EMPTY = "createdTime", "contentMissingReason"
+_CREATED = "createdTime"
+_WHY_EMPTY = "contentMissingReason"
 # An object with one of these keys is a page or a message, not content.
 ENVELOPE_KEYS = (*LIST_KEYS, *_ERRORS, _CREATED, _WHY_EMPTY)
 
 
 @dataclass(frozen=True)
 class FeedEnvelope:
+    """The attributes of one page or one message, as the hub sent them."""
+
     attributes: Mapping[str, Any]
 
     def raise_if_error(self) -> None:
@@ -37,7 +40,7 @@ class FeedEnvelope:
 
     @property
     def created(self) -> datetime | None:
-        """Raises a Fault if the time cannot be read."""
+        """When the hub made the message. Raises a Fault if that cannot be read."""
         text = self.attributes.get(_CREATED)
         try:
             return None if text is None else PLAIN_TYPES["zoned_instant"].read(text)
@@ -52,13 +55,14 @@ class FeedEnvelope:
     def reason(self) -> str:
         return shown(self.attributes.get("reason"))
 
-    def has_reason(self, *starts: str) -> bool:
-        return self.reason.strip().upper().startswith(starts)
+    def has_reason(self, *prefixes: str) -> bool:
+        return self.reason.strip().upper().startswith(prefixes)
 
     @property
     def why_empty(self) -> str:
         """The hub's reason for a message without content, in brackets, if it gives one."""
-        return f" ({shown(why)})" if (why := self.attributes.get(_WHY_EMPTY)) else ""
+        why = self.attributes.get(_WHY_EMPTY)
+        return f" ({shown(why)})" if why else ""
 
     def fault(self, complaint: str) -> Fault:
         return General.SYNTAX.fault(f"has a message, {shown(self.id)}, that {complaint}")
@@ -72,9 +76,13 @@ class SavedPages:
     total: int = 0
 
     def add(self, page: FeedEnvelope) -> None:
-        if (total := page.count("totalPages")) is not None:
-            self.present, self.total = self.present + 1, max(self.total, total)
+        total = page.count("totalPages")
+        if total is not None:
+            self.present += 1
+            self.total = max(self.total, total)
 
     def warnings(self) -> list[Violation]:
+        if self.present >= self.total:
+            return []
         complaint = f"holds {self.present} of the feed's {self.total} pages"
-        return [General.SYNTAX.fault(complaint).at("")] if self.present < self.total else []
+        return [General.SYNTAX.fault(complaint).at("")]

@@ -33,6 +33,8 @@ class Latest(NamedTuple):
 
 @dataclass(frozen=True)
 class AreaSource(ABC):
+    """The register or a hub. Either keeps its areas in `history`, and answers from there."""
+
     history: History
 
     @abstractmethod
@@ -41,17 +43,20 @@ class AreaSource(ABC):
 
     @abstractmethod
     def latest(self, area: Area, period: Period, page: Page | None) -> Latest:
-        """Update the stored area, if a request about the period needs that."""
+        """Return the area's latest revision, first updating it if the period needs that."""
 
     def explanation(self, area: Area, point: str) -> Explanation:
         """The point's timeline, from the area's items. Empty if the point was never the BRP's."""
         now = self.history.clock()
-        listing = self._items(area, Period(now, now), of_point(point), None, None)
+        listing = self._items(area, Period(now, now), of_point(point), page=None, revision=None)
         return Explanation(point, tuple(explaining.from_items(listing.items)), listing.as_of)
 
     def in_own_grids(self, area: Area, points: Sequence[str] | None) -> dict[str, list[Period]]:
-        """When the BRP supplies each point in a grid of its own, which puts it in no area. None
-        means all points. Empty if the source cannot know."""
+        """Return, by point, the periods in which both its supply and its grid are the BRP's.
+
+        The point is then in no area. With None for `points`, all are searched. The result is empty
+        if the source cannot know.
+        """
         return {}
 
     def brps(self, tso: str) -> list[str]:
@@ -78,7 +83,8 @@ class AreaSource(ABC):
         page: Page | None,
         revision: int | None = None,
     ) -> Listing[BalanceItem]:
-        return self._items(area, period, overlapping(period, set(point_types)), page, revision)
+        query = overlapping(period, set(point_types))
+        return self._items(area, period, query, page, revision)
 
     def changes(
         self,
@@ -88,7 +94,8 @@ class AreaSource(ABC):
         page: Page | None,
         revision: int | None = None,
     ) -> Listing[BalanceItem]:
-        return self._items(area, day, changing(day, set(actions)), page, revision)
+        query = changing(day, set(actions))
+        return self._items(area, day, query, page, revision)
 
     def _items(
         self, area: Area, period: Period, query: SpanQuery, page: Page | None, revision: int | None
@@ -113,7 +120,8 @@ class FeedSource(NamedTuple):
 
     @staticmethod
     def party_in(name: str) -> str:
-        return name.rpartition(" ")[2]
+        _url, _, party = name.rpartition(" ")
+        return party
 
 
 @dataclass(frozen=True)
@@ -143,7 +151,9 @@ class Estonia:
 
     @property
     def first_day_kept(self) -> int:
-        return (TALLINN.date_of(self.clock()) - self.metering_retention.kept_for).toordinal()
+        """The ordinal of the oldest day whose metering values are kept."""
+        today = TALLINN.date_of(self.clock())
+        return (today - self.metering_retention.kept_for).toordinal()
 
     def oldest_as_of(self, area: Area, as_of: datetime | None) -> datetime | None:
         """The `as_of` of a reply with values: the area's, or the feed's if that is older."""
@@ -151,4 +161,4 @@ class Estonia:
             return as_of
         with self.metering.reading() as connection:
             read_until = feed_log.position(connection, self.feed.name) or NEVER
-        return min(read_until, as_of or read_until)
+        return min(as_of, read_until) if as_of else read_until

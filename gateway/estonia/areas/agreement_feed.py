@@ -23,6 +23,7 @@ _MAX_KEYS = 20
 
 
 def is_feed(source: Source, agreement: Table) -> bool:
+    """Return whether the JSON has a list of messages before any attribute of an agreement."""
     with suppress(Refusal):
         for name, value in islice(json.members(source, of_each=True), _MAX_KEYS):
             if name in agreement.by_name:
@@ -33,15 +34,16 @@ def is_feed(source: Source, agreement: Table) -> bool:
 
 
 def rows(source: Source, context: ImportContext) -> Iterator[Row]:
+    """Yield a row for each agreement in the pages' messages, and warn if pages are missing."""
     pages = SavedPages()
     for name, value in json.members(source, of_each=True):
         if name in LIST_KEYS and isinstance(value, Iterator):
             for message in value:
-                yield from _rows_of(
-                    FeedEnvelope(message if isinstance(message, dict) else {}), context
-                )
-        else:
-            (page := FeedEnvelope({name: value})).raise_if_error()
+                attributes = message if isinstance(message, dict) else {}
+                yield from _rows_of(FeedEnvelope(attributes), context)
+        else:  # Another attribute of the page, such as its paging or an error.
+            page = FeedEnvelope({name: value})
+            page.raise_if_error()
             pages.add(page)
     for warning in pages.warnings():
         context.warn(warning)
@@ -52,7 +54,8 @@ def _rows_of(message: FeedEnvelope, context: ImportContext) -> Iterator[Row]:
         number = PLAIN_TYPES["integer"].read(message.id)
     except Fault as no_id:
         raise Refusal.of([no_id.at("id")]) from None
-    if (kind := message.resource_type) is not None and kind.strip().upper() != "AGREEMENT":
+    kind = message.resource_type
+    if kind is not None and kind.strip().upper() != "AGREEMENT":
         context.counts["not_used"] += 1
         fault = General.CODE.fault(f"is '{kind}', so it is not used")
         context.warn(fault.at("resourceType", number))
@@ -62,11 +65,13 @@ def _rows_of(message: FeedEnvelope, context: ImportContext) -> Iterator[Row]:
         raise Refusal.of([General.CODE.fault(complaint).at("reason", number)])
     for agreement in _agreements(message, number):
         row = agreement | {"reason": message.reason}
-        yield Row(number, tuple(row), list(row.values()))
+        yield Row(number, names=tuple(row), values=list(row.values()))
 
 
 def _agreements(message: FeedEnvelope, number: int) -> list[dict[str, Any]]:
-    content, why = message.attributes.get("content"), message.why_empty
+    """Return a message's agreements. Its content is one or a list, perhaps as JSON in a string."""
+    content = message.attributes.get("content")
+    why = message.why_empty
     if isinstance(content, str) and content.strip():
         try:
             content = json.decode(Source(content.encode(errors="replace"))).content

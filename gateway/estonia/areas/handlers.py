@@ -29,35 +29,50 @@ def change(estonia: Estonia, area: Area, request: AreaChanges) -> Listing[Balanc
     changes = estonia.source.changes(area, day, actions, request.page, request.revision)
     if request.include_participants:
         return changes
-    return changes._replace(items=mapped(changes.items, lambda item: item._replace(providers=None)))
+    without_providers = mapped(changes.items, lambda item: item._replace(providers=None))
+    return changes._replace(items=without_providers)
 
 
 def explain(estonia: Estonia, area: Area, request: PointQuestion) -> Explanation:
-    if (explanation := estonia.source.explanation(area, request.point)).stretches:
-        return explanation
-    message = "There is no such point, or no side of it has ever been this BRP's"
-    raise Refusal(Cause.NOT_FOUND, message)
-
-
-def _latest(estonia: Estonia, area: Area, page: Page | None) -> Latest:
-    return estonia.source.latest(area, Period(now := estonia.clock(), now), page)
+    explanation = estonia.source.explanation(area, request.point)
+    if not explanation.stretches:
+        # One answer for both, so that a BRP cannot learn which of its competitors' points exist.
+        message = "There is no such point, or no side of it has ever been this BRP's"
+        raise Refusal(Cause.NOT_FOUND, message)
+    return explanation
 
 
 def revisions(estonia: Estonia, area: Area, request: AreaRevisions) -> Listing[Revision]:
-    as_of, page = _latest(estonia, area, request.page).as_of, request.page
-    records = estonia.history.records(area)
-    shown = records[page.rows] if page else records
-    latest = records[0].number if records else 0
-    return Listing(shown, page.among(len(records)) if page else None, as_of, latest)
+    page = request.page
+    as_of = _latest(estonia, area, page).as_of
+    newest_first = estonia.history.records(area)
+    latest = newest_first[0].number if newest_first else 0
+    if page is None:
+        return Listing(newest_first, as_of=as_of, revision=latest)
+    paging = page.among(len(newest_first))
+    return Listing(newest_first[page.rows], paging, as_of=as_of, revision=latest)
 
 
 def difference(estonia: Estonia, area: Area, request: AreaDifference) -> Listing[PointDifference]:
-    history, check_age = estonia.history, not request.is_owed
+    history = estonia.history
+    check_age = not request.is_owed  # A delivery may start from any revision that is still stored.
     if request.to_revision is None:
         new, as_of = _latest(estonia, area, request.page)
     else:
-        new, as_of = history.check(area, request.to_revision, "toRevision", check_age), None
+        new = history.check(area, request.to_revision, "toRevision", check_age)
+        as_of = None
     old = history.check(area, request.from_revision, "fromRevision", check_age)
-    before, page = request.effective_before, request.page
-    listing = history.difference(area, old, new, before, page, request.is_restore)
+    listing = history.difference(
+        area,
+        old,
+        new,
+        before=request.effective_before,
+        page=request.page,
+        with_lost_points=request.is_restore,
+    )
     return listing._replace(as_of=as_of)
+
+
+def _latest(estonia: Estonia, area: Area, page: Page | None) -> Latest:
+    now = estonia.clock()
+    return estonia.source.latest(area, Period(now, now), page)

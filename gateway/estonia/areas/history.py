@@ -20,8 +20,10 @@ from gateway.model.problem import Cause, Refusal
 from gateway.model.revision import PointDifference, Revision
 from gateway.store.engine.database import Connection, Database
 from gateway.store.estonia import differences, revisions, spans
+from gateway.store.estonia.differences import SpanDifference
 from gateway.store.estonia.revising import RevisionWriter
 from gateway.store.estonia.revisions import Head
+from gateway.store.estonia.spans import Bookmark, PageIndex, SpanQuery
 from gateway.store.retention import Retention
 from gateway.store.tables import to_micros
 
@@ -39,13 +41,14 @@ class History:
     clock: Clock
     retention: Retention
     # By query, so that a page can start from a bookmark that an earlier page left.
-    _page_indexes: dict[object, spans.PageIndex] = field(default_factory=dict)
+    _page_indexes: dict[object, PageIndex] = field(default_factory=dict)
 
     @contextmanager
     def revising(self, timeout: float = math.inf) -> Iterator[RevisionWriter]:
-        """A write transaction that adds one revision to each area that it changes."""
+        """Open a write transaction that adds one revision to each area that it changes."""
         with self.database.writing(timeout) as connection:
-            yield (writer := RevisionWriter(connection))
+            writer = RevisionWriter(connection)
+            yield writer
             revised = writer.finish(self.clock())
             dropped = self.prune(connection, revised)
         self.retention.log_dropped(dropped, "revisions")
@@ -55,6 +58,7 @@ class History:
         return self.retention.kept_for
 
     def prune(self, connection: Connection, areas: Iterable[Area]) -> int:
+        """Delete the areas' expired revisions, and return how many there were."""
         kept_since = self.clock() - self.kept_for
         return sum(revisions.prune(connection, area, kept_since) for area in areas)
 
@@ -75,24 +79,25 @@ class History:
             return revisions.records_after(connection, area, number)
 
     def records(self, area: Area) -> list[Revision]:
+        """Return the revisions that have not expired, newest first."""
         with self.database.reading() as connection:
             return revisions.records_since(connection, area, self.clock() - self.kept_for)
 
     def check(self, area: Area, number: int, name: str, check_age: bool = True) -> int:
-        """Refuse a revision that does not exist yet, has expired or was lost with a restore.
+        """Return the number, unless that revision does not exist yet, has expired or was lost with
+        a restore. `name` is what a refusal calls the number.
 
         Expiry goes by the clock, and not by what was pruned, which would reveal others' imports.
         """
-        if number in (0, (head := self.head(area)).latest):
+        head = self.head(area)
+        if number in (0, head.latest):
             return number
         with self.database.reading() as connection:
-            if number > head.latest and number >= revisions.floor(connection):
+            floor = revisions.floor(connection)
+            if number > head.latest and number >= floor:
                 message = f"{name} {number} does not exist yet; the latest is {head.latest}"
                 raise Refusal(Cause.TOO_BIG, message, details=(name, str(number), str(head.latest)))
-            record, floor = (
-                revisions.record_of(connection, area, number),
-                revisions.floor(connection),
-            )
+            record = revisions.record_of(connection, area, number)
         if not record and head.oldest <= number < floor:
             raise _gone(number, "was lost when the gateway was restored from a backup")
         if not record or (check_age and record.recorded_at < self.clock() - self.kept_for):
@@ -104,63 +109,82 @@ class History:
 
     @contextmanager
     def _reading(self, area: Area, *numbers: int) -> Iterator[tuple[Connection, Head]]:
+        """Open a read transaction, and refuse if one of the revisions has been pruned by then."""
         with self.database.reading() as connection:
             head = revisions.head_of(connection, area)
-            for dropped in (each for each in numbers if not head.is_stored(each)):
-                raise self._expired(dropped)
+            for number in numbers:
+                if not head.is_stored(number):
+                    raise self._expired(number)
             yield connection, head
 
     def items(
-        self, area: Area, number: int, query: spans.SpanQuery, page: Page | None
+        self, area: Area, number: int, query: SpanQuery, page: Page | None
     ) -> Listing[BalanceItem]:
-        def stream() -> Iterator[list[Any]]:
-            with self._reading(area, number) as (connection, head):
-                yield from spans.stream(connection, query.at(area, number, head.latest))
-
-        def one_fetch() -> Iterable[list[Any]]:
-            """Skip the transaction if the answer is short and its revision is still the latest."""
-            latest, size = query.at(area, number, number), spans.ROWS_PER_FETCH
-            rows = self.database.autocommit(partial(spans.fetch, query=latest, size=size))
-            return [rows] if len(rows) < size and self.head(area).latest == number else stream()
-
+        """Answer the query from one revision. With no page, rows are read as the reply is sent."""
         if page is None:
-            batches = stream if query.can_be_long else one_fetch
+            read = self._stream_rows if query.can_be_long else self._fetch_few_rows
+            batches = partial(read, area, number, query)
             return Listing(items.templated(area.brp, batches), revision=number)
         with self._reading(area, number) as (connection, head):
             total, rows = self._page(connection, query.at(area, number, head.latest), page)
         listed = items.templated(area.brp, lambda: [rows])
         return Listing(listed, page.among(total), revision=number)
 
-    def _page(
-        self, connection: Connection, query: spans.SpanQuery, page: Page
-    ) -> tuple[int, list[Any]]:
-        """The whole answer's length, and the page's rows."""
-        count = partial(spans.total, connection, query)
+    def _stream_rows(self, area: Area, number: int, query: SpanQuery) -> Iterable[list[Any]]:
+        with self._reading(area, number) as (connection, head):
+            yield from spans.stream(connection, query.at(area, number, head.latest))
+
+    def _fetch_few_rows(self, area: Area, number: int, query: SpanQuery) -> Iterable[list[Any]]:
+        """Read a short answer from the latest revision with one statement, and no transaction.
+
+        If the answer turns out to be long, or the revision not the latest, stream it after all.
+        """
+        as_if_latest = query.at(area, number, latest=number)
+        fetch = partial(spans.fetch, query=as_if_latest, size=spans.ROWS_PER_FETCH)
+        rows = self.database.autocommit(fetch)
+        if len(rows) < spans.ROWS_PER_FETCH and self.head(area).latest == number:
+            return [rows]
+        return self._stream_rows(area, number, query)
+
+    def _page(self, connection: Connection, query: SpanQuery, page: Page) -> tuple[int, list[Any]]:
+        """Return the whole answer's length, and the page's rows."""
         if not query.can_be_long:
-            return count(), spans.fetch(connection, query, page.size, page.offset)
+            total = spans.total(connection, query)
+            return total, spans.fetch(connection, query, page.size, skip=page.offset)
+
+        def new_index() -> PageIndex:
+            return PageIndex(spans.total(connection, query), [spans.FIRST_BOOKMARK])
+
         key = tuple(query.values.values())
-        total, bookmarks = self._page_index(key, lambda: (count(), [spans.START]))
-        bookmarks = spans.extend_bookmarks(connection, query, bookmarks, page)
-        self._page_indexes[key] = total, bookmarks
-        start, skip = spans.nearest_bookmark(bookmarks, page)
-        return total, spans.fetch(connection, query, page.size, skip, **start)
+        index = self._page_index(key, new_index).extended_to(page, connection, query)
+        self._page_indexes[key] = index
+        bookmark, skip = index.start_of(page)
+        return index.total, spans.fetch(connection, query, page.size, skip, **bookmark)
 
     def grouped(self, area: Area, number: int, period: Period) -> list[spans.SpanGroup]:
+        """Return a revision's spans, cut to the period, in groups that differ only by point."""
         query = spans.overlapping(period, set(PointType))
         with self._reading(area, number) as (connection, head):
             return spans.grouped(connection, query.at(area, number, head.latest))
 
     def cache_keys(self, area: Area, number: int) -> Callable[[datetime], str]:
-        """A function from an instant to a cache key, equal for revisions that agree up to it."""
+        """Return a function that gives a cache key for the revision's area up to an instant.
+
+        The key names the last revision that changed anything before that instant. So it stays the
+        same through later revisions that change only later times.
+        """
         with self.database.reading() as connection:
-            records = revisions.last_changes(connection, area, number)
+            newest_first = revisions.last_changes(connection, area, number)
 
-        def version(end: datetime) -> str:
-            reaching = [each for each in records if each.effective_from < end] or records[-1:]
+        def key_until(end: datetime) -> str:
+            if not newest_first:
+                return ""
+            oldest = newest_first[-1]
+            record = next((each for each in newest_first if each.effective_from < end), oldest)
             # With its time, in case the register's file is replaced and a number is used again.
-            return "".join(f"{each.number} {each.recorded_at}" for each in reaching[:1])
+            return f"{record.number} {record.recorded_at}"
 
-        return version
+        return key_until
 
     def difference(
         self,
@@ -171,36 +195,48 @@ class History:
         page: Page | None,
         with_lost_points: bool = False,
     ) -> Listing[PointDifference]:
-        """The points that differ. A point that a restore took away has no items on either side."""
-        limit, convert = to_micros(before or FOREVER), partial(items.difference, area.brp)
+        """List the points that differ between two revisions, at some time earlier than `before`.
 
-        def stream(point: str = "") -> Generator[differences.SpanDifference]:
+        `with_lost_points` adds those that a restore took away, with no items on either side.
+        """
+        limit = to_micros(before or FOREVER)
+
+        def stream(point: str = "") -> Generator[SpanDifference]:
+            """Yield the differences in point order, starting at this point."""
             with (
                 self._reading(area, old, new) as (connection, _),
-                closing(differences.between(connection, area, old, new, point)) as changed,
+                closing(differences.between(connection, area, old, new, first=point)) as changed,
             ):
                 lost = differences.lost(connection, area, point) if with_lost_points else []
                 listed = merge(changed, lost, key=attrgetter("point")) if lost else changed
                 yield from (each for each in listed if each.effective_from < limit)
 
-        def build_index() -> spans.PageIndex:
-            total, bookmarks = 0, list[spans.Bookmark]()
-            for total, each in enumerate(stream(), 1):
-                if total % spans.ROWS_PER_BOOKMARK == 1:
-                    bookmarks.append({"point": each.point})
-            return total, bookmarks or [{}]
-
         if page is None:
-            return Listing((convert(each) for each in stream()), revision=new)
-        total, bookmarks = self._page_index((area, old, new, limit, with_lost_points), build_index)
-        start, skip = spans.nearest_bookmark(bookmarks, page)
-        with closing(stream(**start)) as rest:
-            shown = list(map(convert, islice(rest, skip, skip + page.size)))
-        return Listing(shown, page.among(total), revision=new)
+            return Listing((items.difference(area.brp, each) for each in stream()), revision=new)
+        key = (area, old, new, limit, with_lost_points)
+        index = self._page_index(key, lambda: _index_of_differences(stream()))
+        bookmark, skip = index.start_of(page)
+        with closing(stream(**bookmark)) as from_bookmark:
+            on_page = islice(from_bookmark, skip, skip + page.size)
+            shown = [items.difference(area.brp, each) for each in on_page]
+        return Listing(shown, page.among(index.total), revision=new)
 
-    def _page_index(self, key: object, build: Callable[[], spans.PageIndex]) -> spans.PageIndex:
-        if not (index := self._page_indexes.get(key)):
+    def _page_index(self, key: object, build: Callable[[], PageIndex]) -> PageIndex:
+        """Return the query's cached index, or else build and cache it."""
+        index = self._page_indexes.get(key)
+        if index is None:
             if len(self._page_indexes) >= _MAX_PAGE_INDEXES:
                 self._page_indexes.clear()
-            index = self._page_indexes[key] = build()
+            index = build()
+            self._page_indexes[key] = index
         return index
+
+
+def _index_of_differences(all_differences: Iterable[SpanDifference]) -> PageIndex:
+    total = 0
+    bookmarks: list[Bookmark] = []
+    for difference in all_differences:
+        if total % spans.ROWS_PER_BOOKMARK == 0:
+            bookmarks.append({"point": difference.point})
+        total += 1
+    return PageIndex(total, bookmarks or [{}])  # Even an empty list has a first page to start.

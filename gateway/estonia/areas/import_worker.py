@@ -178,7 +178,7 @@ class ImportWorker:
             # The cache answers only for a new point that is valid and of a common kind.
             cached_spans = None if stored else span_cache.spans_of(staged)
             if cached_spans is None:
-                _merge_point(result, span_cache.portfolios, point, stored, staged)
+                _merge_point(result, span_cache.portfolios, point, stored=stored, staged=staged)
             else:
                 result.new += map(stored_columns, staged)
                 result.add_spans_of_new_point(cached_spans)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from gateway.estonia.areas import explaining, recalculation
+from gateway.estonia.areas.portfolios import Portfolios
 from gateway.estonia.areas.recalculation import stored_portfolios
 from gateway.estonia.areas.rule import sides
 from gateway.estonia.source import AreaSource, Latest
@@ -17,7 +18,7 @@ from gateway.model.explanation import Explanation
 from gateway.model.listing import Page
 from gateway.model.period import Period
 from gateway.model.problem import Cause, Refusal
-from gateway.store.engine.database import Database
+from gateway.store.engine.database import Connection, Database
 from gateway.store.estonia import agreements, revisions
 from gateway.store.estonia.revising import RevisionWriter
 from gateway.store.estonia.sync_log import SyncLog
@@ -30,13 +31,16 @@ class AgreementRegister(AreaSource):
     traffic: Database
 
     def reason_to_refuse(self, area: Area, party: str, tso: str) -> str | None:
+        """An area exists for the TSO, and for a party that is in the TSO's portfolio, will be, or
+        was within twelve months. A BRP may also read its own area if that came from a hub."""
         periods = self.history.database.autocommit(
             lambda connection: agreements.portfolio_periods(
-                connection, area.commodity, tso, area.brp
+                connection, area.commodity, provider=tso, customer=area.brp
             )
         )
-        earliest = area.commodity.calendar.start_of(_a_year_before(TALLINN.date_of(self.clock())))
-        if area.brp == tso or any(period.until >= earliest for period in periods):
+        today = TALLINN.date_of(self.clock())
+        a_year_ago = area.commodity.calendar.start_of(_a_year_before(today))
+        if area.brp == tso or any(period.until >= a_year_ago for period in periods):
             return None
         if party == area.brp and self.history.head(area).hub_url:
             return None
@@ -48,25 +52,31 @@ class AgreementRegister(AreaSource):
     def brps(self, tso: str) -> list[str]:
         with self.history.database.reading() as connection:
             areas = {
-                Area(each.customer, commodity)
+                Area(agreement.customer, commodity)
                 for commodity in Commodity
-                for each in agreements.between_parties(connection, commodity)
-                if each.provider == tso
+                for agreement in agreements.between_parties(connection, commodity)
+                if agreement.provider == tso
             }
-        return sorted({area.brp for area in areas if not self.reason_to_refuse(area, tso, tso)})
+        permitted = [area for area in areas if not self.reason_to_refuse(area, party=tso, tso=tso)]
+        return sorted({area.brp for area in permitted})
 
     def latest(self, area: Area, period: Period, page: Page | None) -> Latest:
-        if not (head := self.history.head(area)).hub_url:
+        head = self.history.head(area)
+        if not head.hub_url:
             return Latest(head.latest)
         download = SyncLog(self.traffic, head.hub_url).last(area)
         if not download or not download.period.covers(period):
-            message = "This area is read from a hub, and its stored copy is not known to cover that"
-            raise Refusal(Cause.UNAVAILABLE, f"{message} period; set GATEWAY_ESTFEED_URL")
+            raise Refusal(
+                Cause.UNAVAILABLE,
+                "This area is read from a hub, and its stored copy is not known to cover that"
+                " period; set GATEWAY_ESTFEED_URL",
+            )
         return Latest(head.latest, download.as_of)
 
     def take_over_areas(self, writer: RevisionWriter) -> list[Area]:
-        """Take over each area from a hub whose BRP the agreements know as one."""
-        connection, tso = writer.connection, self.tso.get()
+        """Take over each area that came from a hub, if its BRP has a portfolio with the TSO."""
+        connection = writer.connection
+        tso = self.tso.get()
         areas = [
             area
             for area, head in revisions.heads(connection).items()
@@ -83,18 +93,20 @@ class AgreementRegister(AreaSource):
         with self.history.database.reading() as connection:
             portfolios = stored_portfolios(connection, area.commodity, self.tso.get())
             on_point = agreements.on_points(connection, area.commodity, [point]).get(point, [])
-        return Explanation(point, tuple(explaining.from_agreements(on_point, portfolios, area.brp)))
+        stretches = explaining.from_agreements(on_point, portfolios, area.brp)
+        return Explanation(point, tuple(stretches))
 
     def in_own_grids(self, area: Area, points: Sequence[str] | None) -> dict[str, list[Period]]:
-        periods: dict[str, list[Period]] = {}
         if self.history.head(area).hub_url:
-            return periods
+            return {}
+        periods: dict[str, list[Period]] = {}
         with self.history.database.reading() as connection:
             portfolios = stored_portfolios(connection, area.commodity, self.tso.get())
             if points is None:
-                operators = agreements.grid_operators(connection, area.commodity)
-                own = {o for o in operators if any(b == area.brp for _, b in portfolios.brp(o))}
-                candidates = agreements.on_points_of_operators(connection, area.commodity, own)
+                operators = _grid_operators_of(connection, area, portfolios)
+                candidates = agreements.on_points_of_operators(
+                    connection, area.commodity, operators
+                )
             else:
                 candidates = agreements.on_each_point(connection, area.commodity, points)
             for on_point in candidates:
@@ -102,6 +114,15 @@ class AgreementRegister(AreaSource):
                     if grid_brp == supply.brp == area.brp:
                         periods.setdefault(str(grid.point), []).append(period)
         return periods
+
+
+def _grid_operators_of(connection: Connection, area: Area, portfolios: Portfolios) -> set[str]:
+    """Return the grid operators that belong to the area's BRP at any time."""
+    return {
+        operator
+        for operator in agreements.grid_operators(connection, area.commodity)
+        if any(brp == area.brp for _, brp in portfolios.brp(operator))
+    }
 
 
 def _a_year_before(day: date) -> date:

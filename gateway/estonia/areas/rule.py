@@ -40,10 +40,11 @@ def area_spans(
         if not (grid_brp and supply.brp):
             is_supplier = grid_brp and supply.basis is AgreementType.SUPPLY
             parties_to_check.add(supply.supplier if is_supplier else grid.provider)
-        if supply.brp == grid_brp:
+        if supply.brp == grid_brp:  # With one BRP on both sides, the point is in no area.
             continue
         is_border = grid.type is AgreementType.BORDER_GRID
         point_type = PointType.BORDER if is_border else PointType.REGULAR
+        # Both BRPs see these. Only the supply side's BRP also sees the supplier.
         public = (point_type, grid.customer, grid.provider, grid_brp)
         if grid_brp:
             by_brp[grid_brp].append((period, (AreaView(*public), None)))
@@ -51,7 +52,8 @@ def area_spans(
             view = AreaView(*public, supply.supplier, supply.basis)
             by_brp[supply.brp].append((period, (view, supply.agreed_from)))
     for brp, timeline in by_brp.items():
-        yield from spans_of(Area(brp, agreements[0].commodity), str(agreements[0].point), timeline)
+        any_agreement = agreements[0]
+        yield from spans_of(Area(brp, any_agreement.commodity), str(any_agreement.point), timeline)
 
 
 def without_brp(
@@ -71,16 +73,21 @@ def supply_chain_start(grid: Agreement, supply: _Supply) -> str:
 
 
 def spans_of(area: Area, point: str, timeline: Timeline[PointState]) -> Iterator[AreaSpan]:
+    """Join a point's timeline into spans, and mark those that begin or end its membership."""
     if len(timeline) == 1:  # As for most points.
         [(period, (view, _))] = timeline
-        yield AreaSpan(area, point, period, view, True, period.end is not None)
+        begins_membership = True
+        ends_membership = period.end is not None
+        yield AreaSpan(area, point, period, view, begins_membership, ends_membership)
         return
     items = join(timeline)
     memberships = join((period, view.in_supply_chain) for period, (view, _) in items)
     starts = {period.start for period, _ in memberships}
     ends = {period.end for period, _ in memberships if period.end}
     for period, (view, _) in items:
-        yield AreaSpan(area, point, period, view, period.start in starts, period.end in ends)
+        begins_membership = period.start in starts
+        ends_membership = period.end in ends
+        yield AreaSpan(area, point, period, view, begins_membership, ends_membership)
 
 
 def sides(
@@ -103,11 +110,14 @@ def sides(
 def _supply(
     grid: Agreement, supplies: Timeline[Agreement], portfolios: Portfolios
 ) -> Iterator[tuple[Period, _Supply]]:
+    """Yield who supplies a regular point. With no supply agreement it is on general service, from
+    the grid operator's named supplier or else from the operator itself."""
     for span, agreement in overlay(grid.period, supplies):
         if agreement:
-            supplier, start = agreement.provider, agreement.period.start
+            supplier = agreement.provider
+            agreed_from = agreement.period.start
             for period, brp in overlay(span, portfolios.brp(supplier)):
-                yield period, _Supply(supplier, AgreementType.SUPPLY, brp, start)
+                yield period, _Supply(supplier, AgreementType.SUPPLY, brp, agreed_from)
             continue
         for general, named in overlay(span, portfolios.named_supplier(grid.provider)):
             supplier = named or grid.provider
@@ -116,6 +126,7 @@ def _supply(
 
 
 def _border_supply(grid: Agreement, portfolios: Portfolios) -> Iterator[tuple[Period, _Supply]]:
+    """Yield who supplies a border point: whoever has the operator it feeds in its portfolio."""
     fed_operator = grid.customer
     for span, provider in overlay(grid.period, portfolios.provider(fed_operator)):
         for period, brp in overlay(span, portfolios.brp(fed_operator)):

@@ -22,15 +22,21 @@ def in_force(supply: Agreement, agreements: Sequence[Agreement]) -> Period | Non
     if all(each.customer != customer for each in grids):
         at_start = (each.customer for each in grids if each.period.contains(supply.period.start))
         customer = next(at_start, customer)
-    free = supply.period.subtract(each.period for each in grids if each.customer != customer)
-    customers_periods = [each.period for each in grids if each.customer == customer]
-    usable = (piece for piece in free if any(map(piece.intersect, customers_periods)))
-    return next(usable, free[0] if free else None)
+    own_periods = [grid.period for grid in grids if grid.customer == customer]
+    others_periods = [grid.period for grid in grids if grid.customer != customer]
+    # Of the pieces that other customers leave, take the first in which this one has the point.
+    pieces = supply.period.subtract(others_periods)
+    for piece in pieces:
+        if any(piece.intersect(period) for period in own_periods):
+            return piece
+    return pieces[0] if pieces else None
 
 
 def _is_undisputed(supply: Agreement, agreements: Sequence[Agreement]) -> bool:
     """Whether no other customer has the point at any time of the supply agreement."""
-    customer, (start, end) = supply.customer, supply.period
+    # This runs for every supply agreement, so it compares the ends itself and builds no Period.
+    customer = supply.customer
+    start, end = supply.period
     for other in agreements:
         if other.customer != customer and other.type is _GRID:
             other_start, other_end = other.period
@@ -42,8 +48,13 @@ def _is_undisputed(supply: Agreement, agreements: Sequence[Agreement]) -> bool:
 def as_in_force(agreements: Sequence[Agreement]) -> list[Agreement]:
     """One point's agreements, with each supply agreement cut to when it is in force."""
     result = []
-    for each in agreements:
-        period = in_force(each, agreements) if each.type is AgreementType.SUPPLY else each.period
-        if period:
-            result.append(each if period is each.period else each._replace(period=period))
+    for agreement in agreements:
+        if agreement.type is not AgreementType.SUPPLY:
+            result.append(agreement)
+            continue
+        period = in_force(agreement, agreements)
+        if period is agreement.period:
+            result.append(agreement)
+        elif period:
+            result.append(agreement._replace(period=period))
     return result

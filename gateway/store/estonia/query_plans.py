@@ -19,12 +19,13 @@ class QueryPlans:
     hub_url: str
 
     def get(self, area: Area) -> tuple[QueryPlan, datetime]:
-        """The plan, and when it was learned."""
+        """Return the plan, and when it was learned. With none stored, return the default."""
         query = select(hub_plan).filter_by(hub_url=self.hub_url, **key_of(area))
         with self.database.reading() as connection:
-            if row := connection.execute(query).first():
-                return QueryPlan(row.days, row.by_type, row.page_size), row.learned_at
-        return QueryPlan(), BEGINNING
+            row = connection.execute(query).first()
+        if row is None:
+            return QueryPlan(), BEGINNING
+        return QueryPlan(row.days, row.by_type, row.page_size), row.learned_at
 
     def put(self, area: Area, plan: QueryPlan, now: datetime) -> None:
         key = key_of(area) | {"hub_url": self.hub_url}

@@ -18,7 +18,8 @@ _HEAD = Statement(
         brp=bindparam("brp"), commodity=bindparam("commodity")
     )
 )
-# After a restore: the lowest number for a new revision. Unknown numbers below it were lost.
+# The name of a fact that a restore sets: the lowest number for a new revision of any area.
+# Unknown numbers below it were lost.
 FLOOR = "revision floor"
 _RECORDS = select(*revision.c[Revision._fields]).order_by(revision.c.number.desc())
 
@@ -40,15 +41,20 @@ def key_of(area: Area) -> dict[str, str]:
 
 
 def head_of(connection: Connection, area: Area) -> Head:
-    return next(map(Head._make, _HEAD.rows(connection, **key_of(area))), Head())
+    rows = _HEAD.rows(connection, **key_of(area))
+    return Head._make(rows[0]) if rows else Head()
 
 
 def heads(connection: Connection) -> dict[Area, Head]:
     rows = connection.execute(select(area_head).order_by("brp", "commodity"))
-    return {Area(brp, Commodity(commodity)): Head(*head) for brp, commodity, *head in rows}
+    return {
+        Area(row.brp, Commodity(row.commodity)): Head(row.latest, row.oldest, row.hub_url)
+        for row in rows
+    }
 
 
 def floor(connection: Connection) -> int:
+    """Return the lowest number that a new revision may have. It is 0 until there is a restore."""
     return int(facts.get(connection, FLOOR) or 0)
 
 
@@ -77,17 +83,19 @@ def record_of(connection: Connection, area: Area, number: int) -> Revision | Non
 
 
 def last_changes(connection: Connection, area: Area, number: int) -> list[Revision]:
-    """The revisions up to `number` that last changed some part of the past, newest first.
+    """Return the revisions up to `number` that reach further back in time than all later ones.
 
-    Each reaches further back than all later ones, and the oldest stored is always included. So the
-    area before any instant is as one of these left it.
+    They come newest first, and the oldest stored is always included. So the area before any instant
+    is as one of these left it.
     """
     query = _RECORDS.filter_by(**key_of(area)).where(revision.c.number <= number)
     records = list(map(Revision._make, connection.execute(query)))
     changes = records[:1]
-    for each in records[1:]:
-        if each.effective_from < changes[-1].effective_from or each is records[-1]:
-            changes.append(each)
+    for record in records[1:]:
+        reaches_further_back = record.effective_from < changes[-1].effective_from
+        is_oldest = record is records[-1]
+        if reaches_further_back or is_oldest:
+            changes.append(record)
     return changes
 
 
@@ -99,24 +107,27 @@ def records_since(connection: Connection, area: Area, moment: datetime) -> list[
 
 
 def add(connection: Connection, area: Area, new: Revision) -> None:
+    """Record a revision, and make it the area's latest."""
     connection.execute(revision.insert().values(key_of(area) | new._asdict()))
     set_head(connection, area, head_of(connection, area)._replace(latest=new.number))
 
 
 def prune(connection: Connection, area: Area, kept_since: datetime) -> int:
-    """Delete the revisions that were already replaced at `kept_since`, and return their number."""
-    key, head = key_of(area), head_of(connection, area)
-    in_force = select(func.max(revision.c.number)).filter_by(**key)
-    oldest = connection.scalar(in_force.where(revision.c.recorded_at < kept_since)) or head.oldest
+    """Delete the revisions that were already replaced at `kept_since`, and return how many."""
+    key = key_of(area)
+    head = head_of(connection, area)
+    # The revision that was the latest at `kept_since` is the oldest to keep.
+    last_number = select(func.max(revision.c.number)).filter_by(**key)
+    latest_then = connection.scalar(last_number.where(revision.c.recorded_at < kept_since))
+    oldest = latest_then or head.oldest
     if oldest == head.oldest:
         return 0
     set_head(connection, area, head._replace(oldest=oldest))
-    is_expired = changed_point.c.revision <= oldest
-    points = select(changed_point.c.point).filter_by(**key).where(is_expired)
-    for table, conditions in (
-        (past_span, [past_span.c.point.in_(points), past_span.c.until <= oldest]),
-        (changed_point, [is_expired]),
-    ):
-        connection.execute(table.delete().filter_by(**key).where(*conditions))
+
+    is_expired_change = changed_point.c.revision <= oldest
+    points = select(changed_point.c.point).filter_by(**key).where(is_expired_change)
+    is_expired_span = past_span.c.point.in_(points) & (past_span.c.until <= oldest)
+    connection.execute(past_span.delete().filter_by(**key).where(is_expired_span))
+    connection.execute(changed_point.delete().filter_by(**key).where(is_expired_change))
     expired = revision.delete().filter_by(**key).where(revision.c.number < oldest)
     return connection.execute(expired).rowcount

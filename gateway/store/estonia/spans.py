@@ -1,4 +1,8 @@
-"""Reads stored balance areas. Each request is one query, in the order of its reply."""
+"""Reads stored balance areas. Each request is one query, in the order of its reply.
+
+An area is stored as spans: rows that each hold one point over one period, as its BRP may see it.
+`area_span` has those of the latest revision, and `past_span` those that were replaced.
+"""
 
 from collections.abc import Callable, Collection, Iterator
 from functools import cache
@@ -46,22 +50,25 @@ _ACTION_COLUMNS = {Action.ADDED: "added_at", Action.REMOVED: "removed_at"}
 ROWS_PER_BOOKMARK = 512
 # Each fetch becomes a chunk of the reply, so more rows would delay streaming.
 ROWS_PER_FETCH = 500
-START = {"point": "", "valid_from": to_micros(BEGINNING)}
+FIRST_BOOKMARK = {"point": "", "valid_from": to_micros(BEGINNING)}
 
 _Select = Select[*tuple[Any, ...]]
 # Builds a query on `area_span` or on `past_span`.
 Selector = Callable[[Table], _Select]
+# A row's key by column. A query can start at that row.
 Bookmark = dict[str, Any]
-# An answer's length, and the key of every `ROWS_PER_BOOKMARK`th row.
-PageIndex = tuple[int, list[Bookmark]]
 
 
 class SpanQuery(NamedTuple):
-    """`values` lack the area and the revision until `at` adds them."""
+    """A question about spans. It names no area or revision until `at` adds them."""
 
+    # The answer is the union of their rows.
     selectors: tuple[Selector, ...]
+    # The statements' parameters.
     values: dict[str, Any]
+    # Whether the answer may be the whole area. Only such a query takes a bookmark.
     can_be_long: bool = False
+    # Whether the revision is older than the latest.
     is_past: bool = False
 
     def at(self, area: Area, revision: int, latest: int) -> "SpanQuery":
@@ -74,6 +81,8 @@ class SpanQuery(NamedTuple):
 
 
 class _Statements(NamedTuple):
+    """One query in three forms: all its rows, some of them, and their count."""
+
     stream: Statement
     fetch: Statement
     total: Statement
@@ -89,42 +98,54 @@ def _union(selectors: tuple[Selector, ...], is_past: bool) -> Any:
     if is_past:
         number = bindparam("revision", type_=BigInteger)
         was_current = past_span.c.since <= number, past_span.c.until > number
-        selects = [each.where(area_span.c.since <= number) for each in selects]
+        selects = [query.where(area_span.c.since <= number) for query in selects]
         selects += [selector(past_span).where(*was_current) for selector in selectors]
-    return union_all(*selects) if selects[1:] else selects[0]
+    return union_all(*selects) if len(selects) > 1 else selects[0]
 
 
 @cache
 def _statements(selectors: tuple[Selector, ...], is_past: bool) -> _Statements:
     query = _union(selectors, is_past)
     ordered = query.order_by("point", "valid_from")
-    size, skip = (bindparam(name, type_=BigInteger) for name in ("size", "skip"))
+    size = bindparam("size", type_=BigInteger)
+    skip = bindparam("skip", type_=BigInteger)
     limited = ordered.limit(size).offset(skip)
-    total = select(func.count()).select_from(query.subquery())
+    count = select(func.count()).select_from(query.subquery())
     has_one_plan = _overlapping not in selectors and not is_past
-    return _Statements(*(Statement(each, has_one_plan) for each in (ordered, limited, total)))
+    return _Statements(
+        stream=Statement(ordered, has_one_plan),
+        fetch=Statement(limited, has_one_plan),
+        total=Statement(count, has_one_plan),
+    )
 
 
-def _row(table: Table, action: ColumnElement[Any]) -> _Select:
+def _has_wanted_type(table: Table) -> ColumnElement[bool]:
+    """There are two types of point. To ask for only one, give it as both parameters."""
+    point_type = table.c.point_type
+    return or_(point_type == bindparam("one_type"), point_type == bindparam("other_type"))
+
+
+def _select_items(table: Table, action: ColumnElement[Any]) -> _Select:
     return select(*(table.c[name].label(name) for name in ITEM_COLUMNS), action.label("action"))
 
 
 def _overlapping(table: Table) -> _Select:
     span = table.c
     bookmark = bindparam("point", type_=Code), bindparam("valid_from", type_=BigInteger)
-    return _row(table, null()).where(
+    return _select_items(table, action=null()).where(
         in_area(table),
         tuple_(span.point, span.valid_from) >= tuple_(*bookmark),
         span.valid_from < bindparam("end"),
         or_(span.valid_to.is_(None), span.valid_to > bindparam("start")),
-        or_(span.point_type == bindparam("one_type"), span.point_type == bindparam("other_type")),
+        _has_wanted_type(table),
     )
 
 
 def overlapping(period: Period, point_types: Collection[PointType]) -> SpanQuery:
+    """Ask for the spans that overlap the period."""
     types = {"one_type": min(point_types).value, "other_type": max(point_types).value}
     edges = {"start": to_micros(period.start), "end": to_micros(period.until)}
-    return SpanQuery((_overlapping,), types | edges | START, can_be_long=True)
+    return SpanQuery((_overlapping,), types | edges | FIRST_BOOKMARK, can_be_long=True)
 
 
 @cache
@@ -135,20 +156,21 @@ def _changing(action: Action) -> Selector:
         keys = table.alias("keys")
         same_span = and_(*(keys.c[column.name] == column for column in table.primary_key))
         is_that_day = keys.c[_ACTION_COLUMNS[action]].between(bindparam("first"), bindparam("last"))
-        rows = _row(table, literal_column(f"'{action}'")).outerjoin_from(keys, table, same_span)
-        return rows.where(in_area(keys), is_that_day)
+        items = _select_items(table, action=literal_column(f"'{action}'"))
+        return items.outerjoin_from(keys, table, same_span).where(in_area(keys), is_that_day)
 
     return selector
 
 
 def changing(day: Period, actions: Collection[Action]) -> SpanQuery:
-    """The spans with which membership ends or begins that day. A point's removal sorts first."""
+    """Ask for the spans that end or begin a membership that day. A removal sorts first."""
     edges = {"first": to_micros(day.start), "last": to_micros(day.until) - 1}
     return SpanQuery(tuple(map(_changing, sorted(actions))), edges)
 
 
 def _of_point(table: Table) -> _Select:
-    return _row(table, null()).where(in_area(table), table.c.point == bindparam("point"))
+    is_the_point = table.c.point == bindparam("point")
+    return _select_items(table, action=null()).where(in_area(table), is_the_point)
 
 
 def of_point(point: str) -> SpanQuery:
@@ -162,7 +184,8 @@ def stream(connection: Connection, query: SpanQuery) -> Iterator[list[Any]]:
 @cache
 def _grouping(is_past: bool) -> _Select:
     span = _union((_overlapping,), is_past).subquery().c
-    start, end = (bindparam(name, type_=BigInteger) for name in ("start", "end"))
+    start = bindparam("start", type_=BigInteger)
+    end = bindparam("end", type_=BigInteger)
     cut = select(
         *span["point", "supplier", "grid_operator", "point_type"],
         case((span.valid_from > start, span.valid_from), else_=start).label("valid_from"),
@@ -185,6 +208,7 @@ class SpanGroup(NamedTuple):
 
     @property
     def is_added(self) -> bool:
+        """Whether the points' energy is added to the area. Otherwise it is subtracted."""
         return self.supplier is not None
 
 
@@ -194,18 +218,6 @@ def grouped(connection: Connection, query: SpanQuery) -> list[SpanGroup]:
     return list(map(SpanGroup._make, rows))
 
 
-def extend_bookmarks(
-    connection: Connection, query: SpanQuery, bookmarks: list[Bookmark], page: Page
-) -> list[Bookmark]:
-    bookmarks = list(bookmarks)
-    while len(bookmarks) * ROWS_PER_BOOKMARK <= page.offset and (
-        rows := fetch(connection, query, 1, ROWS_PER_BOOKMARK, **bookmarks[-1])
-    ):
-        first = dict(zip(ITEM_COLUMNS, rows[0], strict=False))
-        bookmarks.append({name: first[name] for name in START})
-    return bookmarks
-
-
 # Spans that start before the period's end, minus those that end by its start.
 _COUNT_OVERLAPPING = Statement(
     select(
@@ -213,27 +225,46 @@ _COUNT_OVERLAPPING = Statement(
             case((span_count.c.at < bindparam("end"), span_count.c.starting), else_=0)
             - case((span_count.c.at <= bindparam("start"), span_count.c.ending), else_=0)
         )
-    ).where(
-        in_area(span_count),
-        or_(*(span_count.c.point_type == bindparam(f"{n}_type") for n in ("one", "other"))),
-    )
+    ).where(in_area(span_count), _has_wanted_type(span_count))
 )
 
 
 def total(connection: Connection, query: SpanQuery) -> int:
-    is_counted = query.can_be_long and not query.is_past
-    statement = _COUNT_OVERLAPPING if is_counted else query.statements.total
+    """Count the query's rows. A search of the latest revision needs only the stored counts."""
+    has_stored_counts = query.can_be_long and not query.is_past
+    statement = _COUNT_OVERLAPPING if has_stored_counts else query.statements.total
     [(count,)] = statement.rows(connection, **query.values)
     return int(count or 0)
-
-
-def nearest_bookmark(bookmarks: list[Bookmark], page: Page) -> tuple[Bookmark, int]:
-    """The bookmark to start from, and how many rows to skip."""
-    number = min(page.offset // ROWS_PER_BOOKMARK, len(bookmarks) - 1)
-    return bookmarks[number], page.offset - number * ROWS_PER_BOOKMARK
 
 
 def fetch(
     connection: Connection, query: SpanQuery, size: int, skip: int = 0, **bookmark: Any
 ) -> list[Any]:
-    return query.statements.fetch.rows(connection, **query.values | bookmark, size=size, skip=skip)
+    """Return up to `size` rows, after skipping `skip` from the bookmark or else from the start."""
+    values = query.values | bookmark
+    return query.statements.fetch.rows(connection, **values, size=size, skip=skip)
+
+
+class PageIndex(NamedTuple):
+    """Lets a late page of a long answer be read without reading all the rows before it."""
+
+    # The answer's length.
+    total: int
+    # Bookmark `n` is at row `n * ROWS_PER_BOOKMARK`. They may not reach the answer's end yet.
+    bookmarks: list[Bookmark]
+
+    def extended_to(self, page: Page, connection: Connection, query: SpanQuery) -> "PageIndex":
+        """Return a copy whose bookmarks reach the page, or else the answer's end."""
+        bookmarks = list(self.bookmarks)
+        while len(bookmarks) * ROWS_PER_BOOKMARK <= page.offset:
+            rows = fetch(connection, query, size=1, skip=ROWS_PER_BOOKMARK, **bookmarks[-1])
+            if not rows:
+                break
+            row = dict(zip(ITEM_COLUMNS, rows[0], strict=False))
+            bookmarks.append({"point": row["point"], "valid_from": row["valid_from"]})
+        return PageIndex(self.total, bookmarks)
+
+    def start_of(self, page: Page) -> tuple[Bookmark, int]:
+        """Return the last bookmark at or before the page, and how many rows to skip from there."""
+        number = min(page.offset // ROWS_PER_BOOKMARK, len(self.bookmarks) - 1)
+        return self.bookmarks[number], page.offset - number * ROWS_PER_BOOKMARK
