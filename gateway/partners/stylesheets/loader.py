@@ -65,7 +65,9 @@ class ConversionLoader:
         else:
             name = "-".join(stem.parts)
             namespace = ""
-        return OpaqueTable.of(name, namespace, calendar, conversion.is_personal, schema_path)
+        return OpaqueTable.of(
+            name, namespace, calendar, is_personal=conversion.is_personal, schema=schema_path
+        )
 
     def _publish_open_schema(self, root: etree.QName, new_path: str) -> str:
         """Publish a schema that lets the root hold anything, unless that is there already.
