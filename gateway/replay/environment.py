@@ -9,57 +9,71 @@ from typing import Any, TypeVar
 from urllib.parse import quote, quote_plus
 
 from gateway.model.problem import SetupError
-from gateway.replay.exchanges import Exchange, Payload, Request, Scenario
+from gateway.replay.exchanges import Exchange, Payload, Scenario
 
-_PLACEHOLDER = re.compile(r"\$\{env:(\w+)\}")
+_PLACEHOLDER = re.compile(r"\$\{env:(?P<name>\w+)\}")
 P = TypeVar("P", bound=Payload)
 
 
-class Environment:
+class EnvironmentPlaceholders:
+    """The variables that one file names.
+
+    All of them are hidden in every result, since a server may repeat an earlier exchange's value.
+    """
+
     def __init__(self, scenario: Scenario) -> None:
-        """It hides all of the file's variables, since a server may repeat an earlier one."""
         names = set(_PLACEHOLDER.findall(repr(scenario.exchanges)))
         self._values = {name: os.environ[name] for name in names if os.environ.get(name)}
-        self._names = {
-            spelling: name for name, value in self._values.items() for spelling in _spellings(value)
+        self._names_by_form = {
+            form: name for name, value in self._values.items() for form in _escaped_forms(value)
         }
-        longest_first = sorted(self._names, key=len, reverse=True)
-        self._any = re.compile("|".join(map(re.escape, longest_first)))
+        longest_first = sorted(self._names_by_form, key=len, reverse=True)
+        self._any_form = re.compile("|".join(map(re.escape, longest_first)))
 
-    def filled(self, exchange: Exchange) -> Exchange:
-        """Raises a SetupError if a variable is missing or empty."""
-        request: Request = replace(
-            self._payload(exchange.request), path=self._fill(exchange.request.path)
-        )
-        return replace(exchange, request=request, reply=self._payload(exchange.reply))
+    def fill(self, exchange: Exchange) -> Exchange:
+        """Put each variable's value in its place. Raise a SetupError if one is missing or empty."""
+        request = self._fill_payload(exchange.request)
+        request = replace(request, path=self._fill(request.path))
+        return replace(exchange, request=request, reply=self._fill_payload(exchange.reply))
 
     def hide(self, text: str) -> str:
-        if not self._names:
+        """Put each variable's placeholder back in place of its value."""
+        if not self._names_by_form:
             return text
-        return self._any.sub(lambda found: f"${{env:{self._names[found[0]]}}}", text)
+        return self._any_form.sub(lambda form: f"${{env:{self._names_by_form[form[0]]}}}", text)
 
-    def _payload(self, payload: P) -> P:
-        parts = {name: self._fill(getattr(payload, name)) for name in ("headers", "json", "body")}
-        return replace(payload, **parts)
+    def _fill_payload(self, payload: P) -> P:
+        return replace(
+            payload,
+            headers=self._fill(payload.headers),
+            json=self._fill(payload.json),
+            body=self._fill(payload.body),
+        )
 
     def _fill(self, value: Any) -> Any:
         if isinstance(value, dict):
-            return {self._fill(name): self._fill(each) for name, each in value.items()}
+            return {self._fill(name): self._fill(inner) for name, inner in value.items()}
         if isinstance(value, list):
-            return list(map(self._fill, value))
-        return _PLACEHOLDER.sub(self._value, value) if isinstance(value, str) else value
+            return [self._fill(entry) for entry in value]
+        return _PLACEHOLDER.sub(self._value_of, value) if isinstance(value, str) else value
 
-    def _value(self, placeholder: re.Match[str]) -> str:
-        if (name := placeholder[1]) not in self._values:
+    def _value_of(self, placeholder: re.Match[str]) -> str:
+        name = placeholder["name"]
+        if name not in self._values:
             raise SetupError(f"the environment variable {name} is not set")
         return self._values[name]
 
 
-def _spellings(value: str) -> set[str]:
-    """How a reply may hold the value, or one of its lines: as it is, or in JSON, XML or a URL."""
-    spellings = set()
-    for text in filter(str.strip, [value, *value.splitlines()]):
-        in_json = [json.dumps(text, ensure_ascii=each)[1:-1] for each in (True, False)]
-        spellings |= {text, *in_json, *(each.replace("/", r"\/") for each in in_json)}
-        spellings |= {escape(text), escape(text, quote=False), quote(text), quote_plus(text)}
-    return spellings
+def _escaped_forms(value: str) -> set[str]:
+    """Return each way in which a reply may hold the value, or one of its lines."""
+    forms = set()
+    for text in [value, *value.splitlines()]:
+        if not text.strip():
+            continue
+        forms.add(text)
+        for ensure_ascii in (True, False):
+            in_json = json.dumps(text, ensure_ascii=ensure_ascii)[1:-1]  # Without its quotes.
+            forms |= {in_json, in_json.replace("/", r"\/")}
+        forms |= {escape(text), escape(text, quote=False)}  # In XML.
+        forms |= {quote(text), quote_plus(text)}  # In a URL.
+    return forms

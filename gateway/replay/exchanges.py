@@ -1,7 +1,7 @@
 """Reads and writes exchange files."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from pathlib import Path
@@ -23,7 +23,7 @@ HUBS = ("estfeed", "elhub")
 ADAPTER = "adapter"
 
 
-class Who(NamedTuple):
+class ExchangeCaller(NamedTuple):
     """The caller of an exchange. `client` numbers the clients of one party."""
 
     role: str
@@ -33,7 +33,7 @@ class Who(NamedTuple):
 
 @dataclass(frozen=True)
 class Payload:
-    """`json` is a body written as data, and `body` one written as text."""
+    """Headers and a body. The body is written either as data, in `json`, or as text."""
 
     headers: Mapping[str, Any] = field(default_factory=dict)
     json: Any = None
@@ -45,28 +45,31 @@ class Payload:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Request(Payload):
+class ExchangeRequest(Payload):
     method: str
     path: str
 
 
 @dataclass(frozen=True, kw_only=True)
-class Expected(Payload):
-    """The expected reply. `sha256` replaces a long body."""
-
+class ExpectedReply(Payload):
     status: int
     # Attributes that the body does not give are not compared.
     partial: bool = False
+    # Stands in for a long body.
     sha256: str | None = None
 
 
 @dataclass(frozen=True)
 class Exchange:
+    """A request, and the reply that it should get."""
+
     name: str
-    who: Who | None
+    who: ExchangeCaller | None
+    # What the gateway's clock is set to.
     at: datetime
-    request: Request
-    reply: Expected
+    request: ExchangeRequest
+    reply: ExpectedReply
+    # How the simulated hubs misbehave meanwhile. The file calls it `mischief`.
     faults: Mapping[str, Any] | None = None
 
 
@@ -81,24 +84,31 @@ class Scenario:
     settings: Mapping[str, Any] = field(default_factory=dict)
 
 
-class _Loader(yaml.SafeLoader):
-    """Dates stay text, as in JSON, and so does a number with a leading zero."""
+class _ExchangeYamlLoader(yaml.SafeLoader):
+    """Reads YAML so that dates stay text, as in JSON, and so does a number with a leading zero."""
 
 
-_Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda _, node: node.value)
-_Loader.add_constructor(
-    "tag:yaml.org,2002:int",
-    lambda _, node: (
-        int(node.value) if re.fullmatch("-?(0|[1-9][0-9]*)", node.value) else node.value
-    ),
-)
+def _construct_text(_loader: yaml.SafeLoader, node: yaml.ScalarNode) -> str:
+    return str(node.value)
+
+
+def _construct_integer(_loader: yaml.SafeLoader, node: yaml.ScalarNode) -> int | str:
+    is_plain_number = re.fullmatch("-?(0|[1-9][0-9]*)", node.value)
+    return int(node.value) if is_plain_number else str(node.value)
+
+
+_ExchangeYamlLoader.add_constructor("tag:yaml.org,2002:timestamp", _construct_text)
+_ExchangeYamlLoader.add_constructor("tag:yaml.org,2002:int", _construct_integer)
 
 
 def exchange_files(path: Path) -> list[Path]:
+    """Return the file itself, or the YAML files under a folder, except those of partner formats."""
     if not path.exists():
         raise SetupError(f"{path} does not exist")
-    files = sorted([*path.rglob("*.yaml"), *path.rglob("*.yml")]) if path.is_dir() else [path]
-    files = [each for each in files if not each.with_name(MAIN_FILE).exists() or each == path]
+    if not path.is_dir():
+        return [path]
+    yaml_files = sorted([*path.rglob("*.yaml"), *path.rglob("*.yml")])
+    files = [file for file in yaml_files if not file.with_name(MAIN_FILE).exists()]
     if not files:
         raise SetupError(f"{path} holds no exchanges: there is no .yaml file in it")
     return files
@@ -108,9 +118,20 @@ def read_scenarios(path: Path) -> list[Scenario]:
     return list(map(read_scenario, exchange_files(path)))
 
 
-_PAYLOAD = {"headers": dict, "json": object, "body": str}
-_REQUEST = {"method": str, "path": str, **_PAYLOAD}
-_REPLY = {"status": int, "sha256": str, "partial": bool, **_PAYLOAD}
+# The keys that each part of a file may have, with their types.
+_FILE_KEYS = {"exchanges": list, "day": str, "hubs": list, "settings": dict}
+_EXCHANGE_KEYS = {
+    "name": str,
+    "at": str,
+    "as": dict,
+    "request": dict,
+    "reply": dict,
+    "mischief": dict,
+}
+_CALLER_KEYS = {"role": str, "party": str, "client": int}
+_PAYLOAD_KEYS = {"headers": dict, "json": object, "body": str}
+_REQUEST_KEYS = {"method": str, "path": str, **_PAYLOAD_KEYS}
+_REPLY_KEYS = {"status": int, "sha256": str, "partial": bool, **_PAYLOAD_KEYS}
 _TYPE_NAMES = {
     bool: "true or false",
     str: "text",
@@ -120,89 +141,125 @@ _TYPE_NAMES = {
 }
 
 
-def _checked(spec: Any, where: str, *required: str, **kinds: type) -> dict[str, Any]:
-    """Check a mapping's names and types. A number may be quoted, and text may look like one."""
-    if not isinstance(spec, dict):
-        raise ValueError(f"{where.rstrip('.') or 'it'} must be a mapping")
-    values = {}
-    for name, value in spec.items():
-        if (kind := kinds.get(name)) is None:
-            similar = nearest(str(name), kinds)
-            raise ValueError(f"{where}{name} is unknown; the nearest is {similar}")
-        if kind is int and isinstance(value, str) and re.fullmatch("[0-9]{1,9}", value.strip()):
-            value = int(value)
-        elif kind is str and type(value) is int:
-            value = str(value)
-        if value is not None:
-            if not isinstance(value, kind):
-                raise ValueError(f"{where}{name} must be {_TYPE_NAMES[kind]}")
-            values[name] = value
-    for name in required:
-        if values.get(name) in (None, "", []):
-            raise ValueError(f"{where}{name} is required")
-    return values
-
-
 def read_scenario(file: Path) -> Scenario:
+    """Read one file, or raise a SetupError that says where its first mistake is."""
     with Declaration(str(file)).reporting_errors():
         try:
-            content = yaml.load(text_of_file(file), _Loader)
+            content = yaml.load(text_of_file(file), _ExchangeYamlLoader)
         except (OSError, RecursionError) as error:
             raise ValueError(f"it cannot be read: {error}") from None
         if not isinstance(content, dict) or not content.get("exchanges"):
             raise ValueError("it holds no exchanges")
-        content = _checked(content, "", exchanges=list, day=str, hubs=list, settings=dict)
-        day, hubs = date.fromisoformat(content.get("day", str(SAMPLE_DAY))), content.get("hubs", ())
-        if not all(each in HUBS for each in hubs):
+        values = _read_mapping(content, _FILE_KEYS)
+        day = date.fromisoformat(values.get("day", str(SAMPLE_DAY)))
+        hubs = tuple(values.get("hubs", ()))
+        if not all(hub in HUBS for hub in hubs):
             raise ValueError(f"hubs can be {' and '.join(HUBS)}")
-        exchanges, at = [], datetime.fromisoformat(f"{day}T09:00Z")
-        for number, spec in enumerate(content["exchanges"], 1):
-            name = f" ({spec['name']})" if isinstance(spec, dict) and spec.get("name") else ""
-            with Declaration(f"{file}, exchange {number}{name}").reporting_errors():
-                exchanges.append(_exchange(spec, at))
-            at = exchanges[-1].at
-        return Scenario(file, exchanges, day, tuple(hubs), content.get("settings", {}))
+        exchanges = _read_exchanges(file, values["exchanges"], day)
+        return Scenario(file, exchanges, day=day, hubs=hubs, settings=values.get("settings", {}))
 
 
-def _exchange(content: Any, previous: datetime) -> Exchange:
-    parts = dict.fromkeys(["as", "request", "reply", "mischief"], dict)
-    spec = _checked(content, "", "request", "reply", name=str, at=str, **parts)
-    who = spec.get("as") and _checked(spec["as"], "as.", "role", role=str, party=str, client=int)
-    if who and who.get("client", 1) < 1:
-        raise ValueError("as.client counts from 1")
-    at = datetime.fromisoformat(spec["at"]) if "at" in spec else previous
+def _read_exchanges(file: Path, entries: list[Any], day: date) -> list[Exchange]:
+    """An exchange with no `at` has the time of the one before it, and the first has 09:00 UTC."""
+    exchanges = []
+    previous_time = datetime.fromisoformat(f"{day}T09:00Z")
+    for number, entry in enumerate(entries, 1):
+        place = f"{file}, exchange {number}"
+        if isinstance(entry, dict) and entry.get("name"):
+            place += f" ({entry['name']})"
+        with Declaration(place).reporting_errors():
+            exchange = _read_exchange(entry, previous_time)
+        exchanges.append(exchange)
+        previous_time = exchange.at
+    return exchanges
+
+
+def _read_exchange(content: Any, default_time: datetime) -> Exchange:
+    values = _read_mapping(content, _EXCHANGE_KEYS, required=["request", "reply"])
+    caller = _read_caller(values["as"]) if values.get("as") else None
+    at = datetime.fromisoformat(values["at"]) if "at" in values else default_time
     if at.tzinfo is None:
         raise ValueError("`at` needs Z or an offset")
-    request = Request(**_checked(spec["request"], "request.", "method", "path", **_REQUEST))
-    reply = Expected(**_checked(spec["reply"], "reply.", "status", **_REPLY))
+    request = ExchangeRequest(
+        **_read_mapping(values["request"], _REQUEST_KEYS, "request.", required=["method", "path"])
+    )
+    reply = ExpectedReply(
+        **_read_mapping(values["reply"], _REPLY_KEYS, "reply.", required=["status"])
+    )
     if not re.fullmatch("[A-Za-z]+", request.method):
         raise ValueError("request.method must be an HTTP method, such as POST")
     if not request.path.startswith("/"):
         raise ValueError("the path must start with /")
     for payload in (request, reply):
         orjson.dumps([payload.json, payload.headers])  # Raises for a name that is not text.
-    name = spec.get("name", f"{request.method} {request.path}")
-    caller = Who(**who) if who else None
-    return Exchange(name, caller, in_utc(at), request, reply, spec.get("mischief"))
+    return Exchange(
+        name=values.get("name", f"{request.method} {request.path}"),
+        who=caller,
+        at=in_utc(at),
+        request=request,
+        reply=reply,
+        faults=values.get("mischief"),
+    )
 
 
-class _Dumper(yaml.SafeDumper):
+def _read_caller(content: Any) -> ExchangeCaller:
+    caller = ExchangeCaller(**_read_mapping(content, _CALLER_KEYS, "as.", required=["role"]))
+    if caller.client < 1:
+        raise ValueError("as.client counts from 1")
+    return caller
+
+
+def _read_mapping(
+    content: Any, types: Mapping[str, type], prefix: str = "", required: Sequence[str] = ()
+) -> dict[str, Any]:
+    """Check a mapping's keys and the types of their values, and leave out those that are null.
+
+    In a ValueError, a key is named with the `prefix` before it.
+    """
+    if not isinstance(content, dict):
+        raise ValueError(f"{prefix.rstrip('.') or 'it'} must be a mapping")
+    values = {}
+    for key, value in content.items():
+        if key not in types:
+            raise ValueError(f"{prefix}{key} is unknown; the nearest is {nearest(str(key), types)}")
+        if value is not None:
+            values[key] = _as_type(types[key], value, name=f"{prefix}{key}")
+    for key in required:
+        if values.get(key) in (None, "", []):
+            raise ValueError(f"{prefix}{key} is required")
+    return values
+
+
+def _as_type(kind: type, value: Any, name: str) -> Any:
+    """Check a value's type. A number may be quoted, and text may look like a number."""
+    if kind is int and isinstance(value, str) and re.fullmatch("[0-9]{1,9}", value.strip()):
+        return int(value)
+    if kind is str and type(value) is int:
+        return str(value)
+    if not isinstance(value, kind):
+        raise ValueError(f"{name} must be {_TYPE_NAMES[kind]}")
+    return value
+
+
+class _ExchangeYamlDumper(yaml.SafeDumper):
+    """Writes YAML for people to edit: with no aliases, and text of several lines as a block."""
+
     def ignore_aliases(self, data: Any) -> bool:
         return True
 
 
-_Dumper.add_representer(
-    str,
-    lambda dumper, text: dumper.represent_scalar(
-        "tag:yaml.org,2002:str", text, "|" if "\n" in text else None
-    ),
-)
+def _represent_text(dumper: yaml.SafeDumper, text: str) -> yaml.ScalarNode:
+    return dumper.represent_scalar("tag:yaml.org,2002:str", text, "|" if "\n" in text else None)
+
+
+_ExchangeYamlDumper.add_representer(str, _represent_text)
 
 
 def dump(content: object) -> str:
+    """Write the content of an exchange file as YAML."""
     return yaml.dump(
         content,
-        Dumper=_Dumper,
+        Dumper=_ExchangeYamlDumper,
         sort_keys=False,
         allow_unicode=True,
         width=100,

@@ -1,9 +1,9 @@
-"""Replays exchanges."""
+"""Sends the requests of exchanges to a target, and compares its replies with the expected ones."""
 
 import base64
 import re
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -12,110 +12,155 @@ from urllib.parse import urlencode
 import orjson
 
 from gateway.model.problem import SetupError
-from gateway.replay.comparison import differences
-from gateway.replay.environment import Environment
-from gateway.replay.exchanges import ADAPTER, Exchange, Scenario, Who, read_scenario
+from gateway.replay.comparison import ActualReply, differences
+from gateway.replay.environment import EnvironmentPlaceholders
+from gateway.replay.exchanges import (
+    ADAPTER,
+    Exchange,
+    ExchangeCaller,
+    ExpectedReply,
+    Scenario,
+    read_scenario,
+)
 from gateway.replay.report import Result
 from gateway.replay.targets import NotReplayable, Target
 from gateway.store.clients import Credentials
 from gateway.web.routes.tokens import GRANT, TOKEN_PATH
 
-CLIENT_ID, CLIENT_SECRET, BASIC = "${client_id}", "${client_secret}", "${basic}"
-_MASKED = re.compile(r"(?<!\*)(\*{6}|\*{10,12})(?!\*)")
-_END_USER = re.compile(r'"end_user":\s*\{\s*"id":\s*(\d+)|end_user>\s*<(?:\w+:)?id>(\d+)')
+# In a request, these stand for the credentials of the client that plays it.
+CLIENT_ID = "${client_id}"
+CLIENT_SECRET = "${client_secret}"
+BASIC = "${basic}"
+# An identity number or a birth date, as the journal masks it.
+_MASKED_NUMBER = re.compile(r"(?<!\*)(\*{6}|\*{10,12})(?!\*)")
+# The id of the end user in a lookup's reply.
+_END_USER_ID = re.compile(
+    r'"end_user":\s*\{\s*"id":\s*(?P<in_json>\d+)|end_user>\s*<(?:\w+:)?id>(?P<in_xml>\d+)'
+)
 
 
 def play(files: Iterable[Path], target: Target) -> Iterator[Result]:
-    """A file that cannot be read, or an exchange that cannot be sent, stops nothing else."""
+    """Play each file, and yield a result for each of its exchanges.
+
+    A file that cannot be read, or an exchange that cannot be sent, stops nothing else.
+    """
     for file in files:
         try:
-            player = Player(scenario := read_scenario(file), target)
+            scenario = read_scenario(file)
+            player = Player(scenario, target)
         except SetupError as error:
-            yield Result(file, "", error=str(error).removeprefix(str(file)).lstrip(":, "))
+            # The result names the file already.
+            reason = str(error).removeprefix(str(file)).lstrip(":, ")
+            yield Result(file, name="", error=reason)
             continue
         with closing(player):
             yield from map(player.play, scenario.exchanges)
-
-
-def _row_path(url: str) -> str:
-    return url.partition("/api/v")[2][1:]
 
 
 class Player:
     """Plays one file's exchanges."""
 
     def __init__(self, scenario: Scenario, target: Target) -> None:
-        self._file, self._environment, self._opened = (
-            scenario.path,
-            Environment(scenario),
-            ExitStack(),
-        )
-        self._session = self._opened.enter_context(target.session(scenario))
-        self._tokens: dict[Who, str] = {}
-        # Maps each created row's path in the file to the path that it got.
-        self._created: dict[str, str] = {}
+        self._file = scenario.path
+        self._placeholders = EnvironmentPlaceholders(scenario)
+        self._stack = ExitStack()
+        self._session = self._stack.enter_context(target.session(scenario))
+        self._tokens: dict[ExchangeCaller, str] = {}
+        # A row that is created may get another id than the file has. This maps its path in the
+        # file to the path that it got.
+        self._created_rows: dict[str, str] = {}
 
     def close(self) -> None:
-        self._opened.close()
+        self._stack.close()
 
     def play(self, exchange: Exchange) -> Result:
-        started, result = time.perf_counter(), Result(self._file, exchange.name)
+        started = time.perf_counter()
+        result = Result(self._file, exchange.name)
         try:
-            result = result._replace(differences=self._compare(self._environment.filled(exchange)))
+            found = self._send_and_compare(self._placeholders.fill(exchange))
+            result = result._replace(differences=found)
         except NotReplayable as reason:
             result = result._replace(skipped=str(reason))
         except SetupError as error:
-            result = result._replace(error=self._environment.hide(str(error)))
+            result = result._replace(error=self._placeholders.hide(str(error)))
         return result._replace(seconds=time.perf_counter() - started)
 
-    def _compare(self, exchange: Exchange) -> list[str]:
-        request, expected = exchange.request, exchange.reply
+    def _send_and_compare(self, exchange: Exchange) -> list[str]:
         self._session.prepare(exchange)
-        headers = {name.lower(): str(value) for name, value in request.headers.items()}
+        path = self._actual_path(exchange.request.path)
+        actual = self._send(exchange, path)
+        expected = replace(exchange.reply, headers=_in_lower_case(exchange.reply.headers))
+        if exchange.who:
+            expected = self._follow_created_row(expected, actual)
+        return differences(
+            self._session.catalogue,
+            exchange.request.method,
+            path,
+            expected=expected,
+            actual=actual,
+            hide=self._placeholders.hide,
+        )
+
+    def _actual_path(self, path: str) -> str:
+        """If the path is that of a row which this file created, give it the id that the row got."""
+        row = _row_path(path)
+        return path.removesuffix(row) + self._created_rows.get(row, row)
+
+    def _send(self, exchange: Exchange, path: str) -> ActualReply:
+        request = exchange.request
+        headers = _in_lower_case(request.headers)
         if request.json is not None:
             headers.setdefault("content-type", "application/json")
         body = request.text or ""
         if exchange.who:
-            body = _MASKED.sub(lambda run: self._unmask(exchange, len(run[0])), body)
+            body = _MASKED_NUMBER.sub(lambda masks: self._unmask(exchange, len(masks[0])), body)
             body = self._authenticate(exchange.who, headers, body)
-        row = _row_path(request.path)
-        path = request.path.removesuffix(row) + self._created.get(row, row)
-        actual = self._session.send(request.method, path, headers, body.encode())
-        expected_headers = {name.lower(): value for name, value in expected.headers.items()}
-        old, new = (
-            str(expected_headers.get("location")),
-            _row_path(actual.headers.get("location", "")),
-        )
-        if exchange.who and _row_path(old) and new:
-            self._created[_row_path(old)] = new
-            expected_headers["location"] = old.rpartition("/")[0] + "/" + new.rpartition("/")[2]
-        expected = replace(expected, headers=expected_headers)
-        catalogue, hide = self._session.catalogue, self._environment.hide
-        return differences(catalogue, request.method, path, expected, actual, hide)
+        return self._session.send(request.method, path, headers, body.encode())
+
+    def _follow_created_row(self, expected: ExpectedReply, actual: ActualReply) -> ExpectedReply:
+        """If a row was created, remember its path, and expect its new id in `Location`."""
+        expected_location = expected.headers.get("location", "")
+        expected_row = _row_path(expected_location)
+        actual_row = _row_path(actual.headers.get("location", ""))
+        if not (expected_row and actual_row):
+            return expected
+        self._created_rows[expected_row] = actual_row
+        resource_url, _, _ = expected_location.rpartition("/")
+        _, _, actual_id = actual_row.rpartition("/")
+        headers = {**expected.headers, "location": f"{resource_url}/{actual_id}"}
+        return replace(expected, headers=headers)
 
     def _unmask(self, exchange: Exchange, length: int) -> str:
         """Return the identity number of the end user in the expected reply, or a dummy one."""
-        if match := _END_USER.search(exchange.reply.text or ""):
-            number = self._session.unmask(int(match[1] or match[2]), exchange.request.text or "")
-            return number[:length]
-        return "9" * length
+        match = _END_USER_ID.search(exchange.reply.text or "")
+        if not match:
+            return "9" * length
+        party_id = int(match["in_json"] or match["in_xml"])
+        number = self._session.unmask(party_id, exchange.request.text or "")
+        return number[:length]
 
-    def _authenticate(self, who: Who, headers: dict[str, str], body: str) -> str:
-        """Add a bearer token, or fill in the placeholders if the request has credentials."""
+    def _authenticate(self, who: ExchangeCaller, headers: dict[str, str], body: str) -> str:
+        """Add a bearer token to the headers, and return the body.
+
+        A request that carries credentials of its own gets their placeholders filled in instead.
+        """
         if who not in self._session.clients:
             self._session.clients[who] = self._session.new_client(who)
         client = self._session.clients[who]
         if "authorization" in headers:
-            basic = base64.b64encode(":".join(client).encode()).decode()
+            basic = base64.b64encode(f"{client.client_id}:{client.client_secret}".encode()).decode()
             headers["authorization"] = headers["authorization"].replace(BASIC, basic)
         elif CLIENT_ID not in body:
-            if who not in self._tokens:
-                is_adapter = who.role == ADAPTER
-                self._tokens[who] = client.client_secret if is_adapter else self._log_in(client)
-            headers["authorization"] = f"Bearer {self._tokens[who]}"
-        return body.replace(CLIENT_ID, client.client_id).replace(
-            CLIENT_SECRET, client.client_secret
-        )
+            headers["authorization"] = f"Bearer {self._token_of(who, client)}"
+        body = body.replace(CLIENT_ID, client.client_id)
+        return body.replace(CLIENT_SECRET, client.client_secret)
+
+    def _token_of(self, who: ExchangeCaller, client: Credentials) -> str:
+        if who.role == ADAPTER:
+            return client.client_secret  # The adapter's key is itself the token.
+        if who not in self._tokens:
+            self._tokens[who] = self._log_in(client)
+        return self._tokens[who]
 
     def _log_in(self, credentials: Credentials) -> str:
         form = urlencode({"grant_type": GRANT, **credentials._asdict()}).encode()
@@ -125,3 +170,14 @@ class Player:
             if reply.status == 200:
                 return str(orjson.loads(reply.body)["access_token"])
         raise SetupError(f"Client {credentials.client_id} got no token: HTTP {reply.status}")
+
+
+def _in_lower_case(headers: Mapping[str, object]) -> dict[str, str]:
+    """Return the headers with their names in lower case, and their values as text."""
+    return {name.lower(): str(value) for name, value in headers.items()}
+
+
+def _row_path(url: str) -> str:
+    """Return what follows `/api/v0` or `/api/v1` in a URL. Without either, it is empty."""
+    _, _, from_version_digit = url.partition("/api/v")
+    return from_version_digit[1:]

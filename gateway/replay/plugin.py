@@ -39,7 +39,8 @@ def gateway_replay() -> Iterator[Callable[[str | PathLike[str]], None]]:
     from gateway.replay.targets import SampleMarkets
 
     def replay(path: str | PathLike[str]) -> None:
-        if failed := [each for each in play(exchange_files(Path(path)), markets) if each.is_bad]:
+        results = play(exchange_files(Path(path)), markets)
+        if failed := [result for result in results if result.is_bad]:
             pytest.fail("\n".join(map(str, failed)), pytrace=False)
 
     with closing(SampleMarkets()) as markets:

@@ -1,4 +1,4 @@
-"""The results of a replay or a validation: in lines, in sum, and as JUnit XML."""
+"""The results of a replay or a validation: as text, as a summary, and as JUnit XML."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,14 +9,18 @@ from lxml.builder import E
 
 from gateway.model.problem import printable
 
-_MOST_SHOWN = 20
+_MAX_LINES_SHOWN = 20
 
 
 class Result(NamedTuple):
+    """How one exchange, or one validated file, came out."""
+
     file: Path
+    # Empty if the result is for the whole file.
     name: str
     seconds: float = 0
     differences: Sequence[str] = ()
+    # Why it was skipped.
     skipped: str | None = None
     # Why it could not be run.
     error: str | None = None
@@ -33,34 +37,28 @@ class Result(NamedTuple):
         if self.error:
             return f"ERROR {title}: {self.error}"
         lines = [*self.differences, *(f"Warning: {each}" for each in self.warnings)]
-        if len(lines) > _MOST_SHOWN:
-            lines[_MOST_SHOWN:] = [f"and {len(lines) - _MOST_SHOWN} more"]
-        return "\n    ".join([f"{'FAIL' if self.differences else 'ok  '} {title}", *lines])
+        if len(lines) > _MAX_LINES_SHOWN:
+            lines[_MAX_LINES_SHOWN:] = [f"and {len(lines) - _MAX_LINES_SHOWN} more"]
+        verdict = "FAIL" if self.differences else "ok  "
+        return "\n    ".join([f"{verdict} {title}", *lines])
 
 
 def summary(results: Sequence[Result]) -> str:
     failed = sum(bool(result.differences) for result in results)
     skipped = sum(bool(result.skipped) for result in results)
     errors = sum(bool(result.error) for result in results)
-    words = f"{len(results) - failed - skipped - errors} passed, {failed} failed, {skipped} skipped"
-    return words + f", {errors} could not be run" * bool(errors)
+    passed = len(results) - failed - skipped - errors
+    text = f"{passed} passed, {failed} failed, {skipped} skipped"
+    if errors:
+        text += f", {errors} could not be run"
+    return text
 
 
 def write_junit(file: Path, suite_name: str, results: Sequence[Result]) -> None:
     suite = E.testsuite(name=suite_name, tests=str(len(results)))
-    for result in results:
-        names = {"classname": _safe(str(result.file)), "name": _safe(result.name or "(the file)")}
-        suite.append(case := E.testcase(names, time=f"{result.seconds:.3f}"))
-        if lines := result.differences:
-            case.append(E.failure(_safe(*lines), message=_safe(lines[0])))
-        elif result.error:
-            case.append(E.error(_safe(result.error), message=_safe(result.error)))
-        elif result.skipped:
-            case.append(E.skipped(message=_safe(result.skipped)))
-        if result.warnings:
-            case.append(E("system-err", _safe(*result.warnings)))
-    for count, tag in {"failures": "failure", "errors": "error", "skipped": "skipped"}.items():
-        suite.set(count, str(len(suite.findall(f"*/{tag}"))))
+    suite.extend(map(_test_case, results))
+    for attribute, tag in {"failures": "failure", "errors": "error", "skipped": "skipped"}.items():
+        suite.set(attribute, str(len(suite.findall(f"*/{tag}"))))
     file.parent.mkdir(parents=True, exist_ok=True)
     tree = etree.ElementTree(E.testsuites(suite))
     file.write_bytes(
@@ -68,6 +66,25 @@ def write_junit(file: Path, suite_name: str, results: Sequence[Result]) -> None:
     )
 
 
-def _safe(*texts: str) -> str:
-    """Lines that XML can carry."""
-    return "\n".join(printable(line, len(line)) for text in texts for line in text.split("\n"))
+def _test_case(result: Result) -> etree._Element:
+    case: etree._Element = E.testcase(
+        classname=_xml_text(str(result.file)),
+        name=_xml_text(result.name or "(the file)"),
+        time=f"{result.seconds:.3f}",
+    )
+    if result.differences:
+        first_difference = _xml_text(result.differences[0])
+        case.append(E.failure(_xml_text(*result.differences), message=first_difference))
+    elif result.error:
+        case.append(E.error(_xml_text(result.error), message=_xml_text(result.error)))
+    elif result.skipped:
+        case.append(E.skipped(message=_xml_text(result.skipped)))
+    if result.warnings:
+        case.append(E("system-err", _xml_text(*result.warnings)))
+    return case
+
+
+def _xml_text(*texts: str) -> str:
+    """Join the texts as lines, without the characters that XML cannot carry."""
+    lines = "\n".join(texts).split("\n")
+    return "\n".join(printable(line, len(line)) for line in lines)

@@ -10,8 +10,10 @@ from functools import partial
 from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
+from typing import NamedTuple
 
 import requests
+from flask.testing import FlaskClient
 from requests.structures import CaseInsensitiveDict
 from sqlalchemy import select
 
@@ -26,7 +28,7 @@ from gateway.model.party import Caller
 from gateway.model.problem import SetupError
 from gateway.partners.loader import with_formats
 from gateway.replay.comparison import ActualReply
-from gateway.replay.exchanges import ADAPTER, Exchange, Scenario, Who
+from gateway.replay.exchanges import ADAPTER, Exchange, ExchangeCaller, Scenario
 from gateway.settings import Settings
 from gateway.simulators.elhub_market import hub_only_facts
 from gateway.simulators.processes import simulated
@@ -36,7 +38,9 @@ from gateway.store.norway import party
 from gateway.web import create_app
 from gateway.wiring import open_gateway
 
-_TIMEOUT = 300
+_TIMEOUT_SECONDS = 300
+# A file may move the clock by years, and its tokens must stay valid.
+_TOKEN_SECONDS = 10**9
 
 
 class NotReplayable(Exception):
@@ -48,12 +52,15 @@ class ReplaySession:
     """A gateway on which one file is played."""
 
     catalogue: Catalogue
+    # Takes the method, the path, the headers and the body.
     send: Callable[[str, str, Mapping[str, str], bytes], ActualReply]
-    new_client: Callable[[Who], Credentials]
+    new_client: Callable[[ExchangeCaller], Credentials]
+    # Called before each exchange. It sets the clock and the hubs' faults, or raises NotReplayable.
     prepare: Callable[[Exchange], None]
     # Takes an end user's id and the lookup request, and returns the identity number.
     unmask: Callable[[int, str], str]
-    clients: dict[Who, Credentials] = field(default_factory=dict)
+    # The clients that callers have been given so far.
+    clients: dict[ExchangeCaller, Credentials] = field(default_factory=dict)
 
 
 class SampleMarkets:
@@ -71,50 +78,53 @@ class SampleMarkets:
 
     @contextmanager
     def session(self, scenario: Scenario) -> Iterator[ReplaySession]:
-        now, controls = datetime.combine(scenario.day, time(), UTC), []
-        variables = {"GATEWAY_ADAPTER_KEY": "the-adapter-key", "GATEWAY_TOKEN_SECONDS": str(10**9)}
-        variables["GATEWAY_FORMATS_DIR"] = str(_formats())
-        for hub in scenario.hubs:
-            # A fresh GLN gives each file its own Elhub queue.
-            variables |= self._simulator(hub, scenario.day)
-            variables["GATEWAY_ELHUB_GLN"] = next(self._glns)
-            controls.append(f"{variables[f'GATEWAY_{hub.upper()}_URL']}/control")
+        now = datetime.combine(scenario.day, time(), UTC)
+        variables = self._default_variables(scenario)
+        simulator_urls = [variables[f"GATEWAY_{hub.upper()}_URL"] for hub in scenario.hubs]
         variables |= {name: str(value) for name, value in scenario.settings.items()}
 
         def prepare(exchange: Exchange) -> None:
             nonlocal now
             now = exchange.at
-            for control in controls:
-                with session_for(control) as session:
-                    reply = session.post(control, json=exchange.faults or {}, timeout=_TIMEOUT)
-                if not reply.ok:
-                    raise SetupError(f"{scenario.path}, mischief: {reply.text}")
-
-        def send(method: str, path: str, headers: Mapping[str, str], body: bytes) -> ActualReply:
-            try:
-                reply = http.open(
-                    path, method=method, headers=dict(headers), data=body, buffered=True
-                )
-            except ValueError:  # Its text may quote a secret.
-                raise SetupError("The path or a header cannot be sent") from None
-            return ActualReply(reply.status_code, CaseInsensitiveDict(reply.headers), reply.data)
+            for url in simulator_urls:
+                _set_faults(url, exchange, scenario.path)
 
         folder = Path(mkdtemp(dir=self._folder))
         shutil.copytree(self._template(scenario.day, now), folder, dirs_exist_ok=True)
-        with closing(gateway_in(folder, variables, lambda: now)) as gateway:
+        with closing(gateway_in(folder, variables, clock=lambda: now)) as gateway:
             _hand_areas_to_hub(gateway)
-            http = create_app(gateway).test_client()
-            new_client, unmask = partial(_add_client, gateway), partial(_unmask, gateway)
-            yield ReplaySession(gateway.catalogue, send, new_client, prepare, unmask)
+            yield ReplaySession(
+                catalogue=gateway.catalogue,
+                send=partial(_send_in_process, create_app(gateway).test_client()),
+                new_client=partial(_add_client, gateway),
+                prepare=prepare,
+                unmask=partial(_unmask, gateway),
+            )
+
+    def _default_variables(self, scenario: Scenario) -> dict[str, str]:
+        """Return the gateway's settings before the file's own, and start the hubs that it needs."""
+        variables = {
+            "GATEWAY_ADAPTER_KEY": "the-adapter-key",
+            "GATEWAY_TOKEN_SECONDS": str(_TOKEN_SECONDS),
+            "GATEWAY_FORMATS_DIR": str(_formats()),
+        }
+        for hub in scenario.hubs:
+            variables |= self._simulator(hub, scenario.day)
+            # A fresh GLN gives each file its own Elhub queue.
+            variables["GATEWAY_ELHUB_GLN"] = next(self._glns)
+        return variables
 
     def _template(self, day: date, now: datetime) -> Path:
-        if not (folder := self._folder / str(day)).exists():
+        """Return a folder with that day's sample markets, to copy. They are loaded only once."""
+        folder = self._folder / str(day)
+        if not folder.exists():
             folder.mkdir()
             with closing(gateway_in(folder, clock=lambda: now)) as gateway:
                 load_samples(gateway, day)
         return folder
 
     def _simulator(self, hub: str, day: date) -> dict[str, str]:
+        """Return the settings that point at the hub's simulator, starting it if need be."""
         if (hub, day) not in self._simulators:
             simulator = simulated(hub, "--day", str(day))
             self._simulators[hub, day] = self._stack.enter_context(simulator)
@@ -125,6 +135,25 @@ def _formats() -> Path:
     return formats_dir() or SAMPLE_FORMATS
 
 
+def _set_faults(simulator_url: str, exchange: Exchange, file: Path) -> None:
+    """Tell a simulator how to misbehave during this exchange, which may be not at all."""
+    url = f"{simulator_url}/control"
+    with session_for(url) as session:
+        reply = session.post(url, json=exchange.faults or {}, timeout=_TIMEOUT_SECONDS)
+    if not reply.ok:
+        raise SetupError(f"{file}, mischief: {reply.text}")
+
+
+def _send_in_process(
+    http: FlaskClient, method: str, path: str, headers: Mapping[str, str], body: bytes
+) -> ActualReply:
+    try:
+        reply = http.open(path, method=method, headers=dict(headers), data=body, buffered=True)
+    except ValueError:  # Its text may quote a secret.
+        raise SetupError("The path or a header cannot be sent") from None
+    return ActualReply(reply.status_code, CaseInsensitiveDict(reply.headers), reply.data)
+
+
 def _hand_areas_to_hub(gateway: Gateway) -> None:
     """Make Estfeed the source of its party's sample areas, with no sync, so that it is asked."""
     if party := gateway.estonia.hub_party:
@@ -133,37 +162,47 @@ def _hand_areas_to_hub(gateway: Gateway) -> None:
                 writer.take_over(Area(party, commodity), gateway.settings.estfeed_url, iter(()))
 
 
-def _add_client(gateway: Gateway, who: Who) -> Credentials:
+def _add_client(gateway: Gateway, who: ExchangeCaller) -> Credentials:
     if who.role == ADAPTER:
         return Credentials(ADAPTER, gateway.settings.adapter_key or "none")
     return gateway.clients.add(Caller(who.role, who.party))
 
 
 def _unmask(gateway: Gateway, party_id: int, request: str) -> str:
+    """Find an end user's identity number in the register, or else in the simulated Elhub, by the
+    point that the request names."""
     with gateway.register.reading() as connection:
-        known = connection.scalar(select(party.c.business_id).filter_by(id=party_id))
-    people = (each for each in hub_only_facts(gateway, SAMPLE_DAY) if each.entity is Entity.PERSON)
-    if number := known or next((each.end_user for each in people if each.point in request), None):
-        return str(number)
-    raise NotReplayable(f"end user {party_id} is masked, and is not of the sample market")
+        number = connection.scalar(select(party.c.business_id).filter_by(id=party_id))
+    if not number:
+        numbers_at_hub = (
+            facts.end_user
+            for facts in hub_only_facts(gateway, SAMPLE_DAY)
+            if facts.entity is Entity.PERSON and facts.point in request
+        )
+        number = next(numbers_at_hub, None)
+    if not number:
+        raise NotReplayable(f"end user {party_id} is masked, and is not of the sample market")
+    return str(number)
 
 
-class Server:
+class ServerTarget:
     """Any server at a URL. Replay cannot control its clock, settings or hubs."""
 
     def __init__(self, url: str, credentials: Path | None) -> None:
         """Clients come from the file, or else are added to the configured database."""
-        self._url, self._credentials = url.rstrip("/"), credentials
+        self._url = url.rstrip("/")
+        self._credentials_file = credentials
         self._catalogue = with_formats(_formats())
         self._gateway: Gateway | None = None
-        self._clients: dict[Who, Credentials] = {}
-        self._added: list[str] = []
+        self._clients: dict[ExchangeCaller, Credentials] = {}
+        self._added_client_ids: list[str] = []
 
     def close(self) -> None:
         """Revoke the clients that were added."""
         if self._gateway:
-            for client_id in (each for each in self._added if each != ADAPTER):
-                self._gateway.clients.revoke(client_id)
+            for client_id in self._added_client_ids:
+                if client_id != ADAPTER:
+                    self._gateway.clients.revoke(client_id)
             self._gateway.close()
 
     @contextmanager
@@ -176,21 +215,21 @@ class Server:
             raise NotReplayable(f"the identity number of end user {party_id} is masked")
 
         yield ReplaySession(
-            self._catalogue, self._send, self._client, prepare, unmask, self._clients
+            catalogue=self._catalogue,
+            send=self._send,
+            new_client=self._new_client,
+            prepare=prepare,
+            unmask=unmask,
+            clients=self._clients,  # All files share them.
         )
 
-    def _client(self, who: Who) -> Credentials:
-        if self._credentials:
-            known = _read_credentials(self._credentials)
-            listed = [each for caller, each in known if caller == (who.role, who.party)]
-            if len(listed) >= who.client:
-                return listed[who.client - 1]
-            raise SetupError(
-                f"--credentials has no client {who.client} of {who.party or ''} as {who.role}"
-            )
-        self._gateway = self._gateway or open_gateway(Settings.from_environment(), maintains=False)
+    def _new_client(self, who: ExchangeCaller) -> Credentials:
+        if self._credentials_file:
+            return _listed_credentials(self._credentials_file, who)
+        if self._gateway is None:
+            self._gateway = open_gateway(Settings.from_environment(), maintains=False)
         credentials = _add_client(self._gateway, who)
-        self._added.append(credentials.client_id)
+        self._added_client_ids.append(credentials.client_id)
         return credentials
 
     def _send(self, method: str, path: str, headers: Mapping[str, str], body: bytes) -> ActualReply:
@@ -201,7 +240,7 @@ class Server:
                     self._url + path,
                     headers=headers,
                     data=body,
-                    timeout=_TIMEOUT,
+                    timeout=_TIMEOUT_SECONDS,
                 )
         except ValueError as error:  # Its text may quote a secret.
             message = f"The URL or a header cannot be sent: {type(error).__name__}"
@@ -211,22 +250,45 @@ class Server:
         return ActualReply(reply.status_code, reply.headers, reply.content)
 
 
-Target = SampleMarkets | Server
+Target = SampleMarkets | ServerTarget
 
 
 def target_of(url: str | None, credentials: Path | None) -> Target:
-    return Server(url, credentials) if url else SampleMarkets()
+    return ServerTarget(url, credentials) if url else SampleMarkets()
 
 
-def _read_credentials(file: Path) -> list[tuple[tuple[str, str | None], Credentials]]:
+class _ListedClient(NamedTuple):
+    """A line of the file that `--credentials` names."""
+
+    role: str
+    party: str | None
+    credentials: Credentials
+
+
+def _listed_credentials(file: Path, who: ExchangeCaller) -> Credentials:
+    """Find the caller in the file. A party's clients in a role are numbered in the file's order."""
+    matching = [
+        client.credentials
+        for client in _read_clients(file)
+        if client.role == who.role and client.party == who.party
+    ]
+    if len(matching) < who.client:
+        raise SetupError(
+            f"--credentials has no client {who.client} of {who.party or ''} as {who.role}"
+        )
+    return matching[who.client - 1]
+
+
+def _read_clients(file: Path) -> list[_ListedClient]:
     try:
-        lines = [json.loads(line) for line in text_of_file(file).splitlines() if line.strip()]
+        entries = [json.loads(line) for line in text_of_file(file).splitlines() if line.strip()]
         return [
-            (
-                (each["role"], each.get("party") and str(each["party"])),
-                Credentials(each["client_id"], each["client_secret"]),
+            _ListedClient(
+                role=entry["role"],
+                party=entry.get("party") and str(entry["party"]),  # A GLN may be a number.
+                credentials=Credentials(entry["client_id"], entry["client_secret"]),
             )
-            for each in lines
+            for entry in entries
         ]
     except (ValueError, LookupError, TypeError, OSError):
         message = "one JSON object a line, with role, party, client_id and client_secret"
