@@ -101,6 +101,8 @@ class Subscription(NamedTuple):
     failure: str | None = None
     retry_at: datetime | None = None
     delivered_at: datetime | None = None
+    # For change: a day is sent again if a revision changes its list within so many days of it.
+    corrected_days: int | None = None
 
 
 class Backlog(NamedTuple):

@@ -232,6 +232,7 @@ subscription = Table(
     *_nullable(Text, "failure", "partner"),
     *_required(Integer, "version", "failures"),
     Column("old_secret", Text),
+    Column("corrected_days", Integer),
     *_nullable(Moment, "retry_at", "delivered_at", "old_until", "rotated_at"),
 )
 message = Table(
