@@ -68,9 +68,9 @@ def write_junit(file: Path, suite_name: str, results: Sequence[Result]) -> None:
 
 def _test_case(result: Result) -> etree._Element:
     case: etree._Element = E.testcase(
+        time=f"{result.seconds:.3f}",
         classname=_xml_text(str(result.file)),
         name=_xml_text(result.name or "(the file)"),
-        time=f"{result.seconds:.3f}",
     )
     if result.differences:
         first_difference = _xml_text(result.differences[0])
