@@ -5,10 +5,12 @@ from contextlib import closing
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
-from sqlalchemy import make_url
+from sqlalchemy import Column, Integer, Text, make_url, select
 
 from gateway.store import tables
 from gateway.store.engine.database import Database
+from gateway.store.engine.inserts import insert_rows
+from gateway.store.engine.staging import temporary
 from gateway.store.journal import JournalFilter
 from gateway.store.norway.mailbox import mailbox
 from tests.support.estonia import SEARCH, YEAR, many_points
@@ -29,6 +31,17 @@ def test_the_migrations_build_the_declared_tables(database_url, part, metadata):
         assert (
             compare_metadata(MigrationContext.configure(connection, opts=options), metadata) == []
         )
+
+
+def test_a_bulk_insert_fills_a_column_whose_key_is_not_its_name(api):
+    columns = Column("id", Integer), Column("stored_name", Text, key="name_in_python")
+    rows = [(number, f"row {number}") for number in range(3)]
+    with (
+        api.gateway.register.writing() as connection,
+        temporary(connection, "renamed", *columns) as table,
+    ):
+        insert_rows(connection, table, rows)
+        assert connection.execute(select(table).order_by("id")).all() == rows
 
 
 def test_a_database_from_a_newer_release_is_left_alone(api, run):

@@ -25,12 +25,13 @@ __all__ = ["SHORT_WAIT", "Connection", "Database", "before_queueing"]
 T = TypeVar("T")
 log = logging.getLogger(__name__)
 
-# Lock timeout for a small write whose sender waits: outlasts other small writes, not an import.
+# Seconds that a small write waits for the lock: enough for other small writes, not for an import.
 SHORT_WAIT = 2
 # Called before this thread queues behind another writer of users' data. It may raise Busy.
 before_queueing: ContextVar[Callable[[], None]] = ContextVar(
     "before_queueing", default=lambda: None
 )
+_NO_TIMEOUT = -1  # As `threading.Lock` writes it.
 
 
 class Database:
@@ -38,12 +39,17 @@ class Database:
 
     def __init__(self, url: URL, part: Part) -> None:
         self._part = part
-        self._write_lock, self._recreate_lock = threading.Lock(), threading.RLock()
-        self._writer: ContextVar[Connection | None] = ContextVar("writer", default=None)
         self._backend = Sqlite(url, part) if files.is_sqlite(url) else Postgresql(url, part)
-        self._pool = ConnectionPool(self._backend.connect_autocommit)
         self._name = f"The database {self._backend.name}"
-        self._is_ready, self._is_recreating = True, False
+        # For reading and appending. Write transactions connect through the backend's engine.
+        self._pool = ConnectionPool(self._backend.connect_autocommit)
+        self._write_lock = threading.Lock()
+        # The connection of the write transaction that this thread is in, if any.
+        self._writer: ContextVar[Connection | None] = ContextVar("writer", default=None)
+        # These three serve `_check_file`.
+        self._recreate_lock = threading.RLock()
+        self._is_recreating = False
+        self._has_tables = True
         try:
             self._migrate()
         except BaseException:
@@ -55,7 +61,7 @@ class Database:
         """Open a snapshot of the committed state. It never waits for a writer."""
         self._check_file()
         with self._translate_errors():
-            connection, _, release = self._pool.acquire(self._backend.begin_reading)
+            connection, _result, release = self._pool.acquire(self._backend.begin_reading)
             try:
                 with connection.begin():
                     yield connection
@@ -66,7 +72,7 @@ class Database:
         """Run one `Statement` without the cost of a transaction."""
         self._check_file()
         with self._translate_errors():
-            _, result, release = self._pool.acquire(read)
+            _connection, result, release = self._pool.acquire(read)
         release()
         return result
 
@@ -81,8 +87,8 @@ class Database:
             yield outer
             return
         self._check_file()
-        with self._process_lock(timeout) as remaining, self._transaction() as connection:
-            self._backend.begin_writing(connection, remaining)
+        with self._write_lock_held(timeout) as time_left, self._transaction() as connection:
+            self._backend.begin_writing(connection, time_left)
             token = self._writer.set(connection)
             try:
                 yield connection
@@ -94,20 +100,17 @@ class Database:
         if not self._backend.serialises_appends:
             return self.autocommit(lambda connection: statement.rows(connection, **values))
         self._check_file()
-        with self._process_lock(timeout) as remaining:
+        with self._write_lock_held(timeout) as time_left:
             return self.autocommit(
-                lambda connection: retry_while_busy(connection, statement, remaining, **values)
+                lambda connection: retry_while_busy(connection, statement, time_left, **values)
             )
 
     @contextmanager
-    def _process_lock(self, timeout: float) -> Iterator[float]:
-        """Serialise this process's writers before they connect. Yields the timeout left."""
-        started, has_failed = time.monotonic(), False
-        if not self._write_lock.acquire(blocking=False):
-            if self._part in schema.USER_DATA_PARTS and timeout:
-                before_queueing.get()()
-            if not self._write_lock.acquire(timeout=timeout if timeout < math.inf else -1):
-                raise Busy(f"{self._name} is busy with another writer")
+    def _write_lock_held(self, timeout: float) -> Iterator[float]:
+        """Serialise this process's writers before they connect. Yield the timeout that is left."""
+        started = time.monotonic()
+        self._acquire_write_lock(timeout)
+        has_failed = False
         try:
             yield max(0, timeout - (time.monotonic() - started))
         except SetupError as error:
@@ -119,10 +122,21 @@ class Database:
             self._backend.truncate_log(force=has_failed)
             self._write_lock.release()
 
+    def _acquire_write_lock(self, timeout: float) -> None:
+        if self._write_lock.acquire(blocking=False):
+            return
+        if self._part in schema.USER_DATA_PARTS and timeout:
+            announce_queueing = before_queueing.get()
+            announce_queueing()
+        if not self._write_lock.acquire(timeout=timeout if timeout < math.inf else _NO_TIMEOUT):
+            raise Busy(f"{self._name} is busy with another writer")
+
     @contextmanager
     def try_lock(self, task: str) -> Iterator[bool]:
         """Try to lock the task among all users of the database, and yield whether that worked.
-        It never waits. The lock is released when the process ends, however it ends."""
+
+        It never waits. The lock is released when the process ends, however it ends.
+        """
         with self._translate_errors(), self._backend.try_lock(task) as has_lock:
             yield has_lock
 
@@ -151,6 +165,7 @@ class Database:
 
     @contextmanager
     def _translate_errors(self) -> Iterator[None]:
+        """Raise Busy or SetupError for a database that is locked or fails. Let SQL errors pass."""
         try:
             yield
         except DBAPIError as error:
@@ -162,22 +177,30 @@ class Database:
 
     def _check_file(self) -> None:
         """Recreate a deleted SQLite file. If it held users' data, raise instead."""
-        if self._is_ready and not self._backend.is_deleted:
+        if self._is_intact():
             return
         if self._part in schema.USER_DATA_PARTS:
             raise SetupError(f"{self._name} was deleted or replaced while in use; stop the gateway")
         with self._recreate_lock:
-            if self._is_recreating or (self._is_ready and not self._backend.is_deleted):
-                return
-            log.error("%s was deleted while in use, and starts again empty", self._name)
-            self._is_ready, self._is_recreating = False, True
-            try:
-                self._drop_connections()
-                self._backend.create()
-                self._migrate()
-                self._is_ready = True
-            finally:
-                self._is_recreating = False
+            # The migration's own queries come here too, and another thread may have been first.
+            if not self._is_recreating and not self._is_intact():
+                self._recreate()
+
+    def _is_intact(self) -> bool:
+        return self._has_tables and not self._backend.is_deleted
+
+    def _recreate(self) -> None:
+        """Create and migrate a new file. If that fails, the next use tries again."""
+        log.error("%s was deleted while in use, and starts again empty", self._name)
+        self._has_tables = False
+        self._is_recreating = True
+        try:
+            self._drop_connections()
+            self._backend.create()
+            self._migrate()
+            self._has_tables = True
+        finally:
+            self._is_recreating = False
 
     def _revision(self) -> str | None:
         with self.reading() as connection:
@@ -185,10 +208,11 @@ class Database:
             return schema.revision_of(connection, self._part)
 
     def _migrate(self) -> None:
-        current, known = self._revision(), schema.revisions(self._part)
-        if current == known[0]:
+        current = self._revision()
+        newest, *older = schema.revisions(self._part)
+        if current == newest:
             return
-        if current and current not in known:
+        if current and current not in older:
             raise SetupError(f"{self._name} was written by a newer release")
         with self._transaction() as connection:
             self._backend.prepare(connection)

@@ -17,17 +17,23 @@ _MANY_ROWS = 1000
 
 
 def analyse(connection: Connection, rows: int, *tables: Table) -> None:
+    """Update the tables' statistics, if `rows`, the number just written, is large."""
     if rows >= _MANY_ROWS and connection.dialect.name == "postgresql":
-        connection.exec_driver_sql(f"ANALYZE {', '.join(table.name for table in tables)}")
+        names = ", ".join(table.name for table in tables)
+        connection.exec_driver_sql(f"ANALYZE {names}")
 
 
 def analysing(connection: Connection, batches: Iterable[Batch], *tables: Table) -> Iterator[Batch]:
-    """Yield the batches to a loop that writes them. Analyse the tables whenever the rows written
-    have doubled, and at the end."""
-    rows = analysed = 0
+    """Yield the batches to a loop that writes them.
+
+    The tables are analysed whenever the rows written have doubled, and at the end.
+    """
+    written = 0
+    written_at_last_analysis = 0
     for batch in batches:
         yield batch
-        rows += len(batch)
-        if rows >= 2 * analysed:
-            analyse(connection, analysed := rows, *tables)
-    analyse(connection, rows - analysed, *tables)
+        written += len(batch)
+        if written >= 2 * written_at_last_analysis:
+            analyse(connection, written, *tables)
+            written_at_last_analysis = written
+    analyse(connection, written - written_at_last_analysis, *tables)

@@ -18,40 +18,49 @@ _MAX_IDLE = 8
 
 
 class ConnectionPool:
-    """Its connections autocommit, unless a statement says BEGIN."""
+    """Keeps idle connections for reuse. They autocommit, unless a statement says BEGIN."""
 
     def __init__(self, connect: Callable[[], Connection]) -> None:
-        self._connect, self._idle = connect, deque[Connection]()
+        self._connect = connect
+        # `close` replaces this, which tells the connections in use that they are not to come back.
+        self._idle: deque[Connection] = deque()
 
     def acquire(self, use: Callable[[Connection], T]) -> tuple[Connection, T, Callable[[], None]]:
-        """Call `use` on a live connection. Return the connection, the result and its release."""
+        """Call `use` on a connection. Return it, the result, and the function that releases it.
+
+        The server may have dropped an idle connection. Then `use` is called again, on another.
+        """
         while True:
             idle = self._idle
             try:
-                connection, was_idle = idle.pop(), True
+                connection = idle.pop()
+                was_idle = True
             except IndexError:
-                connection, was_idle = self._connect(), False
+                connection = self._connect()
+                was_idle = False
             try:
                 result = use(connection)
             except BaseException as error:
                 _discard(connection)
                 is_lost = isinstance(error, DBAPIError) and error.connection_invalidated
-                if not (was_idle and is_lost):  # The server may drop idle ones: try the next.
-                    raise
-            else:
-                return connection, result, partial(self._release, connection, idle)
+                if was_idle and is_lost:
+                    continue
+                raise
+            return connection, result, partial(self._release, connection, idle)
 
     def _release(self, connection: Connection, idle: deque[Connection]) -> None:
         is_reusable = not (connection.invalidated or connection.in_transaction())
-        if is_reusable and idle is self._idle and len(idle) < _MAX_IDLE:
+        was_pool_closed = idle is not self._idle
+        if is_reusable and not was_pool_closed and len(idle) < _MAX_IDLE:
             idle.append(connection)
         else:
             _discard(connection)
 
     def close(self) -> None:
         """Close the idle connections. Those in use are closed when released."""
-        idle, self._idle = self._idle, deque()
-        with suppress(IndexError):
+        idle = self._idle
+        self._idle = deque()
+        with suppress(IndexError):  # Another thread may take the last one.
             while True:
                 _discard(idle.pop())
 

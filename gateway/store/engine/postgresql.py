@@ -14,19 +14,27 @@ from gateway.model.problem import SetupError
 from gateway.store.engine.schema import Part
 from gateway.store.engine.statements import ENGINE_OPTIONS, Statement, driver_of
 
-_SNAPSHOT = Statement(text("BEGIN ISOLATION LEVEL REPEATABLE READ, READ ONLY"))
+_BEGIN_SNAPSHOT = Statement(text("BEGIN ISOLATION LEVEL REPEATABLE READ, READ ONLY"))
 _PLANNER_SETTINGS = {
     # Otherwise it starts workers for a day's changes, taking ten times as long as reading them.
     "parallel_setup_cost": "20000",
     # Otherwise it reads one area by walking the whole market's spans in the order of their points.
     "enable_incremental_sort": "off",
 }
+# An older server lacks some settings.
 _SET_IF_KNOWN = Statement(
     text("SELECT set_config(:name, :value, false) WHERE current_setting(:name, true) IS NOT NULL")
 )
 _LOCK_NOT_AVAILABLE = "55P03"
-# Read-only, no schema, no privilege, no table, a character not in the encoding, damage.
-_UNAVAILABLE = ("25006", "3F000", "42501", "42P01", "22P05", "XX")
+# The SQLSTATEs, or their classes, that are the database's fault and not our SQL's.
+_UNAVAILABLE_STATES = (
+    "25006",  # The server is read-only.
+    "3F000",  # No such schema.
+    "42501",  # No privilege.
+    "42P01",  # No such table.
+    "22P05",  # A character is not in the database's encoding.
+    "XX",  # Damage, or another internal error.
+)
 
 
 def safe_url(url: URL) -> str:
@@ -35,18 +43,23 @@ def safe_url(url: URL) -> str:
 
 
 class Postgresql:
+    """The backend of a `Database` on PostgreSQL. `Sqlite` has the same methods."""
+
     serialises_appends = False
     is_deleted = False
 
     def __init__(self, url: URL, part: Part) -> None:
-        self.name, self._part = safe_url(url), part
-        timeout = {} if "connect_timeout" in url.query else {"connect_timeout": 5}
+        self.name = safe_url(url)
+        self._part = part
+        # Prepare no statement: it would get one plan for the largest area and the smallest.
+        options: dict[str, int | None] = {"prepare_threshold": None}
+        if "connect_timeout" not in url.query:
+            options["connect_timeout"] = 5
         try:
             self.engine = create_engine(
                 url.set(drivername="postgresql+psycopg"),
                 pool_pre_ping=True,
-                # A prepared statement ends up with one plan for the largest area and the smallest.
-                connect_args={"prepare_threshold": None} | timeout,
+                connect_args=options,
                 **ENGINE_OPTIONS,
             )
         except SQLAlchemyError:
@@ -56,6 +69,7 @@ class Postgresql:
         self._locks = _SessionLocks(self.engine)
 
     def _connect(self, dialect: Any, _record: object, arguments: Any, options: Any) -> Any:
+        """Connect, and refuse a wrong URL or encoding with a message that says so."""
         try:
             connection = dialect.connect(*arguments, **options)
         except (dialect.loaded_dbapi.ProgrammingError, TypeError, ValueError) as error:
@@ -71,20 +85,23 @@ class Postgresql:
 
     def connect_autocommit(self) -> Connection:
         connection = self.engine.connect().execution_options(isolation_level="AUTOCOMMIT")
-        driver_of(connection).prepare_threshold = sys.maxsize  # Only a Statement that asks for it.
+        # Prepare a statement only if it is a `Statement` that asks for that.
+        driver_of(connection).prepare_threshold = sys.maxsize
         for name, value in _PLANNER_SETTINGS.items():
             _SET_IF_KNOWN.rows(connection, name=name, value=value)
         return connection
 
     def begin_reading(self, connection: Connection) -> None:
-        _SNAPSHOT.rows(connection)
+        _BEGIN_SNAPSHOT.rows(connection)
 
     def begin_writing(self, connection: Connection, timeout: float) -> None:
         if timeout < math.inf:
-            connection.exec_driver_sql(f"SET LOCAL lock_timeout = {int(timeout * 1000) + 1}")
+            milliseconds = int(timeout * 1000) + 1  # 0 would mean no timeout.
+            connection.exec_driver_sql(f"SET LOCAL lock_timeout = {milliseconds}")
         connection.execute(select(func.pg_advisory_xact_lock(_lock_key(self._part))))
 
     def check(self, connection: Connection) -> None:
+        """Raise unless there is a schema for the tables."""
         query = select(func.current_schema(), func.current_setting("search_path"))
         schema, path = connection.execute(query).one()
         if schema is None:
@@ -116,7 +133,9 @@ class Postgresql:
 
     def is_unavailable(self, error: DBAPIError) -> bool:
         state = getattr(error.orig, "sqlstate", None) or ""
-        return type(error) in (OperationalError, DatabaseError) or state.startswith(_UNAVAILABLE)
+        return type(error) in (OperationalError, DatabaseError) or state.startswith(
+            _UNAVAILABLE_STATES
+        )
 
     def close(self) -> None:
         self.engine.dispose()
@@ -129,29 +148,33 @@ class _SessionLocks:
     """
 
     def __init__(self, engine: Engine) -> None:
-        self._engine, self._mutex, self._held = engine, threading.Lock(), set[str]()
+        self._engine = engine
+        self._mutex = threading.Lock()
+        self._held_tasks: set[str] = set()
         self._connection: Connection | None = None
 
     def acquire(self, task: str) -> bool:
         with self._mutex:
             try:
-                # The server would grant a session the same lock twice.
-                if task in self._held or not self._call(func.pg_try_advisory_lock, task):
+                if task in self._held_tasks:  # The server would grant a session its lock twice.
                     return False
-                self._held.add(task)
+                if not self._call(func.pg_try_advisory_lock, task):
+                    return False
+                self._held_tasks.add(task)
                 return True
             finally:
                 self._close_if_unused()
 
     def release(self, task: str) -> None:
         with self._mutex:
-            self._held.remove(task)
+            self._held_tasks.remove(task)
             if self._connection:
                 with suppress(DBAPIError):  # The lock went with the connection.
                     self._call(func.pg_advisory_unlock, task)
             self._close_if_unused()
 
     def _call(self, function: Any, task: str) -> bool:
+        """Call one of the server's lock functions. A connection that fails is dropped."""
         if self._connection is None:
             self._connection = self._engine.connect().execution_options(
                 isolation_level="AUTOCOMMIT"
@@ -165,11 +188,14 @@ class _SessionLocks:
             raise
 
     def _close_if_unused(self) -> None:
-        if self._connection and not self._held:
+        if self._connection and not self._held_tasks:
             self._connection.close()
             self._connection = None
 
 
 def _lock_key(name: str) -> Any:
-    """Include the schema, so that gateways sharing a database do not block each other."""
+    """Return SQL for the number of the lock with this name.
+
+    It depends on the schema, so that gateways in different schemas do not block each other.
+    """
     return func.hashtext(func.concat(func.current_schema(), f" gateway {name}"))

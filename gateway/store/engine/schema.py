@@ -15,10 +15,12 @@ Part = Literal["register", "traffic", "mailbox", "metering", "state"]
 PARTS: tuple[Part, ...] = ("mailbox", "register", "metering", "traffic", "state")
 # The other parts can be recreated empty.
 USER_DATA_PARTS: tuple[Part, ...] = ("register", "metering", "state")
-_MIGRATIONS = Path(__file__).parents[1] / "migrations"
+_MIGRATIONS = Path(__file__).parent.parent / "migrations"
+_REVISION_LENGTH = 4
 
 
 def version_table(part: Part) -> str:
+    """Return the name of the table in which Alembic records the part's revision."""
     return f"{part}_version"
 
 
@@ -27,24 +29,30 @@ def _config(part: Part) -> "Config":
 
     config = Config()
     config.set_main_option("path_separator", "newline")
-    for option, folder in (("script_location", ""), ("version_locations", part)):
-        config.set_main_option(option, str(_MIGRATIONS / folder).replace("%", "%%"))
+    # Alembic takes a percent sign in an option for interpolation.
+    folder = str(_MIGRATIONS).replace("%", "%%")
+    config.set_main_option("script_location", folder)
+    config.set_main_option("version_locations", f"{folder}/{part}")
     return config
 
 
 @cache
 def revisions(part: Part) -> list[str]:
     """List the revisions, the newest first. A migration's file name begins with its revision."""
-    return sorted((each.name[:4] for each in (_MIGRATIONS / part).glob("[0-9]*.py")), reverse=True)
+    migrations = (_MIGRATIONS / part).glob("[0-9]*.py")
+    return sorted((file.name[:_REVISION_LENGTH] for file in migrations), reverse=True)
 
 
 def revision_of(connection: Connection, part: Part) -> str | None:
-    if not inspect(connection).has_table(table := version_table(part)):
+    """Return the revision that the stored tables are at, or None if there are none yet."""
+    table = version_table(part)
+    if not inspect(connection).has_table(table):
         return None
     return connection.exec_driver_sql(f"SELECT max(version_num) FROM {table}").scalar()
 
 
 def upgrade(connection: Connection, part: Part) -> None:
+    """Run the part's outstanding migrations, in the connection's transaction."""
     from alembic import command  # Slow to import, and seldom needed.
 
     config = _config(part)

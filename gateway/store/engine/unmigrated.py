@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from sqlalchemy import URL, Connection, create_engine
+from sqlalchemy import URL, Connection, Engine, create_engine
 
 from gateway.model.problem import SetupError
 from gateway.store.engine import files
@@ -13,14 +13,19 @@ from gateway.store.engine.schema import Part
 
 @contextmanager
 def connect(url: URL, part: Part) -> Iterator[Connection]:
-    if not files.is_sqlite(url):
-        engine = Postgresql(url, part).engine
-    elif (path := files.path_of(url, part)).exists():
-        engine = create_engine(URL.create("sqlite", database=str(path)))
-    else:
-        raise SetupError(f"There is no database {path}")
+    """Open a transaction that commits when the block ends. It takes none of the store's locks."""
+    engine = _engine(url, part)
     try:
         with engine.begin() as connection:
             yield connection
     finally:
         engine.dispose()
+
+
+def _engine(url: URL, part: Part) -> Engine:
+    if not files.is_sqlite(url):
+        return Postgresql(url, part).engine
+    path = files.path_of(url, part)
+    if not path.exists():
+        raise SetupError(f"There is no database {path}")
+    return create_engine(URL.create("sqlite", database=str(path)))
