@@ -88,7 +88,7 @@ def open_gateway(
     gateway = Gateway(
         **vars(shared),
         estonia=estonia.services,
-        norway=Norway(shared.register, clock, failures, elhub, fis),
+        norway=Norway(shared.register, clock, failures, hub=elhub, fis=fis),
         hubs=hubs,
         clients=clients,
         failures=failures,
@@ -219,7 +219,13 @@ def _connect_fis(shared: SharedParts, nonces: ExpiringKeyStore) -> "Fis":
     client = FisClient(settings, shared.call_recorder("fis"))
     retention = shared.retention("journal_days")
     resends = FisResends(client, nonces, retention, longest_write=2 * settings.hub_deadline)
-    return Fis(settings, shared.catalogue, client, resends, shared.health_of("fis"))
+    return Fis(
+        settings=settings,
+        catalogue=shared.catalogue,
+        client=client,
+        resends=resends,
+        health=shared.health_of("fis"),
+    )
 
 
 def _connect_issuer(
@@ -231,4 +237,10 @@ def _connect_issuer(
     from gateway.identity.provider import IdentityProvider, JwksCache
 
     provider = IdentityProvider(shared.settings.oidc_issuer, shared.call_recorder("issuer"))
-    return Issuer(shared.settings, provider, JwksCache(provider, expiring), clients, shared.clock)
+    return Issuer(
+        settings=shared.settings,
+        provider=provider,
+        jwks=JwksCache(provider, expiring),
+        clients=clients,
+        clock=shared.clock,
+    )

@@ -98,7 +98,7 @@ class ClosingsJob:
         if self._empty_months.get((area, month)) == day_versions:
             return
         # The month has values, but only the costly draft shows whether any is this area's.
-        draft = closing.draft(self._estonia, area, month, run_name, heartbeat)
+        draft = closing.draft(self._estonia, area, month, run_name, on_day=heartbeat)
         if draft.has_values:
             draft.store(run_name)
         else:

@@ -3,6 +3,7 @@
 Access that was withdrawn stays withdrawn. No revision number, closing id or nonce is used twice.
 Subscribers are sent their areas again, and alerts stay as they were.
 
+The database from the backup is called `restored` here, and the one that it replaces `replaced`.
 A restore has three steps:
 
 1. `read_replaced` makes a summary of the database that is about to be replaced.
@@ -17,7 +18,7 @@ from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 import orjson
-from sqlalchemy import URL, Table, column, func, inspect, select, table, text
+from sqlalchemy import URL, ColumnClause, Table, column, func, inspect, select, table, text
 from sqlalchemy.exc import SQLAlchemyError
 
 from gateway.model.balance import Area, Commodity
@@ -39,15 +40,21 @@ StoredRow = dict[str, Any]
 _PointStarts = dict[str, int]
 
 # The register's fact that holds the summary between `prepare` and `finish`.
-_PENDING = "pending restore"
-# New revisions are numbered from the seconds since then. That is above every lost number, even if
-# nobody knows those, and fits the 32-bit columns until 2094.
-_EPOCH = datetime(2026, 1, 1, tzinfo=UTC)
+_PENDING_FACT = "pending restore"
+# After a restore, revisions are numbered from the seconds since this moment. That is above every
+# lost number, even if nobody knows those, and fits the 32-bit columns until 2094.
+_REVISION_EPOCH = datetime(2026, 1, 1, tzinfo=UTC)
 
 # The columns that a rotation changes.
 _ROTATION_TIMES = ("old_until", "rotated_at")
-_CLIENT_CREDENTIALS = ("secret_hash", "public_key", "old_secret_hash", "old_public_key")
-_SUBSCRIPTION_SECRETS = ("secret", "old_secret")
+_CLIENT_ROTATION = (
+    "secret_hash",
+    "public_key",
+    "old_secret_hash",
+    "old_public_key",
+    *_ROTATION_TIMES,
+)
+_SUBSCRIPTION_ROTATION = ("secret", "old_secret", *_ROTATION_TIMES)
 
 _CARRIED_STATE_TABLES = (state.nonce, state.alert, state.acknowledgement)
 
@@ -58,7 +65,7 @@ class Summary(NamedTuple):
     # Rows by id.
     clients: dict[str, StoredRow]
     subscriptions: dict[str, StoredRow]
-    # Ids.
+    # The id of every subscription that has ever been removed.
     removed_subscriptions: list[str]
     # The lowest number that a new revision may get: none has had this number or a higher one.
     floor: int
@@ -67,7 +74,7 @@ class Summary(NamedTuple):
     points: dict[str, _PointStarts]
     # The nonces, alerts and acknowledgements, by table name. Only `read_replaced` fills this in.
     state: dict[str, list[StoredRow]]
-    # Each area's commodity and BRP, with its last closing's id. Likewise.
+    # Each area's commodity and BRP, with its last closing's id. Only `read_replaced` fills this in.
     last_closings: Sequence[tuple[str, str, int]] = ()
 
     def dumped(self) -> bytes:
@@ -101,6 +108,7 @@ class Changes(NamedTuple):
 
     @classmethod
     def between(cls, restored: Summary, replaced: Summary) -> "Changes":
+        """Compare the backup's clients and subscriptions with those that it replaces."""
         active_in_backup = _not_revoked(restored.clients)
         active_in_replaced = _not_revoked(replaced.clients)
         revoked = _ids_not_in(replaced.clients, active_in_replaced)
@@ -148,22 +156,26 @@ def read_replaced(url: URL) -> Summary:
     summary = UNREADABLE
     are_nonces_moved = False
     with _skip_if_unreadable(), unmigrated.connect(url, "register") as connection:
-        if pending := facts.get(connection, _PENDING):  # Restored, and not opened since.
+        if pending := facts.get(connection, _PENDING_FACT):  # Restored, and not opened since.
             return Summary.loaded(pending)
         summary = _summarise_register(connection)
         are_nonces_moved = legacy.Upgrade.NONCES in legacy.recorded_upgrades(connection)
-
-    state_rows: dict[str, list[StoredRow]] = {}
-    with _skip_if_unreadable(), unmigrated.connect(url, "state") as connection:
-        state_rows = {str(each.name): _rows(connection, each) for each in _CARRIED_STATE_TABLES}
-    if not are_nonces_moved:
-        with _skip_if_unreadable(), unmigrated.connect(url, "traffic") as connection:
-            if nonces := _rows(connection, tables.expiring_key, legacy.IS_NONCE):
-                state_rows.setdefault(str(state.nonce.name), []).extend(nonces)
-
+    state_rows = _read_state(url, are_nonces_moved)
     with _skip_if_unreadable(), unmigrated.connect(url, "metering") as connection:
         summary = summary._replace(last_closings=_last_closings(connection))
     return summary._replace(state=state_rows)
+
+
+def _read_state(url: URL, are_nonces_moved: bool) -> dict[str, list[StoredRow]]:
+    """Read the nonces, alerts and acknowledgements, by table name, as far as they can be read."""
+    rows: dict[str, list[StoredRow]] = {}
+    with _skip_if_unreadable(), unmigrated.connect(url, "state") as connection:
+        rows = {str(each.name): _rows(connection, each) for each in _CARRIED_STATE_TABLES}
+    if not are_nonces_moved:  # Release 0.2.0 kept them in the traffic part.
+        with _skip_if_unreadable(), unmigrated.connect(url, "traffic") as connection:
+            if nonces := _rows(connection, tables.expiring_key, legacy.IS_NONCE):
+                rows.setdefault(str(state.nonce.name), []).extend(nonces)
+    return rows
 
 
 def prepare(url: URL, replaced: Summary, now: datetime) -> Changes:
@@ -171,9 +183,10 @@ def prepare(url: URL, replaced: Summary, now: datetime) -> Changes:
     try:
         with unmigrated.connect(url, "register") as connection:
             restored = _summarise_register(connection)
-            floor_by_clock = int((now - _EPOCH).total_seconds())
-            pending = replaced._replace(floor=max(floor_by_clock, restored.floor, replaced.floor))
-            facts.put(connection, _PENDING, pending.dumped().decode())
+            floor_by_clock = int((now - _REVISION_EPOCH).total_seconds())
+            floor = max(floor_by_clock, restored.floor, replaced.floor)
+            pending = replaced._replace(floor=floor)
+            facts.put(connection, _PENDING_FACT, pending.dumped().decode())
     except SQLAlchemyError as error:
         cause, *_details = str(getattr(error, "orig", error)).splitlines()
         raise SetupError(f"The restored database cannot be used: {cause}") from error
@@ -185,10 +198,10 @@ def finish(register: Database, state_database: Database, metering: Database) -> 
 
     The register commits last, so after a kill the next start does it all again.
     """
-    if not register.autocommit(lambda connection: facts.get(connection, _PENDING)):
+    if not register.autocommit(lambda connection: facts.get(connection, _PENDING_FACT)):
         return
     with register.writing() as connection:
-        pending = facts.get(connection, _PENDING)
+        pending = facts.get(connection, _PENDING_FACT)
         if not pending:  # Another process has just applied it.
             return
         replaced = Summary.loaded(pending)
@@ -199,7 +212,7 @@ def finish(register: Database, state_database: Database, metering: Database) -> 
         _withdraw_access(connection, subscriptions, restored, replaced)
         _resend_areas(connection, subscriptions, restored, replaced)
         facts.put(connection, revisions.FLOOR, str(max(restored.floor, replaced.floor)))
-        facts.remove(connection, _PENDING)
+        facts.remove(connection, _PENDING_FACT)
 
 
 def _carry_over_state(state_database: Database, replaced: Summary) -> None:
@@ -223,29 +236,31 @@ def _withdraw_access(
     connection: Connection, subscriptions: Subscriptions, restored: Summary, replaced: Summary
 ) -> None:
     """Repeat the revocations, rotations and removals that were made after the backup."""
-
-    def copy_client(client_id: str, *names: str) -> None:
-        row = replaced.clients[client_id]
-        update = _untyped(tables.client).update().filter_by(client_id=client_id)
-        connection.execute(update.values({name: row.get(name) for name in names}))
-
-    def copy_subscription(subscription_id: str, *names: str) -> None:
-        row = replaced.subscriptions[subscription_id]
-        update = _untyped(tables.subscription).update().filter_by(id=subscription_id)
-        connection.execute(update.values({name: row.get(name) for name in names}))
-
     changes = Changes.between(restored, replaced)
     for client_id in changes.revoked_clients:
-        copy_client(client_id, "revoked_at")
+        _copy_client(connection, replaced.clients[client_id], ["revoked_at"])
     for client_id in changes.rotated_clients:
-        copy_client(client_id, *_CLIENT_CREDENTIALS, *_ROTATION_TIMES)
+        _copy_client(connection, replaced.clients[client_id], _CLIENT_ROTATION)
     for subscription_id in changes.rotated_subscriptions:
-        copy_subscription(subscription_id, *_SUBSCRIPTION_SECRETS, *_ROTATION_TIMES)
+        row = replaced.subscriptions[subscription_id]
+        _copy_subscription(connection, row, _SUBSCRIPTION_ROTATION)
     for subscription_id in changes.removed_subscriptions:
         subscriptions.remove(subscription_id)
     # Remember every removal, since the restore of another backup may bring back any of them.
     for subscription_id in replaced.removed_subscriptions:
         facts.put(connection, REMOVED_PREFIX + subscription_id, "")
+
+
+def _copy_client(connection: Connection, row: StoredRow, columns: Sequence[str]) -> None:
+    """Give the restored client these columns' values from its replaced row."""
+    update = _untyped(tables.client).update().filter_by(client_id=row["client_id"])
+    connection.execute(update.values({name: row.get(name) for name in columns}))
+
+
+def _copy_subscription(connection: Connection, row: StoredRow, columns: Sequence[str]) -> None:
+    """Give the restored subscription these columns' values from its replaced row."""
+    update = _untyped(tables.subscription).update().filter_by(id=row["id"])
+    connection.execute(update.values({name: row.get(name) for name in columns}))
 
 
 def _resend_areas(
@@ -272,6 +287,7 @@ def _resend_areas(
 
 
 def _summarise_register(connection: Connection) -> Summary:
+    """Summarise a register of any release, without the state and the closings."""
     stored_facts = {row["name"]: row["value"] for row in _rows(connection, tables.fact)}
     if not stored_facts and not inspect(connection).has_table(tables.fact.name):
         raise SetupError("The database has no tables of a gateway; run pg_restore first")
@@ -326,14 +342,16 @@ def _rows(connection: Connection, source: Table, *conditions: Any) -> list[Store
 
 def _upsert_rows(connection: Connection, target: Table, rows: list[StoredRow]) -> None:
     insert = upsert(connection, _untyped(target))
-    key = target.primary_key.columns.keys()
-    updates = {each.name: insert.excluded[each.name] for each in target.c if each.name not in key}
-    connection.execute(insert.on_conflict_do_update(index_elements=key, set_=updates), rows)
+    key_names = [each.name for each in target.primary_key]
+    other_names = [each.name for each in target.columns if each.name not in key_names]
+    updates = {name: insert.excluded[name] for name in other_names}
+    connection.execute(insert.on_conflict_do_update(index_elements=key_names, set_=updates), rows)
 
 
 def _untyped(typed: Table) -> Any:
-    """Return the table without its column types, so that it takes a `StoredRow`'s values."""
-    return table(typed.name, *map(column, typed.c.keys()))
+    """Return the table with its columns' SQL names and no types, so that it takes a `StoredRow`."""
+    columns: list[ColumnClause[Any]] = [column(each.name) for each in typed.columns]
+    return table(typed.name, *columns)
 
 
 def _skip_if_unreadable() -> suppress:

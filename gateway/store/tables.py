@@ -62,7 +62,7 @@ class Moment(TypeDecorator[datetime]):
         return None if value is None else from_micros(value)
 
 
-def _key(kind: Any, *names: str) -> list[Column[Any]]:
+def _primary_key(kind: Any, *names: str) -> list[Column[Any]]:
     return [Column(name, kind, primary_key=True) for name in names]
 
 
@@ -74,6 +74,7 @@ def _nullable(kind: Any, *names: str) -> list[Column[Any]]:
     return [Column(name, kind) for name in names]
 
 
+# Agreements, areas, clients and subscriptions.
 register = MetaData()
 
 fact = Table(
@@ -100,10 +101,11 @@ client = Table(
 
 
 def resends(name: str, metadata: MetaData) -> Table:
+    """Declare a table of the writes that have been made, each with the answer for a resend."""
     return Table(
         name,
         metadata,
-        *_key(Text, "sender", "document_id"),
+        *_primary_key(Text, "sender", "document_id"),
         Column("at", Moment, nullable=False, index=True),
         Column("fingerprint", Text, nullable=False),
         Column("answer", LargeBinary, nullable=False),
@@ -127,6 +129,7 @@ agreement = Table(
 )
 
 
+# A cache of the digests of imported rows, so that an unchanged row is not validated again.
 known_rows = Table(
     "known_rows",
     register,
@@ -134,7 +137,8 @@ known_rows = Table(
     Column("is_dropped", Boolean, nullable=False),
     Column("digests", LargeBinary, nullable=False),
 )
-# Outlives a removed agreement, so that an old page cannot bring it back.
+# The last message of a feed about each agreement. It outlives a removed agreement, so that an old
+# page of the feed cannot bring that back.
 feed_message = Table(
     "feed_message",
     register,
@@ -144,12 +148,27 @@ feed_message = Table(
 )
 
 
-def _area() -> list[Column[Any]]:
-    return _key(Code, "brp", "commodity")
+def _area_key() -> list[Column[Any]]:
+    return _primary_key(Code, "brp", "commodity")
 
 
 def _spans(name: str, metadata: MetaData, scope: list[Column[Any]], *more: Column[Any]) -> Table:
-    """Declare a table of spans, in reply order. A row holds only what its BRP may see."""
+    """Declare a table of spans, in reply order. A row holds only what its BRP may see.
+
+    `scope` is the first part of the primary key, and says whose spans they are.
+    """
+    scope_names = [column.name for column in scope]
+    indexes = [
+        Index(
+            f"{name}_by_{moment}",
+            *scope_names,
+            moment,
+            "point",
+            sqlite_where=text(f"{moment} IS NOT NULL"),
+            postgresql_where=text(f"{moment} IS NOT NULL"),
+        )
+        for moment in ("added_at", "removed_at")
+    ]
     return Table(
         name,
         metadata,
@@ -162,29 +181,21 @@ def _spans(name: str, metadata: MetaData, scope: list[Column[Any]], *more: Colum
         Column("added_at", Instant),  # valid_from, if membership begins with this span.
         Column("removed_at", Instant),  # valid_to, if membership ends with it.
         *more,
-        *(
-            Index(
-                f"{name}_by_{moment}",
-                *(*(column.name for column in scope), moment, "point"),
-                sqlite_where=text(f"{moment} IS NOT NULL"),
-                postgresql_where=text(f"{moment} IS NOT NULL"),
-            )
-            for moment in ("added_at", "removed_at")
-        ),
+        *indexes,
         sqlite_with_rowid=False,
     )
 
 
 # Each area's latest revision. `since` is the revision that added the span.
 area_span = _spans(
-    "area_span", register, _area(), Column("since", Integer, nullable=False, server_default="1")
+    "area_span", register, _area_key(), Column("since", Integer, nullable=False, server_default="1")
 )
 Index("area_span_by_point", area_span.c.point)
 # The spans that the revision `until` replaced.
 past_span = _spans(
     "past_span",
     register,
-    _area(),
+    _area_key(),
     Column("since", Integer, primary_key=True),
     Column("until", Integer, nullable=False),
 )
@@ -192,16 +203,17 @@ past_span = _spans(
 span_count = Table(
     "span_count",
     register,
-    *_area(),
+    *_area_key(),
     Column("point_type", Code, primary_key=True),
     Column("at", Instant, primary_key=True),
     *_required(Integer, "starting", "ending"),
     sqlite_with_rowid=False,
 )
+# The points that each revision changed.
 changed_point = Table(
     "changed_point",
     register,
-    *_area(),
+    *_area_key(),
     Column("revision", Integer, primary_key=True),
     Column("point", Code, primary_key=True),
     sqlite_with_rowid=False,
@@ -209,16 +221,17 @@ changed_point = Table(
 revision = Table(
     "revision",
     register,
-    *_area(),
+    *_area_key(),
     Column("number", Integer, primary_key=True),
     Column("recorded_at", Moment, nullable=False),
     Column("point_count", Integer, nullable=False),
     Column("effective_from", Moment, nullable=False),
 )
+# Each area's latest revision, and the oldest that is still kept.
 area_head = Table(
     "area_head",
     register,
-    *_area(),
+    *_area_key(),
     *_required(Integer, "latest", "oldest"),
     Column("hub_url", Text),
 )
@@ -227,7 +240,8 @@ subscription = Table(
     "subscription",
     register,
     Column("id", Text, primary_key=True),
-    *_required(Text, "client_id", "topic", "form", "brp", "commodity", "url", "secret", "place"),
+    *_required(Text, "client_id", "topic", "form", "brp", "commodity", "url", "secret"),
+    Column("place", Text, nullable=False),  # Its `Cursor`, as JSON.
     *_nullable(Text, "authorization", "ca_bundle", "client_cert", "client_key"),
     *_nullable(Text, "failure", "partner"),
     *_required(Integer, "version", "failures"),
@@ -235,17 +249,20 @@ subscription = Table(
     Column("corrected_days", Integer),
     *_nullable(Moment, "retry_at", "delivered_at", "old_until", "rotated_at"),
 )
+# The outbox: each subscription's one message that is waiting to be delivered.
 message = Table(
     "parcel",
     register,
     Column("subscription_id", Text, primary_key=True),
-    *_required(Text, "id", "headers", "place"),
+    *_required(Text, "id", "headers"),
+    Column("place", Text, nullable=False),  # The subscription's cursor once this is delivered.
     Column("body", LargeBinary, nullable=False),
 )
 
 # What requests write. SQLite keeps it in a second file, so that no request waits for an import.
 traffic = MetaData()
 
+# Recent failed attempts, counted by `FailureLimit`.
 failure = Table(
     "failure",
     traffic,
@@ -278,20 +295,22 @@ hub_health = Table(
     Column("is_refused", Boolean),
 )
 
+# The query plan with which a hub last managed to answer for an area.
 hub_plan = Table(
     "hub_plan",
     traffic,
-    *_key(Text, "hub_url", "brp", "commodity"),
+    *_primary_key(Text, "hub_url", "brp", "commodity"),
     Column("days", Integer),
     Column("by_type", Boolean, nullable=False),
     Column("page_size", Integer),
     Column("learned_at", Moment, nullable=False),
 )
 
+# Each area's last download from a hub.
 area_reading = Table(
     "area_reading",
     traffic,
-    *_area(),
+    *_area_key(),
     Column("hub_url", Text, nullable=False),
     *_required(Moment, "valid_from", "valid_to", "as_of", "completed_at"),
     Column("synced_at", Moment),
@@ -311,6 +330,7 @@ area_copy = Table(
 )
 copy_span = _spans("copy_span", traffic, [Column("copy_id", Integer, primary_key=True)])
 
+# The journal has these columns for the request, and again for the reply.
 _CONTENT = {"headers": Text, "body": LargeBinary, "size": BigInteger, "digest": Text}
 journal = Table(
     "journal",

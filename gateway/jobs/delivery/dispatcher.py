@@ -133,7 +133,13 @@ class WebhookDispatcher:
                         # Read both again: a rewind meanwhile keeps the message from being stored.
                         continue
                 self._timed_out.discard(subscription_id)
-                sending.send(self._gateway, subscription, message, timeout, self._database_permit)
+                sending.send(
+                    self._gateway,
+                    subscription,
+                    message,
+                    seconds=timeout,
+                    database_turn=self._database_permit,
+                )
             except SetupError:  # The database has failed, which is not the subscription's failure.
                 raise
             except Exception as error:
