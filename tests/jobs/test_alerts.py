@@ -177,6 +177,41 @@ def test_an_incomplete_feed_waits_to_be_acknowledged(database_url, addresses, to
     assert "no open alert" in run("alerts", "acknowledge", alert["id"]).stderr
 
 
+@pytest.mark.parametrize("is_lost_before_acknowledging", [True, False])
+def test_an_acknowledgement_covers_only_the_losses_that_its_alert_counted(
+    database_url, mock, is_lost_before_acknowledging
+):
+    feed = ScriptedFeed(mock)
+    settings = SETTINGS | {"estfeed_url": "", "estfeed_feed_url": HUB}
+    with Api(database_url, **settings) as api:
+        service = Service(caught_up(api))
+        alerts = api.gateway.alerts
+
+        def lose_a_message():
+            feed.add(api.now, series(1, period(consumption=-1)))
+            api.now += timedelta(seconds=1)
+            api.gateway.hubs["estfeed-feed"].sync(lambda done, total: None)
+
+        for _ in range(2):
+            lose_a_message()
+            assert service.run(seconds=5) == ["FEED_INCOMPLETE"]
+        [first] = alerts.open()
+        assert "2 in all" in first.message
+
+        if is_lost_before_acknowledging:  # No check has counted it yet.
+            lose_a_message()
+        alerts.acknowledge(first.id)
+        if not is_lost_before_acknowledging:
+            assert service.run(seconds=5) == []
+            lose_a_message()
+        assert service.run(seconds=5) == ["FEED_INCOMPLETE"]
+        [second] = alerts.open()
+        assert "1 in all" in second.message
+
+        alerts.acknowledge(second.id)
+        assert service.run(seconds=5) == []
+
+
 @pytest.mark.parametrize(
     ("day", "due"),
     [
