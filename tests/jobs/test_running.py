@@ -45,9 +45,11 @@ def test_children_are_started_again_and_none_outlives_it(api, receiver, subscrib
     subscribe(receiver, "--from-revision", 0)
     with running("run", GATEWAY_DATABASE_URL=api.database_url) as service:
         wait_for(lambda: receiver.accepted)
-        for each in (first := children_of(service)):
+        wait_for(lambda: len(children_of(service)) == 6)  # The server, and five jobs.
+        first = children_of(service)
+        for each in first:
             os.kill(each, signal.SIGKILL)
-        wait_for(lambda: len(children_of(service) - first) == len(first) == 6)
+        wait_for(lambda: len(children_of(service) - first) == 6)
         api.load(many_points(4))
         wait_for(lambda: len(receiver.accepted) == 2)
         assert requests.get(f"{service.url}/ready", timeout=30).ok
@@ -57,18 +59,23 @@ def test_children_are_started_again_and_none_outlives_it(api, receiver, subscrib
     assert ("Traceback" in service.output(), receiver.area()) == (False, api.search())
 
 
-def test_a_job_that_hangs_is_told_of_and_killed_and_holds_nobody_up(api, receiver, subscribe):
+def test_a_job_that_hangs_is_told_of_and_killed_and_holds_nobody_up(
+    api, receiver, subscribe, tmp_path
+):
+    trigger = tmp_path / "hang"
+    trigger.touch()
     with inboxes() as (urls, mail, _):
-        settings = {"GATEWAY_ALERT_URLS": urls, "GATEWAY_ALERT_AFTER_SECONDS": "3"}
-        with running("run", GATEWAY_DATABASE_URL=api.database_url, **settings) as service:
-            runs = api.gateway.job_runs
-            wait_for(lambda: len(runs.all()) == 5 and runs.last("delivery").running_since)
-            time.sleep(0.3)  # It then sleeps between two rounds, and holds no write lock.
-            _server, delivery, *_ = sorted(children_of(service))
-            os.kill(delivery, signal.SIGSTOP)
+        variables = {
+            "GATEWAY_DATABASE_URL": api.database_url,
+            "GATEWAY_ALERT_URLS": urls,
+            "GATEWAY_ALERT_AFTER_SECONDS": "3",
+            "PYTHONPATH": str(ROOT),
+        }
+        module = "tests.support.hanging_delivery"
+        with running(trigger, "run", module=module, **variables) as service:
+            wait_for(lambda: not trigger.exists())
             subscribe(receiver)
-            with suppress(AssertionError):
-                wait_for(lambda: mail.messages)
+            wait_for(lambda: api.gateway.alerts.open())
             assert requests.get(f"{service.url}/ready", timeout=30).ok
             wait_for(lambda: len(mail.messages) == 2)
             api.load(many_points(4))
@@ -188,7 +195,7 @@ def test_two_share_a_week_of_outages_and_kills(database_url, tmp_path, run):
             world.publish(world.now + timedelta(hours=3))
             since = world.advance(3 * 3600)
             if step % 3 == 0:
-                time.sleep(random.random() / 2)
+                time.sleep(random.random() / 2)  # Only varies what the kill interrupts.
                 services.kill_one(random)
             services.settle(since)
         services.settle(world.advance(3600))
