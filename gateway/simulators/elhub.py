@@ -27,17 +27,18 @@ from gateway.simulators.elhub_market import ElhubMarket
 from gateway.simulators.fault_injection import FaultInjector
 
 _GLN = "7080009900061"
-_BATCH = 10
+_MAX_BATCH_SIZE = 10
 _NIL = {"{http://www.w3.org/2001/XMLSchema-instance}nil": "true"}
 _soap = ElementMaker(namespace=Version.SOAP_11.namespace, nsmap={"soap": Version.SOAP_11.namespace})
-_query, _polling, _common = (
-    ElementMaker(namespace=namespace, nsmap={"hub": namespace})
-    for namespace in (
-        "urn:no:elhub:emif:wsdl:query:v2",
-        "urn:no:elhub:emif:wsdl:polling:marketprocesses:v2",
-        "urn:no:elhub:emif:wsdl:common:v2",
-    )
-)
+
+
+def _hub_elements(namespace: str) -> ElementMaker:
+    return ElementMaker(namespace=namespace, nsmap={"hub": namespace})
+
+
+_query = _hub_elements("urn:no:elhub:emif:wsdl:query:v2")
+_polling = _hub_elements("urn:no:elhub:emif:wsdl:polling:marketprocesses:v2")
+_common = _hub_elements("urn:no:elhub:emif:wsdl:common:v2")
 # Service and operation to the message that the request wraps.
 _OPERATIONS = {
     ("Query", "RequestDataFromElhub"): "elhub-request",
@@ -45,10 +46,10 @@ _OPERATIONS = {
     ("PollMarketProcesses", "PollForData"): "elhub-poll",
     ("PollMarketProcesses", "AcknowledgePoll"): "elhub-acknowledgement",
 }
-_Request = Query | PointSearch | Poll | Receipt
+_HubRequest = Query | PointSearch | Poll | Receipt
 
 
-class _Fault(Exception):
+class _SimulatedSoapFault(Exception):
     def __init__(self, group: str, description: str) -> None:
         detail = _common.ElhubSOAPFault(
             _common.CodeGroup(group),
@@ -62,7 +63,9 @@ class _Fault(Exception):
 
 
 @dataclass
-class _Queue:
+class _PartyQueue:
+    """The documents that wait for one party. A batch stays at its front until acknowledged."""
+
     waiting: list[etree._Element] = field(default_factory=list)
     batch_id: str | None = None  # Of the batch that is not yet acknowledged.
     batch_size: int = 0
@@ -70,19 +73,20 @@ class _Queue:
 
 class ElhubSimulator:
     def __init__(self, gateway: Gateway, day: date, certificates: Path, signed_only: bool) -> None:
-        self._market, self._messages = ElhubMarket(gateway, day), gateway.catalogue.messages
+        self._market = ElhubMarket(gateway, day)
+        self._messages = gateway.catalogue.messages
         hub_key, self._hub_cert = key_pair(certificates, "hub")
         self._client_key, self._client_cert = key_pair(certificates, "gateway")
         self._signer = signing.Signer.load(hub_key, self._hub_cert)
         self._wrong_signer = signing.Signer.load(self._client_key, self._client_cert)
         self._signed_only = signed_only
         self._lock = threading.Lock()
-        self._queues: dict[str, _Queue] = defaultdict(_Queue)
-        self._seen: set[str] = set()
+        self._queues: dict[str, _PartyQueue] = defaultdict(_PartyQueue)
+        self._seen_ids: set[str] = set()
         self.app = Flask(__name__)
         self.faults = FaultInjector(self.app, gateway.catalogue)
         self.app.post("/<any(Query, PollMarketProcesses):service>")(self._serve)
-        self.app.route("/control/queue/<gln>", methods=["GET", "POST"])(self._queue)
+        self.app.route("/control/queue/<gln>", methods=["GET", "POST"])(self._control_queue)
 
     def settings(self, url: str) -> dict[str, object]:
         """What a gateway needs to reach this simulator."""
@@ -94,7 +98,7 @@ class ElhubSimulator:
             "ELHUB_HUB_CERT": self._hub_cert,
         }
 
-    def _queue(self, gln: str) -> dict[str, int]:
+    def _control_queue(self, gln: str) -> dict[str, int]:
         """Return the length of a party's queue. A POST first adds its body to the queue."""
         with self._lock:
             if request.method == "POST":
@@ -110,16 +114,20 @@ class ElhubSimulator:
             if failure := self.faults.inject(operation):
                 return failure
             if group := g.fault.get("fault"):
-                raise _Fault(group, "The simulator was told to fail")
-            model = self._read(self._body(envelope), _OPERATIONS.get((service, operation)))
+                raise _SimulatedSoapFault(group, "The simulator was told to fail")
+            model = self._read(self._verified_body(envelope), _OPERATIONS.get((service, operation)))
             with self._lock:
-                return self._reply(200, *self._handle(model))
+                return self._reply(self._handle(model), status=200)
         except Refusal as refusal:
-            return self._reply(500, _Fault("XSD", str(refusal)).element)
-        except _Fault as fault:
-            return self._reply(500, fault.element)
+            return self._reply([_SimulatedSoapFault("XSD", str(refusal)).element], status=500)
+        except _SimulatedSoapFault as fault:
+            return self._reply([fault.element], status=500)
 
-    def _body(self, envelope: etree._Element) -> Any:
+    def _verified_body(self, envelope: etree._Element) -> Any:
+        """Return the request's body, after checking its signature if it has one.
+
+        With `signed_only` it must be signed with the gateway's key. Otherwise any key will do.
+        """
         if not (self._signed_only or signing.is_signed(envelope)):
             return envelope.find("{*}Body")
         try:
@@ -128,38 +136,38 @@ class ElhubSimulator:
             trusted = self._client_cert.read_bytes() if self._signed_only else enclosed.encode()
             return signing.signed_body(envelope, trusted)
         except signing.BadSignature as fault:
-            raise _Fault("Security", f"The signature {fault}") from None
+            raise _SimulatedSoapFault("Security", f"The signature {fault}") from None
         except (ValueError, xmlsec.Error):
-            raise _Fault("Security", "No certificate travels with the request") from None
+            raise _SimulatedSoapFault(
+                "Security", "No certificate travels with the request"
+            ) from None
 
-    def _read(self, body: Any, name: str | None) -> _Request:
+    def _read(self, body: Any, name: str | None) -> _HubRequest:
         document = None if body is None else body.find("*/*")
         if name is None or document is None:
-            raise _Fault("XSD", "This service has no such operation")
-        model: _Request = documents.to_model(self._messages[name], documents.to_node(document))
+            raise _SimulatedSoapFault("XSD", "This service has no such operation")
+        model: _HubRequest = documents.to_model(self._messages[name], documents.to_node(document))
         return model
 
-    def _handle(self, model: _Request) -> list[etree._Element]:
-        if model.heading.id in self._seen:
-            raise _Fault("UUID", "This Identification has been used before")
-        self._seen.add(model.heading.id)
+    def _handle(self, model: _HubRequest) -> list[etree._Element]:
+        """Return the content of the reply. A query's answer goes to the sender's queue instead."""
+        if model.heading.id in self._seen_ids:
+            raise _SimulatedSoapFault("UUID", "This Identification has been used before")
+        self._seen_ids.add(model.heading.id)
         queue = self._queues[model.heading.sender]
         if isinstance(model, Query):
-            if ignored := g.fault.get("ignores"):
-                snapshot_at = model.at if ignored == "period" else None
-                model = model._replace(valid_from=None, at=snapshot_at)
-            queue.waiting.append(self._market.answer(model))
-        elif isinstance(model, PointSearch):
+            queue.waiting.append(self._market.answer(_without_ignored_dates(model)))
+            return []
+        if isinstance(model, PointSearch):
             refusal = self._market.refusal(model.heading, NO_SUCH_POINT)
             return [_query.RequestUpfrontMeteringPointCharacteristicsResponse(refusal)]
-        elif isinstance(model, Poll):
+        if isinstance(model, Poll):
             return [_next_batch(queue)]
-        elif queue.batch_id and (model.request_id, model.status) == (queue.batch_id, ACCEPTED):
-            del queue.waiting[: queue.batch_size]
-            queue.batch_id = None
+        _acknowledge(queue, model)
         return []
 
-    def _reply(self, status: int, *content: etree._Element) -> Response:
+    def _reply(self, content: list[etree._Element], status: int) -> Response:
+        """Wrap the content in an envelope and sign it, with any defect that was injected."""
         envelope = _soap.Envelope(_soap.Body(*content))
         defect = g.get("fault", {}).get("signature")
         if defect != "missing":
@@ -169,14 +177,33 @@ class ElhubSimulator:
             # Elhub does not include its certificate.
             etree.strip_elements(envelope, "{*}BinarySecurityToken", "{*}KeyInfo")
         if defect == "altered":
-            envelope[-1].text = " "
+            body = envelope[-1]
+            body.text = " "
         return Response(etree.tostring(envelope), status, mimetype=Version.SOAP_11.media_type)
 
 
-def _next_batch(queue: _Queue) -> etree._Element:
+def _without_ignored_dates(query: Query) -> Query:
+    """Apply the fault `ignores`: drop the query's period, or both that and its instant."""
+    ignored = g.fault.get("ignores")
+    if not ignored:
+        return query
+    snapshot_at = query.at if ignored == "period" else None
+    return query._replace(valid_from=None, at=snapshot_at)
+
+
+def _acknowledge(queue: _PartyQueue, receipt: Receipt) -> None:
+    """Remove the delivered batch from the queue, if the receipt accepts that very batch."""
+    if queue.batch_id and receipt.request_id == queue.batch_id and receipt.status == ACCEPTED:
+        del queue.waiting[: queue.batch_size]
+        queue.batch_id = None
+
+
+def _next_batch(queue: _PartyQueue) -> etree._Element:
+    """Answer a poll. A batch that was not acknowledged is delivered again."""
     if not queue.waiting:
         return _polling.PollForDataResponse(_NIL)
     if queue.batch_id is None:
-        queue.batch_id, queue.batch_size = str(uuid.uuid4()), min(_BATCH, len(queue.waiting))
+        queue.batch_id = str(uuid.uuid4())
+        queue.batch_size = min(_MAX_BATCH_SIZE, len(queue.waiting))
     batch = _polling.ResultDataSet(*map(deepcopy, queue.waiting[: queue.batch_size]))
     return _polling.PollForDataResponse(_polling.Identification(queue.batch_id), batch)

@@ -32,6 +32,7 @@ _UNSUPPORTED = "E14"
 
 
 def hub_only_facts(gateway: Gateway, day: date) -> tuple[PointFacts, ...]:
+    """Return the sample points that Elhub knows and the sample register lacks."""
     node = xml.parse(Source(sample_text("norway/elhub-point.xml", day).encode()))
     report: Report = documents.to_model(gateway.catalogue.messages["elhub-point"], node)
     return report.points
@@ -42,7 +43,8 @@ class ElhubMarket:
 
     def __init__(self, gateway: Gateway, day: date) -> None:
         load_samples(gateway, day)
-        self._gateway, self._messages = gateway, gateway.catalogue.messages
+        self._gateway = gateway
+        self._messages = gateway.catalogue.messages
         with gateway.register.writing() as connection:
             for facts in hub_only_facts(gateway, day):
                 hub_facts = timelines.HubFacts([facts], (), lambda _table, _key, last: last + 1)
@@ -50,11 +52,12 @@ class ElhubMarket:
 
     def answer(self, query: Query) -> etree._Element:
         request = query.heading
-        is_supported = query.kind == documents.MASTER_DATA and query.point
+        if query.kind != documents.MASTER_DATA or not query.point:
+            return self.refusal(request, _UNSUPPORTED)
         with self._gateway.register.reading() as connection:
-            facts = tuple(_facts(connection, query, request.created_at)) if is_supported else ()
+            facts = tuple(_facts(connection, query, request.created_at))
         if not facts:
-            return self.refusal(request, NO_SUCH_POINT if is_supported else _UNSUPPORTED)
+            return self.refusal(request, NO_SUCH_POINT)
         report = Report(self._reply_header(request, request.document_type), facts)
         return documents.to_element(self._messages["elhub-point"], report)
 
@@ -64,11 +67,13 @@ class ElhubMarket:
         return documents.to_element(self._messages["elhub-acknowledgement"], receipt)
 
     def _reply_header(self, request: DocumentHeader, document_type: str) -> DocumentHeader:
-        parties, now = (request.recipient, request.sender), self._gateway.clock()
+        parties = (request.recipient, request.sender)  # The reply goes the other way.
+        now = self._gateway.clock()
         return documents.header(document_type, request.process, parties, request.role, now)
 
 
 def _facts(connection: Connection, query: Query, now: datetime) -> Iterator[PointFacts]:
+    """Yield the point's facts over the query's period, or else at its instant, or else now."""
     gsrn = str(query.point)
     history = timelines.history(connection, gsrn, ALWAYS)
     point_id = timelines.point_id_of(connection, gsrn)

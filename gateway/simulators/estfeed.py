@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 from functools import partial
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 import orjson
 from flask import Flask, Response, g, request
@@ -20,6 +20,7 @@ from gateway.messages.document import Record
 from gateway.messages.formats import json
 from gateway.messages.formats.text import Source
 from gateway.model.balance import AreaSearch, BalanceItem
+from gateway.model.listing import Page
 from gateway.model.party import AgreementType, Caller, Relation
 from gateway.model.period import ALWAYS, Period, join
 from gateway.model.problem import Cause, Refusal
@@ -32,26 +33,47 @@ _SECRET = "simulated"
 
 @dataclass(frozen=True)
 class Behaviour:
+    """The options of `gateway simulate estfeed`."""
+
+    # The BRP for which `settings` are given.
     party: str
     token_seconds: float
+    # Whether a reply's dates are cut to the period that was asked for.
     cut_dates: bool
+    # The page size of a search that asks for no page. With None, its reply is not paged.
     page_size: int | None
+    # Whether a page has `content` and `page`, in place of the draft's attributes.
     newer_paging: bool = False
     has_feed: bool = False
+
+
+class _IssuedToken(NamedTuple):
+    party: str
+    # By `time.monotonic`.
+    expires_at: float
+
+
+class _DraftAgreement(NamedTuple):
+    """A party's entry in a point's `customers` or `serviceProviders`."""
+
+    party: str
+    basis: Any
+    dates: dict[str, Any]
 
 
 class EstfeedSimulator:
     """Any party logs in with its EIC as the client id."""
 
     def __init__(self, gateway: Gateway, behaviour: Behaviour, feed: Feed | None = None) -> None:
-        self._gateway, self._behaviour = gateway, behaviour
+        self._gateway = gateway
+        self._behaviour = behaviour
         self._search = gateway.catalogue.operation("search")
-        self._tokens: dict[str, tuple[str, float]] = {}
+        self._tokens: dict[str, _IssuedToken] = {}
         self.app = Flask(__name__)
         self.faults = FaultInjector(self.app, gateway.catalogue)
         self.app.before_request(self._inject_fault)
-        self.app.post(_TOKEN_PATH)(self._token)
-        search = partial(self._answer, self._points)
+        self.app.post(_TOKEN_PATH)(self._issue_token)
+        search = partial(self._answer, self._search_reply)
         self.app.add_url_rule(self._search.path, "search", search, methods=["POST"])
         feed = feed or Feed([])
         self.app.add_url_rule(FEED_PATH, "feed", partial(self._answer, feed.page))
@@ -59,9 +81,11 @@ class EstfeedSimulator:
         self.app.post(gateway.catalogue.operation("change").path)(self._switched_off)
 
     def settings(self, url: str) -> dict[str, object]:
+        """What a gateway needs to reach this simulator."""
         party = self._behaviour.party
         addresses = {"ESTFEED_URL": url, "ESTFEED_TOKEN_URL": url + _TOKEN_PATH}
-        addresses |= {"ESTFEED_FEED_URL": url} if self._behaviour.has_feed else {}
+        if self._behaviour.has_feed:
+            addresses["ESTFEED_FEED_URL"] = url
         return addresses | {
             "ESTFEED_CLIENT_ID": party,
             "ESTFEED_CLIENT_SECRET": _SECRET,
@@ -71,53 +95,61 @@ class EstfeedSimulator:
     def _inject_fault(self) -> Response | None:
         if request.path.startswith("/control"):
             return None
-        return self.faults.inject(request.path.rpartition("/")[2], self._is_affected)
+        _, _, operation = request.path.rpartition("/")
+        return self.faults.inject(operation, self._is_affected)
 
     def _is_affected(self, fault: Record) -> bool:
+        """Return whether the fault applies to this request. It may be limited to some searches."""
         if not (fault.get("over_days") or fault.get("both_types") or fault.get("unpaged")):
             return True
         try:
             search = self._read_search()
         except Refusal:
             return False
-        return (
-            search.period.until - search.period.start > timedelta(fault.get("over_days", 0))
-            and not (fault.get("both_types") and len(set(search.point_types)) == 1)
-            and not (fault.get("unpaged") and search.page)
-        )
+        if fault.get("both_types") and len(set(search.point_types)) == 1:
+            return False
+        if fault.get("unpaged") and search.page:
+            return False
+        length = search.period.until - search.period.start
+        return length > timedelta(days=fault.get("over_days", 0))
 
-    def _token(self) -> Response:
-        form, seconds = request.form, self._behaviour.token_seconds
-        if (form.get("grant_type"), form.get("client_secret")) != ("client_credentials", _SECRET):
-            return _json({"error": "unauthorized_client"}, 401)
+    def _issue_token(self) -> Response:
+        form = request.form
+        if form.get("grant_type") != "client_credentials" or form.get("client_secret") != _SECRET:
+            return _json({"error": "unauthorized_client"}, status=401)
         token = secrets.token_urlsafe()
-        self._tokens[token] = form.get("client_id", ""), time.monotonic() + seconds
+        seconds = self._behaviour.token_seconds
+        self._tokens[token] = _IssuedToken(form.get("client_id", ""), time.monotonic() + seconds)
         return _json({"access_token": token, "token_type": "Bearer", "expires_in": seconds})
 
     def _switched_off(self) -> Response:
-        return self._error(Refusal(Cause.NOT_FOUND, "The change service is switched off"), 404)
+        refusal = Refusal(Cause.NOT_FOUND, "The change service is switched off")
+        return self._error(refusal, status=404)
 
     def _answer(self, content_for: Callable[[str], object]) -> Response:
-        party, expires = self._tokens.get(request.headers.get("Authorization", "")[7:], ("", 0))
-        if time.monotonic() >= expires:
-            return self._error(Refusal(Cause.UNAUTHENTICATED, "The token is not valid"), 401)
+        """Check the request's token, and reply with the content for its party."""
+        authorization = request.headers.get("Authorization", "")
+        token = self._tokens.get(authorization[len("Bearer ") :])
+        if token is None or time.monotonic() >= token.expires_at:
+            return self._error(Refusal(Cause.UNAUTHENTICATED, "The token is not valid"), status=401)
         try:
-            return _json(content_for(party))
+            return _json(content_for(token.party))
         except Refusal as refusal:
-            return self._error(refusal, 403 if refusal.cause is Cause.FORBIDDEN else 400)
+            return self._error(refusal, status=403 if refusal.cause is Cause.FORBIDDEN else 400)
 
     def _read_search(self) -> AreaSearch:
-        document, message = json.decode(Source(request.get_data())), self._search.request
+        document = json.decode(Source(request.get_data()))
+        message = self._search.request
         _, meaning, faults = message.check(document)
         if faults:
             raise Refusal.of(faults)
         search: AreaSearch = message.to_model(meaning)
         return search
 
-    def _points(self, party: str) -> object:
+    def _search_reply(self, party: str) -> object:
         search = self._read_search()
         if part := g.fault.get("refuse"):
-            raise _refusal_of(part)
+            raise _injected_refusal(part)
         headers = ("x-document-identification", "x-document-date-time")
         if not (search.context.party and all(map(request.headers.get, headers))):
             message = "marketParticipantContext and the document headers are required"
@@ -126,34 +158,56 @@ class EstfeedSimulator:
         items = self._gateway.handle(self._search, caller, search._replace(page=None)).items
         within = search.period if self._behaviour.cut_dates else ALWAYS
         points = list(self._in_draft_format(items, within))
-        page, size = search.page or (0, self._behaviour.page_size)
-        if size is None:
+        if search.page:
+            return self._page_of(points, search.page)
+        if self._behaviour.page_size is None:
             return points
-        defect = g.fault.get("pages") if page == 1 else None
-        start = 0 if defect == "repeated" else page * size
-        content = points[start : start + size]
-        content = [] if defect == "empty" else content[1:] if defect == "short" else content
-        pages = -(-len(points) // size) + (defect == "miscounted")
+        return self._page_of(points, Page(number=0, size=self._behaviour.page_size))
+
+    def _page_of(self, points: list[dict[str, Any]], page: Page) -> dict[str, Any]:
+        content = points[page.rows]
+        total_pages = page.among(len(points)).total_pages
+        if page.number == 1:  # An injected defect spoils the second page.
+            match g.fault.get("pages"):
+                case "repeated":
+                    content = points[: page.size]
+                case "empty":
+                    content = []
+                case "short":
+                    content = content[1:]
+                case "miscounted":
+                    total_pages += 1
         if self._behaviour.newer_paging:
-            counts = {"totalElements": len(points), "totalPages": pages}
-            return {"content": content, "page": {"size": size, "number": page, **counts}}
-        pagination = {"page": page, "totalPages": pages}
+            paging = {
+                "size": page.size,
+                "number": page.number,
+                "totalElements": len(points),
+                "totalPages": total_pages,
+            }
+            return {"content": content, "page": paging}
+        pagination = {"page": page.number, "totalPages": total_pages}
         return {"balanceSettlementPoints": content, "pagination": pagination}
 
     def _in_draft_format(
         self, items: Iterable[BalanceItem], within: Period
     ) -> Iterator[dict[str, Any]]:
-        types = self._gateway.catalogue.code_lists["AgreementType"].to_wire
-        for point, group in groupby(items, lambda item: item.point):
-            spans = list(group)
-            customers = _entries((each for item in spans for each in item.customers), within)
-            providers = _entries((each for item in spans for each in item.providers or ()), within)
+        """Yield one entry for each point, where the gateway has an item for each of its periods."""
+        wire_types = self._gateway.catalogue.code_lists["AgreementType"].to_wire
+        for point, items_of_point in groupby(items, lambda item: item.point):
+            customers: list[Relation] = []
+            providers: list[Relation] = []
+            for item in items_of_point:
+                customers += item.customers
+                providers += item.providers or ()
             yield {
                 "meterEic": point,
-                "customers": [{"customerEic": party, **dates} for party, _, dates in customers],
+                "customers": [
+                    {"customerEic": party, **dates}
+                    for party, _, dates in _as_agreements(customers, within)
+                ],
                 "serviceProviders": [
-                    {"serviceProviderEic": party, "agreementType": types[basis], **dates}
-                    for party, basis, dates in providers
+                    {"serviceProviderEic": party, "agreementType": wire_types[basis], **dates}
+                    for party, basis, dates in _as_agreements(providers, within)
                 ],
             }
 
@@ -164,26 +218,29 @@ class EstfeedSimulator:
         return _json(record, status)
 
 
-def _refusal_of(part: str) -> Refusal:
+def _injected_refusal(part: str) -> Refusal:
+    """Return the hub's refusal of a search's `pagination`, or else of its period."""
     if part == "pagination":
         return Refusal(Cause.MISSING, "Missing field pagination", details=("pagination",))
     details = ("Period", "periodStart", "periodEnd")
     return Refusal(Cause.EMPTY_PERIOD, "The period is too long", details=details)
 
 
-def _entries(
-    relations: Iterable[Relation], within: Period
-) -> Iterator[tuple[str, Any, dict[str, Any]]]:
+def _as_agreements(relations: Iterable[Relation], within: Period) -> Iterator[_DraftAgreement]:
     """Join relations across items into agreements. Supply agreements stay separate."""
-    by_party: dict[tuple[str, Any], list[tuple[Period, object]]] = {}
-    for each in relations:
-        agreement_key = each.period.start if each.basis is AgreementType.SUPPLY else None
-        by_party.setdefault((each.party, each.basis), []).append((each.period, agreement_key))
-    for (party, basis), spans in by_party.items():
-        for joined, _ in join(spans):
-            if overlap := joined.intersect(within):
-                end = {"dateEnd": overlap.end} if overlap.end else {}
-                yield party, basis, {"dateStart": overlap.start} | end
+    timelines: dict[tuple[str, Any], list[tuple[Period, object]]] = {}
+    for relation in relations:
+        # `join` merges only neighbours whose keys are equal.
+        key = relation.period.start if relation.basis is AgreementType.SUPPLY else None
+        timeline = timelines.setdefault((relation.party, relation.basis), [])
+        timeline.append((relation.period, key))
+    for (party, basis), timeline in timelines.items():
+        for joined, _ in join(timeline):
+            if period := joined.intersect(within):
+                dates = {"dateStart": period.start}
+                if period.end:
+                    dates["dateEnd"] = period.end
+                yield _DraftAgreement(party, basis, dates)
 
 
 def _json(content: object, status: int = 200) -> Response:

@@ -11,6 +11,7 @@ from flask import request
 from gateway.messages.declaring.value_types import PLAIN_TYPES
 from gateway.messages.faults import Fault
 from gateway.model.calendar import system_clock
+from gateway.model.listing import Page
 from gateway.model.problem import Cause, Refusal
 
 _HEADERS = (
@@ -20,16 +21,22 @@ _HEADERS = (
     "x-commodity-type",
 )
 _POINTS_PER_MESSAGE = 20
+_KEPT_FOR = timedelta(days=7)
 
 
 class Feed:
     def __init__(self, lists: Iterable[list[Any]]) -> None:
         """Split the lists into messages, ten minutes apart. The newest is ten minutes old."""
-        self._lock, self._messages = threading.Lock(), list[dict[str, Any]]()
-        size = _POINTS_PER_MESSAGE
-        contents = [each[n : n + size] for each in lists for n in range(0, len(each), size)]
-        for age, content in zip(range(len(contents), 0, -1), contents, strict=True):
-            self._add(orjson.dumps(content), system_clock() - age * timedelta(minutes=10))
+        self._lock = threading.Lock()
+        self._messages: list[dict[str, Any]] = []
+        contents = [
+            entries[start : start + _POINTS_PER_MESSAGE]
+            for entries in lists
+            for start in range(0, len(entries), _POINTS_PER_MESSAGE)
+        ]
+        for index, content in enumerate(contents):
+            age = (len(contents) - index) * timedelta(minutes=10)
+            self._add(orjson.dumps(content), created=system_clock() - age)
 
     def _add(self, content: bytes, created: datetime) -> int:
         with self._lock:
@@ -40,8 +47,9 @@ class Feed:
 
     def control(self) -> dict[str, int]:
         """Add the request's body as a message, whether or not it is valid metering data."""
+        content = request.get_data()
         try:
-            orjson.loads(content := request.get_data())
+            orjson.loads(content)
         except ValueError as error:
             raise Refusal(Cause.UNREADABLE_DOCUMENT, f"The body is no JSON: {error}") from None
         is_dated = "createdTime" in request.args
@@ -49,21 +57,27 @@ class Feed:
         return {"id": self._add(content, created.replace(microsecond=0))}
 
     def page(self, party: str) -> dict[str, Any]:
+        """Answer with a page of the messages that were created in the request's window."""
         if missing := [name for name in _HEADERS if not request.headers.get(name)]:
             raise Refusal(Cause.MISSING, f"The header {missing[0]} is required")
         if request.headers["x-market-participant-eic"] != party:
             raise Refusal(Cause.FORBIDDEN, "The token is another party's")
         start = _parameter("createdTimeFrom", "zoned_instant")
         end = _parameter("createdTimeTo", "zoned_instant")
-        number, size = (_parameter(name, "integer") for name in ("page", "size"))
-        if not timedelta(0) <= end - start <= timedelta(hours=1) or number < 0 or size < 1:
+        page = Page(number=_parameter("page", "integer"), size=_parameter("size", "integer"))
+        is_valid_window = timedelta(0) <= end - start <= timedelta(hours=1)
+        if not is_valid_window or page.number < 0 or page.size < 1:
             raise Refusal(Cause.EMPTY_PERIOD, "A window is at most an hour, and has pages from 0")
-        start = max(start, system_clock() - timedelta(days=7))
+        start = max(start, system_clock() - _KEPT_FOR)
         with self._lock:
             messages = [each for each in self._messages if start <= each["createdTime"] <= end]
-        counts = {"totalElements": len(messages), "totalPages": -(-len(messages) // size)}
-        content = messages[number * size : (number + 1) * size]
-        return {"content": content, "page": {"size": size, "number": number, **counts}}
+        paging = {
+            "size": page.size,
+            "number": page.number,
+            "totalElements": len(messages),
+            "totalPages": page.among(len(messages)).total_pages,
+        }
+        return {"content": messages[page.rows], "page": paging}
 
 
 def _parameter(name: str, kind: str) -> Any:

@@ -27,16 +27,16 @@ class FaultInjector:
         self.configure({})
         app.add_url_rule("/control", view_func=self._control, methods=["GET", "POST"])
         app.after_request(_cut_short)
-        app.register_error_handler(
-            Refusal, lambda refusal: (str(refusal), 400, {"Content-Type": "text/plain"})
-        )
+        app.register_error_handler(Refusal, _as_plain_text)
 
     def configure(self, content: Any) -> None:
+        """Replace the fault, and start counting calls anew."""
         checked = check(self._table, content)
         if checked.violations:
             raise Refusal.of(checked.violations)
         with self._lock:
-            self._fault, self._calls = checked.meaning, Counter[str]()
+            self._fault = checked.meaning
+            self._calls = Counter[str]()
 
     def _control(self) -> dict[str, int]:
         if request.method == "POST":
@@ -50,8 +50,9 @@ class FaultInjector:
         with self._lock:
             self._calls[operation] += 1
             fault = self._fault
-            applies = fault.get("only", operation) == operation and fault.get("times", 1) > 0
-            applies = applies and is_affected(fault)
+            covers_operation = fault.get("only", operation) == operation
+            has_times_left = fault.get("times", 1) > 0
+            applies = covers_operation and has_times_left and is_affected(fault)
             if applies and "times" in fault:
                 fault["times"] -= 1
         g.fault = fault if applies else {}
@@ -62,13 +63,21 @@ class FaultInjector:
         return None
 
 
+def _as_plain_text(refusal: Refusal) -> Response:
+    return Response(str(refusal), status=400, content_type="text/plain")
+
+
 def _cut_short(response: Response) -> Response:
-    if g.get("fault", {}).get("cut"):
-        data, connection = response.get_data(), request.environ["gunicorn.socket"]
+    """Apply the fault `cut`: announce the whole body, send half of it, and close the connection."""
+    if not g.get("fault", {}).get("cut"):
+        return response
+    body = response.get_data()
+    connection = request.environ["gunicorn.socket"]
 
-        def half() -> Iterator[bytes]:
-            yield data[: len(data) // 2]
-            connection.shutdown(socket.SHUT_RDWR)
+    def first_half() -> Iterator[bytes]:
+        yield body[: len(body) // 2]
+        connection.shutdown(socket.SHUT_RDWR)
 
-        response.content_length, response.response = len(data), half()
+    response.content_length = len(body)
+    response.response = first_half()
     return response

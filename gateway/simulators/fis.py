@@ -33,22 +33,23 @@ from gateway.store.norway import comment_version, event, parties
 
 _DEFAULT_LIMIT = 50
 _UPDATED_FIELDS = "event.data.updated_fields"
+_COMMENT_FIELDS = ("visibility", "content")
 
 
 class FisSimulator:
     def __init__(self, gateway: Gateway, served: Flask, party_id: int, folder: Path) -> None:
-        self._norway, self._served = gateway.norway, served
-        if not (party := parties.find(gateway.register, party_id)):
+        """`served` is the gateway's own app, to which most requests are passed on."""
+        party = parties.find(gateway.register, party_id)
+        if not party:
             raise Refusal(Cause.NOT_FOUND, f"The sample market has no party {party_id}")
+        self._norway = gateway.norway
         self._register = gateway.register
-        self._role, self._resources = party.type, gateway.catalogue.resources
+        self._resources = gateway.catalogue.resources
+        self._served = served
+        self._role = party.type
         caller = Caller(party.type, str(party_id))
         self._key, certificate = key_pair(folder, "fis")
-        public_key = x509.load_pem_x509_certificate(certificate.read_bytes()).public_key()
-        pem = public_key.public_bytes(
-            serialization.Encoding.PEM, serialization.PublicFormat.SubjectPublicKeyInfo
-        )
-        self._client_id = gateway.clients.add_with_key(caller, None, pem.decode())
+        self._client_id = gateway.clients.add_with_key(caller, None, _public_key_pem(certificate))
         self._party = fis_party_name(self._norway, caller)
         self.app = Flask(__name__)
         self.faults = FaultInjector(self.app, gateway.catalogue)
@@ -57,11 +58,17 @@ class FisSimulator:
         fis_directory.install(self.app, gateway, party_id)
 
     def settings(self, url: str) -> dict[str, object]:
-        values = {"URL": url, "CLIENT_ID": self._client_id, "KEY": self._key, "PARTY": self._party}
-        return {f"FIS_{name}": value for name, value in values.items()}
+        """What a gateway needs to reach this simulator."""
+        return {
+            "FIS_URL": url,
+            "FIS_CLIENT_ID": self._client_id,
+            "FIS_KEY": self._key,
+            "FIS_PARTY": self._party,
+        }
 
     def _serve(self, path: str) -> Response:
-        operation = path.rstrip("/0123456789").rpartition("/")[2]
+        path_without_id = path.rstrip("/0123456789")
+        _, _, operation = path_without_id.rpartition("/")
         if reply := self.faults.inject(operation):
             return reply
         if not request.path.startswith(API_PATH):
@@ -76,9 +83,9 @@ class FisSimulator:
         is_list = name in self._resources and request.method == "GET"
         reply = self._list(name) if is_list else self._ask_gateway(request.args)
         if reply.status_code == 401:
-            return _dead_token()
+            return _invalid_token()
         if operation == "event" and reply.status_code < 300:
-            reply.set_data(json.dumps(self._with_data(reply.get_json())))
+            reply.set_data(json.dumps(self._with_event_data(reply.get_json())))
         return reply
 
     def _ask_gateway(self, query: "MultiDict[str, str]") -> Response:
@@ -92,37 +99,54 @@ class FisSimulator:
     def _list(self, name: str) -> Response:
         """Answer a page of the list, with PostgREST's Content-Range."""
         query = request.args.copy()
-        offset, limit = query.pop("offset", "0"), query.pop("limit", str(_DEFAULT_LIMIT))
-        if not re.fullmatch("[0-9]{1,9} [0-9]{1,9}", f"{offset} {limit}"):
+        offset = query.pop("offset", "0")
+        limit = query.pop("limit", str(_DEFAULT_LIMIT))
+        if not all(re.fullmatch("[0-9]{1,9}", number) for number in (offset, limit)):
             return _error(400, "offset and limit must be whole numbers")
-        for each in REPLACED_BY_VALID_AT if "valid_at" in query else ():
-            query.poplist(each)
-        by_function = [e for e in EVENT_RESOURCES if query.get(e, "").startswith("eq./")]
-        for each in by_function if name == "event" else ():
-            if len(by_function) > 1:
+        if "valid_at" in query:
+            for replaced in REPLACED_BY_VALID_AT:
+                query.poplist(replaced)
+        if name == "event":
+            # FIS takes only one filter by resource, and drops the others on the same field.
+            by_resource = [key for key in EVENT_RESOURCES if query.get(key, "").startswith("eq./")]
+            if len(by_resource) > 1:
                 return _error(400, "An event has no column source_resource")
-            query[each] = query[each]  # Keeps only the first filter.
+            for key in by_resource:
+                first_filter = query[key]
+                query.setlist(key, [first_filter])
         reply = self._ask_gateway(query)
         if reply.status_code != 200:
             return reply
+        # Only FIS's own operator sees who a point's end users are.
         is_hidden = name == "accounting_point_end_user" and self._role != OPERATOR
-        return _page([] if is_hidden else reply.get_json(), int(offset), int(limit))
+        rows = [] if is_hidden else reply.get_json()
+        return _page(rows, int(offset), int(limit))
 
-    def _with_data(self, events: Any) -> Any:
-        """Say which fields each update changed. Each event of a comment made one version of it."""
-        fields = ("visibility", "content")
-        with self._register.reading() as connection:
-            ids = connection.scalars(select(event.c.id).order_by(event.c.id)).all()
-            versions = connection.execute(select(comment_version).order_by(comment_version.c.id))
-            data, latest = {}, dict[int, Any]()
-            for event_id, version in zip(ids, versions.mappings(), strict=False):
-                if before := latest.get(version["comment_id"]):
-                    changed = [each for each in fields if version[each] != before[each]]
-                    data[event_id] = {"kind": _UPDATED_FIELDS, "updated_fields": changed}
-                latest[version["comment_id"]] = version
-        for each in events if isinstance(events, list) else [events]:
-            each |= {"data": data.get(each["id"])} if "id" in each else {}
+    def _with_event_data(self, events: Any) -> Any:
+        """Add FIS's `data` to one event, or to each of a list."""
+        data_by_event = self._updated_fields_by_event()
+        listed = events if isinstance(events, list) else [events]
+        for record in listed:
+            if "id" in record:
+                record["data"] = data_by_event.get(record["id"])
         return events
+
+    def _updated_fields_by_event(self) -> dict[int, dict[str, Any]]:
+        """Say which fields each update of a comment changed.
+
+        Each event made one version of a comment, so the two tables pair up in the order of ids.
+        """
+        data_by_event = {}
+        last_versions: dict[int, Any] = {}
+        with self._register.reading() as connection:
+            event_ids = connection.scalars(select(event.c.id).order_by(event.c.id)).all()
+            versions = connection.execute(select(comment_version).order_by(comment_version.c.id))
+            for event_id, version in zip(event_ids, versions.mappings(), strict=False):
+                if before := last_versions.get(version["comment_id"]):
+                    changed = [name for name in _COMMENT_FIELDS if version[name] != before[name]]
+                    data_by_event[event_id] = {"kind": _UPDATED_FIELDS, "updated_fields": changed}
+                last_versions[version["comment_id"]] = version
+        return data_by_event
 
     def _point(self) -> Response:
         """Find a point by GSRN: the one FIS route that the console needs and a gateway lacks."""
@@ -131,18 +155,29 @@ class FisSimulator:
         return jsonify([] if point_id is None else [{"id": point_id, "business_id": gsrn}])
 
 
+def _public_key_pem(certificate: Path) -> str:
+    public_key = x509.load_pem_x509_certificate(certificate.read_bytes()).public_key()
+    pem = public_key.public_bytes(
+        serialization.Encoding.PEM, serialization.PublicFormat.SubjectPublicKeyInfo
+    )
+    return pem.decode()
+
+
 def _page(rows: list[Any], offset: int, limit: int) -> Response:
     is_counted = "count=exact" in request.headers.get("Prefer", "")
     if is_counted and offset > len(rows):
         return _error(416, "The offset is past the last row")
-    reply = jsonify(page := rows[offset : offset + limit])
+    page = rows[offset : offset + limit]
     shown = f"{offset}-{offset + len(page) - 1}" if page else "*"
-    reply.headers["Content-Range"] = f"{shown}/{len(rows) if is_counted else '*'}"
+    total = len(rows) if is_counted else "*"
+    reply = jsonify(page)
+    reply.headers["Content-Range"] = f"{shown}/{total}"
     reply.status_code = 206 if is_counted and len(page) < len(rows) else 200
     return reply
 
 
-def _dead_token() -> Response:
+def _invalid_token() -> Response:
+    """FIS refuses a token with 400, where a gateway answers 401."""
     reply = jsonify(error="invalid_request", error_description="The token is not valid")
     reply.status_code = 400
     reply.headers["WWW-Authenticate"] = f"Bearer {INVALID_TOKEN}"

@@ -12,44 +12,61 @@ from gateway.store.norway import application, contract, party
 
 
 def install(app: Flask, gateway: Gateway, party_id: int) -> None:
-    """Each list is whole but for the one filter that the console sends."""
+    """Add the lists' routes. Each obeys the one filter that the console sends, and no other."""
 
     def rows(query: Select[*tuple[Any, ...]]) -> list[dict[str, Any]]:
         with gateway.register.reading() as connection:
             return [row._asdict() for row in connection.execute(query)]
-
-    def filtered(listed: list[dict[str, Any]], name: str) -> Response:
-        wanted = request.args.get(name, "").removeprefix("eq.")
-        return jsonify([each for each in listed if wanted in ("", str(each[name]))])
 
     def market_parties() -> list[dict[str, Any]]:
         return rows(select(party).where(party.c.type != "end_user"))
 
     @app.get(f"{API_PATH}party")
     def parties() -> Response:
-        return filtered(market_parties(), "business_id")
+        return _filtered(market_parties(), "business_id")
 
     @app.get(f"{API_PATH}identity")
     def identities() -> Response:
-        by_id = {str(each["id"]): each for each in market_parties()}
-        listed = [
-            {"id": client.caller.identity, "party_id": each["id"], "party_name": each["name"]}
-            for client in gateway.clients.all()
-            if (each := by_id.get(str(client.caller.party)))
-        ]
-        return filtered(listed, "id")
+        parties_by_id = {str(row["id"]): row for row in market_parties()}
+        listed = []
+        for client in gateway.clients.all():
+            caller = client.caller
+            if its_party := parties_by_id.get(str(caller.party)):
+                listed.append(
+                    {
+                        "id": caller.identity,
+                        "party_id": its_party["id"],
+                        "party_name": its_party["name"],
+                    }
+                )
+        return _filtered(listed, "id")
 
     @app.get(API_PATH + application.name)
     def applications() -> Response:
-        sides = application.c["service_provider_id", "system_operator_id"]
-        query = select(application.c.id).where(or_(*(each == party_id for each in sides)))
-        return filtered(rows(query.order_by(application.c.id)), "id")
+        is_own = or_(
+            application.c.service_provider_id == party_id,
+            application.c.system_operator_id == party_id,
+        )
+        query = select(application.c.id).where(is_own)
+        return _filtered(rows(query.order_by(application.c.id)), "id")
 
     @app.get(API_PATH + contract.name)
     def contracts() -> Response:
         listed = [
-            {"controllable_unit_id": each["unit_id"], "service_provider_id": party_id}
-            | {name: each[name] and text_of(each[name]) for name in ("valid_from", "valid_to")}
-            for each in rows(select(contract).filter_by(party_id=party_id))
+            {
+                "controllable_unit_id": row["unit_id"],
+                "service_provider_id": party_id,
+                "valid_from": text_of(row["valid_from"]) if row["valid_from"] else None,
+                "valid_to": text_of(row["valid_to"]) if row["valid_to"] else None,
+            }
+            for row in rows(select(contract).filter_by(party_id=party_id))
         ]
-        return filtered(listed, "controllable_unit_id")
+        return _filtered(listed, "controllable_unit_id")
+
+
+def _filtered(rows: list[dict[str, Any]], name: str) -> Response:
+    """Reply with the rows that pass the request's filter `name=eq.VALUE`, if it has one."""
+    wanted = request.args.get(name, "").removeprefix("eq.")
+    if not wanted:
+        return jsonify(rows)
+    return jsonify([row for row in rows if str(row[name]) == wanted])

@@ -3,7 +3,7 @@
 import signal
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from gateway.model.problem import SetupError
@@ -20,15 +20,18 @@ def simulated(hub: str, *options: str) -> Iterator[dict[str, str]]:
         command, stdout=subprocess.PIPE, text=True, start_new_session=True
     ) as process:
         try:
-            settings = {}
-            for line in process.stdout or ():
-                if line.strip() == READY:
-                    break
-                name, _, value = line.strip().partition("=")
-                if not name.startswith("#"):
-                    settings[name] = value
-            else:
-                raise SetupError(f"The simulator of {hub} did not start")
-            yield settings
+            yield _read_settings(hub, process.stdout or ())
         finally:
             process.send_signal(signal.SIGINT)
+
+
+def _read_settings(hub: str, output: Iterable[str]) -> dict[str, str]:
+    """Read the `NAME=value` lines that a simulator prints before it says that it is ready."""
+    settings: dict[str, str] = {}
+    for line in map(str.strip, output):
+        if line == READY:
+            return settings
+        if not line.startswith("#"):
+            name, _, value = line.partition("=")
+            settings[name] = value
+    raise SetupError(f"The simulator of {hub} did not start")

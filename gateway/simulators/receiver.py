@@ -13,22 +13,25 @@ PATH = "/demo/receiver"
 
 
 def install(app: Flask, secret: str, file: Path) -> None:
-    """Mount it beside the gateway. Deliveries are listed in a file, which all workers share."""
+    """Mount the receiver beside the gateway. It lists deliveries in a file that workers share."""
     file.touch()
     receiver = Flask(__name__)
     app.wsgi_app = DispatcherMiddleware(app.wsgi_app, {PATH: receiver})  # type: ignore[method-assign]
 
     @receiver.post("/", strict_slashes=False)
     def receive() -> Response:
-        headers, body = request.headers, request.get_data()
-        message_id, timestamp = headers.get("webhook-id", ""), headers.get("webhook-timestamp", "")
+        headers = request.headers
+        body = request.get_data()
+        message_id = headers.get("webhook-id", "")
+        timestamp = headers.get("webhook-timestamp", "")
         expected = signature(secret, message_id, timestamp, body).encode()
         signatures = headers.get("webhook-signature", "").encode().split()
         if not any(hmac.compare_digest(expected, each) for each in signatures):
-            return Response("The signature is wrong\n", 401, mimetype="text/plain")
+            return Response("The signature is wrong\n", status=401, mimetype="text/plain")
         ids = {name: headers.get(name) for name in ("webhook-id", "x-from-revision", "x-revision")}
+        summary = ids | {"points": len(orjson.loads(body))}
         with file.open("ab") as lines:
-            lines.write(orjson.dumps(ids | {"points": len(orjson.loads(body))}) + b"\n")
+            lines.write(orjson.dumps(summary) + b"\n")
         return Response(status=204)
 
     @receiver.get("/", strict_slashes=False)

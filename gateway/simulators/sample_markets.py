@@ -23,6 +23,9 @@ from gateway.wiring import open_gateway
 SAMPLE_DAY = date(2026, 7, 1)
 SAMPLE_FORMATS = Path(str(files("gateway.samples") / "formats"))
 _DAY_KEY = "sample_day"
+# A date, or a midnight in Oslo, that is a whole cell of CSV or a whole element of XML.
+_DATE = r"(?<=[,>])(?P<day>\d{4}-\d\d-\d\d)(?P<midnight>T00:00:00\+0[12]:00)?(?=[,<\n])"
+# How the rows start that are left out of the first import.
 _LATE_AGREEMENTS = ("SUPPLY,38ZEE-00000006-N,38X-SPARK", "SUPPLY,38ZEE-00000010-0,38X-BIRCH")
 
 CALLERS = {
@@ -40,11 +43,11 @@ def sample_text(path: str, centre: date) -> str:
     """Read a sample file with its dates shifted. Midnights stay midnights across DST."""
 
     def shift(match: re.Match[str]) -> str:
-        day = date.fromisoformat(match[1]) + (centre - SAMPLE_DAY)
-        return utc_text(OSLO.start_of(day)) if match[2] else str(day)
+        day = date.fromisoformat(match["day"]) + (centre - SAMPLE_DAY)
+        return utc_text(OSLO.start_of(day)) if match["midnight"] else str(day)
 
     text = files("gateway.samples").joinpath(path).read_text("utf-8")
-    return re.sub(r"(?<=[,>])(\d{4}-\d\d-\d\d)(T00:00:00\+0[12]:00)?(?=[,<\n])", shift, text)
+    return re.sub(_DATE, shift, text)
 
 
 def gateway_in(
@@ -52,7 +55,8 @@ def gateway_in(
 ) -> Gateway:
     """Open a gateway with its database in the folder, using only the given settings."""
     database = URL.create("sqlite", database=str(folder / "gateway.db"))
-    return open_gateway(replace(Settings.parse(variables or {}), database_url=database), clock)
+    settings = replace(Settings.parse(variables or {}), database_url=database)
+    return open_gateway(settings, clock)
 
 
 def load_samples(
@@ -63,9 +67,9 @@ def load_samples(
     in_time = "".join(line for line in lines if not line.startswith(_LATE_AGREEMENTS))
     gateway.load(gateway.catalogue.register("agreement"), Source(in_time.encode()), Format.CSV)
     before_late_agreements()
-    for register in (
-        each for each in gateway.catalogue.registers.values() if each.part == "register"
-    ):
+    for register in gateway.catalogue.registers.values():
+        if register.part != "register":  # Values and reports have no sample file.
+            continue
         text = sample_text(f"{register.market.name}/{register.kind}.csv", day)
         gateway.load(register, Source(text.encode()), Format.CSV)
     with gateway.register.writing() as connection:
@@ -73,6 +77,7 @@ def load_samples(
 
 
 def sample_day_of(gateway: Gateway) -> date | None:
+    """Return the day on which the gateway's sample markets are centred, if it has them."""
     with gateway.register.reading() as connection:
         day = facts.get(connection, _DAY_KEY)
     return date.fromisoformat(day) if day else None
