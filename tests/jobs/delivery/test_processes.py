@@ -21,7 +21,7 @@ import itertools, os, signal, sys
 from gateway.cli import main
 from gateway.store.engine.database import Database
 
-steps, writing = itertools.count(1), Database._process_lock
+steps, writing = itertools.count(1), Database._write_lock_held
 
 def step():
     if next(steps) == int(sys.argv[1]):
@@ -31,7 +31,7 @@ def dying(self, timeout):
     step()
     return writing(self, timeout)
 
-Database._process_lock = dying
+Database._write_lock_held = dying
 main(["deliver"])
 """
 
