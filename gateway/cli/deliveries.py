@@ -14,7 +14,14 @@ from gateway.model.calendar import utc_text
 from gateway.model.problem import SetupError
 from gateway.model.subscription import OutboxMessage, Subscription
 
-_SHOWN_HEADERS = ("x-market-day", "x-from-revision", "x-revision", "x-page", "x-closing-id")
+_SHOWN_HEADERS = (
+    "x-market-day",
+    "x-corrected",
+    "x-from-revision",
+    "x-revision",
+    "x-page",
+    "x-closing-id",
+)
 
 
 @click.command()

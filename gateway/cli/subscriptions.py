@@ -25,6 +25,13 @@ from gateway.replay.format_trial import try_delivery
 from gateway.settings import secure_url
 
 _EXISTING_FILE = click.Path(exists=True, dir_okay=False, resolve_path=True)
+# Agreements are corrected for twelve months, and revisions are kept this long by default.
+_MAX_CORRECTED_DAYS = 450
+_DAYS_ARE_SENT_ONCE = (
+    "Each day is sent once, from midnight in Tallinn. The receiver never hears of a change to a day"
+    " that is imported later, such as today's switch in an extract at 02:00. To have such a day"
+    " sent again, subscribe with --corrected-days N instead."
+)
 
 _start_options = option_group(
     click.option(
@@ -143,6 +150,12 @@ def subscription() -> None:
 )
 @_start_options
 @click.option(
+    "--corrected-days",
+    type=click.IntRange(1, _MAX_CORRECTED_DAYS),
+    metavar="N",
+    help="For change: send a day again if its list changes within N days of it.",
+)
+@click.option(
     "--authorization", metavar="VALUE", help="The header's value; - reads it from standard input."
 )
 @click.option(
@@ -176,8 +189,11 @@ def add(client_id: str, url: str, message: str, form: str | None, **options: Any
         receiver=receiver,
         start=start,
         partner=partner,
+        corrected_days=options["corrected_days"],
     )
     click.echo(json.dumps({"subscription_id": added.id, "secret": receiver.secret}))
+    if topic is Topic.CHANGE and not added.corrected_days:
+        click.echo(_DAYS_ARE_SENT_ONCE, err=True)
 
 
 @subscription.command("test")

@@ -6,7 +6,7 @@ from enum import StrEnum, auto
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
-from gateway.model.balance import Commodity
+from gateway.model.balance import Area, Commodity
 
 
 class Topic(StrEnum):
@@ -50,10 +50,27 @@ class Receiver:
         return urlsplit(self.url)._replace(query="", fragment="").geturl()
 
 
+class SentDay(NamedTuple):
+    """A day of `change` that was delivered, and that a revision may still correct."""
+
+    day: date
+    # Of the list that the receiver has. None if that is not known, as while a correction is sent.
+    digest: str | None
+    # The last revision that was compared with that list.
+    revision: int
+    # Since when the day's list has differed from the receiver's.
+    changed_at: datetime | None = None
+
+    @property
+    def is_owed(self) -> bool:
+        return self.digest is None or self.changed_at is not None
+
+
 class Cursor(NamedTuple):
     """What a subscription delivers next. Which fields are set depends on its topic:
 
-    - change: the market `day`.
+    - change: the market `day`. Before it go the corrections of `sent_days`, which are in order,
+      and are kept only for a subscription with `corrected_days`.
     - difference: a `part` of the difference from the receiver's `revision`. Once one part is
       delivered, the rest keep the same `to_revision`. With `is_restore`, the difference also
       empties the points that a restore has taken away.
@@ -66,6 +83,32 @@ class Cursor(NamedTuple):
     part: int = 0
     is_restore: bool = False
     closing: int | None = None
+    sent_days: tuple[SentDay, ...] = ()
+
+    @property
+    def days_behind(self) -> list[SentDay]:
+        """The sent days before `day`. Later ones, as after a rewind, go in their turn."""
+        return [sent for sent in self.sent_days if self.day and sent.day < self.day]
+
+    @property
+    def corrections(self) -> list[SentDay]:
+        """The days that must be sent again, oldest first."""
+        return [sent for sent in self.days_behind if sent.is_owed]
+
+    def with_sent(self, *days: SentDay) -> "Cursor":
+        """Return the cursor with these days, in place of any that it had for the same dates."""
+        by_date = {sent.day: sent for sent in (*self.sent_days, *days)}
+        return self._replace(sent_days=tuple(by_date[day] for day in sorted(by_date)))
+
+    def while_sending(self) -> "Cursor":
+        """Return the cursor to store while its next message is in the outbox.
+
+        A receiver may take a correction without our hearing of it. So that day stays owed, even if
+        a later revision takes the change back.
+        """
+        if not self.corrections:
+            return self
+        return self.with_sent(self.corrections[0]._replace(digest=None))
 
 
 class OutboxMessage(NamedTuple):
@@ -103,6 +146,10 @@ class Subscription(NamedTuple):
     delivered_at: datetime | None = None
     # For change: a day is sent again if a revision changes its list within so many days of it.
     corrected_days: int | None = None
+
+    @property
+    def area(self) -> Area:
+        return Area(self.brp, self.commodity)
 
 
 class Backlog(NamedTuple):

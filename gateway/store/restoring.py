@@ -32,7 +32,7 @@ from gateway.store.estonia import revisions
 from gateway.store.estonia.differences import lost_points_fact
 from gateway.store.metering import closing
 from gateway.store.metering.closings import Closings
-from gateway.store.subscriptions import REMOVED_PREFIX, Subscriptions
+from gateway.store.subscriptions import REMOVED_PREFIX, Subscriptions, cursor_from_json
 
 # A row's values by column, as the database holds them. An older release's row may lack columns.
 StoredRow = dict[str, Any]
@@ -211,6 +211,7 @@ def finish(register: Database, state_database: Database, metering: Database) -> 
         subscriptions = Subscriptions(register)  # Its writes join this transaction.
         _withdraw_access(connection, subscriptions, restored, replaced)
         _resend_areas(connection, subscriptions, restored, replaced)
+        _recall_sent_days(connection, subscriptions, replaced)
         facts.put(connection, revisions.FLOOR, str(max(restored.floor, replaced.floor)))
         facts.remove(connection, _PENDING_FACT)
 
@@ -274,7 +275,7 @@ def _resend_areas(
     for subscription in subscriptions.all_in(connection):
         if subscription.topic is not Topic.DIFFERENCE:
             continue
-        area = Area(subscription.brp, subscription.commodity)
+        area = subscription.area
         fact_name = lost_points_fact(area)
         ever_in_area = restored.points[fact_name] | replaced.points.get(fact_name, {})
         still_in_area = _point_starts(connection, tables.area_span, area)
@@ -284,6 +285,31 @@ def _resend_areas(
         latest = revisions.head_of(connection, area).latest
         whole_area = Cursor(revision=0, to_revision=latest, is_restore=True)
         subscriptions.rewind(subscription.id, whole_area)
+
+
+def _recall_sent_days(
+    connection: Connection, subscriptions: Subscriptions, replaced: Summary
+) -> None:
+    """Have each day corrected for which the receiver may hold a list from after the backup.
+
+    Only the replaced database knows what was sent last. Without it, all sent days go again.
+    """
+    for subscription in subscriptions.all_in(connection):
+        if not subscription.corrected_days:
+            continue
+        row = replaced.subscriptions.get(subscription.id)
+        last_sent = cursor_from_json(row["place"]).sent_days if row else ()
+        last_digests = {sent.day: sent.digest for sent in last_sent}
+
+        cursor = subscription.place
+        in_doubt = [
+            sent._replace(digest=None)
+            for sent in cursor.days_behind
+            if sent.digest != last_digests.get(sent.day)
+        ]
+        # These go again in their turn, and are marked as corrected if their lists differ.
+        sent_after_backup = [sent for sent in last_sent if cursor.day and sent.day >= cursor.day]
+        subscriptions.rewind(subscription.id, cursor.with_sent(*in_doubt, *sent_after_backup))
 
 
 def _summarise_register(connection: Connection) -> Summary:

@@ -10,7 +10,7 @@ from sqlalchemy import select
 
 from gateway.model.balance import Commodity
 from gateway.model.problem import Cause, Refusal, printable
-from gateway.model.subscription import Cursor, OutboxMessage, Receiver, Subscription, Topic
+from gateway.model.subscription import Cursor, OutboxMessage, Receiver, SentDay, Subscription, Topic
 from gateway.store import facts
 from gateway.store.engine.database import Connection, Database
 from gateway.store.tables import message, subscription
@@ -21,21 +21,30 @@ REMOVED_PREFIX = "removed subscription "
 
 
 def _cursor_to_json(cursor: Cursor) -> str:
-    return orjson.dumps(cursor._asdict()).decode()
+    sent_days = [sent._asdict() for sent in cursor.sent_days]
+    return orjson.dumps(cursor._asdict() | {"sent_days": sent_days}).decode()
 
 
-def _cursor_from_json(text: str) -> Cursor:
+def cursor_from_json(text: str) -> Cursor:
     stored = orjson.loads(text)
     if stored["day"]:
         stored["day"] = date.fromisoformat(stored["day"])
+    stored["sent_days"] = tuple(map(_sent_day_from_json, stored.get("sent_days", ())))
     return Cursor(**stored)
+
+
+def _sent_day_from_json(stored: dict[str, Any]) -> SentDay:
+    stored["day"] = date.fromisoformat(stored["day"])
+    if stored["changed_at"]:
+        stored["changed_at"] = datetime.fromisoformat(stored["changed_at"])
+    return SentDay(**stored)
 
 
 def _subscription_from_row(row: Any) -> Subscription:
     values = row._asdict()
     values["topic"] = Topic(row.topic)
     values["commodity"] = Commodity(row.commodity)
-    values["place"] = _cursor_from_json(row.place)
+    values["place"] = cursor_from_json(row.place)
     receiver = Receiver(**{name: values.pop(name) for name in _RECEIVER_FIELDS})
     return Subscription(**values, receiver=receiver)
 
@@ -108,7 +117,7 @@ class Subscriptions:
             id=row.id,
             headers=orjson.loads(row.headers),
             body=zlib.decompress(row.body),
-            then=_cursor_from_json(row.place),
+            then=cursor_from_json(row.place),
         )
 
     def enqueue(self, current: Subscription, outgoing: OutboxMessage) -> None:
@@ -120,9 +129,14 @@ class Subscriptions:
             "body": zlib.compress(outgoing.body, level=1),
             "place": _cursor_to_json(outgoing.then),
         }
+        place = _cursor_to_json(current.place.while_sending())
         with self.database.writing() as connection:
-            if self._update_if_unchanged(current):
+            if self._update_if_unchanged(current, place=place):
                 connection.execute(message.insert().values(values))
+
+    def mark_compared(self, current: Subscription, cursor: Cursor) -> None:
+        """Store which sent days have changed. The outbox and the failures stay as they are."""
+        self._update_if_unchanged(current, place=_cursor_to_json(cursor))
 
     def mark_delivered(self, current: Subscription, sent: OutboxMessage, now: datetime) -> None:
         self._move_cursor(current, sent.then, delivered_at=now)

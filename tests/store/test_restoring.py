@@ -12,6 +12,7 @@ import pytest
 import sqlalchemy
 
 from gateway.jobs.delivery.dispatcher import WebhookDispatcher
+from gateway.model.balance import TALLINN
 from gateway.model.party import Caller
 from gateway.model.period import FOREVER
 from gateway.store.clients import Credentials
@@ -154,6 +155,40 @@ def test_a_reader_and_a_subscriber_end_with_the_gateways_area(
     if is_readable:  # Then even a receiver that ignores `x-from-revision` is put right.
         bodies = (json.loads(each.body) for each in receiver.verified())
         assert applied([each for body in bodies for each in body], {}) == area
+
+
+@pytest.mark.parametrize("is_readable", [True, False])
+def test_a_day_that_a_lost_revision_corrected_is_put_right(operator, run, is_readable):
+    today = TALLINN.date_of(datetime.now(UTC))
+    days = [str(today - timedelta(days=n)) for n in (3, 2, 1)]
+    with receiving() as receiver:
+        with operator.api() as api:
+            api.load(many_points(1))
+            client = "--client", api.credentials().client_id
+            options = "--message", "change", "--from-day", days[0], "--corrected-days", 7
+            added = run("subscription", "add", *client, "--url", receiver.url, *options)
+            receiver.secret = json.loads(added.stdout)["secret"]
+            api.now = TALLINN.start_of(today - timedelta(days=2))
+            deliver(api)
+            operator.back_up()
+            api.now = TALLINN.start_of(today - timedelta(days=1))
+            api.load([grid(1, SOUTH), supply(1, ALPHA, days[1])])
+            api.load([grid(2, SOUTH), supply(2, ALPHA, days[2])])
+            deliver(api)
+            assert [len(items) for items in receiver.days().values()] == [0, 1, 1]
+        if not is_readable:
+            operator.destroy()
+        operator.restore()
+        receiver.accepted.clear()
+        with operator.api() as api:
+            api.now = TALLINN.start_of(today - timedelta(days=1))
+            deliver(api)
+    sent_again = receiver.header_values("x-market-day", "x-corrected")
+    if is_readable:
+        assert sent_again == [(days[1], "true"), (days[2], "true")]
+    else:
+        assert sent_again == [(days[0], "true"), (days[1], "true"), (days[2], None)]
+    assert not any(receiver.days().values())
 
 
 def test_a_closing_survives_and_a_lost_ones_id_is_not_used_again(operator):

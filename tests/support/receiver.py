@@ -44,6 +44,10 @@ class Receiver:
             assert bodies.setdefault(headers["webhook-id"], body) == body
         return list(self.accepted.values())
 
+    def days(self):
+        """The list that was accepted last for each day of `change`."""
+        return {headers["x-market-day"]: json.loads(body) for headers, body in self.verified()}
+
     def area(self):
         """The differences applied in the order in which they were accepted. Each must fit."""
         points = {}

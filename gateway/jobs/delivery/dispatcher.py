@@ -13,7 +13,7 @@ from datetime import timedelta
 
 from gateway import logs
 from gateway.application import Gateway
-from gateway.jobs.delivery import outbox, sending
+from gateway.jobs.delivery import corrected_days, outbox, sending
 from gateway.model.problem import Cause, Refusal, SetupError
 from gateway.model.subscription import OutboxMessage, Subscription
 
@@ -54,7 +54,11 @@ class WebhookDispatcher:
 
     def start_due(self) -> None:
         """Queue each subscription that has something due, and start as many as possible."""
-        due = [each for each in self._gateway.subscriptions.all() if self._is_due(each)]
+        due = [
+            each
+            for each in self._gateway.subscriptions.all()
+            if corrected_days.needs_comparing(self._gateway.history, each) or self._is_due(each)
+        ]
         with self._state_changed:
             running = self._in_long_wait | self._in_short_wait
             for subscription in due:
@@ -122,7 +126,14 @@ class WebhookDispatcher:
         while True:
             with self._database_permit:
                 subscription = store.find(subscription_id)
-                if not subscription or not self._is_due(subscription):
+                if not subscription:
+                    return False
+                # Also while it backs off, or each look at its backlog would read the area again.
+                compared = corrected_days.compared_cursor(self._gateway.history, subscription)
+                if compared != subscription.place:
+                    store.mark_compared(subscription, compared)
+                    continue
+                if not self._is_due(subscription):
                     return False
             try:
                 with self._database_permit:

@@ -5,18 +5,19 @@ A message is the reply that the subscription's client would get if it asked the 
 
 import secrets
 import uuid
-from datetime import timedelta
+from datetime import date
 from typing import Any, NamedTuple
 
 from gateway.application import Gateway
 from gateway.estonia.settlement.closed import month_period
 from gateway.estonia.settlement.closing import stored_closings
+from gateway.jobs.delivery import corrected_days
 from gateway.messages.catalogue import BUILT_IN_FORMAT, Operation
 from gateway.messages.contracts.wsdl import soap_action
 from gateway.messages.declaring.tables import OpaqueTable
 from gateway.messages.formats import Format, soap
 from gateway.messages.message import Message, ReplyContext
-from gateway.model.balance import TALLINN, Area, AreaChanges, Context
+from gateway.model.balance import TALLINN, AreaChanges, Context
 from gateway.model.closing import Closing
 from gateway.model.listing import Listing, Page
 from gateway.model.metering import EnergyListing, EnergyQuestion
@@ -62,18 +63,11 @@ def caller_of(gateway: Gateway, subscription: Subscription) -> tuple[Caller, Con
     return authorise(gateway, subscription.client_id, subscription.topic, context)
 
 
-def area_of(subscription: Subscription) -> Area:
-    return Area(subscription.brp, subscription.commodity)
-
-
 def backlog_of(gateway: Gateway, subscription: Subscription) -> Backlog:
     """Count what is undelivered. This goes by the store alone, and calls no hub."""
     cursor = subscription.place
     if cursor.day:
-        days_owed = (TALLINN.date_of(gateway.clock()) - cursor.day).days + 1
-        if days_owed <= 0:
-            return Backlog()
-        return Backlog(days_owed, since=TALLINN.start_of(cursor.day))
+        return _days_owed(gateway, subscription, next_day=cursor.day)
 
     if subscription.topic is Topic.CLOSING:
         closings = _closings_owed(gateway, subscription)
@@ -81,7 +75,7 @@ def backlog_of(gateway: Gateway, subscription: Subscription) -> Backlog:
             return Backlog()
         return Backlog(len(closings), since=closings[0].closed_at)
 
-    area = area_of(subscription)
+    area = subscription.area
     delivered_revision = cursor.revision or 0
     if gateway.history.head(area).latest == delivered_revision and not cursor.is_restore:
         return Backlog()
@@ -91,9 +85,19 @@ def backlog_of(gateway: Gateway, subscription: Subscription) -> Backlog:
     return Backlog(len(newest_first), since=newest_first[-1].recorded_at)
 
 
+def _days_owed(gateway: Gateway, subscription: Subscription, next_day: date) -> Backlog:
+    """Count the days that have not been sent yet, and those that must be sent again."""
+    corrections = corrected_days.compared_cursor(gateway.history, subscription).corrections
+    due_times = [sent.changed_at for sent in corrections if sent.changed_at]
+    new_days = max((TALLINN.date_of(gateway.clock()) - next_day).days + 1, 0)
+    if new_days:
+        due_times.append(TALLINN.start_of(next_day))
+    return Backlog(len(corrections) + new_days, since=min(due_times, default=None))
+
+
 def _closings_owed(gateway: Gateway, subscription: Subscription) -> list[Closing]:
     """Return the closings that have not been delivered, oldest first."""
-    newest_first = stored_closings(gateway.estonia, area_of(subscription))
+    newest_first = stored_closings(gateway.estonia, subscription.area)
     delivered_id = subscription.place.closing or 0
     return [each for each in reversed(newest_first) if each.closing_id > delivered_id]
 
@@ -178,18 +182,28 @@ def _content_headers(reply: Message, form: Format) -> dict[str, str]:
 def _answer_next_day(
     gateway: Gateway, operation: Operation, subscription: Subscription
 ) -> _AnsweredRequest:
-    """Answer `change` for the first market day that has not been delivered."""
+    """Answer `change` for the oldest day that must be corrected, or else for the next day."""
     caller, context = caller_of(gateway, subscription)
-    day = subscription.place.day
+    cursor = subscription.place
+    day = cursor.day
+    revision = None
+    if cursor.corrections:
+        day = cursor.corrections[0].day
+        revision = cursor.corrections[0].revision
     assert day
-    request = AreaChanges(context, include_participants=True, day=day)
+    request = AreaChanges(context, include_participants=True, day=day, revision=revision)
     answer = gateway.handle(operation, caller, request)
-    # A day is sent only once, so never from a stale copy while the hub is failing.
+    # A day may be sent only once, so never from a stale copy while the hub is failing.
     fresh_since = gateway.clock() - gateway.settings.fresh_for
     if answer.as_of and answer.as_of < min(fresh_since, TALLINN.start_of(day)):
         raise Refusal(Cause.HUB_FAILED, f"The hub has not been read since before {day}")
-    next_cursor = Cursor(day=day + timedelta(days=1))
-    return _AnsweredRequest(request, answer, {"x-market-day": str(day)}, next_cursor)
+
+    next_cursor = corrected_days.cursor_after(gateway.history, subscription, day, answer.revision)
+    headers = {"x-market-day": str(day)}
+    if corrected_days.is_correction(cursor, next_cursor, day):
+        headers["x-corrected"] = "true"
+    # A reply may repeat its request, and must then look the same as the day's first.
+    return _AnsweredRequest(request._replace(revision=None), answer, headers, next_cursor)
 
 
 def _answer_next_closing(
@@ -216,7 +230,7 @@ def _answer_next_difference(
     # All the parts of one difference lead to the same revision, even if a newer one has come.
     to_revision = cursor.to_revision
     if to_revision is None:
-        to_revision = gateway.history.head(area_of(subscription)).latest
+        to_revision = gateway.history.head(subscription.area).latest
     request = AreaDifference(
         context,
         from_revision=cursor.revision or 0,

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from gateway.application import Gateway
 from gateway.jobs.delivery import outbox
+from gateway.jobs.delivery.corrected_days import compared_cursor
 from gateway.messages.catalogue import BUILT_IN_FORMAT
 from gateway.messages.formats import Format
 from gateway.model.balance import TALLINN, Area, Context
@@ -38,8 +39,12 @@ def subscribe(
     receiver: Receiver,
     start: Start = None,
     partner: str | None = None,
+    corrected_days: int | None = None,
 ) -> Subscription:
     """Store a new subscription, after checking its format and its client's access to the area."""
+    if corrected_days and topic is not Topic.CHANGE:
+        message = f"Only a subscription to change has days to correct, and not one to {topic}"
+        raise Refusal(Cause.INCONSISTENT, message)
     operation = outbox.operation_of(gateway, topic, partner)
     operation.reply.check_form(Format(form))
     if operation.answered_by is None:  # The built-in format was named.
@@ -56,16 +61,24 @@ def subscribe(
         receiver=receiver,
         place=_start_cursor(gateway, topic, area, start),
         partner=partner,
+        corrected_days=corrected_days,
     )
     gateway.subscriptions.add(subscription)
     return subscription
 
 
 def rewind(gateway: Gateway, subscription_id: str, start: Start) -> None:
-    """Move the subscription to another start, and drop the message that it had pending."""
+    """Move the subscription to another start, and drop the message that it had pending.
+
+    The corrections of earlier days stay owed, unless it moves forward: that skips all before it.
+    """
     subscription = gateway.subscriptions.get(subscription_id)
-    cursor = _start_cursor(gateway, subscription.topic, outbox.area_of(subscription), start)
-    gateway.subscriptions.rewind(subscription.id, cursor)
+    cursor = _start_cursor(gateway, subscription.topic, subscription.area, start)
+    with gateway.register.writing():  # So that no day is delivered between the read and the write.
+        present = gateway.subscriptions.get(subscription_id).place
+        if cursor.day and present.day and cursor.day <= present.day:
+            cursor = cursor.with_sent(*present.sent_days)
+        gateway.subscriptions.rewind(subscription.id, cursor)
 
 
 def _start_cursor(gateway: Gateway, topic: Topic, area: Area, start: Start) -> Cursor:
@@ -87,10 +100,14 @@ def _start_cursor(gateway: Gateway, topic: Topic, area: Area, start: Start) -> C
 
 def state_of(gateway: Gateway, subscription: Subscription) -> dict[str, Any]:
     """Describe the subscription for a listing, without its secrets."""
-    backlog = outbox.backlog_of(gateway, subscription)
-    cursor = subscription.place
+    cursor = compared_cursor(gateway.history, subscription)
+    backlog = outbox.backlog_of(gateway, subscription._replace(place=cursor))
     next_day = str(cursor.day) if cursor.day else None
     position = {"next_day": next_day, "revision": cursor.revision, "closing": cursor.closing}
+    corrections: dict[str, Any] = {}
+    if subscription.corrected_days:
+        corrections["corrected_days"] = subscription.corrected_days
+        corrections["corrections_owed"] = [str(sent.day) for sent in cursor.corrections]
     return {
         "subscription_id": subscription.id,
         "client_id": subscription.client_id,
@@ -102,6 +119,7 @@ def state_of(gateway: Gateway, subscription: Subscription) -> dict[str, Any]:
         "brp": subscription.brp,
         "commodity": gateway.catalogue.code_lists["CommodityType"].to_wire[subscription.commodity],
         **{name: value for name, value in position.items() if value is not None},
+        **corrections,
         "backlog": backlog.size,
         "owed_since": backlog.since,
         "delivered_at": subscription.delivered_at,

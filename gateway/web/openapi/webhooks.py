@@ -37,7 +37,14 @@ _COMMON_HEADERS = [
     _Header("x-revision", "The revision of the area that the message tells of.", INTEGER),
 ]
 _HEADERS = {
-    Topic.CHANGE: [_Header("x-market-day", "The day.", TEXT | {"format": "date"})],
+    Topic.CHANGE: [
+        _Header("x-market-day", "The day.", TEXT | {"format": "date"}),
+        _Header(
+            "x-corrected",
+            "Marks a day whose list has changed since it was sent. This one replaces that.",
+            TEXT | {"enum": ["true"]},
+        ),
+    ],
     Topic.CLOSING: [_Header("x-closing-id", "The closing.", INTEGER)],
     Topic.DIFFERENCE: [
         _Header(

@@ -230,6 +230,8 @@ def test_mutual_tls_and_no_secret_shows(api, run, subscribe, tmp_path, caplog):
         (("--from-revision", 2), "does not exist yet"),
         (("--from-day", "2026-07-01"), "starts from a revision"),
         (("--message", "change", "--from-revision", 0), "starts from a day"),
+        (("--corrected-days", 3), "Only a subscription to change"),
+        (("--message", "change", "--corrected-days", 0), "1<=x<=450"),
         (("--authorization", "a\r\nb: c"), "one line"),
         (("--ca-bundle", __file__), "cannot be used"),
         (("--client-key", __file__), "needs its certificate"),

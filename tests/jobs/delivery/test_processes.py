@@ -6,11 +6,13 @@ import sys
 import threading
 import time
 from contextlib import ExitStack
+from datetime import timedelta
 
 import pytest
 
+from gateway.model.balance import TALLINN
 from tests.support.commands import start
-from tests.support.estonia import ALPHA, many_points, supply
+from tests.support.estonia import ALPHA, SOUTH, grid, many_points, supply
 from tests.support.hubs import wait_for
 from tests.support.receiver import receiving
 
@@ -52,6 +54,40 @@ def test_killed_before_each_of_its_writes(api, run, receiver, subscribe):
         assert done.returncode == -9, done.stderr
     assert 2 < step < 19
     assert len(receiver.attempts) > len(receiver.accepted) == step
+
+
+def test_killed_before_each_write_of_a_correction(api, run, receiver, subscribe):
+    yesterday = str(TALLINN.date_of(api.now) - timedelta(days=1))
+    subscribe(receiver, "--from-day", yesterday, "--corrected-days", 7, message="change")
+    run("deliver")
+    variables = os.environ | {"GATEWAY_DATABASE_URL": api.database_url}
+    for step in range(1, 20):
+        api.load([grid(step, SOUTH), supply(step, ALPHA, yesterday)])
+        done = subprocess.run(
+            [sys.executable, "-c", DYING, str(step)], env=variables, capture_output=True
+        )
+        wait_for(lambda: run("deliver").exit_code == 0)
+        assert receiver.days()[yesterday] == api.change(yesterday, includeParticipants=True)
+        if done.returncode == 0:
+            break
+        assert done.returncode == -9, done.stderr
+    assert 3 < step < 19
+    assert receiver.header_values("x-corrected").count(("true",)) == step
+
+
+def test_two_processes_send_each_correction_once(api, run, receiver, subscribe):
+    yesterday = str(TALLINN.date_of(api.now) - timedelta(days=1))
+    subscribe(receiver, "--from-day", yesterday, "--corrected-days", 7, message="change")
+    run("deliver")
+    with ExitStack() as stack:
+        for _ in range(2):
+            process = start("deliver", "--every", "0.02", GATEWAY_DATABASE_URL=api.database_url)
+            stack.enter_context(process)
+            stack.callback(process.terminate)
+        for count in range(1, 11):
+            api.load([grid(count, SOUTH), supply(count, ALPHA, yesterday)])
+            wait_for(lambda count=count: len(receiver.days()[yesterday]) == count)
+    assert sum("x-corrected" in each.headers for each in receiver.attempts) == 10
 
 
 def test_killed_while_the_receiver_has_the_message(api, run, receiver, subscribe):
