@@ -122,7 +122,7 @@ def test_a_good_receiver_is_served_beside_a_hundred_that_hang(api, receiver, sub
         # None of the first twelve attempts ends within the minute of the default deadline.
         while not receiver.accepted:
             dispatcher.start_due()
-            threads.append(sum("(_run)" in each.name for each in threading.enumerate()))
+            threads.append(sum("(_run_thread)" in each.name for each in threading.enumerate()))
             count_connections()
             assert len(api.search()) == 3
             time.sleep(0.2)
@@ -131,5 +131,6 @@ def test_a_good_receiver_is_served_beside_a_hundred_that_hang(api, receiver, sub
         wait_for(lambda: len(hanging) >= 100)
         dispatcher.wait()
     assert not any("within 60 seconds" in each for each in failures)
-    assert (max(threads) <= 30, max(connections) <= 20) == (True, True)
+    assert 12 <= max(threads) <= 30
+    assert max(connections) <= 20
     assert receiver.area() == api.search()
