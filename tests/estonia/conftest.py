@@ -43,8 +43,8 @@ from gateway.store.metering import blocks, feed_log
 
 real, calls = {0}, []
 
-def call_then_kill(*arguments):
-    real(*arguments)
+def call_then_kill(*arguments, **keywords):
+    real(*arguments, **keywords)
     calls.append(1)
     if len(calls) == {1}:
         os.kill(os.getpid(), 9)
