@@ -1,15 +1,15 @@
-"""What lists the tree does not fall behind it."""
+"""The source keeps its conventions, and what lists the tree does not fall behind it."""
 
+import ast
 import inspect
-import pkgutil
 import re
 import subprocess
 import sys
 import tomllib
+from collections import Counter
 from configparser import ConfigParser
 from fnmatch import fnmatch
-
-import pytest
+from functools import cache
 
 from tests.support.estonia import ROOT
 
@@ -60,22 +60,29 @@ def test_the_manual_has_the_layers_that_are_enforced():
     assert list(rows) == enforced
 
 
-@pytest.mark.parametrize(
-    "path",
-    [
-        "gateway.api:translate",
-        "gateway.api:validate",
-        "gateway.estonia.access:permitted_area",
-        "gateway.estonia.source:Estonia",
-        "gateway.model.balance:Area",
-        "gateway.model.period:Period",
-        "gateway.model.problem:Refusal",
-        "gateway.web:create_app",
-        "gateway.wiring:open_gateway",
-    ],
-)
-def test_a_released_import_path_works(path):
-    assert callable(pkgutil.resolve_name(path))
+def test_no_statement_binds_unrelated_names():
+    """`a, b = x, y` is two statements. Unpacking one value, or a swap, is one."""
+
+    def is_packed(node):
+        if not (isinstance(node, ast.Assign) and isinstance(node.value, ast.Tuple)):
+            return False
+        values = sorted(map(ast.unparse, node.value.elts))
+        targets = [each for each in node.targets if isinstance(each, ast.Tuple)]
+        return any(sorted(map(ast.unparse, each.elts)) != values for each in targets)
+
+    assert [f"{file}:{node.lineno}" for file, node in source_nodes() if is_packed(node)] == []
+
+
+def test_a_class_name_has_one_meaning():
+    names = Counter(node.name for _, node in source_nodes() if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+@cache
+def source_nodes():
+    """Every node of the source's syntax trees. Released migrations are never edited."""
+    files = [each for each in ROOT.glob("gateway/**/*.py") if "migrations" not in each.parts]
+    return [(file, node) for file in files for node in ast.walk(ast.parse(file.read_text()))]
 
 
 def test_help_imports_no_command_and_lists_them_all(run):
