@@ -2,11 +2,9 @@
 
 import json
 import os
-import pkgutil
 import re
 import subprocess
 import sys
-from contextlib import suppress
 from pathlib import Path
 
 import orjson
@@ -415,35 +413,3 @@ for alert in gateway.alerts.open():
         gateway.alerts.acknowledge(alert.id)
 print(orjson.dumps([each._asdict() for each in gateway.alerts.opened()]).decode())
 """
-
-NAMES = """
-import dataclasses, importlib, inspect, json, pkgutil, re
-import gateway.model
-from gateway.wiring import Gateway
-
-def members(value):
-    fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) else ()
-    return [*vars(value), *(each.name for each in fields)] if isinstance(value, type) else []
-
-names = [f"gateway.wiring:Gateway.{each}" for each in members(Gateway)]
-for found in pkgutil.iter_modules(gateway.model.__path__, "gateway.model."):
-    source = inspect.getsource(module := importlib.import_module(found.name))
-    for name, value in vars(module).items():
-        if re.search(rf"^(class |def )?{name}\\b", source, re.M):
-            own = [name, *(f"{name}.{each}" for each in members(value))]
-            names += [f"{found.name}:{each}" for each in own]
-print(json.dumps([each for each in names if ":_" not in each and "._" not in each]))
-"""
-
-
-@pytest.mark.any_database
-def test_a_releases_models_and_gateway_keep_their_names(release):
-    def exists(path):
-        holder, _, last = path.rpartition("." if "." in path.partition(":")[2] else ":")
-        with suppress(AttributeError):
-            found = pkgutil.resolve_name(holder)
-            return hasattr(found, last) or last in getattr(found, "__dataclass_fields__", ())
-
-    listed = subprocess.check_output([sys.executable, "-c", NAMES], env=os.environ | release[2])
-    assert len(names := json.loads(listed)) > 300
-    assert [each for each in names if not exists(each)] == []

@@ -88,7 +88,7 @@ class ClosingsJob:
         period = month_period(area.commodity, month)
         with present.reading_latest(self._estonia, area, period) as state:
             stored = Closings(state.connection, area)
-            if stored.has_occasion(month, run_name):
+            if stored.has_settlement_run(month, run_name):
                 return
             if len(stored.all(month)) >= closing.MOST_A_MONTH:
                 return

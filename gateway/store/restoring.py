@@ -230,7 +230,7 @@ def _reserve_closing_ids(metering: Database, replaced: Summary) -> None:
     """Keep new closings from getting the ids of those that were made after the backup."""
     with metering.writing() as connection:
         for commodity, brp, last_id in replaced.last_closings:
-            Closings(connection, Area(brp, Commodity(commodity))).use_up(last_id)
+            Closings(connection, Area(brp, Commodity(commodity))).reserve_ids(last_id)
 
 
 def _withdraw_access(

@@ -35,16 +35,16 @@ class Draft:
     # Whether any of the area's points has a value in the month.
     has_values: bool
 
-    def store(self, occasion: str | None = None) -> Closing:
+    def store(self, settlement_run: str | None = None) -> Closing:
         """Store the closing under the area's next id, and return it.
 
-        `occasion` is given only for an automatic closing: initial, recalculated or final.
+        `settlement_run` is given only for an automatic closing: initial, recalculated or final.
         """
         with self.estonia.metering.writing() as connection:
             store = Closings(connection, self.area)
             _check_closing_limit(store, self.closing.month)
             closing = self.closing._replace(closing_id=store.last_id() + 1)
-            store.add(closing, occasion, self.packed_members, self.days)
+            store.add(closing, settlement_run, self.packed_members, self.days)
         return closing
 
 

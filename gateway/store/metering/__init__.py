@@ -73,7 +73,8 @@ closing = Table(
     metering,
     *_area_key("id"),
     Column("month", Text, nullable=False),
-    Column("occasion", Text),  # Set if the gateway closed by itself.
+    # Set if the gateway closed by itself. A release gave the column its name.
+    Column("occasion", Text, key="settlement_run"),
     Column("summary", Text),  # The Closing as JSON.
     Column("members", LargeBinary),
 )

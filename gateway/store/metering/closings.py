@@ -68,9 +68,12 @@ class Closings:
         query = select(func.max(closing.c.id)).filter_by(**key_of(self.area))
         return self.connection.scalar(query) or 0
 
-    def has_occasion(self, month: str, occasion: str) -> bool:
+    def has_settlement_run(self, month: str, settlement_run: str) -> bool:
         """Say whether that automatic closing of the month was made, even if it is deleted since."""
-        return self._select(closing.c.id, month=month, occasion=occasion).first() is not None
+        return (
+            self._select(closing.c.id, month=month, settlement_run=settlement_run).first()
+            is not None
+        )
 
     def members(self, closing_id: int) -> bytes:
         """Return the closing's members, packed."""
@@ -86,13 +89,17 @@ class Closings:
         return set(self.connection.scalars(query.where(closing_day.c.report.is_not(None))))
 
     def add(
-        self, new: Closing, occasion: str | None, members: bytes, days: Iterable[ClosedDay]
+        self, new: Closing, settlement_run: str | None, members: bytes, days: Iterable[ClosedDay]
     ) -> None:
         key = key_of(self.area) | {"id": new.closing_id}
         summary = orjson.dumps(new._asdict()).decode()
         self.connection.execute(
             closing.insert().values(
-                **key, month=new.month, occasion=occasion, members=members, summary=summary
+                **key,
+                month=new.month,
+                settlement_run=settlement_run,
+                members=members,
+                summary=summary,
             )
         )
         for day in days:
@@ -105,7 +112,7 @@ class Closings:
             closing.update().filter_by(**key).values(summary=None, members=None)
         )
 
-    def use_up(self, closing_id: int) -> None:
+    def reserve_ids(self, closing_id: int) -> None:
         """Keep every id up to this one from being given out, by adding a row with no summary."""
         if closing_id > self.last_id():
             self.connection.execute(
