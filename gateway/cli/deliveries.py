@@ -3,6 +3,7 @@
 import signal
 import sys
 import time
+from datetime import timedelta
 from typing import NoReturn
 
 import click
@@ -10,6 +11,7 @@ import click
 from gateway.cli.common import configured_gateway
 from gateway.jobs.delivery import outbox
 from gateway.jobs.delivery.dispatcher import WebhookDispatcher
+from gateway.jobs.delivery.loaded_formats import FormatPublisher
 from gateway.model.calendar import utc_text
 from gateway.model.problem import SetupError
 from gateway.model.subscription import OutboxMessage, Subscription
@@ -36,7 +38,8 @@ def deliver(every: float | None) -> None:
     gateway = configured_gateway(maintains=True)
     dispatcher = WebhookDispatcher(gateway, _print_delivered)
     if every is not None:
-        _deliver_forever(dispatcher, pause_seconds=every)
+        formats = FormatPublisher(gateway, pause=timedelta(seconds=every))
+        _deliver_forever(dispatcher, formats, pause_seconds=every)
     dispatcher.start_due()
     dispatcher.wait()
     owed = [each for each in gateway.subscriptions.all() if outbox.backlog_of(gateway, each).size]
@@ -45,9 +48,12 @@ def deliver(every: float | None) -> None:
     sys.exit(1 if owed else 0)
 
 
-def _deliver_forever(dispatcher: WebhookDispatcher, pause_seconds: float) -> NoReturn:
+def _deliver_forever(
+    dispatcher: WebhookDispatcher, formats: FormatPublisher, pause_seconds: float
+) -> NoReturn:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # Every step is safe to stop in.
     while True:
+        formats.renew()
         try:
             dispatcher.start_due()
         except SetupError as error:

@@ -13,8 +13,10 @@ import click
 
 from gateway.application import Gateway
 from gateway.cli.common import configured_gateway, option_group, overlap_option
+from gateway.cli.output import warn
 from gateway.hubs.sessions import Tls
 from gateway.jobs.delivery import outbox, sending, subscribing
+from gateway.jobs.delivery.loaded_formats import restart_notice
 from gateway.messages.faults import Fault
 from gateway.messages.formats import Format
 from gateway.model.balance import Context
@@ -193,7 +195,9 @@ def add(client_id: str, url: str, message: str, form: str | None, **options: Any
     )
     click.echo(json.dumps({"subscription_id": added.id, "secret": receiver.secret}))
     if topic is Topic.CHANGE and not added.corrected_days:
-        click.echo(_DAYS_ARE_SENT_ONCE, err=True)
+        warn([_DAYS_ARE_SENT_ONCE])
+    if notice := restart_notice(gateway, added):
+        warn([f"{notice}. Until then nothing is delivered, and nothing is lost."])
 
 
 @subscription.command("test")

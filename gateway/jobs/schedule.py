@@ -10,6 +10,7 @@ from gateway.jobs.alerts import checks
 from gateway.jobs.alerts.notifier import Notifier
 from gateway.jobs.closings import ClosingsJob
 from gateway.jobs.delivery.dispatcher import WebhookDispatcher
+from gateway.jobs.delivery.loaded_formats import FormatPublisher
 from gateway.jobs.job import Heartbeat, Job
 from gateway.jobs.sums import SumsJob
 from gateway.store.job_runs import ALERTS_JOB
@@ -34,7 +35,7 @@ def jobs_of(gateway: Gateway) -> list[Job]:
 
     notifier = Notifier(gateway)
     dispatcher = WebhookDispatcher(gateway, on_delivered=lambda *_: None)
-    deliver = partial(_deliver, gateway, dispatcher)
+    deliver = partial(_deliver, gateway, dispatcher, FormatPublisher(gateway, pause=_DELIVERY_RUN))
     prune = partial(pruning.prune, gateway)
 
     def check_and_notify(heartbeat: Heartbeat) -> str:
@@ -74,11 +75,14 @@ def _sync(hub: Hub, heartbeat: Heartbeat) -> str:
     return hub.sync(progress=lambda done, total: heartbeat())
 
 
-def _deliver(gateway: Gateway, dispatcher: WebhookDispatcher, heartbeat: Heartbeat) -> str:
+def _deliver(
+    gateway: Gateway, dispatcher: WebhookDispatcher, formats: FormatPublisher, heartbeat: Heartbeat
+) -> str:
     """For a few seconds, start each delivery that falls due.
 
     The attempts run in background threads, which may outlast this run.
     """
+    formats.renew()
     started_at = gateway.clock()
     while abs(gateway.clock() - started_at) < _DELIVERY_RUN:  # The clock may be set back.
         dispatcher.start_due()

@@ -141,7 +141,7 @@ class Subscriptions:
     def mark_delivered(self, current: Subscription, sent: OutboxMessage, now: datetime) -> None:
         self._move_cursor(current, sent.then, delivered_at=now)
 
-    def mark_failed(self, current: Subscription, failure: str, retry_at: datetime) -> None:
+    def mark_failed(self, current: Subscription, failure: str, retry_at: datetime | None) -> None:
         self._update_if_unchanged(
             current, failures=current.failures + 1, failure=failure, retry_at=retry_at
         )

@@ -13,6 +13,7 @@ from urllib.parse import urlsplit
 from gateway.application import Gateway
 from gateway.doctor import database, elhub
 from gateway.doctor.findings import CheckResult, Verdict
+from gateway.jobs.delivery.loaded_formats import restart_notice
 from gateway.jobs.delivery.outbox import backlog_of
 from gateway.jobs.job import Job
 from gateway.model.alerts import AlertCondition, AlertKind
@@ -80,10 +81,12 @@ def _backlogs(gateway: Gateway) -> Iterator[AlertCondition]:
         # Only the host is named, since a webhook's path may be its secret.
         host = urlsplit(subscription.receiver.url).hostname
         cause = _safe_cause(subscription.failure or "It is slow")
+        advice = f"{cause}. Mend the receiver"
+        if notice := restart_notice(gateway, subscription):
+            advice = notice
         message = (
             f"The subscription {subscription.id}, of {subscription.brp}'s {subscription.topic} to"
-            f" {host}, is owed messages. {cause}."
-            " Mend the receiver; `gateway subscription list` has the details."
+            f" {host}, is owed messages. {advice}; `gateway subscription list` has the details."
         )
         yield AlertCondition(
             AlertKind.DELIVERY_BACKLOG,

@@ -14,6 +14,7 @@ from datetime import timedelta
 from gateway import logs
 from gateway.application import Gateway
 from gateway.jobs.delivery import corrected_days, outbox, sending
+from gateway.jobs.delivery.loaded_formats import own_restart_notice
 from gateway.model.problem import Cause, Refusal, SetupError
 from gateway.model.subscription import OutboxMessage, Subscription
 
@@ -51,12 +52,16 @@ class WebhookDispatcher:
         self._in_short_wait: set[str] = set()
         # The ids of those whose last attempt timed out.
         self._timed_out: set[str] = set()
+        # The ids of those whose format this process lacks, once the log has said so.
+        self._logged_as_unloaded: set[str] = set()
 
     def start_due(self) -> None:
         """Queue each subscription that has something due, and start as many as possible."""
+        subscriptions = self._gateway.subscriptions.all()
+        self._log_unloaded_formats(subscriptions)
         due = [
             each
-            for each in self._gateway.subscriptions.all()
+            for each in subscriptions
             if corrected_days.needs_comparing(self._gateway.history, each) or self._is_due(each)
         ]
         with self._state_changed:
@@ -71,7 +76,18 @@ class WebhookDispatcher:
         with self._state_changed:
             self._state_changed.wait_for(lambda: not (self._in_long_wait or self._in_short_wait))
 
+    def _log_unloaded_formats(self, subscriptions: list[Subscription]) -> None:
+        """Warn once of each subscription whose format is not loaded, even if nothing is due yet."""
+        for subscription in subscriptions:
+            notice = own_restart_notice(self._gateway, subscription)
+            if notice and subscription.id not in self._logged_as_unloaded:
+                self._logged_as_unloaded.add(subscription.id)
+                log.warning("Subscription %s: %s", subscription.id, notice)
+
     def _is_due(self, subscription: Subscription) -> bool:
+        notice = own_restart_notice(self._gateway, subscription)
+        if notice and subscription.failure == notice:  # Another try would end the same way.
+            return False
         is_backing_off = subscription.retry_at and subscription.retry_at > self._gateway.clock()
         return not is_backing_off and outbox.backlog_of(self._gateway, subscription).size > 0
 
@@ -134,6 +150,10 @@ class WebhookDispatcher:
                     store.mark_compared(subscription, compared)
                     continue
                 if not self._is_due(subscription):
+                    return False
+                if notice := own_restart_notice(self._gateway, subscription):
+                    # With no back-off, so that a gateway that has the format delivers at once.
+                    store.mark_failed(subscription, notice, retry_at=None)
                     return False
             try:
                 with self._database_permit:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from gateway.application import Gateway
 from gateway.jobs.delivery import outbox
 from gateway.jobs.delivery.corrected_days import compared_cursor
+from gateway.jobs.delivery.loaded_formats import restart_notice
 from gateway.messages.catalogue import BUILT_IN_FORMAT
 from gateway.messages.formats import Format
 from gateway.model.balance import TALLINN, Area, Context
@@ -124,6 +125,6 @@ def state_of(gateway: Gateway, subscription: Subscription) -> dict[str, Any]:
         "owed_since": backlog.since,
         "delivered_at": subscription.delivered_at,
         "failures": subscription.failures,
-        "failure": subscription.failure,
+        "failure": restart_notice(gateway, subscription) or subscription.failure,
         "retry_at": subscription.retry_at,
     }
