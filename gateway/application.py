@@ -273,6 +273,7 @@ class Gateway(SharedParts):
         **options: Any,
     ) -> ImportReport:
         """Import a register file, all or nothing. The option `as` names a partner's format."""
+        self.catalogue.require_market(register.market.name, f"The kind {register.kind}")
         partner = options.pop("as", None)
         source = self.catalogue.file_as(partner, register.kind, source, options.get("commodity"))
         if partner:

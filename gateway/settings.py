@@ -19,10 +19,16 @@ from gateway.environment import readable_path
 from gateway.model.elhub import TIMELINES
 from gateway.model.flexibility import parse_fis_party
 from gateway.model.identifiers import GLN_PATTERN, parse_eic
+from gateway.model.markets import MarketName, left_out_text
 from gateway.model.problem import SetupError
 
 _PREFIX = "GATEWAY_"
 GROUPS_CLAIM = "groups"
+# The settings that switch on a hub, or a route, of one market.
+_SWITCHES = {
+    MarketName.ESTONIA: ("estfeed_url", "estfeed_feed_url"),
+    MarketName.NORWAY: ("elhub_url", "fis_url", "adapter_key"),
+}
 
 
 def _database_url(text: str) -> URL:
@@ -73,6 +79,10 @@ def _one_of(*choices: str) -> Callable[[str], str]:
 
 def _timelines(text: str) -> tuple[str, ...]:
     return tuple(map(_one_of(*TIMELINES), text.split(",")))
+
+
+def _markets(text: str) -> tuple[str, ...]:
+    return tuple(map(_one_of(*MarketName), text.split(",")))
 
 
 def _url(text: str) -> str:
@@ -141,6 +151,7 @@ def _setting(parse: Callable[[str], Any], default: Any = None, secret: bool = Fa
 @dataclass(frozen=True)
 class Settings:
     database_url: URL = _setting(_database_url, make_url("sqlite:///gateway.db"), secret=True)
+    markets: tuple[str, ...] = _setting(_markets, tuple(MarketName))
     tso_eic: str = _setting(parse_eic, "10X1001A1001A39W")
     signing_key: str | None = _setting(_signing_key, secret=True)
     token_seconds: int = _setting(_count, 3600)
@@ -236,10 +247,17 @@ class Settings:
             elif similar := difflib.get_close_matches(name, parsers, n=1, cutoff=0.85):
                 faults.append(f"{variable} is no setting; did you mean {_variable(similar[0])}?")
         settings = cls(**values, _given=frozenset(values))
-        faults = faults or list(settings._missing())
+        faults = faults or list(settings._of_other_markets()) or list(settings._missing())
         if faults:
             raise SetupError("\n".join(faults))
         return settings
+
+    def _of_other_markets(self) -> Iterator[str]:
+        """Name each setting that switches on something of a market that is left out."""
+        for market, names in _SWITCHES.items():
+            for name in names:
+                if market not in self.markets and getattr(self, name):
+                    yield f"{left_out_text(market, _variable(name))}; remove one of the two"
 
     def _missing(self) -> Iterator[str]:
         """Name each setting that is absent, though another that is given needs it."""

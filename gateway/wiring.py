@@ -13,6 +13,7 @@ from gateway.estonia.areas.register import AgreementRegister
 from gateway.estonia.source import AreaSource, Estonia, FeedSource
 from gateway.masking import Masker
 from gateway.messages.catalogue import Catalogue
+from gateway.messages.market_filter import only_markets
 from gateway.metrics import Metrics
 from gateway.model.balance import Area, Commodity
 from gateway.model.calendar import Clock, system_clock
@@ -67,7 +68,7 @@ def open_gateway(
     A gateway that `maintains` the store saves the given TSO and retention in it, prunes the
     journal and caches sums. Any other writes only what it is asked to.
     """
-    catalogue = with_formats(settings.formats_dir, catalogue, clock)
+    catalogue = only_markets(with_formats(settings.formats_dir, catalogue, clock), settings.markets)
     shared = _open_shared(settings, clock, catalogue, maintains)
     clients = Clients(shared.register, clock)
     expiring = ExpiringKeyStore(shared.traffic, clock, tables.expiring_key)
@@ -119,6 +120,8 @@ def _open_shared(
         remember_retention(register, settings)
     journal_retention = Retention(register, settings, "journal_days")
     journal = Journal(traffic, clock, journal_retention, prunes=maintains)
+    # A caller may send a market's personal data even if that market is left out.
+    masker = Masker(catalogue.whole, settings.secrets)
     return SharedParts(
         settings=settings,
         clock=clock,
@@ -127,7 +130,7 @@ def _open_shared(
         traffic=traffic,
         metering=metering,
         state=state,
-        recorder=Recorder(journal, Metrics(), Masker(catalogue, settings.secrets)),
+        recorder=Recorder(journal, Metrics(), masker),
     )
 
 

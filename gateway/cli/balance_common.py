@@ -22,6 +22,7 @@ from gateway.messages.formats import Format
 from gateway.model.balance import TALLINN, Area
 from gateway.model.freshness import NEVER, stale_warning
 from gateway.model.identifiers import parse_eic
+from gateway.model.markets import MarketName
 from gateway.model.party import Caller
 
 revision_option = click.option(
@@ -47,6 +48,7 @@ period_options = option_group(
 
 
 def area_of(gateway: Gateway, party: str, commodity: str | None) -> Area:
+    gateway.catalogue.require_market(MarketName.ESTONIA, "A balance area")
     codes = gateway.catalogue.code_lists["CommodityType"]
     try:
         return Area(party, codes.to_canonical[codes.read(commodity or "ELECTRICITY")])

@@ -88,12 +88,12 @@ def _caller(gateway: Gateway, role: str, party: str | None) -> Caller:
         if party:
             raise click.UsageError(f"The role {OPERATOR} takes no --party")
         return Caller(OPERATOR)
-    markets = gateway.catalogue.markets.values()
-    for market in markets:
+    for market in gateway.catalogue.whole.markets.values():
         try:
             code = market.roles.read(role)
         except Fault:
             continue  # It may be a role of another market.
+        gateway.catalogue.require_market(market.name, f"The role {code}")
         if party is None:
             raise click.UsageError(f"The role {code} needs --party")
         services = gateway.services[market.name]
@@ -101,6 +101,7 @@ def _caller(gateway: Gateway, role: str, party: str | None) -> Caller:
             return Caller(code, market.party_of_client(services, code, party))
         except ValueError as error:
             raise click.UsageError(f"--party {error}") from error
+    markets = gateway.catalogue.markets.values()
     roles = [code for market in markets for code in market.roles.to_canonical]
     raise click.UsageError(f"--role can be {either([*roles, OPERATOR])}")
 

@@ -13,6 +13,7 @@ from gateway.jobs.delivery import outbox
 from gateway.jobs.delivery.dispatcher import WebhookDispatcher
 from gateway.jobs.delivery.loaded_formats import FormatPublisher
 from gateway.model.calendar import utc_text
+from gateway.model.markets import MarketName
 from gateway.model.problem import SetupError
 from gateway.model.subscription import OutboxMessage, Subscription
 
@@ -36,6 +37,7 @@ _SHOWN_HEADERS = (
 def deliver(every: float | None) -> None:
     """Send what is due. Exits with 1 if something is still owed."""
     gateway = configured_gateway(maintains=True)
+    gateway.catalogue.require_market(MarketName.ESTONIA, "A delivery")
     dispatcher = WebhookDispatcher(gateway, _print_delivered)
     if every is not None:
         formats = FormatPublisher(gateway, pause=timedelta(seconds=every))

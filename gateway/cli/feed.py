@@ -6,6 +6,7 @@ from gateway.cli.common import configured_gateway
 from gateway.cli.output import warn, write_out
 from gateway.estonia.estfeed import feed_messages
 from gateway.model.calendar import utc_text
+from gateway.model.markets import MarketName
 from gateway.store.metering import feed_log
 
 
@@ -37,6 +38,7 @@ def show(number: int) -> None:
 def retry() -> None:
     """Read again the messages that were set aside. Exits with 1 if one still cannot be read."""
     gateway = configured_gateway(maintains=True)
+    gateway.catalogue.require_market(MarketName.ESTONIA, "The feed")
     writer, outcomes = feed_messages.retry(gateway.estonia)
     warn(writer.warnings)
     refusals = {number: refusal for number, refusal in outcomes.items() if refusal}

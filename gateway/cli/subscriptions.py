@@ -22,6 +22,7 @@ from gateway.messages.formats import Format
 from gateway.model.balance import Context
 from gateway.model.calendar import utc_text
 from gateway.model.identifiers import parse_eic
+from gateway.model.markets import MarketName
 from gateway.model.subscription import Receiver, Topic
 from gateway.replay.format_trial import try_delivery
 from gateway.settings import secure_url
@@ -170,6 +171,7 @@ def add(client_id: str, url: str, message: str, form: str | None, **options: Any
     receiver = _read_receiver(url, options)
     start = _read_start(options)
     gateway = configured_gateway()
+    gateway.catalogue.require_market(MarketName.ESTONIA, "A subscription")
     context = _read_context(gateway, options["commodity"], options["brp"])
     topic = Topic(message)
     partner = options["partner"]
@@ -205,6 +207,7 @@ def add(client_id: str, url: str, message: str, form: str | None, **options: Any
 def send_test(subscription_id: str) -> None:
     """Send the receiver one signed, empty message that is marked as a test. It moves nothing."""
     gateway = configured_gateway()
+    gateway.catalogue.require_market(MarketName.ESTONIA, "A subscription")
     target = gateway.subscriptions.get(subscription_id)
     message = outbox.trial_message(gateway, target)
     started = time.perf_counter()

@@ -6,6 +6,7 @@ from gateway.doctor import database, elhub, estfeed, fis, issuer
 from gateway.doctor.findings import CheckResult, fail, ok
 from gateway.hubs.alert_addresses import alert_addresses
 from gateway.model.calendar import Clock, system_clock
+from gateway.model.markets import MarketName
 from gateway.model.problem import SetupError
 from gateway.settings import Settings
 
@@ -19,6 +20,9 @@ def examine(clock: Clock = system_clock) -> Iterator[CheckResult]:
         yield from (fail("settings", line) for line in str(error).splitlines())
         return
     yield ok("settings", "every value can be used")
+    for market in MarketName:
+        if market not in settings.markets:
+            yield ok("markets", f"{market.title()} is left out")
     yield from database.examine(settings.database_url)
     if settings.oidc_issuer:
         yield issuer.examine(settings.oidc_issuer, clock)

@@ -13,6 +13,7 @@ from gateway.jobs.delivery.dispatcher import WebhookDispatcher
 from gateway.jobs.delivery.loaded_formats import FormatPublisher
 from gateway.jobs.job import Heartbeat, Job
 from gateway.jobs.sums import SumsJob
+from gateway.model.markets import MarketName
 from gateway.store.job_runs import ALERTS_JOB
 
 _MIN_ALERTS_PAUSE = timedelta(seconds=1)
@@ -23,7 +24,7 @@ _DELIVERY_POLL_SECONDS = 1
 
 
 def jobs_of(gateway: Gateway) -> list[Job]:
-    """Build the gateway's jobs: a sync for each hub, and those that every gateway has."""
+    """Build the gateway's jobs: each hub's sync, Estonia's, and those that all gateways have."""
     alert_after = timedelta(seconds=gateway.settings.alert_after_seconds)
     job_timeout = max(alert_after, timedelta(seconds=10))
     sync_timeout = max(alert_after, timedelta(minutes=15))  # A download gives no heartbeat.
@@ -55,10 +56,15 @@ def jobs_of(gateway: Gateway) -> list[Job]:
         )
         for name, hub in gateway.hubs.items()
     ]
+    if MarketName.ESTONIA in gateway.catalogue.markets:
+        jobs += [
+            Job("delivery", deliver, pause=timedelta(0), hangs_after=job_timeout),
+            Job("sums", SumsJob(gateway).run, pause=metering_pause, hangs_after=job_timeout),
+            Job(
+                "closings", ClosingsJob(gateway).run, pause=metering_pause, hangs_after=job_timeout
+            ),
+        ]
     jobs += [
-        Job("delivery", deliver, pause=timedelta(0), hangs_after=job_timeout),
-        Job("sums", SumsJob(gateway).run, pause=metering_pause, hangs_after=job_timeout),
-        Job("closings", ClosingsJob(gateway).run, pause=metering_pause, hangs_after=job_timeout),
         Job("pruning", prune, pause=timedelta(hours=1), hangs_after=job_timeout),
         Job(
             ALERTS_JOB,

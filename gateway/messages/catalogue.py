@@ -17,6 +17,7 @@ from gateway.messages.formats.text import Source
 from gateway.messages.message import Market, Message
 from gateway.messages.resources import Resource, ResourceOperation, Write
 from gateway.model.balance import Commodity
+from gateway.model.markets import left_out_text
 from gateway.model.problem import Cause, Refusal, Violation, printable
 
 REGISTER_PATH = "/api/v1/register"
@@ -184,6 +185,18 @@ class Catalogue:
     # In a partner format: its files by kind, and the XSDs that it publishes by path.
     imports: Mapping[str, PartnerFile] = field(default_factory=dict)
     schema_files: Mapping[str, bytes] = field(default_factory=dict)
+    # Where `GATEWAY_MARKETS` leaves a market out: the catalogue that still has it.
+    cut_from: "Catalogue | None" = None
+
+    @property
+    def whole(self) -> "Catalogue":
+        """The catalogue of all markets, for what is stored or sent whether it is served or not."""
+        return self.cut_from or self
+
+    def require_market(self, market: str, subject: str) -> None:
+        """Refuse the `subject`, which belongs to this market, if the market is left out."""
+        if market not in self.markets:
+            raise Refusal(Cause.NOT_FOUND, left_out_text(market, subject))
 
     @property
     def is_built_in(self) -> bool:
@@ -198,6 +211,9 @@ class Catalogue:
         """Return the catalogue of a format. An unknown name is refused."""
         if catalogue := self.formats.get(name.strip().lower()):
             return catalogue
+        if left_out := self.whole.formats.get(name.strip().lower()):
+            market = next(each for each in self.whole.markets if each not in self.markets)
+            self.require_market(market, f"The format {left_out.name}")
         complaint = f"There is no format '{printable(name)}' in GATEWAY_FORMATS_DIR"
         if not self.partners:
             complaint += ", which is empty or not set"
@@ -338,7 +354,9 @@ class Catalogue:
 
     def operation(self, name: str) -> Operation:
         """Find an operation by either name of its request."""
-        return self.operations[self.message(name).table.name]
+        operation = self.whole.operations[self.whole.message(name).table.name]
+        self.require_market(operation.market.name, f"The request {operation.request.name}")
+        return operation
 
     def over_soap(self, name: str) -> SoapOperation | None:
         """Return the SOAP operation whose request has this name, or None."""
@@ -357,7 +375,8 @@ class Catalogue:
 
     def register(self, kind: str) -> Register:
         """Return a kind of register file. An unknown kind is refused."""
-        if register := self.registers.get(kind.strip().lower()):
+        if register := self.whole.registers.get(kind.strip().lower()):
+            self.require_market(register.market.name, f"The kind {register.kind}")
             return register
         message = f"The register has no kind '{printable(kind)}'; use {either(self.registers)}"
         raise Refusal(Cause.NOT_FOUND, message)

@@ -43,7 +43,7 @@ def scenario_of(
             exchange["as"] = _caller(entry, client_ids[entry.role, entry.party])
         exchange["at"] = utc_text(entry.at)
         exchange["request"] = _request(entry)
-        exchange["reply"] = _reply(gateway.catalogue.at(entry.route), entry)
+        exchange["reply"] = _reply(gateway.catalogue.whole.at(entry.route), entry)
         exchanges.append(exchange)
         same_trace = gateway.journal.find(JournalFilter([entry.trace_id]))
         hubs_called |= {other.hub for other in same_trace if other.hub}

@@ -8,6 +8,7 @@ from flask import Flask, Response
 
 from gateway.application import Gateway
 from gateway.model.calendar import utc_text
+from gateway.model.markets import MarketName
 from gateway.model.problem import Refusal, SetupError
 from gateway.store.clients import Credentials
 from gateway.web import console, journaling, replies
@@ -42,7 +43,8 @@ def create_app(gateway: Gateway, one_click: Mapping[str, Credentials] | None = N
     if gateway.fis:
         fis_proxy.install(app, gateway, authenticator, gateway.fis)
     tokens.install(app, authenticator)
-    adapter.install(app, gateway)
+    if MarketName.NORWAY in gateway.catalogue.markets:
+        adapter.install(app, gateway)
     contracts.install(app, gateway)
     console.install(app, gateway, authenticator, one_click or {})
     health.install(app, gateway)

@@ -16,6 +16,7 @@ from gateway.application import Gateway
 from gateway.identity import assertions, usage
 from gateway.identity.claims import Claims, refused, unverified
 from gateway.messages.faults import either
+from gateway.model.markets import left_out_text
 from gateway.model.party import OPERATOR, Caller
 from gateway.model.problem import Cause, Refusal, SetupError
 from gateway.norway.identity import fis_party_name
@@ -62,6 +63,12 @@ class Authenticator:
         self.token_seconds = gateway.settings.token_seconds
         self._gateway = gateway
         self._key = gateway.settings.signing_key or _stored_key(gateway.register)
+        self._left_out_market_by_role = {
+            role: market.name
+            for market in gateway.catalogue.whole.markets.values()
+            if market.name not in gateway.catalogue.markets
+            for role in market.roles.to_canonical
+        }
         self._verify_cached = lru_cache(maxsize=1024)(self._verify)
         # The cache lets one write a minute through for each client.
         self._record_use = lru_cache(maxsize=1024)(self._store_use)
@@ -144,9 +151,14 @@ class Authenticator:
         return _VerifiedToken(claims["exp"], issuer.clients_of(identity), identity.name)
 
     def accept(self, client: Client) -> Client:
-        """Attribute the current request to this client, in the journal and in its last use."""
+        """Attribute the current request to this client, in the journal and in its last use.
+
+        A client of a market that is left out is refused, however it has proved who it is.
+        """
         entry = call().entry
         entry.client_id = client.client_id
+        if market := self._left_out_market_by_role.get(client.caller.role):
+            raise refused(left_out_text(market, f"The client's role {client.caller.role}"))
         entry.role = client.caller.role
         entry.party = client.caller.party
         self._record_use(client.client_id, entry.at.replace(second=0, microsecond=0))

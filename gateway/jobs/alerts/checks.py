@@ -17,6 +17,7 @@ from gateway.jobs.delivery.loaded_formats import restart_notice
 from gateway.jobs.delivery.outbox import backlog_of
 from gateway.jobs.job import Job
 from gateway.model.alerts import AlertCondition, AlertKind
+from gateway.model.markets import MarketName, left_out_text
 from gateway.model.privacy import masked, without_secrets
 from gateway.model.problem import SetupError, printable
 from gateway.store.job_runs import JobRun
@@ -84,6 +85,8 @@ def _backlogs(gateway: Gateway) -> Iterator[AlertCondition]:
         advice = f"{cause}. Mend the receiver"
         if notice := restart_notice(gateway, subscription):
             advice = notice
+        elif MarketName.ESTONIA not in gateway.catalogue.markets and not subscription.failure:
+            advice = left_out_text(MarketName.ESTONIA, "It")
         message = (
             f"The subscription {subscription.id}, of {subscription.brp}'s {subscription.topic} to"
             f" {host}, is owed messages. {advice}; `gateway subscription list` has the details."

@@ -44,7 +44,7 @@ def compared_cursor(history: History, subscription: Subscription) -> Cursor:
     for sent in cursor.days_behind:
         new = [revision for revision in oldest_first if revision.number > sent.revision]
         is_any_pruned = head.oldest > sent.revision + 1
-        changed_at = _changed_at(history, subscription, sent, new, is_any_pruned)
+        changed_at = _changed_at(history, subscription, sent, new=new, is_any_pruned=is_any_pruned)
         latest = new[-1].number if new else head.latest
         compared.append(sent._replace(revision=latest, changed_at=changed_at))
     return cursor.with_sent(*compared)

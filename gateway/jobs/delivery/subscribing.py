@@ -105,6 +105,7 @@ def state_of(gateway: Gateway, subscription: Subscription) -> dict[str, Any]:
     backlog = outbox.backlog_of(gateway, subscription._replace(place=cursor))
     next_day = str(cursor.day) if cursor.day else None
     position = {"next_day": next_day, "revision": cursor.revision, "closing": cursor.closing}
+    commodities = gateway.catalogue.whole.code_lists["CommodityType"]
     corrections: dict[str, Any] = {}
     if subscription.corrected_days:
         corrections["corrected_days"] = subscription.corrected_days
@@ -118,7 +119,7 @@ def state_of(gateway: Gateway, subscription: Subscription) -> dict[str, Any]:
         "as": subscription.partner or BUILT_IN_FORMAT,
         "route": delivery_route(subscription.topic, subscription.partner),
         "brp": subscription.brp,
-        "commodity": gateway.catalogue.code_lists["CommodityType"].to_wire[subscription.commodity],
+        "commodity": commodities.to_wire[subscription.commodity],
         **{name: value for name, value in position.items() if value is not None},
         **corrections,
         "backlog": backlog.size,

@@ -55,6 +55,7 @@ class BuiltInTables(TableLoader):
             calendar=conventions.calendar,
             utc_as=conventions.utc_as,
             namespace=self._namespace_by_file.get(node.file),
+            market=node.market,
         )
 
     def _row(self, table: Table, shape: shapes.RowShape) -> Attribute:

@@ -98,6 +98,7 @@ def resource_operations(loaded: BuiltInTables, resource: Resource) -> Iterator[R
             attributes=tuple(rows),
             calendar=table.calendar,
             utc_as=table.utc_as,
+            market=table.market,
         )
         loaded.tables[name] = request_table
         request = Message(name, request_table, to_model=dict, to_record=dict)  # It has no model.

@@ -77,6 +77,8 @@ class Table:
     optional_sets: Sequence[Sequence[str]] = ()
     # Gives the CSV and XLSX rows of one entry, where a single row cannot hold it.
     sheet_rows: Callable[[Record], Iterable[Record]] | None = None
+    # The market in whose folder a built-in table is declared. Empty for a table of all markets.
+    market: str = ""
 
     @cached_property
     def by_name(self) -> dict[str, Attribute]:

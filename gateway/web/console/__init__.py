@@ -9,6 +9,7 @@ from flask import Blueprint, Flask, Response, make_response, redirect, render_te
 from gateway.application import Gateway
 from gateway.messages.catalogue import Catalogue
 from gateway.messages.faults import General
+from gateway.model.markets import MarketName
 from gateway.store.clients import Credentials
 from gateway.web.auth import Authenticator
 from gateway.web.console import (
@@ -33,6 +34,10 @@ _CSP = (
     "default-src 'none'; style-src 'self'; form-action 'self'; base-uri 'none';"
     " frame-ancestors 'none'"
 )
+_PAGES_OF_MARKET = {
+    MarketName.ESTONIA: (area, closings, energy, reconcile),
+    MarketName.NORWAY: (comments, norway),
+}
 
 
 def install(
@@ -58,11 +63,14 @@ def install(
     refusals.install(console)
     if gateway.issuer and gateway.settings.oidc_client_id:
         SignOnPages(sessions, gateway.issuer).install(console)
-    for pages in (area, closings, comments, energy, inspector, norway, operations, reconcile):
+    markets = gateway.catalogue.markets
+    market_pages = [pages for name in markets for pages in _PAGES_OF_MARKET[MarketName(name)]]
+    for pages in (*market_pages, inspector, operations):
         pages.install(console, gateway)
     app.jinja_env.filters.update(filters.FILTERS)
     app.jinja_env.globals.update(
-        lookup_roles=gateway.catalogue.operation("lookup").roles,
+        has_estonia=MarketName.ESTONIA in markets,
+        lookup_roles=gateway.catalogue.whole.operation("lookup").roles,
         mistakes=wording.mistakes,
         next_step=wording.next_step,
         page_name=filters.page_name,

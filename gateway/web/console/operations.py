@@ -4,6 +4,7 @@ from flask import Blueprint, render_template, request
 
 from gateway.application import Gateway
 from gateway.jobs.delivery.subscribing import state_of
+from gateway.model.markets import MarketName
 from gateway.model.problem import Cause, Refusal, printable
 from gateway.model.traffic import delivery_route
 from gateway.store.journal import JournalFilter, parse_moment, parse_status
@@ -73,8 +74,10 @@ def install(console: Blueprint, gateway: Gateway) -> None:
         jobs = gateway.job_runs.all().values()
         return render_template("console/alerts.html", alerts=gateway.alerts.open(), jobs=jobs)
 
-    @console.get("/deliveries")
     def deliveries() -> str:
         only_operator(caller())
         states = [state_of(gateway, each) for each in gateway.subscriptions.all()]
         return render_template("console/deliveries.html", states=states)
+
+    if MarketName.ESTONIA in gateway.catalogue.markets:
+        console.add_url_rule("/deliveries", view_func=deliveries)

@@ -76,16 +76,16 @@ class SignOnPages:
             user = attempt.finish(request.args)
             entry.person = user.name
             clients = self.issuer.clients_of(user)
+            if len(clients) == 1:
+                return self.sessions.begin(clients[0], user.name)
         except ScopesRefused:
             return self._sign_on(attempt.refusals + 1)
         except Refusal as refusal:
             return self.sessions.sign_in_page(refusal)
-        if len(clients) == 1:
-            return self.sessions.begin(clients[0], user.name)
         ids = [each.client_id for each in clients]
         return self._redirect(url_for(".choose"), _CHOOSING, step["jti"], ids=ids, person=user.name)
 
-    def _choose(self) -> Response | str:
+    def _choose(self) -> Response | str | tuple[str, int]:
         step = self._read_step(_CHOOSING)
         call().entry.person = step["person"]
         bound = filter(None, map(self.issuer.clients.find, step["ids"]))
@@ -93,7 +93,10 @@ class SignOnPages:
         chosen = clients.get(form().get("client_id", "")) if request.method == "POST" else None
         if chosen:
             self._claim_step(step)
-            return self.sessions.begin(chosen, step["person"])
+            try:
+                return self.sessions.begin(chosen, step["person"])
+            except Refusal as refusal:  # Its market is left out.
+                return self.sessions.sign_in_page(refusal)
         return render_template(
             "console/choose.html", clients=clients.values(), person=step["person"]
         )

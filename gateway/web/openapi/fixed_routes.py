@@ -8,6 +8,7 @@ from apispec import APISpec
 from gateway.messages.catalogue import Catalogue
 from gateway.messages.contracts.json_schema import reference
 from gateway.messages.declaring.value_types import Schema
+from gateway.model.markets import MarketName
 from gateway.web.openapi.parts import INTEGER, TEXT, parameters_of, response
 from gateway.web.routes.adapter import ADAPTER_PATH
 from gateway.web.routes.tokens import FIS_PATH, GRANT, GRANTS, KEYCLOAK_PATH, TOKEN_PATH
@@ -18,14 +19,20 @@ def add_to(spec: APISpec, catalogue: Catalogue) -> None:
     spec.path(TOKEN_PATH, operations=_token("GetToken", "Get a token"))
     if not catalogue.is_built_in:
         return
-    spec.path(f"{ADAPTER_PATH}/{{gsrn}}", operations=_adapter(catalogue))
-    spec.path(
-        KEYCLOAK_PATH.replace("<", "{").replace(">", "}"),
-        operations=_token("GetTokenAsFromKeycloak", "Get a token where an Estfeed client looks"),
-        parameters=[{"name": "realm", "in": "path", "schema": TEXT | {"pattern": "^[a-z-]+$"}}],
-    )
-    fis_token = _token("GetTokenAsFromFis", "Get a token where a client of FIS looks", GRANTS)
-    spec.path(FIS_PATH, operations=fis_token)
+    has_norway = MarketName.NORWAY in catalogue.markets
+    if has_norway:
+        spec.path(f"{ADAPTER_PATH}/{{gsrn}}", operations=_adapter(catalogue))
+    if MarketName.ESTONIA in catalogue.markets:
+        spec.path(
+            KEYCLOAK_PATH.replace("<", "{").replace(">", "}"),
+            operations=_token(
+                "GetTokenAsFromKeycloak", "Get a token where an Estfeed client looks"
+            ),
+            parameters=[{"name": "realm", "in": "path", "schema": TEXT | {"pattern": "^[a-z-]+$"}}],
+        )
+    if has_norway:
+        fis_token = _token("GetTokenAsFromFis", "Get a token where a client of FIS looks", GRANTS)
+        spec.path(FIS_PATH, operations=fis_token)
     unavailable = {"503": response(503, catalogue.market_of("/ready").error)}
     spec.path("/health", operations=_status("Health", "Whether the process answers", errors={}))
     spec.path("/ready", operations=_status("Ready", "Whether the database answers", unavailable))
