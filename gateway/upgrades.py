@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 
 from gateway.application import Gateway
 from gateway.estonia.metering import received
+from gateway.estonia.settlement import report_upgrade
 from gateway.model.balance import Area, Commodity
 from gateway.model.problem import SetupError
 from gateway.store import legacy
@@ -48,6 +49,10 @@ def run_due(gateway: Gateway, area_cache: "AreaCache | None") -> None:
     if Upgrade.RECEIVED_VALUES not in recorded:
         _attribute_values(gateway)
         finished[Upgrade.RECEIVED_VALUES] = ""
+
+    if Upgrade.REPORT_POINTS not in recorded:
+        report_upgrade.record_points(gateway.estonia)
+        finished[Upgrade.REPORT_POINTS] = ""
 
     if finished:
         _record(gateway.register, finished)

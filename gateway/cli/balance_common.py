@@ -28,6 +28,10 @@ from gateway.model.party import Caller
 revision_option = click.option(
     "--revision", type=int, metavar="N", help="Answer as at this revision; the latest by default."
 )
+_OUTDATED_REPORT = (
+    "Elering's report is outdated for some of these days: its group had other points when it was"
+    " imported. It is still used, so the sums may be wrong. Import a newer report"
+)
 _FORMATS = click.Choice(["table", "json", "xml", "csv", "xlsx"], case_sensitive=False)
 party_options = option_group(
     click.option("--party", required=True, type=parse_eic, metavar="EIC", help="The BRP."),
@@ -79,6 +83,8 @@ def ask(
 
     is_of_a_closing = name == "energy" and bool(request.get("closingId"))
     _report_freshness(gateway, answer.as_of, may_be_stale=not is_of_a_closing)
+    if name == "energy" and answer.has_outdated_report:
+        warn([_OUTDATED_REPORT])
     reply = operation.reply
     if form == "table":
         chunks = WRITERS[name](answer)

@@ -171,6 +171,8 @@ def _energy(answer: Listing[Energy]) -> Iterator[bytes]:
         else:
             sums = _sum_cells(row)
         estimated = f"{row.estimated}, reported" if row.is_reported else str(row.estimated)
+        if row.report_outdated:
+            estimated += ", report outdated"
         return [local(row.start), *sums, str(row.points), str(row.missing), estimated]
 
     first, rows = _peek(answer.items)

@@ -107,7 +107,8 @@ class Energy(NamedTuple):
     """The sums of one period, for one group of the breakdown or for the whole area.
 
     Only a group has the fields from `is_added` to `net_taken`, and only the area those from
-    `production` to `saldo`. `is_reported` says that Elering's report stands in for some values.
+    `production` to `saldo`. `is_reported` says that Elering's report stands in for some values,
+    and `report_outdated` that it was imported when its group had other points.
     """
 
     start: datetime
@@ -127,10 +128,14 @@ class Energy(NamedTuple):
     net_consumption: float | None = None
     saldo: float | None = None
     is_reported: bool | None = None
+    report_outdated: bool | None = None
 
 
 class EnergyListing(NamedTuple):
-    """A Listing of Energy. `has_report` says that Elering's report is stored for the period."""
+    """A Listing of Energy. `has_report` says that Elering's report is stored for the period.
+
+    `has_outdated_report` says that the sums of one of the period's days use an outdated one.
+    """
 
     items: Iterable[Energy]
     paging: Paging | None = None
@@ -138,6 +143,7 @@ class EnergyListing(NamedTuple):
     revision: int | None = None
     closing_id: int | None = None
     has_report: bool | None = None
+    has_outdated_report: bool | None = None
 
 
 class GapQuestion(NamedTuple):

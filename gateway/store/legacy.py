@@ -16,7 +16,7 @@ from gateway.store.engine.database import Connection, Database
 from gateway.store.engine.inserts import upsert
 from gateway.store.engine.statements import Statement
 from gateway.store.estonia.revisions import key_of
-from gateway.store.metering import block, receipts, received
+from gateway.store.metering import balance_report, block, receipts, received
 from gateway.store.state import nonce
 from gateway.store.tables import area_copy, copy_span, expiring_key, fact
 
@@ -27,6 +27,7 @@ class Upgrade(StrEnum):
     NONCES = "upgrade nonces"
     HUB_COPIES = "upgrade hub copies"
     RECEIVED_VALUES = "upgrade received values"
+    REPORT_POINTS = "upgrade report points"
 
 
 _IS_UPGRADE = or_(*(fact.c.name == upgrade.value for upgrade in Upgrade))
@@ -128,3 +129,12 @@ def attribute_values(metering: Connection, brp: str | None) -> None:
     if were_unattributed and brp:
         rows = select(*block.c[_BLOCK_COLUMNS], literal(brp))
         metering.execute(received.insert().from_select([*_BLOCK_COLUMNS, "brp"], rows))
+
+
+def report_days_by_area(metering: Connection) -> dict[Area, list[int]]:
+    """Return each area's stored days of Elering's report, as ordinals in order."""
+    query = select(*balance_report.c["brp", "commodity", "day"]).order_by("day")
+    by_area: dict[Area, list[int]] = {}
+    for brp, commodity, day in metering.execute(query):
+        by_area.setdefault(Area(brp, Commodity(commodity)), []).append(day)
+    return by_area

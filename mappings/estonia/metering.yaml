@@ -90,7 +90,7 @@ mappings:
 
   GetBalanceAreaEnergyResponse:
     model: model.metering.EnergyListing
-    fields: {energy: items, reported: has_report}
+    fields: {energy: items, reported: has_report, reportOutdated: has_outdated_report}
 
   AreaGroup:
     fields: {inSupplyChain: is_added, gridOperatorEic: grid_operator, openSupplierEic: supplier}
@@ -112,6 +112,7 @@ mappings:
       missingValues: missing
       estimatedValues: estimated
       reported: is_reported
+      reportOutdated: report_outdated
 
   GetMeteringGaps:
     model: model.metering.GapQuestion

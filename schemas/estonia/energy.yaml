@@ -61,6 +61,7 @@ tables:
     attributes:
       - {name: energy, type: AreaEnergy, list: true, required: true, description: The rows. In JSON this list is the whole body.}
       - {name: reported, type: boolean, description: True if Elering's report is stored for some of the period. CSV and XLSX then have that column.}
+      - {name: reportOutdated, type: boolean, description: True if a day of the period uses an outdated report. CSV and XLSX then have that column.}
 
   AreaEnergy:
     description: The whole area over one period; or with `breakdown`, one group of its points.
@@ -70,6 +71,7 @@ tables:
       - [portfolioProduction, portfolioConsumption, saldo]
       - [netPortfolioProduction, netPortfolioConsumption]
       - [reported]
+      - [reportOutdated]
     attributes:
       - {name: periodStart, type: instant, required: true, description: "The start of the quarter, hour, day or month."}
       - include: AreaGroup
@@ -86,6 +88,7 @@ tables:
       - {name: missingValues, type: integer, required: true, description: Pairs of a point and a metering period with no value. The sums lack them.}
       - {name: estimatedValues, type: integer, required: true, description: Such pairs with an estimated value.}
       - {name: reported, type: boolean, description: True if Elering's report stands in for subtracted points that lack values. Otherwise absent.}
+      - {name: reportOutdated, type: boolean, description: "True if that report was imported when its group had other points on that day, so its sums may be wrong. Otherwise absent."}
 
   AreaGroup:
     description: The points of an area that share their side, grid operator and supplier.

@@ -25,6 +25,8 @@ from tests.support.estonia import (
 TALLINN = ZoneInfo("Europe/Tallinn")
 GAS = {"marketParticipantContext": {"commodityType": "NATURAL_GAS"}}
 JUNE_30 = {"periodStart": "2026-06-30", "periodEnd": "2026-06-30"}
+REPORT = f"/api/v1/register/balance_report?party={ALPHA}"
+REPORT_COLUMNS = "gridOperatorEIC,DateTime,inQuantity,outQuantity,meteringPointsTotal"
 
 
 def utc(instant):

@@ -14,6 +14,7 @@ from gateway.estonia.metering.access import AreaScope
 from gateway.estonia.settlement import present
 from gateway.estonia.settlement.closed import Closed
 from gateway.estonia.settlement.period_sums import PeriodSums, area_rows, period_sums
+from gateway.estonia.settlement.stored_report import outdated_days
 from gateway.estonia.settlement.sums import AreaState, Sums
 from gateway.estonia.source import Estonia
 from gateway.model.balance import Area, Commodity
@@ -42,7 +43,8 @@ class _GroupRowShape(NamedTuple):
     is_added: bool
     has_supplier: bool
     has_net: bool
-    is_reported: bool
+    is_reported: bool = False
+    is_outdated: bool = False
 
 
 def energy(estonia: Estonia, area: Area, request: EnergyQuestion) -> EnergyListing:
@@ -81,13 +83,21 @@ def _prepare_present(
     first_day, last_day = days.ordinals(area.commodity, period)
     with estonia.metering.reading() as connection:
         report_days = closings.report_days(connection, area, first_day, last_day)
+    scope = AreaScope(estonia, area, revision, period)
+    members = None
+    has_outdated_report = False
+    if report_days:
+        with present.reading(scope) as state:
+            members = state.members
+            has_outdated_report = any(outdated_days(state, area.commodity, period))
     listing = EnergyListing(
         items=(),
         as_of=estonia.oldest_as_of(area, area_as_of),
         revision=revision,
         has_report=True if report_days else None,
+        has_outdated_report=True if has_outdated_report else None,
     )
-    return listing, partial(present.reading, AreaScope(estonia, area, revision, period))
+    return listing, partial(present.reading, scope, members)
 
 
 def _prepare_closing(
@@ -105,12 +115,14 @@ def _prepare_closing(
             message = f"The period must lie in {state.closing.month}, the month of that closing"
             raise Refusal(Cause.INCONSISTENT, message)
         has_report = any(state.report(day) for day in days.days_in(area.commodity, request.period))
+        has_outdated_report = any(outdated_days(state, area.commodity, request.period))
     listing = EnergyListing(
         items=(),
         as_of=state.closing.as_of,
         revision=state.closing.revision,
         closing_id=state.closing.closing_id,
         has_report=True if has_report else None,
+        has_outdated_report=True if has_outdated_report else None,
     )
     return listing, open_closing
 
@@ -130,7 +142,6 @@ def _group_rows(
             is_added=not group.is_subtracted,
             has_supplier=bool(group.supplier),
             has_net=has_net,
-            is_reported=False,
         )
         for group in groups
     ]
@@ -138,15 +149,16 @@ def _group_rows(
     reported_shape = _GroupRowShape(
         is_added=False, has_supplier=False, has_net=has_net, is_reported=True
     )
+    outdated_shape = reported_shape._replace(is_outdated=True)
     # Each field becomes nested lists, by period and then by group.
     fields = periods.sums.in_kwh().apply(lambda matrix: matrix.T.tolist())
     sums_by_period = map(Sums, *fields)
-    for start, sums, is_reported in zip(
-        periods.starts, sums_by_period, periods.is_reported.T, strict=True
+    for start, sums, is_reported, is_outdated in zip(
+        periods.starts, sums_by_period, periods.is_reported.T, periods.is_outdated.T, strict=True
     ):
         shapes = usual_shapes.copy()
         for position in np.flatnonzero(is_reported).tolist():
-            shapes[position] = reported_shape
+            shapes[position] = outdated_shape if is_outdated[position] else reported_shape
         # For speed, each group's values are a plain tuple, in the order of _PLACEHOLDERS.
         values = zip(repeat(write(start)), operators, suppliers, *map(write, sums))
         rows = zip(shapes, values, strict=True)
@@ -171,4 +183,5 @@ def _group_energy(
         net_given=sums.net_production if shape.has_net else None,
         net_taken=sums.net_consumption if shape.has_net else None,
         is_reported=True if shape.is_reported else None,
+        report_outdated=True if shape.is_outdated else None,
     )

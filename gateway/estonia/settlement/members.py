@@ -1,6 +1,8 @@
 """Which points are in an area when, and in which group each is summed."""
 
+import hashlib
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +14,7 @@ from gateway.estonia.metering.packing import Array, compress, decompress
 from gateway.estonia.metering.point_periods import EIC, PointPeriods
 
 _PACKED_NUMBER = np.dtype("<i8")
+_DIGEST_LENGTH = 16
 
 
 class Group(NamedTuple):
@@ -96,6 +99,29 @@ class Members:
         by_group = np.bincount(pairs // base, minlength=len(self.groups))
         in_area = len(np.unique(point_numbers))
         return dict(zip(self.groups, by_group.tolist(), strict=True)), in_area
+
+    def digest_of_subtracted(self, grid_operator: str, day: MeteringDay) -> str:
+        """Return a digest of which points are in the operator's subtracted group in which slots.
+
+        It is stored with Elering's report, so how it is made is a released format.
+        """
+        digest = hashlib.sha256()
+        if periods := self._subtracted_by_operator.get(grid_operator):
+            first_slots, end_slots = periods.slots(day)
+            is_there = first_slots < end_slots  # By row of `periods`.
+            digest.update(periods.points[is_there].tobytes())
+            digest.update(first_slots[is_there].astype(np.uint8).tobytes())
+            digest.update(end_slots[is_there].astype(np.uint8).tobytes())
+        return digest.hexdigest()[:_DIGEST_LENGTH]
+
+    @cached_property
+    def _subtracted_by_operator(self) -> dict[str, PointPeriods]:
+        """Each subtracted group's points, sorted. A new customer does not part a point's time."""
+        return {
+            group.grid_operator: self.periods.at(self.periods.labels == position).union()
+            for position, group in enumerate(self.groups)
+            if group.is_subtracted
+        }
 
     def packed(self) -> bytes:
         """Return the form that a closing stores. It is a released format.

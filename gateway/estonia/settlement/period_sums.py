@@ -12,7 +12,7 @@ from gateway.estonia.metering import days
 from gateway.estonia.metering.days import MeteringDay
 from gateway.estonia.metering.packing import Array
 from gateway.estonia.settlement.members import Group, signs_of
-from gateway.estonia.settlement.stored_report import with_report
+from gateway.estonia.settlement.stored_report import outdated_slots, with_report
 from gateway.estonia.settlement.sums import AreaState, DaySums, Sums
 from gateway.model.balance import Commodity
 from gateway.model.metering import Energy, Resolution
@@ -28,8 +28,9 @@ class PeriodSums(NamedTuple):
     sums: Sums
     # By period: the area's points. It is not the groups' total, as a point that moved is in two.
     area_points: Array
-    # By group and period: whether Elering's report is used.
+    # By group and period: whether Elering's report is used, and whether an outdated one is.
     is_reported: Array
+    is_outdated: Array
 
 
 def slots_per_period(day: MeteringDay, resolution: Resolution | None) -> int:
@@ -104,6 +105,7 @@ def _periods_of_day(
 
     sums = day_sums.sums.apply(partial(by_period, np.add))
     is_reported = by_period(np.logical_or, _is_reported(day_sums))
+    is_outdated = by_period(np.logical_or, outdated_slots(state, day_sums))
 
     # Points do not add up over time. A period has those of its first slot, unless some move in it.
     sums.points[:] = day_sums.sums.points[:, summed_from]
@@ -116,7 +118,7 @@ def _periods_of_day(
             area_points[column] = in_area
 
     starts = [day.start_of(slot) for slot in start_slots]
-    return PeriodSums(starts, day_sums.groups, sums, area_points, is_reported)
+    return PeriodSums(starts, day_sums.groups, sums, area_points, is_reported, is_outdated)
 
 
 def month_sums(
@@ -127,14 +129,16 @@ def month_sums(
     totals: dict[Group, Array] = {}
     for day_sums in in_month:
         summed_days.append(day_sums.day)
-        for group, day_total in zip(day_sums.groups, _day_totals(day_sums, period), strict=True):
+        day_totals = _day_totals(state, day_sums, period)
+        for group, day_total in zip(day_sums.groups, day_totals, strict=True):
             totals[group] = totals.get(group, 0) + day_total
 
     groups = sorted(totals)
-    field_count = len(Sums._fields) + 1
+    field_count = len(Sums._fields) + 2
     by_group_and_field = np.array([totals[group] for group in groups], np.int64)
     # Each field becomes a matrix by group and period, with the month as its only period.
-    *fields, reported_slots = by_group_and_field.reshape(-1, field_count).T[..., np.newaxis]
+    by_field = by_group_and_field.reshape(-1, field_count).T[..., np.newaxis]
+    *fields, reported_count, outdated_count = by_field
     sums = Sums(*fields)
 
     first_day = summed_days[0]
@@ -150,17 +154,19 @@ def month_sums(
         groups=groups,
         sums=sums,
         area_points=np.array([in_area]),
-        is_reported=reported_slots > 0,
+        is_reported=reported_count > 0,
+        is_outdated=outdated_count > 0,
     )
 
 
-def _day_totals(day_sums: DaySums, period: Period) -> Array:
+def _day_totals(state: AreaState, day_sums: DaySums, period: Period) -> Array:
     """Sum the day's slots in the period, by group and field.
 
-    The fields are those of Sums, and then the number of slots in which the report is used.
+    The fields are those of Sums, and then the numbers of slots that use the report, and an
+    outdated one.
     """
     slots = day_sums.day.slots_in(period)
-    matrices = [*day_sums.sums, _is_reported(day_sums)]
+    matrices = [*day_sums.sums, _is_reported(day_sums), outdated_slots(state, day_sums)]
     return np.column_stack([each[:, slots.start : slots.stop].sum(axis=1) for each in matrices])
 
 
@@ -173,6 +179,7 @@ def area_rows(periods: PeriodSums, has_net: bool) -> Iterator[Energy]:
     saldo = ((wh.production - wh.consumption) / 1000).tolist()
     counts = periods.sums.apply(lambda matrix: matrix.sum(axis=0).tolist())
     reported_groups = periods.is_reported.sum(axis=0)
+    outdated_groups = periods.is_outdated.sum(axis=0)
     for n, start in enumerate(periods.starts):
         yield Energy(
             start,
@@ -185,4 +192,5 @@ def area_rows(periods: PeriodSums, has_net: bool) -> Iterator[Energy]:
             net_consumption=kwh.net_consumption[n] if has_net else None,
             saldo=saldo[n],
             is_reported=True if reported_groups[n] else None,
+            report_outdated=True if outdated_groups[n] else None,
         )

@@ -44,7 +44,11 @@ class _IndexedPeriods(NamedTuple):
 class Present:
     """The AreaState of a revision, with the values in one snapshot of the store."""
 
-    def __init__(self, scope: access.AreaScope, connection: Connection) -> None:
+    def __init__(
+        self, scope: access.AreaScope, connection: Connection, members: Members | None = None
+    ) -> None:
+        """`members` are the scope's, if they have been read already."""
+        self._known_members = members
         self.scope = scope
         self.connection = connection
         estonia, area, revision, period = scope
@@ -60,7 +64,7 @@ class Present:
 
     @cached_property
     def members(self) -> Members:
-        return Members.of(self.scope)
+        return self._known_members or Members.of(self.scope)
 
     @property
     def has_values(self) -> bool:
@@ -171,10 +175,10 @@ class Present:
 
 
 @contextmanager
-def reading(scope: access.AreaScope) -> Iterator[Present]:
+def reading(scope: access.AreaScope, members: Members | None = None) -> Iterator[Present]:
     """Open the scope's revision, with the values as they are stored now."""
     with scope.estonia.metering.reading() as connection:
-        yield Present(scope, connection)
+        yield Present(scope, connection, members)
 
 
 @contextmanager

@@ -1,14 +1,19 @@
 """A stored day of Elering's report, whose sums stand in where subtracted points lack values."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
 import orjson
 
+from gateway.estonia.metering import days
+from gateway.estonia.metering.days import MeteringDay
 from gateway.estonia.metering.packing import Array, compress, decompress
 from gateway.estonia.settlement.members import Group
-from gateway.estonia.settlement.sums import DaySums
+from gateway.estonia.settlement.sums import QUANTITY_COUNT, AreaState, DaySums
+from gateway.model.balance import Commodity
+from gateway.model.period import Period
 
 
 class ReportedSlots(NamedTuple):
@@ -18,22 +23,46 @@ class ReportedSlots(NamedTuple):
     first: int
     end: int
 
+    @property
+    def group(self) -> Group:
+        return Group(is_subtracted=True, grid_operator=self.grid_operator, supplier="")
 
-# For each period, the four quantities of Sums, in Wh.
-ReportDay = Mapping[ReportedSlots, tuple[int, ...]]
+
+class StoredRow(NamedTuple):
+    """What is stored for one grid operator's period."""
+
+    # The four quantities of Sums.
+    wh: tuple[int, ...]
+    # The group's points on that day at the import, as `Members.digest_of_subtracted` gave them.
+    # None in a closing of release 0.3.0, which must go on answering without `reportOutdated`.
+    points_digest: str | None
+
+
+class OutdatedDay(NamedTuple):
+    """A market day on which an outdated report stands in for an operator's subtracted group."""
+
+    day: date
+    grid_operator: str
+
+
+ReportDay = Mapping[ReportedSlots, StoredRow]
 # Takes the first and the end slots of the report's periods, and says which of them may be used.
 PeriodFilter = Callable[[Array, Array], Array]
 
 
 def packed(report: ReportDay) -> bytes:
     """Return the form that the store and closings hold. It is a released format."""
-    rows = sorted([*slots, *wh] for slots, wh in report.items())
+    rows = sorted([*slots, *row.wh, row.points_digest] for slots, row in report.items())
     return compress(orjson.dumps(rows))
 
 
-def unpacked(data: bytes | None) -> dict[ReportedSlots, tuple[int, ...]]:
-    rows = orjson.loads(decompress(data)) if data else []
-    return {ReportedSlots(operator, first, end): tuple(wh) for operator, first, end, *wh in rows}
+def unpacked(data: bytes | None) -> dict[ReportedSlots, StoredRow]:
+    report = {}
+    for operator, first, end, *rest in orjson.loads(decompress(data)) if data else []:
+        wh = tuple(rest[:QUANTITY_COUNT])
+        [points_digest] = rest[QUANTITY_COUNT:] or [None]
+        report[ReportedSlots(operator, first, end)] = StoredRow(wh, points_digest)
+    return report
 
 
 def with_report(
@@ -78,8 +107,46 @@ def _rows_of_groups(report: ReportDay, groups: list[Group]) -> list[tuple[int, .
     """
     positions = {group: position for position, group in enumerate(groups)}
     rows = []
-    for slots, wh in report.items():
-        group = Group(is_subtracted=True, grid_operator=slots.grid_operator, supplier="")
-        if group in positions:
-            rows.append((positions[group], slots.first, slots.end, *wh))
+    for slots, row in report.items():
+        if slots.group in positions:
+            rows.append((positions[slots.group], slots.first, slots.end, *row.wh))
     return rows
+
+
+def outdated_days(state: AreaState, commodity: Commodity, period: Period) -> Iterator[OutdatedDay]:
+    """Yield the days and groups whose sums use an outdated report, sorted by day and operator.
+
+    A report is outdated once the group's points on that day differ from those at its import. One
+    that is not used, because the group has all its values or no points, is left out.
+    """
+    for day in days.days_in(commodity, period):
+        if not _outdated_periods(state, day):
+            continue
+        day_sums = with_report(state.sums(day), state.report(day))
+        for position in np.flatnonzero(outdated_slots(state, day_sums).any(axis=1)):
+            operator = day_sums.groups[position].grid_operator
+            yield OutdatedDay(date.fromordinal(day.ordinal), operator)
+
+
+def outdated_slots(state: AreaState, day_sums: DaySums) -> Array:
+    """Return, by group and slot, whether `with_report` has put an outdated report in these sums."""
+    is_outdated = np.zeros(day_sums.sums.points.shape, bool)
+    if day_sums.is_reported is None or not day_sums.is_reported.any():
+        return is_outdated
+    positions = {group: position for position, group in enumerate(day_sums.groups)}
+    for slots in _outdated_periods(state, day_sums.day):
+        if slots.group in positions:
+            is_outdated[positions[slots.group], slots.first : slots.end] = True
+    is_outdated &= day_sums.is_reported
+    return is_outdated
+
+
+def _outdated_periods(state: AreaState, day: MeteringDay) -> list[ReportedSlots]:
+    """Return the day's periods that were imported when their group had other points."""
+    report = unpacked(state.report(day))
+    imported_for = {
+        slots: row.points_digest for slots, row in report.items() if row.points_digest is not None
+    }
+    operators = {slots.grid_operator for slots in imported_for}
+    now = {operator: state.members.digest_of_subtracted(operator, day) for operator in operators}
+    return [slots for slots, digest in imported_for.items() if digest != now[slots.grid_operator]]
