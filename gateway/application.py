@@ -1,7 +1,8 @@
 """`Gateway`: the open store, markets and hubs, and the one way that a request takes.
 
-Routes, the console and commands all call `Gateway.answer`, and every write that a client asks for
-goes through `Gateway.write`. `wiring.py` builds the gateway.
+Routes, the console and commands call `answer` for an operation, `guard` for a Norwegian resource,
+and `import_files` for files. Every write that a client asks for goes through `write`. `wiring.py`
+builds the gateway.
 """
 
 import math
@@ -10,38 +11,44 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
+import orjson
+
 from gateway.estonia.areas.history import History
 from gateway.estonia.source import Estonia
-from gateway.messages import formats
+from gateway.imports.importer import Importer
+from gateway.imports.logs import ImportLogs
 from gateway.messages.catalogue import Catalogue, Operation, Register
 from gateway.messages.checking.validation import Checked
 from gateway.messages.document import Document, Record
 from gateway.messages.download import Download
-from gateway.messages.faults import faults_renamed
-from gateway.messages.files.import_context import ImportContext, Progress
+from gateway.messages.files.import_context import Progress
+from gateway.messages.files.import_run import ImportFile, ImportRequest
 from gateway.messages.formats import Format, json
 from gateway.messages.formats.text import Source
 from gateway.messages.message import Message, ReplyContext
 from gateway.messages.resources import Guard, Resource
 from gateway.model.calendar import Clock
-from gateway.model.imports import ImportReport
-from gateway.model.party import Caller
+from gateway.model.imports import ImportReport, ImportResult
+from gateway.model.party import OPERATOR, Caller
 from gateway.model.problem import Cause, Refusal, Violation
 from gateway.norway.elhub.inbox import Inbox
 from gateway.norway.services import Norway
 from gateway.recorder import Recorder
 from gateway.settings import Settings
 from gateway.store import metering as metering_tables
+from gateway.store import tables
 from gateway.store.alerts import Alerts
 from gateway.store.clients import Clients
 from gateway.store.engine.database import Database
 from gateway.store.expiring_keys import ExpiringKeyStore
 from gateway.store.failures import FailureLimit
 from gateway.store.hub_health import HubHealth
+from gateway.store.import_log import ImportLog
 from gateway.store.job_runs import JobRuns
 from gateway.store.journal import Journal
+from gateway.store.remembered_settings import SettingName
 from gateway.store.resends import IdempotencyKey, IdempotencyStore, Resends
-from gateway.store.retention import Retention, Setting
+from gateway.store.retention import Retention
 from gateway.store.subscriptions import Subscriptions
 
 if TYPE_CHECKING:
@@ -105,7 +112,7 @@ class SharedParts:
     state: Database
     recorder: Recorder
 
-    def retention(self, name: Setting) -> Retention:
+    def retention(self, name: SettingName) -> Retention:
         return Retention(self.register, self.settings, name)
 
     def call_recorder(self, hub: str) -> "CallRecorder":
@@ -129,7 +136,9 @@ class Gateway(SharedParts):
     subscriptions: Subscriptions
     alerts: Alerts
     job_runs: JobRuns
+    # Short-lived keys, which may be lost.
     expiring: ExpiringKeyStore
+    # Ids that are never accepted twice, not even after a restore.
     nonces: ExpiringKeyStore
     issuer: "Issuer | None"
     # Only with Elhub.
@@ -143,7 +152,7 @@ class Gateway(SharedParts):
 
     @property
     def marks(self) -> ExpiringKeyStore:
-        """The released name of `expiring`."""
+        """Another name for `expiring`, kept because it is public."""
         return self.expiring
 
     @property
@@ -189,7 +198,10 @@ class Gateway(SharedParts):
     def handle(
         self, operation: Operation, caller: Caller, request: Any, state: RequestState | None = None
     ) -> Any:
-        """Authorise a canonical request, and run its handler."""
+        """Authorise a canonical request, and run its handler.
+
+        The handler of an operation that writes only prepares. It returns the function that commits.
+        """
         grant = self.authorise(operation, caller, request)
         handler = partial(operation.handle, self.services[operation.market.name], grant, request)
         if not operation.writes:
@@ -241,7 +253,7 @@ class Gateway(SharedParts):
         checked: Checked,
         found_earlier: Sequence[Violation],
     ) -> Any:
-        """As `answer`, for a request that the caller has checked. A released name."""
+        """As `answer`, for a request that the caller has checked. Kept because it is public."""
         request = operation.request.valid_model(checked, found_earlier)
         return self.handle(operation, caller, request)
 
@@ -262,6 +274,23 @@ class Gateway(SharedParts):
         """The only access to a resource's rows, limited by its policies for this caller."""
         return resource.guard(self.services[resource.market.name], resource, caller)
 
+    def import_files(
+        self, caller: Caller, request: ImportRequest, state: RequestState | None = None
+    ) -> ImportResult:
+        """Import files into the register, all or nothing, or else preview that."""
+        importer = Importer(self.import_logs, self.alerts, self.services)
+        if request.is_dry_run:
+            return importer.preview(request)
+        reply = self.catalogue.messages["import-report"]
+        pending = PendingWrite[ImportResult](
+            part=request.register.part,
+            prepare=lambda: partial(importer.apply, request),
+            serialise=partial(_import_as_json, reply),
+            deserialise=partial(_import_from_json, reply),
+        )
+        with importer.recording(request):
+            return self.write(caller, pending, state or RequestState())
+
     def load(
         self,
         register: Register,
@@ -272,18 +301,24 @@ class Gateway(SharedParts):
         identity: int = 0,
         **options: Any,
     ) -> ImportReport:
-        """Import a register file, all or nothing. The option `as` names a partner's format."""
-        self.catalogue.require_market(register.market.name, f"The kind {register.kind}")
-        partner = options.pop("as", None)
-        source = self.catalogue.file_as(partner, register.kind, source, options.get("commodity"))
-        if partner:
-            form = formats.sniff(source)
-        context = ImportContext(
-            register, source, form, lenient=lenient, progress=progress, identity=identity, **options
+        """Import one file for a Python program. The option `as` names a partner's format."""
+        request = ImportRequest(
+            register,
+            files=[ImportFile.of(source, form)],
+            options=options | {"lenient": lenient},
+            by="Python",
+            identity=identity,
+            progress=progress,
         )
-        with faults_renamed(source.columns):
-            register.load(self.services[register.market.name], context)
-        return context.report()
+        return self.import_files(Caller(OPERATOR, identity=identity), request).report
+
+    @cached_property
+    def import_logs(self) -> ImportLogs:
+        by_part = {
+            "register": ImportLog(self.register, tables.import_log),
+            "metering": ImportLog(self.metering, metering_tables.import_log),
+        }
+        return ImportLogs(by_part, self.catalogue, self.retention("revision_days"), self.clock)
 
     def database_of(self, part: str) -> Database:
         return self.metering if part == "metering" else self.register
@@ -324,3 +359,14 @@ def _as_json(message: Message, model: Any) -> bytes:
 def _from_json(message: Message, stored: bytes) -> Any:
     checked = message.check(json.decode(Source(stored)))
     return message.model_of(checked.record)
+
+
+def _import_as_json(message: Message, result: ImportResult) -> bytes:
+    report = orjson.loads(_as_json(message, result.report))
+    return orjson.dumps(report | {"importId": result.import_id})
+
+
+def _import_from_json(message: Message, stored: bytes) -> ImportResult:
+    report = orjson.loads(stored)
+    import_id = report.pop("importId", None)  # An earlier release stored none.
+    return ImportResult(import_id, _from_json(message, orjson.dumps(report)))

@@ -163,6 +163,9 @@ class Settings:
     revision_days: int = _setting(_days, 450)
     metering_days: int = _setting(_days, 450)
     hub_deadline: float = _setting(_seconds, 60)
+    # Over 100 is possible, since the points that an area gains count too.
+    import_hold_percent: float = _setting(_number(float, 0, 10**9), 5)
+    import_every_hours: float | None = _setting(_number(float, 0.0001, 10**5))
 
     sync_seconds: float = _setting(_seconds, 1800)
     alert_urls: str | None = _setting(str, secret=True)

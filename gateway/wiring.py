@@ -33,8 +33,9 @@ from gateway.store.expiring_keys import ExpiringKeyStore
 from gateway.store.failures import FailureLimit
 from gateway.store.job_runs import JobRuns
 from gateway.store.journal import Journal
+from gateway.store.remembered_settings import RememberedSetting, remember_settings
 from gateway.store.resends import Resends
-from gateway.store.retention import Retention, remember_retention
+from gateway.store.retention import Retention
 from gateway.store.state import nonce
 from gateway.store.subscriptions import Subscriptions
 
@@ -117,7 +118,7 @@ def _open_shared(
     state = Database(settings.database_url, "state")
     restoring.finish(register, state, metering)
     if maintains:
-        remember_retention(register, settings)
+        remember_settings(register, settings)
     journal_retention = Retention(register, settings, "journal_days")
     journal = Journal(traffic, clock, journal_retention, prunes=maintains)
     # A caller may send a market's personal data even if that market is left out.
@@ -166,6 +167,7 @@ def _open_estonia(shared: SharedParts, maintains: bool) -> _EstonianParts:
         feed=feed,
         hub_party=party if settings.estfeed_url else None,
         caches_sums=maintains,
+        hold_percent=RememberedSetting(shared.register, settings, "import_hold_percent"),
     )
     if client and feed:
         from gateway.estonia.estfeed.client import FEED

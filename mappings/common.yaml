@@ -12,6 +12,7 @@ mappings:
       unchanged: unchanged
       notUsed: not_used
       warnings: warnings
+      areas: areas
 
   Paging:
     model: model.listing.Paging

@@ -14,6 +14,7 @@ tables:
         type: boolean
         default: false
         description: Keep a row whose identifier has a wrong check character, and warn.
+      - {name: dryRun, type: boolean, description: "Answer as the import would, but store nothing."}
       - include: InFormat
 
   InFormat:
@@ -57,6 +58,11 @@ tables:
         list: true
         required: true
         description: The first 100 faults that were let pass.
+      - name: areas
+        type: AreaPlan
+        list: true
+        rare: true
+        description: The balance areas that change. Only for agreements, with full, dryRun or accept.
 
   Paging:
     description: Where a page lies in the whole answer.

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from gateway.model.balance import TALLINN, BalanceItem
 from gateway.model.closing import Closing, Correction
 from gateway.model.explanation import Explanation
+from gateway.model.imports import AreaPlan
 from gateway.model.listing import Listing
 from gateway.model.metering import Amount, Energy, Gap, Series
 from gateway.model.party import PointRole
@@ -69,6 +70,32 @@ def _plural(count: int, noun: str) -> str:
 def local(instant: datetime | None) -> str:
     """Write an instant in Tallinn's time. An open end is empty."""
     return TALLINN.wall_clock(instant) if instant else ""
+
+
+def plan_table(plans: Iterable[AreaPlan]) -> Iterator[bytes]:
+    """Write how an import or an undo changes each area."""
+    columns = {
+        "BRP": 16,
+        "Commodity": 11,
+        "Points": 7,
+        "Change": 7,
+        "Gained": 7,
+        "Lost": 7,
+        "From": 16,
+        "Closed months": 0,
+    }
+
+    def row(plan: AreaPlan) -> list[str]:
+        counts = [plan.points_before, plan.point_count, plan.points_gained, plan.points_lost]
+        return [
+            plan.area.brp,
+            plan.area.commodity,
+            *map(str, counts),
+            local(plan.effective_from),
+            " ".join(plan.closed_months),
+        ]
+
+    return _table(columns, map(row, plans), noun="area")
 
 
 def _kwh(value: float | None) -> str:

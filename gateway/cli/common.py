@@ -1,6 +1,8 @@
 """Helpers that the commands share."""
 
+import getpass
 import math
+import os
 from collections.abc import Callable
 from contextlib import closing
 from datetime import timedelta
@@ -51,3 +53,12 @@ def configured_gateway(maintains: bool = False) -> Gateway:
     """
     gateway = open_gateway(Settings.from_environment(), maintains=maintains)
     return click.get_current_context().with_resource(closing(gateway))
+
+
+def command_user() -> str:
+    """Who runs this command, in words for a log."""
+    try:
+        name = getpass.getuser()
+    except (KeyError, OSError):  # As in a container whose user has no name.
+        name = f"user {os.getuid()}"
+    return f"{name}, by command"

@@ -25,20 +25,27 @@ junit_option = click.option(
 
 
 @contextmanager
-def user_errors(exit_code: int = 1, prefix: str = "") -> Iterator[None]:
+def user_errors(exit_code: int = 1) -> Iterator[None]:
     """Turn a user's mistake into a message and an exit status, not a traceback."""
     try:
         yield
     except BrokenPipeError:
         raise  # click ends quietly when `head` has seen enough.
     except (Refusal, SetupError, OSError) as error:
-        violations = error.violations if isinstance(error, Refusal) else ()
-        lines = [f"{prefix}{problem}" for problem in violations or [error]]
-        if len(lines) == MOST_FAULTS:
-            lines.append(f"Only the first {MOST_FAULTS} faults are shown.")
+        lines = _lines_of(error) if isinstance(error, Refusal) else [str(error)]
         failure = click.ClickException("\n".join(lines))
         failure.exit_code = exit_code  # type: ignore[misc]
         raise failure from error
+
+
+def _lines_of(refusal: Refusal) -> list[str]:
+    prefix = f"{refusal.file_name}: " if refusal.file_name else ""
+    lines = [f"{prefix}{problem}" for problem in refusal.violations or [refusal]]
+    if len(lines) == MOST_FAULTS:
+        lines.append(f"Only the first {MOST_FAULTS} faults are shown.")
+    if refusal.advice:
+        lines.append(f"{refusal.advice}.")
+    return lines
 
 
 @contextmanager

@@ -1,7 +1,9 @@
 """Progress bars, on a terminal only."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import IO
 
 from rich.console import Console
 from rich.progress import Progress
@@ -16,3 +18,10 @@ class ProgressBars(Progress):
         """Add a bar, and return the function that moves it, given what is done and the total."""
         task = self.add_task(description, total=None)
         return lambda done, total: self.update(task, completed=done, total=total)
+
+    @contextmanager
+    def reading(self, file: IO[bytes], size: int) -> Iterator[IO[bytes]]:
+        """Yield the file, wrapped so that a bar shows how far it has been read."""
+        task = self.add_task("Reading", total=size)
+        yield self.wrap_file(file, task_id=task)  # type: ignore[arg-type]
+        self.remove_task(task)

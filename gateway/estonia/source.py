@@ -21,6 +21,7 @@ from gateway.store.engine.database import Database
 from gateway.store.estonia.revising import RevisionWriter
 from gateway.store.estonia.spans import SpanQuery, changing, of_point, overlapping
 from gateway.store.metering import feed_log
+from gateway.store.remembered_settings import RememberedSetting
 from gateway.store.retention import Retention
 
 
@@ -140,6 +141,7 @@ class Estonia:
     # With the hub as the source: the one BRP that is served.
     hub_party: str | None
     caches_sums: bool
+    hold_percent: RememberedSetting
 
     @property
     def tso(self) -> str:

@@ -11,12 +11,12 @@ from typing import NamedTuple
 from gateway.application import Gateway
 from gateway.estonia.metering import days
 from gateway.estonia.settlement import closing, corrections, present
-from gateway.estonia.settlement.closed import first_day_of, month_period
 from gateway.jobs.alerts.advice import area_arguments
 from gateway.jobs.job import Heartbeat
 from gateway.model.alerts import AlertCondition, AlertKind
 from gateway.model.balance import TALLINN, Area
 from gateway.model.closing import Closing
+from gateway.model.months import first_day_of, month_period
 from gateway.model.problem import Refusal
 from gateway.store.metering.closings import Closings
 

@@ -8,16 +8,18 @@ from gateway.store.engine.database import SHORT_WAIT
 
 
 def prune(gateway: Gateway, heartbeat: Heartbeat) -> str:
-    """Drop expired journal entries, revisions and metering values, and return a summary."""
+    """Drop expired journal entries, revisions, logged imports and values, and return a summary."""
     entry_count = gateway.journal.prune(gateway.journal.kept_for, heartbeat)
     summary = [f"{entry_count} journal entries"]
     try:
         with gateway.register.writing(SHORT_WAIT) as connection:
             revision_count = gateway.history.prune(connection, gateway.history.heads())
+            gateway.import_logs.prune("register")
         summary.append(f"{revision_count} revisions")
         heartbeat()
         with gateway.metering.writing(SHORT_WAIT) as connection:
             value_count = importing.drop_expired(gateway.estonia, connection)
+            gateway.import_logs.prune("metering")
         summary.append(f"{value_count} metering values")
     except Busy:
         summary.append("the rest waits for the next run, since an import is writing")

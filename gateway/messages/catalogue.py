@@ -106,7 +106,7 @@ class Layout:
 class Register:
     """One kind of register file, such as `agreement`, and how it is read and stored.
 
-    `load(services, context)` stores the entries of the file that an ImportContext reads.
+    `load(services, run)` stores the entries of an ImportRun's files.
     """
 
     market: Market
@@ -140,10 +140,11 @@ class Register:
     def violation(self, name: str, row: int | None, complaint: str, field: str = "") -> Violation:
         """Describe a breach of the rule `name` in `conflicts`.
 
-        It is reported at the rule's own attribute, or else at that of the canonical `field`.
+        It is reported at the rule's own attribute, or else at that of the canonical `field`. With
+        neither, it is about the whole file.
         """
         rule = self.conflicts[name]
-        attribute = rule.attribute or self.attribute_of[field]
+        attribute = rule.attribute or (self.attribute_of[field] if field else "")
         return Fault(rule.key, Cause.INCONSISTENT, complaint).at(attribute, row)
 
     @property

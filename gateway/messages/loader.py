@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from importlib.resources import files
 from importlib.resources.abc import Traversable
 from typing import Any
@@ -13,6 +13,7 @@ from gateway.messages.declaring.built_in_tables import BuiltInTables
 from gateway.messages.declaring.resource_loader import load_resource, resource_operations
 from gateway.messages.declaring.yaml_files import HUB_MAPPINGS, Resolver, deferred, resolve
 from gateway.messages.declaring.yaml_nodes import Declarations, Mistakes, YamlNode, read_yaml
+from gateway.messages.files.import_run import load_each_file
 from gateway.messages.message import Market
 from gateway.messages.resources import Resource
 from gateway.model.problem import Cause
@@ -175,6 +176,10 @@ def _layout(loaded: BuiltInTables, name: str, **options: Any) -> Layout:
 def _registers(loaded: BuiltInTables, market: Market, spec: Any) -> Iterator[Register]:
     """Yield a Register for each kind of file that one `register` section declares."""
     conflicts = {name: Conflict(**each) for name, each in spec["conflicts"].items()}
+    if "loader_of_all_files" in spec:
+        load = loaded.code(spec["loader_of_all_files"])
+    else:
+        load = partial(load_each_file, loaded.code(spec["loader"]))
     for kind, table_name in spec["kinds"].items():
         table = loaded.tables[table_name]
         list_name = f"{table.name}List" if table.name.endswith("ies") else f"{table.name}s"
@@ -183,7 +188,7 @@ def _registers(loaded: BuiltInTables, market: Market, spec: Any) -> Iterator[Reg
             kind=kind,
             file=loaded.add_message(kind, loaded.add_list_of(table, name=list_name, element=kind)),
             layout=_layout(loaded, table_name, not_used=spec.get("not_used", {})),
-            load=loaded.code(spec["loader"]),
+            load=load,
             conflicts=conflicts,
             options=loaded.tables[spec.get("options", "ImportOptions")],
             part=spec.get("part", "register"),

@@ -30,6 +30,7 @@ class Cause(StrEnum):
     WRONG_METHOD = auto()
     NOT_ACCEPTABLE = auto()
     ID_IN_USE = auto()
+    HELD = auto()
     BODY_TOO_LARGE = auto()
     UNSUPPORTED_FORMAT = auto()
     TOO_MANY_FAILURES = auto()
@@ -74,6 +75,11 @@ class Refusal(Exception):
 
     `plain_message` says the same to a person at a form, where the message is for programmers.
     """
+
+    # The file at fault, where an import has several.
+    file_name: str | None = None
+    # What may settle it. It is told beside the error message, whose text callers may compare.
+    advice: str | None = None
 
     def __init__(
         self,

@@ -8,13 +8,13 @@ import orjson
 
 from gateway.application import Gateway
 from gateway.estonia.settlement import closing
-from gateway.estonia.settlement.closed import month_period
 from gateway.estonia.settlement.energy import energy
 from gateway.messages.formats import Format
 from gateway.messages.formats.text import Source
 from gateway.model.balance import TALLINN, Area, Commodity, Context
 from gateway.model.calendar import utc_text
 from gateway.model.metering import EnergyQuestion
+from gateway.model.months import month_period
 from gateway.simulators import profiles
 from gateway.simulators.sample_markets import CALLERS, load_samples, sample_text
 

@@ -114,6 +114,29 @@ def resends(name: str, metadata: MetaData) -> Table:
 
 resend = resends("resend", register)
 
+
+def import_logs(name: str, metadata: MetaData) -> Table:
+    return Table(
+        name,
+        metadata,
+        Column("number", Integer, primary_key=True, autoincrement=False),
+        Column("id", Text, nullable=False, index=True),
+        *_required(Text, "kind", "outcome"),
+        Column("at", Moment, nullable=False, index=True),
+        Column("details", Text, nullable=False),  # JSON: the entry's other fields.
+        Index(f"{name}_by_kind", "kind", "outcome", "number"),
+    )
+
+
+import_log = import_logs("import_log", register)
+undo_record = Table(
+    "undo_record",
+    register,
+    Column("import_number", Integer, primary_key=True),
+    Column("step", Integer, primary_key=True),
+    Column("packed", LargeBinary, nullable=False),
+)
+
 agreement = Table(
     "agreement",
     register,

@@ -43,6 +43,12 @@ class Call:
     started: float = field(default_factory=time.perf_counter)
 
     @property
+    def sender(self) -> str:
+        """Who has signed in, in words: the client, and the person if that is known."""
+        client = f"client {self.entry.client_id}"
+        return f"{self.entry.person} as {client}" if self.entry.person else client
+
+    @property
     def reply_context(self) -> ReplyContext:
         message = self.state.message
         return ReplyContext(

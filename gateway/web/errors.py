@@ -23,6 +23,7 @@ STATUSES = dict.fromkeys(Cause, 400) | {
     Cause.WRONG_METHOD: 405,
     Cause.NOT_ACCEPTABLE: 406,
     Cause.ID_IN_USE: 409,
+    Cause.HELD: 409,
     Cause.GONE: 410,
     Cause.BODY_TOO_LARGE: 413,
     Cause.UNSUPPORTED_FORMAT: 415,
@@ -55,6 +56,8 @@ def error_response(error: Exception) -> Response:
         response.headers["WWW-Authenticate"] = "Bearer"
     if refusal.retry_after:
         response.headers["Retry-After"] = str(refusal.retry_after)
+    if refusal.advice:
+        response.headers["x-note"] = refusal.advice
     if isinstance(error, MethodNotAllowed):
         response.allow.update(sorted(error.valid_methods or ()))
     return response

@@ -1,4 +1,4 @@
-"""Makes the writes whose result is a record: a resource's row, or an import's report."""
+"""Makes the writes to a resource, whose result is a record: the row as it then is."""
 
 import math
 from collections.abc import Callable

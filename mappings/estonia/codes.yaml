@@ -72,6 +72,7 @@ codes:
       unavailable: opp.error.technical.general
       wrong_method: opp.error.technical.general
       id_in_use: opp.error.technical.general
+      held: opp.error.technical.general
       too_many_streams: opp.error.technical.general
       not_acceptable: opp.error.technical.general
       unsupported_format: opp.error.technical.general

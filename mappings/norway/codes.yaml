@@ -45,6 +45,7 @@ codes:
       wrong_method: HTTP405
       not_acceptable: HTTP406
       id_in_use: HTTP409
+      held: HTTP409
       gone: HTTP410
       body_too_large: HTTP413
       unsupported_format: HTTP415

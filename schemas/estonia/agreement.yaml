@@ -1,6 +1,7 @@
 register:
   kinds: {agreement: Agreement}
-  loader: estonia.areas.importing.load_agreements
+  loader_of_all_files: estonia.areas.importing.import_agreements
+  options: AgreementImportOptions
   not_used: {agreementType: [GENERAL_SERVICE, BORDER_SUPPLY, AGGREGATION, JOINT_INVOICE]}
   feed: {recognised_by: estonia.areas.agreement_feed.is_feed, reader: estonia.areas.agreement_feed.rows}
   # Judged on the state after the whole import.
@@ -49,8 +50,62 @@ register:
       key: AGR-111
       attribute: customerEic
       description: A warning. With no hub configured, a BRP's area that was read from a hub now follows the agreements.
+    not_an_extract:
+      key: AGR-112
+      description: Each file of a full import has rows, none of which deletes, and is no page of the feed.
+    commodity_left_out:
+      key: AGR-113
+      description: A warning. A full import leaves a commodity as it is if the files have no row of it.
+    held:
+      key: AGR-114
+      description: >-
+        Unless it is accepted, a full import changes at most ten points of an area, or at most
+        GATEWAY_IMPORT_HOLD_PERCENT of them. In a dry run this is a warning.
 
 tables:
+  AgreementImportOptions:
+    description: The query string of an upload of agreements.
+    attributes:
+      - include: ImportOptions
+      - name: full
+        type: boolean
+        description: The file is the whole register of each commodity that it has. What it lacks is removed.
+      - name: since
+        type: date
+        description: With full, keep the stored agreements that ended before this day.
+        rules: [{key: AGR-007, check: estonia.areas.checks.is_full_import, with: [full]}]
+      - {name: accept, type: boolean, description: Apply an import that would be held for changing too much.}
+
+  AreaKey:
+    description: A balance area.
+    attributes:
+      - {name: balanceResponsiblePartyEic, type: eic, required: true, description: The area's BRP.}
+      - {name: commodityType, type: CommodityType, required: true, description: The area's market.}
+
+  AreaPlan:
+    description: How an import changes one balance area.
+    attributes:
+      - include: AreaKey
+      - {name: pointsBefore, type: integer, required: true, description: "How many points it has, at any time."}
+      - {name: pointCount, type: integer, required: true, description: How many points `difference` lists for the import.}
+      - {name: pointsGained, type: integer, required: true, description: How many of those it never had before.}
+      - {name: pointsLost, type: integer, required: true, description: How many of those it would never have had.}
+      - {name: effectiveFrom, type: instant, required: true, description: The first instant that changes.}
+      - {name: closedMonths, type: text, list: true, required: true, description: "The closed months in which it changes, as 2026-10."}
+
+  PlannedPoints:
+    message: import-plan
+    description: The file that `gateway import agreement --plan` writes.
+    bare_list: plannedPoint
+    attributes:
+      - {name: plannedPoint, type: PlannedPoint, list: true, required: true, description: "The points, by area."}
+
+  PlannedPoint:
+    description: A point that an import changes in one area.
+    attributes:
+      - include: AreaKey
+      - include: PointDifference
+
   Agreement:
     description: An agreement is identified by its type, point, parties, commodity and start.
     calendar_of: commodityType

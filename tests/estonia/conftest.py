@@ -1,7 +1,3 @@
-import os
-import subprocess
-import sys
-
 import pytest
 
 from tests.support.estonia import (
@@ -34,32 +30,3 @@ def market(api):
         ]
     )
     return api
-
-
-_KILLING = """
-import os, sys
-from gateway.cli import main
-from gateway.store.metering import blocks, feed_log
-
-real, calls = {0}, []
-
-def call_then_kill(*arguments, **keywords):
-    real(*arguments, **keywords)
-    calls.append(1)
-    if len(calls) == {1}:
-        os.kill(os.getpid(), 9)
-
-{0} = call_then_kill
-main()
-"""
-
-
-@pytest.fixture
-def killed_after():
-    """Run a command, killing it once a store function returns. Return whether it was killed."""
-
-    def run(function, *arguments, call=1, **variables):
-        command = [sys.executable, "-c", _KILLING.format(function, call), *map(str, arguments)]
-        return subprocess.run(command, env=os.environ | variables).returncode == -9
-
-    return run

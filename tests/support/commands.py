@@ -66,3 +66,29 @@ def serving(database_url, *options, **environment):
 def need(is_there, tool):
     if not is_there:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{tool} is not here")
+
+
+_KILLING = """
+import os, sys
+from gateway.cli import main
+from gateway.store import import_log
+from gateway.store.estonia import agreements, revisions
+from gateway.store.metering import blocks, feed_log
+
+real, calls = {0}, []
+
+def call_then_kill(*arguments, **keywords):
+    real(*arguments, **keywords)
+    calls.append(1)
+    if len(calls) == {1}:
+        os.kill(os.getpid(), 9)
+
+{0} = call_then_kill
+main()
+"""
+
+
+def killed_after(function, *arguments, call=1, **variables):
+    """Run a command, killing it once a store function returns. Return whether it was killed."""
+    command = [sys.executable, "-c", _KILLING.format(function, call), *map(str, arguments)]
+    return subprocess.run(command, env=os.environ | variables).returncode == -9

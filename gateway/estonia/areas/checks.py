@@ -1,6 +1,6 @@
 """The rules of the agreement table that span attributes."""
 
-from datetime import datetime
+from datetime import date, datetime
 
 from gateway.model.balance import PARTY_AGREEMENTS, POINT_AGREEMENTS, Commodity
 from gateway.model.party import AgreementType
@@ -35,3 +35,8 @@ def starts_a_market_day(instant: datetime | None, commodity: Commodity) -> str |
         f"must be the start of a market day, which for {commodity} is"
         f" {calendar.day_starts_at:%H:%M} in {calendar.zone}"
     )
+
+
+def is_full_import(since: date | None, is_full: bool | None) -> str | None:
+    """Given only together with full."""
+    return "is only for a full import" if since and not is_full else None

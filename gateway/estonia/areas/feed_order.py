@@ -14,10 +14,15 @@ from gateway.store.estonia import feed_messages
 from gateway.store.estonia.agreement_rows import ImportRow
 from gateway.store.estonia.agreements import NO_POINT
 from gateway.store.estonia.feed_messages import AgreementKey
+from gateway.store.estonia.undo_records import UndoRecord, UndoRecorder
 
 
 def keep_latest_messages(
-    connection: Connection, commodity: Commodity, rows: Iterable[ImportRow], context: ImportContext
+    connection: Connection,
+    commodity: Commodity,
+    rows: Iterable[ImportRow],
+    context: ImportContext,
+    undo: UndoRecorder,
 ) -> list[ImportRow]:
     """Return the last message about each agreement, and record its id as applied.
 
@@ -29,8 +34,21 @@ def keep_latest_messages(
     latest: list[ImportRow] = []
     for on_point in by_point.values():
         latest += _latest_on_point(on_point, applied_ids, context)
-    feed_messages.save_ids(connection, latest)
+
+    old_ids = []
+    new_ids = []
+    for row in latest:
+        applied_id = applied_ids.get(_key_of(row))
+        if applied_id != row.number:
+            old_ids.append(feed_messages.stored_id(row, applied_id))
+            new_ids.append(feed_messages.stored_id(row, row.number))
+    feed_messages.save_ids(connection, new_ids)
+    undo.add(UndoRecord(commodity, message_ids=old_ids))
     return latest
+
+
+def _key_of(row: ImportRow) -> AgreementKey:
+    return row.agreement.point, row.agreement.identity
 
 
 def _point_of(row: ImportRow) -> str:
@@ -42,7 +60,7 @@ def _latest_on_point(
 ) -> list[ImportRow]:
     last_in_file: dict[AgreementKey, ImportRow] = {}
     for row in sorted(rows, key=attrgetter("number")):
-        last_in_file[row.agreement.point, row.agreement.identity] = row
+        last_in_file[_key_of(row)] = row
 
     latest = []
     for key, row in last_in_file.items():

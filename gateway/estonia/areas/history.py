@@ -31,8 +31,9 @@ _MAX_PAGE_INDEXES = 64
 
 
 def _gone(number: int, why: str) -> Refusal:
+    fact = f"Revision {number} {why}"
     remedy = "Start again from an empty area, with the difference from revision 0"
-    return Refusal(Cause.GONE, f"Revision {number} {why}. {remedy}")
+    return Refusal(Cause.GONE, f"{fact}. {remedy}", plain_message=f"{fact}. Choose a later one")
 
 
 @dataclass(frozen=True)
@@ -44,13 +45,16 @@ class History:
     _page_indexes: dict[object, PageIndex] = field(default_factory=dict)
 
     @contextmanager
-    def revising(self, timeout: float = math.inf) -> Iterator[RevisionWriter]:
-        """Open a write transaction that adds one revision to each area that it changes."""
+    def revising(self, timeout: float = math.inf, prunes: bool = True) -> Iterator[RevisionWriter]:
+        """Open a write transaction that adds one revision to each area that it changes.
+
+        Unless `prunes` is off, it also deletes those areas' expired revisions.
+        """
         with self.database.writing(timeout) as connection:
             writer = RevisionWriter(connection)
             yield writer
             revised = writer.finish(self.clock())
-            dropped = self.prune(connection, revised)
+            dropped = self.prune(connection, revised) if prunes else 0
         self.retention.log_dropped(dropped, "revisions")
 
     @property
@@ -95,8 +99,13 @@ class History:
         with self.database.reading() as connection:
             floor = revisions.floor(connection)
             if number > head.latest and number >= floor:
-                message = f"{name} {number} does not exist yet; the latest is {head.latest}"
-                raise Refusal(Cause.TOO_BIG, message, details=(name, str(number), str(head.latest)))
+                complaint = f"{number} does not exist yet; the latest is {head.latest}"
+                raise Refusal(
+                    Cause.TOO_BIG,
+                    f"{name} {complaint}",
+                    details=(name, str(number), str(head.latest)),
+                    plain_message=f"Revision {complaint}",
+                )
             record = revisions.record_of(connection, area, number)
         if not record and head.oldest <= number < floor:
             raise _gone(number, "was lost when the gateway was restored from a backup")

@@ -13,7 +13,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain, groupby
 from operator import itemgetter
 from typing import Any, NamedTuple
@@ -21,6 +21,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gateway.estonia.areas import conflicts
+from gateway.estonia.areas.full_extract import FullExtract
 from gateway.estonia.areas.merging import AgreementMerge, MergeFindings
 from gateway.estonia.areas.portfolios import Portfolios
 from gateway.estonia.areas.rule import area_spans
@@ -47,10 +48,17 @@ from gateway.store.estonia.agreement_rows import (
 from gateway.store.estonia.known_rows import DigestPairs, digests_of, no_pairs
 from gateway.store.estonia.revising import BRP, SpanRow, row_of
 
-# Batches of the file's rows. Each is a pickled list of FileRow.
-ValidationTask = list[bytes]
 # Reads the cells of a row under one header. It returns None unless they are plainly valid.
 _CellsReader = Callable[[Sequence[Any]], AgreementEntry | None]
+
+
+class ValidationTask(NamedTuple):
+    # Batches of one file's rows. Each is a pickled list of FileRow.
+    batches: list[bytes]
+    # What to add to a row's number in its file.
+    row_offset: int
+    # Whether to leave the rows that delete undecided, since a full import refuses them.
+    is_full: bool
 
 
 class ValidationResult(NamedTuple):
@@ -71,6 +79,8 @@ class PointsTask(NamedTuple):
     pickled_portfolios: bytes
     # Whether the file has invalid rows anywhere.
     has_invalid_rows: bool
+    # Set in a full import. A stored point may then have no staged row.
+    extract: FullExtract | None
 
 
 @dataclass
@@ -81,7 +91,8 @@ class PointsResult:
     # The agreements to delete and to insert. A changed one is in both.
     dropped: list[StoredRow] = field(default_factory=list)
     new: list[StoredRow] = field(default_factory=list)
-    # By BRP. A new point is one that had no agreements, so it has no old spans to replace.
+    # The points that had no agreements. They have no old spans to replace. Their spans are by BRP.
+    new_points: list[str] = field(default_factory=list)
     spans_of_new_points: dict[str, list[SpanRow]] = field(default_factory=lambda: defaultdict(list))
     # The other points that change, and all the spans that they have afterwards.
     changed_points: list[str] = field(default_factory=list)
@@ -89,7 +100,8 @@ class PointsResult:
     # Parties on whose points a side has no BRP. The import may warn of them at its end.
     parties_to_check: set[str] = field(default_factory=set)
 
-    def add_spans_of_new_point(self, spans: Iterable[SpanRow]) -> None:
+    def add_new_point(self, point: str, spans: Iterable[SpanRow]) -> None:
+        self.new_points.append(point)
         by_brp = self.spans_of_new_points
         for span in spans:
             by_brp[span[BRP]].append(span)
@@ -113,11 +125,10 @@ class PointsResult:
 class ImportWorker:
     """What a worker keeps between tasks. Each process of the pool has its own copy."""
 
-    def __init__(self, layout: Layout | None, has_header: bool) -> None:
+    def __init__(self, layout: Layout | None) -> None:
         """`layout` is the agreement table with its mapping. A layout cannot be pickled, so a worker
         for another process is given None, and loads the built-in one there."""
         self._layout = layout
-        self._has_header = has_header
         self._seen_headers: set[tuple[str, ...]] = set()
         self._span_cache: NewPointSpanCache | None = None
         self._portfolios_of_span_cache = b""
@@ -133,7 +144,8 @@ class ImportWorker:
         undecided: list[Row] = []
         current_header = None
         read_cells = None
-        for row in chain.from_iterable(map(pickle.loads, task)):
+        _, row_offset, is_full = task
+        for row in chain.from_iterable(map(pickle.loads, task.batches)):
             number, header, cells, _sheet = row
             if header != current_header:  # In JSON and XML, each row has its own.
                 current_header = header
@@ -143,8 +155,8 @@ class ImportWorker:
                     undecided.append(Row(*row))
                     continue
             entry = read_cells(cells) if read_cells else None
-            if entry and entry.agreement.point:
-                accepted.append(staged_row(number, entry))
+            if entry and entry.agreement.point and not (is_full and entry.removes):
+                accepted.append(staged_row(row_offset + number, entry))
                 accepted_file_rows.append(row)
             else:
                 undecided.append(Row(*row))
@@ -163,7 +175,7 @@ class ImportWorker:
         layout = self._layout or message_catalogue().registers["agreement"].layout
         # A worker neither warns nor has the file. Rows that need either are left undecided.
         return RowChecker(
-            layout, self._has_header, ignore_column=lambda _: None, reread=lambda: nullcontext(())
+            layout, has_header=False, ignore_column=lambda _: None, reread=lambda: nullcontext(())
         )
 
     def calculate_points(self, task: PointsTask) -> PointsResult:
@@ -171,18 +183,21 @@ class ImportWorker:
         span_cache = self._span_cache_for(task.pickled_portfolios)
         result = PointsResult(MergeFindings(task.has_invalid_rows))
         stored_by_point = {point: list(rows) for point, rows in groupby(task.stored, point_of)}
+        merge_point = partial(_merge_point, result, span_cache.portfolios, task.extract)
         added_through_cache = 0
         for point, rows in groupby(task.staged, point_of):
             staged = list(rows)
-            stored = stored_by_point.get(point, ())
+            stored = stored_by_point.pop(point, ())
             # The cache answers only for a new point that is valid and of a common kind.
             cached_spans = None if stored else span_cache.spans_of(staged)
             if cached_spans is None:
-                _merge_point(result, span_cache.portfolios, point, stored=stored, staged=staged)
+                merge_point(point, stored=stored, staged=staged)
             else:
                 result.new += map(stored_columns, staged)
-                result.add_spans_of_new_point(cached_spans)
+                result.add_new_point(point, cached_spans)
                 added_through_cache += len(staged)
+        for point, stored in stored_by_point.items():  # The files have no row about these.
+            merge_point(point, stored=stored, staged=())
         result.findings.counts["added"] += added_through_cache
         result.parties_to_check |= span_cache.parties_to_check
         return result
@@ -213,14 +228,15 @@ def _digest_pairs(file_rows: Sequence[FileRow], staged: Sequence[StagedRow]) -> 
 def _merge_point(
     result: PointsResult,
     portfolios: Portfolios,
+    extract: FullExtract | None,
     point: str,
     stored: Sequence[StoredRow],
     staged: Sequence[StagedRow],
 ) -> None:
     """Merge, check and calculate one point without the cache, and add the outcome to `result`."""
     findings = result.findings
-    in_file_order = map(ImportRow.from_staged, sorted(staged, key=itemgetter(NUMBER)))
-    merge = AgreementMerge(map(agreement_of, stored), in_file_order, findings)
+    in_file_order = [ImportRow.from_staged(row) for row in sorted(staged, key=itemgetter(NUMBER))]
+    merge = AgreementMerge(map(agreement_of, stored), in_file_order, findings, extract)
     if not merge.has_changes:
         return
 
@@ -237,4 +253,4 @@ def _merge_point(
         result.changed_points.append(point)
         result.spans_of_changed_points += spans
     else:
-        result.add_spans_of_new_point(spans)
+        result.add_new_point(point, spans)

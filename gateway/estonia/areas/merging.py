@@ -1,15 +1,15 @@
 """Merges an import's rows into the stored agreements of one point, or those between parties."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from gateway.estonia.areas.agreement_files import AgreementFiles
 from gateway.estonia.areas.conflicts import AgreementConflict, customer_mismatches
-from gateway.messages.files.import_context import ImportContext, Outcome
+from gateway.estonia.areas.full_extract import FullExtract, overridden
+from gateway.messages.files.import_context import Outcome
 from gateway.model.balance import Agreement
 from gateway.store.estonia.agreement_rows import ImportRow
-
-_MAX_OTHER_ROWS_SHOWN = 3
 
 
 class _BrokenRule(NamedTuple):
@@ -17,12 +17,15 @@ class _BrokenRule(NamedTuple):
     name: str
     row_number: int | None
     complaint: str
+    # The other rows involved. They take the place of `{rows}` in `reference`.
+    other_rows: Sequence[int] = ()
+    reference: str = " (see row {rows})"
 
 
 class MergeFindings:
     """The counts, conflicts and warnings of some merges, in the order in which they were found.
 
-    A worker has no ImportContext, so it collects them here and sends them to the main process.
+    A worker does not have the files, so it collects them here and sends them to the main process.
     """
 
     def __init__(self, has_invalid_rows: bool) -> None:
@@ -30,6 +33,9 @@ class MergeFindings:
         self.counts = Counter[Outcome]()
         self.conflicts: list[_BrokenRule] = []
         self._warnings: list[_BrokenRule] = []
+        self._conflicts_with_stored = False
+        # Agreements that a file has, and a later one has with another end.
+        self.overridden: list[Agreement] = []
 
     def add_conflicts(
         self, conflicts: Iterable[AgreementConflict], merge: "AgreementMerge"
@@ -46,15 +52,16 @@ class MergeFindings:
                 continue
             first_row = row_numbers[0] if row_numbers else None
             other_rows = row_numbers[1:]
-            complaint = conflict.complaint
-            if other_rows:
-                shown = ", ".join(map(str, other_rows[:_MAX_OTHER_ROWS_SHOWN]))
-                complaint += f" (see row {shown})"
-            self.conflicts.append(_BrokenRule(conflict.name, first_row, complaint))
+            broken = _BrokenRule(conflict.name, first_row, conflict.complaint, other_rows)
+            self.conflicts.append(broken)
+            self._conflicts_with_stored |= merge.lacks_any(conflict.agreements)
 
     def add_contradiction(self, row: ImportRow, earlier: ImportRow) -> None:
-        complaint = f"contradicts row {earlier.number}, which is about the same agreement"
-        self.conflicts.append(_BrokenRule("contradiction", row.number, complaint))
+        reference = " row {rows}, which is about the same agreement"
+        broken = _BrokenRule(
+            "contradiction", row.number, "contradicts", [earlier.number], reference
+        )
+        self.conflicts.append(broken)
 
     def warn_of_customer_mismatches(self, merge: "AgreementMerge") -> None:
         """Warn of each supply agreement whose customer does not have the point throughout."""
@@ -66,12 +73,17 @@ class MergeFindings:
             first_row = row_numbers[0] if row_numbers else None
             self._warnings.append(_BrokenRule(mismatch.name, first_row, mismatch.complaint))
 
-    def report_to(self, context: ImportContext) -> None:
-        context.counts.update(self.counts)
+    def report_to(self, files: AgreementFiles) -> None:
+        files.counts.update(self.counts)
+        files.conflicts_with_stored |= self._conflicts_with_stored
         for conflict in self.conflicts:
-            context.conflict(conflict.name, conflict.row_number, conflict.complaint)
+            complaint = conflict.complaint
+            if conflict.other_rows:
+                rows = files.rows_in_words(conflict.other_rows, seen_from=conflict.row_number)
+                complaint += conflict.reference.format(rows=rows)
+            files.conflict(conflict.name, conflict.row_number, complaint)
         for warning in self._warnings:
-            context.warn_of(warning.name, warning.row_number, warning.complaint)
+            files.warn_of(warning.name, warning.row_number, warning.complaint)
 
 
 class AgreementMerge:
@@ -79,20 +91,39 @@ class AgreementMerge:
 
     `after` is all the agreements that there are then. To store that, delete `dropped` and insert
     `new`; a changed agreement is in both. Each row is counted in `findings`, or recorded there as
-    a contradiction.
+    a contradiction. With an `extract`, the stored agreements that have no row are removed.
     """
 
     def __init__(
-        self, stored: Iterable[Agreement], rows: Iterable[ImportRow], findings: MergeFindings
+        self,
+        stored: Iterable[Agreement],
+        rows: Sequence[ImportRow],
+        findings: MergeFindings,
+        extract: FullExtract | None,
     ) -> None:
         self.dropped: list[Agreement] = []
         self.new: list[Agreement] = []
         # Both are by the agreement's identity.
         self._agreements = {agreement.identity: agreement for agreement in stored}
         self._first_rows: dict[object, ImportRow] = {}
+        left_out = overridden(rows) if extract else set()
         for row in rows:
-            self._apply(row, findings)
+            if row not in left_out:
+                self._apply(row, findings)
+        if extract:
+            self._remove_what_has_no_row(extract, findings)
         self.after = list(self._agreements.values())
+        findings.counts["unchanged"] += len(left_out)
+        findings.overridden += (
+            each.agreement for each in left_out if each.agreement not in self.after
+        )
+
+    def _remove_what_has_no_row(self, extract: FullExtract, findings: MergeFindings) -> None:
+        for identity, agreement in list(self._agreements.items()):
+            if identity not in self._first_rows and not extract.keeps(agreement):
+                del self._agreements[identity]
+                self.dropped.append(agreement)
+                findings.counts["removed"] += 1
 
     def _apply(self, row: ImportRow, findings: MergeFindings) -> None:
         identity = row.agreement.identity
@@ -119,6 +150,11 @@ class AgreementMerge:
     @property
     def has_changes(self) -> bool:
         return bool(self.new or self.dropped)
+
+    def lacks_any(self, agreements: Iterable[Agreement]) -> bool:
+        """Return whether any of the agreements stays stored, although it has no row."""
+        identities = {agreement.identity for agreement in agreements}
+        return bool(identities & (self._agreements.keys() - self._first_rows.keys()))
 
     def row_numbers_of(self, agreements: Iterable[Agreement]) -> list[int]:
         """Return the number of each agreement's first row, leaving out those that have no row."""

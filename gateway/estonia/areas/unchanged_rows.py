@@ -35,7 +35,8 @@ _NUMBER = 0
 _HEADER = 1
 _CELLS = 2
 
-# In JSON and XML each row may have another header. Rows under further ones are never skipped.
+# In JSON and XML each row may have another header. After this many, a batch with a new one is
+# never skipped.
 _MAX_HEADERS = 64
 
 
@@ -78,9 +79,10 @@ class UnchangedRows:
         self._seen_headers: set[tuple[str, ...]] = set()
         self._skipped_by_batch: list[_SkippedRows] = []
         self._new_pairs: list[DigestPairs] = []
+        self._not_stored: list[StoredRow] = []
         self.skipped_count = 0
 
-    def changed_rows(self, batch: list[FileRow]) -> list[FileRow]:
+    def changed_rows(self, batch: list[FileRow], row_offset: int) -> list[FileRow]:
         """Return the rows that need validating, and record the others as skipped.
 
         The first batch under a new header is returned whole, so that the header is validated.
@@ -106,7 +108,7 @@ class UnchangedRows:
 
         skipped = _SkippedRows(
             agreement_digests=self._known_agreement_digests[positions[is_known]],
-            row_numbers=row_numbers[is_known],
+            row_numbers=row_numbers[is_known] + row_offset,
         )
         self._skipped_by_batch.append(skipped)
         self.skipped_count += len(skipped.row_numbers)
@@ -129,6 +131,11 @@ class UnchangedRows:
             for number in skipped.row_numbers[start:end]:
                 yield (*agreement, int(number), removes)
 
+    @property
+    def skipped_digests(self) -> Digests:
+        """The sorted digests of the skipped rows' agreements, once all files have been read."""
+        return self._all_skipped.agreement_digests if self.skipped_count else digests_of([])
+
     @cached_property
     def _all_skipped(self) -> _SkippedRows:
         """The skipped rows of all batches, sorted by agreement digest."""
@@ -142,13 +149,19 @@ class UnchangedRows:
         """Keep the digests of newly validated rows, for `save`."""
         self._new_pairs.append(pairs)
 
+    def forget(self, agreements: Iterable[StoredRow]) -> None:
+        """Leave out of `save` the valid rows whose agreements were not stored after all."""
+        self._not_stored += agreements
+
     def save(self) -> None:
         """Add the remembered rows to the known ones. Call it once their agreements are stored."""
         if not any(len(pairs) for pairs in self._new_pairs):
             return
-        # Read again, to leave out the agreements that this import has dropped.
+        # Read again, to leave out what this import has passed to `known_rows.record_dropped`.
         pairs = np.concatenate([*self._new_pairs, known_rows.read(self._connection)])
         self._new_pairs.clear()
+        if self._not_stored:
+            pairs = pairs[~np.isin(pairs[:, AGREEMENT_DIGEST], digests_of(self._not_stored))]
         # Keep only the newest row digest for each agreement. `unique` gives the position of each
         # agreement's first pair, and the new pairs come first.
         _, newest = np.unique(pairs[:, AGREEMENT_DIGEST], return_index=True)

@@ -1,6 +1,5 @@
 """Reads a stored closing. It needs only its own rows, so it outlives values and revisions."""
 
-from datetime import date
 from functools import cached_property
 
 import numpy as np
@@ -9,9 +8,9 @@ from gateway.estonia.metering.days import MeteringDay
 from gateway.estonia.metering.packing import Array, is_zero, pack, unpack
 from gateway.estonia.settlement.members import Members
 from gateway.estonia.settlement.sums import SHARE_FIELD_COUNT, DaySums
-from gateway.model.balance import Area, Commodity
+from gateway.model.balance import Area
 from gateway.model.closing import Closing
-from gateway.model.period import Period
+from gateway.model.months import month_period
 from gateway.model.problem import Cause, Refusal
 from gateway.store.engine.database import Connection
 from gateway.store.metering.closings import Closings
@@ -19,19 +18,6 @@ from gateway.store.metering.closings import Closings
 # The fields of a share that hold production and consumption.
 _GROSS = slice(0, 2)
 _NET = slice(2, 4)
-
-
-def first_day_of(month: str, months_later: int = 0) -> date:
-    """Return the first day of a month, such as 2026-10, or of the one `months_later` after it."""
-    year, number = map(int, month.split("-"))
-    years_later, months_after_january = divmod(number - 1 + months_later, 12)
-    return date(year + years_later, months_after_january + 1, 1)
-
-
-def month_period(commodity: Commodity, month: str) -> Period:
-    start = commodity.calendar.start_of(first_day_of(month))
-    end = commodity.calendar.start_of(first_day_of(month, months_later=1))
-    return Period(start, end)
 
 
 class Closed:

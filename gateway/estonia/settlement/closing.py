@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from gateway.estonia.metering import days
 from gateway.estonia.settlement import present
-from gateway.estonia.settlement.closed import Closed, first_day_of, month_period, packed_shares
+from gateway.estonia.settlement.closed import Closed, packed_shares
 from gateway.estonia.settlement.period_sums import area_rows, month_sums
 from gateway.estonia.settlement.stored_report import with_report
 from gateway.estonia.settlement.sums import DaySums
@@ -14,6 +14,7 @@ from gateway.model.balance import Area, Commodity
 from gateway.model.closing import CloseMonth, Closing, ClosingsQuestion
 from gateway.model.listing import Listing
 from gateway.model.metering import Energy
+from gateway.model.months import first_day_of, month_period
 from gateway.model.problem import Cause, Refusal
 from gateway.store.metering.closings import ClosedDay, Closings
 

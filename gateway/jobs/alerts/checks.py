@@ -14,6 +14,7 @@ from gateway.application import Gateway
 from gateway.doctor import database, elhub
 from gateway.doctor.findings import CheckResult, Verdict
 from gateway.jobs.delivery.loaded_formats import restart_notice
+from gateway.imports import alerts as import_alerts
 from gateway.jobs.delivery.outbox import backlog_of
 from gateway.jobs.job import Job
 from gateway.model.alerts import AlertCondition, AlertKind
@@ -35,17 +36,24 @@ def update_alerts(gateway: Gateway, jobs: Sequence[Job]) -> None:
 
     A check that fails leaves its alerts as they are. Its error is raised after the other checks.
     """
-    checks: dict[tuple[AlertKind, ...], Callable[[Gateway], Iterable[AlertCondition]]] = {
-        (AlertKind.HUB_FAILING, AlertKind.JOB_FAILING): partial(_failing_jobs, jobs=jobs),
-        (AlertKind.DELIVERY_BACKLOG,): _backlogs,
-        (AlertKind.FEED_INCOMPLETE,): _feed_losses,
-        (AlertKind.DISK_LOW,): _low_disks,
-        (AlertKind.CERTIFICATE_EXPIRING,): _expiring_certificates,
-    }
+
+    def update(find: Callable[[Gateway], Iterable[AlertCondition]], *kinds: AlertKind) -> None:
+        gateway.alerts.update(kinds, find(gateway))
+
+    failing_jobs = partial(_failing_jobs, jobs=jobs)
+    checks = [
+        partial(update, failing_jobs, AlertKind.HUB_FAILING, AlertKind.JOB_FAILING),
+        partial(update, _backlogs, AlertKind.DELIVERY_BACKLOG),
+        partial(update, _feed_losses, AlertKind.FEED_INCOMPLETE),
+        partial(update, _low_disks, AlertKind.DISK_LOW),
+        partial(update, _expiring_certificates, AlertKind.CERTIFICATE_EXPIRING),
+        partial(update, _overdue_import, AlertKind.IMPORT_OVERDUE),
+        partial(import_alerts.update_held_alert, gateway.import_logs, gateway.alerts),
+    ]
     errors = []
-    for kinds, check in checks.items():
+    for check in checks:
         try:
-            gateway.alerts.update(kinds, check(gateway))
+            check()
         except (SetupError, OSError) as error:
             errors.append(str(error))
     if errors:
@@ -120,6 +128,10 @@ def _feed_losses(gateway: Gateway) -> Iterator[AlertCondition]:
         )
         version = str(to_micros(max(times)))
         yield AlertCondition(kind, subject, message, since=min(times), version=version)
+
+
+def _overdue_import(gateway: Gateway) -> Iterator[AlertCondition]:
+    return import_alerts.overdue(gateway.import_logs, gateway.settings.import_every_hours)
 
 
 def _low_disks(gateway: Gateway) -> Iterator[AlertCondition]:

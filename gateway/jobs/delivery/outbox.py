@@ -9,7 +9,6 @@ from datetime import date
 from typing import Any, NamedTuple
 
 from gateway.application import Gateway
-from gateway.estonia.settlement.closed import month_period
 from gateway.estonia.settlement.closing import stored_closings
 from gateway.jobs.delivery import corrected_days
 from gateway.messages.catalogue import BUILT_IN_FORMAT, Operation
@@ -21,6 +20,7 @@ from gateway.model.balance import TALLINN, AreaChanges, Context
 from gateway.model.closing import Closing
 from gateway.model.listing import Listing, Page
 from gateway.model.metering import EnergyListing, EnergyQuestion
+from gateway.model.months import month_period
 from gateway.model.party import Caller
 from gateway.model.problem import Cause, Refusal, printable
 from gateway.model.revision import AreaDifference, AreaRevisions

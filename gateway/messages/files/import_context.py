@@ -90,4 +90,4 @@ class ImportContext(FileValidator):
 
     def report(self) -> ImportReport:
         counts = {str(outcome): count for outcome, count in self.counts.items()}
-        return ImportReport(warnings=self.warnings, **counts)
+        return ImportReport(warnings=self.warnings, areas=None, **counts)

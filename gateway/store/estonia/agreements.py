@@ -93,6 +93,13 @@ def portfolio_periods(
     return [period_of(start, end) for start, end in rows]
 
 
+def every_one(connection: Connection) -> Iterator[Agreement]:
+    """Yield all agreements, by commodity and point. Those between parties come first."""
+    query = select(agreement).order_by(*agreement.primary_key)
+    with connection.execute(query.execution_options(yield_per=_ROWS_PER_FETCH)) as result:
+        yield from map(agreement_of, result)
+
+
 def grid_operators(connection: Connection, commodity: Commodity) -> list[str]:
     is_grid = agreement.c.type.in_([kind.value for kind in GRID_AGREEMENTS])
     query = select(agreement.c.provider).filter_by(commodity=commodity.value).where(is_grid)

@@ -21,12 +21,13 @@ from sqlalchemy import (
 )
 
 from gateway.model.balance import Area
+from gateway.model.period import Period
 from gateway.store import facts
 from gateway.store.engine.database import Connection
 from gateway.store.engine.statements import Statement
 from gateway.store.estonia.revisions import key_of
 from gateway.store.estonia.spans import ITEM_COLUMNS, in_area
-from gateway.store.tables import Code, area_span, changed_point, past_span
+from gateway.store.tables import Code, area_span, changed_point, past_span, to_micros
 
 _POINTS_PER_BATCH = 500
 # The columns `ITEM_COLUMNS` of a span. A difference may have millions, so they are plain tuples.
@@ -59,6 +60,25 @@ class SpanDifference(NamedTuple):
     effective_from: int
     before: list[ItemRow]
     after: list[ItemRow]
+
+    def differs_within(self, period: Period) -> bool:
+        start = to_micros(period.start)
+        end = to_micros(period.until)
+        if end <= self.effective_from:
+            return False
+        return _cut_to(self.before, start, end) != _cut_to(self.after, start, end)
+
+
+def _cut_to(rows: Sequence[ItemRow], start: int, end: int) -> list[ItemRow]:
+    """Return the parts of the spans that lie between the two instants."""
+    parts = []
+    for row in rows:
+        part = list(row)
+        part[_START] = max(row[_START], start)
+        part[_END] = end if row[_END] is None else min(row[_END], end)
+        if part[_START] < part[_END]:
+            parts.append(tuple(part))
+    return parts
 
 
 @cache

@@ -1,8 +1,9 @@
 """The last message of the hub's feed that was applied to each agreement."""
 
 from collections.abc import Sequence
+from typing import Any
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 
 from gateway.model.balance import Commodity
 from gateway.model.party import AgreementType
@@ -14,6 +15,8 @@ from gateway.store.tables import feed_message, from_micros
 
 # An agreement's point, and its `identity`.
 AgreementKey = tuple[str | None, object]
+# A row of `feed_message`, by column. Its `message_id` is None if no message was applied.
+StoredMessageId = dict[str, Any]
 
 
 def applied_ids(
@@ -28,12 +31,18 @@ def applied_ids(
     return ids
 
 
-def save_ids(connection: Connection, rows: Sequence[ImportRow]) -> None:
-    """Record each row's message as the last that was applied to its agreement."""
-    if not rows:
-        return
-    values = [primary_key(stored_row(row.agreement)) | {"message_id": row.number} for row in rows]
-    insert = upsert(connection, feed_message)
-    new_id = {"message_id": insert.excluded.message_id}
-    insert_or_update = insert.on_conflict_do_update(index_elements=KEY_COLUMNS, set_=new_id)
-    connection.execute(insert_or_update, values)
+def stored_id(row: ImportRow, message_id: int | None) -> StoredMessageId:
+    """Pair the row's agreement with a message's id."""
+    return primary_key(stored_row(row.agreement)) | {"message_id": message_id}
+
+
+def save_ids(connection: Connection, ids: Sequence[StoredMessageId]) -> None:
+    """Record each message as the last that was applied to its agreement."""
+    if with_message := [each for each in ids if each["message_id"] is not None]:
+        insert = upsert(connection, feed_message)
+        new_id = {"message_id": insert.excluded.message_id}
+        insert_or_update = insert.on_conflict_do_update(index_elements=KEY_COLUMNS, set_=new_id)
+        connection.execute(insert_or_update, with_message)
+    if with_none := [each for each in ids if each["message_id"] is None]:
+        has_key = (column == bindparam(column.name) for column in feed_message.primary_key)
+        connection.execute(feed_message.delete().where(*has_key), with_none)

@@ -31,7 +31,11 @@ _PAIRS_PER_RECORD = 1 << 18
 
 def digests_of(values: Iterable[Any]) -> Digests:
     """Digest each value's JSON. Raises a TypeError for a value that JSON cannot hold."""
-    return np.fromiter(map(xxh3_64_intdigest, map(orjson.dumps, values)), _DIGEST_TYPE)
+    return digests_of_json(map(orjson.dumps, values))
+
+
+def digests_of_json(texts: Iterable[bytes]) -> Digests:
+    return np.fromiter(map(xxh3_64_intdigest, texts), _DIGEST_TYPE)
 
 
 def no_pairs() -> DigestPairs:

@@ -237,6 +237,12 @@ def total(connection: Connection, query: SpanQuery) -> int:
     return int(count or 0)
 
 
+def count_points(connection: Connection, area: Area) -> int:
+    """Count the points that are in the area's latest revision at any time."""
+    points = select(area_span.c.point).where(in_area(area_span)).distinct().subquery()
+    return connection.execute(select(func.count()).select_from(points), key_of(area)).scalar_one()
+
+
 def fetch(
     connection: Connection, query: SpanQuery, size: int, skip: int = 0, **bookmark: Any
 ) -> list[Any]:

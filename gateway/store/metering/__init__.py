@@ -12,7 +12,7 @@ The code has plainer names for some stored columns:
 
 from sqlalchemy import Column, Integer, LargeBinary, MetaData, Table, Text
 
-from gateway.store.tables import Code, Moment, resends
+from gateway.store.tables import Code, Moment, import_logs, resends
 
 metering = MetaData()
 # The columns of a block that each hold a packed array.
@@ -113,3 +113,4 @@ feed_loss = Table(
     Column("message", LargeBinary),
 )
 resend = resends("metering_resend", metering)
+import_log = import_logs("metering_import_log", metering)

@@ -8,9 +8,9 @@ from werkzeug.wrappers import Response as AnyResponse
 
 from gateway.application import Gateway
 from gateway.estonia.settlement import closing, workbook
-from gateway.estonia.settlement.closed import month_period
 from gateway.messages.formats import Format
 from gateway.model.closing import Closing
+from gateway.model.months import month_period
 from gateway.model.problem import Cause, Refusal
 from gateway.web.call import call
 from gateway.web.console.filters import link

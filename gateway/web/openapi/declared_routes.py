@@ -77,6 +77,10 @@ def _upload_route(catalogue: Catalogue, register: Register) -> Schema:
         parameters=parameters_of("query", register.options),
         refusals=[Cause.NOT_FOUND, Cause.ID_IN_USE],
     )
+    route["responses"]["200"]["headers"]["x-import-id"] = {
+        "description": "The import's id in the log. A dry run has none.",
+        "schema": TEXT,
+    }
     return route | {
         "operationId": f"Import{table.name}",
         "description": table.description,

@@ -11,6 +11,7 @@ from prometheus_client.core import GaugeMetricFamily
 from gateway.application import Gateway
 from gateway.jobs.delivery.outbox import backlog_of
 from gateway.model.alerts import AlertKind
+from gateway.model.imports import ImportOutcome
 from gateway.web.auth import Authenticator, only_operator
 
 
@@ -19,6 +20,7 @@ def install(app: Flask, gateway: Gateway, authenticator: Authenticator) -> None:
     def metrics() -> Response:
         only_operator(authenticator.bearer())
         gauges = [*_hub_gauges(gateway), *_backlogs(gateway), *_alerts_and_jobs(gateway)]
+        gauges.append(_last_imports(gateway))
         text = gateway.recorder.metrics.exposition(gauges)
         return Response(text, content_type=CONTENT_TYPE_LATEST)
 
@@ -64,3 +66,13 @@ def _backlogs(gateway: Gateway) -> list[Metric]:
         sizes.add_metric([subscription.id], size)
         ages.add_metric([subscription.id], age)
     return [sizes, ages]
+
+
+def _last_imports(gateway: Gateway) -> Metric:
+    gauge = GaugeMetricFamily(
+        "gateway_import_timestamp_seconds", "The last import that was applied", labels=["kind"]
+    )
+    for kind in gateway.catalogue.registers:
+        last = gateway.import_logs.last(kind, ImportOutcome.APPLIED)
+        gauge.add_metric([kind], last.at.timestamp() if last else 0)
+    return gauge

@@ -1,25 +1,23 @@
 """The JSON and XML routes: one for each operation in the catalogue, and the register upload."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 
 from flask import Flask, Response, request
 
 from gateway.application import Gateway
-from gateway.messages import formats
 from gateway.messages.catalogue import REGISTER_PATH, Catalogue, Operation
 from gateway.messages.checking.validation import check
 from gateway.messages.declaring.tables import put_at
 from gateway.messages.document import Document, Record, gather
-from gateway.messages.formats import Format
+from gateway.messages.files.import_run import ImportFile, ImportRequest
 from gateway.messages.formats.text import Source
 from gateway.model.problem import Refusal
 from gateway.web import bodies, replies
 from gateway.web.auth import Authenticator, only_operator
 from gateway.web.call import call
 from gateway.web.requests import answer_to, check_headers, decode, headers, stray_parameters
-from gateway.web.writes import write_record
 
 
 def _file() -> AbstractContextManager[Source]:
@@ -63,18 +61,16 @@ def _upload(gateway: Gateway, authenticator: Authenticator, kind: str) -> Respon
     if faults:
         raise Refusal.of(faults)
 
-    def load(source: Source, form: Format) -> Record:
-        report = gateway.load(register, source, form, identity=caller.identity, **options.meaning)
-        return reply.to_record(report)
-
     with _file() as source:
-
-        def prepare() -> Callable[[], Record]:
-            form = bodies.UPLOAD_MEDIA_TYPES.get(request.mimetype) or formats.sniff(source)
-            return partial(load, source, form)
-
-        report = write_record(gateway, caller, part=register.part, prepare=prepare, reply=reply)
-    return replies.reply(reply, report)
+        file = ImportFile.of(source, bodies.UPLOAD_MEDIA_TYPES.get(request.mimetype))
+        import_request = ImportRequest(
+            register, [file], options.meaning, by=call().sender, identity=caller.identity
+        )
+        result = gateway.import_files(caller, import_request, call().state)
+    response = replies.reply(reply, reply.to_record(result.report))
+    if result.import_id:
+        response.headers["x-import-id"] = result.import_id
+    return response
 
 
 def install(app: Flask, gateway: Gateway, authenticator: Authenticator) -> None:

@@ -1,7 +1,5 @@
 """A large file's import, with its worker processes and its known rows, ends as a small one's."""
 
-import csv
-import io
 import os
 import signal
 from pathlib import Path
@@ -9,38 +7,18 @@ from random import Random
 
 import pytest
 
-from gateway.estonia.areas import import_staging, import_worker, importing
+from gateway.estonia.areas import import_applying, import_worker
 from tests.support.api import Api, broken
 from tests.support.estonia import ALPHA, CUSTOMER, SOUTH, UPLOAD, many_points, supply
+from tests.support.large_files import as_csv, as_if_large
 from tests.support.naive import NaiveMarket
 from tests.support.random_market import brps, fortnight, random_market
 from tests.support.seeds import seeded
 
-COLUMNS = [*supply(1, ALPHA, "2026-01-01", "2026-01-02"), "commodityType", "reason", "remark"]
 
-
-@pytest.fixture
-def as_large(monkeypatch):
-    """Upload as if the file were large, in many small tasks."""
-
-    def upload(api, text, processes=0, path=UPLOAD):
-        with monkeypatch.context() as patch:
-            patch.setattr(import_staging, "_ROWS_PER_BATCH", 4)
-            patch.setattr(import_staging, "_BYTES_PER_TASK", 1000)
-            patch.setattr(importing, "_LARGE_FILE_BYTES", 0)
-            patch.setattr(importing, "_ROWS_PER_POINTS_TASK", 5)
-            patch.setattr(importing, "processes_to_use", lambda: processes)
-            return api.upload(text, path)
-
-    return upload
-
-
-def as_csv(rows):
-    text = io.StringIO()
-    writer = csv.DictWriter(text, COLUMNS)
-    writer.writeheader()
-    writer.writerows(rows)
-    return text.getvalue()
+def as_large(api, text, processes=0, path=UPLOAD):
+    with as_if_large(processes):
+        return api.upload(text, path)
 
 
 def outcome(reply):
@@ -58,7 +36,7 @@ def next_file(random, rows, days):
     return rows
 
 
-def agree_on_a_run_of_files(api, other, as_large, seed, count, processes):
+def agree_on_a_run_of_files(api, other, seed, count, processes):
     random, days, statuses = Random(seed), fortnight(seed), set()
     rows = [
         row for each in ("ELECTRICITY", "NATURAL_GAS") for row in random_market(random, days, each)
@@ -81,14 +59,14 @@ def other(tmp_path):
 
 
 @seeded(3)
-def test_the_same_reports_faults_and_areas(api, other, as_large, seed):
-    assert agree_on_a_run_of_files(api, other, as_large, seed, 12, 0) == {200, 400}
+def test_the_same_reports_faults_and_areas(api, other, seed):
+    assert agree_on_a_run_of_files(api, other, seed, 12, 0) == {200, 400}
 
 
 @pytest.mark.thorough
 @pytest.mark.any_database
-def test_the_same_with_real_processes(api, other, as_large):
-    agree_on_a_run_of_files(api, other, as_large, 7, 2, 2)
+def test_the_same_with_real_processes(api, other):
+    agree_on_a_run_of_files(api, other, 7, 2, 2)
     cut = as_csv([supply(n, "x") if n % 9 == 0 else supply(n, ALPHA) for n in range(40)]) + 'a,"b'
     assert outcome(as_large(api, cut, 2)) == outcome(other.upload(cut))
     assert [row for *_, row in broken(other.upload(cut))] == [2, 11, 20, 29, 38, 42]
@@ -103,19 +81,19 @@ def children():
 
 @pytest.mark.thorough
 @pytest.mark.any_database
-def test_a_worker_that_dies_leaves_nothing_imported(api, as_large, monkeypatch):
+def test_a_worker_that_dies_leaves_nothing_imported(api, monkeypatch):
     def kill_workers(*_):
         for each in children():  # With one left, the import might never need the other.
             os.kill(each, signal.SIGKILL)
         return False
 
-    monkeypatch.setattr(importing.agreements, "has_points", kill_workers)
+    monkeypatch.setattr(import_applying.agreements, "has_points", kill_workers)
     assert as_large(api, as_csv(many_points(40)), 2).status_code == 503
     monkeypatch.undo()
     assert api.load(many_points(40))["added"] == 84
 
 
-def test_an_unchanged_row_is_not_validated_again_but_a_doubtful_one_is(api, as_large, monkeypatch):
+def test_an_unchanged_row_is_not_validated_again_but_a_doubtful_one_is(api, monkeypatch):
     rows, lenient = many_points(30), f"{UPLOAD}?lenient=true"
     for row in rows[-2:]:
         row["customerEic"] = CUSTOMER[:-1] + "0"
@@ -132,7 +110,7 @@ def test_an_unchanged_row_is_not_validated_again_but_a_doubtful_one_is(api, as_l
     assert broken(as_large(api, as_csv(rows))) == [("GEN-005", "customerEic", n) for n in (64, 65)]
 
 
-def test_the_same_cells_under_swapped_columns_are_not_unchanged(api, other, as_large):
+def test_the_same_cells_under_swapped_columns_are_not_unchanged(api, other):
     text = as_csv(many_points(30))
     as_large(api, text)
     other.upload(text)

@@ -12,6 +12,7 @@ from gateway.model.problem import Cause, Refusal
 from tests.support.api import Api
 from tests.support.console import sign_in
 from tests.support.estfeed import HUB, NEW_YEAR, SETTINGS, ScriptedFeed, caught_up, supplied
+from tests.support.commands import killed_after
 from tests.support.estonia import (
     ALPHA,
     BIRCH,
@@ -250,7 +251,7 @@ def test_a_brps_own_gateway_sums_what_came_and_misses_what_is_subtracted(
 
 @pytest.mark.thorough
 @pytest.mark.parametrize("moment", ["blocks.Blocks.put", "feed_log.advance"])
-def test_a_killed_sync_loses_no_message(simulated, database_url, run, killed_after, moment):
+def test_a_killed_sync_loses_no_message(simulated, database_url, run, moment):
     made = utc(datetime.now(UTC) - timedelta(days=7, minutes=-30))
     content = [series(1, period(consumption=7))]
     assert requests.post(

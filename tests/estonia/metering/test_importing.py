@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from gateway.api import translate, validate
 from gateway.estonia.metering import entry_validation
 from tests.support.api import broken, elements
+from tests.support.commands import killed_after
 from tests.support.estonia import (
     ALPHA,
     METERING_UPLOAD,
@@ -450,7 +451,7 @@ def test_an_entry_may_hold_a_year(market):
 
 @pytest.mark.thorough
 @pytest.mark.parametrize("moment", ["add_points", "put", "renew_versions"])
-def test_a_killed_import_leaves_the_old_state(market, tmp_path, moment, killed_after):
+def test_a_killed_import_leaves_the_old_state(market, tmp_path, moment):
     load(market, [series(1, period(consumption=1))])
     (file := tmp_path / "new.json").write_text(json.dumps([whole_day(1, 2), whole_day(2, 2)]))
     variables = {"GATEWAY_DATABASE_URL": market.database_url, "GATEWAY_METERING_DAYS": "36500"}

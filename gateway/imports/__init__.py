@@ -1,0 +1,1 @@
+"""What all kinds of import share: previewing and holding, the log, its alerts, and undo."""

@@ -1,0 +1,115 @@
+"""The one way of an import: it is previewed, or else applied, held or refused, and logged."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
+
+from gateway.imports.alerts import update_held_alert
+from gateway.imports.logs import ImportLogs, new_import_id
+from gateway.messages.files.import_run import ImportRequest, ImportRun
+from gateway.model.imports import (
+    AGREEMENTS,
+    ImportHeld,
+    ImportOutcome,
+    ImportReport,
+    ImportResult,
+    LoggedFile,
+    LoggedImport,
+)
+from gateway.model.privacy import masked
+from gateway.model.problem import Refusal, printable
+from gateway.store.alerts import Alerts
+from gateway.store.engine.database import Connection, Database
+from gateway.store.import_log import ImportLog
+
+_LONGEST_TEXT = 300
+
+
+class _DryRunEnded(Exception):
+    """Rolls a dry run's transaction back."""
+
+
+@contextmanager
+def rolled_back(database: Database) -> Iterator[Connection]:
+    """Open a write transaction that is never committed. It must not be within another."""
+    with suppress(_DryRunEnded), database.writing() as connection:
+        yield connection
+        raise _DryRunEnded
+
+
+@dataclass(frozen=True)
+class Importer:
+    logs: ImportLogs
+    alerts: Alerts
+    # By market.
+    services: Mapping[str, Any]
+
+    def preview(self, request: ImportRequest) -> ImportResult:
+        """Do all that the import would, and roll it back. A reason to hold it is a warning."""
+        with rolled_back(self._log_of(request).database) as connection:
+            run = self._load(request, connection)
+        run.warnings += run.reasons_to_hold
+        return run.result(import_id=None)
+
+    def apply(self, request: ImportRequest) -> ImportResult:
+        """Import the files and log that, in one transaction. Call it within `recording`."""
+        log = self._log_of(request)
+        with log.database.writing() as connection:
+            run = self._load(request, connection)
+            result = run.result(new_import_id())
+            if run.reasons_to_hold:
+                raise ImportHeld(result, run.reasons_to_hold)
+            log.add(self._entry(request, result, ImportOutcome.APPLIED))
+            self.logs.prune(request.register.part)
+        return result
+
+    @contextmanager
+    def recording(self, request: ImportRequest) -> Iterator[None]:
+        """Once an import's transaction has ended, log it if it failed, and update the alert."""
+        log = self._log_of(request)
+        try:
+            yield
+        except ImportHeld as held:
+            reason = Refusal.of(held.violations)
+            log.add(self._entry(request, held.result, ImportOutcome.HELD, reason))
+            update_held_alert(self.logs, self.alerts)
+            raise
+        except Refusal as refusal:
+            nothing_done = ImportResult(new_import_id(), ImportReport())
+            log.add(self._entry(request, nothing_done, ImportOutcome.REFUSED, refusal))
+            raise
+        if request.register.kind == AGREEMENTS:
+            update_held_alert(self.logs, self.alerts)
+
+    def _log_of(self, request: ImportRequest) -> ImportLog:
+        return self.logs.by_part[request.register.part]
+
+    def _load(self, request: ImportRequest, connection: Connection) -> ImportRun:
+        number = self._log_of(request).next_number(connection)
+        run = ImportRun(self.logs.catalogue, request, number)
+        register = request.register
+        register.load(self.services[register.market.name], run)
+        return run
+
+    def _entry(
+        self,
+        request: ImportRequest,
+        result: ImportResult,
+        outcome: ImportOutcome,
+        reason: Refusal | None = None,
+    ) -> LoggedImport:
+        files = [
+            LoggedFile(file.name and printable(file.name, _LONGEST_TEXT), file.sha256)
+            for file in request.files
+        ]
+        return LoggedImport(
+            import_id=str(result.import_id),
+            kind=request.register.kind,
+            at=self.logs.clock(),
+            by=request.by,
+            files=tuple(files),
+            outcome=outcome,
+            report=result.report,
+            reason=printable(masked(str(reason)), _LONGEST_TEXT) if reason else None,
+        )
