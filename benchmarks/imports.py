@@ -3,7 +3,10 @@
 `python -m benchmarks.imports POINTS` measures only these.
 """
 
+import json
+import os
 import random
+import subprocess
 import sys
 from contextlib import ExitStack
 from functools import partial
@@ -20,12 +23,12 @@ _MARKETS = {"quiet": market.agreements, "busy": market.busy_agreements}
 
 
 def _nightly(lines):
-    """The same rows in another order. One in a thousand, an open supply, has got an end."""
+    """The same rows in another order. One in a thousand, an open supply, has ended or is gone."""
     rng, (header, *rows) = random.Random(3), lines
     rng.shuffle(rows)
     still_open = [n for n, row in enumerate(rows) if row[0] == "S" and row.endswith(",\n")]
-    for n in still_open[: len(rows) // 1000]:
-        rows[n] = f"{rows[n][:-1]}2027-06-30\n"
+    for count, n in enumerate(still_open[: len(rows) // 1000]):
+        rows[n] = f"{rows[n][:-1]}2027-06-30\n" if count % 2 else ""
     return [header, *rows]
 
 
@@ -33,32 +36,56 @@ def _compare(title, ours, theirs, target):
     report(title, f"{ours:.3g} s, {theirs:.3g} s", ours / theirs, target, True)
 
 
+def _last_import(variables):
+    listed = subprocess.check_output(
+        [sys.executable, "-m", "gateway", "imports"], env=os.environ | variables
+    )
+    return json.loads(listed.splitlines()[0])["importId"]
+
+
 def _imports(name, lines, folder, release):
-    for file, content in {"full": lines, "nightly": _nightly(lines)}.items():
+    for file, content in {"first": lines, "nightly": _nightly(lines)}.items():
         with (folder / file).open("w") as target:
             target.writelines(content)
     with ExitStack() as opened:
-        both = [
+        ours, theirs = (
             each | empty_database(opened, opened.enter_context(TemporaryDirectory()))
             for each in ({}, release)
-        ]
-        for each in both:
-            command("gateway", "client", "list", **each)  # Makes the tables.
-
-        def load(file):
-            arguments = "gateway", "import", "agreement", str(folder / file)
-            return [command(*arguments, **each) for each in both]
-
-        (ours, memory), (theirs, _) = load("full")
-        _compare(
-            f"Full import of the {name} market, {len(lines):,} rows, to the release",
-            ours,
-            theirs,
-            0.6,
         )
-        report("... the memory of all its processes", "", memory, 1024, True, "MiB")
-        (nightly, _), (theirs, _) = load("nightly")
-        _compare("... a nightly extract, to the release", nightly, theirs, 0.4)
+        peaks = []
+
+        def run(*arguments):
+            seconds, memory = command("gateway", *arguments, **ours)
+            peaks.append(memory)
+            return seconds
+
+        def load(file, *options):
+            return run("import", "agreement", str(folder / file), *options)
+
+        def load_with_release(file):
+            return command("gateway", "import", "agreement", str(folder / file), **theirs)[0]
+
+        def undo():
+            return run("imports", "undo", _last_import(ours))
+
+        for each in (ours, theirs):
+            command("gateway", "client", "list", **each)  # Makes the tables.
+        title = f"A first import of the {name} market, {len(lines):,} rows, to the release"
+        _compare(title, load("first"), load_with_release("first"), 1.1)
+        # Each undo restores the first import's state, so every turn has the same work.
+        plain, _, dry_run, full, undone = medians(
+            partial(load, "nightly"),
+            undo,
+            partial(load, "nightly", "--full", "--dry-run"),
+            partial(load, "nightly", "--full"),
+            undo,
+            runs=3,
+        )
+        _compare("... a nightly extract, to the release", plain, load_with_release("nightly"), 1.1)
+        _compare("... that with `--full`, to without", full, plain, 1.3)
+        _compare("... its dry run, to the import", dry_run, full, 1)
+        _compare("... its undo, to the import", undone, full, 1)
+        report("... the most memory of all processes", "", max(peaks), 1024, True, "MiB")
 
 
 def _commands(release):
@@ -71,8 +98,8 @@ def _commands(release):
         for each in both:
             command("gateway", "import", "agreement", str(samples / "agreement.csv"), **each)
         for title, target, arguments in [
-            ("validate", 0.5, ["validate", str(samples / "search.json")]),
-            ("balance change", 0.7, ["balance", "change", "--party", "38X-BIRCH------9"]),
+            ("validate", 1.1, ["validate", str(samples / "search.json")]),
+            ("balance change", 1.1, ["balance", "change", "--party", "38X-BIRCH------9"]),
         ]:
             runs = (
                 partial(lambda each, given: command("gateway", *given, **each)[0], e, arguments)

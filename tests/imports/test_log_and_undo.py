@@ -26,7 +26,7 @@ from tests.support.estonia import (
     supply,
 )
 from tests.support.large_files import as_csv
-from tests.support.metering import series, whole_day
+from tests.support.metering import whole_day
 
 FULL = f"{UPLOAD}?full=true"
 

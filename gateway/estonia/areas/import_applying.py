@@ -73,10 +73,8 @@ class AgreementApplier:
     def apply(self) -> None:
         for commodity, point_rows in _by_commodity(self.staged.point_rows):
             self._apply_commodity(commodity, point_rows)
-        unchanged_rows = self.staged.unchanged_rows
-        if unchanged_rows and not self.files.has_faults:
+        if unchanged_rows := self.staged.unchanged_rows:
             self.files.counts["unchanged"] += unchanged_rows.skipped_count
-            unchanged_rows.save()
 
     def _apply_commodity(self, commodity: Commodity, rows: Iterator[StagedRow] | None) -> None:
         is_in_files = bool(rows or self.staged.party_rows[commodity])

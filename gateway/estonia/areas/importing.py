@@ -102,6 +102,8 @@ def _import_together(
             if files.conflicts_with_stored and not files.first.is_feed:
                 refusal.advice = _KEPT_BY_SINCE if extract else _FULL_WOULD_SETTLE_IT
             raise
+        if unchanged_rows and not run.request.is_dry_run:
+            unchanged_rows.save()
         for area in estonia.source.take_over_areas(writer):
             complaint = f"{area.brp}'s {area.commodity} area is moved from the hub to the register"
             files.warn_of("moved_from_hub", None, complaint)

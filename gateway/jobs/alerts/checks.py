@@ -13,8 +13,8 @@ from urllib.parse import urlsplit
 from gateway.application import Gateway
 from gateway.doctor import database, elhub
 from gateway.doctor.findings import CheckResult, Verdict
-from gateway.jobs.delivery.loaded_formats import restart_notice
 from gateway.imports import alerts as import_alerts
+from gateway.jobs.delivery.loaded_formats import restart_notice
 from gateway.jobs.delivery.outbox import backlog_of
 from gateway.jobs.job import Job
 from gateway.model.alerts import AlertCondition, AlertKind

@@ -106,7 +106,8 @@ class Mapper:
         if name in fields:
             convert = self._to_wire(attribute, is_bare_list=name == table.bare_list)
             get = self.getter(fields[name], attribute)
-            if attribute.is_list and not attribute.required:
+            # A rare list is None unless it was asked for, and then it is given even if empty.
+            if attribute.is_list and not (attribute.required or attribute.rare):
                 get = _unless_empty(get)
             return name, get, convert
 

@@ -23,7 +23,7 @@ ByPoint = dict[str, list[T]]
 # Opens a query, and gives its agreements a few thousand points at a time.
 AgreementBatches = AbstractContextManager[Iterator[ByPoint[Agreement]]]
 
-KEY_COLUMNS = agreement.primary_key.columns.keys()
+KEY_COLUMNS = [str(column.name) for column in agreement.primary_key]
 
 # Stored as the point of an agreement between parties.
 NO_POINT = ""

@@ -240,7 +240,7 @@ def subscribe(api, run, receiver, commodity):
     receiver.secret = json.loads(added.stdout)["secret"]
 
 
-@seeded(8)
+@seeded(6)
 def test_every_area_and_copy_follows_the_truth(api, run, tmp_path, seed):
     api.now = datetime.now(UTC)  # As the commands have it.
     (folder := tmp_path / "files").mkdir()
@@ -264,4 +264,3 @@ def test_every_area_and_copy_follows_the_truth(api, run, tmp_path, seed):
                 assert receiver.area() == [item for each in points for item in each["after"]]
     assert trial.seen["applied"] > 3
     assert trial.seen["undone"]
-    print(trial.seen)

@@ -10,9 +10,9 @@ import responses
 
 from gateway.model.problem import Cause, Refusal
 from tests.support.api import Api
+from tests.support.commands import killed_after
 from tests.support.console import sign_in
 from tests.support.estfeed import HUB, NEW_YEAR, SETTINGS, ScriptedFeed, caught_up, supplied
-from tests.support.commands import killed_after
 from tests.support.estonia import (
     ALPHA,
     BIRCH,
