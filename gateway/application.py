@@ -278,12 +278,14 @@ class Gateway(SharedParts):
         self, caller: Caller, request: ImportRequest, state: RequestState | None = None
     ) -> ImportResult:
         """Import files into the register, all or nothing, or else preview that."""
+        register = request.register
+        self.catalogue.require_market(register.market.name, f"The kind {register.kind}")
         importer = Importer(self.import_logs, self.alerts, self.services)
         if request.is_dry_run:
             return importer.preview(request)
         reply = self.catalogue.messages["import-report"]
         pending = PendingWrite[ImportResult](
-            part=request.register.part,
+            part=register.part,
             prepare=lambda: partial(importer.apply, request),
             serialise=partial(_import_as_json, reply),
             deserialise=partial(_import_from_json, reply),

@@ -26,7 +26,7 @@ _PREFIX = "GATEWAY_"
 GROUPS_CLAIM = "groups"
 # The settings that switch on a hub, or a route, of one market.
 _SWITCHES = {
-    MarketName.ESTONIA: ("estfeed_url", "estfeed_feed_url"),
+    MarketName.ESTONIA: ("estfeed_url", "estfeed_feed_url", "import_every_hours"),
     MarketName.NORWAY: ("elhub_url", "fis_url", "adapter_key"),
 }
 

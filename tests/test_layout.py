@@ -95,10 +95,16 @@ def test_help_imports_no_command_and_lists_them_all(run):
 
 def test_each_function_that_a_table_names_takes_its_own_markets_services(api):
     """The tables name them as text, which mypy cannot follow."""
+
+    def loader(register):
+        """A loader of one file is wrapped in a loop over all of them."""
+        [function] = getattr(register.load, "args", [register.load])
+        return function
+
     catalogue = api.gateway.catalogue
     named = [
         *((e.market, f) for e in catalogue.operations.values() for f in (e.authorise, e.handle)),
-        *((each.market, each.load) for each in catalogue.registers.values()),
+        *((each.market, loader(each)) for each in catalogue.registers.values()),
         *((each.market, each.guard) for each in catalogue.resources.values()),
         *((each, each.party_of_client) for each in catalogue.markets.values()),
     ]

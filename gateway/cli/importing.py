@@ -20,7 +20,7 @@ from gateway.messages.files.import_run import ImportFile, ImportRequest, size_an
 from gateway.messages.formats import Format
 from gateway.messages.formats.text import Source
 from gateway.messages.loader import built_in_catalogue
-from gateway.model.imports import AGREEMENTS, ImportHeld, ImportResult
+from gateway.model.imports import ImportHeld, ImportResult
 from gateway.model.listing import Listing
 from gateway.model.party import OPERATOR, Caller
 from gateway.model.problem import Refusal
@@ -78,10 +78,9 @@ def import_file(kind: str, files: tuple[IO[bytes], ...], plan: Path | None, **fl
             held = refusal
             result = held.result
         print_result(result, held)
-        if plan and plan_file:
-            message = gateway.catalogue.messages["import-plan"]
-            record = message.to_record(Listing(result.points))
-            chunks = message.encode(record, _PLAN_FORMS[plan.suffix.lower()])
+        if plan and plan_file and register.plan:
+            record = register.plan.to_record(Listing(result.points))
+            chunks = register.plan.encode(record, _PLAN_FORMS[plan.suffix.lower()])
             write_out(chunks, plan_file, ending=b"")
     if held:
         sys.exit(_EXIT_HELD)
@@ -100,8 +99,8 @@ def _read_options(register: Register, flags: dict[str, Any]) -> dict[str, Any]:
 
 
 def _check_plan_file(plan: Path, register: Register, files: tuple[IO[bytes], ...]) -> None:
-    if register.kind != AGREEMENTS:
-        raise click.UsageError("--plan is only for agreements")
+    if not register.plan:
+        raise click.UsageError(f"--plan is not for {register.kind}")
     if plan.suffix.lower() not in _PLAN_FORMS:
         raise click.UsageError("--plan needs a file whose name ends in .csv or .xlsx")
     imported = [path for file in files if (path := Path(file.name)).exists()]

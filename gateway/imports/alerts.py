@@ -20,6 +20,8 @@ def update_held_alert(logs: ImportLogs, alerts: Alerts) -> None:
 
 
 def _held(logs: ImportLogs) -> Iterator[AlertCondition]:
+    if AGREEMENTS not in logs.catalogue.registers:  # Their market is left out.
+        return
     last = logs.last(AGREEMENTS, ImportOutcome.HELD, ImportOutcome.APPLIED, ImportOutcome.UNDONE)
     if last and last.outcome is ImportOutcome.HELD:
         message = (

@@ -119,6 +119,8 @@ class Register:
     options: Table
     # The part of the store that an import writes.
     part: str = "register"
+    # If an import has a plan: the file that lists what it changes.
+    plan: Message | None = None
     # For nested data: the other tables that a file may follow.
     shapes: Mapping[str, Layout] = field(default_factory=dict)
     # Takes an ImportContext, and converts entries of any of those tables to the kind's own.

@@ -180,6 +180,7 @@ def _registers(loaded: BuiltInTables, market: Market, spec: Any) -> Iterator[Reg
         load = loaded.code(spec["loader_of_all_files"])
     else:
         load = partial(load_each_file, loaded.code(spec["loader"]))
+    plan = loaded.build_message("plan", loaded.tables[spec["plan"]]) if "plan" in spec else None
     for kind, table_name in spec["kinds"].items():
         table = loaded.tables[table_name]
         list_name = f"{table.name}List" if table.name.endswith("ies") else f"{table.name}s"
@@ -189,6 +190,7 @@ def _registers(loaded: BuiltInTables, market: Market, spec: Any) -> Iterator[Reg
             file=loaded.add_message(kind, loaded.add_list_of(table, name=list_name, element=kind)),
             layout=_layout(loaded, table_name, not_used=spec.get("not_used", {})),
             load=load,
+            plan=plan,
             conflicts=conflicts,
             options=loaded.tables[spec.get("options", "ImportOptions")],
             part=spec.get("part", "register"),

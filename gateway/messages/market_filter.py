@@ -3,7 +3,7 @@
 Routes, contracts and the reference page are all made from the catalogue, so they follow.
 """
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 
 from gateway.messages.catalogue import CONTRACTS, Catalogue
@@ -25,12 +25,19 @@ def only_markets(whole: Catalogue, names: Collection[str]) -> Catalogue:
             return table.market in names
         return table.name != _SIMULATORS_TABLE
 
-    types = named_types(filter(is_kept, whole.tables.values()))
+    # A table of no market, such as an import's report, may have an attribute of one.
+    tables = {name: _cut(each, is_kept) for name, each in whole.tables.items() if is_kept(each)}
+    types = named_types(tables.values())
+    messages = {
+        name: replace(each, table=tables[each.table.name])
+        for name, each in whole.messages.items()
+        if is_kept(each.table)
+    }
     served = replace(
         whole,
-        tables={name: each for name, each in whole.tables.items() if each in types},
+        tables={name: each for name, each in {**whole.tables, **tables}.items() if each in types},
         code_lists={name: each for name, each in whole.code_lists.items() if each in types},
-        messages={name: each for name, each in whole.messages.items() if is_kept(each.table)},
+        messages=messages,
         layouts={name: each for name, each in whole.layouts.items() if is_kept(each.table)},
         markets={name: each for name, each in whole.markets.items() if name in names},
         operations={
@@ -50,6 +57,14 @@ def only_markets(whole: Catalogue, names: Collection[str]) -> Catalogue:
     partners = {name: _served_part(each, served) for name, each in whole.partners.items()}
     in_use = {name: each for name, each in partners.items() if each.operations or each.imports}
     return replace(served, partners=in_use)
+
+
+def _cut(table: Table, is_kept: Callable[[Table], bool]) -> Table:
+    """Leave out the attributes whose type is a table that is not kept."""
+    kept = [
+        each for each in table.attributes if not isinstance(each.type, Table) or is_kept(each.type)
+    ]
+    return table if len(kept) == len(table.attributes) else replace(table, attributes=tuple(kept))
 
 
 def _served_part(partner: Catalogue, served: Catalogue) -> Catalogue:

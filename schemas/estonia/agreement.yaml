@@ -2,6 +2,7 @@ register:
   kinds: {agreement: Agreement}
   loader_of_all_files: estonia.areas.importing.import_agreements
   options: AgreementImportOptions
+  plan: PlannedPoints
   not_used: {agreementType: [GENERAL_SERVICE, BORDER_SUPPLY, AGGREGATION, JOINT_INVOICE]}
   feed: {recognised_by: estonia.areas.agreement_feed.is_feed, reader: estonia.areas.agreement_feed.rows}
   # Judged on the state after the whole import.
@@ -94,7 +95,6 @@ tables:
       - {name: closedMonths, type: text, list: true, required: true, description: "The closed months in which it changes, as 2026-10."}
 
   PlannedPoints:
-    message: import-plan
     description: The file that `gateway import agreement --plan` writes.
     bare_list: plannedPoint
     attributes:

@@ -53,7 +53,8 @@ def test_the_two_documents_together_are_the_whole(gateways):
     both, estonia, norway = (each.http.get("/openapi.json").json for each in gateways.values())
     for part in ("paths", "webhooks"):
         assert (estonia[part] | norway[part]).keys() == both[part].keys()
-    schemas = estonia["components"]["schemas"] | norway["components"]["schemas"]
+    # Only Estonia's report of an import has `areas`.
+    schemas = norway["components"]["schemas"] | estonia["components"]["schemas"]
     assert schemas == both["components"]["schemas"]
     assert estonia["paths"].items() <= both["paths"].items()
 

@@ -151,7 +151,7 @@ def test_options_that_do_not_apply_are_refused(api, run, file):
     name = file(many_points(1))
     for arguments, complaint in [
         (["party", name, "--full"], "--full is not for party"),
-        (["party", name, "--plan", "plan.csv"], "--plan is only for agreements"),
+        (["party", name, "--plan", "plan.csv"], "--plan is not for party"),
         (["agreement", name, "--plan", "plan.txt"], "ends in .csv or .xlsx"),
         (["agreement", name, "--plan", f"./{name}"], "would overwrite"),
         (["agreement", name, "--plan", "missing/plan.csv"], "No such file"),

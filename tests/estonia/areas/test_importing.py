@@ -120,7 +120,9 @@ def test_every_rule_of_the_agreement_table_has_a_failing_case():
     refusing_bad_json = [
         c for c in register.conflicts.values() if not c.description.startswith("A warning")
     ]
-    assert {rule.key for rule in [*rules, *refusing_bad_json]} == {c[0] for c in REFUSED}
+    in_test_extracts = {"AGR-112", "AGR-114"}
+    with_a_case = {c[0] for c in REFUSED} | in_test_extracts
+    assert {rule.key for rule in [*rules, *refusing_bad_json]} == with_a_case
 
 
 def test_a_late_fault_undoes_the_batches_before_it(api):
