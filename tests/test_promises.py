@@ -220,6 +220,24 @@ def test_a_releases_copy_of_the_hubs_area_opens_as_revision_1(release, database_
             assert [each["revision"] for each in own.revisions(BIRCH)] == [1]
 
 
+@pytest.mark.throwaway_database
+def test_a_releases_register_takes_a_full_extract_and_its_undo(release, database_url, run):
+    _, source, old = release
+    sample = source / "samples/estonia/agreement.csv"
+    command = [sys.executable, "-m", "gateway", "import", "agreement", sample]
+    subprocess.run(
+        command, env=os.environ | old | {"GATEWAY_DATABASE_URL": database_url}, check=True
+    )
+    assert run("imports").stdout == ""
+    stored = run("export", "agreement").stdout
+    Path("shorter.csv").write_text("".join(sample.read_text().splitlines(keepends=True)[:-1]))
+
+    full = run("import", "agreement", "shorter.csv", "--full")
+    assert full.stdout.startswith("0 added, 0 changed, 1 removed")
+    assert run("imports", "undo", json.loads(run("imports").stdout)["importId"]).exit_code == 0
+    assert run("export", "agreement").stdout == stored
+
+
 GAS_POINT = "38ZEE-00000281-X"
 
 
