@@ -5,13 +5,12 @@ import os
 import re
 from dataclasses import replace
 from html import escape
-from typing import Any, TypeVar
+from typing import TypeVar
 from urllib.parse import quote, quote_plus
 
-from gateway.model.problem import SetupError
 from gateway.replay.exchanges import Exchange, Payload, Scenario
+from gateway.replay.placeholders import VARIABLE, with_variables
 
-_PLACEHOLDER = re.compile(r"\$\{env:(?P<name>\w+)\}")
 P = TypeVar("P", bound=Payload)
 
 
@@ -22,7 +21,7 @@ class EnvironmentPlaceholders:
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        names = set(_PLACEHOLDER.findall(repr(scenario.exchanges)))
+        names = set(VARIABLE.findall(repr(scenario.exchanges)))
         self._values = {name: os.environ[name] for name in names if os.environ.get(name)}
         self._names_by_form = {
             form: name for name, value in self._values.items() for form in _escaped_forms(value)
@@ -33,7 +32,7 @@ class EnvironmentPlaceholders:
     def fill(self, exchange: Exchange) -> Exchange:
         """Put each variable's value in its place. Raise a SetupError if one is missing or empty."""
         request = self._fill_payload(exchange.request)
-        request = replace(request, path=self._fill(request.path))
+        request = replace(request, path=with_variables(request.path))
         return replace(exchange, request=request, reply=self._fill_payload(exchange.reply))
 
     def hide(self, text: str) -> str:
@@ -45,23 +44,10 @@ class EnvironmentPlaceholders:
     def _fill_payload(self, payload: P) -> P:
         return replace(
             payload,
-            headers=self._fill(payload.headers),
-            json=self._fill(payload.json),
-            body=self._fill(payload.body),
+            headers=with_variables(payload.headers),
+            json=with_variables(payload.json),
+            body=with_variables(payload.body),
         )
-
-    def _fill(self, value: Any) -> Any:
-        if isinstance(value, dict):
-            return {self._fill(name): self._fill(inner) for name, inner in value.items()}
-        if isinstance(value, list):
-            return [self._fill(entry) for entry in value]
-        return _PLACEHOLDER.sub(self._value_of, value) if isinstance(value, str) else value
-
-    def _value_of(self, placeholder: re.Match[str]) -> str:
-        name = placeholder["name"]
-        if name not in self._values:
-            raise SetupError(f"the environment variable {name} is not set")
-        return self._values[name]
 
 
 def _escaped_forms(value: str) -> set[str]:

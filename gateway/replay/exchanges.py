@@ -3,19 +3,23 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import date, datetime
+from datetime import UTC, date, datetime, time
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import orjson
 import yaml
 
+from gateway.messages.catalogue import Register
+from gateway.messages.checking.validation import check
 from gateway.messages.declaring.yaml_files import Declaration
 from gateway.messages.faults import nearest
 from gateway.messages.formats.text import text_of_file
+from gateway.messages.loader import built_in_catalogue
 from gateway.model.calendar import in_utc
-from gateway.model.problem import SetupError
+from gateway.model.problem import Refusal, SetupError
 from gateway.partners.loader import MAIN_FILE
+from gateway.replay.placeholders import with_eics, with_variables
 from gateway.simulators.sample_markets import SAMPLE_DAY
 
 HUBS = ("estfeed", "elhub")
@@ -74,14 +78,31 @@ class Exchange:
 
 
 @dataclass(frozen=True)
+class MarketImport:
+    """An entry of `market`: one import, of either a file or rows."""
+
+    # Names the entry in an error.
+    place: str
+    kind: str
+    file: Path | None
+    rows: list[dict[str, Any]] | None
+    # Validated, as an ImportRequest takes them.
+    options: dict[str, Any]
+
+
+@dataclass(frozen=True)
 class Scenario:
-    """One file. Its exchanges run in order, on a fresh copy of the sample markets."""
+    """One file. Its exchanges run in order, on a fresh market."""
 
     path: Path
     exchanges: list[Exchange]
     day: date = SAMPLE_DAY
     hubs: tuple[str, ...] = ()
     settings: Mapping[str, Any] = field(default_factory=dict)
+    # Where the clock stands at first, if the file says so.
+    now: datetime | None = None
+    # What is imported in place of the sample markets. It may be empty. None means the samples.
+    market: tuple[MarketImport, ...] | None = None
 
 
 class _ExchangeYamlLoader(yaml.SafeLoader):
@@ -119,7 +140,15 @@ def read_scenarios(path: Path) -> list[Scenario]:
 
 
 # The keys that each part of a file may have, with their types.
-_FILE_KEYS = {"exchanges": list, "day": str, "hubs": list, "settings": dict}
+_FILE_KEYS = {
+    "exchanges": list,
+    "day": str,
+    "now": str,
+    "hubs": list,
+    "market": list,
+    "settings": dict,
+}
+_IMPORT_KEYS = {"kind": str, "file": str, "rows": list}
 _EXCHANGE_KEYS = {
     "name": str,
     "at": str,
@@ -148,27 +177,99 @@ def read_scenario(file: Path) -> Scenario:
             content = yaml.load(text_of_file(file), _ExchangeYamlLoader)
         except (OSError, RecursionError) as error:
             raise ValueError(f"it cannot be read: {error}") from None
-        if not isinstance(content, dict) or not content.get("exchanges"):
+        if not isinstance(content, dict):
             raise ValueError("it holds no exchanges")
         values = _read_mapping(content, _FILE_KEYS)
-        day = date.fromisoformat(values.get("day", str(SAMPLE_DAY)))
+        if not any(values.values()) and "market" not in values:
+            raise ValueError("it holds no exchanges")
+        day = _read_day(values["day"]) if "day" in values else SAMPLE_DAY
+        now = _read_instant(values["now"], "now") if "now" in values else None
         hubs = tuple(values.get("hubs", ()))
         if not all(hub in HUBS for hub in hubs):
             raise ValueError(f"hubs can be {' and '.join(HUBS)}")
-        exchanges = _read_exchanges(file, values["exchanges"], day)
-        return Scenario(file, exchanges, day=day, hubs=hubs, settings=values.get("settings", {}))
+        first_time = now or datetime.combine(day, time(9), UTC)
+        return Scenario(
+            file,
+            exchanges=_read_exchanges(file, values.get("exchanges", []), first_time),
+            day=day,
+            hubs=hubs,
+            settings=with_eics(values.get("settings", {})),
+            now=now,
+            market=_read_market(file, values["market"]) if "market" in values else None,
+        )
 
 
-def _read_exchanges(file: Path, entries: list[Any], day: date) -> list[Exchange]:
-    """An exchange with no `at` has the time of the one before it, and the first has 09:00 UTC."""
+def _read_day(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise ValueError(f"`day` must be a date, such as 2026-07-01, and is '{text}'") from None
+
+
+def _read_instant(text: str, key: str) -> datetime:
+    example = "such as 2026-07-01T09:00:00Z"
+    try:
+        instant = datetime.fromisoformat(text)
+    except ValueError:
+        raise ValueError(f"`{key}` must be a date and time, {example}, and is '{text}'") from None
+    if instant.tzinfo is None:
+        raise ValueError(f"`{key}` needs Z or an offset, {example}")
+    return in_utc(instant)
+
+
+def _read_market(file: Path, entries: list[Any]) -> tuple[MarketImport, ...]:
+    imports = []
+    for number, entry in enumerate(entries, 1):
+        place = f"{file}, market entry {number}"
+        with Declaration(place).reporting_errors():
+            try:
+                imports.append(_read_import(with_eics(with_variables(entry)), file.parent, place))
+            except (Refusal, SetupError) as error:
+                raise ValueError(str(error)) from None
+    return tuple(imports)
+
+
+def _read_import(content: Any, folder: Path, place: str) -> MarketImport:
+    """Read an entry of `market`. Each key but `kind`, `file` and `rows` is an option."""
+    if not isinstance(content, dict) or not content.get("kind"):
+        raise ValueError("it must be a mapping with a `kind`, such as agreement")
+    register = built_in_catalogue().register(str(content["kind"]))
+    option_keys = dict.fromkeys(register.options.by_name, object)
+    values = _read_mapping(content, _IMPORT_KEYS | option_keys)
+    if ("file" in values) == ("rows" in values):
+        raise ValueError("it needs either `file` or `rows`")
+    file = folder / values["file"] if "file" in values else None
+    if file and not file.is_file():
+        raise ValueError(f"there is no file {file}")
+    if not all(isinstance(row, dict) for row in values.get("rows", ())):
+        raise ValueError("each of its rows must be a mapping")
+    given_options = {name: value for name, value in values.items() if name in option_keys}
+    return MarketImport(
+        place,
+        kind=register.kind,
+        file=file,
+        rows=values.get("rows"),
+        options=_read_options(register, given_options),
+    )
+
+
+def _read_options(register: Register, given: dict[str, Any]) -> dict[str, Any]:
+    _, options, violations = check(register.options, given)
+    if violations:
+        raise Refusal.of(violations)
+    return options
+
+
+def _read_exchanges(file: Path, entries: list[Any], first_time: datetime) -> list[Exchange]:
+    """An exchange with no `at` has the time of the one before it."""
     exchanges = []
-    previous_time = datetime.fromisoformat(f"{day}T09:00Z")
+    previous_time = first_time
     for number, entry in enumerate(entries, 1):
         place = f"{file}, exchange {number}"
         if isinstance(entry, dict) and entry.get("name"):
             place += f" ({entry['name']})"
         with Declaration(place).reporting_errors():
-            exchange = _read_exchange(entry, previous_time)
+            exchange = _read_exchange(with_eics(entry), previous_time)
         exchanges.append(exchange)
         previous_time = exchange.at
     return exchanges
@@ -177,9 +278,7 @@ def _read_exchanges(file: Path, entries: list[Any], day: date) -> list[Exchange]
 def _read_exchange(content: Any, default_time: datetime) -> Exchange:
     values = _read_mapping(content, _EXCHANGE_KEYS, required=["request", "reply"])
     caller = _read_caller(values["as"]) if values.get("as") else None
-    at = datetime.fromisoformat(values["at"]) if "at" in values else default_time
-    if at.tzinfo is None:
-        raise ValueError("`at` needs Z or an offset")
+    at = _read_instant(values["at"], "at") if "at" in values else default_time
     request = ExchangeRequest(
         **_read_mapping(values["request"], _REQUEST_KEYS, "request.", required=["method", "path"])
     )
@@ -195,7 +294,7 @@ def _read_exchange(content: Any, default_time: datetime) -> Exchange:
     return Exchange(
         name=values.get("name", f"{request.method} {request.path}"),
         who=caller,
-        at=in_utc(at),
+        at=at,
         request=request,
         reply=reply,
         faults=values.get("mischief"),

@@ -54,6 +54,8 @@ def play(files: Iterable[Path], target: Target) -> Iterator[Result]:
             yield Result(file, name="", error=reason)
             continue
         with closing(player):
+            if not scenario.exchanges:
+                yield Result(file, name="Its market is set up; it has no exchanges")
             yield from map(player.play, scenario.exchanges)
 
 
