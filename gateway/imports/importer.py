@@ -18,7 +18,7 @@ from gateway.model.imports import (
     LoggedImport,
 )
 from gateway.model.privacy import masked
-from gateway.model.problem import Refusal, printable
+from gateway.model.problem import Refusal, SetupError, printable
 from gateway.store.alerts import Alerts
 from gateway.store.engine.database import Connection, Database
 from gateway.store.import_log import ImportLog
@@ -73,13 +73,18 @@ class Importer:
         except ImportHeld as held:
             reason = Refusal.of(held.violations)
             log.add(self._entry(request, held.result, ImportOutcome.HELD, reason))
-            update_held_alert(self.logs, self.alerts)
+            self._update_alert()
             raise
         except Refusal as refusal:
             nothing_done = ImportResult(new_import_id(), ImportReport())
             log.add(self._entry(request, nothing_done, ImportOutcome.REFUSED, refusal))
             raise
         if request.register.kind == AGREEMENTS:
+            self._update_alert()
+
+    def _update_alert(self) -> None:
+        # The import's outcome must be told even if this fails. The alerts' job makes up for it.
+        with suppress(SetupError):
             update_held_alert(self.logs, self.alerts)
 
     def _log_of(self, request: ImportRequest) -> ImportLog:

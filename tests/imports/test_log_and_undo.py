@@ -9,6 +9,8 @@ import pytest
 
 from gateway.jobs.job import run_if_due
 from gateway.jobs.schedule import jobs_of
+from gateway.model.problem import SetupError
+from gateway.store.alerts import Alerts
 from tests.support.api import Api
 from tests.support.commands import killed_after
 from tests.support.databases import contents
@@ -193,6 +195,17 @@ def test_a_held_import_alerts_until_one_is_applied_or_it_is_acknowledged(api, ru
     assert open_alerts(api) == ["IMPORT_HELD"]
     imported(api, many_points(30), FULL)
     assert api.gateway.alerts.open() == []
+
+
+def test_an_imports_outcome_is_told_even_if_its_alert_cannot_be_stored(api, monkeypatch):
+    def fail(*_):
+        raise SetupError("The disk is full")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Alerts, "update", fail)
+        assert api.upload(many_points(30)).status_code == 200
+        assert api.upload(many_points(3), FULL).status_code == 409
+    assert open_alerts(api) == ["IMPORT_HELD"]
 
 
 def test_an_import_is_overdue_while_none_has_been_applied_for_so_long(database_url, run):
