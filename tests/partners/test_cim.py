@@ -1,8 +1,10 @@
 """The CIM example. Each test runs as it is shipped, and again with the real XSDs turned on."""
 
+import io
 import json
 import shutil
 import subprocess
+import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
@@ -16,6 +18,7 @@ from tests.support.estonia import (
     ALPHA,
     BETA,
     ENERGY,
+    FAULTS,
     METERING_DATA,
     METERING_UPLOAD,
     TSO,
@@ -187,7 +190,7 @@ def test_energinets_own_requests_are_answered_once_their_codes_are_eics(cim):
     root = document(reply := cim.post(SUMS, asked, headers=XML))
     assert list(series := series_in(root)) == ["E17"]
     assert series["E17"][1] == (Decimal("0.205"), "A04")
-    assert reply.text.count("is not applied") == 5
+    assert reply.text.count("is not applied") == 6
     assert root.find("*/{*}meteringGridArea_Domain.mRID") is None
     document(cim.post(SUMS, energinets("RequestAggregatedMeasureData"), headers=XML))
     document(cim.post(VALUES, energinets("ValidRequestValidatedMeasurements"), headers=XML))
@@ -215,6 +218,94 @@ def test_values_that_would_be_misread_are_refused(cim, old, new, words):
     text = cim.post(VALUES, asking("validated", 92, of_point(100)), headers=XML).text
     reply = cim.upload(text.replace(old, new, 1), AS_CIM)
     assert (reply.status_code, words in reply.text) == (400, True), reply.text
+
+
+def fault_file(name, old="", new=""):
+    return (FAULTS / f"cim-{name}.xml").read_text().replace(old, new)
+
+
+def translated(run, folder, text):
+    """The quantities that a document becomes, each with its reading type; or else the refusal."""
+    result = run("translate", "-", "--to", "json", input=text, GATEWAY_FORMATS_DIR=str(folder))
+    if result.exit_code:
+        return result.stderr
+    [series] = json.loads(result.stdout)
+    amounts = [each.get("outQty") for each in series["periods"]]
+    return [amount and (amount["kwh"], amount["rType"]) for amount in amounts]
+
+
+def test_codes_with_spaces_around_them_are_read(run, folder):
+    text = fault_file("spaced-quality")
+    assert translated(run, folder, text) == [(0.25, "M"), None]
+    for value in (">E17<", ">KWH<", '"A01"', ">23<"):
+        text = text.replace(value, f"{value[0]} {value[1:-1]} {value[-1]}")
+    assert translated(run, folder, text.replace(">1<", "> +1 <")) == [(0.25, "M"), None]
+
+
+def test_a_request_with_spaces_around_its_codes_is_the_same_request(cim):
+    production = "<marketEvaluationPoint.type>E18</marketEvaluationPoint.type>"
+    asked = asking("aggregated", 92).replace("<start_", production + "<start_")
+    spaced = asked.replace("E18", " E18\n").replace('"A01"', '" A01 "')
+    plain, same = (series_in(document(cim.post(SUMS, e, headers=XML))) for e in (asked, spaced))
+    assert (list(same), same) == (["E18"], plain)
+
+
+@pytest.mark.parametrize("duration", ["P0Y0M0DT0H15M0.000S", "PT900S", "PT14M60S", "PT00000015M"])
+def test_every_spelling_of_a_quarter_of_an_hour_is_read(run, folder, duration):
+    text = fault_file("java-duration", "P0Y0M0DT0H15M0.000S", duration)
+    assert translated(run, folder, text) == [(0.25, "M"), (0.5, "M"), (1.125, "M"), (2, "M")]
+
+
+@pytest.mark.parametrize("duration", ["-PT15M", "PT15M0.5S", "PT0S", "PT5M"])
+def test_another_duration_is_refused(cim, duration):
+    reply = cim.upload(fault_file("java-duration", "P0Y0M0DT0H15M0.000S", duration), AS_CIM)
+    assert (reply.status_code, duration in reply.text) == (400, True), reply.text
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "expected"),
+    [
+        ("", "", [(0.25, "M"), (0.25, "M"), (1.5, "M"), (1.5, "M")]),
+        ("<quantity>1.5</quantity>", "<quality>A02</quality>", [(0.25, "M")] * 2 + [None] * 2),
+        (">A03<", "> A01 <", [(0.25, "M"), (1.5, "M")]),
+        (">A03<", ">A02<", "must have the curveType A01 or A03"),
+        ("<position>1<", "<position>4<", "its positions must rise"),
+        ("<end>2026", "<end>2126", "over 200,000 periods"),
+    ],
+)
+def test_the_curve_type_is_applied_or_refused(run, old, new, expected):
+    """Energinet's XSD has no curveType, so with it such a file is refused."""
+    result = translated(run, SAMPLES, fault_file("a03", old, new))
+    assert expected in result if isinstance(expected, str) else result == expected
+
+
+def test_an_archive_and_an_empty_file_are_refused_with_the_cause(cim):
+    with zipfile.ZipFile(archive := io.BytesIO(), "w") as packed:
+        packed.writestr("values.xml", fault_file("a03"))
+    assert "not a ZIP archive" in cim.upload(archive.getvalue(), AS_CIM).text
+    assert "is empty" in cim.upload(b" \n", AS_CIM).text
+
+
+def test_present_figures_are_preliminary_and_their_version_follows_them(tmp_path, folder):
+    def process_and_versions():
+        asked = asking("aggregated", 92).replace("D03", "D04")
+        root = document(api.post(SUMS, asked, headers=XML))
+        versions = [int(each.text) for each in root.iter("{*}version")]
+        return root.findtext("{*}process.processType"), *versions
+
+    with Api(f"sqlite:///{tmp_path}/other.db", formats_dir=folder) as api:
+        api.now = datetime(2026, 11, 8, tzinfo=UTC)
+        api.load(many_points(2))
+        first = values_of(100)[0]
+        load(api, [{"meteringPointEic": point(100), "periods": [first]}])
+        process, consumption, production = process_and_versions()
+        assert process_and_versions() == ("D03", consumption, production)
+
+        corrected = first | {"outQty": {"rType": "M", "kwh": 9}}
+        load(api, [{"meteringPointEic": point(100), "periods": [corrected]}])
+        process, new_consumption, same_production = process_and_versions()
+    assert (process, same_production) == ("D03", production)
+    assert new_consumption != consumption
 
 
 def test_a_refusal_is_an_acknowledgement(cim):

@@ -14,7 +14,7 @@ from tests.support.api import Api, broken, envelope, ok
 from tests.support.estonia import ALPHA, BIRCH, RECONCILE, ROOT, UPLOAD, many_points, point
 from tests.support.manual import blocks
 from tests.support.metering import JUNE_30, close, load, values, whole_day
-from tests.support.partners import SAMPLES, XML, format_in, stylesheet
+from tests.support.partners import XML, format_in, stylesheet
 from tests.support.receiver import receiving
 
 pytestmark = pytest.mark.any_database
@@ -261,7 +261,7 @@ def test_a_subscription_is_refused_a_format_that_could_not_deliver(market, run, 
     format_in(tmp_path, operation.replace("acme/", "lines/"), "lines", a_xsl=lines)
     format_in(tmp_path, operation.replace("acme/", "full/"), "full", a_xsl=never_empty)
     format_in(tmp_path, COUNTED.replace("acme/", "counted/"), "counted")
-    (folder := format_in(tmp_path, DOTTED)).joinpath("cim").symlink_to(SAMPLES / "cim")
+    folder = format_in(tmp_path, DOTTED)
 
     def add(name, *options, message="change"):
         client = "--client", market.credentials().client_id, "--url", receiver.url
@@ -271,7 +271,6 @@ def test_a_subscription_is_refused_a_format_that_could_not_deliver(market, run, 
     with receiving() as receiver:
         assert "needs pagination.totalElements" in add("counted").stderr
         assert "could not deliver a day without changes" in add("full").stderr
-        assert "not a breakdown" in add("cim", message="closing").stderr
         assert "is written as text, not as json" in add("lines", "--format", "json").stderr
         assert run("subscription", "list").stdout == ""
         assert [add(e, "--from-day", "2026-01-01").exit_code for e in ("lines", "acme")] == [0, 0]

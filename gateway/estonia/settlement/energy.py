@@ -14,12 +14,12 @@ from gateway.estonia.metering.access import AreaScope
 from gateway.estonia.settlement import present
 from gateway.estonia.settlement.closed import Closed
 from gateway.estonia.settlement.period_sums import PeriodSums, area_rows, period_sums
-from gateway.estonia.settlement.stored_report import outdated_days
+from gateway.estonia.settlement.stored_report import outdated_days, resolutions_used
 from gateway.estonia.settlement.sums import AreaState, Sums
 from gateway.estonia.source import Estonia
 from gateway.model.balance import Area, Commodity
 from gateway.model.listing import TemplatedRow, TemplatedRows
-from gateway.model.metering import Energy, EnergyListing, EnergyQuestion
+from gateway.model.metering import Energy, EnergyListing, EnergyQuestion, Resolution
 from gateway.model.problem import Cause, Refusal
 from gateway.store.metering import closings
 
@@ -70,6 +70,21 @@ def energy(estonia: Estonia, area: Area, request: EnergyQuestion) -> EnergyListi
     if request.breakdown:
         return listing._replace(items=TemplatedRows(group_batches, _group_energy, _PLACEHOLDERS))
     return listing._replace(items=whole_area_rows())
+
+
+def resolution_that_adds_up(estonia: Estonia, area: Area, closing_id: int) -> Resolution | None:
+    """Return the finest resolution whose rows add up to the closing, or None for the default.
+
+    An electricity report by the hour or the day counts in the closing, but not in finer rows.
+    """
+    if area.commodity is Commodity.GAS:  # Its hours have a whole day's sum in the first.
+        return None
+    used: set[Resolution] = set()
+    with estonia.metering.reading() as connection:
+        state = Closed(connection, area, closing_id)
+        for day in days.days_in(area.commodity, state.period):
+            used |= resolutions_used(state, day)
+    return next((each for each in (Resolution.DAY, Resolution.HOUR) if each in used), None)
 
 
 def _prepare_present(

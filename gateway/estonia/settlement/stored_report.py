@@ -13,6 +13,7 @@ from gateway.estonia.metering.packing import Array, compress, decompress
 from gateway.estonia.settlement.members import Group
 from gateway.estonia.settlement.sums import QUANTITY_COUNT, AreaState, DaySums
 from gateway.model.balance import Commodity
+from gateway.model.metering import Resolution
 from gateway.model.period import Period
 
 
@@ -26,6 +27,12 @@ class ReportedSlots(NamedTuple):
     @property
     def group(self) -> Group:
         return Group(is_subtracted=True, grid_operator=self.grid_operator, supplier="")
+
+    def resolution_on(self, day: MeteringDay) -> Resolution:
+        length = self.end - self.first
+        if length == day.slots:
+            return Resolution.DAY
+        return Resolution.HOUR if length * day.step == days.HOUR else Resolution.QUARTER
 
 
 class StoredRow(NamedTuple):
@@ -111,6 +118,22 @@ def _rows_of_groups(report: ReportDay, groups: list[Group]) -> list[tuple[int, .
         if slots.group in positions:
             rows.append((positions[slots.group], slots.first, slots.end, *row.wh))
     return rows
+
+
+def resolutions_used(state: AreaState, day: MeteringDay) -> set[Resolution]:
+    """Return the resolutions of the report's rows that stand in for values on that day."""
+    packed_report = state.report(day)
+    if not packed_report:
+        return set()
+    day_sums = with_report(state.sums(day), packed_report)
+    if day_sums.is_reported is None:
+        return set()
+    is_reported = dict(zip(day_sums.groups, day_sums.is_reported, strict=True))  # Each by slot.
+    return {
+        slots.resolution_on(day)
+        for slots in unpacked(packed_report)
+        if slots.group in is_reported and is_reported[slots.group][slots.first]
+    }
 
 
 def outdated_days(state: AreaState, commodity: Commodity, period: Period) -> Iterator[OutdatedDay]:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from gateway.application import Gateway
 from gateway.estonia.settlement.closing import stored_closings
+from gateway.estonia.settlement.energy import resolution_that_adds_up
 from gateway.jobs.delivery import corrected_days
 from gateway.messages.catalogue import BUILT_IN_FORMAT, Operation
 from gateway.messages.contracts.wsdl import soap_action
@@ -216,9 +217,15 @@ def _answer_next_closing(
         raise Refusal(Cause.NOT_FOUND, "The closing was deleted before it was sent")
     closing = owed[0]
     month = month_period(subscription.commodity, closing.month)
-    request = EnergyQuestion(context, month, breakdown=True, closing_id=closing.closing_id)
+    resolution = resolution_that_adds_up(gateway.estonia, subscription.area, closing.closing_id)
+    request = EnergyQuestion(
+        context, month, resolution, breakdown=True, closing_id=closing.closing_id
+    )
     answer = gateway.handle(operation, caller, request)
-    return _AnsweredRequest(request, answer, {}, Cursor(closing=closing.closing_id))
+    headers = {}
+    if resolution:
+        headers["x-resolution"] = gateway.catalogue.code_lists["Resolution"].to_wire[resolution]
+    return _AnsweredRequest(request, answer, headers, Cursor(closing=closing.closing_id))
 
 
 def _answer_next_difference(

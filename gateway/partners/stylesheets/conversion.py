@@ -33,6 +33,11 @@ class Conversion:
 
     def parse(self, source: Source, form: Format) -> etree._Element:
         """Parse the partner's document, and take it out of its envelope if it has one."""
+        if source.is_workbook:
+            message = f"The stylesheet {self.stylesheet.path} reads XML, not a ZIP archive"
+            raise Refusal(Cause.UNSUPPORTED_FORMAT, f"{message} or a workbook; unpack the XML")
+        if not source.first_character():
+            raise General.SYNTAX.fault("is empty").refusal()
         if form not in (Format.XML, Format.SOAP):
             message = f"The stylesheet {self.stylesheet.path} reads XML, not {form.upper()}"
             raise Refusal(Cause.UNSUPPORTED_FORMAT, message)

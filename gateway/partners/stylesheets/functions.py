@@ -1,5 +1,6 @@
 """The functions that a stylesheet can call, for market time and exact decimals."""
 
+import hashlib
 import re
 from calendar import monthrange
 from collections.abc import Callable
@@ -23,19 +24,24 @@ _ARGUMENTS = {
     "parse": "text, pattern",
     "add": "instant, duration, perhaps times",
     "position": "start, instant, duration",
+    "duration": "duration",
     "sum": "nodes",
+    "digest": "nodes",
     "scale": "number, power",
     "request": "",
 }
+# An xs:duration that is not negative.
 _DURATION = re.compile(
-    r"P(?:(\d{1,4})Y)?(?:(\d{1,4})M)?(?:(\d{1,6})D)?"
-    r"(?:T(?:(\d{1,6})H)?(?:(\d{1,6})M)?(?:(\d{1,6})S)?)?",
+    r"P(?:(\d{1,30})Y)?(?:(\d{1,30})M)?(?:(\d{1,30})D)?"
+    r"(?:T(?:(\d{1,30})H)?(?:(\d{1,30})M)?(?:(\d{1,30}(?:\.\d{0,30})?|\.\d{1,30})S)?)?",
     re.ASCII,
 )
 _DECIMAL = re.compile(r"[+-]?([0-9]{1,30}(\.[0-9]{0,30})?|\.[0-9]{1,30})")
 # A call in an XPath expression: `prefix:name(`.
 _CALL = re.compile(r"(?<![\w.-])([\w.-]+):([\w.-]+)\(")
 _MAX_POWER = 30
+# So that a digest fits a receiver's 64-bit integer.
+_DIGEST_DIGITS = 18
 _EXACT = Context(prec=100)
 _MEAN_DAYS_PER_MONTH = 30.436875
 
@@ -84,8 +90,8 @@ class Functions:
 
     def _call(self, name: str, _context: object, *arguments: Any) -> Any:
         try:
-            if name == "sum":  # It alone takes nodes. The others take text.
-                return self.sum(*arguments)
+            if name in ("sum", "digest"):  # These take nodes. The others take text.
+                return getattr(self, name)(*arguments)
             return getattr(self, name)(*map(_text, arguments))
         except TypeError:
             raise FunctionError(f"the call must be {name}({_ARGUMENTS[name]})") from None
@@ -132,6 +138,24 @@ class Functions:
             while self._advance(first, step, periods_before) > moment:
                 periods_before -= 1
         return periods_before + 1
+
+    def duration(self, duration: str) -> str:
+        """Give a duration's shortest spelling. As in XML Schema, 24 hours are a day."""
+        step = _duration(duration)
+        hours, seconds_in_hour = divmod(step.time.seconds, 3600)
+        minutes, seconds = divmod(seconds_in_hour, 60)
+        date_part = _with_units(M=step.months, D=step.days + step.time.days)
+        time_part = _with_units(H=hours, M=minutes, S=seconds)
+        return f"P{date_part}T{time_part}".removesuffix("T")
+
+    def digest(self, nodes: Any) -> str:
+        """Give a whole number that changes whenever any text in the nodes does."""
+        texts: list[str] = []
+        for node in nodes if isinstance(nodes, list) else [nodes]:
+            is_element = isinstance(node, etree._Element)
+            texts += map(str, node.itertext()) if is_element else [_text(node)]
+        digest = hashlib.sha256("\0".join(texts).encode())
+        return str(int(digest.hexdigest(), 16) % 10**_DIGEST_DIGITS)
 
     def sum(self, nodes: Any) -> str:
         total = Decimal(0)
@@ -202,14 +226,18 @@ def _instant(text: str, calendar: Calendar) -> datetime:
 
 @lru_cache(maxsize=64)
 def _duration(text: str) -> _Duration:
-    """Read an ISO 8601 duration. One of no length is refused."""
-    match = _DURATION.fullmatch(text)
-    parts = [int(digits or 0) for digits in match.groups()] if match else []
-    if not any(parts):
+    """Read an ISO 8601 duration. One of no length, or with a part of a second, is refused."""
+    match = _DURATION.fullmatch(text.strip())
+    parts = [Decimal(digits or 0) for digits in match.groups()] if match else []
+    if not any(parts) or any(part != int(part) for part in parts):
         raise unreadable(text, "a duration like PT15M or P1D")
-    years, months, days, hours, minutes, seconds = parts
+    years, months, days, hours, minutes, seconds = map(int, parts)
     time = timedelta(hours=hours, minutes=minutes, seconds=seconds)
     return _Duration(12 * years + months, days, time)
+
+
+def _with_units(**counts: int) -> str:
+    return "".join(f"{count}{unit}" for unit, count in counts.items() if count)
 
 
 def _decimal(text: str) -> Decimal:

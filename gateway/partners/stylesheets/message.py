@@ -127,6 +127,8 @@ class StylesheetMessage(PartnerMessage):
         revision = getattr(model, "revision", None)
         if revision is not None:
             parameters["revision"] = str(revision)
+        if closing_id := getattr(model, "closing_id", None):
+            parameters["closing"] = str(closing_id)
         chunks = xml.encode(self.built_in.table, record)
         request = cache(lambda: _request_in(context))
         return {WHOLE: self.conversion.to_partner(chunks, parameters, subject.calendar, request)}

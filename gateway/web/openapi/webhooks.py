@@ -45,7 +45,14 @@ _HEADERS = {
             TEXT | {"enum": ["true"]},
         ),
     ],
-    Topic.CLOSING: [_Header("x-closing-id", "The closing.", INTEGER)],
+    Topic.CLOSING: [
+        _Header("x-closing-id", "The closing.", INTEGER),
+        _Header(
+            "x-resolution",
+            "The rows' length, if the closing uses a report that is coarser than metering periods.",
+            TEXT | {"enum": ["PT1H", "P1D"]},
+        ),
+    ],
     Topic.DIFFERENCE: [
         _Header(
             "x-from-revision",

@@ -7,13 +7,13 @@
 
   <xsl:template match="/g:Error">
     <xsl:variable name="header" select="fn:request()/*"/>
-    <xsl:variable name="eics" select="$header[@codingScheme = 'A01']"/>
-    <xsl:variable name="sender" select="$eics[local-name() = 'sender_MarketParticipant.mRID']"/>
+    <xsl:variable name="eics" select="$header[normalize-space(@codingScheme) = 'A01']"/>
+    <xsl:variable name="sender" select="normalize-space($eics[local-name() = 'sender_MarketParticipant.mRID'])"/>
     <Acknowledgement_MarketDocument>
       <mRID><xsl:value-of select="$id"/></mRID>
       <createdDateTime><xsl:value-of select="$now"/></createdDateTime>
       <sender_MarketParticipant.mRID codingScheme="A01">
-        <xsl:value-of select="substring($eics[local-name() = 'receiver_MarketParticipant.mRID'], 1, 16)"/>
+        <xsl:value-of select="substring(normalize-space($eics[local-name() = 'receiver_MarketParticipant.mRID']), 1, 16)"/>
       </sender_MarketParticipant.mRID>
       <sender_MarketParticipant.marketRole.type>A09</sender_MarketParticipant.marketRole.type>
       <receiver_MarketParticipant.mRID codingScheme="A01">

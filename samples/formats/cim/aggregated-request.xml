@@ -2,7 +2,7 @@
 <RequestAggregatedMeasureData_MarketDocument xmlns="urn:ediel.org:measure:requestaggregatedmeasuredata:0:1">
   <mRID>AGG-1</mRID>
   <type>E74</type>
-  <process.processType>D04</process.processType>
+  <process.processType>D03</process.processType>
   <businessSector.type>23</businessSector.type>
   <sender_MarketParticipant.mRID codingScheme="A01">38X-BIRCH------9</sender_MarketParticipant.mRID>
   <sender_MarketParticipant.marketRole.type>DDK</sender_MarketParticipant.marketRole.type>

@@ -7,12 +7,12 @@
     <xsl:if test="count(cim:Series) != 1">
       <xsl:message terminate="yes">Send exactly one Series</xsl:message>
     </xsl:if>
-    <xsl:if test="cim:Series/cim:marketEvaluationPoint.type[. != 'E17' and . != 'E18']">
+    <xsl:if test="cim:Series/cim:marketEvaluationPoint.type[normalize-space() != 'E17' and normalize-space() != 'E18']">
       <xsl:message terminate="yes">marketEvaluationPoint.type must be E17 or E18, or be left out for both</xsl:message>
     </xsl:if>
     <GetBalanceAreaEnergy>
-      <periodStart><xsl:value-of select="cim:Series/cim:start_DateAndOrTime.dateTime"/></periodStart>
-      <periodEnd><xsl:value-of select="cim:Series/cim:end_DateAndOrTime.dateTime"/></periodEnd>
+      <periodStart><xsl:value-of select="normalize-space(cim:Series/cim:start_DateAndOrTime.dateTime)"/></periodStart>
+      <periodEnd><xsl:value-of select="normalize-space(cim:Series/cim:end_DateAndOrTime.dateTime)"/></periodEnd>
       <xsl:call-template name="context"/>
       <xsl:if test="$brp and normalize-space($brp) != normalize-space($sender)">
         <balanceResponsiblePartyEic><xsl:apply-templates select="$brp" mode="eic"/></balanceResponsiblePartyEic>

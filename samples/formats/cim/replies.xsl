@@ -6,18 +6,14 @@
   <xsl:param name="commodity"/>
   <xsl:variable name="header" select="fn:request()/*"/>
   <xsl:variable name="asked" select="$header[local-name() = 'Series']"/>
+  <xsl:variable name="asked-process" select="normalize-space($header[local-name() = 'process.processType'])"/>
 
   <xsl:template name="header">
     <xsl:param name="type"/>
     <xsl:param name="process"/>
     <xsl:element name="mRID" namespace="{$ns}"><xsl:value-of select="$id"/></xsl:element>
     <xsl:element name="type" namespace="{$ns}"><xsl:value-of select="$type"/></xsl:element>
-    <xsl:element name="process.processType" namespace="{$ns}">
-      <xsl:call-template name="echo">
-        <xsl:with-param name="name" select="'process.processType'"/>
-        <xsl:with-param name="otherwise" select="$process"/>
-      </xsl:call-template>
-    </xsl:element>
+    <xsl:element name="process.processType" namespace="{$ns}"><xsl:value-of select="$process"/></xsl:element>
     <xsl:if test="$commodity">
       <xsl:element name="businessSector.type" namespace="{$ns}">
         <xsl:choose><xsl:when test="$commodity = 'NATURAL_GAS'">27</xsl:when><xsl:otherwise>23</xsl:otherwise></xsl:choose>
@@ -35,6 +31,9 @@
       <xsl:with-param name="role" select="'DDK'"/>
     </xsl:call-template>
     <xsl:element name="createdDateTime" namespace="{$ns}"><xsl:value-of select="$now"/></xsl:element>
+    <xsl:if test="$asked-process and $asked-process != $process">
+      <xsl:comment> The request's process.processType is not applied: these are the figures as they are now. </xsl:comment>
+    </xsl:if>
   </xsl:template>
 
   <!-- The request's sender is the reply's receiver, and the other way round. -->

@@ -11,10 +11,10 @@
   </xsl:variable>
 
   <xsl:template match="*" mode="eic">
-    <xsl:if test="not(@codingScheme = 'A01')">
+    <xsl:if test="normalize-space(@codingScheme) != 'A01'">
       <xsl:message terminate="yes"><xsl:value-of select="local-name()"/> must be an EIC, with codingScheme A01</xsl:message>
     </xsl:if>
-    <xsl:value-of select="."/>
+    <xsl:value-of select="normalize-space()"/>
   </xsl:template>
 
   <xsl:template name="context">

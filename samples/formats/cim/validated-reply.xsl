@@ -13,7 +13,13 @@
     <NotifyValidatedMeasureData_MarketDocument>
       <xsl:call-template name="header">
         <xsl:with-param name="type" select="'E66'"/>
-        <xsl:with-param name="process" select="'E23'"/>
+        <xsl:with-param name="process">
+          <xsl:choose>
+            <!-- Present values must not pass for those of a settlement. -->
+            <xsl:when test="not($asked-process) or contains('D04 D05 D32', $asked-process)">E23</xsl:when>
+            <xsl:otherwise><xsl:value-of select="$asked-process"/></xsl:otherwise>
+          </xsl:choose>
+        </xsl:with-param>
       </xsl:call-template>
       <xsl:if test="g:meteringData/g:periods/g:netQtyIn">
         <xsl:comment> The points' net quantities are left out. </xsl:comment>
@@ -41,7 +47,7 @@
     <xsl:if test="$values">
       <Series>
         <mRID><xsl:value-of select="concat(translate($id, '-', ''), '-', 2 * position() - ($type = 'E17'))"/></mRID>
-        <xsl:for-each select="$asked[*[local-name() = 'marketEvaluationPoint.mRID'] = $point][1]/*[local-name() = 'mRID']">
+        <xsl:for-each select="$asked[normalize-space(*[local-name() = 'marketEvaluationPoint.mRID']) = $point][1]/*[local-name() = 'mRID']">
           <originalTransactionIDReference_Series.mRID><xsl:value-of select="."/></originalTransactionIDReference_Series.mRID>
         </xsl:for-each>
         <marketEvaluationPoint.mRID codingScheme="A01"><xsl:value-of select="$point"/></marketEvaluationPoint.mRID>

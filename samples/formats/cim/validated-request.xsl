@@ -3,12 +3,12 @@
   <xsl:include href="requests.xsl"/>
 
   <xsl:template match="/cim:RequestValidatedMeasureData_MarketDocument">
-    <xsl:variable name="start" select="string(cim:Series/cim:start_DateAndOrTime.dateTime)"/>
-    <xsl:variable name="end" select="string(cim:Series/cim:end_DateAndOrTime.dateTime)"/>
+    <xsl:variable name="start" select="normalize-space(cim:Series/cim:start_DateAndOrTime.dateTime)"/>
+    <xsl:variable name="end" select="normalize-space(cim:Series/cim:end_DateAndOrTime.dateTime)"/>
     <xsl:if test="$market != 'ELECTRICITY'">
       <xsl:message terminate="yes">Gas is not offered here: a Series cannot mix hours and whole days</xsl:message>
     </xsl:if>
-    <xsl:if test="not($start and $end) or cim:Series[not(cim:start_DateAndOrTime.dateTime = $start and cim:end_DateAndOrTime.dateTime = $end)]">
+    <xsl:if test="not($start and $end) or cim:Series[not(normalize-space(cim:start_DateAndOrTime.dateTime) = $start and normalize-space(cim:end_DateAndOrTime.dateTime) = $end)]">
       <xsl:message terminate="yes">Every Series needs the same start and end</xsl:message>
     </xsl:if>
     <!-- The reply has a Point for each quarter of an hour, even one without a value. -->
