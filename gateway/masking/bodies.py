@@ -20,6 +20,9 @@ from gateway.masking.values import (
     ValueContext,
     ValueMasker,
     find_attribute,
+    is_secret,
+    is_secret_name,
+    starts_of_secret,
 )
 from gateway.messages.catalogue import Catalogue
 from gateway.messages.declaring.tables import Attribute, Table
@@ -27,6 +30,7 @@ from gateway.messages.document import MOST_TITLE_ROWS, TEXT
 from gateway.messages.faults import MOST_NESTING
 from gateway.messages.formats import xml
 from gateway.messages.formats.csv import SEPARATORS, cells_of
+from gateway.model.privacy import SECRET
 from gateway.model.problem import Refusal
 
 _NOT_SPACE = re.compile(r"\S")
@@ -68,6 +72,8 @@ class BodyMasker:
     ) -> None:
         # Replaced if the body names its own message, as a SOAP envelope does.
         self.message_context = context
+        # How each secret that was found in the message begins.
+        self.secret_starts: set[str] = set()
         self._catalogue = catalogue
         self._values = values
         self._is_hub_call = is_hub_call
@@ -76,7 +82,10 @@ class BodyMasker:
     def _mask_value(
         self, context: ValueContext, name: str, attribute: Attribute | None, text: str
     ) -> str:
-        return self._note_change(text, self._values.mask_value(context, name, attribute, text))
+        masked = self._values.mask_value(context, name, attribute, text)
+        if masked == SECRET and context.table:  # No reply repeats a SOAP header.
+            self.secret_starts |= starts_of_secret(text)
+        return self._note_change(text, masked)
 
     def _note_change(self, text: str, masked: str) -> str:
         """Return `masked`. If it differs from `text`, the body will have to be written anew."""
@@ -87,13 +96,17 @@ class BodyMasker:
         self, context: ValueContext, name: str, attribute: Attribute | None
     ) -> ValueContext:
         """Return the context for the values that are nested in this one."""
+        if _holds_secret(context, name, attribute):
+            return context._replace(is_inside_secret=True)
         if attribute and isinstance(attribute.type, Table):
             return context._replace(table=attribute.type)
         if context.any_value_may_be_personal:
             return context
         is_sensitive = attribute.personal if attribute else self._values.is_sensitive_name(name)
+        if is_sensitive:
+            return context._replace(table=None, is_sensitive=True, may_quote_request=False)
         # Anything else counts as a wrapper, whose children are looked up in the same table.
-        return SENSITIVE_WITHOUT_TABLE if is_sensitive else context
+        return context
 
     def _table_of_rows(self) -> Table | None:
         """Return the message's table, or that of its entries if the message is a bare list."""
@@ -157,13 +170,14 @@ class BodyMasker:
         of_text = attribute
         if attribute and isinstance(attribute.type, Table):
             of_text = attribute.type.by_name.get(TEXT)
+        text_context = inner_context if inner_context.is_inside_secret else context
 
         for key, value in element.items():
             masked = self._mask_xml_attribute(inner_context, _local_name(key), value)
             if masked != value:
                 element.set(key, masked)
         if element.text:
-            element.text = self._mask_value(context, name, of_text, element.text)
+            element.text = self._mask_value(text_context, name, of_text, element.text)
         for child in element:
             if isinstance(child.tag, str):
                 self._mask_element(child, inner_context, depth + 1)
@@ -173,15 +187,13 @@ class BodyMasker:
             if child.tail:
                 # Text after a child counts as undeclared, unless the element is personal.
                 of_tail = of_text if of_text and of_text.personal else None
-                child.tail = self._mask_value(context, name, of_tail, child.tail)
+                child.tail = self._mask_value(text_context, name, of_tail, child.tail)
 
     def _enter_element(
         self, context: ValueContext, name: str, attribute: Attribute | None, is_root: bool
     ) -> ValueContext:
         """Return the context inside an element. One that names a message sets `message_context`."""
-        if context.any_value_may_be_personal:
-            return context
-        if attribute is None:
+        if attribute is None and not context.any_value_may_be_personal:
             message = self._catalogue.find(name)
             if message and message.table.name == name:
                 is_sensitive = self._is_hub_call or message.table.is_personal
@@ -195,7 +207,7 @@ class BodyMasker:
     def _mask_xml_attribute(self, context: ValueContext, name: str, value: str) -> str:
         attribute = find_attribute(context.table, f"@{name}")
         is_uri = value.startswith(("http://", "urn:")) and " " not in value
-        if is_uri and attribute is None and not context.any_value_may_be_personal:
+        if is_uri and attribute is None and not _may_be_private(context, name, value):
             # It names a schema or an algorithm, say, and its words are in no table.
             return self._note_change(value, self._values.mask_free_text(value))
         return self._mask_value(context, name, attribute, value)
@@ -232,8 +244,11 @@ class BodyMasker:
 
     def _mask_cells(self, cells: list[str], columns: list[_CsvColumn]) -> Iterator[str]:
         context = self.message_context
-        if context.is_sensitive and len(cells) != len(columns):
-            columns = []  # With too many or too few cells, no cell's column is certain.
+        if len(cells) != len(columns):  # Then no cell's column is certain.
+            if any(_holds_secret(context, *column) for column in columns):
+                context = context._replace(is_inside_secret=True)
+            elif context.is_sensitive:
+                columns = []
         padded_columns = chain(columns, repeat(_UNKNOWN_COLUMN))
         for cell, (name, attribute) in zip(cells, padded_columns, strict=False):
             yield self._mask_value(context, name, attribute, cell)
@@ -253,6 +268,22 @@ class BodyMasker:
     def mask_error_text(self, text: str) -> str:
         """Mask a body of plain text as if it were an error's `message`."""
         return self._mask_value(self.message_context, name="message", attribute=None, text=text)
+
+
+def _holds_secret(context: ValueContext, name: str, attribute: Attribute | None) -> bool:
+    """Say whether all that stands under this name is secret.
+
+    That holds only in a message. A SOAP header's `UsernameToken` has no table, and keeps its user.
+    """
+    if attribute:
+        return is_secret(attribute)
+    return context.table is not None and is_secret_name(name)
+
+
+def _may_be_private(context: ValueContext, name: str, value: str) -> bool:
+    """Say whether an undeclared value may be secret or personal, whatever it looks like."""
+    is_a_secret = is_secret_name(name) or context.marks_as_secret(value)
+    return is_a_secret or context.any_value_may_be_personal
 
 
 def mask_form_pairs(text: str, values: ValueMasker, mask_value: Callable[[str, str], str]) -> str:

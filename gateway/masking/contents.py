@@ -44,6 +44,7 @@ class ContentMasker:
         """Return the masked content, and the context of the message that its body held.
 
         That is `context`, unless the body says more, as a SOAP envelope does by naming its message.
+        It also has the starts of the secrets that the body held.
         """
         headers = self.mask_headers(content.headers, is_our_reply)
         if not content.body:
@@ -64,7 +65,8 @@ class ContentMasker:
         body_masker = BodyMasker(self._catalogue, self._values, context, is_hub_call)
         try:
             masked = _mask_by_format(body_masker, text, is_our_plain_text)
-            context = body_masker.message_context
+            secret_starts = frozenset(body_masker.secret_starts)
+            context = body_masker.message_context._replace(secret_starts=secret_starts)
         except Undecodable:
             masked, context = self._mask_undecodable(text, context)
         return content._replace(headers=headers, body=masked.encode(errors="replace")), context
@@ -80,8 +82,9 @@ class ContentMasker:
         return kept
 
     def _mask_undecodable(self, text: str, context: ValueContext) -> tuple[str, ValueContext]:
-        """Mask a body whose values cannot be told apart. Words stay, unless it may be personal."""
-        if context.is_sensitive or self._values.has_sensitive_name(text):
+        """Mask a body whose values cannot be told apart. Words stay, unless it may be private."""
+        is_sensitive = context.is_sensitive or context.marks_as_secret(text)
+        if is_sensitive or self._values.has_sensitive_name(text):
             masked = self._values.mask_digits_and_unknown_words(text)
             return masked, context._replace(is_sensitive=True)
         return self._values.mask_digits(text), context

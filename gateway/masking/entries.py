@@ -8,7 +8,7 @@ from urllib.parse import parse_qs
 from gateway.masking.contents import ContentMasker
 from gateway.masking.routes import RouteTables
 from gateway.masking.urls import UrlMasker
-from gateway.masking.values import ValueContext, ValueMasker, has_free_text
+from gateway.masking.values import ValueContext, ValueMasker, has_free_text_or_secret
 from gateway.messages.catalogue import REGISTER_PATH, Catalogue
 from gateway.messages.declaring.tables import OpaqueTable, Table
 from gateway.model.calendar import Calendar
@@ -16,6 +16,8 @@ from gateway.model.traffic import Content, JournalEntry
 
 # Stands for a partner's file of a personal kind. Its columns are not ours, so any may be personal.
 _PERSONAL_PARTNER_FILE = OpaqueTable.of("File", "", Calendar(UTC), is_personal=True)
+# Searching a reply for more secrets than this would take too long, so its body is not kept.
+_MAX_SECRETS_SEARCHED = 100
 
 
 class Masker:
@@ -53,7 +55,13 @@ class _EntryMasker:
         has_sensitive_body = request_context.is_sensitive and entry.request.size > 0
         may_quote_request = has_sensitive_body or target != entry.target
         reply_table = self.tables.reply_table(entry, path, request_context.table)
-        reply = self._mask_reply(entry, reply_table, may_quote_request)
+        reply_context = ValueContext(
+            reply_table,
+            is_sensitive=_is_sensitive(entry, reply_table),
+            may_quote_request=may_quote_request,
+            secret_starts=request_context.secret_starts,
+        )
+        reply = self._mask_reply(entry, reply_context)
 
         return replace(
             entry,
@@ -78,21 +86,19 @@ class _EntryMasker:
             is_upload=path.startswith(REGISTER_PATH),
         )
 
-    def _mask_reply(
-        self, entry: JournalEntry, table: Table | None, may_quote_request: bool
-    ) -> Content:
-        is_sensitive = _is_sensitive(entry, table)
-        if table and not is_sensitive and not has_free_text(table):
-            # The gateway wrote this body, and its table has no place for anything personal.
+    def _mask_reply(self, entry: JournalEntry, context: ValueContext) -> Content:
+        is_plain = not (context.is_sensitive or context.secret_starts)
+        if is_plain and context.table and not has_free_text_or_secret(context.table):
+            # The gateway wrote this body, and its table has no place for anything private.
             headers = self._contents.mask_headers(entry.reply.headers, is_our_reply=True)
             return entry.reply._replace(headers=headers)
-        reply, _ = self._contents.mask(
-            entry.reply,
-            ValueContext(table, is_sensitive, may_quote_request),
-            is_hub_call=bool(entry.hub),
-            is_our_reply=not entry.hub,
+        reply = entry.reply
+        if len(context.secret_starts) > _MAX_SECRETS_SEARCHED:
+            reply = reply._replace(body=None)
+        masked, _ = self._contents.mask(
+            reply, context, is_hub_call=bool(entry.hub), is_our_reply=not entry.hub
         )
-        return reply
+        return masked
 
     def _mask_optional_text(self, text: str | None) -> str | None:
         return self._values.mask_free_text(text) if text else text

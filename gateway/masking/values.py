@@ -9,6 +9,8 @@ Each of them also masks secrets.
 - `mask_whole_unless_harmless` masks the whole value, if the one above would mask any of it.
 
 The two in the middle keep the layout, so they serve for text that has no single value.
+
+A value is a secret by its name, whether or not a table declares it, and whatever its type.
 """
 
 import re
@@ -27,6 +29,7 @@ from gateway.messages.files.cell_spellings import clean_cell
 from gateway.messages.files.rows import normalise
 from gateway.model.identifiers import EIC_PATTERN, GLN_PATTERN, GSRN_PATTERN, ORGANISATION_PATTERN
 from gateway.model.privacy import MASK, SECRET, WITHHELD, masked, without_secrets
+from gateway.model.problem import printable
 
 _SECRET_ENDINGS = ("secret", "password", "token", "assertion")
 # Fields of OAuth, SOAP and the hubs' paging that no table declares. These hold one word.
@@ -56,6 +59,10 @@ _PUBLIC_TOKEN = re.compile(
 _COMPANY_ID = re.compile(f"{ORGANISATION_PATTERN}|{GLN_PATTERN}|{EIC_PATTERN}")
 _QUOTE_MARKS = "'\""
 _MAX_CACHED_LENGTH = 40
+# A reply is searched for this much of a secret, since an error cuts short what it quotes.
+_SECRET_START_LENGTH = 12
+# A shorter secret would be found by chance, and the masks would then give it away.
+_MIN_SECRET_LENGTH = 4
 
 
 class ValueContext(NamedTuple):
@@ -63,10 +70,21 @@ class ValueContext(NamedTuple):
 
     # The table in which the value's name is looked up.
     table: Table | None
-    # The message may hold personal data, so it keeps only what is known to be harmless.
+    # The message may hold personal data, so an undeclared or invalid value is kept only if it is
+    # known to be harmless.
     is_sensitive: bool
     # The message is a reply, which may quote a sensitive request.
     may_quote_request: bool = False
+    # The value is nested in one that has a secret's name.
+    is_inside_secret: bool = False
+    # How each secret in the request begins. Its reply may repeat one under any name.
+    secret_starts: frozenset[str] = frozenset()
+
+    def marks_as_secret(self, text: str) -> bool:
+        """Say whether the text is nested in a secret, or repeats one, whatever its own name."""
+        if self.is_inside_secret:
+            return True
+        return bool(self.secret_starts) and any(start in text for start in self.secret_starts)
 
     @property
     def any_value_may_be_personal(self) -> bool:
@@ -87,8 +105,7 @@ class ValueMasker:
 
     def is_sensitive_name(self, name: str) -> bool:
         """Say whether the name alone marks its value as secret or personal."""
-        name = normalise(name)
-        return name.endswith(_SECRET_ENDINGS) or name in self._personal_names
+        return is_secret_name(name) or normalise(name) in self._personal_names
 
     def has_sensitive_name(self, text: str) -> bool:
         """Say whether such a name occurs anywhere in the text."""
@@ -100,6 +117,8 @@ class ValueMasker:
         """Return what the journal keeps of a value. `attribute` is None if no table declares it."""
         if not text.strip():
             return text
+        if context.marks_as_secret(text) or (attribute and is_secret(attribute)):
+            return SECRET
         if attribute is None:
             return self._mask_undeclared_value(context, name, text)
         if attribute.personal:
@@ -180,6 +199,22 @@ class ValueMasker:
         return _TOKEN.sub(mask_token, without_secrets(text, self._secrets))
 
 
+def is_secret_name(name: str) -> bool:
+    return normalise(name).endswith(_SECRET_ENDINGS)
+
+
+@cache
+def is_secret(attribute: Attribute) -> bool:
+    """Say whether any of the attribute's names is a secret's."""
+    return any(map(is_secret_name, (attribute.name, *attribute.also)))
+
+
+def starts_of_secret(secret: str) -> set[str]:
+    """Return how the secret may begin in a reply: as it was sent, or as an error escapes it."""
+    start = secret.strip()[:_SECRET_START_LENGTH]
+    return {start, printable(start)} if len(start) >= _MIN_SECRET_LENGTH else set()
+
+
 def _mask_whole(text: str) -> str:
     """Mask all of it. A number keeps its length, so replay can tell a birth date from an id."""
     value = text.strip()
@@ -222,12 +257,14 @@ def _known_words(catalogue: Catalogue) -> set[str]:
 
 
 @cache
-def has_free_text(table: Table) -> bool:
-    """Say whether the table, or one nested in it, has an attribute of a text type."""
-    return any(
-        has_free_text(each.type) if isinstance(each.type, Table) else isinstance(each.type, Text)
-        for each in table.attributes
-    )
+def has_free_text_or_secret(table: Table) -> bool:
+    """Say whether the table, or one nested in it, has a secret or an attribute of a text type."""
+    for attribute in table.attributes:
+        if is_secret(attribute) or isinstance(attribute.type, Text):
+            return True
+        if isinstance(attribute.type, Table) and has_free_text_or_secret(attribute.type):
+            return True
+    return False
 
 
 def find_attribute(table: Table | None, name: str) -> Attribute | None:
@@ -275,7 +312,10 @@ _fits_strict_type_cached = lru_cache(maxsize=4096)(_fits_strict_type)
 
 
 def _may_be_identity_number(number: int, written: str) -> bool:
-    """Tell a Norwegian identity number, of 11 digits or 10 without its leading zero, from an id."""
+    """Say whether an integer may be a Norwegian identity number rather than a row's id.
+
+    Such a number has 11 digits, or 10 without its leading zero.
+    """
     if not 10**9 < number < 10**11:
         return False
     is_written_as_an_id = str(number) == written.strip()  # With no leading zero, for instance.
