@@ -3,23 +3,28 @@
 `multiprocessing` would fork a process that has threads and connections, or else import the caller's
 main script again. These are fresh interpreters, which end when their pipe closes.
 
-A worker reads pickles from its standard input: first its state, and then a `(method, task)` for
-each call. It answers each, the state too, on its standard output: a length, then a pickled result.
+A worker reads messages from its standard input: first its state, and then a `(method, task)` for
+each call. It answers each, the state too, on its standard output with `(result, traceback)`, where
+the traceback is None unless it failed. Every message is a length, and then a pickle.
 """
 
 import gc
+import logging
 import os
 import pickle
 import subprocess
 import sys
+import traceback
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from queue import SimpleQueue
-from typing import Any, Generic, TypeVar
+from typing import IO, Any, Generic, TypeVar
 
 from gateway.model.problem import SetupError
+
+log = logging.getLogger(__name__)
 
 State = TypeVar("State")
 Task = TypeVar("Task")
@@ -44,10 +49,16 @@ def _usable_cores() -> int:
     return os.cpu_count() or 1
 
 
+class _WorkerFailure(Exception):
+    """An exception was raised in a worker. The message is its traceback."""
+
+
 class ProcessPool(Generic[State]):
     """Calls methods of `state` in worker processes, each of which has its own copy of it.
 
-    With no processes, the caller does the work itself.
+    With no processes, the caller does the work itself. It also repeats a task that fails in a
+    worker, so a method must be safe to call twice. That raises the task's own exception, which
+    might not have survived pickling.
     """
 
     def __init__(self, state: State, size: int) -> None:
@@ -59,8 +70,9 @@ class ProcessPool(Generic[State]):
             self._processes = [_start_worker() for _ in range(size)]
         except OSError:  # No more processes may be started.
             self._processes = []
-        for process in self._processes:
-            self._threads.submit(self._call, process, state)
+        self._state_transfers = [
+            self._threads.submit(self._send_state, process) for process in self._processes
+        ]
 
     def map(
         self, method: Callable[[State, Task], Result], tasks: Iterable[Task]
@@ -70,15 +82,36 @@ class ProcessPool(Generic[State]):
             for task in tasks:
                 yield method(self._state, task)
             return
-        pending = deque[Future[Result]]()
+        pending = deque[tuple[Task, Future[Result]]]()
         for task in tasks:
-            pending.append(self._threads.submit(self._call_when_idle, (method, task)))
+            pending.append((task, self._threads.submit(self._call_when_idle, (method, task))))
             if len(pending) > _PENDING_TASKS_PER_PROCESS * len(self._processes):
-                yield pending.popleft().result()
+                yield self._result_of(method, *pending.popleft())
         while pending:
-            yield pending.popleft().result()
+            yield self._result_of(method, *pending.popleft())
+
+    def _result_of(
+        self, method: Callable[[State, Task], Result], task: Task, future: Future[Result]
+    ) -> Result:
+        """Wait for the worker's result. If the task failed there, do it here."""
+        try:
+            return future.result()
+        except _WorkerFailure as failure:
+            worker_traceback = str(failure)
+        result = method(self._state, task)
+        log.warning("A task failed in a worker process, but not outside it: %s", worker_traceback)
+        return result
+
+    def _send_state(self, process: "subprocess.Popen[bytes]") -> None:
+        try:
+            self._call(process, self._state)
+        except _WorkerFailure as failure:
+            log.error("A worker process could not start: %s", failure)
+            raise SetupError("A worker process could not start; the log has the cause") from None
 
     def _call_when_idle(self, message: object) -> Any:
+        for transfer in self._state_transfers:
+            transfer.result()  # Raises if a worker did not get its state.
         return self._call(self._idle.get(), message)
 
     def _call(self, process: "subprocess.Popen[bytes]", message: object) -> Any:
@@ -86,14 +119,16 @@ class ProcessPool(Generic[State]):
         assert process.stdin
         assert process.stdout
         try:
-            process.stdin.write(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
-            process.stdin.flush()
-            length = int.from_bytes(process.stdout.read(_LENGTH_BYTES))
-            return pickle.loads(process.stdout.read(length))
-        except (OSError, EOFError, pickle.UnpicklingError):
+            _send(process.stdin, pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
+            answer = _receive(process.stdout)
+        except (OSError, EOFError):
             raise SetupError("A worker process ended, perhaps for want of memory") from None
         finally:
             self._idle.put(process)
+        result, worker_traceback = pickle.loads(answer)
+        if worker_traceback:
+            raise _WorkerFailure(worker_traceback)
+        return result
 
     def close(self) -> None:
         for process in self._processes:
@@ -117,22 +152,53 @@ def _start_worker() -> "subprocess.Popen[bytes]":
 
 
 def _run_worker() -> None:
-    """Read the state, and then answer each task, until the pipe closes."""
+    """Read the state, and then answer each task, until the pipe closes or memory runs out."""
     gc.set_threshold(200_000)  # Tasks make many small objects, so collect seldom.
-    requests = sys.stdin.buffer
-    with suppress(EOFError, BrokenPipeError, pickle.UnpicklingError):
-        state = pickle.load(requests)
-        _answer(None)
+    state = None
+
+    def load_state(message: bytes) -> None:
+        nonlocal state
+        state = pickle.loads(message)
+
+    def do_task(message: bytes) -> object:
+        method, task = pickle.loads(message)
+        return method(state, task)
+
+    with suppress(EOFError, BrokenPipeError, MemoryError):
+        _answer_next(load_state)
         while True:
-            method, task = pickle.load(requests)
-            _answer(method(state, task))
+            _answer_next(do_task)
     os._exit(0)  # Nothing is left to flush.
 
 
-def _answer(result: object) -> None:
-    pickled = pickle.dumps(result, pickle.HIGHEST_PROTOCOL)
-    sys.stdout.buffer.write(len(pickled).to_bytes(_LENGTH_BYTES) + pickled)
-    sys.stdout.buffer.flush()
+def _answer_next(handle: Callable[[bytes], object]) -> None:
+    """Handle the next message, and answer with the result or the traceback.
+
+    A traceback may hold personal data, so it must not go to standard error, which is not masked.
+    """
+    message = _receive(sys.stdin.buffer)
+    try:
+        answer = pickle.dumps((handle(message), None), pickle.HIGHEST_PROTOCOL)
+    except MemoryError:  # The worker ends, since the caller must not repeat such a task.
+        raise
+    except Exception:
+        answer = pickle.dumps((None, traceback.format_exc()))
+    _send(sys.stdout.buffer, answer)
+
+
+def _send(pipe: IO[bytes], message: bytes) -> None:
+    pipe.write(len(message).to_bytes(_LENGTH_BYTES))
+    pipe.write(message)
+    pipe.flush()
+
+
+def _receive(pipe: IO[bytes]) -> bytes:
+    """Read one message. Raise an EOFError if the pipe closes before its end."""
+    length = int.from_bytes(pipe.read(_LENGTH_BYTES))
+    message = pipe.read(length)
+    if not message or len(message) < length:
+        raise EOFError
+    return message
 
 
 if __name__ == "__main__":
