@@ -5,14 +5,17 @@ import os
 import re
 import subprocess
 import sys
+from datetime import UTC, datetime
 from pathlib import Path
 
 import orjson
 import pytest
 import requests
 
+from gateway.jobs.alerts.checks import update_alerts
 from gateway.jobs.closings import ClosingsJob
 from gateway.store.journal import JournalFilter
+from gateway.store.metering import feed_log
 from tests.support.api import Api, ok
 from tests.support.commands import need, running
 from tests.support.databases import POSTGRESQL, on_sqlite
@@ -414,6 +417,54 @@ def test_a_releases_closings_alerts_and_their_backup_open_whole(release, databas
             ClosingsJob(api.gateway).run(lambda: None)
             assert len(stored.open()) == 2
 
+
+@pytest.mark.throwaway_database
+def test_a_release_raises_the_feed_alert_after_an_upgrade_is_taken_back(release, run):
+    commit, _, old = release
+    if commit in RELEASES[:2]:
+        pytest.skip("it had no alerts")
+    url = "sqlite:///upgraded.db"
+    old = os.environ | old | {"GATEWAY_DATABASE_URL": url}
+
+    def released(*arguments):
+        return subprocess.check_output([sys.executable, *arguments], env=old, text=True).strip()
+
+    def count_losses(acknowledge):
+        with Api(url) as api:
+            update_alerts(api.gateway, jobs=[])
+            alerts = [each for each in api.gateway.alerts.open() if each.subject == "feed"]
+            if acknowledge:
+                api.gateway.alerts.acknowledge(alerts[0].id)
+        return [re.search("[0-9]+ in all", each.message)[0] for each in alerts]
+
+    assert released("-c", LOSE_AND_ACKNOWLEDGE) == "1"
+    released("-m", "gateway", "backup", "before.zip")
+    assert count_losses(acknowledge=False) == []
+    with Api(url) as api, api.gateway.metering.writing() as connection:
+        feed_log.add_loss(connection, datetime.now(UTC), "a gap", message=None)
+    assert run("backup", "after.zip", GATEWAY_DATABASE_URL=url).exit_code == 0
+    assert count_losses(acknowledge=True) == ["1 in all"]
+
+    assert run("restore", "after.zip", "--yes", GATEWAY_DATABASE_URL=url).exit_code == 0
+    assert count_losses(acknowledge=False) == []
+    assert run("restore", "before.zip", "--yes", GATEWAY_DATABASE_URL=url).exit_code == 0
+    assert released("-c", LOSE_AND_ACKNOWLEDGE) == "1"
+
+
+LOSE_AND_ACKNOWLEDGE = """
+from gateway.jobs.alerts.checks import _feed_losses
+from gateway.settings import Settings
+from gateway.store.metering import feed_log
+from gateway.wiring import open_gateway
+
+gateway = open_gateway(Settings.from_environment())
+with gateway.metering.writing() as connection:
+    feed_log.add_loss(connection, gateway.clock(), "a gap", None)
+gateway.alerts.update(["FEED_INCOMPLETE"], _feed_losses(gateway))
+alerts = gateway.alerts.open()
+gateway.alerts.acknowledge(alerts[0].id)
+print(len(alerts))
+"""
 
 RAISE_ALERTS = f"""
 import orjson

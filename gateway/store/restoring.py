@@ -57,6 +57,9 @@ _CLIENT_ROTATION = (
 _SUBSCRIPTION_ROTATION = ("secret", "old_secret", *_ROTATION_TIMES)
 
 _CARRIED_STATE_TABLES = (state.nonce, state.alert, state.acknowledgement)
+# A summary's key for the acknowledgements. Release 0.3.0 applies the summary when an upgrade is
+# taken back, and cannot read those of the feed. It looks under the table's name, and finds none.
+_ACKNOWLEDGEMENTS_KEY = "acknowledgements since 0.3.0"
 
 
 class Summary(NamedTuple):
@@ -171,6 +174,7 @@ def _read_state(url: URL, are_nonces_moved: bool) -> dict[str, list[StoredRow]]:
     rows: dict[str, list[StoredRow]] = {}
     with _skip_if_unreadable(), unmigrated.connect(url, "state") as connection:
         rows = {str(each.name): _rows(connection, each) for each in _CARRIED_STATE_TABLES}
+        rows[_ACKNOWLEDGEMENTS_KEY] = rows.pop(state.acknowledgement.name)
     if not are_nonces_moved:  # Release 0.2.0 kept them in the traffic part.
         with _skip_if_unreadable(), unmigrated.connect(url, "traffic") as connection:
             if nonces := _rows(connection, tables.expiring_key, legacy.IS_NONCE):
@@ -224,6 +228,8 @@ def _carry_over_state(state_database: Database, replaced: Summary) -> None:
         for state_table in _CARRIED_STATE_TABLES:
             if rows := replaced.state.get(state_table.name):
                 _upsert_rows(connection, state_table, rows)
+        if rows := replaced.state.get(_ACKNOWLEDGEMENTS_KEY):
+            _upsert_rows(connection, state.acknowledgement, rows)
 
 
 def _reserve_closing_ids(metering: Database, replaced: Summary) -> None:

@@ -9,8 +9,10 @@ import responses
 
 from gateway.jobs.job import run_if_due
 from gateway.jobs.schedule import jobs_of
+from gateway.model.alerts import AlertCondition, AlertKind
 from gateway.model.problem import SetupError
 from gateway.store.job_runs import JobRun
+from gateway.store.metering import feed_log
 from tests.support.alerts import inboxes
 from tests.support.api import Api
 from tests.support.certificates import loopback_pair
@@ -210,6 +212,51 @@ def test_an_acknowledgement_covers_only_the_losses_that_its_alert_counted(
 
         alerts.acknowledge(second.id)
         assert service.run(seconds=5) == []
+
+
+def store_loss(api, at):
+    with api.gateway.metering.writing() as connection:
+        feed_log.add_loss(connection, at, "a gap", message=None)
+
+
+def acknowledge_losses(service, count):
+    assert service.run() == ["FEED_INCOMPLETE"]
+    [alert] = service.api.gateway.alerts.open()
+    assert f": {count} in all" in alert.message
+    service.api.gateway.alerts.acknowledge(alert.id)
+    assert service.run() == []
+
+
+@pytest.mark.any_database
+def test_an_acknowledgement_hides_no_new_loss_whatever_its_time_or_id(api):
+    service = Service(api)
+    at = api.now
+    for minutes_back in (0, 0, 5):
+        store_loss(api, at - timedelta(minutes=minutes_back))
+        acknowledge_losses(service, 1)
+
+    with api.gateway.metering.writing() as connection:  # As `feed retry` does.
+        feed_log.remove_loss(connection, feed_log.losses(connection)[-1].id)
+    assert service.run() == []
+    store_loss(api, at - timedelta(minutes=9))  # SQLite gives it the id that was freed.
+    acknowledge_losses(service, 1)
+
+
+def test_an_acknowledgement_by_time_from_0_3_0_still_holds(api):
+    service = Service(api)
+    alerts = api.gateway.alerts
+    at = api.now
+    for minutes_back in (5, 0, 0):
+        store_loss(api, at - timedelta(minutes=minutes_back))
+    kind = AlertKind.FEED_INCOMPLETE
+    micros = str(int(at.timestamp()) * 10**6)
+    alerts.update([kind], [AlertCondition(kind, "feed", "Lost", version=micros)])
+    alerts.acknowledge(alerts.open()[0].id)
+    assert service.run() == []
+
+    for later in (timedelta(microseconds=1), -timedelta(hours=1)):
+        store_loss(api, at + later)
+        acknowledge_losses(service, 1)
 
 
 @pytest.mark.parametrize(

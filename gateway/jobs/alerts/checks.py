@@ -111,23 +111,27 @@ def _backlogs(gateway: Gateway) -> Iterator[AlertCondition]:
 def _feed_losses(gateway: Gateway) -> Iterator[AlertCondition]:
     """Yield one condition for all that the feed has lost since its alert was last acknowledged.
 
-    The condition's version is the time of the latest loss. So an acknowledgement covers the losses
-    up to that one, and a later loss opens a new alert.
+    The condition's version lists a digest of every stored loss, so an acknowledgement covers just
+    those. Neither times nor ids would do: a clock can be set back, and an id is used again after
+    `feed retry` or a restore.
     """
     kind = AlertKind.FEED_INCOMPLETE
     subject = "feed"
-    acknowledged_until = int(gateway.alerts.acknowledged(kind, subject) or 0)
+    acknowledged = gateway.alerts.acknowledged(kind, subject) or ""
     with gateway.metering.reading() as connection:
-        losses = feed_log.losses(connection)
-    times = [loss.at for loss in losses if to_micros(loss.at) > acknowledged_until]
+        losses = {loss.digest(): loss for loss in feed_log.losses(connection)}
+    if acknowledged.isdecimal():  # Release 0.3.0 stored the time of the latest loss.
+        times = [loss.at for loss in losses.values() if to_micros(loss.at) > int(acknowledged)]
+    else:
+        covered = set(acknowledged.split())
+        times = [loss.at for digest, loss in losses.items() if digest not in covered]
     if times:
         message = (
             "The feed of metering data has gaps, messages that were set aside or values that were"
             f" not used: {len(times)} in all. See `gateway feed list`, and try `gateway feed retry`"
             " or import what is missing. Then acknowledge this alert."
         )
-        version = str(to_micros(max(times)))
-        yield AlertCondition(kind, subject, message, since=min(times), version=version)
+        yield AlertCondition(kind, subject, message, since=min(times), version=" ".join(losses))
 
 
 def _overdue_import(gateway: Gateway) -> Iterator[AlertCondition]:

@@ -1,5 +1,7 @@
 """How far a feed of metering data has been read, and what was lost from it."""
 
+import base64
+import hashlib
 from collections.abc import Collection
 from datetime import datetime
 from typing import NamedTuple
@@ -9,6 +11,7 @@ from sqlalchemy import select
 from gateway.store.engine.database import Connection
 from gateway.store.engine.inserts import upsert
 from gateway.store.metering import feed_loss, feed_position, feed_seen
+from gateway.store.tables import to_micros
 
 
 class Loss(NamedTuple):
@@ -17,6 +20,14 @@ class Loss(NamedTuple):
     id: int
     at: datetime
     what: str
+
+    def digest(self) -> str:
+        """Tell this loss from any other. Acknowledgements store it, so it must never change.
+
+        It ends in `=`, and so is never taken for a number.
+        """
+        content = f"{self.id} {to_micros(self.at)} {self.what}".encode()
+        return base64.b64encode(hashlib.blake2b(content, digest_size=8).digest()).decode()
 
 
 def position(connection: Connection, feed: str) -> datetime | None:
