@@ -104,7 +104,7 @@ def serve_with_jobs(
     children = [Child("the server", run_server)]
     for job in jobs_of(gateway):
         # Twice as long as a hung job takes to raise its alert, so that the alert comes first.
-        kill_after = 2 * job.hangs_after.total_seconds() + 10
+        kill_after = 2 * job.alert_after.total_seconds() + 10
         children.append(Child(f"the job {job.name}", partial(run_job, job), kill_after))
     gateway.close()  # No connection may cross the fork.
     supervise(children, grace_seconds=server.GRACE_SECONDS + 2, on_stop=listener.close)

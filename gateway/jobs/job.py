@@ -42,19 +42,22 @@ class Job:
     work: Callable[[Heartbeat], str]
     # From the end of one run to the start of the next.
     pause: timedelta
-    # A run that has given no heartbeat for this long counts as hanging.
-    hangs_after: timedelta
+    # A run that has given no heartbeat for this long raises an alert. Its process is killed only
+    # after about twice as long.
+    alert_after: timedelta
     # Whether it syncs with a hub. Then every run is logged, and a failure is the hub's alert.
     is_sync: bool = False
-    # Called after each try at the job, with the time since which the database has been out of
-    # reach, or None if it answered.
-    on_outage: Callable[[datetime | None], None] = lambda since: None
+    # Is given the time since which the database has been out of reach, or None if it answered.
+    after_each_try: Callable[[datetime | None], None] = lambda since: None
 
     def due_at(self, last: JobRun, started_at: datetime) -> datetime:
         """Return when to run next, given the last run and when this gateway started.
 
         A job is due at once if it has not run since that start, or if its last run was killed.
+        After a failure it waits five seconds, and then longer each time, up to five minutes. That
+        wait is never longer than its usual pause, or than a second if it has none.
         """
+        # The caller holds the job's lock, so a run that has not ended was killed.
         if last.running_since or not last.finished_at or last.finished_at < started_at:
             return started_at
         if not last.failing_since:
@@ -66,35 +69,39 @@ class Job:
         return last.finished_at + min(backoff, usual_pause)
 
 
-def run_forever(gateway: Gateway, job: Job, started_at: datetime, is_alive: Heartbeat) -> NoReturn:
-    """Run the job whenever it is due. `is_alive` keeps the supervisor from killing it."""
+def run_forever(
+    gateway: Gateway, job: Job, started_at: datetime, report_alive: Heartbeat
+) -> NoReturn:
+    """Run the job whenever it is due. `report_alive` keeps the supervisor from killing it."""
     outage_since = None
     while True:
         started_at = min(started_at, gateway.clock())  # The clock may be set back.
         try:
-            due_at = run_if_due(gateway, job, started_at, is_alive)
+            due_at = run_if_due(gateway, job, started_at, report_alive)
             outage_since = None
         except SetupError as error:
             if outage_since is None:
                 log.error("The job %s waits for the database: %s", job.name, error)
                 outage_since = gateway.clock()
             due_at = gateway.clock() + _POLL_INTERVAL
-        job.on_outage(outage_since)
-        _sleep_until(gateway, job, due_at, is_alive)
+        job.after_each_try(outage_since)
+        _sleep_until(gateway, job, due_at, report_alive)
 
 
-def _sleep_until(gateway: Gateway, job: Job, due_at: datetime, is_alive: Heartbeat) -> None:
+def _sleep_until(gateway: Gateway, job: Job, due_at: datetime, report_alive: Heartbeat) -> None:
     if due_at - gateway.clock() > _LONG_WAIT:
         gateway.close()
     # If the clock is set back, the sleep still ends after one pause.
     deadline = time.monotonic() + max(job.pause, _POLL_INTERVAL).total_seconds()
     while gateway.clock() < due_at and time.monotonic() < deadline:
-        is_alive()
+        report_alive()
         time.sleep(_SLEEP_SECONDS)
-    is_alive()
+    report_alive()
 
 
-def run_if_due(gateway: Gateway, job: Job, started_at: datetime, is_alive: Heartbeat) -> datetime:
+def run_if_due(
+    gateway: Gateway, job: Job, started_at: datetime, report_alive: Heartbeat
+) -> datetime:
     """Run the job if it is due and no other process is running it. Return when to try again."""
     with gateway.state.try_lock(f"job-{job.name}") as has_lock:
         if not has_lock:
@@ -104,21 +111,21 @@ def run_if_due(gateway: Gateway, job: Job, started_at: datetime, is_alive: Heart
         was_clock_set_back = last.finished_at and now < last.finished_at
         if job.due_at(last, started_at) <= now or was_clock_set_back:
             with logs.new_trace():
-                last = _run_once(gateway, job, last, is_alive)
+                last = _run_once(gateway, job, last, report_alive)
         return job.due_at(last, started_at)
 
 
-def _run_once(gateway: Gateway, job: Job, last: JobRun, is_alive: Heartbeat) -> JobRun:
+def _run_once(gateway: Gateway, job: Job, last: JobRun, report_alive: Heartbeat) -> JobRun:
     """Do the job's work. Store its start, its heartbeats and its outcome. Return the outcome."""
     was_last_run_killed = last.running_since is not None
     stored_at = gateway.clock()
 
     def heartbeat() -> None:
         nonlocal stored_at
-        is_alive()
+        report_alive()
         now = gateway.clock()
-        # After a killed run `running_since` keeps its old time until a run ends. Otherwise a job
-        # that always dies midway would look healthy.
+        # Despite its name, `running_since` is the last heartbeat. After a killed run it keeps its
+        # old time until a run ends, or a job that always dies midway would look healthy.
         if not was_last_run_killed and now - stored_at >= _HEARTBEAT_INTERVAL:
             stored_at = now
             gateway.job_runs.save(last._replace(running_since=now))

@@ -26,12 +26,17 @@ _DELIVERY_POLL_SECONDS = 1
 def jobs_of(gateway: Gateway) -> list[Job]:
     """Build the gateway's jobs: each hub's sync, Estonia's, and those that all gateways have."""
     alert_after = timedelta(seconds=gateway.settings.alert_after_seconds)
-    job_timeout = max(alert_after, timedelta(seconds=10))
-    sync_timeout = max(alert_after, timedelta(minutes=15))  # A download gives no heartbeat.
-    alerts_timeout = max(alert_after, timedelta(minutes=2))  # Nor does sending to a slow address.
+    # How long a job may give no heartbeat before it raises an alert.
+    usual_silence = max(alert_after, timedelta(seconds=10))
+    # A download gives no heartbeat.
+    sync_silence = max(alert_after, timedelta(minutes=15))
+    # Sending a message to a slow address gives no heartbeat.
+    alerts_silence = max(alert_after, timedelta(minutes=2))
 
     sync_pause = timedelta(seconds=gateway.settings.sync_seconds)
     alerts_pause = min(max(alert_after / 3, _MIN_ALERTS_PAUSE), _MAX_ALERTS_PAUSE)
+    # The jobs for sums and closings raise alerts too, so a short `alert_after` speeds them up with
+    # the alerts job. They read more, and so run half as often.
     metering_pause = 2 * alerts_pause
 
     notifier = Notifier(gateway)
@@ -51,27 +56,30 @@ def jobs_of(gateway: Gateway) -> list[Job]:
             f"sync-{name}",
             work=partial(_sync, hub),
             pause=sync_pause,
-            hangs_after=sync_timeout,
+            alert_after=sync_silence,
             is_sync=True,
         )
         for name, hub in gateway.hubs.items()
     ]
     if MarketName.ESTONIA in gateway.catalogue.markets:
         jobs += [
-            Job("delivery", deliver, pause=timedelta(0), hangs_after=job_timeout),
-            Job("sums", SumsJob(gateway).run, pause=metering_pause, hangs_after=job_timeout),
+            Job("delivery", deliver, pause=timedelta(0), alert_after=usual_silence),
+            Job("sums", SumsJob(gateway).run, pause=metering_pause, alert_after=usual_silence),
             Job(
-                "closings", ClosingsJob(gateway).run, pause=metering_pause, hangs_after=job_timeout
+                "closings",
+                ClosingsJob(gateway).run,
+                pause=metering_pause,
+                alert_after=usual_silence,
             ),
         ]
     jobs += [
-        Job("pruning", prune, pause=timedelta(hours=1), hangs_after=job_timeout),
+        Job("pruning", prune, pause=timedelta(hours=1), alert_after=usual_silence),
         Job(
             ALERTS_JOB,
             check_and_notify,
             pause=alerts_pause,
-            hangs_after=alerts_timeout,
-            on_outage=notifier.report_outage,
+            alert_after=alerts_silence,
+            after_each_try=notifier.report_outage,
         ),
     ]
     return jobs

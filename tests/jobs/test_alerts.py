@@ -151,7 +151,7 @@ def test_a_job_that_fails_or_hangs(api, told, monkeypatch):
 
 
 def test_a_database_that_is_out_of_reach_is_told_from_memory(api, told):
-    report, since = Service(api).jobs["alerts"].on_outage, api.now
+    report, since = Service(api).jobs["alerts"].after_each_try, api.now
     for minutes, expected in [(14, 0), (2, 1), (2, 1)]:
         api.now += timedelta(minutes=minutes)
         report(since)

@@ -74,7 +74,7 @@ def _failing_jobs(gateway: Gateway, jobs: Sequence[Job]) -> Iterator[AlertCondit
             yield AlertCondition(
                 kind, job.name, message, since=run.failing_since, wait=_alert_delay(gateway)
             )
-        elif run.running_since and now - run.running_since >= job.hangs_after:
+        elif run.running_since and now - run.running_since >= job.alert_after:
             message = f"The job {job.name} hangs, or its process keeps dying. {advice}"
             yield AlertCondition(
                 kind, job.name, message, since=run.running_since, wait=_HANG_ALERT_DELAY
