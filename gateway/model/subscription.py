@@ -62,7 +62,7 @@ class SentDay(NamedTuple):
     changed_at: datetime | None = None
 
     @property
-    def is_owed(self) -> bool:
+    def needs_resending(self) -> bool:
         return self.digest is None or self.changed_at is not None
 
 
@@ -93,7 +93,7 @@ class Cursor(NamedTuple):
     @property
     def corrections(self) -> list[SentDay]:
         """The days that must be sent again, oldest first."""
-        return [sent for sent in self.days_behind if sent.is_owed]
+        return [sent for sent in self.days_behind if sent.needs_resending]
 
     def with_sent(self, *days: SentDay) -> "Cursor":
         """Return the cursor with these days, in place of any that it had for the same dates."""

@@ -215,7 +215,7 @@ def finish(register: Database, state_database: Database, metering: Database) -> 
         subscriptions = Subscriptions(register)  # Its writes join this transaction.
         _withdraw_access(connection, subscriptions, restored, replaced)
         _resend_areas(connection, subscriptions, restored, replaced)
-        _recall_sent_days(connection, subscriptions, replaced)
+        _mark_days_to_resend(connection, subscriptions, replaced)
         facts.put(connection, revisions.FLOOR, str(max(restored.floor, replaced.floor)))
         facts.remove(connection, _PENDING_FACT)
 
@@ -293,12 +293,13 @@ def _resend_areas(
         subscriptions.rewind(subscription.id, whole_area)
 
 
-def _recall_sent_days(
+def _mark_days_to_resend(
     connection: Connection, subscriptions: Subscriptions, replaced: Summary
 ) -> None:
-    """Have each day corrected for which the receiver may hold a list from after the backup.
+    """Mark each day for which the receiver may hold another list than the backup says it does.
 
-    Only the replaced database knows what was sent last. Without it, all sent days go again.
+    The mark is to take away the day's digest, since a day with no digest is sent again. Only the
+    replaced database knows what was sent last. A day that it has no digest for is marked too.
     """
     for subscription in subscriptions.all_in(connection):
         if not subscription.corrected_days:

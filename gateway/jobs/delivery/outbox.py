@@ -1,6 +1,9 @@
 """Works out a subscription's backlog, and builds its next message.
 
 A message is the reply that the subscription's client would get if it asked the route itself.
+
+A subscription's `place` and a message's `then` are both cursors. `then` becomes the `place` once
+the message is delivered.
 """
 
 import secrets
@@ -194,7 +197,8 @@ def _answer_next_day(
     assert day
     request = AreaChanges(context, include_participants=True, day=day, revision=revision)
     answer = gateway.handle(operation, caller, request)
-    # A day may be sent only once, so never from a stale copy while the hub is failing.
+    # Without `corrected_days` nothing mends a day's list once it is sent. So no list is taken from
+    # a stale copy while the hub is failing.
     fresh_since = gateway.clock() - gateway.settings.fresh_for
     if answer.as_of and answer.as_of < min(fresh_since, TALLINN.start_of(day)):
         raise Refusal(Cause.HUB_FAILED, f"The hub has not been read since before {day}")
