@@ -64,13 +64,13 @@ def _table_of_rows(base: Catalogue, kind: str) -> Table:
 
 def _headers_by_attribute(table: Table, declared: Mapping[str, str]) -> dict[str, str]:
     """Key the partner's headers by each attribute's main name. The format may use an alias."""
-    rows = {normalise(name): row for name, row in table.by_any_name.items()}
+    attributes = {normalise(name): attribute for name, attribute in table.by_any_name.items()}
     headers = {}
     for name, header in declared.items():
-        row = rows.get(normalise(name))
-        if not row:
+        attribute = attributes.get(normalise(name))
+        if not attribute:
             raise ValueError(f"{table.name} has no {name}{nearest_hint(name, table.by_any_name)}")
-        headers[row.name] = header
+        headers[attribute.name] = header
     distinct_headers = {normalise(header) for header in headers.values()}
     if len(distinct_headers) < len(declared):
         raise ValueError("columns must pair each attribute with a header of its own")
@@ -114,8 +114,9 @@ class _StylesheetImport:
         """Say so if the converted file has no entries, or an entry lacks a required list."""
         if len(root) == 0:
             return "no rows"
-        for row in self.entry_table.attributes:
-            if row.is_list and row.required:
-                if any(entry.find(f"{{*}}{row.name}") is None for entry in root.iterchildren("*")):
-                    return f"a row without {row.name}"
+        for attribute in self.entry_table.attributes:
+            if attribute.is_list and attribute.required:
+                tag = f"{{*}}{attribute.name}"
+                if any(entry.find(tag) is None for entry in root.iterchildren("*")):
+                    return f"a row without {attribute.name}"
         return None

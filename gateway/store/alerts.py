@@ -31,11 +31,14 @@ class Alerts:
     clock: Clock
 
     def open(self) -> list[Alert]:
-        """Return the alerts that are open now."""
+        """Return the alerts that are open now: those that an operator must look into."""
         return [alert for alert in self.opened() if not alert.closed_at]
 
     def opened(self) -> list[Alert]:
-        """Return the open alerts, and the closed ones that the notifier has not yet removed."""
+        """Return every stored alert that has ever opened, for the notifier.
+
+        Unlike `open`, this includes the closed ones, until each address has been told of that.
+        """
         with self.database.reading() as connection:
             return _read(connection, state.alert.c.opened_at.is_not(None))
 
@@ -101,10 +104,12 @@ def _needed_writes(
         key = condition.kind, condition.subject
         alert = unmatched.get(key)
         if acknowledged_versions.get(key) == condition.version:
-            continue
+            continue  # It is acknowledged, so it gets no alert, and any that it has is ended below.
         if alert is None:
             writes.append(_insert(condition, now))
-        elif not _has_begun_anew(condition, alert, now):
+        elif _has_begun_anew(condition, alert, now):
+            continue  # Its old alert is closed below, and the next check starts a new one.
+        else:
             del unmatched[key]
             values: dict[str, Any] = {"message": condition.message, "version": condition.version}
             if not alert.opened_at:

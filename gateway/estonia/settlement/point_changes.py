@@ -37,7 +37,10 @@ _CHECKSUM_BEFORE_SLOT = np.random.default_rng(0).integers(1 << 40, size=SLOT_KEY
 
 
 class PointChange(NamedTuple):
-    """One row. With no `point`, it is for all of the grid operator's that the BRP may not see."""
+    """One row of the change.
+
+    With no `point`, it covers all of the grid operator's points that the BRP may not see.
+    """
 
     # By quantity: the later less the earlier, signed as it counts in the portfolio.
     wh: list[int]
@@ -135,6 +138,8 @@ class _StateForBrp:
 
     def view(self, day: MeteringDay) -> _DayView:
         day_sums, shares = self._state.sums_and_shares(day)
+        # Where subtracted points lack values, Elering's report stands in, as it does in `energy`.
+        # It names no point, so what it changes counts in the grid operator's row.
         day_sums = with_report(day_sums, self._state.report(day))
         visible_wh = shares[SHARE_QUANTITIES]  # By quantity and member.
 
@@ -142,6 +147,9 @@ class _StateForBrp:
         first_slots, end_slots = self._state.members.periods.slots(day)
         checksums = _CHECKSUM_BEFORE_SLOT[end_slots] - _CHECKSUM_BEFORE_SLOT[first_slots]
         unentitled_checksums = np.where(self._is_entitled, 0, checksums)
+        # Each grid operator has its own factor, never 0, so the same slots under another operator
+        # give another checksum.
+        operator_factors = self._operators + 1
         is_in_area = end_slots > first_slots
 
         return _DayView(
@@ -149,7 +157,7 @@ class _StateForBrp:
             unsigned_wh=np.stack([self._by_point(wh) for wh in visible_wh]),
             slots_in_area=self._by_point(checksums * self._signs),
             entitled_slots=self._by_point(checksums - unentitled_checksums),
-            unentitled_slots=self._by_point(unentitled_checksums * (self._operators + 1)),
+            unentitled_slots=self._by_point(unentitled_checksums * operator_factors),
             member_points=self._points[is_in_area],
             member_operators=self._operators[is_in_area],
             is_entitled=self._is_entitled[is_in_area],
@@ -180,14 +188,16 @@ class _StateForBrp:
 def _area_changed(earlier: _DayView, later: _DayView) -> Array:
     """Return, by subject, whether the day's change is due to the area.
 
-    For a point, its time or side in the area differs. For a grid operator, the time differs in
-    which one of its points is there without the BRP being entitled to that point's values.
+    For a point: its time or side in the area differs.
+    For a grid operator: one of its points that the BRP may not see is in the area for a different
+    time.
     """
     area_changed: Array = later.slots_in_area != earlier.slots_in_area
     unentitled_time_changed = later.unentitled_slots != earlier.unentitled_slots
     for view in (earlier, later):
-        changes_its_operator = ~view.is_entitled & unentitled_time_changed[view.member_points]
-        area_changed[view.member_operators[changes_its_operator]] = True
+        # By member.
+        affects_operator_row = ~view.is_entitled & unentitled_time_changed[view.member_points]
+        area_changed[view.member_operators[affects_operator_row]] = True
     return area_changed
 
 

@@ -57,8 +57,9 @@ class Present:
         self._day_versions = stored_days(self._blocks, period)
         first_day, last_day = days.ordinals(area.commodity, period)
         self._report_days = closings.report_days(connection, area, first_day, last_day)
-        # Only the latest revision's sums may include values that the BRP may not see. This is
-        # checked after the snapshot is taken, so that the values are no newer than the check.
+        # Only the latest revision's sums may include values that the BRP may not see. Otherwise
+        # two revisions' sums could be subtracted to reveal one point's values. This is checked
+        # after the snapshot is taken, so that the values are no newer than the check.
         self.may_sum_all = access.may_sum_all(scope)
         self.may_cache = estonia.caches_sums and self.may_sum_all
 
