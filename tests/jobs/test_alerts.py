@@ -231,7 +231,7 @@ def acknowledge_losses(service, count):
 def test_an_acknowledgement_hides_no_new_loss_whatever_its_time_or_id(api):
     service = Service(api)
     at = api.now
-    for minutes_back in (0, 0, 5):
+    for minutes_back in (0, 0, 5, -60):
         store_loss(api, at - timedelta(minutes=minutes_back))
         acknowledge_losses(service, 1)
 

@@ -131,7 +131,8 @@ def _feed_losses(gateway: Gateway) -> Iterator[AlertCondition]:
             f" not used: {len(times)} in all. See `gateway feed list`, and try `gateway feed retry`"
             " or import what is missing. Then acknowledge this alert."
         )
-        yield AlertCondition(kind, subject, message, since=min(times), version=" ".join(losses))
+        since = min(*times, gateway.clock())  # A time that is still to come would delay the alert.
+        yield AlertCondition(kind, subject, message, since=since, version=" ".join(losses))
 
 
 def _overdue_import(gateway: Gateway) -> Iterator[AlertCondition]:
