@@ -19,6 +19,7 @@ from gateway.web.console import (
     energy,
     filters,
     inspector,
+    journal,
     norway,
     operations,
     reconcile,
@@ -65,7 +66,7 @@ def install(
         SignOnPages(sessions, gateway.issuer).install(console)
     markets = gateway.catalogue.markets
     market_pages = [pages for name in markets for pages in _PAGES_OF_MARKET[MarketName(name)]]
-    for pages in (*market_pages, inspector, operations):
+    for pages in (*market_pages, inspector, journal, operations):
         pages.install(console, gateway)
     app.jinja_env.filters.update(filters.FILTERS)
     app.jinja_env.globals.update(

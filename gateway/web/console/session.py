@@ -86,9 +86,10 @@ class Sessions:
 
         A form from an ended session is kept as a draft, which its owner can send again.
         """
-        if page_name() != "reconcile":
+        if request.mimetype != "multipart/form-data":
             g.form = bodies.form()
-        elif is_let_in:
+            g.file = None
+        elif "caller" in g:
             g.form, g.file = bodies.form_with_file()
         else:
             return self._to_sign_in(draft=None)  # No stranger's file is read.
@@ -121,7 +122,7 @@ class Sessions:
     def _to_sign_in(self, draft: str | None) -> AnyResponse:
         """Redirect, and remember the page: with the user's draft, and never as a download."""
         response = redirect(url_for("console.sign_in"), 303)
-        if resuming.has_a_page():
+        if resuming.has_a_page() and page_name() not in _PUBLIC_PAGES:
             page = draft or link(page_name(), keep_query=True, format=None)
             if len(page) >= _LONGEST_DESTINATION:
                 page, _, _ = page.partition("?")

@@ -1,6 +1,7 @@
 """The console's sessions, and that it shows nothing that the API would not."""
 
 import csv
+import io
 import re
 
 import pytest
@@ -58,6 +59,15 @@ def test_a_form_from_elsewhere_is_refused(analyst, page):
             f"/console/{page}", data={"csrf": token}, headers={"Sec-Fetch-Site": site}
         )
         assert reply.status_code == 403
+
+
+@pytest.mark.parametrize("page", ["reconcile", "inspect", "sign-in", "nothing"])
+def test_a_strangers_file_is_not_read(browser, page):
+    body = io.BytesIO(b"--a--")
+    reply = browser.post(
+        f"/console/{page}", input_stream=body, content_type="multipart/form-data; boundary=a"
+    )
+    assert (reply.location, body.tell()) == ("/console/sign-in", 0)
 
 
 def test_signing_out(analyst):
