@@ -21,6 +21,7 @@ from gateway.model.calendar import system_clock
 from gateway.model.identifiers import parse_eic
 from gateway.simulators import profiles
 from gateway.simulators.elhub import ElhubSimulator
+from gateway.simulators.elhub_market import add_hub_only_points
 from gateway.simulators.estfeed import Behaviour, EstfeedSimulator
 from gateway.simulators.estfeed_feed import Feed
 from gateway.simulators.fis import FisSimulator
@@ -86,7 +87,9 @@ def elhub(certificates: Path | None, signed_only: bool, **options: Any) -> None:
 
     def build(gateway: Gateway, day: date, folder: Path) -> ElhubSimulator:
         keys_folder = (certificates or folder).absolute()
-        return ElhubSimulator(gateway, day, keys_folder, signed_only)
+        load_samples(gateway, day)
+        add_hub_only_points(gateway, day)
+        return ElhubSimulator(gateway, keys_folder, signed_only)
 
     _serve_simulator(build, **options)
 

@@ -7,7 +7,7 @@ from base64 import b64decode
 from collections import defaultdict
 from copy import deepcopy
 from dataclasses import dataclass, field
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -72,8 +72,8 @@ class _PartyQueue:
 
 
 class ElhubSimulator:
-    def __init__(self, gateway: Gateway, day: date, certificates: Path, signed_only: bool) -> None:
-        self._market = ElhubMarket(gateway, day)
+    def __init__(self, gateway: Gateway, certificates: Path, signed_only: bool) -> None:
+        self._market = ElhubMarket(gateway)
         self._messages = gateway.catalogue.messages
         hub_key, self._hub_cert = key_pair(certificates, "hub")
         self._client_key, self._client_cert = key_pair(certificates, "gateway")

@@ -25,7 +25,7 @@ from gateway.model.flexibility import AuditStamp
 from gateway.model.period import ALWAYS, Period, align
 from gateway.norway import timelines
 from gateway.norway.elhub import documents
-from gateway.simulators.sample_markets import load_samples, sample_text
+from gateway.simulators.sample_markets import sample_text
 from gateway.store.engine.database import Connection
 
 _UNSUPPORTED = "E14"
@@ -38,17 +38,20 @@ def hub_only_facts(gateway: Gateway, day: date) -> tuple[PointFacts, ...]:
     return report.points
 
 
-class ElhubMarket:
-    """The sample market, and some points that only the hub knows."""
+def add_hub_only_points(gateway: Gateway, day: date) -> None:
+    """Add those points to the register from which a simulated Elhub answers."""
+    with gateway.register.writing() as connection:
+        for facts in hub_only_facts(gateway, day):
+            hub_facts = timelines.HubFacts([facts], (), lambda _table, _key, last: last + 1)
+            timelines.rewrite(connection, hub_facts, AuditStamp(gateway.clock(), 0))
 
-    def __init__(self, gateway: Gateway, day: date) -> None:
-        load_samples(gateway, day)
+
+class ElhubMarket:
+    """Answers from a gateway's Norwegian register."""
+
+    def __init__(self, gateway: Gateway) -> None:
         self._gateway = gateway
         self._messages = gateway.catalogue.messages
-        with gateway.register.writing() as connection:
-            for facts in hub_only_facts(gateway, day):
-                hub_facts = timelines.HubFacts([facts], (), lambda _table, _key, last: last + 1)
-                timelines.rewrite(connection, hub_facts, AuditStamp(gateway.clock(), 0))
 
     def answer(self, query: Query) -> etree._Element:
         request = query.heading

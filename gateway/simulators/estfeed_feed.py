@@ -10,7 +10,7 @@ from flask import request
 
 from gateway.messages.declaring.value_types import PLAIN_TYPES
 from gateway.messages.faults import Fault
-from gateway.model.calendar import system_clock
+from gateway.model.calendar import Clock, system_clock
 from gateway.model.listing import Page
 from gateway.model.problem import Cause, Refusal
 
@@ -25,8 +25,9 @@ _KEPT_FOR = timedelta(days=7)
 
 
 class Feed:
-    def __init__(self, lists: Iterable[list[Any]]) -> None:
+    def __init__(self, lists: Iterable[list[Any]], clock: Clock = system_clock) -> None:
         """Split the lists into messages, ten minutes apart. The newest is ten minutes old."""
+        self._clock = clock
         self._lock = threading.Lock()
         self._messages: list[dict[str, Any]] = []
         contents = [
@@ -36,9 +37,10 @@ class Feed:
         ]
         for index, content in enumerate(contents):
             age = (len(contents) - index) * timedelta(minutes=10)
-            self._add(orjson.dumps(content), created=system_clock() - age)
+            self.add(orjson.dumps(content), created=self._clock() - age)
 
-    def _add(self, content: bytes, created: datetime) -> int:
+    def add(self, content: bytes, created: datetime) -> int:
+        """Add a message, and return its id."""
         with self._lock:
             number = len(self._messages) + 1
             message = {"id": number, "createdTime": created, "reason": "CREATE"}
@@ -53,8 +55,8 @@ class Feed:
         except ValueError as error:
             raise Refusal(Cause.UNREADABLE_DOCUMENT, f"The body is no JSON: {error}") from None
         is_dated = "createdTime" in request.args
-        created = _parameter("createdTime", "zoned_instant") if is_dated else system_clock()
-        return {"id": self._add(content, created.replace(microsecond=0))}
+        created = _parameter("createdTime", "zoned_instant") if is_dated else self._clock()
+        return {"id": self.add(content, created.replace(microsecond=0))}
 
     def page(self, party: str) -> dict[str, Any]:
         """Answer with a page of the messages that were created in the request's window."""
@@ -68,7 +70,7 @@ class Feed:
         is_valid_window = timedelta(0) <= end - start <= timedelta(hours=1)
         if not is_valid_window or page.number < 0 or page.size < 1:
             raise Refusal(Cause.EMPTY_PERIOD, "A window is at most an hour, and has pages from 0")
-        start = max(start, system_clock() - _KEPT_FOR)
+        start = max(start, self._clock() - _KEPT_FOR)
         with self._lock:
             messages = [each for each in self._messages if start <= each["createdTime"] <= end]
         paging = {

@@ -1,24 +1,29 @@
 """Invented metering data for a market's points: households, solar roofs and border points, with
 a gap, an estimate and a late correction among them."""
 
-from collections.abc import Iterator
-from datetime import date, timedelta
-from typing import Any
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from datetime import date, datetime, timedelta
+from functools import partial
+from typing import Any, NamedTuple
 from zlib import crc32
 
 import numpy as np
-import orjson
 
 from gateway.application import Gateway
 from gateway.estonia.access import BRP_ROLE
-from gateway.estonia.metering import days
-from gateway.estonia.metering.packing import Array
+from gateway.estonia.metering import days, importing
+from gateway.estonia.metering.packing import Array, Channel, Flag
+from gateway.estonia.metering.value_batch import ChannelValues, ValueBatch, reading_micros
+from gateway.estonia.source import Estonia
+from gateway.messages.files.import_context import ImportContext
+from gateway.messages.files.import_run import ImportFile, ImportRequest, load_each_file
 from gateway.messages.formats import Format
 from gateway.messages.formats.text import Source
 from gateway.model.balance import TALLINN, Commodity, Context
 from gateway.model.calendar import utc_text
 from gateway.model.metering import GapQuestion
-from gateway.model.party import AgreementType, Caller
+from gateway.model.party import OPERATOR, AgreementType, Caller
 from gateway.model.period import Period
 from gateway.store.estonia import agreements
 
@@ -36,6 +41,18 @@ _KWH_PER_M3 = 10.5
 _Points = dict[str, bool]
 
 
+class _DayValues(NamedTuple):
+    """One reading of a day. The arrays have the axes point and slot, and energy is in Wh."""
+
+    day: days.MeteringDay
+    points: list[str]
+    read_at: datetime
+    production: Array
+    consumption: Array
+    is_read: Array
+    is_estimated: Array
+
+
 def _all_points(gateway: Gateway, commodity: Commodity) -> _Points:
     points = {}
     with gateway.register.reading() as connection:
@@ -50,73 +67,62 @@ def _bell_curve(hours: Array, peak: float, width: float) -> Array:
     return np.exp(-(((hours - peak) / width) ** 2))
 
 
-def _watt_hours(point: str, is_border: bool, day: days.MeteringDay) -> tuple[Array, Array]:
-    """Return production and consumption, each with one value for each slot of the day.
+def _watt_hours(points: _Points, day: days.MeteringDay) -> tuple[Array, Array]:
+    """Return production and consumption, each with the axes point and slot.
 
     They are random, but always the same for the same point and day.
     """
-    seed = crc32(point.encode())
-    random = np.random.default_rng([seed, day.ordinal])
-    weather = np.random.default_rng(day.ordinal)  # The same for all points.
     hours = np.linspace(0, 24, day.slots, endpoint=False)
-    households = 25 if is_border else 1
-    size = (0.6 + seed % 100 / 70) * households * day.step / days.HOUR
-
     morning = 500 * _bell_curve(hours, peak=7.5, width=1.5)
     evening = 900 * _bell_curve(hours, peak=19, width=2.5)
-    consumption = 220 + morning + evening
-    noise = random.lognormal(mean=0, sigma=0.1 if is_border else 0.4, size=day.slots)
-    consumption *= size * weather.uniform(0.9, 1.1) * noise
+    household = 220 + morning + evening
+    daylight = (_bell_curve(hours, peak=13, width=3.5) - 0.05).clip(min=0)
+    weather = np.random.default_rng(day.ordinal)
+    demand = weather.uniform(0.9, 1.1)
+    sunshine = daylight * weather.uniform(1500, 6000)
 
-    production = np.zeros(day.slots)
-    has_panels = day.commodity is Commodity.ELECTRICITY and not is_border and seed % 6 == 0
-    if has_panels:
-        daylight = (_bell_curve(hours, peak=13, width=3.5) - 0.05).clip(min=0)
-        production = daylight * weather.uniform(1500, 6000) * size
-    return production.astype(int), consumption.astype(int)
-
-
-def _quantities(
-    commodity: Commodity, reading_type: str, production: int, consumption: int
-) -> dict[str, Any]:
-    """Return one slot's quantities as the hub writes them. The arguments are in watt-hours."""
-    taken = {"rType": reading_type, "kwh": consumption / 1000}
-    quantities: dict[str, Any] = {"outQty": taken}
-    if commodity is Commodity.GAS:
-        taken["m3"] = round(consumption / _KWH_PER_M3) / 1000
-    elif production:
-        quantities["inQty"] = {"rType": reading_type, "kwh": production / 1000}
-        quantities["netQtyIn"] = max(0, production - consumption) / 1000
-        quantities["netQtyOut"] = max(0, consumption - production) / 1000
-    return quantities
+    production = np.zeros((len(points), day.slots), np.int64)
+    consumption = np.zeros_like(production)
+    for row, (point, is_border) in enumerate(points.items()):
+        seed = crc32(point.encode())
+        random = np.random.default_rng([seed, day.ordinal])
+        households = 25 if is_border else 1
+        size = (0.6 + seed % 100 / 70) * households * day.step / days.HOUR
+        noise = random.lognormal(mean=0, sigma=0.1 if is_border else 0.4, size=day.slots)
+        consumption[row] = household * (size * demand * noise)
+        has_panels = day.commodity is Commodity.ELECTRICITY and not is_border and seed % 6 == 0
+        if has_panels:
+            production[row] = sunshine * size
+    return production, consumption
 
 
-def _day_list(commodity: Commodity, points: _Points, today: date, age: int) -> list[Any]:
-    """Return the values of `age` days ago, as first read, as a list in the hub's version 2."""
+def _first_reading(commodity: Commodity, points: _Points, today: date, age: int) -> _DayValues:
+    """Return the values of `age` days ago, as they were first read."""
     day = days.from_ordinal(commodity, today.toordinal() - age)
-    starts = [utc_text(day.start_of(slot)) for slot in range(day.slots)]
+    production, consumption = _watt_hours(points, day)
+    names = np.array(list(points), str)
+    is_read = np.ones(consumption.shape, bool)
+    is_estimated = np.zeros(consumption.shape, bool)
+    if age == 1:
+        is_read[names == WITH_A_GAP, _GAP] = False
+    if age == 2:
+        is_estimated[names == ESTIMATED] = True
     end_of_day = day.start_of(day.slots)
-    read_at = utc_text(end_of_day + timedelta(hours=2))
-    entries = []
-    for point, is_border in points.items():
-        is_estimated = point == ESTIMATED and age == 2
-        reading_type = "E" if is_estimated else "M"
-        production, consumption = _watt_hours(point, is_border, day)
-        slots = zip(starts, production.tolist(), consumption.tolist(), strict=True)
-        periods = [
-            {"pS": start, "rTime": read_at, **_quantities(commodity, reading_type, given, taken)}
-            for start, given, taken in slots
-        ]
-        if point == WITH_A_GAP and age == 1:
-            del periods[_GAP]
-        entries.append({"meteringPointEic": point, "periods": periods})
-    return entries
+    return _DayValues(
+        day,
+        points=list(points),
+        read_at=end_of_day + timedelta(hours=2),
+        production=production,
+        consumption=consumption,
+        is_read=is_read,
+        is_estimated=is_estimated,
+    )
 
 
-def _lists_before(
+def _readings_before(
     commodity: Commodity, points: _Points, today: date, count: int, unread: str = ""
-) -> Iterator[list[Any]]:
-    """Yield a list for each of the last `count` days, and then a correction of the oldest.
+) -> Iterator[_DayValues]:
+    """Yield the values of each of the last `count` days, and then a correction of the oldest.
 
     The point `unread` has no values on the second of those days.
     """
@@ -124,13 +130,74 @@ def _lists_before(
         points_read = dict(points)
         if age == count - 1:
             points_read.pop(unread, None)
-        yield _day_list(commodity, points_read, today, age)
+        yield _first_reading(commodity, points_read, today, age)
     if CORRECTED in points:
-        [correction] = _day_list(commodity, {CORRECTED: False}, today, age=count)
-        for period in correction["periods"]:
-            period["rTime"] = utc_text(TALLINN.start_of(today))
-            period["outQty"]["kwh"] = round(2 * period["outQty"]["kwh"], 3)
-        yield [correction]
+        first = _first_reading(commodity, {CORRECTED: False}, today, age=count)
+        yield first._replace(read_at=TALLINN.start_of(today), consumption=2 * first.consumption)
+
+
+def _as_hub_list(values: _DayValues) -> list[Any]:
+    """Write a day's electricity as a list in the hub's version 2."""
+    starts = [utc_text(values.day.start_of(slot)) for slot in range(values.day.slots)]
+    read_at = utc_text(values.read_at)
+    entries = []
+    for row, point in enumerate(values.points):
+        periods = []
+        for slot in np.flatnonzero(values.is_read[row]).tolist():
+            quantities = _quantities(
+                reading_type="E" if values.is_estimated[row, slot] else "M",
+                production=int(values.production[row, slot]),
+                consumption=int(values.consumption[row, slot]),
+            )
+            periods.append({"pS": starts[slot], "rTime": read_at, **quantities})
+        entries.append({"meteringPointEic": point, "periods": periods})
+    return entries
+
+
+def _quantities(reading_type: str, production: int, consumption: int) -> dict[str, Any]:
+    """Return one slot's quantities as the hub writes them. The arguments are in Wh."""
+    quantities: dict[str, Any] = {"outQty": {"rType": reading_type, "kwh": consumption / 1000}}
+    if production:
+        quantities["inQty"] = {"rType": reading_type, "kwh": production / 1000}
+        quantities["netQtyIn"] = max(0, production - consumption) / 1000
+        quantities["netQtyOut"] = max(0, consumption - production) / 1000
+    return quantities
+
+
+def _as_batch(values: _DayValues) -> ValueBatch:
+    """Make the arrays that reading the day from a file would give, at a tenth of the cost."""
+
+    def channel(is_given: Array, flags: Array, amounts: Array, second: Array) -> ChannelValues:
+        """Every argument has the axes point and slot."""
+        rows, slots = np.nonzero(is_given)
+        return ChannelValues(
+            point_positions=rows,
+            slot_keys=values.day.ordinal * days.SLOT_KEYS_A_DAY + slots,
+            flags=flags[is_given].astype(np.uint8),
+            amounts=amounts[is_given],
+            litres_or_net=second[is_given],
+            times=np.full(len(rows), reading_micros(values.read_at)),
+        )
+
+    production = values.production
+    consumption = values.consumption
+    present = np.full(consumption.shape, Flag.PRESENT)
+    flags = np.where(values.is_estimated, present | Flag.ESTIMATED, present)
+    if values.day.commodity is Commodity.GAS:
+        litres = np.rint(consumption / _KWH_PER_M3).astype(np.int64)
+        gas = channel(values.is_read, flags | Flag.HAS_VOLUME, consumption, litres)
+        return ValueBatch(values.points, {Channel.CONSUMPTION: gas}, empty_periods=0)
+
+    no_litres = np.zeros_like(consumption)
+    produces = values.is_read & (production > 0)
+    surplus = production - consumption
+    channels = {
+        Channel.PRODUCTION: channel(produces, flags, production, no_litres),
+        Channel.CONSUMPTION: channel(values.is_read, flags, consumption, no_litres),
+        Channel.NET: channel(produces, present, surplus.clip(min=0), (-surplus).clip(min=0)),
+    }
+    given = {name: each for name, each in channels.items() if each.amounts.size}
+    return ValueBatch(values.points, given, empty_periods=0)
 
 
 def distributed_to(gateway: Gateway, brp: str, today: date) -> Iterator[list[Any]]:
@@ -143,14 +210,26 @@ def distributed_to(gateway: Gateway, brp: str, today: date) -> Iterator[list[Any
     visible = {gap.point for gap in gaps.items}
     all_points = _all_points(gateway, Commodity.ELECTRICITY)
     points = {point: is_border for point, is_border in all_points.items() if point in visible}
-    return _lists_before(Commodity.ELECTRICITY, points, today, count)
+    return map(_as_hub_list, _readings_before(Commodity.ELECTRICITY, points, today, count))
 
 
 def load(gateway: Gateway, today: date, count: int) -> None:
     """Import the last `count` days for every point."""
-    register = gateway.catalogue.register("metering_data")
     for commodity in Commodity:
         points = _all_points(gateway, commodity)
-        lists = _lists_before(commodity, points, today, count, unread=UNREAD)
-        source = Source(b"\n".join(map(orjson.dumps, lists)))
-        gateway.load(register, source, Format.JSON, commodity=commodity)
+        readings = _readings_before(commodity, points, today, count, unread=UNREAD)
+        _import(gateway, commodity, map(_as_batch, readings))
+
+
+def _import(gateway: Gateway, commodity: Commodity, batches: Iterable[ValueBatch]) -> None:
+    """Make an ordinary, logged import, whose loader takes the batches in place of a file's."""
+
+    def load_batches(estonia: Estonia, context: ImportContext) -> None:
+        importing.load_batches(estonia, context, batches)
+
+    register = replace(
+        gateway.catalogue.register("metering_data"), load=partial(load_each_file, load_batches)
+    )
+    no_file = ImportFile.of(Source(b""), Format.JSON)
+    request = ImportRequest(register, [no_file], options={"commodity": commodity}, by="Python")
+    gateway.import_files(Caller(OPERATOR), request)

@@ -4,7 +4,7 @@ A file is read into batches of arrays (batches.py), which are sorted by block (s
 merged into the stored blocks (merging.py).
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import date
 from tempfile import TemporaryFile
@@ -31,11 +31,17 @@ from gateway.store.tables import to_micros
 def load(estonia: Estonia, context: ImportContext) -> None:
     """Import a file, or raise its faults and store nothing."""
     commodity = context.options.setdefault("commodity", Commodity.ELECTRICITY)
+    decoder = FastJsonDecoder(context.register, commodity)
+    load_batches(estonia, context, read_batches(context, decoder))
+
+
+def load_batches(estonia: Estonia, context: ImportContext, batches: Iterable[ValueBatch]) -> None:
+    """Store the values of a file as they are read, unless the context ends with a fault."""
+    commodity = context.options["commodity"]
     # In a gateway that serves one BRP alone, an imported value counts as received by that BRP.
     brp = estonia.hub_party or received.only_party(estonia)
     with writing(estonia, commodity, context.progress, received_by=brp) as writer:
-        decoder = FastJsonDecoder(context.register, commodity)
-        for batch in read_batches(context, decoder):
+        for batch in batches:
             writer.add(batch)
         context.raise_faults()
         if not writer.value_count and not context.warnings:
