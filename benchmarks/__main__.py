@@ -134,7 +134,7 @@ def as_spreadsheets(large):
 
 
 def start_up():
-    whole = "import gateway.cli.demo, gateway.cli.replay, gateway.cli.doctor"
+    whole = "import gateway.cli.demo_serving, gateway.cli.replay, gateway.cli.doctor"
     commands = ["-m", "gateway", "--help"], ["-c", whole]
     help_, everything = medians(*(partial(seconds_of, each) for each in commands), runs=7)
     title = "`gateway --help`, to importing the whole gateway"

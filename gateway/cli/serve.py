@@ -1,7 +1,9 @@
 """`gateway serve`, and `gateway run`, which also runs the jobs."""
 
+import signal
 import socket
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -10,8 +12,9 @@ from flask import Flask
 
 from gateway import logs, metrics
 from gateway.application import Gateway
-from gateway.cli.common import Decorator, configured_gateway, option_group
+from gateway.cli.common import configured_gateway, option_group
 from gateway.cli.output import warn
+from gateway.cli.ports import host_option, port_option
 from gateway.jobs.job import Heartbeat, Job, run_forever
 from gateway.jobs.schedule import jobs_of
 from gateway.jobs.supervisor import Child, supervise
@@ -19,18 +22,8 @@ from gateway.store.engine import files
 from gateway.web import create_app
 from gateway.web.serving import server
 
-
-def port_option(default: int) -> Decorator:
-    ports = click.IntRange(0, 65535)
-    return click.option(
-        "--port", type=ports, default=default, show_default=True, help="0 picks a free port."
-    )
-
-
 _serving_options = option_group(
-    click.option(
-        "--host", default="127.0.0.1", show_default=True, help="The address to listen on."
-    ),
+    host_option,
     port_option(8000),
     click.option(
         "--workers", type=click.IntRange(1), default=2, show_default=True, help="Worker processes."
@@ -42,6 +35,11 @@ def prepare_to_serve() -> None:
     """Log each request, and let the worker processes share their metrics."""
     logs.log_traffic()
     click.get_current_context().with_resource(metrics.shared_by_workers())
+
+
+def exit_on_sigterm() -> None:
+    """Let SIGTERM unwind the stack, so that a start that is cut short leaves no files."""
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
 
 
 class _ListeningGateway(NamedTuple):
@@ -90,8 +88,9 @@ def serve_with_jobs(
     listener: socket.socket,
     workers: int,
     on_ready: Callable[[], None],
+    others: Sequence[Child] = (),
 ) -> None:
-    """Keep a process running for the server, and one for each job."""
+    """Keep a process running for the server, one for each job, and the `others`."""
     started_at = gateway.clock()
 
     def run_server(_heartbeat: Heartbeat) -> None:
@@ -101,7 +100,7 @@ def serve_with_jobs(
         listener.close()  # Only the server's process needs it.
         run_forever(gateway, job, started_at, heartbeat)
 
-    children = [Child("the server", run_server)]
+    children = [Child("the server", run_server), *others]
     for job in jobs_of(gateway):
         # Twice as long as a hung job takes to raise its alert, so that the alert comes first.
         kill_after = 2 * job.alert_after.total_seconds() + 10

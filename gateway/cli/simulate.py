@@ -13,7 +13,7 @@ import click
 
 from gateway.application import Gateway
 from gateway.cli.common import option_group
-from gateway.cli.serve import port_option
+from gateway.cli.ports import port_option
 from gateway.messages import formats
 from gateway.messages.formats.text import Source
 from gateway.model.balance import TALLINN
@@ -25,10 +25,11 @@ from gateway.simulators.elhub_market import add_hub_only_points
 from gateway.simulators.estfeed import Behaviour, EstfeedSimulator
 from gateway.simulators.estfeed_feed import Feed
 from gateway.simulators.fis import FisSimulator
-from gateway.simulators.processes import READY
 from gateway.simulators.sample_markets import CALLERS, gateway_in, load_samples
 from gateway.web import create_app
 from gateway.web.serving import server
+
+READY = "# Ready. Ctrl-C stops it."
 
 
 @click.group()

@@ -1,15 +1,11 @@
-"""What exchanges are replayed against: the sample markets in process, or a server."""
+"""What exchanges are replayed against: a market in process, or a server."""
 
 import json
-import shutil
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from datetime import UTC, date, datetime, time
 from functools import partial
-from itertools import count
 from pathlib import Path
-from tempfile import TemporaryDirectory, mkdtemp
 from typing import NamedTuple
 
 import requests
@@ -22,25 +18,22 @@ from gateway.environment import formats_dir
 from gateway.hubs.sessions import session_for
 from gateway.messages.catalogue import Catalogue
 from gateway.messages.formats.text import text_of_file
-from gateway.model.balance import Area, Commodity
 from gateway.model.elhub import Entity
 from gateway.model.party import Caller
-from gateway.model.problem import SetupError
+from gateway.model.problem import Refusal, SetupError
 from gateway.partners.loader import with_formats
 from gateway.replay.comparison import ActualReply
 from gateway.replay.exchanges import ADAPTER, Exchange, ExchangeCaller, Scenario
+from gateway.replay.markets import MarketPlan, MarketSetup, MovableClock, hub_servers
 from gateway.settings import Settings
 from gateway.simulators.elhub_market import hub_only_facts
-from gateway.simulators.processes import simulated
-from gateway.simulators.sample_markets import SAMPLE_DAY, SAMPLE_FORMATS, gateway_in, load_samples
+from gateway.simulators.sample_markets import SAMPLE_DAY, SAMPLE_FORMATS
 from gateway.store.clients import Credentials
 from gateway.store.norway import party
 from gateway.web import create_app
 from gateway.wiring import open_gateway
 
 _TIMEOUT_SECONDS = 300
-# A file may move the clock by years, and its tokens must stay valid.
-_TOKEN_SECONDS = 10**9
 
 
 class NotReplayable(Exception):
@@ -64,35 +57,29 @@ class ReplaySession:
 
 
 class SampleMarkets:
-    """Gives each file a fresh copy of the markets. Simulators start on first use."""
+    """Gives each file a fresh market: its own, or a copy of the samples."""
 
     def __init__(self) -> None:
-        self._stack = ExitStack()
-        folder = TemporaryDirectory(prefix="gateway-replay-")
-        self._folder = Path(self._stack.enter_context(folder))
-        self._simulators: dict[tuple[str, date], dict[str, str]] = {}
-        self._glns = (f"70800098{n:05}" for n in count())
+        self._setup = MarketSetup()
 
     def close(self) -> None:
-        self._stack.close()
+        self._setup.close()
 
     @contextmanager
     def session(self, scenario: Scenario) -> Iterator[ReplaySession]:
-        now = datetime.combine(scenario.day, time(), UTC)
-        variables = self._default_variables(scenario)
-        simulator_urls = [variables[f"GATEWAY_{hub.upper()}_URL"] for hub in scenario.hubs]
-        variables |= {name: str(value) for name, value in scenario.settings.items()}
+        plan = MarketPlan.of(scenario, _formats())
+        clock = MovableClock(plan.loaded_at)
 
         def prepare(exchange: Exchange) -> None:
-            nonlocal now
-            now = exchange.at
-            for url in simulator_urls:
-                _set_faults(url, exchange, scenario.path)
+            clock.now = exchange.at
+            try:
+                for simulator in market.simulators.values():
+                    simulator.faults.configure(exchange.faults or {})
+            except Refusal as refusal:
+                raise SetupError(f"{scenario.path}, mischief: {refusal}") from None
 
-        folder = Path(mkdtemp(dir=self._folder))
-        shutil.copytree(self._template(scenario.day, now), folder, dirs_exist_ok=True)
-        with closing(gateway_in(folder, variables, clock=lambda: now)) as gateway:
-            _hand_areas_to_hub(gateway)
+        with hub_servers(plan) as servers, self._setup.set_up(plan, clock, servers) as market:
+            gateway = market.gateway
             yield ReplaySession(
                 catalogue=gateway.catalogue,
                 send=partial(_send_in_process, create_app(gateway).test_client()),
@@ -101,47 +88,9 @@ class SampleMarkets:
                 unmask=partial(_unmask, gateway),
             )
 
-    def _default_variables(self, scenario: Scenario) -> dict[str, str]:
-        """Return the gateway's settings before the file's own, and start the hubs that it needs."""
-        variables = {
-            "GATEWAY_ADAPTER_KEY": "the-adapter-key",
-            "GATEWAY_TOKEN_SECONDS": str(_TOKEN_SECONDS),
-            "GATEWAY_FORMATS_DIR": str(_formats()),
-        }
-        for hub in scenario.hubs:
-            variables |= self._simulator(hub, scenario.day)
-            # A fresh GLN gives each file its own Elhub queue.
-            variables["GATEWAY_ELHUB_GLN"] = next(self._glns)
-        return variables
-
-    def _template(self, day: date, now: datetime) -> Path:
-        """Return a folder with that day's sample markets, to copy. They are loaded only once."""
-        folder = self._folder / str(day)
-        if not folder.exists():
-            folder.mkdir()
-            with closing(gateway_in(folder, clock=lambda: now)) as gateway:
-                load_samples(gateway, day)
-        return folder
-
-    def _simulator(self, hub: str, day: date) -> dict[str, str]:
-        """Return the settings that point at the hub's simulator, starting it if need be."""
-        if (hub, day) not in self._simulators:
-            simulator = simulated(hub, "--day", str(day))
-            self._simulators[hub, day] = self._stack.enter_context(simulator)
-        return self._simulators[hub, day]
-
 
 def _formats() -> Path:
     return formats_dir() or SAMPLE_FORMATS
-
-
-def _set_faults(simulator_url: str, exchange: Exchange, file: Path) -> None:
-    """Tell a simulator how to misbehave during this exchange, which may be not at all."""
-    url = f"{simulator_url}/control"
-    with session_for(url) as session:
-        reply = session.post(url, json=exchange.faults or {}, timeout=_TIMEOUT_SECONDS)
-    if not reply.ok:
-        raise SetupError(f"{file}, mischief: {reply.text}")
 
 
 def _send_in_process(
@@ -152,14 +101,6 @@ def _send_in_process(
     except ValueError:  # Its text may quote a secret.
         raise SetupError("The path or a header cannot be sent") from None
     return ActualReply(reply.status_code, CaseInsensitiveDict(reply.headers), reply.data)
-
-
-def _hand_areas_to_hub(gateway: Gateway) -> None:
-    """Make Estfeed the source of its party's sample areas, with no sync, so that it is asked."""
-    if party := gateway.estonia.hub_party:
-        with gateway.history.revising() as writer:
-            for commodity in Commodity:
-                writer.take_over(Area(party, commodity), gateway.settings.estfeed_url, iter(()))
 
 
 def _add_client(gateway: Gateway, who: ExchangeCaller) -> Credentials:

@@ -28,9 +28,13 @@ _REPORT_COLUMNS = "gridOperatorEIC", "DateTime", "inQuantity", "outQuantity", "m
 _UNKNOWN_KWH = 0.1
 
 
-def load(gateway: Gateway, today: date) -> str:
-    """Load the sample markets with their values, and return the report as CSV."""
-    last_day = today.replace(day=1) - timedelta(days=1)
+def _last_day_of_last_month(today: date) -> date:
+    return today.replace(day=1) - timedelta(days=1)
+
+
+def load(gateway: Gateway, today: date) -> None:
+    """Load the sample markets with their values."""
+    last_day = _last_day_of_last_month(today)
     month = f"{last_day:%Y-%m}"
 
     def close_month() -> None:
@@ -42,7 +46,6 @@ def load(gateway: Gateway, today: date) -> str:
     # After the closing, this loads the whole sample again, which takes the early ends back.
     load_samples(gateway, today, before_late_agreements=close_month)
     _correct_values(gateway, days=[last_day.replace(day=1), last_day])
-    return _report(gateway, month)
 
 
 def _end_supplies_early(gateway: Gateway, today: date, last_supplied: date) -> None:
@@ -64,9 +67,9 @@ def _correct_values(gateway: Gateway, days: list[date]) -> None:
     gateway.load(gateway.catalogue.register("metering_data"), source, Format.JSON)
 
 
-def _report(gateway: Gateway, month: str) -> str:
-    """Write Elering's report: the sums that are subtracted from the area, by grid operator."""
-    period = month_period(_AREA.commodity, month)
+def report(gateway: Gateway, today: date) -> str:
+    """Write Elering's report as CSV: the sums subtracted from the area, by grid operator."""
+    period = month_period(_AREA.commodity, f"{_last_day_of_last_month(today):%Y-%m}")
     question = EnergyQuestion(Context(_AREA.commodity), period, breakdown=True)
     text = io.StringIO()
     writer = csv.writer(text)

@@ -37,11 +37,11 @@ class Behaviour:
 
     # The BRP for which `settings` are given.
     party: str
-    token_seconds: float
+    token_seconds: float = 300
     # Whether a reply's dates are cut to the period that was asked for.
-    cut_dates: bool
+    cut_dates: bool = False
     # The page size of a search that asks for no page. With None, its reply is not paged.
-    page_size: int | None
+    page_size: int | None = None
     # Whether a page has `content` and `page`, in place of the draft's attributes.
     newer_paging: bool = False
     has_feed: bool = False

@@ -39,6 +39,13 @@ class Feed:
             age = (len(contents) - index) * timedelta(minutes=10)
             self.add(orjson.dumps(content), created=self._clock() - age)
 
+    def copy(self) -> "Feed":
+        """Return a feed that has these messages, and takes new ones by itself."""
+        feed = Feed([], self._clock)
+        with self._lock:
+            feed._messages = list(self._messages)
+        return feed
+
     def add(self, content: bytes, created: datetime) -> int:
         """Add a message, and return its id."""
         with self._lock:

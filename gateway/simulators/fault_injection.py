@@ -38,6 +38,14 @@ class FaultInjector:
             self._fault = checked.meaning
             self._calls = Counter[str]()
 
+    def may_affect(self, *operations: str) -> bool:
+        """Whether a fault is set that a call of one of the operations could still meet."""
+        with self._lock:
+            fault = dict(self._fault)
+        is_set = any(value for name, value in fault.items() if name not in ("only", "times"))
+        covers_one = "only" not in fault or fault["only"] in operations
+        return is_set and covers_one and fault.get("times", 1) > 0
+
     def _control(self) -> dict[str, int]:
         if request.method == "POST":
             self.configure(json.decode(Source(request.get_data())).content)
@@ -72,11 +80,12 @@ def _cut_short(response: Response) -> Response:
     if not g.get("fault", {}).get("cut"):
         return response
     body = response.get_data()
-    connection = request.environ["gunicorn.socket"]
+    connection = request.environ.get("gunicorn.socket")
 
     def first_half() -> Iterator[bytes]:
         yield body[: len(body) // 2]
-        connection.shutdown(socket.SHUT_RDWR)
+        if connection:  # A `HubServer` closes each connection by itself.
+            connection.shutdown(socket.SHUT_RDWR)
 
     response.content_length = len(body)
     response.response = first_half()

@@ -24,6 +24,7 @@ def test_the_printed_commands_work_and_their_traffic_replays_green(tmp_path):
     untouched = f"sqlite:///{scratch}/own.db"
     with running("demo", TMPDIR=str(scratch), GATEWAY_DATABASE_URL=untouched) as demo:
         wait_for(lambda: "journal list" in demo.output())
+        assert demo.output().startswith("# Starting the demo.")
         received = f"{demo.url}/demo/receiver"
         wait_for(lambda: paste(f"curl -sS {received}"))
         assert json.loads(paste(f"curl -sS {received}"))["points"] == 2

@@ -7,7 +7,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import requests
 
-from gateway.simulators.processes import simulated
+from tests.support.simulators import simulated
 
 
 class Simulator:

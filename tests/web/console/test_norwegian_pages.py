@@ -6,13 +6,13 @@ from datetime import date
 import pytest
 from playwright.sync_api import expect
 
-from gateway.simulators.processes import simulated
 from gateway.simulators.sample_markets import load_samples
 from tests.support.api import Api
 from tests.support.browser import chromium, press
 from tests.support.commands import serving
 from tests.support.fis import PARTY, PartyClient
 from tests.support.norway import APPLICATION, COMMENTS, SO, SP, gsrn, unit_id
+from tests.support.simulators import simulated
 
 MARKUP = "</textarea><img src=x onerror=alert(1)><b id=injected>\n  Ærøy &amp; more"
 pytestmark = [pytest.mark.thorough, pytest.mark.any_database]

@@ -6,9 +6,8 @@ import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+from gateway.cli.simulate import READY
 from gateway.model.problem import SetupError
-
-READY = "# Ready. Ctrl-C stops it."
 
 
 @contextmanager
