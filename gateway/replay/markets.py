@@ -233,7 +233,7 @@ class MarketSetup:
             with closing(gateway_in(folder / _HUB_STORE, clock=lambda: plan.loaded_at)) as source:
                 add_hub_only_points(source, plan.day)
 
-    def save(self, market: Market) -> SavedMarket:
+    def save(self, market: SimulatedMarket) -> SavedMarket:
         """Close the market, and keep its present state."""
         market.close()
         folder = Path(mkdtemp(dir=self.folder))
@@ -314,7 +314,7 @@ def _hub_of(plan: MarketPlan, gateway: Gateway, entry: MarketImport) -> str | No
     return plan.hub_of(gateway.catalogue.whole.register(entry.kind), entry.options)
 
 
-def _finish_loading(market: Market) -> None:
+def _finish_loading(market: SimulatedMarket) -> None:
     """Read the simulated feed, and make the gateway's own imports.
 
     Elhub only adds to Norway's register, so what it was given goes there too.
