@@ -36,6 +36,9 @@ def load_rows(norway: Norway, context: ImportContext) -> None:
             _check_assigned_ids(staging, context)
         context.raise_faults()
 
+        unended = context.source.unended_row
+        if unended and staging.removes_end(unended.number):
+            context.note_end_removed(unended.number)
         context.counts["unchanged"] = staging.drop_unchanged()
         context.counts["changed"] = staging.count(known=True)
         context.counts["added"] = staging.count(known=False)

@@ -67,6 +67,10 @@ class AgreementFiles:
         index, row = self._locate(row_number)
         self._contexts[index].warn_of(name, row, complaint)
 
+    def note_end_removed(self, row_number: int) -> None:
+        index, row = self._locate(row_number)
+        self._contexts[index].note_end_removed(row)
+
     def rows_in_words(self, row_numbers: Sequence[int], seen_from: int | None) -> str:
         """List some rows, with the file's name for each that is not in that of `seen_from`."""
         own_index, _ = self._locate(seen_from)

@@ -34,6 +34,8 @@ class MergeFindings:
         self.conflicts: list[_BrokenRule] = []
         self._warnings: list[_BrokenRule] = []
         self._conflicts_with_stored = False
+        # The rows that take away a stored agreement's end.
+        self.reopening_rows: list[int] = []
         # Agreements that a file has, and a later one has with another end.
         self.overridden: list[Agreement] = []
 
@@ -82,6 +84,8 @@ class MergeFindings:
                 rows = files.rows_in_words(conflict.other_rows, seen_from=conflict.row_number)
                 complaint += conflict.reference.format(rows=rows)
             files.conflict(conflict.name, conflict.row_number, complaint)
+        for row_number in self.reopening_rows:
+            files.note_end_removed(row_number)
         for warning in self._warnings:
             files.warn_of(warning.name, warning.row_number, warning.complaint)
 
@@ -137,6 +141,8 @@ class AgreementMerge:
         if old == wanted:
             findings.counts["unchanged"] += 1
             return
+        if old and wanted and old.period.end and not wanted.period.end:
+            findings.reopening_rows.append(row.number)
         if old:
             del self._agreements[identity]
             self.dropped.append(old)

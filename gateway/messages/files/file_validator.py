@@ -37,6 +37,7 @@ class FileValidator:
         # The warning for each unknown column, by its name, and the other warnings by their rule.
         self._column_warnings: dict[str, Violation] = {}
         self._warnings_by_rule: dict[str, list[Violation]] = defaultdict(list)
+        self._last_row_removes_end = False
         for warning in source.warnings:
             self.warn(warning)
 
@@ -164,6 +165,25 @@ class FileValidator:
         if len(of_same_rule) < MOST_FAULTS:
             of_same_rule.append(warning)
 
+    def note_end_removed(self, row: int | None) -> None:
+        """Note that this row takes away a stored end date, as it would if it were cut short."""
+        unended = self.source.unended_row
+        if unended and unended.number == row:
+            self._last_row_removes_end = True
+
+    def _cut_row_warnings(self) -> list[Violation]:
+        """Warn of a last row with no line end, if there is a sign that the file is cut there."""
+        unended = self.source.unended_row
+        if not unended or not (unended.looks_cut or self._last_row_removes_end):
+            return []
+        sign = (
+            "takes away a stored end date"
+            if self._last_row_removes_end
+            else "has a last cell that is shorter than those above"
+        )
+        complaint = f"may be cut short: its last row has no line end, and {sign}. Check that row"
+        return [General.SYNTAX.fault(complaint).at("", unended.number)]
+
     def add_fault(self, fault: Violation) -> None:
         """Record a fault. At MOST_FAULTS, stop the reading with a refusal that has them all."""
         self.faults.append(fault)
@@ -178,7 +198,11 @@ class FileValidator:
     @property
     def warnings(self) -> tuple[Violation, ...]:
         """At most MOST_FAULTS warnings, taken from each rule in turn so that each rule shows."""
-        rounds = zip_longest(self._column_warnings.values(), *self._warnings_by_rule.values())
+        rounds = zip_longest(
+            self._cut_row_warnings(),
+            self._column_warnings.values(),
+            *self._warnings_by_rule.values(),
+        )
         interleaved = filter(None, chain.from_iterable(rounds))
         kept = tuple(islice(interleaved, MOST_FAULTS))
         if partner_names := self.source.columns:

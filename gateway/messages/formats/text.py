@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from functools import partial
 from importlib.resources.abc import Traversable
-from typing import IO
+from typing import IO, NamedTuple
 
 from gateway.messages.document import Upload
 from gateway.messages.faults import General
@@ -71,6 +71,14 @@ def _guess_code_page(file: IO[bytes]) -> str | None:
     return max(_CODE_PAGES, key=count_letters)
 
 
+class UnendedRow(NamedTuple):
+    """A last row with no line end. The file may have been cut in it, or simply saved so."""
+
+    number: int
+    # Whether its last cell looks like the start of those above it.
+    looks_cut: bool
+
+
 class Source(Upload):
     """A message or a file, which can be read from its start any number of times."""
 
@@ -84,6 +92,8 @@ class Source(Upload):
         self.guess: str | None = None
         # In a partner's file: by each of our attributes that it names otherwise, that name.
         self.columns: Mapping[str, str] = {}
+        # Set once a CSV file has been read to its end, if its last row has no line end.
+        self.unended_row: UnendedRow | None = None
 
     @classmethod
     def of_file(cls, file: IO[bytes], charset: str | None = None) -> "Source":

@@ -93,6 +93,18 @@ class StagingTable:
         is_earlier = earlier.c.number < self.rows.c.number
         return select(earlier.c.number).where(same_key, is_earlier).correlate(self.rows)
 
+    def removes_end(self, number: int) -> bool:
+        """Say whether the row with this number takes away the `valid_to` of a stored one."""
+        if "valid_to" not in self.fields:
+            return False
+        query = select(self.rows.c.number).where(
+            self.rows.c.number == number,
+            _equal_on(self.rows, self.target, self.key),
+            self.rows.c.valid_to.is_(None),
+            self.target.c.valid_to.is_not(None),
+        )
+        return self.connection.execute(query).first() is not None
+
     def contradictions(self) -> Faults:
         """Find rows that contradict an earlier row with the same key, with its number."""
         earlier = self._earlier_with_same_key()
