@@ -6,7 +6,7 @@ operations:
     soap: true
     refusals: [not_found, hub_failed, hub_timeout]
     authorise: estonia.access.permitted_area
-    handler: estonia.areas.handlers.explain
+    handler: estonia.settlement.explain.explain
 
 tables:
   ExplainBalanceSettlementPoint:

@@ -1,4 +1,4 @@
-"""The handlers of `search`, `change`, `explain`, `revisions` and `difference`."""
+"""The handlers of `search`, `change`, `revisions` and `difference`."""
 
 from gateway.estonia.source import Estonia, Latest
 from gateway.model.balance import (
@@ -10,10 +10,8 @@ from gateway.model.balance import (
     BalanceItem,
     PointType,
 )
-from gateway.model.explanation import Explanation, PointQuestion
 from gateway.model.listing import Listing, Page, mapped
 from gateway.model.period import Period
-from gateway.model.problem import Cause, Refusal
 from gateway.model.revision import AreaDifference, AreaRevisions, PointDifference, Revision
 
 
@@ -31,15 +29,6 @@ def change(estonia: Estonia, area: Area, request: AreaChanges) -> Listing[Balanc
         return changes
     without_providers = mapped(changes.items, lambda item: item._replace(providers=None))
     return changes._replace(items=without_providers)
-
-
-def explain(estonia: Estonia, area: Area, request: PointQuestion) -> Explanation:
-    explanation = estonia.source.explanation(area, request.point)
-    if not explanation.stretches:
-        # One answer for both, so that a BRP cannot learn which of its competitors' points exist.
-        message = "There is no such point, or no side of it has ever been this BRP's"
-        raise Refusal(Cause.NOT_FOUND, message)
-    return explanation
 
 
 def revisions(estonia: Estonia, area: Area, request: AreaRevisions) -> Listing[Revision]:

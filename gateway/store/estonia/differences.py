@@ -14,6 +14,7 @@ from sqlalchemy import (
     Select,
     Table,
     bindparam,
+    func,
     literal,
     select,
     union,
@@ -115,6 +116,13 @@ def between(
     ):
         points = [point for (point,) in batch]
         yield from _compare_points(connection, area, points, old, new)
+
+
+def last_removal(connection: Connection, area: Area, point: str) -> int | None:
+    """Return the last revision that replaced or removed a span of the point, if one is stored."""
+    query = select(func.max(past_span.c.until)).filter_by(**key_of(area), point=point)
+    revision: int | None = connection.scalar(query)
+    return revision
 
 
 def _compare_points(

@@ -1,5 +1,7 @@
 """Why a point is in or out. Expected values are read off the agreements."""
 
+from datetime import timedelta
+
 import pytest
 
 from tests.support.api import elements
@@ -20,6 +22,7 @@ from tests.support.estonia import (
     supply,
     two_areas,
 )
+from tests.support.metering import close
 
 NEW_YEAR, JULY = "2025-12-31T22:00:00Z", "2026-06-30T21:00:00Z"
 
@@ -75,6 +78,25 @@ def test_a_point_that_was_never_theirs_looks_like_none(api):
     theirs, none = (api.post(EXPLAIN, {"meterEic": point(n)}) for n in (2, 9))
     assert theirs.status_code == none.status_code == 404
     assert theirs.json["cause"] | {"traceId": ""} == none.json["cause"] | {"traceId": ""}
+
+
+def test_a_point_whose_agreement_was_deleted_is_told_to_have_been_theirs(api):
+    def refusal(number, party=ALPHA):
+        reply = api.post(EXPLAIN, {"meterEic": point(number)}, party)
+        assert reply.status_code == 404
+        return reply.json["cause"]["message"]
+
+    api.load([*two_areas(), grid(1, SOUTH), supply(1, ALPHA), grid(2, SOUTH), supply(2, ALPHA)])
+    close(api)
+    api.load([supply(1, ALPHA, reason="DELETE"), supply(1, BETA)])
+    assert refusal(1).startswith("This point was in this BRP's area in revision 1. Agreements")
+    assert BETA not in refusal(1)
+
+    api.now += api.gateway.history.kept_for + timedelta(days=1)
+    assert "in closing 1, of 2026-06" in refusal(1)
+    api.load([grid(3, NORTH), supply(3, ALPHA)])  # Prunes the first revision.
+    assert "in closing 1, of 2026-06" in refusal(1)
+    assert refusal(3, BETA) == refusal(9, BETA) == refusal(9)
 
 
 def test_only_the_tso_asks_for_another(example):

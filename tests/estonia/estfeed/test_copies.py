@@ -164,6 +164,20 @@ def test_one_commoditys_failure_does_not_fail_the_other(brp_api, hub, run):
     assert state(brp_api) == ("degraded", True)
 
 
+def test_explain_claims_nothing_about_a_point_that_the_hub_does_not_list(brp_api, hub):
+    def refusal(number):
+        reply = brp_api.post(EXPLAIN, {"meterEic": point(number)})
+        assert reply.status_code == 404
+        return reply.json["cause"]["message"]
+
+    markets(hub, area(3))
+    sync(brp_api)
+    markets(hub, area(2))
+    sync(brp_api)
+    assert "both sides may be the BRP's" in refusal(9)
+    assert "in revision 1. The hub no longer lists it" in refusal(102)
+
+
 def test_explain_and_the_console_say_how_old_their_data_is(brp_api, hub):
     markets(hub, area(2))
     sync(brp_api)
