@@ -10,6 +10,8 @@ from gateway.model.imports import ImportHeld, ImportResult
 def print_result(result: ImportResult, held: ImportHeld | None = None) -> None:
     for file_name, warnings in result.warnings_by_file:
         warn(warnings, prefix=f"{file_name}: " if file_name else "")
+    for note in result.notes:
+        click.echo(note, err=True)
     report = result.report
     click.echo(
         f"{report.added} added, {report.changed} changed, {report.removed} removed,"

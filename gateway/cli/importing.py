@@ -39,6 +39,7 @@ _PLAN_FORMS = {".csv": Format.CSV, ".xlsx": Format.XLSX}
     "--commodity", help="For values and reports: ELECTRICITY, the default, or NATURAL_GAS."
 )
 @click.option("--party", metavar="EIC", help="For balance_report: the BRP whose report it is.")
+@click.option("--resolution", help="For balance_report: PT15M, PT1H or P1D. Guessed by default.")
 @click.option("--as", metavar="NAME", help="The partner format that reads the files.")
 @click.option("--dry-run", "dryRun", is_flag=True, help="Show what it would do; store nothing.")
 @click.option(

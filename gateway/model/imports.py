@@ -67,6 +67,7 @@ class ImportResult(NamedTuple):
     warnings_by_file: Sequence[FileWarnings] = ()
     # The points behind `report.areas`, if they were asked for.
     points: Iterable[PlannedPoint] = ()
+    notes: Sequence[str] = ()
 
 
 class ImportHeld(Refusal):

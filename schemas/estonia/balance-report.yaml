@@ -16,6 +16,25 @@ register:
       key: REP-103
       attribute: DateTime
       description: A warning. An electricity report by the hour or the day counts only in sums that are no finer.
+    guessed:
+      key: REP-104
+      attribute: DateTime
+      description: A warning. The report's resolution was guessed from its times, and could be another.
+    removed:
+      key: REP-105
+      attribute: gridOperatorEIC
+      description: A warning. An import replaces every grid operator's rows in its periods, so one that it lacks loses its sums there.
+    not_renewed:
+      key: REP-106
+      attribute: gridOperatorEIC
+      description: A warning. An outdated report that is imported again counts as current, although its sums are the same.
+    resolution_needed:
+      key: REP-107
+      attribute: DateTime
+      description: The resolution must be given if the times leave it in doubt, or if a guess would replace stored rows of another.
+    out_of_range:
+      key: REP-108
+      description: A stored quantity is from 0 to 1,000,000,000 kWh.
 
 tables:
   ReportImportOptions:
@@ -23,3 +42,9 @@ tables:
     attributes:
       - include: MeteringImportOptions
       - {name: party, type: eic, required: true, description: The BRP whose report it is.}
+      - name: resolution
+        type: Resolution
+        description: The length of a row's period. By default a date with no time is a day, and otherwise it is guessed from the times.
+        rules:
+          - {key: REP-001, check: estonia.settlement.checks.suits_a_report}
+          - {key: MET-009, check: estonia.metering.checks.suits_commodity, with: [commodity]}

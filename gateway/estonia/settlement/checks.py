@@ -1,4 +1,4 @@
-"""Rules that the tables of closings name. Each docstring goes on the reference page."""
+"""Rules that the tables of closings and reports name. Each docstring goes on the reference page."""
 
 from gateway.model.closing import CorrectionsBy
 from gateway.model.metering import Resolution
@@ -13,3 +13,8 @@ def has_no_revision(closing_id: int | None, revision: int | None) -> str | None:
     """A closing has its own revision, so none is given beside it."""
     has_both = closing_id is not None and revision is not None
     return "cannot be given with revision" if has_both else None
+
+
+def suits_a_report(resolution: Resolution | None) -> str | None:
+    """A report is not by the month."""
+    return "can be PT15M, PT1H or P1D" if resolution is Resolution.MONTH else None

@@ -13,11 +13,13 @@ from gateway.estonia.settlement.file_mapping import FileMapping
 from gateway.estonia.settlement.members import Group
 from gateway.estonia.settlement.period_sums import PeriodSums, period_sums
 from gateway.estonia.settlement.report_file import BalanceReport, ReportedSums
+from gateway.estonia.settlement.report_resolution import Basis
 from gateway.estonia.settlement.sums import Sums
 from gateway.messages.faults import General
 from gateway.messages.files.file_validator import FileValidator
 from gateway.model.balance import Commodity
 from gateway.model.calendar import in_words
+from gateway.model.metering import Resolution
 from gateway.model.period import Period, join, union
 from gateway.model.reconciliation import Finding, FindingKind
 from gateway.store.spool import Spool
@@ -60,7 +62,7 @@ class _ReportComparison:
         return (row for row in self._report.rows if self._period.contains(row.start))
 
     def _period_at(self, start: datetime) -> Period:
-        return report_file.period_at(self._commodity, self._report.resolution, start)
+        return report_file.period_at(self._commodity, self._report.resolution.length, start)
 
     def mismatches(self, stored_sums: Iterable[PeriodSums]) -> Iterator[_Mismatch]:
         """Compare each period that the report has. Our sums must come in order of time."""
@@ -97,6 +99,11 @@ class _ReportComparison:
         if outside := len(self._report.rows) - self._row_count:
             yield f"{outside} of its rows are outside the period that is asked for."
         yield from self._report.notes
+        length, basis = self._report.resolution
+        if basis is Basis.DOUBTFUL:
+            yield f"Its times do not show its resolution, so each row is taken to be one {length}."
+        elif length is Resolution.DAY and len({row.start for row in self._report.rows}) == 1:
+            yield "Its one period is taken to be a day."
 
 
 def compare(
@@ -112,7 +119,7 @@ def compare(
     period = Period(covered[0].start, covered[-1].end)
     with present.reading(scope._replace(period=period)) as state:
         # Without the stored report, which would only agree with itself.
-        sums = period_sums(state, commodity, period, report.resolution, uses_report=False)
+        sums = period_sums(state, commodity, period, report.resolution.length, uses_report=False)
         mismatches = Spool(comparison.mismatches(sums), key=attrgetter("group", "period.start"))
     findings = Spool(_findings(mismatches, comparison.has_net))
     return findings, list(comparison.notes())

@@ -1,7 +1,7 @@
 """Reads Elering's balance management report.
 
 Its sheet BH_OS has the sums of the added points, and BH_GO those of the subtracted points. It does
-not state its resolution, so that is inferred from the starts of its rows.
+not state its resolution, so that is given by the user or guessed from the starts of its rows.
 """
 
 from collections.abc import Iterable, Iterator
@@ -12,6 +12,13 @@ from typing import NamedTuple
 from gateway.estonia.metering import days, wall_times
 from gateway.estonia.settlement.file_mapping import FileMapping
 from gateway.estonia.settlement.members import Group
+from gateway.estonia.settlement.report_resolution import (
+    Basis,
+    ReportResolution,
+    Starts,
+    guess_resolution,
+    starts_period,
+)
 from gateway.estonia.settlement.sums import Sums
 from gateway.messages.document import Row
 from gateway.messages.faults import General
@@ -38,24 +45,16 @@ class ReportedSums(NamedTuple):
     sums: Sums  # The net quantities may be None.
     row_number: int
     sheet: str
+    # Whether the file has its start as a date with no time.
+    is_bare_date: bool
 
 
 class BalanceReport(NamedTuple):
     # Sorted by start, and then by group.
     rows: Spool[ReportedSums]
-    resolution: Resolution
-    # What the user should know about how the file was read.
+    resolution: ReportResolution
+    # What the user should know about the sheets that were not read.
     notes: list[str]
-
-
-class _StartPattern(NamedTuple):
-    """What the different starts of a report's rows have in common."""
-
-    last: datetime
-    # None if there is only one start.
-    shortest_step: timedelta | None
-    are_whole_hours: bool
-    are_day_starts: bool
 
 
 # A valid row while its local time is being resolved: its place in the file, its group and its data.
@@ -63,23 +62,28 @@ _GroupedRow = tuple[Row, Group, ReportRow]
 
 
 def read(
-    file: FileValidator, mapping: FileMapping, commodity: Commodity, period: Period | None
+    file: FileValidator,
+    mapping: FileMapping,
+    commodity: Commodity,
+    period: Period | None = None,
+    stated: Resolution | None = None,
 ) -> BalanceReport:
-    """Read and check the report. If it has one start only, `period` decides its resolution.
+    """Read and check the report. Unless its resolution is `stated`, guess it.
 
-    With no period, such a report is for a day of gas, or for one metering period.
+    `period` is the one that is asked about. It decides for a report that has one start only.
     """
     notes: list[str] = []
     rows = Spool(_read_sums(file, mapping, commodity, notes), key=attrgetter("start", "group"))
-    starts = _pattern_of(commodity, _distinct_starts(file, rows))
+    starts = _distinct_starts(file, rows)
+    if stated:
+        _check_stated(file, rows, commodity, stated, starts)
     file.raise_faults()
-    if starts is None:
+    if not rows:
         complaint = f"has no row of sheet BH_OS or BH_GO. {' '.join(notes)}".strip(". ")
         raise General.SYNTAX.fault(complaint).refusal()
-    resolution = _infer_resolution(commodity, starts, period)
-    if starts.shortest_step is None and resolution is Resolution.DAY:
-        notes.append("Its one period is taken to be a day.")
-    return BalanceReport(rows, resolution, notes)
+    if stated:
+        return BalanceReport(rows, ReportResolution(stated, Basis.STATED), notes)
+    return BalanceReport(rows, guess_resolution(commodity, starts, period), notes)
 
 
 def period_at(commodity: Commodity, resolution: Resolution, start: datetime) -> Period:
@@ -90,53 +94,37 @@ def period_at(commodity: Commodity, resolution: Resolution, start: datetime) -> 
     return Period(start, start + length)
 
 
-def _distinct_starts(file: FileValidator, rows: Iterable[ReportedSums]) -> Iterator[datetime]:
-    """Yield each start of the sorted rows once. Record a fault where a group has one twice."""
+def _distinct_starts(file: FileValidator, rows: Iterable[ReportedSums]) -> Starts:
+    """Collect the starts of the sorted rows. Record a fault where a group has one twice."""
+    starts = Starts(with_time=set(), bare_dates=set())
     previous = None
     for row in rows:
-        if previous is None or row.start != previous.start:
-            yield row.start
-        elif row.group == previous.group:
+        (starts.bare_dates if row.is_bare_date else starts.with_time).add(row.start)
+        if previous and row.start == previous.start and row.group == previous.group:
             complaint = f"{utc_text(row.start)} stands twice for the same group"
             violation = General.REPEATED.fault(complaint).at("DateTime")
             file.record_violations([violation], row.row_number, row.sheet)
         previous = row
+    return starts
 
 
-def _pattern_of(commodity: Commodity, starts: Iterable[datetime]) -> _StartPattern | None:
-    """Describe the starts, which come in order. Return None if there are none."""
-    last = None
-    shortest_step = None
-    are_whole_hours = True
-    are_day_starts = True
-    for start in starts:
-        if last and (shortest_step is None or start - last < shortest_step):
-            shortest_step = start - last
-        slot = (days.slot_key(commodity, start) or 0) % days.SLOT_KEYS_A_DAY
-        are_whole_hours &= start.minute == 0
-        are_day_starts &= slot == 0
-        last = start
-    if last is None:
-        return None
-    return _StartPattern(last, shortest_step, are_whole_hours, are_day_starts)
-
-
-def _infer_resolution(
-    commodity: Commodity, starts: _StartPattern, period: Period | None
-) -> Resolution:
-    is_daily = starts.are_day_starts
-    step = starts.shortest_step
-    if step is None:  # One start only: take the longest resolution that fits in the period.
-        if period is None:
-            assumed = Resolution.DAY if commodity is Commodity.GAS else Resolution.QUARTER
-            period = period_at(commodity, assumed, starts.last)
-        is_daily &= period.covers(period_at(commodity, Resolution.DAY, starts.last))
-        step = period.until - starts.last
-    if is_daily:
-        return Resolution.DAY
-    if starts.are_whole_hours and step == _HOUR:
-        return Resolution.HOUR
-    return days.SLOT_RESOLUTION[commodity]
+def _check_stated(
+    file: FileValidator,
+    rows: Iterable[ReportedSums],
+    commodity: Commodity,
+    stated: Resolution,
+    starts: Starts,
+) -> None:
+    """Record a fault for each row that cannot be of the stated resolution."""
+    for row in rows:
+        if not starts_period(commodity, stated, row.start):
+            complaint = f"{utc_text(row.start)} starts no {stated}, which is the resolution given"
+        elif stated is not Resolution.DAY and not starts.with_time:
+            complaint = f"has no time, so it is a day; write the time if it is one {stated}"
+        else:
+            continue
+        violation = General.TYPE.fault(complaint).at("DateTime")
+        file.record_violations([violation], row.row_number, row.sheet)
 
 
 def _read_sums(
@@ -163,7 +151,8 @@ def _read_sums(
             net_consumption=_in_wh(entry.net_taken),
             points=entry.points,
         )
-        yield ReportedSums(start, group, sums, row.number, row.sheet)
+        is_bare_date = not isinstance(entry.start, datetime)
+        yield ReportedSums(start, group, sums, row.number, row.sheet, is_bare_date)
 
 
 def _in_wh(kwh: float | None) -> int | None:

@@ -28,6 +28,9 @@ class ReportedSlots(NamedTuple):
     def group(self) -> Group:
         return Group(is_subtracted=True, grid_operator=self.grid_operator, supplier="")
 
+    def period_on(self, day: MeteringDay) -> Period:
+        return Period(day.start_of(self.first), day.start_of(self.end))
+
     def resolution_on(self, day: MeteringDay) -> Resolution:
         length = self.end - self.first
         if length == day.slots:

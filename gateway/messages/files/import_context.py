@@ -40,6 +40,8 @@ class ImportContext(FileValidator):
         self.progress: Progress = progress or (lambda done, total: None)
         # How many rows had each outcome. The loader adds to it.
         self.counts: Counter[Outcome] = Counter()
+        # What the command tells about how the file was read, where nothing is in doubt.
+        self.notes: list[str] = []
         self.is_feed = register.holds_feed(source, form)
 
     def rows(self) -> Iterator[Row]:

@@ -84,6 +84,7 @@ class ImportRun:
         self.reasons_to_hold: list[Violation] = []
         # Those that concern no one file.
         self.warnings: list[Violation] = []
+        self._notes: list[str] = []
         self._catalogue = catalogue
         self._reports: list[tuple[str | None, ImportReport]] = []
 
@@ -128,6 +129,8 @@ class ImportRun:
     def add_report(self, file: ImportFile, context: ImportContext) -> None:
         """Take over a file's counts and warnings, once it has been applied."""
         self._reports.append((self._shown_name(file), context.report()))
+        prefix = f"{file.name}: " if self._shown_name(file) else ""
+        self._notes += (prefix + note for note in context.notes)
 
     def result(self, import_id: str | None) -> ImportResult:
         by_file = [FileWarnings(name, report.warnings) for name, report in self._reports]
@@ -135,7 +138,7 @@ class ImportRun:
         totals = {name: sum(each.counts[name] for _, each in self._reports) for name in COUNTS}
         warnings = tuple(warning for each in by_file for warning in each.warnings)
         report = ImportReport(**totals, warnings=warnings, areas=self.areas)
-        return ImportResult(import_id, report, by_file, self.points)
+        return ImportResult(import_id, report, by_file, self.points, self._notes)
 
 
 def load_each_file(
