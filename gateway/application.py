@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar, runtime_checkable
 
 import orjson
 
@@ -65,12 +65,23 @@ class RequestState:
 
     # Journals a write before it is made. Returns the key by which a resend is known, if it has one.
     journal_write: Callable[[], IdempotencyKey | None] = lambda: None
+    # Returns who sent the request, in words.
+    sender: Callable[[], str] = lambda: "Python"
     message: Message | None = None
     # As much of the request as could be read.
     record: Record = field(default_factory=dict)
     # The canonical request, once it is known to be valid.
     model: Any = None
     is_resend: bool = False
+    # Whether its write has been committed. From then on, no reply may deny that.
+    is_written: bool = False
+
+
+@runtime_checkable
+class _RecordsSender(Protocol):
+    """A request whose sender is stored with what it writes."""
+
+    def sent_by(self, sender: str) -> Any: ...
 
 
 @dataclass(frozen=True)
@@ -202,7 +213,10 @@ class Gateway(SharedParts):
 
         The handler of an operation that writes only prepares. It returns the function that commits.
         """
+        state = state or RequestState()
         grant = self.authorise(operation, caller, request)
+        if operation.writes and isinstance(request, _RecordsSender):
+            request = request.sent_by(state.sender())
         handler = partial(operation.handle, self.services[operation.market.name], grant, request)
         if not operation.writes:
             return handler()
@@ -213,7 +227,7 @@ class Gateway(SharedParts):
             serialise=partial(_as_json, reply),
             deserialise=partial(_from_json, reply),
         )
-        return self.write(caller, pending, state or RequestState())
+        return self.write(caller, pending, state)
 
     def authorise(self, operation: Operation, caller: Caller, request: Any) -> Any:
         """Refuse the caller, or return the grant that limits the handler, such as an area."""
@@ -226,7 +240,9 @@ class Gateway(SharedParts):
         key = state.journal_write()
         if key is None:
             commit = pending.prepare()
-            return commit()
+            outcome = commit()
+            state.is_written = True
+            return outcome
 
         resends = self.writes_to(pending.part)
         is_known = resends.is_known(caller, key.document_id)
@@ -244,6 +260,7 @@ class Gateway(SharedParts):
             write=commit_and_serialise,
             timeout=pending.timeout,
         )
+        state.is_written = True
         return pending.deserialise(result)
 
     def answer_checked(

@@ -12,7 +12,7 @@ import click
 
 from gateway.application import Gateway, RequestState
 from gateway.cli.balance_tables import WRITERS, local
-from gateway.cli.common import configured_gateway, option_group
+from gateway.cli.common import command_user, configured_gateway, option_group
 from gateway.cli.output import warn, write_out
 from gateway.estonia.access import BRP_ROLE
 from gateway.messages import download, formats
@@ -78,7 +78,9 @@ def ask(
     operation = gateway.catalogue.operation(name)
     document = Document(request | {"marketParticipantContext": {"commodityType": commodity}})
     caller = Caller(BRP_ROLE, party)
-    state = RequestState()
+    if operation.writes and output and output != "-":
+        Path(output).open("ab").close()  # Fails now, and not once the write has been made.
+    state = RequestState(sender=command_user)
     answer = gateway.answer(operation, caller, document, state=state)
 
     is_of_a_closing = name == "energy" and bool(request.get("closingId"))

@@ -57,7 +57,7 @@ def _finish(gateway: Gateway, streams: StreamLimiter, response: Response) -> Res
     if current.state.is_resend and response.status_code < 400:
         response.headers["x-resend"] = "true"
     try:
-        if response.is_streamed and current.entry.role:
+        if response.is_streamed and current.entry.role and not current.must_not_refuse:
             streams.admit(response)
     except Refusal as refusal:
         response.close()

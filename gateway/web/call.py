@@ -41,6 +41,13 @@ class Call:
     # Set once the body has been read.
     body: Capture | None = None
     started: float = field(default_factory=time.perf_counter)
+    # Whether the reply to a write begins while the write goes on.
+    is_reply_early: bool = False
+
+    @property
+    def must_not_refuse(self) -> bool:
+        """Whether a write has been made or can no longer be stopped, which an error would deny."""
+        return self.state.is_written or self.is_reply_early
 
     @property
     def sender(self) -> str:

@@ -40,6 +40,8 @@ def error_response(error: Exception) -> Response:
     """Reply to any exception with its market's error message, in the request's format."""
     refusal = as_refusal(error)
     current = call()
+    if current.state.is_written:
+        return _confirmation(refusal)
     message, record = _error_record(refusal)
     if current.has_plain_errors:
         current.media_type = "text/plain"
@@ -61,6 +63,13 @@ def error_response(error: Exception) -> Response:
     if isinstance(error, MethodNotAllowed):
         response.allow.update(sorted(error.valid_methods or ()))
     return response
+
+
+def _confirmation(refusal: Refusal) -> Response:
+    """Confirm a write whose own reply has failed. After an error, its sender would repeat it."""
+    log.error("The reply to a write failed: %s", refusal)
+    text = f"The write was made, but its reply could not be written: {refusal}"
+    return Response(text, mimetype="text/plain")
 
 
 def _error_record(refusal: Refusal) -> tuple[Message, Record]:

@@ -56,7 +56,9 @@ def begin(gateway: Gateway) -> None:
         route=route,
         target=target,
     )
-    state = RequestState(journal_write=partial(_journal_write, gateway.recorder))
+    state = RequestState(
+        journal_write=partial(_journal_write, gateway.recorder), sender=lambda: call().sender
+    )
     g.call = Call(entry, gateway.catalogue.at(request.path), state)
 
 
@@ -143,7 +145,8 @@ def record(recorder: Recorder, response: Response) -> None:
         entry.failure = None
 
     entry.failure = "The reply was not sent to its end"
-    recorder.save(entry)
+    if not current.must_not_refuse:
+        recorder.save(entry)
     response.response = captured(response.iter_encoded())
     response.call_on_close(capture_reply)
     response.call_on_close(partial(recorder.finish, entry))

@@ -51,6 +51,7 @@ def _run_in_thread(write: Callable[[], object]) -> Future[object]:
 def _early_reply(message: Message, outcome: Future[object]) -> Response:
     """Send a byte after each pause until the outcome is known, and then the rest of the reply."""
     current = call()
+    current.is_reply_early = True
     encode = replies.encoder(message)
     empty_reply = b"".join(encode({}))
     is_json = empty_reply.startswith(b"{")

@@ -7,8 +7,9 @@ from jinja2 import TemplateNotFound
 from werkzeug.wrappers import Response
 
 from gateway.model.problem import Cause, Refusal, SetupError
+from gateway.web.call import call
 from gateway.web.console.filters import page_name
-from gateway.web.errors import STATUSES, as_refusal
+from gateway.web.errors import STATUSES, as_refusal, error_response
 
 
 def _page(refusal: Refusal) -> str:
@@ -23,6 +24,8 @@ def _page(refusal: Refusal) -> str:
 def install(console: Blueprint) -> None:
     @console.errorhandler(Exception)
     def refuse(error: Exception) -> Response:
+        if call().state.is_written:
+            return error_response(error)  # This confirms the write, which a refusal would deny.
         refusal = as_refusal(error)
         if refusal.cause is Cause.UNAUTHENTICATED:
             return redirect(url_for("console.sign_in"), 303)
