@@ -6,8 +6,9 @@ from itertools import chain
 from typing import Any, TypeVar
 
 from gateway.model.balance import TALLINN, BalanceItem
-from gateway.model.closing import Closing, Correction
+from gateway.model.closing import Closing, ClosingListing, Correction, CorrectionListing
 from gateway.model.explanation import Explanation
+from gateway.model.freshness import NEVER
 from gateway.model.imports import AreaPlan
 from gateway.model.listing import Listing
 from gateway.model.metering import Amount, Energy, Gap, Series
@@ -21,6 +22,7 @@ T = TypeVar("T")
 # Each column's width, by its heading. A last column needs no width, and may have 0.
 _ColumnWidths = dict[str, int]
 
+_OUTDATED = "(outdated report)"
 _SUM_COLUMNS = {"Production": 13, "Consumption": 13, "Saldo, kWh": 13}
 _ITEM_COLUMNS = {
     "Point": 16,
@@ -212,43 +214,73 @@ def _energy(answer: Listing[Energy]) -> Iterator[bytes]:
     return _table(columns, map(cells, rows), noun="row")
 
 
-def _closings(answer: Listing[Closing]) -> Iterator[bytes]:
-    def cells(closing: Closing) -> list[str]:
-        return [
-            str(closing.closing_id),
-            closing.month,
-            local(closing.closed_at),
-            *_sum_cells(closing),
-            str(closing.missing),
-            printable(closing.name or "", 100),
-        ]
-
-    columns = {"Closing": 7, "Month": 7, "Closed": 16} | _SUM_COLUMNS | {"Missing": 9, "Name": 0}
-    return _table(columns, map(cells, answer.items), noun="closing")
+def _new_closing(closing: Closing) -> Iterator[bytes]:
+    return _closings(ClosingListing([closing], has_details=closing.closed_by is not None))
 
 
-def _corrections(answer: Listing[Correction]) -> Iterator[bytes]:
-    """Write corrections by period, or else by point."""
+def _closings(answer: ClosingListing) -> Iterator[bytes]:
+    def cells(closing: Closing) -> Iterator[str]:
+        yield from (str(closing.closing_id), closing.month, local(closing.closed_at))
+        yield from _sum_cells(closing)
+        yield str(closing.missing)
+        if answer.has_details:
+            yield "never read" if closing.data_as_of == NEVER else local(closing.data_as_of)
+            yield printable(closing.closed_by or "not recorded", 100)
+        if answer.has_deleted:
+            yield local(closing.deleted_at)
+            yield printable(closing.deleted_by or "", 100)
+        name = printable(closing.name or "", 100)
+        yield f"{name} {_OUTDATED}".strip() if closing.report_outdated else name
 
-    def cells(correction: Correction) -> list[str]:
-        if correction.start:
-            return [local(correction.start), *_sum_cells(correction)]
-        return [
-            correction.point or "(not yours)",
-            str(correction.grid_operator),
-            str(correction.cause).upper(),
-            str(correction.first_day),
-            str(correction.last_day),
-            *_sum_cells(correction),
-        ]
+    columns = {"Closing": 7, "Month": 7, "Closed": 16} | _SUM_COLUMNS | {"Missing": 9}
+    if answer.has_details:
+        columns |= {"Hub's data as of": 16, "Closed by": 32}
+    if answer.has_deleted:
+        columns |= {"Deleted": 16, "Deleted by": 32}
+    return _table(columns | {"Name": 0}, map(cells, answer.items), noun="closing")
 
+
+def _corrections(answer: CorrectionListing) -> Iterator[bytes]:
     first, corrections = _peek(answer.items)
-    is_by_period = first and first.start
-    if is_by_period:
+    if answer.is_by_group:
+        columns = {"+/-": 3, "Grid operator": 16}
+    elif answer.is_by_day:
+        columns = {"Day": 10, "Earlier saldo": 13, "Later saldo": 13}
+    elif first and first.start:
         columns = {"From": 16}
     else:
         columns = {"Point": 16, "Grid operator": 16, "Cause": 6, "First day": 10, "Last day": 10}
-    return _table(columns | _SUM_COLUMNS, map(cells, corrections), noun="correction")
+    if answer.has_suppliers:
+        columns["Supplier"] = 16
+
+    def cells(correction: Correction) -> Iterator[str]:
+        yield from _subject_cells(correction)
+        if answer.has_suppliers:
+            yield correction.supplier or ""
+        yield from _sum_cells(correction)
+        yield _OUTDATED if correction.report_outdated else ""
+
+    # An empty list of one kind does not show that the month is the same.
+    summary = "" if first else "0 corrections of this kind; another --by may have some"
+    rows = map(cells, corrections)
+    return _table(columns | _SUM_COLUMNS | {"": 0}, rows, noun="correction", summary=summary)
+
+
+def _subject_cells(correction: Correction) -> list[str]:
+    """Write what a correction is about: a period, a point's day, a group or a point."""
+    if correction.start:
+        return [local(correction.start)]
+    if correction.earlier and correction.later:
+        return [str(correction.day), _kwh(correction.earlier.saldo), _kwh(correction.later.saldo)]
+    if correction.is_added is not None:
+        return ["+" if correction.is_added else "-", str(correction.grid_operator)]
+    return [
+        correction.point or "(not yours)",
+        str(correction.grid_operator),
+        str(correction.cause).upper(),
+        str(correction.first_day),
+        str(correction.last_day),
+    ]
 
 
 def _gaps(answer: Listing[Gap]) -> Iterator[bytes]:
@@ -294,7 +326,7 @@ WRITERS: dict[str, Callable[[Any], Iterator[bytes]]] = {
     "metering-data": _metering_data,
     "energy": _energy,
     "gaps": _gaps,
-    "close": lambda closing: _closings(Listing([closing])),
+    "close": _new_closing,
     "closings": _closings,
     "corrections": _corrections,
     "reconcile": _reconcile,

@@ -41,7 +41,9 @@ def load(gateway: Gateway, today: date) -> None:
         _end_supplies_early(gateway, today, last_day - timedelta(days=7))
         days_of_this_month = today.day - 1
         profiles.load(gateway, today, count=last_day.day + days_of_this_month)
-        closing.draft(gateway.estonia, _AREA, month, "sent to finance").store()
+        closing.draft(gateway.estonia, _AREA, month, "sent to finance").store(
+            closed_by="gateway demo"
+        )
 
     # After the closing, this loads the whole sample again, which takes the early ends back.
     load_samples(gateway, today, before_late_agreements=close_month)

@@ -65,10 +65,15 @@ class Alerts:
             if not alert.version:
                 message = f"{alert.kind} cannot be acknowledged; it closes when the trouble ends"
                 raise Refusal(Cause.INCONSISTENT, message)
-            key = {"kind": alert.kind, "subject": alert.subject}
-            connection.execute(state.acknowledgement.delete().filter_by(**key))
-            connection.execute(state.acknowledgement.insert().values(**key, version=alert.version))
+            self.set_acknowledged(alert.kind, alert.subject, alert.version)
             connection.execute(_update(alert.id, closed_at=self.clock()))
+
+    def set_acknowledged(self, kind: AlertKind, subject: str, version: str) -> None:
+        """Record the version of this condition that opens no alert."""
+        key = {"kind": kind, "subject": subject}
+        with self.database.writing() as connection:
+            connection.execute(state.acknowledgement.delete().filter_by(**key))
+            connection.execute(state.acknowledgement.insert().values(**key, version=version))
 
     def acknowledged(self, kind: AlertKind, subject: str) -> str | None:
         """Return the version of this condition that was last acknowledged."""

@@ -43,13 +43,18 @@ tables:
         type: text
         description: Your own name for the closing.
         rules: [{key: CLO-002, max_length: 100}]
+      - &details {name: details, type: boolean, default: false, description: Whether to give `closedBy` and `dataAsOf` too.}
       - include: AreaAsker
 
   CloseMonthResponse:
     message: close-reply
     description: The new closing.
     is_one_row: true
-    optional_sets: &sets [[netPortfolioProduction, netPortfolioConsumption]]
+    optional_sets: &sets
+      - [netPortfolioProduction, netPortfolioConsumption]
+      - [reportOutdated]
+      - [details, closedBy, dataAsOf]
+      - [deleted, deletedAt, deletedBy]
     attributes:
       - include: Closing
 
@@ -59,6 +64,8 @@ tables:
     description: Asks for an area's closings. Our addition.
     attributes:
       - {<<: *month, required: false, description: Only this month's.}
+      - *details
+      - {name: deleted, type: boolean, default: false, description: "Whether to list the deleted closings instead, with who deleted each."}
       - include: AreaRequest
 
   GetClosingsResponse:
@@ -68,6 +75,9 @@ tables:
     attributes:
       - {name: closing, type: Closing, list: true, required: true, description: The closings. In JSON this list is the whole body.}
       - {name: pagination, type: Paging, description: Present if a page was asked for.}
+      - {name: details, type: boolean, description: True if details were asked for. CSV and XLSX then have their columns.}
+      - {name: deleted, type: boolean, description: True if these are deleted closings. Likewise.}
+      - {name: reportOutdated, type: boolean, description: True if any of the closings says so. Likewise.}
 
   Closing:
     description: A month's energy for one area, as it stood at one moment.
@@ -83,6 +93,11 @@ tables:
       - {name: missingValues, type: integer, required: true, description: Pairs of a point and a metering period with no value. The sums lack them.}
       - {name: estimatedValues, type: integer, required: true, description: Such pairs with an estimated value.}
       - {name: reported, type: boolean, description: True if Elering's report stands in for some subtracted points. Otherwise absent.}
+      - {name: reportOutdated, type: boolean, description: True if that report was imported when a group had other points. Otherwise absent.}
+      - {name: closedBy, type: text, personal: true, description: "With `details`: the client or person, or `gateway run`. Absent if release 0.3.0 closed on request."}
+      - {name: dataAsOf, type: instant, description: "With `details`: up to when the hub had been read; 1970 if never. Absent if there was no hub."}
+      - {name: deletedAt, type: instant, description: When it was deleted.}
+      - {name: deletedBy, type: text, personal: true, description: Who deleted it.}
 
   PortfolioSums:
     description: The added points' kWh, less the subtracted points'.
@@ -110,27 +125,47 @@ tables:
         rules:
           - {key: MET-009, check: estonia.metering.checks.suits_commodity, with: [marketParticipantContext.commodityType]}
           - {key: CLO-004, check: estonia.settlement.checks.is_by_period, with: [by]}
+      - name: meterEic
+        type: eic
+        description: With `by` DAY, the point whose days are listed.
+        rules: [{key: CLO-006, check: estonia.settlement.checks.is_by_day, with: [by]}]
+      - {name: details, type: boolean, default: false, description: Whether every added point's row has its supplier. Otherwise only those of a point that moved between suppliers do.}
       - include: AreaRequest
 
   GetCorrectionsResponse:
     message: corrections-reply
-    description: The later less the earlier; by time, or with the largest change of saldo first. The rows add up to the change of the month.
+    description: The later less the earlier; by time, by group, or with the largest change of saldo first. The rows add up to the change of the month, or by DAY to that of the point.
     bare_list: correction
     attributes:
       - {name: correction, type: Correction, list: true, required: true, description: The rows. In JSON this list is the whole body.}
       - {name: pagination, type: Paging, description: Present if a page was asked for.}
+      - {name: withSuppliers, type: boolean, description: True if rows may name a supplier. CSV and XLSX then have that column.}
+      - {name: byGroup, type: boolean, description: True if the rows are by GROUP. Likewise.}
+      - {name: byDay, type: boolean, description: True if the rows are by DAY. Likewise.}
+      - {name: reportOutdated, type: boolean, description: True if any of the groups says so. Likewise.}
 
   Correction:
-    description: The change in one period, in one point, or in the points of a grid operator whose values the BRP may not see.
+    description: The change in one period, group or point, in one day of a point, or in the points of a grid operator whose values the BRP may not see.
     optional_sets:
       - [periodStart]
-      - [meterEic, gridOperatorEic, cause, firstDay, lastDay]
+      - [meterEic, cause, firstDay, lastDay]
+      - [gridOperatorEic]
+      - [withSuppliers, openSupplierEic]
+      - [byGroup, inSupplyChain]
+      - [byDay, day, earlier, later]
+      - [reportOutdated]
       - [netPortfolioProduction, netPortfolioConsumption]
     attributes:
       - {name: periodStart, type: instant, description: "The start of the quarter, hour, day or month."}
+      - {name: day, type: day, description: "By DAY: the market day."}
+      - {name: inSupplyChain, type: boolean, description: "By GROUP: true for a group of added points, false for one of subtracted points."}
       - {name: meterEic, type: eic, description: The point. Absent from the row for a grid operator's other points.}
       - {name: gridOperatorEic, type: eic, description: The grid operator.}
-      - {name: cause, type: CorrectionCause, description: "Whether values changed, or the time in the area, or both."}
+      - {name: openSupplierEic, type: eic, description: "The supplier of an added group, of a point that moved between suppliers, or with `details` of any added point."}
+      - {name: cause, type: CorrectionCause, description: "Whether values changed, or the time, side or supplier in the area, or both."}
       - {name: firstDay, type: day, description: The first market day whose sum changed.}
       - {name: lastDay, type: day, description: The last such day.}
       - include: PortfolioSums
+      - {name: earlier, type: PortfolioSums, description: "By DAY: the point's share in the closing, as far as the BRP could see it."}
+      - {name: later, type: PortfolioSums, description: Its share in the later closing or the present.}
+      - {name: reportOutdated, type: boolean, description: "By GROUP: true if the group's later sums use an outdated report. Otherwise absent."}

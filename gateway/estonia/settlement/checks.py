@@ -6,7 +6,15 @@ from gateway.model.metering import Resolution
 
 def is_by_period(resolution: Resolution | None, by: CorrectionsBy | None) -> str | None:
     """A resolution is given only with `by` PERIOD."""
-    return "needs by: PERIOD" if resolution and by is CorrectionsBy.POINT else None
+    is_otherwise = by not in (None, CorrectionsBy.PERIOD)
+    return "needs by: PERIOD" if resolution and is_otherwise else None
+
+
+def is_by_day(point: str | None, by: CorrectionsBy | None) -> str | None:
+    """A point is given with `by` DAY, and only then."""
+    if by is CorrectionsBy.DAY:
+        return None if point else "is required with by: DAY"
+    return "needs by: DAY" if point and by else None
 
 
 def has_no_revision(closing_id: int | None, revision: int | None) -> str | None:

@@ -8,7 +8,7 @@ from gateway.estonia.metering.days import MeteringDay
 from gateway.estonia.metering.packing import Array, is_zero, pack, unpack
 from gateway.estonia.settlement.members import Members
 from gateway.estonia.settlement.sums import SHARE_FIELD_COUNT, DaySums
-from gateway.model.balance import Area
+from gateway.model.balance import TALLINN, Area
 from gateway.model.closing import Closing
 from gateway.model.months import month_period
 from gateway.model.problem import Cause, Refusal
@@ -29,6 +29,10 @@ class Closed:
         closing = self._store.find(closing_id)
         if closing is None:
             raise Refusal(Cause.NOT_FOUND, f"This area has no closing {closing_id}")
+        if closing.deleted_at:
+            when = TALLINN.wall_clock(closing.deleted_at)
+            message = f"This area has no closing {closing_id}: it was deleted at {when}"
+            raise Refusal(Cause.NOT_FOUND, message)
         self.closing: Closing = closing
         self.period = month_period(area.commodity, closing.month)
 

@@ -8,17 +8,15 @@ from gateway.estonia.settlement import present
 from gateway.estonia.settlement.closed import Closed, packed_shares
 from gateway.estonia.settlement.period_sums import area_rows, month_sums
 from gateway.estonia.settlement.stored_report import with_report
-from gateway.estonia.settlement.sums import DaySums
 from gateway.estonia.source import Estonia
 from gateway.model.balance import Area, Commodity
-from gateway.model.closing import CloseMonth, Closing, ClosingsQuestion
-from gateway.model.listing import Listing
+from gateway.model.closing import CloseMonth, Closing, ClosingListing, ClosingsQuestion
 from gateway.model.metering import Energy
 from gateway.model.months import first_day_of, month_period
 from gateway.model.problem import Cause, Refusal
-from gateway.store.metering.closings import ClosedDay, Closings
+from gateway.store.metering.closings import BY_ITSELF, ClosedDay, Closings
 
-# The most closings that one month of one area can have.
+# The most closings that one month of one area can have, besides the automatic ones.
 MOST_A_MONTH = 24
 # The sums and counts that a closing copies from the month's row of `energy`.
 _FIELDS_FROM_ENERGY = [field for field in Closing._fields if field in Energy._fields]
@@ -33,25 +31,36 @@ class Draft:
     closing: Closing
     packed_members: bytes
     days: list[ClosedDay]
-    # Whether any of the area's points has a value in the month.
-    has_values: bool
 
-    def store(self, settlement_run: str | None = None) -> Closing:
+    def store(self, closed_by: str | None = None, settlement_run: str | None = None) -> Closing:
         """Store the closing under the area's next id, and return it.
 
         `settlement_run` is given only for an automatic closing: initial, recalculated or final.
         """
         with self.estonia.metering.writing() as connection:
             store = Closings(connection, self.area)
-            _check_closing_limit(store, self.closing.month)
-            closing = self.closing._replace(closing_id=store.last_id() + 1)
+            if settlement_run is None:
+                _check_closing_limit(store, self.closing.month)
+            closing = self.closing._replace(
+                closing_id=store.last_id() + 1,
+                closed_by=BY_ITSELF if settlement_run else closed_by,
+            )
             store.add(closing, settlement_run, self.packed_members, self.days)
         return closing
 
 
 def close(estonia: Estonia, area: Area, request: CloseMonth) -> Callable[[], Closing]:
     """Work out the closing, and return the write that stores it."""
-    return draft(estonia, area, request.month, request.name).store
+    with estonia.metering.reading() as connection:  # Refuses before the long work.
+        _check_closing_limit(Closings(connection, area), request.month)
+    drafted = draft(estonia, area, request.month, request.name)
+    return lambda: _for_reply(drafted.store(closed_by=request.sender), request.details)
+
+
+def _for_reply(closing: Closing, details: bool) -> Closing:
+    if details:
+        return closing._replace(data_as_of=closing.as_of)
+    return closing._replace(closed_by=None)
 
 
 def draft(
@@ -73,7 +82,6 @@ def draft(
         closed_at = estonia.clock().replace(microsecond=0)
         closed_days = []
         sums_with_report = []
-        has_values = False
         for day in days.days_in(area.commodity, period):
             day_sums, shares = state.sums_and_shares(day)
             report = state.report(day)
@@ -87,7 +95,6 @@ def draft(
                 )
             )
             sums_with_report.append(with_report(day_sums, report))
-            has_values |= _has_any_value(day_sums)
             on_day()
         of_month = month_sums(state, period.start, sums_with_report, period)
         [total] = area_rows(of_month, has_net=area.commodity is Commodity.ELECTRICITY)
@@ -101,17 +108,8 @@ def draft(
             **{field: getattr(total, field) for field in _FIELDS_FROM_ENERGY},
         )
         return Draft(
-            estonia,
-            area,
-            closing,
-            packed_members=state.members.packed(),
-            days=closed_days,
-            has_values=has_values,
+            estonia, area, closing, packed_members=state.members.packed(), days=closed_days
         )
-
-
-def _has_any_value(day_sums: DaySums) -> bool:
-    return bool((day_sums.sums.missing < day_sums.sums.points).any())
 
 
 def _check_can_close(estonia: Estonia, area: Area, month: str) -> None:
@@ -120,8 +118,6 @@ def _check_can_close(estonia: Estonia, area: Area, month: str) -> None:
             Cause.INCONSISTENT, f"The month {month} has not ended, so it cannot be closed"
         )
     check_kept(estonia, month)
-    with estonia.metering.reading() as connection:
-        _check_closing_limit(Closings(connection, area), month)
 
 
 def is_kept(estonia: Estonia, month: str) -> bool:
@@ -137,18 +133,25 @@ def check_kept(estonia: Estonia, month: str) -> None:
 
 
 def _check_closing_limit(store: Closings, month: str) -> None:
-    if len(store.all(month)) >= MOST_A_MONTH:
+    if len(store.made_on_request(month)) >= MOST_A_MONTH:
         message = (
             f"The month {month} already has {MOST_A_MONTH} closings; an operator can delete one"
         )
         raise Refusal(Cause.INCONSISTENT, message)
 
 
-def closings(estonia: Estonia, area: Area, request: ClosingsQuestion) -> Listing[Closing]:
-    found = stored_closings(estonia, area, request.month)
-    if page := request.page:
-        return Listing(found[page.rows], page.among(len(found)))
-    return Listing(found)
+def closings(estonia: Estonia, area: Area, request: ClosingsQuestion) -> ClosingListing:
+    with estonia.metering.reading() as connection:
+        found = Closings(connection, area).all(request.month, deleted=request.deleted)
+    page = request.page
+    on_page = found[page.rows] if page else found
+    return ClosingListing(
+        items=[_for_reply(each, request.details) for each in on_page],
+        paging=page.among(len(found)) if page else None,
+        has_details=request.details or None,
+        has_deleted=request.deleted or None,
+        has_outdated_report=any(each.report_outdated for each in found) or None,
+    )
 
 
 def stored_closings(estonia: Estonia, area: Area, month: str | None = None) -> list[Closing]:
@@ -157,9 +160,15 @@ def stored_closings(estonia: Estonia, area: Area, month: str | None = None) -> l
         return Closings(connection, area).all(month)
 
 
-def delete(estonia: Estonia, area: Area, closing_id: int) -> Closing:
-    """Delete a closing, and return what it was."""
+def stored_closing(estonia: Estonia, area: Area, closing_id: int) -> Closing:
+    """Return one closing, or refuse its id."""
+    with estonia.metering.reading() as connection:
+        return Closed(connection, area, closing_id).closing
+
+
+def delete(estonia: Estonia, area: Area, closing_id: int, deleted_by: str) -> None:
+    """Delete a closing. Its totals are kept, with who deleted it and when."""
+    now = estonia.clock().replace(microsecond=0)
     with estonia.metering.writing() as connection:
         closing = Closed(connection, area, closing_id).closing
-        Closings(connection, area).delete(closing_id)
-    return closing
+        Closings(connection, area).delete(closing._replace(deleted_at=now, deleted_by=deleted_by))

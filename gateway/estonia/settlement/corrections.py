@@ -1,73 +1,110 @@
 """The handler of `corrections`: a later state of a month, less an earlier one."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from datetime import datetime
+from functools import partial
 from typing import Any
 
-import numpy as np
-
-from gateway.estonia.metering import days
-from gateway.estonia.metering.days import MeteringDay
-from gateway.estonia.metering.packing import Array
-from gateway.estonia.settlement import present
-from gateway.estonia.settlement.closed import Closed
-from gateway.estonia.settlement.closing import check_kept
-from gateway.estonia.settlement.members import signs_of
-from gateway.estonia.settlement.period_sums import slots_per_period
-from gateway.estonia.settlement.point_changes import PointChange, changes_by_point
-from gateway.estonia.settlement.stored_report import with_report
-from gateway.estonia.settlement.sums import AreaState
+from gateway.estonia.settlement.closing import check_kept, stored_closing
+from gateway.estonia.settlement.comparison import Comparison, GroupChange, comparing
+from gateway.estonia.settlement.point_changes import DayChange, PointChange
 from gateway.estonia.source import Estonia
 from gateway.model.balance import Area, Commodity
-from gateway.model.closing import Correction, CorrectionsBy, CorrectionsQuestion
-from gateway.model.listing import Listing, Page
-from gateway.model.metering import Resolution
-from gateway.model.problem import Cause, Refusal
+from gateway.model.closing import (
+    Correction,
+    CorrectionListing,
+    CorrectionsBy,
+    CorrectionsQuestion,
+    PortfolioSums,
+)
+from gateway.model.listing import Page
+from gateway.model.months import month_period
 
 
-def corrections(estonia: Estonia, area: Area, request: CorrectionsQuestion) -> Listing[Correction]:
+def corrections(estonia: Estonia, area: Area, request: CorrectionsQuestion) -> CorrectionListing:
     as_of = None
     if request.to_closing_id is None:
-        as_of = _refresh_present(estonia, area, request.closing_id)
-    page = request.page
+        as_of = refresh_present(estonia, area, request.closing_id)
     with comparing(estonia, area, request.closing_id, request.to_closing_id) as comparison:
-        if request.by is CorrectionsBy.PERIOD:
-            periods = comparison.by_period(request.resolution)
-            count = len(periods)
-            on_page = (periods[n] for n in _row_numbers(page, count))
-            items = (_correction(area.commodity, wh, start=start) for start, wh in on_page)
-        else:
-            points = changes_by_point(comparison.earlier, comparison.later, comparison.changed_days)
-            count = len(points)
-            items = (
-                _point_correction(area.commodity, points[n]) for n in _row_numbers(page, count)
-            )
-    paging = page.among(count) if page else None
-    return Listing(items, paging, as_of, comparison.revision)
+        return listing_of(comparison, request)._replace(as_of=as_of)
 
 
-def _refresh_present(estonia: Estonia, area: Area, closing_id: int) -> datetime | None:
+def refresh_present(estonia: Estonia, area: Area, closing_id: int) -> datetime | None:
     """Bring the area up to date for the closing's month, and return how fresh the hub's data is.
 
     Refuse if the month's values have expired, since its present is then not known.
     """
-    with estonia.metering.reading() as connection:
-        closed = Closed(connection, area, closing_id)
-    check_kept(estonia, closed.closing.month)
-    latest = estonia.source.latest(area, closed.period, page=None)
+    month = stored_closing(estonia, area, closing_id).month
+    check_kept(estonia, month)
+    latest = estonia.source.latest(area, month_period(area.commodity, month), page=None)
     return estonia.oldest_as_of(area, latest.as_of)
 
 
-def _row_numbers(page: Page | None, count: int) -> range:
-    return range(count)[page.rows] if page else range(count)
+def listing_of(comparison: Comparison, request: CorrectionsQuestion) -> CorrectionListing:
+    """List the rows that the request asks for. They can be read after the comparison has ended."""
+    listed = partial(_listed, comparison, request.page)
+    match request.by:
+        case CorrectionsBy.PERIOD:
+            return listed(comparison.by_period(request.resolution), _period_correction)
+        case CorrectionsBy.GROUP:
+            groups = comparison.by_group()
+            return listed(groups, group_correction)._replace(
+                has_suppliers=True,
+                is_by_group=True,
+                has_outdated_report=any(each.is_report_outdated for each in groups) or None,
+            )
+        case CorrectionsBy.DAY:
+            assert request.point
+            days = comparison.by_day(request.point, request.details)
+            has_suppliers = request.details or any(each.supplier for each in days)
+            return listed(days, _day_correction)._replace(
+                has_suppliers=has_suppliers or None, is_by_day=True
+            )
+        case CorrectionsBy.POINT:
+            points = comparison.by_point(request.details)
+            has_suppliers = request.details or points.names_a_supplier
+            return listed(points.rows, point_correction)._replace(
+                has_suppliers=has_suppliers or None
+            )
 
 
-def _point_correction(commodity: Commodity, change: PointChange) -> Correction:
-    return _correction(
-        commodity,
-        change.wh,
+def _listed(
+    comparison: Comparison,
+    page: Page | None,
+    changes: Sequence[Any],
+    to_correction: Callable[[Commodity, Any], Correction],
+) -> CorrectionListing:
+    commodity = comparison.area.commodity
+    all_rows = range(len(changes))
+    rows = all_rows[page.rows] if page else all_rows
+    return CorrectionListing(
+        items=(to_correction(commodity, changes[row]) for row in rows),
+        paging=page.among(len(changes)) if page else None,
+        revision=comparison.revision,
+        note=comparison.note,
+    )
+
+
+def _period_correction(commodity: Commodity, change: tuple[datetime, list[int]]) -> Correction:
+    start, wh = change
+    return Correction(*_in_kwh(commodity, wh), start=start)
+
+
+def group_correction(commodity: Commodity, change: GroupChange) -> Correction:
+    return Correction(
+        *_in_kwh(commodity, change.wh),
+        is_added=not change.group.is_subtracted,
+        grid_operator=change.group.grid_operator,
+        supplier=change.group.supplier or None,
+        report_outdated=change.is_report_outdated or None,
+    )
+
+
+def point_correction(commodity: Commodity, change: PointChange) -> Correction:
+    return Correction(
+        *_in_kwh(commodity, change.wh),
         point=change.point,
+        supplier=change.supplier,
         grid_operator=change.grid_operator,
         cause=change.cause,
         first_day=change.first_day,
@@ -75,75 +112,24 @@ def _point_correction(commodity: Commodity, change: PointChange) -> Correction:
     )
 
 
-def _correction(commodity: Commodity, wh: list[int], **other_fields: Any) -> Correction:
+def _day_correction(commodity: Commodity, change: DayChange) -> Correction:
+    wh = [later - earlier for earlier, later in zip(change.earlier, change.later, strict=True)]
+    return Correction(
+        *_in_kwh(commodity, wh),
+        day=change.day,
+        supplier=change.supplier,
+        earlier=_in_kwh(commodity, change.earlier),
+        later=_in_kwh(commodity, change.later),
+    )
+
+
+def _in_kwh(commodity: Commodity, wh: list[int]) -> PortfolioSums:
     production, consumption, net_production, net_consumption = wh
     has_net = commodity is Commodity.ELECTRICITY
-    return Correction(
+    return PortfolioSums(
         production=production / 1000,
         consumption=consumption / 1000,
         net_production=net_production / 1000 if has_net else None,
         net_consumption=net_consumption / 1000 if has_net else None,
         saldo=(production - consumption) / 1000,
-        **other_fields,
     )
-
-
-class Comparison:
-    """A closing, and a later state of its month. `revision` is that of the later state."""
-
-    def __init__(self, area: Area, earlier: Closed, later: AreaState, revision: int) -> None:
-        self.earlier = earlier
-        self.later = later
-        self.revision = revision
-        # The days whose sums may differ, in order, each with its later version.
-        self.changed_days: dict[MeteringDay, str] = {}
-        for day in days.days_in(area.commodity, earlier.period):
-            later_version = later.version(day)
-            if later_version != earlier.version(day):
-                self.changed_days[day] = later_version
-
-    def by_period(
-        self, resolution: Resolution | None, on_day: Callable[[], None] = lambda: None
-    ) -> list[tuple[datetime, list[int]]]:
-        """Return the start of each period that changed, with its four quantities' change in Wh.
-
-        They are plain tuples and lists, since an alert's stored version is a digest of their repr.
-        """
-        is_monthly = resolution is Resolution.MONTH
-        changes: dict[datetime, Array] = {}
-        for day in self.changed_days:
-            by_slot = _area_quantities(self.later, day) - _area_quantities(self.earlier, day)
-            first_slots = range(0, day.slots, slots_per_period(day, resolution))
-            by_period_and_quantity = np.add.reduceat(by_slot, first_slots, axis=1).T
-            for first_slot, wh in zip(first_slots, by_period_and_quantity, strict=True):
-                start = self.earlier.period.start if is_monthly else day.start_of(first_slot)
-                changes[start] = changes.get(start, 0) + wh
-            on_day()
-        return [(start, wh.tolist()) for start, wh in changes.items() if wh.any()]
-
-
-def _area_quantities(state: AreaState, day: MeteringDay) -> Array:
-    """Return the area's Wh by quantity and slot: its added groups less its subtracted ones."""
-    day_sums = with_report(state.sums(day), state.report(day))
-    signs = signs_of(day_sums.groups)
-    return np.stack([signs @ by_group_and_slot for by_group_and_slot in day_sums.sums.quantities])
-
-
-@contextmanager
-def comparing(
-    estonia: Estonia, area: Area, closing_id: int, to_closing_id: int | None = None
-) -> Iterator[Comparison]:
-    """Compare a closing with a later one, or else with what is stored now."""
-    with estonia.metering.reading() as connection:
-        earlier = Closed(connection, area, closing_id)
-        if to_closing_id is None:
-            with present.reading_latest(estonia, area, earlier.period) as state:
-                yield Comparison(area, earlier, state, state.scope.revision)
-            return
-        later = Closed(connection, area, to_closing_id)
-        if later.period != earlier.period:
-            rule = f"must be a closing of the same month, {earlier.closing.month}"
-            raise Refusal(
-                Cause.INCONSISTENT, f"toClosingId {rule}", plain_message=f"The later closing {rule}"
-            )
-        yield Comparison(area, earlier, later, later.closing.revision)

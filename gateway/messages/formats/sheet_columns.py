@@ -68,7 +68,13 @@ def used_columns(table: Table, message: Record, row_table: Table, first_row: Rec
     for optional_set in row_table.optional_sets:
         if present.isdisjoint(optional_set):
             unused.update(optional_set)
-    return {name: getter for name, getter in columns.items() if name not in unused}
+    return {name: getter for name, getter in columns.items() if _attribute_of(name) not in unused}
+
+
+def _attribute_of(column: str) -> str:
+    """Return the row's attribute that fills a column, which may be one part of an object."""
+    name, _, _ = column.partition(".")
+    return name
 
 
 def _selected_names(table: Table, message: Record, first_row: Record) -> Iterable[str]:
@@ -82,9 +88,15 @@ def _selected_names(table: Table, message: Record, first_row: Record) -> Iterabl
 
 
 def header_of_empty_list(table: Table, message: Record, row_table: Table) -> list[str]:
-    """Name every column, except one that the list's message could announce and does not."""
-    unannounced = table.by_name.keys() - message.keys() if table.bare_list else ()
-    return [name for name in _all_columns(row_table) if name not in unannounced]
+    """Name every column, except one that the list's message could announce and does not.
+
+    The message's attribute announces the column of its name, and all in an optional set with it.
+    """
+    unannounced = table.by_name.keys() - message.keys() if table.bare_list else set()
+    for optional_set in row_table.optional_sets:
+        if not unannounced.isdisjoint(optional_set):
+            unannounced.update(optional_set)
+    return [name for name in _all_columns(row_table) if _attribute_of(name) not in unannounced]
 
 
 def _all_columns(row_table: Table) -> Columns:

@@ -14,6 +14,8 @@ from gateway.store.engine.database import Connection
 from gateway.store.estonia.revisions import key_of
 from gateway.store.metering import balance_report, closing, closing_day
 
+# Who made an automatic closing.
+BY_ITSELF = "gateway run"
 # The most that the id column holds.
 _LARGEST_ID = 2**31 - 1
 
@@ -28,19 +30,26 @@ class ClosedDay(NamedTuple):
     shares: bytes
 
 
-def _closing_from(summary: str) -> Closing:
+def _closing_from(summary: str, settlement_run: str | None) -> Closing:
     fields = orjson.loads(summary)
-    for name in ("closed_at", "as_of"):
-        if fields[name]:
+    for name in ("closed_at", "as_of", "deleted_at"):
+        if fields.get(name):
             fields[name] = datetime.fromisoformat(fields[name])
+    if settlement_run:  # Release 0.3.0 stored the run, but not who closed.
+        fields["closed_by"] = BY_ITSELF
     return Closing(**fields)
+
+
+def _summary_of(stored: Closing) -> str:
+    return orjson.dumps(stored._asdict()).decode()
 
 
 @dataclass(frozen=True)
 class Closings:
     """One area's closings, in one transaction.
 
-    A deleted closing keeps its row, without a summary, so that its id is not used again.
+    A deleted closing keeps its row, so that its id is not used again. Its summary says who deleted
+    it. One that release 0.3.0 deleted has no summary.
     """
 
     connection: Connection
@@ -50,18 +59,28 @@ class Closings:
         """Read one column of the area's rows that match the filters."""
         return self.connection.execute(select(column).filter_by(**key_of(self.area), **filters))
 
-    def all(self, month: str | None = None) -> list[Closing]:
-        """Return the closings, newest first: those of one month, or all."""
+    def _matching(self, **filters: Any) -> list[Closing]:
+        """Return the closings that match, deleted or not, newest first."""
+        query = select(closing.c.summary, closing.c.settlement_run.label("run"))
+        query = query.filter_by(**key_of(self.area), **filters).order_by(closing.c.id.desc())
+        rows = self.connection.execute(query)
+        return [_closing_from(row.summary, row.run) for row in rows if row.summary]
+
+    def all(self, month: str | None = None, deleted: bool = False) -> list[Closing]:
+        """Return the closings, or else the deleted ones, newest first: of one month, or of all."""
         filters = {"month": month} if month else {}
-        summaries = self._select(closing.c.summary, **filters).scalars()
-        found = [_closing_from(summary) for summary in summaries if summary]
-        return sorted(found, key=lambda each: each.closing_id, reverse=True)
+        return [each for each in self._matching(**filters) if bool(each.deleted_at) == deleted]
+
+    def made_on_request(self, month: str) -> list[Closing]:
+        """Return the month's closings besides the automatic ones, newest first."""
+        found = self._matching(month=month, settlement_run=None)
+        return [each for each in found if not each.deleted_at]
 
     def find(self, closing_id: int) -> Closing | None:
+        """Return the closing with this id, even if it is deleted."""
         if not 0 < closing_id <= _LARGEST_ID:
             return None
-        summary = self._select(closing.c.summary, id=closing_id).scalar()
-        return _closing_from(summary) if summary else None
+        return next(iter(self._matching(id=closing_id)), None)
 
     def last_id(self) -> int:
         """Return the highest id that was ever given out or reserved, or 0."""
@@ -92,24 +111,24 @@ class Closings:
         self, new: Closing, settlement_run: str | None, members: bytes, days: Iterable[ClosedDay]
     ) -> None:
         key = key_of(self.area) | {"id": new.closing_id}
-        summary = orjson.dumps(new._asdict()).decode()
         self.connection.execute(
             closing.insert().values(
                 **key,
                 month=new.month,
                 settlement_run=settlement_run,
                 members=members,
-                summary=summary,
+                summary=_summary_of(new),
             )
         )
         for day in days:
             self.connection.execute(closing_day.insert().values(key | day._asdict()))
 
-    def delete(self, closing_id: int) -> None:
-        key = key_of(self.area) | {"id": closing_id}
+    def delete(self, deleted: Closing) -> None:
+        """Drop all of a closing but its summary. `deleted` says who deleted it, and when."""
+        key = key_of(self.area) | {"id": deleted.closing_id}
         self.connection.execute(closing_day.delete().filter_by(**key))
         self.connection.execute(
-            closing.update().filter_by(**key).values(summary=None, members=None)
+            closing.update().filter_by(**key).values(summary=_summary_of(deleted), members=None)
         )
 
     def reserve_ids(self, closing_id: int) -> None:

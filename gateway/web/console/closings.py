@@ -1,21 +1,29 @@
 """Console pages: the closed months, what has changed since, and the workbook for finance."""
 
-from datetime import timedelta
-from typing import Any
+from datetime import datetime, timedelta
+from itertools import islice
+from typing import Any, NamedTuple
 
 from flask import Blueprint, Response, redirect, render_template, request
 from werkzeug.wrappers import Response as AnyResponse
 
 from gateway.application import Gateway
-from gateway.estonia.settlement import closing, workbook
+from gateway.estonia.settlement import closing, corrections, workbook
+from gateway.estonia.settlement.comparison import MonthChange, comparing
+from gateway.jobs import changed_months
+from gateway.messages.document import Document
 from gateway.messages.formats import Format
-from gateway.model.closing import Closing
+from gateway.model.closing import Closing, CorrectionsBy, CorrectionsQuestion
+from gateway.model.freshness import NEVER
+from gateway.model.metering import Resolution
 from gateway.model.months import month_period
-from gateway.model.problem import Cause, Refusal
+from gateway.model.problem import Refusal
 from gateway.web.call import call
 from gateway.web.console.filters import link
 from gateway.web.console.pages import (
+    Answered,
     Pages,
+    about_area,
     attachment,
     is_download,
     pagination,
@@ -23,6 +31,21 @@ from gateway.web.console.pages import (
     save_reply,
 )
 from gateway.web.errors import STATUSES
+
+# Of the points whose days changed by amounts that cancel out, a page names this many.
+_MOST_CANCELLED_SHOWN = 20
+
+
+class _Month(NamedTuple):
+    """One month of the Closings page. Its closings have the newest first."""
+
+    month: str
+    closings: list[Closing]
+    deleted: list[Closing]
+    # Since the latest closing. None if there is none, or the month's values are no longer kept.
+    change: MonthChange | None = None
+    # How fresh the hub's data is, with which that closing was compared.
+    as_of: datetime | None = None
 
 
 class _ClosingPages(Pages):
@@ -34,15 +57,15 @@ class _ClosingPages(Pages):
                 return redirect(link("closings"), 303)
             except Refusal as error:
                 refusal = error
-        months: dict[str, list[Closing]] = {}
-        for each in self.ask("closings").reply.items:  # Newest first.
-            months.setdefault(each.month, []).append(each)
+        stored = self._closings()
+        deleted = self._closings(deleted=True)
+        months = sorted({each.month for each in stored + deleted}, reverse=True)
         page = render_template(
             "console/closings.html",
-            months=sorted(months.items(), reverse=True),
-            changes={month: self._change_since(latest) for month, (latest, *_) in months.items()},
+            months=[self._month(month, stored, deleted) for month in months],
             last_month=f"{self.today.replace(day=1) - timedelta(days=1):%Y-%m}",
             not_closed=refusal,
+            never=NEVER,
         )
         return page, STATUSES[refusal.cause] if refusal else 200
 
@@ -51,45 +74,90 @@ class _ClosingPages(Pages):
         call().request_id = parameter("form")
         self.ask("close", month=parameter("month"), name=parameter("name"))
 
-    def _change_since(self, latest: Closing) -> Any:
-        """The month's periods that have changed, or None if its values are no longer kept."""
-        if not closing.is_kept(self.gateway.estonia, latest.month):
-            return None
-        return list(self.ask("corrections", closingId=latest.closing_id, by="PERIOD").reply.items)
+    def _closings(self, **attributes: Any) -> list[Closing]:
+        return list(self.ask("closings", details=True, **attributes).reply.items)
+
+    def _month(self, month: str, stored: list[Closing], deleted: list[Closing]) -> _Month:
+        shown = _Month(
+            month,
+            closings=[each for each in stored if each.month == month],
+            deleted=[each for each in deleted if each.month == month],
+        )
+        estonia = self.gateway.estonia
+        if not shown.closings or not closing.is_kept(estonia, month):
+            return shown
+        area = self.area()
+        latest = shown.closings[0]
+        as_of = corrections.refresh_present(estonia, area, latest.closing_id)
+        change = changed_months.change_since(self.gateway, area, latest)
+        return shown._replace(change=change, as_of=as_of)
 
     def corrections(self) -> str | Response:
-        compared = {"closingId": parameter("closing"), "toClosingId": parameter("to")}
-        whole_month = self.ask("corrections", by="PERIOD", resolution="P1M", **compared)
-        [total] = list(whole_month.reply.items) or [None]  # None if nothing has changed.
-        by = parameter("by")
-        corrections = self.ask(
-            "corrections",
-            by=by,
-            resolution="P1D" if by == "PERIOD" else None,
-            pagination=pagination(),
-            **compared,
+        """Show one kind of rows, and how much has changed of every kind, from one snapshot."""
+        estonia = self.gateway.estonia
+        area = self.area()
+        operation = self.gateway.catalogue.operation("corrections")
+        asked: CorrectionsQuestion = self.gateway.validate(operation, _corrections_request())
+        earlier = closing.stored_closing(estonia, area, asked.closing_id)
+        if is_download():
+            listing = corrections.corrections(estonia, area, asked)
+            return self._save_corrections(Answered(operation, asked, listing), earlier)
+
+        as_of = None
+        if asked.to_closing_id is None:
+            as_of = corrections.refresh_present(estonia, area, asked.closing_id)
+        with comparing(estonia, area, asked.closing_id, asked.to_closing_id) as comparison:
+            listing = corrections.listing_of(comparison, asked)._replace(as_of=as_of)
+            whole_month = asked._replace(
+                by=CorrectionsBy.PERIOD, resolution=Resolution.MONTH, page=None
+            )
+            total = next(iter(corrections.listing_of(comparison, whole_month).items), None)
+            change = comparison.summary()
+            cancelled = comparison.by_point(details=True).cancelled_rows
+        of_month = {each.closing_id: each for each in self._closings(month=earlier.month)}
+        return self.show_list(
+            Answered(operation, asked, listing),
+            asked=asked,
+            total=total,
+            change=change,
+            cancelled=list(islice(cancelled, _MOST_CANCELLED_SHOWN)),
+            cancelled_count=len(cancelled),
+            earlier=earlier,
+            later=of_month.get(asked.to_closing_id or 0),
+            closings=list(of_month.values()),
+            has_present=closing.is_kept(estonia, earlier.month),
+            breakdown_note=workbook.BREAKDOWN_NOTE,
         )
-        asked = corrections.request
-        closings = {each.closing_id: each for each in self.ask("closings").reply.items}
-        earlier = closings[asked.closing_id]
-        later = closings.get(asked.to_closing_id)
-        if not is_download():
-            return self.show_list(corrections, total=total, earlier=earlier, later=later)
-        file = self.download(corrections)
-        month = month_period(asked.context.commodity, earlier.month)
+
+    def _save_corrections(self, answered: Answered, earlier: Closing) -> Response:
+        file = self.download(answered)
+        month = month_period(answered.request.context.commodity, earlier.month)
         file = file._replace(
-            name=f"corrections-since-closing-{asked.closing_id}",
+            name=f"corrections-since-closing-{earlier.closing_id}",
             subject=file.subject._replace(period=month),
         )
-        return save_reply(corrections, file)
+        return save_reply(answered, file)
 
     def workbook(self) -> Response:
         area = self.area()
-        number = parameter("closing") or ""
-        if not (number.isascii() and number.isdecimal() and len(number) < 10):
-            raise Refusal(Cause.UNREADABLE_VALUE, "Pick a closing from the list of closings")
-        closed, chunks = workbook.workbook(self.gateway.estonia, area, int(number))
-        return attachment(workbook.file_name(area, closed), Format.XLSX, chunks)
+        closing_id = workbook.parse_id(parameter("closing") or "")
+        other = workbook.parse_other(parameter("with"))
+        closed, chunks = workbook.workbook(self.gateway.estonia, area, closing_id, other)
+        return attachment(workbook.file_name(area, closed, other), Format.XLSX, chunks)
+
+
+def _corrections_request() -> Document:
+    by = parameter("by")
+    return about_area(
+        closingId=parameter("closing"),
+        toClosingId=parameter("to"),
+        by=by,
+        meterEic=parameter("eic") if by == "DAY" else None,
+        resolution=(parameter("resolution") or "P1D") if by == "PERIOD" else None,
+        # A download that was linked to before there were details keeps its columns.
+        details=not is_download() or parameter("details"),
+        pagination=pagination(),
+    )
 
 
 def install(console: Blueprint, gateway: Gateway) -> None:

@@ -11,6 +11,7 @@ from flask import Blueprint, Response, render_template
 
 from gateway.application import Gateway
 from gateway.estonia.metering import days
+from gateway.estonia.settlement.workbook import BREAKDOWN_NOTE
 from gateway.model.balance import TALLINN, Commodity
 from gateway.model.metering import Energy, Reading, ReadingType, Resolution
 from gateway.web.console.charts import Column, chart
@@ -91,6 +92,7 @@ class _EnergyPages(Pages):
             answer=curve,
             total=total,
             groups=list(groups.items),
+            breakdown_note=BREAKDOWN_NOTE,
             chart=chart(columns),
             day=day,
             shown=shown,
@@ -99,15 +101,19 @@ class _EnergyPages(Pages):
     def _save_energy(self, rows: Answered, totals: Answered, shown: _Days) -> Response:
         """Send the rows as a file that says what its sums lack."""
         file = self.download(rows)
-        if rows.request.breakdown:
-            file = file._replace(name="energy-breakdown")
-        missing = sum(total.missing for total in totals.reply.items)
+        total_rows = list(totals.reply.items)
+        missing = sum(total.missing for total in total_rows)
         if not shown.are_due:
             warnings = [f"{shown.first} has not ended."]
         elif missing:
             warnings = [*shown.notes, f"These sums lack {missing:,} values."]
         else:
             warnings = [*shown.notes]
+        if any(total.report_outdated for total in total_rows):
+            warnings.append("These sums use an outdated report of Elering's, and may be wrong.")
+        if rows.request.breakdown:
+            file = file._replace(name="energy-breakdown")
+            warnings.append(BREAKDOWN_NOTE)
         return save_reply(rows, file._replace(warnings=tuple(warnings)))
 
     def gaps(self) -> str | Response:

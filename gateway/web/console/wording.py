@@ -36,6 +36,7 @@ _LABELS = {
 _ONE_DAY = {"periodStart": "Day", "periodEnd": "Day"}
 _ON_PAGE = {
     "point": {"meterEic": "Point"},  # Elsewhere that is a column of the user's file.
+    "corrections": {"meterEic": "Point", "resolution": "The length of a period"},
     "energy": _ONE_DAY,
     "curve": _ONE_DAY,
     "reconcile": {"": "The file"},
@@ -51,6 +52,7 @@ _RULES = {
     "CUL-002": "Give either an accounting point or a controllable unit",
     "CLO-001": "Month must be written like 2026-10",
     "CLO-002": "Name can have at most {bound} characters",
+    "CLO-003": "Choose the earlier closing first, and then a later one or the present",
     "SPGPAC-VAL001": "A comment can have at most {bound} characters",
     "BSP-SEARCH-002": "Last day must not be before First day",
     "MET-008": "The days must lie in the years 2000 to 2199, and span at most five years",

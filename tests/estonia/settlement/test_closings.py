@@ -357,7 +357,14 @@ def book(market):
 
 def test_the_workbook(book):
     sheets = {e.title: list(e.values) for e in openpyxl.load_workbook(io.BytesIO(book))}
-    assert list(sheets) == ["Totals", "Days", "Breakdown", "Corrections", "Missing"]
+    assert list(sheets) == [
+        "Totals",
+        "Days",
+        "Breakdown",
+        "Corrections",
+        "Missing",
+        "Corrections by group",
+    ]
     totals = dict(sheets["Totals"])
     first = datetime.fromisoformat("2026-06-01")
     last = datetime.fromisoformat("2026-06-30")

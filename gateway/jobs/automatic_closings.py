@@ -1,0 +1,210 @@
+"""Closes each month at Elering's three settlement runs, and says when one waits or was missed."""
+
+from collections.abc import Iterator
+from datetime import datetime, time, timedelta
+from typing import NamedTuple
+
+from gateway.application import Gateway
+from gateway.estonia.metering import days
+from gateway.estonia.settlement import closing, present
+from gateway.estonia.settlement.sums import DaySums
+from gateway.jobs.alerts.advice import area_arguments
+from gateway.jobs.job import Heartbeat
+from gateway.model.alerts import AlertCondition, AlertKind
+from gateway.model.balance import TALLINN, Area, Commodity
+from gateway.model.calendar import in_utc, utc_text
+from gateway.model.freshness import NEVER
+from gateway.model.months import first_day_of, month_period
+from gateway.model.problem import Refusal
+from gateway.store.metering.closings import Closings
+
+
+class _SettlementRun(NamedTuple):
+    """Elering sums a month on this day of a later month. Our closing gets the run's name."""
+
+    name: str
+    day_of_month: int
+    months_later: int
+
+
+_SETTLEMENT_RUNS = (
+    _SettlementRun("initial", day_of_month=8, months_later=1),
+    _SettlementRun("recalculated", day_of_month=1, months_later=2),
+    _SettlementRun("final", day_of_month=1, months_later=3),
+)
+# When in the day Elering sums, in Tallinn.
+_RUN_TIMES = {Commodity.ELECTRICITY: time(0), Commodity.GAS: time(14)}
+# If the gateway or the hub is down at a run, the closing is still made within this time.
+_CATCH_UP_TIME = timedelta(days=7)
+# Missed runs are looked for in this month, and in so many before it.
+_MONTHS_LOOKED_BACK = 3
+
+
+class _DueClosing(NamedTuple):
+    month: str
+    name: str
+    due_at: datetime
+    # After this it is no longer made.
+    deadline: datetime
+
+
+class AutomaticClosings:
+    def __init__(self, gateway: Gateway) -> None:
+        self._gateway = gateway
+        self._estonia = gateway.estonia
+        # By area and month: the days' versions when the area was found to have no values in it.
+        self._empty_months: dict[tuple[Area, str], list[str]] = {}
+
+    def close_due_months(self, area: Area, heartbeat: Heartbeat) -> list[AlertCondition]:
+        """Make the area's closings that are due. Return conditions for those that are not made."""
+        if self._estonia.source.reason_to_refuse(area, area.brp, self._estonia.tso):
+            return []  # The gateway does not serve this area.
+        now = self._estonia.clock()
+        conditions = []
+        too_late = []
+        for due in self._not_made(area, now):
+            if now >= due.deadline:
+                too_late.append(due)
+            elif waiting := self._close_or_wait(area, due, heartbeat):
+                conditions.append(waiting)
+        if missed := self._missed(area, too_late, heartbeat):
+            conditions.append(missed)
+        return conditions
+
+    def _not_made(self, area: Area, now: datetime) -> list[_DueClosing]:
+        """Return the recent runs with no closing, oldest first. A deleted one counts as made."""
+        with self._estonia.metering.reading() as connection:
+            stored = Closings(connection, area)
+            return [
+                due
+                for due in sorted(_recent_runs(area.commodity, now), key=lambda each: each.due_at)
+                if closing.is_kept(self._estonia, due.month)
+                and not stored.has_settlement_run(due.month, due.name)
+            ]
+
+    def _close_or_wait(
+        self, area: Area, due: _DueClosing, heartbeat: Heartbeat
+    ) -> AlertCondition | None:
+        """Close the month, unless the hub has not been read up to the run's time.
+
+        Until it has, it is not even known whether the area has values in the month.
+        """
+        period = month_period(area.commodity, due.month)
+        try:
+            area_as_of = self._estonia.source.latest(area, period, page=None).as_of
+            as_of = self._estonia.oldest_as_of(area, area_as_of)
+            if as_of and as_of < due.due_at:
+                return self._waiting(area, due, as_of)
+            if self._has_values(area, due.month, heartbeat):
+                draft = closing.draft(self._estonia, area, due.month, due.name, on_day=heartbeat)
+                draft.store(settlement_run=due.name)
+        except Refusal:  # There is no copy of the area to go by. Other areas must not wait for it.
+            return self._waiting(area, due, NEVER)
+        return None
+
+    def _waiting(self, area: Area, due: _DueClosing, as_of: datetime) -> AlertCondition | None:
+        """Describe the wait. Waiting for the next ordinary sync is no trouble."""
+        settings = self._gateway.settings
+        if self._estonia.clock() < as_of + timedelta(seconds=settings.sync_seconds):
+            return None
+        if as_of == NEVER:
+            cause = "its feed or its copy of the area has not been read"
+        else:
+            cause = f"it has been read only up to {utc_text(as_of)}"
+        message = (
+            f"The {due.name} closing of {area.brp}'s {area.commodity} for {due.month} was due at"
+            f" {utc_text(due.due_at)}, and waits for the hub: {cause}. Run `gateway doctor`. The"
+            f" month is closed if the hub is read before {utc_text(due.deadline)}."
+        )
+        return AlertCondition(
+            AlertKind.CLOSING_DUE,
+            subject=f"{area.brp} {area.commodity} {due.month} {due.name}",
+            message=message,
+            since=due.due_at,
+            wait=timedelta(seconds=settings.alert_after_seconds),
+        )
+
+    def _missed(
+        self, area: Area, too_late: list[_DueClosing], heartbeat: Heartbeat
+    ) -> AlertCondition | None:
+        """Return one condition for the closings never made since the last acknowledgement.
+
+        Its version is the latest one's time, so an acknowledgement covers all up to that.
+        """
+        subject = f"{area.brp} {area.commodity} never made"
+        acknowledged_until = self._gateway.alerts.acknowledged(AlertKind.CLOSING_DUE, subject) or ""
+        missed = [
+            due
+            for due in too_late
+            if utc_text(due.due_at) > acknowledged_until and self._was_owed(area, due, heartbeat)
+        ]
+        if not missed:
+            return None
+        listed = ", ".join(f"{due.name} of {due.month}" for due in missed)
+        message = (
+            f"An automatic closing of {area.brp}'s {area.commodity} was never made: {listed}. For"
+            " seven days the gateway was down, or lacked the hub's data. To keep a month as it"
+            f" stands now, run `gateway balance close {area_arguments(area)} --month"
+            f" {missed[-1].month}`. Or acknowledge this alert."
+        )
+        return AlertCondition(
+            AlertKind.CLOSING_DUE,
+            subject,
+            message,
+            since=missed[0].due_at,
+            version=utc_text(missed[-1].due_at),
+        )
+
+    def _was_owed(self, area: Area, due: _DueClosing, heartbeat: Heartbeat) -> bool:
+        """Say whether a run that has no closing needed one, and has got none in its place.
+
+        A gateway that did not have the area yet owed none.
+        """
+        revisions = self._estonia.history.records_after(area, 0)
+        if all(each.recorded_at >= due.deadline for each in revisions):
+            return False
+        with self._estonia.metering.reading() as connection:
+            on_request = Closings(connection, area).made_on_request(due.month)
+        if any(each.closed_at >= due.deadline for each in on_request):
+            return False
+        feed_as_of = self._estonia.oldest_as_of(area, None)
+        is_feed_unread = feed_as_of is not None and feed_as_of < due.due_at
+        return is_feed_unread or self._has_values(area, due.month, heartbeat)
+
+    def _has_values(self, area: Area, month: str, heartbeat: Heartbeat) -> bool:
+        """Say whether any of the area's points has a value in the month."""
+        period = month_period(area.commodity, month)
+        month_days = list(days.days_in(area.commodity, period))
+        with present.reading_latest(self._estonia, area, period) as state:
+            if not state.has_values:
+                return False
+            versions = [state.version(day) for day in month_days]
+            if self._empty_months.get((area, month)) == versions:
+                return False
+            for day in month_days:
+                heartbeat()
+                if _has_any_value(state.sums(day)):
+                    return True
+        self._empty_months[area, month] = versions
+        return False
+
+
+def _has_any_value(day_sums: DaySums) -> bool:
+    return bool((day_sums.sums.missing < day_sums.sums.points).any())
+
+
+def _recent_runs(commodity: Commodity, now: datetime) -> Iterator[_DueClosing]:
+    """Yield the runs whose time has come, in this month and the last few."""
+    this_month = f"{TALLINN.date_of(now):%Y-%m}"
+    for months_ago in range(_MONTHS_LOOKED_BACK + 1):
+        for run in _SETTLEMENT_RUNS:
+            run_day = first_day_of(this_month, -months_ago).replace(day=run.day_of_month)
+            local_time = datetime.combine(run_day, _RUN_TIMES[commodity], TALLINN.zone)
+            closed_month = first_day_of(this_month, -months_ago - run.months_later)
+            if local_time <= now:
+                yield _DueClosing(
+                    month=f"{closed_month:%Y-%m}",
+                    name=run.name,
+                    due_at=in_utc(local_time),
+                    deadline=in_utc(local_time + _CATCH_UP_TIME),
+                )
