@@ -45,13 +45,17 @@ mappings:
     model: model.metering.RunsOfPoint
     fields: {meterEic: point, periods: runs}
 
+  SearchedSeries:
+    model: model.metering.RunsOfPoint
+    fields: {meteringPointEic: point, periods: runs}
+
   MeteringRunV1:
     model: model.metering.Run
     fields: {r: resolution, aI: readings}
 
   MeteringPeriodV1:
     model: model.metering.Reading
-    fields: {pS: start, inQty: given, outQty: taken}
+    fields: {pS: start, inQty: given, outQty: taken, netQtyIn: net_given, netQtyOut: net_taken}
 
   MeteredQuantityV1:
     model: model.metering.Amount

@@ -1,6 +1,6 @@
 register:
   kinds: {metering_data: MeteringSeries}
-  shapes: {v1: MeteringSeriesV1, template: MeteringTemplateRow}
+  shapes: {v1: MeteringSeriesV1, searched: SearchedSeries, template: MeteringTemplateRow}
   records: estonia.metering.translation.records
   loader: estonia.metering.importing.load
   options: MeteringImportOptions
@@ -56,6 +56,10 @@ register:
       key: MET-112
       attribute: pS
       description: A warning. An import removes the stored values of both commodities from before the days that are kept.
+    superseded:
+      key: MET-113
+      attribute: rTime
+      description: A warning. A value of the feed is not used if a backfill has since fetched a newer one.
 
 operations:
   - summary: Get the metering data of some points
@@ -100,14 +104,16 @@ tables:
         description: When the meter was read; by default, at the feed message's createdTime or the import. In a reply, the latest of the period's values.
       - {name: inQty, type: MeteredQuantity, description: "What entered the grid: production."}
       - {name: outQty, type: MeteredQuantity, description: "What left the grid: consumption."}
-      - name: netQtyIn
+      - &net_production
+        name: netQtyIn
         also: [netInQty]
         type: quantity
         description: Net production in kWh, as the grid operator sent it.
         rules: &amount
           - {key: MET-001, minimum: 0}
           - {key: MET-002, maximum: 1000000000}
-      - name: netQtyOut
+      - &net_consumption
+        name: netQtyOut
         also: [netOutQty]
         type: quantity
         description: Net consumption in kWh.
@@ -136,6 +142,12 @@ tables:
       - {name: meterEic, type: eic, required: true, description: The metering point.}
       - {name: periods, type: MeteringRunV1, list: true, required: true, description: Its values.}
 
+  SearchedSeries:
+    description: One point's values, as in the list `successful` of a reply of the hub's search for metering data.
+    attributes:
+      - {name: meteringPointEic, type: eic, required: true, description: The metering point.}
+      - {name: periods, type: MeteringRunV1, list: true, required: true, description: Its values.}
+
   MeteringRunV1:
     description: Periods of one length.
     attributes:
@@ -143,11 +155,13 @@ tables:
       - {name: aI, type: MeteringPeriodV1, list: true, required: true, description: The periods.}
 
   MeteringPeriodV1:
-    description: The values of one period.
+    description: The values of one period. A net pair counts as read with the later of the two directions.
     attributes:
       - {name: pS, type: zoned_instant, required: true, description: The period's start.}
       - {name: inQty, type: MeteredQuantityV1, description: Production.}
       - {name: outQty, type: MeteredQuantityV1, description: Consumption.}
+      - *net_production
+      - *net_consumption
 
   MeteredQuantityV1:
     description: The value of one direction, with its own reading time.

@@ -12,6 +12,7 @@ from gateway.estonia.metering.entry_structs import periods_of
 from gateway.estonia.metering.fast_decoder import FastJsonDecoder, NeedsValidation
 from gateway.estonia.metering.json_entries import PointEntry
 from gateway.estonia.metering.packing import Channel, Flag
+from gateway.estonia.metering.search_reply import SearchReply
 from gateway.estonia.metering.value_batch import NO_TIME, ChannelValues, ValueBatch, reading_micros
 from gateway.messages.files.import_context import ImportContext
 from gateway.messages.formats import Format, json
@@ -30,14 +31,19 @@ class _DecodedEntry(NamedTuple):
     struct: Any  # None if the fast decoder declined the entry.
 
 
-def read_batches(context: ImportContext, decoder: FastJsonDecoder) -> Iterator[ValueBatch]:
-    """Yield the file's values. The caller may store them only if the context ends with no fault."""
+def read_batches(
+    context: ImportContext, decoder: FastJsonDecoder, reply: SearchReply | None = None
+) -> Iterator[ValueBatch]:
+    """Yield the file's values. The caller may store them only if the context ends with no fault.
+
+    `reply` is as for `json_entries.read`.
+    """
     has_values = False
     with context.with_earlier_faults():
         if context.has_header:  # CSV or XLSX.
             batches = _batches_of_series(decoder.commodity, template.read_series(context))
         else:
-            batches = _batches_of_entries(context, decoder)
+            batches = _batches_of_entries(context, decoder, reply)
         for batch in batches:
             if batch.channels:
                 has_values = True
@@ -46,9 +52,11 @@ def read_batches(context: ImportContext, decoder: FastJsonDecoder) -> Iterator[V
         entry_validation.refuse_if_unknown_attributes(context)
 
 
-def _batches_of_entries(context: ImportContext, decoder: FastJsonDecoder) -> Iterator[ValueBatch]:
+def _batches_of_entries(
+    context: ImportContext, decoder: FastJsonDecoder, reply: SearchReply | None
+) -> Iterator[ValueBatch]:
     """Yield the values of a JSON or XML file, a group of entries at a time where possible."""
-    for group in _grouped(_decoded_entries(context, decoder)):
+    for group in _grouped(_decoded_entries(context, decoder, reply)):
         message = group[0].entry.message
         whole = _fast_batch(decoder, group)
         batches = [whole] if whole else _batches_entry_by_entry(context, decoder, group)
@@ -58,10 +66,12 @@ def _batches_of_entries(context: ImportContext, decoder: FastJsonDecoder) -> Ite
             yield batch._replace(message=message)
 
 
-def _decoded_entries(context: ImportContext, decoder: FastJsonDecoder) -> Iterator[_DecodedEntry]:
+def _decoded_entries(
+    context: ImportContext, decoder: FastJsonDecoder, reply: SearchReply | None
+) -> Iterator[_DecodedEntry]:
     is_xml = context.form is not Format.JSON
     may_ignore = partial(entry_validation.try_to_ignore, context)
-    for entry in entry_validation.read_entries(context, decoder.decode):
+    for entry in entry_validation.read_entries(context, decoder.decode, reply):
         struct = entry.content if entry.text else decoder.convert(entry.content, is_xml)
         if struct is None and decoder.ignore_unknown_attributes(entry.content, may_ignore):
             struct = decoder.convert(entry.content, is_xml)

@@ -1,12 +1,13 @@
 """The msgspec struct types of the fast decoder, which are generated from the attribute tables.
 
-A struct's fields have the wire's names. An entry is one point's values, in one of two versions:
+A struct's fields have the wire's names. An entry is one point's values, in one of three layouts:
 
     version 2   meteringPointEic, periods: [{pS, rTime, inQty, outQty, netQtyIn, netQtyOut}]
-    version 1   meterEic, periods: [{r, aI: [{pS, inQty, outQty}]}]
+    version 1   meterEic, periods: [{r, aI: [{pS, inQty, outQty, netQtyIn, netQtyOut}]}]
+    searched    meteringPointEic, and `periods` as in version 1
 
-An `inQty` or `outQty` is {rType, kwh, m3}, and in version 1 also has the `rTime`. An element of
-version 1's `periods` is a run: periods of one resolution, `r`.
+An element of version 1's `periods` is a run: periods of one resolution, `r`. An `inQty` or `outQty`
+is {rType, kwh, m3}, and in a run also has the `rTime`.
 """
 
 from collections.abc import Iterator
@@ -17,8 +18,10 @@ from typing import Any, Literal, NamedTuple
 import msgspec
 from msgspec import NODEFAULT, UNSET
 
+from gateway.messages.catalogue import Layout, Register
 from gateway.messages.declaring.tables import Attribute, Table
 from gateway.messages.declaring.value_types import CodeList, Quantity
+from gateway.messages.document import Record
 
 # The value of an unknown attribute in an object that lacks it.
 _ABSENT = b""
@@ -46,7 +49,8 @@ def struct_type(table: Table, options: StructOptions) -> Any:
     """Generate the struct type of a table's objects.
 
     It refuses the table's `rare` attributes, and any unknown one that is not `ignored`. Its
-    `ignored_getters` each read one ignored attribute from an object.
+    `ignored_getters` each read one ignored attribute from an object, and `has_runs` tells an entry
+    whose periods come in runs.
     """
     attributes = [attribute for attribute in table.attributes if not attribute.rare]
     fields = []
@@ -62,15 +66,24 @@ def struct_type(table: Table, options: StructOptions) -> Any:
         for number, unknown in enumerate(options.ignored)
         if unknown.table_name == table.name
     }
+    namespace = {
+        "ignored_getters": tuple(map(attrgetter, ignored_fields)),
+        "has_runs": _has_runs(table),
+    }
     return msgspec.defstruct(
         table.name,
         fields + [(field, options.ignored_type, _ABSENT) for field in ignored_fields],
         rename=wire_names | ignored_fields,
-        namespace={"ignored_getters": tuple(map(attrgetter, ignored_fields))},
+        namespace=namespace,
         kw_only=True,
         forbid_unknown_fields=True,
         gc=False,
     )
+
+
+def _has_runs(table: Table) -> bool:
+    periods = table.find("periods")
+    return bool(periods and isinstance(periods.type, Table) and periods.type.find("aI"))
 
 
 def _field_type(attribute: Attribute, options: StructOptions) -> Any:
@@ -104,13 +117,25 @@ def unknown_attributes(table: Table, content: Any) -> Iterator[UnknownAttribute]
                 yield from unknown_attributes(attribute.type, value)
 
 
-def is_v1(entry: Any) -> bool:
-    return hasattr(entry, "meterEic")
+def layout_of(register: Register, content: Record) -> Layout:
+    """Tell an entry's layout by the name of its point, and by whether its periods come in runs."""
+    if _has_name(content, "meterEic"):
+        return register.shapes["v1"]
+    periods = content.get("periods")
+    # In XML, a single element is no list.
+    first = periods[0] if isinstance(periods, list) and periods else periods
+    if isinstance(first, dict) and _has_name(first, "aI"):
+        return register.shapes["searched"]
+    return register.layout
+
+
+def _has_name(content: Record, wanted: str) -> bool:
+    return any(name.strip().casefold() == wanted.casefold() for name in content)
 
 
 def periods_of(entry: Any) -> list[Any]:
-    """Return the periods of a decoded entry of either version."""
-    if is_v1(entry):
+    """Return the periods of a decoded entry of any layout."""
+    if entry.has_runs:
         return [period for run in entry.periods for period in run.aI]
     periods: list[Any] = entry.periods
     return periods

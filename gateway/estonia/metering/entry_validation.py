@@ -6,7 +6,9 @@ from typing import Any
 
 from gateway.estonia.metering import json_entries
 from gateway.estonia.metering.days import SLOT_KEYS_A_DAY, SLOT_RESOLUTION, slot_key
+from gateway.estonia.metering.entry_structs import layout_of
 from gateway.estonia.metering.json_entries import LONGEST_ENTRY, PointEntry
+from gateway.estonia.metering.search_reply import SearchReply
 from gateway.messages.checking.validation import check
 from gateway.messages.declaring.tables import Table
 from gateway.messages.document import Record
@@ -27,16 +29,19 @@ _MAX_NAMES_SHOWN = 5
 
 
 def read_entries(
-    context: ImportContext, decode: Callable[[str], Any] = lambda _: None
+    context: ImportContext,
+    decode: Callable[[str], Any] = lambda _: None,
+    reply: SearchReply | None = None,
 ) -> Iterator[PointEntry]:
     """Return the entries of a JSON or XML file, not yet validated.
 
     `decode` is the fast decoder's. Without it, every entry's content is a plain dict.
+    `reply` is as for `json_entries.read`.
     """
     if not context.source.first_character():
         raise General.SYNTAX.fault("is empty").refusal()
     if context.form is Format.JSON:
-        return context.warn_if_empty(json_entries.read(context, decode))
+        return context.warn_if_empty(json_entries.read(context, decode, reply))
     rows = context.warn_if_empty(xml.rows(context.source, _LONGEST_XML_ENTRY))
     return (PointEntry(row.number, dict(zip(row.names, row.values, strict=True))) for row in rows)
 
@@ -44,8 +49,7 @@ def read_entries(
 def validated(context: ImportContext, entry: PointEntry) -> Iterator[Series]:
     """Validate an entry and yield its series, leaving out the parts with a fault."""
     register = context.register
-    is_v1 = any(name.strip().casefold() == "metereic" for name in entry.content)
-    layout = register.shapes["v1"] if is_v1 else register.layout
+    layout = layout_of(register, entry.content)
     for offset, piece in _pieces(entry.content):
         _, canonical, violations = check(layout.table, piece)
         faults = _faults_among(context, violations, offset)
@@ -54,7 +58,7 @@ def validated(context: ImportContext, entry: PointEntry) -> Iterator[Series]:
             continue
 
         model = layout.to_entry(canonical)
-        if is_v1:
+        if layout is not register.layout:
             readings = [reading for run in model.runs for reading in _v1_readings(run)]
         else:
             entry_resolution = canonical.get("resolution")
@@ -132,21 +136,26 @@ def _names_in(table: Table) -> frozenset[str]:
 def _v1_readings(run: Run) -> Iterator[Reading]:
     """Convert version 1's readings, which have a reading time for each direction, to version 2's.
 
-    A reading whose directions differ in reading time becomes two.
+    A reading whose directions differ in reading time becomes two. A net pair goes with the later.
     """
     for reading in run.readings:
         production = reading.given
         consumption = reading.taken
+        times = [each.read_at for each in (production, consumption) if each and each.read_at]
         empty = Reading(reading.start, resolution=run.resolution)
-        if production and consumption and production.read_at != consumption.read_at:
-            yield empty._replace(read_at=production.read_at, given=_without_time(production))
-            production = None
-        amount = consumption or production
-        yield empty._replace(
-            read_at=amount.read_at if amount else None,
-            given=_without_time(production),
-            taken=_without_time(consumption),
+        last = empty._replace(
+            read_at=max(times, default=None),
+            net_given=reading.net_given,
+            net_taken=reading.net_taken,
         )
+        if not (production and consumption) or production.read_at == consumption.read_at:
+            yield last._replace(given=_without_time(production), taken=_without_time(consumption))
+        elif consumption.read_at == last.read_at:
+            yield empty._replace(read_at=production.read_at, given=_without_time(production))
+            yield last._replace(taken=_without_time(consumption))
+        else:
+            yield last._replace(given=_without_time(production))
+            yield empty._replace(read_at=consumption.read_at, taken=_without_time(consumption))
 
 
 def _without_time(amount: Amount | None) -> Amount | None:

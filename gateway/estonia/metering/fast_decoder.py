@@ -17,7 +17,7 @@ from gateway.estonia.metering.days import SLOT_RESOLUTION, slot_key
 from gateway.estonia.metering.entry_structs import (
     StructOptions,
     UnknownAttribute,
-    is_v1,
+    layout_of,
     periods_of,
     struct_type,
     unknown_attributes,
@@ -55,7 +55,7 @@ class _PeriodColumns(NamedTuple):
     structs: list[Any]
     point_positions: Array
     slot_keys: Array
-    # None in version 1, where each quantity has its own reading time.
+    # None in runs, where each quantity has its own reading time.
     reading_times: Array | None
 
 
@@ -90,12 +90,15 @@ class FastJsonDecoder:
 
     def __init__(self, register: Register, commodity: Commodity) -> None:
         self.commodity = commodity
+        self._register = register
         self._v2_table = register.layout.table
         self._v1_table = register.shapes["v1"].table
         self._forms = [
             _EntryForm(self._v2_table, uses_aliases=False),
             _EntryForm(self._v2_table, uses_aliases=True),
             _EntryForm(self._v1_table, uses_aliases=False),
+            _EntryForm(register.shapes["searched"].table, uses_aliases=False),
+            _EntryForm(register.shapes["searched"].table, uses_aliases=True),
         ]
         self._ignored: tuple[UnknownAttribute, ...] = ()
         self._decoders = self._build_decoders()
@@ -141,7 +144,7 @@ class FastJsonDecoder:
 
         Returns whether any was added, so that converting the entry again may succeed.
         """
-        table = self._v1_table if "meterEic" in content else self._v2_table
+        table = layout_of(self._register, content).table
         distinct = dict.fromkeys(unknown_attributes(table, content))
         candidates = (unknown for unknown in distinct if unknown not in self._ignored)
         room = _MAX_IGNORED_ATTRIBUTES - len(self._ignored)
@@ -172,7 +175,7 @@ class FastJsonDecoder:
         strings = StringCounter(texts)
         try:
             points = self._points(entries, strings)
-            states_resolution = is_v1(entries[0]) and self._states_resolution(entries, strings)
+            states_resolution = entries[0].has_runs and self._states_resolution(entries, strings)
             periods = self._periods(entries, strings)
             channels, empty_periods = self._channels(periods, strings)
         except Fault:
@@ -186,7 +189,7 @@ class FastJsonDecoder:
 
     def _points(self, entries: Sequence[Any], strings: StringCounter) -> list[str]:
         strings.count_objects(entries, required_strings=3)  # The EIC, its name, and "periods".
-        if is_v1(entries[0]):
+        if hasattr(entries[0], "meterEic"):
             points = [entry.meterEic for entry in entries]
         else:
             points = [entry.meteringPointEic for entry in entries]
@@ -194,9 +197,9 @@ class FastJsonDecoder:
             raise NeedsValidation
         return points
 
-    def _states_resolution(self, v1_entries: Sequence[Any], strings: StringCounter) -> bool:
+    def _states_resolution(self, entries: Sequence[Any], strings: StringCounter) -> bool:
         """Return True if every run states the commodity's resolution, and False if none does."""
-        runs = [run for entry in v1_entries for run in entry.periods]
+        runs = [run for entry in entries for run in entry.periods]
         strings.count_objects(runs, required_strings=1)  # "aI".
         _, stated = strings.count_optional([run.r for run in runs], is_text=True)
         if not stated:
@@ -211,7 +214,7 @@ class FastJsonDecoder:
         periods = list(chain.from_iterable(by_entry))
         strings.count_objects(periods, required_strings=2)  # "pS" and its value.
         slot_keys = self._slot_key_cache.parse_column([period.pS for period in periods])
-        reading_times = None if is_v1(entries[0]) else self._reading_times(periods, strings)
+        reading_times = None if entries[0].has_runs else self._reading_times(periods, strings)
         return _PeriodColumns(periods, point_positions, slot_keys, reading_times)
 
     def _channels(
@@ -220,6 +223,10 @@ class FastJsonDecoder:
         """Return each channel's values, and the number of periods that have none."""
         channels = {}
         is_empty = np.ones(len(periods.structs), bool)
+        # A net pair is read at its period's time, or in a run with the later of its directions.
+        net_times = periods.reading_times
+        if net_times is None:
+            net_times = np.full(len(periods.structs), NO_TIME)
         directions = {
             Channel.PRODUCTION: [period.inQty for period in periods.structs],
             Channel.CONSUMPTION: [period.outQty for period in periods.structs],
@@ -227,21 +234,23 @@ class FastJsonDecoder:
         for channel, column in directions.items():
             present, quantities = strings.count_optional(column)
             if quantities:
-                channels[channel] = self._direction_values(periods, present, quantities, strings)
+                values = self._direction_values(periods, present, quantities, strings)
+                channels[channel] = values
+                if periods.reading_times is None:
+                    net_times[present] = np.maximum(net_times[present], values.times)
                 is_empty[present] = False
 
-        if periods.reading_times is not None:  # Only version 2 has net pairs.
-            present, production, consumption = self._net_pairs(periods.structs, strings)
-            if production:
-                channels[Channel.NET] = ChannelValues(
-                    point_positions=periods.point_positions[present],
-                    slot_keys=periods.slot_keys[present],
-                    flags=np.full(len(production), Flag.PRESENT, np.uint8),
-                    amounts=self._thousandths(production),
-                    litres_or_net=self._thousandths(consumption),
-                    times=periods.reading_times[present],
-                )
-                is_empty[present] = False
+        present, production, consumption = self._net_pairs(periods.structs, strings)
+        if production:
+            channels[Channel.NET] = ChannelValues(
+                point_positions=periods.point_positions[present],
+                slot_keys=periods.slot_keys[present],
+                flags=np.full(len(production), Flag.PRESENT, np.uint8),
+                amounts=self._thousandths(production),
+                litres_or_net=self._thousandths(consumption),
+                times=net_times[present],
+            )
+            is_empty[present] = False
         return channels, int(is_empty.sum())
 
     def _direction_values(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gateway.estonia.metering import access, days
-from gateway.estonia.metering.packing import Array
+from gateway.estonia.metering.packing import POINT_GROUP_SIZE, Array, Channel, is_zero, unpack
 from gateway.estonia.metering.point_periods import (
     PointPeriods,
     ValueMatrices,
@@ -32,7 +32,7 @@ def gaps(estonia: Estonia, area: Area, request: GapQuestion) -> Listing[Gap]:
     expected = entitled.in_whole_slots(days.STEP[area.commodity])
     as_of = estonia.oldest_as_of(area, area_as_of)
 
-    missing = _missing(estonia, area, expected, request.period).union()
+    missing = missing_parts(estonia, area, expected, request.period).union()
     shown = missing.at(page.rows) if page else missing
     paging = page.among(len(missing.points)) if page else None
     return Listing(_as_gaps(shown), paging, as_of, revision)
@@ -58,7 +58,7 @@ def coverage(scope: access.AreaScope) -> Coverage:
     estonia, area, _, period = scope
     step = days.STEP[area.commodity]
     expected = access.entitled(scope).in_whole_slots(step)
-    missing = _missing(estonia, area, expected, period)
+    missing = missing_parts(estonia, area, expected, period)
     with estonia.metering.reading() as connection:
         point_indexes = expected.point_indexes(Blocks(connection, area.commodity))
     return Coverage(
@@ -72,7 +72,9 @@ def _count_slots(periods: PointPeriods, step: int) -> int:
     return int((periods.ends - periods.starts).sum() // step)
 
 
-def _missing(estonia: Estonia, area: Area, expected: PointPeriods, period: Period) -> PointPeriods:
+def missing_parts(
+    estonia: Estonia, area: Area, expected: PointPeriods, period: Period
+) -> PointPeriods:
     """Return the parts of the expected rows that have no values. A gap may span days.
 
     The days are read in order. There may be a gap before each run of values, and after the last.
@@ -84,7 +86,20 @@ def _missing(estonia: Estonia, area: Area, expected: PointPeriods, period: Perio
         blocks = Blocks(connection, area.commodity)
         point_indexes = expected.point_indexes(blocks)
         for day in stored_days(blocks, period):
-            for chunk in values_of(blocks, day, expected, point_indexes):
+            # Most points have the whole day, and the flags alone show that.
+            is_full = _has_every_slot(blocks, day, point_indexes)
+            is_in_day = (expected.starts < day.end) & (expected.ends > day.start)
+            is_covered = is_full & is_in_day
+            after_gap = np.flatnonzero(is_covered & (covered_until < day.start))
+            day_starts = np.full(len(after_gap), day.start)
+            points = expected.points[after_gap]
+            found.append(PointPeriods(points, covered_until[after_gap], day_starts, after_gap))
+            covered_until[is_covered] = day.end
+
+            others = np.where(is_in_day & ~is_full, point_indexes, -1)
+            if others.max(initial=-1) < 0:
+                continue
+            for chunk in values_of(blocks, day, expected, others):
                 rows, run_starts, run_ends = _runs_of_values(day, chunk)
                 is_first_of_row = np.diff(rows, prepend=-1) != 0
                 previous_run_ends = np.roll(run_ends, 1)
@@ -95,6 +110,29 @@ def _missing(estonia: Estonia, area: Area, expected: PointPeriods, period: Perio
     after_runs = PointPeriods(expected.points, covered_until, expected.ends, expected.labels)
     found.append(after_runs.at(covered_until < expected.ends))
     return PointPeriods.joined(*found)
+
+
+def _has_every_slot(blocks: Blocks, day: days.MeteringDay, point_indexes: Array) -> Array:
+    """Mark the points of which one direction has a value in each slot. An index may be -1."""
+    highest = int(point_indexes.max(initial=-1))
+    lowest = int(point_indexes.min(where=point_indexes >= 0, initial=highest))
+    last_group = highest // POINT_GROUP_SIZE
+    # Axes: point group, row. The spare last group stays False, and is where the index -1 leads.
+    is_full = np.zeros((last_group + 2, POINT_GROUP_SIZE), bool)
+    full_groups = set()
+    for group, packed in blocks.flags_of_day(
+        day.ordinal, lowest // POINT_GROUP_SIZE, last_group, without_channel=Channel.NET
+    ):
+        if group in full_groups or is_zero(packed):
+            continue
+        flags = unpack(packed, day.slots)  # Axes: row, slot.
+        if np.count_nonzero(flags) == flags.size:
+            full_groups.add(group)
+        else:
+            is_full[group] |= flags.all(axis=1)
+    is_full[list(full_groups)] = True
+    marked: Array = is_full.ravel()[point_indexes]
+    return marked
 
 
 def _runs_of_values(day: days.MeteringDay, chunk: ValueMatrices) -> tuple[Array, Array, Array]:

@@ -25,6 +25,8 @@ _COMPLAINTS = {
     " not used",
     "replaced_in_file": "{read} loses to another in the same import: the {what} is {kept}, read at"
     " {kept_read}, and {value} is not used",
+    "superseded": "{read} loses to a later backfill: the {what} stays {kept}, read at {kept_read},"
+    " and {value} is not used",
     "future_reading": "{read} is in the future, so the {what} loses to any other reading",
     "taken_as_an_hour": "is not stated, and the day has other hours: the {what}, {value}, is taken"
     " as one hour's",

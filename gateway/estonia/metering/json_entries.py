@@ -1,4 +1,4 @@
-"""Finds the entries in a JSON file: a plain list, pages of the hub's feed, or its single messages.
+"""Finds the entries in a JSON file: a list, the feed's pages or messages, or a search's replies.
 
 An entry is the object with one point's values. An envelope is a page or a message around entries.
 """
@@ -9,17 +9,20 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from gateway.estonia.feed_envelope import ENVELOPE_KEYS, LIST_KEYS, FeedEnvelope, SavedPages
+from gateway.estonia.metering.search_reply import ANSWERED, REFUSED, SearchReply
 from gateway.messages.declaring.value_types import unreadable
 from gateway.messages.faults import General
 from gateway.messages.files.file_validator import FileValidator
 from gateway.messages.formats.json import Window, refusing_bad_json
 from gateway.messages.formats.text import Source
+from gateway.model.problem import Violation
 from gateway.store.tables import to_micros
 
 # Enough for all the days that are kept by default, however the text is indented.
 LONGEST_ENTRY = 32 << 20
 _ENTRY_KEYS = ("meteringPointEic", "meterEic", "periods")
-_KNOWN_KEY = re.compile(rf'"(?P<key>{"|".join(_ENTRY_KEYS + ENVELOPE_KEYS)})"')
+_REPLY_KEYS = (ANSWERED, REFUSED)
+_KNOWN_KEY = re.compile(rf'"(?P<key>{"|".join(_ENTRY_KEYS + ENVELOPE_KEYS + _REPLY_KEYS)})"')
 # How many characters of an object are searched for a known key.
 _LOOK_AHEAD = 2000
 # Enough for lists of pages, of messages, of points.
@@ -32,6 +35,8 @@ class FeedMessage:
 
     # In microseconds, or 0 if the message has no time. None until its end has been read.
     created: int | None = None
+    # Whether it is a reply to a backfill. Then `created` is when that asked.
+    is_backfill: bool = False
 
 
 class PointEntry(NamedTuple):
@@ -43,12 +48,22 @@ class PointEntry(NamedTuple):
     message: FeedMessage | None = None
 
 
-def read(validator: FileValidator, decode: Callable[[str], Any]) -> Iterator[PointEntry]:
-    """Yield the file's entries, numbered from 1. `decode` makes a struct of a text, or None."""
+def read(
+    validator: FileValidator, decode: Callable[[str], Any], reply: SearchReply | None = None
+) -> Iterator[PointEntry]:
+    """Yield the file's entries, numbered from 1. `decode` makes a struct of a text, or None.
+
+    With `reply`, the file must be one reply of the hub's search, whose other members go there.
+    """
     reader = _EntryReader(decode)
     with refusing_bad_json(lambda: reader.entry_number or None):
-        yield from reader.read_document(validator.source)
-    for warning in reader.pages.warnings():
+        if reply:
+            window = Window(validator.source, LONGEST_ENTRY)
+            yield from reader.read_search_reply(window, reply)
+            window.expect_end()
+        else:
+            yield from reader.read_document(validator.source)
+    for warning in reader.warnings + reader.pages.warnings():
         validator.warn(warning)
 
 
@@ -58,6 +73,7 @@ class _EntryReader:
     def __init__(self, decode: Callable[[str], Any]) -> None:
         self.entry_number = 0
         self.pages = SavedPages()
+        self.warnings: list[Violation] = []
         self._decode = decode
         # The innermost envelope that is being read.
         self._message: FeedMessage | None = None
@@ -75,9 +91,31 @@ class _EntryReader:
                 yield from self._read_value(window, depth + 1)
         elif window.peek() != "{":
             raise unreadable(window.value(), "a list of objects")
-        elif _is_envelope(window):
+        elif (key := _first_known_key(window)) in ENVELOPE_KEYS:
             yield from self._read_envelope(window, depth)
+        elif key in _REPLY_KEYS:
+            reply = SearchReply()
+            yield from self.read_search_reply(window, reply)
+            self.warnings += reply.warnings()
         else:
+            yield self._read_entry(window)
+
+    def read_search_reply(self, window: Window, reply: SearchReply) -> Iterator[PointEntry]:
+        """Yield the entries of the points that the hub answered for, and fill `reply`."""
+        if window.peek() == "{":
+            for name in window.names():
+                if name == ANSWERED and window.take("["):
+                    reply.has_answered_list = True
+                    yield from self._read_entries(window)
+                else:
+                    reply.add(name, window.value())
+        if not (reply.has_answered_list or reply.refused):
+            raise General.SYNTAX.fault(f"is no object with the list {ANSWERED}")
+
+    def _read_entries(self, window: Window) -> Iterator[PointEntry]:
+        for _ in window.until("]"):
+            if window.peek() != "{":
+                raise unreadable(window.value(), "a list of objects")
             yield self._read_entry(window)
 
     def _read_entry(self, window: Window) -> PointEntry:
@@ -123,10 +161,10 @@ class _EntryReader:
         self.pages.add(envelope)
 
 
-def _is_envelope(window: Window) -> bool:
-    """Whether the first known key of the next object is an envelope's, and not an entry's."""
+def _first_known_key(window: Window) -> str | None:
+    """Return the key that tells whether the next object is an entry, an envelope or a reply."""
     match = _KNOWN_KEY.search(window.text, window.position, window.position + _LOOK_AHEAD)
-    return match is not None and match["key"] in ENVELOPE_KEYS
+    return match["key"] if match else None
 
 
 def _guess_entry_text(window: Window) -> str | None:

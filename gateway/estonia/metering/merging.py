@@ -20,7 +20,13 @@ from gateway.estonia.metering.packing import (
     pack,
     unpack,
 )
-from gateway.estonia.metering.precedence import BlockValues, is_future, replaces, winners
+from gateway.estonia.metering.precedence import (
+    BlockValues,
+    is_future,
+    is_superseded,
+    replaces,
+    winners,
+)
 from gateway.estonia.metering.staging import Incoming
 from gateway.messages.files.import_context import Outcome
 from gateway.model.balance import Commodity
@@ -126,7 +132,12 @@ class Merger:
         """Warn of each value that lost to a different one. Losing to an equal one does no harm."""
         kept = stored.at(losers.cells)
         differs = ~losers.equals(kept)
-        self.warnings.add(rule, key, losers.at(differs), kept.at(differs))
+        self._warn_of_lost(rule, key, losers.at(differs), kept.at(differs))
+
+    def _warn_of_lost(self, rule: str, key: BlockKey, lost: BlockValues, kept: BlockValues) -> None:
+        is_harmless = is_superseded(lost, kept)
+        self.warnings.add(rule, key, lost.at(~is_harmless), kept.at(~is_harmless))
+        self.warnings.add("superseded", key, lost.at(is_harmless), kept.at(is_harmless))
 
     def _flag_whole_days(
         self,
@@ -192,7 +203,7 @@ class Merger:
         self.counts.update(removed=removed.size, not_used=lost.size)
 
         lost_to = latest.at(np.searchsorted(rows_of(latest), rows_of(lost)))
-        self.warnings.add("older_reading", key, lost, lost_to)
+        self._warn_of_lost("older_reading", key, lost, lost_to)
         hours_by_row = np.bincount(np.unique(remaining.cells) // slots, minlength=POINT_GROUP_SIZE)
         is_left_incomplete = removed.has(Flag.WHOLE_DAY) & (hours_by_row[rows_of(removed)] < slots)
         self.warnings.add("day_replaced", key, removed.at(is_left_incomplete))

@@ -32,13 +32,14 @@ class Flag:
     HAS_VOLUME = 4
     WHOLE_DAY = 8  # A gas day's only value.
     TIME_ASSUMED = 16  # It came without a reading time.
+    BACKFILLED = 32  # A backfill fetched it.
     # These two are set only during an import, and are not stored.
     RESOLUTION_STATED = 64
-    FROM_FEED = 128
+    FROM_FEED = 128  # Also set for a backfill.
 
     # The bits in which two values must agree to be equal.
     VALUE_MASK = PRESENT | ESTIMATED | HAS_VOLUME | WHOLE_DAY
-    STORED_MASK = VALUE_MASK | TIME_ASSUMED
+    STORED_MASK = VALUE_MASK | TIME_ASSUMED | BACKFILLED
 
 
 class Channel(IntEnum):

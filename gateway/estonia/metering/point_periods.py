@@ -18,6 +18,8 @@ from gateway.store.tables import to_micros
 EIC = np.dtype("S16")
 # For more points, reading all point indexes is quicker than looking each up.
 _MAX_LOOKED_UP = 20_000
+_EARLIEST = np.iinfo(np.int64).min
+_LATEST = np.iinfo(np.int64).max
 
 
 def _split_eics(concatenated: str) -> Array:
@@ -106,6 +108,19 @@ class PointPeriods:
         nth_match = np.arange(len(our_rows)) - first_pair[our_rows]
         other_rows = other_order[first_match[our_rows] + nth_match]
         return self.at(our_rows)._cut(other.starts[other_rows], other.ends[other_rows])
+
+    def without(self, other: "PointPeriods") -> "PointPeriods":
+        """Return the parts of these rows in which the other lacks the point. Labels are kept."""
+        taken = other.union()
+        # An element for each of the taken rows.
+        is_first_of_point = np.diff(taken.ranks, prepend=-1) != 0
+        is_last_of_point = np.diff(taken.ranks, append=-1) != 0
+        previous_ends = np.where(is_first_of_point, _EARLIEST, np.roll(taken.ends, 1))
+        before = PointPeriods(taken.points, previous_ends, taken.starts, taken.labels)
+        latest = np.full_like(taken.ends, _LATEST)
+        after = PointPeriods(taken.points, taken.ends, latest, taken.labels).at(is_last_of_point)
+        untouched = self.at(~np.isin(self.points, taken.points))
+        return PointPeriods.joined(untouched, self.intersect(PointPeriods.joined(before, after)))
 
     def _cut(self, earliest: Array | int, latest: Array | int) -> "PointPeriods":
         """Shorten each row to these bounds, and drop the rows of which nothing is left."""

@@ -18,7 +18,8 @@ class BlockValues(NamedTuple):
     flags: Array
     amounts: Array
     litres_or_net: Array
-    # In microseconds: when each was read, and when its feed message was created, or 0.
+    # In microseconds: when each was read, and when its feed message was created or a backfill
+    # asked for it, or 0.
     times: Array
     created: Array
 
@@ -80,6 +81,9 @@ def replaces(new: BlockValues, old: BlockValues, now: int) -> Array:
     The later reading wins. On a tie the later arrival does, unless its feed message is the older.
     There are two exceptions: a future reading time loses to any other, and a value whose reading
     time was assumed loses to any from the feed.
+
+    A backfill counts as a message that was created when it asked. If its value has no reading time,
+    the later of the two messages wins: the hub then had nothing newer, but may since.
     """
     is_older_message = (new.created > 0) & (new.created < old.created)
     is_later = (new.times > old.times) | ((new.times == old.times) & ~is_older_message)
@@ -89,7 +93,20 @@ def replaces(new: BlockValues, old: BlockValues, now: int) -> Array:
     old_is_empty = old.flags == 0
     feed_beats_assumed_time = old.has(Flag.TIME_ASSUMED) & new.has(Flag.FROM_FEED)
     wins: Array = wins_by_time | old_is_empty | feed_beats_assumed_time
+    has_assumed_time = old.has(Flag.TIME_ASSUMED) | new.has(Flag.TIME_ASSUMED)
+    goes_by_message = has_assumed_time & (old.created > 0) & (new.created > 0)
+    wins[goes_by_message] = ~is_older_message[goes_by_message]
     return wins
+
+
+def is_superseded(losers: BlockValues, kept: BlockValues) -> Array:
+    """Mark the feed's values that lost to what a backfill fetched after their message was made.
+
+    The hub had replaced those itself, so nothing is lost with them.
+    """
+    is_from_feed = (losers.created > 0) & ~losers.has(Flag.BACKFILLED)
+    marked: Array = is_from_feed & kept.has(Flag.BACKFILLED) & (losers.created <= kept.created)
+    return marked
 
 
 def winners(values: BlockValues, keys: Array, now: int) -> Array:

@@ -190,6 +190,7 @@ class ValueStaging:
         # By message number: when the message was created, or 0.
         creation_times = [message.created or 0 for message in self._message_numbers]
         created_by_message = np.array([0, *creation_times], np.int64)
+        is_backfill = np.array([False, *(each.is_backfill for each in self._message_numbers)])
 
         for day_and_group, pieces_of_pair in groupby(sorted_pieces, _day_and_group_of):
             ordinal, point_group = divmod(day_and_group, _POINT_GROUPS)
@@ -198,7 +199,12 @@ class ValueStaging:
             for channel, pieces_of_block in groupby(pieces_of_pair, _channel_of):
                 records = self._read_records(pieces_of_block)
                 message_numbers = records["message"].astype(np.int64)
-                values = self._block_values(records, day, created_by_message[message_numbers])
+                values = self._block_values(
+                    records,
+                    day,
+                    created=created_by_message[message_numbers],
+                    is_backfilled=is_backfill[message_numbers],
+                )
                 incoming[channel] = StagedValues(values, message_numbers)
             yield day, point_group, incoming
 
@@ -209,17 +215,20 @@ class ValueStaging:
         )
         return np.frombuffer(data, _RECORD)
 
-    def _block_values(self, records: Array, day: MeteringDay, created: Array) -> BlockValues:
+    def _block_values(
+        self, records: Array, day: MeteringDay, created: Array, is_backfilled: Array
+    ) -> BlockValues:
         """Convert a block's records. `created` is each one's message's creation time, or 0.
 
         A missing reading time is filled in with that creation time, or else with now.
         """
         flags = records["flags"].copy()
         flags[records["message"] != _NO_MESSAGE] |= Flag.FROM_FEED
+        flags[is_backfilled] |= Flag.BACKFILLED
         times = records["times"].copy()
         is_undated = times == NO_TIME
         if is_undated.any():
-            flags[is_undated & (created == 0)] |= Flag.TIME_ASSUMED
+            flags[is_undated & ((created == 0) | is_backfilled)] |= Flag.TIME_ASSUMED
             default_times = np.where(created > 0, created, self._now)
             times[is_undated] = default_times[is_undated]
         return BlockValues(

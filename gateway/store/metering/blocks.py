@@ -38,6 +38,12 @@ _OF_DAY = (
     .where(block.c.shelf.between(bindparam("first"), bindparam("last")))
     .order_by("shelf", "channel")
 )
+_FLAGS_OF_DAY = Statement(
+    select(*block.c["shelf", "flags"])
+    .filter_by(commodity=_KEY["commodity"], day=_KEY["day"])
+    .where(block.c.shelf.between(bindparam("first"), bindparam("last")))
+    .where(block.c.channel != bindparam("channel"))
+)
 _OF_DAY_WITHOUT_TIMES = Statement(_OF_DAY)
 _OF_DAY_WITH_TIMES = Statement(_OF_DAY.add_columns(block.c.times))
 
@@ -126,6 +132,13 @@ class Blocks:
             return (PackedBlock(*row) for row in query.rows(self.connection, **key))
         batches = query.batches(self.connection, _BLOCKS_A_FETCH, **key)
         return (PackedBlock(*row) for batch in batches for row in batch)
+
+    def flags_of_day(
+        self, day: int, first: int, last: int, without_channel: int
+    ) -> list[tuple[int, bytes]]:
+        """Return each block's point group and packed flags, for the groups `first` to `last`."""
+        key = self._key(day=day, first=first, last=last, channel=without_channel)
+        return _FLAGS_OF_DAY.rows(self.connection, **key)
 
     def put(self, day: int, point_group: int, channel: int, arrays: Sequence[bytes]) -> None:
         """Store a block in place of any earlier one. `arrays` are in the order of ARRAYS."""

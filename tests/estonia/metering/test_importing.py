@@ -75,6 +75,10 @@ def sample_in_every_shape():
         "the other spelling": files["v2.json"]
         .replace(b"QtyIn", b"InQty")
         .replace(b"QtyOut", b"OutQty"),
+        "a reply in the other spelling": files["search-reply.json"]
+        .replace(b"QtyIn", b"InQty")
+        .replace(b"QtyOut", b"OutQty"),
+        "a reply that only the validator reads": files["search-reply.json"].replace(b"38Z", b"38z"),
         "sorted names": json.dumps(json.loads(files["v2.json"])[::-1], sort_keys=True, indent=8),
         "JSON Lines": "\n".join(map(json.dumps, json.loads(files["v2.json"]))),
         "two pages": json.dumps([page | {"content": [each]} for each in page["content"]]),
@@ -228,6 +232,10 @@ def test_one_fault_refuses_the_file(market, rule, attribute, entry, query):
             "7, that holds no metering data (gone)",
         ),
         ('{"content": [{"id": 7, "content": [], "reason": "DELETE"}]}', "deletes values"),
+        ('{"successful": {}}', "has no list under successful"),
+        ('{"successful": null, "unsuccessful": []}', "is no object with the list successful"),
+        ('{"successful": [], "page": {"totalPages": 2}}', "may be one page of several"),
+        ('{"successful": [], "unsuccessful": [{}]}', "with no meteringPointEic"),
     ],
 )
 def test_a_malformed_file_is_refused(api, text, words):
@@ -253,6 +261,32 @@ def test_what_is_ignored_gets_a_warning(market):
     rows = [HEADER.strip().split(";"), [point(1), "30.06.2026 00:30", 2, "ESTIMATED"]]
     [warning] = load(market, workbook(one=rows, forgot=rows[1:]))["warnings"]
     assert "'forgot'" in warning["message"]
+
+
+def test_a_saved_reply_tells_of_the_points_that_the_hub_refused(market):
+    error = {"code": "opp.error.business.no-access", "message": "No access", "traceId": "f00d"}
+    reply = {
+        "unsuccessful": [{"meteringPointEic": point(2), "error": error}],
+        "successful": [series(1, {"r": "PT15M", "aI": [period(consumption=1)]})],
+    }
+    report = load(market, reply)
+    assert consumed(market) == {"21:00": 1}
+    assert [each["message"] for each in report["warnings"]] == [
+        f"The document has no values of {point(2)}, which the hub refused: No access,"
+        " code opp.error.business.no-access, traceId f00d"
+    ]
+
+
+@pytest.mark.parametrize("later", ["inQty", "outQty"])
+@pytest.mark.parametrize("spelt", [str, str.lower], ids=["decoded", "validated"])
+def test_in_a_saved_reply_a_net_pair_was_read_with_the_later_direction(market, later, spelt):
+    amounts = {name: measured(1, rTime="2026-06-30T01:00:00Z") for name in ("inQty", "outQty")}
+    amounts[later]["rTime"] = "2026-06-30T02:00:00Z"
+    run = {"aI": [period(**amounts, netQtyIn=0, netQtyOut=2)]}
+    load(market, {"successful": [{"meteringPointEic": spelt(point(1)), "periods": [run]}]})
+    [stored] = values(market, 1)[0]["periods"]
+    assert (stored["rTime"], stored["netQtyOut"]) == ("2026-06-30T02:00:00Z", 2)
+    assert "netRTime" not in stored
 
 
 def json_object(*pairs):
