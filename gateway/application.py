@@ -52,6 +52,8 @@ from gateway.store.retention import Retention
 from gateway.store.subscriptions import Subscriptions
 
 if TYPE_CHECKING:
+    from gateway.estonia.estfeed.backfill.service import Backfill
+    from gateway.estonia.estfeed.client import EstfeedClient
     from gateway.hubs.transport import CallRecorder
     from gateway.identity.issuer import Issuer
     from gateway.norway.fis.connector import Fis
@@ -155,11 +157,24 @@ class Gateway(SharedParts):
     # Only with Elhub.
     mailbox: Database | None
     fis: "Fis | None"
+    # Only with Estfeed.
+    estfeed: "EstfeedClient | None" = None
 
     @cached_property
     def services(self) -> Mapping[str, Estonia | Norway]:
         """By market: the first argument of its handlers and loaders."""
         return {"estonia": self.estonia, "norway": self.norway}
+
+    @cached_property
+    def backfill(self) -> "Backfill | None":
+        """The way to Estfeed's past values, if that is the source of areas."""
+        from gateway.estonia.estfeed.backfill.service import Backfill
+        from gateway.hubs.rate_limit import RateLimit
+
+        if not (self.estfeed and self.estonia.hub_party):
+            return None
+        rate_limit = RateLimit("backfill", self.expiring, self.settings.backfill_calls_per_second)
+        return Backfill(self.estonia, self.estonia.hub_party, self.estfeed, rate_limit)
 
     @property
     def marks(self) -> ExpiringKeyStore:

@@ -186,6 +186,8 @@ class Settings:
     estfeed_party: str | None = _setting(parse_eic)
     estfeed_fresh_seconds: int = _setting(_count, 3600)
     estfeed_days: int = _setting(_days, 10_000)
+    backfill_days: int = _setting(_number(int, 0, 36_500), 0)
+    backfill_calls_per_second: float = _setting(_number(float, 0, 10**9), 5)
     mappings_dir: Path | None = _setting(readable_path)
     formats_dir: Path | None = _setting(readable_path)
 
@@ -274,6 +276,8 @@ class Settings:
             suffixes = ("token_url", "client_id", "client_secret", "party")
             reason = f"with GATEWAY_ESTFEED_{'URL' if self.estfeed_url else 'FEED_URL'}"
             yield from self._needed(reason, *(f"estfeed_{suffix}" for suffix in suffixes))
+        if self.backfill_days:
+            yield from self._needed("with GATEWAY_BACKFILL_DAYS", "estfeed_url")
         if self.fis_url:
             yield from self._needed("with GATEWAY_FIS_URL", "fis_client_id", "fis_key", "fis_party")
         if self.elhub_url:

@@ -56,6 +56,7 @@ class _EstonianParts(NamedTuple):
     # Estfeed's search and its feed, as far as they are configured.
     hubs: dict[str, Hub]
     area_cache: "AreaCache | None"
+    client: "EstfeedClient | None"
 
 
 def open_gateway(
@@ -104,6 +105,7 @@ def open_gateway(
         issuer=_connect_issuer(shared, clients, expiring),
         mailbox=mailbox,
         fis=fis,
+        estfeed=estonia.client,
     )
     upgrades.run_due(gateway, estonia.area_cache)
     return gateway
@@ -174,7 +176,7 @@ def _open_estonia(shared: SharedParts, maintains: bool) -> _EstonianParts:
         from gateway.estonia.estfeed.metering_feed import MeteringFeed
 
         hubs[FEED] = MeteringFeed(estonia, client, feed, shared.health_of(FEED))
-    return _EstonianParts(estonia, hubs, area_cache)
+    return _EstonianParts(estonia, hubs, area_cache, client)
 
 
 def _estfeed_client(shared: SharedParts) -> "EstfeedClient":

@@ -13,6 +13,7 @@ tables:
           - {key: SIM-002, maximum: 599}
       - {name: cut, type: boolean, default: false, description: Hang up halfway through the reply.}
       - {name: over_days, type: integer, description: "Estfeed: applies only to a search of more days."}
+      - {name: over_points, type: integer, description: "Estfeed: applies only to a search for the values of more points."}
       - {name: both_types, type: boolean, description: "Estfeed: applies only to a search of both point types."}
       - {name: unpaged, type: boolean, description: "Estfeed: applies only to a search that asks for no page."}
       - {name: refuse, type: RefusedPart, description: "Estfeed: answer 400, blaming this part of the search."}

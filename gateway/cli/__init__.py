@@ -15,6 +15,7 @@ class _Subcommand(NamedTuple):
 _COMMANDS = {
     "after-restore": _Subcommand("backups:after_restore", "Finish a restore that pg_restore made."),
     "alerts": _Subcommand("alerts:alerts", "List, acknowledge or test the alerts."),
+    "backfill": _Subcommand("backfill:backfill", "Fetch past and missing values from Estfeed."),
     "backup": _Subcommand("backups:backup", "Write the database to a file, also while serving."),
     "balance": _Subcommand(
         "balance:balance", "Show a BRP's area, its changes, its revisions or its energy."

@@ -20,7 +20,8 @@ def list_losses() -> None:
     """List the messages that were set aside, and the gaps, oldest first."""
     with configured_gateway().metering.reading() as connection:
         for loss in feed_log.losses(connection):
-            click.echo(f"{loss.id}  {utc_text(loss.at.replace(microsecond=0))}  {loss.what}")
+            what = f"{loss.what}; {loss.backfill}" if loss.backfill else loss.what
+            click.echo(f"{loss.id}  {utc_text(loss.at.replace(microsecond=0))}  {what}")
 
 
 @feed.command()

@@ -121,7 +121,7 @@ def estfeed(
     feed: bool,
     **options: Any,
 ) -> None:
-    """Estfeed's token service, its `search`, and its feed of metering data."""
+    """Estfeed's token service, its `search`, and its feed of and search for metering data."""
 
     def build(gateway: Gateway, day: date, _folder: Path) -> EstfeedSimulator:
         if agreements:
@@ -138,7 +138,8 @@ def estfeed(
             has_feed=feed,
         )
         series_lists = profiles.distributed_to(gateway, party, day) if feed else ()
-        return EstfeedSimulator(gateway, behaviour, Feed(series_lists))
+        history = profiles.InventedHistory(gateway, day)
+        return EstfeedSimulator(gateway, behaviour, Feed(series_lists), history.values)
 
     _serve_simulator(build, **options)
 

@@ -55,6 +55,12 @@ class Deadline:
         time.sleep(min(seconds, self.remaining))
 
 
+def back_off(attempts_made: int) -> float:
+    """Return the seconds to wait before the next attempt: about twice as long each time."""
+    doublings: int = 2 ** (attempts_made - 1)
+    return _FIRST_PAUSE * doublings * random.uniform(0.5, 1)
+
+
 def with_retries(deadline: Deadline, attempt: Callable[[], T]) -> T:
     """Call `attempt`, and retry a retryable failure with backoff while the wait fits the deadline.
 
@@ -64,8 +70,7 @@ def with_retries(deadline: Deadline, attempt: Callable[[], T]) -> T:
         try:
             return attempt()
         except HubFailure as failure:
-            back_off = _FIRST_PAUSE * 2 ** (attempts_made - 1) * random.uniform(0.5, 1)
-            pause = max(back_off, failure.retry_after or 0)
+            pause = max(back_off(attempts_made), failure.retry_after or 0)
             # A last try with no time left would turn a known failure into a timeout.
             has_time_to_retry = pause + _FIRST_PAUSE < deadline.remaining
             if not (failure.is_retryable and has_time_to_retry):

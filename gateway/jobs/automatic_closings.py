@@ -8,6 +8,7 @@ from gateway.application import Gateway
 from gateway.estonia.metering import days
 from gateway.estonia.settlement import closing, present
 from gateway.estonia.settlement.sums import DaySums
+from gateway.jobs import backfill
 from gateway.jobs.alerts.advice import area_arguments
 from gateway.jobs.job import Heartbeat
 from gateway.model.alerts import AlertCondition, AlertKind
@@ -15,6 +16,7 @@ from gateway.model.balance import TALLINN, Area, Commodity
 from gateway.model.calendar import in_utc, utc_text
 from gateway.model.freshness import NEVER
 from gateway.model.months import first_day_of, month_period
+from gateway.model.period import Period
 from gateway.model.problem import Refusal
 from gateway.store.metering.closings import Closings
 
@@ -36,6 +38,8 @@ _SETTLEMENT_RUNS = (
 _RUN_TIMES = {Commodity.ELECTRICITY: time(0), Commodity.GAS: time(14)}
 # If the gateway or the hub is down at a run, the closing is still made within this time.
 _CATCH_UP_TIME = timedelta(days=7)
+# For the last of that time a closing no longer waits for a backfill.
+_LAST_CHANCE = timedelta(days=1)
 # Missed runs are looked for in this month, and in so many before it.
 _MONTHS_LOOKED_BACK = 3
 
@@ -95,12 +99,29 @@ class AutomaticClosings:
             as_of = self._estonia.oldest_as_of(area, area_as_of)
             if as_of and as_of < due.due_at:
                 return self._waiting(area, due, as_of)
+            if self._waits_for_backfill(area, due, period):
+                return self._waiting_for_backfill(area, due)
             if self._has_values(area, due.month, heartbeat):
                 draft = closing.draft(self._estonia, area, due.month, due.name, on_day=heartbeat)
                 draft.store(settlement_run=due.name)
         except Refusal:  # There is no copy of the area to go by. Other areas must not wait for it.
             return self._waiting(area, due, NEVER)
         return None
+
+    def _waits_for_backfill(self, area: Area, due: _DueClosing, month: Period) -> bool:
+        """Whether a backfill is about to ask for values of the month."""
+        request = backfill.due_request(self._gateway, area)
+        if request is None or self._estonia.clock() >= due.deadline - _LAST_CHANCE:
+            return False
+        first_day, last_day = area.commodity.calendar.days_of(month)
+        return request.first_day <= last_day and first_day <= request.last_day
+
+    def _waiting_for_backfill(self, area: Area, due: _DueClosing) -> AlertCondition:
+        advice = (
+            "the backfill. `gateway doctor` tries the hub's search for values. The month is closed"
+            f" without it at {utc_text(due.deadline - _LAST_CHANCE)}."
+        )
+        return self._waiting_condition(area, due, waits_for=advice)
 
     def _waiting(self, area: Area, due: _DueClosing, as_of: datetime) -> AlertCondition | None:
         """Describe the wait. Waiting for the next ordinary sync is no trouble."""
@@ -111,17 +132,23 @@ class AutomaticClosings:
             cause = "its feed or its copy of the area has not been read"
         else:
             cause = f"it has been read only up to {utc_text(as_of)}"
+        advice = (
+            f"the hub: {cause}. Run `gateway doctor`. The month is closed if the hub is read before"
+            f" {utc_text(due.deadline)}."
+        )
+        return self._waiting_condition(area, due, waits_for=advice)
+
+    def _waiting_condition(self, area: Area, due: _DueClosing, waits_for: str) -> AlertCondition:
         message = (
             f"The {due.name} closing of {area.brp}'s {area.commodity} for {due.month} was due at"
-            f" {utc_text(due.due_at)}, and waits for the hub: {cause}. Run `gateway doctor`. The"
-            f" month is closed if the hub is read before {utc_text(due.deadline)}."
+            f" {utc_text(due.due_at)}, and waits for {waits_for}"
         )
         return AlertCondition(
             AlertKind.CLOSING_DUE,
             subject=f"{area.brp} {area.commodity} {due.month} {due.name}",
             message=message,
             since=due.due_at,
-            wait=timedelta(seconds=settings.alert_after_seconds),
+            wait=timedelta(seconds=self._gateway.settings.alert_after_seconds),
         )
 
     def _missed(

@@ -47,6 +47,9 @@ class Job:
     alert_after: timedelta
     # Whether it syncs with a hub. Then every run is logged, and a failure is the hub's alert.
     is_sync: bool = False
+    # Whether it calls a hub that must be spared. Then a failure is followed by the whole back-off,
+    # even if that is longer than `pause`.
+    spares_hub: bool = False
     # Is given the time since which the database has been out of reach, or None if it answered.
     after_each_try: Callable[[datetime | None], None] = lambda since: None
 
@@ -55,7 +58,8 @@ class Job:
 
         A job is due at once if it has not run since that start, or if its last run was killed.
         After a failure it waits five seconds, and then longer each time, up to five minutes. That
-        wait is never longer than its usual pause, or than a second if it has none.
+        wait is no longer than its usual pause, or than a second if it has none, unless it
+        `spares_hub`.
         """
         # The caller holds the job's lock, so a run that has not ended was killed.
         if last.running_since or not last.finished_at or last.finished_at < started_at:
@@ -65,6 +69,8 @@ class Job:
         # Waiting for as long as it has been failing doubles the wait each time.
         failing_for = last.finished_at - last.failing_since
         backoff = min(max(failing_for, _MIN_BACKOFF), _MAX_BACKOFF)
+        if self.spares_hub:
+            return last.finished_at + backoff
         usual_pause = max(self.pause, _MIN_PAUSE_AFTER_FAILURE)
         return last.finished_at + min(backoff, usual_pause)
 

@@ -8,6 +8,7 @@ from gateway.application import Gateway, Hub
 from gateway.jobs import pruning
 from gateway.jobs.alerts import checks
 from gateway.jobs.alerts.notifier import Notifier
+from gateway.jobs.backfill import BackfillJob
 from gateway.jobs.closings import ClosingsJob
 from gateway.jobs.delivery.dispatcher import WebhookDispatcher
 from gateway.jobs.delivery.loaded_formats import FormatPublisher
@@ -61,6 +62,11 @@ def jobs_of(gateway: Gateway) -> list[Job]:
         )
         for name, hub in gateway.hubs.items()
     ]
+    if gateway.settings.backfill_days and gateway.backfill:
+        backfill = BackfillJob(gateway, gateway.backfill).run
+        jobs.append(
+            Job("backfill", backfill, metering_pause, alert_after=sync_silence, spares_hub=True)
+        )
     if MarketName.ESTONIA in gateway.catalogue.markets:
         jobs += [
             Job("delivery", deliver, pause=timedelta(0), alert_after=usual_silence),

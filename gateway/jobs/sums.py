@@ -17,7 +17,7 @@ from gateway.estonia.metering.access import AreaScope
 from gateway.estonia.metering.days import MeteringDay
 from gateway.estonia.metering.point_periods import stored_days
 from gateway.estonia.settlement import present
-from gateway.jobs.alerts.advice import area_arguments
+from gateway.jobs.alerts.advice import area_arguments, backfill_command
 from gateway.jobs.job import Heartbeat
 from gateway.model.alerts import AlertCondition, AlertKind
 from gateway.model.balance import TALLINN, Area, Commodity
@@ -78,7 +78,8 @@ class SumsJob:
         for area, revision in revisions.items():
             shortfalls = self._shortfalls(area, revision, day_versions[area.commodity], heartbeat)
             if shortfalls:
-                conditions.append(_values_missing_condition(area, shortfalls))
+                can_backfill = area.brp == self._estonia.hub_party
+                conditions.append(_values_missing_condition(area, shortfalls, can_backfill))
         self._gateway.alerts.update([AlertKind.VALUES_MISSING], conditions)
 
         wanted = self._days_to_sum(revisions, day_versions)
@@ -168,17 +169,23 @@ def _batches(due: dict[_AreaDay, _InputVersions]) -> Iterator[list[_AreaDay]]:
         yield list(batch)
 
 
-def _values_missing_condition(area: Area, shortfalls: dict[date, gaps.Coverage]) -> AlertCondition:
+def _values_missing_condition(
+    area: Area, shortfalls: dict[date, gaps.Coverage], can_backfill: bool
+) -> AlertCondition:
     counts = ", ".join(
         f"{coverage.missing:,} of {coverage.expected:,} on {day}"
         for day, coverage in shortfalls.items()
     )
     first_day = min(shortfalls)
     last_day = max(shortfalls)
+    remedy = "ask the grid operator for them"
+    if can_backfill:
+        command = backfill_command(area.commodity, first_day, last_day)
+        remedy = f"fetch them with `{command}`. If the hub lacks them too, ask the grid operator"
     message = (
         f"{area.brp} lacks {area.commodity} values: {counts}."
         f" List them with `gateway balance gaps {area_arguments(area)}"
-        f" --from {first_day} --to {last_day}`, and ask the grid operator for them."
+        f" --from {first_day} --to {last_day}`, and {remedy}."
     )
     subject = f"{area.brp} {area.commodity}"
     since = _values_due_at(first_day)

@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator
 
+import orjson
+
 from gateway.application import Gateway
 from gateway.estonia.metering import access
 from gateway.estonia.metering.days import MeteringDay
-from gateway.estonia.metering.metering_data import metering_data
 from gateway.estonia.metering.point_periods import stored_days
-from gateway.messages.formats import Format
-from gateway.model.balance import Area, Commodity, Context
-from gateway.model.metering import YEARS, CurveQuestion
+from gateway.model.balance import Area, Commodity
+from gateway.model.metering import YEARS
+from gateway.simulators.estfeed_values import stored_values
 from gateway.store.metering.blocks import Blocks
 from gateway.store.tables import period_of
 
@@ -31,7 +32,6 @@ def messages_since(hub: Gateway, brp: str, distributed: DayVersions) -> Iterator
     """
     area = Area(brp, Commodity.ELECTRICITY)
     revision = hub.history.head(area).latest
-    reply = hub.catalogue.operation("metering-data").reply
     for day, version in day_versions(hub).items():
         if distributed.get(day) == version:
             continue
@@ -39,9 +39,6 @@ def messages_since(hub: Gateway, brp: str, distributed: DayVersions) -> Iterator
         entitled = access.entitled(access.AreaScope(hub.estonia, area, revision, period))
         points = sorted(set(entitled.eics))
         for start in range(0, len(points), _POINTS_PER_MESSAGE):
-            some_points = tuple(points[start : start + _POINTS_PER_MESSAGE])
-            question = CurveQuestion(Context(area.commodity), period, some_points)
-            answer = metering_data(hub.estonia, area, question)
-            if series := list(answer.items):
-                record = reply.to_record(answer._replace(items=series))
-                yield b"".join(reply.encode(record, Format.JSON))
+            some_points = points[start : start + _POINTS_PER_MESSAGE]
+            if entries := stored_values(hub, area, some_points, period):
+                yield orjson.dumps(entries)

@@ -1,4 +1,4 @@
-"""A simulated Estfeed: expiring tokens, the draft's `search` (no `change`), and the feed."""
+"""A simulated Estfeed: expiring tokens, the draft's `search` (no `change`), and metering data."""
 
 import secrets
 import time
@@ -15,16 +15,18 @@ from flask import Flask, Response, g, request
 
 from gateway.application import Gateway
 from gateway.estonia.access import BRP_ROLE
-from gateway.estonia.estfeed.client import FEED_PATH
+from gateway.estonia.estfeed.client import FEED_PATH, METERING_SEARCH_PATHS
 from gateway.messages.document import Record
 from gateway.messages.formats import json
 from gateway.messages.formats.text import Source
-from gateway.model.balance import AreaSearch, BalanceItem
+from gateway.model.balance import AreaSearch, BalanceItem, Commodity
 from gateway.model.listing import Page
 from gateway.model.party import AgreementType, Caller, Relation
 from gateway.model.period import ALWAYS, Period, join
 from gateway.model.problem import Cause, Refusal
+from gateway.simulators import estfeed_values
 from gateway.simulators.estfeed_feed import Feed
+from gateway.simulators.estfeed_values import ValueSearch, ValueSource
 from gateway.simulators.fault_injection import FaultInjector
 
 _TOKEN_PATH = "/realms/estfeed/protocol/openid-connect/token"
@@ -64,7 +66,15 @@ class _DraftAgreement(NamedTuple):
 class EstfeedSimulator:
     """Any party logs in with its EIC as the client id."""
 
-    def __init__(self, gateway: Gateway, behaviour: Behaviour, feed: Feed | None = None) -> None:
+    def __init__(
+        self,
+        gateway: Gateway,
+        behaviour: Behaviour,
+        feed: Feed | None = None,
+        values: ValueSource | None = None,
+    ) -> None:
+        """Without `values`, a search for metering data gets those that the gateway has stored."""
+        self._values = values or partial(estfeed_values.stored_values, gateway)
         self._gateway = gateway
         self._behaviour = behaviour
         self._search = gateway.catalogue.operation("search")
@@ -77,6 +87,9 @@ class EstfeedSimulator:
         self.app.add_url_rule(self._search.path, "search", search, methods=["POST"])
         feed = feed or Feed([])
         self.app.add_url_rule(FEED_PATH, "feed", partial(self._answer, feed.page))
+        for commodity, path in METERING_SEARCH_PATHS.items():
+            values_reply = partial(self._values_reply, commodity)
+            self.app.add_url_rule(path, commodity, partial(self._answer, values_reply))
         self.app.post("/control/feed")(feed.control)
         self.app.post(gateway.catalogue.operation("change").path)(self._switched_off)
 
@@ -95,11 +108,15 @@ class EstfeedSimulator:
     def _inject_fault(self) -> Response | None:
         if request.path.startswith("/control"):
             return None
+        if request.path in METERING_SEARCH_PATHS.values():
+            return self.faults.inject("metering-data", _affects_value_search)
         _, _, operation = request.path.rpartition("/")
         return self.faults.inject(operation, self._is_affected)
 
     def _is_affected(self, fault: Record) -> bool:
         """Return whether the fault applies to this request. It may be limited to some searches."""
+        if fault.get("over_points"):
+            return False
         if not (fault.get("over_days") or fault.get("both_types") or fault.get("unpaged")):
             return True
         try:
@@ -164,6 +181,11 @@ class EstfeedSimulator:
             return points
         return self._page_of(points, Page(number=0, size=self._behaviour.page_size))
 
+    def _values_reply(self, commodity: Commodity, party: str) -> object:
+        if part := g.fault.get("refuse"):
+            raise _injected_refusal(part)
+        return estfeed_values.reply(self._gateway, self._values, commodity, party)
+
     def _page_of(self, points: list[dict[str, Any]], page: Page) -> dict[str, Any]:
         content = points[page.rows]
         total_pages = page.among(len(points)).total_pages
@@ -216,6 +238,17 @@ class EstfeedSimulator:
         record = message.to_record(refusal.as_problem(str(uuid.uuid4()), uuid.uuid4().hex))
         del record["violations"]
         return _json(record, status)
+
+
+def _affects_value_search(fault: Record) -> bool:
+    if fault.get("both_types") or fault.get("unpaged"):
+        return False
+    try:
+        points, period = ValueSearch.of_request()
+    except Refusal:
+        return not (fault.get("over_points") or fault.get("over_days"))
+    is_long = period.until - period.start > timedelta(days=fault.get("over_days", 0))
+    return is_long and len(points) > fault.get("over_points", 0)
 
 
 def _injected_refusal(part: str) -> Refusal:

@@ -62,18 +62,17 @@ class Feed:
         except ValueError as error:
             raise Refusal(Cause.UNREADABLE_DOCUMENT, f"The body is no JSON: {error}") from None
         is_dated = "createdTime" in request.args
-        created = _parameter("createdTime", "zoned_instant") if is_dated else self._clock()
+        created = query_parameter("createdTime", "zoned_instant") if is_dated else self._clock()
         return {"id": self.add(content, created.replace(microsecond=0))}
 
     def page(self, party: str) -> dict[str, Any]:
         """Answer with a page of the messages that were created in the request's window."""
-        if missing := [name for name in _HEADERS if not request.headers.get(name)]:
-            raise Refusal(Cause.MISSING, f"The header {missing[0]} is required")
-        if request.headers["x-market-participant-eic"] != party:
-            raise Refusal(Cause.FORBIDDEN, "The token is another party's")
-        start = _parameter("createdTimeFrom", "zoned_instant")
-        end = _parameter("createdTimeTo", "zoned_instant")
-        page = Page(number=_parameter("page", "integer"), size=_parameter("size", "integer"))
+        check_headers(party)
+        start = query_parameter("createdTimeFrom", "zoned_instant")
+        end = query_parameter("createdTimeTo", "zoned_instant")
+        page = Page(
+            number=query_parameter("page", "integer"), size=query_parameter("size", "integer")
+        )
         is_valid_window = timedelta(0) <= end - start <= timedelta(hours=1)
         if not is_valid_window or page.number < 0 or page.size < 1:
             raise Refusal(Cause.EMPTY_PERIOD, "A window is at most an hour, and has pages from 0")
@@ -89,7 +88,15 @@ class Feed:
         return {"content": messages[page.rows], "page": paging}
 
 
-def _parameter(name: str, kind: str) -> Any:
+def check_headers(party: str) -> None:
+    """Refuse a request that lacks the headers of the hub's version 2, or names another party."""
+    if missing := [name for name in _HEADERS if not request.headers.get(name)]:
+        raise Refusal(Cause.MISSING, f"The header {missing[0]} is required")
+    if request.headers["x-market-participant-eic"] != party:
+        raise Refusal(Cause.FORBIDDEN, "The token is another party's")
+
+
+def query_parameter(name: str, kind: str) -> Any:
     try:
         return PLAIN_TYPES[kind].read(request.args.get(name))
     except Fault as fault:

@@ -1,7 +1,7 @@
 """Invented metering data for a market's points: households, solar roofs and border points, with
 a gap, an estimate and a late correction among them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import date, datetime, timedelta
 from functools import partial
@@ -20,7 +20,7 @@ from gateway.messages.files.import_context import ImportContext
 from gateway.messages.files.import_run import ImportFile, ImportRequest, load_each_file
 from gateway.messages.formats import Format
 from gateway.messages.formats.text import Source
-from gateway.model.balance import TALLINN, Commodity, Context
+from gateway.model.balance import TALLINN, Area, Commodity, Context
 from gateway.model.calendar import utc_text
 from gateway.model.metering import GapQuestion
 from gateway.model.party import OPERATOR, AgreementType, Caller
@@ -36,6 +36,8 @@ UNREAD = "38ZEE-00000113-N"
 # The slots that WITH_A_GAP lacks yesterday: four hours from 10:00.
 _GAP = slice(40, 56)
 _KWH_PER_M3 = 10.5
+_DAYS_IN_FEED = 3
+_DAYS_OF_HISTORY = 450
 
 # For each point, whether it is a border point.
 _Points = dict[str, bool]
@@ -132,12 +134,16 @@ def _readings_before(
             points_read.pop(unread, None)
         yield _first_reading(commodity, points_read, today, age)
     if CORRECTED in points:
-        first = _first_reading(commodity, {CORRECTED: False}, today, age=count)
-        yield first._replace(read_at=TALLINN.start_of(today), consumption=2 * first.consumption)
+        yield _correction(commodity, today, age=count)
+
+
+def _correction(commodity: Commodity, today: date, age: int) -> _DayValues:
+    first = _first_reading(commodity, {CORRECTED: False}, today, age)
+    return first._replace(read_at=TALLINN.start_of(today), consumption=2 * first.consumption)
 
 
 def _as_hub_list(values: _DayValues) -> list[Any]:
-    """Write a day's electricity as a list in the hub's version 2."""
+    """Write a day's values as a list in the hub's version 2."""
     starts = [utc_text(values.day.start_of(slot)) for slot in range(values.day.slots)]
     read_at = utc_text(values.read_at)
     entries = []
@@ -149,6 +155,8 @@ def _as_hub_list(values: _DayValues) -> list[Any]:
                 production=int(values.production[row, slot]),
                 consumption=int(values.consumption[row, slot]),
             )
+            if values.day.commodity is Commodity.GAS:
+                quantities["outQty"]["m3"] = round(quantities["outQty"]["kwh"] / _KWH_PER_M3, 3)
             periods.append({"pS": starts[slot], "rTime": read_at, **quantities})
         entries.append({"meteringPointEic": point, "periods": periods})
     return entries
@@ -202,15 +210,45 @@ def _as_batch(values: _DayValues) -> ValueBatch:
 
 def distributed_to(gateway: Gateway, brp: str, today: date) -> Iterator[list[Any]]:
     """Return the last three days' electricity of the points that the hub would send this BRP."""
-    count = 3
-    period = Period(TALLINN.start_of(today - timedelta(days=count)), TALLINN.start_of(today))
+    first_day = today - timedelta(days=_DAYS_IN_FEED)
+    period = Period(TALLINN.start_of(first_day), TALLINN.start_of(today))
     question = GapQuestion(Context(Commodity.ELECTRICITY), period)
     # The simulator stores no values, so every point that the BRP may see has a gap.
     gaps = gateway.handle(gateway.catalogue.operation("gaps"), Caller(BRP_ROLE, brp), question)
     visible = {gap.point for gap in gaps.items}
     all_points = _all_points(gateway, Commodity.ELECTRICITY)
     points = {point: is_border for point, is_border in all_points.items() if point in visible}
-    return map(_as_hub_list, _readings_before(Commodity.ELECTRICITY, points, today, count))
+    readings = _readings_before(Commodity.ELECTRICITY, points, today, _DAYS_IN_FEED)
+    return map(_as_hub_list, readings)
+
+
+class InventedHistory:
+    """The values that a simulated Estfeed has for each day before `today`, made when asked for.
+
+    They are the feed's, and also those that the feed lacks.
+    """
+
+    def __init__(self, gateway: Gateway, today: date) -> None:
+        self._today = today
+        self._points = {commodity: _all_points(gateway, commodity) for commodity in Commodity}
+
+    def values(self, area: Area, asked: Sequence[str], period: Period) -> Iterator[Any]:
+        commodity = area.commodity
+        points = {point: self._points[commodity][point] for point in asked}
+        for day in days.days_in(commodity, period):
+            age = self._today.toordinal() - day.ordinal
+            if not 0 < age <= _DAYS_OF_HISTORY:
+                continue
+            in_period = np.zeros((len(points), day.slots), bool)  # Axes: point, slot.
+            in_period[:, day.slots_in(period)] = True
+            first = _first_reading(commodity, points, self._today, age)._replace(is_read=in_period)
+            for entry in _as_hub_list(first):
+                is_corrected = entry["meteringPointEic"] == CORRECTED and age == _DAYS_IN_FEED
+                if is_corrected:
+                    corrected = _correction(commodity, self._today, age)
+                    yield from _as_hub_list(corrected._replace(is_read=in_period[:1]))
+                else:
+                    yield entry
 
 
 def load(gateway: Gateway, today: date, count: int) -> None:

@@ -10,6 +10,18 @@ feed_query:
   page: page
   size: size
 
+# The same for the search for metering data, which a backfill uses. One with no name is not sent.
+search_query:
+  points: meteringPointEics
+  start: periodStart
+  end: periodEnd
+  resolution: resolution
+  purpose: purpose
+# ... and the resolution that it asks for.
+search_resolutions:
+  ELECTRICITY: PT15M
+  NATURAL_GAS: PT1H
+
 # The balance management report. Its sheets of added and of subtracted points:
 report_sheets:
   added: [BH_OS, BP_OS]

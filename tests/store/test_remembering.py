@@ -71,7 +71,7 @@ READING = {
     "validate": (SAMPLES / "metering/v2.json",),
 }
 WRITING = {
-    *("after-restore", "deliver", "import", "restore", "run", "serve", "sync"),
+    *("after-restore", "backfill", "deliver", "import", "restore", "run", "serve", "sync"),
     *(
         "alerts acknowledge",
         "balance close",

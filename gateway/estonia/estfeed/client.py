@@ -1,7 +1,7 @@
-"""Calls to Estfeed's `search` and its feed: the token, the retries, and what a refusal means."""
+"""Calls to Estfeed's searches and its feed: the token, the retries, and what a refusal means."""
 
 import uuid
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from urllib.parse import urlencode
 
@@ -24,11 +24,15 @@ from gateway.settings import Settings
 # The feed's name in the journal, the metrics and `/ready`.
 FEED = "estfeed-feed"
 FEED_PATH = "/api/v2/data-distributions/metering-data/electricity"
+METERING_SEARCH_PATHS = {
+    Commodity.ELECTRICITY: "/api/v2/metering-data/electricity",
+    Commodity.GAS: "/api/v2/metering-data/natural-gas",
+}
 # A message may hold 35,040 periods, which is about 6 MB.
 _FIRST_FEED_PAGE = Page(number=0, size=25)
 _MAX_SEARCH_REPLY_BYTES = 4 << 30
-_MAX_FEED_PAGE_BYTES = 256 << 20
-_FEED_MAPPING = "estfeed-metering.yaml"
+_MAX_VALUES_REPLY_BYTES = 256 << 20
+_METERING_MAPPING = "estfeed-metering.yaml"
 
 
 class ErrorReply(HubFailure):
@@ -39,6 +43,7 @@ class ErrorReply(HubFailure):
         message: str,
         error: HubError,
         *,
+        status: int,
         is_retryable: bool = False,
         is_overload: bool = False,
         retry_after: int | None = None,
@@ -47,6 +52,7 @@ class ErrorReply(HubFailure):
             message, is_retryable=is_retryable, is_overload=is_overload, retry_after=retry_after
         )
         self.error = error
+        self.status = status
 
 
 class Rejected(ErrorReply):
@@ -60,10 +66,19 @@ class EstfeedClient:
         self.tokens = _token_service(settings, recorder)
         self._search_transport = Transport(NAME, _MAX_SEARCH_REPLY_BYTES, recorder)
         feed_recorder = recorder._replace(hub=FEED)
-        self._feed_transport = Transport(f"{NAME}'s feed", _MAX_FEED_PAGE_BYTES, feed_recorder)
+        self._feed_transport = Transport(f"{NAME}'s feed", _MAX_VALUES_REPLY_BYTES, feed_recorder)
+        self._values_transport = Transport(NAME, _MAX_VALUES_REPLY_BYTES, recorder)
+        self._commodity_codes = catalogue.code_lists["CommodityType"].to_wire
         self._search_operation = catalogue.operation("search")
         self._mapping = ReplyMapping(catalogue, settings.mappings_dir)
-        self._feed_parameter_names = _feed_parameter_names(settings)
+        self._feed_parameter_names = _hub_names(settings, "feed_query")
+        self._search_parameter_names = _hub_names(settings, "search_query")
+        self._search_resolutions = _hub_names(settings, "search_resolutions")
+
+    def sign_in(self) -> None:
+        """Make sure of a token, or raise a HubFailure."""
+        deadline = Deadline(self._settings.hub_deadline)
+        with_retries(deadline, lambda: self.tokens.get(deadline))
 
     def search(
         self,
@@ -108,11 +123,7 @@ class EstfeedClient:
     ) -> PageCounts:
         """Pass one page of the messages that were created in the window to `consume`."""
         url = self._feed_url(window, page or _FIRST_FEED_PAGE)
-        headers = {
-            "x-market-participant-eic": str(self._settings.estfeed_party),
-            "x-market-participant-role": BRP_ROLE,
-            "x-commodity-type": "ELECTRICITY",
-        }
+        headers = self._participant_headers(Commodity.ELECTRICITY)
         deadline = Deadline(self._settings.hub_deadline)
 
         def attempt() -> PageCounts:
@@ -127,6 +138,41 @@ class EstfeedClient:
                 return replies.read_feed_page(reply, consume)
 
         return with_retries(deadline, attempt)
+
+    def metering_search(
+        self,
+        commodity: Commodity,
+        points: Sequence[str],
+        period: Period,
+        before_resend: Callable[[], None] = lambda: None,
+    ) -> AbstractContextManager[Reply]:
+        """Ask once for the points' values. Only a refused token makes it send the call again."""
+        values = {
+            "points": ",".join(points),
+            "start": utc_text(period.start),
+            "end": utc_text(period.until),
+            "resolution": self._search_resolutions[self._commodity_codes[commodity]],
+            "purpose": "PORTFOLIO",
+        }
+        names = self._search_parameter_names
+        query = {names[ours]: value for ours, value in values.items() if names[ours] and value}
+        path = METERING_SEARCH_PATHS[commodity]
+        return self._call(
+            self._values_transport,
+            f"{self._settings.estfeed_url}{path}?{urlencode(query, safe=',')}",
+            headers=self._participant_headers(commodity),
+            body=b"",
+            commodity=commodity,
+            deadline=Deadline(self._settings.hub_deadline),
+            before_resend=before_resend,
+        )
+
+    def _participant_headers(self, commodity: Commodity) -> dict[str, str]:
+        return {
+            "x-market-participant-eic": str(self._settings.estfeed_party),
+            "x-market-participant-role": BRP_ROLE,
+            "x-commodity-type": self._commodity_codes[commodity],
+        }
 
     def _feed_url(self, window: Period, page: Page) -> str:
         names = self._feed_parameter_names
@@ -148,6 +194,7 @@ class EstfeedClient:
         body: bytes,
         commodity: Commodity,
         deadline: Deadline,
+        before_resend: Callable[[], None] = lambda: None,
     ) -> Iterator[Reply]:
         """POST the body, or GET if there is none. Any status but 200 raises a Refusal."""
         method = "POST" if body else "GET"
@@ -162,7 +209,14 @@ class EstfeedClient:
             }
             return transport.call(method, url, headers=all_headers, body=body, deadline=deadline)
 
-        with self.tokens.call(send, deadline, _refuses_token) as reply:
+        def refuses_token(reply: Reply) -> bool:
+            # The hub also answers 403 to a token that it cannot process.
+            is_refused = reply.status in (401, 403)
+            if is_refused:
+                before_resend()
+            return is_refused
+
+        with self.tokens.call(send, deadline, refuses_token) as reply:
             if reply.status != 200:
                 raise self._refusal(transport, reply, commodity)
             yield reply
@@ -176,19 +230,15 @@ class EstfeedClient:
             return Refusal(Cause.FORBIDDEN, message + error.reference)
         failure = transport.failure(reply, error.reference)
         if reply.status in (400, 422):
-            return Rejected(str(failure), error)
+            return Rejected(str(failure), error, status=reply.status)
         return ErrorReply(
             str(failure),
             error,
+            status=reply.status,
             is_retryable=failure.is_retryable,
             is_overload=failure.is_overload,
             retry_after=failure.retry_after,
         )
-
-
-def _refuses_token(reply: Reply) -> bool:
-    # The hub also answers 403 to a token that it cannot process.
-    return reply.status in (401, 403)
 
 
 def _token_service(settings: Settings, recorder: CallRecorder) -> TokenService:
@@ -202,9 +252,11 @@ def _token_service(settings: Settings, recorder: CallRecorder) -> TokenService:
     return TokenService(f"{NAME}'s token service", url, form=lambda: form, recorder=recorder)
 
 
-def _feed_parameter_names(settings: Settings) -> dict[str, str]:
-    """Return the hub's name for each query parameter of the feed. The operator's mapping wins."""
-    with hub_mapping(settings.mappings_dir, _FEED_MAPPING).reporting_errors() as overrides:
-        built_in = hub_mapping(None, _FEED_MAPPING).spec
-        hub_names = (built_in | overrides)["feed_query"]
-        return {name: str(hub_names[name]) for name in ("start", "end", "page", "size")}
+def _hub_names(settings: Settings, section: str) -> dict[str, str]:
+    """Return a section of the mapping, from our names to the hub's. The operator's file wins."""
+    built_in = hub_mapping(None, _METERING_MAPPING).spec[section]
+    with hub_mapping(settings.mappings_dir, _METERING_MAPPING).reporting_errors() as overrides:
+        given = overrides.get(section, {})
+        if unknown := set(given) - set(built_in):
+            raise ValueError(f"{min(unknown)} is none of {', '.join(built_in)}")
+        return {ours: str(theirs or "") for ours, theirs in (built_in | given).items()}

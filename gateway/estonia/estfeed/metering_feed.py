@@ -21,7 +21,6 @@ from gateway.messages.files.import_context import Outcome, Progress
 from gateway.model.calendar import in_words
 from gateway.model.period import Period
 from gateway.model.problem import Refusal
-from gateway.store.engine.database import Connection
 from gateway.store.hub_health import HubHealth
 from gateway.store.metering import feed_log
 
@@ -31,7 +30,7 @@ _WINDOW = timedelta(hours=1)
 # Windows overlap, as a message may appear a little after its creation time.
 _OVERLAP = timedelta(minutes=5)
 # How long the hub keeps a message.
-_HUB_RETENTION = timedelta(days=7)
+HUB_RETENTION = timedelta(days=7)
 # So that the hub still has the oldest window when the request arrives.
 _MARGIN = timedelta(minutes=1)
 _PROGRESS_UNIT = timedelta(minutes=5)
@@ -95,14 +94,14 @@ class MeteringFeed:
         until = self._now()
         with self.estonia.metering.reading() as connection:
             position = feed_log.position(connection, self.source.name)
-        progress_from = until - _HUB_RETENTION
+        progress_from = until - HUB_RETENTION
         if position:
             progress_from = max(progress_from, position)
 
         totals = _SyncTotals()
         while True:
             # The hub goes on dropping messages during a long sync.
-            oldest_available = self._now() - _HUB_RETENTION + _MARGIN
+            oldest_available = self._now() - HUB_RETENTION + _MARGIN
             start = oldest_available
             gap = None
             if position:
@@ -128,7 +127,8 @@ class MeteringFeed:
                 connection = writer.values.connection
                 totals.set_aside += _add_messages(writer, file, sizes, now)
                 if gap:
-                    _record_loss(connection, now, _gap_text(gap))
+                    log.warning("The feed of metering data: %s", _gap_text(gap))
+                    feed_log.add_gap(connection, now, _gap_text(gap), gap.start)
                     totals.gaps.append(gap)
                 feed_log.advance(
                     connection, self.source.name, window.start, window.until, new_ids=sizes.keys()
@@ -168,17 +168,11 @@ def _add_messages(
             writer.add(body)
         except Refusal as refusal:
             what = f"message {message_id} set aside: {refusal}"
-            _record_loss(writer.values.connection, now, what, body)
+            log.warning("The feed of metering data: %s", what)
+            feed_log.add_loss(writer.values.connection, now, what, body)
             set_aside += 1
     return set_aside
 
 
 def _gap_text(gap: Period) -> str:
     return f"a gap: the hub no longer has the messages made {in_words(gap)}"
-
-
-def _record_loss(
-    connection: Connection, at: datetime, what: str, body: bytes | None = None
-) -> None:
-    log.warning("The feed of metering data: %s", what)
-    feed_log.add_loss(connection, at, what, body)

@@ -14,10 +14,12 @@ from gateway.application import Gateway
 from gateway.doctor import database, elhub
 from gateway.doctor.findings import CheckResult, Verdict
 from gateway.imports import alerts as import_alerts
+from gateway.jobs.alerts.advice import backfill_command
 from gateway.jobs.delivery.loaded_formats import restart_notice
 from gateway.jobs.delivery.outbox import backlog_of
 from gateway.jobs.job import Job
 from gateway.model.alerts import AlertCondition, AlertKind
+from gateway.model.balance import TALLINN, Commodity
 from gateway.model.markets import MarketName, left_out_text
 from gateway.model.privacy import masked, without_secrets
 from gateway.model.problem import SetupError, printable
@@ -121,18 +123,32 @@ def _feed_losses(gateway: Gateway) -> Iterator[AlertCondition]:
     with gateway.metering.reading() as connection:
         losses = {loss.digest(): loss for loss in feed_log.losses(connection)}
     if acknowledged.isdecimal():  # Release 0.3.0 stored the time of the latest loss.
-        times = [loss.at for loss in losses.values() if to_micros(loss.at) > int(acknowledged)]
+        new = [loss for loss in losses.values() if to_micros(loss.at) > int(acknowledged)]
     else:
         covered = set(acknowledged.split())
-        times = [loss.at for digest, loss in losses.items() if digest not in covered]
-    if times:
-        message = (
-            "The feed of metering data has gaps, messages that were set aside or values that were"
-            f" not used: {len(times)} in all. See `gateway feed list`, and try `gateway feed retry`"
-            " or import what is missing. Then acknowledge this alert."
-        )
-        since = min(*times, gateway.clock())  # A time that is still to come would delay the alert.
-        yield AlertCondition(kind, subject, message, since=since, version=" ".join(losses))
+        new = [loss for digest, loss in losses.items() if digest not in covered]
+    new = [loss for loss in new if not loss.is_mended]
+    if not new:
+        return
+    message = (
+        "The feed of metering data has gaps, messages that were set aside or values that were"
+        f" not used: {len(new)} in all. See `gateway feed list`, and try `gateway feed retry`"
+        f" or {_remedy_for_losses(gateway, new)}. Then acknowledge this alert."
+    )
+    # A time that is still to come would delay the alert.
+    since = min(gateway.clock(), *(loss.at for loss in new))
+    yield AlertCondition(kind, subject, message, since=since, version=" ".join(losses))
+
+
+def _remedy_for_losses(gateway: Gateway, losses: list[feed_log.Loss]) -> str:
+    if not gateway.estonia.hub_party:
+        return "import what is missing"
+    # A message mostly holds the values of the day before it was made.
+    earliest = min(loss.gap_start or loss.at for loss in losses)
+    first_day = TALLINN.date_of(earliest) - timedelta(days=1)
+    last_day = TALLINN.date_of(max(loss.at for loss in losses))
+    command = backfill_command(Commodity.ELECTRICITY, first_day, last_day)
+    return f"`{command} --all`, from an earlier day if older values may have been corrected"
 
 
 def _overdue_import(gateway: Gateway) -> Iterator[AlertCondition]:

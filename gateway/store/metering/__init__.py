@@ -10,7 +10,7 @@ The code has plainer names for some stored columns:
 `day` is a date's ordinal.
 """
 
-from sqlalchemy import Column, Integer, LargeBinary, MetaData, Table, Text
+from sqlalchemy import Boolean, Column, Integer, LargeBinary, MetaData, Table, Text
 
 from gateway.store.tables import Code, Moment, import_logs, resends
 
@@ -111,6 +111,21 @@ feed_loss = Table(
     Column("at", Moment, nullable=False),
     Column("what", Text, nullable=False),
     Column("message", LargeBinary),
+    # The rest is only for a gap: when it began, what a backfill has done about it, in words, and
+    # whether that has made up for it.
+    Column("gap_start", Moment),
+    Column("backfill", Text),
+    Column("is_mended", Boolean),
+)
+# The calls that a backfill has stored the answers to. They are deleted when it ends.
+backfill_checkpoint = Table(
+    "metering_backfill",
+    metering,
+    Column("run", Text, nullable=False),
+    Column("asked_at", Moment, nullable=False),
+    Column("valid_from", Moment, nullable=False),
+    Column("valid_to", Moment, nullable=False),
+    Column("points", Text, nullable=False),  # EICs, with spaces between them.
 )
 resend = resends("metering_resend", metering)
 import_log = import_logs("metering_import_log", metering)

@@ -20,6 +20,10 @@ class Loss(NamedTuple):
     id: int
     at: datetime
     what: str
+    # The rest is only for a gap. `backfill` says in words what one has done about it.
+    gap_start: datetime | None = None
+    backfill: str | None = None
+    is_mended: bool | None = None
 
     def digest(self) -> str:
         """Tell this loss from any other. Acknowledgements store it, so it must never change.
@@ -65,6 +69,22 @@ def advance(
 
 def add_loss(connection: Connection, at: datetime, what: str, message: bytes | None) -> None:
     connection.execute(feed_loss.insert().values(at=at, what=what, message=message))
+
+
+def add_gap(connection: Connection, at: datetime, what: str, start: datetime) -> None:
+    connection.execute(feed_loss.insert().values(at=at, what=what, gap_start=start))
+
+
+def open_gaps(connection: Connection) -> list[Loss]:
+    """Return the gaps that no backfill has made up for."""
+    is_open = feed_loss.c.gap_start.is_not(None) & feed_loss.c.is_mended.is_not(True)
+    query = select(*feed_loss.c[Loss._fields]).where(is_open).order_by("id")
+    return list(map(Loss._make, connection.execute(query)))
+
+
+def record_backfill(connection: Connection, loss_id: int, words: str, is_mended: bool) -> None:
+    update = feed_loss.update().filter_by(id=loss_id)
+    connection.execute(update.values(backfill=words, is_mended=is_mended))
 
 
 def prune_losses(connection: Connection, before: datetime) -> int:
