@@ -15,7 +15,7 @@ import orjson
 from lxml import etree
 from sqlalchemy import Column, MetaData, NullPool, Table, Text, create_engine
 
-from benchmarks import imports, market, metering, revisions
+from benchmarks import backfill, imports, market, metering, revisions
 from benchmarks.served import Market, bytes_in, empty_database
 from benchmarks.timing import command, medians, report, seconds_of
 from gateway.messages.formats import LIST_MEDIA_TYPES, Format
@@ -301,6 +301,7 @@ def main(points):
         revisions.against_the_release(small)
         revisions.after_a_year(small, large)
     imports.measure(points)
+    backfill.measure(points)
 
 
 if __name__ == "__main__":

@@ -25,6 +25,8 @@ DAY = date(2026, 7, 1)
 ONE_DAY = {"periodStart": str(DAY), "periodEnd": str(DAY)}
 MONTH = {"periodStart": str(DAY), "periodEnd": "2026-07-31"}
 SLOTS = 96
+# The five characters of each number of Wh, written as kWh.
+DIGITS = np.array([f"{wh / 1000:.3f}" for wh in range(10_000)], "S5").view("u1").reshape(-1, 5)
 # As many as the hub takes in one message.
 _POINTS_A_MESSAGE = 365
 _SUMS = ["production", "consumption", "net_production", "net_consumption"]
@@ -46,9 +48,9 @@ _QUERY = """
 """
 
 
-def _households(count):
+def households(count, seed=1):
     """Wh, as noisy as real ones. One in eight has solar panels, and one in fifty is estimated."""
-    random, hours = np.random.default_rng(1), np.arange(SLOTS) / 4
+    random, hours = np.random.default_rng(seed), np.arange(SLOTS) / 4
     habit = 60 + 120 * np.exp(-((hours - 7.5) ** 2) / 3) + 220 * np.exp(-((hours - 19) ** 2) / 8)
     consumption = (
         habit * random.lognormal(0, 0.6, (count, 1)) * random.lognormal(0, 0.6, (count, SLOTS))
@@ -62,9 +64,8 @@ def _households(count):
     return production, consumption, has_panels, random.random(count) < 0.02
 
 
-def _write_messages(file, points, production, consumption, has_panels, is_estimated):
+def write_messages(file, points, production, consumption, has_panels, is_estimated):
     """One message a line. Each entry is a template with its digits filled in."""
-    digits = np.array([f"{wh / 1000:.3f}" for wh in range(10_000)], "S5").view("u1").reshape(-1, 5)
     templates = {}
     for net, kind in [(n, k) for n in (False, True) for k in "ME"]:
         periods = ",".join(
@@ -84,7 +85,7 @@ def _write_messages(file, points, production, consumption, has_panels, is_estima
         columns = [production[n], consumption[n], net.clip(min=0), (-net).clip(min=0)][
             : 2 + 2 * has_panels[n]
         ]
-        text[placeholders] = digits[np.column_stack(columns)].ravel()
+        text[placeholders] = DIGITS[np.column_stack(columns)].ravel()
         return b'{"meteringPointEic":"%b","periods":[%b]}' % (points[n].encode(), text.tobytes())
 
     for first in range(0, len(points), _POINTS_A_MESSAGE):
@@ -206,9 +207,9 @@ def _import(market, is_measured):
     """Import a day with the points shuffled. Return a hundred that are in the area all month."""
     market.ask(SEARCH, ONE_DAY, chunks := [])
     items = list(np.random.default_rng(1).permutation(orjson.loads(b"".join(chunks))))
-    points, values = [item["meterEic"] for item in items], _households(len(items))
+    points, values = [item["meterEic"] for item in items], households(len(items))
     with (path := market.folder / "metering.json").open("wb") as file:
-        _write_messages(file, points, *values)
+        write_messages(file, points, *values)
     start_up, _ = command("gateway", "client", "list", **market.variables)
     seconds, memory = command("gateway", "import", "metering_data", str(path), **market.variables)
     if is_measured:
@@ -238,15 +239,15 @@ def _import(market, is_measured):
     ][:100]
 
 
-def _copy_to_the_month(market):
-    """Copy the day's blocks inside the store, which spares thirty more imports."""
-    with market.gateway.metering.writing() as connection:
+def copy_the_day(gateway, points, copies):
+    """Copy the day's blocks inside the store, which spares an import for each."""
+    with gateway.metering.writing() as connection:
         for table in (metering.block, metering.day_version):
-            for day in ((DAY + timedelta(n)).toordinal() for n in range(1, 31)):
+            for day in ((DAY + timedelta(n)).toordinal() for n in range(1, copies + 1)):
                 columns = (literal(day) if column.name == "day" else column for column in table.c)
                 rows = select(*columns).where(table.c.day == DAY.toordinal())
                 connection.execute(table.insert().from_select(table.c.keys(), rows))
-        planner.analyse(connection, market.points, metering.block)
+        planner.analyse(connection, points, metering.block)
 
 
 def _sums(large):
@@ -285,7 +286,7 @@ def measure(small, large):
     points = {each: _import(each, each is large) for each in (small, large)}
     first = _sums(large)
     for each in points:
-        _copy_to_the_month(each)
+        copy_the_day(each.gateway, each.points, copies=30)
     by_day = partial(large.ask, ENERGY, MONTH | {"breakdown": True, "resolution": "P1D"})
     uncached, [cached] = by_day(), medians(by_day, runs=5)
     title = "... a month by day, asked before, for each day"

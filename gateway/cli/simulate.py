@@ -25,6 +25,7 @@ from gateway.simulators.elhub_market import add_hub_only_points
 from gateway.simulators.estfeed import Behaviour, EstfeedSimulator
 from gateway.simulators.estfeed_feed import Feed
 from gateway.simulators.fis import FisSimulator
+from gateway.simulators.invented_history import InventedHistory
 from gateway.simulators.sample_markets import CALLERS, gateway_in, load_samples
 from gateway.web import create_app
 from gateway.web.serving import server
@@ -138,8 +139,8 @@ def estfeed(
             has_feed=feed,
         )
         series_lists = profiles.distributed_to(gateway, party, day) if feed else ()
-        history = profiles.InventedHistory(gateway, day)
-        return EstfeedSimulator(gateway, behaviour, Feed(series_lists), history.values)
+        history = InventedHistory(gateway, day)
+        return EstfeedSimulator(gateway, behaviour, Feed(series_lists), history)
 
     _serve_simulator(build, **options)
 

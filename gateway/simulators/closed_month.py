@@ -16,6 +16,7 @@ from gateway.model.calendar import utc_text
 from gateway.model.metering import EnergyQuestion
 from gateway.model.months import month_period
 from gateway.simulators import profiles
+from gateway.simulators.invented_history import REPORT_COLUMNS
 from gateway.simulators.sample_markets import CALLERS, load_samples, sample_text
 
 _AREA = Area(str(CALLERS["BRP"].party), Commodity.ELECTRICITY)
@@ -23,7 +24,6 @@ _AREA = Area(str(CALLERS["BRP"].party), Commodity.ELECTRICITY)
 _CORRECTED_KWH = {"38ZEE-00000003-W": 500, "38ZEE-00000136-6": 3, profiles.UNREAD: 12}
 # When the month is closed, these supply agreements wrongly end a week before it does.
 _ENDED_EARLY = "SUPPLY,38ZEE-00000136-6", "SUPPLY,38ZEE-00000122-M"
-_REPORT_COLUMNS = "gridOperatorEIC", "DateTime", "inQuantity", "outQuantity", "meteringPointsTotal"
 # What the report has for a value that the gateway lacks.
 _UNKNOWN_KWH = 0.1
 
@@ -75,7 +75,7 @@ def report(gateway: Gateway, today: date) -> str:
     question = EnergyQuestion(Context(_AREA.commodity), period, breakdown=True)
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(_REPORT_COLUMNS)
+    writer.writerow(REPORT_COLUMNS)
     for row in energy(gateway.estonia, _AREA, question).items:
         if row.is_added:
             continue

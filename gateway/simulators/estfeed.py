@@ -1,5 +1,6 @@
 """A simulated Estfeed: expiring tokens, the draft's `search` (no `change`), and metering data."""
 
+import re
 import secrets
 import time
 import uuid
@@ -19,15 +20,17 @@ from gateway.estonia.estfeed.client import FEED_PATH, METERING_SEARCH_PATHS
 from gateway.messages.document import Record
 from gateway.messages.formats import json
 from gateway.messages.formats.text import Source
-from gateway.model.balance import AreaSearch, BalanceItem, Commodity
+from gateway.model.balance import Area, AreaSearch, BalanceItem, Commodity
 from gateway.model.listing import Page
+from gateway.model.months import month_period
 from gateway.model.party import AgreementType, Caller, Relation
 from gateway.model.period import ALWAYS, Period, join
 from gateway.model.problem import Cause, Refusal
 from gateway.simulators import estfeed_values
 from gateway.simulators.estfeed_feed import Feed
-from gateway.simulators.estfeed_values import ValueSearch, ValueSource
+from gateway.simulators.estfeed_values import ValueSearch
 from gateway.simulators.fault_injection import FaultInjector
+from gateway.simulators.invented_history import InventedHistory
 
 _TOKEN_PATH = "/realms/estfeed/protocol/openid-connect/token"
 _SECRET = "simulated"
@@ -71,10 +74,10 @@ class EstfeedSimulator:
         gateway: Gateway,
         behaviour: Behaviour,
         feed: Feed | None = None,
-        values: ValueSource | None = None,
+        history: InventedHistory | None = None,
     ) -> None:
-        """Without `values`, a search for metering data gets those that the gateway has stored."""
-        self._values = values or partial(estfeed_values.stored_values, gateway)
+        """Without `history`, a search for metering data gets those that the gateway has stored."""
+        self._values = history.values if history else partial(estfeed_values.stored_values, gateway)
         self._gateway = gateway
         self._behaviour = behaviour
         self._search = gateway.catalogue.operation("search")
@@ -91,6 +94,8 @@ class EstfeedSimulator:
             values_reply = partial(self._values_reply, commodity)
             self.app.add_url_rule(path, commodity, partial(self._answer, values_reply))
         self.app.post("/control/feed")(feed.control)
+        if history:
+            self.app.add_url_rule("/control/report", "report", partial(self._report, history))
         self.app.post(gateway.catalogue.operation("change").path)(self._switched_off)
 
     def settings(self, url: str) -> dict[str, object]:
@@ -138,6 +143,14 @@ class EstfeedSimulator:
         seconds = self._behaviour.token_seconds
         self._tokens[token] = _IssuedToken(form.get("client_id", ""), time.monotonic() + seconds)
         return _json({"access_token": token, "token_type": "Bearer", "expires_in": seconds})
+
+    def _report(self, history: InventedHistory) -> Response:
+        month = request.args.get("month", "")
+        if not re.fullmatch("20[0-9][0-9]-(0[1-9]|1[0-2])", month):
+            raise Refusal(Cause.MISSING, "Give a month, as in ?month=2026-06")
+        area = Area(self._behaviour.party, Commodity.ELECTRICITY)
+        text = history.report(area, month_period(area.commodity, month))
+        return Response(text, mimetype="text/csv")
 
     def _switched_off(self) -> Response:
         refusal = Refusal(Cause.NOT_FOUND, "The change service is switched off")

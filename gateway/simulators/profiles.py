@@ -1,7 +1,7 @@
 """Invented metering data for a market's points: households, solar roofs and border points, with
 a gap, an estimate and a late correction among them."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from datetime import date, datetime, timedelta
 from functools import partial
@@ -20,7 +20,7 @@ from gateway.messages.files.import_context import ImportContext
 from gateway.messages.files.import_run import ImportFile, ImportRequest, load_each_file
 from gateway.messages.formats import Format
 from gateway.messages.formats.text import Source
-from gateway.model.balance import TALLINN, Area, Commodity, Context
+from gateway.model.balance import TALLINN, Commodity, Context
 from gateway.model.calendar import utc_text
 from gateway.model.metering import GapQuestion
 from gateway.model.party import OPERATOR, AgreementType, Caller
@@ -36,14 +36,13 @@ UNREAD = "38ZEE-00000113-N"
 # The slots that WITH_A_GAP lacks yesterday: four hours from 10:00.
 _GAP = slice(40, 56)
 _KWH_PER_M3 = 10.5
-_DAYS_IN_FEED = 3
-_DAYS_OF_HISTORY = 450
+DAYS_IN_FEED = 3
 
 # For each point, whether it is a border point.
 _Points = dict[str, bool]
 
 
-class _DayValues(NamedTuple):
+class DayValues(NamedTuple):
     """One reading of a day. The arrays have the axes point and slot, and energy is in Wh."""
 
     day: days.MeteringDay
@@ -55,7 +54,7 @@ class _DayValues(NamedTuple):
     is_estimated: Array
 
 
-def _all_points(gateway: Gateway, commodity: Commodity) -> _Points:
+def all_points(gateway: Gateway, commodity: Commodity) -> _Points:
     points = {}
     with gateway.register.reading() as connection:
         operators = set(agreements.grid_operators(connection, commodity))
@@ -98,7 +97,7 @@ def _watt_hours(points: _Points, day: days.MeteringDay) -> tuple[Array, Array]:
     return production, consumption
 
 
-def _first_reading(commodity: Commodity, points: _Points, today: date, age: int) -> _DayValues:
+def first_reading(commodity: Commodity, points: _Points, today: date, age: int) -> DayValues:
     """Return the values of `age` days ago, as they were first read."""
     day = days.from_ordinal(commodity, today.toordinal() - age)
     production, consumption = _watt_hours(points, day)
@@ -110,7 +109,7 @@ def _first_reading(commodity: Commodity, points: _Points, today: date, age: int)
     if age == 2:
         is_estimated[names == ESTIMATED] = True
     end_of_day = day.start_of(day.slots)
-    return _DayValues(
+    return DayValues(
         day,
         points=list(points),
         read_at=end_of_day + timedelta(hours=2),
@@ -123,7 +122,7 @@ def _first_reading(commodity: Commodity, points: _Points, today: date, age: int)
 
 def _readings_before(
     commodity: Commodity, points: _Points, today: date, count: int, unread: str = ""
-) -> Iterator[_DayValues]:
+) -> Iterator[DayValues]:
     """Yield the values of each of the last `count` days, and then a correction of the oldest.
 
     The point `unread` has no values on the second of those days.
@@ -132,17 +131,17 @@ def _readings_before(
         points_read = dict(points)
         if age == count - 1:
             points_read.pop(unread, None)
-        yield _first_reading(commodity, points_read, today, age)
+        yield first_reading(commodity, points_read, today, age)
     if CORRECTED in points:
-        yield _correction(commodity, today, age=count)
+        yield correction(commodity, today, age=count)
 
 
-def _correction(commodity: Commodity, today: date, age: int) -> _DayValues:
-    first = _first_reading(commodity, {CORRECTED: False}, today, age)
+def correction(commodity: Commodity, today: date, age: int) -> DayValues:
+    first = first_reading(commodity, {CORRECTED: False}, today, age)
     return first._replace(read_at=TALLINN.start_of(today), consumption=2 * first.consumption)
 
 
-def _as_hub_list(values: _DayValues) -> list[Any]:
+def as_hub_list(values: DayValues) -> list[Any]:
     """Write a day's values as a list in the hub's version 2."""
     starts = [utc_text(values.day.start_of(slot)) for slot in range(values.day.slots)]
     read_at = utc_text(values.read_at)
@@ -172,7 +171,7 @@ def _quantities(reading_type: str, production: int, consumption: int) -> dict[st
     return quantities
 
 
-def _as_batch(values: _DayValues) -> ValueBatch:
+def _as_batch(values: DayValues) -> ValueBatch:
     """Make the arrays that reading the day from a file would give, at a tenth of the cost."""
 
     def channel(is_given: Array, flags: Array, amounts: Array, second: Array) -> ChannelValues:
@@ -210,51 +209,22 @@ def _as_batch(values: _DayValues) -> ValueBatch:
 
 def distributed_to(gateway: Gateway, brp: str, today: date) -> Iterator[list[Any]]:
     """Return the last three days' electricity of the points that the hub would send this BRP."""
-    first_day = today - timedelta(days=_DAYS_IN_FEED)
+    first_day = today - timedelta(days=DAYS_IN_FEED)
     period = Period(TALLINN.start_of(first_day), TALLINN.start_of(today))
     question = GapQuestion(Context(Commodity.ELECTRICITY), period)
     # The simulator stores no values, so every point that the BRP may see has a gap.
     gaps = gateway.handle(gateway.catalogue.operation("gaps"), Caller(BRP_ROLE, brp), question)
     visible = {gap.point for gap in gaps.items}
-    all_points = _all_points(gateway, Commodity.ELECTRICITY)
-    points = {point: is_border for point, is_border in all_points.items() if point in visible}
-    readings = _readings_before(Commodity.ELECTRICITY, points, today, _DAYS_IN_FEED)
-    return map(_as_hub_list, readings)
-
-
-class InventedHistory:
-    """The values that a simulated Estfeed has for each day before `today`, made when asked for.
-
-    They are the feed's, and also those that the feed lacks.
-    """
-
-    def __init__(self, gateway: Gateway, today: date) -> None:
-        self._today = today
-        self._points = {commodity: _all_points(gateway, commodity) for commodity in Commodity}
-
-    def values(self, area: Area, asked: Sequence[str], period: Period) -> Iterator[Any]:
-        commodity = area.commodity
-        points = {point: self._points[commodity][point] for point in asked}
-        for day in days.days_in(commodity, period):
-            age = self._today.toordinal() - day.ordinal
-            if not 0 < age <= _DAYS_OF_HISTORY:
-                continue
-            in_period = np.zeros((len(points), day.slots), bool)  # Axes: point, slot.
-            in_period[:, day.slots_in(period)] = True
-            first = _first_reading(commodity, points, self._today, age)._replace(is_read=in_period)
-            for entry in _as_hub_list(first):
-                is_corrected = entry["meteringPointEic"] == CORRECTED and age == _DAYS_IN_FEED
-                if is_corrected:
-                    corrected = _correction(commodity, self._today, age)
-                    yield from _as_hub_list(corrected._replace(is_read=in_period[:1]))
-                else:
-                    yield entry
+    in_market = all_points(gateway, Commodity.ELECTRICITY)
+    points = {point: is_border for point, is_border in in_market.items() if point in visible}
+    readings = _readings_before(Commodity.ELECTRICITY, points, today, DAYS_IN_FEED)
+    return map(as_hub_list, readings)
 
 
 def load(gateway: Gateway, today: date, count: int) -> None:
     """Import the last `count` days for every point."""
     for commodity in Commodity:
-        points = _all_points(gateway, commodity)
+        points = all_points(gateway, commodity)
         readings = _readings_before(commodity, points, today, count, unread=UNREAD)
         _import(gateway, commodity, map(_as_batch, readings))
 

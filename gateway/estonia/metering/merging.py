@@ -115,7 +115,8 @@ class Merger:
         is_new = old.flags == 0
         is_repeat = candidates.repeats(old)  # It counts as unchanged, and is not written.
 
-        used = int((wins | is_repeat).sum())
+        was_backfilled = is_superseded(candidates, old) & candidates.equals(old)
+        used = int((wins | is_repeat | was_backfilled).sum())
         added = int(is_new.sum())
         changed = int((wins & ~is_new & ~candidates.equals(old)).sum())
         self.counts.update(
