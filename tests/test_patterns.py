@@ -20,7 +20,7 @@ _PASSED_IN = {
     "messages/declaring/rules.py": "the patterns of the tables, taken from the catalogue",
     "messages/files/compiled_rows.py": "the patterns of the identifiers, taken from the catalogue",
     "messages/formats/row_templates.py": "escaped text",
-    "replay/comparison.py": "escaped text, and runs of a fixed length",
+    "replay/value_comparison.py": "escaped text, and runs of a fixed length",
     "settings.py": "a choice between two texts, both taken from the source",
 }
 

@@ -12,7 +12,7 @@ from gateway.cli.output import warn
 from gateway.model.calendar import utc_text
 from gateway.model.problem import Cause, Refusal, printable
 from gateway.model.traffic import JournalEntry
-from gateway.replay.exchanges import dump
+from gateway.replay.exchange_yaml import dump
 from gateway.replay.export import scenario_of
 from gateway.settings import Settings
 from gateway.store.engine import files

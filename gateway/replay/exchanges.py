@@ -1,24 +1,24 @@
-"""Reads and writes exchange files."""
+"""Reads exchange files."""
 
+import json
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, time
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import orjson
-import yaml
-
 from gateway.messages.catalogue import Register
 from gateway.messages.checking.validation import check
-from gateway.messages.declaring.yaml_files import Declaration
+from gateway.messages.declaring.yaml_files import Declaration, load_file
 from gateway.messages.faults import nearest
-from gateway.messages.formats.text import text_of_file
 from gateway.messages.loader import built_in_catalogue
 from gateway.model.calendar import in_utc
 from gateway.model.problem import Refusal, SetupError
 from gateway.partners.loader import MAIN_FILE
+from gateway.replay import exchange_yaml, json_values
+from gateway.replay.exchange_yaml import as_data, is_null
 from gateway.replay.placeholders import with_eics, with_variables
 from gateway.simulators.sample_markets import SAMPLE_DAY
 
@@ -39,13 +39,13 @@ class ExchangeCaller(NamedTuple):
 class Payload:
     """Headers and a body. The body is written either as data, in `json`, or as text."""
 
-    headers: Mapping[str, Any] = field(default_factory=dict)
+    headers: Mapping[str, str] = field(default_factory=dict)
     json: Any = None
     body: str | None = None
 
     @property
     def text(self) -> str | None:
-        return self.body if self.json is None else orjson.dumps(self.json).decode()
+        return self.body if self.json is None else json_values.encode(self.json)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,28 +98,11 @@ class Scenario:
     exchanges: list[Exchange]
     day: date = SAMPLE_DAY
     hubs: tuple[str, ...] = ()
-    settings: Mapping[str, Any] = field(default_factory=dict)
+    settings: Mapping[str, str] = field(default_factory=dict)
     # Where the clock stands at first, if the file says so.
     now: datetime | None = None
     # What is imported in place of the sample markets. It may be empty. None means the samples.
     market: tuple[MarketImport, ...] | None = None
-
-
-class _ExchangeYamlLoader(yaml.SafeLoader):
-    """Reads YAML so that dates stay text, as in JSON, and so does a number with a leading zero."""
-
-
-def _construct_text(_loader: yaml.SafeLoader, node: yaml.ScalarNode) -> str:
-    return str(node.value)
-
-
-def _construct_integer(_loader: yaml.SafeLoader, node: yaml.ScalarNode) -> int | str:
-    is_plain_number = re.fullmatch("-?(0|[1-9][0-9]*)", node.value)
-    return int(node.value) if is_plain_number else str(node.value)
-
-
-_ExchangeYamlLoader.add_constructor("tag:yaml.org,2002:timestamp", _construct_text)
-_ExchangeYamlLoader.add_constructor("tag:yaml.org,2002:int", _construct_integer)
 
 
 def exchange_files(path: Path) -> list[Path]:
@@ -161,6 +144,7 @@ _CALLER_KEYS = {"role": str, "party": str, "client": int}
 _PAYLOAD_KEYS = {"headers": dict, "json": object, "body": str}
 _REQUEST_KEYS = {"method": str, "path": str, **_PAYLOAD_KEYS}
 _REPLY_KEYS = {"status": int, "sha256": str, "partial": bool, **_PAYLOAD_KEYS}
+_FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _TYPE_NAMES = {
     bool: "true or false",
     str: "text",
@@ -172,11 +156,8 @@ _TYPE_NAMES = {
 
 def read_scenario(file: Path) -> Scenario:
     """Read one file, or raise a SetupError that says where its first mistake is."""
+    content = load_file(file, exchange_yaml.load)
     with Declaration(str(file)).reporting_errors():
-        try:
-            content = yaml.load(text_of_file(file), _ExchangeYamlLoader)
-        except (OSError, RecursionError) as error:
-            raise ValueError(f"it cannot be read: {error}") from None
         if not isinstance(content, dict):
             raise ValueError("it holds no exchanges")
         values = _read_mapping(content, _FILE_KEYS)
@@ -184,16 +165,22 @@ def read_scenario(file: Path) -> Scenario:
             raise ValueError("it holds no exchanges")
         day = _read_day(values["day"]) if "day" in values else SAMPLE_DAY
         now = _read_instant(values["now"], "now") if "now" in values else None
-        hubs = tuple(values.get("hubs", ()))
+        hubs = tuple(map(str, values.get("hubs", ())))
         if not all(hub in HUBS for hub in hubs):
             raise ValueError(f"hubs can be {' and '.join(HUBS)}")
         first_time = now or datetime.combine(day, time(9), UTC)
+        exchanges = _read_exchanges(file, values.get("exchanges", []), first_time)
+        if not hubs and any(exchange.faults for exchange in exchanges):
+            raise ValueError("`mischief` needs `hubs`, since it acts on their simulators")
+        settings = {
+            name: value for name, value in values.get("settings", {}).items() if not is_null(value)
+        }
         return Scenario(
             file,
-            exchanges=_read_exchanges(file, values.get("exchanges", []), first_time),
+            exchanges=exchanges,
             day=day,
             hubs=hubs,
-            settings=with_eics(values.get("settings", {})),
+            settings=with_eics(_read_texts(settings, "settings")),
             now=now,
             market=_read_market(file, values["market"]) if "market" in values else None,
         )
@@ -223,7 +210,7 @@ def _read_market(file: Path, entries: list[Any]) -> tuple[MarketImport, ...]:
         place = f"{file}, market entry {number}"
         with Declaration(place).reporting_errors():
             try:
-                imports.append(_read_import(with_eics(with_variables(entry)), file.parent, place))
+                imports.append(_read_import(entry, file.parent, place))
             except (Refusal, SetupError) as error:
                 raise ValueError(str(error)) from None
     return tuple(imports)
@@ -233,6 +220,7 @@ def _read_import(content: Any, folder: Path, place: str) -> MarketImport:
     """Read an entry of `market`. Each key but `kind`, `file` and `rows` is an option."""
     if not isinstance(content, dict) or not content.get("kind"):
         raise ValueError("it must be a mapping with a `kind`, such as agreement")
+    content = with_eics(with_variables(content))
     register = built_in_catalogue().register(str(content["kind"]))
     option_keys = dict.fromkeys(register.options.by_name, object)
     values = _read_mapping(content, _IMPORT_KEYS | option_keys)
@@ -243,12 +231,14 @@ def _read_import(content: Any, folder: Path, place: str) -> MarketImport:
         raise ValueError(f"there is no file {file}")
     if not all(isinstance(row, dict) for row in values.get("rows", ())):
         raise ValueError("each of its rows must be a mapping")
-    given_options = {name: value for name, value in values.items() if name in option_keys}
+    given_options = {
+        name: _plain_data(value) for name, value in values.items() if name in option_keys
+    }
     return MarketImport(
         place,
         kind=register.kind,
         file=file,
-        rows=values.get("rows"),
+        rows=_plain_data(values.get("rows")),
         options=_read_options(register, given_options),
     )
 
@@ -279,26 +269,60 @@ def _read_exchange(content: Any, default_time: datetime) -> Exchange:
     values = _read_mapping(content, _EXCHANGE_KEYS, required=["request", "reply"])
     caller = _read_caller(values["as"]) if values.get("as") else None
     at = _read_instant(values["at"], "at") if "at" in values else default_time
-    request = ExchangeRequest(
-        **_read_mapping(values["request"], _REQUEST_KEYS, "request.", required=["method", "path"])
-    )
-    reply = ExpectedReply(
-        **_read_mapping(values["reply"], _REPLY_KEYS, "reply.", required=["status"])
-    )
-    if not re.fullmatch("[A-Za-z]+", request.method):
-        raise ValueError("request.method must be an HTTP method, such as POST")
-    if not request.path.startswith("/"):
-        raise ValueError("the path must start with /")
-    for payload in (request, reply):
-        orjson.dumps([payload.json, payload.headers])  # Raises for a name that is not text.
+    request = _read_request(values["request"])
     return Exchange(
         name=values.get("name", f"{request.method} {request.path}"),
         who=caller,
         at=at,
         request=request,
-        reply=reply,
-        faults=values.get("mischief"),
+        reply=_read_reply(values["reply"]),
+        faults=_plain_data(values.get("mischief")),
     )
+
+
+def _read_request(content: Any) -> ExchangeRequest:
+    values = _read_mapping(content, _REQUEST_KEYS, "request.", required=["method", "path"])
+    request = ExchangeRequest(**values | _read_payload(values, "request"))
+    if not re.fullmatch("[A-Za-z]+", request.method):
+        raise ValueError("request.method must be an HTTP method, such as POST")
+    if not request.path.startswith("/"):
+        raise ValueError("the path must start with /")
+    return request
+
+
+def _read_reply(content: Any) -> ExpectedReply:
+    values = _read_mapping(content, _REPLY_KEYS, "reply.", required=["status"])
+    if values.keys().isdisjoint(["json", "body", "sha256"]):
+        # Elsewhere a null is as good as left out. Here that would let any body pass.
+        if "body" in content:
+            values["body"] = ""
+        elif "json" in content:
+            values["body"] = "null"
+    reply = ExpectedReply(**values | _read_payload(values, "reply"))
+    if reply.sha256 is not None and not re.fullmatch("[0-9a-fA-F]{64}", reply.sha256):
+        raise ValueError("reply.sha256 must be 64 hexadecimal digits")
+    return reply
+
+
+def _read_payload(values: Mapping[str, Any], part: str) -> dict[str, Any]:
+    """Read the headers and the JSON of a request or a reply."""
+    if "json" in values and "body" in values:
+        raise ValueError(f"{part} has both `json` and `body`; keep one")
+    headers = _read_texts(values.get("headers", {}), f"{part}.headers")
+    names = Counter(name.lower() for name in headers)
+    if repeated := [name for name, count in names.items() if count > 1]:
+        raise ValueError(f"{part}.headers has {repeated[0]} twice")
+    return {"headers": headers, "json": as_data(values.get("json"))}
+
+
+def _read_texts(content: Mapping[str, Any], place: str) -> dict[str, str]:
+    """Read a mapping whose values are taken as they are written."""
+    return {name: _as_type(str, value, f"{place}.{name}") for name, value in content.items()}
+
+
+def _plain_data(value: Any) -> Any:
+    """Give unquoted scalars their types, with Python's own numbers."""
+    return as_data(value, number=json.loads)
 
 
 def _read_caller(content: Any) -> ExchangeCaller:
@@ -320,8 +344,8 @@ def _read_mapping(
     values = {}
     for key, value in content.items():
         if key not in types:
-            raise ValueError(f"{prefix}{key} is unknown; the nearest is {nearest(str(key), types)}")
-        if value is not None:
+            raise ValueError(f"{prefix}{key} is unknown; the nearest is {nearest(key, types)}")
+        if not is_null(value):
             values[key] = _as_type(types[key], value, name=f"{prefix}{key}")
     for key in required:
         if values.get(key) in (None, "", []):
@@ -330,37 +354,14 @@ def _read_mapping(
 
 
 def _as_type(kind: type, value: Any, name: str) -> Any:
-    """Check a value's type. A number may be quoted, and text may look like a number."""
-    if kind is int and isinstance(value, str) and re.fullmatch("[0-9]{1,9}", value.strip()):
-        return int(value)
-    if kind is str and type(value) is int:
-        return str(value)
+    """Check a value's type, and convert a scalar to it. A number may be quoted."""
+    if isinstance(value, str):
+        if kind is str:
+            return str(value)
+        if kind is int and re.fullmatch("[0-9]{1,9}", value.strip()):
+            return int(value)
+        if kind is bool and value.lower() in _FLAGS:
+            return _FLAGS[value.lower()]
     if not isinstance(value, kind):
         raise ValueError(f"{name} must be {_TYPE_NAMES[kind]}")
     return value
-
-
-class _ExchangeYamlDumper(yaml.SafeDumper):
-    """Writes YAML for people to edit: with no aliases, and text of several lines as a block."""
-
-    def ignore_aliases(self, data: Any) -> bool:
-        return True
-
-
-def _represent_text(dumper: yaml.SafeDumper, text: str) -> yaml.ScalarNode:
-    return dumper.represent_scalar("tag:yaml.org,2002:str", text, "|" if "\n" in text else None)
-
-
-_ExchangeYamlDumper.add_representer(str, _represent_text)
-
-
-def dump(content: object) -> str:
-    """Write the content of an exchange file as YAML."""
-    return yaml.dump(
-        content,
-        Dumper=_ExchangeYamlDumper,
-        sort_keys=False,
-        allow_unicode=True,
-        width=100,
-        default_flow_style=None,
-    )

@@ -18,12 +18,12 @@ _STEM_LENGTH = 15
 
 
 def map_texts(change: Callable[[str], Any], value: Any) -> Any:
-    """Apply a function to each text in a value, also to the names in a mapping."""
+    """Apply a function to each text that may hold a placeholder, also to a mapping's names."""
     if isinstance(value, dict):
         return {map_texts(change, name): map_texts(change, inner) for name, inner in value.items()}
     if isinstance(value, list):
         return [map_texts(change, entry) for entry in value]
-    return change(value) if isinstance(value, str) else value
+    return change(value) if isinstance(value, str) and "${" in value else value
 
 
 def with_eics(value: Any) -> Any:

@@ -1,15 +1,22 @@
 """How an exchange file is read, and what is said about its mistakes."""
 
 from datetime import UTC, datetime
+from random import Random
 
 import pytest
 from stdnum.eu import eic
 
 from gateway.model.problem import SetupError
+from gateway.replay import json_values
+from gateway.replay.exchange_yaml import as_data, dump, load
 from gateway.replay.exchanges import read_scenario
 from gateway.replay.placeholders import eic_of
 
 PING = "{request: {method: GET, path: /}, reply: {status: 200}}"
+
+
+def with_reply(keys):
+    return f"exchanges: [{{request: {{method: GET, path: /}}, reply: {{status: 200, {keys}}}}}]"
 
 
 @pytest.fixture
@@ -56,6 +63,23 @@ exchanges:
     ("text", "words"),
     [
         ("exchanges: []", "holds no exchanges"),
+        (
+            "exchanges:\n- name: a\n  at: b\n  name: c",
+            "line 4: name is given twice, first on line 2",
+        ),
+        ("settings: {<<: {A: 1, A: 2}}", "line 1: A is given twice"),
+        ("settings:\n  A: {{b}}", "line 2: a key must be text"),
+        ("settings: {A: ${env:B}}", "needs quotes"),
+        ("settings: {A: [1]}", "settings.A must be text"),
+        ("settings: {A: !!binary aGk=}", "the tag !!binary is not supported"),
+        ('settings: {A: "\\ud800"}', "half of a character"),
+        ("\nday: \x07", "line 2: YAML does not allow the character U+0007"),
+        ("day: a\n---\nday: b", "line 2: expected a single document"),
+        ("hubs: &a [*a]", "recursive"),
+        (with_reply("json: {}, body: a"), "reply has both `json` and `body`"),
+        (with_reply("headers: {a: 1, A: 2}"), "reply.headers has a twice"),
+        (with_reply("sha256: ''"), "64 hexadecimal digits"),
+        (f"exchanges: [{{mischief: {{status: 503}}, {PING[1:]}]", "`mischief` needs `hubs`"),
         ("now: tomorrow", "`now` must be a date and time"),
         ("now: 2026-11-30T09:00", "`now` needs Z or an offset"),
         (f"day: 1.7.2026\nexchanges: [{PING}]", "`day` must be a date"),
@@ -71,3 +95,43 @@ def test_a_mistake_is_named(read, text, words):
     with pytest.raises(SetupError) as error:
         read(text)
     assert words in str(error.value)
+
+
+TEXTS = "NO No Yes on OFF 12:30 12:30:00.5 007 01.5 0x1F 1_000 1_0.5 +372 .inf .NaN 2026-07-01 = <<"
+AS_WRITTEN = "true false null 12 1.10 1e3 -0 0.10000000000000001 123456789012345678901234567890"
+
+
+@pytest.mark.parametrize(
+    ("written", "sent"),
+    [
+        *((text, f'"{text}"') for text in TEXTS.split()),
+        *((text, text) for text in AS_WRITTEN.split()),
+        *{"yes": "true", "no": "false", "True": "true", "~": "null", ".5": "0.5"}.items(),
+        *{"'1e3'": '"1e3"', "!!str 12": '"12"', "&a 12": "12", "&a 1e3": "1e3"}.items(),
+        ("{200: a, no: b, 1.10: c}", '{"200":"a","no":"b","1.10":"c"}'),
+        ("{<<: {a: 1, b: 2}, b: 3}", '{"a":1,"b":3}'),
+    ],
+)
+def test_json_is_sent_as_it_is_written(read, written, sent):
+    [exchange] = read(with_reply(f"json: [{written}]")).exchanges
+    assert exchange.reply.text == f"[{sent}]"
+
+
+def test_headers_and_settings_are_text(read):
+    text = "settings: {A: off, B: 1.10, C: }\n" + with_reply("headers: {a: true, b: 1.10, c: }")
+    scenario = read(text)
+    assert scenario.settings == {"A": "off", "B": "1.10"}
+    assert scenario.exchanges[0].reply.headers == {"a": "true", "b": "1.10", "c": ""}
+
+
+@pytest.mark.parametrize(("keys", "text"), [("json: null", "null"), ("body: ", ""), ("", None)])
+def test_a_null_body_is_expected_too(read, keys, text):
+    assert read(with_reply(keys)).exchanges[0].reply.text == text
+
+
+def test_what_is_written_is_read_back():
+    random = Random(1)
+    texts = ["".join(random.choices("01e.-+:_#' \n\r\t\x85\u2028õ", k=4)) for _ in range(500)]
+    numbers = json_values.decode(f"[{AS_WRITTEN.replace(' ', ',')}, 1.5E-7]")
+    content = {"200": [*texts, *numbers, *TEXTS.split(), *AS_WRITTEN.split(), "yes", ".5"]}
+    assert json_values.encode(as_data(load(dump(content)))) == json_values.encode(content)

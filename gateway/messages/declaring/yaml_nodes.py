@@ -29,7 +29,23 @@ class _ListWithLines(list[Any]):
     lines: list[int]
 
 
-class _LineRecordingLoader(yaml.composer.Composer, yaml.CSafeLoader):
+class UniqueKeyComposer(yaml.composer.Composer):
+    """Makes a loader refuse a key that a mapping repeats. PyYAML would keep the last, silently."""
+
+    def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
+        node = super().compose_mapping_node(anchor)
+        first_lines: dict[str, int] = {}
+        for key, _ in node.value:
+            if not isinstance(key, yaml.ScalarNode):
+                continue
+            if key.value in first_lines:
+                problem = f"{key.value} is given twice, first on line {first_lines[key.value]}"
+                raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+            first_lines[key.value] = _line_of(key)
+        return node
+
+
+class LineRecordingLoader(UniqueKeyComposer, yaml.CSafeLoader):
     """A YAML loader that records each value's line. Dates, and codes like NO or 007, stay text."""
 
     def __init__(self, text: str) -> None:
@@ -38,14 +54,6 @@ class _LineRecordingLoader(yaml.composer.Composer, yaml.CSafeLoader):
         yaml.composer.Composer.__init__(self)
 
     def build_dict(self, node: yaml.MappingNode) -> _DictWithLines:
-        seen = set()
-        for key, _ in node.value:
-            text = str(key.value)
-            if text in seen:
-                raise yaml.MarkedYAMLError(
-                    problem=f"{text} is given twice", problem_mark=key.start_mark
-                )
-            seen.add(text)
         # This also merges the keys under `<<` into `node.value`.
         mapping = _DictWithLines(self.construct_mapping(node, deep=True))
         mapping.lines = {self.construct_object(key): _line_of(key) for key, _ in node.value}
@@ -68,10 +76,10 @@ class _LineRecordingLoader(yaml.composer.Composer, yaml.CSafeLoader):
         return text
 
 
-_LineRecordingLoader.add_constructor(f"{_TAG}map", _LineRecordingLoader.build_dict)
-_LineRecordingLoader.add_constructor(f"{_TAG}seq", _LineRecordingLoader.build_list)
-for _kind in ("bool", "int", "float", "timestamp"):
-    _LineRecordingLoader.add_constructor(_TAG + _kind, _LineRecordingLoader.build_scalar)
+LineRecordingLoader.add_constructor(f"{_TAG}map", LineRecordingLoader.build_dict)
+LineRecordingLoader.add_constructor(f"{_TAG}seq", LineRecordingLoader.build_list)
+for _kind in ("bool", "int", "float", "timestamp", "value"):
+    LineRecordingLoader.add_constructor(_TAG + _kind, LineRecordingLoader.build_scalar)
 
 
 def _line_of(node: yaml.Node) -> int:
@@ -188,7 +196,7 @@ def read_yaml(file: Traversable, mistakes: list[str], sections: Sequence[str]) -
     """Read a file that may have these sections. Its value is None if it cannot be read."""
     node = YamlNode(mistakes, file)
     try:
-        content = yaml.load(text_of_file(file), _LineRecordingLoader)
+        content = yaml.load(text_of_file(file), LineRecordingLoader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         replace(node, line=line).report(f"This cannot be read as YAML: {error.problem}")

@@ -316,6 +316,7 @@ def test_a_list_with_no_paging_is_accepted_once_the_mapping_names_it(remapped, h
     [
         ((": point\n", ": meter\n"), "meter is none of"),
         (("meterEic:", "#"), "nothing leads to point"),
+        (("dateEnd: end", "dateStart: end"), r"line \d+: dateStart is given twice"),
     ],
 )
 def test_a_mistake_in_the_mapping_is_named_at_start(remapped, edit, words):
