@@ -21,3 +21,8 @@ tables:
       - {name: fault, type: ElhubFaultGroup, description: "Elhub: answer with a SOAP fault."}
       - {name: ignores, type: IgnoredPart, description: "Elhub: answer a period, or any time, with the present."}
       - {name: signature, type: SpoiltSignature, description: "Elhub: spoil the reply's signature."}
+
+  SandboxClock:
+    description: Where a sandbox's clock is to stand, as posted to /sandbox/clock.
+    attributes:
+      - {name: now, type: zoned_instant, required: true, description: Not before the present time.}

@@ -37,6 +37,7 @@ _COMMANDS = {
     "samples": _Subcommand(
         "samples:samples", "Copy the sample messages and exchanges into a folder."
     ),
+    "sandbox": _Subcommand("sandbox:sandbox", "Serve a market of your own, to test against."),
     "serve": _Subcommand("serve:serve", "Only serve the gateway."),
     "simulate": _Subcommand("simulate:simulate", "Run a stand-in hub, on loopback."),
     "subscription": _Subcommand(

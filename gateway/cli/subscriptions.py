@@ -4,6 +4,7 @@ import json
 import re
 import sys
 import time
+from collections.abc import Callable
 from datetime import datetime, timedelta
 from threading import Semaphore
 from typing import Any
@@ -166,11 +167,25 @@ def subscription() -> None:
 )
 @click.option("--client-cert", type=_EXISTING_FILE, help="A certificate to present, as PEM.")
 @click.option("--client-key", type=_EXISTING_FILE, help="Its key, if that is in another file.")
-def add(client_id: str, url: str, message: str, form: str | None, **options: Any) -> None:
+def add(**options: Any) -> None:
     """Add a subscription, from today or the present revision. Its secret is printed this once."""
+    output, warnings = add_subscription(configured_gateway, **options)
+    click.echo(json.dumps(output))
+    warn(warnings)
+
+
+def add_subscription(
+    open_gateway: Callable[[], Gateway],
+    client_id: str,
+    url: str,
+    message: str,
+    form: str | None,
+    **options: Any,
+) -> tuple[dict[str, Any], list[str]]:
+    """Add a subscription by the options of `add`. Return its id and secret, and any warnings."""
     receiver = _read_receiver(url, options)
     start = _read_start(options)
-    gateway = configured_gateway()
+    gateway = open_gateway()
     gateway.catalogue.require_market(MarketName.ESTONIA, "A subscription")
     context = _read_context(gateway, options["commodity"], options["brp"])
     topic = Topic(message)
@@ -195,11 +210,12 @@ def add(client_id: str, url: str, message: str, form: str | None, **options: Any
         partner=partner,
         corrected_days=options["corrected_days"],
     )
-    click.echo(json.dumps({"subscription_id": added.id, "secret": receiver.secret}))
+    warnings = []
     if topic is Topic.CHANGE and not added.corrected_days:
-        warn([_DAYS_ARE_SENT_ONCE])
+        warnings.append(_DAYS_ARE_SENT_ONCE)
     if notice := restart_notice(gateway, added):
-        warn([f"{notice}. Until then nothing is delivered, and nothing is lost."])
+        warnings.append(f"{notice}. Until then nothing is delivered, and nothing is lost.")
+    return {"subscription_id": added.id, "secret": receiver.secret}, warnings
 
 
 @subscription.command("test")

@@ -235,3 +235,14 @@ def _recent_runs(commodity: Commodity, now: datetime) -> Iterator[_DueClosing]:
                     due_at=in_utc(local_time),
                     deadline=in_utc(local_time + _CATCH_UP_TIME),
                 )
+
+
+def run_times(after: datetime, until: datetime) -> set[datetime]:
+    """Return the times in between at which a closing of either commodity falls due."""
+    times: set[datetime] = set()
+    moment = until
+    while moment > after:
+        recent = [due.due_at for each in Commodity for due in _recent_runs(each, moment)]
+        times.update(due_at for due_at in recent if due_at > after)
+        moment = min(recent)
+    return times

@@ -121,6 +121,12 @@ def run_if_due(
         return job.due_at(last, started_at)
 
 
+def run_now(gateway: Gateway, job: Job) -> None:
+    """Run the job, due or not. The caller is the only one that runs jobs on this database."""
+    with logs.new_trace():
+        _run_once(gateway, job, gateway.job_runs.last(job.name), report_alive=lambda: None)
+
+
 def _run_once(gateway: Gateway, job: Job, last: JobRun, report_alive: Heartbeat) -> JobRun:
     """Do the job's work. Store its start, its heartbeats and its outcome. Return the outcome."""
     was_last_run_killed = last.running_since is not None

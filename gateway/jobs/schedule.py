@@ -24,8 +24,12 @@ _DELIVERY_RUN = timedelta(seconds=5)
 _DELIVERY_POLL_SECONDS = 1
 
 
-def jobs_of(gateway: Gateway) -> list[Job]:
-    """Build the gateway's jobs: each hub's sync, Estonia's, and those that all gateways have."""
+def jobs_of(gateway: Gateway, awaits_deliveries: bool = False) -> list[Job]:
+    """Build the gateway's jobs: each hub's sync, Estonia's, and those that all gateways have.
+
+    A sandbox runs them one after another, so each comes after those whose results it uses. With
+    `awaits_deliveries`, a run of the delivery job ends when all that is due has been tried.
+    """
     alert_after = timedelta(seconds=gateway.settings.alert_after_seconds)
     # How long a job may give no heartbeat before it raises an alert.
     usual_silence = max(alert_after, timedelta(seconds=10))
@@ -43,6 +47,8 @@ def jobs_of(gateway: Gateway) -> list[Job]:
     notifier = Notifier(gateway)
     dispatcher = WebhookDispatcher(gateway, on_delivered=lambda *_: None)
     deliver = partial(_deliver, gateway, dispatcher, FormatPublisher(gateway, pause=_DELIVERY_RUN))
+    if awaits_deliveries:
+        deliver = partial(_deliver_and_wait, gateway, dispatcher)
     prune = partial(pruning.prune, gateway)
 
     def check_and_notify(heartbeat: Heartbeat) -> str:
@@ -69,7 +75,6 @@ def jobs_of(gateway: Gateway) -> list[Job]:
         )
     if MarketName.ESTONIA in gateway.catalogue.markets:
         jobs += [
-            Job("delivery", deliver, pause=timedelta(0), alert_after=usual_silence),
             Job("sums", SumsJob(gateway).run, pause=metering_pause, alert_after=usual_silence),
             Job(
                 "closings",
@@ -77,6 +82,7 @@ def jobs_of(gateway: Gateway) -> list[Job]:
                 pause=metering_pause,
                 alert_after=usual_silence,
             ),
+            Job("delivery", deliver, pause=timedelta(0), alert_after=usual_silence),
         ]
     jobs += [
         Job("pruning", prune, pause=timedelta(hours=1), alert_after=usual_silence),
@@ -108,6 +114,16 @@ def _deliver(
         dispatcher.start_due()
         time.sleep(_DELIVERY_POLL_SECONDS)
         heartbeat()
+    return _delivery_summary(gateway)
+
+
+def _deliver_and_wait(gateway: Gateway, dispatcher: WebhookDispatcher, _: Heartbeat) -> str:
+    dispatcher.start_due()
+    dispatcher.wait()
+    return _delivery_summary(gateway)
+
+
+def _delivery_summary(gateway: Gateway) -> str:
     subscriptions = gateway.subscriptions.all()
     failing = [each for each in subscriptions if each.failure]
     return f"{len(subscriptions)} subscriptions, {len(failing)} failing"

@@ -70,7 +70,7 @@ class Child:
             self._alive_at.value = time.monotonic()
 
         # The thread starts while the signals are blocked, so that they reach only the main thread.
-        threading.Thread(target=_stop_when_orphaned, args=[supervisor_pid], daemon=True).start()
+        threading.Thread(target=stop_when_orphaned, args=[supervisor_pid], daemon=True).start()
         for stop_signal in STOP_SIGNALS:
             signal.signal(stop_signal, _exit_once)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
@@ -84,8 +84,9 @@ def _exit_once(*_: object) -> None:
     sys.exit(0)
 
 
-def _stop_when_orphaned(supervisor_pid: int) -> None:
-    while os.getppid() == supervisor_pid:
+def stop_when_orphaned(parent_pid: int) -> None:
+    """Wait until the parent has ended, and then send this process SIGTERM."""
+    while os.getppid() == parent_pid:
         time.sleep(_ORPHAN_CHECK_SECONDS)
     os.kill(os.getpid(), signal.SIGTERM)
 

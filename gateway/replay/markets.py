@@ -5,7 +5,7 @@ answer. Whoever needs it then opens a copy, which is much quicker than loading i
 """
 
 import shutil
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, time
@@ -294,10 +294,10 @@ def settings_for(simulator: Simulator, url: str) -> dict[str, str]:
 
 
 @contextmanager
-def hub_servers(plan: MarketPlan) -> Iterator[dict[str, HubServer]]:
-    """Take a port on loopback for each of the plan's hubs."""
+def hub_servers(hubs: Iterable[str]) -> Iterator[dict[str, HubServer]]:
+    """Take a port on loopback for each hub."""
     with ExitStack() as stack:
-        yield {name: stack.enter_context(HubServer()) for name in set(plan.hubs)}
+        yield {name: stack.enter_context(HubServer()) for name in set(hubs)}
 
 
 def _load_hubs(plan: MarketPlan, store: Path) -> str | None:

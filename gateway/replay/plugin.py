@@ -1,14 +1,21 @@
-"""Exchanges in pytest: each as a test of its own, or through the `gateway_replay` fixture.
+"""The pytest plugin: exchanges as tests, and the fixtures `gateway_replay` and `gateway_sandbox`.
 
 pytest finds this wherever the gateway is installed, so the gateway is imported only when used.
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import closing
+from contextlib import ExitStack, closing
 from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pytest
+
+if TYPE_CHECKING:
+    from gateway.replay.sandbox.client import SandboxClient
+
+# The sandboxes that are running, by their file and whether they are stubs.
+_SANDBOXES = pytest.StashKey[dict[tuple[Path | None, bool], "SandboxClient"]]()
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -45,3 +52,26 @@ def gateway_replay() -> Iterator[Callable[[str | PathLike[str]], None]]:
 
     with closing(SampleMarkets()) as markets:
         yield replay
+
+
+@pytest.fixture(scope="session")
+def gateway_sandbox(pytestconfig: pytest.Config) -> Iterator[Callable[..., "SandboxClient"]]:
+    """Call it with an exchange file, to get a sandbox. That is reset before each later test."""
+    from gateway.replay.sandbox.client import SandboxClient
+
+    def sandbox_of(file: str | PathLike[str] | None = None, stub: bool = False) -> SandboxClient:
+        path = Path(file).resolve() if file else None
+        if (path, stub) not in running:
+            running[path, stub] = stack.enter_context(closing(SandboxClient(path, stub)))
+        return running[path, stub]
+
+    running = pytestconfig.stash.setdefault(_SANDBOXES, {})
+    with ExitStack() as stack:
+        stack.callback(running.clear)
+        yield sandbox_of
+
+
+@pytest.hookimpl(tryfirst=True)  # Before the test's fixtures, which may prepare a sandbox.
+def pytest_runtest_setup(item: pytest.Item) -> None:
+    for sandbox in item.config.stash.get(_SANDBOXES, {}).values():
+        sandbox.reset()

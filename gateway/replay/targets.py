@@ -78,7 +78,7 @@ class SampleMarkets:
             except Refusal as refusal:
                 raise SetupError(f"{scenario.path}, mischief: {refusal}") from None
 
-        with hub_servers(plan) as servers, self._setup.set_up(plan, clock, servers) as market:
+        with hub_servers(plan.hubs) as servers, self._setup.set_up(plan, clock, servers) as market:
             gateway = market.gateway
             yield ReplaySession(
                 catalogue=gateway.catalogue,

@@ -1,6 +1,6 @@
 """Self-signed certificates for the simulators."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from pathlib import Path
 
 from cryptography import x509
@@ -29,13 +29,13 @@ def key_pair(folder: Path, name: str) -> tuple[Path, Path]:
 
 def _self_signed(key: rsa.RSAPrivateKey, common_name: str) -> x509.Certificate:
     name = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, common_name)])
-    now = datetime.now(UTC)
     builder = x509.CertificateBuilder(
         issuer_name=name,
         subject_name=name,
         public_key=key.public_key(),
         serial_number=x509.random_serial_number(),
-        not_valid_before=now,
-        not_valid_after=now + timedelta(days=3650),
+        # A sandbox's clock may stand on any day.
+        not_valid_before=datetime(2000, 1, 1, tzinfo=UTC),
+        not_valid_after=datetime(2200, 1, 1, tzinfo=UTC),
     )
     return builder.sign(key, hashes.SHA256())

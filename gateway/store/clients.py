@@ -101,6 +101,10 @@ class Clients:
     def add_with_key(self, caller: Caller, name: str | None, public_key: str) -> str:
         return self._add(caller, name, public_key=public_key)
 
+    def add_without_proof(self, caller: Caller, client_id: str) -> None:
+        """Add a client that has no secret, key or binding. Only a sandbox signs it in."""
+        self._add(caller, name=None, client_id=client_id)
+
     def bind(
         self,
         caller: Caller,
@@ -113,9 +117,14 @@ class Clients:
         return self._add(caller, name, issuer=issuer, subject=subject, group_name=group)
 
     def _add(
-        self, caller: Caller, name: str | None, secret_hash: str = "", **other_columns: str | None
+        self,
+        caller: Caller,
+        name: str | None,
+        secret_hash: str = "",
+        client_id: str | None = None,
+        **other_columns: str | None,
     ) -> str:
-        client_id = secrets.token_hex(10)
+        client_id = client_id or secrets.token_hex(10)
         values = {
             "client_id": client_id,
             "secret_hash": secret_hash,

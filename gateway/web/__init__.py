@@ -30,14 +30,21 @@ from gateway.web.serving.address import with_public_address
 from gateway.web.serving.streams import StreamLimiter
 
 
-def create_app(gateway: Gateway, one_click: Mapping[str, Credentials] | None = None) -> Flask:
-    """Build the Flask app. For the demo, anyone may sign in as the `one_click` clients."""
+def create_app(
+    gateway: Gateway,
+    one_click: Mapping[str, Credentials] | None = None,
+    authenticator: Authenticator | None = None,
+) -> Flask:
+    """Build the Flask app. For the demo, anyone may sign in as the `one_click` clients.
+
+    A sandbox brings an `authenticator` of its own.
+    """
     app = Flask(__name__, static_folder=None)
     app.wsgi_app = with_public_address(app.wsgi_app, gateway.settings)  # type: ignore[assignment]
     app.before_request(partial(journaling.begin, gateway))
     app.register_error_handler(Exception, error_response)
     app.after_request(partial(_finish, gateway, StreamLimiter()))
-    authenticator = Authenticator(gateway)
+    authenticator = authenticator or Authenticator(gateway)
     for routes in (rest, resources, soap, metrics):
         routes.install(app, gateway, authenticator)
     if gateway.fis:

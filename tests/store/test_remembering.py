@@ -87,7 +87,8 @@ WRITING = {
 
 def test_every_command_is_known_to_read_or_to_write():
     context, names = click.Context(cli.main), set()
-    for name in set(cli.main.commands) - {"demo", "simulate"}:  # These have their own databases.
+    with_own_databases = {"demo", "sandbox", "simulate"}
+    for name in set(cli.main.commands) - with_own_databases:
         _, command, _ = cli.main.resolve_command(context, [name])
         names |= {f"{name} {each}" for each in getattr(command, "commands", ())}
         names |= {name} if getattr(command, "invoke_without_command", True) else set()

@@ -106,6 +106,11 @@ def grid_operators(connection: Connection, commodity: Commodity) -> list[str]:
     return list(connection.scalars(query.distinct()))
 
 
+def providers(connection: Connection) -> list[str]:
+    """Return each party that is the provider in any agreement."""
+    return list(connection.scalars(select(agreement.c.provider).distinct()))
+
+
 def has_points(connection: Connection, commodity: Commodity) -> bool:
     return bool(connection.scalar(select(_select_points(commodity).exists())))
 

@@ -1,4 +1,4 @@
-"""A party of the Norwegian register, by its id."""
+"""The parties of the Norwegian register."""
 
 from sqlalchemy import bindparam, select
 
@@ -16,3 +16,10 @@ def find(database: Database, row_id: int) -> Party | None:
         return None
     [(party_type, business_id)] = rows
     return Party(row_id, PartyType(party_type), business_id)
+
+
+def every_one(database: Database) -> list[Party]:
+    query = select(party.c.id, party.c.type, party.c.business_id).order_by(party.c.id)
+    with database.reading() as connection:
+        rows = connection.execute(query)
+        return [Party(row.id, PartyType(row.type), row.business_id) for row in rows]

@@ -7,8 +7,8 @@ import socket
 import struct
 from collections.abc import Callable
 from typing import Any
+from wsgiref.types import WSGIApplication
 
-from flask import Flask
 from gunicorn.app.base import BaseApplication
 from gunicorn.http import message
 
@@ -69,7 +69,9 @@ def listen(host: str, port: int, stall_seconds: int = 0) -> tuple[socket.socket,
     return listener, f"http://{url_host}:{bound_port}"
 
 
-def serve(app: Flask, listener: socket.socket, workers: int, ready: Callable[[], None]) -> None:
+def serve(
+    app: WSGIApplication, listener: socket.socket, workers: int, ready: Callable[[], None]
+) -> None:
     """Serve until SIGINT, or until SIGTERM and the end of the current requests."""
     options = _OPTIONS | {
         "bind": f"fd://{listener.detach()}",
