@@ -18,10 +18,13 @@ from gateway.cli.serve import exit_on_sigterm
 from gateway.jobs.supervisor import stop_when_orphaned
 from gateway.messages.faults import nearest
 from gateway.model.problem import Cause, Refusal, printable
+from gateway.partners.loader import with_formats
 from gateway.replay.exchanges import Scenario, read_scenario
 from gateway.replay.sandbox.control import ControlledSandbox
 from gateway.replay.sandbox.state import open_sandbox
+from gateway.replay.sandbox.stub import Stub
 from gateway.settings import is_loopback
+from gateway.simulators.sample_markets import SAMPLE_FORMATS
 from gateway.web.serving import server
 
 _STALL_SECONDS = 60
@@ -33,8 +36,9 @@ _STALL_SECONDS = 60
 )
 @host_option
 @port_option(8000)
+@click.option("--stub", is_flag=True, help="Answer with FILE's replies, and have no market.")
 @click.option("--parent", type=int, hidden=True, help="Stop when this process has ended.")
-def sandbox(file: Path | None, host: str, port: int, parent: int | None) -> None:
+def sandbox(file: Path | None, host: str, port: int, stub: bool, parent: int | None) -> None:
     """Serve FILE's market, or the samples, with a clock that stands still. Nothing is kept.
 
     FILE is an exchange file. A party signs in with its id, and the secret `sandbox`. The routes
@@ -43,6 +47,8 @@ def sandbox(file: Path | None, host: str, port: int, parent: int | None) -> None
     exit_on_sigterm()
     if parent:
         threading.Thread(target=stop_when_orphaned, args=[parent], daemon=True).start()
+    if stub and not file:
+        raise click.UsageError("--stub needs a FILE with exchanges")
     scenario = read_scenario(file) if file else Scenario(Path("the samples"), exchanges=[])
     if "GATEWAY_DATABASE_URL" in scenario.settings:
         warn(["GATEWAY_DATABASE_URL is not used: a sandbox has a database of its own."])
@@ -50,11 +56,22 @@ def sandbox(file: Path | None, host: str, port: int, parent: int | None) -> None
     if not is_loopback(url):
         warn(["Whoever can reach this address can sign in as any party, and control the sandbox."])
 
-    opened = click.get_current_context().with_resource(open_sandbox(scenario))
-    app: WSGIApplication = ControlledSandbox(opened, subscribe)
+    app: WSGIApplication
+    if stub:
+        app = _stub_app(scenario)
+    else:
+        opened = click.get_current_context().with_resource(open_sandbox(scenario))
+        app = ControlledSandbox(opened, subscribe)
     logs.log_traffic()
     # One worker, because the clock and the simulators' state are in memory.
     server.serve(app, listener, workers=1, ready=lambda: click.echo(f"Serving a sandbox on {url}"))
+
+
+def _stub_app(scenario: Scenario) -> WSGIApplication:
+    if not scenario.exchanges:
+        raise click.UsageError(f"--stub has nothing to answer with: {scenario.path} has no exchanges")
+    formats_dir = scenario.settings.get("GATEWAY_FORMATS_DIR") or SAMPLE_FORMATS
+    return Stub(scenario, with_formats(Path(formats_dir)), lambda warning: warn([warning])).app()
 
 
 def subscribe(gateway: Gateway, client_id: str, options: Mapping[str, Any]) -> dict[str, Any]:

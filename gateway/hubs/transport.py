@@ -13,6 +13,7 @@ from urllib.parse import urlsplit
 
 import requests
 
+from gateway.hubs.causes import cause_of
 from gateway.hubs.retry import Deadline, HubFailure
 from gateway.hubs.sessions import DEFAULT_TLS, DeadlineAdapter, Tls, session_for
 from gateway.logs import trace_id
@@ -144,7 +145,8 @@ class Transport:
                 timeout = deadline.timeout_error(self.name, is_overload=adapter.was_connected)
                 raise timeout from error
             if isinstance(error, requests.exceptions.SSLError) and not received.size:
-                raise HubFailure(f"No secure connection could be made to {self.name}") from error
+                message = f"No secure connection could be made to {self.name}: {cause_of(error)}"
+                raise HubFailure(message) from error
             raise HubFailure(
                 f"The connection to {self.name} failed or was cut",
                 is_retryable=True,

@@ -10,6 +10,7 @@ from gateway.messages.catalogue import Catalogue
 from gateway.messages.declaring.tables import Attribute, Table
 from gateway.messages.document import TEXT, Repeated
 from gateway.model.privacy import WITHHELD
+from gateway.replay import json_values
 from gateway.replay.bodies import NIL, Body, Element, Json, PlainText, PrefixedName
 from gateway.replay.value_comparison import ReplyIdentity, is_same, is_same_instant, is_valid
 
@@ -51,8 +52,8 @@ class BodyComparison:
     # The table of a JSON body. XML names its own.
     json_table: Table | None = None
     identity: ReplyIdentity = field(default_factory=ReplyIdentity)
-    # The paths at which even a generated value is compared.
-    exact_paths: Collection[str] = ()
+    # Where one of these texts is expected, even a generated value is compared.
+    exact_values: Collection[str] = ()
 
     def mismatches(self, expected: Body, actual: Body) -> Mismatches:
         if isinstance(expected, Json) and isinstance(actual, Json):
@@ -68,11 +69,11 @@ class BodyComparison:
     def _value(
         self, expected: Any, actual: Any, path: str, row: Attribute | None, is_json: bool = False
     ) -> Mismatches:
-        if not self._is_same_value(expected, actual, path, row, is_json):
+        if not self._is_same_value(expected, actual, row, is_json):
             yield Mismatch(path, _without_prefix(expected), _without_prefix(actual))
 
     def _is_same_value(
-        self, expected: Any, actual: Any, path: str, row: Attribute | None, is_json: bool
+        self, expected: Any, actual: Any, row: Attribute | None, is_json: bool
     ) -> bool:
         if expected is NOTHING or actual is NOTHING:
             return expected is actual
@@ -82,7 +83,7 @@ class BodyComparison:
             return True
         if row and is_same_instant(row, expected, actual):
             return True
-        if path in self.exact_paths:
+        if self.exact_values and json_values.as_text(expected) in self.exact_values:
             return False
         if row and row.generated:
             return expected is not None and is_valid(row, actual, is_json)

@@ -40,13 +40,13 @@ def differences(
     expected: ExpectedReply,
     actual: ActualReply,
     hide: Callable[[str], str] = str,
-    exact_paths: Collection[str] = (),
+    exact_values: Collection[str] = (),
 ) -> list[str]:
     """Return a line for each difference between the replies. If the status differs, nothing else
     is compared.
 
-    `hide` removes secrets from whatever is quoted, before that is cut short. At `exact_paths`
-    even a generated value is compared.
+    `hide` removes secrets from whatever is quoted, before that is cut short. Where one of the
+    `exact_values` is expected, even a generated value is compared.
     """
     if expected.status != actual.status:
         return [
@@ -59,7 +59,7 @@ def differences(
         if digest != expected.sha256.lower():
             mismatches.append(Mismatch("sha256", expected.sha256, digest))
     if expected.text is not None:
-        comparison = BodyComparison(is_partial=expected.partial, exact_paths=exact_paths)
+        comparison = BodyComparison(is_partial=expected.partial, exact_values=exact_values)
         route, _, _ = path.partition("?")
         mismatches += _compare_bodies(
             comparison, catalogue.at(route), method, route, expected.text, actual
@@ -68,14 +68,18 @@ def differences(
 
 
 def body_differences(
-    expected: str, actual: str, catalogue: Catalogue | None = None, table: Table | None = None
+    expected: str,
+    actual: str,
+    catalogue: Catalogue | None = None,
+    table: Table | None = None,
+    hide: Callable[[str], str] = str,
 ) -> list[str]:
     """Return a line for each difference between two bodies, of requests or of replies.
 
     With a catalogue, XML is compared as the message that it names. `table` describes JSON.
     """
     comparison = BodyComparison(catalogue=catalogue, json_table=table)
-    return _in_words(comparison.mismatches(bodies.decode(expected), bodies.decode(actual)))
+    return _in_words(comparison.mismatches(bodies.decode(expected), bodies.decode(actual)), hide)
 
 
 def media_type_of(content_type: str) -> str:

@@ -3,15 +3,12 @@
 import json
 import os
 import re
-from dataclasses import replace
 from html import escape
-from typing import TypeVar
 from urllib.parse import quote, quote_plus
 
-from gateway.replay.exchanges import Exchange, Payload, Scenario
+from gateway.replay.exchanges import Exchange, Scenario
 from gateway.replay.placeholders import VARIABLE, with_variables
 
-P = TypeVar("P", bound=Payload)
 
 
 class EnvironmentPlaceholders:
@@ -31,23 +28,13 @@ class EnvironmentPlaceholders:
 
     def fill(self, exchange: Exchange) -> Exchange:
         """Put each variable's value in its place. Raise a SetupError if one is missing or empty."""
-        request = self._fill_payload(exchange.request)
-        request = replace(request, path=with_variables(request.path))
-        return replace(exchange, request=request, reply=self._fill_payload(exchange.reply))
+        return exchange.filled(in_text=with_variables, in_json=with_variables)
 
     def hide(self, text: str) -> str:
         """Put each variable's placeholder back in place of its value."""
         if not self._names_by_form:
             return text
         return self._any_form.sub(lambda form: f"${{env:{self._names_by_form[form[0]]}}}", text)
-
-    def _fill_payload(self, payload: P) -> P:
-        return replace(
-            payload,
-            headers=with_variables(payload.headers),
-            json=with_variables(payload.json),
-            body=with_variables(payload.body),
-        )
 
 
 def _escaped_forms(value: str) -> set[str]:

@@ -3,21 +3,23 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, time
+from itertools import starmap
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from gateway.messages.catalogue import Register
 from gateway.messages.checking.validation import check
 from gateway.messages.declaring.yaml_files import Declaration, load_file
-from gateway.messages.faults import nearest
+from gateway.messages.faults import either, nearest
 from gateway.messages.loader import built_in_catalogue
 from gateway.model.calendar import in_utc
 from gateway.model.problem import Refusal, SetupError
 from gateway.partners.loader import MAIN_FILE
 from gateway.replay import exchange_yaml, json_values
+from gateway.replay.captures import SOURCES, ValueCapture
 from gateway.replay.exchange_yaml import as_data, is_null
 from gateway.replay.placeholders import with_eics, with_variables
 from gateway.simulators.sample_markets import SAMPLE_DAY
@@ -61,6 +63,7 @@ class ExpectedReply(Payload):
     partial: bool = False
     # Stands in for a long body.
     sha256: str | None = None
+    capture: tuple[ValueCapture, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,21 @@ class Exchange:
     reply: ExpectedReply
     # How the simulated hubs misbehave meanwhile. The file calls it `mischief`.
     faults: Mapping[str, Any] | None = None
+    # The revision of the area from which the recorded reply came.
+    revision: int | None = None
+
+    def filled(self, in_text: Callable[[Any], Any], in_json: Callable[[Any], Any]) -> "Exchange":
+        """Apply functions that fill placeholders in to the path, the headers and the bodies."""
+
+        def changes(payload: Payload) -> dict[str, Any]:
+            return {
+                "headers": in_text(payload.headers),
+                "json": in_json(payload.json),
+                "body": in_text(payload.body),
+            }
+
+        request = replace(self.request, path=in_text(self.request.path), **changes(self.request))
+        return replace(self, request=request, reply=replace(self.reply, **changes(self.reply)))
 
 
 @dataclass(frozen=True)
@@ -103,6 +121,10 @@ class Scenario:
     now: datetime | None = None
     # What is imported in place of the sample markets. It may be empty. None means the samples.
     market: tuple[MarketImport, ...] | None = None
+
+    @property
+    def captured_names(self) -> set[str]:
+        return {capture.name for each in self.exchanges for capture in each.reply.capture}
 
 
 def exchange_files(path: Path) -> list[Path]:
@@ -139,11 +161,12 @@ _EXCHANGE_KEYS = {
     "request": dict,
     "reply": dict,
     "mischief": dict,
+    "revision": int,
 }
 _CALLER_KEYS = {"role": str, "party": str, "client": int}
 _PAYLOAD_KEYS = {"headers": dict, "json": object, "body": str}
 _REQUEST_KEYS = {"method": str, "path": str, **_PAYLOAD_KEYS}
-_REPLY_KEYS = {"status": int, "sha256": str, "partial": bool, **_PAYLOAD_KEYS}
+_REPLY_KEYS = {"status": int, "sha256": str, "partial": bool, "capture": dict, **_PAYLOAD_KEYS}
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _TYPE_NAMES = {
     bool: "true or false",
@@ -277,6 +300,7 @@ def _read_exchange(content: Any, default_time: datetime) -> Exchange:
         request=request,
         reply=_read_reply(values["reply"]),
         faults=_plain_data(values.get("mischief")),
+        revision=values.get("revision"),
     )
 
 
@@ -298,10 +322,22 @@ def _read_reply(content: Any) -> ExpectedReply:
             values["body"] = ""
         elif "json" in content:
             values["body"] = "null"
+    values["capture"] = tuple(starmap(_read_capture, values.get("capture", {}).items()))
     reply = ExpectedReply(**values | _read_payload(values, "reply"))
     if reply.sha256 is not None and not re.fullmatch("[0-9a-fA-F]{64}", reply.sha256):
         raise ValueError("reply.sha256 must be 64 hexadecimal digits")
     return reply
+
+
+def _read_capture(name: str, content: Any) -> ValueCapture:
+    place = f"reply.capture.{name}"
+    sources = _read_mapping(content, dict.fromkeys(SOURCES, str), f"{place}.")
+    if len(sources) != 1:
+        raise ValueError(f"{place} needs one of {either(SOURCES)}")
+    [(source, expression)] = sources.items()
+    capture = ValueCapture(name, source, expression)
+    capture.check()
+    return capture
 
 
 def _read_payload(values: Mapping[str, Any], part: str) -> dict[str, Any]:

@@ -42,6 +42,9 @@ def scenario_of(
         if entry.role:
             exchange["as"] = _caller(entry, client_ids[entry.role, entry.party])
         exchange["at"] = utc_text(entry.at)
+        revision = entry.reply.headers.get("x-revision", "")
+        if revision.isdecimal():
+            exchange["revision"] = int(revision)
         exchange["request"] = _request(entry)
         exchange["reply"] = _reply(gateway.catalogue.whole.at(entry.route), entry)
         exchanges.append(exchange)

@@ -54,6 +54,11 @@ def encode(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
+def as_text(value: Any) -> str:
+    """Return text as it is, and any other value as JSON."""
+    return value if isinstance(value, str) else encode(value)
+
+
 def decode(text: str) -> Any:
     """Decode JSON, or raise a ValueError. A repeated name gets all its values, as `Repeated`."""
     try:

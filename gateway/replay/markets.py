@@ -86,6 +86,7 @@ class MarketPlan:
             "GATEWAY_TOKEN_SECONDS": str(TOKEN_SECONDS),
             "GATEWAY_FORMATS_DIR": str(formats_dir),
             "GATEWAY_ELHUB_SYNC_RATE": "1000",
+            "GATEWAY_BACKFILL_CALLS_PER_SECOND": "0",
         }
         given = {name: str(value) for name, value in scenario.settings.items()}
         markets = Settings.parse({"GATEWAY_MARKETS": given.get("GATEWAY_MARKETS")}).markets

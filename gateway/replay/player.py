@@ -12,17 +12,20 @@ from urllib.parse import urlencode
 import orjson
 
 from gateway.model.problem import SetupError
+from gateway.replay.captures import CapturedValues
 from gateway.replay.comparison import ActualReply, differences
 from gateway.replay.environment import EnvironmentPlaceholders
 from gateway.replay.exchanges import (
     ADAPTER,
     Exchange,
     ExchangeCaller,
+    ExchangeRequest,
     ExpectedReply,
     Scenario,
     read_scenario,
 )
 from gateway.replay.report import Result
+from gateway.replay.revision_pinning import pinned
 from gateway.replay.targets import NotReplayable, Target
 from gateway.store.clients import Credentials
 from gateway.web.routes.tokens import GRANT, TOKEN_PATH
@@ -65,6 +68,7 @@ class Player:
     def __init__(self, scenario: Scenario, target: Target) -> None:
         self._file = scenario.path
         self._placeholders = EnvironmentPlaceholders(scenario)
+        self._captured = CapturedValues(scenario.captured_names)
         self._stack = ExitStack()
         self._session = self._stack.enter_context(target.session(scenario))
         self._tokens: dict[ExchangeCaller, str] = {}
@@ -79,28 +83,58 @@ class Player:
         started = time.perf_counter()
         result = Result(self._file, exchange.name)
         try:
-            found = self._send_and_compare(self._placeholders.fill(exchange))
-            result = result._replace(differences=found)
+            result = result._replace(differences=self._play(exchange))
         except NotReplayable as reason:
             result = result._replace(skipped=str(reason))
         except SetupError as error:
             result = result._replace(error=self._placeholders.hide(str(error)))
         return result._replace(seconds=time.perf_counter() - started)
 
-    def _send_and_compare(self, exchange: Exchange) -> list[str]:
+    def _play(self, written: Exchange) -> list[str]:
+        captured = self._captured
+        try:
+            exchange = self._placeholders.fill(written).filled(captured.in_text, captured.in_json)
+            exact_values = captured.used_in(written.reply.text or "")
+        finally:
+            captured.forget(written.reply.capture)
         self._session.prepare(exchange)
+        actual, found = self._send_and_compare(exchange, exact_values)
+        if found and (request := self._at_recorded_revision(exchange, actual)):
+            then, found_then = self._send_and_compare(replace(exchange, request=request), exact_values)
+            if then.status == exchange.reply.status:
+                actual = then
+                found = found_then
+        if actual.status == exchange.reply.status:
+            found += captured.take(exchange.reply.capture, _in_lower_case(actual.headers), actual.text)
+        return found
+
+    def _at_recorded_revision(
+        self, exchange: Exchange, actual: ActualReply
+    ) -> ExchangeRequest | None:
+        """Return the request to send again, if the reply came from a later revision than then."""
+        answered_from = actual.headers.get("x-revision", "")
+        if exchange.revision is None or not answered_from.isdecimal():
+            return None
+        if int(answered_from) <= exchange.revision:
+            return None
+        return pinned(self._session.catalogue, exchange.request, exchange.revision)
+
+    def _send_and_compare(
+        self, exchange: Exchange, exact_values: set[str]
+    ) -> tuple[ActualReply, list[str]]:
         path = self._actual_path(exchange.request.path)
         actual = self._send(exchange, path)
         expected = replace(exchange.reply, headers=_in_lower_case(exchange.reply.headers))
         if exchange.who:
             expected = self._follow_created_row(expected, actual)
-        return differences(
+        return actual, differences(
             self._session.catalogue,
             exchange.request.method,
             path,
             expected=expected,
             actual=actual,
             hide=self._placeholders.hide,
+            exact_values=exact_values,
         )
 
     def _actual_path(self, path: str) -> str:

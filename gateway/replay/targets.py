@@ -15,6 +15,7 @@ from sqlalchemy import select
 
 from gateway.application import Gateway
 from gateway.environment import formats_dir
+from gateway.hubs.causes import cause_of
 from gateway.hubs.sessions import session_for
 from gateway.messages.catalogue import Catalogue
 from gateway.messages.formats.text import text_of_file
@@ -183,11 +184,14 @@ class ServerTarget:
                     data=body,
                     timeout=_TIMEOUT_SECONDS,
                 )
-        except ValueError as error:  # Its text may quote a secret.
-            message = f"The URL or a header cannot be sent: {type(error).__name__}"
+        except (requests.exceptions.InvalidHeader, UnicodeEncodeError):  # It may quote a secret.
+            message = "A header cannot be sent: it has a line break, or a letter beyond Latin-1"
+            raise SetupError(message) from None
+        except ValueError:
+            message = "The URL or a header cannot be sent; --url must look like http://host:8000"
             raise SetupError(message) from None
         except requests.RequestException as error:
-            raise SetupError(f"{self._url} gave no whole reply: {type(error).__name__}") from None
+            raise SetupError(f"{self._url} gave no whole reply: {cause_of(error)}") from None
         return ActualReply(reply.status_code, reply.headers, reply.content)
 
 
