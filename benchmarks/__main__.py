@@ -15,7 +15,7 @@ import orjson
 from lxml import etree
 from sqlalchemy import Column, MetaData, NullPool, Table, Text, create_engine
 
-from benchmarks import backfill, imports, market, metering, revisions
+from benchmarks import backfill, imports, market, metering, revisions, sandbox
 from benchmarks.served import Market, bytes_in, empty_database
 from benchmarks.timing import command, medians, report, seconds_of
 from gateway.messages.formats import LIST_MEDIA_TYPES, Format
@@ -302,6 +302,7 @@ def main(points):
         revisions.after_a_year(small, large)
     imports.measure(points)
     backfill.measure(points)
+    sandbox.measure()
 
 
 if __name__ == "__main__":
