@@ -10,7 +10,7 @@ demo: .venv/has-gateway
 test: .venv/has-test
 	$(BIN)/pytest -m "not thorough"
 
-test-thorough: .venv/has-test
+test-thorough: .venv/has-test .venv/has-thorough
 	$(BIN)/pytest -m thorough
 
 lint: .venv/has-lint

@@ -252,6 +252,7 @@ class Gateway(SharedParts):
 
     def write(self, caller: Caller, pending: PendingWrite[T], state: RequestState) -> T:
         """Journal a write, and make it. A resend gets the first result, and changes nothing."""
+        self.require_writer(caller)
         key = state.journal_write()
         if key is None:
             commit = pending.prepare()
@@ -277,6 +278,11 @@ class Gateway(SharedParts):
         )
         state.is_written = True
         return pending.deserialise(result)
+
+    def require_writer(self, caller: Caller) -> None:
+        """Refuse a read-only client. Call it early, to spare one the work before a `write`."""
+        if self.clients.is_read_only(caller):
+            raise Refusal(Cause.FORBIDDEN, "This client is read-only, and may change nothing")
 
     def answer_checked(
         self,
@@ -315,6 +321,7 @@ class Gateway(SharedParts):
         importer = Importer(self.import_logs, self.alerts, self.services)
         if request.is_dry_run:
             return importer.preview(request)
+        self.require_writer(caller)  # Before the log can hear of it.
         reply = self.catalogue.messages["import-report"]
         pending = PendingWrite[ImportResult](
             part=register.part,

@@ -55,6 +55,12 @@ def client() -> None:
     "--group", type=_one_line, metavar="NAME", help="Bind everyone with this group claim."
 )
 @_public_key_option
+@click.option(
+    "--read-only",
+    "is_read_only",
+    is_flag=True,
+    help="It may ask all that its role may, and change nothing. It may use links.",
+)
 def add(
     role: str,
     party: str | None,
@@ -62,6 +68,7 @@ def add(
     subject: str | None,
     group: str | None,
     public_key: str | None,
+    is_read_only: bool,
 ) -> None:
     """Add a client. Its secret, unless it has a key or a binding, is printed this once."""
     proofs = [proof for proof in (subject, group, public_key) if proof]
@@ -70,15 +77,17 @@ def add(
     gateway = configured_gateway()
     caller = _caller(gateway, role, party)
     if public_key:
-        output = {"client_id": gateway.clients.add_with_key(caller, name, public_key)}
+        output = {"client_id": gateway.clients.add_with_key(caller, name, public_key, is_read_only)}
     elif subject or group:
         issuer = gateway.settings.oidc_issuer
-        client_id = gateway.clients.bind(caller, name, issuer=issuer, subject=subject, group=group)
+        client_id = gateway.clients.bind(
+            caller, name, issuer=issuer, subject=subject, group=group, is_read_only=is_read_only
+        )
         output = {"client_id": client_id}
         if not issuer:
             warn(["GATEWAY_OIDC_ISSUER is not set, so this holds for any"])
     else:
-        output = gateway.clients.add(caller, name)._asdict()
+        output = gateway.clients.add(caller, name, is_read_only)._asdict()
     click.echo(json.dumps(output))
 
 
@@ -120,6 +129,7 @@ def list_clients() -> None:
             "last_used_at": usage.last_use(gateway.expiring, record.client_id),
         }
         optional = {
+            "read_only": record.is_read_only,
             "has_key": bool(record.public_key),
             "issuer": record.issuer,
             "subject": record.subject,

@@ -1,7 +1,7 @@
 """Finds the attribute tables that describe a journal entry's request and reply."""
 
 from gateway.messages.catalogue import Catalogue
-from gateway.messages.declaring.tables import Table
+from gateway.messages.declaring.tables import Attribute, Table
 from gateway.messages.resources import Access
 from gateway.model.subscription import Topic
 from gateway.model.traffic import JournalEntry, delivery_route
@@ -21,6 +21,12 @@ class RouteTables:
         self._replies_by_request = {each.request.table: each.reply.table for each in operations}
         self._resources_by_path = {
             path: resource for resource in catalogue.resources.values() for path in resource.paths
+        }
+        self._link_attributes = {
+            (operation.path, name.casefold()): operation.request.table.at(path)
+            for operation in catalogue.operations.values()
+            if operation.has_link
+            for name, path in operation.query.items()
         }
         # The routes whose entries are in this format.
         self.routes = [*self._requests, *catalogue.soap_paths]
@@ -49,6 +55,10 @@ class RouteTables:
         if message is None and is_refusal and entry.route == "(unknown)":
             message = self._catalogue.market_of(path).error
         return message.table if message else None
+
+    def link_attribute(self, path: str, name: str) -> Attribute | None:
+        """Return the attribute that a parameter stands for, if the path is a link's."""
+        return self._link_attributes.get((path, name.strip().casefold()))
 
     def resource_table(self, path: str) -> Table | None:
         """Return the table of the rows that this path lists, if it is a resource's."""

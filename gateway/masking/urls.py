@@ -26,6 +26,7 @@ _PARAMETER_TABLES = (
     "AdapterQuery",
     "AskedPeriod",
     "AreaAsker",
+    "LinkOptions",
 )
 _API_PREFIX_SEGMENTS = ("api", "v0", "v1")
 _ROW_ID = Attribute("id", PLAIN_TYPES["integer"])
@@ -71,17 +72,19 @@ class UrlMasker:
     def _mask_query(self, path: str, query: str) -> str:
         if not query:
             return query
-        mask_parameter = partial(self._mask_parameter, self._tables.resource_table(path))
+        mask_parameter = partial(self._mask_parameter, path)
         return mask_form_pairs(query, self._values, mask_parameter)
 
-    def _mask_parameter(self, resource_table: Table | None, name: str, text: str) -> str:
+    def _mask_parameter(self, path: str, name: str, text: str) -> str:
         """Mask a parameter's value as in a sensitive message, unless it is clearly harmless."""
         is_short_number = text.isdecimal() and len(text) <= _MOST_HARMLESS_DIGITS
         if is_short_number and not self._values.is_sensitive_name(name):
             return text
+        resource_table = self._tables.resource_table(path)
         if resource_table and self._is_harmless_condition(resource_table, name, text):
             return text
-        attribute = self._find_parameter(resource_table, name)
+        attribute = self._tables.link_attribute(path, name)
+        attribute = attribute or self._find_parameter(resource_table, name)
         mask = partial(self._values.mask_value, SENSITIVE_WITHOUT_TABLE, name, attribute)
         # A query string turns the plus of an instant's offset into a space. It is still valid.
         with_plus = restore_plus(text)

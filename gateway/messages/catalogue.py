@@ -67,10 +67,13 @@ class Operation:
         return self.request.table.name
 
     @property
+    def has_link(self) -> bool:
+        """Whether it also answers GET. One that writes, takes a file or is a partner's does not."""
+        return self.market.has_links and not (self.writes or self.body or self.answered_by)
+
+    @cached_property
     def query(self) -> dict[str, str]:
-        """The attribute path of each query parameter. There are none unless `body` is set."""
-        if not self.body:
-            return {}
+        """The attribute's path for each query parameter: of a link, or beside a file as body."""
         return {
             attribute.name: path
             for path, attribute in self.request.table.walk()

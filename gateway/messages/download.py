@@ -18,6 +18,39 @@ _STATE_TITLES = {
     "closing_id": "Closing",
     "to_closing_id": "Up to closing",
 }
+# The fields of a request that choose its rows, each with its title, and its form in a file's name.
+_FILTERS = {
+    "month": ("Only the month", "{}"),
+    "actions": ("Only the changes", "{}"),
+    "point_types": ("Only points of the type", "{}"),
+    "points": ("Points", "{}"),
+    "by": ("Rows by", "by-{}"),
+    "point": ("Point", "{}"),
+    "resolution": ("A row's period", "per-{}"),
+    "breakdown": ("By supplier and grid operator", "breakdown"),
+    "in_sums_only": ("Only points in the area's sums", "in-sums"),
+    "deleted": ("Only the deleted ones", "deleted"),
+}
+_MAX_VALUES_IN_NAME = 2
+
+
+class _Filter(NamedTuple):
+    title: str
+    # For the sheet About, and for the file's name.
+    in_words: str
+    in_name: str
+
+
+def _filters_of(asked: Any) -> Iterator[_Filter]:
+    for field, (title, pattern) in _FILTERS.items():
+        chosen = getattr(asked, field, None)
+        if not chosen:
+            continue
+        values = [str(each) for each in chosen] if isinstance(chosen, tuple) else [str(chosen)]
+        is_short = len(values) <= _MAX_VALUES_IN_NAME
+        in_name = "-".join(values) if is_short else f"{len(values)}-{field}"
+        in_words = "yes" if chosen is True else ", ".join(values)
+        yield _Filter(title, in_words, pattern.format(in_name))
 
 
 class Download(NamedTuple):
@@ -60,6 +93,7 @@ class Download(NamedTuple):
         elif self._revision:
             parts.append(f"revision-{self._revision}")
         parts.append(self.name)
+        parts += (each.in_name for each in _filters_of(self.asked))
         if self._stale_warning:
             parts.append("stale")  # A CSV file has no other place for this warning.
         stem = "_".join(str(part) for part in parts if part)
@@ -85,6 +119,8 @@ class Download(NamedTuple):
         yield "Revision of the area", self._revision
         for field, title in _STATE_TITLES.items():
             yield title, getattr(self.asked, field, None)
+        for each in _filters_of(self.asked):
+            yield each.title, each.in_words
         if as_of := self._as_of:
             yield "Hub's data as of", "never read" if as_of == NEVER else local.time_of(as_of)
         yield "Made at", local.time_of(self.now)

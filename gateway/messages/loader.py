@@ -104,6 +104,7 @@ def _load_markets(schemas: Declarations, loaded: BuiltInTables) -> dict[str, Mar
                 paths=re.compile(spec["paths"]) if "paths" in spec else None,
                 subject_of=loaded.code(spec["subject"]) if "subject" in spec else None,
                 party_of_client=loaded.code(spec["party"]),
+                has_links=spec.get("links", False),
             )
     return markets
 

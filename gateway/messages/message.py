@@ -157,6 +157,8 @@ class Market:
     paths: re.Pattern[str] | None = None
     # Works out a request's subject from the caller's party, the request's model and the time.
     subject_of: Callable[[str | None, Any, datetime], Subject] | None = None
+    # Whether its operations that only read also answer GET.
+    has_links: bool = False
 
     def subject(self, context: ReplyContext) -> Subject:
         """Return what the request is about. Without a valid request, only the caller is known."""

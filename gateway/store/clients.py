@@ -57,6 +57,8 @@ class Client(NamedTuple):
     old_secret_hash: str | None = None
     old_public_key: str | None = None
     old_until: datetime | None = None
+    # It may ask all that its role may, and change nothing.
+    is_read_only: bool = False
 
     def has_secret(self, secret: str, now: datetime) -> bool:
         hashes = self._in_force(self.secret_hash, self.old_secret_hash, now)
@@ -83,6 +85,7 @@ def _client_from_row(row: Sequence[Any]) -> Client:
     del values["rotated_at"]  # Only a restore reads it.
     for name in ("created_at", "revoked_at", "old_until"):
         values[name] = None if values[name] is None else from_micros(values[name])
+    values["is_read_only"] = bool(values["is_read_only"])
     caller = Caller(values.pop("role"), values.pop("party"), values.pop("id"))
     return Client(caller=caller, group=values.pop("group_name"), **values)
 
@@ -92,18 +95,22 @@ class Clients:
     database: Database
     clock: Clock
 
-    def add(self, caller: Caller, name: str | None = None) -> Credentials:
+    def add(
+        self, caller: Caller, name: str | None = None, is_read_only: bool = False
+    ) -> Credentials:
         """Add a client with a new secret. Only the secret's hash is stored."""
         secret = secrets.token_hex(32)
-        client_id = self._add(caller, name, secret_hash=_hash(secret))
+        client_id = self._add(caller, name, is_read_only, secret_hash=_hash(secret))
         return Credentials(client_id, secret)
 
-    def add_with_key(self, caller: Caller, name: str | None, public_key: str) -> str:
-        return self._add(caller, name, public_key=public_key)
+    def add_with_key(
+        self, caller: Caller, name: str | None, public_key: str, is_read_only: bool = False
+    ) -> str:
+        return self._add(caller, name, is_read_only, public_key=public_key)
 
     def add_without_proof(self, caller: Caller, client_id: str) -> None:
         """Add a client that has no secret, key or binding. Only a sandbox signs it in."""
-        self._add(caller, name=None, client_id=client_id)
+        self._add(caller, name=None, is_read_only=False, client_id=client_id)
 
     def bind(
         self,
@@ -112,14 +119,18 @@ class Clients:
         issuer: str | None,
         subject: str | None,
         group: str | None,
+        is_read_only: bool = False,
     ) -> str:
         """Add a client for a subject or group. No issuer means the configured one."""
-        return self._add(caller, name, issuer=issuer, subject=subject, group_name=group)
+        return self._add(
+            caller, name, is_read_only, issuer=issuer, subject=subject, group_name=group
+        )
 
     def _add(
         self,
         caller: Caller,
         name: str | None,
+        is_read_only: bool,
         secret_hash: str = "",
         client_id: str | None = None,
         **other_columns: str | None,
@@ -132,10 +143,19 @@ class Clients:
             "party": caller.party,
             "created_at": to_micros(self.clock()),
             "name": name,
+            "is_read_only": is_read_only,
         }
         with self.database.writing() as connection:
             connection.execute(client.insert().values(values | other_columns))
         return client_id
+
+    def is_read_only(self, caller: Caller) -> bool:
+        """Whether the caller is a read-only client. A command is no client, and may write."""
+        if not caller.identity:
+            return False
+        query = select(client.c.is_read_only).filter_by(id=caller.identity)
+        with self.database.reading() as connection:
+            return bool(connection.scalar(query))
 
     def bound_to(self, issuer: str, subject: str, groups: Collection[str]) -> list[Client]:
         """Return the active clients bound to the subject, then those bound to its groups."""

@@ -18,6 +18,7 @@ from sqlalchemy import (
     Table,
     Text,
     TypeDecorator,
+    false,
     text,
 )
 
@@ -97,6 +98,7 @@ client = Table(
     *_nullable(Text, "name", "public_key", "issuer", "subject", "group_name"),
     *_nullable(Text, "old_secret_hash", "old_public_key"),
     *_nullable(Instant, "old_until", "rotated_at"),
+    Column("is_read_only", Boolean, nullable=False, server_default=false()),
 )
 
 

@@ -28,6 +28,7 @@ from gateway.web.call import call
 _ALGORITHM = "HS256"
 AUDIENCE = "market-gateway"
 _KEY = "signing_key"
+READING_METHODS = ("GET", "HEAD")
 # How long a revoked client's token may go on working.
 _RECHECK_SECONDS = 1
 
@@ -74,12 +75,29 @@ class Authenticator:
         self._record_use = lru_cache(maxsize=1024)(self._store_use)
 
     def log_in(self, client_id: str, secret: str) -> Client:
+        return self._log_in(client_id, secret, complaint="The client id or secret is wrong")
+
+    def _log_in_read_only(self, client_id: str, secret: str) -> Client:
+        """A secret that is kept in a spreadsheet program must be one that can change nothing."""
+        complaint = (
+            "The client id or secret is wrong, or the client is not read-only."
+            " Any other must send a token as 'Authorization: Bearer ...'"
+        )
+        return self._log_in(client_id, secret, complaint, must_be_read_only=True)
+
+    def _log_in(
+        self, client_id: str, secret: str, complaint: str, must_be_read_only: bool = False
+    ) -> Client:
         client = self._gateway.clients.find(client_id.strip().lower())
-        now = self._gateway.clock()
-        is_valid = client is not None and client.has_secret(secret, now) and not client.revoked_at
+        is_valid = (
+            client is not None
+            and client.has_secret(secret, self._gateway.clock())
+            and not client.revoked_at
+            and (client.is_read_only or not must_be_read_only)
+        )
         self._limit_failures(client, failed=not is_valid)
         if client is None or not is_valid:
-            raise refused("The client id or secret is wrong")
+            raise refused(complaint)
         return self.accept(client)
 
     def redeem(self, assertion: str, audience: str) -> Client:
@@ -125,7 +143,11 @@ class Authenticator:
             raise refused("The token's client has been revoked")
         return client
 
-    def bearer(self) -> Caller:
+    def caller(self) -> Caller:
+        """Return who sends the request: by its token, or for a GET also by HTTP Basic."""
+        basic = request.authorization
+        if basic and basic.type == "basic" and request.method in READING_METHODS:
+            return self._log_in_read_only(basic.username or "", basic.password or "").caller
         return self.caller_of(bearer_token())
 
     def caller_of(self, token: str) -> Caller:

@@ -30,6 +30,11 @@ class Call:
     charset: str = "utf-8"
     # Set if the reply is a file in the local time that the request prefers.
     zone: tzinfo | None = None
+    # What a link asks for by `format` and `timezone`, in place of Accept and Prefer.
+    link_media_type: str | None = None
+    link_zone: tzinfo | None = None
+    # Whether a refused caller is asked for HTTP Basic, as a spreadsheet program needs.
+    offers_basic: bool = False
     # The detected media type, if the request declared none.
     request_type: str | None = None
     soap_version: soap.Version | None = None

@@ -56,6 +56,8 @@ def error_response(error: Exception) -> Response:
     response = replies.respond(iter([body]), STATUSES[refusal.cause])
     if refusal.cause is Cause.UNAUTHENTICATED:
         response.headers["WWW-Authenticate"] = "Bearer"
+        if current.offers_basic:
+            response.headers.add("WWW-Authenticate", 'Basic realm="gateway"')
     if refusal.retry_after:
         response.headers["Retry-After"] = str(refusal.retry_after)
     if refusal.advice:

@@ -1,12 +1,11 @@
 """Reads the time zone that a request prefers, from its `Prefer` header (RFC 7240)."""
 
-from functools import cache
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import ZoneInfo
 
 from flask import request
 from werkzeug.http import parse_list_header, unquote_header_value
 
-_zone_names = cache(available_timezones)
+from gateway.model.zones import zone_named
 
 
 def preferred_zone() -> ZoneInfo | None:
@@ -15,6 +14,5 @@ def preferred_zone() -> ZoneInfo | None:
         without_parameters, _, _ = preference.partition(";")
         name, _, value = without_parameters.partition("=")
         if name.strip().lower() == "timezone":
-            zone = unquote_header_value(value.strip())
-            return ZoneInfo(zone) if zone in _zone_names() else None
+            return zone_named(unquote_header_value(value.strip()))
     return None

@@ -32,7 +32,7 @@ def media_type() -> str:
 
 def _accepted(offers: Iterable[str], accept: str | None = None) -> str | None:
     """Return the offer that suits `accept` best, which is the request's Accept by default."""
-    accept = accept or request.headers.get("Accept") or "*/*"
+    accept = accept or call().link_media_type or request.headers.get("Accept") or "*/*"
     return _best_match(tuple(offers), accept, call().request_type or request.mimetype)
 
 
@@ -57,13 +57,16 @@ def _best_match(offers: tuple[str, ...], accept: str, sent_type: str) -> str | N
 def negotiate(message: Message) -> None:
     """Choose the reply's media type, charset and time zone, or refuse the request's Accept."""
     chosen = _accepted(message.media_types)
+    current = call()
+    if chosen is None and current.link_media_type:
+        forms = dict.fromkeys(message.media_types.values())
+        raise Refusal(Cause.NOT_ACCEPTABLE, f"Here format can be {either(forms)}")
     if chosen is None:
         raise Refusal(Cause.NOT_ACCEPTABLE, f"Accept must allow {either(message.media_types)}")
-    current = call()
     current.media_type = chosen
     current.charset = message.charset
     is_sheet = message.has_sheets and message.media_types[chosen] in FORMS
-    current.zone = preferred_zone() if is_sheet else None
+    current.zone = (current.link_zone or preferred_zone()) if is_sheet else None
 
 
 def negotiate_leniently(message: Message) -> None:

@@ -1,5 +1,7 @@
 # Canonical value: wire code. Where several share a code, reading it gives the first.
 codes:
+  LinkFormat:
+    values: [json, xml, csv, xlsx]
   CommodityType:
     model: model.balance.Commodity
     values: {electricity: ELECTRICITY, gas: NATURAL_GAS}

@@ -120,6 +120,7 @@ mappings:
 
   GetMeteringGaps:
     model: model.metering.GapQuestion
+    fields: {inSumsOnly: in_sums_only}
 
   GetMeteringGapsResponse:
     model: model.listing.Listing

@@ -104,6 +104,10 @@ tables:
     calendar_of: marketParticipantContext.commodityType
     attributes:
       - include: SummedPeriod
+      - name: inSumsOnly
+        type: boolean
+        default: false
+        description: Whether to leave out the points that the BRP supplies in its own grids, which are in no area.
       - include: AreaRequest
 
   GetMeteringGapsResponse:

@@ -5,8 +5,18 @@ market:
   roles: MarketParticipantRole
   party: estonia.access.party_of_client
   subject: estonia.subject.subject_of
+  links: true
 
 tables:
+  LinkOptions:
+    description: What the query string of a GET takes, besides the request's attributes.
+    attributes:
+      - {name: format, type: LinkFormat, description: "The reply's format. It stands for Accept."}
+      - name: timezone
+        type: identifier
+        description: With Europe/Tallinn, or any zone, CSV and XLSX are in local time. It stands for Prefer.
+        rules: [{key: LINK-001, check: model.zones.is_a_zone}]
+
   Error:
     message: error
     description: Estfeed's error envelope, with every broken rule added.

@@ -57,8 +57,8 @@ def test_what_cannot_be_read_or_written_is_refused_in_the_envelope(example, stat
 
 def test_unknown_routes_and_methods_get_the_envelope(example):
     assert example.http.get("/nowhere").json["cause"]["code"].endswith("not-found.resource")
-    reply = example.http.get(SEARCH)
-    assert (reply.status_code, reply.headers["Allow"]) == (405, "OPTIONS, POST")
+    reply = example.http.put(SEARCH)
+    assert (reply.status_code, reply.headers["Allow"]) == (405, "GET, HEAD, OPTIONS, POST")
 
 
 def test_change_needs_no_body(example):

@@ -172,9 +172,7 @@ class _EnergyPages(Pages):
             return render(answer=None, chart=None)
         values = self.ask("metering-data", meterEics=point, **shown.period)
         if is_download():
-            file = self.download(values)
-            [canonical_point] = values.request.points
-            return save_reply(values, file._replace(name=f"{file.name}_{canonical_point}"))
+            return save_reply(values, self.download(values))
         readings = {
             reading.start: reading for series in values.reply.items for reading in series.readings
         }

@@ -26,6 +26,9 @@ def openapi_document(catalogue: Catalogue, root: str = "") -> dict[str, Any]:
     flows = {"clientCredentials": {"tokenUrl": root + TOKEN_PATH, "scopes": {}}}
     spec.components.security_scheme("oauth", {"type": "oauth2", "flows": flows})
     spec.components.security_scheme("bearer", {"type": "http", "scheme": "bearer"})
+    if any(operation.has_link for operation in catalogue.operations.values()):
+        basic = {"type": "http", "scheme": "basic", "description": "For a read-only client's GET."}
+        spec.components.security_scheme("basic", basic)
     _add_schemas(spec, catalogue)
     declared_routes.add_to(spec, catalogue)
     fixed_routes.add_to(spec, catalogue)

@@ -12,6 +12,7 @@ from gateway.messages.resources import Access, Resource
 from gateway.model.listing import COMPARISONS
 from gateway.model.problem import Cause
 from gateway.web.bodies import UPLOAD_MEDIA_TYPES
+from gateway.web.links import OPTIONS_TABLE
 from gateway.web.openapi.parts import INTEGER, TEXT, parameters_of, request_body, secured_route
 
 _FILE_MEDIA_TYPES = ("text/csv", "application/octet-stream")
@@ -22,6 +23,8 @@ def add_to(spec: APISpec, catalogue: Catalogue) -> None:
     for name, operation in catalogue.operations.items():
         route = _operation_route(catalogue, name, operation)
         spec.path(operation.path, operations={operation.method.lower(): route})
+        if operation.has_link:
+            spec.path(operation.path, operations={"get": _link_route(catalogue, operation, route)})
     for register in catalogue.registers.values():
         spec.path(register.path, operations={"post": _upload_route(catalogue, register)})
     for resource in catalogue.resources.values():
@@ -50,6 +53,19 @@ def _operation_route(catalogue: Catalogue, name: str, operation: Operation) -> S
         "operationId": name,
         "description": table.description,
         "requestBody": _operation_body(operation),
+    }
+
+
+def _link_route(catalogue: Catalogue, operation: Operation, posted: Schema) -> Schema:
+    """Describe the GET of an operation. `posted` describes its POST."""
+    attributes = parameters_of("query", operation.request.table, operation.query)
+    options = parameters_of("query", catalogue.tables[OPTIONS_TABLE])
+    route = {name: part for name, part in posted.items() if name != "requestBody"}
+    return route | {
+        "operationId": f"{operation.name}ByLink",
+        "summary": f"{operation.summary}, as a link",
+        "parameters": [*attributes, *options, *posted["parameters"]],
+        "security": [*posted["security"], {"basic": []}],
     }
 
 

@@ -83,10 +83,19 @@ def parameters_of(location: str, table: Table, paths: dict[str, str] | None = No
         schema = attribute_schema(attribute)
         description = schema.pop("description")
         parameter = {"name": name, "in": location, "description": description, "schema": schema}
-        if location == "query" and attribute.required:
+        if location == "query" and _is_always_required(table, path):
             parameter["required"] = True
         parameters.append(parameter)
     return parameters
+
+
+def _is_always_required(table: Table, path: str) -> bool:
+    """Whether the attribute is required, and so is each object that it lies in."""
+    name, rest = table.split(path)
+    attribute = table.by_name[name]
+    if rest and isinstance(attribute.type, Table):
+        return attribute.required and _is_always_required(attribute.type, rest)
+    return attribute.required
 
 
 def secured_route(

@@ -17,7 +17,7 @@ from gateway.model.problem import Refusal
 from gateway.norway.fis.client import FisReply, Refused
 from gateway.norway.fis.connector import PART, Fis
 from gateway.web import bodies
-from gateway.web.auth import Authenticator
+from gateway.web.auth import READING_METHODS, Authenticator
 from gateway.web.call import call
 from gateway.web.requests import check_headers
 
@@ -58,11 +58,11 @@ class _ProxiedReply(NamedTuple):
 
 def install(app: Flask, gateway: Gateway, authenticator: Authenticator, fis: Fis) -> None:
     def pass_on(**_: str) -> Response:
-        caller = authenticator.bearer()
+        caller = authenticator.caller()
         fis.admit(caller)
         if faults := check_headers(gateway.catalogue):
             raise Refusal.of(faults)
-        if request.method in ("GET", "HEAD"):
+        if request.method in READING_METHODS:
             return _ProxiedReply.of(fis.get(_target(), _headers())).response()
         pending = PendingWrite(
             part=PART,

@@ -18,7 +18,7 @@ from gateway.web.auth import Authenticator, only_operator
 def install(app: Flask, gateway: Gateway, authenticator: Authenticator) -> None:
     @app.get("/metrics")
     def metrics() -> Response:
-        only_operator(authenticator.bearer())
+        only_operator(authenticator.caller())
         gauges = [*_hub_gauges(gateway), *_backlogs(gateway), *_alerts_and_jobs(gateway)]
         gauges.append(_last_imports(gateway))
         text = gateway.recorder.metrics.exposition(gauges)

@@ -127,7 +127,7 @@ def _serve(
     faults = check_headers(gateway.catalogue)
     if not is_list:
         faults += stray_parameters()
-    caller = authenticator.bearer()
+    caller = authenticator.caller()
     guard = gateway.guard(resource, caller)
     reply = resource.rows if is_list else resource.row
     replies.negotiate(reply)

@@ -1,4 +1,4 @@
-"""The JSON and XML routes: one for each operation in the catalogue, and the register upload."""
+"""The JSON and XML routes: each operation in the catalogue, its link, and the register upload."""
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -14,7 +14,7 @@ from gateway.messages.document import Document, Record, gather
 from gateway.messages.files.import_run import ImportFile, ImportRequest
 from gateway.messages.formats.text import Source
 from gateway.model.problem import Refusal
-from gateway.web import bodies, replies
+from gateway.web import bodies, links, replies
 from gateway.web.auth import Authenticator, only_operator
 from gateway.web.call import call
 from gateway.web.requests import answer_to, check_headers, decode, headers, stray_parameters
@@ -44,15 +44,24 @@ def _answer(gateway: Gateway, authenticator: Authenticator, operation: Operation
     faults = check_headers(gateway.catalogue)
     if not operation.body:
         faults += stray_parameters()
-    caller = authenticator.bearer()
+    caller = authenticator.caller()
     with _document(call().catalogue, operation) as document:
         replies.negotiate(operation.reply)
         return answer_to(gateway, operation, caller, document, faults)
 
 
+def _answer_link(gateway: Gateway, authenticator: Authenticator, operation: Operation) -> Response:
+    call().offers_basic = True
+    faults = check_headers(gateway.catalogue)
+    document, faults_in_query = links.read(gateway.catalogue, operation)
+    caller = authenticator.caller()
+    replies.negotiate(operation.reply)
+    return answer_to(gateway, operation, caller, document, faults + faults_in_query)
+
+
 def _upload(gateway: Gateway, authenticator: Authenticator, kind: str) -> Response:
     faults = check_headers(gateway.catalogue)
-    caller = only_operator(authenticator.bearer())
+    caller = only_operator(authenticator.caller())
     register = gateway.catalogue.register(kind)
     reply = gateway.catalogue.messages["import-report"]
     replies.negotiate(reply)
@@ -79,5 +88,8 @@ def install(app: Flask, gateway: Gateway, authenticator: Authenticator) -> None:
             name = operation.name if catalogue.is_built_in else operation.path
             view = partial(_answer, gateway, authenticator, operation)
             app.add_url_rule(operation.path, name, view, methods=[operation.method])
+            if operation.has_link:
+                link = partial(_answer_link, gateway, authenticator, operation)
+                app.add_url_rule(operation.path, f"GET {name}", link)
     upload = partial(_upload, gateway, authenticator)
     app.add_url_rule(f"{REGISTER_PATH}/<kind>", "upload", upload, methods=["POST"])

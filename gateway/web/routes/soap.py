@@ -91,7 +91,7 @@ def _parse(catalogue: Catalogue, source: Source) -> xml.Node:
 def _authenticate(envelope: Envelope, authenticator: Authenticator) -> Caller:
     if credentials := envelope.credentials():
         return authenticator.log_in(*credentials).caller
-    return authenticator.bearer()
+    return authenticator.caller()
 
 
 def _document_for(operation: SoapOperation, message: xml.Node, source: Source) -> Document:
