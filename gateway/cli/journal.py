@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from gateway.application import Gateway
 from gateway.cli.common import configured_gateway, option_group
 from gateway.cli.output import warn
 from gateway.model.calendar import utc_text
@@ -17,6 +18,7 @@ from gateway.replay.export import scenario_of
 from gateway.settings import Settings
 from gateway.store.engine import files
 from gateway.store.journal import JournalFilter, parse_moment, parse_status
+from gateway.store.party_names import PartyNames
 
 _JSON_FIELDS = (
     "trace_id",
@@ -38,9 +40,7 @@ def journal() -> None:
 
 
 _filter_options = option_group(
-    click.option(
-        "--party", type=str.upper, metavar="ID", help="An EIC, or a Norwegian party's id."
-    ),
+    click.option("--party", metavar="ID", help="An EIC, a GLN, a Norwegian party's id, or a name."),
     click.option("--route", help="Any part of a route, such as `lookup`."),
     click.option("--status", type=parse_status, metavar="STATUS", help="Such as 403, or 4xx."),
     click.option(
@@ -48,6 +48,13 @@ _filter_options = option_group(
     ),
     click.option("--until", type=parse_moment, metavar="TIME", help="Before this instant or date."),
 )
+
+
+def _selection(gateway: Gateway, filters: dict[str, Any]) -> JournalFilter:
+    selection = JournalFilter(**filters)
+    if not selection.party:  # Then the register need not be readable.
+        return selection
+    return PartyNames(gateway.register, gateway.clients).widen(selection)
 
 
 @journal.command("list")
@@ -62,7 +69,8 @@ _filter_options = option_group(
 @click.option("--json", "as_json", is_flag=True, help="One JSON object a line.")
 def list_entries(limit: int, as_json: bool, **filters: Any) -> None:
     """List requests and deliveries, oldest first."""
-    for entry in configured_gateway().journal.find(JournalFilter(**filters), limit):
+    gateway = configured_gateway()
+    for entry in gateway.journal.find(_selection(gateway, filters), limit):
         if as_json:
             output = {name: getattr(entry, name) for name in _JSON_FIELDS}
             click.echo(json.dumps(output, default=utc_text))
@@ -106,7 +114,7 @@ def export(target: Path, **filters: Any) -> None:
     standard output.
     """
     gateway = configured_gateway()
-    entries = gateway.journal.find(JournalFilter(**filters), bodies=True)
+    entries = gateway.journal.find(_selection(gateway, filters), bodies=True)
     scenario = scenario_of(gateway, entries, lambda warning: warn([warning]))
     if not scenario["exchanges"]:
         raise Refusal(Cause.NOT_FOUND, "No request in the journal matches")

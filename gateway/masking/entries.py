@@ -25,6 +25,7 @@ class Masker:
 
     def __init__(self, catalogue: Catalogue, secrets: Iterable[str]) -> None:
         values = ValueMasker(catalogue, secrets)
+        self._values = values
         self._built_in = _EntryMasker(catalogue, values)
         self._partners_by_route: dict[str, _EntryMasker] = {}
         for partner_catalogue in catalogue.partners.values():
@@ -35,6 +36,10 @@ class Masker:
     def mask(self, entry: JournalEntry) -> JournalEntry:
         """Return a masked copy of the entry."""
         return self._partners_by_route.get(entry.route, self._built_in).mask(entry)
+
+    def mask_error_text(self, text: str) -> str:
+        """Mask an error's message, which may quote a personal value."""
+        return self._values.mask_error_text(text)
 
 
 class _EntryMasker:

@@ -132,7 +132,7 @@ class ValueMasker:
         elif context.may_quote_request:
             if attribute.is_list:  # An error's arguments, which may be the request's bare values.
                 return self.mask_whole_unless_harmless(text)
-            return self._mask_error_text(text)
+            return self.mask_error_text(text)
         return self.mask_free_text(text)
 
     def _mask_undeclared_value(self, context: ValueContext, name: str, text: str) -> str:
@@ -142,14 +142,14 @@ class ValueMasker:
         if context.any_value_may_be_personal:
             return self.mask_whole_unless_harmless(text)
         if field in _PROTOCOL_ERROR_FIELDS:
-            return self._mask_error_text(text)
+            return self.mask_error_text(text)
         if field in _PROTOCOL_FIELDS and len(text.split()) == 1:
             return self.mask_free_text(text, strictly=True)
         if context.is_sensitive or field in self._personal_names:
             return self.mask_whole_unless_harmless(text)
         return self.mask_free_text(text)
 
-    def _mask_error_text(self, text: str) -> str:
+    def mask_error_text(self, text: str) -> str:
         """Mask what an error quotes as one value, and the rest as free text.
 
         The quotation runs from the first quote mark to the last, since a name may contain one.

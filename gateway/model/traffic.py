@@ -77,7 +77,7 @@ class JournalEntry:
     seconds: float | None = None
     request: Content = field(default_factory=Content)
     reply: Content = field(default_factory=Content)
-    # Why there is no reply, or only a part of one.
+    # Why there is no reply, or only a part of one, or why the console refused.
     failure: str | None = None
     id: int | None = None
     # The user, as an external token issuer names them.

@@ -1,9 +1,10 @@
 """What the console looks up about a party's own business, besides the resources of the API."""
 
+import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from datetime import datetime
-from functools import cached_property
+from functools import cache, cached_property
 from http import HTTPStatus
 from itertools import chain
 from typing import Any, NamedTuple, Protocol
@@ -20,9 +21,26 @@ from gateway.norway.fis.replies import UnusableFisReply, record_of
 from gateway.norway.identity import as_asker, check_party
 from gateway.norway.services import Norway
 from gateway.store.clients import Clients
-from gateway.store.norway import application, contract, notice, party
+from gateway.store.norway import application, contract, notice, party, point, unit
 
 _MAX_FIS_ROWS = 1000
+# The resources whose rows each belong to one point, with the tables by which FIS's are read.
+POINT_RESOURCES = {contract.name: "FisContract", unit.name: "FisUnit", point.name: "FoundPoint"}
+
+
+class RowPath(NamedTuple):
+    """A row, as a notice or an event names it: `/controllable_unit/4`."""
+
+    resource: str
+    id: int
+
+    @classmethod
+    def parse(cls, path: str | None) -> "RowPath | None":
+        match = re.fullmatch("/([a-z_]+)/([0-9]{1,18})", path or "")
+        return cls(match[1], int(match[2])) if match else None
+
+    def __str__(self) -> str:
+        return f"/{self.resource}/{self.id}"
 
 
 class Author(NamedTuple):
@@ -46,6 +64,9 @@ class Directory(Protocol):
 
         A competitor's contracts are never looked at.
         """
+
+    def points(self, rows: Collection[RowPath]) -> dict[RowPath, str]:
+        """Return the GSRN of each row's point. A row that the party may not read is left out."""
 
     def spanning_contracts(self, point_id: int) -> list[int]:
         """Return the ids of the party's contracts on the point that span several end users.
@@ -123,6 +144,19 @@ class _RegisterDirectory:
         with self.norway.database.reading() as connection:
             return set(connection.scalars(query))
 
+    def points(self, rows: Collection[RowPath]) -> dict[RowPath, str]:
+        # The register's notices are all about contracts, and its events about no point.
+        query = (
+            select(notice.c.id, point.c.business_id)
+            .join(point, point.c.id == notice.c.point_id)
+            .where(notice.c.party_id == self.asker.party_id)
+        )
+        with self.norway.database.reading() as connection:
+            noticed = {
+                RowPath(contract.name, row.id): row.business_id for row in connection.execute(query)
+            }
+        return {each: noticed[each] for each in rows if each in noticed}
+
     def spanning_contracts(self, point_id: int) -> list[int]:
         # Each such contract has a notice, with the contract's id as its own.
         query = select(notice.c.id).filter_by(point_id=point_id, party_id=self.asker.party_id)
@@ -198,6 +232,22 @@ class _FisDirectory:
             if is_own and not is_draft and not has_ended:
                 held.add(row["controllable_unit_id"])
         return held
+
+    def points(self, rows: Collection[RowPath]) -> dict[RowPath, str]:
+        @cache
+        def gsrn_of(row: RowPath) -> str | None:
+            """Follow a contract to its unit, and a unit to its point."""
+            table_name = POINT_RESOURCES[row.resource]
+            found = self._find(row.resource, table_name, field="id", values=[row.id])
+            if not found:
+                return None
+            if row.resource == contract.name:
+                return gsrn_of(RowPath(unit.name, found[0]["controllable_unit_id"]))
+            if row.resource == unit.name:
+                return gsrn_of(RowPath(point.name, found[0]["accounting_point_id"]))
+            return str(found[0]["business_id"])
+
+        return {row: gsrn for row in rows if (gsrn := gsrn_of(row))}
 
     def spanning_contracts(self, point_id: int) -> list[int]:
         """Return none, as FIS shows a service provider no end users at all."""

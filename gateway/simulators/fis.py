@@ -9,7 +9,7 @@ from urllib.parse import urlencode
 from cryptography import x509
 from cryptography.hazmat.primitives import serialization
 from flask import Flask, Response, jsonify, request
-from sqlalchemy import select
+from sqlalchemy import Text, cast, select
 from werkzeug.datastructures import MultiDict
 
 from gateway.application import Gateway
@@ -25,11 +25,10 @@ from gateway.norway.fis.contract import (
     VERSION,
 )
 from gateway.norway.identity import fis_party_name
-from gateway.norway.source import source_of
 from gateway.simulators import fis_directory
 from gateway.simulators.certificates import key_pair
 from gateway.simulators.fault_injection import FaultInjector
-from gateway.store.norway import comment_version, event, parties
+from gateway.store.norway import comment_version, event, parties, point
 
 _DEFAULT_LIMIT = 50
 _UPDATED_FIELDS = "event.data.updated_fields"
@@ -149,10 +148,12 @@ class FisSimulator:
         return data_by_event
 
     def _point(self) -> Response:
-        """Find a point by GSRN: the one FIS route that the console needs and a gateway lacks."""
-        gsrn = request.args.get("business_id", "").removeprefix("eq.")
-        point_id = source_of(self._norway).point_id(gsrn) if gsrn.isdecimal() else None
-        return jsonify([] if point_id is None else [{"id": point_id, "business_id": gsrn}])
+        """Find a point by its id or its GSRN, which the console needs and a gateway does not."""
+        field = "id" if "id" in request.args else "business_id"
+        wanted = request.args.get(field, "").removeprefix("eq.")
+        query = select(point.c.id, point.c.business_id).where(cast(point.c[field], Text) == wanted)
+        with self._register.reading() as connection:
+            return jsonify([row._asdict() for row in connection.execute(query)])
 
 
 def _public_key_pem(certificate: Path) -> str:

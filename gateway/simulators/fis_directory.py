@@ -8,7 +8,7 @@ from sqlalchemy import Select, or_, select
 from gateway.application import Gateway
 from gateway.messages.formats.xml import text_of
 from gateway.norway.fis.contract import API_PATH
-from gateway.store.norway import application, contract, party
+from gateway.store.norway import application, contract, party, unit
 
 
 def install(app: Flask, gateway: Gateway, party_id: int) -> None:
@@ -54,6 +54,7 @@ def install(app: Flask, gateway: Gateway, party_id: int) -> None:
     def contracts() -> Response:
         listed = [
             {
+                "id": row["id"],
                 "controllable_unit_id": row["unit_id"],
                 "service_provider_id": party_id,
                 "valid_from": text_of(row["valid_from"]) if row["valid_from"] else None,
@@ -61,7 +62,13 @@ def install(app: Flask, gateway: Gateway, party_id: int) -> None:
             }
             for row in rows(select(contract).filter_by(party_id=party_id))
         ]
-        return _filtered(listed, "controllable_unit_id")
+        return _filtered(listed, "id" if "id" in request.args else "controllable_unit_id")
+
+    @app.get(API_PATH + unit.name)
+    def units() -> Response:
+        held = select(contract.c.unit_id).filter_by(party_id=party_id)
+        query = select(unit.c.id, unit.c.point_id.label("accounting_point_id"))
+        return _filtered(rows(query.where(unit.c.id.in_(held))), "id")
 
 
 def _filtered(rows: list[dict[str, Any]], name: str) -> Response:

@@ -6,10 +6,11 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from datetime import UTC, datetime, timedelta
+from http import HTTPMethod
 from typing import Any, NamedTuple
 
 import orjson
-from sqlalchemy import ColumnElement, Row, bindparam, func, null, or_, select
+from sqlalchemy import ColumnElement, Row, and_, bindparam, func, null, or_, select
 from sqlalchemy.exc import DBAPIError
 
 from gateway.model.calendar import Clock, in_utc
@@ -49,13 +50,16 @@ _PRUNE_BATCH_SIZE = 1000
 class JournalFilter(NamedTuple):
     trace_ids: Sequence[str] = ()
     party: str | None = None  # Or the person, or the role of a client that is no party's.
-    route: str | None = None  # Any part of a route.
+    route: str | None = None  # Any part of a route or the start of a path, perhaps after a method.
     status: tuple[int, int] | None = None  # A range, such as (400, 499).
     since: datetime | None = None
     until: datetime | None = None
     not_under: str | None = None  # Leaves out the routes with this prefix.
     client_id: str | None = None
     target: str | None = None
+    # The parties and clients that `party` is a name of.
+    named_parties: Sequence[str] = ()
+    named_clients: Sequence[str] = ()
 
 
 def parse_status(text: str) -> tuple[int, int]:
@@ -81,12 +85,25 @@ def _is_by(name: str) -> ColumnElement[bool]:
     wanted = func.upper(name)
     return or_(
         func.upper(func.coalesce(entry.party, entry.role)) == wanted,
-        # FIS writes a party with a prefix and its type.
-        entry.party.istartswith(f"no:party:{name}:", autoescape=True),
+        # FIS writes a party with a prefix and its type, and any of those parts will do.
+        (entry.party + ":").icontains(f":{name}:", autoescape=True),
         func.upper(entry.person) == wanted,
         # A person's name may be followed by more in brackets.
         entry.person.istartswith(f"{name} (", autoescape=True),
     )
+
+
+def _is_to(request: str) -> ColumnElement[bool]:
+    """Match the entries of a route or a path, such as `notice` or `GET /api/v1/notice/7`."""
+    entry = journal.c
+    method, _, rest = request.partition(" ")
+    has_method = method in HTTPMethod.__members__
+    path = rest.strip() if has_method else request
+    is_to_path = or_(
+        entry.route.icontains(path, autoescape=True),
+        entry.target.startswith(path, autoescape=True),
+    )
+    return and_(entry.method == method, is_to_path) if has_method else is_to_path
 
 
 def _conditions(selection: JournalFilter) -> Iterator[ColumnElement[bool]]:
@@ -98,13 +115,17 @@ def _conditions(selection: JournalFilter) -> Iterator[ColumnElement[bool]]:
     yield entry.at >= (selection.since or BEGINNING)
     yield entry.at < (selection.until or FOREVER)
     if selection.party:
-        yield _is_by(selection.party)
+        yield or_(
+            _is_by(selection.party),
+            entry.party.in_(selection.named_parties),
+            entry.client_id.in_(selection.named_clients),
+        )
     if selection.client_id:
         yield entry.client_id == selection.client_id
     if selection.target:
         yield entry.target == selection.target
     if selection.route:
-        yield entry.route.contains(selection.route, autoescape=True)
+        yield _is_to(selection.route)
     if selection.not_under:
         yield ~entry.route.startswith(selection.not_under, autoescape=True)
     if selection.status:

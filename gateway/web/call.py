@@ -14,6 +14,7 @@ from gateway.messages.contracts.wsdl import reply_action
 from gateway.messages.formats import soap
 from gateway.messages.formats.addressing import Addressing
 from gateway.messages.message import ReplyContext
+from gateway.model.problem import Refusal
 from gateway.model.traffic import Capture, JournalEntry
 
 
@@ -43,6 +44,10 @@ class Call:
     has_plain_errors: bool = False
     request_id: str | None = None
     reply_id: str = field(default_factory=lambda: str(uuid.uuid4()))
+    # For the journal, which keeps no console page: the refusal that the page shows, and the status
+    # that the page has after the browser has been redirected to it.
+    refusal: Refusal | None = None
+    status_of_result: int | None = None
     # Set once the body has been read.
     body: Capture | None = None
     started: float = field(default_factory=time.perf_counter)

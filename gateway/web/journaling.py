@@ -116,7 +116,9 @@ def record(recorder: Recorder, response: Response) -> None:
     current = call()
     entry = current.entry
     _capture_request()
-    entry.status = response.status_code
+    entry.status = current.status_of_result or response.status_code
+    if current.refusal:  # Masked already now, as the log line has it too.
+        entry.failure = recorder.masker.mask_error_text(str(current.refusal))
 
     headers = dict(response.headers)
     if "Location" in headers:  # Journal it without a proxy's prefix, like the target.

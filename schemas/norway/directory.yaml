@@ -19,9 +19,16 @@ tables:
     attributes:
       - {name: id, type: integer, required: true, description: Its id.}
 
+  FisUnit:
+    description: A controllable unit, as FIS lists it.
+    attributes:
+      - {name: id, type: integer, required: true, description: Its id.}
+      - {name: accounting_point_id, type: integer, required: true, description: Its point.}
+
   FisContract:
     description: A service provider's contract on a unit, as FIS lists it.
     attributes:
+      - {name: id, type: integer, required: true, description: Its id.}
       - {name: controllable_unit_id, type: integer, required: true, description: The unit.}
       - {name: service_provider_id, type: integer, required: true, description: The provider.}
       - {name: valid_from, type: instant, nullable: true, description: "The start, inclusive."}

@@ -50,6 +50,7 @@ class OutcomeUnknown(HubFailure):
     def __init__(self, why: object, is_timeout: bool = False) -> None:
         advice = "The outcome is unknown: it may have been made, so look before you send it anew"
         super().__init__(f"{why}. {advice}", is_timeout=is_timeout)
+        self.plain_message = f"It is not known whether {NAME} saved this, as no usable reply came"
 
 
 class FisReply(NamedTuple):

@@ -21,6 +21,7 @@ from gateway.web.console import (
     inspector,
     journal,
     norway,
+    notifications,
     operations,
     reconcile,
     refusals,
@@ -37,7 +38,7 @@ _CSP = (
 )
 _PAGES_OF_MARKET = {
     MarketName.ESTONIA: (area, closings, energy, reconcile),
-    MarketName.NORWAY: (comments, norway),
+    MarketName.NORWAY: (comments, norway, notifications),
 }
 
 

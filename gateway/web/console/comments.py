@@ -13,6 +13,7 @@ from gateway.application import Gateway
 from gateway.messages.document import Record
 from gateway.model.flexibility import Visibility
 from gateway.model.problem import Cause, Refusal, SetupError
+from gateway.norway.fis.client import OutcomeUnknown
 from gateway.web.console.filters import link
 from gateway.web.console.pages import parameter
 from gateway.web.console.rows import RowPages
@@ -40,6 +41,19 @@ def _version_of(comment: Record) -> str:
     """Return a digest that changes with every edit of the comment."""
     state = [str(comment[name]) for name in ("recorded_at", "visibility", "content")]
     return hashlib.sha256(ascii(state).encode()).hexdigest()
+
+
+def _posted_text() -> str:
+    return form().get("content", "").replace("\r\n", "\n")
+
+
+def _twin_among(comments: list[Record]) -> Record | None:
+    """Return the latest comment that has the posted text. For an edit, only its own counts."""
+    edited_id = parameter("id")
+    for comment in reversed(comments):
+        if comment["content"] == _posted_text() and edited_id in (None, str(comment["id"])):
+            return comment
+    return None
 
 
 def _check_edit(current: Record) -> None:
@@ -109,21 +123,24 @@ class _CommentPages(RowPages):
             form()["version"] = _version_of(changed.current)
             if changed.current["visibility"] == Visibility.SAME_PARTY:
                 form()["visibility"] = Visibility.SAME_PARTY  # Or it is shared again by oversight.
-            variables["has_changed"] = True
+            variables["has_changed"] = changed
             status = 409
-        except _SharesVersions:
-            variables["shares_versions"] = True
+        except _SharesVersions as sharing:
+            variables["shares_versions"] = sharing
             status = 409
         except (Refusal, SetupError) as error:
             refusal = as_refusal(error)
             variables["not_saved"] = refusal
+            was_sent_before = refusal.cause is Cause.ID_IN_USE
+            variables["may_be_saved"] = was_sent_before or isinstance(refusal, OutcomeUnknown)
             status = STATUSES[refusal.cause]
         with suppress(Refusal, SetupError):
             variables |= self._thread(application)
+            variables["twin"] = _twin_among(variables["comments"])
         return self._page(application, **variables), status
 
     def _write(self, application: str | None) -> Record:
-        text = form().get("content", "").replace("\r\n", "\n")
+        text = _posted_text()
         if not text.strip():
             raise Refusal(Cause.MISSING, "The comment has no text")
         content = {"content": text, "visibility": parameter("visibility")}

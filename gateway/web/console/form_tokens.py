@@ -5,13 +5,16 @@ from dataclasses import dataclass
 
 from gateway.web.auth import Authenticator
 
+# On a kept page, the token is followed by this and the page's key.
+_KEY_MARK = "~"
+
 
 @dataclass(frozen=True)
 class FormTokens:
     """Issues and checks tokens, which are `session code` or `session code.owner.owner code`.
 
     Both codes are bound to the browser's cookies and to our key, so another site can neither read
-    nor forge one. `nonce` is the browser's own, and `session` is its session's token.
+    nor forge one. `nonce` is the browser's own, and `session` is its session's id.
     """
 
     authenticator: Authenticator
@@ -29,20 +32,36 @@ class FormTokens:
 
     def is_current(self, token: str) -> bool:
         """Whether the form was given out in this session."""
-        session_code, _, _ = token.partition(".")
+        session_code, *_ = _parts(token)
         return _is_equal(session_code, self._of_session())
 
     def owner_in(self, token: str) -> str | None:
         """To whom this browser's form was given, even if that session has ended."""
-        _, _, rest = token.partition(".")
-        owner, _, owner_code = rest.partition(".")
-        return owner if _is_equal(owner_code, self._of_owner(owner)) else None
+        match _parts(token):
+            case [_, owner, owner_code] if _is_equal(owner_code, self._of_owner(owner)):
+                return owner
+        return None
 
     def _of_session(self) -> str:
         return self.authenticator.mac(f"form {self.nonce} {self.session}")
 
     def _of_owner(self, owner: str) -> str:
         return self.authenticator.mac(f"given {self.nonce} {owner}")
+
+
+def with_kept_key(token: str, key: str) -> str:
+    """Mark the forms of a kept page, so that a POST says from which one it comes."""
+    return f"{token}{_KEY_MARK}{key}"
+
+
+def kept_key_in(token: str) -> str:
+    _, _, key = token.partition(_KEY_MARK)
+    return key
+
+
+def _parts(token: str) -> list[str]:
+    codes, _, _ = token.partition(_KEY_MARK)
+    return codes.split(".")
 
 
 def _is_equal(given: str, right: str) -> bool:

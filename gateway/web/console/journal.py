@@ -6,10 +6,12 @@ from gateway.application import Gateway
 from gateway.model.problem import Cause, Refusal, printable
 from gateway.model.traffic import delivery_route
 from gateway.store.journal import JournalFilter, parse_moment, parse_status
+from gateway.store.party_names import PartyNames
 from gateway.web.auth import only_operator
 from gateway.web.console.session import caller
 
 _NEWEST = 100
+_LONGEST_FILTER = 1000
 _FILTERS = ("party", "route", "status", "since", "until")
 
 
@@ -23,7 +25,7 @@ def _selection(gateway: Gateway) -> JournalFilter:
             target=subscription.receiver.address,
         )
     party, route, status, since, until = (
-        printable(request.args.get(name, "").strip()) for name in _FILTERS
+        printable(request.args.get(name, "").strip(), _LONGEST_FILTER) for name in _FILTERS
     )
     try:
         start = parse_moment(since) if since else None
@@ -32,8 +34,6 @@ def _selection(gateway: Gateway) -> JournalFilter:
     except ValueError as error:
         complaint = str(error)
         raise Refusal(Cause.UNREADABLE_VALUE, complaint[0].upper() + complaint[1:]) from None
-    if party.lower().startswith("party "):  # As the table shows a Norwegian party.
-        party = party[len("party ") :]
     # The console's own pages would crowd the messages out, but its failures are wanted.
     asks_for_failures = statuses is not None and min(statuses) >= 400
     hidden = None if route or asks_for_failures else "/console"
@@ -46,8 +46,15 @@ def install(console: Blueprint, gateway: Gateway) -> None:
     @console.get("/journal")
     def journal() -> str:
         only_operator(caller())
-        entries = list(gateway.journal.find(_selection(gateway), _NEWEST))[::-1]
-        return render_template("console/journal.html", entries=entries, newest=_NEWEST)
+        names = PartyNames(gateway.register, gateway.clients)
+        selection = names.widen(_selection(gateway))
+        return render_template(
+            "console/journal.html",
+            entries=list(gateway.journal.find(selection, _NEWEST))[::-1],
+            names=names,
+            hides_visits=bool(selection.not_under),
+            newest=_NEWEST,
+        )
 
     @console.get("/trace")
     def trace() -> str:

@@ -1,9 +1,8 @@
-"""A Norwegian party's pages: the lookup, a point's timeline, and notifications."""
+"""A Norwegian party's pages: the lookup, and a point's timeline."""
 
 from dataclasses import dataclass
 
-from flask import Blueprint, redirect, render_template, request
-from werkzeug.wrappers import Response
+from flask import Blueprint, render_template, request
 
 from gateway.application import Gateway
 from gateway.messages.document import Document, Record
@@ -12,13 +11,11 @@ from gateway.model.identifiers import gs1_check_fault, is_person
 from gateway.model.problem import Cause, Refusal
 from gateway.norway.source import source_of
 from gateway.web.console import timeline
-from gateway.web.console.filters import link
 from gateway.web.console.pages import parameter
 from gateway.web.console.rows import RowPages
 from gateway.web.console.session import caller
 from gateway.web.errors import STATUSES
 
-_NEWEST = 50
 _LOOKUP = "console/lookup.html"
 _POINT = "console/accounting_point.html"
 _END_USERS = "accounting_point_end_user"
@@ -126,33 +123,8 @@ class _NorwayPages(RowPages):
         is_gsrn = len(text) == _GSRN_DIGITS
         return source_of(self.gateway.norway).point_id(text) if is_gsrn else int(text)
 
-    def notifications(self) -> str | Response:
-        if request.method == "POST":
-            self.write_row("notification", {"acknowledged": True}, parameter("id"))
-            return redirect(link("notifications"), 303)
-        rows = self.list_rows("notification", order="acknowledged,id.desc", limit=str(_NEWEST))
-        events = self._events([each["event_id"] for each in rows])
-        notices = self.list_rows("notice", status="eq.active", order="id.desc")
-        return render_template(
-            "console/notifications.html",
-            notifications=rows,
-            events=events,
-            notices=notices,
-            newest=_NEWEST,
-        )
-
-    def _events(self, ids: list[int]) -> dict[int, Record]:
-        if not ids:
-            return {}
-        listed_ids = ",".join(map(str, ids))
-        events = self.list_rows(
-            "event", id=f"in.({listed_ids})", order="id.desc", limit=str(len(set(ids)))
-        )
-        return {each["id"]: each for each in events}
-
 
 def install(console: Blueprint, gateway: Gateway) -> None:
     pages = _NorwayPages(gateway)
     console.add_url_rule("/lookup", view_func=pages.lookup, methods=["GET", "POST"])
     console.add_url_rule("/accounting-point", view_func=pages.accounting_point)
-    console.add_url_rule("/notifications", view_func=pages.notifications, methods=["GET", "POST"])

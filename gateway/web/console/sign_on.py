@@ -12,7 +12,8 @@ from gateway.identity.issuer import Issuer
 from gateway.identity.sign_on import ScopesRefused, SignOn
 from gateway.model.problem import Refusal
 from gateway.web.call import call
-from gateway.web.console.session import Sessions, form, set_cookie
+from gateway.web.console.cookies import set_cookie
+from gateway.web.console.session import Sessions, form
 
 # The cookie holds a token for the step that the browser is at.
 _COOKIE = "gateway_sign_on"

@@ -11,7 +11,7 @@ from cryptography.fernet import Fernet
 
 from gateway.store.expiring_keys import ExpiringKeyStore
 
-_KEPT_FOR = timedelta(hours=1)
+KEPT_FOR = timedelta(hours=1)
 
 
 @dataclass(frozen=True)
@@ -28,9 +28,12 @@ class Stash:
 
     def put(self, content: bytes) -> str:
         key = secrets.token_hex(16)
-        value = self._cipher(key).encrypt(zlib.compress(content, level=1)).decode()
-        self.store.put(self._name(key), self.store.clock() + _KEPT_FOR, value)
+        self.replace(key, content)
         return key
+
+    def replace(self, key: str, content: bytes) -> None:
+        value = self._cipher(key).encrypt(zlib.compress(content, level=1)).decode()
+        self.store.put(self._name(key), self.store.clock() + KEPT_FOR, value)
 
     def get(self, key: str) -> bytes | None:
         """Return the entry, or None if it has expired or is another owner's."""

@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 from gateway.model.problem import WHOLE_DOCUMENT, Cause, Refusal, Violation
+from gateway.norway.fis.client import OutcomeUnknown
 
 # Each attribute by the label of the field that fills it.
 _LABELS = {
@@ -93,6 +94,8 @@ def mistakes(refusal: Refusal, page: str) -> list[Mistake]:
 
 
 def next_step(refusal: Refusal) -> str:
+    if isinstance(refusal, OutcomeUnknown):
+        return "Look whether it is there, and send it again only if it is not."
     return _NEXT_STEPS.get(refusal.cause, "Correct that, and try again.")
 
 

@@ -4,7 +4,7 @@ import pytest
 
 from tests.support.console import alerts, sign_in, text_of
 from tests.support.fis import PARTY
-from tests.support.norway import APPLICATION
+from tests.support.norway import APPLICATION, gsrn
 
 pytestmark = pytest.mark.any_database
 
@@ -20,3 +20,21 @@ def test_comments_are_shown_although_authors_and_applications_cannot_be_read(fis
     assert (page.status_code, alerts(page).count("could not be read")) == (200, 2)
     assert all(each in text_of(page) for each in ("Identity 7", "Hei", "Edit", "New comment"))
     assert call.api.http.get("/ready").json["hubs"] == {"fis": "ok"}
+
+
+def test_a_notice_names_its_point_only_as_far_as_fis_shows_it(fis, call):
+    stamp = {"recorded_at": "2026-07-01T09:00:00+00:00", "recorded_by": 1}
+    notice = {"status": "active", "party_id": 4, "type": "no.elhub.flex.outside_contract"} | stamp
+    sources = ["/controllable_unit/5", "/controllable_unit/6", "/service_providing_group/5", None]
+    notices = [notice | {"id": id, "source": each} for id, each in enumerate(sources)]
+    fis.replies = [
+        (200, []),
+        (200, notices),
+        (200, [{"id": 5, "accounting_point_id": 8}]),
+        (200, [{"id": 8, "business_id": gsrn(8)}]),
+        (200, []),
+    ]
+    sign_in(call.api.http, call.api.credentials(PARTY, "service_provider"))
+    page = call.api.http.get("/console/notifications")
+    assert (alerts(page), text_of(page).count("· point")) == ("", 1)
+    assert f"Unit 5 · point {gsrn(8)}" in text_of(page)

@@ -7,7 +7,7 @@ import pytest
 from gateway.store.journal import JournalFilter
 from tests.support.api import Api
 from tests.support.console import alerts, csrf, form_in, sign_in, text_of
-from tests.support.norway import COMMENTS, HISTORY, OTHER_SP, SO, SP, Norway
+from tests.support.norway import COMMENTS, FISO, HISTORY, OTHER_SP, SO, SP, Norway
 
 PAGE, SHARED, EDITOR = "/console/comments", "any_involved_party", "//*[@id='c1']"
 UNSENT, AS_A_BROWSER = "//*[@class='unsent']", {"Accept": "text/html"}
@@ -117,3 +117,20 @@ def test_a_draft_is_for_its_writer_alone(writer):
     writer.api.now += timedelta(hours=1)
     sign_in(writer.browser, writer.credentials)
     assert "no longer here" in alerts(writer.browser.get(address))
+
+
+@pytest.mark.any_database
+def test_a_notification_names_each_versions_author_while_the_comment_is_shared(writer):
+    def edit(by, **changes):
+        writer.api.now += timedelta(seconds=1)
+        by.send(form_in(by.page(), EDITOR), action="share", **changes)
+
+    def headlines():
+        return text_of(operator.browser.get("/console/notifications"), "//li//strong")
+
+    operator = Writer(writer.api, SO)
+    edit(writer, visibility=SHARED)
+    edit(Writer(writer.api, FISO), content="Corrected")
+    assert headlines() == "Comment 1 was edited by Flexregister Comment 1 was edited by Ørn Fleks"
+    edit(writer, visibility="same_party")
+    assert headlines() == "Comment 1 was edited Comment 1 was edited"

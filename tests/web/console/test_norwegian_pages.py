@@ -1,9 +1,10 @@
 """A Norwegian party's tasks in Chromium, from the register and from FIS."""
 
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from datetime import date
 
 import pytest
+import requests
 from playwright.sync_api import expect
 
 from gateway.simulators.sample_markets import load_samples
@@ -24,17 +25,24 @@ def source(request):
 
 
 @pytest.fixture(scope="module")
-def signed_in(source, tmp_path_factory):
+def variables(source):
+    """The settings that make FIS the source, if it is."""
+    with simulated("fis") if source == "fis" else nullcontext({}) as variables:
+        yield variables
+
+
+@pytest.fixture(scope="module")
+def signed_in(source, variables, tmp_path_factory):
     """A service provider's page, and a way to call as the system operator of its application."""
     url = f"sqlite:///{tmp_path_factory.mktemp('console')}/gateway.db"
     with ExitStack() as opened:
         api = register = opened.enter_context(Api(url))
         if source == "fis":
-            variables, party = opened.enter_context(simulated("fis")), PARTY
+            party = PARTY
             folder = variables["GATEWAY_FIS_KEY"].rpartition("/")[0]
             register = opened.enter_context(Api(f"sqlite:///{folder}/gateway.db"))
         else:
-            variables, party = {}, SP[0]
+            party = SP[0]
             load_samples(api.gateway, date.today())  # noqa: DTZ011
         server = opened.enter_context(serving(url, **variables))
         page = opened.enter_context(chromium()).new_context().new_page()
@@ -140,11 +148,16 @@ def test_a_notification_leads_to_its_comment_and_is_acknowledged(signed_in):
     as_operator(COMMENTS, {APPLICATION: 1, "content": "Private"})
     press(page, "Notifications", "link")
     expect(page.get_by_role("main")).to_contain_text("end user: multiple")
+    expect(page.locator(".told")).to_contain_text("by Fjordnett")
+    press(page, gsrn(3), "link")
+    expect(page.get_by_label("Accounting point")).to_have_value(gsrn(3))
+    page.go_back()
     press(page, "Acknowledge")
     expect(page.locator(".told")).to_contain_text("Acknowledged")
+    expect(page.locator(".told")).to_contain_text("by Fjordnett")
     press(page, "Application 1", "link")
     expect(page.get_by_role("main")).not_to_contain_text("Private")
-    theirs = page.locator(".comment", has_text="Theirs")
+    theirs = page.locator(".comment:target", has_text="Theirs")
     expect(theirs).to_contain_text("Fjordnett")
     expect(theirs.get_by_text("Edit", exact=True)).to_have_count(0)
 
@@ -164,3 +177,25 @@ def test_an_edit_from_a_stale_tab_is_refused_and_its_text_kept(page):
             expect(tab.locator(".comment").last.locator(".said").first).to_have_text("Second")
     expect(page.get_by_role("alert")).to_contain_text("has changed since you opened it")
     expect(page.locator(".unsent textarea")).to_have_value("Stale")
+
+
+@pytest.mark.parametrize("source", ["fis"], indirect=True)
+@pytest.mark.parametrize(
+    ("fault", "finding"),
+    [({"cut": True}, "has this very text"), ({"status": 500}, "No comment below has this text")],
+)
+def test_a_comment_of_unknown_outcome_is_looked_for(page, variables, fault, finding):
+    page.goto(f"{page.url.partition('/console')[0]}/console/comments?application=1")
+    text = f"Perhaps saved, after {fault}"
+    page.get_by_label("New comment").fill(text)
+    control = f"{variables['GATEWAY_FIS_URL']}/control"
+    requests.post(control, json=fault | {"only": COMMENTS, "times": 1}, timeout=5)
+    press(page, "Send")
+    unsent = page.locator(".unsent")
+    expect(unsent).to_contain_text("It is not known whether FIS saved this")
+    expect(unsent).to_contain_text(finding)
+    expect(unsent).not_to_contain_text("Try again")
+    press(page, "Read the comments afresh", "link")
+    expect(page.locator(".comment", has_text=text)).to_have_count(int("cut" in fault))
+    page.go_back()
+    expect(page.get_by_label("New comment")).to_have_value(text)

@@ -1,15 +1,18 @@
 """The journal's filters, a subscriber's attempts, and the state of a hub."""
 
-from datetime import timedelta
+import re
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
 from gateway.model.traffic import DELIVERY, JournalEntry
+from gateway.store.norway import parties
 from tests.support.api import Api
 from tests.support.console import link, sign_in, text_of
 from tests.support.estfeed import SETTINGS
 from tests.support.estonia import ALPHA, many_points
 from tests.support.fis import PARTY
+from tests.support.norway import Norway
 
 
 def record(api, route, status, target="/", **more):
@@ -31,8 +34,23 @@ def test_the_journal_finds_failures_and_parties_as_they_are_shown(api):
 
     assert (statuses(), statuses(status="5xx")) == ("404 403 401", "502")
     shown = {"operator": "401", "Party 4": "403", PARTY: "404", "gln:7080009900047": "404"}
+    shown |= {"7080009900047": "404", "708000990004": ""}
     assert {name: statuses(party=name) for name in shown} == shown
     assert statuses(party="Mari Mõis", route="energy") == "502"
+
+
+def test_the_command_finds_a_party_by_name_but_no_end_user(api, run):
+    Norway(api).copy_sample()
+    api.now = datetime.now(UTC)
+    for party in ("4", "5", "101"):
+        record(api, f"/of/{party}", 200, party=party)
+    end_user = parties.find(api.gateway.register, 101).business_id
+
+    def routes(name):
+        return re.findall("/of/[0-9]+", run("journal", "list", "--party", name).output)
+
+    assert routes("ørn fleks") == routes("7080009900047") == ["/of/4"]
+    assert (routes("101"), routes(end_user)) == (["/of/101"], [])
 
 
 @pytest.mark.any_database
