@@ -29,7 +29,7 @@ from gateway.messages.message import Message, ReplyContext
 from gateway.messages.resources import Guard, Resource
 from gateway.model.calendar import Clock
 from gateway.model.imports import ImportReport, ImportResult
-from gateway.model.party import OPERATOR, Caller
+from gateway.model.party import OPERATOR, Caller, operators_only
 from gateway.model.problem import Cause, Refusal, Violation
 from gateway.norway.elhub.inbox import Inbox
 from gateway.norway.services import Norway
@@ -312,13 +312,29 @@ class Gateway(SharedParts):
         """The only access to a resource's rows, limited by its policies for this caller."""
         return resource.guard(self.services[resource.market.name], resource, caller)
 
+    def authorise_import(
+        self, register: Register, caller: Caller, options: Mapping[str, Any] | None = None
+    ) -> None:
+        """Refuse a caller who may not import this kind: with these options, or else with any."""
+        if caller.role == OPERATOR:
+            return
+        refusal = operators_only()
+        if register.reason_to_refuse:
+            services = self.services[register.market.name]
+            refusal.advice = register.reason_to_refuse(services, caller, options or {})
+            if refusal.advice is None:
+                return
+            refusal.plain_message = refusal.advice
+        raise refusal
+
     def import_files(
         self, caller: Caller, request: ImportRequest, state: RequestState | None = None
     ) -> ImportResult:
         """Import files into the register, all or nothing, or else preview that."""
         register = request.register
         self.catalogue.require_market(register.market.name, f"The kind {register.kind}")
-        importer = Importer(self.import_logs, self.alerts, self.services)
+        self.authorise_import(register, caller, request.options)
+        importer = Importer(self.import_logs, self.alerts, self.services, self.expiring)
         if request.is_dry_run:
             return importer.preview(request)
         self.require_writer(caller)  # Before the log can hear of it.

@@ -2,19 +2,15 @@
 
 import json
 import sys
-from datetime import timedelta
 
 import click
 
-from gateway.cli.common import configured_gateway
+from gateway.cli.common import command_user, configured_gateway
 from gateway.cli.output import warn
 from gateway.hubs.alert_addresses import alert_addresses
+from gateway.jobs import status
 from gateway.model.calendar import utc_text
 from gateway.settings import Settings
-from gateway.store.job_runs import ALERTS_JOB
-
-# If the alerts job has not finished for this long, `gateway run` is taken to be stopped.
-_JOB_STOPPED_AFTER = timedelta(minutes=5)
 
 
 @click.group(invoke_without_command=True)
@@ -23,9 +19,7 @@ def alerts() -> None:
     if click.get_current_context().invoked_subcommand:
         return
     gateway = configured_gateway()
-    checked_at = gateway.job_runs.last(ALERTS_JOB).finished_at
-    if not checked_at or gateway.clock() - checked_at > _JOB_STOPPED_AFTER:
-        warn(["`gateway run` is not running on this database, so nothing raises or closes alerts."])
+    warn(status.reasons_to_doubt(gateway))
     open_alerts = gateway.alerts.open()
     for alert in open_alerts:
         since = utc_text(alert.since.replace(microsecond=0))
@@ -38,7 +32,7 @@ def alerts() -> None:
 @click.argument("alert_id", metavar="ID")
 def acknowledge(alert_id: str) -> None:
     """Close an alert that stays open until someone has looked into it."""
-    configured_gateway().alerts.acknowledge(alert_id.strip().lower())
+    configured_gateway().alerts.acknowledge(alert_id.strip().lower(), by=command_user())
     click.echo(f"Acknowledged {alert_id}", err=True)
 
 

@@ -24,6 +24,7 @@ from gateway.estonia.metering.point_periods import PointPeriods
 from gateway.jobs.alerts.advice import area_arguments
 from gateway.messages.files.import_context import Progress
 from gateway.model.balance import TALLINN, Commodity
+from gateway.model.counting import counted
 from gateway.model.freshness import roughly, stale_warning
 from gateway.model.identifiers import parse_eic
 from gateway.store.tables import from_micros
@@ -101,7 +102,7 @@ def _estimate(plan: Plan, calls_per_second: float) -> str:
     one_by_one = sum(len(call.points) for call in calls)
 
     def cost(count: int) -> str:
-        words = "1 call" if count == 1 else f"{count:,} calls"
+        words = counted(count, "call")
         if calls_per_second and count >= calls_per_second:
             words += f" and at least {roughly(timedelta(seconds=count / calls_per_second))}"
         return words
@@ -115,8 +116,7 @@ def _estimate(plan: Plan, calls_per_second: float) -> str:
 def _amount(rows: PointPeriods, commodity: Commodity) -> str:
     period_count = int((rows.ends - rows.starts).sum()) // STEP[commodity]
     point_count = len(np.unique(rows.points))
-    periods = "1 period" if period_count == 1 else f"{period_count:,} periods"
-    return f"{periods} of 1 point" if point_count == 1 else f"{periods} of {point_count:,} points"
+    return f"{counted(period_count, 'period')} of {counted(point_count, 'point')}"
 
 
 @contextmanager

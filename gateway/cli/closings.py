@@ -87,7 +87,8 @@ def write_workbook(
     gateway = configured_gateway()
     area = area_of(gateway, party, commodity)
     other = workbook.parse_other(compare_with)
-    closed, chunks = workbook.workbook(gateway.estonia, area, closing_id, other)
+    fresh_for = gateway.settings.fresh_for
+    closed, chunks = workbook.workbook(gateway.estonia, area, closing_id, other, fresh_for)
     output = output or workbook.file_name(area, closed, other)
     with output_file(output) as target:
         write_out(chunks, target, ending=b"")

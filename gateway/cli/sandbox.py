@@ -69,7 +69,9 @@ def sandbox(file: Path | None, host: str, port: int, stub: bool, parent: int | N
 
 def _stub_app(scenario: Scenario) -> WSGIApplication:
     if not scenario.exchanges:
-        raise click.UsageError(f"--stub has nothing to answer with: {scenario.path} has no exchanges")
+        raise click.UsageError(
+            f"--stub has nothing to answer with: {scenario.path} has no exchanges"
+        )
     formats_dir = scenario.settings.get("GATEWAY_FORMATS_DIR") or SAMPLE_FORMATS
     return Stub(scenario, with_formats(Path(formats_dir)), lambda warning: warn([warning])).app()
 

@@ -3,10 +3,8 @@
 import json
 import re
 import sys
-import time
 from collections.abc import Callable
 from datetime import datetime, timedelta
-from threading import Semaphore
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -222,16 +220,15 @@ def add_subscription(
 @click.argument("subscription_id")
 def send_test(subscription_id: str) -> None:
     """Send the receiver one signed, empty message that is marked as a test. It moves nothing."""
-    gateway = configured_gateway()
-    gateway.catalogue.require_market(MarketName.ESTONIA, "A subscription")
-    target = gateway.subscriptions.get(subscription_id)
-    message = outbox.trial_message(gateway, target)
-    started = time.perf_counter()
-    status = sending.send(
-        gateway, target, message, seconds=gateway.settings.hub_deadline, database_turn=Semaphore()
-    )
-    took = f"{(time.perf_counter() - started) * 1000:.0f} ms"
-    click.echo(f"{target.receiver.address} accepted {message.id} with HTTP {status}, after {took}")
+    click.echo(subscribing.send_test(configured_gateway(), subscription_id))
+
+
+@subscription.command()
+@click.argument("subscription_id")
+def retry(subscription_id: str) -> None:
+    """Try a failed delivery again now, without waiting for its back-off."""
+    configured_gateway().subscriptions.end_back_off(subscription_id)
+    click.echo(f"{subscription_id} is tried at the next round of deliveries", err=True)
 
 
 @subscription.command("list")

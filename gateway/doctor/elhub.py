@@ -62,7 +62,9 @@ def examine_certificates(settings: Settings, clock: Clock) -> Iterator[CheckResu
 def _examine_certificate(subject: str, path: Path, clock: Clock) -> CheckResult:
     try:
         certificate = x509.load_pem_x509_certificate(text_of_file(path).encode())
-    except (ValueError, SetupError, OSError):
+    except OSError as error:
+        return fail(subject, f"{path} cannot be read: {error.strerror}", "Put the file back.")
+    except (ValueError, SetupError):
         return fail(subject, f"{path} is no certificate in PEM")
     start = certificate.not_valid_before_utc
     end = certificate.not_valid_after_utc

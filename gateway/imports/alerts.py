@@ -27,7 +27,7 @@ def _held(logs: ImportLogs) -> Iterator[AlertCondition]:
         message = (
             f"The import {last.import_id} of agreements was held, and the register is as it was."
             f" {last.reason}. Import the right file, or the same one with --accept;"
-            " --dry-run --plan FILE lists its points."
+            " --dry-run --plan FILE lists its points. The console's Imports page does the same."
         )
         yield AlertCondition(
             AlertKind.IMPORT_HELD, AGREEMENTS, message, since=last.at, version=last.import_id

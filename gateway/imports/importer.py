@@ -10,6 +10,7 @@ from gateway.imports.logs import ImportLogs, new_import_id
 from gateway.messages.files.import_run import ImportRequest, ImportRun
 from gateway.model.imports import (
     AGREEMENTS,
+    UNDO,
     ImportHeld,
     ImportOutcome,
     ImportReport,
@@ -18,9 +19,10 @@ from gateway.model.imports import (
     LoggedImport,
 )
 from gateway.model.privacy import masked
-from gateway.model.problem import Refusal, SetupError, printable
+from gateway.model.problem import Cause, Refusal, SetupError, printable
 from gateway.store.alerts import Alerts
 from gateway.store.engine.database import Connection, Database
+from gateway.store.expiring_keys import ExpiringKeyStore
 from gateway.store.import_log import ImportLog
 
 _LONGEST_TEXT = 300
@@ -44,18 +46,21 @@ class Importer:
     alerts: Alerts
     # By market.
     services: Mapping[str, Any]
+    # Where a held import's files are kept.
+    expiring: ExpiringKeyStore
 
     def preview(self, request: ImportRequest) -> ImportResult:
         """Do all that the import would, and roll it back. A reason to hold it is a warning."""
         with rolled_back(self._log_of(request).database) as connection:
             run = self._load(request, connection)
         run.warnings += run.reasons_to_hold
-        return run.result(import_id=None)
+        return run.result(import_id=None)._replace(would_be_held=bool(run.reasons_to_hold))
 
     def apply(self, request: ImportRequest) -> ImportResult:
         """Import the files and log that, in one transaction. Call it within `recording`."""
         log = self._log_of(request)
         with log.database.writing() as connection:
+            self._check_preview_holds(request, connection)
             run = self._load(request, connection)
             result = run.result(new_import_id())
             if run.reasons_to_hold:
@@ -74,6 +79,7 @@ class Importer:
             reason = Refusal.of(held.violations)
             log.add(self._entry(request, held.result, ImportOutcome.HELD, reason))
             self._update_alert()
+            self._keep_files(request, held)
             raise
         except Refusal as refusal:
             nothing_done = ImportResult(new_import_id(), ImportReport())
@@ -81,6 +87,31 @@ class Importer:
             raise
         if request.register.kind == AGREEMENTS:
             self._update_alert()
+
+    def _check_preview_holds(self, request: ImportRequest, connection: Connection) -> None:
+        """Refuse if what was previewed is no longer what the import would do."""
+        if request.previewed_after is None:
+            return
+        log = self._log_of(request)
+        for kind in (request.register.kind, UNDO):
+            later = log.applied_after(connection, kind, request.previewed_after)
+            if any(each.report.has_changes for each in later):
+                message = "Another import has changed the register since the preview. Look again"
+                raise Refusal(Cause.INCONSISTENT, message)
+
+    def _keep_files(self, request: ImportRequest, held: ImportHeld) -> None:
+        """Keep a held import's files, so that it can be accepted in the console."""
+        from gateway.imports.kept_files import HELD_KEY, held_files  # Its cipher is slow to load.
+
+        # If this fails, the console asks for the files to be uploaded.
+        with suppress(Refusal, SetupError, OSError):
+            held_files(self.expiring).keep(
+                HELD_KEY,
+                kind=request.register.kind,
+                options=request.options,
+                files=list(request.files),
+                import_id=held.result.import_id,
+            )
 
     def _update_alert(self) -> None:
         # The import's outcome must be told even if this fails. The alerts' job makes up for it.

@@ -35,6 +35,12 @@ class ImportLogs:
             found = log.last(connection, kind, *outcomes)
         return found.entry if found else None
 
+    def last_number(self, kind: str) -> int:
+        """Return the number of the last entry in the log that has this kind."""
+        log = self.of_kind(kind)
+        with log.database.reading() as connection:
+            return log.next_number(connection) - 1
+
     def find(self, import_id: str) -> NumberedImport | None:
         for log in self.by_part.values():
             with log.database.reading() as connection:

@@ -13,6 +13,7 @@ from gateway.estonia.estfeed.backfill.service import Backfill
 from gateway.estonia.estfeed.client import FEED
 from gateway.jobs.job import Heartbeat
 from gateway.model.balance import TALLINN, Area
+from gateway.model.counting import counted
 from gateway.model.problem import Refusal
 from gateway.store.metering import feed_log
 
@@ -70,7 +71,9 @@ class BackfillJob:
         elif report.stopped_by:
             raise report.stopped_by
         elif not report.is_whole:
-            summary += f"; the log has {len(report.refused | report.failed):,} points not given"
+            summary += (
+                f"; the log has {counted(len(report.refused | report.failed), 'point')} not given"
+            )
 
         self._record_unmended(gaps, request, report.is_whole)
         today = TALLINN.date_of(self._gateway.clock())
@@ -114,6 +117,12 @@ def due_request(gateway: Gateway, area: Area) -> BackfillRequest | None:
     # The setting may have been raised since the last pass.
     last_unasked_day = date.fromisoformat(asked_from) - timedelta(days=1)
     return request._replace(last_day=last_unasked_day) if first_day <= last_unasked_day else None
+
+
+def forget_last_pass(gateway: Gateway) -> None:
+    """Make a pass due at once, as when the operator asks for the job to run."""
+    for area in gateway.history.heads():
+        gateway.expiring.remove(_key(area, "first day"))
 
 
 def _key(area: Area, fact: str) -> str:

@@ -6,6 +6,7 @@ from gateway.jobs import changed_months
 from gateway.jobs.automatic_closings import AutomaticClosings
 from gateway.jobs.job import Heartbeat
 from gateway.model.alerts import AlertCondition, AlertKind
+from gateway.model.counting import counted
 
 
 class ClosingsJob:
@@ -29,4 +30,4 @@ class ClosingsJob:
             closing_count += len(closings)
             changed += changed_months.conditions(gateway, area, closings, heartbeat)
         gateway.alerts.update([AlertKind.CLOSED_MONTH_CHANGED], changed)
-        return f"{closing_count} closings"
+        return counted(closing_count, "closing")

@@ -7,7 +7,7 @@ lets one of them run the job at a time, and the stored `JobRun` tells all when i
 import logging
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import NoReturn
@@ -33,6 +33,8 @@ _MAX_BACKOFF = timedelta(minutes=5)
 _MIN_PAUSE_AFTER_FAILURE = timedelta(seconds=1)
 # A job that has longer than this to wait closes its database connections.
 _LONG_WAIT = timedelta(seconds=30)
+# During such a wait, it looks this often whether the operator has asked for it to run.
+_REQUEST_POLL_SECONDS = 10
 
 
 @dataclass(frozen=True)
@@ -95,14 +97,26 @@ def run_forever(
 
 
 def _sleep_until(gateway: Gateway, job: Job, due_at: datetime, report_alive: Heartbeat) -> None:
-    if due_at - gateway.clock() > _LONG_WAIT:
+    is_long = due_at - gateway.clock() > _LONG_WAIT
+    if is_long:
         gateway.close()
     # If the clock is set back, the sleep still ends after one pause.
     deadline = time.monotonic() + max(job.pause, _POLL_INTERVAL).total_seconds()
+    polled_at = time.monotonic()
     while gateway.clock() < due_at and time.monotonic() < deadline:
         report_alive()
         time.sleep(_SLEEP_SECONDS)
+        if is_long and time.monotonic() - polled_at >= _REQUEST_POLL_SECONDS:
+            polled_at = time.monotonic()
+            if _is_requested(gateway, job):
+                break
     report_alive()
+
+
+def _is_requested(gateway: Gateway, job: Job) -> bool:
+    with suppress(SetupError), closing(gateway.state):
+        return job.name in gateway.job_runs.requested()
+    return False
 
 
 def run_if_due(
@@ -115,7 +129,8 @@ def run_if_due(
         last = gateway.job_runs.last(job.name)
         now = gateway.clock()
         was_clock_set_back = last.finished_at and now < last.finished_at
-        if job.due_at(last, started_at) <= now or was_clock_set_back:
+        is_requested = gateway.job_runs.take_request(job.name)
+        if job.due_at(last, started_at) <= now or was_clock_set_back or is_requested:
             with logs.new_trace():
                 last = _run_once(gateway, job, last, report_alive)
         return job.due_at(last, started_at)
@@ -123,6 +138,7 @@ def run_if_due(
 
 def run_now(gateway: Gateway, job: Job) -> None:
     """Run the job, due or not. The caller is the only one that runs jobs on this database."""
+    gateway.job_runs.take_request(job.name)
     with logs.new_trace():
         _run_once(gateway, job, gateway.job_runs.last(job.name), report_alive=lambda: None)
 

@@ -14,8 +14,9 @@ from gateway.jobs.delivery.dispatcher import WebhookDispatcher
 from gateway.jobs.delivery.loaded_formats import FormatPublisher
 from gateway.jobs.job import Heartbeat, Job
 from gateway.jobs.sums import SumsJob
+from gateway.model.counting import counted
 from gateway.model.markets import MarketName
-from gateway.store.job_runs import ALERTS_JOB
+from gateway.store.job_runs import ALERTS_JOB, BACKFILL_JOB, SYNC_PREFIX
 
 _MIN_ALERTS_PAUSE = timedelta(seconds=1)
 _MAX_ALERTS_PAUSE = timedelta(seconds=5)
@@ -60,7 +61,7 @@ def jobs_of(gateway: Gateway, awaits_deliveries: bool = False) -> list[Job]:
 
     jobs = [
         Job(
-            f"sync-{name}",
+            SYNC_PREFIX + name,
             work=partial(_sync, hub),
             pause=sync_pause,
             alert_after=sync_silence,
@@ -71,7 +72,7 @@ def jobs_of(gateway: Gateway, awaits_deliveries: bool = False) -> list[Job]:
     if gateway.settings.backfill_days and gateway.backfill:
         backfill = BackfillJob(gateway, gateway.backfill).run
         jobs.append(
-            Job("backfill", backfill, metering_pause, alert_after=sync_silence, spares_hub=True)
+            Job(BACKFILL_JOB, backfill, metering_pause, alert_after=sync_silence, spares_hub=True)
         )
     if MarketName.ESTONIA in gateway.catalogue.markets:
         jobs += [
@@ -126,4 +127,4 @@ def _deliver_and_wait(gateway: Gateway, dispatcher: WebhookDispatcher, _: Heartb
 def _delivery_summary(gateway: Gateway) -> str:
     subscriptions = gateway.subscriptions.all()
     failing = [each for each in subscriptions if each.failure]
-    return f"{len(subscriptions)} subscriptions, {len(failing)} failing"
+    return f"{counted(len(subscriptions), 'subscription')}, {len(failing)} failing"

@@ -20,6 +20,7 @@ _KEPT_HEADERS = frozenset(
     | {"x-commodity-type", "x-market-participant-eic", "x-market-participant-role"}
     | {"x-data-as-of", "x-document-identification", "x-resend", "x-total-elements", "x-total-pages"}
     | {"x-revision", "x-from-revision", "x-market-day", "x-page", "x-test", "webhook-id"}
+    | {"x-action", "x-import-id"}
 )
 # Reply headers that the gateway writes itself, and that need no masking.
 _TRUSTED_HEADERS = frozenset({"content-type", "location", "x-document-identification"})

@@ -122,6 +122,9 @@ class Register:
     options: Table
     # The part of the store that an import writes.
     part: str = "register"
+    # Takes the services, a caller who is no operator, and the options. It returns why they may not
+    # import, or None if they may. Without it, only an operator may.
+    reason_to_refuse: Callable[[Any, Any, Mapping[str, Any]], str | None] | None = None
     # If an import has a plan: the file that lists what it changes.
     plan: Message | None = None
     # For nested data: the other tables that a file may follow.

@@ -195,6 +195,7 @@ def _registers(loaded: BuiltInTables, market: Market, spec: Any) -> Iterator[Reg
             conflicts=conflicts,
             options=loaded.tables[spec.get("options", "ImportOptions")],
             part=spec.get("part", "register"),
+            reason_to_refuse=loaded.code(spec["access"]) if "access" in spec else None,
             shapes={shape: _layout(loaded, name) for shape, name in spec.get("shapes", {}).items()},
             read_records=loaded.code(spec["records"]) if "records" in spec else None,
             is_feed=loaded.code(spec["feed"]["recognised_by"]) if "feed" in spec else None,

@@ -68,6 +68,8 @@ class ImportResult(NamedTuple):
     # The points behind `report.areas`, if they were asked for.
     points: Iterable[PlannedPoint] = ()
     notes: Sequence[str] = ()
+    # For a dry run: whether the import would be held. Its warnings say why.
+    would_be_held: bool = False
 
 
 class ImportHeld(Refusal):

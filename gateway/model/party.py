@@ -4,6 +4,7 @@ from enum import StrEnum, auto
 from typing import NamedTuple
 
 from gateway.model.period import Period
+from gateway.model.problem import Cause, Refusal
 
 OPERATOR = "operator"
 
@@ -46,3 +47,7 @@ class Relation(NamedTuple):
     period: Period
     role: PointRole = PointRole.CUSTOMER
     basis: AgreementType | None = None
+
+
+def operators_only() -> Refusal:
+    return Refusal(Cause.FORBIDDEN, f"This is only for a client in the role {OPERATOR}")

@@ -10,7 +10,6 @@ from gateway.replay.exchanges import Exchange, Scenario
 from gateway.replay.placeholders import VARIABLE, with_variables
 
 
-
 class EnvironmentPlaceholders:
     """The variables that one file names.
 

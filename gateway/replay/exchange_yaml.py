@@ -56,12 +56,12 @@ class _Loader(UniqueKeyComposer, yaml.SafeLoader):
     def __init__(self, text: str) -> None:
         yaml.SafeLoader.__init__(self, text)
 
-    def resolve(self, kind: type[yaml.Node], value: str, implicit: tuple[bool, bool]) -> Any:
+    def resolve(self, kind: Any, value: Any, implicit: Any) -> Any:
         """Give a tag to a node that is written without one."""
         is_unquoted = kind is yaml.ScalarNode and implicit[0]
         if is_unquoted and value != "<<":
             return _UNQUOTED
-        return super().resolve(kind, value, implicit)  # type: ignore[no-untyped-call]
+        return super().resolve(kind, value, implicit)  # type: ignore[no-untyped-call, unused-ignore]
 
     def build_mapping(self, node: yaml.MappingNode) -> dict[str, Any]:
         self.flatten_mapping(node)  # Merges the keys under `<<`.

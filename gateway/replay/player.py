@@ -100,12 +100,16 @@ class Player:
         self._session.prepare(exchange)
         actual, found = self._send_and_compare(exchange, exact_values)
         if found and (request := self._at_recorded_revision(exchange, actual)):
-            then, found_then = self._send_and_compare(replace(exchange, request=request), exact_values)
+            then, found_then = self._send_and_compare(
+                replace(exchange, request=request), exact_values
+            )
             if then.status == exchange.reply.status:
                 actual = then
                 found = found_then
         if actual.status == exchange.reply.status:
-            found += captured.take(exchange.reply.capture, _in_lower_case(actual.headers), actual.text)
+            found += captured.take(
+                exchange.reply.capture, _in_lower_case(actual.headers), actual.text
+            )
         return found
 
     def _at_recorded_revision(

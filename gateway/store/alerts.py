@@ -6,14 +6,15 @@ An alert goes through these states:
    condition ends, the alert is deleted and nobody hears of it.
 2. Open: it has `opened_at`.
 3. Closed: its condition has ended or was acknowledged, and it has `closed_at`. The notifier removes
-   it once every address has been sent that.
+   it once every address has been sent that. A copy stays among the past alerts for a week.
 """
 
+import hashlib
 import secrets
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
-from datetime import datetime
-from typing import Any
+from datetime import datetime, timedelta
+from typing import Any, NamedTuple
 
 import orjson
 from sqlalchemy import ColumnElement, Executable, select
@@ -23,6 +24,18 @@ from gateway.model.calendar import Clock
 from gateway.model.problem import Cause, Refusal, printable
 from gateway.store import state
 from gateway.store.engine.database import Connection, Database
+
+_PAST_KEPT_FOR = timedelta(days=7)
+
+
+class PastAlert(NamedTuple):
+    kind: str
+    subject: str
+    message: str
+    since: datetime
+    closed_at: datetime
+    # None if its condition ended.
+    acknowledged_by: str | None
 
 
 @dataclass(frozen=True)
@@ -42,6 +55,14 @@ class Alerts:
         with self.database.reading() as connection:
             return _read(connection, state.alert.c.opened_at.is_not(None))
 
+    def past(self) -> list[PastAlert]:
+        """Return the alerts that have closed in the last week, the latest first."""
+        past = state.past_alert
+        query = select(past).where(past.c.closed_at >= self.clock() - _PAST_KEPT_FOR)
+        with self.database.reading() as connection:
+            rows = connection.execute(query.order_by(past.c.closed_at.desc()))
+            return list(map(PastAlert._make, rows))
+
     def update(self, kinds: Collection[AlertKind], troubles: Iterable[AlertCondition]) -> None:
         """Open and close the alerts of these kinds. `troubles` is all their present conditions."""
         conditions = list(troubles)
@@ -53,20 +74,25 @@ class Alerts:
             for statement in _needed_writes(connection, kinds, conditions, self.clock()):
                 connection.execute(statement)
 
-    def acknowledge(self, alert_id: str) -> None:
+    def acknowledge(self, alert_id: str, by: str = "Python", seen: str | None = None) -> None:
         """Close an open alert by hand. Its condition opens no other until its version changes.
 
-        An alert with no version cannot be acknowledged.
+        An alert with no version cannot be acknowledged. `seen` is the digest of the version that
+        was read, if it was: an alert that has changed since is refused.
         """
         with self.database.writing() as connection:
             alert = next((each for each in self.open() if each.id == alert_id), None)
             if alert is None:
-                raise Refusal(Cause.NOT_FOUND, f"There is no open alert '{printable(alert_id)}'")
+                raise no_such_alert(alert_id)
             if not alert.version:
                 message = f"{alert.kind} cannot be acknowledged; it closes when the trouble ends"
                 raise Refusal(Cause.INCONSISTENT, message)
+            if seen not in (None, version_digest(alert)):
+                message = "This alert has changed since you read it, and is still open"
+                raise Refusal(Cause.INCONSISTENT, message)
             self.set_acknowledged(alert.kind, alert.subject, alert.version)
-            connection.execute(_update(alert.id, closed_at=self.clock()))
+            for statement in _closing(alert, self.clock(), acknowledged_by=by):
+                connection.execute(statement)
 
     def set_acknowledged(self, kind: AlertKind, subject: str, version: str) -> None:
         """Record the version of this condition that opens no alert."""
@@ -89,6 +115,14 @@ class Alerts:
     def remove(self, alert_id: str) -> None:
         with self.database.writing() as connection:
             connection.execute(_delete(alert_id))
+
+
+def no_such_alert(alert_id: str) -> Refusal:
+    return Refusal(Cause.NOT_FOUND, f"There is no open alert '{printable(alert_id)}'")
+
+
+def version_digest(alert: Alert) -> str:
+    return hashlib.sha256(alert.version.encode()).hexdigest()
 
 
 def _needed_writes(
@@ -124,7 +158,7 @@ def _needed_writes(
 
     for ended in unmatched.values():
         if ended.opened_at:
-            writes.append(_update(ended.id, closed_at=now))
+            writes += _closing(ended, now, acknowledged_by=None)
         else:
             writes.append(_delete(ended.id))
     return writes
@@ -159,6 +193,17 @@ def _insert(condition: AlertCondition, now: datetime) -> Executable:
         sent="{}",
         **_timing(condition, seen_at=now, now=now),
     )
+
+
+def _closing(alert: Alert, now: datetime, acknowledged_by: str | None) -> list[Executable]:
+    """Return the statements that close an alert, and keep it among the past ones."""
+    past = state.past_alert
+    copy = PastAlert(alert.kind, alert.subject, alert.message, alert.since, now, acknowledged_by)
+    return [
+        _update(alert.id, closed_at=now),
+        past.delete().where(past.c.closed_at < now - _PAST_KEPT_FOR),
+        past.insert().values(copy._asdict()),
+    ]
 
 
 def _update(alert_id: str, **values: object) -> Executable:

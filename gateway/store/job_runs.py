@@ -8,9 +8,12 @@ from sqlalchemy import select
 
 from gateway.store.engine.database import Database
 from gateway.store.engine.inserts import upsert
-from gateway.store.state import job
+from gateway.store.state import job, job_request
 
 ALERTS_JOB = "alerts"
+BACKFILL_JOB = "backfill"
+# Followed by a hub's name.
+SYNC_PREFIX = "sync-"
 
 
 class JobRun(NamedTuple):
@@ -43,3 +46,22 @@ class JobRuns:
         with self.database.writing() as connection:
             insert = upsert(connection, job).values(values)
             connection.execute(insert.on_conflict_do_update(index_elements=["name"], set_=values))
+
+    def request(self, name: str) -> None:
+        """Ask for the job to run at once, in whichever process has it next."""
+        with self.database.writing() as connection:
+            connection.execute(
+                upsert(connection, job_request).values(name=name).on_conflict_do_nothing()
+            )
+
+    def requested(self) -> set[str]:
+        with self.database.reading() as connection:
+            return set(connection.scalars(select(job_request.c.name)))
+
+    def take_request(self, name: str) -> bool:
+        """Return whether the job has been asked to run, and forget that."""
+        if name not in self.requested():
+            return False
+        with self.database.writing() as connection:
+            connection.execute(job_request.delete().filter_by(name=name))
+        return True

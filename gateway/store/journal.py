@@ -54,7 +54,7 @@ class JournalFilter(NamedTuple):
     status: tuple[int, int] | None = None  # A range, such as (400, 499).
     since: datetime | None = None
     until: datetime | None = None
-    not_under: str | None = None  # Leaves out the routes with this prefix.
+    not_under: str | None = None  # Leaves out the routes with this prefix, but for their forms.
     client_id: str | None = None
     target: str | None = None
     # The parties and clients that `party` is a name of.
@@ -127,7 +127,9 @@ def _conditions(selection: JournalFilter) -> Iterator[ColumnElement[bool]]:
     if selection.route:
         yield _is_to(selection.route)
     if selection.not_under:
-        yield ~entry.route.startswith(selection.not_under, autoescape=True)
+        is_under = entry.route.startswith(selection.not_under, autoescape=True)
+        is_signing = entry.route.startswith(f"{selection.not_under}/sign-", autoescape=True)
+        yield or_(~is_under, and_(entry.method == "POST", ~is_signing))
     if selection.status:
         yield entry.status.between(*selection.status)
 

@@ -21,6 +21,9 @@ job = Table(
     Column("summary", Text),
 )
 
+# The jobs that are to run at once. A row goes when its run begins.
+job_request = Table("job_request", state, Column("name", Text, primary_key=True))
+
 alert = Table(
     "alert",
     state,
@@ -36,6 +39,18 @@ alert = Table(
     Column("closed_at", Moment),
     # JSON: the last event that each address was sent, by a digest of the address.
     Column("sent", Text, nullable=False),
+)
+
+# The alerts that have closed in the last week. The columns are `PastAlert`'s fields.
+past_alert = Table(
+    "past_alert",
+    state,
+    Column("kind", Text, nullable=False),
+    Column("subject", Text, nullable=False),
+    Column("message", Text, nullable=False),
+    Column("since", Moment, nullable=False),
+    Column("closed_at", Moment, nullable=False),
+    Column("acknowledged_by", Text),
 )
 
 # The version of each alert condition that the operator last acknowledged.

@@ -108,6 +108,12 @@ class Subscriptions:
         with self.database.writing():
             self._move_cursor(self.get(subscription_id), cursor)
 
+    def end_back_off(self, subscription_id: str) -> None:
+        """Let the next attempt be made at once. One that is under way is still recorded."""
+        with self.database.writing() as connection:
+            current = self.get(subscription_id)
+            connection.execute(subscription.update().filter_by(id=current.id).values(retry_at=None))
+
     def pending_message(self, current: Subscription) -> OutboxMessage | None:
         with self.database.reading() as connection:
             row = connection.execute(select(message).filter_by(subscription_id=current.id)).first()

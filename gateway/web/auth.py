@@ -17,7 +17,7 @@ from gateway.identity import assertions, usage
 from gateway.identity.claims import Claims, refused, unverified
 from gateway.messages.faults import either
 from gateway.model.markets import left_out_text
-from gateway.model.party import OPERATOR, Caller
+from gateway.model.party import OPERATOR, Caller, operators_only
 from gateway.model.problem import Cause, Refusal, SetupError
 from gateway.norway.identity import fis_party_name
 from gateway.store import facts
@@ -198,7 +198,7 @@ class Authenticator:
 
 def only_operator(caller: Caller) -> Caller:
     if caller.role != OPERATOR:
-        raise Refusal(Cause.FORBIDDEN, f"This is only for a client in the role {OPERATOR}")
+        raise operators_only()
     return caller
 
 

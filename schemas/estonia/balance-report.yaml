@@ -2,6 +2,7 @@ register:
   kinds: {balance_report: BalanceReportRow}
   loader: estonia.settlement.report_import.load
   options: ReportImportOptions
+  access: estonia.import_access.for_a_report
   part: metering
   conflicts:
     not_read:
@@ -41,7 +42,7 @@ tables:
     description: The query string of an upload of Elering's balance management report.
     attributes:
       - include: MeteringImportOptions
-      - {name: party, type: eic, required: true, description: The BRP whose report it is.}
+      - {name: party, type: eic, required: true, description: The BRP whose report it is. A BRP may leave out its own.}
       - name: resolution
         type: Resolution
         description: The length of a row's period. By default a date with no time is a day, and otherwise it is guessed from the times.

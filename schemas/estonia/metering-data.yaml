@@ -4,6 +4,7 @@ register:
   records: estonia.metering.translation.records
   loader: estonia.metering.importing.load
   options: MeteringImportOptions
+  access: estonia.import_access.for_values
   part: metering
   conflicts:
     off_the_grid:

@@ -111,7 +111,9 @@ def test_a_reply_cannot_make_replay_send_a_variable(echo):
     ],
 )
 def test_a_mistake_in_a_capture_is_named(tmp_path, capture, words):
-    (file := tmp_path / "own.yaml").write_text(json.dumps({"exchanges": [exchange({}, capture=capture)]}))
+    (file := tmp_path / "own.yaml").write_text(
+        json.dumps({"exchanges": [exchange({}, capture=capture)]})
+    )
     with pytest.raises(SetupError, match=words):
         read_scenario(file)
 
@@ -128,11 +130,16 @@ def test_a_closing_is_asked_about_by_its_captured_id(run, tmp_path):
     ]
     (tmp_path / "own.yaml").write_text(json.dumps({"exchanges": [brp | e for e in exchanges]}))
     output = run("replay", "own.yaml").stdout
-    assert ("body.cause.traceId: expected" in output, "2 passed, 1 failed" in output) == (True, True)
+    assert ("body.cause.traceId: expected" in output, "2 passed, 1 failed" in output) == (
+        True,
+        True,
+    )
 
 
 @pytest.mark.thorough
-def test_exported_traffic_passes_against_its_gateway_after_later_imports(database_url, run, tmp_path):
+def test_exported_traffic_passes_against_its_gateway_after_later_imports(
+    database_url, run, tmp_path
+):
     search = elements("search", YEAR)
     envelope = '<s:Envelope xmlns:s="http://schemas.xmlsoap.org/soap/envelope/"><s:Body>{}</s:Body></s:Envelope>'
     as_xml = {"Content-Type": "text/xml"}

@@ -49,7 +49,7 @@ def sending(data):
     ],
 )
 def test_the_cause_is_named(run, tmp_path, server, words):
-    exchange = "{request: {method: POST, path: /, body: \"a\\n\"}, reply: {status: 200}}"
+    exchange = '{request: {method: POST, path: /, body: "a\\n"}, reply: {status: 200}}'
     (tmp_path / "own.yaml").write_text(f"exchanges: [{exchange}]")
     with server(tmp_path) as url:
         result = run("replay", "own.yaml", "--url", url)

@@ -24,7 +24,8 @@ def test_each_starts_from_the_file(gateway_sandbox, turn):
         time.sleep(0.05)
     assert sandbox.state()["now"] == "2026-11-30T07:00:00Z"
     sandbox.clock("2026-12-09T00:00:00Z")
-    closings = sandbox.session("{NORD}").post("/api/v1/balance-settlement-point/closings", json={{}})
+    session = sandbox.session("{NORD}")
+    closings = session.post("/api/v1/balance-settlement-point/closings", json={{}})
     assert [each["name"] for each in closings.json()] == ["initial"]
 """
 

@@ -40,7 +40,11 @@ def test_exported_traffic_answers_as_the_gateway_did(api, run, stub_of):
     assert http.post("/oauth/token", auth=("anyone", "anything")).json["access_token"]
     for (path, body), then in zip(requests, recorded, strict=True):
         now = http.post(path, json=body)
-        assert (now.status_code, now.json, now.mimetype) == (then.status_code, then.json, then.mimetype)
+        assert (now.status_code, now.json, now.mimetype) == (
+            then.status_code,
+            then.json,
+            then.mimetype,
+        )
         assert now.headers.get("x-revision") == then.headers.get("x-revision")
     assert http.get("/sandbox").json["unmatched"] == []
 
@@ -65,7 +69,11 @@ def test_a_request_is_compared_as_replay_compares(stub_of):
         http.post("/x", data="<p:a xmlns:p='urn:a'> <p:b>1</p:b> </p:a>"),
         http.get("/rows?b=x+y&a=1"),
     ]
-    assert [each.mimetype for each in replies] == ["application/json", "application/xml", "text/plain"]
+    assert [each.mimetype for each in replies] == [
+        "application/json",
+        "application/xml",
+        "text/plain",
+    ]
     assert [each.status_code for each in replies] == [200] * 3
     assert http.post("/x", data="<a><b>1</b></a>").status_code == 404
     assert "query.a: expected" in http.get("/rows?b=x+y&a=2").text
@@ -89,7 +97,9 @@ def test_any_other_request_is_told_its_difference_and_listed(stub_of):
 def test_captures_and_variables_are_filled_in(stub_of, warnings, monkeypatch):
     monkeypatch.setenv("KEY", "hunter2")
     http = stub_of(
-        exchange("/rows", {}, json={"id": 7}, capture={"id": {"json": "$.id"}, "no": {"header": "a"}}),
+        exchange(
+            "/rows", {}, json={"id": 7}, capture={"id": {"json": "$.id"}, "no": {"header": "a"}}
+        ),
         exchange("/rows/${id}", {"key": "${env:KEY}"}, json={"id": "${id}"}),
         exchange("/rows/${no}", {}, name="Unfilled"),
     )

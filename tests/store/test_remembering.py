@@ -81,7 +81,7 @@ WRITING = {
         "journal prune",
     ),
     *(f"client {each}" for each in ("add", "revoke", "rotate")),
-    *(f"subscription {each}" for each in ("add", "remove", "rewind", "rotate", "test")),
+    *(f"subscription {each}" for each in ("add", "remove", "retry", "rewind", "rotate", "test")),
 }
 
 

@@ -72,12 +72,26 @@ def _runs_as_periods(points: Array, day: MeteringDay, is_received: Array) -> Poi
 
 def only_party(estonia: Estonia) -> str | None:
     """Return the BRP whose hub the database has served, if it has had no other and no register."""
+    parties = _parties_served(estonia)
+    return parties.pop() if parties and len(parties) == 1 else None
+
+
+def serves_alone(estonia: Estonia, brp: str) -> bool:
+    """Whether the hub is the source for this BRP, and the database has never served another."""
+    if estonia.hub_party != brp:
+        return False
+    parties = _parties_served(estonia)
+    return parties is not None and parties <= {brp}
+
+
+def _parties_served(estonia: Estonia) -> set[str] | None:
+    """Return the BRPs whose hubs the database has served, or None if it has a register."""
     with estonia.metering.reading() as connection:
         parties = feed_parties(connection)
     with estonia.database.reading() as connection:
         parties |= {area.brp for area in revisions.heads(connection)}
         has_register = any(agreements.between_parties(connection, each) for each in Commodity)
-    return parties.pop() if len(parties) == 1 and not has_register else None
+    return None if has_register else parties
 
 
 def feed_parties(connection: Connection) -> set[str]:

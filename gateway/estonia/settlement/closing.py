@@ -74,7 +74,7 @@ def draft(
 
     It takes no lock, so it holds nobody up.
     """
-    _check_can_close(estonia, area, month)
+    check_can_close(estonia, area, month)
     period = month_period(area.commodity, month)
     latest = estonia.source.latest(area, period, page=None)
     as_of = estonia.oldest_as_of(area, latest.as_of)
@@ -112,7 +112,7 @@ def draft(
         )
 
 
-def _check_can_close(estonia: Estonia, area: Area, month: str) -> None:
+def check_can_close(estonia: Estonia, area: Area, month: str) -> None:
     if estonia.clock() < month_period(area.commodity, month).until:
         raise Refusal(
             Cause.INCONSISTENT, f"The month {month} has not ended, so it cannot be closed"

@@ -22,6 +22,7 @@ from gateway.estonia.settlement.stored_report import OutdatedDay, outdated_days,
 from gateway.estonia.settlement.sums import QUANTITY_COUNT, AreaState, DaySums
 from gateway.estonia.source import Estonia
 from gateway.model.balance import Area
+from gateway.model.counting import counted
 from gateway.model.metering import Resolution
 from gateway.model.problem import Cause, Refusal
 
@@ -56,12 +57,8 @@ class MonthChange(NamedTuple):
     @property
     def in_words(self) -> str:
         """Such as "1 period, 2 groups and 0 points"."""
-        periods = _counted(self.periods, "period")
-        return f"{periods}, {_counted(self.groups, 'group')} and {_counted(self.points, 'point')}"
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+        periods = counted(self.periods, "period")
+        return f"{periods}, {counted(self.groups, 'group')} and {counted(self.points, 'point')}"
 
 
 class Comparison:

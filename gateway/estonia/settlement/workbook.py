@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from itertools import chain, zip_longest
 from typing import Any, Final, Literal, NamedTuple
 
@@ -26,7 +26,7 @@ from gateway.estonia.source import Estonia
 from gateway.messages.formats import xlsx_writer
 from gateway.model.balance import TALLINN, Area, Commodity, Context
 from gateway.model.closing import Closing, Correction
-from gateway.model.freshness import NEVER
+from gateway.model.freshness import NEVER, stale_warning
 from gateway.model.metering import Energy, EnergyQuestion, Resolution
 from gateway.model.problem import Cause, Refusal
 
@@ -100,11 +100,12 @@ def file_name(area: Area, closing: Closing, other: Other | None = None) -> str:
 
 
 def workbook(
-    estonia: Estonia, area: Area, closing_id: int, other: Other | None = None
+    estonia: Estonia, area: Area, closing_id: int, other: Other | None, fresh_for: timedelta
 ) -> tuple[Closing, Iterator[bytes]]:
     """Return the closing, and its workbook as a stream.
 
     Its corrections are between the closing and `other`, by default the month's closing before.
+    It warns of the hub's data that was older than `fresh_for`.
     """
     with estonia.metering.reading() as connection:
         state = Closed(connection, area, closing_id)
@@ -123,7 +124,9 @@ def workbook(
     kwh_titles = (_GROSS_TITLES | _NET_TITLES) if has_net else _GROSS_TITLES
     sum_titles = kwh_titles | _COUNT_TITLES
     totals = chain(
-        _total_rows(area, closing, sum_titles, warning), _comparison_rows(closing, changes)
+        _total_rows(area, closing, sum_titles, warning),
+        _comparison_rows(closing, changes),
+        _stale_rows(closing, changes, estonia.clock(), fresh_for),
     )
     breakdown = _breakdown_sheet(energy(estonia, area, by_group).items, sum_titles)
     changed_groups = _groups_sheet(changes.by_group if changes else (), kwh_titles)
@@ -203,6 +206,15 @@ def _total_rows(
     yield [_REPORTED_TITLE, _report_cell(closing, otherwise="no")]
     if warning:
         yield ["Warning", warning]
+
+
+def _stale_rows(
+    closing: Closing, changes: _Changes | None, now: datetime, fresh_for: timedelta
+) -> Iterator[list[Any]]:
+    if warning := stale_warning(closing.as_of, closing.closed_at, fresh_for):
+        yield ["Warning on the data when it was closed", warning]
+    if changes and (warning := stale_warning(changes.as_of, now, fresh_for)):
+        yield ["Warning on the present's data", warning]
 
 
 def _comparison_rows(closing: Closing, changes: _Changes | None) -> Iterator[list[Any]]:

@@ -17,6 +17,7 @@ from gateway.imports import alerts as import_alerts
 from gateway.jobs.alerts.advice import backfill_command
 from gateway.jobs.delivery.loaded_formats import restart_notice
 from gateway.jobs.delivery.outbox import backlog_of
+from gateway.jobs.delivery.subscribing import revoked_notice
 from gateway.jobs.job import Job
 from gateway.model.alerts import AlertCondition, AlertKind
 from gateway.model.balance import TALLINN, Commodity
@@ -93,7 +94,7 @@ def _backlogs(gateway: Gateway) -> Iterator[AlertCondition]:
         host = urlsplit(subscription.receiver.url).hostname
         cause = _safe_cause(subscription.failure or "It is slow")
         advice = f"{cause}. Mend the receiver"
-        if notice := restart_notice(gateway, subscription):
+        if notice := restart_notice(gateway, subscription) or revoked_notice(gateway, subscription):
             advice = notice
         elif MarketName.ESTONIA not in gateway.catalogue.markets and not subscription.failure:
             advice = left_out_text(MarketName.ESTONIA, "It")

@@ -1,16 +1,19 @@
-"""Creating and rewinding subscriptions, and reporting their state."""
+"""Creating, testing and rewinding subscriptions, and reporting their state."""
 
+import time
 from datetime import date
 from secrets import token_hex
+from threading import Semaphore
 from typing import Any, NamedTuple
 
 from gateway.application import Gateway
-from gateway.jobs.delivery import outbox
+from gateway.jobs.delivery import outbox, sending
 from gateway.jobs.delivery.corrected_days import compared_cursor
 from gateway.jobs.delivery.loaded_formats import restart_notice
 from gateway.messages.catalogue import BUILT_IN_FORMAT
 from gateway.messages.formats import Format
 from gateway.model.balance import TALLINN, Area, Context
+from gateway.model.markets import MarketName
 from gateway.model.problem import Cause, Refusal
 from gateway.model.subscription import Cursor, Receiver, Subscription, Topic
 from gateway.model.traffic import delivery_route
@@ -60,12 +63,36 @@ def subscribe(
         brp=area.brp,
         commodity=area.commodity,
         receiver=receiver,
-        place=_start_cursor(gateway, topic, area, start),
+        place=start_cursor(gateway, topic, area, start),
         partner=partner,
         corrected_days=corrected_days,
     )
     gateway.subscriptions.add(subscription)
     return subscription
+
+
+def send_test(gateway: Gateway, subscription_id: str) -> str:
+    """Send the receiver an empty message that moves nothing. Say how it went, or raise why not."""
+    gateway.catalogue.require_market(MarketName.ESTONIA, "A subscription")
+    target = gateway.subscriptions.get(subscription_id)
+    message = outbox.trial_message(gateway, target)
+    started = time.perf_counter()
+    status = sending.send(
+        gateway, target, message, seconds=gateway.settings.hub_deadline, database_turn=Semaphore()
+    )
+    took = f"{(time.perf_counter() - started) * 1000:.0f} ms"
+    return f"{target.receiver.address} accepted {message.id} with HTTP {status}, after {took}"
+
+
+def revoked_notice(gateway: Gateway, subscription: Subscription) -> str | None:
+    """Say so if the subscription's client has been revoked, since no receiver can mend that."""
+    client = gateway.clients.find(subscription.client_id)
+    if client and not client.revoked_at:
+        return None
+    return (
+        f"Its client {subscription.client_id} has been revoked, so nothing is sent. Remove the"
+        " subscription, and add one for another client if it is still wanted"
+    )
 
 
 def rewind(gateway: Gateway, subscription_id: str, start: Start) -> None:
@@ -74,7 +101,7 @@ def rewind(gateway: Gateway, subscription_id: str, start: Start) -> None:
     The corrections of earlier days stay owed, unless it moves forward: that skips all before it.
     """
     subscription = gateway.subscriptions.get(subscription_id)
-    cursor = _start_cursor(gateway, subscription.topic, subscription.area, start)
+    cursor = start_cursor(gateway, subscription.topic, subscription.area, start)
     with gateway.register.writing():  # So that no day is delivered between the read and the write.
         present = gateway.subscriptions.get(subscription_id).place
         if cursor.day and present.day and cursor.day <= present.day:
@@ -82,10 +109,12 @@ def rewind(gateway: Gateway, subscription_id: str, start: Start) -> None:
         gateway.subscriptions.rewind(subscription.id, cursor)
 
 
-def _start_cursor(gateway: Gateway, topic: Topic, area: Area, start: Start) -> Cursor:
+def start_cursor(gateway: Gateway, topic: Topic, area: Area, start: Start) -> Cursor:
     start_type, description = _START_OF_TOPIC[topic]
     if start is not None and not isinstance(start, start_type):
         raise Refusal(Cause.INCONSISTENT, f"A subscription to {topic} starts from {description}")
+    if isinstance(start, date) and not 2000 <= start.year <= 2100:
+        raise Refusal(Cause.INCONSISTENT, "The first day must lie between 2000 and 2100")
     if topic is Topic.CHANGE:
         return Cursor(day=start if isinstance(start, date) else TALLINN.date_of(gateway.clock()))
     if topic is Topic.CLOSING:

@@ -8,6 +8,7 @@ from typing import IO, Any, NamedTuple
 
 from gateway.messages import formats
 from gateway.messages.catalogue import Catalogue, Register
+from gateway.messages.document import Record
 from gateway.messages.faults import faults_renamed
 from gateway.messages.files.import_context import ImportContext, Progress
 from gateway.messages.formats import Format
@@ -20,11 +21,13 @@ from gateway.model.imports import (
     ImportResult,
     PlannedPoint,
 )
+from gateway.model.party import Caller
 from gateway.model.problem import Refusal, Violation
 
 # These options concern the import as a whole. A loader of single files gets all others.
 _DRY_RUN = "dryRun"
 _PARTNER = "as"
+_PARTY = "party"
 
 
 class ImportFile(NamedTuple):
@@ -64,10 +67,20 @@ class ImportRequest(NamedTuple):
     progress: Progress | None = None
     # Whether the result is to list each point that changes.
     lists_points: bool = False
+    # The number of the log's last entry when it was previewed. It is refused after a later change.
+    previewed_after: int | None = None
 
     @property
     def is_dry_run(self) -> bool:
         return bool(self.options.get(_DRY_RUN))
+
+
+def with_own_party(register: Register, caller: Caller, given: Record) -> Record:
+    """Add the caller's own `party` to the options, if the kind needs one and none is given."""
+    is_given = any(name.strip().casefold() == _PARTY for name in given)
+    if is_given or not caller.party or _PARTY not in register.options.by_name:
+        return given
+    return given | {_PARTY: caller.party}
 
 
 class ImportRun:

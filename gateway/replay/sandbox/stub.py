@@ -45,7 +45,9 @@ class _Unmatched(NamedTuple):
 
 
 class Stub:
-    def __init__(self, scenario: Scenario, catalogue: Catalogue, warn: Callable[[str], None]) -> None:
+    def __init__(
+        self, scenario: Scenario, catalogue: Catalogue, warn: Callable[[str], None]
+    ) -> None:
         self._catalogue = catalogue
         self._environment = EnvironmentPlaceholders(scenario)
         self._exchanges = self._filled(scenario, warn)
@@ -60,7 +62,9 @@ class Stub:
         exchanges = []
         for written in scenario.exchanges:
             try:
-                exchange = self._environment.fill(written).filled(captured.in_text, captured.in_json)
+                exchange = self._environment.fill(written).filled(
+                    captured.in_text, captured.in_json
+                )
                 _check_headers(exchange)
             except SetupError as error:
                 warn(f"'{written.name}' is not served: {error}")
@@ -109,7 +113,7 @@ class Stub:
         return _reply_of(self._exchanges[matching[turn]])
 
     def _differences(self, exchange: Exchange, received: _Received) -> list[str]:
-        """Return a line for each difference. The body counts only if the method and the route fit."""
+        """Return a line for each difference. The body counts only if method and route fit."""
         expected = exchange.request
         route, _, query = expected.path.partition("?")
         lines = []
@@ -138,8 +142,12 @@ class Stub:
         unmatched = _Unmatched(received.method, path, nearest=None, differences=[])
         message = "No exchange matches this request"
         if position is not None:
-            shown = list(map(self._environment.hide, differences[position][:_MAX_DIFFERENCES_SHOWN]))
-            unmatched = unmatched._replace(nearest=self._exchanges[position].name, differences=shown)
+            shown = list(
+                map(self._environment.hide, differences[position][:_MAX_DIFFERENCES_SHOWN])
+            )
+            unmatched = unmatched._replace(
+                nearest=self._exchanges[position].name, differences=shown
+            )
             message += f". The nearest is '{unmatched.nearest}': {'; '.join(shown)}"
         with self._lock:
             self._unmatched.append(unmatched)

@@ -13,21 +13,26 @@ from gateway.model.markets import MarketName
 from gateway.store.clients import Credentials
 from gateway.web.auth import Authenticator
 from gateway.web.console import (
+    actions,
+    alerts,
     area,
     closings,
     comments,
+    deliveries,
     energy,
     filters,
+    hubs,
+    imports,
     inspector,
     journal,
     norway,
     notifications,
-    operations,
     reconcile,
     refusals,
     resuming,
     wording,
 )
+from gateway.web.console.menu import menu_of
 from gateway.web.console.session import Sessions
 from gateway.web.console.sign_on import SignOnPages
 
@@ -37,7 +42,7 @@ _CSP = (
     " frame-ancestors 'none'"
 )
 _PAGES_OF_MARKET = {
-    MarketName.ESTONIA: (area, closings, energy, reconcile),
+    MarketName.ESTONIA: (area, closings, deliveries, energy, reconcile),
     MarketName.NORWAY: (comments, norway, notifications),
 }
 
@@ -63,15 +68,17 @@ def install(
     sessions.install(console)
     resuming.install(console, gateway)
     refusals.install(console)
+    actions.install(console, gateway)
+    console.context_processor(lambda: {"now": gateway.clock()})
     if gateway.issuer and gateway.settings.oidc_client_id:
         SignOnPages(sessions, gateway.issuer).install(console)
     markets = gateway.catalogue.markets
     market_pages = [pages for name in markets for pages in _PAGES_OF_MARKET[MarketName(name)]]
-    for pages in (*market_pages, inspector, journal, operations):
+    for pages in (*market_pages, alerts, hubs, imports, inspector, journal):
         pages.install(console, gateway)
     app.jinja_env.filters.update(filters.FILTERS)
     app.jinja_env.globals.update(
-        has_estonia=MarketName.ESTONIA in markets,
+        menu_of=partial(menu_of, gateway.catalogue),
         lookup_roles=gateway.catalogue.whole.operation("lookup").roles,
         mistakes=wording.mistakes,
         next_step=wording.next_step,

@@ -36,7 +36,13 @@ class _AreaPages(Pages):
                 name="changes-by-day", subject=file.subject._replace(period=period)
             )
             return save(file, self.gateway.catalogue.tables["DailyChanges"], {"days": days})
-        return render_template("console/overview.html", area=area.reply, days=days, today=today)
+        return render_template(
+            "console/overview.html",
+            area=area.reply,
+            days=days,
+            today=today,
+            spreadsheet_link=self.ask("change", pagination=_COUNT_ONLY).link(),
+        )
 
     def _count(self, day: date, action: str) -> int:
         """Count the points that were added or removed on a day."""
@@ -83,7 +89,7 @@ class _AreaPages(Pages):
         difference = self.ask(
             "difference", fromRevision=previous, toRevision=revision, pagination=pagination()
         )
-        return self.show_list(difference)
+        return self.show_list(difference, area=self.area())
 
     def point(self) -> str:
         point = parameter("eic")
@@ -104,6 +110,4 @@ def install(console: Blueprint, gateway: Gateway) -> None:
         """The BRPs that the caller can choose from: None for all but the TSO."""
         return estonia.source.brps(estonia.tso) if caller().party == estonia.tso else None
 
-    console.context_processor(
-        lambda: {"other_areas": other_areas, "now": gateway.clock(), "stale_warning": warning}
-    )
+    console.context_processor(lambda: {"other_areas": other_areas, "stale_warning": warning})

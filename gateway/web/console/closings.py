@@ -1,10 +1,11 @@
 """Console pages: the closed months, what has changed since, and the workbook for finance."""
 
+from contextlib import suppress
 from datetime import datetime, timedelta
 from itertools import islice
 from typing import Any, NamedTuple
 
-from flask import Blueprint, Response, redirect, render_template, request
+from flask import Blueprint, Response, render_template, request
 from werkzeug.wrappers import Response as AnyResponse
 
 from gateway.application import Gateway
@@ -13,13 +14,16 @@ from gateway.estonia.settlement.comparison import MonthChange, comparing
 from gateway.jobs import changed_months
 from gateway.messages.document import Document
 from gateway.messages.formats import Format
-from gateway.model.closing import Closing, CorrectionsBy, CorrectionsQuestion
-from gateway.model.freshness import NEVER
-from gateway.model.metering import Resolution
+from gateway.model.balance import Area, Commodity
+from gateway.model.calendar import utc_text
+from gateway.model.closing import CloseMonth, Closing, CorrectionsBy, CorrectionsQuestion
+from gateway.model.freshness import NEVER, stale_warning
+from gateway.model.metering import EnergyListing, Resolution
 from gateway.model.months import month_period
-from gateway.model.problem import Refusal
+from gateway.model.period import Period
+from gateway.model.problem import Cause, Refusal
 from gateway.web.call import call
-from gateway.web.console.filters import link
+from gateway.web.console.actions import Actions
 from gateway.web.console.pages import (
     Answered,
     Pages,
@@ -30,7 +34,7 @@ from gateway.web.console.pages import (
     parameter,
     save_reply,
 )
-from gateway.web.errors import STATUSES
+from gateway.web.console.session import caller
 
 # Of the points whose days changed by amounts that cancel out, a page names this many.
 _MOST_CANCELLED_SHOWN = 20
@@ -44,35 +48,90 @@ class _Month(NamedTuple):
     deleted: list[Closing]
     # Since the latest closing. None if there is none, or the month's values are no longer kept.
     change: MonthChange | None = None
-    # How fresh the hub's data is, with which that closing was compared.
-    as_of: datetime | None = None
 
 
 class _ClosingPages(Pages):
-    def closings(self) -> AnyResponse | tuple[str, int]:
-        refusal = None
+    def closings(self) -> AnyResponse | str:
         if request.method == "POST":
-            try:
-                self._close()
-                return redirect(link("closings"), 303)
-            except Refusal as error:
-                refusal = error
+            return self._close()
+        area = self.area()
         stored = self._closings()
         deleted = self._closings(deleted=True)
         months = sorted({each.month for each in stored + deleted}, reverse=True)
-        page = render_template(
+        return render_template(
             "console/closings.html",
+            area=area,
+            as_of=self._as_of(area),
             months=[self._month(month, stored, deleted) for month in months],
-            last_month=f"{self.today.replace(day=1) - timedelta(days=1):%Y-%m}",
-            not_closed=refusal,
+            was_stale=self._was_stale,
             never=NEVER,
         )
-        return page, STATUSES[refusal.cause] if refusal else 200
 
-    def _close(self) -> None:
+    def last_month(self) -> str:
+        return f"{self.today.replace(day=1) - timedelta(days=1):%Y-%m}"
+
+    def _as_of(self, area: Area) -> datetime | None:
+        """Return how fresh the hub's data is. The closings are shown even if the hub is down."""
+        estonia = self.gateway.estonia
+        now = estonia.clock()
+        area_as_of = None
+        with suppress(Refusal):
+            area_as_of = estonia.source.latest(area, Period(now, now), page=None).as_of
+        return estonia.oldest_as_of(area, area_as_of)
+
+    def _was_stale(self, closed: Closing) -> bool:
+        fresh_for = self.gateway.settings.fresh_for
+        return bool(stale_warning(closed.data_as_of, closed.closed_at, fresh_for))
+
+    def close(self) -> str:
+        """Show what closing the month would keep. Only this page's button closes it."""
+        area = self.area()
+        month = self._valid_month(area)
+        sums = self._sums_of(area, month)
+        [total] = sums.items
+        return render_template(
+            "console/close.html",
+            area=area,
+            month=month,
+            sums=sums,
+            total=total,
+            has_values=self._has_values(area, month),
+            days=area.commodity.calendar.days_of(month_period(area.commodity, month)),
+            earlier=self._closings(month=month),
+        )
+
+    def _valid_month(self, area: Area) -> str:
+        document = about_area(month=parameter("month"), name=parameter("name"))
+        asked: CloseMonth = self.gateway.validate(
+            self.gateway.catalogue.operation("close"), document
+        )
+        closing.check_can_close(self.gateway.estonia, area, asked.month)
+        return asked.month
+
+    def _sums_of(self, area: Area, month: str, resolution: str = "P1M") -> EnergyListing:
+        period = month_period(area.commodity, month)
+        instants = {"periodStart": utc_text(period.start), "periodEnd": utc_text(period.until)}
+        sums: EnergyListing = self.ask("energy", resolution=resolution, **instants).reply
+        return sums
+
+    def _has_values(self, area: Area, month: str) -> bool:
+        """Whether any point has a value in any metering period, or Elering's report has."""
+        finest = "PT15M" if area.commodity is Commodity.ELECTRICITY else "PT1H"
+        rows = self._sums_of(area, month, finest).items
+        return any(row.missing < row.points for row in rows)
+
+    def _close(self) -> AnyResponse:
         """Close the month once, however often the form is sent."""
+        self.gateway.require_writer(caller())
+        area = self.area()
+        month = self._valid_month(area)
+        if not (parameter("even_if_empty") or self._has_values(area, month)):
+            message = f"{month} has no values at all. To close it even so, tick that in its preview"
+            raise Refusal(Cause.INCONSISTENT, message)
         call().request_id = parameter("form")
-        self.ask("close", month=parameter("month"), name=parameter("name"))
+        closed = self.ask("close", month=month, name=parameter("name")).reply
+        text = f"Closed {area.brp}'s {area.commodity} for {month} as closing {closed.closing_id}"
+        return Actions(self.gateway).done(text, then="closings")
 
     def _closings(self, **attributes: Any) -> list[Closing]:
         return list(self.ask("closings", details=True, **attributes).reply.items)
@@ -88,20 +147,20 @@ class _ClosingPages(Pages):
             return shown
         area = self.area()
         latest = shown.closings[0]
-        as_of = corrections.refresh_present(estonia, area, latest.closing_id)
-        change = changed_months.change_since(self.gateway, area, latest)
-        return shown._replace(change=change, as_of=as_of)
+        corrections.refresh_present(estonia, area, latest.closing_id)
+        return shown._replace(change=changed_months.change_since(self.gateway, area, latest))
 
     def corrections(self) -> str | Response:
         """Show one kind of rows, and how much has changed of every kind, from one snapshot."""
         estonia = self.gateway.estonia
         area = self.area()
         operation = self.gateway.catalogue.operation("corrections")
-        asked: CorrectionsQuestion = self.gateway.validate(operation, _corrections_request())
+        document = _corrections_request()
+        asked: CorrectionsQuestion = self.gateway.validate(operation, document)
         earlier = closing.stored_closing(estonia, area, asked.closing_id)
         if is_download():
             listing = corrections.corrections(estonia, area, asked)
-            return self._save_corrections(Answered(operation, asked, listing), earlier)
+            return self._save_corrections(Answered(operation, asked, listing, document), earlier)
 
         as_of = None
         if asked.to_closing_id is None:
@@ -116,7 +175,8 @@ class _ClosingPages(Pages):
             cancelled = comparison.by_point(details=True).cancelled_rows
         of_month = {each.closing_id: each for each in self._closings(month=earlier.month)}
         return self.show_list(
-            Answered(operation, asked, listing),
+            Answered(operation, asked, listing, document),
+            area=area,
             asked=asked,
             total=total,
             change=change,
@@ -142,7 +202,8 @@ class _ClosingPages(Pages):
         area = self.area()
         closing_id = workbook.parse_id(parameter("closing") or "")
         other = workbook.parse_other(parameter("with"))
-        closed, chunks = workbook.workbook(self.gateway.estonia, area, closing_id, other)
+        fresh_for = self.gateway.settings.fresh_for
+        closed, chunks = workbook.workbook(self.gateway.estonia, area, closing_id, other, fresh_for)
         return attachment(workbook.file_name(area, closed, other), Format.XLSX, chunks)
 
 
@@ -163,5 +224,6 @@ def _corrections_request() -> Document:
 def install(console: Blueprint, gateway: Gateway) -> None:
     pages = _ClosingPages(gateway)
     console.add_url_rule("/closings", view_func=pages.closings, methods=["GET", "POST"])
-    for name in ("corrections", "workbook"):
+    for name in ("close", "corrections", "workbook"):
         console.add_url_rule(f"/{name}", view_func=getattr(pages, name))
+    console.context_processor(lambda: {"last_month": pages.last_month})

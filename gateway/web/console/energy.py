@@ -10,7 +10,7 @@ from typing import NamedTuple
 from flask import Blueprint, Response, render_template
 
 from gateway.application import Gateway
-from gateway.estonia.metering import days
+from gateway.estonia.metering import access, days
 from gateway.estonia.settlement.workbook import BREAKDOWN_NOTE
 from gateway.model.balance import TALLINN, Commodity
 from gateway.model.metering import Energy, Reading, ReadingType, Resolution
@@ -18,14 +18,12 @@ from gateway.web.console.charts import Column, chart
 from gateway.web.console.pages import (
     Answered,
     Pages,
-    about_area,
     day_in,
     is_download,
     pagination,
     parameter,
     save_reply,
 )
-from gateway.web.console.session import caller
 
 
 class _Days(NamedTuple):
@@ -79,12 +77,14 @@ class _EnergyPages(Pages):
             return self._save_energy(rows, ask_total(), shown)
 
         while True:  # Retry if a new revision came in between, so that the figures agree.
-            curve = ask_curve().reply
+            asked_curve = ask_curve()
+            curve = asked_curve.reply
             columns = [
                 _area_column(row, is_a_day=is_month, is_due=shown.are_due) for row in curve.items
             ]
             [total] = ask_total().reply.items
-            groups = ask_groups().reply
+            asked_groups = ask_groups()
+            groups = asked_groups.reply
             if groups.revision == curve.revision:
                 break
         return render_template(
@@ -94,6 +94,8 @@ class _EnergyPages(Pages):
             groups=list(groups.items),
             breakdown_note=BREAKDOWN_NOTE,
             chart=chart(columns),
+            spreadsheet_link=asked_curve.link(),
+            breakdown_link=asked_groups.link(),
             day=day,
             shown=shown,
         )
@@ -104,7 +106,9 @@ class _EnergyPages(Pages):
         total_rows = list(totals.reply.items)
         missing = sum(total.missing for total in total_rows)
         if not shown.are_due:
-            warnings = [f"{shown.first} has not ended."]
+            warnings = [f"{shown.first} has not ended, so no value counts as missing yet."]
+            not_due = (row._replace(missing=None) for row in rows.reply.items)
+            rows = rows._replace(reply=rows.reply._replace(items=not_due))
         elif missing:
             warnings = [*shown.notes, f"These sums lack {missing:,} values."]
         else:
@@ -112,7 +116,6 @@ class _EnergyPages(Pages):
         if any(total.report_outdated for total in total_rows):
             warnings.append("These sums use an outdated report of Elering's, and may be wrong.")
         if rows.request.breakdown:
-            file = file._replace(name="energy-breakdown")
             warnings.append(BREAKDOWN_NOTE)
         return save_reply(rows, file._replace(warnings=tuple(warnings)))
 
@@ -120,24 +123,23 @@ class _EnergyPages(Pages):
         start = day_in("from", "First day") or self.day
         end = day_in("to", "Last day") or self.day
         shown = self._ended_days(start, end)
-        operation = self.gateway.catalogue.operation("gaps")
-        asked = self.gateway.validate(
-            operation, about_area(pagination=pagination(), **shown.period)
+        gaps = self.ask(
+            "gaps",
+            inSumsOnly=parameter("points") != "all",
+            pagination=pagination(),
+            **shown.period,
         )
         if not shown.are_due:
             return render_template("console/gaps.html", start=start, end=end, shown=shown)
 
         subtracted = self._subtracted_gaps(shown)
-        # Only the canonical request has this choice, so the page cannot simply `ask`.
-        asked = asked._replace(in_sums_only=parameter("points") != "all")
-        gaps = Answered(operation, asked, self.gateway.handle(operation, caller(), asked))
         if not is_download():
             return self.show_list(
                 gaps,
                 start=start,
                 end=end,
                 shown=shown,
-                calendar=asked.context.commodity.calendar,
+                calendar=gaps.request.context.commodity.calendar,
                 subtracted=subtracted,
             )
         unlisted = [
@@ -176,11 +178,23 @@ class _EnergyPages(Pages):
         readings = {
             reading.start: reading for series in values.reply.items for reading in series.readings
         }
-        if not readings:
+        if not (readings or self._is_own(values)):
             return render(answer=values.reply, chart=None)
         starts = _starts(values.request.context.commodity, day, readings)
         columns = [_point_column(start, readings.get(start), shown.are_due) for start in starts]
-        return render(answer=values.reply, chart=chart(columns))
+        return render(
+            answer=values.reply,
+            chart=chart(columns),
+            has_values=bool(readings),
+            spreadsheet_link=values.link(),
+        )
+
+    def _is_own(self, values: Answered) -> bool:
+        """Whether the BRP is entitled to values of the point on that day, though it has none."""
+        area = self.area()
+        revision = self.gateway.history.head(area).latest
+        scope = access.AreaScope(self.gateway.estonia, area, revision, values.request.period)
+        return bool(access.entitled(scope, values.request.points).eics)
 
 
 def _month_of(day: date) -> tuple[date, date]:

@@ -1,5 +1,6 @@
 """The console's Jinja filters."""
 
+import re
 from collections.abc import Callable
 from datetime import datetime
 from typing import Any
@@ -11,6 +12,7 @@ from markupsafe import Markup, escape
 
 from gateway.model.balance import TALLINN
 from gateway.model.calendar import Calendar
+from gateway.model.counting import counted
 from gateway.model.flexibility import OSLO
 from gateway.model.freshness import roughly
 
@@ -27,6 +29,11 @@ def breakable(name: str) -> Markup:
     return escape(name).replace("_", Markup("_<wbr>"))
 
 
+def prose(text: str) -> Markup:
+    """Show what a message has between backticks as code."""
+    return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", escape(text)))
+
+
 def page_name() -> str:
     return str(request.endpoint).removeprefix("console.")
 
@@ -34,7 +41,7 @@ def page_name() -> str:
 def link(page: str, /, keep_query: bool = False, **changes: Any) -> str:
     """Build a page's address, for the same area. A change to None leaves a parameter out."""
     query_and_form = request.args.to_dict() | g.get("form", {})
-    kept_names = {*_CONTEXT, *request.args} if keep_query else set(_CONTEXT)
+    kept_names = {*_CONTEXT, *request.args} - {"outcome"} if keep_query else set(_CONTEXT)
     kept = {name: value for name, value in query_and_form.items() if value and name in kept_names}
     parameters = {name: value for name, value in (kept | changes).items() if value is not None}
     path = url_for(f"console.{page}")
@@ -47,6 +54,8 @@ FILTERS: dict[str, Callable[..., str]] = {
     "in_tallinn": TALLINN.reworded,
     "roughly": roughly,
     "breakable": breakable,
+    "prose": prose,
+    "counted": counted,
     # Without the context, Jinja would work out a constant's link once, for the first visitor.
     "link": pass_context(lambda _, *page, **changes: link(*page, **changes)),
     "thousands": "{:,}".format,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import msgspec
 
 from gateway.store.expiring_keys import ExpiringKeyStore
-from gateway.web.console.stash import Stash
+from gateway.store.stash import Stash
 
 
 class Draft(msgspec.Struct, tag=True):

@@ -18,7 +18,7 @@ from gateway.messages.faults import Fault
 from gateway.messages.formats import LIST_MEDIA_TYPES, Format
 from gateway.model.balance import TALLINN, Area
 from gateway.model.problem import Cause, Refusal
-from gateway.web import replies
+from gateway.web import links, replies
 from gateway.web.call import call
 from gateway.web.console.filters import page_name
 from gateway.web.console.session import caller
@@ -61,6 +61,19 @@ class Answered(NamedTuple):
     operation: Operation
     request: Any
     reply: Any
+    # The request as the page wrote it.
+    document: Document
+
+    def link(self) -> str:
+        """The address at which a spreadsheet program gets all rows, as they are at each refresh."""
+        content = {
+            name: value
+            for name, value in self.document.content.items()
+            if name not in ("pagination", "revision")
+        }
+        return links.address_of(
+            self.operation, Document(content), format="csv", timezone=str(TALLINN.zone)
+        )
 
 
 @dataclass(frozen=True)
@@ -90,8 +103,9 @@ class Pages:
         operation = self.gateway.catalogue.operation(name)
         # A page may read many times, but it writes once: the write belongs to its HTTP request.
         state = call().state if operation.writes else RequestState()
-        reply = self.gateway.answer(operation, caller(), about_area(**attributes), state=state)
-        return Answered(operation, state.model, reply)
+        document = about_area(**attributes)
+        reply = self.gateway.answer(operation, caller(), document, state=state)
+        return Answered(operation, state.model, reply, document)
 
     def ask_at_revision(self, name: str, /, **attributes: Any) -> tuple[Answered, int]:
         """Ask at the revision in the field `at`, if any. Also return the latest revision."""
@@ -105,7 +119,12 @@ class Pages:
         if is_download():
             return save_reply(answered, self.download(answered))
         variables.setdefault("latest_revision", answered.reply.revision)
-        return render_template(f"console/{page_name()}.html", listing=answered.reply, **variables)
+        return render_template(
+            f"console/{page_name()}.html",
+            listing=answered.reply,
+            spreadsheet_link=answered.link(),
+            **variables,
+        )
 
     def download(self, answered: Answered) -> Download:
         return self.gateway.download(answered.operation, caller(), answered.request, answered.reply)
@@ -127,10 +146,15 @@ def save_reply(answered: Answered, file: Download) -> Response:
 
 def save(file: Download, table: Table, record: Record) -> Response:
     """Send a record as a file in Tallinn's time, in the format that the field `format` names."""
+    form = download_format()
+    return attachment(file.file_name(form), form, file.encode(table, record, form, TALLINN.zone))
+
+
+def download_format() -> Format:
     form = next((each for each in _MEDIA_TYPES if each == parameter("format")), None)
     if form is None:
         raise Refusal(Cause.NOT_ACCEPTABLE, "A download is csv or xlsx")
-    return attachment(file.file_name(form), form, file.encode(table, record, form, TALLINN.zone))
+    return form
 
 
 def attachment(file_name: str, form: Format, chunks: Iterator[bytes]) -> Response:

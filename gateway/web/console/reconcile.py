@@ -1,5 +1,6 @@
 """The console's page that checks a file against the area, and the download of its findings."""
 
+from datetime import timedelta
 from heapq import nlargest
 from itertools import chain
 from typing import Any, NamedTuple
@@ -15,8 +16,8 @@ from gateway.model.balance import TALLINN, Area
 from gateway.model.period import Period
 from gateway.model.problem import Cause, Refusal
 from gateway.model.reconciliation import Finding, FindingKind, Findings
+from gateway.store.stash import Stash
 from gateway.web.console.pages import Pages, is_download, parameter, save
-from gateway.web.console.stash import Stash
 
 _MOST_SHOWN = 500
 # More would not fit a worker's memory. They can be asked for as a file at once.
@@ -35,7 +36,8 @@ class _ReconcilePages(Pages):
         return Stash(self.gateway.expiring, g.owner, "findings")
 
     def reconcile(self) -> str | Response:
-        last = self.last_ended_day()
+        # A report and a list of contracts are checked for a month that has ended.
+        last = self.today.replace(day=1) - timedelta(days=1)
         start = parameter("from") or str(last.replace(day=1))
         end = parameter("to") or str(last)
         if request.method != "POST":

@@ -10,12 +10,12 @@ from werkzeug.wrappers import Response
 from gateway.application import Gateway
 from gateway.model.problem import SetupError
 from gateway.store.expiring_keys import ExpiringKeyStore
+from gateway.store.stash import KEPT_FOR
 from gateway.web.call import call
 from gateway.web.console.cookies import remove_cookie, set_cookie
 from gateway.web.console.filters import link, page_name
 from gateway.web.console.form_tokens import kept_key_in, with_kept_key
 from gateway.web.console.kept_pages import Draft, Forward, KeptPages, Result, is_unsent
-from gateway.web.console.stash import KEPT_FOR
 
 log = logging.getLogger(__name__)
 

@@ -41,6 +41,8 @@ _ON_PAGE = {
     "energy": _ONE_DAY,
     "curve": _ONE_DAY,
     "reconcile": {"": "The file"},
+    "imports": {"party": "BRP", "commodity": "Market", "since": "Keep what ended before"},
+    "preview": {"": "The file"},
 }
 _END_USER = (
     "End user must be an organisation number of 9 digits, an identity number of 11, or a birth"

@@ -8,6 +8,7 @@ from apispec import APISpec
 from gateway.messages.catalogue import Catalogue
 from gateway.messages.contracts.json_schema import named_types, table_schema
 from gateway.messages.declaring.tables import OpaqueTable, Table
+from gateway.web.links import OPTIONS_TABLE
 from gateway.web.openapi import declared_routes, fixed_routes
 from gateway.web.openapi.webhooks import soap_deliveries_in, webhooks
 from gateway.web.routes.tokens import TOKEN_PATH
@@ -43,7 +44,11 @@ def _add_schemas(spec: APISpec, catalogue: Catalogue) -> None:
         if not isinstance(message.table, OpaqueTable)
     ]
     namespace = {"namespace": catalogue.namespace} if catalogue.namespace else {}
-    for kind in named_types(roots):
+    kinds = named_types(roots)
+    if any(operation.has_link for operation in catalogue.operations.values()):
+        _options, *their_code_lists = named_types([catalogue.tables[OPTIONS_TABLE]])
+        kinds += their_code_lists
+    for kind in kinds:
         schema = table_schema(kind) if isinstance(kind, Table) else kind.schema()
         if kind in roots:
             schema = schema | {"xml": {"name": kind.name} | namespace}

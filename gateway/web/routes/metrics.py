@@ -10,6 +10,7 @@ from prometheus_client.core import GaugeMetricFamily
 
 from gateway.application import Gateway
 from gateway.jobs.delivery.outbox import backlog_of
+from gateway.jobs.status import current_runs
 from gateway.model.alerts import AlertKind
 from gateway.model.imports import ImportOutcome
 from gateway.web.auth import Authenticator, only_operator
@@ -49,7 +50,7 @@ def _alerts_and_jobs(gateway: Gateway) -> list[Metric]:
     gauge = partial(GaugeMetricFamily, labels=["name"])  # Prometheus keeps `job` for itself.
     failing = gauge("gateway_job_failing", "1 if the last run failed")
     finished = gauge("gateway_job_finished_timestamp_seconds", "The end of the last run")
-    for name, run in gateway.job_runs.all().items():
+    for name, run in current_runs(gateway).items():
         failing.add_metric([name], bool(run.failure))
         finished.add_metric([name], run.finished_at.timestamp() if run.finished_at else 0)
     return [alerts, failing, finished]

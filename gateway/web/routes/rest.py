@@ -11,7 +11,7 @@ from gateway.messages.catalogue import REGISTER_PATH, Catalogue, Operation
 from gateway.messages.checking.validation import check
 from gateway.messages.declaring.tables import put_at
 from gateway.messages.document import Document, Record, gather
-from gateway.messages.files.import_run import ImportFile, ImportRequest
+from gateway.messages.files.import_run import ImportFile, ImportRequest, with_own_party
 from gateway.messages.formats.text import Source
 from gateway.model.problem import Refusal
 from gateway.web import bodies, links, replies
@@ -61,11 +61,15 @@ def _answer_link(gateway: Gateway, authenticator: Authenticator, operation: Oper
 
 def _upload(gateway: Gateway, authenticator: Authenticator, kind: str) -> Response:
     faults = check_headers(gateway.catalogue)
-    caller = only_operator(authenticator.caller())
+    caller = authenticator.caller()
+    if kind.strip().lower() not in gateway.catalogue.registers:
+        only_operator(caller)  # Nobody else is told which kinds there are.
     register = gateway.catalogue.register(kind)
+    gateway.authorise_import(register, caller)  # Before a stranger's file is read.
     reply = gateway.catalogue.messages["import-report"]
     replies.negotiate(reply)
-    options = check(register.options, gather(request.args.items(multi=True)), headers())
+    given = with_own_party(register, caller, gather(request.args.items(multi=True)))
+    options = check(register.options, given, headers())
     faults += options.violations
     if faults:
         raise Refusal.of(faults)

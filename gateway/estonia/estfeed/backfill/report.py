@@ -7,6 +7,7 @@ from datetime import date
 from gateway.estonia.estfeed.backfill.calls import Call
 from gateway.hubs.retry import HubFailure
 from gateway.messages.files.import_context import Outcome, Progress
+from gateway.model.counting import counted
 
 
 @dataclass
@@ -66,7 +67,7 @@ class BackfillReport:
 
     def summary(self) -> str:
         values = self.values
-        parts = [f"{values['added']:,} values added", f"{values['changed']:,} changed"]
+        parts = [f"{counted(values['added'], 'value')} added", f"{values['changed']:,} changed"]
         optional = {
             "unchanged": values["unchanged"],
             "not used": values["not_used"],
@@ -74,5 +75,4 @@ class BackfillReport:
             "not asked for, and dropped": self.unasked_count,
         }
         parts += [f"{count:,} {words}" for words, count in optional.items() if count]
-        calls = "1 call" if self.call_count == 1 else f"{self.call_count:,} calls"
-        return f"{calls}: {', '.join(parts)}"
+        return f"{counted(self.call_count, 'call')}: {', '.join(parts)}"

@@ -1,4 +1,4 @@
-"""Keeps a form or its result for an hour, encrypted, for one user in one browser."""
+"""Keeps something for a while, encrypted, for one owner: a form, its result, or a file."""
 
 import base64
 import hashlib
@@ -25,6 +25,7 @@ class Stash:
     store: ExpiringKeyStore
     owner: str
     kind: str
+    kept_for: timedelta = KEPT_FOR
 
     def put(self, content: bytes) -> str:
         key = secrets.token_hex(16)
@@ -33,12 +34,15 @@ class Stash:
 
     def replace(self, key: str, content: bytes) -> None:
         value = self._cipher(key).encrypt(zlib.compress(content, level=1)).decode()
-        self.store.put(self._name(key), self.store.clock() + KEPT_FOR, value)
+        self.store.put(self._name(key), self.store.clock() + self.kept_for, value)
 
     def get(self, key: str) -> bytes | None:
         """Return the entry, or None if it has expired or is another owner's."""
         value = self.store.get(self._name(key))
         return zlib.decompress(self._cipher(key).decrypt(value)) if value else None
+
+    def remove(self, key: str) -> None:
+        self.store.remove(self._name(key))
 
     def _digest(self, purpose: str, key: str) -> bytes:
         text = f"{purpose} {self.kind} {self.owner} {key}"
