@@ -12,6 +12,7 @@ from gateway.model.balance import Agreement, Commodity
 from gateway.model.period import BEGINNING
 from gateway.store.engine.database import Connection
 from gateway.store.estonia import agreement_digests
+from gateway.store.estonia.agreement_digests import DigestBatch
 from gateway.store.estonia.agreement_rows import ImportRow
 from gateway.store.estonia.known_rows import Digests
 
@@ -47,11 +48,18 @@ class StoredComparison(NamedTuple):
     points_to_merge: set[str]
 
 
+StoredDigests = dict[Commodity, list[DigestBatch]]
+
+
+def read_stored_digests(connection: Connection, extract: FullExtract) -> StoredDigests:
+    return {
+        each: list(agreement_digests.on_points(connection, each, extract.keeps_until(each)))
+        for each in Commodity
+    }
+
+
 def compare_with_stored(
-    connection: Connection,
-    commodity: Commodity,
-    extract: FullExtract,
-    in_files: Iterable[Digests],
+    stored: Iterable[DigestBatch], in_files: Iterable[Digests]
 ) -> StoredComparison:
     """Look each stored agreement up among the files', whose digests are in sorted arrays.
 
@@ -59,8 +67,7 @@ def compare_with_stored(
     """
     has_match = False
     points: set[str] = set()
-    ended_by = extract.keeps_until(commodity)
-    for batch in agreement_digests.on_points(connection, commodity, ended_by):
+    for batch in stored:
         is_in_files = _is_in_any(batch.digests, in_files)
         has_match = has_match or bool(is_in_files.any())
         may_be_removed = ~is_in_files & ~batch.has_ended

@@ -19,7 +19,7 @@ import numpy as np
 from gateway.estonia.areas import conflicts
 from gateway.estonia.areas.agreement_files import AgreementFiles
 from gateway.estonia.areas.feed_order import keep_latest_messages
-from gateway.estonia.areas.full_extract import FullExtract, compare_with_stored
+from gateway.estonia.areas.full_extract import FullExtract, StoredDigests, compare_with_stored
 from gateway.estonia.areas.import_staging import StagedRows
 from gateway.estonia.areas.import_worker import ImportWorker, PointsResult, PointsTask
 from gateway.estonia.areas.merging import AgreementMerge, MergeFindings
@@ -62,8 +62,9 @@ class AgreementApplier:
     files: AgreementFiles
     pool: ProcessPool[ImportWorker]
     staged: StagedRows
-    # Set in a full import.
+    # Both are set in a full import.
     extract: FullExtract | None
+    stored_digests: StoredDigests | None
     _rows_done: int = 0
 
     @property
@@ -80,8 +81,8 @@ class AgreementApplier:
         is_in_files = bool(rows or self.staged.party_rows[commodity])
         has_points = agreements.has_points(self._connection, commodity)
         points_to_merge: set[str] = set()
-        if self.extract and has_points:
-            stored = compare_with_stored(self._connection, commodity, self.extract, self._digests)
+        if self.stored_digests and has_points:
+            stored = compare_with_stored(self.stored_digests.pop(commodity), self._digests)
             is_in_files = is_in_files or stored.has_match  # Its rows may all have been skipped.
             points_to_merge = stored.points_to_merge
         if not is_in_files:

@@ -9,10 +9,11 @@ A dry run and a held import take every step, and the caller then rolls the trans
 """
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 from gateway.estonia.areas.agreement_files import AgreementFiles
-from gateway.estonia.areas.full_extract import FullExtract
+from gateway.estonia.areas.full_extract import FullExtract, read_stored_digests
 from gateway.estonia.areas.import_applying import AgreementApplier
 from gateway.estonia.areas.import_staging import stage_files
 from gateway.estonia.areas.import_worker import ImportWorker
@@ -92,9 +93,22 @@ def _import_together(
         try:
             with large_cache(writer.connection):
                 unchanged_rows = UnchangedRows(writer.connection) if is_large else None
-                staged = stage_files(files, pool, unchanged_rows, is_full=bool(extract))
+                # Reading the files takes one core and no connection, so the two can overlap.
+                with ThreadPoolExecutor(max_workers=1) as background:
+                    stored_digests = None
+                    if extract:
+                        connection = writer.connection
+                        stored_digests = background.submit(read_stored_digests, connection, extract)
+                    staged = stage_files(files, pool, unchanged_rows, is_full=bool(extract))
                 applier = AgreementApplier(
-                    writer, undo, tso=tso, files=files, pool=pool, staged=staged, extract=extract
+                    writer,
+                    undo,
+                    tso=tso,
+                    files=files,
+                    pool=pool,
+                    staged=staged,
+                    extract=extract,
+                    stored_digests=stored_digests.result() if stored_digests else None,
                 )
                 applier.apply()
             files.raise_faults()
