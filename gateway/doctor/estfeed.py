@@ -7,7 +7,7 @@ from typing import NamedTuple
 from gateway.doctor.clock_skew import examine_clock
 from gateway.doctor.findings import CheckResult, Verdict, connection_advice, fail, ok, warn
 from gateway.estonia.access import BRP_ROLE
-from gateway.estonia.estfeed.backfill.calls import Call
+from gateway.estonia.estfeed.backfill.calls import HubCall
 from gateway.estonia.estfeed.backfill.reading import ReplyReader
 from gateway.estonia.estfeed.client import ErrorReply, EstfeedClient, Rejected
 from gateway.estonia.estfeed.item_timelines import timeline_of
@@ -30,7 +30,7 @@ class _TrialSearch(NamedTuple):
     result: CheckResult
     is_forbidden: bool = False  # The hub does not take our party for a BRP in this market.
     # One point and one day, if the search found any whose values the BRP may have.
-    trial_call: Call | None = None
+    trial_call: HubCall | None = None
 
 
 def examine(settings: Settings, clock: Clock) -> Iterator[CheckResult]:
@@ -72,7 +72,7 @@ def _examine_markets(
 
 
 def _search_values(
-    client: EstfeedClient, settings: Settings, call: Call, subject: str, clock: Clock
+    client: EstfeedClient, settings: Settings, call: HubCall, subject: str, clock: Clock
 ) -> CheckResult:
     """Make one call as a backfill would. A failure only warns, unless `gateway run` backfills."""
     complain = fail if settings.backfill_days else warn
@@ -101,7 +101,7 @@ def _search_today(
     day = Period(commodity.calendar.start_of(today), commodity.calendar.end_of(today))
     request = AreaSearch(Context(commodity, party, BRP_ROLE), day, page=Page(number=0, size=5))
     flaws: set[str] = set()
-    trial_calls: list[Call] = []
+    trial_calls: list[HubCall] = []
 
     def read_item(item: HubItem) -> None:
         for period, (view, _) in timeline_of(item, party, flaws.add):
@@ -123,13 +123,15 @@ def _search_today(
     return _TrialSearch(ok(subject, message), trial_call=trial_call)
 
 
-def _recent_days(commodity: Commodity, point: str, entitled: Period, today: date) -> Iterator[Call]:
+def _recent_days(
+    commodity: Commodity, point: str, entitled: Period, today: date
+) -> Iterator[HubCall]:
     """Yield a call for each of the last three days that lies within the period."""
     for days_ago in range(3):
         day = today - timedelta(days=days_ago)
         period = Period(commodity.calendar.start_of(day), commodity.calendar.end_of(day))
         if entitled.covers(period):
-            yield Call(commodity, (point,), period)
+            yield HubCall(commodity, (point,), period)
 
 
 def _search_advice(refusal: Refusal) -> str:

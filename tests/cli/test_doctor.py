@@ -221,14 +221,21 @@ def test_the_advice_on_fis_and_the_issuer(run, hubs, dead_url):
     assert "Check GATEWAY_OIDC_ISSUER" in advice_on("issuer", no_issuer)
 
 
+# A simulator's certificates are valid from 2000 until 2200.
+TOO_EARLY = datetime(1999, 12, 31, tzinfo=UTC) - datetime.now(UTC)
+NEAR_THE_END = datetime(2199, 12, 22, tzinfo=UTC) - datetime.now(UTC)
+TOO_LATE = datetime(2200, 1, 2, tzinfo=UTC) - datetime.now(UTC)
+
+
 @pytest.mark.any_database
 @pytest.mark.parametrize(
     ("shift", "expected"),
     [
         (timedelta(seconds=15), {"clock against Elhub": "warn", "GATEWAY_ELHUB_CERT": "ok"}),
-        (timedelta(minutes=-5), {"clock against Estfeed": "FAIL", "GATEWAY_ELHUB_CERT": "FAIL"}),
-        (timedelta(days=3640), {"clock against Elhub": "FAIL", "GATEWAY_ELHUB_HUB_CERT": "warn"}),
-        (timedelta(days=3651), {"GATEWAY_ELHUB_CERT": "FAIL"}),
+        (timedelta(minutes=-5), {"clock against Estfeed": "FAIL"}),
+        (TOO_EARLY, {"GATEWAY_ELHUB_CERT": "FAIL"}),
+        (NEAR_THE_END, {"clock against Elhub": "FAIL", "GATEWAY_ELHUB_HUB_CERT": "warn"}),
+        (TOO_LATE, {"GATEWAY_ELHUB_CERT": "FAIL"}),
     ],
 )
 def test_the_clock_and_the_certificates(run, hubs, monkeypatch, shift, expected):
@@ -243,9 +250,9 @@ def test_the_clock_and_the_certificates(run, hubs, monkeypatch, shift, expected)
     ("shift", "subject", "advice"),
     [
         (timedelta(seconds=15), "clock against Elhub", "Synchronise this machine's clock"),
-        (timedelta(minutes=-5), "GATEWAY_ELHUB_CERT", "Check the clock."),
-        (timedelta(days=3640), "GATEWAY_ELHUB_HUB_CERT", "Get a new one by then."),
-        (timedelta(days=3651), "GATEWAY_ELHUB_CERT", "Get a new one."),
+        (TOO_EARLY, "GATEWAY_ELHUB_CERT", "Check the clock."),
+        (NEAR_THE_END, "GATEWAY_ELHUB_HUB_CERT", "Get a new one by then."),
+        (TOO_LATE, "GATEWAY_ELHUB_CERT", "Get a new one."),
     ],
 )
 def test_the_advice_on_the_clock_and_the_certificates(

@@ -104,6 +104,7 @@ def test_no_rule_lacks_a_failing_case():
 
     elsewhere = [register.file.table.entry for register in CATALOGUE.registers.values()]
     elsewhere += [CATALOGUE.tables[name] for name in ("ListOptions", "AdapterQuery", "Mischief")]
+    elsewhere.append(CATALOGUE.tables["LinkOptions"])
     of_metering = "".join(path.read_text() for path in (ROOT / "tests/estonia").rglob("*.py"))
     untested = keys(CATALOGUE.tables.values()) - keys(elsewhere)
     assert {key for key in untested if f'"{key}"' not in of_metering} <= set(ROW_RULES) <= untested

@@ -1,6 +1,7 @@
 """`sandbox --stub`."""
 
 import json
+from datetime import UTC, datetime
 
 import pytest
 
@@ -32,6 +33,7 @@ def exchange(path, sent=None, method="POST", name=None, **reply):
 
 
 def test_exported_traffic_answers_as_the_gateway_did(api, run, stub_of):
+    api.now = datetime.now(UTC)  # The command exports no entry that is too old by its own clock.
     api.load(many_points(2))
     requests = [(SEARCH, YEAR), (CHANGE, {"updatePeriodStart": "2026-01-01"}), (SEARCH, {})]
     recorded = [api.post(path, body) for path, body in requests]

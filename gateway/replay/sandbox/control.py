@@ -16,7 +16,7 @@ from gateway.model.calendar import utc_text
 from gateway.model.problem import MOST_UPLOAD_BYTES, Cause, Refusal, printable
 from gateway.replay.sandbox.replies import PATH, json_body, json_reply, new_app
 from gateway.replay.sandbox.state import RunningMarket, Sandbox
-from gateway.replay.sandbox.uploads import Upload
+from gateway.replay.sandbox.uploads import PostedFile
 
 # Adds a subscription for a client id, with the options of `subscription add`. Returns its output.
 Subscribe = Callable[[Gateway, str, Mapping[str, Any]], dict[str, Any]]
@@ -82,7 +82,7 @@ class ControlledSandbox:
         headers = {
             name: value for name, value in request.headers if name not in _HEADERS_NOT_FORWARDED
         }
-        upload = Upload(kind, request.args, headers, body=request.get_data())
+        upload = PostedFile(kind, request.args, headers, body=request.get_data())
         with self._turn:
             running = self._sandbox.use()
             reply = running.uploads.post(upload)

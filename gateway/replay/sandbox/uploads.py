@@ -20,7 +20,7 @@ from gateway.web import create_app
 from gateway.web.auth import Authenticator
 
 
-class Upload(NamedTuple):
+class PostedFile(NamedTuple):
     kind: str
     query: MultiDict[str, str]
     headers: Mapping[str, str]
@@ -33,7 +33,7 @@ class _UploadRoute(NamedTuple):
     # An operator's.
     client_id: str
 
-    def post(self, register: Register, upload: Upload) -> Response:
+    def post(self, register: Register, upload: PostedFile) -> Response:
         token = self.authenticator.token_for(self.client_id)
         reply = self.app.test_client().post(
             register.path,
@@ -59,7 +59,7 @@ class Uploads:
         app = create_app(source, authenticator=authenticator)
         return _UploadRoute(app, authenticator, operator.client_id)
 
-    def post(self, upload: Upload) -> Response:
+    def post(self, upload: PostedFile) -> Response:
         """Import the file where the market keeps its kind, and return that route's reply."""
         market = self._market
         register = market.gateway.catalogue.register(upload.kind)
@@ -75,7 +75,7 @@ class Uploads:
         market.distribute_values(since=day_versions)
         return reply
 
-    def _post_to_both(self, register: Register, upload: Upload) -> Response:
+    def _post_to_both(self, register: Register, upload: PostedFile) -> Response:
         """Import into Norway's register and at Elhub, or into neither."""
         dry_run = upload.query.copy()
         dry_run["dryRun"] = "true"

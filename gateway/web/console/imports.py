@@ -69,12 +69,13 @@ class _ImportPages:
             return render_template("console/imports.html")
         entries = list(islice(self.gateway.import_logs.newest_first(), _MOST_LOGGED_SHOWN))
         held = self._held()
+        can_undo = AGREEMENTS in self.gateway.catalogue.registers
         return render_template(
             "console/imports.html",
             entries=entries,
             most_shown=_MOST_LOGGED_SHOWN,
             held_id=held.kept.import_id if held else None,
-            undoable=next(filter(_is_undoable, entries), None),
+            undoable=next(filter(_is_undoable, entries), None) if can_undo else None,
         )
 
     def importable(self) -> list[Register]:

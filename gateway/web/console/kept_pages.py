@@ -8,13 +8,13 @@ from gateway.store.expiring_keys import ExpiringKeyStore
 from gateway.store.stash import Stash
 
 
-class Draft(msgspec.Struct, tag=True):
+class UnsentForm(msgspec.Struct, tag=True):
     """A form that was not sent, because its session had ended."""
 
     form: dict[str, str]
 
 
-class Result(msgspec.Struct, tag=True):
+class ResultPage(msgspec.Struct, tag=True):
     """The page that answered a form."""
 
     html: str
@@ -31,12 +31,12 @@ class Forward(msgspec.Struct, tag=True):
     address: str
 
 
-KeptPage = Draft | Result | Forward
+KeptPage = UnsentForm | ResultPage | Forward
 _DECODER = msgspec.msgpack.Decoder(KeptPage)
 
 
 def is_unsent(kept: KeptPage | None) -> bool:
-    return isinstance(kept, Draft) or (isinstance(kept, Result) and kept.is_unsent)
+    return isinstance(kept, UnsentForm) or (isinstance(kept, ResultPage) and kept.is_unsent)
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class KeptPages:
         content = self._stash.get(key) if key else None
         return _DECODER.decode(content) if content else None
 
-    def put(self, kept: Draft | Result) -> str:
+    def put(self, kept: UnsentForm | ResultPage) -> str:
         return self._stash.put(msgspec.msgpack.encode(kept))
 
     def forward(self, key: str, address: str) -> None:

@@ -15,7 +15,7 @@ from gateway.web.call import call
 from gateway.web.console.cookies import remove_cookie, set_cookie
 from gateway.web.console.filters import link, page_name
 from gateway.web.console.form_tokens import kept_key_in, with_kept_key
-from gateway.web.console.kept_pages import Draft, Forward, KeptPages, Result, is_unsent
+from gateway.web.console.kept_pages import Forward, KeptPages, ResultPage, UnsentForm, is_unsent
 
 log = logging.getLogger(__name__)
 
@@ -54,7 +54,7 @@ def pages_by_draft() -> dict[str, str]:
 def keep_draft(gateway: Gateway, owner: str) -> str:
     """Keep the posted form, and return the address that shows it filled in again."""
     pages = KeptPages(gateway.expiring, owner, page_name())
-    key = pages.put(Draft(g.form))
+    key = pages.put(UnsentForm(g.form))
     address = link(page_name(), draft=key)
     earlier_key = kept_key_in(g.form["csrf"])
     pages.forward(earlier_key, address)
@@ -97,11 +97,11 @@ class _Resuming:
             return redirect(kept.address, 303)
         if is_unsent(kept):
             g.csrf = with_kept_key(g.csrf, key)
-        if isinstance(kept, Result):
+        if isinstance(kept, ResultPage):
             if kept.status >= 400:
                 call().entry.failure = f"It shows the refusal of trace {kept.trace_id}"
             return make_response(kept.html.replace(kept.form_token, g.csrf), kept.status)
-        if isinstance(kept, Draft):
+        if isinstance(kept, UnsentForm):
             g.form = kept.form
         elif key:
             notify(_GONE.format("form" if "draft" in request.args else "result"))
@@ -115,7 +115,7 @@ class _Resuming:
         return [
             _WaitingDraft(page, key, is_shown=key == shown_key)
             for key, page in pages.items()
-            if isinstance(self._pages(page).get(key), Draft)
+            if isinstance(self._pages(page).get(key), UnsentForm)
         ]
 
     def discard(self) -> Response:
@@ -147,7 +147,7 @@ class _Resuming:
         current = call()
         is_refused = response.status_code >= 400
         is_write = current.entry.id is not None  # Only a write is journaled before its reply.
-        result = Result(
+        result = ResultPage(
             html=response.get_data(as_text=True),
             status=response.status_code,
             form_token=g.csrf,

@@ -257,7 +257,9 @@ def test_it_is_held_over_ten_points_and_over_five_percent(api, points, gone, sta
     assert len(points_of(api)) == (points if status == 409 else points - gone)
 
 
-def test_a_held_import_prints_its_plan_and_stores_only_its_log_and_alert(api, run, file, tmp_path):
+def test_a_held_import_prints_its_plan_and_stores_only_its_log_alert_and_file(
+    api, run, file, tmp_path
+):
     api.load(many_points(30))
     before = contents(api.database_url)
     result = run("import", "agreement", file(many_points(15)), "--full", "--plan", "plan.csv")
@@ -266,7 +268,8 @@ def test_a_held_import_prints_its_plan_and_stores_only_its_log_and_alert(api, ru
     assert "--accept" in result.stderr
     assert len(csv_rows((tmp_path / "plan.csv").read_bytes())) == 30
     after = contents(api.database_url)
-    assert {name for name in after if after[name] != before[name]} == {"import_log", "alert"}
+    changed = {name for name in after if after[name] != before[name]}
+    assert changed == {"import_log", "alert", "mark"}
 
     reply = api.upload(many_points(15), FULL)
     assert (reply.status_code, "accept=true" in reply.json["cause"]["message"]) == (409, True)

@@ -157,7 +157,7 @@ def test_a_console_page_that_fails_after_a_write_does_not_deny_it(market, monkey
 
     sign_in(market.http, market.credentials())
     form = JUNE | {"csrf": csrf(market.http.get("/console/closings")), "form": "one"}
-    monkeypatch.setattr("gateway.web.console.closings.redirect", fail)
+    monkeypatch.setattr("gateway.web.console.actions.redirect", fail)
     reply = market.http.post("/console/closings", data=form)
     assert (reply.status_code, len(listed(market))) == (200, 1)
     assert reply.text.startswith("The write was made")

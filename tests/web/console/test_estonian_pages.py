@@ -98,7 +98,7 @@ def test_a_curve_has_its_total(browser):
         ("search?from=2026-10-01&to=2026-10-31", "2026-10-01_2026-10-31_search"),
         ("changes?day=2026-01-01", "2026-01-01_change"),
         ("difference?revision=1", "revision-1_difference"),
-        ("gaps?from=2026-10-01&to=2026-10-31", "2026-10-01_2026-10-26_gaps"),
+        ("gaps?from=2026-10-01&to=2026-10-31", "2026-10-01_2026-10-26_gaps_in-sums"),
         (f"curve?eic={point(1)}&day=2026-10-01", f"2026-10-01_metering-data_{point(1)}"),
     ],
 )
@@ -119,8 +119,8 @@ def test_findings_are_downloaded_without_the_file_and_with_their_warning(browser
     assert "the market does not have the point as yours" in text_of(page)
     *findings, last = csv_rows(browser.get(link(page, "CSV")).data)
     assert [(e["meterEic"], e["finding"], e["dateStart"]) for e in findings] == [
-        (point(1), "NO_CONTRACT", "2026-10-01T00:00:00+03:00"),
-        (point(8), "NOT_SUPPLIED", "2026-10-01T00:00:00+03:00"),
+        (point(1), "NO_CONTRACT", "2026-09-01T00:00:00+03:00"),
+        (point(8), "NOT_SUPPLIED", "2026-09-01T00:00:00+03:00"),
     ]
     assert (last["finding"], "Mõõdik" in last["note"]) == ("NOT_COMPARED", True)
     assert "Mõõdik" in dict(workbook_rows(browser.get(link(page, "XLSX")).data)[1])["Warning"]

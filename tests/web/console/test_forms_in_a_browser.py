@@ -15,6 +15,7 @@ from tests.support.browser import chromium, press
 from tests.support.commands import serving
 from tests.support.fis import PartyClient
 from tests.support.norway import COMMENTS, SO, SP
+from tests.support.site import sign_in
 
 THREAD = "/console/comments?application=1"
 pytestmark = [pytest.mark.thorough, pytest.mark.any_database]
@@ -64,13 +65,6 @@ def operator(site):
     sign_in(page, site.api.credentials(None, "operator"))
     yield page
     page.context.close()
-
-
-def sign_in(page, credentials):
-    page.get_by_label("Client id").fill(credentials.client_id)
-    page.get_by_label("Secret").fill(credentials.client_secret)
-    press(page, "Sign in")
-    expect(page.get_by_role("button", name="Sign out")).to_be_visible()
 
 
 def second_tab(page, address):

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 
-from gateway.estonia.estfeed.backfill.calls import Call
+from gateway.estonia.estfeed.backfill.calls import HubCall
 from gateway.estonia.estfeed.backfill.reading import Answer, ReplyReader
 from gateway.estonia.estfeed.client import ErrorReply, EstfeedClient, Rejected
 from gateway.estonia.estfeed.mapping import UnusableReply
@@ -47,7 +47,7 @@ class CallFailed(Exception):
         return self.is_refusal or isinstance(self.cause, UnusableReply)
 
 
-class Asker:
+class HubCaller:
     def __init__(
         self,
         client: EstfeedClient,
@@ -63,7 +63,7 @@ class Asker:
         self._clock = clock
         self._while_waiting = while_waiting
 
-    def ask(self, call: Call) -> Answer:
+    def ask(self, call: HubCall) -> Answer:
         """Return the hub's answer. Raises CallFailed, or a HubFailure if no call can succeed."""
         times_busy = 0
         times_failed = 0
@@ -82,7 +82,7 @@ class Asker:
             self._while_waiting()
             time.sleep(back_off(max(times_busy, times_failed)))
 
-    def _try(self, call: Call) -> Answer:
+    def _try(self, call: HubCall) -> Answer:
         with self._rate_limit.turn(self._while_waiting):
             self._client.sign_in()  # Its failure is not this call's.
             self.call_count += 1
@@ -106,7 +106,7 @@ def _is_busy(cause: Refusal) -> bool:
     return isinstance(cause, HubFailure) and cause.is_retryable and not cause.is_overload
 
 
-def _most_tries(call: Call, failed: CallFailed) -> int:
+def _most_tries(call: HubCall, failed: CallFailed) -> int:
     if failed.is_lasting:
         return 1
     if failed.cause.cause is Cause.HUB_TIMEOUT:  # Each try takes the whole deadline.

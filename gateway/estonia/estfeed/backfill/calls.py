@@ -17,7 +17,7 @@ _ANSWERS_BEFORE_GROWING = 100
 
 
 @dataclass(frozen=True)
-class Call:
+class HubCall:
     """Some points, over a period in which the BRP may have the values of them all."""
 
     commodity: Commodity
@@ -38,17 +38,17 @@ class Call:
     def is_smallest(self) -> bool:
         return len(self.points) == 1 and len(self.days) == 1
 
-    def of_points(self, points: tuple[str, ...]) -> "Call":
-        return Call(self.commodity, points, self.period)
+    def of_points(self, points: tuple[str, ...]) -> "HubCall":
+        return HubCall(self.commodity, points, self.period)
 
-    def of_days(self, first: int, count: int) -> "Call":
+    def of_days(self, first: int, count: int) -> "HubCall":
         """Return the part of the call that starts on its day number `first`, counted from 0."""
         chosen = self.days[first : first + count]
         start = max(self.period.start, from_micros(chosen[0].start))
         end = min(self.period.until, from_micros(chosen[-1].end))
-        return Call(self.commodity, self.points, Period(start, end))
+        return HubCall(self.commodity, self.points, Period(start, end))
 
-    def halves(self, by_days: bool) -> tuple["Call", "Call"]:
+    def halves(self, by_days: bool) -> tuple["HubCall", "HubCall"]:
         """Split the days or the points in two. The first half is the larger."""
         if by_days:
             half = (len(self.days) + 1) // 2
@@ -65,10 +65,10 @@ class CallLimits:
         self._days = MOST_DAYS
         self._answers_since_change = 0
 
-    def allow(self, call: Call) -> bool:
+    def allow(self, call: HubCall) -> bool:
         return len(call.points) <= self._points and len(call.days) <= self._days
 
-    def split(self, call: Call) -> Iterator[Call]:
+    def split(self, call: HubCall) -> Iterator[HubCall]:
         """Yield the call in parts. Each goes by the limits as they are when it is taken."""
         first_point = 0
         while first_point < len(call.points):
@@ -80,7 +80,7 @@ class CallLimits:
                 first_day += len(part.days)
                 yield part
 
-    def lower_to(self, half: Call, by_days: bool) -> None:
+    def lower_to(self, half: HubCall, by_days: bool) -> None:
         if by_days:
             self._days = len(half.days)
         else:

@@ -9,8 +9,8 @@ import random
 from collections.abc import Sequence
 from contextlib import suppress
 
-from gateway.estonia.estfeed.backfill.asking import Asker, CallFailed
-from gateway.estonia.estfeed.backfill.calls import Call, CallLimits
+from gateway.estonia.estfeed.backfill.asking import CallFailed, HubCaller
+from gateway.estonia.estfeed.backfill.calls import CallLimits, HubCall
 from gateway.estonia.estfeed.backfill.reading import Answer
 from gateway.estonia.estfeed.backfill.report import BackfillReport
 from gateway.estonia.estfeed.backfill.storing import ValueBuffer
@@ -28,23 +28,23 @@ class RefusesEverything(HubFailure):
 
 
 class Fetcher:
-    def __init__(self, asker: Asker, buffer: ValueBuffer, report: BackfillReport) -> None:
+    def __init__(self, asker: HubCaller, buffer: ValueBuffer, report: BackfillReport) -> None:
         self._asker = asker
         self._buffer = buffer
         self._report = report
         self._limits = CallLimits()
-        self._planned: Sequence[Call] = ()
+        self._planned: Sequence[HubCall] = ()
         self._given_up_in_a_row = 0
         # Whether a reply has ever listed several points.
         self._takes_several_points = False
 
-    def fetch_all(self, calls: Sequence[Call]) -> None:
+    def fetch_all(self, calls: Sequence[HubCall]) -> None:
         """Fetch the calls' values into the buffer. Raises a HubFailure if the hub answers none."""
         self._planned = calls
         for call in calls:
             self._fetch(call)
 
-    def _fetch(self, call: Call) -> bool:
+    def _fetch(self, call: HubCall) -> bool:
         """Fetch a call of any size, and return whether the hub answered for all of it."""
         if not self._limits.allow(call):
             outcomes = [self._fetch(part) for part in self._limits.split(call)]
@@ -59,7 +59,7 @@ class Fetcher:
             return self._take_one_point(call, answer)
         return self._take_several_points(call, answer)
 
-    def _take_one_point(self, call: Call, answer: Answer) -> bool:
+    def _take_one_point(self, call: HubCall, answer: Answer) -> bool:
         """Take the values or the refusal. A reply that lists neither means no values."""
         [point] = call.points
         refusal = answer.refused.get(point)
@@ -72,7 +72,7 @@ class Fetcher:
         self._report.add_refusal(call, refusal.reason)
         return False
 
-    def _take_several_points(self, call: Call, answer: Answer) -> bool:
+    def _take_several_points(self, call: HubCall, answer: Answer) -> bool:
         """Take the answered points, and ask again for the rest.
 
         A hub that takes one point a call may refuse the others, or pass them over in silence.
@@ -92,7 +92,7 @@ class Fetcher:
             return self._fetch(call.of_points(rest))
         return self._fetch_halves(call, by_days=False)
 
-    def _after_failure(self, call: Call, failed: CallFailed) -> bool:
+    def _after_failure(self, call: HubCall, failed: CallFailed) -> bool:
         has_several_points = len(call.points) > 1
         if len(call.days) > 1 and not failed.is_about_the_point:
             by_days = failed.is_about_the_period or not has_several_points
@@ -110,7 +110,7 @@ class Fetcher:
             self._require_some_answer(call, failed)
         return False
 
-    def _fetch_halves(self, call: Call, by_days: bool) -> bool:
+    def _fetch_halves(self, call: HubCall, by_days: bool) -> bool:
         first, second = call.halves(by_days)
         outcomes = [self._fetch(first), self._fetch(second)]
         # If the limits fell meanwhile, they already explain why this call failed.
@@ -118,7 +118,7 @@ class Fetcher:
             self._limits.lower_to(first, by_days)
         return all(outcomes)
 
-    def _require_some_answer(self, last: Call, failed: CallFailed) -> None:
+    def _require_some_answer(self, last: HubCall, failed: CallFailed) -> None:
         """Try one day of another point, and raise a HubFailure if that fails as well.
 
         The point is drawn at random, so that one bad point cannot stop every later run.

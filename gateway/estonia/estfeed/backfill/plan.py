@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gateway.estonia.estfeed.backfill.calls import Call
+from gateway.estonia.estfeed.backfill.calls import HubCall
 from gateway.estonia.metering import access, days, gaps
 from gateway.estonia.metering.packing import Array
 from gateway.estonia.metering.point_periods import PointPeriods
@@ -62,7 +62,7 @@ class Plan:
         estonia, area, _, period = self.scope
         return gaps.missing_parts(estonia, area, self.expected, period).union()
 
-    def calls(self) -> Iterator[Call]:
+    def calls(self) -> Iterator[HubCall]:
         """Yield one call for each period within a month, with all the points wanted for it.
 
         The points are in their stored order, so that neighbouring replies rewrite the same blocks.
@@ -73,7 +73,7 @@ class Plan:
         rows = self.wanted.at(np.argsort(new_points_last, kind="stable"))
         for month in _months_of(self.commodity, self.scope.period):
             for period, points in _points_by_period(rows.cut_to(month)):
-                yield Call(self.commodity, points, period)
+                yield HubCall(self.commodity, points, period)
 
 
 def make_plan(estonia: Estonia, brp: str, request: BackfillRequest) -> Plan:

@@ -5,7 +5,7 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from gateway.estonia.estfeed.backfill.calls import Call
+from gateway.estonia.estfeed.backfill.calls import HubCall
 from gateway.estonia.estfeed.mapping import NAME, UnusableReply
 from gateway.estonia.metering import days
 from gateway.estonia.metering.batches import read_batches
@@ -38,7 +38,7 @@ class ReplyReader:
         self._register = catalogue.register("metering_data")
         self._decoder = FastJsonDecoder(self._register, commodity)
 
-    def read(self, body: IO[bytes], call: Call, asked_at: datetime) -> Answer:
+    def read(self, body: IO[bytes], call: HubCall, asked_at: datetime) -> Answer:
         """Read a whole reply, or raise a HubFailure: for invalid values, an UnusableReply."""
         context = ImportContext(
             self._register,
@@ -78,7 +78,7 @@ class ReplyReader:
         )
 
 
-def _asked_part(batch: ValueBatch, call: Call, asked_points: set[str]) -> ValueBatch:
+def _asked_part(batch: ValueBatch, call: HubCall, asked_points: set[str]) -> ValueBatch:
     """Return the batch without the points and the periods that the call did not name."""
     first_slot = days.slot_key(call.commodity, call.period.start)
     end_slot = days.slot_key(call.commodity, call.period.until)

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from datetime import date
 
-from gateway.estonia.estfeed.backfill.calls import Call
+from gateway.estonia.estfeed.backfill.calls import HubCall
 from gateway.hubs.retry import HubFailure
 from gateway.messages.files.import_context import Outcome, Progress
 from gateway.model.counting import counted
@@ -51,13 +51,13 @@ class BackfillReport:
         self.done += size
         self.progress(self.done, self.total)
 
-    def add_refusal(self, call: Call, reason: str) -> None:
+    def add_refusal(self, call: HubCall, reason: str) -> None:
         self._add(self.refused, call, reason)
 
-    def add_failure(self, call: Call, reason: str) -> None:
+    def add_failure(self, call: HubCall, reason: str) -> None:
         self._add(self.failed, call, reason)
 
-    def _add(self, by_point: dict[str, Unanswered], call: Call, reason: str) -> None:
+    def _add(self, by_point: dict[str, Unanswered], call: HubCall, reason: str) -> None:
         [point] = call.points
         first_day, last_day = call.commodity.calendar.days_of(call.period)
         known = by_point.setdefault(point, Unanswered(reason, first_day, last_day))

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from tempfile import TemporaryFile
 
-from gateway.estonia.estfeed.backfill.asking import Asker
+from gateway.estonia.estfeed.backfill.asking import HubCaller
 from gateway.estonia.estfeed.backfill.fetching import Fetcher
 from gateway.estonia.estfeed.backfill.plan import BackfillRequest, Plan, make_plan
 from gateway.estonia.estfeed.backfill.reading import ReplyReader
@@ -69,7 +69,7 @@ class Backfill:
             report.advance()
 
         reader = ReplyReader(self.estonia.catalogue, prepared.request.commodity)
-        asker = Asker(self.client, self.rate_limit, reader, self.estonia.clock, while_waiting)
+        asker = HubCaller(self.client, self.rate_limit, reader, self.estonia.clock, while_waiting)
         try:
             with TemporaryFile() as file:
                 area = prepared.plan.scope.area

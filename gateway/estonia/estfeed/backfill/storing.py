@@ -4,7 +4,7 @@ import pickle
 import time
 from typing import IO
 
-from gateway.estonia.estfeed.backfill.calls import Call
+from gateway.estonia.estfeed.backfill.calls import HubCall
 from gateway.estonia.estfeed.backfill.reading import Answer
 from gateway.estonia.estfeed.backfill.report import BackfillReport
 from gateway.estonia.metering import importing
@@ -39,7 +39,7 @@ class ValueBuffer:
         self._checkpoints: list[backfills.Checkpoint] = []
         self._flush_at = time.monotonic() + _SHORTEST_WAIT_SECONDS
 
-    def add(self, done: Call, answer: Answer) -> None:
+    def add(self, done: HubCall, answer: Answer) -> None:
         """Take an answer's values. `done` is the part of its call that needs no more asking."""
         pickle.dump(answer.batches, self._file, pickle.HIGHEST_PROTOCOL)
         self._checkpoints.append(backfills.Checkpoint(answer.asked_at, done.period, done.points))
