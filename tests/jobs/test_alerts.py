@@ -124,6 +124,17 @@ def test_a_backlog_counts_from_when_it_was_first_seen(api, told, receiver, subsc
     assert (service.run(), told()) == ([], both("DELIVERY_BACKLOG"))
 
 
+def test_a_revoked_clients_backlog_does_not_blame_the_receiver(api, receiver, subscribe, run):
+    client = api.credentials()
+    subscribe(receiver, "--from-revision", 0, client=client)
+    run("client", "revoke", client.client_id)
+    service = Service(api)
+    assert [service.run(), service.run(minutes=16)] == [[], ["DELIVERY_BACKLOG"]]
+    [alert] = api.gateway.alerts.open()
+    assert "revoked" in alert.message
+    assert "Mend the receiver" not in alert.message
+
+
 def test_an_address_that_was_down_is_told_later_and_no_other_twice(api, addresses, told, disk):
     service, (_, mail, hook) = Service(api), addresses
     disk[0], mail.is_down = 1 << 29, True
@@ -294,6 +305,17 @@ def test_a_certificate_that_doctor_warns_of(database_url, addresses, told, tmp_p
     with Api(database_url, alert_urls=addresses[0]) as api:
         assert Service(api).run() == []
     assert sorted(told()) == sorted(2 * both("CERTIFICATE_EXPIRING"))
+
+
+def test_a_certificate_that_is_gone_is_said_to_be(database_url, tmp_path):
+    key, certificate = loopback_pair(tmp_path, "ours", "rsa:2048")
+    signing = {"elhub_key": key, "elhub_cert": certificate, "elhub_hub_cert": certificate}
+    with Api(database_url, elhub_url=HUB, elhub_gln="7080009900001", **signing) as api:
+        service = Service(api)
+        certificate.unlink()
+        service.run()
+        messages = [each.message for each in api.gateway.alerts.open()]
+        assert ["cannot be read: No such file" in each for each in messages] == [True, True]
 
 
 def test_sums_are_prepared_and_old_data_is_pruned_with_no_request(api, monkeypatch):

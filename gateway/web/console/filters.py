@@ -31,7 +31,7 @@ def breakable(name: str) -> Markup:
 
 def prose(text: str) -> Markup:
     """Show what a message has between backticks as code."""
-    return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", escape(text)))
+    return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", str(escape(text))))
 
 
 def page_name() -> str:

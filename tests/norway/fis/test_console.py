@@ -2,9 +2,10 @@
 
 import pytest
 
+from gateway.model.party import Caller
 from tests.support.console import alerts, sign_in, text_of
 from tests.support.fis import PARTY
-from tests.support.norway import APPLICATION, gsrn
+from tests.support.norway import APPLICATION, COMMENTS, gsrn
 
 pytestmark = pytest.mark.any_database
 
@@ -38,3 +39,12 @@ def test_a_notice_names_its_point_only_as_far_as_fis_shows_it(fis, call):
     page = call.api.http.get("/console/notifications")
     assert (alerts(page), text_of(page).count("· point")) == ("", 1)
     assert f"Unit 5 · point {gsrn(8)}" in text_of(page)
+
+
+def test_a_read_only_clients_write_does_not_reach_fis(fis, call):
+    api = call.api
+    credentials = api.gateway.clients.add(Caller("service_provider", PARTY), is_read_only=True)
+    headers = {"Authorization": f"Bearer {api.log_in(credentials).json['access_token']}"}
+    comment = {APPLICATION: 1, "content": "Hei"}
+    reply = api.http.post(f"/api/v1/{COMMENTS}", json=comment, headers=headers)
+    assert (reply.status_code, fis.requests) == (403, [])

@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta
 from urllib.parse import parse_qs, urlencode, urlsplit
 
 import pytest
+from openpyxl import load_workbook
 from playwright.sync_api import expect
 
 from tests.support.api import Api
@@ -84,6 +85,19 @@ def test_signing_on_goes_on_to_the_page_whose_download_says_that_it_is_stale(pag
     press(page, "Search", "link")
     press(page, "Next", "link")
     expect(page.get_by_role("alert")).to_contain_text("This data is 3 days old")
+
+
+def test_a_closing_says_that_its_data_is_old_before_and_after_and_in_its_workbook(page):
+    page.context.clear_cookies()
+    page.goto("/console/close?month=2026-06")
+    sign_on(page)
+    expect(page.get_by_role("main")).to_contain_text("This data is")
+    page.get_by_label("Close it although").check()
+    press(page, "Close the month")
+    expect(page.get_by_role("main")).to_contain_text("This data is")
+    expect(page.get_by_role("main")).to_contain_text("Made from old data")
+    book = load_workbook(downloaded(page, "Workbook").path().open("rb"))
+    assert "This data is" in str([list(sheet.values) for sheet in book])
 
 
 def test_a_form_outlasts_its_session_and_its_result_can_be_gone_back_to(page):

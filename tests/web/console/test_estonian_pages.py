@@ -63,6 +63,36 @@ def test_the_running_month_does_not_miss_its_future(browser):
 
 
 @pytest.mark.any_database
+def test_todays_download_does_not_miss_its_future(browser):
+    page = browser.get("/console/energy?day=2026-10-27")
+    rows, about = workbook_rows(browser.get(link(page, "XLSX")).data)
+    assert not any(each["missingValues"] for each in rows)
+    assert "lack" not in str(about)
+
+
+@pytest.mark.any_database
+def test_an_own_point_with_no_values_is_said_to_be_ones_own(browser):
+    own = browser.get(f"/console/curve?eic={point(1)}&day=2026-10-05")
+    assert "This point is yours on that day" in alerts(own)
+    subtracted = browser.get(f"/console/curve?eic={point(3)}&day=2026-10-05")
+    unknown = browser.get(f"/console/curve?eic={point(9)}&day=2026-10-05")
+    assert "that you may see" in alerts(subtracted) == alerts(unknown)
+
+
+@pytest.mark.any_database
+def test_a_page_beyond_the_last_is_not_numbered(browser):
+    page = browser.get("/console/search?page=9")
+    assert "Page 10 of" not in text_of(page)
+    assert point(1) in text_of(browser.get(link(page, "Go to the last")))
+
+
+@pytest.mark.any_database
+def test_a_revisions_page_says_whose_area_it_shows(browser):
+    page = browser.get("/console/difference?revision=1")
+    assert f"The electricity area of {ALPHA}" in text_of(page)
+
+
+@pytest.mark.any_database
 def test_the_gaps_are_those_of_the_sums(browser):
     energy = browser.get("/console/energy?day=2026-10-01")
     page = browser.get(link(energy, "See the gaps"))

@@ -76,7 +76,7 @@ def test_no_alert_is_claimed_only_while_the_checks_run(site):
     page = site.visit("ALPHA", "alerts")
     says(page, "nothing raises or closes alerts")
     lacks(page, "No alert is open")
-    lacks(page, "`")
+    expect(page.locator("main code")).to_have_text("gateway run")
     run_jobs(site.api)
     page.reload()
     says(page, "No alert is open for your area")

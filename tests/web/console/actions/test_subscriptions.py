@@ -26,13 +26,17 @@ def test_a_test_says_what_the_receiver_answered(site, receiver):
     assert len(receiver.attempts) == 2
 
 
-def test_a_retry_ends_the_wait(site, receiver):
+@pytest.mark.parametrize("is_by_command", [False, True])
+def test_a_retry_ends_the_wait(site, receiver, run, is_by_command):
     receiver.script = [503]
     deliver(site)
     deliver(site)
     assert len(receiver.attempts) == 1
     page = site.visit("operator", "deliveries")
-    press(page, "Retry now")
+    if is_by_command:
+        run("subscription", "retry", receiver.subscription_id)
+    else:
+        press(page, "Retry now")
     deliver(site)
     assert len(receiver.accepted) == 1
     page.reload()
