@@ -50,6 +50,7 @@ from gateway.store.remembered_settings import SettingName
 from gateway.store.resends import IdempotencyKey, IdempotencyStore, Resends
 from gateway.store.retention import Retention
 from gateway.store.subscriptions import Subscriptions
+from gateway.store.trusted_clock import TrustedClock
 
 if TYPE_CHECKING:
     from gateway.estonia.estfeed.backfill.service import Backfill
@@ -124,9 +125,10 @@ class SharedParts:
     metering: Database
     state: Database
     recorder: Recorder
+    trusted_clock: TrustedClock = field(kw_only=True)
 
     def retention(self, name: SettingName) -> Retention:
-        return Retention(self.register, self.settings, name)
+        return Retention(self.register, self.settings, name, self.trusted_clock)
 
     def call_recorder(self, hub: str) -> "CallRecorder":
         from gateway.hubs.transport import CallRecorder

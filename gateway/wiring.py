@@ -38,6 +38,7 @@ from gateway.store.resends import Resends
 from gateway.store.retention import Retention
 from gateway.store.state import nonce
 from gateway.store.subscriptions import Subscriptions
+from gateway.store.trusted_clock import TrustedClock
 
 if TYPE_CHECKING:
     from gateway.estonia.estfeed.area_cache import AreaCache
@@ -64,19 +65,21 @@ def open_gateway(
     clock: Clock = system_clock,
     catalogue: Catalogue | None = None,
     maintains: bool = True,
+    believes_jumps: bool = False,
 ) -> Gateway:
     """Open the store, creating or migrating it, and connect the hubs that the settings name.
 
     A gateway that `maintains` the store saves the given TSO and retention in it, prunes the
-    journal and caches sums. Any other writes only what it is asked to.
+    journal and caches sums. Any other writes only what it is asked to. `believes_jumps` is for a
+    clock that is moved on purpose.
     """
     catalogue = only_markets(with_formats(settings.formats_dir, catalogue, clock), settings.markets)
-    shared = _open_shared(settings, clock, catalogue, maintains)
+    shared = _open_shared(settings, clock, catalogue, maintains, believes_jumps)
     clients = Clients(shared.register, clock)
-    expiring = ExpiringKeyStore(shared.traffic, clock, tables.expiring_key)
-    nonces = ExpiringKeyStore(shared.state, clock, nonce)
+    expiring = ExpiringKeyStore(shared.traffic, clock, tables.expiring_key, shared.trusted_clock)
+    nonces = ExpiringKeyStore(shared.state, clock, nonce, shared.trusted_clock)
     failures = FailureLimit(shared.traffic, clock, settings.failures_per_minute)
-    inbox = Inbox(shared.register, catalogue, clock, settings.elhub_visible)
+    inbox = Inbox(shared.register, catalogue, clock, settings.elhub_visible, shared.trusted_clock)
 
     estonia = _open_estonia(shared, maintains)
     hubs = dict(estonia.hubs)
@@ -98,7 +101,7 @@ def open_gateway(
         resends=Resends(shared.register, tables.resend, clock, shared.retention("journal_days")),
         inbox=inbox,
         subscriptions=Subscriptions(shared.register),
-        alerts=Alerts(shared.state, clock),
+        alerts=Alerts(shared.state, clock, shared.trusted_clock),
         job_runs=JobRuns(shared.state),
         expiring=expiring,
         nonces=nonces,
@@ -112,16 +115,18 @@ def open_gateway(
 
 
 def _open_shared(
-    settings: Settings, clock: Clock, catalogue: Catalogue, maintains: bool
+    settings: Settings, clock: Clock, catalogue: Catalogue, maintains: bool, believes_jumps: bool
 ) -> SharedParts:
     register = Database(settings.database_url, "register")
     traffic = Database(settings.database_url, "traffic")
     metering = Database(settings.database_url, "metering")
     state = Database(settings.database_url, "state")
     restoring.finish(register, state, metering)
+    trusted_clock = TrustedClock(state, clock, records=maintains, believes_jumps=believes_jumps)
     if maintains:
         remember_settings(register, settings)
-    journal_retention = Retention(register, settings, "journal_days")
+        trusted_clock()  # So that a later process has a time to compare its clock with.
+    journal_retention = Retention(register, settings, "journal_days", trusted_clock)
     journal = Journal(traffic, clock, journal_retention, prunes=maintains)
     # A caller may send a market's personal data even if that market is left out.
     masker = Masker(catalogue.whole, settings.secrets)
@@ -134,6 +139,7 @@ def _open_shared(
         metering=metering,
         state=state,
         recorder=Recorder(journal, Metrics(), masker),
+        trusted_clock=trusted_clock,
     )
 
 
@@ -212,7 +218,7 @@ def _connect_elhub(shared: SharedParts, database: Database, inbox: Inbox) -> "El
     from gateway.norway.elhub.queue_poller import QueuePoller
 
     client = ElhubClient(shared.settings, shared.catalogue, shared.call_recorder("elhub"))
-    mailbox = Mailbox(database, shared.catalogue, shared.clock)
+    mailbox = Mailbox(database, shared.catalogue, shared.clock, shared.trusted_clock)
     poller = QueuePoller(client, mailbox, inbox, shared.settings.elhub_poll_seconds)
     return Elhub(shared.settings, poller, shared.health_of("elhub"))
 

@@ -12,8 +12,9 @@ from gateway.cli.output import warn
 from gateway.model.calendar import system_clock
 from gateway.model.problem import SetupError
 from gateway.settings import Settings
-from gateway.store import backups, restoring
-from gateway.store.engine import files, postgresql
+from gateway.store import backups, restored_closings, restoring
+from gateway.store.engine import files, postgresql, unmigrated
+from gateway.store.engine.database import Connection
 
 _EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 _ON_POSTGRESQL = "This gateway is on PostgreSQL, which has its own tools:"
@@ -56,10 +57,13 @@ def restore(path: Path, yes: bool) -> None:
     if not files.is_sqlite(url):
         raise SetupError(_prepare_pg_restore(url, path))
     with backups.open_verified(url, path) as parts:
+        replaced = restoring.read_replaced(url)
+        if "metering" in parts:
+            with unmigrated.connect(url.set(database=str(parts["metering"])), "register") as part:
+                _print_closings(part, replaced)
         if not yes:
             question = f"The backup is sound. Replace {files.path_of(url, 'register')} with it?"
             click.confirm(question, abort=True, err=True)
-        replaced = restoring.read_replaced(url)
         backup_url = url.set(database=str(parts["register"]))
         changes = restoring.prepare(backup_url, replaced, system_clock())
         kept_files = backups.restore(url, parts)
@@ -102,10 +106,18 @@ def after_restore(file: Path | None) -> None:
         raise SetupError(f"{file} is not what `gateway restore` saved") from None
     url = Settings.from_environment().database_url
     changes = restoring.prepare(url, replaced, system_clock())
-    configured_gateway()  # Opening the gateway carries out what `prepare` noted.
+    gateway = configured_gateway()  # Opening the gateway carries out what `prepare` noted.
+    with gateway.metering.reading() as connection:
+        _print_closings(connection, replaced)
     _print_changes(changes)
     if file:
         file.unlink()
+
+
+def _print_closings(restored: Connection, replaced: restoring.Summary) -> None:
+    names = restored_closings.closings_in(restored)
+    for line in restored_closings.differences(names, replaced.closings):
+        click.echo(line)
 
 
 def _print_changes(changes: restoring.Changes) -> None:

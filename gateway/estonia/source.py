@@ -154,7 +154,7 @@ class Estonia:
     @property
     def first_day_kept(self) -> int:
         """The ordinal of the oldest day whose metering values are kept."""
-        today = TALLINN.date_of(self.clock())
+        today = TALLINN.date_of(self.metering_retention.trusted_clock())
         return (today - self.metering_retention.kept_for).toordinal()
 
     def oldest_as_of(self, area: Area, as_of: datetime | None) -> datetime | None:

@@ -56,7 +56,7 @@ class ImportLogs:
         """Delete a log's expired entries with their undo records, and return how many."""
         log = self.by_part[part]
         with log.database.writing() as connection:
-            count = log.prune(connection, kept_since=self.clock() - self.retention.kept_for)
+            count = log.prune(connection, kept_since=self.retention.kept_since)
             if count and part == "register":
                 undo_records.prune(connection)
         return count

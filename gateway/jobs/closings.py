@@ -18,10 +18,11 @@ class ClosingsJob:
         """Make the closings that are due, update the alerts, and return a summary."""
         gateway = self._gateway
         areas = gateway.history.heads()
-        due: list[AlertCondition] = []
-        for area in areas:
-            due += self._automatic.close_due_months(area, heartbeat)
-        gateway.alerts.update([AlertKind.CLOSING_DUE], due)
+        if not gateway.trusted_clock.jump():
+            due: list[AlertCondition] = []
+            for area in areas:
+                due += self._automatic.close_due_months(area, heartbeat)
+            gateway.alerts.update([AlertKind.CLOSING_DUE], due)
 
         changed: list[AlertCondition] = []
         closing_count = 0

@@ -11,6 +11,7 @@ from gateway.store.engine.database import SHORT_WAIT
 def prune(gateway: Gateway, heartbeat: Heartbeat) -> str:
     """Drop expired journal entries, revisions, logged imports and values, and return a summary."""
     entry_count = gateway.journal.prune(gateway.journal.kept_for, heartbeat)
+    gateway.alerts.prune_past()
     summary = [f"{entry_count} journal {'entry' if entry_count == 1 else 'entries'}"]
     try:
         with gateway.register.writing(SHORT_WAIT) as connection:

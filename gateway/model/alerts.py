@@ -17,6 +17,7 @@ class AlertKind(StrEnum):
     CERTIFICATE_EXPIRING = "CERTIFICATE_EXPIRING"
     IMPORT_HELD = "IMPORT_HELD"
     IMPORT_OVERDUE = "IMPORT_OVERDUE"
+    CLOCK_JUMPED = "CLOCK_JUMPED"
 
 
 class AlertCondition(NamedTuple):

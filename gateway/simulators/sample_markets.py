@@ -56,7 +56,7 @@ def gateway_in(
     """Open a gateway with its database in the folder, using only the given settings."""
     database = URL.create("sqlite", database=str(folder / "gateway.db"))
     settings = replace(Settings.parse(variables or {}), database_url=database)
-    return open_gateway(settings, clock)
+    return open_gateway(settings, clock, believes_jumps=True)
 
 
 def load_samples(

@@ -42,6 +42,7 @@ class PastAlert(NamedTuple):
 class Alerts:
     database: Database
     clock: Clock
+    trusted_clock: Clock
 
     def open(self) -> list[Alert]:
         """Return the alerts that are open now: those that an operator must look into."""
@@ -106,6 +107,11 @@ class Alerts:
         query = select(state.acknowledgement.c.version).filter_by(kind=kind, subject=subject)
         with self.database.reading() as connection:
             return connection.execute(query).scalar()
+
+    def prune_past(self) -> None:
+        is_expired = state.past_alert.c.closed_at < self.trusted_clock() - _PAST_KEPT_FOR
+        with self.database.writing() as connection:
+            connection.execute(state.past_alert.delete().where(is_expired))
 
     def save_sent(self, alert_id: str, sent: dict[str, str]) -> None:
         """Store the last event that each address has been sent."""
@@ -199,11 +205,7 @@ def _closing(alert: Alert, now: datetime, acknowledged_by: str | None) -> list[E
     """Return the statements that close an alert, and keep it among the past ones."""
     past = state.past_alert
     copy = PastAlert(alert.kind, alert.subject, alert.message, alert.since, now, acknowledged_by)
-    return [
-        _update(alert.id, closed_at=now),
-        past.delete().where(past.c.closed_at < now - _PAST_KEPT_FOR),
-        past.insert().values(copy._asdict()),
-    ]
+    return [_update(alert.id, closed_at=now), past.insert().values(copy._asdict())]
 
 
 def _update(alert_id: str, **values: object) -> Executable:

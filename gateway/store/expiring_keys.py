@@ -17,6 +17,7 @@ class ExpiringKeyStore:
     database: Database
     clock: Clock
     table: Table
+    trusted_clock: Clock
 
     def get(self, key: str) -> str | None:
         query = select(self.table.c.value).where(
@@ -28,8 +29,9 @@ class ExpiringKeyStore:
 
     def put(self, key: str, until: datetime, value: str = "") -> None:
         """Set the key until that time, and drop all keys that have expired."""
+        is_expired = self.table.c.until <= self.trusted_clock()
         with self.database.writing(_LOCK_TIMEOUT_SECONDS) as connection:
-            connection.execute(self.table.delete().where(self.table.c.until <= self.clock()))
+            connection.execute(self.table.delete().where(is_expired))
             new = {"value": value, "until": until}
             insert = upsert(connection, self.table).values(key=key, **new)
             connection.execute(insert.on_conflict_do_update(index_elements=["key"], set_=new))

@@ -267,7 +267,9 @@ class Journal:
             batch_size = min(2 * batch_size, _PRUNE_BATCH_SIZE)
 
     def _prune_batch(self, kept_for: timedelta, size: int) -> int:
-        expired = select(journal.c.id).where(journal.c.at < self.clock() - kept_for).limit(size)
+        # Whoever asks to keep nothing means it by any clock.
+        now = self.retention.trusted_clock() if kept_for else self.clock()
+        expired = select(journal.c.id).where(journal.c.at < now - kept_for).limit(size)
         delete = journal.delete().where(journal.c.id.in_(expired.correlate(None)))
         with self.database.writing(_LOCK_TIMEOUT_SECONDS) as connection:
             return connection.execute(delete).rowcount

@@ -59,7 +59,7 @@ class Resends:
         query = select(self.table.c.at).filter_by(**_key(caller, document_id))
         with self.database.reading() as connection:
             at = connection.scalar(query)
-        return bool(at and at >= self.clock() - self.retention.kept_for)
+        return bool(at and at >= self.retention.kept_since)
 
     def once(
         self,
@@ -74,7 +74,7 @@ class Resends:
         key = _key(caller, document_id)
         resend = self.table
         now = self.clock()
-        kept_since = now - self.retention.kept_for
+        kept_since = self.retention.kept_since
         with self.database.writing(timeout) as connection:
             connection.execute(resend.delete().where(resend.c.at < kept_since))
             if first := connection.execute(select(resend).filter_by(**key)).first():

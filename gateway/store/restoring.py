@@ -32,6 +32,7 @@ from gateway.store.estonia import revisions
 from gateway.store.estonia.differences import lost_points_fact
 from gateway.store.metering import closing
 from gateway.store.metering.closings import Closings
+from gateway.store.restored_closings import ClosingName, closings_in
 from gateway.store.subscriptions import REMOVED_PREFIX, Subscriptions, cursor_from_json
 
 # A row's values by column, as the database holds them. An older release's row may lack columns.
@@ -60,6 +61,14 @@ _CARRIED_STATE_TABLES = (state.nonce, state.alert, state.acknowledgement)
 # A summary's key for the acknowledgements. Release 0.3.0 applies the summary when an upgrade is
 # taken back, and cannot read those of the feed. It looks under the table's name, and finds none.
 _ACKNOWLEDGEMENTS_KEY = "acknowledgements since 0.3.0"
+# The closings' names are among those rows too, since 0.3.0 refuses a summary with another field.
+_CLOSINGS_KEY = "closings"
+# A fact with one of these prefixes holds the last row of what a restore has taken away. A later
+# backup may bring it back, and must then not undo its revocation or rotation.
+_LOST_CLIENT = "lost client "
+_LOST_SUBSCRIPTION = "lost subscription "
+# Marks a row that comes from such a fact.
+_WAS_LOST = "was lost"
 
 
 class Summary(NamedTuple):
@@ -79,6 +88,12 @@ class Summary(NamedTuple):
     state: dict[str, list[StoredRow]]
     # Each area's commodity and BRP, with its last closing's id. Only `read_replaced` fills this in.
     last_closings: Sequence[tuple[str, str, int]] = ()
+
+    @property
+    def closings(self) -> list[ClosingName] | None:
+        """None if they could not be read."""
+        rows = self.state.get(_CLOSINGS_KEY)
+        return None if rows is None else [ClosingName(**row) for row in rows]
 
     def dumped(self) -> bytes:
         return orjson.dumps(self._asdict())
@@ -127,13 +142,19 @@ class Changes(NamedTuple):
             rotated_subscriptions=_rotated_since(remaining_subscriptions, replaced.subscriptions),
             unconfirmed_clients=_ids_not_in(active_in_backup, replaced.clients),
             unconfirmed_subscriptions=_ids_not_in(remaining_subscriptions, replaced.subscriptions),
-            lost_clients=_ids_not_in(active_in_replaced, restored.clients),
-            lost_subscriptions=_ids_not_in(replaced.subscriptions, restored.subscriptions),
+            lost_clients=_ids_not_in(_present(active_in_replaced), restored.clients),
+            lost_subscriptions=_ids_not_in(
+                _present(replaced.subscriptions), restored.subscriptions
+            ),
         )
 
 
 def _not_revoked(clients: dict[str, StoredRow]) -> dict[str, StoredRow]:
     return {client_id: row for client_id, row in clients.items() if not row["revoked_at"]}
+
+
+def _present(rows: dict[str, StoredRow]) -> dict[str, StoredRow]:
+    return {row_id: row for row_id, row in rows.items() if _WAS_LOST not in row}
 
 
 def _ids_not_in(rows: dict[str, StoredRow], others: dict[str, StoredRow]) -> list[str]:
@@ -161,12 +182,31 @@ def read_replaced(url: URL) -> Summary:
     with _skip_if_unreadable(), unmigrated.connect(url, "register") as connection:
         if pending := facts.get(connection, _PENDING_FACT):  # Restored, and not opened since.
             return Summary.loaded(pending)
-        summary = _summarise_register(connection)
+        summary = _with_lost_rows(connection, _summarise_register(connection))
         are_nonces_moved = legacy.Upgrade.NONCES in legacy.recorded_upgrades(connection)
     state_rows = _read_state(url, are_nonces_moved)
     with _skip_if_unreadable(), unmigrated.connect(url, "metering") as connection:
         summary = summary._replace(last_closings=_last_closings(connection))
+    with _skip_if_unreadable(), unmigrated.connect(url, "metering") as connection:
+        state_rows[_CLOSINGS_KEY] = [each._asdict() for each in closings_in(connection)]
     return summary._replace(state=state_rows)
+
+
+def _with_lost_rows(connection: Connection, summary: Summary) -> Summary:
+    """Add the clients and subscriptions that earlier restores have taken away."""
+    stored_facts = _rows(connection, tables.fact)
+
+    def lost(prefix: str) -> dict[str, StoredRow]:
+        return {
+            fact["name"].removeprefix(prefix): orjson.loads(fact["value"]) | {_WAS_LOST: True}
+            for fact in stored_facts
+            if fact["name"].startswith(prefix)
+        }
+
+    return summary._replace(
+        clients=lost(_LOST_CLIENT) | summary.clients,
+        subscriptions=lost(_LOST_SUBSCRIPTION) | summary.subscriptions,
+    )
 
 
 def _read_state(url: URL, are_nonces_moved: bool) -> dict[str, list[StoredRow]]:
@@ -214,6 +254,10 @@ def finish(register: Database, state_database: Database, metering: Database) -> 
         _reserve_closing_ids(metering, replaced)
         subscriptions = Subscriptions(register)  # Its writes join this transaction.
         _withdraw_access(connection, subscriptions, restored, replaced)
+        _remember_lost(connection, _LOST_CLIENT, restored.clients, replaced.clients)
+        _remember_lost(
+            connection, _LOST_SUBSCRIPTION, restored.subscriptions, replaced.subscriptions
+        )
         _resend_areas(connection, subscriptions, restored, replaced)
         _mark_days_to_resend(connection, subscriptions, replaced)
         facts.put(connection, revisions.FLOOR, str(max(restored.floor, replaced.floor)))
@@ -256,6 +300,16 @@ def _withdraw_access(
     # Remember every removal, since the restore of another backup may bring back any of them.
     for subscription_id in replaced.removed_subscriptions:
         facts.put(connection, REMOVED_PREFIX + subscription_id, "")
+
+
+def _remember_lost(
+    connection: Connection,
+    prefix: str,
+    restored: dict[str, StoredRow],
+    replaced: dict[str, StoredRow],
+) -> None:
+    for row_id in _ids_not_in(replaced, restored):
+        facts.put(connection, prefix + row_id, orjson.dumps(replaced[row_id]).decode())
 
 
 def _copy_client(connection: Connection, row: StoredRow, columns: Sequence[str]) -> None:

@@ -61,3 +61,8 @@ acknowledgement = Table(
     Column("subject", Text, primary_key=True),
     Column("version", Text, nullable=False),
 )
+
+# One row, for the `TrustedClock`.
+trusted_time = Table(
+    "trusted_time", state, Column("at", Moment, nullable=False), Column("jumped_to", Moment)
+)

@@ -318,3 +318,36 @@ def test_after_restore_refuses_a_strange_file_and_an_absent_database(run):
     Path("notes.json").write_text("[1]")
     assert "not what `gateway restore` saved" in run("after-restore", "notes.json").stderr
     assert "There is no database" in run("after-restore").stderr
+
+
+@pytest.mark.parametrize("verb", ["revoke", "rotate"])
+def test_what_one_restore_took_away_stays_withdrawn_when_another_brings_it_back(
+    operator, run, verb
+):
+    with operator.api() as api:
+        api.load(many_points(1))
+        operator.back_up("monday")
+        client = api.credentials()
+        subscription = operator.subscribe(client, "http://127.0.0.1:9/")["subscription_id"]
+        operator.back_up("tuesday")
+        run("client", verb, client.client_id, *(["--hours", 0] if verb == "rotate" else []))
+        rotated = json.loads(run("subscription", "rotate", subscription).stdout)
+    operator.restore("monday")
+    operator.api().gateway.close()
+    assert client.client_id not in operator.restore("monday").stdout  # It was named once.
+    operator.restore("tuesday")
+    with operator.api() as api:
+        assert api.log_in(client).status_code == 401
+        assert api.gateway.subscriptions.get(subscription).receiver.secret == rotated["secret"]
+
+
+def test_a_restore_names_the_closings_that_it_loses_and_brings_back(operator, run):
+    with Api(run.database_url) as api:
+        api.load(many_points(1))
+        close(api, "2026-05")
+        operator.back_up()
+        close(api, "2026-06")
+        run("balance", "delete-closing", "--party", ALPHA, "--closing", 1)
+    said = operator.restore().stdout
+    assert f"are lost: 2 of {ALPHA} electricity for 2026-06" in said
+    assert f"come back with the backup: 1 of {ALPHA} electricity for 2026-05" in said

@@ -63,7 +63,7 @@ class History:
 
     def prune(self, connection: Connection, areas: Iterable[Area]) -> int:
         """Delete the areas' expired revisions, and return how many there were."""
-        kept_since = self.clock() - self.kept_for
+        kept_since = self.retention.kept_since
         return sum(revisions.prune(connection, area, kept_since) for area in areas)
 
     def heads(self) -> dict[Area, Head]:

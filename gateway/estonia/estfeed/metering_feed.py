@@ -120,20 +120,23 @@ class MeteringFeed:
         """Store a window's messages and any gap before it, and add them to `totals`."""
         now = self.estonia.clock()
         retention = self.estonia.metering_retention
+        # A position in the future would skip what the hub gets until the clock is put right.
+        may_advance = retention.trusted_clock.jump() is None
         # The whole window is fetched first, so that a slow hub holds up no import.
         with TemporaryFile() as file:
             sizes = self._download(window, file)
             with writing_messages(self.estonia, self.source.area.brp) as writer:
                 connection = writer.values.connection
                 totals.set_aside += _add_messages(writer, file, sizes, now)
-                if gap:
+                if gap and may_advance:
                     log.warning("The feed of metering data: %s", _gap_text(gap))
                     feed_log.add_gap(connection, now, _gap_text(gap), gap.start)
                     totals.gaps.append(gap)
-                feed_log.advance(
-                    connection, self.source.name, window.start, window.until, new_ids=sizes.keys()
-                )
-                pruned = feed_log.prune_losses(connection, before=now - retention.kept_for)
+                if may_advance:
+                    feed_log.advance(
+                        connection, self.source.name, window.start, window.until, sizes.keys()
+                    )
+                pruned = feed_log.prune_losses(connection, before=retention.kept_since)
         retention.log_dropped(pruned, "records of the feed's losses")
 
         for warning in writer.warnings:

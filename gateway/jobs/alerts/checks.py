@@ -48,6 +48,7 @@ def update_alerts(gateway: Gateway, jobs: Sequence[Job]) -> None:
         partial(update, failing_jobs, AlertKind.HUB_FAILING, AlertKind.JOB_FAILING),
         partial(update, _backlogs, AlertKind.DELIVERY_BACKLOG),
         partial(update, _feed_losses, AlertKind.FEED_INCOMPLETE),
+        partial(update, _clock_jump, AlertKind.CLOCK_JUMPED),
         partial(update, _low_disks, AlertKind.DISK_LOW),
         partial(update, _expiring_certificates, AlertKind.CERTIFICATE_EXPIRING),
         partial(update, _overdue_import, AlertKind.IMPORT_OVERDUE),
@@ -150,6 +151,12 @@ def _remedy_for_losses(gateway: Gateway, losses: list[feed_log.Loss]) -> str:
     last_day = TALLINN.date_of(max(loss.at for loss in losses))
     command = backfill_command(Commodity.ELECTRICITY, first_day, last_day)
     return f"`{command} --all`, from an earlier day if older values may have been corrected"
+
+
+def _clock_jump(gateway: Gateway) -> Iterator[AlertCondition]:
+    if jump := gateway.trusted_clock.jump():
+        message = f"{jump}. Put the clock right or, if it is, acknowledge this alert."
+        yield AlertCondition(AlertKind.CLOCK_JUMPED, "clock", message, version=jump.version)
 
 
 def _overdue_import(gateway: Gateway) -> Iterator[AlertCondition]:

@@ -88,7 +88,10 @@ class WebhookDispatcher:
         notice = own_restart_notice(self._gateway, subscription)
         if notice and subscription.failure == notice:  # Another try would end the same way.
             return False
-        is_backing_off = subscription.retry_at and subscription.retry_at > self._gateway.clock()
+        now = self._gateway.clock()
+        # A later time was set by a clock that has been put back since.
+        latest = now + timedelta(seconds=_MAX_RETRY_AFTER_SECONDS)
+        is_backing_off = subscription.retry_at and now < subscription.retry_at <= latest
         return not is_backing_off and outbox.backlog_of(self._gateway, subscription).size > 0
 
     def _start_threads(self) -> None:

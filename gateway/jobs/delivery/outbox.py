@@ -93,7 +93,7 @@ def _days_owed(gateway: Gateway, subscription: Subscription, next_day: date) -> 
     """Count the days that have not been sent yet, and those that must be sent again."""
     corrections = corrected_days.compared_cursor(gateway.history, subscription).corrections
     due_times = [sent.changed_at for sent in corrections if sent.changed_at]
-    new_days = max((TALLINN.date_of(gateway.clock()) - next_day).days + 1, 0)
+    new_days = max((TALLINN.date_of(gateway.trusted_clock()) - next_day).days + 1, 0)
     if new_days:
         due_times.append(TALLINN.start_of(next_day))
     return Backlog(len(corrections) + new_days, since=min(due_times, default=None))

@@ -48,6 +48,7 @@ class Inbox:
     catalogue: Catalogue
     clock: Clock
     visible_fields: Collection[str]
+    trusted_clock: Clock
 
     def process(self, batch: Sequence[QueuedDocument], assign_id: AssignId, timeout: float) -> None:
         """Apply the documents in one transaction, skipping those that were seen before."""
@@ -57,7 +58,7 @@ class Inbox:
                 if digest := _record_if_new(connection, queued, now):
                     self._apply_or_keep(connection, queued, digest, assign_id)
             # A document that is kept for the operator stays, however old it is.
-            is_old = elhub_document.c.received_at < now - _DEDUPLICATION_WINDOW
+            is_old = elhub_document.c.received_at < self.trusted_clock() - _DEDUPLICATION_WINDOW
             connection.execute(elhub_document.delete().filter_by(xml=None).where(is_old))
 
     def _apply_or_keep(

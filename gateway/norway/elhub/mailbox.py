@@ -59,6 +59,7 @@ class Mailbox:
     database: Database
     catalogue: Catalogue
     clock: Clock
+    trusted_clock: Clock
 
     def add_query(self, query: SentQuery) -> None:
         """Record a query before it is sent, since any worker may receive its answer."""
@@ -111,7 +112,7 @@ class Mailbox:
 
     def receive(self, batch: Sequence[etree._Element]) -> None:
         """Store a batch and prune expired rows. After this, the batch may be acknowledged."""
-        now = self.clock()
+        now = self.trusted_clock()
         with self.database.writing() as connection:
             for document in batch:
                 self._store(connection, document)

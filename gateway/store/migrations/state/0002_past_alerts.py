@@ -1,4 +1,4 @@
-"""The alerts of the last week, and the jobs that an operator has asked to run."""
+"""The alerts of the last week, the jobs that are asked to run, and the last trusted time."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -14,4 +14,9 @@ def upgrade() -> None:
         *(sa.Column(name, sa.Text, nullable=False) for name in ("kind", "subject", "message")),
         *(sa.Column(name, sa.BigInteger, nullable=False) for name in ("since", "closed_at")),
         sa.Column("acknowledged_by", sa.Text),
+    )
+    op.create_table(
+        "trusted_time",
+        sa.Column("at", sa.BigInteger, nullable=False),
+        sa.Column("jumped_to", sa.BigInteger),
     )
