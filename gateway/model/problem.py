@@ -39,6 +39,7 @@ class Cause(StrEnum):
     UNAVAILABLE = auto()
     HUB_FAILED = auto()
     HUB_TIMEOUT = auto()
+    TOO_SLOW = auto()
 
 
 HUB_CAUSES = frozenset({Cause.HUB_FAILED, Cause.HUB_TIMEOUT})

@@ -18,6 +18,7 @@ from gateway.messages.formats.text import Source
 from gateway.model.problem import MESSAGE_LIMIT, MOST_UPLOAD_BYTES, Cause, Refusal, printable
 from gateway.model.traffic import Capture
 from gateway.web.call import call
+from gateway.web.serving.concurrency import ALLOW_LONG_BODY
 
 _CHUNK = 1 << 16
 
@@ -39,6 +40,9 @@ def _copy_body(target: IO[bytes], limit: int) -> None:
     declared = request.content_length or 0
     if declared > limit:
         raise _too_large(declared, limit)
+    # Only a signed-in caller's upload has a higher limit. A chunked one may be of any size.
+    if limit > MESSAGE_LIMIT and not 0 < declared <= MESSAGE_LIMIT:
+        request.environ.get(ALLOW_LONG_BODY, lambda: None)()
     encoding = request.headers.get("Content-Encoding", "").strip().lower()
     if encoding not in ("", "identity", "gzip", "x-gzip"):
         raise unsupported("Content-Encoding", "use gzip or none")

@@ -22,6 +22,7 @@ STATUSES = dict.fromkeys(Cause, 400) | {
     Cause.NOT_FOUND: 404,
     Cause.WRONG_METHOD: 405,
     Cause.NOT_ACCEPTABLE: 406,
+    Cause.TOO_SLOW: 408,
     Cause.ID_IN_USE: 409,
     Cause.HELD: 409,
     Cause.GONE: 410,

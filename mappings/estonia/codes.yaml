@@ -76,5 +76,6 @@ codes:
       id_in_use: opp.error.technical.general
       held: opp.error.technical.general
       too_many_streams: opp.error.technical.general
+      too_slow: opp.error.technical.general
       not_acceptable: opp.error.technical.general
       unsupported_format: opp.error.technical.general

@@ -47,6 +47,7 @@ codes:
       id_in_use: HTTP409
       held: HTTP409
       gone: HTTP410
+      too_slow: HTTP408
       body_too_large: HTTP413
       unsupported_format: HTTP415
       too_many_failures: HTTP429

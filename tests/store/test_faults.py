@@ -138,13 +138,17 @@ def large(module_database_url):
         yield api
 
 
-def stalled_reader(server, api):
+def stalled_reader(server, api, party=ALPHA):
     """Asks for the whole area, reads the status, and then nothing more."""
     connection, address, body = socket.socket(), urlsplit(server.url), json.dumps(YEAR)
     connection.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
     connection.settimeout(30)
     connection.connect((address.hostname, address.port))
-    headers = api.bearer() | {"Host": "gateway", "Accept": "text/xml", "Content-Length": len(body)}
+    headers = api.bearer(party) | {
+        "Host": "gateway",
+        "Accept": "text/xml",
+        "Content-Length": len(body),
+    }
     head = "".join(f"{name}: {value}\r\n" for name, value in headers.items())
     connection.sendall(f"POST {SEARCH} HTTP/1.1\r\n{head}\r\n{body}".encode())
     return connection, int(connection.recv(12)[-3:])
@@ -188,6 +192,16 @@ def test_slow_readers_do_not_starve_others_and_a_hang_up_frees_its_connection(la
         wait_for(lambda: ended_streams(large) == ended + 8)
         wait_for(lambda: not open_snapshots(large))
         assert requests.post(server.url + SEARCH, json=YEAR, headers=large.bearer(), timeout=30).ok
+
+
+@pytest.mark.thorough
+def test_long_replies_leave_room_for_short_ones(large):
+    with serving(large.database_url, "--workers", 1) as server:
+        readers = [stalled_reader(server, large, each) for each in (ALPHA, BETA) for _ in range(8)]
+        assert [status for _, status in readers] == [200] * 10 + [429] * 6
+        assert requests.get(f"{server.url}/ready", timeout=30).ok
+        for connection, _ in readers:
+            connection.close()
 
 
 @pytest.mark.thorough

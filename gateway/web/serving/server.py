@@ -14,6 +14,7 @@ from gunicorn.http import message
 
 from gateway.model.problem import SetupError
 from gateway.web.serving.concurrency import THREADS, ConcurrencyLimiter
+from gateway.web.serving.worker import SLOW_PEERS, stall_seconds_of
 
 GRACE_SECONDS = 30
 # Far above the gateway's own query limit, so that our error is sent, not gunicorn's.
@@ -22,7 +23,7 @@ _LONGEST_LINE = 1 << 20
 _LONGEST_HEADER = 32 << 10
 _OPTIONS = {
     # With threads, a long reply or import neither blocks its worker nor trips the watchdog.
-    "worker_class": "gthread",
+    "worker_class": "gateway.web.serving.worker.Worker",
     "threads": THREADS,
     "graceful_timeout": GRACE_SECONDS,
     "control_socket_disable": True,
@@ -73,6 +74,7 @@ def serve(
     app: WSGIApplication, listener: socket.socket, workers: int, ready: Callable[[], None]
 ) -> None:
     """Serve until SIGINT, or until SIGTERM and the end of the current requests."""
+    stall_limit = stall_seconds_of(listener)
     options = _OPTIONS | {
         "bind": f"fd://{listener.detach()}",
         "workers": workers,
@@ -88,7 +90,7 @@ def serve(
                 self.cfg.set(name, value)
 
         def load(self) -> Any:
-            return ConcurrencyLimiter(app)
+            return ConcurrencyLimiter(app, SLOW_PEERS, stall_limit)
 
     master = os.getpid()
     try:

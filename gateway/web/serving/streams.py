@@ -1,4 +1,4 @@
-"""Limits each party's streamed replies, since each holds a thread until it has been read."""
+"""Limits streamed replies, since each holds a permit and a connection until it has been read."""
 
 import threading
 from collections import Counter
@@ -11,6 +11,10 @@ from gateway.web.call import call
 from gateway.web.serving.concurrency import MAX_ACTIVE
 
 _MAX_PER_PARTY = MAX_ACTIVE // 2
+# The other permits stay free for short replies.
+_MAX_IN_ALL = MAX_ACTIVE - 4
+# Of those, these are only for parties that are reading none.
+_KEPT_FOR_NEWCOMERS = 2
 
 
 class StreamLimiter:
@@ -23,6 +27,10 @@ class StreamLimiter:
         with self._lock:
             if self._open[party] >= _MAX_PER_PARTY:
                 message = f"This party is already reading {_MAX_PER_PARTY} long replies"
+                raise Refusal(Cause.TOO_MANY_STREAMS, message, retry_after=5)
+            room = _MAX_IN_ALL - (_KEPT_FOR_NEWCOMERS if self._open[party] else 0)
+            if self._open.total() >= room:
+                message = "Too many long replies are being read. Ask for a page, or try again"
                 raise Refusal(Cause.TOO_MANY_STREAMS, message, retry_after=5)
             self._open[party] += 1
         response.call_on_close(partial(self._release, party))
