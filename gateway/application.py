@@ -232,6 +232,7 @@ class Gateway(SharedParts):
         """
         state = state or RequestState()
         grant = self.authorise(operation, caller, request)
+        operation.reply.check_can_answer(request)
         if operation.writes and isinstance(request, _RecordsSender):
             request = request.sent_by(state.sender())
         handler = partial(operation.handle, self.services[operation.market.name], grant, request)

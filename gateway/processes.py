@@ -67,7 +67,7 @@ class ProcessPool(Generic[State]):
         # A thread for each process, to wait for its answers.
         self._threads = ThreadPoolExecutor(max_workers=size or 1)
         try:
-            self._processes = [_start_worker() for _ in range(size)]
+            self._processes = [start_process(__name__) for _ in range(size)]
         except OSError:  # No more processes may be started.
             self._processes = []
         self._state_transfers = [
@@ -119,8 +119,8 @@ class ProcessPool(Generic[State]):
         assert process.stdin
         assert process.stdout
         try:
-            _send(process.stdin, pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
-            answer = _receive(process.stdout)
+            send(process.stdin, pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
+            answer = receive(process.stdout)
         except (OSError, EOFError):
             raise SetupError("A worker process ended, perhaps for want of memory") from None
         finally:
@@ -139,10 +139,11 @@ class ProcessPool(Generic[State]):
                 pass  # Leaving the block closes the pipes, and waits for the process.
 
 
-def _start_worker() -> "subprocess.Popen[bytes]":
+def start_process(module: str) -> "subprocess.Popen[bytes]":
+    """Run a module in a fresh interpreter, with pipes to its standard input and output."""
     # It imports from the same path as this process. `-P` keeps the working directory off that.
     return subprocess.Popen(
-        [sys.executable, "-P", "-m", __name__],
+        [sys.executable, "-P", "-m", module],
         bufsize=_PIPE_BUFFER_BYTES,
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
@@ -176,23 +177,23 @@ def _answer_next(handle: Callable[[bytes], object]) -> None:
 
     A traceback may hold personal data, so it must not go to standard error, which is not masked.
     """
-    message = _receive(sys.stdin.buffer)
+    message = receive(sys.stdin.buffer)
     try:
         answer = pickle.dumps((handle(message), None), pickle.HIGHEST_PROTOCOL)
     except MemoryError:  # The worker ends, since the caller must not repeat such a task.
         raise
     except Exception:
         answer = pickle.dumps((None, traceback.format_exc()))
-    _send(sys.stdout.buffer, answer)
+    send(sys.stdout.buffer, answer)
 
 
-def _send(pipe: IO[bytes], message: bytes) -> None:
+def send(pipe: IO[bytes], message: bytes) -> None:
     pipe.write(len(message).to_bytes(_LENGTH_BYTES))
     pipe.write(message)
     pipe.flush()
 
 
-def _receive(pipe: IO[bytes]) -> bytes:
+def receive(pipe: IO[bytes]) -> bytes:
     """Read one message. Raise an EOFError if the pipe closes before its end."""
     length = int.from_bytes(pipe.read(_LENGTH_BYTES))
     message = pipe.read(length)

@@ -83,7 +83,9 @@ def open_gateway(
 
     estonia = _open_estonia(shared, maintains)
     hubs = dict(estonia.hubs)
-    mailbox = Database(settings.database_url, "mailbox") if settings.elhub_url else None
+    mailbox = None
+    if settings.elhub_url:
+        mailbox = Database(settings.database_url, "mailbox", beside=shared.register)
     elhub = _connect_elhub(shared, mailbox, inbox) if mailbox else None
     if elhub:
         hubs["elhub"] = elhub
@@ -118,9 +120,9 @@ def _open_shared(
     settings: Settings, clock: Clock, catalogue: Catalogue, maintains: bool, believes_jumps: bool
 ) -> SharedParts:
     register = Database(settings.database_url, "register")
-    traffic = Database(settings.database_url, "traffic")
-    metering = Database(settings.database_url, "metering")
-    state = Database(settings.database_url, "state")
+    traffic = Database(settings.database_url, "traffic", beside=register)
+    metering = Database(settings.database_url, "metering", beside=register)
+    state = Database(settings.database_url, "state", beside=register)
     restoring.finish(register, state, metering)
     trusted_clock = TrustedClock(state, clock, records=maintains, believes_jumps=believes_jumps)
     if maintains:

@@ -12,7 +12,7 @@ import orjson
 import pytest
 import requests
 
-from gateway.jobs.alerts.checks import update_alerts
+from gateway.jobs.alerts.checks import LastingConditions, update_alerts
 from gateway.jobs.closings import ClosingsJob
 from gateway.store.journal import JournalFilter
 from gateway.store.metering import feed_log
@@ -431,7 +431,7 @@ def test_a_release_raises_the_feed_alert_after_an_upgrade_is_taken_back(release,
 
     def count_losses(acknowledge):
         with Api(url) as api:
-            update_alerts(api.gateway, jobs=[])
+            update_alerts(api.gateway, [], LastingConditions(api.gateway))
             alerts = [each for each in api.gateway.alerts.open() if each.subject == "feed"]
             if acknowledge:
                 api.gateway.alerts.acknowledge(alerts[0].id)

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import click
 
+from gateway.model.systems import require_posix
+
 
 class _Subcommand(NamedTuple):
     # As `module:function`, within this package.
@@ -47,6 +49,7 @@ _COMMANDS = {
     "translate": _Subcommand("messages:translate", "Write a message in another form or format."),
     "validate": _Subcommand("validate:validate", "List every rule that some messages break."),
 }
+_ON_ANY_SYSTEM = ("validate", "translate", "replay", "samples")
 
 
 class _LazyGroup(click.Group):
@@ -54,6 +57,8 @@ class _LazyGroup(click.Group):
 
     def resolve_command(self, context: click.Context, arguments: list[str]) -> Any:
         name, stub, remaining_arguments = super().resolve_command(context, arguments)
+        if stub and name not in _ON_ANY_SYSTEM:
+            require_posix(f"`gateway {name}`")
         command = _import(_COMMANDS[str(name)].target) if stub else None
         return name, command, remaining_arguments
 

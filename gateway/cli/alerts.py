@@ -44,9 +44,13 @@ def send_test() -> None:
         raise click.ClickException("GATEWAY_ALERT_URLS is not set, so alerts are sent to nobody")
     has_failed = False
     for address in addresses:
-        if address.send("Market Gateway: test", "Alerts will reach you here.", "info"):
-            click.echo(f"Sent to {address.name}")
+        failure = address.send("Market Gateway: test", "Alerts will reach you here.", "info")
+        if failure:
+            errors = [f"{address.name} did not take it: {failure.cause}"]
         else:
-            click.echo(f"Error: {address.name} did not take it; check its host and login", err=True)
+            click.echo(f"Sent to {address.name}")
+            errors = [f"{address.name}: {each}" for each in address.mistakes]
+        for error in errors:
+            click.echo(f"Error: {error}", err=True)
             has_failed = True
     sys.exit(1 if has_failed else 0)

@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from gateway.application import Gateway
+from gateway.cli.output import warn
 from gateway.environment import formats_dir
 from gateway.messages.catalogue import Catalogue
 from gateway.messages.declaring.yaml_nodes import Mistakes
@@ -51,10 +52,12 @@ def _print_trial(gateway: Gateway, name: str, partner: Catalogue) -> int:
     click.echo(f"{name}: {', '.join(offers)}")
     mistake_count = 0
     distinct_outcomes = dict.fromkeys(try_format(gateway, partner))
-    for subject, words, is_mistake in distinct_outcomes:
+    for subject, words, is_mistake, is_warning in distinct_outcomes:
         if is_mistake:
             click.echo(f"Mistake: {name}: {subject}: {words}")
             mistake_count += 1
+        elif is_warning:
+            warn([f"{name}: {subject}: {words}"])
         else:
             click.echo(f"{name}: {subject}: {words}", err=True)
     return mistake_count

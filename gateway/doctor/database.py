@@ -26,7 +26,8 @@ _SESSION_FACTS = text(
     " current_setting('server_encoding') AS encoding,"
     " current_setting('transaction_read_only') AS read_only,"
     " current_schema() AS schema_name,"
-    " has_schema_privilege(current_schema(), 'CREATE') AS may_create"
+    " has_schema_privilege(current_schema(), 'CREATE') AS may_create,"
+    " has_database_privilege(current_database(), 'TEMPORARY') AS may_stage"
 )
 
 
@@ -60,6 +61,13 @@ def examine_free_space(url: URL) -> Iterator[CheckResult]:
 
 def _examine_sqlite(url: URL) -> Iterator[CheckResult]:
     sqlite.check_library()
+    if _has_wal_reset_bug(sqlite3.sqlite_version_info):
+        message = (
+            f"SQLite {sqlite3.sqlite_version} has the WAL-reset bug, which can, very rarely,"
+            " corrupt a database that several processes write"
+        )
+        advice = "Use 3.51.3 or later, or PostgreSQL. Your system may have mended its own copy."
+        yield warn("SQLite", message, advice)
     register = files.path_of(url, "register")
     folder = register.parent
     if not os.access(folder, os.W_OK | os.X_OK):
@@ -71,6 +79,12 @@ def _examine_sqlite(url: URL) -> Iterator[CheckResult]:
         yield ok("database", message)
     for part, path in _existing_files(url).items():
         yield _examine_file(part, path)
+
+
+def _has_wal_reset_bug(version: tuple[int, int, int]) -> bool:
+    """SQLite mended it in 3.51.3, and in patches of two older releases."""
+    is_patched = (3, 44, 6) <= version < (3, 45) or (3, 50, 7) <= version < (3, 51)
+    return version < (3, 51, 3) and not is_patched
 
 
 def _existing_files(url: URL) -> dict[Part, Path]:
@@ -120,12 +134,19 @@ def _examine_postgresql(url: URL) -> Iterator[CheckResult]:
         if session.encoding != "UTF8":
             advice = "Create it with ENCODING 'UTF8', or some names cannot be stored."
             yield warn("database", f"its encoding is {session.encoding}", advice)
+        if not session.may_stage:
+            advice = "GRANT TEMPORARY on the database to this user."
+            yield fail("database", "an import cannot make its temporary tables", advice)
+        if server.is_behind_a_pooler:
+            advice = "Give its pool 16 connections, and 40 more for each worker that may be busy."
+            yield warn("database", "it is behind a pooler in session mode", advice)
         parts = [part for part in PARTS if part != "mailbox"]  # That exists only with Elhub.
         revisions = {part: schema.revision_of(connection, part) for part in parts}
     is_up_to_date = all(revision == _latest_revision(part) for part, revision in revisions.items())
-    if not (is_up_to_date or session.may_create):
+    if not session.may_create:
         advice = f"GRANT CREATE ON SCHEMA {session.schema_name} to this user."
-        yield fail("database", "the tables cannot be made or migrated", advice)
+        report = warn if is_up_to_date else fail
+        yield report("database", "the tables cannot be made or migrated", advice)
     for part, revision in revisions.items():
         yield _examine_revision(part, revision, name=f"the {part}")
 

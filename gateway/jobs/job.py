@@ -32,7 +32,7 @@ _MAX_BACKOFF = timedelta(minutes=5)
 # Even a job with no pause waits this long after a failure.
 _MIN_PAUSE_AFTER_FAILURE = timedelta(seconds=1)
 # A job that has longer than this to wait closes its database connections.
-_LONG_WAIT = timedelta(seconds=30)
+_LONG_WAIT = timedelta(seconds=6)
 # During such a wait, it looks this often whether the operator has asked for it to run.
 _REQUEST_POLL_SECONDS = 10
 

@@ -36,7 +36,7 @@ def jobs_of(gateway: Gateway, awaits_deliveries: bool = False) -> list[Job]:
     usual_silence = max(alert_after, timedelta(seconds=10))
     # A download gives no heartbeat.
     sync_silence = max(alert_after, timedelta(minutes=15))
-    # Sending a message to a slow address gives no heartbeat.
+    # No other job can raise the alert that this one hangs, so it is given longer.
     alerts_silence = max(alert_after, timedelta(minutes=2))
 
     sync_pause = timedelta(seconds=gateway.settings.sync_seconds)
@@ -46,6 +46,7 @@ def jobs_of(gateway: Gateway, awaits_deliveries: bool = False) -> list[Job]:
     metering_pause = 2 * alerts_pause
 
     notifier = Notifier(gateway)
+    lasting = checks.LastingConditions(gateway)
     dispatcher = WebhookDispatcher(gateway, on_delivered=lambda *_: None)
     deliver = partial(_deliver, gateway, dispatcher, FormatPublisher(gateway, pause=_DELIVERY_RUN))
     if awaits_deliveries:
@@ -53,10 +54,11 @@ def jobs_of(gateway: Gateway, awaits_deliveries: bool = False) -> list[Job]:
     prune = partial(pruning.prune, gateway)
 
     def check_and_notify(heartbeat: Heartbeat) -> str:
+        check = partial(checks.update_alerts, gateway, jobs, lasting)
         try:
-            checks.update_alerts(gateway, jobs)
+            check()
         finally:  # A check that fails must not hold back the other checks' alerts.
-            summary = notifier.send_due(heartbeat)
+            summary = notifier.send_due(heartbeat, recheck=check)
         return summary
 
     jobs = [

@@ -74,7 +74,12 @@ class Child:
         for stop_signal in STOP_SIGNALS:
             signal.signal(stop_signal, _exit_once)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
-        self._main(report_alive)
+        try:
+            self._main(report_alive)
+        except SystemExit as stop:
+            # Python would wait for a library's threads, one of which may hang on a slow peer.
+            sys.stdout.flush()
+            os._exit(stop.code if isinstance(stop.code, int) else 0)
 
 
 def _exit_once(*_: object) -> None:

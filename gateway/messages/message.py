@@ -127,6 +127,9 @@ class Message:
         """The character set of its `media_types`. SOAP is always UTF-8."""
         return "utf-8"
 
+    def check_can_answer(self, request: Any) -> None:
+        """Refuse a request whose answer is known beforehand not to fit this reply. Most fit any."""
+
     def check_form(self, form: Format) -> None:
         """Refuse a format in which this message cannot be written."""
         if form not in self.forms:

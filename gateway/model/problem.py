@@ -99,6 +99,9 @@ class Refusal(Exception):
         self.retry_after = retry_after
         self.plain_message = plain_message or message
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return type(self), (self.cause, str(self)), vars(self)
+
     def as_problem(self, reply_id: str, trace_id: str) -> Problem:
         return Problem(
             id=reply_id,

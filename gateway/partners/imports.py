@@ -15,14 +15,14 @@ from gateway.messages.declaring.value_types import CodeList
 from gateway.messages.declaring.yaml_nodes import YamlNode
 from gateway.messages.faults import General, either, nearest_hint
 from gateway.messages.files.rows import normalise
-from gateway.messages.formats import xml
 from gateway.messages.formats.text import Source
 from gateway.messages.message import Subject
 from gateway.model.balance import Commodity
-from gateway.model.calendar import Clock
-from gateway.model.problem import Refusal
+from gateway.model.calendar import Calendar, Clock
+from gateway.model.problem import Cause, Refusal
 from gateway.partners.shapes import ImportShape, StylesheetShape
 from gateway.partners.stylesheets.conversion import Conversion
+from gateway.partners.stylesheets.helpers import HELPERS, LimitReached
 from gateway.partners.stylesheets.loader import ConversionLoader
 from gateway.partners.stylesheets.message import parameters_of
 
@@ -95,28 +95,60 @@ class _StylesheetImport:
 
     def convert(self, source: Source, commodity: Commodity | None) -> Source:
         """Validate the partner's file, and convert it to a built-in one in XML."""
-        document = self.conversion.parse(source, formats.sniff(source))
-        if violations := self.conversion.violations_in(document):
-            raise Refusal.of(violations)
+        form = formats.sniff(source)
+        self.conversion.check_readable(source, form)
         calendar = commodity.calendar if commodity else self.entry_table.calendar
         subject = Subject(party=None, calendar=calendar, commodity=commodity)
         parameters = parameters_of(str(uuid.uuid4()), self.clock(), subject, self.code_lists)
-        converted = self.conversion.to_built_in(document, parameters, calendar)
+        attributes = self.entry_table.attributes
+        required_lists = [each.name for each in attributes if each.is_list and each.required]
+        file = _FileConversion(self.conversion, form, parameters, calendar, required_lists)
+        converted = Source(_in_a_helper(file, source) if HELPERS.are_used else file.convert(source))
+        converted.guess = source.guess
+        return converted
+
+
+def _in_a_helper(file: "_FileConversion", source: Source) -> bytes:
+    source.file.seek(0)
+    chunks = iter(partial(source.file.read, 1 << 20), b"")
+    try:
+        return HELPERS.run(file.convert_bytes, chunks, source.charset)
+    except LimitReached as limit:
+        message = f"The stylesheet {file.conversion.stylesheet.path} {limit}"
+        advice = "Split the file, or import it by command"
+        raise Refusal(Cause.BODY_TOO_LARGE, f"{message}. {advice}") from None
+
+
+@dataclass(frozen=True)
+class _FileConversion:
+    """One file's conversion, with no more than a helper process needs for it."""
+
+    conversion: Conversion
+    form: formats.Format
+    parameters: Mapping[str, str]
+    calendar: Calendar
+    required_lists: list[str]
+
+    def convert_bytes(self, data: bytes, charset: str | None) -> bytes:
+        return self.convert(Source(data, charset))
+
+    def convert(self, source: Source) -> bytes:
+        document = self.conversion.parse(source, self.form)
+        if violations := self.conversion.violations_in(document):
+            raise Refusal.of(violations)
+        converted = self.conversion.read(document, self.parameters, self.calendar)
         # A stylesheet whose paths match nothing must not pass for an empty file.
-        if emptiness := self._describe_emptiness(xml.tree("".join(converted.chunks()))):
+        if emptiness := self._describe_emptiness(converted.root):
             path = self.conversion.stylesheet.path
             complaint = f"gave {emptiness}: it has none, or a path in {path} matches nothing"
             raise General.STYLESHEET.fault(complaint).refusal()
-        converted.guess = source.guess
-        return converted
+        return converted.data
 
     def _describe_emptiness(self, root: etree._Element) -> str | None:
         """Say so if the converted file has no entries, or an entry lacks a required list."""
         if len(root) == 0:
             return "no rows"
-        for attribute in self.entry_table.attributes:
-            if attribute.is_list and attribute.required:
-                tag = f"{{*}}{attribute.name}"
-                if any(entry.find(tag) is None for entry in root.iterchildren("*")):
-                    return f"a row without {attribute.name}"
+        for name in self.required_lists:
+            if any(entry.find(f"{{*}}{name}") is None for entry in root.iterchildren("*")):
+                return f"a row without {name}"
         return None

@@ -1,5 +1,6 @@
 """Tries a partner format on the sample markets, before anybody depends on it."""
 
+import re
 import uuid
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -18,7 +19,7 @@ from gateway.messages import formats
 from gateway.messages.catalogue import CONTRACTS, Catalogue, Operation
 from gateway.messages.checking.validation import fatal
 from gateway.messages.declaring.tables import Table
-from gateway.messages.document import Document
+from gateway.messages.document import WHOLE, Document, Record
 from gateway.messages.formats import Format
 from gateway.messages.formats.text import Source
 from gateway.messages.message import Message, ReplyContext
@@ -33,6 +34,11 @@ from gateway.simulators.sample_markets import CALLERS, SAMPLE_DAY, gateway_in, l
 _NOW = datetime.combine(SAMPLE_DAY, time(9), UTC)
 _DAYS_OF_VALUES = 2
 _PAGING = "pagination"
+_DOUBTFUL_NUMBERS = {
+    rb"NaN|-?Infinity": "a path may be misspelt, or match nothing",
+    rb"-?\d(\.\d+)?e[+-]\d\d+": "fn:scale(number, 0) writes a number without an exponent",
+    rb"-?\d+\.(?=\d{11})\d*(0{6}|9{6})\d*": "fn:scale(number, 0) rounds a float's error away",
+}
 
 
 class TrialResult(NamedTuple):
@@ -41,6 +47,7 @@ class TrialResult(NamedTuple):
     subject: str
     words: str
     is_mistake: bool = False
+    is_warning: bool = False
 
 
 @contextmanager
@@ -142,8 +149,10 @@ def _try_operation(
         party=caller.party,
     )
     try:
-        _write(operation.reply, answer, context._replace(asked=state.model))
+        record = _write(operation.reply, answer, context._replace(asked=state.model))
         yield TrialResult(operation.path, "answers its example")
+        for doubt in _doubtful_numbers(record.get(WHOLE, b"")):
+            yield TrialResult(operation.path, doubt, is_warning=True)
     except Refusal as refusal:
         yield TrialResult(operation.path, f"cannot answer its example: {refusal}", is_mistake=True)
     yield from _try_error(operation.market.error, context)
@@ -158,7 +167,14 @@ def _try_error(error: Message, context: ReplyContext) -> Iterator[TrialResult]:
         yield TrialResult("error", f"cannot refuse {case}: {refusal}", is_mistake=True)
 
 
-def _write(message: Message, model: object, context: ReplyContext) -> None:
+def _doubtful_numbers(document: bytes) -> Iterator[str]:
+    """Name each kind of number in a stylesheet's result that XPath's floats have spoilt."""
+    for pattern, advice in _DOUBTFUL_NUMBERS.items():
+        if found := re.search(rb"(?<![\w.-])(%s)(?![\w-])" % pattern, document):
+            yield f"its reply has {found[0].decode()}; {advice}"
+
+
+def _write(message: Message, model: object, context: ReplyContext) -> Record:
     """Write a reply. If the partner's tables describe it, validate it against them too."""
     record, _ = message.record_and_headers(model, context)
     if isinstance(message, TableMessage):
@@ -166,6 +182,7 @@ def _write(message: Message, model: object, context: ReplyContext) -> None:
         checked = message.check(message.decode(written, Format.XML))
         if faults := fatal(checked.violations):
             raise Refusal.of(faults)
+    return record
 
 
 def try_delivery(

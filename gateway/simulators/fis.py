@@ -20,6 +20,7 @@ from gateway.norway.fis.contract import (
     EVENT_RESOURCES,
     INVALID_TOKEN,
     LOOKUP_ROLES,
+    LTREE_FIELD,
     OPERATOR,
     REPLACED_BY_VALID_AT,
     VERSION,
@@ -102,6 +103,8 @@ class FisSimulator:
         limit = query.pop("limit", str(_DEFAULT_LIMIT))
         if not all(re.fullmatch("[0-9]{1,9}", number) for number in (offset, limit)):
             return _error(400, "offset and limit must be whole numbers")
+        if name in ("event", "notice") and _has_pattern_on_type(query):
+            return _error(404, "operator does not exist: ltree ~~ unknown")
         if "valid_at" in query:
             for replaced in REPLACED_BY_VALID_AT:
                 query.poplist(replaced)
@@ -162,6 +165,12 @@ def _public_key_pem(certificate: Path) -> str:
         serialization.Encoding.PEM, serialization.PublicFormat.SubjectPublicKeyInfo
     )
     return pem.decode()
+
+
+def _has_pattern_on_type(query: "MultiDict[str, str]") -> bool:
+    """Find `type=like.x`, and `type.like.x` inside `and` or `or`."""
+    filters = [f"{name}.{value}" for name, value in query.items(multi=True)]
+    return any(re.search(rf"(^|[(,]){LTREE_FIELD}\.(not\.)?i?like\.", each) for each in filters)
 
 
 def _page(rows: list[Any], offset: int, limit: int) -> Response:

@@ -118,6 +118,12 @@ class Alerts:
         with self.database.writing() as connection:
             connection.execute(_update(alert_id, sent=orjson.dumps(sent).decode()))
 
+    def mark_sent(self, alert_id: str, address: str, event: str) -> None:
+        """Store that one address, named by its digest, has been sent the event."""
+        with self.database.writing() as connection:
+            for alert in _read(connection, state.alert.c.id == alert_id):
+                self.save_sent(alert_id, alert.sent | {address: event})
+
     def remove(self, alert_id: str) -> None:
         with self.database.writing() as connection:
             connection.execute(_delete(alert_id))

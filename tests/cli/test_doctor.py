@@ -16,7 +16,7 @@ import pytest
 import sqlalchemy
 
 from gateway.doctor import examine
-from tests.support.databases import POSTGRESQL, on_postgresql
+from tests.support.databases import POSTGRESQL, on_postgresql, on_sqlite
 from tests.support.estfeed import JULY, envelope, supplied
 from tests.support.estonia import ALPHA
 from tests.support.hubs import estfeed_settings, simulator, stub
@@ -334,3 +334,30 @@ def test_the_advice_on_a_postgresql_encoding(run):
     finally:
         subprocess.run(["psql", "-qc", f"DROP DATABASE {name}", POSTGRESQL], check=True)
     assert "Create it with ENCODING 'UTF8'" in advice_on("database", result)
+
+
+@on_postgresql
+@pytest.mark.throwaway_database
+def test_a_user_who_may_not_create_tables_is_not_ok(run):
+    run("client", "list")
+    url = sqlalchemy.make_url(run.database_url)
+    url = url.update_query_dict({"options": f"{url.query['options']} -crole=pg_read_all_data"})
+    result = run("doctor", GATEWAY_DATABASE_URL=url.render_as_string(hide_password=False))
+    assert "GRANT CREATE ON SCHEMA" in advice_on("database", result)
+
+
+@on_sqlite
+@pytest.mark.parametrize(
+    ("version", "is_named"),
+    [
+        ((3, 40, 1), True),
+        ((3, 44, 6), False),
+        ((3, 45, 1), True),
+        ((3, 51, 2), True),
+        ((3, 51, 3), False),
+    ],
+)
+def test_a_sqlite_with_the_wal_reset_bug_is_named(run, monkeypatch, version, is_named):
+    monkeypatch.setattr("sqlite3.sqlite_version_info", version)
+    result = run("doctor")
+    assert (result.exit_code, "3.51.3" in result.stdout) == (0, is_named)

@@ -140,11 +140,22 @@ def test_an_address_that_was_down_is_told_later_and_no_other_twice(api, addresse
     disk[0], mail.is_down = 1 << 29, True
     assert service.run() == service.run() == ["DISK_LOW"]
     disk[0] = 1 << 40
-    assert (service.run(), len(hook.messages), mail.messages) == ([], 2, [])
+    assert service.run() == ["DISK_LOW"]
+    assert (service.run(minutes=15), len(hook.messages), mail.messages) == ([], 2, [])
     assert "2 messages could not be sent" in api.gateway.job_runs.last("alerts").summary
     mail.is_down = False
     Service(api).run()
     assert (told(), contents(api.database_url)["alert"]) == (both("DISK_LOW"), [])
+
+
+def test_a_disk_that_fills_and_empties_is_one_alert(api, told, disk):
+    service = Service(api)
+    for _ in range(5):
+        disk[0] = 1 << 29
+        service.run(minutes=1)
+        disk[0] = 1 << 40
+        assert [service.run(minutes=1), service.run(minutes=14)] == 2 * [["DISK_LOW"]]
+    assert (service.run(minutes=1), told()) == ([], both("DISK_LOW"))
 
 
 def test_a_job_that_fails_or_hangs(api, told, monkeypatch):
@@ -303,7 +314,8 @@ def test_a_certificate_that_doctor_warns_of(database_url, addresses, told, tmp_p
         api.now = datetime.now(UTC) + timedelta(days=1)  # It has two.
         assert Service(api).run() == 2 * ["CERTIFICATE_EXPIRING"]
     with Api(database_url, alert_urls=addresses[0]) as api:
-        assert Service(api).run() == []
+        service = Service(api)
+        assert [service.run(), service.run(minutes=15)] == [2 * ["CERTIFICATE_EXPIRING"], []]
     assert sorted(told()) == sorted(2 * both("CERTIFICATE_EXPIRING"))
 
 

@@ -19,7 +19,7 @@ YEAR = timedelta(days=365)
 
 @pytest.fixture
 def api(database_url):
-    with Api(database_url) as api:
+    with Api(database_url, believes_jumps=False) as api:
         api.load(many_points(1))
         api.load([supply(100, ALPHA, "2026-01-01", "2026-12-31")])
         load(api, [whole_day(100, 1)])
@@ -47,7 +47,7 @@ def test_an_hour_far_ahead_loses_nothing(api, ahead, is_restarted):
     entries = list(gateway.journal.find(JournalFilter()))
     imports = list(gateway.import_logs.newest_first())
 
-    with Api(api.database_url) as restarted:
+    with Api(api.database_url, believes_jumps=False) as restarted:
         jumped = restarted if is_restarted else api
         assert "CLOCK_JUMPED" in run_jobs(jumped, JULY + ahead)
         assert load(jumped, [series(100, period("00:00", 2))])["changed"] == 1
@@ -109,7 +109,7 @@ def test_the_feed_skips_nothing_that_came_during_a_jump(database_url):
     settings = SETTINGS | {"estfeed_url": "", "estfeed_feed_url": HUB}
     with (
         responses.RequestsMock(assert_all_requests_are_fired=False) as mock,
-        Api(database_url, **settings) as api,
+        Api(database_url, believes_jumps=False, **settings) as api,
     ):
         feed = ScriptedFeed(mock)
         caught_up(api).load(many_points(1))

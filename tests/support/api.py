@@ -20,7 +20,7 @@ from tests.support.estonia import (
 
 
 class Api:
-    def __init__(self, database_url, catalogue=None, **settings):
+    def __init__(self, database_url, catalogue=None, believes_jumps=True, **settings):
         self.database_url = database_url
         migrated(database_url)
         self.now = datetime(2026, 7, 1, 9, tzinfo=UTC)
@@ -29,7 +29,9 @@ class Api:
             "GATEWAY_DATABASE_URL": database_url,
             "GATEWAY_TOKEN_SECONDS": "999999999",
         } | variables
-        self.gateway = open_gateway(Settings.parse(variables), lambda: self.now, catalogue)
+        self.gateway = open_gateway(
+            Settings.parse(variables), lambda: self.now, catalogue, believes_jumps=believes_jumps
+        )
         self.http = create_app(self.gateway).test_client()
         self._tokens = {}
 

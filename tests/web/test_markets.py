@@ -7,7 +7,7 @@ import pytest
 import zeep
 from lxml import etree, html
 
-from gateway.jobs.alerts.checks import update_alerts
+from gateway.jobs.alerts.checks import LastingConditions, update_alerts
 from gateway.jobs.schedule import jobs_of
 from gateway.store.journal import JournalFilter
 from tests.support.api import Api, elements, envelope
@@ -247,7 +247,7 @@ def test_without_estonia_its_jobs_do_not_run_and_an_old_subscription_is_told_of(
     run(*SUBSCRIBE.replace("--client 1", f"--client {client}").split(), "--from-day", "2026-06-01")
     with Api(api.database_url, markets="norway", alert_after_seconds=0) as norway:
         assert [job.name for job in jobs_of(norway.gateway)] == ["pruning", "alerts"]
-        update_alerts(norway.gateway, [])
+        update_alerts(norway.gateway, [], LastingConditions(norway.gateway))
         assert any("GATEWAY_MARKETS" in each.message for each in norway.gateway.alerts.open())
     listed = json.loads(run("subscription", "list", GATEWAY_MARKETS="norway").stdout)
     removed = run("subscription", "remove", listed["subscription_id"], GATEWAY_MARKETS="norway")

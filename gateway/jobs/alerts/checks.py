@@ -6,7 +6,7 @@ Two more checks are part of other jobs: missing values in `sums.py`, and changed
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from datetime import timedelta
+from datetime import datetime, timedelta
 from functools import partial
 from urllib.parse import urlsplit
 
@@ -34,7 +34,31 @@ _HANG_ALERT_DELAY = timedelta(seconds=10)
 _MAX_CAUSE_LENGTH = 300
 
 
-def update_alerts(gateway: Gateway, jobs: Sequence[Job]) -> None:
+class LastingConditions:
+    """Keeps a condition that comes and goes, such as a nearly full disk, from ending each time."""
+
+    def __init__(self, gateway: Gateway) -> None:
+        self._gateway = gateway
+        # By alert id: since when this process has not found its condition.
+        self._clear_since: dict[str, datetime] = {}
+
+    def update(self, kind: AlertKind, find: Callable[[Gateway], Iterable[AlertCondition]]) -> None:
+        """Open the kind's alerts at once, but close one only when it has stayed clear for long."""
+        gateway = self._gateway
+        conditions = list(find(gateway))
+        subjects = {each.subject for each in conditions}
+        now = gateway.clock()
+        for alert in gateway.alerts.open():
+            if alert.kind is not kind:
+                continue
+            clear_since = self._clear_since.pop(alert.id, now)
+            if alert.subject not in subjects and abs(now - clear_since) < _alert_delay(gateway):
+                self._clear_since[alert.id] = clear_since
+                conditions.append(AlertCondition(kind, alert.subject, alert.message))
+        gateway.alerts.update([kind], conditions)
+
+
+def update_alerts(gateway: Gateway, jobs: Sequence[Job], lasting: LastingConditions) -> None:
     """Run every check, and open or close its alerts.
 
     A check that fails leaves its alerts as they are. Its error is raised after the other checks.
@@ -49,8 +73,8 @@ def update_alerts(gateway: Gateway, jobs: Sequence[Job]) -> None:
         partial(update, _backlogs, AlertKind.DELIVERY_BACKLOG),
         partial(update, _feed_losses, AlertKind.FEED_INCOMPLETE),
         partial(update, _clock_jump, AlertKind.CLOCK_JUMPED),
-        partial(update, _low_disks, AlertKind.DISK_LOW),
-        partial(update, _expiring_certificates, AlertKind.CERTIFICATE_EXPIRING),
+        partial(lasting.update, AlertKind.DISK_LOW, _low_disks),
+        partial(lasting.update, AlertKind.CERTIFICATE_EXPIRING, _expiring_certificates),
         partial(update, _overdue_import, AlertKind.IMPORT_OVERDUE),
         partial(import_alerts.update_held_alert, gateway.import_logs, gateway.alerts),
     ]

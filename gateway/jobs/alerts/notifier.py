@@ -1,66 +1,164 @@
-"""Sends each address one message when an alert opens, and one when it closes."""
+"""Sends each address one message when an alert opens, and one when it closes.
+
+Each address is sent to in a thread of its own, so that a slow one holds up no other.
+"""
 
 import logging
-import signal
+import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from datetime import datetime, timedelta
 
 from gateway.application import Gateway
-from gateway.hubs.alert_addresses import AlertAddress, alert_addresses
+from gateway.hubs.alert_addresses import AlertAddress, Tone, alert_addresses
 from gateway.jobs.job import Heartbeat
-from gateway.jobs.supervisor import STOP_SIGNALS
 from gateway.model.alerts import Alert, AlertKind
 from gateway.model.calendar import utc_text
+from gateway.model.problem import SetupError
 
 log = logging.getLogger(__name__)
 
 # An alert's two events.
 _OPENED = "opened"
 _CLOSED = "closed"
-# An address that failed is paused for this many times as long as the failure took, so that one
-# which times out does not hold up the others.
+# An address that failed is paused for this many times as long as the failure took.
 _PAUSE_FACTOR = 10
+# A message that was sent whole this many times, with no answer, is taken to have arrived.
+_MOST_UNANSWERED = 2
+# While an address is slow, the checks are run again this often for the others.
+_RECHECK_SECONDS = 5
+# A stop waits this long for a message that is on its way, which would otherwise be sent again.
+_STOP_SECONDS = 10
+
+
+class _Recipient:
+    """An address, with what this process knows of its failures."""
+
+    def __init__(self, address: AlertAddress) -> None:
+        self.address = address
+        self.thread: threading.Thread | None = None
+        self._paused_until = 0.0
+        self._last_cause: str | None = None
+        self._unanswered = Counter[tuple[str, str]]()
+
+    @property
+    def is_sending(self) -> bool:
+        return self.thread is not None and self.thread.is_alive()
+
+    @property
+    def is_paused(self) -> bool:
+        return time.monotonic() < self._paused_until
+
+    def unsent_events(self, alert: Alert) -> Iterator[str]:
+        """Yield what it has yet to be sent, with an opening before its closing."""
+        last_sent = alert.sent.get(self.address.digest)
+        if last_sent is None:
+            yield _OPENED
+        if alert.closed_at and last_sent != _CLOSED:
+            yield _CLOSED
+
+    def send(self, alert: Alert, event: str) -> bool:
+        """Send one message, and return whether it counts as sent."""
+        started = time.monotonic()
+        title = _title(alert, event)
+        tone: Tone = "failure" if event == _OPENED else "success"
+        failure = self.address.send(title, _body(alert, event), tone)
+        if failure is None:
+            self._last_cause = None
+            return True
+        if failure.cause != self._last_cause:
+            log.error("Alerts cannot be sent to %s: %s", self.address.name, failure.cause)
+        self._last_cause = failure.cause
+        if failure.may_have_arrived:
+            self._unanswered[alert.id, event] += 1
+            if self._unanswered[alert.id, event] >= _MOST_UNANSWERED:
+                log.error("%s never answered, and is not sent again: %s", self.address.name, title)
+                return True
+        ended = time.monotonic()
+        self._paused_until = ended + _PAUSE_FACTOR * (ended - started)
+        return False
 
 
 class Notifier:
     def __init__(self, gateway: Gateway) -> None:
         self._gateway = gateway
-        self._addresses = alert_addresses(gateway.settings.alert_urls)
-        # The addresses whose last message failed, each with the end of its pause.
-        self._paused_until: dict[AlertAddress, float] = {}
+        addresses = alert_addresses(gateway.settings.alert_urls)
+        for address in addresses:
+            for mistake in address.mistakes:
+                log.error("GATEWAY_ALERT_URLS: %s: %s", address.name, mistake)
+        self._recipients = list(map(_Recipient, addresses))
+        self._is_stopping = False
         # By alert id: the last event that this process has logged.
         self._logged_events: dict[str, str] = {}
         # The alert that the database is out of reach. It cannot be stored, so it is kept here.
         self._outage_alert: Alert | None = None
 
-    def send_due(self, heartbeat: Heartbeat) -> str:
+    def send_due(self, heartbeat: Heartbeat, recheck: Callable[[], None]) -> str:
         """Send the messages that have not been sent yet, and return a summary.
 
-        A closed alert is removed once every address has been sent its closing.
+        It returns when no message is on its way, since only the job's lock keeps another process
+        from sending the same one. Meanwhile it calls `recheck`, and sends what that opens.
         """
-        store = self._gateway.alerts
-        paused = self._paused_addresses()
-        alerts = store.opened()
-        self._log_new_events(alerts)
-        unsent_count = 0
-        for alert in alerts:
-            for address, event in self._unsent_events(alert):
-                # A stop between sending and saving would repeat the message.
-                with _stop_signals_blocked():
-                    if self._send_unless_paused(address, alert, event, paused):
-                        store.save_sent(alert.id, alert.sent)
-                    else:
-                        unsent_count += 1
+        try:
+            self._start_sending()
+            while not self._wait(_RECHECK_SECONDS):
                 heartbeat()
-            if self._is_finished(alert):
-                store.remove(alert.id)
+                with suppress(SetupError):  # The run's first check has raised it too.
+                    recheck()
+                self._start_sending()
+        except SystemExit:
+            self._is_stopping = True
+            self._wait(_STOP_SECONDS)
+            raise
+        return self._remove_finished()
 
+    def _start_sending(self) -> None:
+        # Chosen before the alerts are read, so that these have stored all that they have sent.
+        idle = [each for each in self._recipients if not (each.is_sending or each.is_paused)]
+        alerts = self._gateway.alerts.opened()
+        self._log_new_events(alerts)
+        for recipient in idle:
+            due = [(alert, event) for alert in alerts for event in recipient.unsent_events(alert)]
+            if due:
+                recipient.thread = threading.Thread(
+                    target=self._send_in_order, args=[recipient, due], daemon=True
+                )
+                recipient.thread.start()
+
+    def _send_in_order(self, recipient: _Recipient, due: list[tuple[Alert, str]]) -> None:
+        """Stop at the first failure, so that no later message arrives before it."""
+        for alert, event in due:
+            if self._is_stopping or not recipient.send(alert, event):
+                return
+            try:
+                self._gateway.alerts.mark_sent(alert.id, recipient.address.digest, event)
+            except SetupError as error:
+                log.error("An alert was sent, but that could not be stored: %s", error)
+                return
+
+    def _wait(self, seconds: float) -> bool:
+        """Wait until no message is on its way. Return False if the time ran out."""
+        deadline = time.monotonic() + seconds
+        for recipient in self._recipients:
+            if recipient.thread:
+                recipient.thread.join(max(0, deadline - time.monotonic()))
+        return not any(each.is_sending for each in self._recipients)
+
+    def _remove_finished(self) -> str:
+        """Remove each closed alert whose closing every address has. Return a summary."""
+        alerts = self._gateway.alerts.opened()
+        for alert in alerts:
+            if alert.closed_at and not self._unsent_count(alert):
+                self._gateway.alerts.remove(alert.id)
         open_count = sum(1 for alert in alerts if not alert.closed_at)
-        if unsent_count:
+        if unsent_count := sum(map(self._unsent_count, alerts)):
             return f"{open_count} open, {unsent_count} messages could not be sent yet"
         return f"{open_count} open"
+
+    def _unsent_count(self, alert: Alert) -> int:
+        return sum(len(list(each.unsent_events(alert))) for each in self._recipients)
 
     def report_outage(self, since: datetime | None) -> None:
         """Alert that the database has been out of reach since then, or with None that it is back.
@@ -76,50 +174,15 @@ class Notifier:
             return
         if since is None and not alert.closed_at:
             alert = alert._replace(closed_at=now)
-        paused = self._paused_addresses()
-        for address, event in self._unsent_events(alert):
-            self._send_unless_paused(address, alert, event, paused)
-        self._outage_alert = None if self._is_finished(alert) else alert
-
-    def _unsent_events(self, alert: Alert) -> list[tuple[AlertAddress, str]]:
-        """List what each address has yet to be sent, with an opening before its closing."""
-        unsent = []
-        for address in self._addresses:
-            last_sent = alert.sent.get(address.digest)
-            if last_sent is None:
-                unsent.append((address, _OPENED))
-            if alert.closed_at and last_sent != _CLOSED:
-                unsent.append((address, _CLOSED))
-        return unsent
-
-    def _is_finished(self, alert: Alert) -> bool:
-        return alert.closed_at is not None and not self._unsent_events(alert)
-
-    def _paused_addresses(self) -> set[AlertAddress]:
-        now = time.monotonic()
-        return {address for address, until in self._paused_until.items() if until > now}
-
-    def _send_unless_paused(
-        self, address: AlertAddress, alert: Alert, event: str, paused: set[AlertAddress]
-    ) -> bool:
-        """Send one message, note that in `alert.sent`, and return whether it was accepted.
-
-        An address that fails is added to `paused`, so that it gets no later message first.
-        """
-        if address in paused:
-            return False
-        started = time.monotonic()
-        title = _title(alert, event)
-        if address.send(title, _body(alert, event), "failure" if event == _OPENED else "success"):
-            alert.sent[address.digest] = event
-            self._paused_until.pop(address, None)
-            return True
-        if address not in self._paused_until:
-            log.error("Alerts cannot be sent to %s; try `gateway alerts test`", address.name)
-        ended = time.monotonic()
-        self._paused_until[address] = ended + _PAUSE_FACTOR * (ended - started)
-        paused.add(address)
-        return False
+        for recipient in self._recipients:
+            if not (recipient.is_sending or recipient.is_paused):
+                recipient.thread = threading.Thread(
+                    target=_send_unstored, args=[recipient, alert], daemon=True
+                )
+                recipient.thread.start()
+        self._wait(_RECHECK_SECONDS)
+        is_finished = alert.closed_at and not self._unsent_count(alert)
+        self._outage_alert = None if is_finished else alert
 
     def _log_new_events(self, alerts: list[Alert]) -> None:
         events = {alert.id: _CLOSED if alert.closed_at else _OPENED for alert in alerts}
@@ -128,6 +191,13 @@ class Notifier:
             if self._logged_events.get(alert.id) != event:
                 log.warning("%s: %s", _title(alert, event), alert.message)
         self._logged_events = events
+
+
+def _send_unstored(recipient: _Recipient, alert: Alert) -> None:
+    for event in list(recipient.unsent_events(alert)):
+        if not recipient.send(alert, event):
+            return
+        alert.sent[recipient.address.digest] = event
 
 
 def _new_outage_alert(since: datetime, now: datetime) -> Alert:
@@ -159,13 +229,3 @@ def _body(alert: Alert, event: str) -> str:
 
 def _to_the_second(moment: datetime) -> str:
     return utc_text(moment.replace(microsecond=0))
-
-
-@contextmanager
-def _stop_signals_blocked() -> Iterator[None]:
-    """Delay any stop signal until the block has ended."""
-    previous_mask = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, previous_mask)

@@ -6,10 +6,10 @@ boolean or a float, or else `{"reference": "B7", "why": ...}` if it cannot be re
 
 import io
 import json
-import resource
 import sys
 import zipfile
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import date, datetime, time, timedelta
 from itertools import count
 from typing import Any, NamedTuple
@@ -52,11 +52,19 @@ def convert() -> None:
 
 
 def _limit_memory() -> None:
-    """Cap this process's memory, unless its cap is lower already, and let it dump no core."""
+    """Cap this process's memory, unless its cap is lower already, and let it dump no core.
+
+    Windows has no such limits, and macOS may refuse the cap. The workbook is then read without.
+    """
+    try:
+        import resource
+    except ImportError:
+        return
     soft_limit, _ = resource.getrlimit(resource.RLIMIT_DATA)
     is_unlimited = soft_limit < 0
     if is_unlimited or soft_limit >= _MOST_MEMORY:
-        resource.setrlimit(resource.RLIMIT_DATA, (_MOST_MEMORY, _MOST_MEMORY))
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_DATA, (_MOST_MEMORY, _MOST_MEMORY))
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
 
 

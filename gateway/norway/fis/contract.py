@@ -23,6 +23,8 @@ LOOKUP_ROLES = {
 # The two fields of an event that name a resource. If one has an `eq` filter, FIS answers through a
 # function. It then drops the other filters on that field, and fails if both fields have one.
 EVENT_RESOURCES = ("source", "subject")
+# An event's and a notice's `type` is an `ltree` in FIS, for which PostgreSQL has no LIKE.
+LTREE_FIELD = "type"
 # FIS turns `valid_at` into these parameters, and so overwrites any that the request has.
 REPLACED_BY_VALID_AT = ("valid_from", "or", "and")
 

@@ -7,7 +7,7 @@ from urllib.parse import quote, urlencode
 
 from gateway.model.calendar import utc_text
 from gateway.model.listing import Combination, Condition, Filter, ListQuery, Wildcard, filters_in
-from gateway.norway.fis.contract import EVENT_RESOURCES, REPLACED_BY_VALID_AT
+from gateway.norway.fis.contract import EVENT_RESOURCES, LTREE_FIELD, REPLACED_BY_VALID_AT
 
 Parameter = tuple[str, str]
 # Leaves room for the path, the order and the paging in the 8 KiB that web servers usually allow.
@@ -55,7 +55,8 @@ def _can_be_sent(condition: Condition, missing: Set[str]) -> bool:
 def _is_expressible(comparison: Filter) -> bool:
     """Return whether the filter can be written so that FIS reads it as it was meant."""
     if comparison.operator == "like":
-        return "*" not in comparison.value  # PostgREST reads every `*` as a wildcard.
+        has_plain_star = "*" in comparison.value  # PostgREST reads every `*` as a wildcard.
+        return not has_plain_star and comparison.field != LTREE_FIELD
     if comparison.operator == "in":
         texts = [value for value in comparison.value if isinstance(value, str)]
         # PostgREST reads a set of one empty text as an empty set.

@@ -1,9 +1,10 @@
 """The functions that a stylesheet can call, for market time and exact decimals."""
 
 import hashlib
+import math
 import re
 from calendar import monthrange
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from datetime import UTC, date, datetime, timedelta
 from decimal import Context, Decimal
 from functools import lru_cache, partial
@@ -36,10 +37,14 @@ _DURATION = re.compile(
     r"(?:T(?:(\d{1,30})H)?(?:(\d{1,30})M)?(?:(\d{1,30}(?:\.\d{0,30})?|\.\d{1,30})S)?)?",
     re.ASCII,
 )
-_DECIMAL = re.compile(r"[+-]?([0-9]{1,30}(\.[0-9]{0,30})?|\.[0-9]{1,30})")
+_DECIMAL = re.compile(r"[+-]?([0-9]{1,30}(\.[0-9]{0,30})?|\.[0-9]{1,30})(e[+-][0-2][0-9])?")
 # A call in an XPath expression: `prefix:name(`.
-_CALL = re.compile(r"(?<![\w.-])([\w.-]+):([\w.-]+)\(")
+_CALL = re.compile(r"(?<![\w.-])([\w.-]+):([\w.-]+)\s*\(")
 _MAX_POWER = 30
+_FLOAT_DIGITS = 15
+_FLOAT_DECIMALS = 9
+# A longer text is not cached, since it may be padded to any length.
+_LONGEST_CACHED = 64
 # So that a digest fits a receiver's 64-bit integer.
 _DIGEST_DIGITS = 18
 _EXACT = Context(prec=100)
@@ -183,14 +188,25 @@ class Functions:
         return instant + step.time * times
 
 
-def check_calls(path: str, root: etree._Element) -> None:
-    """Raise a ValueError at a call of a misspelt function. libxslt would not name it."""
+def _calls_in(root: etree._Element) -> Iterator[tuple[etree._Element, str]]:
+    """Yield the name of each function of ours that is called, with the element that calls it."""
     for element in root.iter("*"):
         expressions = " ".join(map(str, element.values()))
         for prefix, name in _CALL.findall(expressions):
-            if element.nsmap.get(prefix) == NAMESPACE and name not in _ARGUMENTS:
-                place = f"{path}:{element.sourceline}"
-                raise ValueError(f"{place}: there is no {name}(); use {either(_ARGUMENTS)}")
+            if element.nsmap.get(prefix) == NAMESPACE:
+                yield element, name
+
+
+def functions_called(root: etree._Element) -> set[str]:
+    return {name for _, name in _calls_in(root)}
+
+
+def check_calls(path: str, root: etree._Element) -> None:
+    """Raise a ValueError at a call of a misspelt function. libxslt would not name it."""
+    for element, name in _calls_in(root):
+        if name not in _ARGUMENTS:
+            place = f"{path}:{element.sourceline}"
+            raise ValueError(f"{place}: there is no {name}(); use {either(_ARGUMENTS)}")
 
 
 def _text(value: Any) -> str:
@@ -201,7 +217,14 @@ def _text(value: Any) -> str:
         return "".join(map(str, value.itertext())).strip()
     if isinstance(value, float) and value.is_integer():
         value = int(value)
+    elif isinstance(value, float) and math.isfinite(value):
+        return _decimal_text(_without_noise(value))
     return text_of(value)
+
+
+def _without_noise(number: float) -> Decimal:
+    """Round away the last digits, which XPath's floats get wrong, as in 0.1 + 0.2."""
+    return round(Decimal(f"{number:.{_FLOAT_DIGITS}g}"), _FLOAT_DECIMALS)
 
 
 def _add_months(local: datetime, months: int) -> datetime:
@@ -217,15 +240,22 @@ def _as_instant(value: date, calendar: Calendar) -> datetime:
     return value if isinstance(value, datetime) else calendar.start_of(value)
 
 
-@lru_cache(maxsize=4096)
 def _instant(text: str, calendar: Calendar) -> datetime:
+    read = _read_instant if len(text) > _LONGEST_CACHED else _cached_instant
+    return read(text, calendar)
+
+
+def _duration(text: str) -> _Duration:
+    return _read_duration(text) if len(text) > _LONGEST_CACHED else _cached_duration(text)
+
+
+def _read_instant(text: str, calendar: Calendar) -> datetime:
     """Read an instant or a date. A time needs an offset: only `parse` takes it for local time."""
     kind = ZonedInstant if ":" in text else Instant
     return _as_instant(kind(calendar, takes_dates=True).read(text), calendar)
 
 
-@lru_cache(maxsize=64)
-def _duration(text: str) -> _Duration:
+def _read_duration(text: str) -> _Duration:
     """Read an ISO 8601 duration. One of no length, or with a part of a second, is refused."""
     match = _DURATION.fullmatch(text.strip())
     parts = [Decimal(digits or 0) for digits in match.groups()] if match else []
@@ -234,6 +264,10 @@ def _duration(text: str) -> _Duration:
     years, months, days, hours, minutes, seconds = map(int, parts)
     time = timedelta(hours=hours, minutes=minutes, seconds=seconds)
     return _Duration(12 * years + months, days, time)
+
+
+_cached_instant = lru_cache(maxsize=4096)(_read_instant)
+_cached_duration = lru_cache(maxsize=64)(_read_duration)
 
 
 def _with_units(**counts: int) -> str:

@@ -4,8 +4,7 @@ import io
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime
-from functools import cache
+from datetime import datetime, timedelta
 from typing import Any
 
 from lxml import etree
@@ -19,9 +18,15 @@ from gateway.messages.formats import MEDIA_TYPES, Format, xml
 from gateway.messages.formats.text import Source
 from gateway.messages.message import ReplyContext, Subject
 from gateway.model.calendar import Calendar, utc_text
+from gateway.model.metering import EnergyQuestion, Resolution
 from gateway.model.problem import Cause, Refusal
 from gateway.partners.message import PartnerMessage
-from gateway.partners.stylesheets.conversion import Conversion
+from gateway.partners.stylesheets.conversion import Conversion, root_element_of, too_much
+from gateway.partners.stylesheets.helpers import HELPERS
+
+# A leap year has 35,136 quarters of an hour.
+_MOST_PERIODS = 40_000
+_LENGTHS = {Resolution.QUARTER: timedelta(minutes=15), Resolution.HOUR: timedelta(hours=1)}
 
 
 def parameters_of(
@@ -117,6 +122,16 @@ class StylesheetMessage(PartnerMessage):
             return convert_and_check(commodity.calendar)
         return checked
 
+    def check_can_answer(self, request: Any) -> None:
+        """Refuse sums that are sure to be too many for a server's helper, before they are made."""
+        if not (HELPERS.are_used and isinstance(request, EnergyQuestion)):
+            return
+        subject = self.market.subject(ReplyContext(id="", now=self.clock(), asked=request))
+        length = _LENGTHS.get(subject.resolution) if subject.resolution else None
+        period = request.period
+        if length and period.end and (period.end - period.start) / length > _MOST_PERIODS:
+            raise too_much(f"A stylesheet is given the sums of at most {_MOST_PERIODS:,} periods")
+
     def refusal_in(self, record: Record) -> Refusal:
         """No stylesheet reads an error back, so its true cause is not known."""
         return Refusal(Cause.INCONSISTENT, self.table.name)
@@ -130,7 +145,7 @@ class StylesheetMessage(PartnerMessage):
         if closing_id := getattr(model, "closing_id", None):
             parameters["closing"] = str(closing_id)
         chunks = xml.encode(self.built_in.table, record)
-        request = cache(lambda: _request_in(context))
+        request = _request_in(context) if self.conversion.stylesheet.reads_request else None
         return {WHOLE: self.conversion.to_partner(chunks, parameters, subject.calendar, request)}
 
     def encode(self, record: Record, form: Format) -> Iterator[bytes]:
@@ -139,17 +154,17 @@ class StylesheetMessage(PartnerMessage):
         return iter([record[WHOLE]])
 
     def enveloped(self, record: Record, around: Sequence[xml.Wrapper]) -> Iterator[bytes]:
-        root = etree.fromstring(record[WHOLE], etree.XMLParser(resolve_entities=False))
         buffer = io.BytesIO()
         with xml.writing(buffer, around) as writer:
-            writer.write(root)
+            writer.flush()
+            buffer.write(root_element_of(record[WHOLE]))
         yield buffer.getvalue()
 
 
-def _request_in(context: ReplyContext) -> list[etree._Element]:
-    """Return what a reply's stylesheet gets from `request()`: the request's root, or nothing."""
+def _request_in(context: ReplyContext) -> bytes | None:
+    """Return the document that a reply's stylesheet gets from `request()`, if there is one."""
     if context.is_delivery or not (context.request and context.record):
-        return []
+        return None
     if isinstance(context.request, OpaqueTable):
-        return [etree.fromstring(context.record[WHOLE])]
-    return [etree.fromstring(b"".join(xml.encode(context.request, context.record)))]
+        return bytes(context.record[WHOLE])
+    return b"".join(xml.encode(context.request, context.record))

@@ -37,12 +37,24 @@ class Schema:
         self.files = read_with_references(folder, path, xpath="*/@schemaLocation")
         self.path = next(iter(self.files))
         self.namespace = self.files[self.path].root.get("targetNamespace", "")
+        self._texts = _with_one_import_each(self.files)
         try:
-            self._compiled = etree.XMLSchema(parse_main_file(_with_one_import_each(self.files)))
+            self._compile()
         except etree.XMLSchemaParseError as error:
             first = next(iter(error.error_log.filter_from_errors()), None)
             place = f"{path_of(first.filename)}:{first.line}" if first and first.line else path
             raise ValueError(f"{place}: {first.message if first else error}") from None
+
+    def __getstate__(self) -> dict[str, bytes]:
+        """Leave out lxml's objects. A copy can then only validate."""
+        return self._texts
+
+    def __setstate__(self, texts: dict[str, bytes]) -> None:
+        self._texts = texts
+        self._compile()
+
+    def _compile(self) -> None:
+        self._compiled = etree.XMLSchema(parse_main_file(self._texts))
         self._lock = Lock()  # lxml keeps one log of errors for the schema, not one for each call.
 
     @property

@@ -23,6 +23,7 @@ from gateway.partners.stylesheets.functions import (
     Functions,
     RequestGetter,
     check_calls,
+    functions_called,
     no_request,
 )
 
@@ -35,6 +36,17 @@ _XSLT_1_ELEMENTS = (
     " namespace-alias number otherwise output param preserve-space processing-instruction sort"
     " strip-space stylesheet template text transform value-of variable when with-param"
 )
+_LATER_ATTRIBUTES = (
+    "separator",
+    "xpath-default-namespace",
+    "use-when",
+    "tunnel",
+    "collation",
+    "default-collation",
+    "use-character-maps",
+    "expand-text",
+)
+_WITH_NO_SELECT = ("attribute", "comment", "copy", "message", "number", "processing-instruction")
 # A literal element inside one of these is not the root of the result.
 _NOT_AROUND_THE_ROOT = {
     _XSL + name for name in ("variable", "param", "with-param", "message", "element")
@@ -60,6 +72,7 @@ class Stylesheet:
         for name, file in files.items():
             _check_version(name, file.root)
             check_calls(name, file.root)
+        self.reads_request = any("request" in functions_called(root) for root in self._roots)
         self._read_output_options(path)
         self._texts = {
             name: _with_utf_8_output(file) if self.is_text else file.data
@@ -71,6 +84,13 @@ class Stylesheet:
             self._compiled()
         except etree.XSLTParseError as error:
             raise ValueError(_first_error(error.error_log, self.path)) from None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out lxml's objects. A copy can then only be applied."""
+        return vars(self) | {"_roots": [], "_thread_state": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _thread_state=local())
 
     def _read_output_options(self, path: str) -> None:
         """Read `xsl:output`. The main file's options override those of the files it includes."""
@@ -165,6 +185,18 @@ def _check_version(path: str, root: etree._Element) -> None:
         if element.tag not in known:
             name = etree.QName(element).localname
             raise ValueError(f"{path}:{element.sourceline}: XSLT 1.0 has no xsl:{name}")
+        for attribute in _later_attributes(element):
+            name = etree.QName(element).localname
+            complaint = f"xsl:{name} has no {attribute} in XSLT 1.0, so it would be ignored"
+            raise ValueError(f"{path}:{element.sourceline}: {complaint}")
+
+
+def _later_attributes(element: etree._Element) -> list[str]:
+    """Name the element's attributes that are of a later XSLT, and would change the result."""
+    names = list(_LATER_ATTRIBUTES)
+    if etree.QName(element).localname in _WITH_NO_SELECT:
+        names.append("select")
+    return [name for name in names if name in element.attrib]
 
 
 def _with_utf_8_output(file: XmlFile) -> bytes:

@@ -13,6 +13,7 @@ from sqlalchemy import URL, Connection
 from sqlalchemy.exc import DBAPIError
 
 from gateway.model.problem import Busy, SetupError
+from gateway.model.systems import require_posix
 from gateway.store.engine import files, schema
 from gateway.store.engine.pool import ConnectionPool
 from gateway.store.engine.postgresql import Postgresql
@@ -31,18 +32,29 @@ SHORT_WAIT = 2
 before_queueing: ContextVar[Callable[[], None]] = ContextVar(
     "before_queueing", default=lambda: None
 )
+_MAX_IDLE = 8
+# An idle connection keeps one of the pooler's few sessions from others.
+_MAX_IDLE_BEHIND_A_POOLER = 1
 _NO_TIMEOUT = -1  # As `threading.Lock` writes it.
 
 
 class Database:
     """One part of the store. Opening it creates or migrates its tables."""
 
-    def __init__(self, url: URL, part: Part) -> None:
+    def __init__(self, url: URL, part: Part, beside: "Database | None" = None) -> None:
+        """On PostgreSQL it shares the connections of the part that it is `beside`."""
+        require_posix("The database")
         self._part = part
-        self._backend = Sqlite(url, part) if files.is_sqlite(url) else Postgresql(url, part)
-        self._name = f"The database {self._backend.name}"
+        self._backend: Sqlite | Postgresql
         # For reading and appending. Write transactions connect through the backend's engine.
-        self._pool = ConnectionPool(self._backend.connect_autocommit)
+        self._pool: ConnectionPool
+        if beside and isinstance(beside._backend, Postgresql):
+            self._backend = beside._backend.for_part(part)
+            self._pool = beside._pool
+        else:
+            self._backend = Sqlite(url, part) if files.is_sqlite(url) else Postgresql(url, part)
+            self._pool = ConnectionPool(self._backend.connect_autocommit, _MAX_IDLE)
+        self._name = f"The database {self._backend.name}"
         self._write_lock = threading.Lock()
         # The connection of the write transaction that this thread is in, if any.
         self._writer: ContextVar[Connection | None] = ContextVar("writer", default=None)
@@ -55,6 +67,8 @@ class Database:
         except BaseException:
             self.close()
             raise
+        if isinstance(self._backend, Postgresql) and self._backend.is_behind_a_pooler:
+            self._pool.max_idle = _MAX_IDLE_BEHIND_A_POOLER
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:

@@ -1,6 +1,5 @@
 """The files of a SQLite store: their paths, locks and reserved disk space."""
 
-import fcntl
 import os
 import shutil
 import threading
@@ -48,6 +47,8 @@ class FileLock:
 
     def acquire(self, is_shared: bool = False, blocking: bool = False) -> bool:
         """Take the lock, unless this object has it already. Return whether it now has it."""
+        import fcntl  # Not at the top, so that `replay --url` can be imported on Windows.
+
         mode = fcntl.LOCK_SH if is_shared else fcntl.LOCK_EX
         if not blocking:
             mode |= fcntl.LOCK_NB
@@ -73,6 +74,8 @@ class FileLock:
 
     def release(self) -> None:
         """Give the lock up, and remove its file unless another holder shares it."""
+        import fcntl
+
         with self._mutex:
             if self._descriptor is None:
                 return

@@ -14,14 +14,13 @@ from sqlalchemy.exc import DBAPIError
 
 T = TypeVar("T")
 
-_MAX_IDLE = 8
-
 
 class ConnectionPool:
     """Keeps idle connections for reuse. They autocommit, unless a statement says BEGIN."""
 
-    def __init__(self, connect: Callable[[], Connection]) -> None:
+    def __init__(self, connect: Callable[[], Connection], max_idle: int) -> None:
         self._connect = connect
+        self.max_idle = max_idle
         # `close` replaces this, which tells the connections in use that they are not to come back.
         self._idle: deque[Connection] = deque()
 
@@ -51,7 +50,7 @@ class ConnectionPool:
     def _release(self, connection: Connection, idle: deque[Connection]) -> None:
         is_reusable = not (connection.invalidated or connection.in_transaction())
         was_pool_closed = idle is not self._idle
-        if is_reusable and not was_pool_closed and len(idle) < _MAX_IDLE:
+        if is_reusable and not was_pool_closed and len(idle) < self.max_idle:
             idle.append(connection)
         else:
             _discard(connection)

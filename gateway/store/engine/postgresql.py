@@ -5,12 +5,16 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from copy import copy
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from sqlalchemy import URL, Connection, Engine, create_engine, event, func, select, text
 from sqlalchemy.exc import DatabaseError, DBAPIError, OperationalError, SQLAlchemyError
 
 from gateway.model.problem import SetupError
+from gateway.store.engine import poolers
 from gateway.store.engine.schema import Part
 from gateway.store.engine.statements import ENGINE_OPTIONS, Statement, driver_of
 
@@ -25,6 +29,8 @@ _PLANNER_SETTINGS = {
 _SET_IF_KNOWN = Statement(
     text("SELECT set_config(:name, :value, false) WHERE current_setting(:name, true) IS NOT NULL")
 )
+# Connections that stay open for writes and locks.
+_IDLE_WRITERS = 2
 _LOCK_NOT_AVAILABLE = "55P03"
 # The SQLSTATEs, or their classes, that are the database's fault and not our SQL's.
 _UNAVAILABLE_STATES = (
@@ -42,6 +48,13 @@ def safe_url(url: URL) -> str:
     return url.set(query={})._replace(password=None).render_as_string()
 
 
+@dataclass
+class _Sessions:
+    """What connecting has shown. The parts' backends share one."""
+
+    are_pooled: bool = False
+
+
 class Postgresql:
     """The backend of a `Database` on PostgreSQL. `Sqlite` has the same methods."""
 
@@ -51,6 +64,7 @@ class Postgresql:
     def __init__(self, url: URL, part: Part) -> None:
         self.name = safe_url(url)
         self._part = part
+        self._sessions = _Sessions()
         # Prepare no statement: it would get one plan for the largest area and the smallest.
         options: dict[str, int | None] = {"prepare_threshold": None}
         if "connect_timeout" not in url.query:
@@ -59,6 +73,7 @@ class Postgresql:
             self.engine = create_engine(
                 url.set(drivername="postgresql+psycopg"),
                 pool_pre_ping=True,
+                pool_size=_IDLE_WRITERS,
                 connect_args=options,
                 **ENGINE_OPTIONS,
             )
@@ -67,6 +82,16 @@ class Postgresql:
             raise SetupError(message) from None
         event.listen(self.engine, "do_connect", self._connect)
         self._locks = _SessionLocks(self.engine)
+
+    def for_part(self, part: Part) -> "Postgresql":
+        """Return the backend of another part, which shares this one's connections."""
+        other = copy(self)
+        other._part = part
+        return other
+
+    @property
+    def is_behind_a_pooler(self) -> bool:
+        return self._sessions.are_pooled
 
     def _connect(self, dialect: Any, _record: object, arguments: Any, options: Any) -> Any:
         """Connect, and refuse a wrong URL or encoding with a message that says so."""
@@ -78,6 +103,14 @@ class Postgresql:
             connection.close()
             message = f"The database {self.name} is in SQL_ASCII; create it with ENCODING 'UTF8'"
             raise SetupError(message)
+        try:
+            if poolers.is_pooled(connection) and not self._sessions.are_pooled:
+                connect_again = partial(dialect.connect, *arguments, **options)
+                poolers.refuse_shared_sessions(connection, connect_again)
+                self._sessions.are_pooled = True
+        except BaseException:
+            connection.close()
+            raise
         return connection
 
     def create(self) -> None:

@@ -174,7 +174,7 @@ class Sqlite:
 
     def _raw_connection(self, timeout: float) -> sqlite3.Connection:
         """Connect without SQLAlchemy. A missing file is not created."""
-        return sqlite3.connect(f"{self._path.as_uri()}?mode=rw", timeout, uri=True)
+        return sqlite3.connect(f"{self._path.as_uri()}?mode=rw", timeout=timeout, uri=True)
 
 
 def retry_while_busy(

@@ -10,6 +10,7 @@ from typing import Any
 
 from gunicorn.workers.gthread import TConn, ThreadWorker
 
+from gateway.partners.stylesheets.helpers import HELPERS
 from gateway.web.serving.slow_peers import PeerWait, SlowPeers
 
 # One for each worker's process.
@@ -30,6 +31,7 @@ class Worker(ThreadWorker):
 
     def run(self) -> None:
         SLOW_PEERS.start()
+        HELPERS.are_used = True
         super().run()
 
     def handle(self, conn: TConn) -> Any:

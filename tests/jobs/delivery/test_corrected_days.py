@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from gateway.estonia.areas.history import History
-from gateway.jobs.alerts.checks import update_alerts
+from gateway.jobs.alerts.checks import LastingConditions, update_alerts
 from gateway.jobs.delivery import outbox
 from gateway.jobs.delivery.dispatcher import WebhookDispatcher
 from gateway.jobs.delivery.subscribing import state_of
@@ -224,9 +224,9 @@ def test_an_owed_correction_shows_in_the_list_the_console_the_metrics_and_an_ale
     assert [state(api)[name] for name in shown] == [3, ["2026-07-01"], 1, july(1), "2026-07-02"]
     receiver.script = [500]
     deliver()
-    update_alerts(api.gateway, [])
+    update_alerts(api.gateway, [], LastingConditions(api.gateway))
     api.now += timedelta(minutes=15)
-    update_alerts(api.gateway, [])
+    update_alerts(api.gateway, [], LastingConditions(api.gateway))
     assert subscription_id in [alert.subject for alert in api.gateway.alerts.open()]
     metrics = api.http.get("/metrics", headers=api.bearer(None, "operator")).text.splitlines()
     figures = [float(line.split()[1]) for line in metrics if line.startswith("gateway_delivery")]
@@ -235,7 +235,7 @@ def test_an_owed_correction_shows_in_the_list_the_console_the_metrics_and_an_ale
     said = text_of(api.http.get("/console/deliveries"), "//dt[.='Corrections']/following::dd[1]")
     assert said == "A day is sent again if its list changes within 3 days. Owed: 2026-07-01"
     deliver()
-    update_alerts(api.gateway, [])
+    update_alerts(api.gateway, [], LastingConditions(api.gateway))
     assert subscription_id not in [alert.subject for alert in api.gateway.alerts.open()]
 
 

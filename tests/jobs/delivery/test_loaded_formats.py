@@ -6,7 +6,7 @@ from datetime import timedelta
 
 import pytest
 
-from gateway.jobs.alerts.checks import update_alerts
+from gateway.jobs.alerts.checks import LastingConditions, update_alerts
 from gateway.jobs.delivery.dispatcher import WebhookDispatcher
 from gateway.jobs.delivery.loaded_formats import FormatPublisher
 from tests.support.api import Api
@@ -59,7 +59,7 @@ def test_all_say_so_and_a_restart_delivers_at_once(api, run, receiver, add, form
         publish(api)
         dispatcher.start_due()
         dispatcher.wait()
-        update_alerts(api.gateway, [])
+        update_alerts(api.gateway, [], LastingConditions(api.gateway))
     assert caplog.text.count(NOTICE) == 1
     [alert] = [each for each in api.gateway.alerts.open() if each.kind == "DELIVERY_BACKLOG"]
     assert (NOTICE in alert.message, "Mend the receiver" in alert.message) == (True, False)

@@ -13,7 +13,7 @@ UNCHANGED = [
     "event?id=gte.1&id=lt.9&id=neq.-5&id=not.in.(2,3)&subject=is.null",
     "event?source=eq./controllable_unit/4",
     "event?subject=eq./technical_resource/2",
-    "event?type=like.no.elhub.*.up_ate&type=not.ilike.*unit*",
+    "event?source=like./party/*/up_ate&source=not.ilike.*unit*",
     "event?not.or=(id.eq.1,and(id.lte.5,subject.not.is.null),not.and(id.in.()))",
     "notification?acknowledged=eq.false",
     "notice?status=eq.active",
@@ -30,6 +30,8 @@ REWRITTEN = {
     f"{BRPS}?valid_at=2026-07-01&valid_from=neq.{JULY}": f"valid_from=neq.{JULY}&{VALID}",
     f"{BRPS}?valid_at=2026-07-01&or=(valid_to.is.null)": f"or=(valid_to.is.null)&{VALID}",
     # The gateway applies what is left out.
+    "event?type=like.*.update&id=gt.1": "id=gt.1",
+    "notice?or=(type.not.ilike.*unit*,id.eq.1)&status=eq.active": "status=eq.active",
     f"{COMMENTS}?content=like.\\*&id=gt.1": "id=gt.1",
     f'{COMMENTS}?content=in.("")&id=gt.1': "id=gt.1",
     f"{END_USERS}?or=(id.eq.1,end_user_id.eq.2)&end_user_id=gt.1": "end_user_id=gt.1",
