@@ -5,8 +5,6 @@ from typing import Any, NamedTuple
 
 import click
 
-from gateway.model.systems import require_posix
-
 
 class _Subcommand(NamedTuple):
     # As `module:function`, within this package.
@@ -58,6 +56,7 @@ class _LazyGroup(click.Group):
     def resolve_command(self, context: click.Context, arguments: list[str]) -> Any:
         name, stub, remaining_arguments = super().resolve_command(context, arguments)
         if stub and name not in _ON_ANY_SYSTEM:
+            require_posix = pkgutil.resolve_name("gateway.model.systems:require_posix")
             require_posix(f"`gateway {name}`")
         command = _import(_COMMANDS[str(name)].target) if stub else None
         return name, command, remaining_arguments

@@ -5,7 +5,7 @@ import os
 import re
 import threading
 from typing import Any, Literal
-from urllib.parse import unquote
+from urllib.parse import parse_qsl, unquote
 
 from gateway.hubs import alert_causes
 from gateway.hubs.alert_causes import SendFailure
@@ -47,7 +47,7 @@ class AlertAddress:
         self.mistakes: list[str] = []
         if self._is_misread:
             self.mistakes.append(f"its password would go to another host; {_ESCAPE_ADVICE}")
-        if heard.has_dropped_a_recipient:
+        if heard.has_dropped_a_recipient or _has_recipient_with_no_domain(url):
             self.mistakes.append("one of its recipients is mistyped, and is sent nothing")
 
     def send(self, title: str, body: str, tone: Tone) -> SendFailure | None:
@@ -76,6 +76,16 @@ def _set_defaults(service: Any, url: str) -> None:
     # Mail heeds SSL_CERT_FILE by itself. A webhook takes the path in place of True.
     if service.verify_certificate and "REQUESTS_CA_BUNDLE" not in os.environ:
         service.verify_certificate = os.environ.get("SSL_CERT_FILE") or True
+
+
+def _has_recipient_with_no_domain(url: str) -> bool:
+    """Whether a mail address's list has an entry with no @. An older Apprise skips that unlogged."""
+    scheme, _, rest = url.partition("://")
+    lists = [
+        text for name, text in parse_qsl(rest.partition("?")[2]) if name in ("to", "cc", "bcc")
+    ]
+    entries = [entry for text in lists for entry in text.split(",") if entry.strip()]
+    return scheme.startswith("mailto") and any("@" not in entry for entry in entries)
 
 
 def _names_another_host(url: str, host: str | None) -> bool:

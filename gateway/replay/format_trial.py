@@ -34,10 +34,14 @@ from gateway.simulators.sample_markets import CALLERS, SAMPLE_DAY, gateway_in, l
 _NOW = datetime.combine(SAMPLE_DAY, time(9), UTC)
 _DAYS_OF_VALUES = 2
 _PAGING = "pagination"
+_WORD = re.compile(rb"[\w.+-]+")
+_NO_NUMBER = re.compile(rb"NaN|-?Infinity")
+_WITH_EXPONENT = re.compile(rb"-?\d(\.\d{1,20})?e[+-]\d{2,3}")
+_WITH_FLOAT_ERROR = re.compile(rb"-?\d{1,20}\.(?=\d{11})\d{0,20}(0{6}|9{6})\d{0,20}")
 _DOUBTFUL_NUMBERS = {
-    rb"NaN|-?Infinity": "a path may be misspelt, or match nothing",
-    rb"-?\d(\.\d+)?e[+-]\d\d+": "fn:scale(number, 0) writes a number without an exponent",
-    rb"-?\d+\.(?=\d{11})\d*(0{6}|9{6})\d*": "fn:scale(number, 0) rounds a float's error away",
+    _NO_NUMBER: "a path may be misspelt, or match nothing",
+    _WITH_EXPONENT: "fn:scale(number, 0) writes no exponent",
+    _WITH_FLOAT_ERROR: "fn:scale(number, 0) rounds a float's error away",
 }
 
 
@@ -169,9 +173,10 @@ def _try_error(error: Message, context: ReplyContext) -> Iterator[TrialResult]:
 
 def _doubtful_numbers(document: bytes) -> Iterator[str]:
     """Name each kind of number in a stylesheet's result that XPath's floats have spoilt."""
+    words = _WORD.findall(document)
     for pattern, advice in _DOUBTFUL_NUMBERS.items():
-        if found := re.search(rb"(?<![\w.-])(%s)(?![\w-])" % pattern, document):
-            yield f"its reply has {found[0].decode()}; {advice}"
+        if found := next(filter(pattern.fullmatch, words), None):
+            yield f"its reply has {found.decode()}; {advice}"
 
 
 def _write(message: Message, model: object, context: ReplyContext) -> Record:

@@ -31,6 +31,7 @@ from gateway.simulators.certificates import key_pair
 from gateway.simulators.fault_injection import FaultInjector
 from gateway.store.norway import comment_version, event, parties, point
 
+_PATTERN_ON_TYPE = re.compile(rf"(^|[(,]){LTREE_FIELD}\.(not\.)?i?like\.")
 _DEFAULT_LIMIT = 50
 _UPDATED_FIELDS = "event.data.updated_fields"
 _COMMENT_FIELDS = ("visibility", "content")
@@ -170,7 +171,7 @@ def _public_key_pem(certificate: Path) -> str:
 def _has_pattern_on_type(query: "MultiDict[str, str]") -> bool:
     """Find `type=like.x`, and `type.like.x` inside `and` or `or`."""
     filters = [f"{name}.{value}" for name, value in query.items(multi=True)]
-    return any(re.search(rf"(^|[(,]){LTREE_FIELD}\.(not\.)?i?like\.", each) for each in filters)
+    return any(map(_PATTERN_ON_TYPE.search, filters))
 
 
 def _page(rows: list[Any], offset: int, limit: int) -> Response:

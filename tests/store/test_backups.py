@@ -61,11 +61,9 @@ def test_a_backup_taken_while_serving_is_restored_after_a_crash(norway, run):
         refused = run("restore", "monday.zip", "--yes")
         assert (refused.exit_code, "A gateway is running" in refused.stderr) == (1, True)
         subprocess.run(["kill", "-KILL", "--", f"-{server.pid}"], check=True)
+    assert Path("gateway.db-wal").exists()
     wait_for(lambda: "is running" not in run("restore", "monday.zip", input="n\n").stderr)
-    assert (
-        run("restore", "monday.zip", input="n\n").exit_code,
-        Path("gateway.db-wal").exists(),
-    ) == (1, True)
+    assert run("restore", "monday.zip", input="n\n").exit_code == 1
     assert run("restore", "monday.zip", input="y\n").exit_code == 0
     assert [run("journal", "show", each).exit_code for each in (before, after)] == [0, 1]
     assert (size(api.database_url), size("sqlite:///gateway.db.replaced")) == (3, 9)

@@ -37,7 +37,11 @@ CSV, XLSX = "text/csv", "application/vnd.openxmlformats-officedocument.spreadshe
 def cells(data, form):
     if form in (CSV, "csv"):
         return list(csv.reader(io.StringIO(data.decode(), newline="")))
-    return CalamineWorkbook.from_filelike(io.BytesIO(data)).get_sheet_by_index(0).to_python()
+    return (
+        CalamineWorkbook.from_filelike(io.BytesIO(data))
+        .get_sheet_by_index(0, load_merged_cells=False)
+        .to_python()
+    )
 
 
 @pytest.mark.parametrize("form", [CSV, XLSX])
@@ -152,7 +156,9 @@ def test_any_text_survives_a_workbook(norway):
         norway.api.post(f"/api/v1/{COMMENTS}", {APPLICATION: 1, "content": text}, *SP)
     headers = norway.api.bearer(*SP) | {"Accept": XLSX}
     data = norway.api.http.get(f"/api/v1/{COMMENTS}?select=content", headers=headers).data
-    sheet = CalamineWorkbook.from_filelike(io.BytesIO(data)).get_sheet_by_index(0)
+    sheet = CalamineWorkbook.from_filelike(io.BytesIO(data)).get_sheet_by_index(
+        0, load_merged_cells=False
+    )
     assert sheet.to_python()[1:] == [[each] for each in texts]
 
 

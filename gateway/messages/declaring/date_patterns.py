@@ -55,7 +55,9 @@ def _numbers(text: str) -> list[int]:
 def check(pattern: str, is_instant: bool, calendar: Calendar) -> None:
     """Raise a Fault or a ValueError unless what the pattern writes reads back the same."""
     value = _EXAMPLE if is_instant else _EXAMPLE.date()
-    if read(write(value, pattern, calendar), pattern, calendar) == value:
+    # Python 3.15 refuses to read a day with no year.
+    has_year = re.search("%[YyGcxFD]", pattern)
+    if has_year and read(write(value, pattern, calendar), pattern, calendar) == value:
         return
     if is_instant:
         raise ValueError("its pattern must have the year, month, day and hour, like %Y%m%d%H%M")

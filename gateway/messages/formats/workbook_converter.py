@@ -14,7 +14,7 @@ from datetime import date, datetime, time, timedelta
 from itertools import count
 from typing import Any, NamedTuple
 
-from python_calamine import CalamineSheet, CalamineWorkbook
+from python_calamine import CalamineSheet, CalamineWorkbook, MergedCellsNotSupported
 
 from gateway.messages.document import LONGEST_ROW
 from gateway.messages.formats.cell_metadata import CellMetadata, WorkbookXml, column_name
@@ -38,7 +38,7 @@ def convert() -> None:
     xlsx = _open_as_xlsx(data)
     output_size = 0
     for name in workbook.sheet_names:
-        sheet = workbook.get_sheet_by_name(name)
+        sheet = _sheet_in(workbook, name)
         if not sheet.start:  # It is empty.
             continue
         rows = _xlsx_rows(sheet, xlsx.rows(name)) if xlsx else _other_rows(sheet)
@@ -49,6 +49,13 @@ def convert() -> None:
             if len(line) > _LONGEST_LINE or output_size > _MOST_MEMORY:
                 raise MemoryError
             print(line)
+
+
+def _sheet_in(workbook: CalamineWorkbook, name: str) -> CalamineSheet:
+    try:
+        return workbook.get_sheet_by_name(name, load_merged_cells=True)
+    except MergedCellsNotSupported:  # ODS
+        return workbook.get_sheet_by_name(name, load_merged_cells=False)
 
 
 def _limit_memory() -> None:
@@ -89,7 +96,10 @@ class _MergedCells:
     """Finds the cells that a merge hides: all of its range but the top left one."""
 
     def __init__(self, sheet: CalamineSheet) -> None:
-        corners = sheet.merged_cell_ranges or ()
+        try:
+            corners = sheet.merged_cell_ranges or []
+        except MergedCellsNotSupported:
+            corners = []
         ranges = (_MergedRange(*top_left, *bottom_right) for top_left, bottom_right in corners)
         self._ranges_below = sorted(ranges, reverse=True)  # The topmost is last.
         self._current_ranges: list[_MergedRange] = []

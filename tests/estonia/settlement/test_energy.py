@@ -180,7 +180,9 @@ def test_every_form_has_the_same_numbers(metered, breakdown):
     assert [{k: v for k, v in row.items() if v} for row in table] == texts
     assert set(table[0]) == set(rows[0])
     header, *cells = (
-        CalamineWorkbook.from_filelike(io.BytesIO(as_(XLSX))).get_sheet_by_index(0).to_python()
+        CalamineWorkbook.from_filelike(io.BytesIO(as_(XLSX)))
+        .get_sheet_by_index(0, load_merged_cells=False)
+        .to_python()
     )
     name = "outQuantity" if breakdown else "portfolioConsumption"
     assert [row[header.index(name)] for row in cells] == [row[name] for row in rows]

@@ -140,6 +140,8 @@ QUERIES = [
     f"event?source=eq./{APPLICATION[:-3]}/1&subject=eq./{COMMENTS}/2&select=id",
     f"event?subject=eq./{COMMENTS}/2&subject=neq./{COMMENTS}/2&select=id",
     "notice?status=eq.resolved",
+    "notice?type=like.*contract*&select=type",
+    "event?or=(type.ilike.*COMMENT*,id.eq.0)&select=id&limit=3",
 ]
 
 
@@ -215,6 +217,11 @@ def test_the_simulator_differs_from_a_gateway_as_fis_does(direct, hub):
     direct(f"{COMMENTS}/{made}", {"content": "Second"}, "PATCH")
     events = ok(direct(f"event?subject=eq./{COMMENTS}/{made}&limit=9"))
     assert [each.get("data", {}).get("updated_fields") for each in events] == [None, ["content"]]
+
+
+def test_the_simulator_refuses_a_pattern_on_an_ltree(direct, monkeypatch):
+    monkeypatch.setattr("gateway.norway.fis.filters.LTREE_FIELD", "another")
+    assert "ltree" in direct("event?type=like.*comment*").text
 
 
 def test_a_write_whose_reply_is_cut_was_made_once(direct, hub):

@@ -13,7 +13,7 @@ UNCHANGED = [
     "event?id=gte.1&id=lt.9&id=neq.-5&id=not.in.(2,3)&subject=is.null",
     "event?source=eq./controllable_unit/4",
     "event?subject=eq./technical_resource/2",
-    "event?source=like./party/*/up_ate&source=not.ilike.*unit*",
+    f"{COMMENTS}?content=like.no.elhub.*.up_ate&content=not.ilike.*unit*",
     "event?not.or=(id.eq.1,and(id.lte.5,subject.not.is.null),not.and(id.in.()))",
     "notification?acknowledged=eq.false",
     "notice?status=eq.active",
