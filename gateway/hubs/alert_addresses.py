@@ -79,7 +79,7 @@ def _set_defaults(service: Any, url: str) -> None:
 
 
 def _has_recipient_with_no_domain(url: str) -> bool:
-    """Whether a mail address's list has an entry with no @. An older Apprise skips that unlogged."""
+    """Whether a mail address's list has an entry with no @. Apprise 1.12 drops it unlogged."""
     scheme, _, rest = url.partition("://")
     lists = [
         text for name, text in parse_qsl(rest.partition("?")[2]) if name in ("to", "cc", "bcc")
@@ -90,12 +90,12 @@ def _has_recipient_with_no_domain(url: str) -> bool:
 
 def _names_another_host(url: str, host: str | None) -> bool:
     """Whether Apprise has taken a part of the password for the host."""
-    authority = re.match(r"\w+://([^/?]*:[^/?]*)@([^/?@#:]+)", url)
-    if not (authority and host):
-        return False
-    password = authority[1].partition(":")[2]
+    authority, *_ = re.split("[/?]", url.partition("://")[2])
+    login, _, host_and_port = authority.rpartition("@")
+    _, _, password = login.partition(":")
+    meant_host, _, _ = host_and_port.partition(":")
     is_unescaped = "@" in password or "#" in password
-    return is_unescaped and unquote(authority[2]).lower() != host.lower()
+    return bool(is_unescaped and host and unquote(meant_host).lower() != host.lower())
 
 
 def alert_addresses(setting: str | None) -> list[AlertAddress]:
