@@ -15,7 +15,7 @@ import orjson
 from lxml import etree
 from sqlalchemy import Column, MetaData, NullPool, Table, Text, create_engine
 
-from benchmarks import backfill, imports, market, metering, revisions, sandbox
+from benchmarks import backfill, imports, market, metering, revisions, running, sandbox
 from benchmarks.served import Market, bytes_in, empty_database
 from benchmarks.timing import command, medians, report, seconds_of
 from gateway.messages.formats import LIST_MEDIA_TYPES, Format
@@ -303,6 +303,7 @@ def main(points):
     imports.measure(points)
     backfill.measure(points)
     sandbox.measure()
+    running.measure()
 
 
 if __name__ == "__main__":

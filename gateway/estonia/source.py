@@ -1,11 +1,11 @@
 """Where balance areas come from. Handlers, routes and commands never know which source answers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Hashable, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gateway.estonia.areas import explaining
 from gateway.estonia.areas.history import History
@@ -142,6 +142,8 @@ class Estonia:
     hub_party: str | None
     caches_sums: bool
     hold_percent: RememberedSetting
+    # The last comparison of a month's points, by what was compared, for its next page.
+    last_point_changes: dict[Hashable, Any] = field(default_factory=dict)
 
     @property
     def tso(self) -> str:

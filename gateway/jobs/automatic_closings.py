@@ -58,6 +58,8 @@ class AutomaticClosings:
         self._estonia = gateway.estonia
         # By area and month: the days' versions when the area was found to have no values in it.
         self._empty_months: dict[tuple[Area, str], list[str]] = {}
+        # Set whenever a closing waits for the hub, even if that is no trouble yet.
+        self.has_waited = False
 
     def close_due_months(self, area: Area, heartbeat: Heartbeat) -> list[AlertCondition]:
         """Make the area's closings that are due. Return conditions for those that are not made."""
@@ -117,6 +119,7 @@ class AutomaticClosings:
         return request.first_day <= last_day and first_day <= request.last_day
 
     def _waiting_for_backfill(self, area: Area, due: _DueClosing) -> AlertCondition:
+        self.has_waited = True
         advice = (
             "the backfill. `gateway doctor` tries the hub's search for values. The month is closed"
             f" without it at {utc_text(due.deadline - _LAST_CHANCE)}."
@@ -125,6 +128,7 @@ class AutomaticClosings:
 
     def _waiting(self, area: Area, due: _DueClosing, as_of: datetime) -> AlertCondition | None:
         """Describe the wait. Waiting for the next ordinary sync is no trouble."""
+        self.has_waited = True
         settings = self._gateway.settings
         if self._estonia.clock() < as_of + timedelta(seconds=settings.sync_seconds):
             return None

@@ -4,7 +4,6 @@ Comparing every point takes about as long as closing. So the job caches each mon
 the days' versions, where the console finds it too.
 """
 
-import hashlib
 from collections.abc import Iterator
 from datetime import timedelta
 from typing import NamedTuple
@@ -57,10 +56,7 @@ def conditions(
 
 def _compare(gateway: Gateway, area: Area, latest: Closing, heartbeat: Heartbeat) -> _Compared:
     with comparing(gateway.estonia, area, latest.closing_id, on_day=heartbeat) as comparison:
-        # With the closing's time, in case a restore lets its id be used again.
-        states = [latest.closing_id, latest.closed_at, *comparison.changed_days.values()]
-        changed_days = [day.ordinal for day in comparison.changed_days]
-        version = hashlib.sha256(orjson.dumps([states, changed_days])).hexdigest()
+        version = comparison.version
         cached = orjson.loads(gateway.expiring.get(_cache_key(area, latest)) or "{}")
         if version in cached:
             return _Compared(MonthChange(**cached[version]), version, is_cached=True)

@@ -4,6 +4,7 @@ from gateway.application import Gateway
 from gateway.estonia.settlement.closing import stored_closings
 from gateway.jobs import changed_months
 from gateway.jobs.automatic_closings import AutomaticClosings
+from gateway.jobs.idling import RunOutcome, WhenChanged
 from gateway.jobs.job import Heartbeat
 from gateway.model.alerts import AlertCondition, AlertKind
 from gateway.model.counting import counted
@@ -13,13 +14,15 @@ class ClosingsJob:
     def __init__(self, gateway: Gateway) -> None:
         self._gateway = gateway
         self._automatic = AutomaticClosings(gateway)
+        self.run = WhenChanged(gateway, self._work)
 
-    def run(self, heartbeat: Heartbeat) -> str:
-        """Make the closings that are due, update the alerts, and return a summary."""
+    def _work(self, heartbeat: Heartbeat) -> RunOutcome:
+        """Make the closings that are due, and update the alerts."""
         gateway = self._gateway
         areas = gateway.history.heads()
+        due: list[AlertCondition] = []
+        self._automatic.has_waited = False
         if not gateway.trusted_clock.jump():
-            due: list[AlertCondition] = []
             for area in areas:
                 due += self._automatic.close_due_months(area, heartbeat)
             gateway.alerts.update([AlertKind.CLOSING_DUE], due)
@@ -31,4 +34,5 @@ class ClosingsJob:
             closing_count += len(closings)
             changed += changed_months.conditions(gateway, area, closings, heartbeat)
         gateway.alerts.update([AlertKind.CLOSED_MONTH_CHANGED], changed)
-        return counted(closing_count, "closing")
+        is_settled = not self._automatic.has_waited
+        return RunOutcome(counted(closing_count, "closing"), is_settled)

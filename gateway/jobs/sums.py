@@ -18,6 +18,7 @@ from gateway.estonia.metering.days import MeteringDay
 from gateway.estonia.metering.point_periods import stored_days
 from gateway.estonia.settlement import present
 from gateway.jobs.alerts.advice import area_arguments, backfill_command
+from gateway.jobs.idling import RunOutcome, WhenChanged
 from gateway.jobs.job import Heartbeat
 from gateway.model.alerts import AlertCondition, AlertKind
 from gateway.model.balance import TALLINN, Area, Commodity
@@ -64,9 +65,10 @@ class SumsJob:
         self._estonia = gateway.estonia
         self._prepared: dict[_AreaDay, _InputVersions] = {}
         self._coverages: dict[_AreaDay, _CachedCoverage] = {}
+        self.run = WhenChanged(gateway, self._work)
 
-    def run(self, heartbeat: Heartbeat) -> str:
-        """Update the alerts for missing values, prepare some sums, and return a summary."""
+    def _work(self, heartbeat: Heartbeat) -> RunOutcome:
+        """Update the alerts for missing values, and prepare some sums."""
         revisions = {area: head.latest for area, head in self._gateway.history.heads().items()}
         with self._gateway.metering.reading() as connection:
             day_versions = {
@@ -88,7 +90,8 @@ class SumsJob:
         }
         due = {key: versions for key, versions in wanted.items() if key not in self._prepared}
         self._prepare_sums(due, heartbeat)
-        return f"{len(self._prepared)} of {len(wanted)} days' sums are prepared"
+        summary = f"{len(self._prepared)} of {len(wanted)} days' sums are prepared"
+        return RunOutcome(summary, is_settled=len(self._prepared) == len(wanted))
 
     def _shortfalls(
         self, area: Area, revision: int, day_versions: dict[MeteringDay, str], heartbeat: Heartbeat

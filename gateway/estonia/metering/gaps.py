@@ -1,6 +1,6 @@
 """The handler of `gaps`: the periods in which values that the BRP is entitled to are missing."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from gateway.estonia.metering.point_periods import (
 )
 from gateway.estonia.source import Estonia
 from gateway.model.balance import Area
-from gateway.model.listing import Listing
+from gateway.model.listing import Listing, Page
 from gateway.model.metering import Gap, GapQuestion
 from gateway.model.period import Period
 from gateway.store.metering.blocks import Blocks
@@ -32,10 +32,35 @@ def gaps(estonia: Estonia, area: Area, request: GapQuestion) -> Listing[Gap]:
     expected = entitled.in_whole_slots(days.STEP[area.commodity])
     as_of = estonia.oldest_as_of(area, area_as_of)
 
-    missing = missing_parts(estonia, area, expected, request.period).union()
-    shown = missing.at(page.rows) if page else missing
-    paging = page.among(len(missing.points)) if page else None
-    return Listing(_as_gaps(shown), paging, as_of, revision)
+    if page is None:
+        missing = missing_parts(estonia, area, expected, request.period).union()
+        return Listing(_as_gaps(missing), None, as_of, revision)
+    with estonia.metering.reading() as connection:
+        blocks = Blocks(connection, area.commodity)
+        shown, total = _page_of_gaps(blocks, expected.union(), request.period, page)
+    return Listing(_as_gaps(shown), page.among(total), as_of, revision)
+
+
+def _page_of_gaps(
+    blocks: Blocks, expected: PointPeriods, period: Period, page: Page
+) -> tuple[PointPeriods, int]:
+    """Return a page of gaps, and how many there are in all, which are counted but not kept.
+
+    The expected rows are sorted and do not meet, so the list is one row's gaps after another's.
+    """
+    counts = np.zeros(len(expected.points), np.int64)  # By expected row.
+    for found in _gaps_in(blocks, expected, period):
+        counts += np.bincount(found.rows, minlength=len(counts))
+    ends = counts.cumsum()
+    starts = ends - counts
+    total = int(counts.sum())
+    if page.offset >= total:
+        return expected.at(slice(0)), total
+    rows = np.flatnonzero((counts > 0) & (ends > page.offset) & (starts < page.offset + page.size))
+    on_page = expected.at(rows)
+    of_these_rows = _as_periods(on_page, _gaps_in(blocks, on_page, period)).union()
+    skipped = page.offset - int(starts[rows[0]])
+    return of_these_rows.at(slice(skipped, skipped + page.size)), total
 
 
 def _as_gaps(missing: PointPeriods) -> Iterator[Gap]:
@@ -58,58 +83,73 @@ def coverage(scope: access.AreaScope) -> Coverage:
     estonia, area, _, period = scope
     step = days.STEP[area.commodity]
     expected = access.entitled(scope).in_whole_slots(step)
-    missing = missing_parts(estonia, area, expected, period)
     with estonia.metering.reading() as connection:
-        point_indexes = expected.point_indexes(Blocks(connection, area.commodity))
+        blocks = Blocks(connection, area.commodity)
+        missing = sum(_count_slots(found, step) for found in _gaps_in(blocks, expected, period))
+        point_indexes = expected.point_indexes(blocks)
     return Coverage(
         expected=_count_slots(expected, step),
-        missing=_count_slots(missing, step),
+        missing=missing,
         is_metered=bool((point_indexes >= 0).any()),
     )
 
 
-def _count_slots(periods: PointPeriods, step: int) -> int:
+class _FoundGaps(NamedTuple):
+    """Some gaps, each with the position of the expected row that it is a part of."""
+
+    rows: Array
+    starts: Array
+    ends: Array
+
+
+def _count_slots(periods: PointPeriods | _FoundGaps, step: int) -> int:
     return int((periods.ends - periods.starts).sum() // step)
 
 
 def missing_parts(
     estonia: Estonia, area: Area, expected: PointPeriods, period: Period
 ) -> PointPeriods:
-    """Return the parts of the expected rows that have no values. A gap may span days.
+    """Return the parts of the expected rows that have no values, each labelled with its row."""
+    with estonia.metering.reading() as connection:
+        blocks = Blocks(connection, area.commodity)
+        return _as_periods(expected, _gaps_in(blocks, expected, period))
+
+
+def _as_periods(expected: PointPeriods, found: Iterable[_FoundGaps]) -> PointPeriods:
+    rows, starts, ends = map(np.concatenate, zip(*found, strict=True))
+    return PointPeriods(expected.points[rows], starts, ends, labels=rows)
+
+
+def _gaps_in(blocks: Blocks, expected: PointPeriods, period: Period) -> Iterator[_FoundGaps]:
+    """Yield the parts of the expected rows that have no values. A gap may span days.
 
     The days are read in order. There may be a gap before each run of values, and after the last.
     """
-    found = []
     # For each expected row: the end of its last run of values so far, or else its own start.
     covered_until = expected.starts.copy()
-    with estonia.metering.reading() as connection:
-        blocks = Blocks(connection, area.commodity)
-        point_indexes = expected.point_indexes(blocks)
-        for day in stored_days(blocks, period):
-            # Most points have the whole day, and the flags alone show that.
-            is_full = _has_every_slot(blocks, day, point_indexes)
-            is_in_day = (expected.starts < day.end) & (expected.ends > day.start)
-            is_covered = is_full & is_in_day
-            after_gap = np.flatnonzero(is_covered & (covered_until < day.start))
-            day_starts = np.full(len(after_gap), day.start)
-            points = expected.points[after_gap]
-            found.append(PointPeriods(points, covered_until[after_gap], day_starts, after_gap))
-            covered_until[is_covered] = day.end
+    point_indexes = expected.point_indexes(blocks)
+    for day in stored_days(blocks, period):
+        # Most points have the whole day, and the flags alone show that.
+        is_full = _has_every_slot(blocks, day, point_indexes)
+        is_in_day = (expected.starts < day.end) & (expected.ends > day.start)
+        is_covered = is_full & is_in_day
+        after_gap = np.flatnonzero(is_covered & (covered_until < day.start))
+        yield _FoundGaps(after_gap, covered_until[after_gap], np.full(len(after_gap), day.start))
+        covered_until[is_covered] = day.end
 
-            others = np.where(is_in_day & ~is_full, point_indexes, -1)
-            if others.max(initial=-1) < 0:
-                continue
-            for chunk in values_of(blocks, day, expected, others):
-                rows, run_starts, run_ends = _runs_of_values(day, chunk)
-                is_first_of_row = np.diff(rows, prepend=-1) != 0
-                previous_run_ends = np.roll(run_ends, 1)
-                gap_starts = np.where(is_first_of_row, covered_until[rows], previous_run_ends)
-                before_runs = PointPeriods(expected.points[rows], gap_starts, run_starts, rows)
-                found.append(before_runs.at(gap_starts < run_starts))
-                np.maximum.at(covered_until, rows, run_ends)
-    after_runs = PointPeriods(expected.points, covered_until, expected.ends, expected.labels)
-    found.append(after_runs.at(covered_until < expected.ends))
-    return PointPeriods.joined(*found)
+        others = np.where(is_in_day & ~is_full, point_indexes, -1)
+        if others.max(initial=-1) < 0:
+            continue
+        for chunk in values_of(blocks, day, expected, others):
+            rows, run_starts, run_ends = _runs_of_values(day, chunk)
+            is_first_of_row = np.diff(rows, prepend=-1) != 0
+            previous_run_ends = np.roll(run_ends, 1)
+            gap_starts = np.where(is_first_of_row, covered_until[rows], previous_run_ends)
+            is_gap = gap_starts < run_starts
+            yield _FoundGaps(rows[is_gap], gap_starts[is_gap], run_starts[is_gap])
+            np.maximum.at(covered_until, rows, run_ends)
+    after_runs = np.flatnonzero(covered_until < expected.ends)
+    yield _FoundGaps(after_runs, covered_until[after_runs], expected.ends[after_runs])
 
 
 def _has_every_slot(blocks: Blocks, day: days.MeteringDay, point_indexes: Array) -> Array:

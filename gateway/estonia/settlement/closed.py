@@ -41,7 +41,11 @@ class Closed:
         return Members.unpacked(self._store.members(self._id))
 
     def version(self, day: MeteringDay) -> str:
-        return str(self._store.day_part(self._id, day.ordinal, "version"))
+        return self._versions[day.ordinal]
+
+    @cached_property
+    def _versions(self) -> dict[int, str]:
+        return self._store.day_versions(self._id)
 
     def sums(self, day: MeteringDay) -> DaySums:
         return DaySums.unpacked(self._store.day_part(self._id, day.ordinal, "sums"), day)

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import orjson
 
 from gateway.estonia.metering import days
 from gateway.estonia.metering.days import MeteringDay
@@ -87,6 +88,19 @@ class Comparison:
             later_version = later.version(day)
             if later_version != earlier.version(day):
                 self.changed_days[day] = later_version
+
+    @cached_property
+    def version(self) -> str:
+        """A digest of the two states."""
+        closing = self.earlier.closing
+        # With the closing's time, in case a restore lets its id be used again.
+        states = [closing.closing_id, closing.closed_at, *self.changed_days.values()]
+        ordinals = [day.ordinal for day in self.changed_days]
+        return hashlib.sha256(orjson.dumps([states, ordinals])).hexdigest()
+
+    def reuse_points(self, details: bool, points: PointChanges) -> None:
+        """Take the result of `by_point` from a comparison that had the same version."""
+        self._by_point[details] = points
 
     def by_period(self, resolution: Resolution | None) -> list[tuple[datetime, list[int]]]:
         """Return the start of each period that changed, with its four quantities' change in Wh.

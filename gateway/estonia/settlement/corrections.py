@@ -7,7 +7,7 @@ from typing import Any
 
 from gateway.estonia.settlement.closing import check_kept, stored_closing
 from gateway.estonia.settlement.comparison import Comparison, GroupChange, comparing
-from gateway.estonia.settlement.point_changes import DayChange, PointChange
+from gateway.estonia.settlement.point_changes import DayChange, PointChange, PointChanges
 from gateway.estonia.source import Estonia
 from gateway.model.balance import Area, Commodity
 from gateway.model.closing import (
@@ -26,7 +26,7 @@ def corrections(estonia: Estonia, area: Area, request: CorrectionsQuestion) -> C
     if request.to_closing_id is None:
         as_of = refresh_present(estonia, area, request.closing_id)
     with comparing(estonia, area, request.closing_id, request.to_closing_id) as comparison:
-        return listing_of(comparison, request)._replace(as_of=as_of)
+        return listing_of(estonia, comparison, request)._replace(as_of=as_of)
 
 
 def refresh_present(estonia: Estonia, area: Area, closing_id: int) -> datetime | None:
@@ -40,7 +40,9 @@ def refresh_present(estonia: Estonia, area: Area, closing_id: int) -> datetime |
     return estonia.oldest_as_of(area, latest.as_of)
 
 
-def listing_of(comparison: Comparison, request: CorrectionsQuestion) -> CorrectionListing:
+def listing_of(
+    estonia: Estonia, comparison: Comparison, request: CorrectionsQuestion
+) -> CorrectionListing:
     """List the rows that the request asks for. They can be read after the comparison has ended."""
     listed = partial(_listed, comparison, request.page)
     match request.by:
@@ -61,11 +63,30 @@ def listing_of(comparison: Comparison, request: CorrectionsQuestion) -> Correcti
                 has_suppliers=has_suppliers or None, is_by_day=True
             )
         case CorrectionsBy.POINT:
-            points = comparison.by_point(request.details)
+            points = _point_changes(estonia, comparison, request)
             has_suppliers = request.details or points.names_a_supplier
             return listed(points.rows, point_correction)._replace(
                 has_suppliers=has_suppliers or None
             )
+
+
+def _point_changes(
+    estonia: Estonia, comparison: Comparison, request: CorrectionsQuestion
+) -> PointChanges:
+    """Compare the points, which takes as long as closing. A later page reuses the first's result.
+
+    A first page always compares anew: a BRP may get to see a value that has not itself changed.
+    """
+    kept = estonia.last_point_changes
+    key = (comparison.area, comparison.version, request.details)
+    is_later_page = request.page is not None and request.page.number > 0
+    if is_later_page and (earlier_result := kept.get(key)):
+        comparison.reuse_points(request.details, earlier_result)
+    points = comparison.by_point(request.details)
+    if request.page and len(points.rows) > request.page.size:
+        kept.clear()
+        kept[key] = points
+    return points
 
 
 def _listed(

@@ -58,7 +58,7 @@ class Statement:
         driver = driver_of(connection)
         try:
             is_sqlite = connection.dialect.name == "sqlite"
-            cursor = driver.cursor() if is_sqlite else driver.cursor(cursor_name)
+            cursor = driver.cursor() if is_sqlite else driver.cursor(cursor_name, binary=True)
             try:
                 cursor.execute(*self._sql_and_parameters(connection, values))
                 while batch := cursor.fetchmany(size):

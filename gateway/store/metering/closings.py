@@ -102,6 +102,12 @@ class Closings:
         """Return the field of a ClosedDay that has this name."""
         return self._select(closing_day.c[name], id=closing_id, day=day).scalar_one()
 
+    def day_versions(self, closing_id: int) -> dict[int, str]:
+        query = select(*closing_day.c["day", "version"]).filter_by(
+            **key_of(self.area), id=closing_id
+        )
+        return dict(self.connection.execute(query).all())
+
     def report_days(self, closing_id: int) -> set[int]:
         """Return the days for which the closing holds Elering's report."""
         query = select(closing_day.c.day).filter_by(**key_of(self.area), id=closing_id)

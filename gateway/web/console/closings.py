@@ -166,11 +166,11 @@ class _ClosingPages(Pages):
         if asked.to_closing_id is None:
             as_of = corrections.refresh_present(estonia, area, asked.closing_id)
         with comparing(estonia, area, asked.closing_id, asked.to_closing_id) as comparison:
-            listing = corrections.listing_of(comparison, asked)._replace(as_of=as_of)
+            listing = corrections.listing_of(estonia, comparison, asked)._replace(as_of=as_of)
             whole_month = asked._replace(
                 by=CorrectionsBy.PERIOD, resolution=Resolution.MONTH, page=None
             )
-            total = next(iter(corrections.listing_of(comparison, whole_month).items), None)
+            total = next(iter(corrections.listing_of(estonia, comparison, whole_month).items), None)
             change = comparison.summary()
             cancelled = comparison.by_point(details=True).cancelled_rows
         of_month = {each.closing_id: each for each in self._closings(month=earlier.month)}
