@@ -225,6 +225,8 @@ def test_two_share_a_week_of_outages_and_kills(database_url, tmp_path, run):
         troubles = {key[:2]: count for key, count in events.items()}
         assert events == {(*key, e): n for key, n in troubles.items() for e in ("opened", "closed")}
         hubs = {("HUB_FAILING", f"sync-estfeed{each}"): 2 for each in ("", "-feed")}
-        assert {key: n for key, n in troubles.items() if key[0] != "DELIVERY_BACKLOG"} == hubs
+        # In some weeks of the calendar, a closing falls due during an outage.
+        others = ("DELIVERY_BACKLOG", "CLOSING_DUE")
+        assert {key: n for key, n in troubles.items() if key[0] not in others} == hubs
         owed = [text for title, text in once if "BACKLOG opened" in title and "difference" in text]
         assert [("503" in each) for each in owed] == [True]

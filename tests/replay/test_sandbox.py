@@ -76,7 +76,7 @@ def points_in(reply):
 def kwh_taken(sandbox):
     reply = sandbox.ask("energy", NOVEMBER)
     assert reply.status_code == 200, reply.text
-    return sum(row.get("outQuantity") or 0 for row in reply.json)
+    return sum(row["portfolioConsumption"] for row in reply.json)
 
 
 def test_the_files_market_is_served_at_its_time(sandbox):

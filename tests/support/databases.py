@@ -42,7 +42,7 @@ def migrated(database_url):
 
 
 def contents(database_url):
-    """Every row of every table, read apart from the code under test."""
+    """Every row of every table of data, read apart from the code under test."""
     url = sqlalchemy.make_url(database_url)
     urls = [url]
     if files.is_sqlite(url):
@@ -54,6 +54,7 @@ def contents(database_url):
             for name in sqlalchemy.inspect(connection).get_table_names():
                 rows = connection.exec_driver_sql(f'SELECT * FROM "{name}"')
                 tables[name] = sorted(map(repr, rows))
+    tables.pop("trusted_time", None)  # Any command that may write notes the time.
     return tables
 
 

@@ -60,14 +60,16 @@ def status_of_a_declared_size(session, url, size, headers):
 def test_every_route_that_takes_a_file_takes_as_much_as_the_gateway(proxy):
     api, session, url = proxy
     operations = [e for f in api.gateway.catalogue.formats.values() for e in f.operations.values()]
-    paths = [UPLOAD, "/console/reconcile", *(each.path for each in operations if each.body)]
+    paths = [UPLOAD, "/console/reconcile", "/console/imports"]
+    paths += [each.path for each in operations if each.body]
+    as_a_browser = {"Content-Type": "multipart/form-data; boundary=x"}
     assert RECONCILE in paths
     for path in paths:
         at_limit, over = (
-            status_of_a_declared_size(session, url + path, MOST_UPLOAD_BYTES + more, {})
+            status_of_a_declared_size(session, url + path, MOST_UPLOAD_BYTES + more, as_a_browser)
             for more in (0, 1)
         )
-        assert (at_limit.status_code != 413, over.status_code) == (True, 413)
+        assert (at_limit.status_code != 413, over.status_code) == (True, 413), path
 
 
 def test_a_token_with_as_many_groups_as_entra_id_sends_is_accepted(proxy, issuer):

@@ -269,7 +269,7 @@ def test_a_held_import_prints_its_plan_and_stores_only_its_log_alert_and_file(
     assert len(csv_rows((tmp_path / "plan.csv").read_bytes())) == 30
     after = contents(api.database_url)
     changed = {name for name in after if after[name] != before[name]}
-    assert changed - {"trusted_time"} == {"import_log", "alert", "mark"}
+    assert changed == {"import_log", "alert", "mark"}
 
     reply = api.upload(many_points(15), FULL)
     assert (reply.status_code, "accept=true" in reply.json["cause"]["message"]) == (409, True)
