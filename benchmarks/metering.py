@@ -1,7 +1,11 @@
-"""A day of metering data for the largest area: its import, its size, and its sums."""
+"""A day of metering data for the largest area: its import, its size, and its sums.
+
+`python -m benchmarks.metering POINTS` measures only these.
+"""
 
 import gc
 import re
+import sys
 import time
 from contextlib import ExitStack
 from datetime import date, timedelta
@@ -15,10 +19,11 @@ import pandas as pd
 from sqlalchemy import literal, select
 
 from benchmarks import closings, stylesheets
-from benchmarks.served import bytes_in, empty_database
+from benchmarks.served import Market, bytes_in, empty_database
 from benchmarks.timing import command, medians, report, serving
 from gateway.store import metering
 from gateway.store.engine import planner
+from tests.support.databases import POSTGRESQL
 from tests.support.estonia import ENERGY, METERING_DATA, SEARCH
 
 DAY = date(2026, 7, 1)
@@ -215,7 +220,7 @@ def _import(market, is_measured):
     if is_measured:
         periods, ours, theirs = len(points) * SLOTS, seconds - start_up, _parsing_alone(path)
         title = f"Metering data: importing {periods:,} periods, to `orjson.loads` alone"
-        report(title, f"{ours:.1f} s, {theirs:.1f} s", ours / theirs, 1.5, True)
+        report(title, f"{ours:.1f} s, {theirs:.1f} s", ours / theirs, 1.2, True)
         report(
             "... its memory",
             f"a file of {path.stat().st_size / 1e9:.1f} GB",
@@ -269,7 +274,7 @@ def _sums(large):
     rows = _as_rival_rows(orjson.loads(b"".join(ours)))
     assert rows == sorted(duckdb_rows) == sorted(pandas)
     title = f"... `energy` with its {len(rows):,} rows of breakdown, to DuckDB over Parquet"
-    report(title, f"{first:.2f} s, {duck:.2f} s", first / duck, 3, True)
+    report(title, f"{first:.2f} s, {duck:.2f} s", first / duck, 1.5 if POSTGRESQL else 1, True)
     report("... faster than pandas", f"{first:.2f} s, {panda:.1f} s", panda / first, 2)
     report(
         "... the same again, of the first time",
@@ -303,3 +308,9 @@ def measure(small, large):
     stylesheets.measure(large)
     closings.measure(large, MONTH, points[large], uncached)
     _once_prepared(large, MONTH | {"breakdown": True, "resolution": "P1D"}, uncached)
+
+
+if __name__ == "__main__":
+    with ExitStack() as opened:
+        points = int(sys.argv[1])
+        measure(Market(opened, points // 10), Market(opened, points))

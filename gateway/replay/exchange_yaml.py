@@ -131,7 +131,7 @@ class _Dumper(yaml.SafeDumper):
 
     def write_number(self, number: WrittenNumber) -> yaml.ScalarNode:
         # The tag that YAML 1.1 would give it is the one that need not be written.
-        tag = self.resolve(yaml.ScalarNode, repr(number), (True, False))  # type: ignore[no-untyped-call]
+        tag = self.resolve(yaml.ScalarNode, repr(number), (True, False))
         return self.represent_scalar(tag, repr(number))
 
 

@@ -42,6 +42,8 @@ class StructOptions(NamedTuple):
     # The unknown attributes that are accepted, and the type that their values are decoded to.
     ignored: tuple[UnknownAttribute, ...]
     ignored_type: Any
+    # Whether the entry stated that its periods are the commodity's slots.
+    states_resolution: bool = False
 
 
 @lru_cache(maxsize=256)
@@ -69,6 +71,7 @@ def struct_type(table: Table, options: StructOptions) -> Any:
     namespace = {
         "ignored_getters": tuple(map(attrgetter, ignored_fields)),
         "has_runs": _has_runs(table),
+        "states_resolution": options.states_resolution,
     }
     return msgspec.defstruct(
         table.name,

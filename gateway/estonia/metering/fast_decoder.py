@@ -129,9 +129,21 @@ class FastJsonDecoder:
 
     def convert(self, content: Any, is_xml: bool) -> Any:
         """Do as `decode` does, for an entry that is already a dict."""
-        for form in self._forms:
+        forms = self._forms
+        # The structs have no field for it, since it is rare in the hub's own files.
+        states_resolution = (
+            isinstance(content, dict) and content.get("resolution") == self._slot_resolution_code
+        )
+        if states_resolution:
+            content = {name: value for name, value in content.items() if name != "resolution"}
+            forms = [form for form in forms if form.table is self._v2_table]
+        for form in forms:
             options = StructOptions(
-                form.uses_aliases, takes_null=not is_xml, ignored=self._ignored, ignored_type=Any
+                form.uses_aliases,
+                takes_null=not is_xml,
+                ignored=self._ignored,
+                ignored_type=Any,
+                states_resolution=states_resolution,
             )
             try:
                 return msgspec.convert(content, struct_type(form.table, options), strict=not is_xml)
@@ -175,7 +187,9 @@ class FastJsonDecoder:
         strings = StringCounter(texts)
         try:
             points = self._points(entries, strings)
-            states_resolution = entries[0].has_runs and self._states_resolution(entries, strings)
+            states_resolution = entries[0].states_resolution
+            if entries[0].has_runs:
+                states_resolution = self._states_resolution(entries, strings)
             periods = self._periods(entries, strings)
             channels, empty_periods = self._channels(periods, strings)
         except Fault:

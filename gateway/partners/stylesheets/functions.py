@@ -45,6 +45,7 @@ _FLOAT_DIGITS = 15
 _FLOAT_DECIMALS = 9
 # A longer text is not cached, since it may be padded to any length.
 _LONGEST_CACHED = 64
+_MOST_CACHED = 20_000
 # So that a digest fits a receiver's 64-bit integer.
 _DIGEST_DIGITS = 18
 _EXACT = Context(prec=100)
@@ -87,6 +88,7 @@ class Functions:
     def __init__(self) -> None:
         self.calendar = Calendar(UTC)
         self.get_request: RequestGetter = no_request
+        self._results: dict[object, Any] = {}
 
     @property
     def extensions(self) -> dict[Any, Any]:
@@ -97,7 +99,9 @@ class Functions:
         try:
             if name in ("sum", "digest"):  # These take nodes. The others take text.
                 return getattr(self, name)(*arguments)
-            return getattr(self, name)(*map(_text, arguments))
+            if name == "request":
+                return self.request(*arguments)
+            return self._of_texts(name, arguments)
         except TypeError:
             raise FunctionError(f"the call must be {name}({_ARGUMENTS[name]})") from None
         except (Fault, ValueError, OverflowError) as error:
@@ -105,6 +109,19 @@ class Functions:
             if message.endswith(("'NaN'", "''")):
                 message += "; a path may have matched nothing"
             raise FunctionError(message) from None
+
+    def _of_texts(self, name: str, arguments: tuple[Any, ...]) -> Any:
+        """Call a function whose result depends on its arguments and the calendar alone."""
+        texts = tuple(map(_text, arguments))
+        key = (name, self.calendar, texts)
+        result = self._results.get(key)
+        if result is None:
+            result = getattr(self, name)(*texts)
+            if len(self._results) >= _MOST_CACHED:
+                self._results.clear()
+            if sum(map(len, texts)) <= _LONGEST_CACHED:
+                self._results[key] = result
+        return result
 
     def format(self, instant: str, pattern: str, zone: str = "") -> str:
         """Write an instant by a `strftime` pattern, in the market's local time or in UTC."""
@@ -211,13 +228,15 @@ def check_calls(path: str, root: etree._Element) -> None:
 
 def _text(value: Any) -> str:
     """Convert an argument as XPath's `string()` does, but strip the spaces around a node's text."""
+    if type(value) is str:
+        return value
     if isinstance(value, list):
         return _text(value[0]).strip() if value else ""
     if isinstance(value, etree._Element):
         return "".join(map(str, value.itertext())).strip()
     if isinstance(value, float) and value.is_integer():
-        value = int(value)
-    elif isinstance(value, float) and math.isfinite(value):
+        return str(int(value))
+    if isinstance(value, float) and math.isfinite(value):
         return _decimal_text(_without_noise(value))
     return text_of(value)
 
