@@ -5,9 +5,11 @@
 
 import os
 import resource
+import subprocess
+import sys
 import time
 from contextlib import ExitStack, suppress
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -16,7 +18,6 @@ from sqlalchemy import NullPool, create_engine
 
 from benchmarks.served import empty_database
 from benchmarks.timing import children_of, command, medians, report, serving
-from gateway.store.engine.schema import version_table
 from tests.support import releases
 from tests.support.api import Api
 from tests.support.databases import POSTGRESQL
@@ -25,21 +26,13 @@ from tests.support.estonia import (
     FAULTS,
     GAPS,
     SEARCH,
-    SOUTH,
-    TSO,
-    grid,
     many_points,
-    party,
     point,
-    portfolio,
-    supply,
 )
-from tests.support.metering import close, load, utc, whole_day
+from tests.support.metering import close, utc
 from tests.support.partners import SAMPLES
 
-_AREAS = 8
-_MONTHS = 11
-_IDLE_SECONDS = 30
+_IDLE_SECONDS = 21
 _KEEP_ALL = {"GATEWAY_METERING_DAYS": "36500"}
 
 
@@ -79,7 +72,7 @@ def _idling(variables):
 
         for _ in range(20):
             server.send("/ready", method="GET")
-        time.sleep(15)  # Its first runs have work to do.
+        time.sleep(12)  # Its first runs have work to do.
         before = used()
         connections = []
         for _ in range(_IDLE_SECONDS):
@@ -88,51 +81,30 @@ def _idling(variables):
         return 100 * (used() - before) / _IDLE_SECONDS, max(connections)
 
 
-def _close_months(variables, closings_a_month):
-    """Give each area a point with values, and close its last months."""
-    first = date.today().replace(day=1)  # noqa: DTZ011
-    months = [f"{first - timedelta(days=15 + 30.4 * n):%Y-%m}" for n in range(_MONTHS)]
-    brps = [party(f"BRP{n}") for n in range(_AREAS)]
-    with Api(variables["GATEWAY_DATABASE_URL"]) as api:
-        api.now = datetime.now(UTC)
-        rows = [portfolio(TSO, SOUTH, "2020-01-01")]
-        for number, brp in enumerate(brps[1:]):
-            rows.append(portfolio(TSO, brp, "2020-01-01"))
-            rows += [grid(number, SOUTH, "2020-01-01"), supply(number, brp, "2020-01-01")]
-        api.load(rows)
-        load(api, [whole_day(n, 1, day=f"{each}-15") for n in range(_AREAS) for each in months])
-        for brp in [SOUTH, *brps[1:]]:
-            for month in months * closings_a_month:
-                close(api, month, brp)
-
-
-def idling(release):
-    with ExitStack() as opened:
+def idling(release, source):
+    def with_closings(opened, closings_a_month):
+        """The release makes the database, so that both can open it."""
         variables = empty_database(opened, _folder(opened))
-        _close_months(variables, closings_a_month=1)
-        ours, our_connections = _idling(variables)
-        _as_released(variables)
+        path = {"PYTHONPATH": os.pathsep.join([release["PYTHONPATH"], str(source)])}
+        script = [
+            sys.executable,
+            Path(__file__).with_name("closed_months.py"),
+            str(closings_a_month),
+        ]
+        subprocess.run(script, env=os.environ | variables | release | path, check=True)
+        return variables
+
+    with ExitStack() as opened:
+        variables = with_closings(opened, 1)
         theirs, their_connections = _idling(variables | release)
-    title = f"An idle `gateway run` with {_AREAS} areas of {_MONTHS} closed months, to the release"
+        ours, our_connections = _idling(variables)
+        more, _ = _idling(with_closings(opened, 10))
+    title = "An idle `gateway run` with 8 areas of 11 closed months, to the release"
     report(title, f"{ours:.1f} %, {theirs:.1f} % of a core", ours / theirs, 0.25, True)
-    figures = f"the release has {their_connections}"
-    report("... the most connections", figures, our_connections, 12, True, "")
-    with ExitStack() as opened:
-        variables = empty_database(opened, _folder(opened))
-        _close_months(variables, closings_a_month=10)
-        more, _ = _idling(variables)
     figures = f"{more:.1f} %, {theirs:.1f} %"
     report("... with ten times the closings", figures, more / theirs, 0.25, True)
-
-
-def _as_released(variables):
-    """Let the release open the database. The migrations since only add to what it knows."""
-    url = variables["GATEWAY_DATABASE_URL"].replace("postgresql:", "postgresql+psycopg:")
-    with create_engine(url, poolclass=NullPool).begin() as connection:
-        for part, revision in {"register": "0013", "metering": "0004", "state": "0001"}.items():
-            connection.exec_driver_sql(
-                f"UPDATE {version_table(part)} SET version_num = '{revision}'"
-            )
+    figures = f"the release has {their_connections}"
+    report("... the most connections", figures, our_connections, 12, True, "")
 
 
 def long_lists():
@@ -224,7 +196,7 @@ def measure():
     with TemporaryDirectory() as folder:
         source, release = releases.install(releases.RELEASES[-1], Path(folder))
         if POSTGRESQL:
-            idling(release)
+            idling(release, source)
         long_lists()
         importing_cim(release, source / "samples/formats")
 

@@ -60,6 +60,8 @@ class Node:
         them, and reports them unless the table has such a row.
         """
         text = self.text
+        if not (self.children or self.attributes):  # As most are.
+            return text if text.strip() else Blank(text)
         if self.attributes.get(_XSI_NIL) in ("true", "1") and not self.children:
             return text.strip() or None
         pairs = [(child.name, child.content()) for child in self.children]

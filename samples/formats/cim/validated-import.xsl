@@ -85,7 +85,7 @@
                 <rType>
                   <xsl:choose><xsl:when test="cim:quality and $quality != 'A04'">E</xsl:when><xsl:otherwise>M</xsl:otherwise></xsl:choose>
                 </rType>
-                <kwh><xsl:value-of select="fn:scale(cim:quantity, $power)"/></kwh>
+                <kwh><xsl:value-of select="fn:scale(normalize-space(cim:quantity), $power)"/></kwh>
               </xsl:element>
             </xsl:if>
           </xsl:with-param>
