@@ -17,7 +17,14 @@ from sqlalchemy import Column, MetaData, NullPool, Table, Text, create_engine
 
 from benchmarks import backfill, imports, market, metering, revisions, running, sandbox
 from benchmarks.served import Market, bytes_in, empty_database
-from benchmarks.timing import command, medians, report, seconds_of
+from benchmarks.timing import (
+    against_a_rival,
+    command,
+    figures_with_range,
+    medians,
+    report,
+    seconds_of,
+)
 from gateway.messages.formats import LIST_MEDIA_TYPES, Format
 from gateway.messages.formats.text import Source
 from gateway.settings import Settings
@@ -92,26 +99,20 @@ def full_import(small, large):
 
 def whole_area(large):
     items, theirs = orjson.loads(large.area()), []
-    for name, title, runs in [
-        ("bare", "a bare loop", 3),
-        ("with_fastapi", "FastAPI", 1),
-        ("with_marshmallow", "marshmallow", 1),
-    ]:
+    rivals = {"bare": "a bare loop", "with_fastapi": "FastAPI", "with_marshmallow": "marshmallow"}
+    for name, title in rivals.items():
         with large.rival(name) as rival:
-            we, they = medians(
-                partial(large.ask, SEARCH, YEAR), partial(rival.send, "/", into=theirs), runs=runs
+            we, they, ratios = against_a_rival(
+                partial(large.ask, SEARCH, YEAR), partial(rival.send, "/", into=theirs), runs=3
             )
         assert orjson.loads(b"".join(theirs)) == items, name
+        figures = figures_with_range(we, they, ratios, is_speed_up=name != "bare")
         if name == "bare":
             report(
-                f"Whole area, {len(items):,} items as JSON, to {title}",
-                f"{we:.2f} s, {they:.2f} s",
-                we / they,
-                2,
-                True,
+                f"Whole area, {len(items):,} items as JSON, to {title}", figures, we / they, 2, True
             )
         else:
-            report(f"... faster than {title}", f"{we:.2f} s, {they:.1f} s", they / we, 3)
+            report(f"... faster than {title}", figures, they / we, 3)
 
 
 def as_spreadsheets(large):
@@ -155,17 +156,17 @@ def over_soap(small):
         "<search>" + "".join(f"<{k}>{v}</{k}>" for k, v in YEAR.items()) + "</search>"
     )
     with small.rival("with_spyne") as rival:
-        we, they = medians(
+        we, they, ratios = against_a_rival(
             partial(small.server.send, "/soap", search, small.brp | as_xml, ours),
             partial(
                 rival.send, "/", ENVELOPE.format('<search xmlns="urn:rival"/>'), as_xml, theirs
             ),
-            runs=1,
+            runs=3,
         )
     assert leaves(ours) == leaves(theirs)
     report(
         "The small market's over SOAP, faster than spyne",
-        f"{we:.2f} s, {they:.1f} s",
+        figures_with_range(we, they, ratios, is_speed_up=True),
         they / we,
         10,
     )

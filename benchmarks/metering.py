@@ -20,7 +20,7 @@ from sqlalchemy import literal, select
 
 from benchmarks import closings, stylesheets
 from benchmarks.served import Market, bytes_in, empty_database
-from benchmarks.timing import command, medians, report, serving
+from benchmarks.timing import against_a_rival, command, figures_with_range, medians, report, serving
 from gateway.store import metering
 from gateway.store.engine import planner
 from tests.support.databases import POSTGRESQL
@@ -264,18 +264,23 @@ def _sums(large):
             connection.execute(metering.day_sums.delete())
         return again()
 
-    first, duck, panda = medians(
-        without_cache,
-        partial(_timed, partial(_with_duckdb, large.folder), duckdb_rows),
-        partial(_timed, partial(_with_pandas, large.folder), pandas),
-        runs=3,
-    )
+    with_duckdb = partial(_timed, partial(_with_duckdb, large.folder), duckdb_rows)
+    with_pandas = partial(_timed, partial(_with_pandas, large.folder), pandas)
+    first, duck, to_duckdb = against_a_rival(without_cache, with_duckdb)
+    beside_pandas, panda, to_pandas = against_a_rival(without_cache, with_pandas)
     [repeat] = medians(again, runs=11)
     rows = _as_rival_rows(orjson.loads(b"".join(ours)))
     assert rows == sorted(duckdb_rows) == sorted(pandas)
     title = f"... `energy` with its {len(rows):,} rows of breakdown, to DuckDB over Parquet"
-    report(title, f"{first:.2f} s, {duck:.2f} s", first / duck, 1.5 if POSTGRESQL else 1, True)
-    report("... faster than pandas", f"{first:.2f} s, {panda:.1f} s", panda / first, 2)
+    report(
+        title,
+        figures_with_range(first, duck, to_duckdb),
+        first / duck,
+        1.5 if POSTGRESQL else 1,
+        True,
+    )
+    figures = figures_with_range(beside_pandas, panda, to_pandas, is_speed_up=True)
+    report("... faster than pandas", figures, panda / beside_pandas, 2)
     report(
         "... the same again, of the first time",
         f"{repeat * 1000:.0f} ms",

@@ -115,6 +115,19 @@ def medians(*measures, runs):
     return [statistics.median(each) for each in zip(*rounds, strict=True)]
 
 
+def against_a_rival(ours, theirs, runs=5):
+    """Take turns. Return both medians, and the range of the turns' ratios of ours to theirs."""
+    rounds = [(ours(), theirs()) for _ in range(runs)]
+    we, they = map(statistics.median, zip(*rounds, strict=True))
+    ratios = [we / they for we, they in rounds]
+    return we, they, (min(ratios), max(ratios))
+
+
+def figures_with_range(we, they, ratios, is_speed_up=False):
+    lowest, highest = sorted(1 / each if is_speed_up else each for each in ratios)
+    return f"{we:.2f} s, {they:.2f} s; from {lowest:.3g} to {highest:.3g} times"
+
+
 def report(measure, figures, value, target=None, at_most=False, unit="times"):
     is_met = target is None or (value <= target if at_most else value >= target)
     wanted = "" if target is None else f"{'at most' if at_most else 'at least'} {target:g}"
