@@ -22,12 +22,7 @@ DAYS = {"periodStart": "2026-06-28", "periodEnd": "2026-06-30"}
 
 
 def page(api, path, request, number, size):
-    return ok(api.post(path, request | {"pagination": {"page": number, "pageSize": size}}))
-
-
-def items_of(reply):
-    [items] = (value for value in reply.values() if isinstance(value, list))
-    return items
+    return api.post(path, request | {"pagination": {"page": number, "pageSize": size}})
 
 
 @pytest.mark.parametrize("size", [1, 7, 1000])
@@ -46,8 +41,8 @@ def test_the_pages_of_gaps_are_the_whole_list(api, size):
     whole = ok(api.post(GAPS, DAYS))
     assert len(whole) == 3 * 7 + 2
     pages = [page(api, GAPS, DAYS, number, size) for number in range(len(whole) // size + 2)]
-    assert [each for reply in pages for each in items_of(reply)] == whole
-    assert {reply["pagination"]["totalItems"] for reply in pages} == {len(whole)}
+    assert [each for reply in pages for each in ok(reply)] == whole
+    assert {int(reply.headers["x-total-items"]) for reply in pages} == {len(whole)}
 
 
 def test_a_later_page_of_corrections_follows_a_change(api):
@@ -57,7 +52,7 @@ def test_a_later_page_of_corrections_follows_a_change(api):
     load(api, [series(100 + n, period("10:00", 4 - n)) for n in range(4)])
 
     def consumption(number):
-        rows = items_of(page(api, CORRECTIONS, request, number, 2))
+        rows = ok(page(api, CORRECTIONS, request, number, 2))
         return [row["portfolioConsumption"] for row in rows]
 
     assert [consumption(0), consumption(1)] == [[4, 3], [2, 1]]
