@@ -42,7 +42,7 @@ def test_the_pages_of_gaps_are_the_whole_list(api, size):
     assert len(whole) == 3 * 7 + 2
     pages = [page(api, GAPS, DAYS, number, size) for number in range(len(whole) // size + 2)]
     assert [each for reply in pages for each in ok(reply)] == whole
-    assert {int(reply.headers["x-total-items"]) for reply in pages} == {len(whole)}
+    assert {int(reply.headers["x-total-elements"]) for reply in pages} == {len(whole)}
 
 
 def test_a_later_page_of_corrections_follows_a_change(api):
