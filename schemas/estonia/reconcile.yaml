@@ -84,8 +84,8 @@ tables:
       - {name: openSupplierEIC, type: eic, description: Only in BH_OS.}
       - {name: gridOperatorEIC, type: eic, required: true, description: The grid operator.}
       - {name: DateTime, type: wall_time, required: true, description: "The balance period's start; in Tallinn, unless it has an offset."}
-      - {name: inQuantity, type: quantity, required: true, description: Production.}
-      - {name: outQuantity, type: quantity, required: true, description: Consumption.}
+      - {name: inQuantity, type: quantity, required: true, description: "Production, in kWh."}
+      - {name: outQuantity, type: quantity, required: true, description: "Consumption, in kWh."}
       - {name: netInQuantity, type: quantity, description: Net production. Compared if it is given.}
       - {name: netOutQuantity, type: quantity, description: Net consumption. Compared if it is given.}
       - {name: meteringPointsTotal, type: integer, required: true, description: How many points the group has.}

@@ -8,7 +8,7 @@ from itertools import groupby
 from gateway.estonia.metering import days
 from gateway.estonia.metering.access import AreaScope
 from gateway.estonia.metering.days import MeteringDay
-from gateway.estonia.settlement import report_file, stored_report
+from gateway.estonia.settlement import report_file, report_preview, stored_report
 from gateway.estonia.settlement.file_mapping import file_mapping
 from gateway.estonia.settlement.members import Members
 from gateway.estonia.settlement.report_file import ReportedSums
@@ -40,6 +40,9 @@ def load(estonia: Estonia, context: ImportContext) -> None:
     rows, resolution, notes = report_file.read(context, mapping, commodity, stated=stated)
     period = _checked_period(context, commodity, resolution, _subtracted(rows))
     members = Members.of(AreaScope(estonia, area, estonia.history.head(area).latest, period))
+
+    if context.options.get("dryRun"):
+        context.notes += report_preview.describe(_subtracted(rows), commodity, period, members)
 
     first_day_kept = estonia.first_day_kept
     with estonia.metering.writing() as connection:

@@ -97,11 +97,13 @@ def test_a_brp_imports_its_report_and_sees_no_log(site):
     expect(page.locator(".kinds")).to_have_text(re.compile(r"^Elering.s balance report\s*$"))
     page.get_by_label("A row is").select_option("P1D")
     upload(page, "report.csv", f"{REPORT_COLUMNS}\n{NORTH},30.06.2026 00:00,0,7,1\n")
-    says(page, "Nothing has been imported yet")
+    says(page, f"{NORTH}: 0.000 kWh in and 7.000 kWh out, of up to 1 point. The area has 1 there")
     assert energy(site.api, resolution="P1D")[0]["portfolioConsumption"] == 0
     press(page, "Import")
     says(page, "Imported report.csv")
     assert energy(site.api, resolution="P1D")[0]["portfolioConsumption"] == -7
+    page.goto("energy?day=2026-06-30")
+    says(page, "do not add up to these totals")
 
 
 def test_an_upload_opens_only_for_its_sender(site):
