@@ -111,10 +111,10 @@ def test_servers_that_start_together_on_an_empty_database_migrate_it_once(databa
 
 def test_the_gateway_recovers_from_dropped_connections(api):
     api.load(many_points(1))
-    connections = []
+    connections = set()  # On PostgreSQL the parts share theirs.
     for database in (api.gateway.register, api.gateway.traffic):
         with database.reading() as connection:
-            connections.append(connection.connection.driver_connection)
+            connections.add(connection.connection.driver_connection)
     for each in connections:
         if isinstance(each, sqlite3.Connection):
             each.close()

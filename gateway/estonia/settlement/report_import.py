@@ -41,7 +41,7 @@ def load(estonia: Estonia, context: ImportContext) -> None:
     period = _checked_period(context, commodity, resolution, _subtracted(rows))
     members = Members.of(AreaScope(estonia, area, estonia.history.head(area).latest, period))
 
-    if context.options.get("dryRun"):
+    if context.is_dry_run:
         context.notes += report_preview.describe(_subtracted(rows), commodity, period, members)
 
     first_day_kept = estonia.first_day_kept

@@ -35,7 +35,8 @@ def describe(
     yield f"Its rows are from {start} until {TALLINN.wall_clock(period.until)}."
     for operator in sorted(most_points):
         yield (
-            f"{operator}: {wh_in[operator] / 1000:,.3f} kWh in and {wh_out[operator] / 1000:,.3f} kWh"
-            f" out, of up to {counted(most_points[operator], 'point')}. The area has"
+            f"{operator}: {wh_in[operator] / 1000:,.3f} kWh in and"
+            f" {wh_out[operator] / 1000:,.3f} kWh out, of up to"
+            f" {counted(most_points[operator], 'point')}. The area has"
             f" {in_area.get(operator, 0):,} there in that time."
         )

@@ -30,12 +30,14 @@ class ImportContext(FileValidator):
         lenient: bool = False,
         progress: Progress | None = None,
         identity: int = 0,
+        is_dry_run: bool = False,
         **options: Any,
     ) -> None:
         """`identity` is who imports, for the audit stamp. `options` are the register's own."""
         super().__init__(source, form, lenient)
         self.register = register
         self.identity = identity
+        self.is_dry_run = is_dry_run
         self.options = options
         self.progress: Progress = progress or (lambda done, total: None)
         # How many rows had each outcome. The loader adds to it.

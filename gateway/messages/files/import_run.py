@@ -119,6 +119,7 @@ class ImportRun:
                     form,
                     progress=request.progress,
                     identity=request.identity,
+                    is_dry_run=request.is_dry_run,
                     **options,
                 )
 

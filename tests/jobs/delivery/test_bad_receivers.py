@@ -109,7 +109,7 @@ def test_a_good_receiver_is_served_beside_a_hundred_that_hang(api, receiver, sub
 
     def count_connections():
         if POSTGRESQL:
-            pools = [each._backend.engine.pool for each in api.gateway.databases]
+            pools = {each._backend.engine.pool for each in api.gateway.databases}
             connections.append(sum(each.checkedout() + each.checkedin() for each in pools))
 
     dispatcher = WebhookDispatcher(api.gateway, lambda *_: None)
