@@ -1,6 +1,6 @@
 """Closes each month at Elering's three settlement runs, and says when one waits or was missed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import datetime, time, timedelta
 from typing import NamedTuple
 
@@ -58,11 +58,15 @@ class AutomaticClosings:
         self._estonia = gateway.estonia
         # By area and month: the days' versions when the area was found to have no values in it.
         self._empty_months: dict[tuple[Area, str], list[str]] = {}
-        # Set whenever a closing waits for the hub, even if that is no trouble yet.
+        # Whether a closing of the last call waits for the hub, even if that is no trouble yet.
         self.has_waited = False
 
-    def close_due_months(self, area: Area, heartbeat: Heartbeat) -> list[AlertCondition]:
-        """Make the area's closings that are due. Return conditions for those that are not made."""
+    def close_due_months(self, areas: Iterable[Area], heartbeat: Heartbeat) -> list[AlertCondition]:
+        """Make the closings that are due. Return conditions for those that are not made."""
+        self.has_waited = False
+        return [condition for area in areas for condition in self._close_in(area, heartbeat)]
+
+    def _close_in(self, area: Area, heartbeat: Heartbeat) -> list[AlertCondition]:
         if self._estonia.source.reason_to_refuse(area, area.brp, self._estonia.tso):
             return []  # The gateway does not serve this area.
         now = self._estonia.clock()

@@ -20,11 +20,10 @@ class ClosingsJob:
         """Make the closings that are due, and update the alerts."""
         gateway = self._gateway
         areas = gateway.history.heads()
-        due: list[AlertCondition] = []
-        self._automatic.has_waited = False
+        is_settled = True
         if not gateway.trusted_clock.jump():
-            for area in areas:
-                due += self._automatic.close_due_months(area, heartbeat)
+            due = self._automatic.close_due_months(areas, heartbeat)
+            is_settled = not self._automatic.has_waited
             gateway.alerts.update([AlertKind.CLOSING_DUE], due)
 
         changed: list[AlertCondition] = []
@@ -34,5 +33,4 @@ class ClosingsJob:
             closing_count += len(closings)
             changed += changed_months.conditions(gateway, area, closings, heartbeat)
         gateway.alerts.update([AlertKind.CLOSED_MONTH_CHANGED], changed)
-        is_settled = not self._automatic.has_waited
         return RunOutcome(counted(closing_count, "closing"), is_settled)

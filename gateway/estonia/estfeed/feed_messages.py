@@ -11,7 +11,6 @@ from gateway.estonia.metering.batches import read_batches
 from gateway.estonia.metering.fast_decoder import FastJsonDecoder
 from gateway.estonia.source import Estonia
 from gateway.messages.files.import_context import ImportContext
-from gateway.messages.formats import Format
 from gateway.messages.formats.text import Source
 from gateway.model.balance import Commodity
 from gateway.model.problem import Refusal, Violation
@@ -34,12 +33,8 @@ class MessageWriter:
 
     def add(self, body: bytes) -> None:
         """Add all of a message's values, or add none and raise a Refusal."""
-        context = ImportContext(
-            self._register,
-            Source(body),
-            Format.JSON,
-            lenient=True,  # The hub has accepted these points.
-            commodity=Commodity.ELECTRICITY,
+        context = ImportContext.of_hubs_json(
+            self._register, Source(body), commodity=Commodity.ELECTRICITY
         )
         batches = list(read_batches(context, self._decoder))
         context.raise_faults()

@@ -46,6 +46,11 @@ class ImportContext(FileValidator):
         self.notes: list[str] = []
         self.is_feed = register.holds_feed(source, form)
 
+    @classmethod
+    def of_hubs_json(cls, register: Register, source: Source, **options: Any) -> "ImportContext":
+        """Open what a hub has sent. It is read leniently, since the hub has accepted its ids."""
+        return cls(register, source, Format.JSON, lenient=True, **options)
+
     def rows(self) -> Iterator[Row]:
         """Yield the file's rows, not yet validated."""
         if self.is_feed and self.register.read_feed:

@@ -14,13 +14,14 @@ from gateway.messages.formats.text import Source
 from gateway.model.calendar import Calendar
 from gateway.model.problem import Cause, Refusal, Violation, printable
 from gateway.partners.stylesheets.files import XmlFile
-from gateway.partners.stylesheets.helpers import HELPERS, LimitReached, joined
+from gateway.partners.stylesheets.helpers import HELPERS, LimitReached, join_until_over
 from gateway.partners.stylesheets.schema import Schema
 from gateway.partners.stylesheets.stylesheet import Stylesheet, StylesheetError, Terminated
 
 # A stylesheet holds its document in memory, about eight times over.
 MAX_BYTES = 64 << 20
 _MAX_QUOTE_LENGTH = 400
+# An XPath for the root, `./*/*...`, which finds any element one level past the limit.
 _IS_TOO_DEEP = f"boolean(.{'/*' * MOST_NESTING})"
 
 
@@ -127,7 +128,7 @@ class Conversion:
     ) -> bytes:
         """Convert the gateway's own XML to the partner's document. Refuse an invalid result."""
         if not HELPERS.are_used:
-            return self._write(_joined(chunks), parameters, calendar, request)
+            return self._write(_read_within_limit(chunks), parameters, calendar, request)
         try:
             return HELPERS.run(self._write, chunks, parameters, calendar, request)
         except LimitReached as limit:
@@ -180,9 +181,9 @@ def too_much(what: str) -> Refusal:
     return Refusal(Cause.NOT_ACCEPTABLE, f"{what}. {advice}")
 
 
-def _joined(chunks: Iterable[bytes]) -> bytes:
+def _read_within_limit(chunks: Iterable[bytes]) -> bytes:
     """Read a built-in reply. Stop reading it, and refuse it, once it is too large."""
-    text = joined(iter(chunks), MAX_BYTES)
+    text = join_until_over(iter(chunks), MAX_BYTES)
     if len(text) > MAX_BYTES:
         if isinstance(chunks, Generator):
             chunks.close()

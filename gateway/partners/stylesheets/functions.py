@@ -97,10 +97,8 @@ class Functions:
 
     def _call(self, name: str, _context: object, *arguments: Any) -> Any:
         try:
-            if name in ("sum", "digest"):  # These take nodes. The others take text.
+            if name in ("sum", "digest", "request"):  # These take nodes, or give them.
                 return getattr(self, name)(*arguments)
-            if name == "request":
-                return self.request(*arguments)
             return self._of_texts(name, arguments)
         except TypeError:
             raise FunctionError(f"the call must be {name}({_ARGUMENTS[name]})") from None
@@ -111,7 +109,7 @@ class Functions:
             raise FunctionError(message) from None
 
     def _of_texts(self, name: str, arguments: tuple[Any, ...]) -> Any:
-        """Call a function whose result depends on its arguments and the calendar alone."""
+        """Call a function that takes texts, and cache its result."""
         texts = tuple(map(_text, arguments))
         key = (name, self.calendar, texts)
         result = self._results.get(key)

@@ -96,12 +96,12 @@ class Helpers:
         """
         remaining = iter(chunks)
         try:
-            start = joined(remaining, QUICK.input_mib << 20)
+            start = join_until_over(remaining, QUICK.input_mib << 20)
             if len(start) <= QUICK.input_mib << 20:
                 with self._quick.lock, suppress(LimitReached):
                     return self._quick.call(function, (start, *arguments))
             with self._turn_for_long_work():
-                document = joined(chain([start], remaining), LONG.input_mib << 20)
+                document = join_until_over(chain([start], remaining), LONG.input_mib << 20)
                 if len(document) > LONG.input_mib << 20:
                     raise LimitReached(f"is given over {LONG.input_mib} MiB of XML")
                 return self._long.call(function, (document, *arguments))
@@ -124,7 +124,7 @@ class Helpers:
             self._places.release()
 
 
-def joined(chunks: Iterator[bytes], most_bytes: int) -> bytes:
+def join_until_over(chunks: Iterator[bytes], most_bytes: int) -> bytes:
     """Join the chunks, up to and including the first that passes the limit."""
     kept = []
     size = 0

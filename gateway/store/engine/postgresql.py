@@ -6,7 +6,6 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from copy import copy
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -48,13 +47,6 @@ def safe_url(url: URL) -> str:
     return url.set(query={})._replace(password=None).render_as_string()
 
 
-@dataclass
-class _Sessions:
-    """What connecting has shown. The parts' backends share one."""
-
-    are_pooled: bool = False
-
-
 class Postgresql:
     """The backend of a `Database` on PostgreSQL. `Sqlite` has the same methods."""
 
@@ -64,7 +56,7 @@ class Postgresql:
     def __init__(self, url: URL, part: Part) -> None:
         self.name = safe_url(url)
         self._part = part
-        self._sessions = _Sessions()
+        self.is_behind_a_pooler = False  # Known once it has connected.
         # Prepare no statement: it would get one plan for the largest area and the smallest.
         options: dict[str, int | None] = {"prepare_threshold": None}
         if "connect_timeout" not in url.query:
@@ -89,10 +81,6 @@ class Postgresql:
         other._part = part
         return other
 
-    @property
-    def is_behind_a_pooler(self) -> bool:
-        return self._sessions.are_pooled
-
     def _connect(self, dialect: Any, _record: object, arguments: Any, options: Any) -> Any:
         """Connect, and refuse a wrong URL or encoding with a message that says so."""
         try:
@@ -104,10 +92,10 @@ class Postgresql:
             message = f"The database {self.name} is in SQL_ASCII; create it with ENCODING 'UTF8'"
             raise SetupError(message)
         try:
-            if poolers.is_pooled(connection) and not self._sessions.are_pooled:
+            if poolers.is_pooled(connection) and not self.is_behind_a_pooler:
                 connect_again = partial(dialect.connect, *arguments, **options)
                 poolers.refuse_shared_sessions(connection, connect_again)
-                self._sessions.are_pooled = True
+                self.is_behind_a_pooler = True
         except BaseException:
             connection.close()
             raise

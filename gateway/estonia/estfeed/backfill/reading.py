@@ -15,7 +15,6 @@ from gateway.estonia.metering.value_batch import ChannelValues, ValueBatch
 from gateway.hubs.retry import HubFailure
 from gateway.messages.catalogue import Catalogue
 from gateway.messages.files.import_context import ImportContext
-from gateway.messages.formats import Format
 from gateway.messages.formats.text import Source
 from gateway.model.balance import Commodity
 from gateway.model.problem import Refusal
@@ -40,13 +39,7 @@ class ReplyReader:
 
     def read(self, body: IO[bytes], call: HubCall, asked_at: datetime) -> Answer:
         """Read a whole reply, or raise a HubFailure: for invalid values, an UnusableReply."""
-        context = ImportContext(
-            self._register,
-            Source(body),
-            Format.JSON,
-            lenient=True,  # The hub has accepted these points.
-            commodity=call.commodity,
-        )
+        context = ImportContext.of_hubs_json(self._register, Source(body), commodity=call.commodity)
         reply = SearchReply()
         asked_points = set(call.points)
         answered = set()
