@@ -1,4 +1,4 @@
-"""Measures, checks that the rivals give the same answer, and prints the table for the docs."""
+"""Runs every benchmark, checks that the rivals give our answer, and prints the results."""
 
 import csv
 import os
@@ -15,8 +15,8 @@ import orjson
 from lxml import etree
 from sqlalchemy import Column, MetaData, NullPool, Table, Text, create_engine
 
-from benchmarks import backfill, imports, market, metering, revisions, running, sandbox
-from benchmarks.served import Market, bytes_in, empty_database
+from benchmarks import backfill, imports, market, metering, revisions, running, sandbox, sizing
+from benchmarks.served import Market, brp_of_a_hub, bytes_in, empty_database
 from benchmarks.timing import (
     against_a_rival,
     command,
@@ -33,7 +33,6 @@ from gateway.wiring import open_gateway
 from tests.support.api import elements
 from tests.support.databases import POSTGRESQL
 from tests.support.estonia import CHANGE, SEARCH, YEAR
-from tests.support.hubs import estfeed_settings, stub
 from tests.support.partners import XML, area_query
 
 ENVELOPE = '<s:Envelope xmlns:s="http://schemas.xmlsoap.org/soap/envelope/"><s:Body>{}</s:Body></s:Envelope>'
@@ -235,23 +234,13 @@ def rates(large):
 
 
 def from_the_hub(each):
-    """A BRP's gateway copies the area from a hub that answers it all at once."""
-    area = each.area()
-
-    def answer(_, body):
-        if b"NATURAL_GAS" in body:
-            return 403, b""
-        return 200, area if b"ELECTRICITY" in body else b'{"access_token": "t"}'
-
-    with stub(answer) as url, ExitStack() as opened:
-        settings = estfeed_settings(url, market.LARGEST)
-        variables = {f"GATEWAY_{name.upper()}": value for name, value in settings.items()}
-        variables |= empty_database(opened, opened.enter_context(TemporaryDirectory()))
+    """Return the first sync's seconds and MiB, and the bytes that a second one adds."""
+    with brp_of_a_hub(each.area()) as variables:
         first = command("gateway", "sync", **variables)
-        gateway = opened.enter_context(closing(open_gateway(Settings.parse(variables))))
-        before = bytes_in(gateway.register)
-        command("gateway", "sync", **variables)
-        return *first, bytes_in(gateway.register) - before
+        with closing(open_gateway(Settings.parse(variables))) as gateway:
+            before = bytes_in(gateway.register)
+            command("gateway", "sync", **variables)
+            return *first, bytes_in(gateway.register) - before
 
 
 def main(points):
@@ -305,6 +294,8 @@ def main(points):
     backfill.measure(points)
     sandbox.measure()
     running.measure()
+    print()
+    sizing.measure([*(each for each in sizing.SIZES if each < points), points])
 
 
 if __name__ == "__main__":

@@ -5,7 +5,6 @@
 
 import json
 import os
-import random
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -22,16 +21,6 @@ from tests.support.estonia import ROOT
 _MARKETS = {"quiet": market.agreements, "busy": market.busy_agreements}
 
 
-def _nightly(lines):
-    """The same rows in another order. One in a thousand, an open supply, has ended or is gone."""
-    rng, (header, *rows) = random.Random(3), lines
-    rng.shuffle(rows)
-    still_open = [n for n, row in enumerate(rows) if row[0] == "S" and row.endswith(",\n")]
-    for count, n in enumerate(still_open[: len(rows) // 1000]):
-        rows[n] = f"{rows[n][:-1]}2027-06-30\n" if count % 2 else ""
-    return [header, *rows]
-
-
 def _compare(title, ours, theirs, target):
     report(title, f"{ours:.3g} s, {theirs:.3g} s", ours / theirs, target, True)
 
@@ -44,7 +33,7 @@ def _last_import(variables):
 
 
 def _imports(name, lines, folder, release):
-    for file, content in {"first": lines, "nightly": _nightly(lines)}.items():
+    for file, content in {"first": lines, "nightly": market.nightly_extract(lines)}.items():
         with (folder / file).open("w") as target:
             target.writelines(content)
     with ExitStack() as opened:

@@ -83,6 +83,16 @@ def busy_agreements(points):
                 yield f"SUPPLY,{meter},{rng.choice(SUPPLIERS)},{customer},{begin},{end or last}\n"
 
 
+def nightly_extract(lines):
+    """The same rows in another order. One in a thousand, an open supply, has ended or is gone."""
+    rng, (header, *rows) = random.Random(3), lines
+    rng.shuffle(rows)
+    still_open = [n for n, row in enumerate(rows) if row[0] == "S" and row.endswith(",\n")]
+    for count, n in enumerate(still_open[: len(rows) // 1000]):
+        rows[n] = f"{rows[n][:-1]}2027-06-30\n" if count % 2 else ""
+    return [header, *rows]
+
+
 def gsrn(number):
     body = f"7070575{number:010}"
     return body + ean.calc_check_digit(body)

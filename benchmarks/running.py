@@ -14,10 +14,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import orjson
-from sqlalchemy import NullPool, create_engine
 
-from benchmarks.served import empty_database
-from benchmarks.timing import children_of, command, medians, report, serving
+from benchmarks.served import empty_database, other_connections, watching_postgresql
+from benchmarks.timing import command, family_of, medians, report, serving
 from tests.support import releases
 from tests.support.api import Api
 from tests.support.databases import POSTGRESQL
@@ -48,26 +47,15 @@ def _cpu_seconds(pid):
     return 0
 
 
-def _family(pid):
-    with suppress(OSError):
-        return [pid, *(each for child in children_of(pid) for each in _family(child))]
-    return []
-
-
 def _idling(variables):
     """The share of a core that `gateway run` and PostgreSQL take, and its connections."""
-    engine = create_engine(
-        POSTGRESQL.replace("postgresql:", "postgresql+psycopg:"), poolclass=NullPool
-    )
-    count = "SELECT count(*) - 1 FROM pg_stat_activity WHERE backend_type = 'client backend'"
     run = "gateway", "run", "--workers", "2", "--port", "{port}"
-    with engine.connect() as watcher, serving(*run, **variables) as server:
-        watcher = watcher.execution_options(isolation_level="AUTOCOMMIT")
+    with watching_postgresql() as watcher, serving(*run, **variables) as server:
         backend = watcher.exec_driver_sql("SELECT pg_backend_pid()").scalar()
         postmaster = Path(f"/proc/{backend}/stat").read_text().rpartition(")")[2].split()[1]
 
         def used():
-            pids = [*_family(server.process.pid), *_family(postmaster)]
+            pids = [*family_of(server.process.pid), *family_of(postmaster)]
             return sum(_cpu_seconds(each) for each in pids if int(each) != backend)
 
         for _ in range(20):
@@ -77,7 +65,7 @@ def _idling(variables):
         connections = []
         for _ in range(_IDLE_SECONDS):
             time.sleep(1)
-            connections.append(watcher.exec_driver_sql(count).scalar())
+            connections.append(other_connections(watcher))
         return 100 * (used() - before) / _IDLE_SECONDS, max(connections)
 
 

@@ -1,9 +1,11 @@
 """A generated market behind a running gateway."""
 
 import json
-from contextlib import closing
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
+
+from sqlalchemy import NullPool, create_engine
 
 from benchmarks import market
 from benchmarks.timing import command, serving
@@ -12,8 +14,9 @@ from gateway.settings import Settings
 from gateway.store.tables import register
 from gateway.web.auth import Authenticator
 from gateway.wiring import open_gateway
-from tests.support.databases import Databases
+from tests.support.databases import POSTGRESQL, Databases
 from tests.support.estonia import SEARCH, YEAR
+from tests.support.hubs import estfeed_settings, stub
 from tests.support.partners import SAMPLES
 
 
@@ -33,6 +36,39 @@ def bytes_in(database, part=register):
         return connection.exec_driver_sql(f"SELECT {size}").scalar()
 
 
+def watching_postgresql():
+    """Connect to the server, outside any transaction, so that its statistics stay current."""
+    url = POSTGRESQL.replace("postgresql:", "postgresql+psycopg:")
+    return create_engine(url, poolclass=NullPool, isolation_level="AUTOCOMMIT").connect()
+
+
+def other_connections(watcher):
+    count = "SELECT count(*) - 1 FROM pg_stat_activity WHERE backend_type = 'client backend'"
+    return watcher.exec_driver_sql(count).scalar()
+
+
+@contextmanager
+def brp_of_a_hub(area):
+    """Yield the settings of a BRP's new gateway, whose hub gives this area in one reply."""
+
+    def answer(_, body):
+        if b"NATURAL_GAS" in body:
+            return 403, b""
+        return 200, area if b"ELECTRICITY" in body else b'{"access_token": "t"}'
+
+    with stub(answer) as url, ExitStack() as opened:
+        settings = estfeed_settings(url, market.LARGEST)
+        variables = {f"GATEWAY_{name.upper()}": value for name, value in settings.items()}
+        yield variables | empty_database(opened, opened.enter_context(TemporaryDirectory()))
+
+
+def bearer(gateway, role, party):
+    """Add a client, and return the headers of its JSON requests."""
+    client = gateway.clients.add(Caller(role, party))
+    token = Authenticator(gateway).token_for(client.client_id)
+    return {"Authorization": f"Bearer {token}", "Content-Type": "application/json"}
+
+
 class Market:
     """Generated, imported by the command, and served by one worker."""
 
@@ -48,8 +84,8 @@ class Market:
         self.gateway = opened.enter_context(closing(open_gateway(Settings.parse(self.variables))))
         self.import_seconds, self.import_memory = self.timed_import(self.file)
         market.add_norway(self.gateway, points)
-        self.brp = self.headers("OPEN_SUPPLIER", market.LARGEST)
-        self.provider = self.headers("service_provider", str(points + 1))
+        self.brp = bearer(self.gateway, "OPEN_SUPPLIER", market.LARGEST)
+        self.provider = bearer(self.gateway, "service_provider", str(points + 1))
         self.server = opened.enter_context(
             serving("gateway", "serve", "--workers", "1", "--port", "{port}", **self.variables)
         )
@@ -64,12 +100,6 @@ class Market:
         """The reply to a search for the whole year."""
         self.ask(SEARCH, YEAR, chunks := [])
         return b"".join(chunks)
-
-    def headers(self, role, party):
-        token = Authenticator(self.gateway).token_for(
-            self.gateway.clients.add(Caller(role, party)).client_id
-        )
-        return {"Authorization": f"Bearer {token}", "Content-Type": "application/json"}
 
     def ask(self, path, body, into=None):
         return self.server.send(path, json.dumps(body), self.brp, into)

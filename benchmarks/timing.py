@@ -7,6 +7,7 @@ import socket
 import statistics
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
@@ -39,6 +40,42 @@ def seconds_of(arguments):
 
 def children_of(pid):
     return Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+
+
+def family_of(pid):
+    """The process and all its descendants."""
+    with suppress(OSError):  # It has just ended.
+        return [pid, *(each for child in children_of(pid) for each in family_of(child))]
+    return []
+
+
+def memory_of_family(pid):
+    """The MiB that a process and its descendants hold now. A page that they share counts once."""
+    kibibytes = 0
+    for each in family_of(pid):
+        with suppress(OSError):
+            lines = Path(f"/proc/{each}/smaps_rollup").read_text().splitlines()
+            kibibytes += sum(int(line.split()[1]) for line in lines if line.startswith("Pss:"))
+    return kibibytes / 1024
+
+
+@contextmanager
+def sampling(measure):
+    """Yield a list, to which `measure()` is added twice a second."""
+    samples = [measure()]
+    is_over = threading.Event()
+
+    def sample():
+        while not is_over.wait(0.5):
+            samples.append(measure())
+
+    with ThreadPoolExecutor(1) as pool:
+        sampler = pool.submit(sample)
+        try:
+            yield samples
+        finally:
+            is_over.set()
+        sampler.result()
 
 
 def peak_memory(pid):
