@@ -37,7 +37,6 @@ SIZES = 10_000, 100_000, 800_000
 _DAYS = 31
 # As many as two workers serve at once.
 _CALLERS = 32
-_ONE_DAYS_CHANGES = {"updatePeriodStart": "2026-07-15"}
 
 
 class Sizing:
@@ -54,11 +53,16 @@ class Sizing:
 
     def measure(self):
         self.import_agreements()
-        self.import_values()
+        self.import_a_day()
         with self.running() as server:
-            area = self.answer(server)
-            self.close_the_month(server, orjson.loads(area))
+            self.ask(server, "A day's `change`", CHANGE, {"updatePeriodStart": "2026-07-15"})
+            area = self.ask(server, "A month's `search`", SEARCH, metering.MONTH)
             self.keep_busy(server)
+        self.copy_the_day()
+        # With no jobs, which would now be summing the month of every area.
+        with serving("gateway", "serve", "--port", "{port}", **self.variables) as server:
+            self.sum_the_month(server)
+            self.close_the_month(server, orjson.loads(area))
         self.deliver()
         with brp_of_a_hub(area) as variables:
             self.run("Copying the area from Estfeed", "sync", **variables)
@@ -85,8 +89,8 @@ class Sizing:
         self.run("A nightly extract", "import", "agreement", file, "--full")
         file.unlink()
 
-    def import_values(self):
-        """Import a day of every point, in no order, and copy it to the rest of the month."""
+    def import_a_day(self):
+        """Import the values of every point of the market, in no order."""
         numbers = np.random.default_rng(1).permutation(self.points)
         eics = [market.code(f"38ZEE-{number:08}") for number in numbers]
         with (path := self.folder / "values.json").open("wb") as file:
@@ -94,6 +98,8 @@ class Sizing:
         self.note_size("The file of a day's values", path.stat().st_size)
         self.run("Importing a day's values", "import", "metering_data", path)
         path.unlink()
+
+    def copy_the_day(self):
         one_day = self.metering_bytes()
         metering.copy_the_day(self.gateway, self.points, copies=_DAYS - 1)
         self.note_size("A day of values", (self.metering_bytes() - one_day) / (_DAYS - 1))
@@ -111,7 +117,9 @@ class Sizing:
         ):
             while not re.match(r"([1-9]\d*) of \1 ", self.summary_of("sums")):
                 time.sleep(0.2)
-            self.figures["Summing a month of all areas"] = f"{time.perf_counter() - started:.3g} s"
+            self.figures["Summing that day for all areas"] = (
+                f"{time.perf_counter() - started:.3g} s"
+            )
             yield server
         self.figures["`gateway run`, at most"] = f"{max(memory):.0f} MiB"
 
@@ -127,12 +135,11 @@ class Sizing:
         self.figures[title] = f"{seconds:.2g} s, {len(orjson.loads(reply)):,} items"
         return reply
 
-    def answer(self, server):
-        """Return the area's items of the month."""
-        self.ask(server, "A day's `change`", CHANGE, _ONE_DAYS_CHANGES)
+    def sum_the_month(self, server):
         by_day = metering.MONTH | {"resolution": "P1D", "breakdown": True}
+        seconds = server.send(ENERGY, orjson.dumps(by_day), self.brp)
+        self.figures["A month's `energy`, with no sums prepared"] = f"{seconds:.3g} s"
         self.ask(server, "A month's `energy`", ENERGY, by_day)
-        return self.ask(server, "A month's `search`", SEARCH, metering.MONTH)
 
     def close_the_month(self, server, items):
         before = self.metering_bytes()

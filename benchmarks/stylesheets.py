@@ -20,7 +20,7 @@ def measure(large):
     folder, headers = large.folder / "formats", large.brp | XML
     shutil.copytree(SAMPLES / "cim", folder / "cim")
     command("gateway", "formats", "new", "acme", str(folder))
-    [recipe] = blocks("docs/formats.md", "xsl", "Recipe: grouping and a trailer")
+    [recipe] = blocks("docs/format-stylesheets.md", "xsl", "Recipe: grouping and a trailer")
     (folder / "acme/reply.xsl").write_text(recipe)
     paged = (
         "<pagination><page>0</page><pageSize><xsl:value-of select='@id'/></pageSize></pagination>"

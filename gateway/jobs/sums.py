@@ -12,7 +12,7 @@ from typing import NamedTuple
 import holidays
 
 from gateway.application import Gateway
-from gateway.estonia.metering import days, gaps
+from gateway.estonia.metering import access, days, gaps
 from gateway.estonia.metering.access import AreaScope
 from gateway.estonia.metering.days import MeteringDay
 from gateway.estonia.metering.point_periods import stored_days
@@ -102,11 +102,18 @@ class SumsJob:
         """
         feed = self._estonia.feed
         has_feed = feed is not None and feed.area == area
+        recent_days = {
+            market_day: days.from_ordinal(area.commodity, market_day.toordinal())
+            for market_day in self._days_to_check()
+        }
+        wanted = {
+            day: _InputVersions(revision, day_versions.get(day)) for day in recent_days.values()
+        }
+        self._update_coverages(area, revision, wanted)
+        heartbeat()
         shortfalls = {}
-        for market_day in self._days_to_check():
-            day = days.from_ordinal(area.commodity, market_day.toordinal())
-            versions = _InputVersions(revision, day_versions.get(day))
-            coverage = self._coverage(area, day, versions, heartbeat)
+        for market_day, day in recent_days.items():
+            coverage = self._coverages[_AreaDay(area, day)].coverage
             expects_values = has_feed or coverage.is_metered
             if expects_values and coverage.missing > coverage.expected * _MAX_MISSING_SHARE:
                 shortfalls[market_day] = coverage
@@ -121,19 +128,23 @@ class SumsJob:
             if _values_due_at(day) <= now and day.toordinal() >= self._estonia.first_day_kept:
                 yield day
 
-    def _coverage(
-        self, area: Area, day: MeteringDay, versions: _InputVersions, heartbeat: Heartbeat
-    ) -> gaps.Coverage:
-        """Count the day's expected and missing values, unless they are cached at these versions."""
-        key = _AreaDay(area, day)
-        cached = self._coverages.get(key)
-        if cached and cached.versions == versions:
-            return cached.coverage
-        scope = AreaScope(self._estonia, area, versions.revision, period_of(day.start, day.end))
-        coverage = gaps.coverage(scope)
-        self._coverages[key] = _CachedCoverage(versions, coverage)
-        heartbeat()
-        return coverage
+    def _update_coverages(
+        self, area: Area, revision: int, wanted: dict[MeteringDay, _InputVersions]
+    ) -> None:
+        """Count each day's expected and missing values, unless that is cached at its versions."""
+        due = []
+        for day, versions in wanted.items():
+            cached = self._coverages.get(_AreaDay(area, day))
+            if cached is None or cached.versions != versions:
+                due.append(day)
+        if not due:
+            return
+        # Read once for all the days, since it takes far longer than counting one.
+        all_days = period_of(due[0].start, due[-1].end)
+        entitled = access.entitled(AreaScope(self._estonia, area, revision, all_days))
+        for day in due:
+            coverage = gaps.coverage(self._estonia, area, entitled, period_of(day.start, day.end))
+            self._coverages[_AreaDay(area, day)] = _CachedCoverage(wanted[day], coverage)
 
     def _days_to_sum(
         self, revisions: dict[Area, int], day_versions: dict[Commodity, dict[MeteringDay, str]]

@@ -79,10 +79,10 @@ class Coverage(NamedTuple):
     is_metered: bool
 
 
-def coverage(scope: access.AreaScope) -> Coverage:
-    estonia, area, _, period = scope
+def coverage(estonia: Estonia, area: Area, entitled: PointPeriods, period: Period) -> Coverage:
+    """Count the values of those parts of the entitled rows that lie in the period."""
     step = days.STEP[area.commodity]
-    expected = access.entitled(scope).in_whole_slots(step)
+    expected = entitled.cut_to(period).in_whole_slots(step)
     with estonia.metering.reading() as connection:
         blocks = Blocks(connection, area.commodity)
         missing = sum(_count_slots(found, step) for found in _gaps_in(blocks, expected, period))
