@@ -11,6 +11,7 @@ from typing import Any
 from gateway.messages.catalogue import Catalogue, Conflict, Layout, Operation, Register
 from gateway.messages.declaring.built_in_tables import BuiltInTables
 from gateway.messages.declaring.resource_loader import load_resource, resource_operations
+from gateway.messages.declaring.shapes import BuiltInOperationShape
 from gateway.messages.declaring.yaml_files import HUB_MAPPINGS, Resolver, deferred, resolve
 from gateway.messages.declaring.yaml_nodes import Declarations, Mistakes, YamlNode, read_yaml
 from gateway.messages.files.import_run import load_each_file
@@ -114,8 +115,10 @@ def _load_operations(
 ) -> list[Operation]:
     operations = []
     for node in schemas.sections("operations"):
-        with node.reporting_errors() as specs:
-            operations += [_operation(loaded, markets[node.market], spec) for spec in specs]
+        for index, _ in enumerate(node.read(list[Any]) or ()):
+            with node[index].reporting_errors():
+                if shape := node[index].read(BuiltInOperationShape):
+                    operations.append(_operation(loaded, markets[node.market], shape))
     return operations
 
 
@@ -149,23 +152,24 @@ def _load_layouts(schemas: Declarations, loaded: BuiltInTables) -> dict[str, Lay
     return layouts
 
 
-def _operation(loaded: BuiltInTables, market: Market, spec: Any) -> Operation:
-    method, path = spec["route"].split()
+def _operation(loaded: BuiltInTables, market: Market, shape: BuiltInOperationShape) -> Operation:
+    method, path = shape.route.split()
+    role_names = market.roles.to_canonical if shape.roles is None else shape.roles
     return Operation(
         market=market,
-        summary=spec["summary"],
+        summary=shape.summary,
         method=method,
         path=path,
-        over_soap=spec.get("soap", False),
-        request=loaded.message_of(spec["request"]),
-        reply=loaded.message_of(spec["reply"]),
-        roles=market.roles_named(spec.get("roles", market.roles.to_canonical)),
-        refusals=[Cause(name) for name in spec.get("refusals", ())],
-        authorise=loaded.code(spec["authorise"]),
-        handle=loaded.code(spec["handler"]),
-        body=spec.get("body"),
-        writes=spec.get("writes"),
-        check_file=loaded.code(spec["file_check"]) if "file_check" in spec else None,
+        over_soap=shape.soap,
+        request=loaded.message_of(shape.request),
+        reply=loaded.message_of(shape.reply),
+        roles=market.roles_named(role_names),
+        refusals=[Cause(name) for name in shape.refusals],
+        authorise=loaded.code(shape.authorise),
+        handle=loaded.code(shape.handler),
+        body=shape.body,
+        writes=shape.writes,
+        check_file=loaded.code(shape.file_check) if shape.file_check else None,
     )
 
 

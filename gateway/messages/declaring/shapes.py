@@ -1,4 +1,4 @@
-"""The keys that a table, row, code list or mapping may have in YAML.
+"""The keys that a table, row, code list, mapping or operation may have in YAML.
 
 A partner format may use the plain shapes. The `BuiltIn` shapes add the keys that only the gateway's
 own files may use, among them all that name Python code. `Table` and `Attribute` explain the keys.
@@ -99,3 +99,19 @@ class BuiltInMappingShape(Shape):
 
 class BuiltInCodesShape(CodesShape):
     model: str | None = None
+
+
+class BuiltInOperationShape(Shape):
+    summary: str
+    route: str
+    request: str
+    reply: str
+    authorise: str
+    handler: str
+    soap: bool = False
+    # Without it, all of the market's roles.
+    roles: list[str] | None = None
+    refusals: list[str] = []
+    writes: str | None = None
+    body: str | None = None
+    file_check: str | None = None
