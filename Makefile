@@ -2,7 +2,7 @@ PYTHON ?= python3
 PORT ?= 8000
 BIN := .venv/bin
 
-.PHONY: demo test test-thorough lint bench
+.PHONY: demo test test-thorough lint bench picture
 
 demo: .venv/has-gateway
 	@exec $(BIN)/gateway demo --port $(PORT)
@@ -21,6 +21,9 @@ lint: .venv/has-lint
 
 bench: .venv/has-test .venv/has-bench
 	$(BIN)/python -m benchmarks $(POINTS)
+
+picture: .venv/has-test .venv/has-thorough
+	$(BIN)/python -m docs.make_picture docs/console.png
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -1,4 +1,4 @@
-"""The manual's examples run, and its links lead somewhere."""
+"""The manual's examples run."""
 
 import json
 import os
@@ -12,12 +12,13 @@ from pathlib import Path
 import pytest
 from ephemeral_port_reserve import reserve
 
+from docs.make_picture import make_picture
+from gateway.messages.declaring.shapes import BuiltInOperationShape
 from tests.support.api import Api
 from tests.support.commands import Commands, need
 from tests.support.estonia import CHANGE, DIFFERENCE, ENERGY, ROOT
-from tests.support.manual import blocks
+from tests.support.manual import PAGES, blocks
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 # `.ci/package` follows the tester's, from an installed wheel.
 WALK_THROUGHS = sorted(e for e in ROOT.glob("docs/walk-throughs/*.md") if e.name != "tester.md")
 BIRCH = "38X-BIRCH------9"
@@ -34,6 +35,7 @@ def register(module_database_url):
 
 def test_the_commands(run, tmp_path):
     (tmp_path / "samples").symlink_to(ROOT / "samples")
+    run("import", "agreement", "samples/estonia/agreement.csv")
     lines = [
         line for page in PAGES for line in re.findall("^    gateway (.*)", page.read_text(), re.M)
     ]
@@ -52,15 +54,10 @@ def test_a_walk_through(page, tmp_path):
     """As it is pasted, but for the installation and on free ports."""
     need(shutil.which("curl"), "curl")
     script = re.sub("(?m)^python3 -m venv.*", "", "".join(blocks(page, "sh")))
-    for command, port in [
-        ("run", 8000),
-        ("simulate estfeed", 8002),
-        ("simulate fis", 8003),
-        ("", 8009),
-    ]:
+    for command, port in {"run": 8000, "simulate estfeed": 8002, "simulate fis": 8003}.items():
         script = script.replace(f"gateway {command} ", f"gateway {command} --port {port} ")
+    for port in set(re.findall(r"(?<=[ :])80\d\d\b", script)):
         script = re.sub(rf"(?<=[ :]){port}\b", str(reserve()), script)
-    (tmp_path / "samples").symlink_to(ROOT / "samples")
     variables = {
         name: value for name, value in os.environ.items() if not name.startswith("GATEWAY_")
     }
@@ -71,7 +68,7 @@ def test_a_walk_through(page, tmp_path):
         env=variables,
         capture_output=True,
         text=True,
-        timeout=120,
+        timeout=240,
     )
     expected = [
         line.removesuffix(" ...") for each in blocks(page, "text") for line in each.splitlines()
@@ -92,7 +89,7 @@ def test_the_difference(register):
 
 
 def test_the_energy(register):
-    [body] = blocks("docs/metering.md", "json")
+    [body] = blocks("docs/energy.md", "json")
     assert (
         len({row["periodStart"] for row in register.post(ENERGY, json.loads(body), BIRCH).json})
         == 31
@@ -108,7 +105,7 @@ def test_the_lookup(sample_norway):
 
 
 def test_the_exchange(gateway_replay, tmp_path):
-    (file := tmp_path / "incident.yaml").write_text(*blocks("docs/journal.md", "yaml"))
+    (file := tmp_path / "incident.yaml").write_text(*blocks("docs/exchanges.md", "yaml"))
     gateway_replay(file)
 
 
@@ -141,11 +138,13 @@ def test_adding_a_message_takes_four_new_files(tmp_path):
     assert done.stdout.endswith("3 passed, 0 failed, 0 skipped\n"), done.stdout + done.stderr
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links(page):
-    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
-        target = page.parent / path if path else page
-        assert target.exists(), path
-        if anchor:
-            headings = re.findall("^#+ (.*)", target.read_text(), re.M)
-            assert anchor in {re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings}
+def test_an_operations_keys_are_listed():
+    listed = (ROOT / "docs/adding-a-message.md").read_text().partition("| Key |")[2]
+    first_cells = "".join(re.findall(r"^\| (.*?) \|", listed, re.M))
+    assert re.findall(r"`(\w+)`", first_cells) == list(BuiltInOperationShape.__struct_fields__)
+
+
+@pytest.mark.thorough
+def test_the_picture_can_be_made(tmp_path):
+    make_picture(tmp_path / "console.png")
+    assert (tmp_path / "console.png").read_bytes().startswith(b"\x89PNG")

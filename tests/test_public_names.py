@@ -10,6 +10,7 @@ import pytest
 
 from tests.support.commands import need
 from tests.support.estonia import ROOT
+from tests.support.manual import PAGES
 from tests.support.releases import RELEASES, install, is_here
 
 PAGE = (ROOT / "docs/python.md").read_text()
@@ -71,7 +72,7 @@ def test_every_listed_name_exists():
 
 
 def test_the_manuals_examples_import_only_listed_names():
-    text = "".join(page.read_text() for page in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")])
+    text = "".join(page.read_text() for page in PAGES)
     imported = {
         f"{module}.{name}"
         for module, names in re.findall(r"^from (gateway[\w.]*) import (.*)", text, re.M)

@@ -307,7 +307,7 @@ def test_a_hidden_supplier_stays_hidden_and_a_page_says_that_it_is_one(others):
 
 @pytest.mark.any_database
 def test_the_manual_leads_from_a_sample_to_a_route(api, run, tmp_path):
-    shown = partial(blocks, "docs/formats.md", heading="From a sample to a route")
+    shown = partial(blocks, "docs/format-tables.md", heading="From a sample to a route")
     (sample, expected), (commands, curl) = shown("xml"), shown("sh")
     (tmp_path / "sample.xml").write_text(sample)
     folder = {"GATEWAY_FORMATS_DIR": str(format_in(tmp_path, *shown("yaml")))}

@@ -20,6 +20,7 @@ from tests.support.receiver import receiving
 pytestmark = pytest.mark.any_database
 
 shown = partial(blocks, "docs/formats.md")
+STYLESHEETS = "docs/format-stylesheets.md"
 DAYS = "--party", ALPHA, "--from", "2026-06-30", "--to", "2026-06-30"
 
 
@@ -35,7 +36,7 @@ def test_a_new_format_passes_and_takes_the_recipe_for_grouping(api, run, tmp_pat
     assert run(*new).exit_code == 0
     assert "answers its example" in run(*check, GATEWAY_FORMATS_DIR="formats").stderr
     assert [run("formats", "new", e).exit_code for e in ("acme", "Acme", "docs")] == [1, 2, 2]
-    [recipe] = shown("xsl", "Recipe: grouping and a trailer")
+    [recipe] = blocks(STYLESHEETS, "xsl", "Recipe: grouping and a trailer")
     (tmp_path / "formats/acme/reply.xsl").write_text(recipe)
     api.load((ROOT / "samples/estonia/agreement.csv").read_bytes())
     by_operator = defaultdict(list)
@@ -54,7 +55,9 @@ def test_a_new_format_passes_and_takes_the_recipe_for_grouping(api, run, tmp_pat
 
 
 def test_the_recipe_for_a_time_series(market, tmp_path):
-    [text], [sheet] = (shown(each, "Recipe: a time series") for each in ("yaml", "xsl"))
+    [text], [sheet] = (
+        blocks(STYLESHEETS, each, "Recipe: a time series") for each in ("yaml", "xsl")
+    )
     with Api(market.database_url, formats_dir=format_in(tmp_path, text, series_xsl=sheet)) as api:
         root = etree.fromstring(api.post("/acme/hours", {"From": "20260630", "To": 20260630}).data)
         refused = api.post("/acme/hours", {"From": "2026-06-30", "To": "2026630"})
@@ -68,7 +71,7 @@ def test_the_recipe_for_a_time_series(market, tmp_path):
 
 
 def test_the_recipe_for_a_csv(market, tmp_path, run):
-    folder = format_in(tmp_path, *shown("yaml", "Recipe: a CSV"))
+    folder = format_in(tmp_path, *blocks("docs/format-tables.md", "yaml", "Recipe: a CSV"))
     days = {"From": "2026-06-29", "To": "2026-06-30"}
     with Api(market.database_url, formats_dir=folder) as api:
         reply = api.post("/acme/days", days)
@@ -84,12 +87,12 @@ def test_the_recipe_for_a_csv(market, tmp_path, run):
 
 
 def test_the_recipes_for_files(market, tmp_path, run):
-    [text], [sheet] = shown("yaml", "Files"), shown("xsl", "A file by stylesheet")
+    [text], [sheet] = shown("yaml", "Files"), blocks(STYLESHEETS, "xsl", "A file by stylesheet")
     text += "  - {kind: agreement, columns: {validTo: validFrom, validFrom: Algus}}"
     run = partial(
         run, GATEWAY_FORMATS_DIR=str(folder := format_in(tmp_path, text, values_xsl=sheet))
     )
-    readings = re.search("<Readings.*</Readings>", (ROOT / "docs/formats.md").read_text())[0]
+    readings = re.search("<Readings.*</Readings>", (ROOT / STYLESHEETS).read_text())[0]
     readings = readings.replace("38ZEE-00000003-W", point(100))
     assert "1 changed" in run("import", "metering_data", "-", "--as", "acme", input=readings).stdout
     assert values(market, 100)[0]["periods"][0]["outQty"] == {"rType": "M", "kwh": 0.25}

@@ -1,8 +1,10 @@
-"""The manual's examples."""
+"""The manual's pages and examples."""
 
 import re
 
 from tests.support.estonia import ROOT
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def blocks(page, language, heading=None):
