@@ -348,7 +348,7 @@ class Gateway(SharedParts):
             serialise=partial(_import_as_json, reply),
             deserialise=partial(_import_from_json, reply),
         )
-        with importer.recording(request):
+        with importer.logging_failures(request):
             return self.write(caller, pending, state or RequestState())
 
     def load(

@@ -48,7 +48,7 @@ def serve_demo(port: int) -> None:
 
     with (
         closing(MarketSetup()) as setup,
-        setup.opened(setup.load(plan, system_clock), system_clock, hub_urls) as market,
+        setup.open_copy(setup.build_stores(plan, system_clock), system_clock, hub_urls) as market,
     ):
         gateway = market.gateway
         report_file = setup.folder / "report.csv"

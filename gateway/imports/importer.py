@@ -1,4 +1,7 @@
-"""The one way of an import: it is previewed, or else applied, held or refused, and logged."""
+"""Previews or applies an import, and logs whether it was applied, held or refused.
+
+An import that changes too many points is held: it is rolled back, and waits to be accepted.
+"""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -44,7 +47,7 @@ def rolled_back(database: Database) -> Iterator[Connection]:
 class Importer:
     logs: ImportLogs
     alerts: Alerts
-    # By market.
+    # Each market's services, by its name. They are passed to the loader of the kind of file.
     services: Mapping[str, Any]
     # Where a held import's files are kept.
     expiring: ExpiringKeyStore
@@ -57,10 +60,10 @@ class Importer:
         return run.result(import_id=None)._replace(would_be_held=bool(run.reasons_to_hold))
 
     def apply(self, request: ImportRequest) -> ImportResult:
-        """Import the files and log that, in one transaction. Call it within `recording`."""
+        """Import the files and log that, in one transaction. Call it within `logging_failures`."""
         log = self._log_of(request)
         with log.database.writing() as connection:
-            self._check_preview_holds(request, connection)
+            self._refuse_stale_preview(request, connection)
             run = self._load(request, connection)
             result = run.result(new_import_id())
             if run.reasons_to_hold:
@@ -70,8 +73,11 @@ class Importer:
         return result
 
     @contextmanager
-    def recording(self, request: ImportRequest) -> Iterator[None]:
-        """Once an import's transaction has ended, log it if it failed, and update the alert."""
+    def logging_failures(self, request: ImportRequest) -> Iterator[None]:
+        """Log an import that is held or refused, and update the alert IMPORT_HELD.
+
+        Enter this outside the import's transaction, whose rollback would remove the log's entry.
+        """
         log = self._log_of(request)
         try:
             yield
@@ -88,7 +94,7 @@ class Importer:
         if request.register.kind == AGREEMENTS:
             self._update_alert()
 
-    def _check_preview_holds(self, request: ImportRequest, connection: Connection) -> None:
+    def _refuse_stale_preview(self, request: ImportRequest, connection: Connection) -> None:
         """Refuse if what was previewed is no longer what the import would do."""
         if request.previewed_after is None:
             return
@@ -101,7 +107,8 @@ class Importer:
 
     def _keep_files(self, request: ImportRequest, held: ImportHeld) -> None:
         """Keep a held import's files, so that it can be accepted in the console."""
-        from gateway.imports.kept_files import HELD_KEY, held_files  # Its cipher is slow to load.
+        # Imported late, since it loads the encryption library, which is slow.
+        from gateway.imports.kept_files import HELD_KEY, held_files
 
         # If this fails, the console asks for the files to be uploaded.
         with suppress(Refusal, SetupError, OSError):
@@ -114,7 +121,7 @@ class Importer:
             )
 
     def _update_alert(self) -> None:
-        # The import's outcome must be told even if this fails. The alerts' job makes up for it.
+        # A failure here must not hide the import's outcome. The alerts job updates the alert later.
         with suppress(SetupError):
             update_held_alert(self.logs, self.alerts)
 
@@ -125,6 +132,7 @@ class Importer:
         number = self._log_of(request).next_number(connection)
         run = ImportRun(self.logs.catalogue, request, number)
         register = request.register
+        # The loader joins the open transaction, as any nested `writing` does.
         register.load(self.services[register.market.name], run)
         return run
 

@@ -111,6 +111,7 @@ class KeptFiles:
 
 
 def held_files(store: ExpiringKeyStore) -> KeptFiles:
+    # Any operator may open these, so they have no owner, and the encryption protects nothing.
     return KeptFiles(Stash(store, owner="", kind="held import", kept_for=_HELD_KEPT_FOR))
 
 

@@ -38,8 +38,8 @@ _SETTLEMENT_RUNS = (
 _RUN_TIMES = {Commodity.ELECTRICITY: time(0), Commodity.GAS: time(14)}
 # If the gateway or the hub is down at a run, the closing is still made within this time.
 _CATCH_UP_TIME = timedelta(days=7)
-# For the last of that time a closing no longer waits for a backfill.
-_LAST_CHANCE = timedelta(days=1)
+# This long before its deadline, a closing stops waiting for a backfill.
+_BACKFILL_CUTOFF = timedelta(days=1)
 # Missed runs are looked for in this month, and in so many before it.
 _MONTHS_LOOKED_BACK = 3
 
@@ -58,12 +58,13 @@ class AutomaticClosings:
         self._estonia = gateway.estonia
         # By area and month: the days' versions when the area was found to have no values in it.
         self._empty_months: dict[tuple[Area, str], list[str]] = {}
-        # Whether a closing of the last call waits for the hub, even if that is no trouble yet.
-        self.has_waited = False
+        # Whether the last call left a closing waiting for the hub or a backfill, with or without an
+        # alert. If so, the job must run again.
+        self.is_waiting = False
 
     def close_due_months(self, areas: Iterable[Area], heartbeat: Heartbeat) -> list[AlertCondition]:
         """Make the closings that are due. Return conditions for those that are not made."""
-        self.has_waited = False
+        self.is_waiting = False
         return [condition for area in areas for condition in self._close_in(area, heartbeat)]
 
     def _close_in(self, area: Area, heartbeat: Heartbeat) -> list[AlertCondition]:
@@ -77,7 +78,7 @@ class AutomaticClosings:
                 too_late.append(due)
             elif waiting := self._close_or_wait(area, due, heartbeat):
                 conditions.append(waiting)
-        if missed := self._missed(area, too_late, heartbeat):
+        if missed := self._missed_condition(area, too_late, heartbeat):
             conditions.append(missed)
         return conditions
 
@@ -95,44 +96,45 @@ class AutomaticClosings:
     def _close_or_wait(
         self, area: Area, due: _DueClosing, heartbeat: Heartbeat
     ) -> AlertCondition | None:
-        """Close the month, unless the hub has not been read up to the run's time.
+        """Close the month, if the area has values in it.
 
-        Until it has, it is not even known whether the area has values in the month.
+        Wait instead while the hub has not been read up to the run's time, or a backfill is due:
+        until then the values are not known. Return the alert condition of that wait, if it has one.
         """
         period = month_period(area.commodity, due.month)
         try:
             area_as_of = self._estonia.source.latest(area, period, page=None).as_of
             as_of = self._estonia.oldest_as_of(area, area_as_of)
             if as_of and as_of < due.due_at:
-                return self._waiting(area, due, as_of)
-            if self._waits_for_backfill(area, due, period):
-                return self._waiting_for_backfill(area, due)
+                return self._wait_for_hub(area, due, as_of)
+            if self._is_backfill_due(area, due, period):
+                return self._wait_for_backfill(area, due)
             if self._has_values(area, due.month, heartbeat):
                 draft = closing.draft(self._estonia, area, due.month, due.name, on_day=heartbeat)
                 draft.store(settlement_run=due.name)
         except Refusal:  # There is no copy of the area to go by. Other areas must not wait for it.
-            return self._waiting(area, due, NEVER)
+            return self._wait_for_hub(area, due, NEVER)
         return None
 
-    def _waits_for_backfill(self, area: Area, due: _DueClosing, month: Period) -> bool:
+    def _is_backfill_due(self, area: Area, due: _DueClosing, month: Period) -> bool:
         """Whether a backfill is about to ask for values of the month."""
         request = backfill.due_request(self._gateway, area)
-        if request is None or self._estonia.clock() >= due.deadline - _LAST_CHANCE:
+        if request is None or self._estonia.clock() >= due.deadline - _BACKFILL_CUTOFF:
             return False
         first_day, last_day = area.commodity.calendar.days_of(month)
         return request.first_day <= last_day and first_day <= request.last_day
 
-    def _waiting_for_backfill(self, area: Area, due: _DueClosing) -> AlertCondition:
-        self.has_waited = True
+    def _wait_for_backfill(self, area: Area, due: _DueClosing) -> AlertCondition:
+        self.is_waiting = True
         advice = (
-            "the backfill. `gateway doctor` tries the hub's search for values. The month is closed"
-            f" without it at {utc_text(due.deadline - _LAST_CHANCE)}."
+            "`gateway doctor` tries the hub's search for values. The month is closed without it at"
+            f" {utc_text(due.deadline - _BACKFILL_CUTOFF)}."
         )
-        return self._waiting_condition(area, due, waits_for=advice)
+        return self._wait_condition(area, due, waits_for="the backfill", advice=advice)
 
-    def _waiting(self, area: Area, due: _DueClosing, as_of: datetime) -> AlertCondition | None:
-        """Describe the wait. Waiting for the next ordinary sync is no trouble."""
-        self.has_waited = True
+    def _wait_for_hub(self, area: Area, due: _DueClosing, as_of: datetime) -> AlertCondition | None:
+        """Note the wait. Return its alert condition, or None if the next sync is not yet due."""
+        self.is_waiting = True
         settings = self._gateway.settings
         if self._estonia.clock() < as_of + timedelta(seconds=settings.sync_seconds):
             return None
@@ -141,15 +143,17 @@ class AutomaticClosings:
         else:
             cause = f"it has been read only up to {utc_text(as_of)}"
         advice = (
-            f"the hub: {cause}. Run `gateway doctor`. The month is closed if the hub is read before"
+            "Run `gateway doctor`. The month is closed if the hub is read before"
             f" {utc_text(due.deadline)}."
         )
-        return self._waiting_condition(area, due, waits_for=advice)
+        return self._wait_condition(area, due, waits_for=f"the hub: {cause}", advice=advice)
 
-    def _waiting_condition(self, area: Area, due: _DueClosing, waits_for: str) -> AlertCondition:
+    def _wait_condition(
+        self, area: Area, due: _DueClosing, waits_for: str, advice: str
+    ) -> AlertCondition:
         message = (
             f"The {due.name} closing of {area.brp}'s {area.commodity} for {due.month} was due at"
-            f" {utc_text(due.due_at)}, and waits for {waits_for}"
+            f" {utc_text(due.due_at)}, and waits for {waits_for}. {advice}"
         )
         return AlertCondition(
             AlertKind.CLOSING_DUE,
@@ -159,7 +163,7 @@ class AutomaticClosings:
             wait=timedelta(seconds=self._gateway.settings.alert_after_seconds),
         )
 
-    def _missed(
+    def _missed_condition(
         self, area: Area, too_late: list[_DueClosing], heartbeat: Heartbeat
     ) -> AlertCondition | None:
         """Return one condition for the closings never made since the last acknowledgement.
@@ -167,11 +171,12 @@ class AutomaticClosings:
         Its version is the latest one's time, so an acknowledgement covers all up to that.
         """
         subject = f"{area.brp} {area.commodity} never made"
+        # Times in UTC sort as their texts do, and the empty text is before them all.
         acknowledged_until = self._gateway.alerts.acknowledged(AlertKind.CLOSING_DUE, subject) or ""
         missed = [
             due
             for due in too_late
-            if utc_text(due.due_at) > acknowledged_until and self._was_owed(area, due, heartbeat)
+            if utc_text(due.due_at) > acknowledged_until and self._is_missed(area, due, heartbeat)
         ]
         if not missed:
             return None
@@ -190,10 +195,12 @@ class AutomaticClosings:
             version=utc_text(missed[-1].due_at),
         )
 
-    def _was_owed(self, area: Area, due: _DueClosing, heartbeat: Heartbeat) -> bool:
-        """Say whether a run that has no closing needed one, and has got none in its place.
+    def _is_missed(self, area: Area, due: _DueClosing, heartbeat: Heartbeat) -> bool:
+        """Say whether to alert on a run that has no closing.
 
-        A gateway that did not have the area yet owed none.
+        Do so if the month has values, or may have because the feed is behind. Do not if the gateway
+        got the area only after the deadline, or if someone has closed the month since. A closing
+        from before the deadline does not count: it lacks the data that the run was waiting for.
         """
         revisions = self._estonia.history.records_after(area, 0)
         if all(each.recorded_at >= due.deadline for each in revisions):
@@ -225,6 +232,7 @@ class AutomaticClosings:
 
 
 def _has_any_value(day_sums: DaySums) -> bool:
+    # By group and slot: fewer missing values than points means that some point has one.
     return bool((day_sums.sums.missing < day_sums.sums.points).any())
 
 

@@ -95,5 +95,5 @@ def _keep_released_acknowledgement(
 ) -> None:
     """Let what was acknowledged in release 0.3.0 stay so, if its alert showed all that changed."""
     acknowledged = gateway.alerts.acknowledged(condition.kind, condition.subject)
-    if acknowledged and acknowledged == change.digest_of_periods:
+    if acknowledged and acknowledged == change.legacy_digest:
         gateway.alerts.set_acknowledged(condition.kind, condition.subject, condition.version)

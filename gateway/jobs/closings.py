@@ -23,7 +23,7 @@ class ClosingsJob:
         is_settled = True
         if not gateway.trusted_clock.jump():
             due = self._automatic.close_due_months(areas, heartbeat)
-            is_settled = not self._automatic.has_waited
+            is_settled = not self._automatic.is_waiting
             gateway.alerts.update([AlertKind.CLOSING_DUE], due)
 
         changed: list[AlertCondition] = []

@@ -155,13 +155,16 @@ def _load_layouts(schemas: Declarations, loaded: BuiltInTables) -> dict[str, Lay
 def _operation(loaded: BuiltInTables, market: Market, shape: BuiltInOperationShape) -> Operation:
     method, path = shape.route.split()
     role_names = market.roles.to_canonical if shape.roles is None else shape.roles
+    request = loaded.message_of(shape.request)
+    if shape.body and request.table.at(shape.body).type.name != "file":
+        raise ValueError(f"body: {shape.body} is not of the type file")
     return Operation(
         market=market,
         summary=shape.summary,
         method=method,
         path=path,
         over_soap=shape.soap,
-        request=loaded.message_of(shape.request),
+        request=request,
         reply=loaded.message_of(shape.reply),
         roles=market.roles_named(role_names),
         refusals=[Cause(name) for name in shape.refusals],

@@ -86,14 +86,14 @@ class Cursor(NamedTuple):
     sent_days: tuple[SentDay, ...] = ()
 
     @property
-    def days_behind(self) -> list[SentDay]:
+    def past_sent_days(self) -> list[SentDay]:
         """The sent days before `day`. Later ones, as after a rewind, go in their turn."""
         return [sent for sent in self.sent_days if self.day and sent.day < self.day]
 
     @property
     def corrections(self) -> list[SentDay]:
         """The days that must be sent again, oldest first."""
-        return [sent for sent in self.days_behind if sent.needs_resending]
+        return [sent for sent in self.past_sent_days if sent.needs_resending]
 
     def with_sent(self, *days: SentDay) -> "Cursor":
         """Return the cursor with these days, in place of any that it had for the same dates."""

@@ -35,10 +35,10 @@ from gateway.store.metering import feed_log
 
 ESTFEED = "estfeed"
 ELHUB = "elhub"
-# A file may move the clock by years, and its tokens must stay valid.
+# A scenario may move the clock by years, and its tokens must stay valid.
 TOKEN_SECONDS = 10**9
 _PARTY_SETTING = "GATEWAY_ESTFEED_PARTY"
-# The settings that an import goes by, in whichever store it is made.
+# The settings that affect imports. The hubs' store gets them too.
 _IMPORT_SETTINGS = (
     "GATEWAY_FORMATS_DIR",
     "GATEWAY_IMPORT_HOLD_PERCENT",
@@ -66,7 +66,7 @@ class MovableClock:
 class MarketPlan:
     """What a market is made of."""
 
-    # The sample markets are centred on it.
+    # The day on which the sample markets are centred.
     day: date
     # When the imports are made.
     loaded_at: datetime
@@ -80,11 +80,12 @@ class MarketPlan:
     has_feed: bool = False
 
     @classmethod
-    def of(cls, scenario: Scenario, formats_dir: Path) -> "MarketPlan":
-        """The formats of `formats_dir` are served, unless the file names a folder of its own."""
+    def from_scenario(cls, scenario: Scenario, formats_dir: Path) -> "MarketPlan":
+        """Return a scenario's plan. Its settings override the defaults, also `formats_dir`."""
         defaults = {
             "GATEWAY_TOKEN_SECONDS": str(TOKEN_SECONDS),
             "GATEWAY_FORMATS_DIR": str(formats_dir),
+            # Simulators need no rate limit. 1000 is the highest rate, and 0 means no limit.
             "GATEWAY_ELHUB_SYNC_RATE": "1000",
             "GATEWAY_BACKFILL_CALLS_PER_SECOND": "0",
         }
@@ -98,6 +99,7 @@ class MarketPlan:
             hubs=scenario.hubs,
             settings=defaults | given,
             imports=scenario.market,
+            # The sample markets' values are in the gateway's store already.
             has_feed=scenario.market is not None,
         )
 
@@ -106,14 +108,14 @@ class MarketPlan:
         return {name: value for name, value in self.settings.items() if name in _IMPORT_SETTINGS}
 
     def hub_of(self, register: Register, options: Mapping[str, Any]) -> str | None:
-        """Return the simulated hub that takes such an import, or None if none does."""
+        """Return the simulated hub that takes an import of this kind and options, if one does."""
         if register.market.name == MarketName.NORWAY:
             return ELHUB if ELHUB in self.hubs else None
         # Estfeed's feed has no gas, so a BRP imports that itself.
         is_electricity = options.get("commodity", Commodity.ELECTRICITY) is Commodity.ELECTRICITY
         is_in_feed = register.kind == "metering_data" and is_electricity
-        is_estfeeds = register.kind == "agreement" or is_in_feed
-        return ESTFEED if is_estfeeds and ESTFEED in self.hubs else None
+        goes_to_estfeed = register.kind == "agreement" or is_in_feed
+        return ESTFEED if goes_to_estfeed and ESTFEED in self.hubs else None
 
 
 @dataclass(frozen=True)
@@ -134,8 +136,8 @@ class SimulatedMarket:
     saved: SavedMarket
     folder: Path
     gateway: Gateway
-    # What the simulated hubs know. None if there are none.
-    hub_source: Gateway | None
+    # A second gateway, from whose store the simulated hubs answer. None if there are no hubs.
+    hub_gateway: Gateway | None
     feed: Feed
     simulators: Mapping[str, Simulator] = field(default_factory=dict)
 
@@ -145,13 +147,13 @@ class SimulatedMarket:
 
     def day_versions(self) -> distribution.DayVersions:
         """Return the state of the hub's values, for `distribute_values` to compare with."""
-        return distribution.day_versions(self.hub_source) if self.hub_source else {}
+        return distribution.day_versions(self.hub_gateway) if self.hub_gateway else {}
 
     def distribute_values(self, since: distribution.DayVersions) -> None:
         """Put the BRP's values of the days that have changed into the simulated feed."""
-        if self.hub_source and self.gateway.estonia.feed:
+        if self.hub_gateway and self.gateway.estonia.feed:
             now = self.gateway.clock().replace(microsecond=0)
-            for content in distribution.messages_since(self.hub_source, self.saved.brp, since):
+            for content in distribution.messages_since(self.hub_gateway, self.saved.brp, since):
                 self.feed.add(content, created=now)
 
     def skip_feed_to_now(self) -> None:
@@ -166,17 +168,21 @@ class SimulatedMarket:
 
     def close(self) -> None:
         self.gateway.close()
-        if self.hub_source:
-            self.hub_source.close()
+        if self.hub_gateway:
+            self.hub_gateway.close()
 
 
 class MarketSetup:
-    """Loads markets and opens copies of them, all in one temporary folder that `close` removes."""
+    """Builds markets and opens copies of them, all in one temporary folder that `close` removes.
+
+    `set_up` does it all: it calls `build_stores` and `serve_copy`, and makes the remaining imports.
+    `serve_copy` is `open_copy` with the simulators listening.
+    """
 
     def __init__(self) -> None:
         self._temporary = TemporaryDirectory(prefix="gateway-market-")
         self.folder = Path(self._temporary.name)
-        # Each holds sample markets, by their loader, their day and the time of loading.
+        # A cache of stores with the sample markets, by their loader, day and time of loading.
         self._sample_stores: dict[tuple[SampleLoader, date, datetime], Path] = {}
 
     def close(self) -> None:
@@ -190,15 +196,15 @@ class MarketSetup:
 
         The gateway has read the feed, and has not yet asked Estfeed for its area.
         """
-        saved = self.load(plan, clock)
+        saved = self.build_stores(plan, clock)
         try:
-            with self.served(saved, clock, servers) as market:
+            with self.serve_copy(saved, clock, servers) as market:
                 _finish_loading(market)
                 yield market
         finally:
             shutil.rmtree(saved.folder)
 
-    def load(self, plan: MarketPlan, clock: Clock) -> SavedMarket:
+    def build_stores(self, plan: MarketPlan, clock: Clock) -> SavedMarket:
         """Load the sample markets, or else the imports that go to the simulated hubs.
 
         The other imports may need the hubs' answers, and are left to `set_up`.
@@ -231,10 +237,12 @@ class MarketSetup:
         if plan.hubs:
             shutil.copytree(self._sample_stores[key], folder / _HUB_STORE)
         if ELHUB in plan.hubs:
-            with closing(gateway_in(folder / _HUB_STORE, clock=lambda: plan.loaded_at)) as source:
-                add_hub_only_points(source, plan.day)
+            with closing(
+                gateway_in(folder / _HUB_STORE, clock=lambda: plan.loaded_at)
+            ) as hub_gateway:
+                add_hub_only_points(hub_gateway, plan.day)
 
-    def save(self, market: SimulatedMarket) -> SavedMarket:
+    def close_and_save(self, market: SimulatedMarket) -> SavedMarket:
         """Close the market, and keep its present state."""
         market.close()
         folder = Path(mkdtemp(dir=self.folder))
@@ -242,18 +250,18 @@ class MarketSetup:
         return replace(market.saved, folder=folder, feed=market.feed.copy())
 
     @contextmanager
-    def served(
+    def serve_copy(
         self, saved: SavedMarket, clock: Clock, servers: Mapping[str, HubServer]
     ) -> Iterator[SimulatedMarket]:
         """Open a copy, with each simulator on its server."""
         hub_urls = {name: server.url for name, server in servers.items()}
-        with self.opened(saved, clock, hub_urls) as market, ExitStack() as stack:
+        with self.open_copy(saved, clock, hub_urls) as market, ExitStack() as stack:
             for name, simulator in market.simulators.items():
                 stack.enter_context(servers[name].serving(simulator.app))
             yield market
 
     @contextmanager
-    def opened(
+    def open_copy(
         self, saved: SavedMarket, clock: Clock, hub_urls: Mapping[str, str]
     ) -> Iterator[SimulatedMarket]:
         """Open a copy, and remove it afterwards. The caller serves the simulators at `hub_urls`."""
@@ -263,12 +271,12 @@ class MarketSetup:
             folder = Path(stack.enter_context(copy))
             shutil.copytree(saved.folder, folder, dirs_exist_ok=True)
             feed = saved.feed.copy()
-            source = None
+            hub_gateway = None
             simulators = {}
             if plan.hubs:
-                source = gateway_in(folder / _HUB_STORE, plan.import_settings, clock)
-                stack.callback(source.close)
-                simulators = self._simulators(saved, source, feed)
+                hub_gateway = gateway_in(folder / _HUB_STORE, plan.import_settings, clock)
+                stack.callback(hub_gateway.close)
+                simulators = self._simulators(saved, hub_gateway, feed)
 
             settings: dict[str, str] = {}
             for name, simulator in simulators.items():
@@ -277,15 +285,24 @@ class MarketSetup:
             stack.callback(gateway.close)
             if plan.imports is None:
                 _hand_areas_to_hub(gateway)
-            yield SimulatedMarket(saved, folder, gateway, source, feed, simulators)
+            yield SimulatedMarket(
+                saved=saved,
+                folder=folder,
+                gateway=gateway,
+                hub_gateway=hub_gateway,
+                feed=feed,
+                simulators=simulators,
+            )
 
-    def _simulators(self, saved: SavedMarket, source: Gateway, feed: Feed) -> dict[str, Simulator]:
+    def _simulators(
+        self, saved: SavedMarket, hub_gateway: Gateway, feed: Feed
+    ) -> dict[str, Simulator]:
         simulators: dict[str, Simulator] = {}
         if ESTFEED in saved.plan.hubs:
             behaviour = Behaviour(saved.brp, has_feed=saved.plan.has_feed)
-            simulators[ESTFEED] = EstfeedSimulator(source, behaviour, feed)
+            simulators[ESTFEED] = EstfeedSimulator(hub_gateway, behaviour, feed)
         if ELHUB in saved.plan.hubs:
-            simulators[ELHUB] = ElhubSimulator(source, self.folder / "keys", signed_only=False)
+            simulators[ELHUB] = ElhubSimulator(hub_gateway, self.folder / "keys", signed_only=False)
         return simulators
 
 
@@ -304,11 +321,11 @@ def hub_servers(hubs: Iterable[str]) -> Iterator[dict[str, HubServer]]:
 def _load_hubs(plan: MarketPlan, store: Path) -> str | None:
     """Make the imports that go to the simulated hubs. Return the market's first BRP."""
     store.mkdir()
-    with closing(gateway_in(store, plan.import_settings, lambda: plan.loaded_at)) as source:
-        entries = [each for each in plan.imports or () if _hub_of(plan, source, each)]
+    with closing(gateway_in(store, plan.import_settings, lambda: plan.loaded_at)) as hub_gateway:
+        entries = [each for each in plan.imports or () if _hub_of(plan, hub_gateway, each)]
         for entry in entries:
-            market_imports.apply(source, entry)
-        return market_imports.first_brp(source, entries)
+            market_imports.apply(hub_gateway, entry)
+        return market_imports.first_brp(hub_gateway, entries)
 
 
 def _hub_of(plan: MarketPlan, gateway: Gateway, entry: MarketImport) -> str | None:
@@ -318,7 +335,8 @@ def _hub_of(plan: MarketPlan, gateway: Gateway, entry: MarketImport) -> str | No
 def _finish_loading(market: SimulatedMarket) -> None:
     """Read the simulated feed, and make the gateway's own imports.
 
-    Elhub only adds to Norway's register, so what it was given goes there too.
+    Imports that went to Estfeed are skipped, since the gateway gets their data from the hub. Those
+    that went to Elhub are made here too, since Elhub's answers only add to the gateway's register.
     """
     gateway = market.gateway
     if FEED in gateway.hubs:
@@ -336,10 +354,13 @@ def _finish_loading(market: SimulatedMarket) -> None:
 
 
 def _hand_areas_to_hub(gateway: Gateway) -> None:
-    """Make Estfeed the source of its party's sample areas, with no sync, so that it is asked."""
+    """Make Estfeed the source of the BRP's sample areas.
+
+    No sync is recorded, so the first request for an area calls the simulated hub.
+    """
     party = gateway.estonia.hub_party
     areas = [Area(party, commodity) for commodity in Commodity] if party else []
     for area in areas:
         if not gateway.history.head(area).hub_url:
             with gateway.history.revising() as writer:
-                writer.take_over(area, gateway.settings.estfeed_url, iter(()))
+                writer.take_over(area, hub_url=gateway.settings.estfeed_url, points=iter(()))

@@ -68,7 +68,7 @@ class SampleMarkets:
 
     @contextmanager
     def session(self, scenario: Scenario) -> Iterator[ReplaySession]:
-        plan = MarketPlan.of(scenario, _formats())
+        plan = MarketPlan.from_scenario(scenario, _formats())
         clock = MovableClock(plan.loaded_at)
 
         def prepare(exchange: Exchange) -> None:

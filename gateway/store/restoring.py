@@ -365,7 +365,7 @@ def _mark_days_to_resend(
         cursor = subscription.place
         in_doubt = [
             sent._replace(digest=None)
-            for sent in cursor.days_behind
+            for sent in cursor.past_sent_days
             if sent.digest != last_digests.get(sent.day)
         ]
         # These go again in their turn, and are marked as corrected if their lists differ.

@@ -85,6 +85,8 @@ def test_a_changed_code(edited, database_url):
         ("schemas/estonia/search.yaml", "handlers.search", "handlers.seek", "search.yaml.*seek"),
         ("schemas/estonia/search.yaml", "  authorise:", "  #", "search.yaml.*authorise"),
         ("schemas/norway/lookup.yaml", "roles:", "role:", "lookup.yaml:2: .* role"),
+        ("schemas/estonia/closings.yaml", "writes: metering", "writes: meters", "writes.*meters"),
+        ("schemas/estonia/reconcile.yaml", "body: file", "body: revision", "not of the type file"),
         ("schemas/estonia/area.yaml", "default: ELECTRICITY", "default: COAL", "area.yaml.*COAL"),
         ("schemas/estonia/area.yaml", "tables:", "tables: [", "area.yaml"),
         ("mappings/estonia/area.yaml", "periodEnd:", "periodEnds:", "no attribute periodEnds"),

@@ -1,6 +1,7 @@
 """Whatever stylesheets are asked for, a served worker and its helpers stay within their limits."""
 
 import shutil
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -11,6 +12,7 @@ import pytest
 import requests
 from lxml import etree
 
+from gateway.partners.stylesheets.helpers import Helpers, LimitReached
 from tests.support.api import Api, envelope
 from tests.support.commands import serving
 from tests.support.estonia import ALPHA, many_points
@@ -153,3 +155,8 @@ def test_an_upload_is_converted_in_a_helper_and_a_huge_one_is_refused(server):
 def test_deep_nesting_is_refused(server):
     reply = server.post(SUMS, sums_of(1, "<a>" * 40 + "</a>" * 40))
     assert (reply.status_code, "32 levels" in reply.text) == (400, True)
+
+
+def test_a_process_that_crashes_is_not_said_to_lack_memory():
+    with pytest.raises(LimitReached, match=r"its process ended with status 1$"):
+        Helpers().run(sys.exit, [b"<any/>"])

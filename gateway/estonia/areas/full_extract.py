@@ -45,7 +45,7 @@ class StoredComparison(NamedTuple):
     # Whether the files have any of them, exactly as it is stored.
     has_match: bool
     # The points with an agreement that the files lack, or have with another end.
-    points_to_merge: set[str]
+    unmatched_points: set[str]
 
 
 StoredDigests = dict[Commodity, list[DigestBatch]]

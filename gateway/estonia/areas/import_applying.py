@@ -3,6 +3,9 @@
 For each commodity, the agreements between parties come first, since they decide each party's BRP.
 Those on points follow, a batch at a time. Only points that change are worked on.
 
+In large files, the first step has skipped the rows that are stored already. They are brought back
+for any point that changes.
+
 After the first fault no more agreements are stored, but the checking goes on, so as to report the
 other faults too.
 """
@@ -48,13 +51,13 @@ from gateway.store.estonia.undo_records import UndoRecord, UndoRecorder
 from gateway.store.tables import agreement, area_span
 
 _ROWS_PER_POINTS_TASK = 10_000
-_POINTS_PER_REMOVAL_TASK = 4000
+_UNMATCHED_POINTS_PER_TASK = 4000
 _MAX_PERIODS_SHOWN = 3
 
 
 @dataclass
 class AgreementApplier:
-    """Does all the reading and writing. The pool's workers check and calculate the points."""
+    """Applies the staged rows. Only it uses the database: workers check and calculate points."""
 
     writer: RevisionWriter
     undo: UndoRecorder
@@ -78,13 +81,14 @@ class AgreementApplier:
             self.files.counts["unchanged"] += unchanged_rows.skipped_count
 
     def _apply_commodity(self, commodity: Commodity, rows: Iterator[StagedRow] | None) -> None:
-        is_in_files = bool(rows or self.staged.party_rows[commodity])
+        is_in_files = rows is not None or bool(self.staged.party_rows[commodity])
         has_points = agreements.has_points(self._connection, commodity)
-        points_to_merge: set[str] = set()
+        unmatched_points: set[str] = set()
         if self.stored_digests and has_points:
-            stored = compare_with_stored(self.stored_digests.pop(commodity), self._digests)
-            is_in_files = is_in_files or stored.has_match  # Its rows may all have been skipped.
-            points_to_merge = stored.points_to_merge
+            stored_digests = self.stored_digests.pop(commodity)
+            comparison = compare_with_stored(stored_digests, self._file_digests)
+            is_in_files = is_in_files or comparison.has_match  # Its rows may all have been skipped.
+            unmatched_points = comparison.unmatched_points
         if not is_in_files:
             if self.extract and (
                 has_points or agreements.between_parties(self._connection, commodity)
@@ -94,13 +98,13 @@ class AgreementApplier:
             return
 
         calculator = self._apply_party_rows(commodity)
-        tasks = self._points_tasks(calculator, rows or iter(()), has_points, points_to_merge)
+        tasks = self._points_tasks(calculator, rows or iter(()), has_points, unmatched_points)
         self._apply_point_rows(calculator, tasks)
         if not self.files.has_faults:
             self._warn_of_parties_without_brp(calculator)
 
     @cached_property
-    def _digests(self) -> list[Digests]:
+    def _file_digests(self) -> list[Digests]:
         """The digests of all the files' agreements on points, in sorted arrays."""
         digests = [np.sort(digests_of(map(stored_columns, self.staged.point_rows)))]
         if unchanged_rows := self.staged.unchanged_rows:
@@ -149,20 +153,21 @@ class AgreementApplier:
         calculator: AreaCalculator,
         rows: Iterator[StagedRow],
         has_points: bool,
-        points_to_merge: set[str],
+        unmatched_points: set[str],
     ) -> Iterator[PointsTask]:
         """Yield a task for each batch of points, with all that a worker needs from the database.
 
-        `points_to_merge` are worked on even if none of their rows is new, or if they have none.
+        `unmatched_points` have a stored agreement that a full extract lacks, or ends differently.
+        They are worked on even if none of their rows is new, or if they have none.
         """
         commodity = calculator.commodity
         pickled_portfolios = pickle.dumps(calculator.portfolios)
         batches = self._staged_batches(commodity, rows)
-        for points, staged in _with_remaining_points(batches, points_to_merge):
+        for points, staged in _with_remaining_points(batches, unmatched_points):
             stored: list[StoredRow] = []
             if has_points:
                 stored = agreements.rows_on_points(self._connection, commodity, points)
-                staged, stored = self._keep_changed_points(staged, stored, points_to_merge)
+                staged, stored = self._keep_changed_points(staged, stored, unmatched_points)
             if staged or stored:
                 yield PointsTask(
                     staged=staged,
@@ -192,12 +197,13 @@ class AgreementApplier:
         )
 
     def _keep_changed_points(
-        self, staged: list[StagedRow], stored: list[StoredRow], points_to_merge: set[str]
+        self, staged: list[StagedRow], stored: list[StoredRow], unmatched_points: set[str]
     ) -> tuple[list[StagedRow], list[StoredRow]]:
         """Return the staged and the stored rows of the points that the files change.
 
         A point changes if one of its rows removes an agreement or is not stored exactly so, or if
-        it is one of `points_to_merge`. The rows of all other points are counted as unchanged.
+        it is one of `unmatched_points`. Its skipped rows are added back. The rows of all
+        other points are counted as unchanged.
         """
         already_stored = set(stored)
         changed_points = {
@@ -205,7 +211,7 @@ class AgreementApplier:
             for row in staged
             if row[REMOVES] or stored_columns(row) not in already_stored
         }
-        changed_points |= points_to_merge.intersection(map(point_of, stored))
+        changed_points |= unmatched_points.intersection(map(point_of, stored))
         kept_staged = [row for row in staged if row[POINT] in changed_points]
         kept_stored = [row for row in stored if row[POINT] in changed_points]
         self.files.counts["unchanged"] += len(staged) - len(kept_staged)
@@ -215,7 +221,7 @@ class AgreementApplier:
             # or overlap one that was skipped.
             skipped = list(unchanged_rows.skipped_rows_of(kept_stored))
             kept_staged += skipped
-            # These are in `skipped_count`, and the merge counts them again.
+            # `apply` counts these as unchanged, and the merge will too. Count them once.
             self.files.counts["unchanged"] -= len(skipped)
         return sorted(kept_staged, key=point_of), kept_stored
 
@@ -230,6 +236,7 @@ class AgreementApplier:
             )
         calculator.parties_to_check.update(result.parties_to_check)
         if unchanged_rows := self.staged.unchanged_rows:
+            # A later file replaced these agreements, so the next import must not skip their rows.
             unchanged_rows.forget(map(stored_row, result.findings.overridden))
 
     def _warn_of_parties_without_brp(self, calculator: AreaCalculator) -> None:
@@ -242,6 +249,7 @@ class AgreementApplier:
 
 
 def _undo_record_of(commodity: Commodity, result: PointsResult) -> UndoRecord:
+    # Rows on new points are not listed, since `new_points` is enough to undo them.
     on_changed_points = []
     if changed_points := set(result.changed_points):
         on_changed_points = [row for row in result.new if row[POINT] in changed_points]
@@ -251,16 +259,16 @@ def _undo_record_of(commodity: Commodity, result: PointsResult) -> UndoRecord:
 
 
 def _with_remaining_points(
-    batches: Iterable[list[StagedRow]], points_to_merge: set[str]
+    batches: Iterable[list[StagedRow]], unmatched_points: set[str]
 ) -> Iterator[tuple[list[str], list[StagedRow]]]:
-    """Yield each batch after its points, and then those of `points_to_merge` that were in none."""
-    remaining = set(points_to_merge)
+    """Yield each batch as (points, rows). Then yield the other `unmatched_points`, with no rows."""
+    remaining = set(unmatched_points)
     for staged in batches:
         points = list(dict.fromkeys(map(point_of, staged)))
         remaining.difference_update(points)
         yield points, staged
     in_order = iter(sorted(remaining))
-    while points := list(islice(in_order, _POINTS_PER_REMOVAL_TASK)):
+    while points := list(islice(in_order, _UNMATCHED_POINTS_PER_TASK)):
         yield points, []
 
 

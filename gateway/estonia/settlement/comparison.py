@@ -1,4 +1,9 @@
-"""Compares a closing with a later state of its month: by period, group, point and day."""
+"""Compares a closing with a later state of its month: by period, group, point and day.
+
+Energy comes as four quantities: production, consumption, net production and net consumption.
+Elering's report stands in for a subtracted group's missing values. It is outdated once the group's
+points differ from those at its import.
+"""
 
 import hashlib
 from collections.abc import Callable, Iterator
@@ -39,7 +44,7 @@ class GroupChange(NamedTuple):
 class MonthChange(NamedTuple):
     """How much has changed in a month. The alert, the console and the workbook all go by this."""
 
-    # How many metering periods, groups and points have a row in `corrections`.
+    # How many metering periods, groups and points have a row in the reply of `corrections`.
     periods: int
     groups: int
     points: int
@@ -48,8 +53,9 @@ class MonthChange(NamedTuple):
     note: str | None
     # Differs whenever any of the rows does.
     digest: str
-    # The digest that release 0.3.0 made of the periods alone. None if they hide some changes.
-    digest_of_periods: str | None
+    # Release 0.3.0's digest, of the periods alone, by which its acknowledgements stay valid. None
+    # if changes cancel out or a report has become outdated, since its alert did not show those.
+    legacy_digest: str | None
 
     @property
     def has_changed(self) -> bool:
@@ -103,10 +109,7 @@ class Comparison:
         self._by_point[details] = points
 
     def by_period(self, resolution: Resolution | None) -> list[tuple[datetime, list[int]]]:
-        """Return the start of each period that changed, with its four quantities' change in Wh.
-
-        They are plain tuples and lists, since an alert's stored version is a digest of their repr.
-        """
+        """Return the start of each period that changed, with its four quantities' change in Wh."""
         is_monthly = resolution is Resolution.MONTH
         changes: dict[datetime, Array] = {}
         for day in self.changed_days:
@@ -122,9 +125,9 @@ class Comparison:
     def by_group(self) -> list[GroupChange]:
         """Return the groups whose month changed, in the breakdown's order.
 
-        These are the differences of the two breakdowns, so they tell the BRP nothing that `energy`
-        does not. A group whose report has become outdated has a row even if its sums are the same,
-        since the report hides what has changed in it.
+        These are the differences of the two breakdowns, so they tell the BRP nothing that the
+        replies of `energy` do not. A group whose report has become outdated has a row even if its
+        sums are the same, since the report hides what has changed in it.
         """
         changes: dict[Group, Array] = {}
         for day in self.changed_days:
@@ -143,6 +146,11 @@ class Comparison:
         ]
 
     def by_point(self, details: bool) -> PointChanges:
+        """Return the points that changed.
+
+        With `details`, each has a row for each of its suppliers. Otherwise only a point that moved
+        between suppliers has.
+        """
         if details not in self._by_point:
             self._by_point[details] = point_changes.changes_by_point(
                 self.earlier, self.later, self.changed_days, details, self._on_day
@@ -164,17 +172,24 @@ class Comparison:
         periods = self.by_period(None)
         groups = self.by_group()
         points = self.by_point(details=True)
-        of_periods = (self.earlier.closing.closing_id, periods)
-        of_all = (of_periods, groups, self._newly_outdated, points.point_count and points.digest)
-        is_some_hidden = points.do_offset or _do_offset(groups) or self._newly_outdated
+        saldo_wh = 0
+        for _, (production, consumption, *_net) in periods:
+            saldo_wh += production - consumption
+
+        # Stored alerts hold digests of these tuples' repr, so no type or field in them may change.
+        period_changes = (self.earlier.closing.closing_id, periods)
+        points_digest = points.digest if points.point_count else 0
+        all_changes = (period_changes, groups, self._newly_outdated, points_digest)
+        do_changes_cancel = points.has_opposite_changes or _has_opposite_changes(groups)
+        do_periods_show_all = not (do_changes_cancel or self._newly_outdated)
         return MonthChange(
             periods=len(periods),
             groups=len(groups),
             points=points.point_count,
-            saldo_wh=sum(production - consumption for _, (production, consumption, *_) in periods),
+            saldo_wh=saldo_wh,
             note=self.note,
-            digest=_digest(of_all),
-            digest_of_periods=None if is_some_hidden else _digest(of_periods),
+            digest=_digest(all_changes),
+            legacy_digest=_digest(period_changes) if do_periods_show_all else None,
         )
 
     @cached_property
@@ -193,7 +208,7 @@ def _digest(changes: object) -> str:
     return hashlib.sha256(repr(changes).encode()).hexdigest()
 
 
-def _do_offset(groups: list[GroupChange]) -> bool:
+def _has_opposite_changes(groups: list[GroupChange]) -> bool:
     """Say whether any quantity rose in one group and fell in another."""
     by_quantity = zip(*(change.wh for change in groups), strict=True)
     return any(min(wh) < 0 < max(wh) for wh in by_quantity)

@@ -77,7 +77,7 @@ class PointChanges(NamedTuple):
     # How many different points have a day that changed.
     point_count: int = 0
     # Whether some rows have one sign and others the opposite, so that the total hides them.
-    do_offset: bool = False
+    has_opposite_changes: bool = False
     # Differs whenever any subject's change on any day does.
     digest: str = ""
 
@@ -428,7 +428,7 @@ class _MonthChange:
             cancelled_rows=_LazyRows(self, cancelled),
             names_a_supplier=subjects.any_supplier(changed),
             point_count=len(np.unique(subjects.first_of_point[is_changed_point])),
-            do_offset=bool(has_both_signs.any() or cancelled.size),
+            has_opposite_changes=bool(has_both_signs.any() or cancelled.size),
             digest=self._digest.hexdigest(),
         )
 

@@ -18,7 +18,10 @@ from gateway.model.period import Period
 
 
 class ReportedSlots(NamedTuple):
-    """One grid operator's period of the report: the slots from `first` until `end`."""
+    """One grid operator's period of the report: the slots from `first` to just before `end`.
+
+    A slot is one metering period of the day, counted from 0.
+    """
 
     grid_operator: str
     first: int
@@ -26,6 +29,7 @@ class ReportedSlots(NamedTuple):
 
     @property
     def group(self) -> Group:
+        # A subtracted group has no supplier, since the BRP may not know a competitor's.
         return Group(is_subtracted=True, grid_operator=self.grid_operator, supplier="")
 
     def period_on(self, day: MeteringDay) -> Period:
@@ -43,7 +47,7 @@ class StoredRow(NamedTuple):
 
     # The four quantities of Sums.
     wh: tuple[int, ...]
-    # The group's points on that day at the import, as `Members.digest_of_subtracted` gave them.
+    # A digest of the group's points on that day, taken when the report was imported.
     # None in a closing of release 0.3.0, which must go on answering without `reportOutdated`.
     points_digest: str | None
 
@@ -67,10 +71,13 @@ def packed(report: ReportDay) -> bytes:
 
 
 def unpacked(data: bytes | None) -> dict[ReportedSlots, StoredRow]:
+    if not data:
+        return {}
     report = {}
-    for operator, first, end, *rest in orjson.loads(decompress(data)) if data else []:
+    for operator, first, end, *rest in orjson.loads(decompress(data)):
         wh = tuple(rest[:QUANTITY_COUNT])
-        [points_digest] = rest[QUANTITY_COUNT:] or [None]
+        has_digest = len(rest) > QUANTITY_COUNT  # A row of release 0.3.0 has none.
+        points_digest = rest[QUANTITY_COUNT] if has_digest else None
         report[ReportedSlots(operator, first, end)] = StoredRow(wh, points_digest)
     return report
 
@@ -78,10 +85,10 @@ def unpacked(data: bytes | None) -> dict[ReportedSlots, StoredRow]:
 def with_report(
     day_sums: DaySums, packed_report: bytes | None, may_use: PeriodFilter | None = None
 ) -> DaySums:
-    """Replace a subtracted group's sums with the report's, in each period that lacks any value.
+    """Replace a subtracted group's sums with the report's, wherever at least one value is missing.
 
-    Nothing then counts as missing or estimated there. A period of several slots has all its
-    quantities in the first.
+    A whole period of the report is replaced, and nothing then counts as missing or estimated in it.
+    A period of several slots has all its quantities in the first. `may_use` can exclude periods.
     """
     rows = _rows_of_groups(unpacked(packed_report), day_sums.groups)
     if not rows:
@@ -89,7 +96,8 @@ def with_report(
     # Each of these is an array by row of the report.
     groups, first_slots, end_slots, *quantities = np.array(rows, np.int64).T
 
-    # By group and slot: how many values are missing before that slot, or before the day's end.
+    # By group and boundary between slots: how many values are missing before it. The first
+    # boundary is the day's start, and the last is its end.
     missing_before = np.pad(day_sums.sums.missing.cumsum(axis=1), ((0, 0), (1, 0)))
     is_used = missing_before[groups, end_slots] > missing_before[groups, first_slots]
     if may_use:
@@ -103,6 +111,7 @@ def with_report(
     np.add.at(marks, used_ends, -1)
     is_reported = marks.cumsum(axis=1)[:, :-1] > 0  # By group and slot.
 
+    # Zero the quantities and the missing and estimated values. Keep the count of points.
     cleared = day_sums.sums.apply(lambda matrix: np.where(is_reported, 0, matrix))
     sums = cleared._replace(points=day_sums.sums.points)
     for matrix, wh in zip(sums.quantities, quantities, strict=True):
@@ -131,11 +140,12 @@ def resolutions_used(state: AreaState, day: MeteringDay) -> set[Resolution]:
     day_sums = with_report(state.sums(day), packed_report)
     if day_sums.is_reported is None:
         return set()
-    is_reported = dict(zip(day_sums.groups, day_sums.is_reported, strict=True))  # Each by slot.
+    # For each group, an array by slot.
+    by_group = dict(zip(day_sums.groups, day_sums.is_reported, strict=True))
     return {
         slots.resolution_on(day)
         for slots in unpacked(packed_report)
-        if slots.group in is_reported and is_reported[slots.group][slots.first]
+        if slots.group in by_group and by_group[slots.group][slots.first]
     }
 
 
@@ -170,9 +180,15 @@ def outdated_slots(state: AreaState, day_sums: DaySums) -> Array:
 def _outdated_periods(state: AreaState, day: MeteringDay) -> list[ReportedSlots]:
     """Return the day's periods that were imported when their group had other points."""
     report = unpacked(state.report(day))
-    imported_for = {
+    digests_at_import = {
         slots: row.points_digest for slots, row in report.items() if row.points_digest is not None
     }
-    operators = {slots.grid_operator for slots in imported_for}
-    now = {operator: state.members.digest_of_subtracted(operator, day) for operator in operators}
-    return [slots for slots, digest in imported_for.items() if digest != now[slots.grid_operator]]
+    operators = {slots.grid_operator for slots in digests_at_import}
+    digests_now = {
+        operator: state.members.digest_of_subtracted(operator, day) for operator in operators
+    }
+    return [
+        slots
+        for slots, digest in digests_at_import.items()
+        if digest != digests_now[slots.grid_operator]
+    ]

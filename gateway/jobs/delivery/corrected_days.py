@@ -1,7 +1,8 @@
-"""Finds the days of `change` whose list a revision has changed since they were delivered.
+"""Finds the delivered days that must be sent again.
 
-A subscription's cursor has a digest of each list that it was sent. So the comparison needs no old
-revision, which may have been pruned, or lost with a restore.
+A subscription to `change` gets one list for each day, and a later revision may alter that list. The
+subscription's cursor, its `place`, has a digest of each list that was sent. So the comparison needs
+no old revision, which may have been pruned, or lost with a restore.
 """
 
 import hashlib
@@ -20,7 +21,7 @@ from gateway.store.estonia.spans import changing
 
 def needs_comparing(history: History, subscription: Subscription) -> bool:
     """Whether the area has a revision that some sent day has not been compared with."""
-    sent_days = subscription.place.days_behind
+    sent_days = subscription.place.past_sent_days
     if not sent_days:
         return False
     latest = history.head(subscription.area).latest
@@ -37,34 +38,39 @@ def compared_cursor(history: History, subscription: Subscription) -> Cursor:
         return cursor
     # Read first, so that a revision that comes meanwhile is never passed over.
     head = history.head(subscription.area)
-    earliest_compared = min(sent.revision for sent in cursor.days_behind)
+    earliest_compared = min(sent.revision for sent in cursor.past_sent_days)
     oldest_first = history.records_after(subscription.area, earliest_compared)[::-1]
 
     compared = []
-    for sent in cursor.days_behind:
+    for sent in cursor.past_sent_days:
         new = [revision for revision in oldest_first if revision.number > sent.revision]
         is_any_pruned = head.oldest > sent.revision + 1
-        changed_at = _changed_at(history, subscription, sent, new=new, is_any_pruned=is_any_pruned)
+        changed_at = _correction_due_since(
+            history, subscription, sent, new=new, is_any_pruned=is_any_pruned
+        )
         latest = new[-1].number if new else head.latest
         compared.append(sent._replace(revision=latest, changed_at=changed_at))
     return cursor.with_sent(*compared)
 
 
-def _changed_at(
+def _correction_due_since(
     history: History,
     subscription: Subscription,
     sent: SentDay,
     new: list[Revision],
     is_any_pruned: bool,
 ) -> datetime | None:
-    """Return since when a correction of the day is owed, given the new revisions, oldest first.
+    """Return when the day's correction fell due, or None if it needs none.
 
-    A change counts by when its revision was recorded, and not by when it is found. So a receiver
-    that is down for long, or a gateway, misses none.
+    It needs one if a revision that was recorded within `corrected_days` of the day changed its
+    list, and the latest revision still differs. The time of recording decides, so no correction is
+    lost while a gateway or a receiver is down. `new` is oldest first.
     """
+    # With no digest the receiver's list is not known, so the day is sent again anyway.
     if sent.digest is None or not new:
         return sent.changed_at
 
+    # Compare even if the revision takes effect after the day, since an item shows its period's end.
     def differs_at(revision: Revision) -> bool:
         try:
             return _digest(history, subscription, sent.day, revision.number) != sent.digest
@@ -72,7 +78,7 @@ def _changed_at(
             return True
 
     latest = new[-1]
-    # `effective_from` is no shortcut: an item of the day also shows when its period ends.
+    # Ignore the deadline if a correction is due already, or the revisions before it may be pruned.
     if sent.changed_at or is_any_pruned:
         last_that_counts = latest
     else:
@@ -86,14 +92,16 @@ def _changed_at(
     is_taken_back = latest is not last_that_counts and not differs_at(latest)
     if is_taken_back:
         return None
+    # The earliest time at which the list may have changed.
     return sent.changed_at or new[0].recorded_at
 
 
 def cursor_after(history: History, subscription: Subscription, day: date, revision: int) -> Cursor:
-    """Return where the subscription goes on once the day is delivered, as that revision has it."""
+    """Return the cursor to store once the day's list, taken from that revision, is delivered."""
     cursor = subscription.place
-    if day == cursor.day:
-        # A day is kept one day longer, since a revision is recorded a little before it commits.
+    if day == cursor.day:  # A new day moves the cursor on. A correction does not.
+        # Keep a sent day for one day past its deadline, since a revision that is recorded just
+        # before the deadline may commit after it.
         yesterday = day - timedelta(days=1)
         kept = [
             sent

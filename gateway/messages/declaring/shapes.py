@@ -112,6 +112,6 @@ class BuiltInOperationShape(Shape):
     # Without it, all of the market's roles.
     roles: list[str] | None = None
     refusals: list[str] = []
-    writes: str | None = None
+    writes: Literal["register", "metering"] | None = None
     body: str | None = None
     file_check: str | None = None

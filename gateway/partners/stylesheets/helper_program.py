@@ -17,7 +17,7 @@ from typing import Any
 
 from gateway import processes
 from gateway.model.problem import Refusal, SetupError
-from gateway.partners.stylesheets.helpers import HelperLimits, LimitReached
+from gateway.partners.stylesheets.helpers import OUT_OF_MEMORY, HelperLimits, LimitReached
 
 _CHECK_SECONDS = 0.005
 
@@ -41,7 +41,7 @@ def _answer(limits: HelperLimits, function: Callable[..., Any], arguments: Any) 
     except (Refusal, LimitReached) as error:
         answer = pickle.dumps((None, error))
     except MemoryError:
-        os._exit(1)
+        os._exit(OUT_OF_MEMORY)
     except Exception as error:  # Its text may hold personal data, and standard error is not masked.
         answer = pickle.dumps((None, SetupError(f"A stylesheet failed: {type(error).__name__}")))
     signal.alarm(0)
@@ -53,7 +53,7 @@ def _watch_memory(limits: HelperLimits, has_ended: threading.Event) -> None:
     """End the process at the limit. Refused memory instead, libxslt might leave nodes out."""
     while not has_ended.is_set():
         if _resident_bytes() > limits.memory_mib << 20:
-            os._exit(1)
+            os._exit(OUT_OF_MEMORY)
         time.sleep(_CHECK_SECONDS)
 
 

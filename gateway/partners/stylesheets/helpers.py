@@ -1,8 +1,8 @@
 """Runs a server's stylesheets in helper processes, which are killed at a limit of time or memory.
 
-libxslt can be neither interrupted nor made to give memory back. Small documents go to one helper
-that stays. Whatever is too much for it goes to a new one with higher limits, one at a time.
-Outside a server there are no helpers, and no such limits.
+libxslt can be neither interrupted nor made to give memory back. Small documents go to one
+persistent process. A document that exceeds any of its limits is run in a fresh process with higher
+limits, one document at a time. `helper_program.py` enforces the limits of time, memory and output.
 """
 
 import pickle
@@ -29,12 +29,14 @@ class HelperLimits(NamedTuple):
 
 QUICK = HelperLimits(input_mib=2, output_mib=2, memory_mib=96, seconds=3)
 LONG = HelperLimits(input_mib=24, output_mib=16, memory_mib=384, seconds=45)
+# The status with which a helper exits at its limit of memory. Python's own errors give 1.
+OUT_OF_MEMORY = 3
 _MOST_WAITING = 3
 _PROGRAM = "gateway.partners.stylesheets.helper_program"
 
 
 class LimitReached(Exception):
-    """A stylesheet's work was stopped. The message says what it would have needed."""
+    """A stylesheet's work was stopped. The message says why, as in `takes over 3 seconds`."""
 
 
 class _Helper:
@@ -69,11 +71,13 @@ class _Helper:
         return self._process
 
     def _why_ended(self, process: "subprocess.Popen[bytes]") -> LimitReached:
-        is_out_of_time = process.wait() == -signal.SIGALRM
+        status = process.wait()
         self.stop()
-        if is_out_of_time:
+        if status == -signal.SIGALRM:
             return LimitReached(f"takes over {self.limits.seconds} seconds")
-        return LimitReached(f"needs over {self.limits.memory_mib} MiB of memory")
+        if status == OUT_OF_MEMORY:
+            return LimitReached(f"needs over {self.limits.memory_mib} MiB of memory")
+        return LimitReached(f"was cut off: its process ended with status {status}")
 
     def stop(self) -> None:
         if self._process:
@@ -84,10 +88,12 @@ class _Helper:
 
 class Helpers:
     def __init__(self) -> None:
+        # Set in a server's worker. If it is false, callers do the work themselves, with no limits.
         self.are_used = False
         self._quick = _Helper(QUICK)
         self._long = _Helper(LONG)
-        self._places = threading.Semaphore(1 + _MOST_WAITING)
+        # For large documents: one at work, and the rest waiting.
+        self._queue_slots = threading.Semaphore(1 + _MOST_WAITING)
 
     def run(self, function: Callable[..., T], chunks: Iterable[bytes], *arguments: Any) -> T:
         """Call `function(document, *arguments)`, where the chunks make up the document.
@@ -96,12 +102,15 @@ class Helpers:
         """
         remaining = iter(chunks)
         try:
-            start = join_until_over(remaining, QUICK.input_mib << 20)
-            if len(start) <= QUICK.input_mib << 20:
-                with self._quick.lock, suppress(LimitReached):
-                    return self._quick.call(function, (start, *arguments))
+            first_bytes = join_until_over(remaining, QUICK.input_mib << 20)
+            if len(first_bytes) <= QUICK.input_mib << 20:
+                try:
+                    with self._quick.lock:
+                        return self._quick.call(function, (first_bytes, *arguments))
+                except LimitReached:
+                    pass  # It is tried again below, with the higher limits.
             with self._turn_for_long_work():
-                document = join_until_over(chain([start], remaining), LONG.input_mib << 20)
+                document = join_until_over(chain([first_bytes], remaining), LONG.input_mib << 20)
                 if len(document) > LONG.input_mib << 20:
                     raise LimitReached(f"is given over {LONG.input_mib} MiB of XML")
                 return self._long.call(function, (document, *arguments))
@@ -111,7 +120,7 @@ class Helpers:
 
     @contextmanager
     def _turn_for_long_work(self) -> Iterator[None]:
-        if not self._places.acquire(blocking=False):
+        if not self._queue_slots.acquire(blocking=False):
             message = "Too many large documents are waiting for their stylesheets"
             raise Refusal(Cause.TOO_MANY_STREAMS, message, retry_after=10)
         try:
@@ -119,9 +128,9 @@ class Helpers:
                 try:
                     yield
                 finally:
-                    self._long.stop()
+                    self._long.stop()  # Frees its memory.
         finally:
-            self._places.release()
+            self._queue_slots.release()
 
 
 def join_until_over(chunks: Iterator[bytes], most_bytes: int) -> bytes:
@@ -136,5 +145,5 @@ def join_until_over(chunks: Iterator[bytes], most_bytes: int) -> bytes:
     return b"".join(kept)
 
 
-# One for each process. A server's worker turns it on.
+# One for each process.
 HELPERS = Helpers()

@@ -64,7 +64,7 @@ class SandboxJobs:
     def _end_of_values(self) -> datetime | None:
         """Return the end of the last day that has values, in the gateway or at the hub."""
         ends = []
-        for source in filter(None, [self._gateway, self._market.hub_source]):
+        for source in filter(None, [self._gateway, self._market.hub_gateway]):
             with source.metering.reading() as connection:
                 for commodity in Commodity:
                     ends += [day.end for day in stored_days(Blocks(connection, commodity), YEARS)]

@@ -89,8 +89,8 @@ def _label(party: SandboxParty) -> str:
 def _parties_of(market: SimulatedMarket) -> Iterator[SandboxParty]:
     gateway = market.gateway
     if MarketName.ESTONIA in gateway.catalogue.markets:
-        if market.hub_source and ESTFEED in market.simulators:
-            roles = {market.saved.brp: BRP_ROLE} | _estonian_roles(market.hub_source)
+        if market.hub_gateway and ESTFEED in market.simulators:
+            roles = {market.saved.brp: BRP_ROLE} | _estonian_roles(market.hub_gateway)
         else:
             roles = _estonian_roles(gateway)
         yield from (SandboxParty(eic, role) for eic, role in roles.items())

@@ -66,7 +66,7 @@ class Sandbox:
             self.clock.now = self._start
             SandboxParties(market)  # Stores their clients, and the key that signs their tokens.
             SandboxJobs(market, self.clock).run_all()
-            self._saved = setup.save(market)
+            self._saved = setup.close_and_save(market)
         # Held while the copy is opened or replaced.
         self._lock = threading.Lock()
         self._stack = ExitStack()
@@ -89,7 +89,7 @@ class Sandbox:
 
     def _open(self) -> RunningMarket:
         self.clock.now = self._start
-        served = self._setup.served(self._saved, self.clock, self._servers)
+        served = self._setup.serve_copy(self._saved, self.clock, self._servers)
         self._running = RunningMarket(self._stack.enter_context(served), self.clock)
         return self._running
 
@@ -131,7 +131,7 @@ def start_of(scenario: Scenario) -> datetime:
 
 
 def _plan_of(scenario: Scenario) -> MarketPlan:
-    plan = MarketPlan.of(scenario, SAMPLE_FORMATS)
+    plan = MarketPlan.from_scenario(scenario, SAMPLE_FORMATS)
     for name in _HUB_ADDRESSES:
         address = plan.settings.get(name, "").strip()
         if address and not is_loopback(address):

@@ -52,7 +52,7 @@ class Uploads:
 
     @cached_property
     def _to_hub(self) -> _UploadRoute:
-        source: Gateway | None = self._market.hub_source
+        source: Gateway | None = self._market.hub_gateway
         assert source
         authenticator = Authenticator(source)
         operator = source.clients.add(Caller(OPERATOR))

@@ -1,6 +1,9 @@
 """Console pages: uploading a file, its preview, and for an operator the log, held files and undo.
 
 An upload is kept, and previewed by a dry run. Only the preview's button imports it.
+
+A `Register` is one kind of file, such as `agreement`. A kind that has a plan can list the points
+that an import would change.
 """
 
 import secrets
@@ -39,11 +42,12 @@ from gateway.web.console.session import caller
 _MOST_LOGGED_SHOWN = 100
 _MOST_WARNINGS_SHOWN = 20
 _MAX_NAME_LENGTH = 200
+_MAX_LOG_NUMBER_DIGITS = 9
 # The options that the upload form offers, where the kind has them.
 _OPTIONS = ("commodity", "party", "resolution", "as", "full", "since", "lenient")
 
 
-class _Waiting(NamedTuple):
+class _PendingImport(NamedTuple):
     """An upload or a held import, which waits to be confirmed."""
 
     store: KeptFiles
@@ -93,34 +97,37 @@ class _ImportPages:
         self.gateway.authorise_import(register, caller())
         given = {name: parameter(name) for name in _OPTIONS if name in register.options.by_name}
         given = {name: value for name, value in given.items() if value}
-        self._valid_options(register, given)
+        # Refuse early. The options are kept as given, and validated again at the preview.
+        self._validate_and_authorise(register, given)
         if g.file is None:
             raise Refusal(Cause.MISSING, "Choose a file")
         name = printable(request.files["file"].filename or "", _MAX_NAME_LENGTH)
         key = secrets.token_hex(16)
         self._uploads.keep(key, register.kind, given, [ImportFile.of(g.file, None, name)])
+        # Otherwise the form's commodity would become the one that the console shows.
         return redirect(link("preview", upload=key, commodity=None), 303)
 
-    def _valid_options(self, register: Register, given: dict[str, Any]) -> dict[str, Any]:
+    def _validate_and_authorise(self, register: Register, given: dict[str, Any]) -> dict[str, Any]:
         _, options, violations = check(register.options, with_own_party(register, caller(), given))
         if violations:
             raise Refusal.of(violations)
         self.gateway.authorise_import(register, caller(), options)
         return options
 
-    def _held(self) -> _Waiting | None:
+    def _held(self) -> _PendingImport | None:
         """Return the held import, if its files are kept and no later one has been applied."""
         store = held_files(self.gateway.expiring)
         kept = store.find(HELD_KEY)
         if kept is None or kept.kind not in self.gateway.catalogue.registers:
             return None
+        # An undone import was once applied, so it too has superseded the held one.
         outcomes = ImportOutcome.HELD, ImportOutcome.APPLIED, ImportOutcome.UNDONE
         last = self.gateway.import_logs.last(kept.kind, *outcomes)
-        return (
-            _Waiting(store, HELD_KEY, kept) if last and last.import_id == kept.import_id else None
-        )
+        if last is None or last.import_id != kept.import_id:
+            return None
+        return _PendingImport(store, HELD_KEY, kept)
 
-    def _waiting(self) -> _Waiting:
+    def _pending(self) -> _PendingImport:
         if import_id := parameter("held"):
             only_operator(caller())
             held = self._held()
@@ -131,14 +138,14 @@ class _ImportPages:
         kept = self._uploads.find(key)
         if kept is None:
             raise gone()
-        return _Waiting(self._uploads, key, kept)
+        return _PendingImport(self._uploads, key, kept)
 
-    def _request(self, waiting: _Waiting, **more_options: bool) -> ImportRequest:
-        register = self.gateway.catalogue.register(waiting.kept.kind)
+    def _request(self, pending: _PendingImport, **more_options: bool) -> ImportRequest:
+        register = self.gateway.catalogue.register(pending.kept.kind)
         return ImportRequest(
             register,
-            files=waiting.store.files_of(waiting.key, waiting.kept),
-            options=self._valid_options(register, waiting.kept.options | more_options),
+            files=pending.store.files_of(pending.key, pending.kept),
+            options=self._validate_and_authorise(register, pending.kept.options | more_options),
             by=call().sender,
             identity=caller().identity,
         )
@@ -146,38 +153,43 @@ class _ImportPages:
     def preview(self) -> str | Response:
         if not self.importable():
             raise operators_only()
-        waiting = self._waiting()
+        pending = self._pending()
         if request.method == "POST":
-            return self._apply(waiting)
-        dry_run = self._request(waiting, dryRun=True)._replace(lists_points=is_download())
+            return self._apply(pending)
+        dry_run = self._request(pending, dryRun=True)._replace(lists_points=is_download())
         register = dry_run.register
+        # Read before the dry run, so that an import in between makes the preview stale.
         last_number = self.gateway.import_logs.last_number(register.kind)
         result = self.gateway.import_files(caller(), dry_run)
         if is_download() and register.plan:
-            form = download_format()
+            file_format = download_format()
             record = register.plan.to_record(Listing(result.points))
-            return attachment(f"plan.{form}", form, register.plan.encode(record, form))
+            chunks = register.plan.encode(record, file_format)
+            return attachment(f"plan.{file_format}", file_format, chunks)
         return render_template(
             "console/preview.html",
-            kept=waiting.kept,
+            kept=pending.kept,
             options=dry_run.options,
             result=result,
-            # Only a plan can become untrue. A BRP must not learn the number from another's imports.
+            # Only a kind with a plan is checked for a stale preview. Others get no log number,
+            # since it would tell a BRP how many imports other parties have made.
             previewed_after=last_number if register.plan else None,
         )
 
-    def _apply(self, waiting: _Waiting) -> Response:
+    def _apply(self, pending: _PendingImport) -> Response:
         accepted = {"accept": True} if parameter("accept") else {}
-        confirmed = self._request(waiting, **accepted)
+        confirmed = self._request(pending, **accepted)
         if confirmed.register.plan:
-            after = parameter("after") or ""
-            if not (after.isascii() and after.isdecimal() and len(after) < 10):
+            log_number = parameter("after") or ""
+            is_number = log_number.isascii() and log_number.isdecimal()
+            if not is_number or len(log_number) > _MAX_LOG_NUMBER_DIGITS:
                 raise Refusal(Cause.MISSING, "Look at the preview first")
-            confirmed = confirmed._replace(previewed_after=int(after))
+            confirmed = confirmed._replace(previewed_after=int(log_number))
         result = self.gateway.import_files(caller(), confirmed, call().state)
+        # The import is committed, so a failure here must not be reported. The files expire anyway.
         with suppress(SetupError):
-            waiting.store.discard(waiting.key)
-        names = ", ".join(file.name or "a request's body" for file in waiting.kept.files)
+            pending.store.discard(pending.key)
+        names = ", ".join(file.name or "a request's body" for file in pending.kept.files)
         text = f"Imported {names} as {result.import_id}: {_counts(result.report)}"
         return Actions(self.gateway).done(text, then="imports", warnings=_warnings(result))
 

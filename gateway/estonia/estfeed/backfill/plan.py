@@ -7,6 +7,7 @@ gives a BRP a point's values during its agreement, and for twelve months after.
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -46,7 +47,7 @@ class Plan:
     scope: access.AreaScope
     # When the hub last confirmed the copy of the area.
     area_as_of: datetime | None
-    # All that the BRP should have values for.
+    # All that the BRP should have values for, also of points that the hub no longer gives.
     expected: PointPeriods
     # What is to be asked for.
     wanted: PointPeriods
@@ -59,8 +60,8 @@ class Plan:
 
     def missing(self) -> PointPeriods:
         """Return what the store lacks now, of all that is expected."""
-        estonia, area, _, period = self.scope
-        return gaps.missing_parts(estonia, area, self.expected, period).union()
+        scope = self.scope
+        return gaps.missing_parts(scope.estonia, scope.area, self.expected, scope.period).union()
 
     def calls(self) -> Iterator[HubCall]:
         """Yield one call for each period within a month, with all the points wanted for it.
@@ -69,8 +70,9 @@ class Plan:
         """
         with self.scope.estonia.metering.reading() as connection:
             indexes = self.wanted.point_indexes(Blocks(connection, self.commodity))
-        new_points_last = np.where(indexes < 0, indexes.max(initial=0) + 1, indexes)
-        rows = self.wanted.at(np.argsort(new_points_last, kind="stable"))
+        # A point that has never had a value has the index -1. Sort those last.
+        sort_keys = np.where(indexes < 0, indexes.max(initial=0) + 1, indexes)
+        rows = self.wanted.at(np.argsort(sort_keys, kind="stable"))
         for month in _months_of(self.commodity, self.scope.period):
             for period, points in _points_by_period(rows.cut_to(month)):
                 yield HubCall(self.commodity, points, period)
@@ -88,9 +90,11 @@ def make_plan(estonia: Estonia, brp: str, request: BackfillRequest) -> Plan:
     wanted = expected
     if not request.includes_stored:
         missing = gaps.missing_parts(estonia, area, expected, period)
-        wanted = expected.intersect(_in_whole_days(missing, area.commodity, period).union())
+        # Ask for whole days, so that points with different gaps share a call.
+        missing_days = _in_whole_days(missing, area.commodity, period).union()
+        wanted = expected.intersect(missing_days)
 
-    is_former = _mark_former_points(scope, wanted)
+    is_former = _former_point_mask(scope, wanted)
     if is_former.any():
         count = len(np.unique(wanted.points[is_former]))
         left_out.append(f"{count:,} of the points, which left the BRP over twelve months ago")
@@ -124,8 +128,11 @@ def _askable_period(estonia: Estonia, request: BackfillRequest) -> tuple[Period,
 
 
 def _require_entitlement(points: tuple[str, ...], entitled: PointPeriods, brp: str) -> None:
-    if others := sorted(set(points) - set(entitled.eics if points else ())):
-        message = f"{brp} may have no values of {', '.join(others)} for these days"
+    if not points:
+        return
+    not_entitled = sorted(set(points) - set(entitled.eics))
+    if not_entitled:
+        message = f"{brp} is not entitled to the values of {', '.join(not_entitled)} for these days"
         raise Refusal(Cause.FORBIDDEN, message)
 
 
@@ -139,8 +146,8 @@ def _in_whole_days(rows: PointPeriods, commodity: Commodity, period: Period) -> 
     return PointPeriods(rows.points, starts, ends, rows.labels)
 
 
-def _mark_former_points(scope: access.AreaScope, rows: PointPeriods) -> Array:
-    """Mark the rows of the points to which the BRP has had no right for twelve months."""
+def _former_point_mask(scope: access.AreaScope, rows: PointPeriods) -> Array:
+    """Return, by row, whether the BRP has had no right to its point for twelve months."""
     now = scope.estonia.clock()
     last_year = Period(now - _ACCESS_AFTER_AGREEMENT, now)
     is_old = rows.ends <= to_micros(last_year.start)
@@ -164,6 +171,6 @@ def _points_by_period(rows: PointPeriods) -> Iterator[tuple[Period, tuple[str, .
     rows = rows.at(np.lexsort((rows.ends, rows.starts)))
     is_first = (np.diff(rows.starts, prepend=-1) != 0) | (np.diff(rows.ends, prepend=-1) != 0)
     firsts = np.flatnonzero(is_first).tolist()
-    for first, end in zip(firsts, [*firsts[1:], None], strict=False):
+    for first, end in pairwise([*firsts, len(rows.points)]):
         period = period_of(int(rows.starts[first]), int(rows.ends[first]))
         yield period, tuple(rows.at(slice(first, end)).eics)
