@@ -76,7 +76,7 @@ class Sizing:
         self.figures[title] = f"{seconds:.3g} s, {memory:.0f} MiB"
 
     def note_size(self, title, size):
-        self.figures[title] = f"{size / 1e6:.4g} MB"
+        self.figures[title] = f"{size / 1e6:,.1f} MB"
 
     def import_agreements(self):
         lines = list(market.busy_agreements(self.points))
