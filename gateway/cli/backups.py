@@ -122,6 +122,7 @@ def _print_closings(restored: Connection, replaced: restoring.Summary) -> None:
 
 def _print_changes(changes: restoring.Changes) -> None:
     click.echo("Revisions made after the backup now get 410, and new ones get higher numbers.")
+    click.echo("What was imported after the backup is gone: import it again before you start.")
     click.echo("Each subscriber of differences is sent its whole area again.")
     for name, ids in changes._asdict().items():
         if ids:

@@ -89,6 +89,7 @@ def ask(
         warn([_OUTDATED_REPORT])
     reply = operation.reply
     if form == "table":
+        _warn_of_a_misnamed_table(output)
         chunks = WRITERS[name](answer)
     elif local_time:
         file = gateway.download(operation, caller, state.model, answer)
@@ -99,6 +100,12 @@ def ask(
     with output_file(output) as target:
         write_out(chunks, target, ending=ending)
     return answer
+
+
+def _warn_of_a_misnamed_table(output: str | None) -> None:
+    ending = Path(output or "").suffix.removeprefix(".").lower()
+    if ending in _FORMATS.choices and ending != "table":
+        warn([f"{output} gets a table in plain text. For {ending.upper()}, add --format {ending}"])
 
 
 def _report_freshness(gateway: Gateway, as_of: datetime | None, may_be_stale: bool) -> None:

@@ -146,7 +146,10 @@ def list_clients() -> None:
 @overlap_option
 @_public_key_option
 def rotate(client_id: str, overlap: timedelta, public_key: str | None) -> None:
-    """Give a client a new secret or key. It keeps its id and all that it has made."""
+    """Give a client a new secret or key. It keeps its id and all that it has made.
+
+    Its tokens and console sessions last until they expire. To end those too, revoke it.
+    """
     gateway = configured_gateway()
     client_id = client_id.strip().lower()
     old_until = (gateway.clock() + overlap).replace(microsecond=0)

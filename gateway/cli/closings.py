@@ -44,7 +44,11 @@ def closings(month: str | None, details: bool, deleted: bool, **options: Any) ->
 @area_options
 @closing_option
 @click.option("--to-closing", type=int, metavar="M", help="A later one; the present by default.")
-@click.option("--by", metavar="POINT|PERIOD|GROUP|DAY", help="What a row is for; POINT by default.")
+@click.option(
+    "--by",
+    metavar="POINT|PERIOD|GROUP|DAY",
+    help="What a row is for; POINT by default. A GROUP is a supplier in one operator's grid.",
+)
 @click.option("--point", metavar="EIC", help="By DAY: the point whose days are listed.")
 @click.option("--resolution", help="By PERIOD: PT15M, PT1H, P1D or P1M.")
 @click.option("--details", is_flag=True, help="Give every added point's supplier.")

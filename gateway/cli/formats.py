@@ -24,8 +24,10 @@ def formats() -> None:
 @formats.command()
 @click.argument("folder", required=False, type=click.Path(exists=True, path_type=Path))
 def check(folder: Path | None) -> None:
-    """List every mistake in FOLDER, or in GATEWAY_FORMATS_DIR, with its file and row. Then answer
+    """List every mistake in FOLDER, or in GATEWAY_FORMATS_DIR, with its file and line. Then answer
     each operation's example from the sample market.
+
+    A misspelt name in a stylesheet's path is valid XSLT, and is not found.
 
     Exits with 0 if there is no mistake, 1 if there are some, and 2 on a wrong call.
     """

@@ -1,4 +1,4 @@
-"""What an Estonian request is about, for a partner format to put in its reply."""
+"""What an Estonian request is about, for a partner's reply or a download to say."""
 
 from datetime import datetime
 
@@ -9,6 +9,13 @@ from gateway.model.balance import TALLINN, AreaChanges, Commodity
 from gateway.model.metering import CurveQuestion, EnergyQuestion, GapQuestion
 from gateway.model.period import FOREVER, Period
 from gateway.store.tables import from_micros, to_micros
+
+# Stands beside the breakdown wherever people see it.
+BREAKDOWN_NOTE = (
+    "The breakdown is of the balance area, and is not all that a supplier supplied. It lacks the"
+    " points supplied in the BRP's own grids, and it includes border points. Sheet BH_OS_GO of"
+    " Elering's report has what each supplier supplied."
+)
 
 
 def subject_of(party: str | None, request: HasContext, now: datetime) -> Subject:
@@ -27,6 +34,8 @@ def subject_of(party: str | None, request: HasContext, now: datetime) -> Subject
     if isinstance(request, AreaChanges):
         day = request.day or TALLINN.date_of(now)
         return subject._replace(period=Period(calendar.start_of(day), calendar.end_of(day)))
+    if isinstance(request, EnergyQuestion) and request.breakdown:
+        subject = subject._replace(caveat=BREAKDOWN_NOTE)
     if isinstance(request, CurveQuestion | EnergyQuestion | GapQuestion):
         start = _round_up_to_slot(request.period.start, commodity)
         end = _round_up_to_slot(request.period.end, commodity) if request.period.end else None

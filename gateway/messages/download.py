@@ -126,6 +126,6 @@ class Download(NamedTuple):
         yield "Made at", local.time_of(self.now)
         yield "Time zone", str(local.zone)
         note = getattr(self.answer, "note", None)
-        for warning in (self._stale_warning, note, *self.warnings):
+        for warning in (self._stale_warning, note, *self.warnings, self.subject.caveat):
             if warning:
                 yield "Warning", local.reworded(warning)

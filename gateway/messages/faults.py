@@ -64,7 +64,7 @@ class General(Enum):
     CODE = "GEN-003", Cause.NOT_IN_CODE_LIST, "A code is in its code list."
     SHAPE = "GEN-004", Cause.PATTERN, "An identifier has the right length and characters."
     CHECK = "GEN-005", Cause.CHECK_CHARACTER, "An identifier's check character is right."
-    UNKNOWN = "GEN-006", Cause.UNREADABLE_DOCUMENT, "A request has no attribute but its table's."
+    UNKNOWN = "GEN-006", Cause.UNREADABLE_DOCUMENT, "A request has only its listed attributes."
     REPEATED = "GEN-007", Cause.UNREADABLE_DOCUMENT, "Only a list is given more than once."
     SYNTAX = "GEN-008", Cause.UNREADABLE_DOCUMENT, "The document is well formed."
     NESTING = "GEN-009", Cause.UNREADABLE_DOCUMENT, f"Nesting is at most {MOST_NESTING} deep."

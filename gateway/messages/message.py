@@ -31,6 +31,8 @@ class Subject(NamedTuple):
     commodity: Commodity | None = None
     period: Period | None = None
     resolution: Resolution | None = None
+    # A warning for people who read the answer as a file.
+    caveat: str | None = None
 
 
 class ReplyContext(NamedTuple):

@@ -8,6 +8,7 @@ import pytest
 from lxml import etree
 
 from tests.support.estonia import ALPHA, BETA, EXAMPLE, SUN, YEAR, grid, point
+from tests.support.sheets import workbook_rows
 
 SEARCH = ("balance", "search", "--from", "2026-01-01", "--to", "2026-12-31", "--party")
 CHANGE = ("balance", "change", "--date", "2026-07-01", "--party")
@@ -18,6 +19,24 @@ def loaded(run):
     result = run("import", "agreement", EXAMPLE / "agreements.csv")
     assert result.stdout == "20 added, 0 changed, 0 removed, 0 unchanged, 0 not used\n"
     return run
+
+
+def test_a_text_table_in_a_file_that_is_named_as_a_workbook_is_warned_of(loaded):
+    assert "add --format xlsx" in loaded(*CHANGE, BETA, "--output", "day.XLSX").stderr
+    assert loaded(*CHANGE, BETA, "--output", "day.txt").stderr == ""
+    assert loaded(*CHANGE, BETA, "--output", "day.xlsx", "--format", "xlsx").stderr == ""
+
+
+def test_a_workbook_with_a_breakdown_says_that_it_is_not_all_that_was_supplied(loaded):
+    def about(*options):
+        days = "--from", "2026-07-01", "--to", "2026-07-01"
+        as_workbook = "--format", "xlsx", "--local-time"
+        result = loaded("balance", "energy", "--party", ALPHA, *days, *as_workbook, *options)
+        _, facts = workbook_rows(result.stdout_bytes)
+        return str(facts)
+
+    assert "not all that a supplier supplied" in about("--breakdown")
+    assert "supplier" not in about()
 
 
 def test_balance_gives_the_expected_files(loaded, tmp_path):

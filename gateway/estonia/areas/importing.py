@@ -32,9 +32,10 @@ from gateway.store.estonia.undo_records import UndoRecord, UndoRecorder
 # A smaller file is imported in less time than it takes to start workers or to read the known rows.
 _LARGE_FILE_BYTES = 4 << 20
 
-_FULL_WOULD_SETTLE_IT = (
-    "The file conflicts with stored agreements that it lacks. If it is the whole register, --full"
-    " (full=true) would settle that by removing them"
+_END_OR_REMOVE_THEM = (
+    "The file conflicts with stored agreements that it lacks. To end one, as in a switch of"
+    " supplier, add its row with a validTo. Only if the file is the whole register, use --full"
+    " (full=true), which removes all that it lacks"
 )
 _KEPT_BY_SINCE = (
     "The files conflict with stored agreements that stay, since they ended before --since."
@@ -114,7 +115,7 @@ def _import_together(
             files.raise_faults()
         except Refusal as refusal:
             if files.conflicts_with_stored and not files.first.is_feed:
-                refusal.advice = _KEPT_BY_SINCE if extract else _FULL_WOULD_SETTLE_IT
+                refusal.advice = _KEPT_BY_SINCE if extract else _END_OR_REMOVE_THEM
             raise
         if unchanged_rows and not run.request.is_dry_run:
             unchanged_rows.save()

@@ -23,6 +23,7 @@ from gateway.estonia.settlement.report_notes import report_note
 from gateway.estonia.settlement.stored_report import with_report
 from gateway.estonia.settlement.sums import SHARE_MISSING
 from gateway.estonia.source import Estonia
+from gateway.estonia.subject import BREAKDOWN_NOTE
 from gateway.messages.formats import xlsx_writer
 from gateway.model.balance import TALLINN, Area, Commodity, Context
 from gateway.model.closing import Closing, Correction
@@ -33,12 +34,6 @@ from gateway.model.problem import Cause, Refusal
 # What a closing is compared with: another closing's id, or this.
 PRESENT: Final = "present"
 Other = int | Literal["present"]
-# Stands beside the breakdown wherever people see it.
-BREAKDOWN_NOTE = (
-    "The breakdown is of the balance area, and is not all that a supplier supplied. It lacks the"
-    " points supplied in the BRP's own grids, and it includes border points. Sheet BH_OS_GO of"
-    " Elering's report has what each supplier supplied."
-)
 _MOST_ID_DIGITS = 9
 
 # Titles of columns, by the field that they show.

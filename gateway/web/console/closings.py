@@ -11,6 +11,7 @@ from werkzeug.wrappers import Response as AnyResponse
 from gateway.application import Gateway
 from gateway.estonia.settlement import closing, corrections, workbook
 from gateway.estonia.settlement.comparison import MonthChange, comparing
+from gateway.estonia.subject import BREAKDOWN_NOTE
 from gateway.jobs import changed_months
 from gateway.messages.document import Document
 from gateway.messages.formats import Format
@@ -186,7 +187,7 @@ class _ClosingPages(Pages):
             later=of_month.get(asked.to_closing_id or 0),
             closings=list(of_month.values()),
             has_present=closing.is_kept(estonia, earlier.month),
-            breakdown_note=workbook.BREAKDOWN_NOTE,
+            breakdown_note=BREAKDOWN_NOTE,
         )
 
     def _save_corrections(self, answered: Answered, earlier: Closing) -> Response:

@@ -11,7 +11,7 @@ from flask import Blueprint, Response, render_template
 
 from gateway.application import Gateway
 from gateway.estonia.metering import access, days
-from gateway.estonia.settlement.workbook import BREAKDOWN_NOTE
+from gateway.estonia.subject import BREAKDOWN_NOTE
 from gateway.model.balance import TALLINN, Commodity
 from gateway.model.metering import Energy, Reading, ReadingType, Resolution
 from gateway.web.console.charts import Column, chart
@@ -115,8 +115,6 @@ class _EnergyPages(Pages):
             warnings = [*shown.notes]
         if any(total.report_outdated for total in total_rows):
             warnings.append("These sums use an outdated report of Elering's, and may be wrong.")
-        if rows.request.breakdown:
-            warnings.append(BREAKDOWN_NOTE)
         return save_reply(rows, file._replace(warnings=tuple(warnings)))
 
     def gaps(self) -> str | Response:
