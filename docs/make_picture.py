@@ -8,7 +8,7 @@ from tests.support.commands import running
 
 def make_picture(path):
     with running("demo") as demo, chromium() as browser:
-        page = browser.new_page(viewport={"width": 1280, "height": 830})
+        page = browser.new_page(viewport={"width": 1280, "height": 810})
         page.goto(f"{demo.url}/console")
         press(page, "BRP")
         page.get_by_role("heading", name="Changes by day").wait_for()

@@ -22,7 +22,7 @@ def as_if_large(processes=0):
         patch.setattr(importing, "_LARGE_FILE_BYTES", 0)
         patch.setattr(importing, "processes_to_use", lambda: processes)
         patch.setattr(import_applying, "_ROWS_PER_POINTS_TASK", 5)
-        patch.setattr(import_applying, "_POINTS_PER_REMOVAL_TASK", 3)
+        patch.setattr(import_applying, "_UNMATCHED_POINTS_PER_TASK", 3)
         patch.setattr(agreement_digests, "_ROWS_PER_BATCH", 7)
         yield
 
