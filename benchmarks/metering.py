@@ -4,7 +4,6 @@
 """
 
 import gc
-import re
 import sys
 import time
 from contextlib import ExitStack
@@ -19,7 +18,7 @@ import pandas as pd
 from sqlalchemy import literal, select
 
 from benchmarks import closings, stylesheets
-from benchmarks.served import Market, bytes_in, empty_database
+from benchmarks.served import Market, bytes_in, empty_database, wait_for_sums
 from benchmarks.timing import against_a_rival, command, figures_with_range, medians, report, serving
 from gateway.store import metering
 from gateway.store.engine import planner
@@ -201,8 +200,7 @@ def _once_prepared(large, request, uncached):
     with serving(
         "gateway", "run", "--workers", "1", "--port", "{port}", **large.variables
     ) as server:
-        while not re.match(r"([1-9]\d*) of \1 ", large.gateway.job_runs.last("sums").summary or ""):
-            time.sleep(1)
+        wait_for_sums(large.gateway)
         first = server.send(ENERGY, orjson.dumps(request), large.brp)
     title = "... first asked after `gateway run` has prepared it, to the first time without"
     report(title, f"{first:.2f} s, {uncached:.1f} s", first / uncached, 0.1, True)

@@ -1,6 +1,8 @@
 """A generated market behind a running gateway."""
 
 import json
+import re
+import time
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -60,6 +62,12 @@ def brp_of_a_hub(area):
         settings = estfeed_settings(url, market.LARGEST)
         variables = {f"GATEWAY_{name.upper()}": value for name, value in settings.items()}
         yield variables | empty_database(opened, opened.enter_context(TemporaryDirectory()))
+
+
+def wait_for_sums(gateway):
+    """Wait until `gateway run` has prepared the sums of all days, as in "31 of 31"."""
+    while not re.match(r"([1-9]\d*) of \1 ", gateway.job_runs.last("sums").summary or ""):
+        time.sleep(0.2)
 
 
 def bearer(gateway, role, party):

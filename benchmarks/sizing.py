@@ -3,7 +3,6 @@
 `python -m benchmarks.sizing [POINTS...]` prints a table with a column for each size of market.
 """
 
-import re
 import sys
 import time
 from collections import defaultdict
@@ -22,6 +21,7 @@ from benchmarks.served import (
     bytes_in,
     empty_database,
     other_connections,
+    wait_for_sums,
     watching_postgresql,
 )
 from benchmarks.timing import command, medians, memory_of_family, sampling, serving
@@ -115,16 +115,11 @@ class Sizing:
             serving("gateway", "run", "--port", "{port}", **self.variables) as server,
             sampling(partial(memory_of_family, server.process.pid)) as memory,
         ):
-            while not re.match(r"([1-9]\d*) of \1 ", self.summary_of("sums")):
-                time.sleep(0.2)
-            self.figures["Summing that day for all areas"] = (
-                f"{time.perf_counter() - started:.3g} s"
-            )
+            wait_for_sums(self.gateway)
+            seconds = time.perf_counter() - started
+            self.figures["Summing that day for all areas"] = f"{seconds:.3g} s"
             yield server
         self.figures["`gateway run`, at most"] = f"{max(memory):.0f} MiB"
-
-    def summary_of(self, job):
-        return self.gateway.job_runs.last(job).summary or ""
 
     def ask(self, server, title, path, request):
         """Note the median time of a request, and return its reply."""

@@ -200,7 +200,7 @@ class AutomaticClosings:
 
         Do so if the month has values, or may have because the feed is behind. Do not if the gateway
         got the area only after the deadline, or if someone has closed the month since. A closing
-        from before the deadline does not count: it lacks the data that the run was waiting for.
+        from before the deadline does not count: it may lack the data that the run waited for.
         """
         revisions = self._estonia.history.records_after(area, 0)
         if all(each.recorded_at >= due.deadline for each in revisions):

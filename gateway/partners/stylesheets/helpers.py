@@ -88,7 +88,7 @@ class _Helper:
 
 class Helpers:
     def __init__(self) -> None:
-        # Set in a server's worker. If it is false, callers do the work themselves, with no limits.
+        # Set in a server's worker. If it is false, callers do the work in their own process.
         self.are_used = False
         self._quick = _Helper(QUICK)
         self._long = _Helper(LONG)
